@@ -1,0 +1,72 @@
+"""Integrals by Frolov's lattice rule, and exact worst-case errors of cubature rules.
+
+The names in ``__all__`` are the whole public interface; the subpackages are private.
+"""
+
+import importlib
+import typing
+
+from frolov._version import __version__
+
+if typing.TYPE_CHECKING:
+    from frolov.integration.api import expectation, integrate
+    from frolov.integration.result import IntegrationWarning, Result
+    from frolov.lattices.lattice import Lattice
+    from frolov.lattices.search import search_polynomials
+    from frolov.rkhs.bound import error_bound
+    from frolov.rkhs.kernel import kernel
+    from frolov.rkhs.worst_case import PrecisionError, worst_case_error
+    from frolov.rules.digital_net import digital_net_rule
+    from frolov.rules.frolov import count_points, frolov_rule, iter_points
+    from frolov.rules.rank1 import fibonacci_rule, rank1_rule
+    from frolov.rules.rule import Rule
+    from frolov.rules.sparse_grid import sparse_grid_rule
+
+# Names are imported on first use, so that `frolov --help` does not wait for Numba and SciPy.
+_HOMES = {
+    "integration.api": ["expectation", "integrate"],
+    "integration.result": ["IntegrationWarning", "Result"],
+    "lattices.lattice": ["Lattice"],
+    "lattices.search": ["search_polynomials"],
+    "rkhs.bound": ["error_bound"],
+    "rkhs.kernel": ["kernel"],
+    "rkhs.worst_case": ["PrecisionError", "worst_case_error"],
+    "rules.digital_net": ["digital_net_rule"],
+    "rules.frolov": ["count_points", "frolov_rule", "iter_points"],
+    "rules.rank1": ["fibonacci_rule", "rank1_rule"],
+    "rules.rule": ["Rule"],
+    "rules.sparse_grid": ["sparse_grid_rule"],
+}
+
+__all__ = [
+    "IntegrationWarning",
+    "Lattice",
+    "PrecisionError",
+    "Result",
+    "Rule",
+    "__version__",
+    "count_points",
+    "digital_net_rule",
+    "error_bound",
+    "expectation",
+    "fibonacci_rule",
+    "frolov_rule",
+    "integrate",
+    "iter_points",
+    "kernel",
+    "rank1_rule",
+    "search_polynomials",
+    "sparse_grid_rule",
+    "worst_case_error",
+]
+
+
+def __getattr__(name: str) -> object:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"frolov.{home}"), name)
+    raise AttributeError(f"module 'frolov' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

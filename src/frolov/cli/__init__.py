@@ -1,0 +1,1 @@
+"""The `frolov` command: one module a command. The only layer that prints."""

@@ -1,0 +1,1 @@
+"""Automatic integration: changes of variable, sampling, the stopping rule. Private."""

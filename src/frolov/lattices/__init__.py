@@ -1,0 +1,1 @@
+"""Admissible polynomials, their lattices, and the enumeration of lattice points. Private."""

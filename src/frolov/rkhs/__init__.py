@@ -1,0 +1,1 @@
+"""The reproducing kernel, exact worst-case errors and the error bound. Private."""

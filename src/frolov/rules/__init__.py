@@ -1,0 +1,1 @@
+"""Cubature rules on the unit cube, and their files. Private."""

@@ -1,0 +1,86 @@
+"""Digital nets in base 2 of higher order, by interlacing the digits of several coordinates."""
+
+from pathlib import Path
+
+import numpy as np
+
+from frolov.rules.lddata import Matrices, read_matrices
+from frolov.rules.rule import Rule, made_rule
+from frolov.support.checks import require_memory, whole_number
+from frolov.support.types import PathLike
+
+_DIGITS = 53  # a float64 holds so many exactly
+_MOST_DIMENSIONS = 7000  # a third of SciPy's direction numbers
+
+
+def digital_net_rule(d: int, m: int, *, order: int = 2, matrices: PathLike | None = None) -> Rule:
+    """A digital net of 2^m points with equal weights.
+
+    Each coordinate interlaces the binary digits of `order` neighbouring coordinates of a net in
+    dimension order·d.
+
+    Parameters
+    ----------
+    d : int
+        The dimension.
+    m : int
+        The base-2 logarithm of the number of points.
+    order : {1, 2, 3}
+    matrices : str or path, optional
+        A file in LDData's ``dnet`` format. As in the paper, the underlying net then has the
+        first coordinate i/2^m, and the file's first order·d - 1 matrices give the others. By
+        default the underlying net is the first 2^m points of SciPy's Sobol' sequence.
+
+    Returns
+    -------
+    Rule
+
+    Examples
+    --------
+    >>> from frolov import digital_net_rule
+    >>> digital_net_rule(1, 2, order=2).nodes.ravel().tolist()
+    [0.0, 0.75, 0.4375, 0.6875]
+    """
+    d = whole_number("the dimension d", d, most=_MOST_DIMENSIONS)
+    m, order = whole_number("m", m, least=0), whole_number("order", order, most=3)
+    require_memory(16 * d << min(m, 200), f"a net of 2^{m} points", "lower m")
+    base = _sobol(order * d, m) if matrices is None else _from_file(matrices, order * d, m)
+
+    digits = np.zeros((1 << m, d), np.uint64)
+    for k in range(m):
+        columns = [matrix[k] for matrix in base.columns]
+        woven = [_interlace(columns[j * order : (j + 1) * order], base.bits) for j in range(d)]
+        np.bitwise_xor(digits[: 1 << k], np.array(woven, np.uint64), out=digits[1 << k : 2 << k])
+    source = "sobol" if matrices is None else Path(matrices).name
+    origin = {"rule": "digital_net", "d": d, "m": m, "order": order, "matrices": source}
+    return made_rule(digits * 2.0**-_DIGITS, 2.0**-m, origin)
+
+
+def _interlace(columns: list[int], bits: int) -> int:
+    rows = zip(*(f"{column:0{bits}b}" for column in columns), strict=True)
+    return int("".join(map("".join, rows)).ljust(_DIGITS, "0")[:_DIGITS], 2)
+
+
+def _sobol(count: int, m: int) -> Matrices:
+    from scipy.stats import qmc  # slow to import
+
+    # SciPy goes in Gray-code order, where point 2^(k+1) - 1 is column k.
+    bits = max(m, 30)
+    engine, columns = qmc.Sobol(count, scramble=False, bits=bits), np.zeros((m, count))
+    for k in range(m):
+        engine.fast_forward((2 << k) - 1 - engine.num_generated)
+        columns[k] = engine.random(1)[0]
+    return Matrices((columns.T * 2.0**bits).astype(np.int64).tolist(), bits)
+
+
+def _from_file(path: PathLike, count: int, m: int) -> Matrices:
+    columns, bits = read_matrices(path)
+    if len(columns) < count - 1:
+        raise ValueError(
+            f"{path} has {len(columns)} matrices, but this net needs order·d - 1 = {count - 1}; "
+            "lower d or the order, or give a file with more dimensions"
+        )
+    most = min(bits, *map(len, columns))
+    if m > most:
+        raise ValueError(f"the matrices in {path} give 2^{most} points at most; lower m")
+    return Matrices([[1 << (bits - m + k) for k in range(m)], *columns[: count - 1]], bits)

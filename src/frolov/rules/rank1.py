@@ -1,0 +1,89 @@
+"""Rank-1 lattice rules, and the Fibonacci rule among them."""
+
+import math
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from frolov.rules.lddata import read_vector
+from frolov.rules.rule import Rule, made_rule
+from frolov.support.checks import require_memory, whole_number
+from frolov.support.types import PathLike
+
+_MOST_POINTS = 1 << 32  # so that i·z fits in 64 bits
+
+
+def rank1_rule(n: int, generator: Iterable[int] | PathLike, *, d: int | None = None) -> Rule:
+    """The n points i·z/n modulo 1, for i = 0, ..., n - 1, with equal weights.
+
+    Parameters
+    ----------
+    n : int
+        The number of points.
+    generator : sequence of int, or path
+        The vector z, or a file that holds it in LDData's ``lattice`` format.
+    d : int, optional
+        Use the first d components only.
+
+    Returns
+    -------
+    Rule
+
+    Examples
+    --------
+    >>> from frolov import rank1_rule
+    >>> rank1_rule(4, [1, 3]).nodes.tolist()
+    [[0.0, 0.0], [0.25, 0.75], [0.5, 0.5], [0.75, 0.25]]
+    """
+    n = whole_number("n", n)
+    if isinstance(generator, str | os.PathLike):
+        generator = read_vector(generator)
+    components = list(generator) if isinstance(generator, Iterable) else []
+    if not components:
+        raise ValueError("the generator must be a list of integers, or the path of an LDData file")
+    if d is not None:
+        del components[whole_number("d, for this generator,", d, most=len(components)) :]
+    vector = [whole_number("each component of the generator", z, -math.inf) for z in components]
+    return _rank1(n, vector, {"rule": "rank1", "n": n, "generator": vector})
+
+
+def fibonacci_rule(index: int) -> Rule:
+    """The F(index) points (i, i·F(index - 1))/F(index) modulo 1, where F(1) = F(2) = 1.
+
+    Parameters
+    ----------
+    index : int
+
+    Returns
+    -------
+    Rule
+
+    Examples
+    --------
+    >>> from frolov import fibonacci_rule
+    >>> len(fibonacci_rule(16))
+    987
+    """
+    index = whole_number("index", index)
+    capped = min(index, 200)  # far past any memory
+    return _rank1(
+        fibonacci(capped), [1, fibonacci(capped - 1)], {"rule": "fibonacci", "index": index}
+    )
+
+
+def fibonacci(index: int) -> int:
+    current, following = 0, 1
+    for _ in range(index):
+        current, following = following, current + following
+    return current
+
+
+def _rank1(n: int, vector: list[int], origin: dict[str, Any]) -> Rule:
+    require_memory(8 * (len(vector) + 3) * n, "the lattice rule", "choose fewer points")
+    whole_number("the number of points", n, most=_MOST_POINTS)
+    nodes, index = np.empty((n, len(vector))), np.arange(n, dtype=np.uint64)
+    for j, component in enumerate(vector):
+        nodes[:, j] = index * np.uint64(component % n) % np.uint64(n) / n
+    return made_rule(nodes, 1 / n, origin)

@@ -1,0 +1,145 @@
+"""A cubature rule on the unit cube."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from frolov.rules import files
+from frolov.rules.validity import checked_nodes, checked_weights
+from frolov.support.integrand import (
+    evaluate,
+    non_finite_error,
+    require_callable,
+    require_same_shape,
+)
+from frolov.support.types import Array, Floats, Integrand, PathLike
+
+_BATCH = 1 << 14
+
+
+class Rule:
+    """Nodes in the unit cube with their weights: the rule Σ w_i·f(x_i).
+
+    Parameters
+    ----------
+    nodes : array_like of shape (N, d)
+        Points of the closed unit cube. Shape (N,) stands for d = 1.
+    weights : array_like of shape (N,), optional
+        Any finite numbers. The default is 1/N for each node.
+
+    Examples
+    --------
+    >>> from frolov import Rule
+    >>> simpson = Rule([0, 0.5, 1], [1 / 6, 4 / 6, 1 / 6])
+    >>> len(simpson), simpson.integrate(lambda x: x[:, 0] ** 3)
+    (3, 0.25)
+    """
+
+    def __init__(self, nodes: ArrayLike, weights: ArrayLike | None = None) -> None:
+        self._nodes = checked_nodes(nodes).copy()
+        size = len(self._nodes)
+        self._weights: Floats | float = (
+            1 / max(size, 1) if weights is None else checked_weights(weights, size).copy()
+        )
+        self._origin: dict[str, Any] = {}
+
+    @property
+    def nodes(self) -> Floats:
+        """The nodes, of shape (N, d)."""
+        return self._nodes
+
+    @property
+    def weights(self) -> Floats:
+        """The weights, of shape (N,)."""
+        if isinstance(self._weights, float):  # many callers want the nodes only
+            self._weights = np.full(len(self), self._weights)
+        return self._weights
+
+    @property
+    def d(self) -> int:
+        """The dimension."""
+        return int(self._nodes.shape[1])
+
+    @property
+    def origin(self) -> dict[str, Any]:
+        """How a built-in rule was made; empty for other rules. A .npz file keeps it."""
+        return dict(self._origin)
+
+    def __len__(self) -> int:
+        return len(self._nodes)
+
+    def __repr__(self) -> str:
+        kind = f", {self._origin['rule']}" if "rule" in self._origin else ""
+        return f"<Rule: {len(self)} nodes, d = {self.d}{kind}>"
+
+    def integrate(self, f: Integrand, *, vectorized: bool = True) -> Any:
+        """Apply the rule to a function, as it is: there is no change of variable.
+
+        Parameters
+        ----------
+        f : callable
+            Maps points of shape (N, d) to values of shape (N, ...).
+        vectorized : bool
+            If false, `f` takes one point of shape (d,).
+
+        Returns
+        -------
+        float, complex or ndarray
+        """
+        require_callable(f)
+        sums: list[Array] = []
+        for start in range(0, len(self), _BATCH):
+            nodes = self._nodes[start : start + _BATCH]
+            values = evaluate(f, nodes.copy(), (), vectorized)
+            if not np.isfinite(values).all():
+                row = np.argwhere(~np.isfinite(values))[0, 0]
+                raise non_finite_error(nodes[row], values[row])
+            require_same_shape(sums[0].shape if sums else values.shape[1:], values.shape[1:])
+            # NumPy sums pairwise, and so without loss, along the contiguous axis only.
+            terms = np.ascontiguousarray(np.moveaxis(values, 0, -1))
+            sums.append((terms * self.weights[start : start + _BATCH]).sum(axis=-1))
+        total = np.stack(sums, axis=-1).sum(axis=-1) if sums else np.float64(0)
+        return total if total.ndim else total.item()
+
+    def save(self, path: PathLike) -> None:
+        """Write the rule, whole or not at all. It reads back bit for bit.
+
+        Parameters
+        ----------
+        path : str or path
+            The ending gives the format: .npz; .csv, .tsv, .txt or .dat for text; or .npy, which
+            holds nodes only and so takes a rule with the weights 1/N only.
+        """
+        if files.format_of(path) == ".npy" and np.any(self.weights != 1 / max(len(self), 1)):
+            raise ValueError(
+                "a .npy file holds nodes only, and would lose this rule's weights; "
+                "save it as .npz or .csv"
+            )
+        files.write(path, files.Source(len(self), self.d, [self.nodes], self.weights, self._origin))
+
+    @classmethod
+    def load(cls, path: PathLike, *, weights: str | int | None = None) -> "Rule":
+        """Read a rule from a .npz or .npy file, or from a table of text with one node a row.
+
+        Parameters
+        ----------
+        path : str or path
+        weights : str or int, optional
+            The column that holds the weights: "last", "first", "none", its name, or its number
+            counted from 1. By default it is the column named ``w`` or ``weight``; a table where
+            some other column may hold weights is refused.
+
+        Returns
+        -------
+        Rule
+        """
+        nodes, column, origin = files.read(path, weights)
+        return made_rule(nodes, 1 / max(len(nodes), 1) if column is None else column, origin)
+
+
+def made_rule(nodes: Floats, weights: Floats | float, origin: dict[str, Any]) -> Rule:
+    """A rule from arrays that are known to be valid, without a check or a copy."""
+    rule = Rule.__new__(Rule)
+    rule._nodes, rule._weights, rule._origin = nodes, weights, origin
+    return rule

@@ -1,0 +1,1 @@
+"""Comparisons of rules, and the tables and figures of the paper. Private."""

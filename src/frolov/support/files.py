@@ -1,0 +1,57 @@
+"""Files are written whole or not at all."""
+
+import os
+import secrets
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from frolov.support.types import PathLike
+
+
+@contextmanager
+def whole_file(path: PathLike) -> Iterator[BinaryIO]:
+    """Open a new file that takes the place of `path` once the block has ended without error."""
+    target = Path(os.path.realpath(path))
+    if target.is_dir():
+        raise IsADirectoryError(f"{path} is a folder; give the name of a file")
+    if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
+        with target.open("wb") as stream:
+            yield stream
+        return
+    partial = target.with_name(f".frolov-{secrets.token_hex(6)}.partial")
+    try:
+        try:
+            stream = partial.open("xb")
+        except OSError as error:
+            raise _unwritable(path, error) from None
+        with stream:
+            yield stream
+        if target.exists():
+            partial.chmod(target.stat().st_mode)
+        partial.replace(target)
+    finally:
+        if partial.exists():
+            partial.unlink()
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with whole_file(path) as stream:
+        stream.write(text.encode(errors="replace"))
+
+
+def writable_folder(path: PathLike) -> Path:
+    """Make the folder if it is missing, and prove that files can be written in it."""
+    folder = Path(path)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    return folder
+
+
+def _unwritable(path: PathLike, error: OSError) -> OSError:
+    return type(error)(f"cannot write to {path}: {error.strerror}; choose another place")

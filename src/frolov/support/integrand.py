@@ -1,0 +1,67 @@
+"""Calling a user's integrand, and checking what it returns."""
+
+from typing import Any
+
+import numpy as np
+
+from frolov.support.types import Array, Floats, Integrand
+
+
+def require_callable(f: object) -> None:
+    if not callable(f):
+        raise TypeError(f"the integrand must be a function, not {type(f).__name__}")
+
+
+def evaluate(
+    f: Integrand, points: Floats, args: tuple[Any, ...] = (), vectorized: bool = True
+) -> Array:
+    """The values at the points, as float64 or complex128 of shape (N, ...)."""
+    returned = f(points, *args) if vectorized else [f(point, *args) for point in points]
+    if isinstance(returned, np.ma.MaskedArray):  # the number under a mask is not a value
+        returned = (returned * 1.0).filled(np.nan)
+    try:
+        values = np.asarray(returned)
+    except ValueError:
+        raise ValueError(
+            "the shape of the integrand's output changes from point to point; "
+            "return the same shape for each"
+        ) from None
+    if values.dtype.kind == "O" and not any(value is None for value in values.flat):
+        values = _as_numbers(values)
+    if values.dtype.kind not in "biufc":
+        raise ValueError(f"the integrand must return numbers, not {returned!r:.60}")
+    if values.shape[:1] != (len(points),):
+        transposed = values.shape[-1:] == (len(points),)
+        raise ValueError(
+            f"the integrand returned shape {values.shape} for points of shape {points.shape}, "
+            f"but must return shape ({len(points)}, ...), one row for each point; "
+            + ("stack the components with axis=-1, or " if transposed else "")
+            + "pass vectorized=False if it takes one point at a time"
+        )
+    return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
+
+
+def _as_numbers(objects: Array) -> Array:
+    for kind in (float, complex):
+        try:
+            return objects.astype(kind)
+        except (TypeError, ValueError, OverflowError):
+            continue
+    return objects
+
+
+def require_same_shape(before: tuple[int, ...], now: tuple[int, ...]) -> None:
+    if before != now:
+        raise ValueError(
+            f"the shape of the integrand's output changed between calls, from {before} to {now} "
+            "for each point; return the same shape every time"
+        )
+
+
+def non_finite_error(point: Floats, value: Array) -> ValueError:
+    entries = np.ravel(value)
+    worst = entries[np.isnan(entries)] if np.isnan(entries).any() else entries[np.isinf(entries)]
+    return ValueError(
+        f"the integrand returned a non-finite value, {worst.max()}, at x = {point.tolist()}; "
+        "define it there, or choose a domain without this point"
+    )

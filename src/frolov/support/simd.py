@@ -1,0 +1,196 @@
+"""Short vectors of float64 for compiled kernels.
+
+A `Lanes` value is an LLVM vector, which LLVM maps onto whatever vector unit the machine has.
+Kernels use it where Numba's own vectoriser cannot help: loops over a handful of coordinates,
+and sums that must keep their order. Lanes support ``+``, ``-`` and ``*``. Nothing here checks
+bounds: arrays are C-contiguous and padded by their owners, and an index is always a tuple.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+Lanes = Any  # for annotations: the values exist in compiled code only
+
+_INT32 = ir.IntType(32)
+
+
+class LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(name=f"Lanes{width}")
+
+
+def _model(manager: Any, kind: LanesType) -> Any:
+    return models.PrimitiveModel(manager, kind, ir.VectorType(ir.DoubleType(), kind.width))
+
+
+register_model(LanesType)(_model)
+
+
+def _intrinsic(typing: Callable[..., Any]) -> Callable[..., Any]:
+    return intrinsic(prefer_literal=True)(typing)  # type: ignore[no-any-return]
+
+
+def _width(like: Any) -> int:
+    return int(like.width if isinstance(like, LanesType) else like.literal_value)
+
+
+def _element(context: Any, builder: Any, kinds: Any, args: Any, down: int = 0) -> Any:
+    """A pointer to array[index], or `down` rows below it, where `args` begins (array, index)."""
+    array = context.make_array(kinds[0])(context, builder, args[0])
+    index = [
+        context.cast(builder, value, kind, types.intp)
+        for value, kind in zip(cgutils.unpack_tuple(builder, args[1]), kinds[1], strict=True)
+    ]
+    if down:
+        index[-2] = builder.add(index[-2], index[-2].type(down))
+    return cgutils.get_item_pointer(context, builder, kinds[0], array, index)
+
+
+def _lanes_at(builder: Any, element: Any, width: int) -> Any:
+    return builder.bitcast(element, ir.VectorType(ir.DoubleType(), width).as_pointer())
+
+
+@_intrinsic
+def at(_: Any, array: Any, index: Any) -> Any:
+    """The one element array[index], without the test for a negative index."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_element(context, builder, signature.args, args))
+
+    return array.dtype(array, index), emit
+
+
+@_intrinsic
+def load(_: Any, array: Any, index: Any, like: Any) -> Any:
+    """Lanes from array[index] on. `like` is a constant width, or lanes of the wanted width."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        element = _element(context, builder, signature.args, args)
+        return builder.load(_lanes_at(builder, element, _width(like)), align=8)
+
+    return LanesType(_width(like))(array, index, like), emit
+
+
+@_intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write the lanes to array[index] and the places after it."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        element = _element(context, builder, signature.args, args)
+        builder.store(args[2], _lanes_at(builder, element, value.width), align=8)
+
+    return types.void(array, index, value), emit
+
+
+@_intrinsic
+def transpose8(_: Any, source: Any, source_index: Any, target: Any, target_index: Any) -> Any:
+    """Write the transpose of the 8×8 block at source[source_index] to target[target_index]."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        def row(side: slice, down: int) -> Any:
+            element = _element(context, builder, signature.args[side], args[side], down)
+            return _lanes_at(builder, element, 8)
+
+        rows = [builder.load(row(slice(0, 2), i), align=8) for i in range(8)]
+        for _round in range(3):  # three perfect shuffles of 64 numbers make a transposition
+            rows = [
+                builder.shuffle_vector(rows[i], rows[i + 4], ir.VectorType(_INT32, 8)(order))
+                for i in range(4)
+                for order in ([0, 8, 1, 9, 2, 10, 3, 11], [4, 12, 5, 13, 6, 14, 7, 15])
+            ]
+        for i in range(8):
+            builder.store(rows[i], row(slice(2, 4), i), align=8)
+
+    return types.void(source, source_index, target, target_index), emit
+
+
+@_intrinsic
+def spread(_: Any, number: Any, like: Any) -> Any:
+    """One number in every lane; `like` is as in `load`."""
+    width = _width(like)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = context.cast(builder, args[0], signature.args[0], types.float64)
+        blank = ir.Constant(ir.VectorType(ir.DoubleType(), width), ir.Undefined)
+        first = builder.insert_element(blank, value, _INT32(0))
+        return builder.shuffle_vector(first, blank, ir.VectorType(_INT32, width)(None))
+
+    return LanesType(width)(number, like), emit
+
+
+@_intrinsic
+def permute(_: Any, value: Any, order: Any) -> Any:
+    """The lanes value[order[0]], value[order[1]], and so on."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        places = builder.fptosi(args[1], ir.VectorType(ir.IntType(64), order.width))
+        result = args[1]
+        for lane in map(_INT32, range(order.width)):
+            picked = builder.extract_element(args[0], builder.extract_element(places, lane))
+            result = builder.insert_element(result, picked, lane)
+        return result
+
+    return order(value, order), emit
+
+
+@_intrinsic
+def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """Lane by lane, `then` where a < b and `otherwise` elsewhere."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", args[0], args[1]), args[2], args[3])
+
+    return then(a, b, then, otherwise), emit
+
+
+def _llvm_function(name: str) -> Callable[..., Any]:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(args[0].type, [value.type for value in args])
+        full_name = f"llvm.{name}.v{signature.return_type.width}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), args)
+
+    return emit
+
+
+@_intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c with one rounding, on every machine."""
+    return a(a, b, c), _llvm_function("fma")
+
+
+@_intrinsic
+def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c, fused where the machine does that quickly."""
+    return a(a, b, c), _llvm_function("fmuladd")
+
+
+@_intrinsic
+def floor(_: Any, a: Any) -> Any:
+    return a(a), _llvm_function("floor")
+
+
+def _define_operator(operation: Any, instruction: str, arity: int) -> None:
+    def unary(a: Any) -> Any:
+        return a if isinstance(a, LanesType) else None
+
+    def binary(a: Any, b: Any) -> Any:
+        return unary(a) if a == b else None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(*args)
+
+    type_callable(operation)(lambda _: unary if arity == 1 else binary)
+    lower_builtin(operation, *[LanesType] * arity)(emit)
+
+
+_define_operator(operator.add, "fadd", 2)
+_define_operator(operator.sub, "fsub", 2)
+_define_operator(operator.mul, "fmul", 2)
+_define_operator(operator.neg, "fneg", 1)
