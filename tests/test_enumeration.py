@@ -139,9 +139,11 @@ def test_what_is_too_large_is_refused():
     with pytest.raises(MemoryError, match="iter_points"):
         frolov_rule(6, 1e12)
     with pytest.raises(ValueError, match="days"):
-        count_points(32, 1e9, lattice="chebyshev")
-    with pytest.raises(ValueError, match="days|iter_points"):
-        frolov_rule(14, 1024, lattice="classical")
+        count_points(32, 1e12, lattice="chebyshev")
+    with pytest.raises(ValueError, match="days"):
+        count_points(14, 1024, lattice="classical")
+    with pytest.raises(MemoryError, match="iter_points"):
+        frolov_rule(11, 1024, lattice="classical")  # 8.8e11 nodes
     assert next(iter_points(6, 1e15, batch_size=10)).shape == (10, 6)
 
 

@@ -117,7 +117,9 @@ def test_one_column_with_decimal_commas(load):
     assert load("0,0\n0,1\n1,1\n1,0").d == 2
 
 
-@pytest.mark.parametrize("rule", [frolov_rule(2, 50), sparse_grid_rule(2, 5), Rule(NODES)], ids=repr)
+@pytest.mark.parametrize(
+    "rule", [frolov_rule(2, 50), sparse_grid_rule(2, 5), Rule(NODES)], ids=repr
+)
 @pytest.mark.parametrize("save", [np.savetxt, np.save])
 def test_an_unclear_column_names_the_option(load, rule, save):
     content = saved(save, np.column_stack([rule.nodes, rule.weights]))

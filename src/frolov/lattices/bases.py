@@ -7,6 +7,7 @@ import math
 import threading
 from fractions import Fraction
 from functools import lru_cache
+from itertools import accumulate
 
 import flint
 import numpy as np
@@ -19,11 +20,15 @@ _PRECISION_LOCK = threading.Lock()
 
 
 @lru_cache(maxsize=64)
-def _exact_roots(polynomial: Polynomial, bits: int) -> tuple[Fraction, ...]:
-    """The ascending roots, each within a relative 2^-bits."""
+def _powers(polynomial: Polynomial, bits: int) -> list[list[int]]:
+    """For each ascending root x the row 1, x, ..., x^d, in units of 2^-bits."""
     with _PRECISION_LOCK, flint.ctx.workprec(bits):
         parts = [root.real.mid().man_exp() for root, _ in to_flint(polynomial).complex_roots()]
-    return tuple(sorted(int(mantissa) * Fraction(2) ** int(power) for mantissa, power in parts))
+    unit = 1 << bits
+    fixed = sorted(round(int(mantissa) * Fraction(2) ** int(e + bits)) for mantissa, e in parts)
+    return [
+        list(accumulate([x] * len(fixed), lambda a, b: a * b // unit, initial=unit)) for x in fixed
+    ]
 
 
 def _working_bits(polynomial: Polynomial) -> int:
@@ -31,13 +36,18 @@ def _working_bits(polynomial: Polynomial) -> int:
     return 256 + 2 * len(polynomial) * max(map(abs, polynomial)).bit_length()
 
 
+def _rounded(rows: list[list[int]], bits: int) -> Floats:
+    return np.array([[entry / (1 << bits) for entry in row] for row in rows])
+
+
 def roots(polynomial: Polynomial) -> Floats:
-    return np.array(_exact_roots(polynomial, _working_bits(polynomial)), dtype=np.float64)
+    bits = _working_bits(polynomial)
+    return _rounded([row[1:2] for row in _powers(polynomial, bits)], bits).ravel()
 
 
 def vandermonde_basis(polynomial: Polynomial) -> Floats:
-    exact = _exact_roots(polynomial, _working_bits(polynomial))
-    return np.array([[x**j for j in range(len(exact))] for x in exact], dtype=np.float64)
+    bits = _working_bits(polynomial)
+    return _rounded([row[:-1] for row in _powers(polynomial, bits)], bits)
 
 
 def cosine_basis(polynomial: Polynomial) -> Floats:
@@ -45,13 +55,13 @@ def cosine_basis(polynomial: Polynomial) -> Floats:
 
     It is built by the three-term recurrence, which serves roots outside (-2, 2) as well.
     """
-    rows = []
-    for x in _exact_roots(polynomial, _working_bits(polynomial)):
-        row = [Fraction(2), x]
+    bits, rows = _working_bits(polynomial), []
+    for one, x, *_ in _powers(polynomial, bits):
+        row = [2 * one, x]
         while len(row) < len(polynomial):
-            row.append(x * row[-1] - row[-2])
-        rows.append([1, *row[1:-1]])
-    return np.array(rows, dtype=np.float64)
+            row.append(x * row[-1] // one - row[-2])
+        rows.append([one, *row[1:-1]])
+    return _rounded(rows, bits)
 
 
 def reduced_basis(polynomial: Polynomial, widths: Floats | None = None) -> Floats:
@@ -65,8 +75,8 @@ def reduced_basis(polynomial: Polynomial, widths: Floats | None = None) -> Float
 def _reduced_basis(polynomial: Polynomial, shifts: tuple[int, ...]) -> Floats:
     d = len(shifts)
     bits = _working_bits(polynomial) + 4 * (max(shifts) - min(shifts))
-    units = [1 << (bits + max(shifts) - shift) for shift in shifts]
-    exact = _exact_roots(polynomial, bits)
-    vectors = [[round(x**j * unit) for x, unit in zip(exact, units, strict=True)] for j in range(d)]
+    lifts = [max(shifts) - shift for shift in shifts]
+    powers = _powers(polynomial, bits)
+    vectors = [[powers[i][j] << lifts[i] for i in range(d)] for j in range(d)]
     reduced = flint.fmpz_mat(vectors).lll(delta=0.99)
-    return np.array([[int(reduced[j, i]) / units[i] for j in range(d)] for i in range(d)])
+    return _rounded([[int(reduced[j, i]) >> lifts[i] for j in range(d)] for i in range(d)], bits)

@@ -72,7 +72,9 @@ class ChebyshevSearch:
         while widths.shape[1] > _LEAF:
             top, bottom = np.split(widths, 2, axis=1)
             size = top.shape[1]
-            widths = np.vstack([(top + bottom) / 2, np.minimum(top, bottom) / factors[size:][:size]])
+            widths = np.vstack(
+                [(top + bottom) / 2, np.minimum(top, bottom) / factors[size:][:size]]
+            )
         # A box holds at most its volume plus one points of a lattice whose norm form is ≥ 1.
         self._leaf_room = int(widths.prod(axis=1).max()) + 2
         require_memory(8 * d * self._leaf_room, "the search for these points", "lower n")
@@ -174,7 +176,7 @@ def _join(factors: Floats, point: Floats, end: int, largest: int) -> int:
 
 
 @inlined
-def _enter_leaf(tables: _Tables, tree: _Tree, leaf: int) -> None:
+def _enter_leaf(tables: _Tables, tree: _Tree, leaf: Any) -> None:
     """List a leaf's points, given the points chosen in the leaves before it."""
     lower, upper, factors = tree.lower, tree.upper, tables.factors
     start = _LEAF * leaf

@@ -32,7 +32,7 @@ _RUN = 8  # lanes across a run of coefficients
 _ROW = 16  # the most coordinates of a point
 _ROOM = _BATCH + _WIDE
 _BATCHES_PER_CALL = 4096  # some tens of milliseconds
-_SECONDS_PER_PARTIAL_SUM = 1e-10  # times the square of the dimension
+_SECONDS_PER_PARTIAL_SUM = 2e-10  # times the square of the dimension
 _RAMP = np.arange(float(_RUN))
 
 
@@ -81,9 +81,10 @@ class FacetSearch:
         log_widths = np.log2(placement.upper - placement.lower) - np.log2(scale)
         aspect = np.round(log_widths - log_widths.mean()) * (np.ptp(log_widths) > 2)
         facets = facets_for(placement.polynomial, tuple(2.0**aspect))
-        self._tree_size = facets.tree_size(np.log(2) * (log_widths - aspect).mean())
-
         centre, half, reach = placement.inner_box(facets.basis)
+        log_side = np.log(2) * (log_widths - aspect).mean()
+        self._tree_size = facets.tree_size(log_side, bool(np.all(np.abs(centre) < half)))
+
         centre = centre + placement.origin / scale
         radius = np.abs(facets.normals) @ half
         # Above level 0, allow for rounding and for normals that are not quite orthogonal.
@@ -267,7 +268,7 @@ def _write_children(
 
 
 @compiled
-def _extend(state: Any, level: int, most: int, out: Floats) -> int:
+def _extend(state: Any, level: int, most: Any, out: Floats) -> int:
     """Extend the level's next partial sums by up to `most` coefficients; return the rows written.
 
     Rows are written in whole lanes, so `out` needs room for _ROW numbers after the last one.

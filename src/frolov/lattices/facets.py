@@ -28,15 +28,20 @@ class Facets:
     skew: Floats  # |u·b_i| for i < j, which would be zero but for rounding
     starts: Ints  # level j has the rows starts[j]:starts[j + 1]
     log_shadows: Floats  # see `tree_size`
+    log_heights: Floats  # of each basis vector above the span of those before it
 
-    def tree_size(self, log_side: float) -> float:
-        """The mean number of partial sums in a search of the reference box, scaled by a factor.
+    def tree_size(self, log_side: float, holds_origin: bool) -> float:
+        """About how many partial sums a search of the reference box visits, scaled by a factor.
 
-        The number on level j is the volume of the box's shadow along b_0..b_j, over the volume
-        of a cell of the projected lattice.
+        On average the number on level j is the volume of the box's shadow along b_0..b_j, over
+        the volume of a cell of the projected lattice. A box around the origin also meets every
+        sublattice of short vectors, which in a skewed lattice outweighs all the rest.
         """
         free = np.arange(len(self.basis) - 1, -1, -1)
-        return float(np.exp(np.minimum(self.log_shadows + free * log_side, 600)).sum())
+        logs = self.log_shadows + free * log_side
+        if holds_origin:
+            logs = np.append(logs, np.cumsum(log_side - self.log_heights[1:]))
+        return float(np.exp(np.minimum(logs, 600)).sum())
 
 
 @lru_cache(maxsize=64)
@@ -62,7 +67,7 @@ def facets_for(polynomial: Polynomial, shape: tuple[float, ...]) -> Facets:
 
         # A facet is the binding one about as often as its determinant is large.
         areas = np.abs(determinants)
-        kept = np.argsort(-areas, kind="stable")[: _MOST_FACETS]
+        kept = np.argsort(-areas, kind="stable")[:_MOST_FACETS]
         if level > 0:
             kept = kept[areas[kept] > 1e-6 * areas[kept[0]]]
         normals.append(cofactors[kept] / determinants[kept, None] / widths)
@@ -73,4 +78,7 @@ def facets_for(polynomial: Polynomial, shape: tuple[float, ...]) -> Facets:
     all_normals = np.concatenate(normals)
     levels = np.repeat(np.arange(d), np.diff(starts))
     skew = np.abs(all_normals @ basis) * (np.arange(d) < levels[:, None])
-    return Facets(basis, all_normals, np.concatenate(supports), skew, starts, log_shadows)
+    log_heights = np.log(np.abs(np.diag(np.linalg.qr(relative, mode="r"))))
+    return Facets(
+        basis, all_normals, np.concatenate(supports), skew, starts, log_shadows, log_heights
+    )

@@ -53,7 +53,7 @@ def digital_net_rule(d: int, m: int, *, order: int = 2, matrices: PathLike | Non
         np.bitwise_xor(digits[: 1 << k], np.array(woven, np.uint64), out=digits[1 << k : 2 << k])
     source = "sobol" if matrices is None else Path(matrices).name
     origin = {"rule": "digital_net", "d": d, "m": m, "order": order, "matrices": source}
-    return made_rule(digits * 2.0**-_DIGITS, 2.0**-m, origin)
+    return made_rule(digits.astype(np.float64) * 2.0**-_DIGITS, 2.0**-m, origin)
 
 
 def _interlace(columns: list[int], bits: int) -> int:

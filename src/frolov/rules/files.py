@@ -48,7 +48,7 @@ def format_of(path: PathLike) -> str:
 
 def write(path: PathLike, source: Source) -> None:
     suffix = format_of(path)
-    with whole_file(path) as stream:
+    with whole_file(path, at_least=source.size * source.d * 4) as stream:
         if suffix == ".npz":
             _write_npz(stream, source)
         elif suffix == ".npy":

@@ -91,9 +91,7 @@ def iter_points(
     return _batches(_place(d, n, lattice, rng)[0], whole_number("batch_size", batch_size))
 
 
-def count_points(
-    d: int, n: float, *, lattice: Lattice | str = "improved", workers: int = 1
-) -> int:
+def count_points(d: int, n: float, *, lattice: Lattice | str = "improved", workers: int = 1) -> int:
     """The number of nodes of `frolov_rule`, found without storing them.
 
     Parameters

@@ -56,7 +56,9 @@ def _read(path: PathLike, kind: str, size: int) -> tuple[list[int], list[tuple[i
     lines = decode(Path(path).read_bytes()).splitlines()
     first = next((line for line in lines if line.strip()), "")
     if first.lower().replace("#", " ").split()[:1] != [kind]:
-        raise ValueError(f"{path} is not an LDData '{kind}' file: its first line must be '# {kind}'")
+        raise ValueError(
+            f"{path} is not an LDData '{kind}' file: its first line must be '# {kind}'"
+        )
     rows = []
     for number, line in enumerate(lines, start=1):
         cells = line.partition("#")[0].split()
@@ -65,5 +67,7 @@ def _read(path: PathLike, kind: str, size: int) -> tuple[list[int], list[tuple[i
         if cells:
             rows.append((number, list(map(int, cells))))
     if [len(row) for _, row in rows[:size]] != [1] * size:
-        raise ValueError(f"{path}: the header must have {size} values, one a line; is it truncated?")
+        raise ValueError(
+            f"{path}: the header must have {size} values, one a line; is it truncated?"
+        )
     return [row[0] for _, row in rows[:size]], rows[size:]

@@ -18,8 +18,10 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_LOOKALIKES = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " "} | dict.fromkeys("\ufeff\u200b\x1a"))
-_COMMENT = re.compile(r"#|%|!|//")
+_LOOKALIKES = str.maketrans(
+    {"−": "-", "\xa0": " ", "\u202f": " "} | dict.fromkeys("\ufeff\u200b\x1a")
+)
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|%|!|//")  # not a spreadsheet's #N/A or #DIV/0!
 _NUMBER = re.compile(r"[+-]?((\d+(\.\d*|,\d+)?|[.,]\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.I)
 _TO_PYTHON = str.maketrans(",dD", ".ee")
 _DELIMITERS = (";", "\t", "|", " ", ",")  # of two that read equally many rows, the first wins
@@ -98,8 +100,9 @@ def _lines(text: str) -> list[_Line]:
         if mark and not line[: mark.start()].strip(' \t"'):
             lines.append(_Line(number, line[mark.end() :].lstrip("#%!/").strip(" "), True))
             continue
-        # Only # or a mark after a space ends a row: "50%" and "#N/A" are faulty cells.
-        row = re.split(r"#(?![A-Z]+[/!?])|\s[%!]|\s//", line)[0] if mark else line
+        # "50%" is a faulty cell, not a number with a comment.
+        ends = mark and (mark[0] == "#" or line[mark.start() - 1].isspace())
+        row = line[: mark.start()] if mark and ends else line
         if row.strip(' \t\f,;|"'):
             lines.append(_Line(number, row, False))
     return lines

@@ -20,9 +20,9 @@ def whole_number(name: str, value: object, least: float = 1, most: float = math.
     """Return `value` as an int; a float with a whole value, such as 1e6, will do."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         with suppress(ValueError, OverflowError):
-            whole = math.floor(value)
+            whole = int(math.floor(value))  # noqa: RUF046
             if whole == value and least <= whole <= most:
-                return int(whole)
+                return whole
     if most < math.inf:
         wanted = f"an integer from {least} to {int(most)}"
     elif least == -math.inf:

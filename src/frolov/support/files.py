@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,8 +13,11 @@ from frolov.support.types import PathLike
 
 
 @contextmanager
-def whole_file(path: PathLike) -> Iterator[BinaryIO]:
-    """Open a new file that takes the place of `path` once the block has ended without error."""
+def whole_file(path: PathLike, at_least: int = 0) -> Iterator[BinaryIO]:
+    """Open a new file that takes the place of `path` once the block has ended without error.
+
+    `at_least` is a number of bytes that the file is known to need.
+    """
     target = Path(os.path.realpath(path))
     if target.is_dir():
         raise IsADirectoryError(f"{path} is a folder; give the name of a file")
@@ -28,6 +32,11 @@ def whole_file(path: PathLike) -> Iterator[BinaryIO]:
         except OSError as error:
             raise _unwritable(path, error) from None
         with stream:
+            if at_least > shutil.disk_usage(partial).free:
+                raise OSError(
+                    f"{path} would take over {at_least / 1e9:.3g} GB, more than the disk has free; "
+                    "ask for fewer nodes"
+                )
             yield stream
         if target.exists():
             partial.chmod(target.stat().st_mode)

@@ -1,0 +1,116 @@
+"""The three arithmetics as Python sees them: numbers in, products of powers, exact sums out.
+
+An array of numbers has the shape (parts, n), and n is a multiple of `WIDTH`.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import flint
+import numpy as np
+
+from frolov.rkhs.operations import (
+    DOUBLE_DOUBLE,
+    MODULAR,
+    Kind,
+    accumulate,
+    add,
+    constant,
+    multiply,
+    read,
+    read_sum,
+    write,
+    write_sum,
+)
+from frolov.support.jit import compiled
+from frolov.support.simd import spread
+from frolov.support.types import Floats
+
+WIDTH = 32
+PRIME_BITS = 48  # leaves room in a float64 for residues that are not fully reduced
+
+
+@dataclass(frozen=True)
+class Arithmetic:
+    name: str
+    kind: Kind
+    unit: float  # bounds the relative error of one operation
+
+    @property
+    def parts(self) -> int:
+        return 2 if len(self.kind) == DOUBLE_DOUBLE else 1
+
+    @property
+    def prime(self) -> int:
+        """The modulus, or 0 for floating point."""
+        return int(self.kind[0]) if len(self.kind) == MODULAR else 0
+
+    def encode(self, values: Floats) -> Floats:
+        numbers = np.zeros((self.parts, len(values)))
+        if not self.prime:
+            numbers[0] = values
+            return numbers
+        mantissas, exponents = np.frexp(values)
+        numbers[0] = np.ldexp(mantissas, 53).astype(np.int64) % self.prime
+        distinct, places = np.unique(exponents, return_inverse=True)
+        powers = np.array([[pow(2, int(e) - 53, self.prime) for e in distinct]], float)
+        return self.times_powers(numbers, np.ascontiguousarray(powers[:, places]), 1, 0)
+
+    def filled(self, integer: int, size: int) -> Floats:
+        high = float(integer % self.prime if self.prime else integer)
+        return np.repeat([[high], [float(integer - int(high))]][: self.parts], size, axis=1)
+
+    def times_powers(self, numbers: Floats, x: Floats, i: int, j: int) -> Floats:
+        """Multiply the numbers, in place, by x^i·(1 - x)^j."""
+        _times_powers(self.kind, numbers, x, i, j)
+        return numbers
+
+    def total(self, numbers: Floats) -> Fraction:
+        running = np.zeros((1, 3, WIDTH))
+        _add_up(self.kind, numbers, running)
+        return exact_sum(running)
+
+
+FLOAT64 = Arithmetic("float64", (0.0,), 2.0**-53)
+DOUBLE = Arithmetic("double-double", (0.0, 0.0), 2.0**-103)
+
+
+def modular() -> Iterator[Arithmetic]:
+    """Arithmetic modulo each prime in turn, from the largest down."""
+    for p in range(2**PRIME_BITS - 1, 2 ** (PRIME_BITS - 1), -2):
+        if flint.fmpz(p).is_prime():
+            yield Arithmetic("exact integers", (float(p), 0.0, 1 / p), 0.0)
+
+
+def exact_sum(values: Floats) -> Fraction:
+    """The sum of the floats, without rounding. Raises OverflowError if one is not finite."""
+    if not np.isfinite(values).all():
+        raise OverflowError
+    terms, total = values.ravel().tolist(), Fraction(0)
+    while part := math.fsum(terms):
+        total += Fraction(part)
+        terms.append(-part)
+    return total
+
+
+@compiled
+def _times_powers(kind: Kind, numbers: Floats, x: Floats, i: int, j: int) -> None:
+    like = spread(0.0, WIDTH)
+    for column in range(0, numbers.shape[1], WIDTH):
+        product, factor = read(kind, numbers, (), column, like), read(kind, x, (), column, like)
+        for power in range(i + j):
+            if power == i:
+                factor = add(kind, constant(1.0, like), (-factor[0], -factor[1]))
+            product = multiply(kind, product, factor)
+        write(kind, numbers, (), column, product)
+
+
+@compiled
+def _add_up(kind: Kind, numbers: Floats, running: Floats) -> None:
+    like = spread(0.0, WIDTH)
+    total = read_sum(running, 0, like)
+    for column in range(0, numbers.shape[1], WIDTH):
+        total = accumulate(kind, total, read(kind, numbers, (), column, like))
+    write_sum(running, 0, total)

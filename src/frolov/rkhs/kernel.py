@@ -1,0 +1,117 @@
+"""The reproducing kernel of the Sobolev space of mixed smoothness with zero boundary values.
+
+This is section 5 of the paper, in forms that do not cancel. In one dimension, for x ≤ y, with
+p = x(1 - y) and q = y(1 - x),
+
+    K(x, y) = Σ_{k<r} C(r-1, k)·p^(r+k)·(y - x)^(r-1-k) / (r + k) / (r-1)!²
+            = Σ_{k<r} (-1)^k·C(2r-1, r+k)·p^(r+k)·q^(r-1-k) / (2r-1)!
+
+The first form has positive terms only. The second has r terms a_k(x)·b_k(y).
+"""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from frolov.support.checks import real_array, whole_number
+from frolov.support.types import Floats
+
+Smoothness = int | Iterable[int]
+
+MAX_SMOOTHNESS = 32
+
+
+def smoothness_vector(smoothness: Smoothness, d: int) -> tuple[int, ...]:
+    """What the argument `smoothness` stands for: one integer for each coordinate."""
+    listed = isinstance(smoothness, Iterable) and not isinstance(smoothness, str)
+    orders: list[Any] = np.ravel(np.array(smoothness, object)).tolist() if listed else [smoothness]
+    orders = [whole_number("smoothness", r) for r in orders]
+    if listed and len(orders) != d:
+        raise ValueError(
+            f"smoothness has length {len(orders)}, but the dimension is {d}; "
+            "give one integer, or one for each coordinate"
+        )
+    whole_number("smoothness", max(orders), most=MAX_SMOOTHNESS)
+    return tuple(orders if listed else orders * d)
+
+
+def kernel(x: ArrayLike, y: ArrayLike, smoothness: Smoothness) -> Any:
+    """The reproducing kernel K(x, y) of the paper's space on the unit cube.
+
+    The space holds the functions that vanish on the boundary with their first r_j - 1
+    derivatives. A function's norm is the L2 norm of its mixed derivative of order (r_1, ..., r_d).
+
+    Parameters
+    ----------
+    x, y : array_like of shape (..., d)
+        Points of the unit cube. Their leading axes are broadcast against each other.
+    smoothness : int or sequence of d ints
+        From 1 to 32.
+
+    Returns
+    -------
+    float or ndarray of shape (...)
+
+    Examples
+    --------
+    >>> from frolov import kernel
+    >>> kernel([0.25], [0.5], 1)  # min(x, y) - xy
+    0.125
+    >>> kernel([[0.5, 0.5], [0.25, 0.5]], [0.5, 0.5], [1, 2])
+    array([0.00130208, 0.00065104])
+    """
+    first, second = _points("x", x), _points("y", y)
+    sizes = zip(first.shape[-2::-1], second.shape[-2::-1], strict=False)
+    if first.shape[-1] != second.shape[-1] or any(a != b and 1 not in (a, b) for a, b in sizes):
+        raise ValueError(
+            f"x and y have shapes {first.shape} and {second.shape}; both must be (..., d), "
+            "with leading axes that broadcast"
+        )
+    low, high = np.minimum(first, second), np.maximum(first, second)
+    value = np.ones(low.shape[:-1])
+    for j, r in enumerate(smoothness_vector(smoothness, low.shape[-1])):
+        p, gap = low[..., j] * (1 - high[..., j]), high[..., j] - low[..., j]
+        terms = (
+            math.comb(r - 1, k) / (r + k) * p ** (r + k) * gap ** (r - 1 - k) for k in range(r)
+        )
+        value *= sum(terms) / float(math.factorial(r - 1) ** 2)
+    return value if value.ndim else float(value)
+
+
+def riesz_representer(y: ArrayLike, smoothness: Smoothness) -> Floats:
+    """∫K(x, y)dx = Π (y(1 - y))^r / (2r)!, the function that represents the integral."""
+    points = _points("y", y)
+    orders = smoothness_vector(smoothness, points.shape[-1])
+    factorials = np.array([math.factorial(2 * r) for r in orders], float)
+    return np.asarray(np.prod((points * (1 - points)) ** orders / factorials, axis=-1))
+
+
+def squared_initial_error(orders: tuple[int, ...]) -> Fraction:
+    """∬K, the squared norm of the integral: the squared error of the rule with no nodes."""
+    return Fraction(1, math.prod(math.factorial(2 * r) * riesz_factor(r) for r in orders))
+
+
+def riesz_factor(r: int) -> int:
+    """∫K(x, y)dx / ∬K is this number times (y(1 - y))^r."""
+    return (2 * r + 1) * math.comb(2 * r, r)
+
+
+def separable_coefficients(r: int) -> list[int]:
+    """K/∬K = Σ_k c_k·p^(r+k)·q^(r-1-k) with these integers c_k."""
+    return [(-1) ** k * 2 * r * riesz_factor(r) * math.comb(2 * r - 1, r + k) for k in range(r)]
+
+
+def cancellation(r: int) -> float:
+    """The most that the absolute sum of the separable form exceeds its sum by, as a factor."""
+    return float(4 ** (r - 1) / math.comb(2 * r - 2, r - 1))
+
+
+def _points(name: str, value: ArrayLike) -> Floats:
+    points = np.atleast_1d(real_array(name, value))
+    if points.shape[-1] == 0 or not np.all((points >= 0) & (points <= 1)):
+        raise ValueError(f"{name} must hold points of the unit cube: coordinates from 0 to 1")
+    return points

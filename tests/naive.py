@@ -1,0 +1,54 @@
+"""The paper's kernel and error formula, word for word, in exact fractions."""
+
+from fractions import Fraction
+from functools import cache
+from math import comb, factorial, prod
+
+import flint
+
+
+@cache
+def inverse_gram(r):
+    entries = [
+        flint.fmpq(1, factorial(j) * factorial(k) * (j + k + 1)) for j in range(r) for k in range(r)
+    ]
+    inverse = flint.fmpq_mat(r, r, entries).inv()
+    return {(j, k): Fraction(str(inverse[j, k])) for j in range(r) for k in range(r)}
+
+
+def kernel(x, y, r):
+    low, high = sorted([Fraction(x), Fraction(y)])
+    terms = (comb(2 * r - 1, k) * (-low) ** k * high ** (2 * r - 1 - k) for k in range(r, 2 * r))
+    return Fraction((-1) ** r, factorial(2 * r - 1)) * sum(terms) - sum(
+        g * low ** (j + r) * high ** (k + r) / (factorial(j + r) * factorial(k + r))
+        for (j, k), g in inverse_gram(r).items()
+    )
+
+
+def representer(y, r):
+    y = Fraction(y)
+    terms = (comb(2 * r, k) * (-y) ** k for k in range(r, 2 * r + 1))
+    return Fraction((-1) ** r, factorial(2 * r)) * sum(terms) - sum(
+        g * y ** (k + r) / (factorial(j + r + 1) * factorial(k + r))
+        for (j, k), g in inverse_gram(r).items()
+    )
+
+
+def double_integral(r):
+    return Fraction(1, factorial(r) ** 2 * (2 * r + 1)) - sum(
+        g / (factorial(j + r + 1) * factorial(k + r + 1)) for (j, k), g in inverse_gram(r).items()
+    )
+
+
+def pair_sum(nodes, weights, orders):
+    """Σ w_i·w_j·K(x_i, x_j) / ∬K."""
+    rule = [(x, Fraction(w)) for x, w in zip(nodes, weights, strict=True)]
+    total = sum(v * w * prod(map(kernel, x, y, orders)) for x, v in rule for y, w in rule)
+    return total / prod(map(double_integral, orders))
+
+
+def squared_error(nodes, weights, orders):
+    linear = sum(
+        Fraction(w) * prod(map(representer, x, orders)) for x, w in zip(nodes, weights, strict=True)
+    )
+    return 1 - 2 * linear / prod(map(double_integral, orders)) + pair_sum(nodes, weights, orders)
