@@ -14,6 +14,7 @@ from frolov.lattices.facets import facets_for
 from frolov.lattices.placement import Placement
 from frolov.support.jit import compiled, inlined
 from frolov.support.simd import (
+    WIDE,
     Lanes,
     at,
     floor,
@@ -27,7 +28,7 @@ from frolov.support.simd import (
 from frolov.support.types import Floats, Ints
 
 _BATCH = 256  # partial sums that a level holds at a time
-_WIDE = 32  # lanes across partial sums
+_WIDE = WIDE  # lanes across partial sums
 _RUN = 8  # lanes across a run of coefficients
 _ROW = 16  # the most coordinates of a point
 _ROOM = _BATCH + _WIDE

@@ -25,10 +25,10 @@ from frolov.rkhs.operations import (
     write_sum,
 )
 from frolov.support.jit import compiled
-from frolov.support.simd import spread
+from frolov.support.simd import WIDE, spread
 from frolov.support.types import Floats
 
-WIDTH = 32
+WIDTH = WIDE
 PRIME_BITS = 48  # leaves room in a float64 for residues that are not fully reduced
 
 
@@ -64,12 +64,12 @@ class Arithmetic:
 
     def times_powers(self, numbers: Floats, x: Floats, i: int, j: int) -> Floats:
         """Multiply the numbers, in place, by x^i·(1 - x)^j."""
-        _times_powers(self.kind, numbers, x, i, j)
+        _times_powers(self.kind, numbers.reshape(-1), x.reshape(-1), x.shape[1], i, j)
         return numbers
 
     def total(self, numbers: Floats) -> Fraction:
         running = np.zeros((1, 3, WIDTH))
-        _add_up(self.kind, numbers, running)
+        _add_up(self.kind, numbers.reshape(-1), numbers.shape[1], running)
         return exact_sum(running)
 
 
@@ -96,21 +96,21 @@ def exact_sum(values: Floats) -> Fraction:
 
 
 @compiled
-def _times_powers(kind: Kind, numbers: Floats, x: Floats, i: int, j: int) -> None:
+def _times_powers(kind: Kind, numbers: Floats, x: Floats, n: int, i: int, j: int) -> None:
     like = spread(0.0, WIDTH)
-    for column in range(0, numbers.shape[1], WIDTH):
-        product, factor = read(kind, numbers, (), column, like), read(kind, x, (), column, like)
+    for place in range(0, n, WIDTH):
+        product, factor = read(kind, numbers, place, n, like), read(kind, x, place, n, like)
         for power in range(i + j):
             if power == i:
                 factor = add(kind, constant(1.0, like), (-factor[0], -factor[1]))
             product = multiply(kind, product, factor)
-        write(kind, numbers, (), column, product)
+        write(kind, numbers, place, n, product)
 
 
 @compiled
-def _add_up(kind: Kind, numbers: Floats, running: Floats) -> None:
+def _add_up(kind: Kind, numbers: Floats, n: int, running: Floats) -> None:
     like = spread(0.0, WIDTH)
     total = read_sum(running, 0, like)
-    for column in range(0, numbers.shape[1], WIDTH):
-        total = accumulate(kind, total, read(kind, numbers, (), column, like))
+    for place in range(0, n, WIDTH):
+        total = accumulate(kind, total, read(kind, numbers, place, n, like))
     write_sum(running, 0, total)

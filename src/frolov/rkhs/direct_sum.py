@@ -1,7 +1,12 @@
-"""Σ_ij w_i·w_j·K(x_i, x_j), pair by pair: blocked, in vector lanes, and on threads."""
+"""Σ_ij w_i·w_j·K(x_i, x_j), pair by pair: blocked, in vector lanes, and on threads.
+
+A block holds neighbours in space. Two blocks then lie apart in most coordinates, where no pair
+needs a comparison. If such a coordinate has smoothness 1, its kernel even moves into the weights.
+"""
 
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +17,9 @@ from frolov.rkhs.operations import (
     FLOAT,
     MODULAR,
     Kind,
+    Number,
     accumulate,
+    add,
     choose,
     constant,
     multiply,
@@ -20,17 +27,22 @@ from frolov.rkhs.operations import (
     read,
     read_one,
     read_sum,
+    write,
     write_sum,
 )
 from frolov.rkhs.terms import WeightedNodes, roundings
-from frolov.support.jit import compiled
+from frolov.support.jit import compiled, inlined
 from frolov.support.progress import Advance
-from frolov.support.simd import at, load, spread
+from frolov.support.simd import Lanes, aligned_zeros, at, load, spread
 from frolov.support.threads import checkpoint, map_on_threads
 from frolov.support.types import Floats, Ints
 
-_SECONDS_PER_TERM = {FLOAT: 1e-10, DOUBLE_DOUBLE: 6e-10, MODULAR: 4e-10}
-_TERMS_PER_TILE = 1 << 26  # some tens of milliseconds
+_SECONDS_PER_TERM = {FLOAT: 2.5e-10, DOUBLE_DOUBLE: 1.3e-9, MODULAR: 7e-10}
+_TERMS_PER_TILE = 1 << 27  # some tens of milliseconds
+
+# A row of the table is a block of `WIDTH` nodes. For each term of each coordinate it holds their
+# x, a and b, and then any second parts of a and b.
+_A, _B, _GAP = WIDTH, 2 * WIDTH, 2 * WIDTH
 
 
 class DirectSum:
@@ -38,69 +50,139 @@ class DirectSum:
         self._nodes = nodes
 
     def seconds(self, arithmetic: Arithmetic) -> float:
-        terms = sum(self._nodes.orders) + len(self._nodes.orders) / 2
+        terms = 1 + sum(r if r > 1 else 0.6 for r in self._nodes.orders)
         return len(self._nodes) ** 2 / 2 * terms * _SECONDS_PER_TERM[len(arithmetic.kind)]
 
     def memory(self, arithmetic: Arithmetic) -> int:
-        return 16 * len(self._nodes) * sum(self._nodes.orders) * arithmetic.parts
+        return 8 * len(self._nodes) * sum(self._nodes.orders) * (1 + 2 * arithmetic.parts)
 
     def roundings(self) -> float:
         """The error is at most this many units of the arithmetic, times Σ|w_i·w_j|·K(x_i, x_j)."""
         return sum(roundings(r) * cancellation(r) for r in self._nodes.orders) + WIDTH + 8
 
     def run(self, arithmetic: Arithmetic, threads: int, advance: Advance) -> Fraction:
-        nodes = self._nodes
+        nodes = _in_compact_blocks(self._nodes)
         blocks, starts = len(nodes) // WIDTH, np.cumsum([0, *nodes.orders])
-        x = nodes.columns.reshape(-1, blocks, WIDTH).transpose(1, 0, 2).copy()
-        factors = np.empty((blocks, starts[-1], 2, arithmetic.parts, WIDTH))
+        table = aligned_zeros(blocks, starts[-1], 1 + 2 * arithmetic.parts, WIDTH)
         for some, j, k, side, numbers in nodes.factors(arithmetic):
-            rows = slice(some.start // WIDTH, some.stop // WIDTH)
-            in_blocks = numbers.reshape(len(numbers), -1, WIDTH).swapaxes(0, 1)
-            factors[rows, starts[j] + k, side] = in_blocks
+            entries = table[some.start // WIDTH : some.stop // WIDTH, starts[j] + k]
+            entries[:, 0] = nodes.columns[j, some].reshape(-1, WIDTH)
+            entries[:, 1 + side :: 2] = numbers.reshape(len(numbers), -1, WIDTH).swapaxes(0, 1)
+        x = nodes.columns.reshape(-1, blocks, WIDTH)
+        boxes = np.stack([x.min(axis=2).T, x.max(axis=2).T], axis=2).copy()
+        shared = table.reshape(blocks, -1), boxes, starts * table[0, 0].size
         tile = max(math.isqrt(_TERMS_PER_TILE // starts[-1]) // WIDTH, 1)
 
         def add_strip(column: int) -> Fraction:
             running, columns = np.zeros((2, 3, WIDTH)), (column, min(column + tile, blocks))
+            scratch = np.zeros((2, len(starts), 3), np.int64), np.zeros(2 * WIDTH)
             for row in range(0, column + 1, tile):
                 checkpoint()
-                _add_tile(arithmetic.kind, x, factors, starts, (row, row + tile), columns, running)
+                _add_tile(arithmetic.kind, shared + scratch, (row, row + tile), columns, running)
                 advance((1 if row == column else 2) * (tile / max(blocks, tile)) ** 2)
             return 2 * exact_sum(running[0]) + exact_sum(running[1])
 
         return sum(map_on_threads(add_strip, range(0, blocks, tile)[::-1], threads), Fraction(0))
 
 
+def _in_compact_blocks(nodes: WeightedNodes) -> WeightedNodes:
+    """Halve the nodes along each coordinate in turn, down to single blocks."""
+    order, blocks = np.arange(len(nodes)), len(nodes) // WIDTH
+    for level in range((blocks - 1).bit_length()):
+        cell = np.repeat((np.arange(blocks) << level) // blocks, WIDTH)
+        order = order[np.argsort(2 * cell + nodes.columns[level % len(nodes.orders), order])]
+    return WeightedNodes(nodes.columns.take(order, axis=1), nodes.weights[order], nodes.orders)
+
+
+@inlined
+def _step(kind: Kind) -> int:
+    """From one term of a block to the next."""
+    return (5 if len(kind) == DOUBLE_DOUBLE else 3) * WIDTH
+
+
+@inlined
+def _compared(kind: Kind, many: Floats, one: Floats, place: int, x: Lanes, y: Lanes) -> Any:
+    """The two factors of a term, for a block of nodes x and one node y."""
+    left = choose(
+        x, y, read(kind, many, place + _A, _GAP, x), read(kind, many, place + _B, _GAP, x)
+    )
+    a, b = read_one(kind, one, place + _A, _GAP, x), read_one(kind, one, place + _B, _GAP, x)
+    return left, choose(x, y, b, a)
+
+
+@inlined
+def _overlapping(kind: Kind, many: Floats, one: Floats, entry: Ints, like: Lanes) -> Number:
+    """The kernel of a coordinate in which the two blocks overlap."""
+    start, stop = entry[0], entry[1]
+    x, y = load(many, (start,), like), spread(at(one, (start,)), like)
+    left, right = _compared(kind, many, one, start, x, y)
+    value, place = multiply(kind, left, right), start + _step(kind)
+    while place < stop:
+        left, right = _compared(kind, many, one, place, x, y)
+        value, place = multiply_and_add(kind, left, right, value), place + _step(kind)
+    return value
+
+
+@inlined
+def _apart(kind: Kind, many: Floats, one: Floats, entry: Ints, like: Lanes) -> Number:
+    """The kernel of a coordinate in which one block lies below the other."""
+    place, stop, shift = entry[0], entry[1], entry[2]
+    left, right = (
+        read(kind, many, place, _GAP, like),
+        read_one(kind, one, place + shift, _GAP, like),
+    )
+    value, place = multiply(kind, left, right), place + _step(kind)
+    while place < stop:
+        left = read(kind, many, place, _GAP, like)
+        right = read_one(kind, one, place + shift, _GAP, like)
+        value, place = multiply_and_add(kind, left, right, value), place + _step(kind)
+    return value
+
+
+@inlined
+def _block_sum(kind: Kind, state: Any, row: int, column: int, like: Lanes) -> Number:
+    """The sum over a row's block, for each node of a column's block."""
+    table, boxes, starts, plan, row_weights = state
+    many, overlapping, apart = table[column], 0, 0
+    column_factor = row_factor = constant(1.0, like)
+    for j in range(len(starts) - 1):
+        below = at(boxes, (column, j, 1)) <= at(boxes, (row, j, 0))
+        start, stop = at(starts, (j,)), at(starts, (j + 1,))
+        place, shift = (start + _A, _B - _A) if below else (start + _B, _A - _B)
+        if not below and at(boxes, (column, j, 0)) < at(boxes, (row, j, 1)):
+            plan[0, overlapping, 0], plan[0, overlapping, 1] = start, stop
+            overlapping += 1
+        elif stop - start > _step(kind):
+            plan[1, apart, 0], plan[1, apart, 1], plan[1, apart, 2] = place, stop, shift
+            apart += 1
+        else:
+            column_factor = multiply(kind, column_factor, read(kind, many, place, _GAP, like))
+            factor = read(kind, table[row], place + shift, _GAP, like)
+            row_factor = multiply(kind, row_factor, factor)
+    write(kind, row_weights, 0, WIDTH, row_factor)
+
+    total = constant(0.0, like)
+    for i in range(WIDTH):
+        one, product = table[row][i:], read_one(kind, row_weights, i, WIDTH, like)
+        for j in range(overlapping):
+            product = multiply(kind, product, _overlapping(kind, many, one, plan[0, j], like))
+        for j in range(apart):
+            product = multiply(kind, product, _apart(kind, many, one, plan[1, j], like))
+        total = add(kind, total, product)
+    return multiply(kind, total, column_factor)
+
+
 @compiled
 def _add_tile(
-    kind: Kind,
-    x: Floats,
-    factors: Floats,
-    starts: Ints,
-    rows: tuple[int, int],
-    columns: tuple[int, int],
-    running: Floats,
+    kind: Kind, state: Any, rows: tuple[int, int], columns: tuple[int, int], running: Floats
 ) -> None:
     """Add the blocks of pairs above the diagonal to running[0], and those on it to running[1].
 
-    x[block, coordinate] holds `WIDTH` nodes, and factors[block, starts[coordinate] + k, side]
-    their factors. One node of a row's block meets all of a column's block at once.
+    `state` holds the table, the blocks' bounding boxes, where each coordinate's terms start in a
+    row of the table, and scratch space.
     """
     like = spread(0.0, WIDTH)
     for column in range(*columns):
         for row in range(rows[0], min(rows[1], column + 1)):
-            block_sum = constant(0.0, like)
-            for i in range(WIDTH):
-                product, value = constant(1.0, like), constant(1.0, like)
-                for j in range(len(starts) - 1):
-                    product, value = multiply(kind, product, value), constant(0.0, like)
-                    many, one = load(x, (column, j, 0), like), spread(at(x, (row, j, i)), like)
-                    for term in range(at(starts, (j,)), at(starts, (j + 1,))):
-                        a = read(kind, factors, (column, term, 0), 0, like)
-                        b = read(kind, factors, (column, term, 1), 0, like)
-                        one_a = read_one(kind, factors, (row, term, 0), i, like)
-                        one_b = read_one(kind, factors, (row, term, 1), i, like)
-                        left, right = choose(many, one, a, b), choose(many, one, one_b, one_a)
-                        value = multiply_and_add(kind, left, right, value)
-                block_sum = multiply_and_add(kind, product, value, block_sum)
-            side = int(row == column)
-            write_sum(running, side, accumulate(kind, read_sum(running, side, like), block_sum))
+            value, side = _block_sum(kind, state, row, column, like), int(row == column)
+            write_sum(running, side, accumulate(kind, read_sum(running, side, like), value))

@@ -10,7 +10,7 @@ so the branches on it cost nothing. A modular kind is (p, 0, 1/p).
 from typing import Any
 
 from frolov.support.jit import inlined
-from frolov.support.simd import Lanes, at, fma, if_less, load, permute, spread, store
+from frolov.support.simd import Lanes, at, fma, if_less, load, spread, store
 from frolov.support.types import Floats
 
 Kind = tuple[float, ...]
@@ -27,38 +27,29 @@ def constant(value: float, like: Lanes) -> Number:
 
 
 @inlined
-def read(kind: Kind, array: Floats, index: Any, column: int, like: Lanes) -> Number:
-    """The numbers from array[index, :, column] on; the axis between holds their parts."""
-    high = load(array, (*index, 0, column), like)
-    if len(kind) == DOUBLE_DOUBLE:
-        return high, load(array, (*index, 1, column), like)
-    return high, high
+def read(kind: Kind, array: Floats, place: int, gap: int, like: Lanes) -> Number:
+    """The numbers from array[place] on. Their second parts lie `gap` places further."""
+    high = load(array, (place,), like)
+    return high, load(array, (place + gap,), like) if len(kind) == DOUBLE_DOUBLE else high
 
 
 @inlined
-def read_one(kind: Kind, array: Floats, index: Any, column: int, like: Lanes) -> Number:
+def read_one(kind: Kind, array: Floats, place: int, gap: int, like: Lanes) -> Number:
     """Like `read`, with one number in every lane."""
-    high = spread(at(array, (*index, 0, column)), like)
-    if len(kind) == DOUBLE_DOUBLE:
-        return high, spread(at(array, (*index, 1, column)), like)
-    return high, high
+    high = spread(at(array, (place,)), like)
+    return high, spread(at(array, (place + gap,)), like) if len(kind) == DOUBLE_DOUBLE else high
 
 
 @inlined
-def write(kind: Kind, array: Floats, index: Any, column: int, value: Number) -> None:
-    store(array, (*index, 0, column), value[0])
+def write(kind: Kind, array: Floats, place: int, gap: int, value: Number) -> None:
+    store(array, (place,), value[0])
     if len(kind) == DOUBLE_DOUBLE:
-        store(array, (*index, 1, column), value[1])
+        store(array, (place + gap,), value[1])
 
 
 @inlined
 def choose(a: Lanes, b: Lanes, if_below: Number, otherwise: Number) -> Number:
     return if_less(a, b, if_below[0], otherwise[0]), if_less(a, b, if_below[1], otherwise[1])
-
-
-@inlined
-def rearrange(value: Number, order: Lanes) -> Number:
-    return permute(value[0], order), permute(value[1], order)
 
 
 @inlined

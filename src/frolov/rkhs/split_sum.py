@@ -6,7 +6,8 @@ r products a_k(x)·b_k(y), and the coordinate is dealt with. Pairs on one side a
 Along the last coordinate, one sweep with running sums takes the place of the cuts.
 
 Cuts follow the bits of the nodes' ranks. The first cut colours the nodes, and from then on only
-pairs of unlike colour count. The r_1·...·r_d products lie side by side in vector lanes.
+pairs of unlike colour count. Of the r_1·...·r_d products, those that differ in the last
+coordinates only lie side by side in vector lanes.
 """
 
 import math
@@ -22,24 +23,27 @@ from frolov.rkhs.operations import (
     FLOAT,
     MODULAR,
     Kind,
+    Number,
     accumulate,
     multiply,
     read,
+    read_one,
     read_sum,
-    rearrange,
     value_of,
     write_sum,
 )
 from frolov.rkhs.terms import WeightedNodes, roundings
 from frolov.support.jit import compiled, inlined
 from frolov.support.progress import Advance
-from frolov.support.simd import at, load, spread
+from frolov.support.simd import Lanes, aligned_zeros, at, prefetch, spread
 from frolov.support.threads import checkpoint, map_on_threads
 from frolov.support.types import Array, Floats, Ints
 
-_LANES = 8
-_MOST_PRODUCTS = 1 << 12
-_SECONDS_PER_VISIT = {FLOAT: 1e-8, DOUBLE_DOUBLE: 2e-8, MODULAR: 1e-8}
+_LANES = 4
+_AHEAD = 8  # how many nodes ahead a sweep asks for memory
+_MOST_GROUPS = 1 << 10
+_MOST_CUTS = 8
+_SECONDS_PER_VISIT = {FLOAT: 2.2e-8, DOUBLE_DOUBLE: 5e-8, MODULAR: 3e-8}
 _VISITS_PER_CALL = 1 << 21  # some tens of milliseconds
 _WHOLE_BITS = 12  # a range of 2^12 nodes or fewer is one task with all its cuts
 
@@ -48,20 +52,24 @@ class SplitSum:
     def __init__(self, nodes: WeightedNodes) -> None:
         self._nodes = nodes
         self._top_bit = (len(nodes) - 1).bit_length() - 1
+        # From coordinate `_packed` on, a node's factors are spread over lanes; before it, listed.
+        orders = nodes.orders
+        fitting = (j for j in range(len(orders)) if math.prod(orders[j:]) <= _LANES)
+        self._packed = next(fitting, len(orders) - 1)
+        self._lanes = _LANES * math.ceil(math.prod(orders[self._packed :]) / _LANES)
+        self._widths = [r if j < self._packed else self._lanes for j, r in enumerate(orders)]
+        self._groups = math.prod(orders[: self._packed]) * self._lanes // _LANES
 
     def seconds(self, arithmetic: Arithmetic) -> float:
-        orders, size = self._nodes.orders, len(self._nodes)
-        if max(orders) > _LANES or math.prod(orders) > _MOST_PRODUCTS or len(orders) > 16:
+        size, cuts = len(self._nodes), len(self._nodes.orders) - 1
+        if cuts > _MOST_CUTS or self._groups > _MOST_GROUPS:
             return math.inf
-        cuts = max(len(orders) - 1, 0)
         visits = size * math.comb(max(self._top_bit + 1, 2 * cuts), cuts)
-        groups = math.ceil(math.prod(orders) / _LANES)
-        per_visit = _SECONDS_PER_VISIT[len(arithmetic.kind)] * groups * (len(orders) + 3) / 6
-        return visits * (per_visit + 2e-9 * cuts**2) + 2e-7 * size
+        per_visit = _SECONDS_PER_VISIT[len(arithmetic.kind)] * self._groups * (cuts + 4) / 6
+        return visits * (per_visit + 2e-9 * cuts**2) + 4e-7 * size
 
     def memory(self, arithmetic: Arithmetic) -> int:
-        orders = self._nodes.orders
-        return 16 * len(self._nodes) * len(orders) * (max(orders) * arithmetic.parts + 1)
+        return 16 * len(self._nodes) * (sum(self._widths) * arithmetic.parts + len(self._widths))
 
     def roundings(self) -> float:
         """As in `DirectSum`. Here the terms of all coordinates cancel at once."""
@@ -74,37 +82,46 @@ class SplitSum:
 
     def run(self, arithmetic: Arithmetic, threads: int, advance: Advance) -> Fraction:
         nodes, size, d = self._nodes, len(self._nodes), len(self._nodes.orders)
-        # Lanes are read past a node's factors, so there is room after the last.
-        factors = np.zeros((size + _LANES, d, 2, arithmetic.parts, max(nodes.orders)))
-        for some, j, k, side, numbers in nodes.factors(arithmetic):
-            factors[some, j, side, :, k] = numbers.T
+        table, places = self._table(arithmetic)
         ranks = np.empty((d, size), np.int32)
-        ranks[0] = np.arange(size)
+        ranks[0] = by_rank = np.arange(size)
         for j in range(1, d):
-            ranks[j, np.argsort(nodes.columns[j])] = ranks[0]
-        products = np.indices(nodes.orders).reshape(d, -1)
-        picks = np.pad(products, [(0, 0), (0, -products.shape[1] % _LANES)]).astype(float)
+            by_rank = np.argsort(nodes.columns[j])
+            ranks[j, by_rank] = ranks[0]
         tasks = self._tasks()
 
         def add_range(task: tuple[int, int, bool]) -> Fraction:
             start, bit, whole = task
-            members = start + np.argsort(ranks[-1, start : start + (2 << bit)])
+            members = by_rank[np.sort(ranks[-1, start : start + (2 << bit)])]
             lists = np.empty((d + 1, len(members)), np.int32)
             lists[0] = members
             stack = np.zeros((d * (self._top_bit + 4), 6), np.int64)
             stack[0], height, total = (0, len(members), 0, bit, 0, bit), 1, Fraction(0)
             while height:
                 checkpoint()
-                sums = np.zeros((2 + picks.shape[1] // _LANES, 3, _LANES))
-                state = (factors, picks, ranks, lists, stack, sums)
+                sums = aligned_zeros(2 + self._groups, 3, _LANES)
+                state = (table, places, self._packed, ranks, lists, stack, sums)
                 height = _work(arithmetic.kind, state, height, self._top_bit, bit * (not whole))
-                total += exact_sum(sums[2:].swapaxes(0, 1).reshape(3, -1)[:, : products.shape[1]])
+                total += exact_sum(sums[2:])
             advance(_effort(task, size, d) / all_effort)
             return total
 
         all_effort = sum(_effort(task, size, d) for task in tasks)
         pairs = sum(map_on_threads(add_range, tasks, threads), Fraction(0))
         return 2 * pairs + nodes.diagonal_sum(arithmetic)
+
+    def _table(self, arithmetic: Arithmetic) -> tuple[Floats, Ints]:
+        """The factors by [node, side and part, place], and each group's places by coordinate."""
+        orders, packed = self._nodes.orders, self._packed
+        starts = np.cumsum([0, *self._widths])
+        terms = np.indices(orders[packed:]).reshape(len(orders) - packed, -1)
+        table = aligned_zeros(len(self._nodes), 2, arithmetic.parts, starts[-1])
+        for some, j, k, side, numbers in self._nodes.factors(arithmetic):
+            for place in [k] if j < packed else np.flatnonzero(terms[j - packed] == k).tolist():
+                table[some, side, :, starts[j] + place] = numbers.T
+        groups = np.indices([*orders[:packed], self._lanes // _LANES]).reshape(packed + 1, -1)
+        offsets = [groups[j] if j < packed else _LANES * groups[-1] for j in range(len(orders))]
+        return table.reshape(len(table), 2, -1), np.stack(offsets, axis=1) + starts[:-1]
 
     def _tasks(self) -> list[tuple[int, int, bool]]:
         """Ranges of nodes, as (start, the bit of their first cut, whether with all later cuts)."""
@@ -125,29 +142,40 @@ def _effort(task: tuple[int, int, bool], size: int, d: int) -> float:
 
 
 @inlined
+def _factor(kind: Kind, factors: Floats, place: int, packed: bool, like: Lanes) -> Number:
+    if packed:
+        return read(kind, factors, place, len(factors) // 2, like)
+    return read_one(kind, factors, place, len(factors) // 2, like)
+
+
+@inlined
 def _sweep(kind: Kind, state: Any, members: Array, sides: int, colour_bit: int) -> None:
     """Add all pairs of unlike colour. The members are in the order of the last coordinate.
 
     In coordinate j, nodes of colour 0 lie on the side that bit j of `sides` gives. sums[colour]
-    runs over the earlier nodes of a colour, and sums[2:] collect the result.
+    runs over the earlier nodes of a colour, and sums[2:] collect the result, a row for a group.
     """
-    factors, picks, sums, like = state[0], state[1], state[5], spread(0.0, _LANES)
-    last = len(picks) - 1
+    table, packed, sums, like = state[0], state[2], state[6], spread(0.0, _LANES)
     for group in range(len(sums) - 2):
+        places, total = state[1][group], read_sum(sums, 2 + group, like)
+        last = len(places) - 1
         write_sum(sums, 0, (like, like, like))
         write_sum(sums, 1, (like, like, like))
-        total = read_sum(sums, 2 + group, like)
         for m in range(len(members)):
+            if m + _AHEAD < len(members):
+                for place in range(0, 2 * table.shape[2], 8):
+                    prefetch(table, (at(members, (m + _AHEAD,)), 0, place))
             node = at(members, (m,))
-            colour = (node >> colour_bit) & 1 if last else 0
-            pick = load(picks, (last, group * _LANES), like)
-            a = rearrange(read(kind, factors, (node, last, 0), 0, like), pick)
-            b = rearrange(read(kind, factors, (node, last, 1), 0, like), pick)
-            for j in range(last):
-                side = ((sides >> j) & 1) ^ colour
-                pick = load(picks, (j, group * _LANES), like)
-                factor = rearrange(read(kind, factors, (node, j, side), 0, like), pick)
-                a, b = multiply(kind, a, factor), multiply(kind, b, factor)
+            factors, colour = table[np.uint64(node)], (node >> colour_bit) & 1 if last else 0
+            a = _factor(kind, factors[0], at(places, (last,)), True, like)
+            b = _factor(kind, factors[1], at(places, (last,)), True, like)
+            if last:
+                common = _factor(kind, factors[colour], at(places, (0,)), packed == 0, like)
+                for j in range(1, last):
+                    side = ((sides >> j) & 1) ^ colour
+                    factor = _factor(kind, factors[side], at(places, (j,)), j >= packed, like)
+                    common = multiply(kind, common, factor)
+                a, b = multiply(kind, a, common), multiply(kind, b, common)
             earlier = value_of(read_sum(sums, 1 - colour if last else 0, like))
             total = accumulate(kind, total, multiply(kind, earlier, b))
             write_sum(sums, colour, accumulate(kind, read_sum(sums, colour, like), a))
@@ -187,7 +215,7 @@ def _work(kind: Kind, state: Any, height: int, top_bit: int, least_first_bit: in
 
     An entry stands for the pairs among lists[j, start:stop] that coordinate j has yet to cut.
     """
-    ranks, lists, stack, sums = state[2:]
+    ranks, lists, stack, sums = state[3:]
     last, visits = len(ranks) - 1, 0
     while height and visits < _VISITS_PER_CALL:
         height -= 1

@@ -6,18 +6,34 @@ and sums that must keep their order. Lanes support ``+``, ``-`` and ``*``. Nothi
 bounds: arrays are C-contiguous and padded by their owners, and an index is always a tuple.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba import types
+import numpy as np
+from llvmlite import binding, ir
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from frolov.support.types import Floats
+
 Lanes = Any  # for annotations: the values exist in compiled code only
 
+# Lanes in four of the machine's registers: enough work to hide latencies, and few enough to
+# leave registers over. Numba keeps compiled code apart by the processor's features.
+_FEATURES = config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
+WIDE = 32 if "+avx512f" in _FEATURES else 16
+
 _INT32 = ir.IntType(32)
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """An array that begins on a cache line. Loads that straddle two take twice as long."""
+    room = np.zeros(math.prod(shape) + 8)
+    start = -room.ctypes.data % 64 // 8
+    return room[start : start + len(room) - 8].reshape(shape)
 
 
 class LanesType(types.Type):  # type: ignore[misc]
@@ -90,6 +106,21 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @_intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for array[index] to be brought into the cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        element = builder.bitcast(
+            _element(context, builder, signature.args, args), cgutils.voidptr_t
+        )
+        kind = ir.FunctionType(ir.VoidType(), [element.type, _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [element, _INT32(0), _INT32(3), _INT32(1)])  # read, keep, data
+
+    return types.void(array, index), emit
+
+
+@_intrinsic
 def transpose8(_: Any, source: Any, source_index: Any, target: Any, target_index: Any) -> Any:
     """Write the transpose of the 8×8 block at source[source_index] to target[target_index]."""
 
@@ -123,21 +154,6 @@ def spread(_: Any, number: Any, like: Any) -> Any:
         return builder.shuffle_vector(first, blank, ir.VectorType(_INT32, width)(None))
 
     return LanesType(width)(number, like), emit
-
-
-@_intrinsic
-def permute(_: Any, value: Any, order: Any) -> Any:
-    """The lanes value[order[0]], value[order[1]], and so on."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        places = builder.fptosi(args[1], ir.VectorType(ir.IntType(64), order.width))
-        result = args[1]
-        for lane in map(_INT32, range(order.width)):
-            picked = builder.extract_element(args[0], builder.extract_element(places, lane))
-            result = builder.insert_element(result, picked, lane)
-        return result
-
-    return order(value, order), emit
 
 
 @_intrinsic
