@@ -1,5 +1,6 @@
 """Digital nets in base 2 of higher order, by interlacing the digits of several coordinates."""
 
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -44,7 +45,7 @@ def digital_net_rule(d: int, m: int, *, order: int = 2, matrices: PathLike | Non
     d = whole_number("the dimension d", d, most=_MOST_DIMENSIONS)
     m, order = whole_number("m", m, least=0), whole_number("order", order, most=3)
     require_memory(16 * d << min(m, 200), f"a net of 2^{m} points", "lower m")
-    base = _sobol(order * d, m) if matrices is None else _from_file(matrices, order * d, m)
+    base = sobol_matrices(order * d, m) if matrices is None else _from_file(matrices, order * d, m)
 
     digits = np.zeros((1 << m, d), np.uint64)
     for k in range(m):
@@ -61,7 +62,8 @@ def _interlace(columns: list[int], bits: int) -> int:
     return int("".join(map("".join, rows)).ljust(_DIGITS, "0")[:_DIGITS], 2)
 
 
-def _sobol(count: int, m: int) -> Matrices:
+@lru_cache(maxsize=32)
+def sobol_matrices(count: int, m: int) -> Matrices:
     from scipy.stats import qmc  # slow to import
 
     # SciPy goes in Gray-code order, where point 2^(k+1) - 1 is column k.

@@ -1,0 +1,58 @@
+"""Charts: smooth maps from the real line onto an interval, in which mass is looked for.
+
+A chart is linear on the whole line, exponential on a half line, and logistic on a finite
+interval. Where the interval holds 0, the chart sends 0 to 0, so that small x keep their digits
+however far away the limits are.
+"""
+
+import math
+
+import numpy as np
+
+from frolov.support.types import Array, Floats
+
+_FARTHEST = 1e100  # no point lies farther out
+_LOG_FARTHEST = math.log(_FARTHEST)
+
+
+def from_line(y: Floats, low: float, high: float) -> tuple[Floats, Floats, Array]:
+    """The points, the logarithm of dx/dy, and which points were held back from infinity.
+
+    Past the farthest point the derivative is made to fade, so that a little mass is still seen.
+    """
+    if math.isinf(low) and math.isinf(high):
+        excess = np.maximum(np.abs(y) / _FARTHEST, 1)
+        return y / excess, -2 * np.log(excess), excess > 1
+    if math.isinf(low):
+        x, log_slope, held = from_line(-y, -high, math.inf)
+        return -x, log_slope, held
+    if math.isinf(high):
+        log_unit = math.log(-low) if low < 0 else 0.0
+        most = max(_LOG_FARTHEST - log_unit, 2)
+        near = np.clip(y, -_LOG_FARTHEST, most)
+        x = -low * np.expm1(near) if low < 0 else low + np.exp(near)
+        return x, near + log_unit - np.abs(y - near), near != y
+
+    shifted = y - centre(low, high)
+    small = np.exp(-np.minimum(np.abs(shifted), 3 * _LOG_FARTHEST))
+    distance = (high - low) * small / (1 + small)
+    x = np.where(shifted < 0, low + distance, high - distance)
+    if low < 0 < high:
+        growth = np.expm1(np.clip(y, -1, 1))
+        x = np.where(np.abs(y) < 1, -low * (high / (high - low - low * growth)) * growth, x)
+    log_slope = math.log(high - low) - np.abs(shifted) - 2 * np.log1p(small)
+    return x, log_slope, np.abs(shifted) > 3 * _LOG_FARTHEST
+
+
+def to_line(x: Floats, low: float, high: float) -> Floats:
+    if math.isinf(low) and math.isinf(high):
+        return x
+    if low < 0 < high:
+        return np.log1p(x / -low) - np.log1p(x / -high)
+    above = np.log(x - low) if math.isfinite(low) else np.zeros_like(x)
+    return above - np.log(high - x) if math.isfinite(high) else above
+
+
+def centre(low: float, high: float) -> float:
+    """Where the middle of a finite interval lies on the line."""
+    return math.log(high) - math.log(-low) if low < 0 < high else 0.0

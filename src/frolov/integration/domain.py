@@ -1,0 +1,213 @@
+"""The domain of an integral: a box, perhaps unbounded, and the way from it to the user's points."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from frolov.integration import charts
+from frolov.integration.window import NEAREST
+from frolov.support.checks import real_array
+from frolov.support.jit import compiled
+from frolov.support.types import Array, Floats
+
+Limit = float | Callable[[Floats], Any]
+
+MAX_DIMENSION = 1000
+_ROUNDING = 1e-10  # what a covariance may be off by, relative to the variances
+
+
+class Points(NamedTuple):
+    """Points for the integrand. Its values are to be multiplied by factor·exp(log_factor)."""
+
+    x: Floats
+    rim: Array  # true where a point was moved, to keep it off a face or from infinity
+    factor: Floats | float = 1.0
+    log_factor: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Domain:
+    """A box with lower < upper. A coordinate with variable limits has (0, 1) or (0, ∞) here."""
+
+    lower: Floats
+    upper: Floats
+    sign: float = 1.0  # 0 for a domain without width
+    variable: dict[int, tuple[Limit, Limit]] = field(default_factory=dict)
+    vectorized: bool = True
+    normal: tuple[Floats, Floats] | None = None  # the user's point is mean + factor·x, x ~ N(0, I)
+
+    @property
+    def d(self) -> int:
+        return len(self.lower)
+
+    @property
+    def finite(self) -> Array:
+        return np.isfinite(self.lower) & np.isfinite(self.upper)
+
+    def from_edges(self, edges: Floats) -> Points:
+        """The linear map from the unit cube, for a finite box."""
+        x, rim = np.empty(edges.shape), np.empty(len(edges), bool)
+        _stretch(edges, self.lower, self.upper, *self._inside(), x, rim)
+        widths = self.upper - self.lower
+        log_volume = math.fsum(np.log(widths))
+        if abs(log_volume) > 600:
+            return self._finish(Points(x, rim, self.sign, np.full(len(x), log_volume)))
+        return self._finish(Points(x, rim, self.sign * float(widths.prod())))
+
+    def from_line(self, y: Floats) -> Points:
+        """The charts of all coordinates."""
+        if self.normal is not None:
+            log_density = -0.5 * np.einsum("ij,ij->i", y, y) - self.d * math.log(2 * math.pi) / 2
+            return self._finish(Points(y, np.zeros(len(y), bool), 1.0, log_density))
+        x, rim, log_factor = np.empty(y.shape), np.zeros(len(y), bool), np.zeros(len(y))
+        for j, (least, most) in enumerate(zip(*self._inside(), strict=True)):
+            column, log_slope, held = charts.from_line(y[:, j], self.lower[j], self.upper[j])
+            x[:, j] = np.clip(column, least, most)
+            rim |= held | (x[:, j] != column)
+            log_factor += log_slope
+        return self._finish(Points(x, rim, self.sign, log_factor))
+
+    def distance_to_face(self, x: Floats) -> float:
+        """From the user's point to the nearest finite limit; relative, if the width is below 1."""
+        if self.normal is not None:
+            return math.inf
+        ends = np.array([self.lower, self.upper])
+        for j, limits in self.variable.items():
+            ends[:, j] = [self._limit(limit, x[None, :j])[0] for limit in limits]
+        return float((np.abs(ends - x) / np.minimum(np.ptp(ends, axis=0), 1)).min())
+
+    def _inside(self) -> tuple[Floats, Floats]:
+        """The outermost points at which the integrand may be called."""
+        margin = NEAREST * np.minimum(self.upper - self.lower, 1)
+        least = np.maximum(np.nextafter(self.lower, self.upper), self.lower + margin)
+        return least, np.minimum(np.nextafter(self.upper, self.lower), self.upper - margin)
+
+    def _finish(self, points: Points) -> Points:
+        if self.normal is not None:
+            return points._replace(x=self.normal[0] + points.x @ self.normal[1].T)
+        x, rim, factor, log_factor = points
+        for j, limits in self.variable.items():
+            a, b = (self._limit(limit, x[:, :j]) for limit in limits)
+            if self.finite[j]:
+                column = np.where(x[:, j] < 0.5, a + (b - a) * x[:, j], b - (b - a) * (1 - x[:, j]))
+                factor = factor * (b - a) * (np.nextafter(a, b) != b)
+            else:
+                column = np.where(np.isinf(b), a + np.sign(b) * x[:, j], b + np.sign(a) * x[:, j])
+            low, high = np.minimum(a, b), np.maximum(a, b)
+            x[:, j] = np.clip(column, np.nextafter(low, high), np.nextafter(high, low))
+            rim = rim | (x[:, j] != column)
+        return Points(x, rim, factor, log_factor)
+
+    def _limit(self, limit: Limit, earlier: Floats) -> Floats:
+        if not callable(limit):
+            return np.full(len(earlier), limit)
+        earlier = earlier.copy()
+        returned = limit(earlier) if self.vectorized else [limit(point) for point in earlier]
+        values, j = real_array("a variable limit's values", returned), earlier.shape[1]
+        if values.shape not in [(), (len(earlier),), (len(earlier), 1)]:
+            raise ValueError(
+                f"a limit of coordinate {j + 1} returned shape {values.shape} for earlier "
+                f"coordinates of shape {earlier.shape}; return one number for each row, as in "
+                "lambda x: x[:, 0]"
+            )
+        values = np.broadcast_to(values.ravel(), len(earlier))
+        if not np.isfinite(values).all():
+            row = np.argmin(np.isfinite(values))
+            raise ValueError(
+                f"a limit of coordinate {j + 1} is {values[row]} at the earlier coordinates "
+                f"{earlier[row].tolist()}; a limit that is a function must be finite"
+            )
+        return values
+
+
+def between(a: object, b: object, vectorized: bool) -> Domain:
+    """The domain of `integrate`."""
+    first, second = _limits("a", a), _limits("b", b)
+    if len(first) != len(second):
+        raise ValueError(
+            f"the limits have unequal lengths: a has {len(first)} and b has {len(second)}; "
+            "give one of each for every coordinate"
+        )
+    ends, variable = [], {}
+    for j, pair in enumerate(zip(first, second, strict=True)):
+        start, stop = pair
+        if callable(start) or callable(stop):
+            variable[j] = pair
+            reversed_ = start == math.inf or stop == -math.inf
+            width = math.inf if math.inf in pair or -math.inf in pair else 1.0
+            start, stop = (width, 0.0) if reversed_ else (0.0, width)
+        ends.append((start, stop))
+    starts, stops = np.array(ends).T
+    lower, upper = np.minimum(starts, stops), np.maximum(starts, stops)
+    sign = 0.0 if np.any(lower == upper) else (-1.0) ** int(np.sum(starts > stops))
+    domain = Domain(lower, upper, sign, variable, vectorized)
+    if sign and np.any(np.nextafter(lower, upper) == upper):
+        raise ValueError("no float64 lies between two of the limits; shift the variable towards 0")
+    if np.any(np.isfinite(ends) & (np.abs(ends) > 1e307)):
+        raise ValueError("a limit is past 1e307, where widths overflow; use -inf or inf instead")
+    return domain
+
+
+def _limits(name: str, value: object) -> list[Limit]:
+    listed = isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
+    entries = list(value) if listed else [value]  # type: ignore[call-overload]
+    if not 1 <= len(entries) <= MAX_DIMENSION:
+        raise ValueError(f"{name} must have 1 to {MAX_DIMENSION} limits, not {len(entries)}")
+    for j, entry in enumerate(entries):
+        if not callable(entry):
+            number = real_array(f"the limits in {name}", entry)
+            if number.ndim or np.isnan(number):
+                raise ValueError(
+                    f"{name}[{j}] is {entry}; a limit must be a number other than NaN, or a function"
+                )
+            entries[j] = float(number)
+    return entries
+
+
+def under_normal(mean: object, cov: object) -> Domain:
+    """The domain of `expectation`: as many standard normal coordinates as the covariance's rank."""
+    centre, matrix = np.atleast_1d(real_array("mean", mean)), np.atleast_2d(real_array("cov", cov))
+    d = len(centre)
+    if centre.ndim != 1 or not 1 <= d <= MAX_DIMENSION or matrix.shape != (d, d):
+        raise ValueError(
+            f"mean has shape {centre.shape} and cov has shape {matrix.shape}; they must be (d,) "
+            f"and (d, d), with d from 1 to {MAX_DIMENSION}"
+        )
+    if not (np.isfinite(centre).all() and np.isfinite(matrix).all()):
+        raise ValueError("mean and cov must be finite, without NaN")
+    # Working with correlations keeps a coordinate whose variance is tiny beside the others'.
+    deviations = np.sqrt(np.abs(np.diag(matrix)))
+    units = np.where(deviations > 0, deviations, _ROUNDING * deviations.max() or 1)
+    correlation = matrix / units / units[:, None]
+    if np.abs(correlation - correlation.T).max() > 100 * _ROUNDING:
+        raise ValueError("cov is not symmetric; pass the covariance matrix, not a factor of it")
+    variances, axes = np.linalg.eigh((correlation + correlation.T) / 2)
+    if variances[0] < -_ROUNDING * d:
+        raise ValueError(
+            f"cov is not positive semi-definite: its correlation matrix has the eigenvalue "
+            f"{variances[0]:.3g}; check its entries"
+        )
+    kept = np.flatnonzero(variances > 4 * d * np.finfo(float).eps * variances[-1])
+    kept = kept[np.argsort(-variances[kept], kind="stable")]
+    factor = deviations[:, None] * axes[:, kept] * np.sqrt(variances[kept])
+    if not len(kept):
+        factor = np.zeros((d, 1))
+    infinite = np.full(factor.shape[1], math.inf)
+    return Domain(-infinite, infinite, normal=(centre, factor))
+
+
+@compiled
+def _stretch(
+    edges: Floats, lower: Floats, upper: Floats, least: Floats, most: Floats, x: Floats, rim: Array
+) -> None:
+    for i in range(len(edges)):
+        moved = False
+        for j in range(len(lower)):
+            face = lower[j] if edges[i, j] > 0 else upper[j]
+            value = face + (upper[j] - lower[j]) * edges[i, j]
+            x[i, j] = min(max(value, least[j]), most[j])
+            moved |= (x[i, j] != value) | (abs(edges[i, j]) <= NEAREST)
+        rim[i] = moved

@@ -1,0 +1,213 @@
+"""The course of an integration: small rules choose the plan and the method for one large rule."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from frolov.integration import stopping, tuning
+from frolov.integration.estimate import Estimate
+from frolov.integration.frame import Frame
+from frolov.integration.plan import Plan
+from frolov.integration.sampling import Replicates, Sampler
+from frolov.integration.stopping import Tolerance
+
+MOST_AUTO_LATTICE_DIMENSIONS = 12
+_GROWTH = 4
+_LEAP = 16  # the most that a forecast is trusted for
+_PILOT_SHARE = 1 / 30  # of the budget, for the last rule before the final one
+_WIDE = 100  # a box with a side this long may well hide a lump
+
+
+class Driver:
+    def __init__(self, sampler: Sampler, tolerance: Tolerance, method: str) -> None:
+        self.history: list[tuple[int, Estimate]] = []
+        self.converged = False
+        self._sampler, self._tolerance, self._domain = sampler, tolerance, sampler.problem.domain
+        d = self._domain.d
+        self._on_lattices = method == "frolov" or (
+            method == "auto" and d <= MOST_AUTO_LATTICE_DIMENSIONS
+        )
+        self._may_switch = method == "auto" and d > 1
+        self._located = self._swept = self._finished = False
+        self._lattices: list[Estimate] = []
+        self._nets: list[Estimate] = []
+        self._replicates: Replicates | None = None
+
+    def run(self) -> Estimate:
+        domain = self._domain
+        plan = Plan(tuning.first_powers(domain.d) if self._on_lattices else (0,) * domain.d)
+        if not domain.finite.all():
+            frame = Frame.normal(np.zeros(domain.d), np.eye(domain.d))
+            plan = replace(plan, frames=(frame,))
+        n = self._first_size()
+        if self._on_lattices:
+            self._run_lattices(plan, n)
+        else:
+            self._run_sobol(plan, n)
+        return self.history[-1][1]
+
+    def _first_size(self) -> float:
+        """Chosen so that growth leads exactly to the largest pilot."""
+        budget, usual = self._sampler.workers.budget, 128 << min(self._domain.d, 3)
+        steps = math.floor(math.log(budget * _PILOT_SHARE / usual * 1.5, _GROWTH))
+        return budget * _PILOT_SHARE / _GROWTH**steps if steps >= 0 else min(usual, budget / 10)
+
+    def _run_lattices(self, plan: Plan, n: float) -> None:
+        sampler, lattices = self._sampler, self._lattices
+        while True:
+            estimate = self._find_mass(plan, n)
+            if lattices:
+                estimate = stopping.against_previous(estimate, lattices[-1])
+            lattices.append(estimate)
+            self._record(estimate, confirmed=len(lattices) > 1)
+            if self._finished or sampler.room(estimate.plan) < estimate.n:
+                return
+
+            stronger = self._tune() if estimate.score < math.inf else None
+            plan, n = lattices[-1].plan, self._next_size()
+            if self._may_switch:
+                self._consider_sobol(n)
+            if self._finished or sampler.room(plan) < estimate.n:
+                return
+            n = min(n, sampler.room(plan))
+            if stronger and _will_overtake(stronger, lattices, n):
+                plan = stronger.plan
+
+    def _run_sobol(self, plan: Plan, n: float) -> None:
+        estimate: Estimate | None = self._find_mass(plan, n)
+        while estimate is not None:
+            if not self._located and self._needs_locating(estimate):
+                estimate = self._locate(estimate.plan, estimate.n, estimate) or estimate
+            self._record(estimate, confirmed=len(self.history) > 1)
+            if self._finished:
+                return
+            estimate = self._grow_replicates(estimate.plan, 2 * estimate.n)
+
+    def _grow_replicates(self, plan: Plan, n: float) -> Estimate | None:
+        if self._replicates is None or self._replicates.plan != plan:
+            self._replicates, self._nets = Replicates(self._sampler, plan), []
+        estimate = self._replicates.grow(n)
+        if estimate is not None:
+            self._nets.append(estimate)
+        return estimate
+
+    def _record(self, estimate: Estimate, confirmed: bool) -> None:
+        """Only an estimate that an earlier one stands behind can end the integration."""
+        workers, tolerance = self._sampler.workers, self._tolerance
+        believed = confirmed and stopping.is_believable(estimate, workers.budget)
+        self.converged = believed and tolerance.is_met(estimate)
+        self._finished = self.converged or (believed and tolerance.is_below_rounding(estimate))
+        self.history.append((workers.used, estimate))
+
+    def _sample(self, plan: Plan, n: float) -> Estimate | None:
+        if self._on_lattices:
+            return self._sampler.lattice(plan, n) if self._sampler.room(plan) else None
+        return Replicates(self._sampler, plan).grow(n)
+
+    def _trials(self, n: float, allowance: float) -> tuning.Trial:
+        """Trials of n points each, until `allowance` more evaluations are spent."""
+        return partial(self._trial, n, self._sampler.workers.used + allowance)
+
+    def _trial(self, n: float, end: float, plan: Plan) -> Estimate | None:
+        affordable = self._sampler.workers.used + n * plan.cost <= end
+        return self._sample(plan, n) if affordable and self._sampler.room(plan) > 3 * n else None
+
+    def _find_mass(self, plan: Plan, n: float) -> Estimate:
+        """The next estimate: under this plan, or under frames if the mass calls for them."""
+        estimate = self._sample(plan, n)
+        if estimate is None:
+            raise ValueError("max_evals is too small for an error estimate; raise it")
+        if not self._located and self._needs_locating(estimate):
+            return self._locate(plan, estimate.n, estimate) or estimate
+        return estimate
+
+    def _needs_locating(self, estimate: Estimate) -> bool:
+        domain = self._domain
+        wide = domain.normal is None and np.max(domain.upper - domain.lower) > _WIDE
+        return bool(wide or estimate.spread <= min(0.02, 0.45**domain.d))
+
+    def _locate(self, plan: Plan, n: float, known: Estimate) -> Estimate | None:
+        """An estimate under new frames, if they are better than what is known."""
+        sampler = self._sampler
+        frames = sampler.locator.frames(n if known.score == math.inf else 0, known)
+        if not frames:
+            return None
+        self._located = True
+        n = min(n, sampler.workers.left / (12 * len(frames)))
+        trial = self._trials(n, sampler.workers.left / 2)
+        best = tuning.best_framing(Plan(plan.powers, tuple(frames), 1), self._domain, trial)
+        if best is None:
+            return None
+        if not self._on_lattices:
+            best = tuning.best_frames(best, trial)
+        known = sampler.with_mass_seen_elsewhere(known.widened(sampler.locator.out_of_reach(known)))
+        return best if best.score < known.score else known
+
+    def _tune(self) -> Estimate | None:
+        """Spend a small share of the coming cost on trials. Returns that of a stronger window."""
+        best, sampler = self._lattices[-1], self._sampler
+        coming = min(stopping.points_needed(self._lattices, self._tolerance), sampler.room(best.plan))
+        if coming < 6 * best.n or best.error.max() <= 2 * best.rounding.max():
+            return None
+        unit, d = best.n * best.plan.cost, self._domain.d
+        share = coming * best.plan.cost / 14
+        best, stronger = tuning.best_power(best, self._trials(best.n, min(max(share, 1.1 * unit), 5 * unit)))
+        tuned = tuning.best_frames(best, self._trials(best.n, min(share / 2, 6 * unit)))
+        sweep = d * (2 if best.plan.frames else 1) * unit
+        if d > 1 and not self._swept and sweep < share / 2 and (share / 2 < _GROWTH * sweep or best.n > 4096 << d // 2):
+            self._swept = True
+            tuned = tuning.best_by_coordinate(tuned, self._trials(best.n, share))
+        self._lattices[-1] = tuned
+        return stronger if tuned is best else None
+
+    def _next_size(self) -> float:
+        last = self._lattices[-1]
+        needed, room = stopping.points_needed(self._lattices, self._tolerance), self._sampler.room(last.plan)
+        if last.flat:
+            needed = max(needed, _GROWTH * last.n)
+        n = max(needed, 1.5 * last.n) if needed < _LEAP * last.n else _GROWTH * last.n
+        last_chance = n > room / 3 or (n > room / 12 and needed > room / 3)
+        return room if last_chance and last.score < math.inf else n
+
+    def _consider_sobol(self, next_size: float) -> None:
+        """Keep Sobol' replicates abreast of slowly converging lattices, and let them take over."""
+        lattices, sampler, tolerance = self._lattices, self._sampler, self._tolerance
+        last = lattices[-1]
+        plan = replace(last.plan, powers=(0,) * self._domain.d)
+        room = sampler.room(plan)
+        goal, final = min(stopping.points_needed(lattices, tolerance), room), next_size >= room
+        slow = stopping.rate(lattices) < 2 and last.n**-1.5 < last.score < math.inf
+        if not slow or goal < 6 * last.n or (len(lattices) < 2 and not final):
+            return
+
+        def promising() -> bool:
+            if final and stopping.points_needed(self._nets, tolerance) > room:
+                return stopping.likely_error(self._nets, room) < stopping.likely_error(lattices, room)
+            needed = stopping.points_needed(self._nets, tolerance)
+            return needed < min(goal, room if final else _LEAP * last.n)
+
+        replicates = self._replicates
+        while replicates is None or replicates.plan != plan or replicates.n < last.n * 0.7:
+            if self._grow_replicates(plan, last.n / 8) is None:
+                return
+            replicates = self._replicates
+        committed = final and promising()
+        while committed or promising():
+            self._record(self._nets[-1], confirmed=True)
+            if self._finished or self._grow_replicates(plan, 0) is None:
+                self._finished = True
+                return
+
+
+def _will_overtake(stronger: Estimate, lattices: list[Estimate], n: float) -> bool:
+    """Whether a stronger window, behind at the pilot's size, is the better one at size n.
+
+    For a smooth integrand the best power is about a third of the number of correct digits.
+    """
+    last = lattices[-1]
+    digits = -math.log10(max(stopping.likely_error(lattices, n), 1e-300))
+    smooth = stopping.rate(lattices) > 1.3
+    close = stronger.score < last.score * n / last.n
+    return smooth and close and digits > 2.5 * float(np.mean(stronger.plan.powers)) and n > 6 * last.n

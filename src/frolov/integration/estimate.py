@@ -1,0 +1,124 @@
+"""An estimate and its error bar, from the sums of one lattice or of several Sobol' replicates."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from frolov.integration.plan import Plan
+from frolov.integration.tally import Tally, total
+from frolov.support.types import Array, Floats
+
+_EPS = float(np.finfo(float).eps)
+# The error bar of a lattice is this multiple of this quantile; see docs/methods.md.
+_LATTICE_FACTOR, _LATTICE_QUANTILE = 3.0, 0.7
+_SOBOL_CONFIDENCE = 0.999
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One number for each component, in units of exp(shift)."""
+
+    value: Array
+    error: Floats
+    typical: Floats  # the likely size of the error, without the margin: for comparing methods
+    absolute: Floats  # ∫|f|
+    shift: Floats
+    n: float  # points of the cube
+    plan: Plan
+    method: str
+    spread: float  # the share of the nodes that carry the mass
+    flat: bool  # whether the integrand looked constant
+    summit: Floats
+
+    @property
+    def rounding(self) -> Floats:
+        """No error bar is smaller."""
+        return (4 + np.abs(self.shift)) * self.absolute * _EPS
+
+    @property
+    def score(self) -> float:
+        """The worst error against ∫|f|; infinite if nothing has been seen."""
+        return self.relative(self.error)
+
+    def relative(self, errors: Floats) -> float:
+        if not self.absolute.any():
+            return math.inf
+        ratios = np.where(errors == 0, 0, errors / self.absolute)
+        return float(np.nan_to_num(ratios, nan=math.inf, posinf=math.inf).max())
+
+    def widened(self, extra: Floats) -> "Estimate":
+        extra = np.nan_to_num(extra, nan=math.inf, posinf=math.inf)
+        return replace(self, error=self.error + extra, typical=self.typical + extra / 4)
+
+    def at_least(self, error: Floats) -> "Estimate":
+        return replace(self, error=np.fmax(self.error, error))
+
+    def in_my_units(self, other: "Estimate", amounts: Array) -> Array:
+        return np.where(amounts == 0, 0, amounts * np.exp(other.shift - self.shift))
+
+
+def from_lattice(tally: Tally, n: float, plan: Plan) -> Estimate:
+    """The lattice's error is the sum of the integrand's spectrum over the dual lattice.
+
+    The classes are the cosets of a sublattice, so the Fourier coefficients of their sums are the
+    same sum over shifted copies of the dual lattice: some thirty errors of rules of this size that
+    lack the admissible lattice's advantage. They come at no extra evaluation.
+    """
+    plain, weight = tally.sums.sum(axis=0) / n, tally.weights.sum() / n
+    spectrum = np.fft.fft(tally.sums, axis=0)[1:] / n
+    of_weights = np.fft.fft(tally.weights)[1:, None] / n
+    # Dividing by the weights' sum makes constants exact, but hurts where f is far from constant.
+    normalized = plain / weight
+    sizes = np.sort(np.abs([spectrum, (spectrum - normalized * of_weights) / weight]), axis=1)
+    high, low = sizes[:, int(_LATTICE_QUANTILE * len(spectrum))], sizes[:, len(spectrum) // 4]
+    divide = high[1] < high[0]
+    value, error = np.where(divide, normalized, plain), _LATTICE_FACTOR * high.min(axis=0)
+    flat = bool(np.all(high[1] <= 1e-14 * np.abs(plain)) and np.all(high[1] <= 1e-3 * high[0]))
+    return _finished(tally, n, plan, "frolov", value, error, np.where(divide, low[1], low[0]), flat)
+
+
+def from_replicates(tallies: Sequence[Tally], size: int, plan: Plan) -> Estimate:
+    """Independent replicates of `size` points each, and Student's interval."""
+    whole, count = total(tallies), len(tallies)
+    means = np.array([t.sums.sum(axis=0) * np.exp(t.shift - whole.shift) for t in tallies]) / size
+    value = means.mean(axis=0)
+    deviation = np.hypot.reduce(np.abs(means - value), axis=0) / math.sqrt(count * (count - 1))
+    error = special.stdtrit(count - 1, _SOBOL_CONFIDENCE) * deviation
+    # Replicates of a step function often agree exactly, and are all off by a node's worth.
+    agree = deviation <= 4 * _EPS * np.abs(value)
+    flat = bool(np.all(agree & (whole.peak <= np.abs(value) * (1 + 1e-9))))
+    error = np.where(agree & (not flat), whole.peak / size, error)
+    return _finished(whole, count * size, plan, "sobol", value, error, 0.6 * deviation, flat)
+
+
+def _finished(
+    tally: Tally,
+    n: float,
+    plan: Plan,
+    method: str,
+    value: Array,
+    error: Floats,
+    typical: Floats,
+    flat: bool,
+) -> Estimate:
+    seen = tally.peak > 0
+    carriers = (tally.absolute[seen] / tally.peak[seen]).min(initial=math.inf) if seen.any() else 0
+    spread = carriers / (tally.weights.sum() / tally.peak_weight) if carriers > 4 else 0.0
+    absolute, shift = tally.absolute / n, np.where(seen, tally.shift, 0)
+    estimate = Estimate(value, error, typical, absolute, shift, n, plan, method, spread, flat, tally.summit)
+    return estimate.widened(estimate.rounding + _beyond_rim(tally, plan) / n)
+
+
+def _beyond_rim(tally: Tally, plan: Plan) -> Floats:
+    """The mass that lies nearer to a face, or farther out, than float64 lets a node go.
+
+    For f like distance^-α it is α/(1 - α) times what the moved nodes give, and their share of the
+    mass is their share of the volume to the power 1 - α.
+    """
+    if plan.frames or not tally.rim_weight:
+        return 4 * tally.rim
+    exponents = np.log(tally.rim_weight / tally.weights.sum()) / np.log(tally.rim / tally.absolute)
+    return np.where(tally.rim > 0, 2 * tally.rim * np.clip(np.abs(exponents) - 1, 0, 100), 0)

@@ -1,0 +1,106 @@
+"""Pieces of work. Each is a small description from which a worker makes its own nodes."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from frolov.integration.plan import Plan
+from frolov.integration.problem import Problem
+from frolov.integration.tally import CLASSES, Tally, tally_of, total
+from frolov.lattices import enumeration
+from frolov.lattices.bases import reduced_basis
+from frolov.lattices.placement import Search, in_unit_cube
+from frolov.lattices.polynomials import Polynomial
+from frolov.rules.digital_net import sobol_matrices
+from frolov.support.threads import checkpoint
+from frolov.support.types import Array, Floats
+
+_BITS = 52
+
+
+class LatticePiece(NamedTuple):
+    search: Search
+    part: Any
+    labelling: Floats  # labelling·(t - origin) is an integer at each lattice point t
+
+    def batches(self, size: int) -> Iterator[tuple[Floats, Floats]]:
+        offset = self.labelling @ self.search.placement.origin
+        for t in enumeration.stream(self.search, self.part, size):
+            yield t, np.einsum("ij,j->i", t, self.labelling) - offset
+
+
+class SobolPiece(NamedTuple):
+    """The points `start` to `stop` of one scrambled sequence; both are multiples of a power of 2."""
+
+    columns: Array  # the generating matrices' columns, by index bit and coordinate
+    shift: Array
+    start: int
+    stop: int
+
+    def batches(self, size: int) -> Iterator[tuple[Floats, Floats]]:
+        bits = min(size, self.stop - self.start).bit_length() - 1
+        block = np.empty((1 << bits, len(self.shift)), np.int64)
+        block[0] = self.shift
+        for k in range(bits):
+            np.bitwise_xor(block[: 1 << k], self.columns[k], out=block[1 << k : 2 << k])
+        labels = np.arange(float(len(block)))
+        for index in range(self.start, self.stop, len(block)):
+            checkpoint()
+            set_bits = [k for k in range(len(self.columns)) if index >> k & 1]
+            digits = block ^ np.bitwise_xor.reduce(self.columns[set_bits], axis=0)
+            yield (digits + 0.5) * 2.0**-_BITS, labels
+
+
+class Task(NamedTuple):
+    problem: Problem
+    plan: Plan
+    piece: LatticePiece | SobolPiece
+
+
+def run(task: Task) -> Tally:
+    problem, plan, piece = task
+    batches = piece.batches(problem.batch_size)
+    return total(tally_of(problem, plan, t, labels) for t, labels in batches)
+
+
+def piece_count(points: float) -> int:
+    """It depends on nothing but the size, so that the bits do not depend on the workers."""
+    return int(min(max(points / 2048, 1), max(16, points / 2**16), max(256, points / 2**22)))
+
+
+def lattice_pieces(
+    polynomial: Polynomial, n: float, most: int, rng: np.random.Generator
+) -> tuple[list[LatticePiece], float]:
+    """A random lattice of density n or a little less, with 1 to `most` points; and its density."""
+    while True:
+        placement = in_unit_cube(polynomial, n, rng)
+        search = enumeration.search_for(placement)
+        enumeration.require_time(search)
+        parts = search.split(piece_count(n))
+        sizes = [enumeration.count_piece(search, part, most) for part in parts]
+        if 0 < sum(sizes) <= most:
+            break
+        n *= 0.98 if sum(sizes) else 1
+    coefficients = rng.integers(1, CLASSES, placement.d)
+    labelling = np.linalg.solve(reduced_basis(polynomial).T, coefficients) / placement.scale
+    kept = (part for part, size in zip(parts, sizes, strict=True) if size)
+    return [LatticePiece(search, part, labelling) for part in kept], n
+
+
+class Scrambling:
+    """A random lower triangular matrix and a digital shift for each coordinate (Matoušek)."""
+
+    def __init__(self, d: int, rng: np.random.Generator) -> None:
+        diagonal = 1 << np.arange(_BITS - 1, -1, -1)[:, None]
+        self._images = diagonal | rng.integers(0, diagonal, (_BITS, d))  # of each digit
+        self._shift = rng.integers(0, 1 << _BITS, d)
+
+    def pieces(self, start: int, stop: int) -> list[SobolPiece]:
+        """For a range that is the first or the second half of a power of two."""
+        m = stop.bit_length() - 1
+        matrices, bits = sobol_matrices(len(self._shift), max(m, 12))
+        digits = np.array(matrices).T[:m, None] >> (bits - 1 - np.arange(m))[:, None] & 1
+        columns = np.bitwise_xor.reduce(digits * self._images[:m], axis=1)
+        step = (stop - start) >> (piece_count((stop - start) / 8).bit_length() - 1)
+        return [SobolPiece(columns, self._shift, at, at + step) for at in range(start, stop, step)]

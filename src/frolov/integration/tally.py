@@ -1,0 +1,114 @@
+"""The sums that a worker returns for its nodes."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from frolov.integration.plan import Plan
+from frolov.integration.problem import Problem
+from frolov.support.jit import compiled
+from frolov.support.types import Array, Floats
+
+CLASSES = 61  # a prime; see `estimate.from_lattice`
+
+
+class Tally(NamedTuple):
+    """Sums of g = w·f·Jacobian, where w is the window's weight, in units of exp(shift)."""
+
+    sums: Array  # by class and component
+    absolute: Floats  # Σ|g|
+    rim: Floats  # Σ|g| over the nodes that had to be moved
+    peak: Floats  # the largest |g|
+    shift: Floats
+    weights: Floats  # Σw by class
+    rim_weight: float
+    peak_weight: float
+    calls: int
+    undefined: int  # nodes without a finite value; they add nothing to the sums
+    innermost: Floats | None  # the point of the cube behind the one of those farthest from a face
+    summit: Floats  # the point of the cube behind the largest |g| of the first component
+
+    def __add__(self, other: "Tally") -> "Tally":  # type: ignore[override]
+        shift = np.maximum(self.shift, other.shift)
+        with np.errstate(all="ignore"):
+            mine, theirs = np.exp(self.shift - shift), np.exp(other.shift - shift)
+            peaks = self.peak * mine, other.peak * theirs
+            undefined = [t for t in (self.innermost, other.innermost) if t is not None]
+            return Tally(
+                self.sums * mine + other.sums * theirs,
+                self.absolute * mine + other.absolute * theirs,
+                self.rim * mine + other.rim * theirs,
+                np.maximum(*peaks),
+                shift,
+                self.weights + other.weights,
+                self.rim_weight + other.rim_weight,
+                max(self.peak_weight, other.peak_weight),
+                self.calls + other.calls,
+                self.undefined + other.undefined,
+                max(undefined, key=_depth, default=None),
+                self.summit if peaks[0][0] >= peaks[1][0] else other.summit,
+            )
+
+
+def total(tallies: Iterable[Tally]) -> Tally:
+    """A pairwise sum, which loses nothing however many terms it has."""
+    pending: list[Tally] = []
+    for count, tally in enumerate(tallies, start=1):
+        for _ in range((count & -count).bit_length() - 1):
+            tally = pending.pop() + tally
+        pending.append(tally)
+    return sum(pending[-2::-1], pending[-1])
+
+
+def tally_of(problem: Problem, plan: Plan, t: Floats, labels: Floats) -> Tally:
+    """Evaluate at points of the cube. A point's class is its rounded label modulo `CLASSES`."""
+    tallies = []
+    with np.errstate(all="ignore"):
+        for weights, points in plan.nodes(problem.domain, t):
+            raw, calls = problem.values(points)
+            undefined = problem.undefined(raw)
+            rows = t[undefined.any(axis=1)] if undefined.any() else t[:0]
+            if len(rows):
+                raw = np.where(undefined, -np.inf if problem.log else 0, raw)
+            values, shift = problem.scaled(raw, points)
+
+            sums, sizes = np.zeros((CLASSES, len(shift)), values.dtype), np.zeros((3, len(shift)))
+            by_class = np.zeros(CLASSES)
+            summit = _add(np.ascontiguousarray(values), weights, labels, points.rim, sums, sizes, by_class)
+            of_weights = by_class / plan.cost, float(weights[points.rim].sum()), float(weights.max())
+            innermost = rows[np.argmax(_depth(rows))] if len(rows) else None
+            rest = calls, len(rows), innermost, t[summit].copy()
+            tallies.append(Tally(sums, sizes[0], sizes[1], sizes[2], shift, *of_weights, *rest))
+    return total(tallies)
+
+
+def _depth(t: Floats) -> Any:
+    return np.minimum(t, 1 - t).min(axis=-1)
+
+
+@compiled
+def _add(
+    values: Array,
+    weights: Floats,
+    labels: Floats,
+    rim: Array,
+    sums: Array,
+    sizes: Floats,
+    by_class: Floats,
+) -> int:
+    """The rows of `sizes` take Σ|g|, its part on the rim, and max|g|. Returns the summit's row."""
+    summit = 0
+    for i in range(len(values)):
+        group = np.uint64(np.int64(np.rint(labels[i])) % CLASSES)
+        by_class[group] += weights[i]
+        for c in range(values.shape[1]):
+            g = weights[i] * values[i, c]
+            sums[group, c] += g
+            sizes[0, c] += abs(g)
+            if rim[i]:
+                sizes[1, c] += abs(g)
+            if abs(g) > sizes[2, c]:
+                sizes[2, c] = abs(g)
+                summit = summit if c else i
+    return summit

@@ -1,0 +1,60 @@
+"""What to do about nodes at which the integrand is NaN or infinite."""
+
+import numpy as np
+
+from frolov.integration.plan import Plan
+from frolov.integration.problem import Problem
+from frolov.integration.tally import Tally
+from frolov.support.integrand import non_finite_error
+from frolov.support.types import Floats
+
+_PROBES, _ZOOMS = 12, 3
+_VANISHED = 1e-12  # of ∫|f|
+_AT_A_FACE = 1e-7
+
+
+def most_calls(plan: Plan) -> int:
+    """What `lost_mass` may spend."""
+    return plan.cost * (_PROBES * _ZOOMS + 2)
+
+
+def lost_mass(problem: Problem, plan: Plan, tally: Tally) -> tuple[Floats, int]:
+    """How much the undefined nodes may have added to the sums, and the evaluations spent.
+
+    We walk from the centre towards the innermost of them, and take the integrand where it is last
+    defined. The loss is forgiven far out in a tail where that has vanished, and within rounding of
+    a face. Anywhere else it is the user's to know, and raises.
+    """
+    t, domain = np.asarray(tally.innermost), problem.domain
+    near = np.minimum(t, 1 - t)
+    low, high, last, calls = 0.0, 1.0, np.full(problem.components, np.inf), 0
+    for _ in range(_ZOOMS):
+        steps = np.linspace(low, high, _PROBES, endpoint=False)
+        path = 0.5 + np.sign(t - 0.5) * (0.5 - 0.5 * (2 * near) ** steps[:, None])
+        sizes = np.zeros((_PROBES, problem.components))
+        for weights, points in plan.nodes(domain, path):
+            raw, count = problem.values(points)
+            undefined, calls = problem.undefined(raw), calls + count
+            values, shift = problem.scaled(np.where(undefined, -np.inf, raw), points)
+            rescaled = np.where(values == 0, 0, np.abs(values) * np.exp(shift - tally.shift))
+            sizes += np.where(undefined, np.nan, weights[:, None] * rescaled)
+        defined = np.flatnonzero(~np.isnan(sizes).any(axis=1))
+        if not len(defined):
+            break
+        last = sizes[defined[-1]]
+        low, high = steps[defined[-1]], steps[defined[-1]] + (high - low) / _PROBES
+
+    lost = last * tally.undefined
+    if not domain.finite.all() and np.all(lost <= _VANISHED * tally.absolute):
+        return lost, calls
+    for _, points in plan.nodes(domain, t[None]):
+        x = points.x[0].copy()
+        if np.isfinite(lost).all() and domain.distance_to_face(x) < _AT_A_FACE:
+            continue
+        raw, count = problem.values(points)
+        calls += count
+        if problem.undefined(raw).any():
+            if not problem.vectorized:
+                problem.f(x.copy(), *problem.args)  # raises again, if that is what it did
+            raise non_finite_error(x, raw[0][problem.undefined(raw)[0]])
+    return lost, calls

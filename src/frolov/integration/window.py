@@ -1,0 +1,58 @@
+"""The change of variable that makes an integrand vanish on the faces of the unit cube.
+
+With the power p it is u(t) with u'(t) ∝ (t(1 - t))^p, which is the regularized incomplete beta
+function u = t^(p+1)·Σ_{k≤p} C(p+k, k)·(1 - t)^k. We keep u as an *edge*: the distance to the nearer
+face, negative for the upper one. So a point near the upper face keeps its digits too.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from frolov.support.jit import compiled_allocating
+from frolov.support.types import Floats, Ints
+
+POWERS = (0, 1, 2, 3, 4, 6, 9, 13, 20)
+NEAREST = 1e-100  # no edge is smaller
+_BLOCK = 256
+
+
+def window(t: Floats, powers: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """The edges of the points' images, and the Jacobian at each point."""
+    return _window(t, np.array(powers), _coefficients())
+
+
+@cache
+def _coefficients() -> Floats:
+    size = range(POWERS[-1] + 1)
+    return np.array([[math.comb(p + k, k) for k in size] for p in size], float)
+
+
+@compiled_allocating
+def _window(t: Floats, powers: Ints, coefficients: Floats) -> tuple[Floats, Floats]:
+    edges, weights = np.empty(t.shape), np.empty(len(t))
+    # One coordinate of a block of points at a time, so that the innermost loops vectorise.
+    near, series, power = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    for start in range(0, len(t), _BLOCK):
+        block, out, weight = t[start:], edges[start:], weights[start:]
+        size = min(_BLOCK, len(block))
+        for i in range(size):
+            weight[i] = 1.0
+        for j in range(len(powers)):
+            p = powers[j]
+            leading = coefficients[p, p]
+            for i in range(size):
+                near[i] = min(block[i, j], 1 - block[i, j])
+            for i in range(size):
+                series[i], power[i] = leading, near[i]
+                weight[i] *= (2 * p + 1) * leading
+            for k in range(p - 1, -1, -1):
+                coefficient = coefficients[p, k]
+                for i in range(size):
+                    series[i] = series[i] * (1 - near[i]) + coefficient
+                    power[i] *= near[i]
+                    weight[i] *= near[i] * (1 - near[i])
+            for i in range(size):
+                out[i, j] = math.copysign(max(power[i] * series[i], NEAREST), 0.5 - block[i, j])
+    return edges, weights
