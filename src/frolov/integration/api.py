@@ -197,7 +197,9 @@ def _solve(
 
 def _tolerance(name: str, value: object) -> float:
     if not (isinstance(value, numbers.Real) and 0 <= float(value) < math.inf):
-        raise ValueError(f"the tolerance {name} must be a finite non-negative number, not {value!r}")
+        raise ValueError(
+            f"the tolerance {name} must be a finite non-negative number, not {value!r}"
+        )
     return float(value)
 
 
@@ -221,7 +223,9 @@ def _with_shape(problem: Problem, team: Workers) -> Problem:
     shape = evaluate(problem.f, x, problem.args, problem.vectorized).shape[1:] if len(x) else ()
     team.charge(len(x))
     if 0 in shape:
-        raise ValueError(f"the integrand's values have shape {shape}: there is nothing to integrate")
+        raise ValueError(
+            f"the integrand's values have shape {shape}: there is nothing to integrate"
+        )
     return replace(problem, shape=shape)
 
 

@@ -57,7 +57,10 @@ def climb(
         # Widening along the step makes the strides grow on a long slope.
         root = np.column_stack([root, step * (gamma < 1)])
         moved, widened = mean + factor @ step, triangular(factor @ root)
-        if not (np.abs(widened).max() < 1e60 and np.all(np.diag(widened) > 1e-15 * np.abs(moved) + 1e-200)):
+        if not (
+            np.abs(widened).max() < 1e60
+            and np.all(np.diag(widened) > 1e-15 * np.abs(moved) + 1e-200)
+        ):
             break
         mean, factor = moved, widened
         settled += gamma == 1 and stride < 1 and 0.5 < stretches[-1] <= stretches[0] < 1.8

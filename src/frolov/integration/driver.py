@@ -16,6 +16,7 @@ from frolov.integration.stopping import Tolerance
 MOST_AUTO_LATTICE_DIMENSIONS = 12
 _GROWTH = 4
 _LEAP = 16  # the most that a forecast is trusted for
+_HOPELESS = 3  # a forecast of this many budgets is believed
 _PILOT_SHARE = 1 / 30  # of the budget, for the last rule before the final one
 _WIDE = 100  # a box with a side this long may well hide a lump
 
@@ -56,12 +57,12 @@ class Driver:
 
     def _run_lattices(self, plan: Plan, n: float) -> None:
         sampler, lattices = self._sampler, self._lattices
+        untuned: list[Estimate] = []  # a trial can win by missing something, so none is a check
         while True:
             estimate = self._find_mass(plan, n)
-            if lattices:
-                estimate = stopping.against_previous(estimate, lattices[-1])
             lattices.append(estimate)
-            self._record(estimate, confirmed=len(lattices) > 1)
+            untuned = stopping.comparable([*untuned, estimate])
+            self._record(stopping.cross_checked(untuned), confirmed=len(untuned) > 1)
             if self._finished or sampler.room(estimate.plan) < estimate.n:
                 return
 
@@ -96,7 +97,7 @@ class Driver:
     def _record(self, estimate: Estimate, confirmed: bool) -> None:
         """Only an estimate that an earlier one stands behind can end the integration."""
         workers, tolerance = self._sampler.workers, self._tolerance
-        believed = confirmed and stopping.is_believable(estimate, workers.budget)
+        believed = confirmed and estimate.n >= stopping.fewest_points(estimate, workers.budget)
         self.converged = believed and tolerance.is_met(estimate)
         self._finished = self.converged or (believed and tolerance.is_below_rounding(estimate))
         self.history.append((workers.used, estimate))
@@ -148,28 +149,46 @@ class Driver:
     def _tune(self) -> Estimate | None:
         """Spend a small share of the coming cost on trials. Returns that of a stronger window."""
         best, sampler = self._lattices[-1], self._sampler
-        coming = min(stopping.points_needed(self._lattices, self._tolerance), sampler.room(best.plan))
+        coming = min(
+            stopping.points_needed(self._lattices, self._tolerance), sampler.room(best.plan)
+        )
         if coming < 6 * best.n or best.error.max() <= 2 * best.rounding.max():
             return None
         unit, d = best.n * best.plan.cost, self._domain.d
         share = coming * best.plan.cost / 14
-        best, stronger = tuning.best_power(best, self._trials(best.n, min(max(share, 1.1 * unit), 5 * unit)))
+        best, stronger = tuning.best_power(
+            best, self._trials(best.n, min(max(share, 1.1 * unit), 5 * unit))
+        )
         tuned = tuning.best_frames(best, self._trials(best.n, min(share / 2, 6 * unit)))
         sweep = d * (2 if best.plan.frames else 1) * unit
-        if d > 1 and not self._swept and sweep < share / 2 and (share / 2 < _GROWTH * sweep or best.n > 4096 << d // 2):
+        if (
+            d > 1
+            and not self._swept
+            and sweep < share / 2
+            and (share / 2 < _GROWTH * sweep or best.n > 4096 << d // 2)
+        ):
             self._swept = True
             tuned = tuning.best_by_coordinate(tuned, self._trials(best.n, share))
         self._lattices[-1] = tuned
         return stronger if tuned is best else None
 
     def _next_size(self) -> float:
+        """Aim at a lattice that meets the tolerance, and at one before it to check it against."""
         last = self._lattices[-1]
-        needed, room = stopping.points_needed(self._lattices, self._tolerance), self._sampler.room(last.plan)
-        if last.flat:
-            needed = max(needed, _GROWTH * last.n)
-        n = max(needed, 1.5 * last.n) if needed < _LEAP * last.n else _GROWTH * last.n
-        last_chance = n > room / 3 or (n > room / 12 and needed > room / 3)
-        return room if last_chance and last.score < math.inf else n
+        needed = stopping.points_needed(self._lattices, self._tolerance)
+        room = self._sampler.room(last.plan)
+        if last.score == math.inf:
+            return _GROWTH * last.n
+        needed = max(needed, 1.05 * stopping.fewest_points(last, self._sampler.workers.budget))
+        if needed > _HOPELESS * room:
+            return room if _GROWTH * last.n > room / 12 else _GROWTH * last.n
+        goal = min(needed, room)
+        if goal > _LEAP * last.n:
+            return _GROWTH * last.n
+        if goal > _GROWTH * last.n:
+            return min(goal / 2.5, room / 4.5)
+        n = max(goal, 1.2 * last.n)
+        return room if n > room / 2.2 else n
 
     def _consider_sobol(self, next_size: float) -> None:
         """Keep Sobol' replicates abreast of slowly converging lattices, and let them take over."""
@@ -184,7 +203,9 @@ class Driver:
 
         def promising() -> bool:
             if final and stopping.points_needed(self._nets, tolerance) > room:
-                return stopping.likely_error(self._nets, room) < stopping.likely_error(lattices, room)
+                return stopping.likely_error(self._nets, room) < stopping.likely_error(
+                    lattices, room
+                )
             needed = stopping.points_needed(self._nets, tolerance)
             return needed < min(goal, room if final else _LEAP * last.n)
 
@@ -204,10 +225,11 @@ class Driver:
 def _will_overtake(stronger: Estimate, lattices: list[Estimate], n: float) -> bool:
     """Whether a stronger window, behind at the pilot's size, is the better one at size n.
 
-    For a smooth integrand the best power is about a third of the number of correct digits.
+    For a smooth integrand the best power is about half the number of digits in the error bar.
     """
-    last = lattices[-1]
-    digits = -math.log10(max(stopping.likely_error(lattices, n), 1e-300))
-    smooth = stopping.rate(lattices) > 1.3
-    close = stronger.score < last.score * n / last.n
-    return smooth and close and digits > 2.5 * float(np.mean(stronger.plan.powers)) and n > 6 * last.n
+    last, growth = lattices[-1], n / lattices[-1].n
+    rate = stopping.rate(lattices)
+    digits = -math.log10(max(last.score / growth**rate, 1e-300))
+    close = stronger.score < last.score * growth**0.6
+    wanted = digits > 1.6 * float(np.mean(stronger.plan.powers))
+    return rate > 1.25 and close and wanted and growth > 6

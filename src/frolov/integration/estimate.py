@@ -9,11 +9,11 @@ from scipy import special
 
 from frolov.integration.plan import Plan
 from frolov.integration.tally import Tally, total
+from frolov.integration.window import NEAREST
 from frolov.support.types import Array, Floats
 
 _EPS = float(np.finfo(float).eps)
-# The error bar of a lattice is this multiple of this quantile; see docs/methods.md.
-_LATTICE_FACTOR, _LATTICE_QUANTILE = 3.0, 0.7
+_LOW, _HIGH = slice(2, 16), slice(30, 52)  # ranks among the 60 shifted copies
 _SOBOL_CONFIDENCE = 0.999
 
 
@@ -24,6 +24,7 @@ class Estimate:
     value: Array
     error: Floats
     typical: Floats  # the likely size of the error, without the margin: for comparing methods
+    fixed: Floats  # the part of the error that rules share, so that comparing them misses it
     absolute: Floats  # ∫|f|
     shift: Floats
     n: float  # points of the cube
@@ -36,7 +37,7 @@ class Estimate:
     @property
     def rounding(self) -> Floats:
         """No error bar is smaller."""
-        return (4 + np.abs(self.shift)) * self.absolute * _EPS
+        return (4 + 8 * bool(self.plan.frames) + np.abs(self.shift)) * self.absolute * _EPS
 
     @property
     def score(self) -> float:
@@ -51,7 +52,8 @@ class Estimate:
 
     def widened(self, extra: Floats) -> "Estimate":
         extra = np.nan_to_num(extra, nan=math.inf, posinf=math.inf)
-        return replace(self, error=self.error + extra, typical=self.typical + extra / 4)
+        error, typical = self.error + extra, self.typical + extra / 4
+        return replace(self, error=error, typical=typical, fixed=self.fixed + extra)
 
     def at_least(self, error: Floats) -> "Estimate":
         return replace(self, error=np.fmax(self.error, error))
@@ -60,7 +62,7 @@ class Estimate:
         return np.where(amounts == 0, 0, amounts * np.exp(other.shift - self.shift))
 
 
-def from_lattice(tally: Tally, n: float, plan: Plan) -> Estimate:
+def from_lattice(tally: Tally, n: float, determinant: float, plan: Plan) -> Estimate:
     """The lattice's error is the sum of the integrand's spectrum over the dual lattice.
 
     The classes are the cosets of a sublattice, so the Fourier coefficients of their sums are the
@@ -72,12 +74,21 @@ def from_lattice(tally: Tally, n: float, plan: Plan) -> Estimate:
     of_weights = np.fft.fft(tally.weights)[1:, None] / n
     # Dividing by the weights' sum makes constants exact, but hurts where f is far from constant.
     normalized = plain / weight
-    sizes = np.sort(np.abs([spectrum, (spectrum - normalized * of_weights) / weight]), axis=1)
-    high, low = sizes[:, int(_LATTICE_QUANTILE * len(spectrum))], sizes[:, len(spectrum) // 4]
-    divide = high[1] < high[0]
-    value, error = np.where(divide, normalized, plain), _LATTICE_FACTOR * high.min(axis=0)
-    flat = bool(np.all(high[1] <= 1e-14 * np.abs(plain)) and np.all(high[1] <= 1e-3 * high[0]))
-    return _finished(tally, n, plan, "frolov", value, error, np.where(divide, low[1], low[0]), flat)
+    sizes = np.abs([spectrum, (spectrum - normalized * of_weights) / weight])
+    logs = np.log(np.sort(sizes, axis=1))
+    lows, highs = np.exp(logs[:, _LOW].mean(axis=1)), np.exp(logs[:, _HIGH].mean(axis=1))
+    divide = np.sqrt(lows[1]) * np.sqrt(highs[1]) < np.sqrt(lows[0]) * np.sqrt(highs[0])
+    low, high = np.where(divide, lows[1], lows[0]), np.where(divide, highs[1], highs[0])
+    flat = bool(np.all(highs[1] <= 1e-3 * highs[0]))
+
+    # The advantage sets in as n passes the determinant, and is larger where the spectrum is steep.
+    # The constants are fitted to Genz's families; docs/methods.md has the reasoning.
+    maturity = (n / determinant) ** 0.2
+    error = np.fmax(low * np.clip(10 / maturity, 4, 40), high / 1000)
+    steepness = np.nan_to_num(2 * np.log10(high / low), nan=1, posinf=1) ** 2
+    typical = low / np.clip(2 * maturity, 1, 3) ** steepness
+    value = np.where(divide, normalized, plain)
+    return _finished(tally, n, plan, "frolov", value, error, typical, flat)
 
 
 def from_replicates(tallies: Sequence[Tally], size: int, plan: Plan) -> Estimate:
@@ -108,17 +119,22 @@ def _finished(
     carriers = (tally.absolute[seen] / tally.peak[seen]).min(initial=math.inf) if seen.any() else 0
     spread = carriers / (tally.weights.sum() / tally.peak_weight) if carriers > 4 else 0.0
     absolute, shift = tally.absolute / n, np.where(seen, tally.shift, 0)
-    estimate = Estimate(value, error, typical, absolute, shift, n, plan, method, spread, flat, tally.summit)
+    sizes = error, typical, np.zeros(len(error)), absolute
+    estimate = Estimate(value, *sizes, shift, n, plan, method, spread, flat, tally.summit)
     return estimate.widened(estimate.rounding + _beyond_rim(tally, plan) / n)
 
 
 def _beyond_rim(tally: Tally, plan: Plan) -> Floats:
     """The mass that lies nearer to a face, or farther out, than float64 lets a node go.
 
-    For f like distance^-α it is α/(1 - α) times what the moved nodes give, and their share of the
-    mass is their share of the volume to the power 1 - α.
+    For f like distance^(β - 1) it is 1/β - 1 times what the moved nodes give, and their share of
+    the mass is β·v^β, where v is their share of the volume.
     """
-    if plan.frames or not tally.rim_weight:
-        return 4 * tally.rim
-    exponents = np.log(tally.rim_weight / tally.weights.sum()) / np.log(tally.rim / tally.absolute)
-    return np.where(tally.rim > 0, 2 * tally.rim * np.clip(np.abs(exponents) - 1, 0, 100), 0)
+    if not tally.rim.any():
+        return tally.rim
+    volume = NEAREST if plan.frames else tally.rim_weight / tally.weights.sum()
+    length = max(-np.log(volume), 1)
+    beta, share = np.ones(len(tally.rim)), tally.rim / tally.absolute
+    for _ in range(10):
+        beta = np.clip(np.log(beta / share) / length, 0.3 / length, 1)
+    return np.where(tally.rim > 0, 4 * tally.rim * (1 / beta - 1), 0)

@@ -54,7 +54,9 @@ class Locator:
         if len(live):
             self._witnesses = y, logs - log_densities[:, None] - math.log(count)
         frames: list[Frame] = []
-        for c in live[np.unique(np.linspace(0, len(live) - 1, min(len(live), _MOST_COMPONENTS)).astype(int))]:
+        for c in live[
+            np.unique(np.linspace(0, len(live) - 1, min(len(live), _MOST_COMPONENTS)).astype(int))
+        ]:
             self._add_lumps(frames, int(c), y, widths, logs[:, c])
         return frames
 

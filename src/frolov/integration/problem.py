@@ -62,7 +62,10 @@ class Problem:
         require_same_shape(self.shape, raw.shape[1:])
         raw = raw.reshape(calls, self.components)
         if calls < len(live):
-            raw, found = np.full((len(live), raw.shape[1]), -np.inf if self.log else 0, raw.dtype), raw
+            raw, found = (
+                np.full((len(live), raw.shape[1]), -np.inf if self.log else 0, raw.dtype),
+                raw,
+            )
             raw[live] = found
         return Values(raw, calls)
 

@@ -12,7 +12,7 @@ from frolov.integration.plan import Plan
 from frolov.integration.problem import Problem
 from frolov.integration.tally import Tally, total
 from frolov.integration.workers import Workers
-from frolov.lattices.polynomials import DIMENSIONS, MAX_DEGREE, named_polynomial
+from frolov.lattices.polynomials import DIMENSIONS, MAX_DEGREE, discriminant, named_polynomial
 
 LATTICE_DIMENSIONS = sorted({*DIMENSIONS["improved"], *DIMENSIONS["chebyshev"]})
 _REPLICATES, _FEWEST_REPLICATES = 8, 6
@@ -36,7 +36,8 @@ class Sampler:
         n = min(n, room - min(d * math.sqrt(room) / 4, room / 8))  # N strays from n
         pieces, n = lattice_pieces(polynomial, n, room, self.rng)
         tally = total(self.workers.run([Task(self.problem, plan, piece) for piece in pieces]))
-        return self.with_doubts(from_lattice(tally, n, plan), tally)
+        determinant = math.sqrt(discriminant(polynomial))
+        return self.with_doubts(from_lattice(tally, n, determinant, plan), tally)
 
     def with_doubts(self, estimate: Estimate, tally: Tally) -> Estimate:
         if tally.undefined:
@@ -46,7 +47,10 @@ class Sampler:
             estimate = estimate.widened(lost / estimate.n)
         estimate = estimate.widened(self.locator.out_of_reach(estimate))
         family = estimate.plan.family
-        if family not in self._best_of_family or estimate.score < self._best_of_family[family].score:
+        if (
+            family not in self._best_of_family
+            or estimate.score < self._best_of_family[family].score
+        ):
             self._best_of_family[family] = estimate
         return self.with_mass_seen_elsewhere(estimate)
 
@@ -89,9 +93,14 @@ class Replicates:
             return None
 
         old, d = self._sequences[:count], sampler.problem.domain.d
-        scramblings = [s for s, _ in old] + [Scrambling(d, sampler.rng) for _ in range(count - have)]
+        scramblings = [s for s, _ in old] + [
+            Scrambling(d, sampler.rng) for _ in range(count - have)
+        ]
         starts = [self.size if i < have else 0 for i in range(count)]
-        pieces = [s.pieces(at, size) if at < size else [] for s, at in zip(scramblings, starts, strict=True)]
+        pieces = [
+            s.pieces(at, size) if at < size else []
+            for s, at in zip(scramblings, starts, strict=True)
+        ]
         tasks = [Task(sampler.problem, self.plan, piece) for group in pieces for piece in group]
         fresh = iter(sampler.workers.run(tasks))
         tallies = [
@@ -99,12 +108,16 @@ class Replicates:
             for i, group in enumerate(pieces)
         ]
         self._sequences, self.size = list(zip(scramblings, tallies, strict=True)), size
-        return sampler.with_doubts(self._steadied(from_replicates(tallies, size, self.plan)), total(tallies))
+        return sampler.with_doubts(
+            self._steadied(from_replicates(tallies, size, self.plan)), total(tallies)
+        )
 
     def _steadied(self, estimate: Estimate) -> Estimate:
         """A few replicates can agree by luck; they rarely do so at several sizes in a row."""
         floor = np.zeros(len(estimate.error))
         for other in self._earlier[-_LEVELS_REMEMBERED:]:
-            floor = np.fmax(floor, estimate.in_my_units(other, other.error) * other.n / estimate.n / 2)
+            floor = np.fmax(
+                floor, estimate.in_my_units(other, other.error) * other.n / estimate.n / 2
+            )
         self._earlier.append(estimate)
         return estimate.at_least(floor)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from frolov.integration.estimate import Estimate
 from frolov.support.types import Array, Floats
 
 _ZERO = 1e-13  # of ∫|f|: a smaller integral cannot be told from 0 in float64
-_FLAT_POINTS = 1 << 15  # before an integrand is believed to be constant
+_FEWEST_POINTS, _FLAT_POINTS = 2000, 30_000
 _RATES = {"frolov": (0.6, 1.2, 4.0), "sobol": (0.5, 0.8, 1.0)}  # least, usual and most
 
 
@@ -44,7 +44,9 @@ class Tolerance:
     def is_below_rounding(self, estimate: Estimate) -> bool:
         """Whether all that keeps the estimate from the tolerance is rounding."""
         short = estimate.error > self.allowed(estimate)
-        stuck = (estimate.error < 2 * estimate.rounding) & (self.allowed(estimate) < estimate.rounding)
+        stuck = (estimate.error < 2 * estimate.rounding) & (
+            self.allowed(estimate) < estimate.rounding
+        )
         return bool((self.rtol or self.atol) and short.any() and stuck[short].all())
 
     def zero_within_rounding(self, estimate: Estimate) -> Array:
@@ -52,26 +54,56 @@ class Tolerance:
         return np.asarray((estimate.error > strict) & (estimate.error <= self.allowed(estimate)))
 
 
-def is_believable(estimate: Estimate, budget: int) -> bool:
-    """An integrand that looks constant may differ on a small part, which takes many points to hit."""
-    return not estimate.flat or estimate.n >= min(_FLAT_POINTS, budget / 4)
+def fewest_points(estimate: Estimate, budget: int) -> float:
+    """An estimate from fewer points is not believed, since a small feature may lie between them."""
+    if estimate.flat and not estimate.plan.family:  # looks constant, and no search has been made
+        return min(_FLAT_POINTS, budget / 4)
+    return min(_FEWEST_POINTS, budget / 16)
 
 
-def against_previous(estimate: Estimate, previous: Estimate) -> Estimate:
-    """Widen a lattice's error bar by what an independent, smaller lattice says against it."""
-    gap = np.abs(estimate.in_my_units(previous, previous.value) - estimate.value)
-    # If the earlier bar was too short by some factor, this one may be so too.
-    overrun = gap / np.abs(estimate.in_my_units(previous, previous.error))
-    # And the number of digits does not do much better than double from one to the next.
-    plausible = gap * np.minimum(10 * gap / estimate.absolute, 1) * min(1, 4 * previous.n / estimate.n)
-    return estimate.at_least(np.fmax(np.minimum(gap, estimate.error * overrun), plausible))
+def comparable(estimates: Sequence[Estimate]) -> list[Estimate]:
+    """The last estimate, and those before it that looked in the same place and saw something."""
+    *earlier, last = estimates
+    return [*(e for e in earlier if e.plan.family == last.plan.family and e.absolute.any()), last]
+
+
+def cross_checked(lattices: Sequence[Estimate]) -> Estimate:
+    """The last lattice's estimate, with what the earlier, independent ones say of its error bar.
+
+    Their distances from it show how far their own bars were too long, which shortens this one.
+    But a lattice that lines up with an oblique kink or ridge cannot see so itself: the bar always
+    covers the distance to the lattice before, and more of them once a bar has been too short.
+    """
+    last, earlier = lattices[-1], lattices[-5:-1]
+    if not earlier:
+        return last
+    gaps, overruns = _gaps(lattices)
+    shares = np.array([other.n / last.n for other in earlier])[:, None]
+    error = last.error
+    if len(earlier) > 1:
+        shortened = np.maximum(10 * overruns[-3:].max(axis=0) * error, 8 * gaps[-1])
+        error = np.fmin(error, shortened + last.fixed)
+    error = np.fmax(error, gaps[-1] * (1.1 + shares[-1]))
+    distrust = 2 * gaps * shares ** np.where(overruns > 1, 1, 2)
+    error = np.fmax(error, np.where((overruns > 1).any(axis=0), distrust.max(axis=0), 0))
+    return replace(last, error=error)
+
+
+def _gaps(lattices: Sequence[Estimate]) -> tuple[Floats, Floats]:
+    """The distances of up to four earlier lattices from the last, also in units of their bars."""
+    last, earlier = lattices[-1], lattices[-5:-1]
+    gaps = np.abs([last.in_my_units(other, other.value) - last.value for other in earlier])
+    bars = np.array([last.in_my_units(other, other.error) for other in earlier])
+    return gaps, np.where(gaps <= 64 * last.rounding, 0, gaps / bars)
 
 
 def rate(estimates: Sequence[Estimate]) -> float:
     """The power of n by which the error has been falling."""
     last = estimates[-1]
     least, usual, most = _RATES[last.method]
-    smaller = [e for e in estimates if e.n * 3 <= last.n <= e.n * 20 and e.plan.family == last.plan.family]
+    smaller = [
+        e for e in estimates if e.n * 3 <= last.n <= e.n * 20 and e.plan.family == last.plan.family
+    ]
     if not smaller or not all(0 < e.score < math.inf for e in (smaller[0], last)):
         return usual
     slope = math.log(smaller[0].score / last.score) / math.log(last.n / smaller[0].n)
@@ -79,8 +111,14 @@ def rate(estimates: Sequence[Estimate]) -> float:
 
 
 def points_needed(estimates: Sequence[Estimate], tolerance: Tolerance) -> float:
-    excess = max(tolerance.excess(estimates[-1]), 1)
-    return float(estimates[-1].n * min(1.5 * excess, 1e100) ** (1 / rate(estimates)))
+    last, power = estimates[-1], rate(estimates)
+    excess = tolerance.excess(last)
+    estimates = comparable(estimates)
+    if last.method == "frolov" and len(estimates) > 2:  # foresee what `cross_checked` will do
+        excess *= float(
+            np.clip(np.fmin(10 * 2.5**power * _gaps(estimates)[1][-2:].max(), 1), 1e-3, 1)
+        )
+    return float(last.n * min(1.5 * max(excess, 1), 1e100) ** (1 / power))
 
 
 def likely_error(estimates: Sequence[Estimate], n: float) -> float:

@@ -75,8 +75,14 @@ def tally_of(problem: Problem, plan: Plan, t: Floats, labels: Floats) -> Tally:
 
             sums, sizes = np.zeros((CLASSES, len(shift)), values.dtype), np.zeros((3, len(shift)))
             by_class = np.zeros(CLASSES)
-            summit = _add(np.ascontiguousarray(values), weights, labels, points.rim, sums, sizes, by_class)
-            of_weights = by_class / plan.cost, float(weights[points.rim].sum()), float(weights.max())
+            summit = _add(
+                np.ascontiguousarray(values), weights, labels, points.rim, sums, sizes, by_class
+            )
+            of_weights = (
+                by_class / plan.cost,
+                float(weights[points.rim].sum()),
+                float(weights.max()),
+            )
             innermost = rows[np.argmax(_depth(rows))] if len(rows) else None
             rest = calls, len(rows), innermost, t[summit].copy()
             tallies.append(Tally(sums, sizes[0], sizes[1], sizes[2], shift, *of_weights, *rest))
