@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,13 +50,18 @@ class Domain:
 
     def from_edges(self, edges: Floats) -> Points:
         """The linear map from the unit cube, for a finite box."""
-        x, rim = np.empty(edges.shape), np.empty(len(edges), bool)
-        _stretch(edges, self.lower, self.upper, *self._inside(), x, rim)
-        widths = self.upper - self.lower
-        log_volume = math.fsum(np.log(widths))
+        x, rim = np.empty(edges.shape), np.zeros(len(edges), bool)
+        tiles, volume, log_volume = self._box
+        _stretch(edges.ravel(), tiles, x.ravel(), rim, self.d)
         if abs(log_volume) > 600:
             return self._finish(Points(x, rim, self.sign, np.full(len(x), log_volume)))
-        return self._finish(Points(x, rim, self.sign * float(widths.prod())))
+        return self._finish(Points(x, rim, self.sign * volume))
+
+    @cached_property
+    def _box(self) -> tuple[Floats, float, float]:
+        widths = self.upper - self.lower
+        tiles = np.tile([self.lower, self.upper, *self._inside()], 1 + 64 // self.d)
+        return tiles, float(widths.prod()), math.fsum(np.log(widths))
 
     def from_line(self, y: Floats) -> Points:
         """The charts of all coordinates."""
@@ -153,7 +159,7 @@ def between(a: object, b: object, vectorized: bool) -> Domain:
 
 def _limits(name: str, value: object) -> list[Limit]:
     listed = isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
-    entries = list(value) if listed else [value]  # type: ignore[call-overload]
+    entries: list[Any] = list(value) if listed else [value]  # type: ignore[call-overload]
     if not 1 <= len(entries) <= MAX_DIMENSION:
         raise ValueError(f"{name} must have 1 to {MAX_DIMENSION} limits, not {len(entries)}")
     for j, entry in enumerate(entries):
@@ -161,7 +167,7 @@ def _limits(name: str, value: object) -> list[Limit]:
             number = real_array(f"the limits in {name}", entry)
             if number.ndim or np.isnan(number):
                 raise ValueError(
-                    f"{name}[{j}] is {entry}; a limit must be a number other than NaN, or a function"
+                    f"{name}[{j}] is {entry}; give a number other than NaN, or a function"
                 )
             entries[j] = float(number)
     return entries
@@ -200,14 +206,16 @@ def under_normal(mean: object, cov: object) -> Domain:
 
 
 @compiled
-def _stretch(
-    edges: Floats, lower: Floats, upper: Floats, least: Floats, most: Floats, x: Floats, rim: Array
-) -> None:
-    for i in range(len(edges)):
-        moved = False
-        for j in range(len(lower)):
-            face = lower[j] if edges[i, j] > 0 else upper[j]
-            value = face + (upper[j] - lower[j]) * edges[i, j]
-            x[i, j] = min(max(value, least[j]), most[j])
-            moved |= (x[i, j] != value) | (abs(edges[i, j]) <= NEAREST)
-        rim[i] = moved
+def _stretch(edges: Floats, tiles: Floats, x: Floats, rim: Array, d: int) -> None:
+    """All arrays are flat. The rows of `tiles` repeat lower, upper, least and most."""
+    lower, upper, least, most = tiles[0], tiles[1], tiles[2], tiles[3]
+    for start in range(0, len(edges), len(lower)):
+        block, out, moved = edges[start : start + len(lower)], x[start:], False
+        for k in range(len(block)):
+            low, high = lower[k], upper[k]
+            value = (low if block[k] > 0 else high) + (high - low) * block[k]
+            out[k] = value
+            moved |= (value < least[k]) | (value > most[k]) | (abs(block[k]) <= NEAREST)
+        for k in range(len(block) if moved else 0):
+            if not least[k] <= out[k] <= most[k] or abs(block[k]) <= NEAREST:
+                out[k], rim[(start + k) // d] = min(max(out[k], least[k]), most[k]), True

@@ -16,7 +16,7 @@ from frolov.integration.stopping import Tolerance
 MOST_AUTO_LATTICE_DIMENSIONS = 12
 _GROWTH = 4
 _LEAP = 16  # the most that a forecast is trusted for
-_HOPELESS = 3  # a forecast of this many budgets is believed
+_HOPELESS = 20  # a forecast of this many budgets is believed
 _PILOT_SHARE = 1 / 30  # of the budget, for the last rule before the final one
 _WIDE = 100  # a box with a side this long may well hide a lump
 
@@ -203,9 +203,10 @@ class Driver:
 
         def promising() -> bool:
             if final and stopping.points_needed(self._nets, tolerance) > room:
-                return stopping.likely_error(self._nets, room) < stopping.likely_error(
-                    lattices, room
-                )
+                # Up to d = 8 the lattices' rate is still rising at a pilot's size.
+                bonus = 2.5 if self._domain.d <= 8 else 1
+                of_nets = stopping.likely_error(self._nets, room)
+                return bonus * of_nets < stopping.likely_error(lattices, room)
             needed = stopping.points_needed(self._nets, tolerance)
             return needed < min(goal, room if final else _LEAP * last.n)
 

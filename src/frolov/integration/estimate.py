@@ -37,7 +37,8 @@ class Estimate:
     @property
     def rounding(self) -> Floats:
         """No error bar is smaller."""
-        return (4 + 8 * bool(self.plan.frames) + np.abs(self.shift)) * self.absolute * _EPS
+        roundings = 4 + 8 * bool(self.plan.frames) + np.abs(self.shift)
+        return np.asarray(roundings * self.absolute * _EPS)
 
     @property
     def score(self) -> float:

@@ -92,5 +92,5 @@ class Frame:
 
 def triangular(factor: Floats) -> Floats:
     """Cholesky's factor of factor·factorᵀ, without forming that product."""
-    lower = np.linalg.qr(factor.T, mode="r").T
+    lower = np.linalg.qr(factor.T).R.T
     return np.asarray(lower * np.where(np.diag(lower) < 0, -1.0, 1.0))

@@ -13,6 +13,7 @@ from frolov.lattices.bases import reduced_basis
 from frolov.lattices.placement import Search, in_unit_cube
 from frolov.lattices.polynomials import Polynomial
 from frolov.rules.digital_net import sobol_matrices
+from frolov.support.jit import compiled
 from frolov.support.threads import checkpoint
 from frolov.support.types import Array, Floats
 
@@ -25,13 +26,24 @@ class LatticePiece(NamedTuple):
     labelling: Floats  # labelling·(t - origin) is an integer at each lattice point t
 
     def batches(self, size: int) -> Iterator[tuple[Floats, Floats]]:
-        offset = self.labelling @ self.search.placement.origin
+        offset = float(self.labelling @ self.search.placement.origin)
         for t in enumeration.stream(self.search, self.part, size):
-            yield t, np.einsum("ij,j->i", t, self.labelling) - offset
+            labels = np.empty(len(t))
+            _label(t, self.labelling, offset, labels)
+            yield t, labels
+
+
+@compiled
+def _label(t: Floats, labelling: Floats, offset: float, labels: Floats) -> None:
+    for i in range(len(t)):
+        label = -offset
+        for j in range(len(labelling)):
+            label += t[i, j] * labelling[j]
+        labels[i] = label
 
 
 class SobolPiece(NamedTuple):
-    """The points `start` to `stop` of one scrambled sequence; both are multiples of a power of 2."""
+    """The points `start` to `stop` of one scrambled sequence: an aligned power of 2."""
 
     columns: Array  # the generating matrices' columns, by index bit and coordinate
     shift: Array
@@ -39,17 +51,28 @@ class SobolPiece(NamedTuple):
     stop: int
 
     def batches(self, size: int) -> Iterator[tuple[Floats, Floats]]:
-        bits = min(size, self.stop - self.start).bit_length() - 1
-        block = np.empty((1 << bits, len(self.shift)), np.int64)
-        block[0] = self.shift
-        for k in range(bits):
-            np.bitwise_xor(block[: 1 << k], self.columns[k], out=block[1 << k : 2 << k])
-        labels = np.arange(float(len(block)))
-        for index in range(self.start, self.stop, len(block)):
+        rows = 1 << min(size, self.stop - self.start).bit_length() - 1
+        labels = np.arange(float(rows))
+        for index in range(self.start, self.stop, rows):
             checkpoint()
-            set_bits = [k for k in range(len(self.columns)) if index >> k & 1]
-            digits = block ^ np.bitwise_xor.reduce(self.columns[set_bits], axis=0)
-            yield (digits + 0.5) * 2.0**-_BITS, labels
+            t = np.empty((rows, len(self.shift)))
+            _sobol_block(self.columns, index, self.shift.copy(), t)
+            yield t, labels
+
+
+@compiled
+def _sobol_block(columns: Array, first: int, digits: Array, t: Floats) -> None:
+    """The points from index `first` on, in Gray code order. `digits` starts as the shift."""
+    for k in range(len(columns)):
+        for j in range(len(digits)):
+            digits[j] ^= columns[k, j] * (first >> k & 1)
+    for i in range(len(t)):
+        k = 0
+        while k + 1 < len(columns) and i >> k & 1:
+            k += 1
+        for j in range(len(digits)):
+            t[i, j] = (digits[j] + 0.5) * 2.0**-_BITS
+            digits[j] ^= columns[k, j]
 
 
 class Task(NamedTuple):
@@ -66,7 +89,7 @@ def run(task: Task) -> Tally:
 
 def piece_count(points: float) -> int:
     """It depends on nothing but the size, so that the bits do not depend on the workers."""
-    return int(min(max(points / 2048, 1), max(16, points / 2**16), max(256, points / 2**22)))
+    return int(min(max(points / 4096, 1), max(16, points / 2**16), max(256, points / 2**22)))
 
 
 def lattice_pieces(
@@ -102,5 +125,5 @@ class Scrambling:
         matrices, bits = sobol_matrices(len(self._shift), max(m, 12))
         digits = np.array(matrices).T[:m, None] >> (bits - 1 - np.arange(m))[:, None] & 1
         columns = np.bitwise_xor.reduce(digits * self._images[:m], axis=1)
-        step = (stop - start) >> (piece_count((stop - start) / 8).bit_length() - 1)
+        step = (stop - start) >> (piece_count((stop - start) / 16).bit_length() - 1)
         return [SobolPiece(columns, self._shift, at, at + step) for at in range(start, stop, step)]

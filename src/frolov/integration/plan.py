@@ -40,7 +40,7 @@ class Plan:
                 bells = np.array([other.log_bell(y) for other in self.frames])
                 log_factor += special.log_softmax(bells, axis=0)[index]
             points = domain.from_line(y)
-            yield weights, points._replace(log_factor=points.log_factor + log_factor)
+            yield weights, points._replace(log_factor=log_factor + np.asarray(points.log_factor))
 
     def reaches(self, y: Floats, n: float) -> Array:
         """Whether n points of the cube are likely to give a node as far out as each y."""

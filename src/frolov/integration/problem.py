@@ -1,6 +1,7 @@
 """The integrand on its domain, as a real array times a scale that cannot overflow."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,13 +30,14 @@ class Problem:
     log: bool
     shape: tuple[int, ...] = ()  # of one value
 
-    @property
+    @cached_property
     def components(self) -> int:
         return int(np.prod(self.shape))
 
     @property
     def batch_size(self) -> int:
-        return min(max(_BATCH_NUMBERS // max(self.components, self.domain.d), 8), _BATCH_ROWS)
+        rows = _BATCH_ROWS * (2 if self.domain.d <= 3 else 1)
+        return min(max(_BATCH_NUMBERS // max(self.components, self.domain.d), 8), rows)
 
     def call(self, x: Floats) -> Array:
         """The integrand's own values. Overflows are ours to judge, so NumPy keeps quiet."""
@@ -52,7 +54,7 @@ class Problem:
 
     def values(self, points: Points) -> Values:
         """The integrand is not called at points that weigh nothing."""
-        live = np.broadcast_to(points.factor != 0, len(points.x))
+        live = np.full(len(points.x), points.factor != 0)
         if points.log_factor is not None:
             live = live & (points.log_factor > (-1e100 if self.log else -2000))
         calls = int(np.count_nonzero(live))
@@ -76,7 +78,7 @@ class Problem:
         return ~np.isfinite(raw)
 
     def scaled(self, raw: Array, points: Points) -> tuple[Array, Floats]:
-        """The values times the points' factors, as array·exp(shift) with a shift for each column."""
+        """The values times the points' factors, as array·exp(shift), a shift to a column."""
         log_factor, shift = points.log_factor, np.zeros(raw.shape[1])
         if self.log:
             logs = raw if log_factor is None else raw + log_factor[:, None]

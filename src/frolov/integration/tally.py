@@ -11,6 +11,7 @@ from frolov.support.jit import compiled
 from frolov.support.types import Array, Floats
 
 CLASSES = 61  # a prime; see `estimate.from_lattice`
+_LABEL_OFFSET = 2.0**46 + 0.5  # rounds a label, and makes it positive
 
 
 class Tally(NamedTuple):
@@ -78,14 +79,21 @@ def tally_of(problem: Problem, plan: Plan, t: Floats, labels: Floats) -> Tally:
             summit = _add(
                 np.ascontiguousarray(values), weights, labels, points.rim, sums, sizes, by_class
             )
-            of_weights = (
-                by_class / plan.cost,
-                float(weights[points.rim].sum()),
-                float(weights.max()),
+            tally = Tally(
+                sums,
+                absolute=sizes[0],
+                rim=sizes[1],
+                peak=sizes[2],
+                shift=shift,
+                weights=by_class / plan.cost,
+                rim_weight=float(weights[points.rim].sum()),
+                peak_weight=float(weights.max()),
+                calls=calls,
+                undefined=len(rows),
+                innermost=rows[np.argmax(_depth(rows))] if len(rows) else None,
+                summit=t[summit].copy(),
             )
-            innermost = rows[np.argmax(_depth(rows))] if len(rows) else None
-            rest = calls, len(rows), innermost, t[summit].copy()
-            tallies.append(Tally(sums, sizes[0], sizes[1], sizes[2], shift, *of_weights, *rest))
+            tallies.append(tally)
     return total(tallies)
 
 
@@ -106,7 +114,7 @@ def _add(
     """The rows of `sizes` take Σ|g|, its part on the rim, and max|g|. Returns the summit's row."""
     summit = 0
     for i in range(len(values)):
-        group = np.uint64(np.int64(np.rint(labels[i])) % CLASSES)
+        group = np.uint64(np.int64(labels[i] + _LABEL_OFFSET)) % np.uint64(CLASSES)
         by_class[group] += weights[i]
         for c in range(values.shape[1]):
             g = weights[i] * values[i, c]

@@ -20,6 +20,8 @@ _BLOCK = 256
 
 def window(t: Floats, powers: tuple[int, ...]) -> tuple[Floats, Floats]:
     """The edges of the points' images, and the Jacobian at each point."""
+    if not any(powers):
+        return t - np.rint(t), np.ones(len(t))
     return _window(t, np.array(powers), _coefficients())
 
 
@@ -31,28 +33,34 @@ def _coefficients() -> Floats:
 
 @compiled_allocating
 def _window(t: Floats, powers: Ints, coefficients: Floats) -> tuple[Floats, Floats]:
-    edges, weights = np.empty(t.shape), np.empty(len(t))
+    edges, weights = np.empty(t.shape), np.ones(len(t))
     # One coordinate of a block of points at a time, so that the innermost loops vectorise.
-    near, series, power = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    side, near, far = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    series, product = np.empty(_BLOCK), np.empty(_BLOCK)
     for start in range(0, len(t), _BLOCK):
         block, out, weight = t[start:], edges[start:], weights[start:]
         size = min(_BLOCK, len(block))
-        for i in range(size):
-            weight[i] = 1.0
         for j in range(len(powers)):
             p = powers[j]
             leading = coefficients[p, p]
             for i in range(size):
-                near[i] = min(block[i, j], 1 - block[i, j])
+                side[i] = block[i, j]
             for i in range(size):
-                series[i], power[i] = leading, near[i]
+                near[i] = min(side[i], 1 - side[i])
+                far[i] = 1 - near[i]
+            for i in range(size):
+                series[i], product[i] = leading * near[i], near[i]
                 weight[i] *= (2 * p + 1) * leading
+            # Horner's scheme, with one more factor `near` at each step; `product` is its power.
             for k in range(p - 1, -1, -1):
                 coefficient = coefficients[p, k]
                 for i in range(size):
-                    series[i] = series[i] * (1 - near[i]) + coefficient
-                    power[i] *= near[i]
-                    weight[i] *= near[i] * (1 - near[i])
+                    both = near[i] * far[i]
+                    product[i] *= near[i]
+                    series[i] = series[i] * both + coefficient * product[i]
+                    weight[i] *= both
             for i in range(size):
-                out[i, j] = math.copysign(max(power[i] * series[i], NEAREST), 0.5 - block[i, j])
+                series[i] = math.copysign(max(series[i], NEAREST), 0.5 - side[i])
+            for i in range(size):
+                out[i, j] = series[i]
     return edges, weights

@@ -38,7 +38,7 @@ def error_bound(
     --------
     >>> from frolov import error_bound
     >>> print(f"{error_bound(2, 2**20, 2):.1e}")
-    3.1e-07
+    2.2e-07
     """
     chosen, log_n = lattice_for(lattice, d), math.log2(positive_number("n", n))
     orders = smoothness_vector(smoothness, chosen.d)

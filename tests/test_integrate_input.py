@@ -1,0 +1,88 @@
+import math
+import re
+
+import numpy as np
+import pytest
+from kinds import cube, squares
+
+from frolov import expectation, integrate
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"a": [0, 0, 0]}, "unequal lengths"),
+        ({"a": [0, np.nan]}, "NaN"),
+        ({"a": [], "b": []}, "1 to 1000 limits"),
+        ({"b": [1, lambda x: np.ones(3)]}, "one number for each row"),
+        ({"b": [1, lambda x: np.log(x[:, 0] - 0.5)]}, "must be finite"),
+        ({"rtol": -1e-3}, "rtol"),
+        ({"atol": np.nan}, "atol"),
+        ({"max_evals": 5}, "too small for an error estimate"),
+        ({"method": "gauss"}, "'auto', 'frolov' or 'sobol'"),
+        ({"a": [0] * 17, "b": [1] * 17, "method": "frolov"}, "1 to 16 and 32"),
+        ({"workers": 0}, "workers"),
+        ({"f": lambda x: x[0] * x[1]}, "vectorized=False"),
+        ({"f": lambda x: 1.0}, "vectorized=False"),
+        ({"f": lambda x: None}, "must return numbers"),
+        ({"f": lambda x: np.ones((len(x), 1 + (len(x) > 50)))}, "changed between calls"),
+    ],
+)
+def test_bad_input_names_its_cause(options, cause):
+    with pytest.raises(ValueError, match=re.escape(cause)):
+        integrate(**{"f": squares, "a": [0, 0], "b": [1, 1]} | options)
+
+
+@pytest.mark.parametrize(
+    ("cov", "cause"),
+    [
+        ([[1, 0.5], [0.4, 1]], "symmetric"),
+        ([[1, 2], [2, 1]], "positive semi-definite"),
+        ([[1, 0], [0, -1e-3]], "positive semi-definite"),
+        ([[1, 0], [0, np.nan]], "finite"),
+        (np.eye(3), "shape"),
+    ],
+)
+def test_a_bad_covariance(cov, cause):
+    with pytest.raises(ValueError, match=cause):
+        expectation(squares, [0, 0], cov)
+
+
+@pytest.mark.parametrize(
+    ("f", "a", "b"),
+    [
+        (lambda x: np.sqrt(x[:, 0] - 0.5), 0, 1),
+        (lambda x: np.sqrt(x[:, 0] - 1e-3), 0, 1),
+        (lambda x: np.sqrt(3 - x[:, 0]) * np.exp(-(x[:, 0] ** 2)), -np.inf, np.inf),
+        (lambda x: np.where(abs(x[:, 0] - 0.3) < 0.01, np.inf, 1), 0, 1),
+    ],
+)
+def test_an_undefined_value_shows_its_point(f, a, b):
+    with pytest.raises(ValueError, match="non-finite") as caught:
+        integrate(f, [a], [b])
+    shown = float(re.search(r"x = \[(.*?)\]", str(caught.value))[1])
+    with np.errstate(invalid="ignore"):
+        assert not np.isfinite(f(np.array([[shown]])))
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_the_integrands_exception_arrives_unchanged(workers):
+    error = KeyError("mine")
+
+    def f(x):
+        if len(x) > 1000:
+            raise error
+        return squares(x)
+
+    with pytest.raises(KeyError) as caught:
+        integrate(f, *cube(4), workers=workers)
+    assert caught.value is error
+
+
+def test_pythons_own_overflow_is_forgiven_in_a_tail_only():
+    def logistic(point):
+        return math.exp(point[0]) / (1 + math.exp(point[0])) ** 2
+
+    assert integrate(logistic, -np.inf, np.inf, vectorized=False).estimate == pytest.approx(1)
+    with pytest.raises(OverflowError):
+        integrate(lambda point: math.exp(800 * point[0]), 0, 1, vectorized=False)

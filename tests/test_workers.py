@@ -1,0 +1,74 @@
+import multiprocessing
+import os
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from kinds import cube, space
+
+from frolov import integrate
+
+pytestmark = pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
+
+
+def wave(x):
+    return np.exp(-np.sum((x - 0.3) ** 2, axis=1))[:, None] * np.cos(x[:, :2])
+
+
+def same_bits(first, second):
+    return all(
+        np.array_equal(getattr(first, name), getattr(second, name))
+        for name in ("estimate", "error", "n_evals")
+    )
+
+
+@pytest.fixture(scope="module")
+def processes():
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        yield pool
+
+
+@pytest.mark.parametrize(
+    ("limits", "method"), [(cube(5), "frolov"), (space(3), "auto"), (cube(4), "sobol")]
+)
+def test_any_workers_give_the_same_bits(limits, method, processes):
+    def run(workers, rng=7):
+        return integrate(
+            wave, *limits, rtol=0, max_evals=2**17, method=method, rng=rng, workers=workers
+        )
+
+    alone = run(1)
+    with ThreadPoolExecutor(3) as threads:
+        assert all(same_bits(alone, run(workers)) for workers in (2, 5, threads, processes))
+    assert not same_bits(alone, run(1, rng=8))
+
+
+def test_a_function_that_cannot_be_sent_to_processes(processes):
+    with pytest.raises(ValueError, match="cannot be sent to a process pool"):
+        integrate(lambda x: x[:, 0], *cube(2), workers=processes)
+
+
+def test_a_dask_cluster_survives_the_end_of_a_worker(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    caller, mark = os.getpid(), tmp_path / "ended"
+
+    def fatal_once(x):
+        if os.getpid() != caller and len(x) > 4000:
+            try:
+                Path(mark).touch(exist_ok=False)
+                os._exit(1)
+            except FileExistsError:
+                pass
+        return np.exp(-np.sum(x**2, axis=1))
+
+    options = {"rtol": 0, "max_evals": 2**18}
+    cluster = distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+    with cluster, distributed.Client(cluster) as client:
+        spread = integrate(fatal_once, *cube(5), workers=client.get_executor(), **options)
+        direct = integrate(fatal_once, *cube(5), workers=client, **options)
+    assert mark.exists()
+    assert same_bits(spread, integrate(fatal_once, *cube(5), **options))
+    assert same_bits(spread, direct)
