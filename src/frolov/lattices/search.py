@@ -46,7 +46,7 @@ def search_polynomials(
         The degree, from 1 to 16.
     budget : int, optional
         The number of matrices to try; 0 gives the Chebyshev factors alone. The default grows with
-        d up to 400,000, which takes under a minute.
+        d up to 300,000, which takes under a minute.
     count : int
         The most polynomials to return.
     rng : int or numpy.random.Generator
@@ -66,7 +66,7 @@ def search_polynomials(
     """
     d = whole_number(f"the degree d (nodes past {MAX_DEGREE} take days to find)", d, 1, MAX_DEGREE)
     if budget is None:
-        budget = min(25 << 2 * (d - 1), 400_000)
+        budget = min(25 << 2 * (d - 1), 300_000)
     budget, count = whole_number("budget", budget, 0, _MOST_BUDGET), whole_number("count", count)
     generator = random_generator(rng)
     found = {discriminant(factor): factor for factor in reversed(chebyshev_factors(d))}

@@ -7,7 +7,6 @@ triple, with one part more than the numbers that it adds, so that long sums lose
 so the branches on it cost nothing. A modular kind is (p, 0, 1/p).
 """
 
-
 from frolov.support.jit import inlined
 from frolov.support.simd import Lanes, at, fma, if_less, load, spread, store
 from frolov.support.types import Floats

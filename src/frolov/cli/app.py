@@ -1,0 +1,70 @@
+"""The command `frolov`. Its modules import the library late, so that --help answers at once."""
+
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from frolov._version import __version__
+from frolov.cli import compare, error, integrate, lattices, points, reproduce
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+# A formula may begin with a minus sign.
+app.command(context_settings={"ignore_unknown_options": True})(integrate.integrate)
+app.command()(points.points)
+app.command()(error.error)
+app.add_typer(lattices.app, name="lattices")
+app.command()(compare.compare)
+app.command()(reproduce.reproduce)
+
+
+@app.callback(invoke_without_command=True)
+def _frolov(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Integrals by Frolov's lattice rule, and exact worst-case errors of cubature rules."""
+    if version or context.invoked_subcommand is None:
+        print(f"frolov {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # unwinds, so no partial file stays
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    sys.exit(run(sys.argv[1:]))
+
+
+def run(arguments: list[str]) -> int:
+    """The exit status: 2 after a user's mistake, which takes one line; 130 after Ctrl-C."""
+    command = typer.main.get_command(app)
+    try:
+        with command.make_context("frolov", arguments) as context:
+            command.invoke(context)
+        sys.stdout.flush()
+    except typer.Exit as stop:
+        return stop.exit_code
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # the reader has enough; Python must not flush again on its way out
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception as mistake:
+        text = _in_words(mistake)
+        if text is None:
+            raise
+        print("frolov: " + " ".join(text.split()), file=sys.stderr)
+        return 2
+    return 0
+
+
+def _in_words(mistake: Exception) -> str | None:
+    if hasattr(mistake, "format_message"):  # from the parser of the command line
+        return f"{mistake.format_message()} See --help."
+    if isinstance(mistake, OSError) and mistake.filename:
+        return f"{mistake.filename}: {mistake.strerror}"
+    if isinstance(mistake, ValueError | OSError | MemoryError | ArithmeticError | ImportError):
+        return str(mistake) or type(mistake).__name__
+    return None

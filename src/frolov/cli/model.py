@@ -1,0 +1,59 @@
+"""A user's function, given as model.py:name."""
+
+import importlib.util
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+
+class Model(NamedTuple):
+    """It travels to another process as the path and the name."""
+
+    path: Path
+    name: str
+
+    def __call__(self, *arguments: Any) -> Any:
+        return _load(self)(*arguments)
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """What the user's code prints goes to stderr, and what it raises is told in one line."""
+        try:
+            with redirect_stdout(sys.stderr):
+                _load(self)
+                yield
+        except Exception as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            lines = [
+                frame.lineno for frame in frames if frame.filename == str(self.path.absolute())
+            ]
+            if isinstance(error, ValueError | OSError) and not lines:
+                raise
+            place = f"{self.path}, line {lines[-1]}" if lines else self.path
+            raise ValueError(f"{place}: {type(error).__name__}: {error}") from None
+
+
+def model_in(text: str) -> Model | None:
+    path, _, name = text.rpartition(":")
+    if text.endswith(".py"):
+        raise ValueError(f"name the function too, as in {text}:likelihood")
+    return Model(Path(path), name) if path.endswith(".py") else None
+
+
+@cache
+def _load(model: Model) -> Callable[..., Any]:
+    path = model.path.absolute()
+    spec = importlib.util.spec_from_file_location("frolov_model", path)
+    if spec is None or spec.loader is None or not path.is_file():
+        raise ValueError(f"there is no file {model.path}")
+    sys.path.append(str(path.parent))  # for the modules beside it
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    function: Callable[..., Any] | None = getattr(module, model.name, None)
+    if not callable(function):
+        raise ValueError(f"{model.path} has no function named {model.name!r}")
+    return function

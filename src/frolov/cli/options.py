@@ -1,0 +1,94 @@
+"""Options that several commands share, and reading their values."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+if TYPE_CHECKING:
+    from frolov.lattices.lattice import Lattice
+
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Workers = Annotated[int, Option(help="Threads; -1 for all cores.")]
+Dimension = Annotated[int | None, Option("-d", "--dimension", help="The dimension.")]
+Smoothness = Annotated[
+    str, Option("-r", "--smoothness", help="One integer, or one for each coordinate: 1,2,2.")
+]
+Weights = Annotated[
+    str | None, Option(help="A table's weight column: first, last, none, its name or number.")
+]
+LatticeName = Annotated[
+    str | None, Option("--lattice", help="improved, minimal, classical or chebyshev.")
+]
+Polynomial = Annotated[
+    str | None, Option(help="Your own lattice: coefficients, highest power first, as 1,-1,-1.")
+]
+Randomized = Annotated[
+    int | None, Option("--rng", "--seed", help="Randomize the lattice with this seed.")
+]
+Matrices = Annotated[Path | None, Option(help="A net's matrices: an LDData dnet file.")]
+Generator = Annotated[
+    str | None, Option(help="A rank-1 lattice's vector: an LDData file, or as in 1,433.")
+]
+
+
+def number(option: str, text: str) -> float:
+    """A number such as 1e6, 2^20 or pi/2."""
+    from frolov.cli.formula import Formula
+
+    try:
+        value = Formula(text, 0).constant()
+    except ValueError as mistake:
+        raise ValueError(f"{option} must be a number such as 1e6 or 2^20: {mistake}") from None
+    if math.isnan(value):
+        raise ValueError(f"{option} is NaN; give a number")
+    return value
+
+
+def numbers(option: str, text: str) -> list[float]:
+    return [number(option, part) for part in text.split(",")]
+
+
+def integers(option: str, text: str) -> list[int]:
+    try:
+        return [int(part) for part in text.strip("[]() ").replace(",", " ").split()]
+    except ValueError:
+        raise ValueError(f"{option} must be integers with commas between, not {text!r}") from None
+
+
+def orders(text: str, d: int) -> tuple[int, ...]:
+    from frolov.rkhs.kernel import smoothness_vector
+
+    values = integers("the smoothness -r", text)
+    return smoothness_vector(values[0] if len(values) == 1 else values, d)
+
+
+def generator_of(text: str | None) -> Path | tuple[int, ...] | None:
+    if text is None:
+        return None
+    is_list = not text.strip("0123456789,- ")
+    return tuple(integers("--generator", text)) if is_list else Path(text)
+
+
+def lattice_of(
+    name: str | None, polynomial: str | None, d: int | None
+) -> tuple["Lattice | str", int]:
+    from frolov.lattices.lattice import Lattice, lattice_for
+
+    if polynomial is None:
+        if d is None:
+            raise ValueError("give the dimension with -d, or a lattice with --polynomial")
+        return name or "improved", d
+    if name is not None:
+        raise ValueError("--polynomial and a lattice's name both choose the lattice; give one")
+    lattice = Lattice.from_polynomial(integers("--polynomial", polynomial))
+    return lattice_for(lattice, lattice.d if d is None else d), lattice.d
+
+
+def refuse(reason: str, **given: object) -> None:
+    """An option that would have no effect is a mistake."""
+    for name, value in given.items():
+        if value is not None and value is not False:
+            flag = "-" * min(len(name), 2) + name.replace("_", "-")
+            raise ValueError(f"{flag} does not apply {reason}; leave it out")

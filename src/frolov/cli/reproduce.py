@@ -1,0 +1,51 @@
+"""`frolov reproduce`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from frolov.cli import options, output
+from frolov.cli.compare import load_own
+
+
+def reproduce(
+    out: Annotated[Path, Option("-o", "--output", help="The folder.")] = Path("figures"),
+    quick: Annotated[bool, Option("--quick", help="Up to 4096 nodes, in under a minute.")] = False,
+    max_nodes: Annotated[str | None, Option(help="Up to this many nodes, not 2^20.")] = None,
+    matrices: Annotated[
+        Path | None, Option(help="A folder with LDData's Niederreiter-Xing matrices.")
+    ] = None,
+    rule: Annotated[
+        list[str] | None, Option(help="A file with a rule to draw in; repeatable.")
+    ] = None,
+    weights: options.Weights = None,
+    workers: options.Workers = -1,
+    json: options.Json = False,
+) -> None:
+    """Compute the paper's tables and figures, with an index page.
+
+    Each value is kept as it is finished. After an interruption, run the command again.
+    """
+    from frolov.study.paper import FULL_NODES, QUICK_NODES, Study
+    from frolov.support.checks import thread_count, whole_number
+
+    most = QUICK_NODES if quick else FULL_NODES
+    if max_nodes is not None:
+        options.refuse("beside --max-nodes", quick=quick)
+        most = whole_number("--max-nodes", options.number("--max-nodes", max_nodes), 64, 2**22)
+    threads = thread_count(workers)
+    study = Study(out, most, matrices, load_own(rule or [], weights))
+    seconds = sum(job.seconds for job in study.missing) / threads
+    print(
+        f"{len(study.missing)} worst-case errors to compute; the estimated time is "
+        f"{output.duration(seconds)} on {threads} threads",
+        file=sys.stderr,
+    )
+    study.errors.compute(study.missing, threads, output.on_terminal())
+    index = study.write()
+    if json:
+        output.print_json({"index": str(index), "computed": len(study.missing), "max_nodes": most})
+    else:
+        print(f"wrote {index}")

@@ -1,0 +1,107 @@
+"""The built-in rules as families that grow, under the names that the commands take."""
+
+import hashlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from frolov.lattices import enumeration
+from frolov.lattices.placement import in_unit_cube
+from frolov.lattices.polynomials import DIMENSIONS, named_polynomial
+from frolov.rules.digital_net import digital_net_rule
+from frolov.rules.frolov import frolov_rule
+from frolov.rules.rank1 import fibonacci, fibonacci_rule, rank1_rule
+from frolov.rules.rule import Rule
+from frolov.rules.sparse_grid import sparse_grid_rule, sparse_grid_size
+
+NET_ORDERS = {"sobol": 1, "net": 2, "net3": 3}
+NAMES = (*DIMENSIONS, "sparse-grid", "fibonacci", "rank1", *NET_ORDERS)
+_ALIASES = {"frolov": "improved", "sparse": "sparse-grid", "digital-net": "net", "net2": "net"}
+_SLACK = 1.25  # a size this near a range counts as inside
+
+
+def known_name(text: str) -> str | None:
+    name = text.lower().replace("_", "-")
+    name = _ALIASES.get(name, name)
+    return name if name in NAMES else None
+
+
+@dataclass(frozen=True)
+class Family:
+    """Its members differ in one parameter: n, a level, an index, or m."""
+
+    name: str
+    d: int
+    matrices: Path | None = None
+    generator: Path | tuple[int, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if self.name == "fibonacci" and self.d != 2:
+            raise ValueError(f"the Fibonacci lattice has d = 2 only, not {self.d}")
+        if self.name == "rank1" and self.generator is None:
+            raise ValueError("a rank-1 lattice needs --generator: an LDData file, or as in 1,433")
+
+    @property
+    def label(self) -> str:
+        if self.name in NET_ORDERS:
+            source = "Sobol'" if self.matrices is None else self.matrices.name
+            source = "Niederreiter-Xing" if "nx" in source.lower() else source
+            return f"order-{NET_ORDERS[self.name]} net ({source})"
+        others = {"sparse-grid": "sparse grid", "fibonacci": "Fibonacci", "rank1": "rank-1 lattice"}
+        return others.get(self.name, f"{self.name} Frolov")
+
+    @property
+    def identity(self) -> str:
+        """All that the members depend on."""
+        file = self.matrices or self.generator
+        data = hashlib.sha256(file.read_bytes()).hexdigest() if isinstance(file, Path) else file
+        return f"{self.name} d={self.d} {data or ''}".strip()
+
+    def member(self, parameter: float) -> Rule:
+        if self.name in DIMENSIONS:
+            return frolov_rule(self.d, parameter, lattice=self.name)
+        if self.name in NET_ORDERS:
+            order = NET_ORDERS[self.name]
+            return digital_net_rule(self.d, int(parameter), order=order, matrices=self.matrices)
+        if self.generator is not None and self.name == "rank1":
+            return rank1_rule(int(parameter), self.generator, d=self.d)
+        if self.name == "fibonacci":
+            return fibonacci_rule(int(parameter))
+        return sparse_grid_rule(self.d, int(parameter))
+
+    def parameter_near(self, n: float) -> float:
+        """For a lattice n itself; else the parameter of the member nearest in size."""
+        if self.name in DIMENSIONS or self.name == "rank1":
+            return n
+        return min(self._sizes(4 * n + 4), key=lambda member: abs(math.log(member[1] / n)))[0]
+
+    def members(self, least: float, most: float) -> list[tuple[int, int]]:
+        """The parameters and numbers of nodes within a range, each about twice the one before."""
+        kept: list[tuple[int, int]] = []
+        for parameter, size in self._sizes(most * _SLACK):
+            if size * _SLACK >= least and (not kept or size > 1.5 * kept[-1][1]):
+                kept.append((parameter, size))
+        return kept
+
+    def _sizes(self, most: float) -> Iterator[tuple[int, int]]:
+        for k in count():
+            parameter = 1 << k if self.name in DIMENSIONS or self.name == "rank1" else k
+            size = self._size(parameter, most)
+            if size > most:
+                return
+            if size:
+                yield parameter, size
+
+    def _size(self, parameter: int, most: float) -> int:
+        if self.name in DIMENSIONS:  # a skewed lattice has far more than n nodes
+            placement = in_unit_cube(named_polynomial(self.name, self.d), parameter, None)
+            search = enumeration.search_for(placement)
+            enumeration.require_time(search)
+            return enumeration.count_piece(search, search.split(1)[0], most)
+        if self.name == "sparse-grid":
+            return sparse_grid_size(self.d, parameter)
+        if self.name == "fibonacci":
+            return fibonacci(parameter)
+        return parameter if self.name == "rank1" else 1 << parameter
