@@ -47,7 +47,8 @@ def points(
         _write_database(database, lattice or "improved", dimensions, n, suffix or "npz", json)
         return
     from frolov.rules import files
-    from frolov.rules.frolov import streamed_rule
+    from frolov.rules.frolov import iter_points, streamed_rule
+    from frolov.support.files import require_disk
 
     options.refuse("without --database", format=suffix)
     if n is None or (dimensions is not None and len(dimensions) != 1):
@@ -58,13 +59,18 @@ def points(
     out = None if str(out) == "-" else out
     if count:
         options.refuse("beside --count", o=out)
+    density, shown = options.number("-n", n), output.on_terminal()
     if out is not None:
         files.format_of(out)
-    density, shown = options.number("-n", n), output.on_terminal()
+        require_disk(out, 4 * dimension * density)  # before the count, which takes time too
+    elif not (count or json):
+        batches = iter_points(dimension, density, lattice=chosen, rng=rng)
+        sys.stdout.writelines(files.as_text(dimension, batches, 1 / density))
+        return
     source = streamed_rule(dimension, density, chosen, rng, workers, shown)
     summary = source.origin | {"n_nodes": source.size, "weight": 1 / density}
     if out is None and not count:
-        _print(source, summary if json else None)
+        _print_json(source, summary)
         return
     if out is not None:
         _save(source, out, shown)
@@ -95,14 +101,9 @@ def _save(source: "Source", path: Path, shown: bool) -> None:
         files.write(path, source._replace(batches=map(counted, source.batches)))
 
 
-def _print(source: "Source", summary: dict[str, Any] | None) -> None:
+def _print_json(source: "Source", summary: dict[str, Any]) -> None:
     import json
 
-    from frolov.rules.files import as_text
-
-    if summary is None:
-        sys.stdout.writelines(as_text(source))
-        return
     sys.stdout.write(json.dumps(summary)[:-1] + ', "nodes": [')
     for index, batch in enumerate(source.batches):
         sys.stdout.write(", " * (index > 0) + json.dumps(batch.tolist())[1:-1])

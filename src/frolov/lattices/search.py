@@ -1,8 +1,9 @@
 """A search for admissible polynomials of small discriminant.
 
 The characteristic polynomial of a symmetric integer matrix is monic and has real roots only, and a
-sparse matrix keeps the roots close together. So we walk among sparse matrices, by Metropolis' rule
-on the logarithm of the discriminant, and step on irreducible polynomials only.
+sparse matrix keeps the roots close together. So we walk among sparse matrices of size d or a little
+more whose polynomial has an irreducible factor of degree d, by Metropolis' rule on the logarithm
+of that factor's discriminant.
 """
 
 import math
@@ -26,7 +27,8 @@ from frolov.support.progress import progress_bar
 from frolov.support.types import Seed
 
 _STEPS = 4000  # of one walk
-_TEMPERATURES = (1.5, 0.5)  # at its start and its end, in units of the discriminant's logarithm
+_TEMPERATURES = (2.5, 0.6)  # at its start and its end, in units of the discriminant's logarithm
+_EXTRA_ROWS = 4  # the walks take the sizes d, d + 1, ... in turn
 _MOST_BUDGET = 10**8
 
 Entry = tuple[int, int, int]  # row, column, value
@@ -37,8 +39,8 @@ def search_polynomials(
 ) -> list[tuple[int, ...]]:
     """Admissible polynomials of degree d with small discriminants, the smallest first.
 
-    The candidates are the Chebyshev factors of degree d, and the characteristic polynomials of
-    sparse symmetric integer matrices. Of those with the same discriminant, one is kept.
+    The candidates are the Chebyshev factors of degree d, and the factors of characteristic
+    polynomials of sparse symmetric integer matrices. Of those with one discriminant, one is kept.
 
     Parameters
     ----------
@@ -46,7 +48,7 @@ def search_polynomials(
         The degree, from 1 to 16.
     budget : int, optional
         The number of matrices to try; 0 gives the Chebyshev factors alone. The default grows with
-        d up to 300,000, which takes under a minute.
+        d up to 150,000, which takes under a minute.
     count : int
         The most polynomials to return.
     rng : int or numpy.random.Generator
@@ -66,35 +68,36 @@ def search_polynomials(
     """
     d = whole_number(f"the degree d (nodes past {MAX_DEGREE} take days to find)", d, 1, MAX_DEGREE)
     if budget is None:
-        budget = min(25 << 2 * (d - 1), 300_000)
+        budget = min(25 << 2 * (d - 1), 150_000)
     budget, count = whole_number("budget", budget, 0, _MOST_BUDGET), whole_number("count", count)
     generator = random_generator(rng)
     found = {discriminant(factor): factor for factor in reversed(chebyshev_factors(d))}
     with progress_bar(progress, "matrices", budget) as advance:
         for start in range(0, budget, _STEPS):
             steps = min(_STEPS, budget - start)
-            for size, polynomial in _walk(d, steps, generator):
+            for size, polynomial in _walk(d, d + start // _STEPS % _EXTRA_ROWS, steps, generator):
                 found.setdefault(size, polynomial)
             found = dict(islice(sorted(found.items()), count))
             advance(steps)
     return [admissible(found[size]) for size in sorted(found)[:count]]
 
 
-def _walk(d: int, steps: int, rng: np.random.Generator) -> Iterator[tuple[int, Polynomial]]:
+def _walk(
+    d: int, rows: int, steps: int, rng: np.random.Generator
+) -> Iterator[tuple[int, Polynomial]]:
     """The discriminants and polynomials that one walk steps on. It starts from a path."""
-    matrix, current = flint.fmpz_mat(d, d), math.inf
-    _change(matrix, [(i, i + 1, 1) for i in range(d - 1)])
+    matrix, current = flint.fmpz_mat(rows, rows), math.inf
+    _change(matrix, [(i, i + 1, 1) for i in range(rows - 1)])
     allowances = np.geomspace(*_TEMPERATURES, steps) * rng.exponential(size=steps)
-    for allowance, draws in zip(
-        allowances, rng.integers(0, d << 8, (steps, 6)).tolist(), strict=True
-    ):
-        undo = _change(matrix, _move(matrix, d, draws))
-        exact = matrix.charpoly()
-        size = abs(int(exact.resultant(exact.derivative())))
-        if size and math.log(size) <= current + allowance and len(exact.factor()[1]) == 1:
+    all_draws = rng.integers(0, rows << 8, (steps, 6)).tolist()
+    for allowance, draws in zip(allowances, all_draws, strict=True):
+        undo = _change(matrix, _move(matrix, rows, draws))
+        factors = [f for f, _ in matrix.charpoly().factor()[1] if f.degree() == d]
+        size = abs(int(factors[0].resultant(factors[0].derivative()))) if factors else 0
+        if size and math.log(size) <= current + allowance:
             current = math.log(size)
-            yield size, _centred(from_flint(exact))
-        elif current < math.inf or draws[5] % 8:
+            yield size, _centred(from_flint(factors[0]))
+        elif current < math.inf or draws[5] % 8:  # until the first find, it drifts
             _change(matrix, undo[::-1])
 
 

@@ -54,16 +54,20 @@ def write(path: PathLike, source: Source) -> None:
         elif suffix == ".npy":
             _write_npy(stream, (source.size, source.d), source.batches)
         else:
-            for text in as_text(source, _DELIMITERS[suffix]):
+            for text in as_text(source.d, source.batches, source.weights, _DELIMITERS[suffix]):
                 stream.write(text.encode())
 
 
-def as_text(source: Source, delimiter: str = ",") -> Iterator[str]:
+def as_text(
+    d: int, batches: Iterable[Floats], weights: Floats | float, delimiter: str = ","
+) -> Iterator[str]:
     """The table in parts, with the fewest digits that read back to the same bits."""
-    yield delimiter.join([*(f"x{i + 1}" for i in range(source.d)), "weight"]) + "\n"
-    line, row = delimiter.join(["%r"] * (source.d + 1)) + "\n", 0
-    for nodes in _in_parts(source.batches):
-        table = np.column_stack([nodes, source.weights[row : row + len(nodes)]])
+    yield delimiter.join([*(f"x{i + 1}" for i in range(d)), "weight"]) + "\n"
+    line, row = delimiter.join(["%r"] * (d + 1)) + "\n", 0
+    for nodes in _in_parts(batches):
+        table = np.empty((len(nodes), d + 1))
+        table[:, :d] = nodes
+        table[:, d] = weights if isinstance(weights, float) else weights[row : row + len(nodes)]
         yield (line * len(nodes)) % tuple(table.ravel().tolist())
         row += len(nodes)
 

@@ -1,5 +1,6 @@
 """Matplotlib figures without its global state, and the one look of each rule."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -41,6 +42,18 @@ def new_figure(rows: int, columns: int, width: float, height: float) -> tuple[An
 
     figure = Figure(figsize=(columns * width, rows * height + 0.5), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+
+
+def thin_log_ticks(axes: Any) -> None:
+    """Minor ticks and typeset powers take most of the time to draw a logarithmic plot."""
+    raised = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+    for axis in (axes.xaxis, axes.yaxis):
+        low, high = axis.get_view_interval()
+        if high > 100 * low:
+            axis.minorticks_off()
+            axis.set_major_formatter(
+                lambda x, _: f"10{str(round(math.log10(x))).translate(raised)}"
+            )
 
 
 def add_legend(figure: Any, entries: Sequence[tuple[Any, str]]) -> None:

@@ -52,6 +52,7 @@ def draw(panels: Sequence[Panel], errors: Errors) -> Any:
             title=panel.title, xlabel="number of nodes N", ylabel="normalized worst-case error"
         )
         axes.grid(alpha=0.25)
+        canvas.thin_log_ticks(axes)
     canvas.add_legend(figure, [(line, label) for label, line in (curves | slopes).items()])
     return figure
 
@@ -84,7 +85,8 @@ def _slopes(axes: Any, points: Any, orders: tuple[int, ...]) -> dict[str, Any]:
     main = error / 3 * (sizes / sizes[-1]) ** -r
     lines = {f"slope N^-{r}": axes.loglog(sizes, main, ":", color=canvas.GREY)[0]}
     if power:
+        count = "d" if len(set(orders)) == 1 else orders.count(r)
         optimal = main * (np.log(sizes) / np.log(sizes[-1])) ** power
         line = axes.loglog(sizes, optimal, "--", color=canvas.GREY, lw=1)[0]
-        lines[f"slope N^-{r} (log N)^((ν-1)/2), ν least smooth coordinates"] = line
+        lines[f"slope N^-{r} (log N)^(({count}-1)/2)"] = line
     return lines

@@ -24,7 +24,7 @@ def equivalent_bases() -> Picture:
     points = lattice.points_in_box(n, -0.5, 0.5)
     figure, all_axes = canvas.new_figure(1, 3, 3.8, 3.6)
     rows = _rows("lattice", points)
-    changes = {"A": [[1, 0], [0, 1]], "A·U": [[1, 1], [0, 1]], "A·U′": [[1, -1], [-1, 2]]}
+    changes = {"A": [[1, 0], [0, 1]], "A·U": [[1, 1], [0, 1]], "A·U′": [[1, 2], [0, 1]]}
     for axes, (name, change) in zip(all_axes, changes.items(), strict=True):
         first, second = (reduced @ change).T
         corners = np.array([[0, 0], first, first + second, second])

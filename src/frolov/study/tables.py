@@ -1,5 +1,6 @@
 """The paper's two tables: its polynomials, and the counts and times of their enumeration."""
 
+import math
 import time
 from typing import Any
 
@@ -30,12 +31,13 @@ def enumeration_times() -> tuple[Any, list[Row]]:
     rows: list[Row] = []
     cells, sizes = [], [4**k for k in range(5, 11)]
     for d in range(2, 10):
-        frolov_rule(d, 16)  # the lattice's set-up and the compilation are not timed
         cells.append([str(d)])
         for n in sizes:
-            start = time.perf_counter()
-            size = len(frolov_rule(d, n))
-            seconds = time.perf_counter() - start
+            size, seconds = len(frolov_rule(d, n)), math.inf
+            for _ in range(2):
+                start = time.perf_counter()
+                frolov_rule(d, n)
+                seconds = min(seconds, time.perf_counter() - start)
             rows.append({"d": d, "n": n, "n_nodes": size, "seconds": seconds})
             cells[-1].append(f"N = {size}, {1000 * seconds:.2g} ms")
     return _picture(["d", *(f"n = {n}" for n in sizes)], cells), rows

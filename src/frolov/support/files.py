@@ -32,11 +32,7 @@ def whole_file(path: PathLike, at_least: int = 0) -> Iterator[BinaryIO]:
         except OSError as error:
             raise _unwritable(path, error) from None
         with stream:
-            if at_least > shutil.disk_usage(partial).free:
-                raise OSError(
-                    f"{path} would take over {at_least / 1e9:.3g} GB, more than the disk has free; "
-                    "ask for fewer nodes"
-                )
+            require_disk(path, at_least)
             yield stream
         if target.exists():
             partial.chmod(target.stat().st_mode)
@@ -44,6 +40,15 @@ def whole_file(path: PathLike, at_least: int = 0) -> Iterator[BinaryIO]:
     finally:
         if partial.exists():
             partial.unlink()
+
+
+def require_disk(path: PathLike, size: float) -> None:
+    folder = Path(os.path.realpath(path)).parent
+    if folder.is_dir() and size > shutil.disk_usage(folder).free:
+        raise OSError(
+            f"{path} would take over {size / 1e9:.3g} GB, more than the disk has free; "
+            "ask for fewer nodes"
+        )
 
 
 def write_text(path: PathLike, text: str) -> None:

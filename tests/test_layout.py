@@ -1,0 +1,41 @@
+import ast
+import inspect
+
+import pytest
+from reference import ROOT
+
+import frolov
+
+LAYERS = ["cli", "study", "integration", "rkhs", "rules", "lattices", "support"]
+SOURCE = ROOT / "src" / "frolov"
+MODULES = sorted(SOURCE.glob("*/*.py"))
+
+
+def imported(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def test_every_folder_is_a_layer():
+    assert {path.parent.name for path in MODULES} == set(LAYERS)
+
+
+@pytest.mark.parametrize("layer", LAYERS[1:])
+def test_imports_point_down(layer):
+    allowed = {"_version", *LAYERS[LAYERS.index(layer) :]}
+    for path in (SOURCE / layer).glob("*.py"):
+        for name in imported(ast.parse(path.read_text(encoding="utf-8"))):
+            package, _, rest = name.partition(".")
+            assert package != "typer", f"{path} imports {name}"
+            assert package != "frolov" or rest.split(".")[0] in allowed, f"{path} imports {name}"
+
+
+def test_public_functions_have_examples():
+    assert dir(frolov) == frolov.__all__
+    functions = [f for name in frolov.__all__ if inspect.isfunction(f := getattr(frolov, name))]
+    assert len(functions) == 13
+    assert all("Parameters" in f.__doc__ and ">>>" in f.__doc__ for f in functions)
