@@ -117,7 +117,16 @@ def test_the_error_of_a_built_in_rule(frolov, arguments, make):
 
 def test_the_error_of_a_file_shows_what_was_read(frolov):
     Path("mid.csv").write_text("x;w\n0,5;0,5\n")
-    assert frolov("error mid.csv -r 1").out.split()[2:10:1] == "N 1 d 1 sum of weights 0.5".split()
+    assert frolov("error mid.csv -r 1").out.split()[2:10:1] == [
+        "N",
+        "1",
+        "d",
+        "1",
+        "sum",
+        "of",
+        "weights",
+        "0.5",
+    ]
     # 1/12 - 2·(1/2)·(1/8) + (1/4)·(1/4)
     assert frolov("error mid.csv -r 1 --absolute --json").json["error"] == pytest.approx(48**-0.5)
 
@@ -199,7 +208,7 @@ def test_an_interruption_leaves_no_file(tmp_path, stop):
     def listen():  # a background job starts deaf to Ctrl-C
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    arguments = "-m frolov points -d 4 -n 2e7 -o p.csv".split()
+    arguments = ["-m", "frolov", "points", "-d", "4", "-n", "2e7", "-o", "p.csv"]
     with started(*arguments, cwd=tmp_path, preexec_fn=listen) as process:
         while process.poll() is None and not any(f.stat().st_size for f in tmp_path.iterdir()):
             time.sleep(0.02)

@@ -17,17 +17,33 @@ class Tail(IntEnum):
     NORMAL = 0
     LOGISTIC = 1  # falls off exponentially
     HEAVY = 2  # falls off like z^-2
+    UPWARD = 3  # exp(z) is half-logistic: for mass at the start of a half line
+    DOWNWARD = 4  # its mirror image
 
-    def quantile(self, near: Floats) -> tuple[Floats, Floats]:
-        """The z ≥ 0 with the probability `near` above it, and minus its log density."""
+    def quantile(self, edges: Floats) -> tuple[Floats, Floats]:
+        """The z for these points of (0, 1), and minus its log density."""
+        near = np.abs(edges)
+        if self == Tail.DOWNWARD:
+            z, log_slope = Tail.UPWARD.quantile(-edges)
+            return -z, log_slope
+        if self == Tail.UPWARD:
+            below, above = np.where(edges > 0, near, 1 - near), np.where(edges > 0, 1 - near, near)
+            length = np.log1p(2 * below / above)
+            return np.log(length), np.log(2 / (above * (1 + below) * length))
         if self == Tail.NORMAL:
-            z = -special.ndtri(near)
-            return z, 0.5 * z * z + math.log(2 * math.pi) / 2
-        product = near * (1 - near)
-        if self == Tail.LOGISTIC:
-            return LOGISTIC_SCALE * np.log((1 - near) / near), np.log(LOGISTIC_SCALE / product)
-        z = _HEAVY_SCALE * (0.5 - near) / product  # the sinh of the logit
-        return z, np.log(_HEAVY_SCALE * (0.5 - product) / product**2)
+            size = special.ndtri(near)
+            log_slope = 0.5 * size * size + math.log(2 * math.pi) / 2
+        elif self == Tail.LOGISTIC:
+            size = LOGISTIC_SCALE * np.log((1 - near) / near)
+            log_slope = np.log(LOGISTIC_SCALE / (near * (1 - near)))
+        else:
+            product = near * (1 - near)
+            size = _HEAVY_SCALE * (0.5 - near) / product  # the sinh of the logit
+            log_slope = np.log(_HEAVY_SCALE * (0.5 - product) / product**2)
+        return np.copysign(size, -edges), log_slope
+
+
+SYMMETRIC_TAILS = (Tail.NORMAL, Tail.LOGISTIC, Tail.HEAVY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +71,7 @@ class Frame:
         z, log_factor = np.empty(edges.shape), np.full(len(edges), self.log_determinant)
         for tail in sorted(set(self.tails)):
             columns = np.equal(self.tails, tail) if len(set(self.tails)) > 1 else slice(None)
-            size, log_slope = tail.quantile(np.abs(edges[:, columns]))
-            z[:, columns] = np.copysign(size, -edges[:, columns])
+            z[:, columns], log_slope = tail.quantile(edges[:, columns])
             log_factor += np.einsum("ij->i", log_slope)
         return self.mean + z @ self.factor.T, log_factor
 
@@ -77,17 +92,23 @@ class Frame:
         return replace(self, tails=tuple(tails))
 
     def scaled(self, scale: float) -> "Frame":
-        return replace(self, factor=self.factor * np.where(self.plain, 1, scale))
+        outward = np.equal(self.tails, Tail.UPWARD) * 1.0 - np.equal(self.tails, Tail.DOWNWARD)
+        factor = self.factor * np.where(self.plain | (outward != 0), 1, scale)
+        return replace(self, mean=self.mean + outward * math.log(scale), factor=factor)
 
     def along_axes(self) -> "Frame":
         """Without the rotation, which would turn a kink along an axis into an oblique one."""
         return replace(self, factor=np.diag(np.linalg.norm(self.factor, axis=1)))
 
-    def with_plain(self, plain: Array, centres: Floats) -> "Frame":
-        rows = np.where(plain[:, None], 0, self.factor)
-        factor = triangular(np.hstack([rows, np.diag(plain / LOGISTIC_SCALE)]))
-        tails = tuple(Tail.LOGISTIC if p else old for p, old in zip(plain, self.tails, strict=True))
-        return Frame(np.where(plain, centres, self.mean), factor, tails, plain)
+    def undoing_charts(self, chosen: Array, centres: Floats, tail: Tail) -> "Frame":
+        """The chosen coordinates become linear on their interval, or at a half line's start."""
+        if not chosen.any():
+            return self
+        plain = chosen & (tail == Tail.LOGISTIC)
+        own = np.diag(np.where(plain, 1 / LOGISTIC_SCALE, chosen))
+        factor = triangular(np.hstack([np.where(chosen[:, None], 0, self.factor), own]))
+        tails = tuple(tail if new else old for new, old in zip(chosen, self.tails, strict=True))
+        return Frame(np.where(chosen, centres, self.mean), factor, tails, self.plain | plain)
 
 
 def triangular(factor: Floats) -> Floats:

@@ -47,12 +47,13 @@ class Plan:
         if not self.frames:
             return np.ones(len(y), bool)
         edges = window(np.full((1, len(self.powers)), min(1 / n, 0.25)), self.powers)[0]
-        inside = [
-            np.abs(frame.standardized(y))
-            <= [tail.quantile(near)[0] for tail, near in zip(frame.tails, edges[0], strict=True)]
-            for frame in self.frames
-        ]
-        return np.asarray(np.all(inside, axis=2).any(axis=0))
+        reached = np.zeros(len(y), bool)
+        for frame in self.frames:
+            pairs = zip(frame.tails, edges[0], strict=True)
+            low, high = np.transpose([tail.quantile(np.array([e, -e]))[0] for tail, e in pairs])
+            z = frame.standardized(y)
+            reached |= np.all((low <= z) & (z <= high), axis=1)
+        return reached
 
     def stepped(self, steps: int, only: int | None = None) -> "Plan":
         """With stronger or weaker windows, in one coordinate or in all."""

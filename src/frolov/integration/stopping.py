@@ -81,7 +81,8 @@ def cross_checked(lattices: Sequence[Estimate]) -> Estimate:
     shares = np.array([other.n / last.n for other in earlier])[:, None]
     error = last.error
     if len(earlier) > 1:
-        shortened = np.maximum(10 * overruns[-3:].max(axis=0) * error, 8 * gaps[-1])
+        recent = max(np.count_nonzero(shares > 1 / 25), 2)
+        shortened = np.maximum(10 * overruns[-recent:].max(axis=0) * error, 8 * gaps[-1])
         error = np.fmin(error, shortened + last.fixed)
     error = np.fmax(error, gaps[-1] * (1.1 + shares[-1]))
     distrust = 2 * gaps * shares ** np.where(overruns > 1, 1, 2)

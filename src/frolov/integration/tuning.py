@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from operator import methodcaller
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import special
 from frolov.integration import charts
 from frolov.integration.domain import Domain
 from frolov.integration.estimate import Estimate
-from frolov.integration.frame import Frame, Tail
+from frolov.integration.frame import SYMMETRIC_TAILS, Frame, Tail
 from frolov.integration.plan import Plan
 from frolov.support.types import Array
 
@@ -18,6 +19,7 @@ Trial = Callable[[Plan], Estimate | None]  # None when no more trials can be aff
 
 _CLEAR_GAIN = 2.0  # error estimates are noisy, so a small gain proves nothing
 _BROAD = 0.25  # of an interval's width, for the mass within a standard deviation of its centre
+_NEAR_THE_START = 0.35  # for the standard deviation of the logarithm of the distance
 
 
 def first_powers(d: int) -> tuple[int, ...]:
@@ -32,6 +34,9 @@ def best_framing(plan: Plan, domain: Domain, trial: Trial) -> Estimate | None:
         return None
     for change in _framings(plan, domain):
         best = _better(best, _with_frames(best.plan, change), trial, gain=1.2)
+    if np.any(np.isfinite(domain.lower) != np.isfinite(domain.upper)):
+        # Its advantage shows on larger lattices only, so it wins unless it is clearly worse.
+        best = _better(best, _with_frames(best.plan, partial(_from_the_start, domain)), trial, 0.4)
     return best
 
 
@@ -40,11 +45,19 @@ def _framings(plan: Plan, domain: Domain) -> Iterator[Callable[[Frame], Frame]]:
         centres = np.zeros(domain.d)
         for j in np.flatnonzero(domain.finite):
             centres[j] = charts.centre(domain.lower[j], domain.upper[j])
-        yield lambda frame: frame.with_plain(_broad(frame, domain), centres)
+        yield lambda frame: frame.undoing_charts(_broad(frame, domain), centres, Tail.LOGISTIC)
     yield lambda frame: frame.with_tail(Tail.LOGISTIC)
     yield lambda frame: frame.with_tail(Tail.HEAVY)
     if domain.d > 1:
         yield Frame.along_axes
+
+
+def _from_the_start(domain: Domain, frame: Frame) -> Frame:
+    """Half-logistic maps for the half lines whose mass reaches to their finite end."""
+    wide = (np.linalg.norm(frame.factor, axis=1) > _NEAR_THE_START) & ~domain.finite
+    # Measured on normal and exponential mass, the best scale lies 0.35 past the mean logarithm.
+    frame = frame.undoing_charts(wide & np.isfinite(domain.lower), frame.mean + 0.35, Tail.UPWARD)
+    return frame.undoing_charts(wide & np.isfinite(domain.upper), frame.mean - 0.35, Tail.DOWNWARD)
 
 
 def _broad(frame: Frame, domain: Domain) -> Array:
@@ -73,7 +86,7 @@ def best_frames(best: Estimate, trial: Trial) -> Estimate:
     """Try other tails and sizes. Heavy tails gain on the light ones as the lattice grows."""
     if not best.plan.frames:
         return best
-    for tail in Tail:
+    for tail in SYMMETRIC_TAILS:
         if any(frame.with_tail(tail).tails != frame.tails for frame in best.plan.frames):
             best = _better(best, _with_frames(best.plan, methodcaller("with_tail", tail)), trial)
     start = best
@@ -93,7 +106,7 @@ def best_by_coordinate(best: Estimate, trial: Trial) -> Estimate:
         best = _better(best, best.plan.stepped(steps, only=j), trial, _CLEAR_GAIN)
         frames = best.plan.frames
         if frames and not frames[0].plain[j]:
-            tail = Tail(abs(frames[0].tails[j] - 1))
+            tail = Tail.NORMAL if frames[0].tails[j] == Tail.LOGISTIC else Tail.LOGISTIC
             plan = replace(best.plan, frames=tuple(frame.with_tail(tail, j) for frame in frames))
             best = _better(best, plan, trial, _CLEAR_GAIN)
     return best

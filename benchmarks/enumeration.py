@@ -1,0 +1,67 @@
+"""The speed of finding the nodes. Parts: nodes, start, streaming, counts."""
+
+import tempfile
+
+import numpy as np
+from measure import in_new_process, run, seconds, table
+from scipy.stats import qmc
+
+from frolov import Lattice, count_points, frolov_rule
+from frolov.lattices.algorithm1 import algorithm1
+
+N = 2**20
+
+
+def algorithm1_seconds(d):
+    lattice = Lattice.named("improved", d)
+    algorithm1(lattice.basis)  # compiles it
+    basis = lattice.basis * (N * lattice.determinant) ** (-1 / d)
+    return seconds(lambda: algorithm1(basis), rounds=2, warm=False)[0]
+
+
+def nodes():
+    def row(d):
+        one, two, sobol, fill = seconds(
+            lambda: frolov_rule(d, N),
+            lambda: frolov_rule(d, N, workers=2),
+            lambda: qmc.Sobol(d, scramble=False).random_base2(20),
+            lambda: np.full((N, d), 0.5),
+            rounds=25,
+        )
+        return d, 1000 * one, one / sobol, one / fill, algorithm1_seconds(d) / one, one / two
+
+    header = ["d", "ms", "÷ Sobol'", "÷ array fill", "speed-up on Algorithm 1", "gain of 2 threads"]
+    table("frolov_rule(d, 2**20) on one thread", header, map(row, range(2, 11)))
+
+
+def start():
+    code = "import frolov; frolov.frolov_rule(6, 2**20)"
+    with tempfile.TemporaryDirectory() as cache:
+        first, later = (in_new_process(code, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
+    usage = in_new_process("from frolov.cli.app import run; run(['--help'])")[0]
+    header = ["first call ever", "in a later process", "frolov --help"]
+    table("Seconds, with the interpreter's start", header, [(first, later, usage)])
+
+
+def streaming():
+    code = "import frolov\nfor batch in frolov.iter_points(6, {}): pass"
+    rows = ((f"{n:.0e}", *in_new_process(code.format(n))) for n in (1e2, 1e8, 1e9))
+    table("iter_points in d = 6, in a new process", ["n", "seconds", "peak MB"], rows)
+
+
+def counts():
+    unit = algorithm1_seconds(9)
+
+    def row(name, d, n):
+        count_points(d, 1, lattice=name)
+        (time,) = seconds(lambda: count_points(d, n, lattice=name), rounds=2, warm=False)
+        return name, d, n, time, time / unit
+
+    cases = [("chebyshev", 16, N), ("chebyshev", 32, 2**10)]
+    cases += [("improved", d, N) for d in (12, 14, 16)]
+    title = f"count_points on one thread; the unit is Algorithm 1 for d = 9, {unit:.2f} s"
+    table(title, ["lattice", "d", "n", "seconds", "units"], (row(*case) for case in cases))
+
+
+if __name__ == "__main__":
+    run(nodes, start, streaming, counts)
