@@ -8,6 +8,7 @@ from scipy.stats import qmc
 
 from frolov import Lattice, count_points, frolov_rule
 from frolov.lattices.algorithm1 import algorithm1
+from frolov.support.threads import map_on_threads
 
 N = 2**20
 
@@ -21,16 +22,19 @@ def algorithm1_seconds(d):
 
 def nodes():
     def row(d):
-        one, two, sobol, fill = seconds(
+        one, two, sobol, fill, shared_fill = seconds(
             lambda: frolov_rule(d, N),
             lambda: frolov_rule(d, N, workers=2),
             lambda: qmc.Sobol(d, scramble=False).random_base2(20),
             lambda: np.full((N, d), 0.5),
+            lambda: map_on_threads(lambda part: part.fill(0.5), np.split(np.empty((N, d)), 8), 2),
             rounds=25,
         )
-        return d, 1000 * one, one / sobol, one / fill, algorithm1_seconds(d) / one, one / two
+        gains = algorithm1_seconds(d) / one, one / two, fill / shared_fill
+        return d, 1000 * one, one / sobol, one / fill, *gains
 
     header = ["d", "ms", "÷ Sobol'", "÷ array fill", "speed-up on Algorithm 1", "gain of 2 threads"]
+    header.append("the same for the fill")
     table("frolov_rule(d, 2**20) on one thread", header, map(row, range(2, 11)))
 
 

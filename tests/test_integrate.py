@@ -154,6 +154,12 @@ def test_small_budgets_are_kept(budget, method):
         assert result.n_evals == watched.calls <= budget
 
 
+@may_not_converge
+@pytest.mark.parametrize("d", [10, 16, 32])
+def test_a_budget_far_too_small_for_the_lattice_gets_an_honest_error(d):
+    assert covered(integrate(squares, *cube(d), method="frolov", max_evals=200), d / 3)
+
+
 def test_a_miss_warns_and_says_what_to_try():
     with pytest.warns(IntegrationWarning, match="max_evals") as caught:
         result = integrate(lambda x: squares(x) < 1, *cube(3), max_evals=10_000)

@@ -93,6 +93,7 @@ def test_improved_past_the_paper(d, m):
 def test_minimal_is_never_worse_than_improved():
     assert Lattice.named("minimal", 4).discriminant == 725
     assert Lattice.named("improved", 13).discriminant == 1339189566351852017
+    assert Lattice.named("minimal", 13).discriminant == 337572021292519877
     for d in DIMENSIONS["minimal"]:
         assert Lattice.named("minimal", d).discriminant <= Lattice.named("improved", d).discriminant
 

@@ -86,6 +86,8 @@ def from_lattice(tally: Tally, n: float, determinant: float, plan: Plan) -> Esti
     # The constants are fitted to Genz's families; docs/methods.md has the reasoning.
     maturity = (n / determinant) ** 0.2
     error = np.fmax(low * np.clip(10 / maturity, 4, 40), high / 1000)
+    if not 0.5 < weight < 2:  # too few nodes even for a constant
+        error = np.where(tally.absolute > 0, np.inf, error)
     steepness = np.nan_to_num(2 * np.log10(high / low), nan=1, posinf=1) ** 2
     typical = low / np.clip(2 * maturity, 1, 3) ** steepness
     value = np.where(divide, normalized, plain)

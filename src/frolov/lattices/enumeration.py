@@ -126,4 +126,4 @@ def require_time(search: Search) -> None:
 def _piece_count(search: Search, threads: int) -> int:
     """Pieces differ in size, so each thread gets several."""
     small = mean_count(search.placement) < _SMALL and search.seconds() < 1e-3
-    return 1 if threads == 1 or small else 4 * threads
+    return 1 if threads == 1 or small else 3 * threads

@@ -1,0 +1,60 @@
+"""The scripts in examples/, and every example in the README and the docs."""
+
+import doctest
+import importlib
+import re
+import textwrap
+from pathlib import Path
+
+import pytest
+from reference import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize(
+    ("name", "tolerance"),
+    [
+        ("demo", 1e-9),
+        ("marginal_likelihood", 1e-8),
+        ("normal_probability", 1e-9),
+        ("basket_option", 1e-11),
+    ],
+)
+def test_a_script_agrees_with_its_independent_value(name, tolerance, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    result, reference = importlib.import_module(name).main()
+    assert result.status == "converged"
+    assert result.estimate == pytest.approx(reference, rel=tolerance)
+
+
+def blocks(page, language):
+    text = page.read_text(encoding="utf-8")
+    return map(textwrap.dedent, re.findall(rf"```{language}\n(.*?)```", text, flags=re.DOTALL))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_of_a_page(page, frolov):
+    """A python block is a file, named in its first line. Any text may stand for `...`."""
+    for block in blocks(page, "python"):
+        Path(re.match(r"# (\w+\.py)\n", block)[1]).write_text(block)
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    session = doctest.DocTestParser().get_doctest(
+        "\n".join(blocks(page, "pycon")), {}, page.name, None, 0
+    )
+    report = []
+    doctest.DocTestRunner(optionflags=flags).run(session, out=report.append)
+    assert not report, "".join(report)
+    for block in blocks(page, "console"):
+        for command, shown in re.findall(r"\$ frolov (.*)\n((?:[^$].*\n)*)", block):
+            outcome = frolov(command)
+            assert outcome.status == 0, outcome.err
+            assert doctest.OutputChecker().check_output(shown or "...", outcome.out, flags), (
+                outcome.out
+            )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
