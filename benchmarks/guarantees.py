@@ -15,16 +15,14 @@ def pays():
     """From which n the rule's error stays below 1, below 0.1, and below that of Sobol' points."""
 
     def row(name, d):
-        sizes = range(4, MOST + 1 if d > 6 else 15)
-        ours = {m: error(frolov_rule(d, 2**m, lattice=name), 2) for m in sizes}
-        sobol = {m: error(digital_net_rule(d, m, order=1), 2) for m in sizes}
-
-        def start(holds):
-            last_miss = max((m for m in sizes if not holds(m)), default=sizes[0] - 1)
-            return f"2^{last_miss + 1}" if last_miss < sizes[-1] else f"> 2^{last_miss}"
-
-        starts = (lambda m: ours[m] < 1, lambda m: ours[m] < 0.1, lambda m: ours[m] < sobol[m])
-        return name, d, *map(start, starts), f"2^{sizes[-1]}: {ours[sizes[-1]]:.2g}"
+        starts = [None] * 3
+        for m in range(4, MOST + 1):
+            ours = error(frolov_rule(d, 2**m, lattice=name), 2)
+            levels = 1, 0.1, error(digital_net_rule(d, m, order=1), 2)
+            starts = [(s or m) if ours < x else None for s, x in zip(starts, levels, strict=True)]
+            if m >= 15 and all(starts):
+                break
+        return name, d, *(f"2^{s}" if s else f"> 2^{m}" for s in starts), f"{ours:.2g} at 2^{m}"
 
     cases = [*(("improved", d) for d in range(2, 17)), ("chebyshev", 8), ("chebyshev", 16)]
     header = ["lattice", "d", "error < 1", "error < 0.1", "beats Sobol'", "error at the largest n"]

@@ -12,9 +12,9 @@ from scipy.stats import qmc
 from frolov import integrate
 
 
-def mean_digits(method, family, d, budget, draws, **options):
+def mean_digits(solver, family, d, budget, draws, **options):
     cases = [draw(SMOOTH[s % 4] if family == "smooth" else family, d, s) for s in range(draws)]
-    return np.mean([c.digits(method(c, budget, s, **options)[0]) for s, c in enumerate(cases)])
+    return np.mean([c.digits(solver(c, budget, s, **options)[0]) for s, c in enumerate(cases)])
 
 
 def digits():
