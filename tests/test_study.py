@@ -32,6 +32,12 @@ def test_compare_sets_a_file_beside_the_built_in_rules(frolov):
     assert "=$x^$ &lt;b&gt;.csv" in Path("e.svg").read_text()
 
 
+def test_compare_takes_a_polynomial(frolov):
+    rows = frolov("compare chebyshev --polynomial 1,0,-2 --sizes 100:200 --json").json
+    assert [row["rule"] for row in rows] == ["chebyshev Frolov", "Frolov, x^2 - 2"]
+    assert rows[0]["error"] == rows[1]["error"]
+
+
 def test_a_plot_without_matplotlib_names_the_extra(frolov, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert "improved Frolov" in frolov("compare -d 2 --sizes 64").out

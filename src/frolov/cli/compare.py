@@ -27,6 +27,7 @@ def compare(
             "-o", "--output", "--plot", help="A .png, .svg or .pdf plot, or a .csv; repeatable."
         ),
     ] = None,
+    polynomial: options.Polynomial = None,
     matrices: options.Matrices = None,
     generator: options.Generator = None,
     weights: options.Weights = None,
@@ -37,6 +38,7 @@ def compare(
 
     Example: frolov compare my_rule.csv -r 2 -o errors.png
     """
+    from frolov.lattices.lattice import lattice_for
     from frolov.study import canvas, panels
     from frolov.study.catalogue import NET_ORDERS, Family
     from frolov.study.curves import Errors, family_curve, own_curve
@@ -49,13 +51,17 @@ def compare(
     for label, rule in own.items():
         require_dimension(label, rule, d)
         d = rule.d
+    extra = []
+    if polynomial is not None:
+        lattice = lattice_for(*options.lattice_of(None, polynomial, d))
+        d, extra = lattice.d, [Family("polynomial", lattice.d, polynomial=lattice.polynomial)]
     if d is None:
         raise ValueError("give the dimension with -d, or a file with your rule")
     d, vector = whole_number("-d", d, most=1000), options.generator_of(generator)
     names = list(dict.fromkeys(filter(None, named.values()))) or _usual(d, vector is not None)
     orders, (least, most) = options.orders(smoothness, d), _range(sizes, list(own.values()))
     families = [Family(name, d, matrices if name in NET_ORDERS else None, vector) for name in names]
-    curves = [family_curve(family, orders, least, most) for family in families]
+    curves = [family_curve(family, orders, least, most) for family in families + extra]
     curves += [own_curve(label, rule, orders) for label, rule in own.items()]
     if not any(curve.jobs for curve in curves):
         raise ValueError(f"none of the rules has {least:g} to {most:g} nodes; widen --sizes")

@@ -15,8 +15,8 @@ RULES = "improved, minimal, classical, chebyshev, sparse-grid, fibonacci, rank1,
 
 
 def error(
-    rule: Annotated[str, Argument(help=f"A file, or a built-in rule: {RULES}.")],
     smoothness: options.Smoothness,
+    rule: Annotated[str, Argument(help=f"A file, or a built-in rule: {RULES}.")] = "frolov",
     d: options.Dimension = None,
     n: Annotated[
         str | None, Option("-n", help="A built-in rule's size; the nearest is taken.")
@@ -54,7 +54,7 @@ def error(
     elif name in DIMENSIONS:
         options.refuse("to a Frolov rule", weights=weights, **of_rivals)
         if n is None:
-            raise ValueError("give the rule's size with -n, as in -n 4096")
+            raise ValueError("give a file, or a built-in rule with its size, as in -d 3 -n 4096")
         source, d = options.lattice_of(lattice if name == "improved" else name, polynomial, d)
         chosen = frolov_rule(d, options.number("-n", n), lattice=source, rng=rng, workers=workers)
     else:

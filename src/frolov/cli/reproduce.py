@@ -39,7 +39,7 @@ def reproduce(
     study = Study(out, most, matrices, load_own(rule or [], weights))
     seconds = sum(job.seconds for job in study.missing) / threads
     print(
-        f"{len(study.missing)} worst-case errors to compute; the estimated time is up to "
+        f"{len(study.missing)} worst-case errors to compute; the estimated time is "
         f"{output.duration(seconds)} on {threads} threads",
         file=sys.stderr,
     )

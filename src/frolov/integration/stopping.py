@@ -81,7 +81,7 @@ def cross_checked(lattices: Sequence[Estimate]) -> Estimate:
     shares = np.array([other.n / last.n for other in earlier])[:, None]
     error = last.error
     if len(earlier) > 1:
-        recent = max(np.count_nonzero(shares > 1 / 25), 2)
+        recent = max(int(np.sum(shares > 1 / 25)), 2)
         shortened = np.maximum(10 * overruns[-recent:].max(axis=0) * error, 8 * gaps[-1])
         error = np.fmin(error, shortened + last.fixed)
     error = np.fmax(error, gaps[-1] * (1.1 + shares[-1]))

@@ -8,8 +8,9 @@ from itertools import count
 from pathlib import Path
 
 from frolov.lattices import enumeration
+from frolov.lattices.lattice import Lattice
 from frolov.lattices.placement import in_unit_cube
-from frolov.lattices.polynomials import DIMENSIONS, named_polynomial
+from frolov.lattices.polynomials import DIMENSIONS, Polynomial, as_text, named_polynomial
 from frolov.rules.digital_net import digital_net_rule
 from frolov.rules.frolov import frolov_rule
 from frolov.rules.rank1 import fibonacci, fibonacci_rule, rank1_rule
@@ -36,6 +37,7 @@ class Family:
     d: int
     matrices: Path | None = None
     generator: Path | tuple[int, ...] | None = None
+    polynomial: Polynomial | None = None  # for the name "polynomial"
 
     def __post_init__(self) -> None:
         if self.name == "fibonacci" and self.d != 2:
@@ -44,7 +46,13 @@ class Family:
             raise ValueError("a rank-1 lattice needs --generator: an LDData file, or as in 1,433")
 
     @property
+    def _lattice(self) -> Polynomial | None:
+        return named_polynomial(self.name, self.d) if self.name in DIMENSIONS else self.polynomial
+
+    @property
     def label(self) -> str:
+        if self.polynomial:
+            return f"Frolov, {as_text(self.polynomial)}"
         if self.name in NET_ORDERS:
             source = "Sobol'" if self.matrices is None else self.matrices.name
             source = "Niederreiter-Xing" if "nx" in source.lower() else source
@@ -55,13 +63,13 @@ class Family:
     @property
     def identity(self) -> str:
         """All that the members depend on."""
-        file = self.matrices or self.generator
+        file = self.matrices or self.polynomial or self.generator
         data = hashlib.sha256(file.read_bytes()).hexdigest() if isinstance(file, Path) else file
         return f"{self.name} d={self.d} {data or ''}".strip()
 
     def member(self, parameter: float) -> Rule:
-        if self.name in DIMENSIONS:
-            return frolov_rule(self.d, parameter, lattice=self.name)
+        if self._lattice:
+            return frolov_rule(self.d, parameter, lattice=Lattice(self._lattice))
         if self.name in NET_ORDERS:
             order = NET_ORDERS[self.name]
             return digital_net_rule(self.d, int(parameter), order=order, matrices=self.matrices)
@@ -73,7 +81,7 @@ class Family:
 
     def parameter_near(self, n: float) -> float:
         """For a lattice n itself; else the parameter of the member nearest in size."""
-        if self.name in DIMENSIONS or self.name == "rank1":
+        if self._lattice or self.name == "rank1":
             return n
         return min(self._sizes(4 * n + 4), key=lambda member: abs(math.log(member[1] / n)))[0]
 
@@ -87,7 +95,7 @@ class Family:
 
     def _sizes(self, most: float) -> Iterator[tuple[int, int]]:
         for k in count():
-            parameter = 1 << k if self.name in DIMENSIONS or self.name == "rank1" else k
+            parameter = 1 << k if self._lattice or self.name == "rank1" else k
             size = self._size(parameter, most)
             if size > most:
                 return
@@ -95,8 +103,8 @@ class Family:
                 yield parameter, size
 
     def _size(self, parameter: int, most: float) -> int:
-        if self.name in DIMENSIONS:  # a skewed lattice has far more than n nodes
-            placement = in_unit_cube(named_polynomial(self.name, self.d), parameter, None)
+        if self._lattice:  # a skewed lattice has far more than n nodes
+            placement = in_unit_cube(self._lattice, parameter, None)
             search = enumeration.search_for(placement)
             enumeration.require_time(search)
             return enumeration.count_piece(search, search.split(1)[0], most)
