@@ -131,6 +131,7 @@ def test_digits_within_a_budget(family, d, floor):
     [
         (3, "auto", "frolov"),
         (3, "sobol", "sobol"),
+        (8, "auto", "sobol"),
         (11, "auto", "sobol"),
         (11, "frolov", "frolov"),
         (16, "frolov", "frolov"),

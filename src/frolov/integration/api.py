@@ -66,7 +66,7 @@ def integrate(
         `f` returns the logarithm of the integrand, and the estimate is that of the integral.
     method : {"auto", "frolov", "sobol"}
         "auto" uses Frolov's lattices unless a pilot shows that scrambled Sobol' points do better,
-        or d is above 12.
+        or the budget is too small for a lattice to pay: by default, from d = 12 on.
     rng : int, numpy.random.Generator or None
         The same seed gives the same bits for any `workers`. None takes a fresh seed.
     workers : int or concurrent.futures.Executor

@@ -12,8 +12,9 @@ from frolov.integration.frame import Frame
 from frolov.integration.plan import Plan
 from frolov.integration.sampling import Replicates, Sampler
 from frolov.integration.stopping import Tolerance
+from frolov.lattices.lattice import Lattice
+from frolov.lattices.polynomials import MAX_DEGREE
 
-MOST_AUTO_LATTICE_DIMENSIONS = 12
 _GROWTH = 4
 _LEAP = 16  # the most that a forecast is trusted for
 _HOPELESS = 20  # a forecast of this many budgets is believed
@@ -28,7 +29,7 @@ class Driver:
         self._sampler, self._tolerance, self._domain = sampler, tolerance, sampler.problem.domain
         d = self._domain.d
         self._on_lattices = method == "frolov" or (
-            method == "auto" and d <= MOST_AUTO_LATTICE_DIMENSIONS
+            method == "auto" and _lattices_can_pay(d, sampler.workers.budget)
         )
         self._may_switch = method == "auto" and d > 1
         self._located = self._swept = self._finished = False
@@ -221,6 +222,11 @@ class Driver:
             if self._finished or self._grow_replicates(plan, 0) is None:
                 self._finished = True
                 return
+
+
+def _lattices_can_pay(d: int, budget: int) -> bool:
+    """A lattice with fewer nodes than its determinant has no advantage over Sobol' points."""
+    return d <= MAX_DEGREE and budget > 1.5 * Lattice.named("improved", d).determinant
 
 
 def _will_overtake(stronger: Estimate, lattices: list[Estimate], n: float) -> bool:
