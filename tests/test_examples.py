@@ -39,11 +39,11 @@ def test_the_examples_of_a_page(page, frolov):
     for block in blocks(page, "python"):
         Path(re.match(r"# (\w+\.py)\n", block)[1]).write_text(block)
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-    session = doctest.DocTestParser().get_doctest(
+    examples = doctest.DocTestParser().get_doctest(
         "\n".join(blocks(page, "pycon")), {}, page.name, None, 0
     )
     report = []
-    doctest.DocTestRunner(optionflags=flags).run(session, out=report.append)
+    doctest.DocTestRunner(optionflags=flags).run(examples, out=report.append)
     assert not report, "".join(report)
     for block in blocks(page, "console"):
         for command, shown in re.findall(r"\$ frolov (.*)\n((?:[^$].*\n)*)", block):

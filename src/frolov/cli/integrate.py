@@ -86,12 +86,17 @@ def integrate(
 def _pool(stack: ExitStack, workers: int) -> Any:
     import multiprocessing
     import signal
-    from concurrent.futures import ProcessPoolExecutor
+    import threading
+    from concurrent.futures import InvalidStateError, ProcessPoolExecutor
 
     from frolov.support.checks import thread_count
 
-    spawn, deaf = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_DFL)
-    pool = ProcessPoolExecutor(thread_count(workers), spawn, signal.signal, deaf)
+    # Ctrl-C ends the processes at once. Python 3.11's pool then trips over the cancelled tasks.
+    usual = threading.excepthook
+    threading.excepthook = lambda event: event.exc_type is InvalidStateError or usual(event)
+    stack.callback(setattr, threading, "excepthook", usual)
+    spawn, fatal = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_DFL)
+    pool = ProcessPoolExecutor(thread_count(workers), spawn, signal.signal, fatal)
     return stack.enter_context(pool)
 
 

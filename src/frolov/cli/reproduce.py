@@ -9,6 +9,8 @@ from typer import Option
 from frolov.cli import options, output
 from frolov.cli.compare import load_own
 
+_DRAWING_SECONDS = 20
+
 
 def reproduce(
     out: Annotated[Path, Option("-o", "--output", help="The folder.")] = Path("figures"),
@@ -37,7 +39,7 @@ def reproduce(
         most = whole_number("--max-nodes", options.number("--max-nodes", max_nodes), 64, 2**22)
     threads = thread_count(workers)
     study = Study(out, most, matrices, load_own(rule or [], weights))
-    seconds = sum(job.seconds for job in study.missing) / threads
+    seconds = _DRAWING_SECONDS + sum(job.seconds for job in study.missing) / threads
     print(
         f"{len(study.missing)} worst-case errors to compute; the estimated time is "
         f"{output.duration(seconds)} on {threads} threads",
