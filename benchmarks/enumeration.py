@@ -8,6 +8,7 @@ from scipy.stats import qmc
 
 from frolov import Lattice, count_points, frolov_rule
 from frolov.lattices.algorithm1 import algorithm1
+from frolov.lattices.placement import spacing
 from frolov.support.threads import map_on_threads
 
 N = 2**20
@@ -16,7 +17,7 @@ N = 2**20
 def algorithm1_seconds(d):
     lattice = Lattice.named("improved", d)
     algorithm1(lattice.basis)  # compiles it
-    basis = lattice.basis * (N * lattice.determinant) ** (-1 / d)
+    basis = lattice.basis * spacing(lattice.polynomial, N)
     return seconds(lambda: algorithm1(basis), rounds=2, warm=False)[0]
 
 

@@ -39,6 +39,8 @@ class Case(NamedTuple):
 
 
 def draw(family, d, seed):
+    if family == "smooth":  # its four families take turns
+        family = SMOOTH[seed % 4]
     rng = np.random.default_rng([seed, d, len(family)])
     if family == "logistic":
         return _logistic(d, rng)

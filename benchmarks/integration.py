@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import rivals
-from families import DIFFICULTY, SMOOTH, draw
+from families import DIFFICULTY, draw
 from measure import in_new_process, run, seconds, table
 from scipy.integrate import qmc_quad
 from scipy.stats import qmc
@@ -13,7 +13,7 @@ from frolov import integrate
 
 
 def mean_digits(solver, family, d, budget, draws, **options):
-    cases = [draw(SMOOTH[s % 4] if family == "smooth" else family, d, s) for s in range(draws)]
+    cases = [draw(family, d, s) for s in range(draws)]
     return np.mean([c.digits(solver(c, budget, s, **options)[0]) for s, c in enumerate(cases)])
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import rivals
-from families import SMOOTH, draw
+from families import draw
 from measure import table
 
 from frolov.study import canvas
@@ -34,7 +34,7 @@ def measured(method, family, d, budget):
     """Mean evaluations, seconds and digits; NaN where the method does not fit the budget."""
     runs = []
     for seed in range(DRAWS):
-        case = draw(SMOOTH[seed % 4] if family == "smooth" else family, d, seed)
+        case = draw(family, d, seed)
         start = time.perf_counter()
         outcome = method(case, budget, seed)
         if outcome is None or outcome[1] > 2 * budget:

@@ -95,7 +95,9 @@ def load_own(files: list[str], weights: str | None) -> dict[str, "Rule"]:
 
 
 def _usual(d: int, has_generator: bool) -> list[str]:
-    wanted = {"improved": d <= 16, "fibonacci": d == 2, "rank1": has_generator}
+    from frolov.lattices.polynomials import MAX_DEGREE
+
+    wanted = {"improved": d <= MAX_DEGREE, "fibonacci": d == 2, "rank1": has_generator}
     return [*(name for name in wanted if wanted[name]), "net", "sobol", "sparse-grid"]
 
 

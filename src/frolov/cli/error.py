@@ -126,4 +126,4 @@ def _rival(
     family = Family(name, whole_number("-d", d), matrices, vector)
     if n is None:
         return family.member(level or 0)
-    return family.member(family.parameter_near(whole_number("-n", options.number("-n", n))))
+    return family.member(family.parameter_near(options.whole("-n", n)))

@@ -52,14 +52,11 @@ def search(
 ) -> None:
     """Search for admissible polynomials of small discriminant."""
     from frolov import Lattice, search_polynomials
-    from frolov.support.checks import whole_number
 
     given = {degree, d} - {None}
     if len(given) != 1:
         raise ValueError("give one degree, as in: frolov lattices search -d 7")
-    tries = (
-        None if budget is None else whole_number("--budget", options.number("--budget", budget), 0)
-    )
+    tries = None if budget is None else options.whole("--budget", budget, 0)
     shown = output.on_terminal()
     found = search_polynomials(given.pop() or 0, budget=tries, count=count, rng=rng, progress=shown)
     if not found:

@@ -46,6 +46,12 @@ def number(option: str, text: str) -> float:
     return value
 
 
+def whole(option: str, text: str, least: float = 1, most: float = math.inf) -> int:
+    from frolov.support.checks import whole_number
+
+    return whole_number(option, number(option, text), least, most)
+
+
 def numbers(option: str, text: str) -> list[float]:
     return [number(option, part) for part in text.split(",")]
 

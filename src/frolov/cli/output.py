@@ -6,6 +6,8 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from frolov.support.text import printable
+
 
 def on_terminal() -> bool:
     """Whether to show progress."""
@@ -46,7 +48,7 @@ def print_table(rows: Sequence[Mapping[str, object]]) -> None:
 
 def _cell(value: object) -> str:
     text = f"{value:.6g}" if isinstance(value, float) else "" if value is None else str(value)
-    return "".join(c if c.isprintable() else "?" for c in text)  # a name cannot steer the terminal
+    return printable(text)
 
 
 def duration(seconds: float) -> str:

@@ -31,12 +31,12 @@ def reproduce(
     Each value is kept as it is finished. After an interruption, run the command again.
     """
     from frolov.study.paper import FULL_NODES, QUICK_NODES, Study
-    from frolov.support.checks import thread_count, whole_number
+    from frolov.support.checks import thread_count
 
     most = QUICK_NODES if quick else FULL_NODES
     if max_nodes is not None:
         options.refuse("beside --max-nodes", quick=quick)
-        most = whole_number("--max-nodes", options.number("--max-nodes", max_nodes), 64, 2**22)
+        most = options.whole("--max-nodes", max_nodes, 64, 2**22)
     threads = thread_count(workers)
     study = Study(out, most, matrices, load_own(rule or [], weights))
     seconds = _DRAWING_SECONDS + sum(job.seconds for job in study.missing) / threads

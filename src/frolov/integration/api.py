@@ -5,7 +5,7 @@ import numbers
 import warnings
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -172,7 +172,7 @@ def _solve(
     pool = workers if hasattr(workers, "submit") else thread_count(workers)
     require_sendable(problem, pool)
     if not problem.domain.sign:
-        zero, name = np.float64(-math.inf if problem.log else 0), method.replace("auto", "frolov")
+        zero, name = np.float64(problem.zero), method.replace("auto", "frolov")
         return Result(zero, np.float64(0), "converged", "the domain has no width", 0, name, ())
 
     with progress_bar(progress, "evaluations", budget) as advance, np.errstate(all="ignore"):
@@ -190,9 +190,9 @@ def _solve(
     if not driver.converged:
         warnings.warn(message, IntegrationWarning, stacklevel=3)
     _, estimate, error, name = history[-1]
-    if driver.converged:
-        return Result(estimate, error, "converged", message, team.used, name, history)
-    return Result(estimate, error, "not_converged", message, team.used, name, history)
+    status: Literal["converged", "not_converged"]
+    status = "converged" if driver.converged else "not_converged"
+    return Result(estimate, error, status, message, team.used, name, history)
 
 
 def _tolerance(name: str, value: object) -> float:

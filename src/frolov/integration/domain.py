@@ -48,6 +48,12 @@ class Domain:
     def finite(self) -> Array:
         return np.isfinite(self.lower) & np.isfinite(self.upper)
 
+    @cached_property
+    def centres(self) -> Floats:
+        """Where the middle of each finite interval lies on its chart's line; 0 for the others."""
+        ends = zip(self.lower, self.upper, self.finite, strict=True)
+        return np.array([charts.centre(low, high) if finite else 0.0 for low, high, finite in ends])
+
     def from_edges(self, edges: Floats) -> Points:
         """The linear map from the unit cube, for a finite box."""
         x, rim = np.empty(edges.shape), np.zeros(len(edges), bool)
@@ -60,7 +66,7 @@ class Domain:
     @cached_property
     def _box(self) -> tuple[Floats, float, float]:
         widths = self.upper - self.lower
-        tiles = np.tile([self.lower, self.upper, *self._inside()], 1 + 64 // self.d)
+        tiles = np.tile([self.lower, self.upper, *self._inside], 1 + 64 // self.d)
         return tiles, float(widths.prod()), math.fsum(np.log(widths))
 
     def from_line(self, y: Floats) -> Points:
@@ -69,7 +75,7 @@ class Domain:
             log_density = -0.5 * np.einsum("ij,ij->i", y, y) - self.d * math.log(2 * math.pi) / 2
             return self._finish(Points(y, np.zeros(len(y), bool), 1.0, log_density))
         x, rim, log_factor = np.empty(y.shape), np.zeros(len(y), bool), np.zeros(len(y))
-        for j, (least, most) in enumerate(zip(*self._inside(), strict=True)):
+        for j, (least, most) in enumerate(zip(*self._inside, strict=True)):
             column, log_slope, held = charts.from_line(y[:, j], self.lower[j], self.upper[j])
             x[:, j] = np.clip(column, least, most)
             rim |= held | (x[:, j] != column)
@@ -85,6 +91,7 @@ class Domain:
             ends[:, j] = [self._limit(limit, x[None, :j])[0] for limit in limits]
         return float((np.abs(ends - x) / np.minimum(np.ptp(ends, axis=0), 1)).min())
 
+    @cached_property
     def _inside(self) -> tuple[Floats, Floats]:
         """The outermost points at which the integrand may be called."""
         margin = NEAREST * np.minimum(self.upper - self.lower, 1)

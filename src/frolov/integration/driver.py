@@ -80,8 +80,7 @@ class Driver:
     def _run_sobol(self, plan: Plan, n: float) -> None:
         estimate: Estimate | None = self._find_mass(plan, n)
         while estimate is not None:
-            if not self._located and self._needs_locating(estimate):
-                estimate = self._locate(estimate.plan, estimate.n, estimate) or estimate
+            estimate = self._locate(estimate)
             self._record(estimate, confirmed=len(self.history) > 1)
             if self._finished:
                 return
@@ -121,27 +120,27 @@ class Driver:
         estimate = self._sample(plan, n)
         if estimate is None:
             raise ValueError("max_evals is too small for an error estimate; raise it")
-        if not self._located and self._needs_locating(estimate):
-            return self._locate(plan, estimate.n, estimate) or estimate
-        return estimate
+        return self._locate(estimate)
 
     def _needs_locating(self, estimate: Estimate) -> bool:
         domain = self._domain
         wide = domain.normal is None and np.max(domain.upper - domain.lower) > _WIDE
         return bool(wide or estimate.spread <= min(0.02, 0.45**domain.d))
 
-    def _locate(self, plan: Plan, n: float, known: Estimate) -> Estimate | None:
-        """An estimate under new frames, if they are better than what is known."""
-        sampler = self._sampler
+    def _locate(self, known: Estimate) -> Estimate:
+        """An estimate under new frames, if they are called for and better than what is known."""
+        if self._located or not self._needs_locating(known):
+            return known
+        sampler, plan, n = self._sampler, known.plan, known.n
         frames = sampler.locator.frames(n if known.score == math.inf else 0, known)
         if not frames:
-            return None
+            return known
         self._located = True
         n = min(n, sampler.workers.left / (12 * len(frames)))
         trial = self._trials(n, sampler.workers.left / 2)
         best = tuning.best_framing(Plan(plan.powers, tuple(frames), 1), self._domain, trial)
         if best is None:
-            return None
+            return known
         if not self._on_lattices:
             best = tuning.best_frames(best, trial)
         known = sampler.with_mass_seen_elsewhere(known.widened(sampler.locator.out_of_reach(known)))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from frolov.integration.plan import Plan
-from frolov.integration.tally import Tally, total
+from frolov.integration.tally import Tally
 from frolov.integration.window import NEAREST
 from frolov.support.types import Array, Floats
 
@@ -46,10 +46,7 @@ class Estimate:
         return self.relative(self.error)
 
     def relative(self, errors: Floats) -> float:
-        if not self.absolute.any():
-            return math.inf
-        ratios = np.where(errors == 0, 0, errors / self.absolute)
-        return float(np.nan_to_num(ratios, nan=math.inf, posinf=math.inf).max())
+        return worst_ratio(errors, self.absolute) if self.absolute.any() else math.inf
 
     def widened(self, extra: Floats) -> "Estimate":
         extra = np.nan_to_num(extra, nan=math.inf, posinf=math.inf)
@@ -61,6 +58,15 @@ class Estimate:
 
     def in_my_units(self, other: "Estimate", amounts: Array) -> Array:
         return np.where(amounts == 0, 0, amounts * np.exp(other.shift - self.shift))
+
+    def distance_to(self, other: "Estimate") -> Floats:
+        return np.asarray(np.abs(self.in_my_units(other, other.value) - self.value))
+
+
+def worst_ratio(errors: Floats, scales: Floats) -> float:
+    """An error of zero counts as 0, whatever its scale; an undefined one as infinite."""
+    ratios = np.where(errors == 0, 0, errors / scales)
+    return float(np.nan_to_num(ratios, nan=math.inf, posinf=math.inf).max())
 
 
 def from_lattice(tally: Tally, n: float, determinant: float, plan: Plan) -> Estimate:
@@ -94,9 +100,9 @@ def from_lattice(tally: Tally, n: float, determinant: float, plan: Plan) -> Esti
     return _finished(tally, n, plan, "frolov", value, error, typical, flat)
 
 
-def from_replicates(tallies: Sequence[Tally], size: int, plan: Plan) -> Estimate:
-    """Independent replicates of `size` points each, and Student's interval."""
-    whole, count = total(tallies), len(tallies)
+def from_replicates(tallies: Sequence[Tally], whole: Tally, size: int, plan: Plan) -> Estimate:
+    """Independent replicates of `size` points each, whose sum is `whole`; Student's interval."""
+    count = len(tallies)
     means = np.array([t.sums.sum(axis=0) * np.exp(t.shift - whole.shift) for t in tallies]) / size
     value = means.mean(axis=0)
     deviation = np.hypot.reduce(np.abs(means - value), axis=0) / math.sqrt(count * (count - 1))

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from frolov.integration import charts
 from frolov.integration.climb import climb
 from frolov.integration.estimate import Estimate
 from frolov.integration.frame import Frame
@@ -35,8 +34,8 @@ class Locator:
         self._allowance, self._searches = 0, 0
         self._witnesses: tuple[Floats, Floats] | None = None  # places, and log masses
 
-    def frames(self, effort: float, hint: Estimate | None) -> list[Frame]:
-        """A frame for each lump that is found. `hint` is a rule's result that met some mass."""
+    def frames(self, effort: float, hint: Estimate) -> list[Frame]:
+        """A frame for each lump that is found. `hint` is the last rule's result."""
         problem, self._allowance = self._problem, self._workers.left // 3
         most = min(_MOST_SCOUTS, self._allowance // 3, 128 * problem.batch_size)
         count = int(min(max(effort, 384 * min(problem.domain.d + 1, 8)), most))
@@ -44,7 +43,7 @@ class Locator:
             return []
         y, widths, log_densities = scouts(problem.domain, count, self._searches > 0, self._rng)
         self._searches += 1
-        if hint is not None and hint.absolute[0] > 0:
+        if hint.absolute[0] > 0:
             y[0], widths[0], log_densities[0] = self._summit(hint), 0.3, math.inf
         logs = self._logs(y)
         if logs is None:
@@ -108,8 +107,7 @@ class Locator:
         edges, domain = window(hint.summit[None], hint.plan.powers)[0], self._problem.domain
         if hint.plan.frames:
             return np.asarray(hint.plan.frames[0].place(edges)[0][0])
-        centres = list(map(charts.centre, domain.lower, domain.upper))
-        return np.asarray(centres + np.sign(edges[0]) * special.logit(np.abs(edges[0])))
+        return np.asarray(domain.centres + np.sign(edges[0]) * special.logit(np.abs(edges[0])))
 
     def _component(self, component: int, y: Floats) -> Floats | None:
         logs = self._logs(y)

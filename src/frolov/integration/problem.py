@@ -35,6 +35,11 @@ class Problem:
         return int(np.prod(self.shape))
 
     @property
+    def zero(self) -> float:
+        """The value of an integrand without mass."""
+        return -np.inf if self.log else 0.0
+
+    @property
     def batch_size(self) -> int:
         rows = _BATCH_ROWS * (2 if self.domain.d <= 3 else 1)
         return min(max(_BATCH_NUMBERS // max(self.components, self.domain.d), 8), rows)
@@ -59,17 +64,15 @@ class Problem:
             live = live & (points.log_factor > (-1e100 if self.log else -2000))
         calls = int(np.count_nonzero(live))
         if not calls:
-            return Values(np.full((len(live), self.components), -np.inf if self.log else 0.0), 0)
+            return Values(np.full((len(live), self.components), self.zero), 0)
         raw = self.call(points.x if calls == len(live) else points.x[live])
         require_same_shape(self.shape, raw.shape[1:])
         raw = raw.reshape(calls, self.components)
-        if calls < len(live):
-            raw, found = (
-                np.full((len(live), raw.shape[1]), -np.inf if self.log else 0, raw.dtype),
-                raw,
-            )
-            raw[live] = found
-        return Values(raw, calls)
+        if calls == len(live):
+            return Values(raw, calls)
+        padded = np.full((len(live), self.components), self.zero, raw.dtype)
+        padded[live] = raw
+        return Values(padded, calls)
 
     def undefined(self, raw: Array) -> Array:
         """Where a value is NaN or infinite. A logarithm may be -inf."""

@@ -12,7 +12,8 @@ from frolov.integration.plan import Plan
 from frolov.integration.problem import Problem
 from frolov.integration.tally import Tally, total
 from frolov.integration.workers import Workers
-from frolov.lattices.polynomials import DIMENSIONS, MAX_DEGREE, discriminant, named_polynomial
+from frolov.lattices.lattice import Lattice
+from frolov.lattices.polynomials import DIMENSIONS, MAX_DEGREE
 
 LATTICE_DIMENSIONS = sorted({*DIMENSIONS["improved"], *DIMENSIONS["chebyshev"]})
 _REPLICATES, _FEWEST_REPLICATES = 8, 6
@@ -32,12 +33,11 @@ class Sampler:
 
     def lattice(self, plan: Plan, n: float) -> Estimate:
         d, room = self.problem.domain.d, self.room(plan)
-        polynomial = named_polynomial("improved" if d <= MAX_DEGREE else "chebyshev", d)
+        lattice = Lattice.named("improved" if d <= MAX_DEGREE else "chebyshev", d)
         n = min(n, room - min(d * math.sqrt(room) / 4, room / 8))  # N strays from n
-        pieces, n = lattice_pieces(polynomial, n, room, self.rng)
+        pieces, n = lattice_pieces(lattice.polynomial, n, room, self.rng)
         tally = total(self.workers.run([Task(self.problem, plan, piece) for piece in pieces]))
-        determinant = math.sqrt(discriminant(polynomial))
-        return self.with_doubts(from_lattice(tally, n, determinant, plan), tally)
+        return self.with_doubts(from_lattice(tally, n, lattice.determinant, plan), tally)
 
     def with_doubts(self, estimate: Estimate, tally: Tally) -> Estimate:
         if tally.undefined:
@@ -58,7 +58,7 @@ class Sampler:
         """Where two changes of variable clearly disagree, the one that found more is believed."""
         for family, other in self._best_of_family.items():
             if family != estimate.plan.family:
-                gap = np.abs(estimate.in_my_units(other, other.value) - estimate.value)
+                gap = estimate.distance_to(other)
                 clear = gap >= 3 * (estimate.error + estimate.in_my_units(other, other.error))
                 more = estimate.in_my_units(other, other.absolute) > estimate.absolute
                 estimate = estimate.widened(np.where(clear & more, gap, 0))
@@ -108,9 +108,9 @@ class Replicates:
             for i, group in enumerate(pieces)
         ]
         self._sequences, self.size = list(zip(scramblings, tallies, strict=True)), size
-        return sampler.with_doubts(
-            self._steadied(from_replicates(tallies, size, self.plan)), total(tallies)
-        )
+        whole = total(tallies)
+        estimate = from_replicates(tallies, whole, size, self.plan)
+        return sampler.with_doubts(self._steadied(estimate), whole)
 
     def _steadied(self, estimate: Estimate) -> Estimate:
         """A few replicates can agree by luck; they rarely do so at several sizes in a row."""

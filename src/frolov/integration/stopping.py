@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from frolov.integration.estimate import Estimate
+from frolov.integration.estimate import Estimate, worst_ratio
 from frolov.support.types import Array, Floats
 
 _ZERO = 1e-13  # of ∫|f|: a smaller integral cannot be told from 0 in float64
@@ -33,8 +33,7 @@ class Tolerance:
             return math.inf
         # While an estimate is lost in its error, it may still turn out far from zero.
         hoped = np.maximum(self.allowed(estimate), self.rtol * np.abs(estimate.value))
-        ratios = np.where(estimate.error == 0, 0, estimate.error / hoped)
-        return float(np.nan_to_num(ratios, nan=math.inf, posinf=math.inf).max())
+        return worst_ratio(estimate.error, hoped)
 
     def is_met(self, estimate: Estimate) -> bool:
         finite = np.isfinite(estimate.error).all() and np.isfinite(estimate.value).all()
@@ -93,7 +92,7 @@ def cross_checked(lattices: Sequence[Estimate]) -> Estimate:
 def _gaps(lattices: Sequence[Estimate]) -> tuple[Floats, Floats]:
     """The distances of up to four earlier lattices from the last, also in units of their bars."""
     last, earlier = lattices[-1], lattices[-5:-1]
-    gaps = np.abs([last.in_my_units(other, other.value) - last.value for other in earlier])
+    gaps = np.array([last.distance_to(other) for other in earlier])
     bars = np.array([last.in_my_units(other, other.error) for other in earlier])
     return gaps, np.where(gaps <= 64 * last.rounding, 0, gaps / bars)
 

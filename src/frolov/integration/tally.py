@@ -71,7 +71,7 @@ def tally_of(problem: Problem, plan: Plan, t: Floats, labels: Floats) -> Tally:
             undefined = problem.undefined(raw)
             rows = t[undefined.any(axis=1)] if undefined.any() else t[:0]
             if len(rows):
-                raw = np.where(undefined, -np.inf if problem.log else 0, raw)
+                raw = np.where(undefined, problem.zero, raw)
             values, shift = problem.scaled(raw, points)
 
             sums, sizes = np.zeros((CLASSES, len(shift)), values.dtype), np.zeros((3, len(shift)))

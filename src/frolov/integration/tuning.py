@@ -8,7 +8,6 @@ from operator import methodcaller
 import numpy as np
 from scipy import special
 
-from frolov.integration import charts
 from frolov.integration.domain import Domain
 from frolov.integration.estimate import Estimate
 from frolov.integration.frame import SYMMETRIC_TAILS, Frame, Tail
@@ -42,9 +41,7 @@ def best_framing(plan: Plan, domain: Domain, trial: Trial) -> Estimate | None:
 
 def _framings(plan: Plan, domain: Domain) -> Iterator[Callable[[Frame], Frame]]:
     if any(_broad(frame, domain).any() for frame in plan.frames):
-        centres = np.zeros(domain.d)
-        for j in np.flatnonzero(domain.finite):
-            centres[j] = charts.centre(domain.lower[j], domain.upper[j])
+        centres = domain.centres
         yield lambda frame: frame.undoing_charts(_broad(frame, domain), centres, Tail.LOGISTIC)
     yield lambda frame: frame.with_tail(Tail.LOGISTIC)
     yield lambda frame: frame.with_tail(Tail.HEAVY)
@@ -63,7 +60,7 @@ def _from_the_start(domain: Domain, frame: Frame) -> Frame:
 def _broad(frame: Frame, domain: Domain) -> Array:
     broad = np.zeros(domain.d, bool)
     for j in np.flatnonzero(domain.finite):
-        offset = frame.mean[j] - charts.centre(domain.lower[j], domain.upper[j])
+        offset = frame.mean[j] - domain.centres[j]
         low, high = special.expit(offset + np.linalg.norm(frame.factor[j]) * np.array([-1, 1]))
         broad[j] = high - low > _BROAD
     return broad

@@ -28,10 +28,9 @@ from frolov.support.simd import (
 from frolov.support.types import Floats, Ints
 
 _BATCH = 256  # partial sums that a level holds at a time
-_WIDE = WIDE  # lanes across partial sums
 _RUN = 8  # lanes across a run of coefficients
 _ROW = 16  # the most coordinates of a point
-_ROOM = _BATCH + _WIDE
+_ROOM = _BATCH + WIDE
 _BATCHES_PER_CALL = 4096  # some tens of milliseconds
 _SECONDS_PER_PARTIAL_SUM = 2e-10  # times the square of the dimension
 _RAMP = np.arange(float(_RUN))
@@ -70,7 +69,7 @@ class _Stack(NamedTuple):
     size: Ints  # how many partial sums the level holds
     cursor: Ints  # the next one to extend
     children: Floats  # row 0: a partial sum's number; row 1: the coefficient that extends it
-    columns: Floats  # _WIDE partial sums, transposed
+    columns: Floats  # WIDE partial sums, transposed
     tail: Floats  # a point and its image
 
 
@@ -142,7 +141,7 @@ class _FacetWalk:
             size=np.zeros(d, np.int64),
             cursor=np.zeros(d, np.int64),
             children=np.zeros((2, _ROOM)),
-            columns=np.zeros((width, _WIDE)),
+            columns=np.zeros((width, WIDE)),
             tail=np.zeros((2 + _ROW, d)),
         )
         # Numba finds the type of a plain tuple much faster than that of a named one.
@@ -200,24 +199,24 @@ def _starts_at_centre(tables: _Tables, stack: _Stack, level: int) -> bool:
 def _bound_level(state: Any, level: int) -> None:
     """Find the range of the level's coefficient for each of its partial sums."""
     tables, stack = _Tables(*state[0]), _Stack(*state[1])
-    sums, columns, zero = stack.sums, stack.columns, spread(0.0, _WIDE)
-    for m in range(0, stack.size[level], _WIDE):
+    sums, columns, zero = stack.sums, stack.columns, spread(0.0, WIDE)
+    for m in range(0, stack.size[level], WIDE):
         for c in range(0, len(columns), 8):
-            for row in range(0, _WIDE, 8):
+            for row in range(0, WIDE, 8):
                 transpose8(sums, (level, m + row, c), columns, (c, row))
 
-        low, high = spread(-np.inf, _WIDE), spread(np.inf, _WIDE)
+        low, high = spread(-np.inf, WIDE), spread(np.inf, WIDE)
         for f in range(tables.starts[level], tables.starts[level + 1]):
-            middle = spread(at(tables.middle, (f,)), _WIDE)
+            middle = spread(at(tables.middle, (f,)), WIDE)
             for i in range(level + 1):
-                column = load(columns, (at(tables.supports, (f, i)), 0), _WIDE)
-                middle = multiply_add(spread(at(tables.slopes, (f, i)), _WIDE), column, middle)
-            radius = spread(at(tables.radius, (f,)), _WIDE)
+                column = load(columns, (at(tables.supports, (f, i)), 0), WIDE)
+                middle = multiply_add(spread(at(tables.slopes, (f, i)), WIDE), column, middle)
+            radius = spread(at(tables.radius, (f,)), WIDE)
             below, above = middle - radius, middle + radius
             low, high = if_less(below, low, low, below), if_less(high, above, high, above)
 
         first = -floor(-low)
-        length = floor(high) - first + spread(1.0, _WIDE)
+        length = floor(high) - first + spread(1.0, WIDE)
         store(stack.first, (level, m), first)
         store(stack.length, (level, m), if_less(length, zero, zero, length))
 

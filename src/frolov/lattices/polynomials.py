@@ -52,8 +52,11 @@ def from_flint(polynomial: Any) -> Polynomial:
 @lru_cache(maxsize=256)
 def discriminant(polynomial: Polynomial) -> int:
     """The discriminant in the usual sense: the square of the paper's D_P."""
-    exact = to_flint(polynomial)
-    return abs(int(exact.resultant(exact.derivative())))
+    return flint_discriminant(to_flint(polynomial))
+
+
+def flint_discriminant(polynomial: Any) -> int:
+    return abs(int(polynomial.resultant(polynomial.derivative())))
 
 
 def as_text(polynomial: Polynomial) -> str:

@@ -19,6 +19,7 @@ from frolov.lattices.polynomials import (
     admissible,
     chebyshev_factors,
     discriminant,
+    flint_discriminant,
     from_flint,
     to_flint,
 )
@@ -93,7 +94,7 @@ def _walk(
     for allowance, draws in zip(allowances, all_draws, strict=True):
         undo = _change(matrix, _move(matrix, rows, draws))
         factors = [f for f, _ in matrix.charpoly().factor()[1] if f.degree() == d]
-        size = abs(int(factors[0].resultant(factors[0].derivative()))) if factors else 0
+        size = flint_discriminant(factors[0]) if factors else 0
         if size and math.log(size) <= current + allowance:
             current = math.log(size)
             yield size, _centred(from_flint(factors[0]))

@@ -1,6 +1,6 @@
 """The three arithmetics as Python sees them: numbers in, products of powers, exact sums out.
 
-An array of numbers has the shape (parts, n), and n is a multiple of `WIDTH`.
+An array of numbers has the shape (parts, n), and n is a multiple of `WIDE`.
 """
 
 import math
@@ -28,7 +28,6 @@ from frolov.support.jit import compiled
 from frolov.support.simd import WIDE, spread
 from frolov.support.types import Floats
 
-WIDTH = WIDE
 PRIME_BITS = 48  # leaves room in a float64 for residues that are not fully reduced
 
 
@@ -68,7 +67,7 @@ class Arithmetic:
         return numbers
 
     def total(self, numbers: Floats) -> Fraction:
-        running = np.zeros((1, 3, WIDTH))
+        running = np.zeros((1, 3, WIDE))
         _add_up(self.kind, numbers.reshape(-1), numbers.shape[1], running)
         return exact_sum(running)
 
@@ -97,8 +96,8 @@ def exact_sum(values: Floats) -> Fraction:
 
 @compiled
 def _times_powers(kind: Kind, numbers: Floats, x: Floats, n: int, i: int, j: int) -> None:
-    like = spread(0.0, WIDTH)
-    for place in range(0, n, WIDTH):
+    like = spread(0.0, WIDE)
+    for place in range(0, n, WIDE):
         product, factor = read(kind, numbers, place, n, like), read(kind, x, place, n, like)
         for power in range(i + j):
             if power == i:
@@ -109,8 +108,8 @@ def _times_powers(kind: Kind, numbers: Floats, x: Floats, n: int, i: int, j: int
 
 @compiled
 def _add_up(kind: Kind, numbers: Floats, n: int, running: Floats) -> None:
-    like = spread(0.0, WIDTH)
+    like = spread(0.0, WIDE)
     total = read_sum(running, 0, like)
-    for place in range(0, n, WIDTH):
+    for place in range(0, n, WIDE):
         total = accumulate(kind, total, read(kind, numbers, place, n, like))
     write_sum(running, 0, total)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from frolov.rkhs.arithmetic import WIDTH, Arithmetic, exact_sum
+from frolov.rkhs.arithmetic import Arithmetic, exact_sum
 from frolov.rkhs.kernel import cancellation
 from frolov.rkhs.operations import (
     DOUBLE_DOUBLE,
@@ -33,16 +33,16 @@ from frolov.rkhs.operations import (
 from frolov.rkhs.terms import WeightedNodes, roundings
 from frolov.support.jit import compiled, inlined
 from frolov.support.progress import Advance
-from frolov.support.simd import Lanes, aligned_zeros, at, load, spread
+from frolov.support.simd import WIDE, Lanes, aligned_zeros, at, load, spread
 from frolov.support.threads import checkpoint, map_on_threads
 from frolov.support.types import Floats, Ints
 
 _SECONDS_PER_TERM = {FLOAT: 2.5e-10, DOUBLE_DOUBLE: 1.3e-9, MODULAR: 7e-10}
 _TERMS_PER_TILE = 1 << 27  # some tens of milliseconds
 
-# A row of the table is a block of `WIDTH` nodes. For each term of each coordinate it holds their
+# A row of the table is a block of `WIDE` nodes. For each term of each coordinate it holds their
 # x, a and b, and then any second parts of a and b.
-_A, _B, _GAP = WIDTH, 2 * WIDTH, 2 * WIDTH
+_A, _B, _GAP = WIDE, 2 * WIDE, 2 * WIDE
 
 
 class DirectSum:
@@ -58,24 +58,24 @@ class DirectSum:
 
     def roundings(self) -> float:
         """The error is at most this many units of the arithmetic, times Σ|w_i·w_j|·K(x_i, x_j)."""
-        return sum(roundings(r) * cancellation(r) for r in self._nodes.orders) + WIDTH + 8
+        return sum(roundings(r) * cancellation(r) for r in self._nodes.orders) + WIDE + 8
 
     def run(self, arithmetic: Arithmetic, threads: int, advance: Advance) -> Fraction:
         nodes = _in_compact_blocks(self._nodes)
-        blocks, starts = len(nodes) // WIDTH, np.cumsum([0, *nodes.orders])
-        table = aligned_zeros(blocks, starts[-1], 1 + 2 * arithmetic.parts, WIDTH)
+        blocks, starts = len(nodes) // WIDE, np.cumsum([0, *nodes.orders])
+        table = aligned_zeros(blocks, starts[-1], 1 + 2 * arithmetic.parts, WIDE)
         for some, j, k, side, numbers in nodes.factors(arithmetic):
-            entries = table[some.start // WIDTH : some.stop // WIDTH, starts[j] + k]
-            entries[:, 0] = nodes.columns[j, some].reshape(-1, WIDTH)
-            entries[:, 1 + side :: 2] = numbers.reshape(len(numbers), -1, WIDTH).swapaxes(0, 1)
-        x = nodes.columns.reshape(-1, blocks, WIDTH)
+            entries = table[some.start // WIDE : some.stop // WIDE, starts[j] + k]
+            entries[:, 0] = nodes.columns[j, some].reshape(-1, WIDE)
+            entries[:, 1 + side :: 2] = numbers.reshape(len(numbers), -1, WIDE).swapaxes(0, 1)
+        x = nodes.columns.reshape(-1, blocks, WIDE)
         boxes = np.stack([x.min(axis=2).T, x.max(axis=2).T], axis=2).copy()
         shared = table.reshape(blocks, -1), boxes, starts * table[0, 0].size
-        tile = max(math.isqrt(_TERMS_PER_TILE // starts[-1]) // WIDTH, 1)
+        tile = max(math.isqrt(_TERMS_PER_TILE // starts[-1]) // WIDE, 1)
 
         def add_strip(column: int) -> Fraction:
-            running, columns = np.zeros((2, 3, WIDTH)), (column, min(column + tile, blocks))
-            scratch = np.zeros((2, len(starts), 3), np.int64), np.zeros(2 * WIDTH)
+            running, columns = np.zeros((2, 3, WIDE)), (column, min(column + tile, blocks))
+            scratch = np.zeros((2, len(starts), 3), np.int64), np.zeros(2 * WIDE)
             for row in range(0, column + 1, tile):
                 checkpoint()
                 _add_tile(arithmetic.kind, shared + scratch, (row, row + tile), columns, running)
@@ -87,9 +87,9 @@ class DirectSum:
 
 def _in_compact_blocks(nodes: WeightedNodes) -> WeightedNodes:
     """Halve the nodes along each coordinate in turn, down to single blocks."""
-    order, blocks = np.arange(len(nodes)), len(nodes) // WIDTH
+    order, blocks = np.arange(len(nodes)), len(nodes) // WIDE
     for level in range((blocks - 1).bit_length()):
-        cell = np.repeat((np.arange(blocks) << level) // blocks, WIDTH)
+        cell = np.repeat((np.arange(blocks) << level) // blocks, WIDE)
         order = order[np.argsort(2 * cell + nodes.columns[level % len(nodes.orders), order])]
     return WeightedNodes(nodes.columns.take(order, axis=1), nodes.weights[order], nodes.orders)
 
@@ -97,7 +97,7 @@ def _in_compact_blocks(nodes: WeightedNodes) -> WeightedNodes:
 @inlined
 def _step(kind: Kind) -> int:
     """From one term of a block to the next."""
-    return (5 if len(kind) == DOUBLE_DOUBLE else 3) * WIDTH
+    return (5 if len(kind) == DOUBLE_DOUBLE else 3) * WIDE
 
 
 @inlined
@@ -159,11 +159,11 @@ def _block_sum(kind: Kind, state: Any, row: int, column: int, like: Lanes) -> Nu
             column_factor = multiply(kind, column_factor, read(kind, many, place, _GAP, like))
             factor = read(kind, table[row], place + shift, _GAP, like)
             row_factor = multiply(kind, row_factor, factor)
-    write(kind, row_weights, 0, WIDTH, row_factor)
+    write(kind, row_weights, 0, WIDE, row_factor)
 
     total = constant(0.0, like)
-    for i in range(WIDTH):
-        one, product = table[row][i:], read_one(kind, row_weights, i, WIDTH, like)
+    for i in range(WIDE):
+        one, product = table[row][i:], read_one(kind, row_weights, i, WIDE, like)
         for j in range(overlapping):
             product = multiply(kind, product, _overlapping(kind, many, one, plan[0, j], like))
         for j in range(apart):
@@ -181,7 +181,7 @@ def _add_tile(
     `state` holds the table, the blocks' bounding boxes, where each coordinate's terms start in a
     row of the table, and scratch space.
     """
-    like = spread(0.0, WIDTH)
+    like = spread(0.0, WIDE)
     for column in range(*columns):
         for row in range(rows[0], min(rows[1], column + 1)):
             value, side = _block_sum(kind, state, row, column, like), int(row == column)

@@ -10,8 +10,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from frolov.rkhs.arithmetic import WIDTH, Arithmetic
+from frolov.rkhs.arithmetic import Arithmetic
 from frolov.rkhs.kernel import riesz_factor, separable_coefficients
+from frolov.support.simd import WIDE
 from frolov.support.types import Floats
 
 _BLOCK = 1 << 12  # nodes at a time, so that the work stays in the cache
@@ -21,7 +22,7 @@ _BLOCK = 1 << 12  # nodes at a time, so that the work stays in the cache
 class WeightedNodes:
     """The nodes that matter, in the order of their first coordinate.
 
-    Weightless nodes at the end make their number a multiple of `WIDTH`.
+    Weightless nodes at the end make their number a multiple of `WIDE`.
     """
 
     columns: Floats  # one row a coordinate
@@ -32,7 +33,7 @@ class WeightedNodes:
     def of(cls, nodes: Floats, weights: Floats, orders: tuple[int, ...]) -> "WeightedNodes":
         kept = np.flatnonzero((weights != 0) & np.all((nodes > 0) & (nodes < 1), axis=1))
         kept = kept[np.argsort(nodes[kept, 0])]
-        padding = -len(kept) % WIDTH
+        padding = -len(kept) % WIDE
         columns = np.ones((len(orders), len(kept) + padding))
         columns[:, : len(kept)] = nodes.take(kept, axis=0).T
         return cls(columns, np.append(weights[kept], np.zeros(padding)), orders)

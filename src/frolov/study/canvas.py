@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from frolov.support.files import whole_file
+from frolov.support.text import printable
 
 FORMATS = (".png", ".svg", ".pdf")
 GREY = "#777777"
@@ -65,7 +66,7 @@ def add_legend(figure: Any, entries: Sequence[tuple[Any, str]]) -> None:
     place = "outside lower center"
     legend = figure.legend(handles, ["x"] * len(entries), loc=place, ncols=columns, frameon=False)
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
-        text.set(text="".join(c if c.isprintable() else "?" for c in label), parse_math=False)
+        text.set(text=printable(label), parse_math=False)
 
 
 def save(figure: Any, path: Path) -> None:

@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import count
 from pathlib import Path
 
@@ -103,13 +104,18 @@ class Family:
                 yield parameter, size
 
     def _size(self, parameter: int, most: float) -> int:
-        if self._lattice:  # a skewed lattice has far more than n nodes
-            placement = in_unit_cube(self._lattice, parameter, None)
-            search = enumeration.search_for(placement)
-            enumeration.require_time(search)
-            return enumeration.count_piece(search, search.split(1)[0], most)
+        if self._lattice:
+            return _lattice_size(self._lattice, parameter, most)
         if self.name == "sparse-grid":
             return sparse_grid_size(self.d, parameter)
         if self.name == "fibonacci":
             return fibonacci(parameter)
         return parameter if self.name == "rank1" else 1 << parameter
+
+
+@lru_cache(maxsize=1024)  # the study asks again for each smoothness
+def _lattice_size(polynomial: Polynomial, n: int, most: float) -> int:
+    """A skewed lattice has far more than n nodes, so the count stops past `most`."""
+    search = enumeration.search_for(in_unit_cube(polynomial, n, None))
+    enumeration.require_time(search)
+    return enumeration.count_piece(search, search.split(1)[0], most)

@@ -5,8 +5,8 @@ import json
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 from frolov._version import __version__
 from frolov.rkhs.worst_case import forecast_seconds, worst_case_error
@@ -18,14 +18,15 @@ from frolov.support.progress import progress_bar
 OWN = "own"  # the style of a user's rule
 
 
-class Job(NamedTuple):
+@dataclass(frozen=True)
+class Job:
     key: str  # all that the error depends on
     make: Callable[[], Rule]
     size: int
     orders: tuple[int, ...]
     parameter: float | None = None
 
-    @property
+    @cached_property
     def seconds(self) -> float:
         return forecast_seconds(self.size, self.orders) + 0.005
 

@@ -11,7 +11,7 @@ from frolov.study import canvas
 from frolov.study.sheets import Row
 
 
-def lattice_row(lattice: Lattice) -> Row:
+def _lattice_row(lattice: Lattice) -> Row:
     return {
         "d": lattice.d,
         "polynomial": as_text(lattice.polynomial),
@@ -22,7 +22,7 @@ def lattice_row(lattice: Lattice) -> Row:
 
 
 def polynomials() -> tuple[Any, list[Row]]:
-    rows = [lattice_row(Lattice.named("improved", d)) for d in range(2, 11)]
+    rows = [_lattice_row(Lattice.named("improved", d)) for d in range(2, 11)]
     cells = [[f"{c:.5g}" if isinstance(c, float) else str(c) for c in row.values()] for row in rows]
     return _picture(list(rows[0]), cells), rows
 
