@@ -1,4 +1,4 @@
-"""`integrate` against its targets. Parts: digits, auto, reliability, overhead."""
+"""`integrate` against its targets. Parts: digits, auto, overhead."""
 
 import warnings
 
@@ -48,28 +48,6 @@ def auto():
     table(title, header, map(row, [*DIFFICULTY, "logistic"]))
 
 
-def reliability():
-    rng, runs = np.random.default_rng(2026), {family: [] for family in DIFFICULTY}
-    for seed in range(10_000, 16_000):
-        family, rtol = list(DIFFICULTY)[seed % 6], 10.0 ** -rng.integers(3, 11)
-        case = draw(family, int(rng.integers(1, 9)), seed)
-        result = case.solve(rtol=rtol, max_evals=2**17, rng=seed)
-        error, size = abs(result.estimate - case.exact), abs(case.exact)
-        outside = error > result.error + 1e-15 * size  # the exact value is rounded too
-        runs[family].append((result.status == "converged", error / (rtol * size), outside))
-
-    def row(name, outcomes):
-        converged, ratios, outside = np.array(outcomes).T
-        ratios = ratios[converged == 1]
-        share = f"{converged.mean():.1%}"
-        return name, len(outcomes), share, int(sum(ratios > 1)), ratios.max(), int(outside.sum())
-
-    runs["all"] = [outcome for outcomes in runs.values() for outcome in outcomes]
-    header = ["family", "runs", "converged", "of those, missed", "worst error ÷ tolerance"]
-    rows = (row(*item) for item in runs.items())
-    table("d = 1..8, rtol = 1e-3..1e-10, 2^17 evaluations", [*header, "outside the bar"], rows)
-
-
 def overhead():
     def row(d):
         ends = [0] * d, [1] * d
@@ -92,4 +70,4 @@ def overhead():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run(digits, auto, reliability, overhead)
+    run(digits, auto, overhead)

@@ -1,9 +1,11 @@
 """Timing side by side, and printing the figures as Markdown."""
 
+import multiprocessing
 import os
 import subprocess
 import sys
 import time
+import warnings
 
 
 def seconds(*functions, rounds=7, warm=True):
@@ -26,6 +28,13 @@ def in_new_process(code, **environment):
         [sys.executable, "-c", code + report], env=os.environ | environment
     )
     return time.perf_counter() - start, int(out.split()[-1]) / 1024
+
+
+def on_all_cores(function, arguments):
+    """`starmap` on processes, for figures that are not times."""
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with multiprocessing.get_context("spawn").Pool(None, warnings.simplefilter, ["ignore"]) as pool:
+        return pool.starmap(function, arguments, chunksize=4)
 
 
 def table(title, header, rows):

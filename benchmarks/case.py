@@ -1,0 +1,64 @@
+"""An integral with a known value, as both suites describe it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+import frolov
+
+
+@dataclass
+class Case:
+    name: str
+    group: str
+    d: int
+    f: Callable
+    exact: float
+    a: list | None = None  # None: an expectation under the standard normal law
+    b: list | None = None
+    log: bool = False
+    breaks: Callable | None = None  # changes its sign where f jumps or has a kink
+    point: list | None = None  # where f is singular
+
+    def solve(self, **options):
+        if self.a is None:
+            normal = np.zeros(self.d), np.eye(self.d)
+            return frolov.expectation(self.f, *normal, log=self.log, **options)
+        return frolov.integrate(self.f, self.a, self.b, log=self.log, **options)
+
+    def on_cube(self, u):
+        """For a peer that knows the unit cube alone; `from_cube` reads its result."""
+        if self.a is not None and np.isfinite(self.a).all():
+            return self.f(u)
+        u = np.clip(u, 1e-16, 1 - 1e-16)
+        if self.a is None:
+            return self.f(special.ndtri(u))
+        t = 2 * u - 1  # the map of the whole line that hcubature's manual recommends
+        values = self.f(t / (1 - t * t))
+        values = np.exp(values - self.exact) if self.log else values
+        return np.nan_to_num(values * np.prod(2 * (1 + t * t) / (1 - t * t) ** 2, axis=1))
+
+    def from_cube(self, estimate):
+        return self.exact + math.log(max(estimate, 1e-300)) if self.log else estimate
+
+    def miss(self, estimate):
+        """The relative error."""
+        return abs(np.expm1(estimate - self.exact) if self.log else estimate / self.exact - 1)
+
+    def bar(self, result):
+        """The relative error that a result admits to."""
+        return result.error if self.log else result.error / abs(self.exact)
+
+    def digits(self, estimate):
+        return digits(self.miss(estimate))
+
+
+def cube(name, group, d, f, exact, **hints):
+    return Case(name, group, d, f, float(exact), [0.0] * d, [1.0] * d, **hints)
+
+
+def digits(relative_error):
+    return -math.log10(min(max(relative_error, 1e-15), 1))

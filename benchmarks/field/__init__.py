@@ -1,0 +1,22 @@
+"""The field suite: integrals of the kinds that users bring, each with a value by another route.
+
+The values are good to about 13 digits.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from field import analytic, broken, posterior, singular
+
+GROUPS = {"analytic": analytic, "singular": singular, "broken": broken, "posterior": posterior}
+
+
+@cache
+def cases(seed, group):
+    """The seed draws the parameters."""
+    return list(GROUPS[group].cases(np.random.default_rng([seed, list(GROUPS).index(group)])))
+
+
+def case(name, seed=1):
+    return next(c for group in GROUPS for c in cases(seed, group) if c.name == name)

@@ -1,0 +1,72 @@
+"""Digits and cost on the field suite, beside the peers."""
+
+import argparse
+import math
+
+import field
+import numpy as np
+import rivals
+from case import digits
+from measure import on_all_cores, table
+
+BUDGET, RTOL, MOST = 2**20, 1e-6, 2**22
+PEERS = {
+    "hcubature": rivals.hcubature,
+    "vegas": rivals.vegas,
+    "QMCPy lattice": rivals.qmcpy_lattice,
+    "tensor Gauss": rivals.tensor_gauss,
+    "SciPy cubature": rivals.scipy_cubature,
+}
+
+
+def ours(name, seed, method):
+    """True digits, certified digits, and the evaluations to RTOL; MOST if they do not suffice."""
+    case = field.case(name, seed)
+    spent = case.solve(rtol=0, max_evals=BUDGET, rng=seed, method=method)
+    aimed = case.solve(rtol=RTOL, max_evals=MOST, rng=seed, method=method)
+    evals = aimed.n_evals if aimed.status == "converged" else MOST
+    return case.digits(spent.estimate), digits(case.bar(spent)), evals
+
+
+def theirs(name, seed):
+    """Each peer's true digits, and hcubature's evaluations to a result that is within RTOL."""
+    case = field.case(name, seed)
+    outcomes = [peer(case, BUDGET, seed) for peer in PEERS.values()]
+    aimed = rivals.hcubature(case, MOST, seed, RTOL)
+    evals = min(aimed[1], MOST) if aimed and case.miss(aimed[0]) <= RTOL else MOST
+    return *(case.digits(outcome[0]) if outcome else math.nan for outcome in outcomes), evals
+
+
+def cells(runs):
+    """Mean digits, and in the last column the geometric mean of the evaluations."""
+    *columns, evals = np.reshape(runs, (-1, runs.shape[-1])).T
+    count = round(math.exp(np.log(evals).mean()))
+    means = ("none" if np.isnan(c).all() else f"{np.nanmean(c):.1f}" for c in columns)
+    return *means, f"{count:,}" if count < MOST else "over 2^22"
+
+
+def report(group, seeds, method, peers):
+    names = [case.name for case in field.cases(seeds[0], group)]
+    runs = [(name, seed) for name in names for seed in seeds]
+    header = ["case", "true", "certified", "evaluations to 1e-6"]
+    blocks = [on_all_cores(ours, [(*run, method) for run in runs])]
+    if peers:
+        header += [*PEERS, "hcubature's evaluations"]
+        blocks.append(on_all_cores(theirs, runs))
+    blocks = [np.reshape(block, (len(names), len(seeds), -1)) for block in blocks]
+    rows = [
+        [name, *(cell for block in blocks for cell in cells(block[index]))]
+        for index, name in [*enumerate(names), (slice(None), f"**{group}**")]
+    ]
+    table(f"Digits within 2^20 evaluations, mean over the seeds {seeds}", header, rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--groups", nargs="+", choices=field.GROUPS, default=field.GROUPS)
+    parser.add_argument("--seeds", nargs="+", type=int, default=[101, 102, 103, 104])
+    parser.add_argument("--method", default="auto")
+    parser.add_argument("--peers", action=argparse.BooleanOptionalAction, default=True)
+    options = parser.parse_args()
+    for group in options.groups:
+        report(group, options.seeds, options.method, options.peers)
