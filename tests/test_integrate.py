@@ -7,8 +7,8 @@ from kinds import DIVERGENT, EASY_TO_MISS, ROUGH, ZERO, bell, cube, space, squar
 from scipy import special, stats
 
 from frolov import IntegrationWarning, expectation, integrate
-from frolov.integration.pieces import Scrambling
-from frolov.integration.window import POWERS, window
+from frolov.integration.evaluation.pieces import Scrambling
+from frolov.integration.maps.periodization import POWERS, periodize
 
 may_not_converge = pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
 
@@ -255,9 +255,9 @@ def test_expectations_whose_mass_is_not_the_normals():
 
 
 @pytest.mark.parametrize("p", POWERS)
-def test_the_window_is_the_incomplete_beta_function(p):
+def test_the_periodization_is_the_incomplete_beta_function(p):
     t = np.random.default_rng(p).uniform(0.001, 0.999, (300, 1))
-    edges, weights = window(t, (p,))
+    edges, weights = periodize(t, (p,))
     near = special.betainc(p + 1, p + 1, np.minimum(t, 1 - t))
     np.testing.assert_allclose(edges, np.where(t < 0.5, near, -near), rtol=1e-12)
     np.testing.assert_allclose(weights, stats.beta.pdf(t[:, 0], p + 1, p + 1), rtol=1e-12)

@@ -9,6 +9,7 @@ import frolov
 LAYERS = ["cli", "study", "integration", "rkhs", "rules", "lattices", "support"]
 SOURCE = ROOT / "src" / "frolov"
 MODULES = sorted(SOURCE.glob("*/*.py"))
+STAGES = ["control", "search", "methods", "evaluation", "maps", "problem"]  # of integration
 
 
 def imported(tree):
@@ -27,11 +28,23 @@ def test_every_folder_is_a_layer():
 @pytest.mark.parametrize("layer", LAYERS[1:])
 def test_imports_point_down(layer):
     allowed = {"_version", *LAYERS[LAYERS.index(layer) :]}
-    for path in (SOURCE / layer).glob("*.py"):
+    for path in (SOURCE / layer).rglob("*.py"):
         for name in imported(ast.parse(path.read_text(encoding="utf-8"))):
             package, _, rest = name.partition(".")
             assert package != "typer", f"{path} imports {name}"
             assert package != "frolov" or rest.split(".")[0] in allowed, f"{path} imports {name}"
+
+
+def test_every_folder_of_integration_is_a_stage():
+    assert {path.parent.name for path in SOURCE.glob("integration/*/*.py")} == set(STAGES)
+
+
+@pytest.mark.parametrize("stage", STAGES)
+def test_imports_point_down_within_integration(stage):
+    for path in (SOURCE / "integration" / stage).rglob("*.py"):
+        for name in imported(ast.parse(path.read_text(encoding="utf-8"))):
+            if name.startswith("frolov.integration."):
+                assert name.split(".")[2] in STAGES[STAGES.index(stage) :], f"{path} imports {name}"
 
 
 def test_public_functions_have_examples():

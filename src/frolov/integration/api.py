@@ -10,14 +10,16 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frolov.integration.domain import Domain, between, under_normal
-from frolov.integration.driver import Driver
-from frolov.integration.estimate import Estimate
-from frolov.integration.problem import Problem
+from frolov.integration.control.driver import Driver
+from frolov.integration.control.sampling import LATTICE_DIMENSIONS, Sampler
+from frolov.integration.control.stopping import Tolerance, verdict
+from frolov.integration.evaluation.workers import Workers, require_sendable
+from frolov.integration.maps import routes
+from frolov.integration.maps.points import Points
+from frolov.integration.methods.estimate import Estimate
+from frolov.integration.problem.domain import Domain, between, under_normal
+from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import IntegrationWarning, Result, Step
-from frolov.integration.sampling import LATTICE_DIMENSIONS, Sampler
-from frolov.integration.stopping import Tolerance, verdict
-from frolov.integration.workers import Workers, require_sendable
 from frolov.support.checks import random_generator, thread_count, whole_number
 from frolov.support.integrand import evaluate, require_callable
 from frolov.support.progress import progress_bar
@@ -182,7 +184,7 @@ def _solve(
         best = driver.run()
         history = tuple(_step(sampler.problem, *entry) for entry in driver.history)
         message = verdict(best, tolerance, driver.converged, team.used)
-    if undefined := sampler.undefined + sampler.locator.undefined:
+    if undefined := sampler.undefined + sampler.search.undefined:
         message += (
             f"; the integrand was not finite at {undefined} points far out in a tail or next to "
             "a face, and the error covers what they may hold"
@@ -218,7 +220,8 @@ def _with_shape(problem: Problem, team: Workers) -> Problem:
     domain = problem.domain
     width = domain.d if domain.normal is None else len(domain.normal[0])
     rows = 5 if width == 7 else 7  # never a square, where a row would pass for a column
-    points = domain.from_line(np.sin(np.arange(1.0, 1 + rows * domain.d)).reshape(rows, -1))
+    y = np.sin(np.arange(1.0, 1 + rows * domain.d)).reshape(rows, -1)
+    points = routes.from_line(domain)(Points.at(y))
     x = points.x[np.broadcast_to(points.factor != 0, rows)]
     shape = evaluate(problem.f, x, problem.args, problem.vectorized).shape[1:] if len(x) else ()
     team.charge(len(x))

@@ -1,4 +1,4 @@
-"""The course of an integration: small rules choose the plan and the method for one large rule."""
+"""The course of an integration: pilots choose the transform and method for one large rule."""
 
 import math
 from dataclasses import replace
@@ -6,12 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from frolov.integration import stopping, tuning
-from frolov.integration.estimate import Estimate
-from frolov.integration.frame import Frame
-from frolov.integration.plan import Plan
-from frolov.integration.sampling import Replicates, Sampler
-from frolov.integration.stopping import Tolerance
+from frolov.integration.control import stopping
+from frolov.integration.control.sampling import Replicates, Sampler
+from frolov.integration.control.stopping import Tolerance
+from frolov.integration.maps.proposal import Proposal
+from frolov.integration.maps.transform import Transform
+from frolov.integration.methods import tuning
+from frolov.integration.methods.estimate import Estimate
 from frolov.lattices.lattice import Lattice
 from frolov.lattices.polynomials import MAX_DEGREE
 
@@ -19,7 +20,7 @@ _GROWTH = 4
 _LEAP = 16  # the most that a forecast is trusted for
 _HOPELESS = 20  # a forecast of this many budgets is believed
 _PILOT_SHARE = 1 / 30  # of the budget, for the last rule before the final one
-_WIDE = 100  # a box with a side this long may well hide a lump
+_WIDE = 100  # a box with a side this long may well hide a mode
 
 
 class Driver:
@@ -39,15 +40,17 @@ class Driver:
 
     def run(self) -> Estimate:
         domain = self._domain
-        plan = Plan(tuning.first_powers(domain.d) if self._on_lattices else (0,) * domain.d)
+        transform = Transform(
+            tuning.first_powers(domain.d) if self._on_lattices else (0,) * domain.d
+        )
         if not domain.finite.all():
-            frame = Frame.normal(np.zeros(domain.d), np.eye(domain.d))
-            plan = replace(plan, frames=(frame,))
+            proposal = Proposal.normal(np.zeros(domain.d), np.eye(domain.d))
+            transform = replace(transform, proposals=(proposal,))
         n = self._first_size()
         if self._on_lattices:
-            self._run_lattices(plan, n)
+            self._run_lattices(transform, n)
         else:
-            self._run_sobol(plan, n)
+            self._run_sobol(transform, n)
         return self.history[-1][1]
 
     def _first_size(self) -> float:
@@ -56,39 +59,39 @@ class Driver:
         steps = math.floor(math.log(budget * _PILOT_SHARE / usual * 1.5, _GROWTH))
         return budget * _PILOT_SHARE / _GROWTH**steps if steps >= 0 else min(usual, budget / 10)
 
-    def _run_lattices(self, plan: Plan, n: float) -> None:
+    def _run_lattices(self, transform: Transform, n: float) -> None:
         sampler, lattices = self._sampler, self._lattices
         untuned: list[Estimate] = []  # a trial can win by missing something, so none is a check
         while True:
-            estimate = self._find_mass(plan, n)
+            estimate = self._find_mass(transform, n)
             lattices.append(estimate)
             untuned = stopping.comparable([*untuned, estimate])
             self._record(stopping.cross_checked(untuned), confirmed=len(untuned) > 1)
-            if self._finished or sampler.room(estimate.plan) < estimate.n:
+            if self._finished or sampler.room(estimate.transform) < estimate.n:
                 return
 
             stronger = self._tune() if estimate.score < math.inf else None
-            plan, n = lattices[-1].plan, self._next_size()
+            transform, n = lattices[-1].transform, self._next_size()
             if self._may_switch:
                 self._consider_sobol(n)
-            if self._finished or sampler.room(plan) < estimate.n:
+            if self._finished or sampler.room(transform) < estimate.n:
                 return
-            n = min(n, sampler.room(plan))
+            n = min(n, sampler.room(transform))
             if stronger and _will_overtake(stronger, lattices, n):
-                plan = stronger.plan
+                transform = stronger.transform
 
-    def _run_sobol(self, plan: Plan, n: float) -> None:
-        estimate: Estimate | None = self._find_mass(plan, n)
+    def _run_sobol(self, transform: Transform, n: float) -> None:
+        estimate: Estimate | None = self._find_mass(transform, n)
         while estimate is not None:
             estimate = self._locate(estimate)
             self._record(estimate, confirmed=len(self.history) > 1)
             if self._finished:
                 return
-            estimate = self._grow_replicates(estimate.plan, 2 * estimate.n)
+            estimate = self._grow_replicates(estimate.transform, 2 * estimate.n)
 
-    def _grow_replicates(self, plan: Plan, n: float) -> Estimate | None:
-        if self._replicates is None or self._replicates.plan != plan:
-            self._replicates, self._nets = Replicates(self._sampler, plan), []
+    def _grow_replicates(self, transform: Transform, n: float) -> Estimate | None:
+        if self._replicates is None or self._replicates.transform != transform:
+            self._replicates, self._nets = Replicates(self._sampler, transform), []
         estimate = self._replicates.grow(n)
         if estimate is not None:
             self._nets.append(estimate)
@@ -102,22 +105,26 @@ class Driver:
         self._finished = self.converged or (believed and tolerance.is_below_rounding(estimate))
         self.history.append((workers.used, estimate))
 
-    def _sample(self, plan: Plan, n: float) -> Estimate | None:
+    def _sample(self, transform: Transform, n: float) -> Estimate | None:
         if self._on_lattices:
-            return self._sampler.lattice(plan, n) if self._sampler.room(plan) else None
-        return Replicates(self._sampler, plan).grow(n)
+            return self._sampler.lattice(transform, n) if self._sampler.room(transform) else None
+        return Replicates(self._sampler, transform).grow(n)
 
     def _trials(self, n: float, allowance: float) -> tuning.Trial:
         """Trials of n points each, until `allowance` more evaluations are spent."""
         return partial(self._trial, n, self._sampler.workers.used + allowance)
 
-    def _trial(self, n: float, end: float, plan: Plan) -> Estimate | None:
-        affordable = self._sampler.workers.used + n * plan.cost <= end
-        return self._sample(plan, n) if affordable and self._sampler.room(plan) > 3 * n else None
+    def _trial(self, n: float, end: float, transform: Transform) -> Estimate | None:
+        affordable = self._sampler.workers.used + n * transform.cost <= end
+        return (
+            self._sample(transform, n)
+            if affordable and self._sampler.room(transform) > 3 * n
+            else None
+        )
 
-    def _find_mass(self, plan: Plan, n: float) -> Estimate:
-        """The next estimate: under this plan, or under frames if the mass calls for them."""
-        estimate = self._sample(plan, n)
+    def _find_mass(self, transform: Transform, n: float) -> Estimate:
+        """The next estimate: under this transform, or new proposals if the mass calls for them."""
+        estimate = self._sample(transform, n)
         if estimate is None:
             raise ValueError("max_evals is too small for an error estimate; raise it")
         return self._locate(estimate)
@@ -128,39 +135,41 @@ class Driver:
         return bool(wide or estimate.spread <= min(0.02, 0.45**domain.d))
 
     def _locate(self, known: Estimate) -> Estimate:
-        """An estimate under new frames, if they are called for and better than what is known."""
+        """An estimate under new proposals, if they are called for and better than what is known."""
         if self._located or not self._needs_locating(known):
             return known
-        sampler, plan, n = self._sampler, known.plan, known.n
-        frames = sampler.locator.frames(n if known.score == math.inf else 0, known)
-        if not frames:
+        sampler, transform, n = self._sampler, known.transform, known.n
+        proposals = sampler.search.proposals(n if known.score == math.inf else 0, known)
+        if not proposals:
             return known
         self._located = True
-        n = min(n, sampler.workers.left / (12 * len(frames)))
+        n = min(n, sampler.workers.left / (12 * len(proposals)))
         trial = self._trials(n, sampler.workers.left / 2)
-        best = tuning.best_framing(Plan(plan.powers, tuple(frames), 1), self._domain, trial)
+        best = tuning.best_variant(
+            Transform(transform.powers, tuple(proposals), 1), self._domain, trial
+        )
         if best is None:
             return known
         if not self._on_lattices:
-            best = tuning.best_frames(best, trial)
-        known = sampler.with_mass_seen_elsewhere(known.widened(sampler.locator.out_of_reach(known)))
+            best = tuning.best_proposals(best, trial)
+        known = sampler.with_mass_seen_elsewhere(known.widened(sampler.search.out_of_reach(known)))
         return best if best.score < known.score else known
 
     def _tune(self) -> Estimate | None:
-        """Spend a small share of the coming cost on trials. Returns that of a stronger window."""
+        """Spend a small share of the coming cost on trials. Returns that of a higher power."""
         best, sampler = self._lattices[-1], self._sampler
         coming = min(
-            stopping.points_needed(self._lattices, self._tolerance), sampler.room(best.plan)
+            stopping.points_needed(self._lattices, self._tolerance), sampler.room(best.transform)
         )
         if coming < 6 * best.n or best.error.max() <= 2 * best.rounding.max():
             return None
-        unit, d = best.n * best.plan.cost, self._domain.d
-        share = coming * best.plan.cost / 14
+        unit, d = best.n * best.transform.cost, self._domain.d
+        share = coming * best.transform.cost / 14
         best, stronger = tuning.best_power(
             best, self._trials(best.n, min(max(share, 1.1 * unit), 5 * unit))
         )
-        tuned = tuning.best_frames(best, self._trials(best.n, min(share / 2, 6 * unit)))
-        sweep = d * (2 if best.plan.frames else 1) * unit
+        tuned = tuning.best_proposals(best, self._trials(best.n, min(share / 2, 6 * unit)))
+        sweep = d * (2 if best.transform.proposals else 1) * unit
         if (
             d > 1
             and not self._swept
@@ -176,7 +185,7 @@ class Driver:
         """Aim at a lattice that meets the tolerance, and at one before it to check it against."""
         last = self._lattices[-1]
         needed = stopping.points_needed(self._lattices, self._tolerance)
-        room = self._sampler.room(last.plan)
+        room = self._sampler.room(last.transform)
         if last.score == math.inf:
             return _GROWTH * last.n
         needed = max(needed, 1.05 * stopping.fewest_points(last, self._sampler.workers.budget))
@@ -194,8 +203,8 @@ class Driver:
         """Keep Sobol' replicates abreast of slowly converging lattices, and let them take over."""
         lattices, sampler, tolerance = self._lattices, self._sampler, self._tolerance
         last = lattices[-1]
-        plan = replace(last.plan, powers=(0,) * self._domain.d)
-        room = sampler.room(plan)
+        transform = replace(last.transform, powers=(0,) * self._domain.d)
+        room = sampler.room(transform)
         goal, final = min(stopping.points_needed(lattices, tolerance), room), next_size >= room
         slow = stopping.rate(lattices) < 2 and last.n**-1.5 < last.score < math.inf
         if not slow or goal < 6 * last.n or (len(lattices) < 2 and not final):
@@ -211,14 +220,16 @@ class Driver:
             return needed < min(goal, room if final else _LEAP * last.n)
 
         replicates = self._replicates
-        while replicates is None or replicates.plan != plan or replicates.n < last.n * 0.7:
-            if self._grow_replicates(plan, last.n / 8) is None:
+        while (
+            replicates is None or replicates.transform != transform or replicates.n < last.n * 0.7
+        ):
+            if self._grow_replicates(transform, last.n / 8) is None:
                 return
             replicates = self._replicates
         committed = final and promising()
         while committed or promising():
             self._record(self._nets[-1], confirmed=True)
-            if self._finished or self._grow_replicates(plan, 0) is None:
+            if self._finished or self._grow_replicates(transform, 0) is None:
                 self._finished = True
                 return
 
@@ -229,7 +240,7 @@ def _lattices_can_pay(d: int, budget: int) -> bool:
 
 
 def _will_overtake(stronger: Estimate, lattices: list[Estimate], n: float) -> bool:
-    """Whether a stronger window, behind at the pilot's size, is the better one at size n.
+    """Whether a stronger periodization, behind at the pilot's size, is the better one at size n.
 
     For a smooth integrand the best power is about half the number of digits in the error bar.
     """
@@ -237,5 +248,5 @@ def _will_overtake(stronger: Estimate, lattices: list[Estimate], n: float) -> bo
     rate = stopping.rate(lattices)
     digits = -math.log10(max(last.score / growth**rate, 1e-300))
     close = stronger.score < last.score * growth**0.6
-    wanted = digits > 1.6 * float(np.mean(stronger.plan.powers))
+    wanted = digits > 1.6 * float(np.mean(stronger.transform.powers))
     return rate > 1.25 and close and wanted and growth > 6

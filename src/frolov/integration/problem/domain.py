@@ -1,32 +1,21 @@
-"""The domain of an integral: a box, perhaps unbounded, and the way from it to the user's points."""
+"""The domain of an integral: a box, perhaps unbounded or with variable limits, or a normal law."""
 
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from frolov.integration import charts
-from frolov.integration.window import NEAREST
 from frolov.support.checks import real_array
-from frolov.support.jit import compiled
 from frolov.support.types import Array, Floats
 
 Limit = float | Callable[[Floats], Any]
 
 MAX_DIMENSION = 1000
+NEAREST = 1e-100  # no point is nearer to a face: its cube, or its inverse's, is still a float64
 _ROUNDING = 1e-10  # what a covariance may be off by, relative to the variances
-
-
-class Points(NamedTuple):
-    """Points for the integrand. Its values are to be multiplied by factor·exp(log_factor)."""
-
-    x: Floats
-    rim: Array  # true where a point was moved, to keep it off a face or from infinity
-    factor: Floats | float = 1.0
-    log_factor: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -44,43 +33,9 @@ class Domain:
     def d(self) -> int:
         return len(self.lower)
 
-    @property
+    @cached_property
     def finite(self) -> Array:
         return np.isfinite(self.lower) & np.isfinite(self.upper)
-
-    @cached_property
-    def centres(self) -> Floats:
-        """Where the middle of each finite interval lies on its chart's line; 0 for the others."""
-        ends = zip(self.lower, self.upper, self.finite, strict=True)
-        return np.array([charts.centre(low, high) if finite else 0.0 for low, high, finite in ends])
-
-    def from_edges(self, edges: Floats) -> Points:
-        """The linear map from the unit cube, for a finite box."""
-        x, rim = np.empty(edges.shape), np.zeros(len(edges), bool)
-        tiles, volume, log_volume = self._box
-        _stretch(edges.ravel(), tiles, x.ravel(), rim, self.d)
-        if abs(log_volume) > 600:
-            return self._finish(Points(x, rim, self.sign, np.full(len(x), log_volume)))
-        return self._finish(Points(x, rim, self.sign * volume))
-
-    @cached_property
-    def _box(self) -> tuple[Floats, float, float]:
-        widths = self.upper - self.lower
-        tiles = np.tile([self.lower, self.upper, *self._inside], 1 + 64 // self.d)
-        return tiles, float(widths.prod()), math.fsum(np.log(widths))
-
-    def from_line(self, y: Floats) -> Points:
-        """The charts of all coordinates."""
-        if self.normal is not None:
-            log_density = -0.5 * np.einsum("ij,ij->i", y, y) - self.d * math.log(2 * math.pi) / 2
-            return self._finish(Points(y, np.zeros(len(y), bool), 1.0, log_density))
-        x, rim, log_factor = np.empty(y.shape), np.zeros(len(y), bool), np.zeros(len(y))
-        for j, (least, most) in enumerate(zip(*self._inside, strict=True)):
-            column, log_slope, held = charts.from_line(y[:, j], self.lower[j], self.upper[j])
-            x[:, j] = np.clip(column, least, most)
-            rim |= held | (x[:, j] != column)
-            log_factor += log_slope
-        return self._finish(Points(x, rim, self.sign, log_factor))
 
     def distance_to_face(self, x: Floats) -> float:
         """From the user's point to the nearest finite limit; relative, if the width is below 1."""
@@ -88,33 +43,17 @@ class Domain:
             return math.inf
         ends = np.array([self.lower, self.upper])
         for j, limits in self.variable.items():
-            ends[:, j] = [self._limit(limit, x[None, :j])[0] for limit in limits]
+            ends[:, j] = [self.limit_at(limit, x[None, :j])[0] for limit in limits]
         return float((np.abs(ends - x) / np.minimum(np.ptp(ends, axis=0), 1)).min())
 
     @cached_property
-    def _inside(self) -> tuple[Floats, Floats]:
+    def inside(self) -> tuple[Floats, Floats]:
         """The outermost points at which the integrand may be called."""
         margin = NEAREST * np.minimum(self.upper - self.lower, 1)
         least = np.maximum(np.nextafter(self.lower, self.upper), self.lower + margin)
         return least, np.minimum(np.nextafter(self.upper, self.lower), self.upper - margin)
 
-    def _finish(self, points: Points) -> Points:
-        if self.normal is not None:
-            return points._replace(x=self.normal[0] + points.x @ self.normal[1].T)
-        x, rim, factor, log_factor = points
-        for j, limits in self.variable.items():
-            a, b = (self._limit(limit, x[:, :j]) for limit in limits)
-            if self.finite[j]:
-                column = np.where(x[:, j] < 0.5, a + (b - a) * x[:, j], b - (b - a) * (1 - x[:, j]))
-                factor = factor * (b - a) * (np.nextafter(a, b) != b)
-            else:
-                column = np.where(np.isinf(b), a + np.sign(b) * x[:, j], b + np.sign(a) * x[:, j])
-            low, high = np.minimum(a, b), np.maximum(a, b)
-            x[:, j] = np.clip(column, np.nextafter(low, high), np.nextafter(high, low))
-            rim = rim | (x[:, j] != column)
-        return Points(x, rim, factor, log_factor)
-
-    def _limit(self, limit: Limit, earlier: Floats) -> Floats:
+    def limit_at(self, limit: Limit, earlier: Floats) -> Floats:
         if not callable(limit):
             return np.full(len(earlier), limit)
         earlier = earlier.copy()
@@ -210,19 +149,3 @@ def under_normal(mean: object, cov: object) -> Domain:
         factor = np.zeros((d, 1))
     infinite = np.full(factor.shape[1], math.inf)
     return Domain(-infinite, infinite, normal=(centre, factor))
-
-
-@compiled
-def _stretch(edges: Floats, tiles: Floats, x: Floats, rim: Array, d: int) -> None:
-    """All arrays are flat. The rows of `tiles` repeat lower, upper, least and most."""
-    lower, upper, least, most = tiles[0], tiles[1], tiles[2], tiles[3]
-    for start in range(0, len(edges), len(lower)):
-        block, out, moved = edges[start : start + len(lower)], x[start:], False
-        for k in range(len(block)):
-            low, high = lower[k], upper[k]
-            value = (low if block[k] > 0 else high) + (high - low) * block[k]
-            out[k] = value
-            moved |= (value < least[k]) | (value > most[k]) | (abs(block[k]) <= NEAREST)
-        for k in range(len(block) if moved else 0):
-            if not least[k] <= out[k] <= most[k] or abs(block[k]) <= NEAREST:
-                out[k], rim[(start + k) // d] = min(max(out[k], least[k]), most[k]), True

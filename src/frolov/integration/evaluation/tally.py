@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from frolov.integration.plan import Plan
-from frolov.integration.problem import Problem
+from frolov.integration.evaluation.values import scaled, values_at
+from frolov.integration.maps.points import Map
+from frolov.integration.maps.transform import Transform
+from frolov.integration.problem.integrand import Problem
 from frolov.support.jit import compiled
 from frolov.support.types import Array, Floats
 
@@ -15,20 +17,20 @@ _LABEL_OFFSET = 2.0**46 + 0.5  # rounds a label, and makes it positive
 
 
 class Tally(NamedTuple):
-    """Sums of g = w·f·Jacobian, where w is the window's weight, in units of exp(shift)."""
+    """Sums of g = w·f·Jacobian, where w is the periodization's weight, in units of exp(shift)."""
 
     sums: Array  # by class and component
     absolute: Floats  # Σ|g|
-    rim: Floats  # Σ|g| over the nodes that had to be moved
+    clamped: Floats  # Σ|g| over the nodes that had to be moved
     peak: Floats  # the largest |g|
     shift: Floats
     weights: Floats  # Σw by class
-    rim_weight: float
+    clamped_weight: float
     peak_weight: float
     calls: int
     undefined: int  # nodes without a finite value; they add nothing to the sums
     innermost: Floats | None  # the point of the cube behind the one of those farthest from a face
-    summit: Floats  # the point of the cube behind the largest |g| of the first component
+    peak_node: Floats  # the point of the cube behind the largest |g| of the first component
 
     def __add__(self, other: "Tally") -> "Tally":  # type: ignore[override]
         shift = np.maximum(self.shift, other.shift)
@@ -39,16 +41,16 @@ class Tally(NamedTuple):
             return Tally(
                 self.sums * mine + other.sums * theirs,
                 self.absolute * mine + other.absolute * theirs,
-                self.rim * mine + other.rim * theirs,
+                self.clamped * mine + other.clamped * theirs,
                 np.maximum(*peaks),
                 shift,
                 self.weights + other.weights,
-                self.rim_weight + other.rim_weight,
+                self.clamped_weight + other.clamped_weight,
                 max(self.peak_weight, other.peak_weight),
                 self.calls + other.calls,
                 self.undefined + other.undefined,
                 max(undefined, key=_depth, default=None),
-                self.summit if peaks[0][0] >= peaks[1][0] else other.summit,
+                self.peak_node if peaks[0][0] >= peaks[1][0] else other.peak_node,
             )
 
 
@@ -62,36 +64,38 @@ def total(tallies: Iterable[Tally]) -> Tally:
     return sum(pending[-2::-1], pending[-1])
 
 
-def tally_of(problem: Problem, plan: Plan, t: Floats, labels: Floats) -> Tally:
+def tally_of(
+    problem: Problem, transform: Transform, maps: list[Map], t: Floats, labels: Floats
+) -> Tally:
     """Evaluate at points of the cube. A point's class is its rounded label modulo `CLASSES`."""
     tallies = []
     with np.errstate(all="ignore"):
-        for weights, points in plan.nodes(problem.domain, t):
-            raw, calls = problem.values(points)
+        for weights, points in transform.nodes(maps, t):
+            raw, calls = values_at(problem, points)
             undefined = problem.undefined(raw)
             rows = t[undefined.any(axis=1)] if undefined.any() else t[:0]
             if len(rows):
                 raw = np.where(undefined, problem.zero, raw)
-            values, shift = problem.scaled(raw, points)
+            values, shift = scaled(problem, raw, points)
 
             sums, sizes = np.zeros((CLASSES, len(shift)), values.dtype), np.zeros((3, len(shift)))
             by_class = np.zeros(CLASSES)
-            summit = _add(
-                np.ascontiguousarray(values), weights, labels, points.rim, sums, sizes, by_class
+            peak_node = _add(
+                np.ascontiguousarray(values), weights, labels, points.clamped, sums, sizes, by_class
             )
             tally = Tally(
                 sums,
                 absolute=sizes[0],
-                rim=sizes[1],
+                clamped=sizes[1],
                 peak=sizes[2],
                 shift=shift,
-                weights=by_class / plan.cost,
-                rim_weight=float(weights[points.rim].sum()),
+                weights=by_class / transform.cost,
+                clamped_weight=float(weights[points.clamped].sum()),
                 peak_weight=float(weights.max()),
                 calls=calls,
                 undefined=len(rows),
                 innermost=rows[np.argmax(_depth(rows))] if len(rows) else None,
-                summit=t[summit].copy(),
+                peak_node=t[peak_node].copy(),
             )
             tallies.append(tally)
     return total(tallies)
@@ -106,13 +110,13 @@ def _add(
     values: Array,
     weights: Floats,
     labels: Floats,
-    rim: Array,
+    clamped: Array,
     sums: Array,
     sizes: Floats,
     by_class: Floats,
 ) -> int:
-    """The rows of `sizes` take Σ|g|, its part on the rim, and max|g|. Returns the summit's row."""
-    summit = 0
+    """`sizes` takes Σ|g|, its part on clamped nodes, and max|g|, whose row is returned."""
+    peak_node = 0
     for i in range(len(values)):
         group = np.uint64(np.int64(labels[i] + _LABEL_OFFSET)) % np.uint64(CLASSES)
         by_class[group] += weights[i]
@@ -120,9 +124,9 @@ def _add(
             g = weights[i] * values[i, c]
             sums[group, c] += g
             sizes[0, c] += abs(g)
-            if rim[i]:
+            if clamped[i]:
                 sizes[1, c] += abs(g)
             if abs(g) > sizes[2, c]:
                 sizes[2, c] = abs(g)
-                summit = summit if c else i
-    return summit
+                peak_node = peak_node if c else i
+    return peak_node

@@ -9,10 +9,30 @@ import math
 
 import numpy as np
 
+from frolov.integration.maps.points import Points
+from frolov.integration.problem.domain import Domain
 from frolov.support.types import Array, Floats
 
 _FARTHEST = 1e100  # no point lies farther out
 _LOG_FARTHEST = math.log(_FARTHEST)
+
+
+def onto_domain(domain: Domain, points: Points) -> Points:
+    """The charts of all coordinates."""
+    y, clamped = points.x, points.clamped
+    x, log_factor = np.empty(y.shape), np.zeros(len(y))
+    for j, (least, most) in enumerate(zip(*domain.inside, strict=True)):
+        column, log_slope, held = from_line(y[:, j], domain.lower[j], domain.upper[j])
+        x[:, j] = np.clip(column, least, most)
+        clamped = clamped | held | (x[:, j] != column)
+        log_factor += log_slope
+    return Points(y, clamped, points.factor * domain.sign, points.log_factor).moved(x, log_factor)
+
+
+def centres(domain: Domain) -> Floats:
+    """Where the middle of each finite interval lies on its line; 0 for the others."""
+    ends = zip(domain.lower, domain.upper, domain.finite, strict=True)
+    return np.array([_centre(low, high) if finite else 0.0 for low, high, finite in ends])
 
 
 def from_line(y: Floats, low: float, high: float) -> tuple[Floats, Floats, Array]:
@@ -33,7 +53,7 @@ def from_line(y: Floats, low: float, high: float) -> tuple[Floats, Floats, Array
         x = -low * np.expm1(near) if low < 0 else low + np.exp(near)
         return x, near + log_unit - np.abs(y - near), near != y
 
-    shifted = y - centre(low, high)
+    shifted = y - _centre(low, high)
     small = np.exp(-np.minimum(np.abs(shifted), 3 * _LOG_FARTHEST))
     distance = (high - low) * small / (1 + small)
     x = np.where(shifted < 0, low + distance, high - distance)
@@ -53,6 +73,5 @@ def to_line(x: Floats, low: float, high: float) -> Floats:
     return above - np.log(high - x) if math.isfinite(high) else above
 
 
-def centre(low: float, high: float) -> float:
-    """Where the middle of a finite interval lies on the line."""
+def _centre(low: float, high: float) -> float:
     return math.log(high) - math.log(-low) if low < 0 < high else 0.0

@@ -1,4 +1,4 @@
-"""From one point with mass to a normal distribution that fits the lump of mass around it.
+"""From one point with mass to a normal distribution that fits the mode of mass around it.
 
 Each step samples the current normal q and moves to q^(1-γ)·f^γ, with γ as large as the sample can
 support. The new moments come from a quadratic fit of log f where that is the more reliable, which
@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from frolov.integration.frame import Frame, triangular
+from frolov.integration.maps.proposal import Proposal, triangular
 from frolov.support.types import Floats
 
 Target = Callable[[Floats], Floats | None]  # log f; None once the budget for looking is spent
@@ -24,8 +24,8 @@ _GAMMAS = 2.0 ** -np.concatenate([np.arange(0, 12, 0.5), np.arange(12, 100, 2)])
 
 def climb(
     target: Target, start: Floats, widths: Floats, rng: np.random.Generator
-) -> tuple[Frame, float]:
-    """The frame, and roughly the logarithm of its lump's mass."""
+) -> tuple[Proposal, float]:
+    """The proposal, and roughly the logarithm of its mode's mass."""
     d = len(start)
     size = 32 + 2 * (d + 1) * (min(d, _MOST_FITTED) + 2)
     mean, factor, log_mass = start, np.diag(widths), -math.inf
@@ -66,7 +66,7 @@ def climb(
         settled += gamma == 1 and stride < 1 and 0.5 < stretches[-1] <= stretches[0] < 1.8
         if settled == 2:
             break
-    return Frame.normal(mean, factor), float(log_mass)
+    return Proposal.normal(mean, factor), float(log_mass)
 
 
 def _by_weights(z: Floats, log_weights: Floats) -> tuple[float, Floats, Floats]:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 
-from frolov.integration.pieces import Task, run
-from frolov.integration.problem import Problem
-from frolov.integration.tally import Tally
+from frolov.integration.evaluation.pieces import Task, run
+from frolov.integration.evaluation.tally import Tally
+from frolov.integration.problem.integrand import Problem
 from frolov.support.progress import Advance
 from frolov.support.threads import map_on_executor, map_on_threads
 

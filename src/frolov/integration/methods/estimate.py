@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from frolov.integration.plan import Plan
-from frolov.integration.tally import Tally
-from frolov.integration.window import NEAREST
+from frolov.integration.evaluation.tally import Tally
+from frolov.integration.maps.transform import Transform
+from frolov.integration.problem.domain import NEAREST
 from frolov.support.types import Array, Floats
 
 _EPS = float(np.finfo(float).eps)
@@ -28,16 +28,16 @@ class Estimate:
     absolute: Floats  # ∫|f|
     shift: Floats
     n: float  # points of the cube
-    plan: Plan
+    transform: Transform
     method: str
     spread: float  # the share of the nodes that carry the mass
     flat: bool  # whether the integrand looked constant
-    summit: Floats
+    peak_node: Floats
 
     @property
     def rounding(self) -> Floats:
         """No error bar is smaller."""
-        roundings = 4 + 8 * bool(self.plan.frames) + np.abs(self.shift)
+        roundings = 4 + 8 * bool(self.transform.proposals) + np.abs(self.shift)
         return np.asarray(roundings * self.absolute * _EPS)
 
     @property
@@ -69,7 +69,7 @@ def worst_ratio(errors: Floats, scales: Floats) -> float:
     return float(np.nan_to_num(ratios, nan=math.inf, posinf=math.inf).max())
 
 
-def from_lattice(tally: Tally, n: float, determinant: float, plan: Plan) -> Estimate:
+def from_lattice(tally: Tally, n: float, determinant: float, transform: Transform) -> Estimate:
     """The lattice's error is the sum of the integrand's spectrum over the dual lattice.
 
     The classes are the cosets of a sublattice, so the Fourier coefficients of their sums are the
@@ -97,10 +97,12 @@ def from_lattice(tally: Tally, n: float, determinant: float, plan: Plan) -> Esti
     steepness = np.nan_to_num(2 * np.log10(high / low), nan=1, posinf=1) ** 2
     typical = low / np.clip(2 * maturity, 1, 3) ** steepness
     value = np.where(divide, normalized, plain)
-    return _finished(tally, n, plan, "frolov", value, error, typical, flat)
+    return _finished(tally, n, transform, "frolov", value, error, typical, flat)
 
 
-def from_replicates(tallies: Sequence[Tally], whole: Tally, size: int, plan: Plan) -> Estimate:
+def from_replicates(
+    tallies: Sequence[Tally], whole: Tally, size: int, transform: Transform
+) -> Estimate:
     """Independent replicates of `size` points each, whose sum is `whole`; Student's interval."""
     count = len(tallies)
     means = np.array([t.sums.sum(axis=0) * np.exp(t.shift - whole.shift) for t in tallies]) / size
@@ -111,13 +113,13 @@ def from_replicates(tallies: Sequence[Tally], whole: Tally, size: int, plan: Pla
     agree = deviation <= 4 * _EPS * np.abs(value)
     flat = bool(np.all(agree & (whole.peak <= np.abs(value) * (1 + 1e-9))))
     error = np.where(agree & (not flat), whole.peak / size, error)
-    return _finished(whole, count * size, plan, "sobol", value, error, 0.6 * deviation, flat)
+    return _finished(whole, count * size, transform, "sobol", value, error, 0.6 * deviation, flat)
 
 
 def _finished(
     tally: Tally,
     n: float,
-    plan: Plan,
+    transform: Transform,
     method: str,
     value: Array,
     error: Floats,
@@ -129,21 +131,21 @@ def _finished(
     spread = carriers / (tally.weights.sum() / tally.peak_weight) if carriers > 4 else 0.0
     absolute, shift = tally.absolute / n, np.where(seen, tally.shift, 0)
     sizes = error, typical, np.zeros(len(error)), absolute
-    estimate = Estimate(value, *sizes, shift, n, plan, method, spread, flat, tally.summit)
-    return estimate.widened(estimate.rounding + _beyond_rim(tally, plan) / n)
+    estimate = Estimate(value, *sizes, shift, n, transform, method, spread, flat, tally.peak_node)
+    return estimate.widened(estimate.rounding + _beyond_clamp(tally, transform) / n)
 
 
-def _beyond_rim(tally: Tally, plan: Plan) -> Floats:
+def _beyond_clamp(tally: Tally, transform: Transform) -> Floats:
     """The mass that lies nearer to a face, or farther out, than float64 lets a node go.
 
     For f like distance^(β - 1) it is 1/β - 1 times what the moved nodes give, and their share of
     the mass is β·v^β, where v is their share of the volume.
     """
-    if not tally.rim.any():
-        return tally.rim
-    volume = NEAREST if plan.frames else tally.rim_weight / tally.weights.sum()
+    if not tally.clamped.any():
+        return tally.clamped
+    volume = NEAREST if transform.proposals else tally.clamped_weight / tally.weights.sum()
     length = max(-np.log(volume), 1)
-    beta, share = np.ones(len(tally.rim)), tally.rim / tally.absolute
+    beta, share = np.ones(len(tally.clamped)), tally.clamped / tally.absolute
     for _ in range(10):
         beta = np.clip(np.log(beta / share) / length, 0.3 / length, 1)
-    return np.where(tally.rim > 0, 4 * tally.rim * (1 / beta - 1), 0)
+    return np.where(tally.clamped > 0, 4 * tally.clamped * (1 / beta - 1), 0)

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from frolov.integration import charts
-from frolov.integration.domain import Domain
+from frolov.integration.maps import charts
+from frolov.integration.problem.domain import Domain
 from frolov.support.types import Floats
 
 
-def scouts(
+def explore(
     domain: Domain, count: int, far: bool, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Floats]:
     """Points on the charts' lines, the widths they were drawn with, and their log densities.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from frolov.integration.estimate import Estimate, worst_ratio
+from frolov.integration.methods.estimate import Estimate, worst_ratio
 from frolov.support.types import Array, Floats
 
 _ZERO = 1e-13  # of ∫|f|: a smaller integral cannot be told from 0 in float64
@@ -55,7 +55,9 @@ class Tolerance:
 
 def fewest_points(estimate: Estimate, budget: int) -> float:
     """An estimate from fewer points is not believed, since a small feature may lie between them."""
-    if estimate.flat and not estimate.plan.family:  # looks constant, and no search has been made
+    if (
+        estimate.flat and not estimate.transform.family
+    ):  # looks constant, and no search has been made
         return min(_FLAT_POINTS, budget / 4)
     return min(_FEWEST_POINTS, budget / 16)
 
@@ -63,7 +65,10 @@ def fewest_points(estimate: Estimate, budget: int) -> float:
 def comparable(estimates: Sequence[Estimate]) -> list[Estimate]:
     """The last estimate, and those before it that looked in the same place and saw something."""
     *earlier, last = estimates
-    return [*(e for e in earlier if e.plan.family == last.plan.family and e.absolute.any()), last]
+    return [
+        *(e for e in earlier if e.transform.family == last.transform.family and e.absolute.any()),
+        last,
+    ]
 
 
 def cross_checked(lattices: Sequence[Estimate]) -> Estimate:
@@ -102,7 +107,9 @@ def rate(estimates: Sequence[Estimate]) -> float:
     last = estimates[-1]
     least, usual, most = _RATES[last.method]
     smaller = [
-        e for e in estimates if e.n * 3 <= last.n <= e.n * 20 and e.plan.family == last.plan.family
+        e
+        for e in estimates
+        if e.n * 3 <= last.n <= e.n * 20 and e.transform.family == last.transform.family
     ]
     if not smaller or not all(0 < e.score < math.inf for e in (smaller[0], last)):
         return usual

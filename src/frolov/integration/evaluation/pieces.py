@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from frolov.integration.plan import Plan
-from frolov.integration.problem import Problem
-from frolov.integration.tally import CLASSES, Tally, tally_of, total
+from frolov.integration.evaluation.tally import CLASSES, Tally, tally_of, total
+from frolov.integration.maps.transform import Transform
+from frolov.integration.problem.integrand import Problem
 from frolov.lattices import enumeration
 from frolov.lattices.bases import reduced_basis
 from frolov.lattices.placement import Search, in_unit_cube
@@ -77,14 +77,14 @@ def _sobol_block(columns: Array, first: int, digits: Array, t: Floats) -> None:
 
 class Task(NamedTuple):
     problem: Problem
-    plan: Plan
+    transform: Transform
     piece: LatticePiece | SobolPiece
 
 
 def run(task: Task) -> Tally:
-    problem, plan, piece = task
-    batches = piece.batches(problem.batch_size)
-    return total(tally_of(problem, plan, t, labels) for t, labels in batches)
+    problem, transform, piece = task
+    batches, maps = piece.batches(problem.batch_size), transform.maps(problem.domain)
+    return total(tally_of(problem, transform, maps, t, labels) for t, labels in batches)
 
 
 def piece_count(points: float) -> int:

@@ -1,17 +1,17 @@
-"""Applying a lattice or Sobol' replicates under a plan, with every known doubt in the error."""
+"""Applying a lattice or Sobol' replicates, with every known doubt in the error."""
 
 import math
 
 import numpy as np
 
-from frolov.integration import undefined
-from frolov.integration.estimate import Estimate, from_lattice, from_replicates
-from frolov.integration.locate import Locator
-from frolov.integration.pieces import Scrambling, Task, lattice_pieces
-from frolov.integration.plan import Plan
-from frolov.integration.problem import Problem
-from frolov.integration.tally import Tally, total
-from frolov.integration.workers import Workers
+from frolov.integration.evaluation import undefined
+from frolov.integration.evaluation.pieces import Scrambling, Task, lattice_pieces
+from frolov.integration.evaluation.tally import Tally, total
+from frolov.integration.evaluation.workers import Workers
+from frolov.integration.maps.transform import Transform
+from frolov.integration.methods.estimate import Estimate, from_lattice, from_replicates
+from frolov.integration.problem.integrand import Problem
+from frolov.integration.search.modes import ModeSearch
 from frolov.lattices.lattice import Lattice
 from frolov.lattices.polynomials import DIMENSIONS, MAX_DEGREE
 
@@ -23,30 +23,30 @@ _LEVELS_REMEMBERED = 4
 class Sampler:
     def __init__(self, problem: Problem, workers: Workers, rng: np.random.Generator) -> None:
         self.problem, self.workers, self.rng = problem, workers, rng
-        self.locator = Locator(problem, workers, rng)
+        self.search = ModeSearch(problem, workers, rng)
         self.undefined = 0
         self._best_of_family: dict[int, Estimate] = {}
 
-    def room(self, plan: Plan) -> int:
+    def room(self, transform: Transform) -> int:
         """How many points of the cube the budget still pays for."""
-        return max(self.workers.left - undefined.most_calls(plan), 0) // plan.cost
+        return max(self.workers.left - undefined.most_calls(transform), 0) // transform.cost
 
-    def lattice(self, plan: Plan, n: float) -> Estimate:
-        d, room = self.problem.domain.d, self.room(plan)
+    def lattice(self, transform: Transform, n: float) -> Estimate:
+        d, room = self.problem.domain.d, self.room(transform)
         lattice = Lattice.named("improved" if d <= MAX_DEGREE else "chebyshev", d)
         n = min(n, room - min(d * math.sqrt(room) / 4, room / 8))  # N strays from n
         pieces, n = lattice_pieces(lattice.polynomial, n, room, self.rng)
-        tally = total(self.workers.run([Task(self.problem, plan, piece) for piece in pieces]))
-        return self.with_doubts(from_lattice(tally, n, lattice.determinant, plan), tally)
+        tally = total(self.workers.run([Task(self.problem, transform, piece) for piece in pieces]))
+        return self.with_doubts(from_lattice(tally, n, lattice.determinant, transform), tally)
 
     def with_doubts(self, estimate: Estimate, tally: Tally) -> Estimate:
         if tally.undefined:
-            lost, calls = undefined.lost_mass(self.problem, estimate.plan, tally)
+            lost, calls = undefined.lost_mass(self.problem, estimate.transform, tally)
             self.workers.charge(calls)
             self.undefined += tally.undefined
             estimate = estimate.widened(lost / estimate.n)
-        estimate = estimate.widened(self.locator.out_of_reach(estimate))
-        family = estimate.plan.family
+        estimate = estimate.widened(self.search.out_of_reach(estimate))
+        family = estimate.transform.family
         if (
             family not in self._best_of_family
             or estimate.score < self._best_of_family[family].score
@@ -57,7 +57,7 @@ class Sampler:
     def with_mass_seen_elsewhere(self, estimate: Estimate) -> Estimate:
         """Where two changes of variable clearly disagree, the one that found more is believed."""
         for family, other in self._best_of_family.items():
-            if family != estimate.plan.family:
+            if family != estimate.transform.family:
                 gap = estimate.distance_to(other)
                 clear = gap >= 3 * (estimate.error + estimate.in_my_units(other, other.error))
                 more = estimate.in_my_units(other, other.absolute) > estimate.absolute
@@ -68,8 +68,8 @@ class Sampler:
 class Replicates:
     """Independently scrambled Sobol' sequences, which keep their sums as they grow."""
 
-    def __init__(self, sampler: Sampler, plan: Plan) -> None:
-        self.plan, self.size = plan, 0
+    def __init__(self, sampler: Sampler, transform: Transform) -> None:
+        self.transform, self.size = transform, 0
         self._sampler = sampler
         self._sequences: list[tuple[Scrambling, Tally]] = []
         self._earlier: list[Estimate] = []
@@ -81,7 +81,7 @@ class Replicates:
     def grow(self, n: float = 0) -> Estimate | None:
         """Double each sequence, or start with about n points. None if the budget is spent."""
         sampler, size, have = self._sampler, self.size, len(self._sequences)
-        room = sampler.room(self.plan)
+        room = sampler.room(self.transform)
         if not size:
             size = 1 << max(int(min(n, room) / _REPLICATES).bit_length() - 1, 0)
             count = min(_REPLICATES, room // size)
@@ -101,7 +101,9 @@ class Replicates:
             s.pieces(at, size) if at < size else []
             for s, at in zip(scramblings, starts, strict=True)
         ]
-        tasks = [Task(sampler.problem, self.plan, piece) for group in pieces for piece in group]
+        tasks = [
+            Task(sampler.problem, self.transform, piece) for group in pieces for piece in group
+        ]
         fresh = iter(sampler.workers.run(tasks))
         tallies = [
             total([tally for _, tally in old[i : i + 1]] + [next(fresh) for _ in group])
@@ -109,7 +111,7 @@ class Replicates:
         ]
         self._sequences, self.size = list(zip(scramblings, tallies, strict=True)), size
         whole = total(tallies)
-        estimate = from_replicates(tallies, whole, size, self.plan)
+        estimate = from_replicates(tallies, whole, size, self.transform)
         return sampler.with_doubts(self._steadied(estimate), whole)
 
     def _steadied(self, estimate: Estimate) -> Estimate:

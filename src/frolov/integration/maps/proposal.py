@@ -1,4 +1,4 @@
-"""A frame: the centre, axes and tails of a distribution that nodes follow on the charts' lines."""
+"""A proposal: the distribution that nodes follow on the charts' lines."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,6 +7,7 @@ from enum import IntEnum
 import numpy as np
 from scipy import special
 
+from frolov.integration.maps.points import Points
 from frolov.support.types import Array, Floats
 
 LOGISTIC_SCALE = 0.7  # a little wider than a variance of 1, as is the heavy tail's scale
@@ -47,7 +48,7 @@ SYMMETRIC_TAILS = (Tail.NORMAL, Tail.LOGISTIC, Tail.HEAVY)
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class Proposal:
     """y = mean + factor·z, where z has independent coordinates with the given tails.
 
     A `plain` coordinate is set up to give the linear map onto its finite interval, and stays so.
@@ -59,48 +60,49 @@ class Frame:
     plain: Array
 
     @classmethod
-    def normal(cls, mean: Floats, factor: Floats) -> "Frame":
+    def normal(cls, mean: Floats, factor: Floats) -> "Proposal":
         return cls(mean, factor, (Tail.NORMAL,) * len(mean), np.zeros(len(mean), bool))
 
     @property
     def log_determinant(self) -> float:
         return float(np.log(np.abs(np.diag(self.factor))).sum())
 
-    def place(self, edges: Floats) -> tuple[Floats, Floats]:
-        """The points y, and the logarithm of the Jacobian from the unit cube."""
+    def place(self, points: Points) -> Points:
+        """The map from the edges of points of the unit cube."""
+        edges = points.x
         z, log_factor = np.empty(edges.shape), np.full(len(edges), self.log_determinant)
         for tail in sorted(set(self.tails)):
             columns = np.equal(self.tails, tail) if len(set(self.tails)) > 1 else slice(None)
             z[:, columns], log_slope = tail.quantile(edges[:, columns])
             log_factor += np.einsum("ij->i", log_slope)
-        return self.mean + z @ self.factor.T, log_factor
+        return points.moved(self.mean + z @ self.factor.T, log_factor)
 
     def standardized(self, y: Floats) -> Floats:
         units = np.abs(np.diag(self.factor))
         return (y - self.mean) / units @ np.linalg.inv(self.factor / units[:, None]).T
 
     def log_bell(self, y: Floats) -> Floats:
-        """The log density of the normal distribution with this frame, but for a constant."""
+        """The log density of the normal distribution with this proposal, but for a constant."""
         z = np.clip(self.standardized(y), -1e100, 1e100)
         return np.asarray(-0.5 * np.einsum("ij,ij->i", z, z) - self.log_determinant)
 
-    def with_tail(self, tail: Tail, only: int | None = None) -> "Frame":
+    def with_tail(self, tail: Tail, only: int | None = None) -> "Proposal":
         tails = (
             old if plain or only not in (None, j) else tail
             for j, (old, plain) in enumerate(zip(self.tails, self.plain, strict=True))
         )
         return replace(self, tails=tuple(tails))
 
-    def scaled(self, scale: float) -> "Frame":
+    def scaled(self, scale: float) -> "Proposal":
         outward = np.equal(self.tails, Tail.UPWARD) * 1.0 - np.equal(self.tails, Tail.DOWNWARD)
         factor = self.factor * np.where(self.plain | (outward != 0), 1, scale)
         return replace(self, mean=self.mean + outward * math.log(scale), factor=factor)
 
-    def along_axes(self) -> "Frame":
+    def along_axes(self) -> "Proposal":
         """Without the rotation, which would turn a kink along an axis into an oblique one."""
         return replace(self, factor=np.diag(np.linalg.norm(self.factor, axis=1)))
 
-    def undoing_charts(self, chosen: Array, centres: Floats, tail: Tail) -> "Frame":
+    def undoing_charts(self, chosen: Array, centres: Floats, tail: Tail) -> "Proposal":
         """The chosen coordinates become linear on their interval, or at a half line's start."""
         if not chosen.any():
             return self
@@ -108,7 +110,7 @@ class Frame:
         own = np.diag(np.where(plain, 1 / LOGISTIC_SCALE, chosen))
         factor = triangular(np.hstack([np.where(chosen[:, None], 0, self.factor), own]))
         tails = tuple(tail if new else old for new, old in zip(chosen, self.tails, strict=True))
-        return Frame(np.where(chosen, centres, self.mean), factor, tails, self.plain | plain)
+        return Proposal(np.where(chosen, centres, self.mean), factor, tails, self.plain | plain)
 
 
 def triangular(factor: Floats) -> Floats:

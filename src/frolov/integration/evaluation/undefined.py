@@ -2,23 +2,24 @@
 
 import numpy as np
 
-from frolov.integration.plan import Plan
-from frolov.integration.problem import Problem
-from frolov.integration.tally import Tally
+from frolov.integration.evaluation.tally import Tally
+from frolov.integration.evaluation.values import scaled, values_at
+from frolov.integration.maps.transform import Transform
+from frolov.integration.problem.integrand import Problem
 from frolov.support.integrand import non_finite_error
 from frolov.support.types import Floats
 
-_PROBES, _ZOOMS = 12, 3
+_PROBES, _ZOOMS = 12, 3  # they place the edge of the undefined part to 1 in 1,700
 _VANISHED = 1e-12  # of ∫|f|
-_AT_A_FACE = 1e-7
+_AT_A_FACE = 1e-7  # a difference such as 1 - cos(x) is lost from about 1e-8 on
 
 
-def most_calls(plan: Plan) -> int:
+def most_calls(transform: Transform) -> int:
     """What `lost_mass` may spend."""
-    return plan.cost * (_PROBES * _ZOOMS + 2)
+    return transform.cost * (_PROBES * _ZOOMS + 2)
 
 
-def lost_mass(problem: Problem, plan: Plan, tally: Tally) -> tuple[Floats, int]:
+def lost_mass(problem: Problem, transform: Transform, tally: Tally) -> tuple[Floats, int]:
     """How much the undefined nodes may have added to the sums, and the evaluations spent.
 
     We walk from the centre towards the innermost of them, and take the integrand where it is last
@@ -26,16 +27,17 @@ def lost_mass(problem: Problem, plan: Plan, tally: Tally) -> tuple[Floats, int]:
     a face. Anywhere else it is the user's to know, and raises.
     """
     t, domain = np.asarray(tally.innermost), problem.domain
+    maps = transform.maps(domain)
     near = np.minimum(t, 1 - t)
     low, high, last, calls = 0.0, 1.0, np.full(problem.components, np.inf), 0
     for _ in range(_ZOOMS):
         steps = np.linspace(low, high, _PROBES, endpoint=False)
         path = 0.5 + np.sign(t - 0.5) * (0.5 - 0.5 * (2 * near) ** steps[:, None])
         sizes = np.zeros((_PROBES, problem.components))
-        for weights, points in plan.nodes(domain, path):
-            raw, count = problem.values(points)
+        for weights, points in transform.nodes(maps, path):
+            raw, count = values_at(problem, points)
             undefined, calls = problem.undefined(raw), calls + count
-            values, shift = problem.scaled(np.where(undefined, -np.inf, raw), points)
+            values, shift = scaled(problem, np.where(undefined, -np.inf, raw), points)
             rescaled = np.where(values == 0, 0, np.abs(values) * np.exp(shift - tally.shift))
             sizes += np.where(undefined, np.nan, weights[:, None] * rescaled)
         defined = np.flatnonzero(~np.isnan(sizes).any(axis=1))
@@ -47,11 +49,11 @@ def lost_mass(problem: Problem, plan: Plan, tally: Tally) -> tuple[Floats, int]:
     lost = last * tally.undefined
     if not domain.finite.all() and np.all(lost <= _VANISHED * tally.absolute):
         return lost, calls
-    for _, points in plan.nodes(domain, t[None]):
+    for _, points in transform.nodes(maps, t[None]):
         x = points.x[0].copy()
         if np.isfinite(lost).all() and domain.distance_to_face(x) < _AT_A_FACE:
             continue
-        raw, count = problem.values(points)
+        raw, count = values_at(problem, points)
         calls += count
         if problem.undefined(raw).any():
             if not problem.vectorized:

@@ -10,19 +10,19 @@ from functools import cache
 
 import numpy as np
 
+from frolov.integration.problem.domain import NEAREST
 from frolov.support.jit import compiled_allocating
 from frolov.support.types import Floats, Ints
 
-POWERS = (0, 1, 2, 3, 4, 6, 9, 13, 20)
-NEAREST = 1e-100  # no edge is smaller
-_BLOCK = 256
+POWERS = (0, 1, 2, 3, 4, 6, 9, 13, 20)  # past 4, steps of one change too little to tell apart
+_BLOCK = 256  # points whose work arrays stay in the first cache
 
 
-def window(t: Floats, powers: tuple[int, ...]) -> tuple[Floats, Floats]:
+def periodize(t: Floats, powers: tuple[int, ...]) -> tuple[Floats, Floats]:
     """The edges of the points' images, and the Jacobian at each point."""
     if not any(powers):
         return t - np.rint(t), np.ones(len(t))
-    return _window(t, np.array(powers), _coefficients())
+    return _periodize(t, np.array(powers), _coefficients())
 
 
 @cache
@@ -32,7 +32,7 @@ def _coefficients() -> Floats:
 
 
 @compiled_allocating
-def _window(t: Floats, powers: Ints, coefficients: Floats) -> tuple[Floats, Floats]:
+def _periodize(t: Floats, powers: Ints, coefficients: Floats) -> tuple[Floats, Floats]:
     edges, weights = np.empty(t.shape), np.ones(len(t))
     # One coordinate of a block of points at a time, so that the innermost loops vectorise.
     side, near, far = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)

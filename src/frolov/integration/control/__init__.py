@@ -1,0 +1,1 @@
+"""The loop, the choice of method, and the stopping rule."""

@@ -1,0 +1,1 @@
+"""Cutting a rule into pieces, running them on workers, and adding them in order."""

@@ -1,0 +1,1 @@
+"""Changes of variable, one a file. They compose."""

@@ -1,0 +1,47 @@
+"""The linear map from the unit cube onto a finite box."""
+
+import math
+
+import numpy as np
+
+from frolov.integration.maps.points import Points
+from frolov.integration.problem.domain import NEAREST, Domain
+from frolov.support.jit import compiled
+from frolov.support.types import Array, Floats
+
+_MOST_LOG_VOLUME = 600  # a larger or smaller volume is kept as a logarithm
+_TILE = 64  # numbers in a row of limits: enough for the kernel's loop to vectorise
+
+
+class Box:
+    """It takes edges: distances to the nearer face, negative for the upper one."""
+
+    def __init__(self, domain: Domain) -> None:
+        widths = domain.upper - domain.lower
+        self._tiles = np.tile([domain.lower, domain.upper, *domain.inside], 1 + _TILE // domain.d)
+        self._sign, self._volume = domain.sign, float(widths.prod())
+        self._log_volume = math.fsum(np.log(widths))
+
+    def __call__(self, points: Points) -> Points:
+        x = np.empty(points.x.shape)
+        _stretch(points.x.ravel(), self._tiles, x.ravel(), points.clamped, points.x.shape[-1])
+        if abs(self._log_volume) > _MOST_LOG_VOLUME:
+            points = points._replace(factor=points.factor * self._sign)
+            return points.moved(x, np.full(len(x), self._log_volume))
+        return points._replace(x=x, factor=points.factor * self._sign * self._volume)
+
+
+@compiled
+def _stretch(edges: Floats, tiles: Floats, x: Floats, clamped: Array, d: int) -> None:
+    """All arrays are flat. The rows of `tiles` repeat lower, upper, least and most."""
+    lower, upper, least, most = tiles[0], tiles[1], tiles[2], tiles[3]
+    for start in range(0, len(edges), len(lower)):
+        block, out, moved = edges[start : start + len(lower)], x[start:], False
+        for k in range(len(block)):
+            low, high = lower[k], upper[k]
+            value = (low if block[k] > 0 else high) + (high - low) * block[k]
+            out[k] = value
+            moved |= (value < least[k]) | (value > most[k]) | (abs(block[k]) <= NEAREST)
+        for k in range(len(block) if moved else 0):
+            if not least[k] <= out[k] <= most[k] or abs(block[k]) <= NEAREST:
+                out[k], clamped[(start + k) // d] = min(max(out[k], least[k]), most[k]), True

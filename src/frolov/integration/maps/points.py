@@ -1,0 +1,34 @@
+"""What every map takes and gives, so that maps compose."""
+
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from frolov.support.types import Array, Floats
+
+
+class Points(NamedTuple):
+    """Points, and the Jacobian factor·exp(log_factor) of the maps that led to them."""
+
+    x: Floats
+    clamped: Array  # true where a point was moved, to keep it off a face or from infinity
+    factor: Floats | float = 1.0
+    log_factor: Floats | None = None
+
+    @classmethod
+    def at(cls, x: Floats) -> "Points":
+        return cls(x, np.zeros(len(x), bool))
+
+    def moved(self, x: Floats, log_slope: Floats) -> "Points":
+        log_factor = log_slope if self.log_factor is None else self.log_factor + log_slope
+        return Points(x, self.clamped, self.factor, log_factor)
+
+
+Map = Callable[[Points], Points]
+
+
+def compose(*maps: Map) -> Map:
+    """The map that applies these in turn. It may overwrite the points that it is given."""
+    return partial(reduce, lambda points, step: step(points), maps)

@@ -1,0 +1,1 @@
+"""The integrand and its domain."""

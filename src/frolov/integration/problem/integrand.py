@@ -1,0 +1,57 @@
+"""The integrand on its domain."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from frolov.integration.problem.domain import Domain
+from frolov.support.integrand import evaluate
+from frolov.support.types import Array, Floats, Integrand
+
+_BATCH_ROWS = 1 << 13  # enough to hide the cost of a call, and few enough to stay in the cache
+_BATCH_NUMBERS = 1 << 21  # 16 MB for the points or the values of a batch
+
+
+@dataclass(frozen=True)
+class Problem:
+    f: Integrand
+    domain: Domain
+    args: tuple[Any, ...]
+    vectorized: bool
+    log: bool
+    shape: tuple[int, ...] = ()  # of one value
+
+    @cached_property
+    def components(self) -> int:
+        return int(np.prod(self.shape))
+
+    @property
+    def zero(self) -> float:
+        """The value of an integrand without mass."""
+        return -np.inf if self.log else 0.0
+
+    @property
+    def batch_size(self) -> int:
+        rows = _BATCH_ROWS * (2 if self.domain.d <= 3 else 1)
+        return min(max(_BATCH_NUMBERS // max(self.components, self.domain.d), 8), rows)
+
+    def call(self, x: Floats) -> Array:
+        """The integrand's own values. Overflows are ours to judge, so NumPy keeps quiet."""
+        with np.errstate(all="ignore"):
+            if self.vectorized:
+                return evaluate(self.f, x, self.args)
+            return evaluate(self._one_point, x, (), vectorized=False)
+
+    def _one_point(self, point: Floats) -> Any:
+        try:
+            return self.f(point, *self.args)
+        except (OverflowError, ZeroDivisionError):  # how Python's floats say inf or NaN
+            return np.full(self.shape, np.nan)
+
+    def undefined(self, raw: Array) -> Array:
+        """Where a value is NaN or infinite. A logarithm may be -inf."""
+        if self.log:
+            return np.asarray(~(raw.real < np.inf) | ~np.isfinite(raw.imag))
+        return ~np.isfinite(raw)

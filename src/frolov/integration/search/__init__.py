@@ -1,0 +1,1 @@
+"""Finding the modes of an integrand, and fitting maps to them."""
