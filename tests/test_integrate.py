@@ -7,8 +7,8 @@ from kinds import DIVERGENT, EASY_TO_MISS, ROUGH, ZERO, bell, cube, space, squar
 from scipy import special, stats
 
 from frolov import IntegrationWarning, expectation, integrate
-from frolov.integration.evaluation.pieces import Scrambling
 from frolov.integration.maps.periodization import POWERS, periodize
+from frolov.integration.methods.sobol import Scrambling
 
 may_not_converge = pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
 
@@ -131,11 +131,11 @@ def test_digits_within_a_budget(family, d, floor):
     [
         (3, "auto", "frolov"),
         (3, "sobol", "sobol"),
-        (8, "auto", "sobol"),
-        (11, "auto", "sobol"),
+        (8, "auto", "rank1"),
+        (11, "auto", "rank1"),
         (11, "frolov", "frolov"),
         (16, "frolov", "frolov"),
-        (20, "auto", "sobol"),
+        (20, "auto", "rank1"),
     ],
 )
 def test_the_method(d, method, used):
@@ -265,7 +265,7 @@ def test_the_periodization_is_the_incomplete_beta_function(p):
 
 def test_scrambled_points_are_a_net():
     scrambling = Scrambling(3, np.random.default_rng(0))
-    pieces = scrambling.pieces(0, 512) + scrambling.pieces(512, 1024)
+    pieces = scrambling.pieces(range(0, 512, 256)) + scrambling.pieces(range(512, 1024, 512))
     t = np.vstack([batch for piece in pieces for batch, _ in piece.batches(100)])
     for rows in (1, 8, 32, 1024):
         cells = (t[:, :2] * [rows, 1024 // rows]).astype(int)

@@ -10,13 +10,14 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frolov.integration.control.driver import Driver
-from frolov.integration.control.sampling import LATTICE_DIMENSIONS, Sampler
-from frolov.integration.control.stopping import Tolerance, verdict
+from frolov.integration.control import loop
+from frolov.integration.control.verdict import verdict
 from frolov.integration.evaluation.workers import Workers, require_sendable
 from frolov.integration.maps import routes
 from frolov.integration.maps.points import Points
 from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.registry import require_method
+from frolov.integration.methods.tolerance import Tolerance
 from frolov.integration.problem.domain import Domain, between, under_normal
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import IntegrationWarning, Result, Step
@@ -169,7 +170,7 @@ def _solve(
         raise ValueError(
             f"max_evals={budget} is too small for an error estimate; give at least {MIN_EVALS}"
         )
-    _require_method(method, problem.domain.d)
+    require_method(method, problem.domain.d)
     generator = random_generator(rng)
     pool = workers if hasattr(workers, "submit") else thread_count(workers)
     require_sendable(problem, pool)
@@ -179,21 +180,20 @@ def _solve(
 
     with progress_bar(progress, "evaluations", budget) as advance, np.errstate(all="ignore"):
         team = Workers(pool, budget, advance)
-        sampler = Sampler(_with_shape(problem, team), team, generator)
-        driver = Driver(sampler, tolerance, method)
-        best = driver.run()
-        history = tuple(_step(sampler.problem, *entry) for entry in driver.history)
-        message = verdict(best, tolerance, driver.converged, team.used)
-    if undefined := sampler.undefined + sampler.search.undefined:
+        problem = _with_shape(problem, team)
+        outcome = loop.run(problem, team, generator, tolerance, method)
+        history = tuple(_step(problem, *entry) for entry in outcome.history)
+        message = verdict(outcome.history[-1][1], tolerance, outcome.converged, team.used)
+    if team.undefined:
         message += (
-            f"; the integrand was not finite at {undefined} points far out in a tail or next to "
-            "a face, and the error covers what they may hold"
+            f"; the integrand was not finite at {team.undefined} points far out in a tail or next "
+            "to a face, and the error covers what they may hold"
         )
-    if not driver.converged:
+    if not outcome.converged:
         warnings.warn(message, IntegrationWarning, stacklevel=3)
     _, estimate, error, name = history[-1]
     status: Literal["converged", "not_converged"]
-    status = "converged" if driver.converged else "not_converged"
+    status = "converged" if outcome.converged else "not_converged"
     return Result(estimate, error, status, message, team.used, name, history)
 
 
@@ -203,16 +203,6 @@ def _tolerance(name: str, value: object) -> float:
             f"the tolerance {name} must be a finite non-negative number, not {value!r}"
         )
     return float(value)
-
-
-def _require_method(method: str, d: int) -> None:
-    if method not in ("auto", "frolov", "sobol"):
-        raise ValueError(f"method must be 'auto', 'frolov' or 'sobol', not {method!r}")
-    if method == "frolov" and d not in LATTICE_DIMENSIONS:
-        raise ValueError(
-            f"there is no lattice for the dimension {d}: method='frolov' has d = 1 to 16 and 32; "
-            "use method='auto'"
-        )
 
 
 def _with_shape(problem: Problem, team: Workers) -> Problem:

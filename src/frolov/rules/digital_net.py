@@ -1,6 +1,7 @@
 """Digital nets in base 2 of higher order, by interlacing the digits of several coordinates."""
 
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import xor
 from pathlib import Path
 
 import numpy as np
@@ -66,13 +67,44 @@ def _interlace(columns: list[int], bits: int) -> int:
 def sobol_matrices(count: int, m: int) -> Matrices:
     from scipy.stats import qmc  # slow to import
 
+    # SciPy's sequence can only be stepped through. The first 1,111 recurrences have degrees to 13.
+    bits, stepped = max(m, 30), 20 if count <= 1111 else 24
+    if m > stepped:
+        return Matrices(
+            [_continued(first, m, bits) for first in sobol_matrices(count, stepped)[0]], bits
+        )
     # SciPy goes in Gray-code order, where point 2^(k+1) - 1 is column k.
-    bits = max(m, 30)
     engine, columns = qmc.Sobol(count, scramble=False, bits=bits), np.zeros((m, count))
     for k in range(m):
         engine.fast_forward((2 << k) - 1 - engine.num_generated)
         columns[k] = engine.random(1)[0]
     return Matrices((columns.T * 2.0**bits).astype(np.int64).tolist(), bits)
+
+
+def _continued(first: list[int], m: int, bits: int) -> list[int]:
+    """More columns, by Sobol's recurrence. Its degree and taps are read off the first ones.
+
+    With the degree s, column k is column k - s shifted down by s, plus some of the columns k - 1 to
+    k - s. Those are triangular, so their lowest bits tell which.
+    """
+    columns = [column << bits - 30 for column in first]
+
+    def following(k: int, taps: list[int]) -> int:
+        return reduce(xor, (columns[k - tap] for tap in taps), columns[k - taps[-1]] >> taps[-1])
+
+    for degree in range(1, len(first) - 4):
+        rest = columns[-1] ^ columns[-1 - degree] >> degree
+        taps: list[int] = []
+        for tap in range(1, degree + 1):
+            if rest & columns[-1 - tap] & -columns[-1 - tap]:
+                rest, taps = rest ^ columns[-1 - tap], [*taps, tap]
+        if degree in taps and all(
+            following(k, taps) == columns[k] for k in range(degree, len(first))
+        ):
+            for k in range(len(first), m):
+                columns.append(following(k, taps))
+            return columns
+    return [1 << bits - 1 - k for k in range(m)]  # the first coordinate has no recurrence
 
 
 def _from_file(path: PathLike, count: int, m: int) -> Matrices:

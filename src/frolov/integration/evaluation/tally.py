@@ -12,7 +12,9 @@ from frolov.integration.problem.integrand import Problem
 from frolov.support.jit import compiled
 from frolov.support.types import Array, Floats
 
-CLASSES = 61  # a prime; see `estimate.from_lattice`
+CLASSES = 61  # a prime; see `frolov_bar.from_lattice`
+_UNLABELLED = 64  # points without labels take turns, which keeps each sum short
+_NO_LABELS = np.empty(0)
 _LABEL_OFFSET = 2.0**46 + 0.5  # rounds a label, and makes it positive
 
 
@@ -35,14 +37,13 @@ class Tally(NamedTuple):
     def __add__(self, other: "Tally") -> "Tally":  # type: ignore[override]
         shift = np.maximum(self.shift, other.shift)
         with np.errstate(all="ignore"):
-            mine, theirs = np.exp(self.shift - shift), np.exp(other.shift - shift)
-            peaks = self.peak * mine, other.peak * theirs
+            self, other = self._in_units(shift), other._in_units(shift)
             undefined = [t for t in (self.innermost, other.innermost) if t is not None]
             return Tally(
-                self.sums * mine + other.sums * theirs,
-                self.absolute * mine + other.absolute * theirs,
-                self.clamped * mine + other.clamped * theirs,
-                np.maximum(*peaks),
+                self.sums + other.sums,
+                self.absolute + other.absolute,
+                self.clamped + other.clamped,
+                np.maximum(self.peak, other.peak),
                 shift,
                 self.weights + other.weights,
                 self.clamped_weight + other.clamped_weight,
@@ -50,8 +51,15 @@ class Tally(NamedTuple):
                 self.calls + other.calls,
                 self.undefined + other.undefined,
                 max(undefined, key=_depth, default=None),
-                self.peak_node if peaks[0][0] >= peaks[1][0] else other.peak_node,
+                self.peak_node if self.peak[0] >= other.peak[0] else other.peak_node,
             )
+
+    def _in_units(self, shift: Floats) -> "Tally":
+        if shift.tobytes() == self.shift.tobytes():
+            return self
+        factor = np.exp(self.shift - shift)
+        sums, absolute, clamped, peak = (amount * factor for amount in self[:4])
+        return Tally(sums, absolute, clamped, peak, shift, *self[5:])
 
 
 def total(tallies: Iterable[Tally]) -> Tally:
@@ -65,7 +73,7 @@ def total(tallies: Iterable[Tally]) -> Tally:
 
 
 def tally_of(
-    problem: Problem, transform: Transform, maps: list[Map], t: Floats, labels: Floats
+    problem: Problem, transform: Transform, maps: list[Map], t: Floats, labels: Floats | None
 ) -> Tally:
     """Evaluate at points of the cube. A point's class is its rounded label modulo `CLASSES`."""
     tallies = []
@@ -78,24 +86,26 @@ def tally_of(
                 raw = np.where(undefined, problem.zero, raw)
             values, shift = scaled(problem, raw, points)
 
-            sums, sizes = np.zeros((CLASSES, len(shift)), values.dtype), np.zeros((3, len(shift)))
-            by_class = np.zeros(CLASSES)
-            peak_node = _add(
-                np.ascontiguousarray(values), weights, labels, points.clamped, sums, sizes, by_class
+            classes = _UNLABELLED if labels is None else CLASSES
+            sums, sizes = np.zeros((classes, len(shift)), values.dtype), np.zeros((2, len(shift)))
+            by_class, values = np.zeros(classes), np.ascontiguousarray(values)
+            peak = _add(
+                values, weights, _NO_LABELS if labels is None else labels, sums, sizes, by_class
             )
+            clamped = np.flatnonzero(points.clamped)
             tally = Tally(
                 sums,
                 absolute=sizes[0],
-                clamped=sizes[1],
-                peak=sizes[2],
+                clamped=weights[clamped] @ np.abs(values[clamped]),
+                peak=sizes[1],
                 shift=shift,
                 weights=by_class / transform.cost,
-                clamped_weight=float(weights[points.clamped].sum()),
+                clamped_weight=float(weights[clamped].sum()),
                 peak_weight=float(weights.max()),
                 calls=calls,
                 undefined=len(rows),
                 innermost=rows[np.argmax(_depth(rows))] if len(rows) else None,
-                peak_node=t[peak_node].copy(),
+                peak_node=t[peak].copy(),
             )
             tallies.append(tally)
     return total(tallies)
@@ -107,26 +117,24 @@ def _depth(t: Floats) -> Any:
 
 @compiled
 def _add(
-    values: Array,
-    weights: Floats,
-    labels: Floats,
-    clamped: Array,
-    sums: Array,
-    sizes: Floats,
-    by_class: Floats,
+    values: Array, weights: Floats, labels: Floats, sums: Array, sizes: Floats, by_class: Floats
 ) -> int:
-    """`sizes` takes Σ|g|, its part on clamped nodes, and max|g|, whose row is returned."""
-    peak_node = 0
+    """`sizes` takes Σ|g| and max|g|. Returns the row of the first component's maximum."""
+    absolute, peak, peak_row = 0.0, 0.0, 0  # of the first component, which is most often the only
     for i in range(len(values)):
-        group = np.uint64(np.int64(labels[i] + _LABEL_OFFSET)) % np.uint64(CLASSES)
+        group = np.uint64(i) % np.uint64(_UNLABELLED)
+        if len(labels):
+            group = np.uint64(np.int64(labels[i] + _LABEL_OFFSET)) % np.uint64(CLASSES)
         by_class[group] += weights[i]
-        for c in range(values.shape[1]):
+        g = weights[i] * values[i, 0]
+        sums[group, 0] += g
+        absolute += abs(g)
+        if abs(g) > peak:
+            peak, peak_row = abs(g), i
+        for c in range(1, values.shape[1]):
             g = weights[i] * values[i, c]
             sums[group, c] += g
             sizes[0, c] += abs(g)
-            if clamped[i]:
-                sizes[1, c] += abs(g)
-            if abs(g) > sizes[2, c]:
-                sizes[2, c] = abs(g)
-                peak_node = peak_node if c else i
-    return peak_node
+            sizes[1, c] = max(sizes[1, c], abs(g))
+    sizes[0, 0], sizes[1, 0] = absolute, peak
+    return peak_row

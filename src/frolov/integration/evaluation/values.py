@@ -48,6 +48,8 @@ def scaled(problem: Problem, raw: Array, points: Points) -> tuple[Array, Floats]
     elif log_factor is not None:  # in halves, since the factor alone may be out of range
         half = np.exp(np.minimum(log_factor / 2, 700))[:, None]
         raw = raw * half * half
+    if isinstance(points.factor, float) and points.factor == 1:
+        return raw, shift
     return raw * np.reshape(points.factor, (-1, 1)), shift
 
 

@@ -1,11 +1,30 @@
-"""From standard normal coordinates to the points of a normal law."""
+"""Normal coordinates: from the unit cube, and on to the points of a normal law."""
 
 import math
+from functools import cache
 
 import numpy as np
+from scipy import special
 
 from frolov.integration.maps.points import Points
-from frolov.support.types import Floats
+from frolov.support.jit import compiled
+from frolov.support.types import Array, Floats
+
+# The quantile is a polynomial on each sixteenth of an octave, which a float's leading bits name.
+# That is as accurate as SciPy's `ndtri`, and several times faster.
+_LOW_BITS, _DEGREE = 48, 8
+_FIRST, _LAST = np.array([2.0**-340, 0.5]).view(np.int64) >> _LOW_BITS
+
+
+def quantile(edges: Floats) -> Floats:
+    """Φ⁻¹ at distances from 0, or if negative from 1, of at least `NEAREST`."""
+    z = np.empty(edges.shape)
+    _quantile(edges.ravel().view(np.int64), _polynomials(), z.ravel())
+    return z
+
+
+def standard(points: Points) -> Points:
+    return points._replace(x=quantile(points.x))
 
 
 def weigh_by_density(points: Points) -> Points:
@@ -15,4 +34,29 @@ def weigh_by_density(points: Points) -> Points:
 
 
 def correlate(mean: Floats, factor: Floats, points: Points) -> Points:
-    return points._replace(x=mean + points.x @ factor.T)
+    x = np.dot(points.x, factor.T)
+    return points._replace(x=x + mean if mean.any() else x)
+
+
+@cache
+def _polynomials() -> Floats:
+    """By segment and power of a variable that runs from -1 to 1."""
+    ends = (np.arange(_FIRST, _LAST + 2) << _LOW_BITS).view(np.float64)
+    nodes = np.round(np.polynomial.chebyshev.chebpts1(_DEGREE + 1) * 2**20) / 2**20  # exact below
+    values = special.ndtri(ends[:-1, None] + np.diff(ends)[:, None] * (nodes + 1) / 2)
+    middles = values[:, [_DEGREE // 2]]
+    table = np.linalg.solve(np.vander(nodes, increasing=True), (values - middles).T).T.copy()
+    table[:, :1], table[-1] = middles, 0  # only 1/2 falls into the last
+    return np.asarray(table, np.float64)
+
+
+@compiled
+def _quantile(bits: Array, table: Floats, z: Floats) -> None:
+    for i in range(len(bits)):
+        segment = (bits[i] & 0x7FFF_FFFF_FFFF_FFFF) >> _LOW_BITS
+        c = table[np.uint64(min(max(segment, _FIRST), _LAST) - _FIRST)]
+        s = (bits[i] & (1 << _LOW_BITS) - 1) / (1 << _LOW_BITS - 1) - 1
+        s2 = s * s
+        high = (c[5] + c[6] * s) + (c[7] + c[8] * s) * s2
+        value = c[0] + s * ((c[1] + c[2] * s) + (c[3] + c[4] * s) * s2 + high * (s2 * s2))
+        z[i] = value * (1 | bits[i] >> 63)

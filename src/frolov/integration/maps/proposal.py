@@ -3,10 +3,11 @@
 import math
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
-from scipy import special
 
+from frolov.integration.maps import normal
 from frolov.integration.maps.points import Points
 from frolov.support.types import Array, Floats
 
@@ -32,7 +33,7 @@ class Tail(IntEnum):
             length = np.log1p(2 * below / above)
             return np.log(length), np.log(2 / (above * (1 + below) * length))
         if self == Tail.NORMAL:
-            size = special.ndtri(near)
+            size = normal.quantile(near)
             log_slope = 0.5 * size * size + math.log(2 * math.pi) / 2
         elif self == Tail.LOGISTIC:
             size = LOGISTIC_SCALE * np.log((1 - near) / near)
@@ -62,6 +63,11 @@ class Proposal:
     @classmethod
     def normal(cls, mean: Floats, factor: Floats) -> "Proposal":
         return cls(mean, factor, (Tail.NORMAL,) * len(mean), np.zeros(len(mean), bool))
+
+    @cached_property
+    def is_standard(self) -> bool:
+        centred = set(self.tails) == {Tail.NORMAL} and not self.mean.any()
+        return centred and np.array_equal(self.factor, np.eye(len(self.mean)))
 
     @property
     def log_determinant(self) -> float:

@@ -1,6 +1,6 @@
 """A transform: the whole change of variable from the unit cube to the domain."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -27,6 +27,13 @@ class Transform:
     proposals: tuple[Proposal, ...] = ()
     family: int = 0  # transforms of one family differ in details only, and so see the same mass
 
+    @classmethod
+    def initial(cls, domain: Domain) -> "Transform":
+        """Before anything is known: linear on a finite box, and else the standard normal law."""
+        if domain.finite.all():
+            return cls((0,) * domain.d)
+        return cls((0,) * domain.d, (Proposal.normal(np.zeros(domain.d), np.eye(domain.d)),))
+
     @property
     def cost(self) -> int:
         """Evaluations for each point of the cube."""
@@ -36,6 +43,8 @@ class Transform:
         """From edges to the domain: one map for each proposal."""
         if not self.proposals:
             return [routes.from_cube(domain)]
+        if domain.normal is not None and self.cost == 1 and self.proposals[0].is_standard:
+            return [routes.by_quantiles(*domain.normal)]
         onto = routes.from_line(domain)
         return [
             compose(proposal.place, partial(share, self.proposals, index), onto)
@@ -48,11 +57,11 @@ class Transform:
         for onto in maps:
             yield weights, onto(Points.at(edges))
 
-    def reaches(self, y: Floats, n: float) -> Array:
-        """Whether n points of the cube are likely to give a node as far out as each y."""
+    def reaches(self, y: Floats, margin: float) -> Array:
+        """Whether points of the cube with this margin to its faces get as far out as each y."""
         if not self.proposals:
             return np.ones(len(y), bool)
-        edges = periodize(np.full((1, len(self.powers)), min(1 / n, 0.25)), self.powers)[0]
+        edges = periodize(np.full((1, len(self.powers)), min(margin, 0.25)), self.powers)[0]
         reached = np.zeros(len(y), bool)
         for proposal in self.proposals:
             pairs = zip(proposal.tails, edges[0], strict=True)
@@ -60,6 +69,12 @@ class Transform:
             z = proposal.standardized(y)
             reached |= np.all((low <= z) & (z <= high), axis=1)
         return reached
+
+    def changed(self, change: Callable[[Proposal], Proposal]) -> "Transform":
+        return replace(self, proposals=tuple(map(change, self.proposals)))
+
+    def without_periodization(self) -> "Transform":
+        return replace(self, powers=(0,) * len(self.powers))
 
     def stepped(self, steps: int, only: int | None = None) -> "Transform":
         """With stronger or weaker periodizations, in one coordinate or in all."""

@@ -1,20 +1,17 @@
-"""An estimate and its error bar, from the sums of one lattice or of several Sobol' replicates."""
+"""An estimate and its error bar, whichever method made it."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from frolov.integration.evaluation.tally import Tally
 from frolov.integration.maps.transform import Transform
 from frolov.integration.problem.domain import NEAREST
 from frolov.support.types import Array, Floats
 
-_EPS = float(np.finfo(float).eps)
-_LOW, _HIGH = slice(2, 16), slice(30, 52)  # ranks among the 60 shifted copies
-_SOBOL_CONFIDENCE = 0.999
+EPS = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
@@ -32,24 +29,39 @@ class Estimate:
     method: str
     spread: float  # the share of the nodes that carry the mass
     flat: bool  # whether the integrand looked constant
-    peak_node: Floats
+    peak_node: Floats  # the point of the cube where the first component was largest
+    reach: float = 0  # how near the cube's faces it has looked, if nearer than 1/n
+    checked: bool = False  # whether independent nodes stand behind it: only then may it converge
 
-    @property
+    @cached_property
     def rounding(self) -> Floats:
         """No error bar is smaller."""
         roundings = 4 + 8 * bool(self.transform.proposals) + np.abs(self.shift)
-        return np.asarray(roundings * self.absolute * _EPS)
+        return np.asarray(roundings * self.absolute * EPS)
 
-    @property
+    @cached_property
     def score(self) -> float:
         """The worst error against ∫|f|; infinite if nothing has been seen."""
         return self.relative(self.error)
+
+    @cached_property
+    def merit(self) -> float:
+        """Of two estimates, report the one with less. A short bar breaks a near tie."""
+        likely = max(self.relative(self.typical), 1e-4 * self.score, EPS)
+        return float(likely**0.85 * self.score**0.15)
+
+    @cached_property
+    def is_exhausted(self) -> bool:
+        """Whether more nodes could hardly shorten the bar."""
+        return bool(self.absolute.any() and np.all(self.error <= 32 * self.rounding))
 
     def relative(self, errors: Floats) -> float:
         return worst_ratio(errors, self.absolute) if self.absolute.any() else math.inf
 
     def widened(self, extra: Floats) -> "Estimate":
-        extra = np.nan_to_num(extra, nan=math.inf, posinf=math.inf)
+        if not extra.any():
+            return self
+        extra = np.fmin(extra, math.inf)  # an undefined error is infinite
         error, typical = self.error + extra, self.typical + extra / 4
         return replace(self, error=error, typical=typical, fixed=self.fixed + extra)
 
@@ -57,66 +69,25 @@ class Estimate:
         return replace(self, error=np.fmax(self.error, error))
 
     def in_my_units(self, other: "Estimate", amounts: Array) -> Array:
-        return np.where(amounts == 0, 0, amounts * np.exp(other.shift - self.shift))
+        change = other.shift - self.shift
+        return np.where(amounts == 0, 0, amounts * np.exp(change)) if change.any() else amounts
 
     def distance_to(self, other: "Estimate") -> Floats:
         return np.asarray(np.abs(self.in_my_units(other, other.value) - self.value))
 
+    def contradiction(self, other: "Estimate") -> Floats:
+        """The distance to the other, where that is far beyond both bars; elsewhere 0."""
+        gap = self.distance_to(other)
+        return np.where(gap >= 3 * (self.error + self.in_my_units(other, other.error)), gap, 0)
+
 
 def worst_ratio(errors: Floats, scales: Floats) -> float:
     """An error of zero counts as 0, whatever its scale; an undefined one as infinite."""
-    ratios = np.where(errors == 0, 0, errors / scales)
-    return float(np.nan_to_num(ratios, nan=math.inf, posinf=math.inf).max())
+    worst = float((errors / scales).max(where=errors != 0, initial=0))
+    return math.inf if math.isnan(worst) else worst
 
 
-def from_lattice(tally: Tally, n: float, determinant: float, transform: Transform) -> Estimate:
-    """The lattice's error is the sum of the integrand's spectrum over the dual lattice.
-
-    The classes are the cosets of a sublattice, so the Fourier coefficients of their sums are the
-    same sum over shifted copies of the dual lattice: some thirty errors of rules of this size that
-    lack the admissible lattice's advantage. They come at no extra evaluation.
-    """
-    plain, weight = tally.sums.sum(axis=0) / n, tally.weights.sum() / n
-    spectrum = np.fft.fft(tally.sums, axis=0)[1:] / n
-    of_weights = np.fft.fft(tally.weights)[1:, None] / n
-    # Dividing by the weights' sum makes constants exact, but hurts where f is far from constant.
-    normalized = plain / weight
-    sizes = np.abs([spectrum, (spectrum - normalized * of_weights) / weight])
-    logs = np.log(np.sort(sizes, axis=1))
-    lows, highs = np.exp(logs[:, _LOW].mean(axis=1)), np.exp(logs[:, _HIGH].mean(axis=1))
-    divide = np.sqrt(lows[1]) * np.sqrt(highs[1]) < np.sqrt(lows[0]) * np.sqrt(highs[0])
-    low, high = np.where(divide, lows[1], lows[0]), np.where(divide, highs[1], highs[0])
-    flat = bool(np.all(highs[1] <= 1e-3 * highs[0]))
-
-    # The advantage sets in as n passes the determinant, and is larger where the spectrum is steep.
-    # The constants are fitted to Genz's families; docs/methods.md has the reasoning.
-    maturity = (n / determinant) ** 0.2
-    error = np.fmax(low * np.clip(10 / maturity, 4, 40), high / 1000)
-    if not 0.5 < weight < 2:  # too few nodes even for a constant
-        error = np.where(tally.absolute > 0, np.inf, error)
-    steepness = np.nan_to_num(2 * np.log10(high / low), nan=1, posinf=1) ** 2
-    typical = low / np.clip(2 * maturity, 1, 3) ** steepness
-    value = np.where(divide, normalized, plain)
-    return _finished(tally, n, transform, "frolov", value, error, typical, flat)
-
-
-def from_replicates(
-    tallies: Sequence[Tally], whole: Tally, size: int, transform: Transform
-) -> Estimate:
-    """Independent replicates of `size` points each, whose sum is `whole`; Student's interval."""
-    count = len(tallies)
-    means = np.array([t.sums.sum(axis=0) * np.exp(t.shift - whole.shift) for t in tallies]) / size
-    value = means.mean(axis=0)
-    deviation = np.hypot.reduce(np.abs(means - value), axis=0) / math.sqrt(count * (count - 1))
-    error = special.stdtrit(count - 1, _SOBOL_CONFIDENCE) * deviation
-    # Replicates of a step function often agree exactly, and are all off by a node's worth.
-    agree = deviation <= 4 * _EPS * np.abs(value)
-    flat = bool(np.all(agree & (whole.peak <= np.abs(value) * (1 + 1e-9))))
-    error = np.where(agree & (not flat), whole.peak / size, error)
-    return _finished(whole, count * size, transform, "sobol", value, error, 0.6 * deviation, flat)
-
-
-def _finished(
+def from_tally(
     tally: Tally,
     n: float,
     transform: Transform,

@@ -32,7 +32,6 @@ class ModeSearch:
     """The explored points are kept: mass that they saw and a rule cannot reach is error."""
 
     def __init__(self, problem: Problem, workers: Workers, rng: np.random.Generator) -> None:
-        self.undefined = 0
         self._problem, self._workers, self._rng = problem, workers, rng
         self._allowance, self._searches = 0, 0
         self._explored: tuple[Floats, Floats] | None = None  # places, and log masses
@@ -66,7 +65,7 @@ class ModeSearch:
         if self._explored is None:
             return np.zeros(len(estimate.value))
         y, log_masses = self._explored
-        beyond = ~estimate.transform.reaches(y, estimate.n)
+        beyond = ~estimate.transform.reaches(y, estimate.reach or 1 / estimate.n)
         # A component that was zero at every node has missed all that the exploration saw.
         counted = beyond[:, None] | (estimate.absolute == 0)
         log_mass = special.logsumexp(np.where(counted, log_masses, -np.inf), axis=0)
@@ -130,8 +129,7 @@ class ModeSearch:
             return None
         logs, calls = log_sizes(self._problem, y)
         self._allowance -= calls
-        self._workers.charge(calls)
-        self.undefined += int(np.isnan(logs).any(axis=1).sum())
+        self._workers.charge(calls, int(np.isnan(logs).any(axis=1).sum()))
         return logs
 
 

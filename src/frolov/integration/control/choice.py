@@ -1,0 +1,54 @@
+"""Which method takes the next step: the one with the best outlook, or a pilot that lags behind."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from frolov.integration.methods.method import Job, Method
+
+# A rival is kept at this share of what the leader expects to spend in all. Four rivals then cost a
+# tenth of the budget. But a first forecast is often far too gloomy, hence the second limit.
+_SHARE_OF_FORECAST, _SHARE_OF_STAKE = 1 / 24, 1 / 3
+_INCUMBENT = 1.5  # forecasts are noisy, and a change of leader wastes what the old one has spent
+_FAR_BEHIND = 1000  # times the leader's likely error; such a rival gets an eighth of its share
+
+
+class Entry(NamedTuple):
+    method: Method
+    spent: int = 0
+
+
+def next_up(entries: Sequence[Entry], job: Job) -> int | None:
+    """The index of the entry; None if no method can go on."""
+    if not any(entry.spent for entry in entries):
+        return next((i for i, e in enumerate(entries) if e.method.cost(job) < math.inf), None)
+    costs = {i: cost for i, e in enumerate(entries) if (cost := e.method.cost(job)) < math.inf}
+    if len(costs) < 2 or job.settled:
+        return max(costs, default=None)
+    sizes = {i: entries[i].method.size(job) for i in costs}
+    outlooks = {i: o for i in costs if (o := entries[i].method.outlook(job)) is not None}
+    if not outlooks:
+        return min(sizes, key=sizes.__getitem__)
+    incumbent = max(outlooks, key=lambda i: entries[i].spent)
+
+    def rank(i: int) -> tuple[bool, float]:
+        needed, error = outlooks[i]
+        hopeless = needed > job.workers.left
+        return hopeless, (error if hopeless else needed) / (_INCUMBENT if i == incumbent else 1)
+
+    leader = min(outlooks, key=rank)
+    (needed, error), spent = outlooks[leader], entries[leader].spent
+    forecast = spent + max(min(needed, job.workers.left), costs[leader])
+    allowance = min(_SHARE_OF_FORECAST * forecast, _SHARE_OF_STAKE * (spent + costs[leader]))
+
+    def lags(i: int) -> bool:
+        far_behind = i in outlooks and outlooks[i][1] > _FAR_BEHIND * error
+        return i != leader and sizes[i] <= allowance / (8 if far_behind else 1)
+
+    return min(filter(lags, costs), key=sizes.__getitem__, default=leader)
+
+
+def horizon(entries: Sequence[Entry], job: Job, apart_from: int) -> float:
+    """The evaluations in which the best of the other methods expects to finish."""
+    others = (e.method.outlook(job) for i, e in enumerate(entries) if i != apart_from)
+    return min((outlook[0] for outlook in others if outlook), default=math.inf)

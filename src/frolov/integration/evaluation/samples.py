@@ -1,0 +1,133 @@
+"""Values at given nodes, for a method that keeps them in place of their sums."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from frolov.integration.evaluation.values import scaled, values_at
+from frolov.integration.evaluation.workers import Workers
+from frolov.integration.maps.points import Points
+from frolov.integration.maps.transform import Transform
+from frolov.integration.problem.integrand import Problem
+from frolov.support.integrand import non_finite_error
+from frolov.support.types import Array, Floats
+
+Nodes = Callable[[int, int], Callable[[], Floats]]  # for a range of rows, what makes their edges
+
+_FEWEST_ROWS = 1024  # of a task; fewer are not worth a worker
+_STEP = 1e-3  # balances the error h⁴ of a limit against a cancellation's ε/h²
+_STENCIL = {1: 2 / 3, -1: 2 / 3, 2: -1 / 6, -2: -1 / 6}
+
+
+class UndefinedError(Exception):
+    """The integrand has no value at nodes that a method needs. Another method may do without."""
+
+    def __init__(self, cause: Exception) -> None:
+        super().__init__(cause)
+        self.cause = cause
+
+
+class Sample(NamedTuple):
+    """The integrand times the Jacobian in units of exp(shift); NaN where it is undefined."""
+
+    values: Array  # by node and component
+    shift: Floats
+    calls: int = 0
+
+    def in_units(self, shift: Floats) -> Array:
+        if np.array_equal(shift, self.shift):
+            return self.values
+        return np.where(self.values == 0, 0, self.values * np.exp(self.shift - shift))
+
+
+def joined(samples: Sequence[Sample]) -> Sample:
+    if len(samples) == 1:
+        return samples[0]
+    shift = np.max([sample.shift for sample in samples], axis=0)
+    return Sample(np.concatenate([sample.in_units(shift) for sample in samples]), shift)
+
+
+def rows_of(edges: Floats) -> Nodes:
+    return lambda start, stop: partial(np.array, edges[start:stop])
+
+
+def sample_at(
+    problem: Problem,
+    transform: Transform,
+    workers: Workers,
+    nodes: Nodes,
+    n: int,
+    lenient: bool = False,
+) -> Sample:
+    """If `lenient`, an integrand that raises an arithmetic error is taken to be undefined."""
+    fewest = _FEWEST_ROWS if problem.vectorized else _FEWEST_ROWS // 16
+    rows = min(max(-(-n // 16), fewest), problem.batch_size)
+    tasks = [
+        (problem, transform, nodes(at, min(at + rows, n)), lenient) for at in range(0, n, rows)
+    ]
+    return joined(workers.run(_evaluate, tasks))
+
+
+def on_grid(
+    problem: Problem, transform: Transform, workers: Workers, nodes: Nodes, n: int
+) -> Sample:
+    """A grid meets centres and diagonals, where a formula may be 0/0. There we take the limit."""
+    sample = sample_at(problem, transform, workers, nodes, n, lenient=True)
+    if np.isfinite(sample.values).all():
+        return sample
+    rows = np.flatnonzero(~np.isfinite(sample.values).all(axis=1))
+    starts = range(0, n, problem.batch_size)
+    edges = np.concatenate(
+        [
+            nodes(at, min(at + starts.step, n))()[part - at]
+            for at, part in zip(
+                starts, np.split(rows, np.searchsorted(rows, starts[1:])), strict=True
+            )
+            if len(part)
+        ]
+    )
+    if len(_STENCIL) * len(rows) * transform.cost > workers.left:
+        raise undefined_at(problem, transform, edges[0])
+    direction = _STEP * np.sin(np.arange(1, 1 + problem.domain.d)) * np.abs(edges)
+    around = np.concatenate([edges + k * direction for k in _STENCIL])
+    around -= np.rint(around)
+    near = sample_at(problem, transform, workers, rows_of(around), len(around))
+    require_defined(problem, transform, around, near)
+    values, shift, _ = joined([sample, near])
+    values[rows] = np.tensordot(list(_STENCIL.values()), np.split(values[n:], len(_STENCIL)), 1)
+    return Sample(values[:n], shift)
+
+
+def require_defined(problem: Problem, transform: Transform, edges: Floats, sample: Sample) -> None:
+    defined = np.isfinite(sample.values).all(axis=1)
+    if not defined.all():
+        raise undefined_at(problem, transform, edges[np.argmin(defined)])
+
+
+def undefined_at(problem: Problem, transform: Transform, edge: Floats) -> UndefinedError:
+    x = transform.maps(problem.domain)[0](Points.at(edge[None])).x[0]
+    return UndefinedError(non_finite_error(x, np.array(np.nan)))
+
+
+def _evaluate(task: tuple[Problem, Transform, Callable[[], Floats], bool]) -> Sample:
+    problem, transform, make, lenient = task
+    edges, parts = make(), []
+    with np.errstate(all="ignore"):
+        for onto in transform.maps(problem.domain):
+            points = onto(Points.at(edges))
+            try:
+                raw, calls = values_at(problem, points)
+            except (ArithmeticError, ValueError):
+                if not lenient:
+                    raise
+                raw, calls = np.full((len(edges), problem.components), np.nan), len(edges)
+            undefined = problem.undefined(raw)
+            values, shift = scaled(problem, np.where(undefined, problem.zero, raw), points)
+            parts.append(Sample(np.where(undefined, np.nan, values), shift, calls))
+        if len(parts) == 1:
+            return parts[0]
+        values, shift, _ = joined(parts)
+        total = values.reshape(len(parts), len(edges), -1).sum(axis=0)
+    return Sample(total, shift, sum(part.calls for part in parts))

@@ -1,0 +1,213 @@
+"""Frolov's randomized lattices: pilots choose the transform for one large rule."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from frolov.integration.evaluation.pieces import Task, piece_count, sum_up
+from frolov.integration.evaluation.tally import CLASSES, total
+from frolov.integration.maps.transform import Transform
+from frolov.integration.methods import tuning
+from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.frolov_bar import (
+    comparable,
+    cross_checked,
+    foreseen_shortening,
+    from_lattice,
+)
+from frolov.integration.methods.method import GROWTH, Job, RandomMethod, observed_rate, size_for
+from frolov.lattices import enumeration
+from frolov.lattices.bases import reduced_basis
+from frolov.lattices.lattice import Lattice
+from frolov.lattices.placement import Search, in_unit_cube
+from frolov.lattices.polynomials import (
+    DIMENSIONS,
+    MAX_DEGREE,
+    Polynomial,
+    discriminant,
+    named_polynomial,
+)
+from frolov.support.jit import compiled
+from frolov.support.types import Floats
+
+LATTICE_DIMENSIONS = sorted({*DIMENSIONS["improved"], *DIMENSIONS["chebyshev"]})
+_RATES = 0.6, 1.2, 4.0  # least, usual and most: those of a jump, of a kink, and of a pilot's best
+_LEAP = 16  # the most growth that a forecast is trusted for
+_HOPELESS = 20  # a forecast of this many budgets is believed
+_TUNING_SHARE = 1 / 14  # of the coming cost, for each kind of trial
+_RISING = 2.5  # up to d = 8 the rate is still rising at a pilot's size, and gains about this factor
+
+
+@dataclass(frozen=True)
+class Frolov(RandomMethod):
+    name = "frolov"
+    next_size: float = 0
+    tuned: tuple[Estimate, ...] = ()  # the best trial at each size, for forecasts
+    untuned: tuple[Estimate, ...] = ()  # a trial can win by missing something, so none is a check
+
+    @classmethod
+    def suits(cls, d: int, budget: int) -> bool:
+        """A lattice with fewer nodes than its determinant has no advantage over Sobol' points."""
+        return d <= MAX_DEGREE and (budget / 1.5) ** 2 > discriminant(
+            named_polynomial("improved", d)
+        )
+
+    @classmethod
+    def started(cls, job: Job, transform: Transform) -> Self:
+        powers = tuning.first_powers(job.problem.domain.d)
+        return cls(replace(transform, powers=powers), next_size=job.first_size())
+
+    def cost(self, job: Job) -> float:
+        room = job.room(self.transform)
+        if room < (self.tuned[-1].n if self.tuned else 1):
+            return math.inf
+        return min(self.next_size, room) * self.transform.cost
+
+    def advanced(self, job: Job) -> Self:
+        return self._with(job, _lattice(job, self.transform, self.next_size))
+
+    def trial(self, job: Job, transform: Transform, n: float) -> Estimate | None:
+        return _lattice(job, transform, n) if job.room(transform) else None
+
+    def moved(self, job: Job, found: Estimate) -> Self:
+        return type(self)(found.transform, next_size=GROWTH * found.n)._with(job, found)
+
+    def _with(self, job: Job, estimate: Estimate) -> Self:
+        untuned = comparable([*self.untuned, estimate])
+        checked = len(untuned) > 1 and estimate.n >= job.fewest_points(estimate)
+        result = replace(cross_checked(untuned), checked=checked)
+        tuned = (*self.tuned, estimate)
+        return type(self)(estimate.transform, result, self.next_size, tuned, tuple(untuned))
+
+    def planned(self, job: Job, horizon: Callable[[], float]) -> Self:
+        if job.room(self.transform) < self.tuned[-1].n:
+            return self
+        best, stronger = self._tune(job, horizon)
+        tuned = replace(self, transform=best.transform, tuned=(*self.tuned[:-1], best))
+        size = min(tuned._next_size(job), job.room(best.transform))
+        if stronger and tuned._will_overtake(stronger, size):
+            return replace(tuned, transform=stronger.transform, next_size=size)
+        return replace(tuned, next_size=size)
+
+    def outlook(self, job: Job) -> tuple[float, float] | None:
+        if not self.tuned:
+            return None
+        last = self.tuned[-1]
+        growth = max(job.room(last.transform) / last.n, 1)
+        gain = growth**self._rate * (min(_RISING, growth) if job.problem.domain.d <= 8 else 1)
+        return self._needed(job) * last.transform.cost, last.relative(last.typical) / gain
+
+    @property
+    def _rate(self) -> float:
+        return observed_rate(self.tuned, *_RATES)
+
+    def _needed(self, job: Job) -> float:
+        last, rate = self.tuned[-1], self._rate
+        excess = job.tolerance.excess(last) * foreseen_shortening(comparable(self.tuned), rate)
+        return max(size_for(last.n, excess, rate), 1.05 * job.fewest_points(last))
+
+    def _tune(self, job: Job, horizon: Callable[[], float]) -> tuple[Estimate, Estimate | None]:
+        """Spend a small share of the coming cost on trials: the best, and a higher power's."""
+        best = self.tuned[-1]
+        cost, d = best.transform.cost, job.problem.domain.d
+        coming = min(self._needed(job), job.room(best.transform), horizon() / cost)
+        settled = best.score == math.inf or best.error.max() <= 2 * best.rounding.max()
+        if settled or coming < 6 * best.n:
+            return best, None
+        unit, share = best.n * cost, coming * cost * _TUNING_SHARE
+
+        def trials(allowance: float) -> tuning.Trial:
+            return tuning.trials(job, self, best.n, allowance)
+
+        best, stronger = tuning.best_power(best, trials(min(max(share, 1.1 * unit), 5 * unit)))
+        tuned = tuning.best_proposals(best, trials(min(share / 2, 6 * unit)))
+        # One sweep over the coordinates, at the last size that affords it or at an ample one.
+        sweep, ample = d * (2 if best.transform.proposals else 1) * unit, 4096 << d // 2
+        due = share / 2 < GROWTH * sweep or best.n > ample
+        if d > 1 and sweep < share / 2 and due and best.n <= GROWTH * ample:
+            tuned = tuning.best_by_coordinate(tuned, trials(share))
+        return tuned, stronger if tuned is best else None
+
+    def _next_size(self, job: Job) -> float:
+        """Aim at a lattice that meets the tolerance, and at one before it to check it against."""
+        last = self.tuned[-1]
+        needed, room = self._needed(job), job.room(last.transform)
+        if last.score == math.inf:
+            return GROWTH * last.n
+        if needed > _HOPELESS * room:
+            return room if GROWTH * last.n > room / 12 else GROWTH * last.n
+        goal = min(needed, room)
+        if goal > _LEAP * last.n:
+            return GROWTH * last.n
+        if goal > GROWTH * last.n:
+            return min(goal / 2.5, room / 4.5)
+        n = max(goal, 1.2 * last.n)
+        return room if n > room / 2.2 else n
+
+    def _will_overtake(self, stronger: Estimate, n: float) -> bool:
+        """Whether a higher power, behind at the pilot's size, is the better one at size n.
+
+        For a smooth integrand the best power is about half the number of digits in the error bar.
+        """
+        last, rate = self.tuned[-1], self._rate
+        growth = n / last.n
+        if growth <= 6 or rate <= 1.25:
+            return False
+        digits = -math.log10(max(last.score / growth**rate, 1e-300))
+        close = stronger.score < last.score * growth**0.6
+        return close and digits > 1.6 * float(np.mean(stronger.transform.powers))
+
+
+def _lattice(job: Job, transform: Transform, n: float) -> Estimate:
+    d, room = job.problem.domain.d, job.room(transform)
+    lattice = Lattice.named("improved" if d <= MAX_DEGREE else "chebyshev", d)
+    n = min(n, room - min(d * math.sqrt(room) / 4, room / 8))  # N strays from n
+    pieces, n = _pieces(lattice.polynomial, n, room, job.rng)
+    tally = total(
+        job.workers.run(sum_up, [Task(job.problem, transform, piece) for piece in pieces])
+    )
+    return job.with_doubts(from_lattice(tally, n, lattice.determinant, transform), tally)
+
+
+class _Piece(NamedTuple):
+    search: Search
+    part: Any
+    labelling: Floats  # labelling·(t - origin) is an integer at each lattice point t
+
+    def batches(self, size: int) -> Iterator[tuple[Floats, Floats]]:
+        offset = float(self.labelling @ self.search.placement.origin)
+        for t in enumeration.stream(self.search, self.part, size):
+            labels = np.empty(len(t))
+            _label(t, self.labelling, offset, labels)
+            yield t, labels
+
+
+@compiled
+def _label(t: Floats, labelling: Floats, offset: float, labels: Floats) -> None:
+    for i in range(len(t)):
+        label = -offset
+        for j in range(len(labelling)):
+            label += t[i, j] * labelling[j]
+        labels[i] = label
+
+
+def _pieces(
+    polynomial: Polynomial, n: float, most: int, rng: np.random.Generator
+) -> tuple[list[_Piece], float]:
+    """A random lattice of density n or a little less, with 1 to `most` points; and its density."""
+    while True:
+        placement = in_unit_cube(polynomial, n, rng)
+        search = enumeration.search_for(placement)
+        enumeration.require_time(search)
+        parts = search.split(piece_count(n))
+        sizes = [enumeration.count_piece(search, part, most) for part in parts]
+        if 0 < sum(sizes) <= most:
+            break
+        n *= 0.98 if sum(sizes) else 1
+    coefficients = rng.integers(1, CLASSES, placement.d)
+    labelling = np.linalg.solve(reduced_basis(polynomial).T, coefficients) / placement.scale
+    kept = (part for part, size in zip(parts, sizes, strict=True) if size)
+    return [_Piece(search, part, labelling) for part in kept], n

@@ -1,0 +1,91 @@
+"""The error bar of a Frolov lattice: from its own sums, and from the lattices before it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from frolov.integration.evaluation.tally import Tally
+from frolov.integration.maps.transform import Transform
+from frolov.integration.methods.estimate import Estimate, from_tally
+from frolov.support.types import Floats
+
+_LOW, _HIGH = slice(2, 16), slice(30, 52)  # ranks among the 60 shifted copies
+
+
+def from_lattice(tally: Tally, n: float, determinant: float, transform: Transform) -> Estimate:
+    """The lattice's error is the sum of the integrand's spectrum over the dual lattice.
+
+    The classes are the cosets of a sublattice, so the Fourier coefficients of their sums are the
+    same sum over shifted copies of the dual lattice: some thirty errors of rules of this size that
+    lack the admissible lattice's advantage. They come at no extra evaluation.
+    """
+    plain, weight = tally.sums.sum(axis=0) / n, tally.weights.sum() / n
+    spectrum = np.fft.fft(tally.sums, axis=0)[1:] / n
+    of_weights = np.fft.fft(tally.weights)[1:, None] / n
+    # Dividing by the weights' sum makes constants exact, but hurts where f is far from constant.
+    normalized = plain / weight
+    sizes = np.abs([spectrum, (spectrum - normalized * of_weights) / weight])
+    logs = np.log(np.sort(sizes, axis=1))
+    lows, highs = np.exp(logs[:, _LOW].mean(axis=1)), np.exp(logs[:, _HIGH].mean(axis=1))
+    divide = np.sqrt(lows[1]) * np.sqrt(highs[1]) < np.sqrt(lows[0]) * np.sqrt(highs[0])
+    low, high = np.where(divide, lows[1], lows[0]), np.where(divide, highs[1], highs[0])
+    flat = bool(np.all(highs[1] <= 1e-3 * highs[0]))
+
+    # The advantage sets in as n passes the determinant, and is larger where the spectrum is steep.
+    # The constants are fitted to Genz's families; docs/methods.md has the reasoning.
+    maturity = (n / determinant) ** 0.2
+    error = np.fmax(low * np.clip(10 / maturity, 4, 40), high / 1000)
+    if not 0.5 < weight < 2:  # too few nodes even for a constant
+        error = np.where(tally.absolute > 0, np.inf, error)
+    steepness = np.nan_to_num(2 * np.log10(high / low), nan=1, posinf=1) ** 2
+    typical = low / np.clip(2 * maturity, 1, 3) ** steepness
+    value = np.where(divide, normalized, plain)
+    return from_tally(tally, n, transform, "frolov", value, error, typical, flat)
+
+
+def comparable(estimates: Sequence[Estimate]) -> list[Estimate]:
+    """The last estimate, and those before it that looked in the same place and saw something."""
+    *earlier, last = estimates
+    return [
+        *(e for e in earlier if e.transform.family == last.transform.family and e.absolute.any()),
+        last,
+    ]
+
+
+def cross_checked(lattices: Sequence[Estimate]) -> Estimate:
+    """The last lattice's estimate, with what the earlier, independent ones say of its error bar.
+
+    Their distances from it show how far their own bars were too long, which shortens this one.
+    But a lattice that lines up with an oblique kink or ridge cannot see so itself: the bar always
+    covers the distance to the lattice before, and more of them once a bar has been too short.
+    """
+    last, earlier = lattices[-1], lattices[-5:-1]
+    if not earlier:
+        return last
+    gaps, overruns = _gaps(lattices)
+    shares = np.array([other.n / last.n for other in earlier])[:, None]
+    error = last.error
+    if len(earlier) > 1:
+        recent = max(int(np.sum(shares > 1 / 25)), 2)
+        shortened = np.maximum(10 * overruns[-recent:].max(axis=0) * error, 8 * gaps[-1])
+        error = np.fmin(error, shortened + last.fixed)
+    error = np.fmax(error, gaps[-1] * (1.1 + shares[-1]))
+    distrust = 2 * gaps * shares ** np.where(overruns > 1, 1, 2)
+    error = np.fmax(error, np.where((overruns > 1).any(axis=0), distrust.max(axis=0), 0))
+    return replace(last, error=error)
+
+
+def _gaps(lattices: Sequence[Estimate]) -> tuple[Floats, Floats]:
+    """The distances of up to four earlier lattices from the last, also in units of their bars."""
+    last, earlier = lattices[-1], lattices[-5:-1]
+    gaps = np.array([last.distance_to(other) for other in earlier])
+    bars = np.array([last.in_my_units(other, other.error) for other in earlier])
+    return gaps, np.where(gaps <= 64 * last.rounding, 0, gaps / bars)
+
+
+def foreseen_shortening(lattices: Sequence[Estimate], rate: float) -> float:
+    """What `cross_checked` will do to the bar of the next lattice."""
+    if len(lattices) < 3:
+        return 1
+    return float(np.clip(np.fmin(10 * 2.5**rate * _gaps(lattices)[1][-2:].max(), 1), 1e-3, 1))

@@ -1,0 +1,1 @@
+"""Gauss rules on tensor and sparse grids, and the lattice that checks them."""

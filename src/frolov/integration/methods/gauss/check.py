@@ -1,0 +1,125 @@
+"""The check of a Gauss rule: its interpolant against the integrand, on a shifted lattice.
+
+The residual must be as small as the rule's own coefficients say. Its mean is an unbiased estimate
+of the rule's error. Probes close to each face look where neither set of nodes goes.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from frolov.integration.evaluation.samples import (
+    Sample,
+    joined,
+    require_defined,
+    rows_of,
+    sample_at,
+)
+from frolov.integration.maps.transform import Transform
+from frolov.integration.methods.estimate import EPS
+from frolov.integration.methods.gauss.axes import Axis
+from frolov.integration.methods.method import Job
+from frolov.integration.methods.rank1 import ShiftedLattice
+from frolov.support.types import Array, Floats
+
+DISTANCES = np.logspace(-3, -14, 12)  # of the probes; each stands for a strip ten times as wide
+_FORGIVEN = 1e-7  # nearer to a face, a formula may fail by rounding
+_MOST_PROBED = 64  # coordinates; beyond, the lattice itself comes near enough to some face
+_AGREEMENT = 4  # analytic integrands leave 0.04 to 1 times the expected residual
+_NOISE = 300 * EPS  # what rounding leaves of the residual, against the integrand's size
+_DEVIATIONS = 4  # as for independent points, which a lattice's are at worst
+
+
+class Findings(NamedTuple):
+    """For each component."""
+
+    agrees: Array  # whether the residual is as small as expected
+    residual: Floats  # its root mean square
+    error: Floats  # of the rule, with no assumption on smoothness
+    at_faces: Floats  # the mass of what the probes found beyond the expected residual
+
+
+class Check(NamedTuple):
+    """The probes come first, then the lattice. The values serve every grid that follows."""
+
+    lattice: ShiftedLattice
+    probes: int
+    edges: Floats
+    sample: Sample
+
+    @property
+    def size(self) -> int:
+        return len(self.edges) - self.probes
+
+    def findings(
+        self,
+        axes: Sequence[Axis],
+        interpolant: Callable[[Floats], Array],
+        degrees: Sequence[int],
+        size: int,
+        shift: Floats,
+        expected: Floats,
+        norm: Floats,
+    ) -> Findings:
+        """On the first `size` points of the lattice."""
+        edges = self.edges[: self.probes + size]
+        z = np.array([axis.variable(edges[:, j]) for j, axis in enumerate(axes)])
+        unit = np.where(norm > 0, norm, 1)  # so that no square overflows
+        residuals = (self.sample.in_units(shift)[: len(edges)] - interpolant(z)) / unit
+        usual = _AGREEMENT * expected / unit + _NOISE * (norm > 0)
+        inside = residuals[self.probes :]
+        rms = np.sqrt(np.mean(np.abs(inside) ** 2, axis=0))
+        mean, scatter = np.abs(inside.mean(axis=0)), _DEVIATIONS * rms / math.sqrt(size)
+
+        at_faces = np.zeros(len(norm))
+        if self.probes:
+            count = min(len(axes), _MOST_PROBED)
+            sizes = np.abs(residuals[: self.probes]).reshape(count, 2, len(DISTANCES), -1)
+            growth = np.array([_growth(axes[j], degrees[j]) for j in range(count)])
+            excess = np.fmax(sizes - growth[:, None, :, None] * usual, 0)
+            at_faces = 10 * DISTANCES @ excess.sum(axis=(0, 1))
+        return Findings(rms <= usual, rms * unit, (mean + scatter) * unit, at_faces * unit)
+
+
+def probe_count(d: int, budget: int) -> int:
+    count = 2 * min(d, _MOST_PROBED) * len(DISTANCES)
+    return count if count <= budget / 4 else 0
+
+
+def extended(check: Check | None, job: Job, transform: Transform, size: int) -> Check:
+    """With at least `size` points of the lattice: a power of 2."""
+    d, have = job.problem.domain.d, check.size if check else 0
+    if check and have >= size:
+        return check
+    lattice = check.lattice if check else ShiftedLattice(d, job.rng)
+    starts = [have << k for k in range((size // have).bit_length() - 1)] if have else [0]
+    t = np.concatenate([lattice.points(start, start or size, tent=False) for start in starts])
+    probes = 0 if check else probe_count(d, job.workers.budget)
+    edges = np.concatenate([_probes(d, job.rng)[:probes], t - np.rint(t)])
+    sample = sample_at(job.problem, transform, job.workers, rows_of(edges), len(edges))
+    needed = np.abs(edges).min(axis=1) > _FORGIVEN if np.isnan(sample.values).any() else []
+    require_defined(
+        job.problem, transform, edges[needed], sample._replace(values=sample.values[needed])
+    )
+    if check is None:
+        return Check(lattice, probes, edges, sample)
+    return check._replace(
+        edges=np.vstack([check.edges, edges]), sample=joined([check.sample, sample])
+    )
+
+
+def _probes(d: int, rng: np.random.Generator) -> Floats:
+    """The other coordinates keep away from the faces, where a residual is large by nature."""
+    count = min(d, _MOST_PROBED)
+    t = rng.uniform(0.2, 0.8, (count, 2, len(DISTANCES), d))
+    t[np.arange(count), :, :, np.arange(count)] = [DISTANCES, -DISTANCES]
+    return np.asarray((t - np.rint(t)).reshape(-1, d))
+
+
+@cache
+def _growth(axis: Axis, degree: int) -> Floats:
+    """How large the first polynomials that an interpolant lacks can be at the probes."""
+    return np.asarray(np.abs(axis.polynomials(axis.variable(DISTANCES), degree + 3)).max(axis=0))

@@ -1,0 +1,231 @@
+"""What tensor and sparse grids share: the choice of a map, and the verdict of the check."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from frolov.integration.maps import uncharted
+from frolov.integration.maps.proposal import Tail
+from frolov.integration.maps.transform import Transform
+from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.gauss.axes import Axis, axes_of
+from frolov.integration.methods.gauss.check import DISTANCES, Check, extended, probe_count
+from frolov.integration.methods.method import FLAT_POINTS, Job, Method
+from frolov.support.types import Array, Floats
+
+MOST_NUMBERS = 1 << 23  # that a grid keeps: nodes times components. It works on about four copies.
+_CHECK_SIZES = 512, 512, 1024, 2048, 2048, 4096  # by dimension, the last for all above
+_FEWEST_CHECKED = 128  # where the interpolant is too dear for more
+_CHECK_SHARE = 1 / 8  # a larger grid gets a larger check, as far as its interpolant is cheap
+_TRIAL_NODES = 200  # for each map that is tried
+_TO_RESOLVE = 32  # times the check's size, a lattice resolves what the check has merely glimpsed
+
+
+class Fit(NamedTuple):
+    """What a grid says of itself. One number for each component, in units of exp(shift)."""
+
+    n: int
+    value: Array
+    absolute: Floats
+    norm: Floats  # the root mean square
+    shift: Floats
+    residual: Floats  # what its highest coefficients say that the interpolant misses
+    error: Floats  # if their decay is believed
+    typical: Floats
+    smooth: Array  # whether they decay fast enough for that
+
+
+@dataclass(frozen=True)
+class Grid(Method):
+    name = "gauss"
+    rivals: tuple[Transform, ...] = ()  # other maps, to be tried before the first step
+    fit: Fit | None = None
+    check: Check | None = None
+    checked_at: int = 0  # the size of the grid at the last check
+    unexplained: float = 0  # what the check found beyond the grid's own error, relative to ∫|f|
+    surprised: bool = False
+
+    @abstractmethod
+    def _step(self, job: Job, room: int) -> int:
+        """The number of nodes that the next step adds; 0 if there is no step within `room`."""
+
+    def _size(self, job: Job, room: int) -> int:
+        """Of the grid after the next step."""
+        return self._step(job, room)
+
+    @abstractmethod
+    def _refined(self, job: Job, room: int) -> Self: ...
+
+    @abstractmethod
+    def _interpolant(self, z: Floats) -> Array:
+        """By point and component, for variables by coordinate and point."""
+
+    @abstractmethod
+    def _degrees(self) -> tuple[int, ...]: ...
+
+    @abstractmethod
+    def _affordable_check(self, fit: Fit) -> float:
+        """The points at which the interpolant takes about as long as the grid itself did."""
+
+    @abstractmethod
+    def _is_check_due(self, fit: Fit) -> bool:
+        """Whether to check a grid that does not claim to meet the tolerance."""
+
+    @abstractmethod
+    def _forecast(self, fit: Fit, excess: float, room: int) -> tuple[float, float] | None:
+        """The nodes that take the bar down by `excess`, and the factor that `room` nodes gain."""
+
+    @classmethod
+    def started(cls, job: Job, transform: Transform) -> Self:
+        first, *rivals = _maps_to_try(job, transform.without_periodization())
+        return cls(first, rivals=tuple(rivals))
+
+    @cached_property
+    def axes(self) -> tuple[Axis, ...]:
+        return axes_of(self.transform)
+
+    @property
+    def suspicion(self) -> float:
+        return _TO_RESOLVE * self.check.size if self.check and self.surprised else 0
+
+    def cost(self, job: Job) -> float:
+        nodes = self._step(job, self._room(job))
+        if not nodes:
+            return 0 if self.fit and self.checked_at < self.fit.n and self.check else math.inf
+        if self.rivals:
+            nodes = (1 + len(self.rivals)) * max(nodes, 2 * _TRIAL_NODES)
+        return nodes * self.transform.cost
+
+    def size(self, job: Job) -> float:
+        return max(self._size(job, self._room(job)) * self.transform.cost, self.cost(job))
+
+    def advanced(self, job: Job) -> Self:
+        if self.rivals:
+            grid = self._after_trials(job)
+        else:
+            grid = self._refined(job, self._room(job)) if self._step(job, self._room(job)) else self
+        if grid.fit is None:
+            return grid
+        claims = job.tolerance.is_met(grid._own) or grid._own.is_exhausted
+        ripe = 2 * grid.fit.n >= grid._check_size(job) and grid._is_check_due(grid.fit)
+        due = claims or ripe or not grid._step(job, grid._room(job))
+        return grid._checked(job, grid.fit) if due else grid
+
+    def outlook(self, job: Job) -> tuple[float, float] | None:
+        if self.fit is None:
+            return None
+        own, room = self._own, self._room(job)
+        excess = job.tolerance.excess(own)
+        forecast = self._forecast(self.fit, max(excess, 1), room)
+        if forecast is None:
+            return None
+        needed, gain = forecast
+        error = max(own.relative(own.typical) / gain, self.unexplained)
+        if not own.absolute.any():
+            error = math.inf
+        doubted = self.surprised or self.unexplained * excess > own.score
+        needed = math.inf if doubted and self.unexplained else needed + self._check_cost(job)
+        return needed * self.transform.cost, error
+
+    def _room(self, job: Job) -> int:
+        return job.room(self.transform) - self._check_cost(job)
+
+    def _check_size(self, job: Job) -> int:
+        """The size that every check has, unless the budget is tiny."""
+        usual = _CHECK_SIZES[min(job.problem.domain.d, len(_CHECK_SIZES)) - 1]
+        usual = max(usual // -(-job.problem.components // 64), 2 * _FEWEST_CHECKED)
+        return _power_of_two(min(usual, job.workers.budget / 8 / self.transform.cost))
+
+    def _check_cost(self, job: Job) -> int:
+        probes = probe_count(job.problem.domain.d, job.workers.budget)
+        return 0 if self.check else self._check_size(job) + probes
+
+    def _after_trials(self, job: Job) -> Self:
+        """The small grid under the map that leaves the least residual."""
+        grids: list[Self] = []
+        for transform in (self.transform, *self.rivals):
+            grid = type(self)(transform)
+            while (grid.fit is None or grid.fit.n < _TRIAL_NODES) and grid._step(
+                job, room := grid._room(job) // 2 if grids else grid._room(job)
+            ):
+                grid = grid._refined(job, room)
+                if len(grid.axes) == 1:
+                    break
+            grids.append(grid)
+
+        def residual(grid: Self) -> float:
+            return grid._own.relative(grid.fit.residual) if grid.fit else math.inf
+
+        return min(grids, key=residual)
+
+    @cached_property
+    def _own(self) -> Estimate:
+        """On the grid's own word."""
+        assert self.fit is not None
+        fit = self.fit
+        sizes = fit.error, fit.typical, np.zeros(len(fit.error)), fit.absolute
+        shift, centre = np.where(fit.absolute > 0, fit.shift, 0), np.full(len(self.axes), 0.5)
+        kind = fit.n, self.transform, self.name
+        own = Estimate(fit.value, *sizes, shift, *kind, 1, False, centre, DISTANCES[-1])
+        return own.widened(own.rounding)
+
+    def _checked(self, job: Job, fit: Fit) -> Self:
+        own, least = self._own, self._check_size(job)
+        flat = bool(np.all(fit.norm <= np.abs(fit.value) * (1 + 1e-13)))
+        wanted = max(least, _CHECK_SHARE * fit.n, 2 * FLAT_POINTS * flat)
+        size = min(wanted, max(self._affordable_check(fit), _FEWEST_CHECKED))
+        spare = max(self._room(job), 0) / 2 + (self.check.size if self.check else least)
+        most = MOST_NUMBERS // max(len(self.axes), len(fit.value))
+        size = _power_of_two(min(size, spare, max(most, least)))
+        check = extended(self.check, job, self.transform, size if self.check else max(size, least))
+        found = check.findings(
+            self.axes, self._interpolant, self._degrees(), size, own.shift, fit.residual, fit.norm
+        )
+
+        without_decay = np.maximum(found.error, fit.residual)
+        error = np.where(
+            fit.smooth & found.agrees,
+            np.minimum(fit.error, without_decay),
+            np.maximum(fit.error, without_decay),
+        )
+        doubt = found.at_faces + np.where(found.agrees, 0, found.residual)
+        sizes = np.abs(check.sample.values[check.probes :])
+        result = replace(
+            own,
+            error=error + own.rounding,
+            absolute=np.where(found.agrees, fit.absolute, np.maximum(fit.absolute, found.error)),
+            spread=float(np.fmin.reduce(sizes.mean(axis=0) / sizes.max(axis=0), initial=1)),
+            checked=bool(found.agrees.all()),
+        ).widened(doubt)
+        return replace(
+            self,
+            result=job.review(result),
+            check=check,
+            checked_at=fit.n,
+            unexplained=result.relative(doubt),
+            surprised=bool(np.any(fit.smooth & ~found.agrees)),
+        )
+
+
+def _maps_to_try(job: Job, transform: Transform) -> list[Transform]:
+    """Normal proposals for Hermite's rule, and rational maps for Legendre's."""
+    domain = job.problem.domain
+    if not transform.proposals or (domain.normal is not None and not transform.family):
+        return [transform]
+    normal = transform.changed(lambda proposal: proposal.with_tail(Tail.NORMAL))
+    linear = normal.changed(partial(uncharted.linear_where_broad, domain))
+    rational = linear.changed(partial(uncharted.rational_on_half_lines, domain))
+    heavy = rational.changed(lambda proposal: proposal.with_tail(Tail.HEAVY))
+    maps = {
+        tuple((p.tails, p.plain.tobytes()) for p in option.proposals): option
+        for option in (normal, rational, heavy)
+    }
+    return list(maps.values())
+
+
+def _power_of_two(at_most: float) -> int:
+    return 1 << max(int(at_most).bit_length() - 1, 0)

@@ -1,0 +1,233 @@
+"""Dimension-adaptive sparse grids of Gauss rules, after Gerstner and Griebel (Computing 71, 2003).
+
+A step adds the blocks that promise the most for each node. What the last half of the nodes has
+added, without any cancellation, is the measure of what is still missing.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from frolov.integration.evaluation.samples import Sample, joined, on_grid
+from frolov.integration.methods.estimate import EPS
+from frolov.integration.methods.gauss import blocks
+from frolov.integration.methods.gauss.blocks import Blocks
+from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Fit, Grid
+from frolov.integration.methods.method import Job
+from frolov.support.threads import checkpoint
+from frolov.support.types import Array, Floats
+
+_FEWEST_DIMENSIONS = 3  # below, a tensor grid was always ahead
+_MOST_DIMENSIONS = 100  # above, the pairs of coordinates alone outweigh a pilot
+_MOST_ENTRIES = 1 << 25  # nodes times coordinates, which take two bytes each
+_GROWTH = 0.3  # of the nodes in a step: every step passes over all of them
+_SMALL = 512  # nodes that take less time than the bookkeeping of a step
+_BLIND = 0.1  # the share of a step for the smallest blocks, whatever they promise
+_SQUARE = 0.1  # a block's integral is at least about this times its top coefficient's square
+_RATES = 0.1, 3.0  # the least and the most power of n by which the blocks are taken to fall
+_MARGIN = 1.5  # without it, 1 in 300 of 3,400 grids on smooth integrands fell short, by up to this
+_SMOOTH = 0.5  # the least power of n by which the blocks must fall for their sum to be believed
+_CHECK_WORK = 1 << 26  # nodes times points, about 30 ms
+_CHUNK = 256  # nodes and points in a part of the basis, which then stays in the cache
+
+
+class _State(NamedTuple):
+    blocks: Blocks
+    nodes: Array  # their numbers in each coordinate
+    sample: Sample
+    anchored: Array  # in units of `unit`
+    unit: Floats
+    sums: Floats  # see `blocks.block_sums`; in the fit's units
+    queue: Floats  # see `blocks.neighbours`; the most promising first
+    rate: float = 0  # the power of n by which the blocks have been falling
+
+
+@dataclass(frozen=True)
+class Sparse(Grid):
+    state: _State | None = None
+
+    @classmethod
+    def suits(cls, d: int, budget: int) -> bool:
+        return _FEWEST_DIMENSIONS <= d <= _MOST_DIMENSIONS and 16 * d * d <= budget
+
+    @cached_property
+    def _tables(self) -> tuple[Array, ...]:
+        return tuple(map(np.array, zip(*map(blocks.tables, self.axes), strict=True)))
+
+    def _size(self, job: Job, room: int) -> int:
+        return self._step(job, room) + (self.fit.n if self.fit else 0)
+
+    def _step(self, job: Job, room: int) -> int:
+        if self.state is None:
+            return 2 * len(self.axes) + 1 if room > 2 * len(self.axes) else 0
+        return int(self._chosen(job, self.state, room)[:, 2].sum())
+
+    def _chosen(self, job: Job, state: _State, room: int) -> Floats:
+        n, d = state.nodes.shape
+        room = min(room, min(MOST_NUMBERS // 2 // job.problem.components, _MOST_ENTRIES // d) - n)
+        wanted = max(_GROWTH * n, min(n, _SMALL), 16 * d)
+        if room < wanted / 8:
+            return state.queue[:0]
+        wanted = room if room < 1.5 * wanted else wanted
+        costs = np.cumsum(state.queue[:, 2])
+        count = min(np.searchsorted(costs, wanted) + 1, np.searchsorted(costs, room, "right"))
+        return state.queue[:count]
+
+    def _refined(self, job: Job, room: int) -> Self:
+        old, d = self.state, len(self.axes)
+        if old is None:
+            grid, done = Blocks.centre(d).with_more(np.zeros(d, int), np.arange(d)), 0
+        else:
+            bases, axes = self._chosen(job, old, room)[:, :2].T.astype(int)
+            grid, done = old.blocks.with_more(bases, axes), len(old.blocks.levels)
+        nodes = np.empty((grid.starts[-1] - grid.starts[done], d), np.uint16)
+        blocks.number_nodes(grid.levels[done:], grid.starts[done:], nodes)
+        edges, weights, tops = self._tables
+        sample = on_grid(
+            job.problem,
+            self.transform,
+            job.workers,
+            lambda start, stop: partial(_edges, edges, nodes[start:stop]),
+            len(nodes),
+        )
+        if old is not None:
+            nodes, sample = np.vstack([old.nodes, nodes]), joined([old.sample, sample])
+
+        unit = np.ldexp(1.0, np.frexp(np.abs(sample.values).max(axis=0))[1] - 1)
+        anchored = sample.values / unit
+        columns = anchored.view(float)
+        blocks.anchor(grid.levels, grid.below, grid.starts * columns.shape[1], columns.ravel())
+        sums = np.zeros((3, len(grid.levels) - done, columns.shape[1]))
+        blocks.block_sums(
+            grid.levels[done:], grid.starts[done:], nodes, weights, tops, columns, sums
+        )
+        sums = sums.view(anchored.dtype) * unit
+        if old is not None:
+            sums = np.hstack([Sample(old.sums, old.sample.shift).in_units(sample.shift), sums])
+        fit, state = _judged(_State(grid, nodes, sample, anchored, unit, sums, np.empty(0)))
+        return replace(self, fit=fit, state=state)
+
+    def _forecast(self, fit: Fit, excess: float, room: int) -> tuple[float, float] | None:
+        d = len(self.axes)
+        if self.state is None or fit.n < 4 * d * d:  # before the pairs, nothing is known
+            return None
+        rate, most = (
+            max(self.state.rate, 0.1),
+            min(MOST_NUMBERS / 2 / len(fit.value), _MOST_ENTRIES / d),
+        )
+        needed = fit.n * min(1.2 * excess, 1e20) ** (1 / rate)
+        gain = max(min(fit.n + room, most) / fit.n, 1) ** rate
+        return (max(needed - fit.n, _GROWTH * fit.n, _SMALL) if needed <= most else math.inf), gain
+
+    def _interpolant(self, z: Floats) -> Array:
+        assert self.state is not None
+        grid, nodes, _, anchored, unit, *_ = self.state
+        # The combination technique: most blocks cancel against those above them.
+        by_block = np.ones((len(grid.levels), 1))
+        blocks.difference(grid.levels, grid.below, by_block, True)
+        factors = np.repeat(by_block, np.diff(grid.starts))
+        kept = np.flatnonzero(factors)
+        nodes, columns = nodes[kept], (anchored[kept] * factors[kept, None]).view(float)
+
+        highest, parts = grid.levels.max(axis=0), []
+        offsets = np.cumsum([0, *blocks.FIRSTS[highest + 1]])
+        for points in np.array_split(z, -(-z.shape[1] // _CHUNK), axis=1):
+            table = np.vstack(list(map(blocks.lagrange, self.axes, points, highest)))
+            parts.append(_combined(nodes, columns, table, offsets).T)
+        return np.asarray(np.ascontiguousarray(np.vstack(parts)).view(anchored.dtype) * unit)
+
+    def _degrees(self) -> tuple[int, ...]:
+        assert self.state is not None
+        return tuple(blocks.ORDERS[level] for level in self.state.blocks.levels.max(axis=0))
+
+    def _affordable_check(self, fit: Fit) -> float:
+        return _CHECK_WORK / fit.n / (1 + len(fit.value) / 16)
+
+    def _is_check_due(self, fit: Fit) -> bool:
+        return fit.n >= 16 * self.checked_at
+
+
+def _combined(nodes: Array, columns: Floats, table: Floats, offsets: Array) -> Floats:
+    """By column and point. Many columns share the basis, through a product of matrices."""
+    points, many = table.shape[1], columns.shape[1] > 4
+    work, total = np.ones((nodes.shape[1] + 1, points)), np.zeros((columns.shape[1], points))
+    basis, step = np.empty((_CHUNK, points)), _CHUNK if many else _CHUNK**2
+    for start in range(0, len(nodes), step):
+        checkpoint()
+        part, values = nodes[start : start + step], columns[start : start + step]
+        if many:
+            blocks.basis(part, table, offsets, work, values[:0], basis)
+            total += values.T @ basis[: len(part)]
+        else:
+            blocks.basis(part, table, offsets, work, values, total)
+    return total
+
+
+def _edges(table: Floats, nodes: Array) -> Floats:
+    return np.asarray(table.take(nodes + np.arange(len(table)) * table.shape[1]))
+
+
+def _judged(state: _State) -> tuple[Fit, _State]:
+    grid, unit = state.blocks, state.unit
+    n, d = state.nodes.shape
+    gains = state.sums[0] / unit  # what each block adds to the integral
+    blocks.difference(grid.levels, grid.below, gains.view(float), False)
+    value, sizes = gains[::-1].sum(axis=0), np.abs(gains)
+    tops = np.hypot(*np.abs(state.sums[1:] / unit))
+    norm = np.sqrt(np.abs(value) ** 2 + (tops[1:] ** 2).sum(axis=0))
+    ends = _guard_axes(grid, tops, sizes)
+
+    # By chance or by symmetry a block may add nothing, and yet lead to others that do.
+    promise = np.fmax(((sizes + _SQUARE * tops**2 / norm) / norm), EPS**2).max(axis=1)
+    promise[0] = promise[1 : d + 1].sum()
+    queue = np.empty((min(len(sizes) * d, _MOST_ENTRIES // 16), 4))
+    queue = queue[: blocks.neighbours(grid.levels, grid.below, grid.above, np.log(promise), queue)]
+
+    starts = np.searchsorted(grid.starts[:-2], [n / 8, n / 4, n / 2])
+    since_eighth, since_quarter, since_half = (sizes[start:].sum(axis=0) for start in starts)
+    rate = np.clip(np.fmax(np.log2(since_eighth / since_half) / 2, 0), *_RATES)
+    rate = np.where(since_half <= EPS * norm * (len(sizes) + 8), _RATES[1], rate)  # all rounding
+    capped = sizes[grid.levels.max(axis=1) == len(blocks.ORDERS) - 1].sum(axis=0)
+    missing = np.maximum(since_half / np.minimum(2**rate - 1, 1), since_quarter / 3)
+    missing = np.maximum(missing, np.exp(queue[:, 3]).sum() * norm * (rate < _RATES[1]))
+    unfinished = sizes[ends].sum(axis=0) + 4 * capped
+    error, residual = _MARGIN * (missing + unfinished), np.hypot.reduce(tops[starts[2] :], axis=0)
+    drifts = np.maximum.accumulate(np.abs(np.cumsum(gains[starts[1] :][::-1], axis=0)))
+    typical = np.sqrt(drifts[len(sizes) - starts[2] - 1] * drifts[-1] / 8**rate) + capped
+    smooth = (rate >= _SMOOTH) & (n >= 4 * d * d)
+    amounts = residual, np.where(smooth, error, np.maximum(error, residual)), typical
+    residual, error, typical = (amount * unit for amount in amounts)
+    absolute = np.maximum(np.abs(value), 0.7 * norm) * unit  # the weights' signs forbid a sum
+    fit = Fit(
+        n, value * unit, absolute, norm * unit, state.sample.shift, residual, error, typical, smooth
+    )
+    return fit, state._replace(queue=_in_order(queue), rate=float(rate.min()))
+
+
+def _guard_axes(grid: Blocks, tops: Floats, sizes: Floats) -> Array:
+    """Raise the size of the last block on each axis to what its coefficients' decay predicts.
+
+    A faint kink across an axis gives sizes of random sign, and a small one would end the axis.
+    Returns those blocks.
+    """
+    axes, chain = np.arange(grid.levels.shape[1]), [grid.above[0]]
+    while (following := np.where(chain[-1] > 0, grid.above[chain[-1], axes], -1)).max() > 0:
+        chain.append(following)
+    by_level = np.array([0 * axes, *chain])
+    levels = np.sum(by_level > 0, axis=0)
+    ends, halves = by_level[levels, axes], by_level[blocks.HALVES[levels], axes]
+    predicted = tops[ends] * np.fmin(tops[ends] / tops[halves], 1) ** 2
+    sizes[ends] = np.maximum(sizes[ends], np.where(levels[:, None] > 2, predicted, 0))
+    return np.asarray(ends)
+
+
+def _in_order(queue: Floats) -> Floats:
+    """By promise for each node; but in every stretch, a share goes to the smallest blocks."""
+    places = np.full(len(queue), np.inf)
+    for key, share in (np.log(queue[:, 2]) - queue[:, 3], 1 - _BLIND), (queue[:, 2], _BLIND):
+        order = np.argsort(key, kind="stable")
+        places[order] = np.minimum(places[order], np.cumsum(queue[order, 2]) / share)
+    return queue[np.argsort(places, kind="stable")]

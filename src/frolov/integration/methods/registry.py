@@ -1,0 +1,33 @@
+"""The methods behind each value of ``method=``."""
+
+from frolov.integration.methods.frolov import LATTICE_DIMENSIONS, Frolov
+from frolov.integration.methods.gauss.sparse import Sparse
+from frolov.integration.methods.gauss.tensor import Tensor
+from frolov.integration.methods.method import Method, RandomMethod
+from frolov.integration.methods.rank1 import Rank1
+from frolov.integration.methods.sobol import Sobol
+
+# In the order of their pilots. The last costs the least time for each point.
+_METHODS: tuple[type[Method], ...] = (Tensor, Sparse, Frolov, Rank1, Sobol)
+_NAMES = ("auto", "frolov", "gauss", "sobol")
+
+
+def require_method(name: str, d: int) -> None:
+    if name not in _NAMES:
+        raise ValueError(f"method must be 'auto', 'frolov', 'gauss' or 'sobol', not {name!r}")
+    if name == "frolov" and d not in LATTICE_DIMENSIONS:
+        raise ValueError(
+            f"there is no lattice for the dimension {d}: method='frolov' has d = 1 to 16 and 32; "
+            "use method='auto'"
+        )
+
+
+def entrants(name: str, d: int, budget: int) -> list[type[Method]]:
+    named = [method for method in _METHODS if name in ("auto", method.name)]
+    return [method for method in named if method.suits(d, budget)] or named[-1:]
+
+
+def surveyor(name: str, d: int, budget: int) -> type[RandomMethod]:
+    """The method whose trials guide the search for modes."""
+    methods = entrants(name, d, budget) + entrants("auto", d, budget)
+    return next(method for method in methods if issubclass(method, RandomMethod))

@@ -1,0 +1,50 @@
+"""What the user asks of an estimate."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from frolov.integration.methods.estimate import Estimate, worst_ratio
+from frolov.support.types import Array, Floats
+
+_ZERO = 1e-13  # of ∫|f|: a smaller integral cannot be told from 0 in float64
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    rtol: float
+    atol: float
+
+    def allowed(self, estimate: Estimate) -> Floats:
+        size = np.abs(estimate.value)
+        allowed = np.maximum(self.rtol * (size - estimate.error), 0)
+        if self.atol:
+            allowed = np.maximum(allowed, np.exp(math.log(self.atol) - estimate.shift))
+        zero = (size <= estimate.error) & (self.rtol > 0)
+        return np.where(zero, np.maximum(allowed, _ZERO * estimate.absolute), allowed)
+
+    def excess(self, estimate: Estimate) -> float:
+        """The factor by which the error has yet to fall; infinite if it can never suffice."""
+        if not (estimate.absolute.any() and (self.rtol or self.atol)):
+            return math.inf
+        # While an estimate is lost in its error, it may still turn out far from zero.
+        hoped = np.maximum(self.allowed(estimate), self.rtol * np.abs(estimate.value))
+        return worst_ratio(estimate.error, hoped)
+
+    def is_met(self, estimate: Estimate) -> bool:
+        if not ((self.rtol or self.atol) and (estimate.error <= self.allowed(estimate)).all()):
+            return False
+        return bool(estimate.absolute.any() and np.isfinite(estimate.error + estimate.value).all())
+
+    def is_below_rounding(self, estimate: Estimate) -> bool:
+        """Whether all that keeps the estimate from the tolerance is rounding."""
+        short = estimate.error > self.allowed(estimate)
+        stuck = (estimate.error < 2 * estimate.rounding) & (
+            self.allowed(estimate) < estimate.rounding
+        )
+        return bool((self.rtol or self.atol) and short.any() and stuck[short].all())
+
+    def zero_within_rounding(self, estimate: Estimate) -> Array:
+        strict = np.maximum(self.rtol * np.abs(estimate.value), self.atol * np.exp(-estimate.shift))
+        return np.asarray((estimate.error > strict) & (estimate.error <= self.allowed(estimate)))
