@@ -4,13 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from frolov.integration.methods.estimate import EPS
 from frolov.integration.methods.method import Job, Method
 
 # A rival is kept at this share of what the leader expects to spend in all. Four rivals then cost a
 # tenth of the budget. But a first forecast is often far too gloomy, hence the second limit.
 _SHARE_OF_FORECAST, _SHARE_OF_STAKE = 1 / 24, 1 / 3
 _INCUMBENT = 1.5  # forecasts are noisy, and a change of leader wastes what the old one has spent
-_FAR_BEHIND = 1000  # times the leader's likely error; such a rival gets an eighth of its share
+_FAR_BEHIND = 10  # times the leader's likely error; beyond, a rival's share falls to an eighth
 
 
 class Entry(NamedTuple):
@@ -39,11 +40,12 @@ def next_up(entries: Sequence[Entry], job: Job) -> int | None:
     leader = min(outlooks, key=rank)
     (needed, error), spent = outlooks[leader], entries[leader].spent
     forecast = spent + max(min(needed, job.workers.left), costs[leader])
-    allowance = min(_SHARE_OF_FORECAST * forecast, _SHARE_OF_STAKE * (spent + costs[leader]))
+    stake = (spent + costs[leader]) * (_SHARE_OF_STAKE if needed < math.inf else 1)
+    allowance = min(_SHARE_OF_FORECAST * forecast, stake)
 
     def lags(i: int) -> bool:
-        far_behind = i in outlooks and outlooks[i][1] > _FAR_BEHIND * error
-        return i != leader and sizes[i] <= allowance / (8 if far_behind else 1)
+        behind = outlooks[i][1] / _FAR_BEHIND / max(error, EPS) if i in outlooks else 1
+        return i != leader and sizes[i] <= allowance / min(max(behind, 1) ** 0.5, 8)
 
     return min(filter(lags, costs), key=sizes.__getitem__, default=leader)
 

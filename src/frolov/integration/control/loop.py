@@ -57,7 +57,7 @@ def run(
             history.append((workers.used, best))
             if stopping.finished(best, tolerance):
                 break
-        settled = bool(best and best.checked and best.is_exhausted)
+        settled = best is not None and stopping.settled(best)
         job = replace(job, suspicion=max(e.method.suspicion for e in entries), settled=settled)
         entries[index] = _planned(entries, index, job)
 

@@ -1,11 +1,17 @@
 """Which estimate to report, and whether it ends the integration."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from frolov.integration.methods.estimate import Estimate
 from frolov.integration.methods.tolerance import Tolerance
+
+_AVERAGED = 2048  # nodes whose rounding errors average out
+_POOLED = 5  # an estimate with a larger error than this many times the best adds nothing
 
 
 def best_of(results: Sequence[Estimate], tolerance: Tolerance) -> Estimate:
@@ -13,7 +19,8 @@ def best_of(results: Sequence[Estimate], tolerance: Tolerance) -> Estimate:
     results = [_confronted(result, results) for result in results]
     ending = [result for result in results if finished(result, tolerance)]
     meeting = [result for result in ending if tolerance.is_met(result)]
-    return min(meeting or ending or results, key=lambda result: result.merit)
+    best = min(meeting or ending or results, key=lambda result: result.merit)
+    return best if ending else reduce(_pooled, results, best)
 
 
 def converged(estimate: Estimate, tolerance: Tolerance) -> bool:
@@ -25,6 +32,33 @@ def finished(estimate: Estimate, tolerance: Tolerance) -> bool:
         return False
     return tolerance.is_met(estimate) or (
         estimate.is_exhausted and tolerance.is_below_rounding(estimate)
+    )
+
+
+def settled(estimate: Estimate) -> bool:
+    """Whether no method could do better."""
+    return estimate.checked and estimate.is_exhausted and estimate.n >= _AVERAGED
+
+
+def _pooled(best: Estimate, other: Estimate) -> Estimate:
+    """Independent, unbiased estimates are weighed by their inverse variances."""
+    alike = best.unbiased and other.unbiased and best.transform.family == other.transform.family
+    if (
+        not alike
+        or best.method == other.method
+        or not other.merit < _POOLED * best.merit < math.inf
+    ):
+        return best
+    value, typical, error = (
+        best.in_my_units(other, a) for a in (other.value, other.typical, other.error)
+    )
+    # Fewer nodes that seem to do better have been lucky.
+    share = np.fmin(1 / (1 + (typical / best.typical) ** 2), other.n / (best.n + other.n))
+    return replace(
+        best,
+        value=best.value + share * (value - best.value),
+        typical=np.hypot((1 - share) * best.typical, share * typical),
+        error=np.maximum(best.error, np.hypot((1 - share) * best.error, share * error)),
     )
 
 

@@ -31,6 +31,7 @@ class Estimate:
     flat: bool  # whether the integrand looked constant
     peak_node: Floats  # the point of the cube where the first component was largest
     reach: float = 0  # how near the cube's faces it has looked, if nearer than 1/n
+    unbiased: bool = False
     checked: bool = False  # whether independent nodes stand behind it: only then may it converge
 
     @cached_property
@@ -102,7 +103,8 @@ def from_tally(
     spread = carriers / (tally.weights.sum() / tally.peak_weight) if carriers > 4 else 0.0
     absolute, shift = tally.absolute / n, np.where(seen, tally.shift, 0)
     sizes = error, typical, np.zeros(len(error)), absolute
-    estimate = Estimate(value, *sizes, shift, n, transform, method, spread, flat, tally.peak_node)
+    kind = n, transform, method, spread, flat, tally.peak_node
+    estimate = Estimate(value, *sizes, shift, *kind, unbiased=True)
     return estimate.widened(estimate.rounding + _beyond_clamp(tally, transform) / n)
 
 

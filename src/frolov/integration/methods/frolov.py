@@ -11,8 +11,9 @@ from frolov.integration.evaluation.pieces import Task, piece_count, sum_up
 from frolov.integration.evaluation.tally import CLASSES, total
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import tuning
-from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.estimate import EPS, Estimate
 from frolov.integration.methods.frolov_bar import (
+    STEEP,
     comparable,
     cross_checked,
     foreseen_shortening,
@@ -36,9 +37,9 @@ from frolov.support.types import Floats
 LATTICE_DIMENSIONS = sorted({*DIMENSIONS["improved"], *DIMENSIONS["chebyshev"]})
 _RATES = 0.6, 1.2, 4.0  # least, usual and most: those of a jump, of a kink, and of a pilot's best
 _LEAP = 16  # the most growth that a forecast is trusted for
-_HOPELESS = 20  # a forecast of this many budgets is believed
+_BEFORE_THE_LAST = 12  # at a rate of 3, this part of the budget costs 0.1 digits and certifies 1.1
 _TUNING_SHARE = 1 / 14  # of the coming cost, for each kind of trial
-_RISING = 2.5  # up to d = 8 the rate is still rising at a pilot's size, and gains about this factor
+_RISING = 2.5  # what a lattice gains on its forecast up to d = 8, even across a jump
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,9 @@ class Frolov(RandomMethod):
         best, stronger = self._tune(job, horizon)
         tuned = replace(self, transform=best.transform, tuned=(*self.tuned[:-1], best))
         size = min(tuned._next_size(job), job.room(best.transform))
-        if stronger and tuned._will_overtake(stronger, size):
+        room = job.room(best.transform)
+        last_tuning = size > room / 15 and tuned._needed(job) > room
+        if stronger and tuned._will_overtake(stronger, room if last_tuning else size):
             return replace(tuned, transform=stronger.transform, next_size=size)
         return replace(tuned, next_size=size)
 
@@ -97,7 +100,11 @@ class Frolov(RandomMethod):
             return None
         last = self.tuned[-1]
         growth = max(job.room(last.transform) / last.n, 1)
-        gain = growth**self._rate * (min(_RISING, growth) if job.problem.domain.d <= 8 else 1)
+        gain = growth**self._rate
+        if (d := job.problem.domain.d) <= 8:
+            # The rate is still rising at a pilot's size, the more so the smoother the integrand.
+            rise = min(max(self._rate - 1, 0), 1) * min((9 - d) / 3, 1)
+            gain *= min(_RISING, growth) * growth**rise
         return self._needed(job) * last.transform.cost, last.relative(last.typical) / gain
 
     @property
@@ -115,7 +122,7 @@ class Frolov(RandomMethod):
         cost, d = best.transform.cost, job.problem.domain.d
         coming = min(self._needed(job), job.room(best.transform), horizon() / cost)
         settled = best.score == math.inf or best.error.max() <= 2 * best.rounding.max()
-        if settled or coming < 6 * best.n:
+        if settled or coming < 6 * best.n or best.n > job.workers.budget / 15:
             return best, None
         unit, share = best.n * cost, coming * cost * _TUNING_SHARE
 
@@ -137,15 +144,24 @@ class Frolov(RandomMethod):
         needed, room = self._needed(job), job.room(last.transform)
         if last.score == math.inf:
             return GROWTH * last.n
-        if needed > _HOPELESS * room:
-            return room if GROWTH * last.n > room / 12 else GROWTH * last.n
-        goal = min(needed, room)
-        if goal > _LEAP * last.n:
+        if needed > room:
+            return self._on_the_way_to(room)
+        if needed > _LEAP * last.n:
             return GROWTH * last.n
-        if goal > GROWTH * last.n:
-            return min(goal / 2.5, room / 4.5)
-        n = max(goal, 1.2 * last.n)
+        if needed > GROWTH * last.n:
+            return min(needed / 2.5, room / 4.5)
+        n = max(needed, 1.2 * last.n)
         return room if n > room / 2.2 else n
+
+    def _on_the_way_to(self, room: float) -> float:
+        """The last bar covers the error of the lattice before. If errors fall steeply, a larger
+        lattice there gains the bar far more than it costs the estimate."""
+        last, rate = self.tuned[-1], self._rate
+        if GROWTH * last.n <= room / 12:
+            return GROWTH * last.n
+        beyond_rounding = last.relative(last.typical) * (last.n / room) ** rate < EPS / 1000
+        before = room / (4 if beyond_rounding else _BEFORE_THE_LAST)
+        return before if rate >= STEEP and before > 2 * last.n else room
 
     def _will_overtake(self, stronger: Estimate, n: float) -> bool:
         """Whether a higher power, behind at the pilot's size, is the better one at size n.

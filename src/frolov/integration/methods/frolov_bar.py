@@ -10,6 +10,7 @@ from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Estimate, from_tally
 from frolov.support.types import Floats
 
+STEEP = 1.75  # a bar that falls like this power of n comes from no jump or oblique kink
 _LOW, _HIGH = slice(2, 16), slice(30, 52)  # ranks among the 60 shifted copies
 
 
@@ -66,7 +67,11 @@ def cross_checked(lattices: Sequence[Estimate]) -> Estimate:
     gaps, overruns = _gaps(lattices)
     shares = np.array([other.n / last.n for other in earlier])[:, None]
     error = last.error
-    if len(earlier) > 1:
+    steep = (
+        error
+        <= last.in_my_units(earlier[-1], earlier[-1].error) * min(shares[-1, 0], 1 / 3) ** STEEP
+    )
+    if len(earlier) > 1 or steep.all():
         recent = max(int(np.sum(shares > 1 / 25)), 2)
         shortened = np.maximum(10 * overruns[-recent:].max(axis=0) * error, 8 * gaps[-1])
         error = np.fmin(error, shortened + last.fixed)

@@ -29,6 +29,7 @@ DISTANCES = np.logspace(-3, -14, 12)  # of the probes; each stands for a strip t
 _FORGIVEN = 1e-7  # nearer to a face, a formula may fail by rounding
 _MOST_PROBED = 64  # coordinates; beyond, the lattice itself comes near enough to some face
 _AGREEMENT = 4  # analytic integrands leave 0.04 to 1 times the expected residual
+_FEW, _OUTLIER = 8, 10  # a residual 10 times the 8th largest is the foot of a peak
 _NOISE = 300 * EPS  # what rounding leaves of the residual, against the integrand's size
 _DEVIATIONS = 4  # as for independent points, which a lattice's are at worst
 
@@ -74,6 +75,11 @@ class Check(NamedTuple):
         rms = np.sqrt(np.mean(np.abs(inside) ** 2, axis=0))
         mean, scatter = np.abs(inside.mean(axis=0)), _DEVIATIONS * rms / math.sqrt(size)
 
+        agrees = rms <= usual
+        if Axis.HERMITE not in axes and size > 16 * _FEW:  # there, a few points always stand out
+            rest, *_, most = np.sort(np.abs(inside), axis=0)[-_FEW:]
+            agrees &= most <= _OUTLIER * (rest + _NOISE)
+
         at_faces = np.zeros(len(norm))
         if self.probes:
             count = min(len(axes), _MOST_PROBED)
@@ -81,7 +87,7 @@ class Check(NamedTuple):
             growth = np.array([_growth(axes[j], degrees[j]) for j in range(count)])
             excess = np.fmax(sizes - growth[:, None, :, None] * usual, 0)
             at_faces = 10 * DISTANCES @ excess.sum(axis=(0, 1))
-        return Findings(rms <= usual, rms * unit, (mean + scatter) * unit, at_faces * unit)
+        return Findings(agrees, rms * unit, (mean + scatter) * unit, at_faces * unit)
 
 
 def probe_count(d: int, budget: int) -> int:

@@ -18,7 +18,7 @@ from frolov.integration.methods.method import FLAT_POINTS, Job, Method
 from frolov.support.types import Array, Floats
 
 MOST_NUMBERS = 1 << 23  # that a grid keeps: nodes times components. It works on about four copies.
-_CHECK_SIZES = 512, 512, 1024, 2048, 2048, 4096  # by dimension, the last for all above
+_CHECK_SIZES = 512, 512, 2048, 4096, 4096, 8192  # by dimension, the last for all above
 _FEWEST_CHECKED = 128  # where the interpolant is too dear for more
 _CHECK_SHARE = 1 / 8  # a larger grid gets a larger check, as far as its interpolant is cheap
 _TRIAL_NODES = 200  # for each map that is tried
@@ -111,8 +111,12 @@ class Grid(Method):
         if grid.fit is None:
             return grid
         claims = job.tolerance.is_met(grid._own) or grid._own.is_exhausted
-        ripe = 2 * grid.fit.n >= grid._check_size(job) and grid._is_check_due(grid.fit)
-        due = claims or ripe or not grid._step(job, grid._room(job))
+        ripe = grid.fit.n >= grid._check_size(job) * (1 if grid.fit.smooth.all() else 8)
+        due = (
+            claims
+            or (ripe and grid._is_check_due(grid.fit))
+            or not grid._step(job, grid._room(job))
+        )
         return grid._checked(job, grid.fit) if due else grid
 
     def outlook(self, job: Job) -> tuple[float, float] | None:

@@ -198,6 +198,7 @@ def _judged(state: _State) -> tuple[Fit, _State]:
     drifts = np.maximum.accumulate(np.abs(np.cumsum(gains[starts[1] :][::-1], axis=0)))
     typical = np.sqrt(drifts[len(sizes) - starts[2] - 1] * drifts[-1] / 8**rate) + capped
     smooth = (rate >= _SMOOTH) & (n >= 4 * d * d)
+    typical = np.maximum(typical, error / 50)  # a smaller drift is luck
     amounts = residual, np.where(smooth, error, np.maximum(error, residual)), typical
     residual, error, typical = (amount * unit for amount in amounts)
     absolute = np.maximum(np.abs(value), 0.7 * norm) * unit  # the weights' signs forbid a sum

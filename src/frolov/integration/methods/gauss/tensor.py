@@ -186,7 +186,8 @@ class Tensor(Grid):
             gain = math.exp(min(digits * (scale**power - 1), 50))
         else:
             wanted, gain = min(excess, 1e30) ** 0.5, scale**2
-        return least * wanted**d * (1.3 if wanted > 1 else 1), gain
+        needed = least * wanted**d * (1.3 if wanted > 1 else 1)
+        return (needed if needed * len(fit.value) <= MOST_NUMBERS else math.inf), gain
 
     def _interpolant(self, z: Floats) -> Array:
         """The polynomials of the last coordinates go through one product of matrices."""
