@@ -15,12 +15,16 @@ from frolov.integration.control.verdict import verdict
 from frolov.integration.evaluation.workers import Workers, require_sendable
 from frolov.integration.maps import routes
 from frolov.integration.maps.points import Points
+from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.method import Job
 from frolov.integration.methods.registry import require_method
 from frolov.integration.methods.tolerance import Tolerance
 from frolov.integration.problem.domain import Domain, between, under_normal
+from frolov.integration.problem.hints import checked_points
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import IntegrationWarning, Result, Step
+from frolov.integration.search.survey import Survey
 from frolov.support.checks import random_generator, thread_count, whole_number
 from frolov.support.integrand import evaluate, require_callable
 from frolov.support.progress import progress_bar
@@ -44,6 +48,7 @@ def integrate(
     rng: Seed = 0,
     workers: int | Executor = 1,
     progress: bool = False,
+    points: ArrayLike | None = None,
 ) -> Result:
     """Integrate a function over a box, an unbounded domain, or one with variable limits.
 
@@ -100,7 +105,7 @@ def integrate(
     >>> print(f"{result.estimate:.6f}")
     0.125000
     """
-    problem = _problem(f, between(a, b, vectorized), args, vectorized, log)
+    problem = _problem(f, between(a, b, vectorized), args, vectorized, log, points)
     return _solve(problem, rtol, atol, max_evals, method, rng, workers, progress)
 
 
@@ -119,6 +124,7 @@ def expectation(
     rng: Seed = 0,
     workers: int | Executor = 1,
     progress: bool = False,
+    points: ArrayLike | None = None,
 ) -> Result:
     """The expectation of f(X) for a normally distributed vector X.
 
@@ -144,14 +150,16 @@ def expectation(
     >>> print(f"{np.log(result.estimate):.5f}")
     2.00000
     """
-    problem = _problem(f, under_normal(mean, cov), args, vectorized, log)
+    problem = _problem(f, under_normal(mean, cov), args, vectorized, log, points)
     return _solve(problem, rtol, atol, max_evals, method, rng, workers, progress)
 
 
-def _problem(f: Integrand, domain: Domain, args: object, vectorized: bool, log: bool) -> Problem:
+def _problem(
+    f: Integrand, domain: Domain, args: object, vectorized: bool, log: bool, points: object
+) -> Problem:
     require_callable(f)
     arguments = tuple(args) if isinstance(args, tuple | list) else (args,)
-    return Problem(f, domain, arguments, vectorized, log)
+    return Problem(f, domain, arguments, vectorized, log, checked_points(points, domain))
 
 
 def _solve(
@@ -181,9 +189,13 @@ def _solve(
     with progress_bar(progress, "evaluations", budget) as advance, np.errstate(all="ignore"):
         team = Workers(pool, budget, advance)
         problem = _with_shape(problem, team)
-        outcome = loop.run(problem, team, generator, tolerance, method)
+        survey = Survey(problem, team, generator)
+        job = Job(problem, team, generator, tolerance, survey.review)
+        outcome = loop.run(job, survey, method, Transform.initial(problem.domain))
         history = tuple(_step(problem, *entry) for entry in outcome.history)
         message = verdict(outcome.history[-1][1], tolerance, outcome.converged, team.used)
+    if count := len(survey.explorer.modes):
+        message += "; 1 mode was found" if count == 1 else f"; {count} modes were found"
     if team.undefined:
         message += (
             f"; the integrand was not finite at {team.undefined} points far out in a tail or next "
@@ -208,8 +220,7 @@ def _tolerance(name: str, value: object) -> float:
 def _with_shape(problem: Problem, team: Workers) -> Problem:
     """Learn the shape of a value from a few central points, which batches are then sized by."""
     domain = problem.domain
-    width = domain.d if domain.normal is None else len(domain.normal[0])
-    rows = 5 if width == 7 else 7  # never a square, where a row would pass for a column
+    rows = 5 if domain.width == 7 else 7  # never a square, where a row would pass for a column
     y = np.sin(np.arange(1.0, 1 + rows * domain.d)).reshape(rows, -1)
     points = routes.from_line(domain)(Points.at(y))
     x = points.x[np.broadcast_to(points.factor != 0, rows)]

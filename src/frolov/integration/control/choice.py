@@ -17,6 +17,7 @@ _FAR_BEHIND = 10  # times the leader's likely error; beyond, a rival's share fal
 class Entry(NamedTuple):
     method: Method
     spent: int = 0
+    planned: bool = True  # whether it has been tuned since its last step
 
 
 def next_up(entries: Sequence[Entry], job: Job) -> int | None:

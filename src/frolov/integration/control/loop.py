@@ -4,18 +4,13 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
 from frolov.integration.control import choice, stopping
 from frolov.integration.control.choice import Entry
 from frolov.integration.evaluation.samples import UndefinedError
-from frolov.integration.evaluation.workers import Workers
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import registry
 from frolov.integration.methods.estimate import Estimate
-from frolov.integration.methods.method import Job, RandomMethod
-from frolov.integration.methods.tolerance import Tolerance
-from frolov.integration.problem.integrand import Problem
+from frolov.integration.methods.method import Job
 from frolov.integration.search.survey import Survey
 
 
@@ -24,67 +19,76 @@ class Outcome(NamedTuple):
     converged: bool
 
 
-def run(
-    problem: Problem, workers: Workers, rng: np.random.Generator, tolerance: Tolerance, name: str
-) -> Outcome:
-    survey, d = Survey(problem, workers, rng), problem.domain.d
-    job = Job(problem, workers, rng, tolerance, survey.review)
-    start = Transform.initial(problem.domain)
+def run(job: Job, survey: Survey, name: str, start: Transform) -> Outcome:
+    """`name` is the user's choice of method."""
+    d, workers, tolerance = job.problem.domain.d, job.workers, job.tolerance
     entries = [
         Entry(kind.started(job, start)) for kind in registry.entrants(name, d, workers.budget)
     ]
-    surveyor = registry.surveyor(name, d, workers.budget)
     history: list[tuple[int, Estimate]] = []
     if survey.is_due(None):
-        entries = _after_search(entries, job, survey, surveyor)
+        entries = _after_search(entries, job, survey, name)
 
     while (index := choice.next_up(entries, job)) is not None:
-        before, (method, spent) = workers.used, entries[index]
-        try:
-            method = method.advanced(job)
-        except UndefinedError as error:
-            del entries[index]
-            if not entries:
-                raise error.cause from None
-            continue
-        entries[index] = Entry(method, spent + workers.used - before)
-        if method.result is not None and survey.is_due(method.result):
-            entries = _after_search(entries, job, survey, surveyor)
-
-        results = [entry.method.result for entry in entries if entry.method.result]
-        best = stopping.best_of(results, tolerance) if results else None
-        if best and (not history or history[-1][1] is not best):
+        entries = _after_step(entries, index, job)
+        best = stopping.best_of(entries, tolerance)
+        closing = best is not None and stopping.finished(best, tolerance)
+        if best is not None and survey.is_due(best, closing):
+            entries = _after_search(entries, job, survey, name)
+            best = stopping.best_of(entries, tolerance)
+            closing = best is not None and stopping.finished(best, tolerance)
+        if best is not None and (not history or history[-1][1] is not best):
             history.append((workers.used, best))
-            if stopping.finished(best, tolerance):
-                break
-        settled = best is not None and stopping.settled(best)
-        job = replace(job, suspicion=max(e.method.suspicion for e in entries), settled=settled)
-        entries[index] = _planned(entries, index, job)
+        if closing:
+            break
+        suspicion = max(entry.method.suspicion for entry in entries)
+        job = replace(job, suspicion=suspicion, settled=best is not None and stopping.settled(best))
+        entries = [_planned(entries, i, job) for i in range(len(entries))]
 
-    if not history:
+    best = stopping.best_of(entries, tolerance) or (history[-1][1] if history else None)
+    if best is None:
         raise ValueError("max_evals is too small for an error estimate; raise it")
-    history[-1] = workers.used, history[-1][1]
-    return Outcome(history, stopping.converged(history[-1][1], tolerance))
+    return Outcome([*history[:-1], (workers.used, best)], stopping.converged(best, tolerance))
+
+
+def _after_step(entries: list[Entry], index: int, job: Job) -> list[Entry]:
+    """A method that needs a value which the integrand lacks drops out, unless it is the last."""
+    before, (method, spent, _) = job.workers.used, entries[index]
+    try:
+        stepped = [Entry(method.advanced(job), spent + job.workers.used - before, planned=False)]
+    except UndefinedError as error:
+        if len(entries) == 1:
+            raise error.cause from None
+        stepped = []
+    return entries[:index] + stepped + entries[index + 1 :]
 
 
 def _planned(entries: list[Entry], index: int, job: Job) -> Entry:
-    before, (method, spent) = job.workers.used, entries[index]
-    if method.result is not None:
-        method = method.planned(job, partial(choice.horizon, entries, job, index))
+    before, (method, spent, planned) = job.workers.used, entries[index]
+    if planned or method.result is None:
+        return entries[index]
+    method = method.planned(job, partial(choice.horizon, entries, job, index))
     return Entry(method, spent + job.workers.used - before)
 
 
-def _after_search(
-    entries: list[Entry], job: Job, survey: Survey, surveyor: type[RandomMethod]
-) -> list[Entry]:
+def _after_search(entries: list[Entry], job: Job, survey: Survey, name: str) -> list[Entry]:
     """All methods start again if the search finds a better map."""
-    own = (entry.method for entry in entries if isinstance(entry.method, surveyor))
-    pilot = next(own, None) or surveyor.started(job, entries[0].method.transform)
-    known = pilot.result or pilot.trial(job, pilot.transform, job.first_size())
+    kind = registry.surveyor(name, job.problem.domain.d, job.workers.budget)
+    own = (entry.method for entry in entries if isinstance(entry.method, kind))
+    pilot = next(own, None) or kind.started(job, entries[0].method.transform)
+    known = stopping.best_of(entries, job.tolerance) if survey.explorer.landscapes else pilot.result
+    known = known or pilot.trial(job, pilot.transform, job.first_size())
     found = known and survey.improved(job, pilot, known)
     if found is None:
-        return entries
+        return [
+            e._replace(method=replace(e.method, result=survey.reviewed_again(e.method.result)))
+            if e.method.result
+            else e
+            for e in entries
+        ]
     return [
-        Entry(pilot.moved(job, found) if m is pilot else m.started(job, found.transform))
-        for m, _ in entries
+        Entry(pilot.moved(job, found), planned=False)
+        if m is pilot
+        else Entry(m.started(job, found.transform))
+        for m, *_ in entries
     ]

@@ -7,6 +7,7 @@ from functools import reduce
 
 import numpy as np
 
+from frolov.integration.control.choice import Entry
 from frolov.integration.methods.estimate import Estimate
 from frolov.integration.methods.tolerance import Tolerance
 
@@ -14,8 +15,11 @@ _AVERAGED = 2048  # nodes whose rounding errors average out
 _POOLED = 5  # an estimate with a larger error than this many times the best adds nothing
 
 
-def best_of(results: Sequence[Estimate], tolerance: Tolerance) -> Estimate:
+def best_of(entries: Sequence[Entry], tolerance: Tolerance) -> Estimate | None:
     """One that ends the integration, or else the one that is likely nearest the truth."""
+    results = [entry.method.result for entry in entries if entry.method.result]
+    if len(results) < 2:
+        return next(iter(results), None)
     results = [_confronted(result, results) for result in results]
     ending = [result for result in results if finished(result, tolerance)]
     meeting = [result for result in ending if tolerance.is_met(result)]

@@ -9,10 +9,11 @@ from frolov.integration.evaluation.values import scaled, values_at
 from frolov.integration.maps.points import Map
 from frolov.integration.maps.transform import Transform
 from frolov.integration.problem.integrand import Problem
-from frolov.support.jit import compiled
+from frolov.support.jit import compiled, inlined
 from frolov.support.types import Array, Floats
 
 CLASSES = 61  # a prime; see `frolov_bar.from_lattice`
+LARGEST = 64  # values that are kept for the index of their tail, which they tell to an eighth
 _UNLABELLED = 64  # points without labels take turns, which keeps each sum short
 _NO_LABELS = np.empty(0)
 _LABEL_OFFSET = 2.0**46 + 0.5  # rounds a label, and makes it positive
@@ -24,7 +25,7 @@ class Tally(NamedTuple):
     sums: Array  # by class and component
     absolute: Floats  # Σ|g|
     clamped: Floats  # Σ|g| over the nodes that had to be moved
-    peak: Floats  # the largest |g|
+    largest: Floats  # the largest |g|, by component, in no order
     shift: Floats
     weights: Floats  # Σw by class
     clamped_weight: float
@@ -33,6 +34,10 @@ class Tally(NamedTuple):
     undefined: int  # nodes without a finite value; they add nothing to the sums
     innermost: Floats | None  # the point of the cube behind the one of those farthest from a face
     peak_node: Floats  # the point of the cube behind the largest |g| of the first component
+
+    @property
+    def peak(self) -> Floats:
+        return np.asarray(self.largest.max(axis=1))
 
     def __add__(self, other: "Tally") -> "Tally":  # type: ignore[override]
         shift = np.maximum(self.shift, other.shift)
@@ -43,7 +48,9 @@ class Tally(NamedTuple):
                 self.sums + other.sums,
                 self.absolute + other.absolute,
                 self.clamped + other.clamped,
-                np.maximum(self.peak, other.peak),
+                np.partition(np.hstack([self.largest, other.largest]), LARGEST, axis=1)[
+                    :, LARGEST:
+                ],
                 shift,
                 self.weights + other.weights,
                 self.clamped_weight + other.clamped_weight,
@@ -51,15 +58,17 @@ class Tally(NamedTuple):
                 self.calls + other.calls,
                 self.undefined + other.undefined,
                 max(undefined, key=_depth, default=None),
-                self.peak_node if self.peak[0] >= other.peak[0] else other.peak_node,
+                self.peak_node
+                if self.largest[0].max() >= other.largest[0].max()
+                else other.peak_node,
             )
 
     def _in_units(self, shift: Floats) -> "Tally":
         if shift.tobytes() == self.shift.tobytes():
             return self
         factor = np.exp(self.shift - shift)
-        sums, absolute, clamped, peak = (amount * factor for amount in self[:4])
-        return Tally(sums, absolute, clamped, peak, shift, *self[5:])
+        sums, absolute, clamped = (amount * factor for amount in self[:3])
+        return Tally(sums, absolute, clamped, self.largest * factor[:, None], shift, *self[5:])
 
 
 def total(tallies: Iterable[Tally]) -> Tally:
@@ -87,17 +96,16 @@ def tally_of(
             values, shift = scaled(problem, raw, points)
 
             classes = _UNLABELLED if labels is None else CLASSES
-            sums, sizes = np.zeros((classes, len(shift)), values.dtype), np.zeros((2, len(shift)))
-            by_class, values = np.zeros(classes), np.ascontiguousarray(values)
-            peak = _add(
-                values, weights, _NO_LABELS if labels is None else labels, sums, sizes, by_class
-            )
+            sums, by_class = np.zeros((classes, len(shift)), values.dtype), np.zeros(classes)
+            absolute, largest = np.zeros(len(shift)), np.zeros((len(shift), LARGEST))
+            values, groups = np.ascontiguousarray(values), _NO_LABELS if labels is None else labels
+            peak = _add(values, weights, groups, sums, by_class, absolute, largest)
             clamped = np.flatnonzero(points.clamped)
             tally = Tally(
                 sums,
-                absolute=sizes[0],
+                absolute=absolute,
                 clamped=weights[clamped] @ np.abs(values[clamped]),
-                peak=sizes[1],
+                largest=largest,
                 shift=shift,
                 weights=by_class / transform.cost,
                 clamped_weight=float(weights[clamped].sum()),
@@ -117,10 +125,16 @@ def _depth(t: Floats) -> Any:
 
 @compiled
 def _add(
-    values: Array, weights: Floats, labels: Floats, sums: Array, sizes: Floats, by_class: Floats
+    values: Array,
+    weights: Floats,
+    labels: Floats,
+    sums: Array,
+    by_class: Floats,
+    absolute: Floats,
+    largest: Floats,
 ) -> int:
-    """`sizes` takes Σ|g| and max|g|. Returns the row of the first component's maximum."""
-    absolute, peak, peak_row = 0.0, 0.0, 0  # of the first component, which is most often the only
+    """Each row of `largest` is a heap. Returns the row of the first component's maximum."""
+    first, peak, peak_row = 0.0, 0.0, 0  # of the first component, which is most often the only
     for i in range(len(values)):
         group = np.uint64(i) % np.uint64(_UNLABELLED)
         if len(labels):
@@ -128,13 +142,29 @@ def _add(
         by_class[group] += weights[i]
         g = weights[i] * values[i, 0]
         sums[group, 0] += g
-        absolute += abs(g)
-        if abs(g) > peak:
-            peak, peak_row = abs(g), i
+        first += abs(g)
+        if abs(g) > largest[0, 0]:
+            _replace_least(largest[0], abs(g))
+            if abs(g) > peak:
+                peak, peak_row = abs(g), i
         for c in range(1, values.shape[1]):
             g = weights[i] * values[i, c]
             sums[group, c] += g
-            sizes[0, c] += abs(g)
-            sizes[1, c] = max(sizes[1, c], abs(g))
-    sizes[0, 0], sizes[1, 0] = absolute, peak
+            absolute[c] += abs(g)
+            if abs(g) > largest[c, 0]:
+                _replace_least(largest[c], abs(g))
+    absolute[0] = first
     return peak_row
+
+
+@inlined
+def _replace_least(heap: Floats, size: float) -> None:
+    at = 0
+    while 2 * at + 1 < len(heap):
+        child = 2 * at + 1
+        if child + 1 < len(heap) and heap[child + 1] < heap[child]:
+            child += 1
+        if heap[child] >= size:
+            break
+        heap[at], at = heap[child], child
+    heap[at] = size

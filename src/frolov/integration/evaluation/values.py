@@ -25,6 +25,9 @@ def values_at(problem: Problem, points: Points) -> Values:
     live = np.full(len(points.x), points.factor != 0)
     if points.log_factor is not None:
         live = live & (points.log_factor > (-1e100 if problem.log else _UNDERFLOW))
+    for point in problem.points:
+        rows = np.flatnonzero(points.x[:, 0] == point[0])
+        live[rows[(points.x[rows] == point).all(axis=1)]] = False
     calls = int(np.count_nonzero(live))
     if not calls:
         return Values(np.full((len(live), problem.components), problem.zero), 0)

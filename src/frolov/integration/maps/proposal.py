@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from frolov.integration.maps import normal
+from frolov.integration.maps.bend import Bend
 from frolov.integration.maps.points import Points
 from frolov.support.types import Array, Floats
 
@@ -50,7 +51,7 @@ SYMMETRIC_TAILS = (Tail.NORMAL, Tail.LOGISTIC, Tail.HEAVY)
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """y = mean + factor·z, where z has independent coordinates with the given tails.
+    """y = mean + factor·bend(width·z), where z has independent coordinates with the given tails.
 
     A `plain` coordinate is set up to give the linear map onto its finite interval, and stays so.
     """
@@ -59,6 +60,9 @@ class Proposal:
     factor: Floats  # lower triangular
     tails: tuple[Tail, ...]
     plain: Array
+    log_mass: float = 0.0  # of its mode, roughly; it sets its share among several
+    bend: Bend | None = None
+    width: float = 1.0
 
     @classmethod
     def normal(cls, mean: Floats, factor: Floats) -> "Proposal":
@@ -66,7 +70,7 @@ class Proposal:
 
     @cached_property
     def is_standard(self) -> bool:
-        centred = set(self.tails) == {Tail.NORMAL} and not self.mean.any()
+        centred = set(self.tails) == {Tail.NORMAL} and not self.mean.any() and not self.bend
         return centred and np.array_equal(self.factor, np.eye(len(self.mean)))
 
     @property
@@ -76,30 +80,47 @@ class Proposal:
     def place(self, points: Points) -> Points:
         """The map from the edges of points of the unit cube."""
         edges = points.x
-        z, log_factor = np.empty(edges.shape), np.full(len(edges), self.log_determinant)
+        z, log_factor = np.empty(edges.shape), np.zeros(len(edges))
         for tail in sorted(set(self.tails)):
             columns = np.equal(self.tails, tail) if len(set(self.tails)) > 1 else slice(None)
             z[:, columns], log_slope = tail.quantile(edges[:, columns])
             log_factor += np.einsum("ij->i", log_slope)
-        return points.moved(self.mean + z @ self.factor.T, log_factor)
+        y, log_slope = self.from_standard(z)
+        return points.moved(y, log_factor + log_slope)
 
-    def standardized(self, y: Floats) -> Floats:
+    def from_standard(self, z: Floats) -> tuple[Floats, Floats]:
+        """The points y, and the logarithm of the Jacobian."""
+        x, log_slope = self.bend.forward(self.width * z) if self.bend else (z, np.zeros(len(z)))
+        log_volume = self.log_determinant + len(self.mean) * math.log(self.width)
+        return self.mean + x @ self.factor.T, log_slope + log_volume
+
+    def whitened(self, y: Floats) -> Floats:
+        """Undoes the mean and the factor."""
         units = np.abs(np.diag(self.factor))
         return (y - self.mean) / units @ np.linalg.inv(self.factor / units[:, None]).T
 
-    def log_bell(self, y: Floats) -> Floats:
-        """The log density of the normal distribution with this proposal, but for a constant."""
-        z = np.clip(self.standardized(y), -1e100, 1e100)
-        return np.asarray(-0.5 * np.einsum("ij,ij->i", z, z) - self.log_determinant)
+    def standardized(self, y: Floats) -> Floats:
+        x = self.whitened(y)
+        return self.bend.backward(self.bend.stages(x))[0] / self.width if self.bend else x
+
+    def log_density(self, y: Floats) -> Floats:
+        """For normal tails and the width 1, times the mass."""
+        x = np.clip(self.whitened(y), -1e100, 1e100)
+        z, log_slope = self.bend.backward(self.bend.stages(x)) if self.bend else (x, np.zeros(1))
+        constant = self.log_mass - self.log_determinant - len(self.mean) * math.log(2 * math.pi) / 2
+        return np.asarray(np.fmax(constant + log_slope - 0.5 * np.einsum("ij,ij->i", z, z), -1e300))
 
     def with_tail(self, tail: Tail, only: int | None = None) -> "Proposal":
         tails = (
             old if plain or only not in (None, j) else tail
             for j, (old, plain) in enumerate(zip(self.tails, self.plain, strict=True))
         )
-        return replace(self, tails=tuple(tails))
+        changed = tuple(tails)
+        return self if changed == self.tails else replace(self, tails=changed)
 
     def scaled(self, scale: float) -> "Proposal":
+        if self.bend:
+            return replace(self, width=self.width * scale)
         outward = np.equal(self.tails, Tail.UPWARD) * 1.0 - np.equal(self.tails, Tail.DOWNWARD)
         factor = self.factor * np.where(self.plain | (outward != 0), 1, scale)
         return replace(self, mean=self.mean + outward * math.log(scale), factor=factor)
@@ -110,13 +131,14 @@ class Proposal:
 
     def undoing_charts(self, chosen: Array, centres: Floats, tail: Tail) -> "Proposal":
         """The chosen coordinates become linear on their interval, or at a half line's start."""
-        if not chosen.any():
+        if self.bend or not chosen.any():
             return self
         plain = chosen & (tail == Tail.LOGISTIC)
         own = np.diag(np.where(plain, 1 / LOGISTIC_SCALE, chosen))
         factor = triangular(np.hstack([np.where(chosen[:, None], 0, self.factor), own]))
         tails = tuple(tail if new else old for new, old in zip(chosen, self.tails, strict=True))
-        return Proposal(np.where(chosen, centres, self.mean), factor, tails, self.plain | plain)
+        mean = np.where(chosen, centres, self.mean)
+        return Proposal(mean, factor, tails, self.plain | plain, self.log_mass)
 
 
 def triangular(factor: Floats) -> Floats:

@@ -102,9 +102,8 @@ def from_tally(
     carriers = (tally.absolute[seen] / tally.peak[seen]).min(initial=math.inf) if seen.any() else 0
     spread = carriers / (tally.weights.sum() / tally.peak_weight) if carriers > 4 else 0.0
     absolute, shift = tally.absolute / n, np.where(seen, tally.shift, 0)
-    sizes = error, typical, np.zeros(len(error)), absolute
-    kind = n, transform, method, spread, flat, tally.peak_node
-    estimate = Estimate(value, *sizes, shift, *kind, unbiased=True)
+    sizes = error, typical, np.zeros(len(error)), absolute, shift
+    estimate = Estimate(value, *sizes, n, transform, method, spread, flat, tally.peak_node, unbiased=True)
     return estimate.widened(estimate.rounding + _beyond_clamp(tally, transform) / n)
 
 

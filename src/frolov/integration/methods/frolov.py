@@ -58,8 +58,13 @@ class Frolov(RandomMethod):
 
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
-        powers = tuning.first_powers(job.problem.domain.d)
-        return cls(replace(transform, powers=powers), next_size=job.first_size())
+        return cls(replace(transform, powers=cls.first_powers(job)), next_size=job.first_size())
+
+    @classmethod
+    def first_powers(cls, job: Job) -> tuple[int, ...]:
+        """What suits a smooth integrand on the first, small lattice."""
+        d = job.problem.domain.d
+        return ({1: 4, 2: 4, 3: 3, 4: 2}.get(d, 1),) * d
 
     def cost(self, job: Job) -> float:
         room = job.room(self.transform)
@@ -130,7 +135,8 @@ class Frolov(RandomMethod):
             return tuning.trials(job, self, best.n, allowance)
 
         best, stronger = tuning.best_power(best, trials(min(max(share, 1.1 * unit), 5 * unit)))
-        tuned = tuning.best_proposals(best, trials(min(share / 2, 6 * unit)))
+        trial = trials(min(share / 2, 6 * unit))
+        tuned = tuning.best_scale(tuning.best_tails(best, trial), trial)
         # One sweep over the coordinates, at the last size that affords it or at an ample one.
         sweep, ample = d * (2 if best.transform.proposals else 1) * unit, 4096 << d // 2
         due = share / 2 < GROWTH * sweep or best.n > ample

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from frolov.integration.evaluation import undefined
 from frolov.integration.evaluation.tally import Tally
 from frolov.integration.evaluation.workers import Workers
 from frolov.integration.maps.transform import Transform
+from frolov.integration.methods import heavy_tails
 from frolov.integration.methods.estimate import Estimate
 from frolov.integration.methods.tolerance import Tolerance
 from frolov.integration.problem.integrand import Problem
@@ -58,7 +59,7 @@ class Job:
             lost, calls = undefined.lost_mass(self.problem, estimate.transform, tally)
             self.workers.charge(calls, tally.undefined)
             estimate = estimate.widened(lost / estimate.n)
-        return self.review(estimate)
+        return self.review(estimate.widened(heavy_tails.unseen(tally) / estimate.n))
 
 
 @dataclass(frozen=True)
@@ -112,13 +113,18 @@ class Method(ABC):
 class RandomMethod(Method):
     """An unbiased method. It can judge any transform, and so serves the search for modes."""
 
+    @classmethod
+    def first_powers(cls, job: Job) -> tuple[int, ...]:
+        """Of the periodization."""
+        return (0,) * job.problem.domain.d
+
     @abstractmethod
     def trial(self, job: Job, transform: Transform, n: float) -> Estimate | None:
         """An independent estimate from about n points; None if the budget is spent."""
 
     def moved(self, job: Job, found: Estimate) -> Self:
         """Under the transform of one of its own trials."""
-        return self.started(job, found.transform)
+        return replace(self.started(job, found.transform), result=found)
 
 
 def observed_rate(estimates: Sequence[Estimate], least: float, usual: float, most: float) -> float:

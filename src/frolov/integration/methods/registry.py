@@ -29,5 +29,9 @@ def entrants(name: str, d: int, budget: int) -> list[type[Method]]:
 
 def surveyor(name: str, d: int, budget: int) -> type[RandomMethod]:
     """The method whose trials guide the search for modes."""
-    methods = entrants(name, d, budget) + entrants("auto", d, budget)
-    return next(method for method in methods if issubclass(method, RandomMethod))
+    # From d = 7 on, a small lattice's error says more of its periodization than of the map.
+    return (
+        Frolov
+        if name == "frolov" or (name != "sobol" and d < 7 and Frolov.suits(d, budget))
+        else Sobol
+    )

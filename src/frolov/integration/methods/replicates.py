@@ -2,8 +2,9 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from operator import methodcaller
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
@@ -11,6 +12,8 @@ from scipy import special
 
 from frolov.integration.evaluation.pieces import Piece, Task, piece_count, sum_up
 from frolov.integration.evaluation.tally import Tally, total
+from frolov.integration.methods import tuning
+from frolov.integration.maps.proposal import Tail
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import EPS, Estimate, from_tally
 from frolov.integration.methods.method import Job, RandomMethod, observed_rate, size_for
@@ -39,31 +42,49 @@ class _Replicate(NamedTuple):
 class Replicates(RandomMethod):
     replicates: tuple[_Replicate, ...] = ()
     levels: tuple[Estimate, ...] = ()  # the estimate after each step, with Student's bar alone
+    tuned_at: float = 0  # the size at the last trials
 
     @abstractmethod
     def sequence(self, d: int, rng: np.random.Generator) -> RandomSequence: ...
 
     def cost(self, job: Job) -> float:
-        more = sum(self._next_sizes(job, job.first_size())) - sum(r.size for r in self.replicates)
+        more = sum(self._next_sizes(job, max(job.first_size(), self.tuned_at))) - sum(r.size for r in self.replicates)
         return more * self.transform.cost or math.inf
 
     def size(self, job: Job) -> float:
         return self.cost(job) + sum(r.size for r in self.replicates) * self.transform.cost
 
     def advanced(self, job: Job) -> Self:
-        return self._grown(job, self._next_sizes(job, job.first_size()))
+        return self._grown(job, self._next_sizes(job, max(job.first_size(), self.tuned_at)))
 
     def trial(self, job: Job, transform: Transform, n: float) -> Estimate | None:
         fresh = type(self)(transform)
         sizes = fresh._next_sizes(job, n)
         return fresh._grown(job, sizes).result if sizes else None
 
+    def planned(self, job: Job, horizon: Callable[[], float]) -> Self:
+        """Heavier tails and a wider proposal gain as the sample grows, so try them at a few sizes."""
+        outlook, best = self.outlook(job), self.result
+        if outlook is None or best is None or not self.transform.family or best.n < 4 * self.tuned_at:
+            return self
+        coming = min(outlook[0], job.workers.left, horizon())
+        if not 24 * best.n * self.transform.cost <= coming or best.is_exhausted:
+            return self
+        trial = tuning.trials(job, self, best.n, coming / 12)
+        wider = self.transform.changed(methodcaller("scaled", 1 + 0.4 / job.problem.domain.d**0.5))
+        heavier = self.transform.changed(methodcaller("with_tail", Tail.LOGISTIC))
+        for transform in wider, heavier:
+            best = tuning.better(best, transform, trial, gain=1)
+        if best is self.result:
+            return replace(self, tuned_at=best.n)
+        return type(self)(best.transform, best, tuned_at=best.n)
+
     def outlook(self, job: Job) -> tuple[float, float] | None:
         if self.result is None:
             return None
-        last, recent = self.result, self.levels[-3:]
+        last, recent = self.result, self.levels[-3:] or (self.result,)
         # Eight replicates tell their deviation to a quarter only, so take several levels together.
-        rate = (observed_rate(self.levels, *_RATES) + _RATES[1]) / 2
+        rate = (observed_rate(self.levels or recent, *_RATES) + _RATES[1]) / 2
         final = last.n + job.room(self.transform)
         errors = [e.relative(e.typical) * (e.n / final) ** rate for e in recent]
         needed = max(size_for(last.n, job.tolerance.excess(last), rate), job.fewest_points(last))
@@ -98,7 +119,7 @@ class Replicates(RandomMethod):
         checked = bool(self.levels) and level.n >= job.fewest_points(level)
         result = replace(job.with_doubts(result, whole), checked=checked)
         grown = tuple(map(_Replicate, (r.sequence for r in old), sizes, tallies))
-        return type(self)(self.transform, result, grown, (*self.levels, level))
+        return type(self)(self.transform, result, grown, (*self.levels, level), self.tuned_at)
 
     def _estimate(self, tallies: Sequence[Tally], whole: Tally, sizes: Floats) -> Estimate:
         """The weighted mean, with Student's interval."""

@@ -14,11 +14,6 @@ Trial = Callable[[Transform], Estimate | None]  # None when no more trials can b
 _CLEAR_GAIN = 2.0  # error estimates are noisy, so a small gain proves nothing
 
 
-def first_powers(d: int) -> tuple[int, ...]:
-    """What suits a smooth integrand on the first, small lattice."""
-    return ({1: 4, 2: 4, 3: 3, 4: 2}.get(d, 1),) * d
-
-
 def trials(job: Job, method: RandomMethod, n: float, allowance: float) -> Trial:
     """Trials of n points each, until `allowance` more evaluations are spent."""
     end = job.workers.used + allowance
@@ -45,18 +40,17 @@ def best_power(best: Estimate, trial: Trial) -> tuple[Estimate, Estimate | None]
     return best, stronger
 
 
-def best_proposals(best: Estimate, trial: Trial) -> Estimate:
-    """Try other tails and sizes. Heavy tails gain on the light ones as the lattice grows."""
-    if not best.transform.proposals:
-        return best
+def best_tails(best: Estimate, trial: Trial) -> Estimate:
+    """Heavy tails gain on the light ones as the lattice grows."""
     for tail in SYMMETRIC_TAILS:
-        if any(
-            proposal.with_tail(tail).tails != proposal.tails
-            for proposal in best.transform.proposals
-        ):
-            best = better(best, best.transform.changed(methodcaller("with_tail", tail)), trial)
-    start = best
-    for scale in (1.4, 1 / 1.4):
+        best = better(best, best.transform.changed(methodcaller("with_tail", tail)), trial)
+    return best
+
+
+def best_scale(best: Estimate, trial: Trial) -> Estimate:
+    """The variance that a wrong scale adds grows with the dimension, so the steps get finer."""
+    start, step = best, min(1 + 0.55 / len(best.transform.powers) ** 0.5, 1.4)
+    for scale in (step, 1 / step):
         change = methodcaller("scaled", scale)
         while (other := better(best, best.transform.changed(change), trial)) is not best:
             best = other

@@ -33,9 +33,25 @@ class Domain:
     def d(self) -> int:
         return len(self.lower)
 
+    @property
+    def width(self) -> int:
+        """The number of coordinates of the user's points."""
+        return self.d if self.normal is None else len(self.normal[0])
+
     @cached_property
     def finite(self) -> Array:
         return np.isfinite(self.lower) & np.isfinite(self.upper)
+
+    def in_box(self, points: Floats) -> Floats:
+        """The user's points, with the variable limits undone."""
+        x = points.copy()
+        for j, limits in self.variable.items() if len(points) else ():
+            a, b = (self.limit_at(limit, points[:, :j]) for limit in limits)
+            if self.finite[j]:
+                x[:, j] = np.nan_to_num((points[:, j] - a) / (b - a), nan=0.5)
+            else:
+                x[:, j] = np.abs(points[:, j] - np.where(np.isinf(b), a, b))
+        return x
 
     def distance_to_face(self, x: Floats) -> float:
         """From the user's point to the nearest finite limit; relative, if the width is below 1."""

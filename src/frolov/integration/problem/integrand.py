@@ -21,6 +21,7 @@ class Problem:
     args: tuple[Any, ...]
     vectorized: bool
     log: bool
+    points: Floats  # where f is singular or has a peak, by rows
     shape: tuple[int, ...] = ()  # of one value
 
     @cached_property

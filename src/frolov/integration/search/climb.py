@@ -7,6 +7,7 @@ takes a near-normal likelihood in a few steps at any scale, and else from import
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -16,16 +17,13 @@ from frolov.support.types import Floats
 
 Target = Callable[[Floats], Floats | None]  # log f; None once the budget for looking is spent
 
-_MOST_STEPS = 80
+_MOST_STEPS = 80  # each may widen or narrow the proposal severalfold
 _MOST_FITTED = 24  # dimensions; above, a fit costs too much
 _LONGEST_STRIDE = 4.0  # standard deviations
-_GAMMAS = 2.0 ** -np.concatenate([np.arange(0, 12, 0.5), np.arange(12, 100, 2)])
+_GAMMAS = 2.0 ** -np.concatenate([np.arange(0, 12, 0.5), np.arange(12, 100, 2)])  # finer near 1
 
 
-def climb(
-    target: Target, start: Floats, widths: Floats, rng: np.random.Generator
-) -> tuple[Proposal, float]:
-    """The proposal, and roughly the logarithm of its mode's mass."""
+def climb(target: Target, start: Floats, widths: Floats, rng: np.random.Generator) -> Proposal:
     d = len(start)
     size = 32 + 2 * (d + 1) * (min(d, _MOST_FITTED) + 2)
     mean, factor, log_mass = start, np.diag(widths), -math.inf
@@ -66,7 +64,8 @@ def climb(
         settled += gamma == 1 and stride < 1 and 0.5 < stretches[-1] <= stretches[0] < 1.8
         if settled == 2:
             break
-    return Proposal.normal(mean, factor), float(log_mass)
+    log_mass += d * math.log(2 * math.pi) / 2
+    return replace(Proposal.normal(mean, factor), log_mass=float(log_mass))
 
 
 def _by_weights(z: Floats, log_weights: Floats) -> tuple[float, Floats, Floats]:

@@ -1,141 +1,144 @@
-"""Finding the modes of an integrand, and a proposal for each."""
+"""Finding the modes of an integrand, and a normal proposal for each that needs one."""
 
 import math
-from functools import partial
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from frolov.integration.evaluation.values import log_sizes
-from frolov.integration.evaluation.workers import Workers
-from frolov.integration.maps import charts
-from frolov.integration.maps.periodization import periodize
-from frolov.integration.maps.points import Points
 from frolov.integration.maps.proposal import Proposal
-from frolov.integration.methods.estimate import Estimate
-from frolov.integration.problem.integrand import Problem
-from frolov.integration.search.climb import climb
-from frolov.integration.search.exploration import explore
+from frolov.integration.search.ascent import ascend
+from frolov.integration.search.climb import Target, climb
+from frolov.integration.search.seeds import promising
 from frolov.support.types import Array, Floats
 
-_MOST_PROPOSALS = 12
-_MOST_COMPONENTS = 6  # that get a search of their own
-_MOST_FUTILE_CLIMBS = 3
-_MOST_EXPLORED = 1 << 16
-_SEEDS = 128
-_PATH = np.array([0.1, 0.25, 0.45, 0.65, 0.85, 1.0])
-_VALLEY = 2.0  # a dip in log f that parts two modes
-_NEGLIGIBLE = 45.0  # in the logarithm of a mode's mass
+_MOST_PROPOSALS = 16  # each costs an evaluation for every point of the cube
+_MOST_MODES = 64
+_PATH = np.array([0.03, 0.1, 0.25, 0.5, 0.75, 0.9])  # where a valley is looked for
+_VALLEY = 0.02  # the least dip in log f that parts two modes
+_SPIKE = 2.0  # a mode that is this much higher than the proposals expect needs its own
 
 
-class ModeSearch:
-    """The explored points are kept: mass that they saw and a rule cannot reach is error."""
+class Mode(NamedTuple):
+    y: Floats  # on the charts' lines
+    log_height: float
+    widths: Floats  # along the coordinates, with the others held fixed
+    log_mass: float  # roughly
 
-    def __init__(self, problem: Problem, workers: Workers, rng: np.random.Generator) -> None:
-        self._problem, self._workers, self._rng = problem, workers, rng
-        self._allowance, self._searches = 0, 0
-        self._explored: tuple[Floats, Floats] | None = None  # places, and log masses
 
-    def proposals(self, effort: float, hint: Estimate) -> list[Proposal]:
-        """A proposal for each mode that is found. `hint` is the last rule's result."""
-        problem, self._allowance = self._problem, self._workers.left // 3
-        most = min(_MOST_EXPLORED, self._allowance // 3, 128 * problem.batch_size)
-        count = int(min(max(effort, 384 * min(problem.domain.d + 1, 8)), most))
-        if count < 8:
-            return []
-        y, widths, log_densities = explore(problem.domain, count, self._searches > 0, self._rng)
-        self._searches += 1
-        if hint.absolute[0] > 0:
-            y[0], widths[0], log_densities[0] = self._peak_node(hint), 0.3, math.inf
-        logs = self._logs(y)
-        if logs is None:
-            return []
-        logs = np.where(np.isnan(logs), -np.inf, logs)
-        live = np.flatnonzero(np.isfinite(logs).any(axis=0))
-        if len(live):
-            self._explored = y, logs - log_densities[:, None] - math.log(count)
-        proposals: list[Proposal] = []
-        for c in live[
-            np.unique(np.linspace(0, len(live) - 1, min(len(live), _MOST_COMPONENTS)).astype(int))
-        ]:
-            self._add_modes(proposals, int(c), y, widths, logs[:, c])
-        return proposals
+class Landscape(NamedTuple):
+    """What is known of one component."""
 
-    def out_of_reach(self, estimate: Estimate) -> Floats:
-        if self._explored is None:
-            return np.zeros(len(estimate.value))
-        y, log_masses = self._explored
-        beyond = ~estimate.transform.reaches(y, estimate.reach or 1 / estimate.n)
-        # A component that was zero at every node has missed all that the exploration saw.
-        counted = beyond[:, None] | (estimate.absolute == 0)
-        log_mass = special.logsumexp(np.where(counted, log_masses, -np.inf), axis=0)
-        return np.asarray(2 * np.exp(log_mass - estimate.shift))
+    modes: tuple[Mode, ...] = ()
+    proposals: tuple[Proposal, ...] = ()
 
-    def _add_modes(
-        self, proposals: list[Proposal], component: int, y: Floats, widths: Floats, logs: Floats
-    ) -> None:
-        target = partial(self._component, component)
-        seeds = np.argsort(-logs)[: np.isfinite(logs).sum()]
-        heaviest, futile = -math.inf, 0
-        while len(seeds) and futile < _MOST_FUTILE_CLIMBS and len(proposals) < _MOST_PROPOSALS:
-            seed, seeds = seeds[0], seeds[1:]
-            others = np.delete(y, seed, axis=0)
-            nearest = np.abs((others - y[seed]) / widths[seed]).max(axis=1).min()
-            proposal, log_mass = climb(
-                target, y[seed], widths[seed] * min(nearest, 1) / 2, self._rng
-            )
-            if log_mass > heaviest - _NEGLIGIBLE and not any(
-                _alike(proposal, f) for f in proposals
-            ):
-                proposals.append(proposal)
-            else:
-                futile += 1
-            heaviest = max(heaviest, log_mass)
+    def expected(self, y: Floats) -> Floats:
+        """log f, if the proposals were all of it."""
+        if not self.proposals:
+            return np.full(len(y), -np.inf)
+        return np.asarray(special.logsumexp([p.log_density(y) for p in self.proposals], axis=0))
 
-            distances = np.linalg.norm(proposal.standardized(y[seeds]), axis=1)
-            seeds = seeds[distances > 3 + math.sqrt(y.shape[1])]
-            if len(seeds) > _SEEDS:  # the highest, and a sample of the rest
-                sample = self._rng.choice(len(seeds) - 32, _SEEDS - 32, replace=False)
-                seeds = np.append(seeds[:32], seeds[32 + np.sort(sample)])
-            seeds = seeds[self._behind_valley(component, y[seeds], logs[seeds], proposal.mean)]
+    def is_near_a_mode(self, y: Floats) -> Array:
+        near = np.zeros(len(y), bool)
+        for mode in self.modes:
+            near |= (((y - mode.y) / mode.widths) ** 2).sum(axis=1) < 0.5
+        return near
 
-    def _behind_valley(self, component: int, y: Floats, logs: Floats, mode: Floats) -> Array:
-        """Whether the straight way from each point to the mode goes downhill somewhere."""
-        path = y[:, None] + _PATH[:, None] * (mode - y)[:, None]
-        heights = self._component(component, path.reshape(-1, y.shape[1])) if len(y) else None
-        if heights is None:
-            return np.zeros(len(y), bool)
-        heights = np.column_stack([logs, np.fmax(heights, -np.inf).reshape(len(y), -1)])
-        dips = np.maximum.accumulate(heights, axis=1) - heights
-        return np.asarray(dips[:, :-1].max(axis=1) > _VALLEY)
 
-    def _peak_node(self, hint: Estimate) -> Floats:
-        edges, domain = (
-            periodize(hint.peak_node[None], hint.transform.powers)[0],
-            self._problem.domain,
-        )
-        if hint.transform.proposals:
-            return np.asarray(hint.transform.proposals[0].place(Points.at(edges)).x[0])
-        return np.asarray(
-            charts.centres(domain) + np.sign(edges[0]) * special.logit(np.abs(edges[0]))
-        )
+class Starts(NamedTuple):
+    y: Floats
+    logs: Floats
+    widths: Floats
+    given: int  # the first ones, which are ascended from whatever they promise
 
-    def _component(self, component: int, y: Floats) -> Floats | None:
-        logs = self._logs(y)
-        return None if logs is None else logs[:, component]
 
-    def _logs(self, y: Floats) -> Floats | None:
-        if len(y) > self._allowance:
-            return None
-        logs, calls = log_sizes(self._problem, y)
-        self._allowance -= calls
-        self._workers.charge(calls, int(np.isnan(logs).any(axis=1).sum()))
-        return logs
+def with_first_mode(target: Target, starts: Starts, rng: np.random.Generator) -> Landscape:
+    """By sampling, which gets on across plateaus and noise, and from any distance."""
+    y, logs, widths, _ = starts
+    seed = int(np.argmax(logs))
+    nearest = np.abs((np.delete(y, seed, axis=0) - y[seed]) / widths[seed]).max(axis=1).min()
+    proposal = climb(target, y[seed], widths[seed] * min(max(nearest, 1e-6), 1) / 2, rng)
+    start, height, at_mean = y[seed], logs[seed], target(proposal.mean[None])
+    if at_mean is not None and at_mean[0] >= height:
+        start, height = proposal.mean, at_mean[0]
+    scale = np.linalg.norm(proposal.factor, axis=1)
+    top = ascend(target, start[None], np.array([height]), scale[None], Landscape().is_near_a_mode)
+    if not np.isfinite(proposal.log_mass):
+        proposal = replace(proposal, log_mass=_laplace(top.logs[0], scale))
+    mode = Mode(top.y[0], top.logs[0], np.minimum(top.widths[0], scale), proposal.log_mass)
+    return Landscape((mode,), (proposal,))
+
+
+def with_more_modes(
+    known: Landscape,
+    targets: tuple[Target, Target],
+    starts: Starts,
+    count: int,
+    negligible: float,
+    rng: np.random.Generator,
+) -> Landscape:
+    """Ascend from `count` of the starts. A mode with a `negligible` log share is passed over.
+
+    The first target serves the ascents, and runs out before the one that fits what they find.
+    """
+    (y, logs, widths, given), (rationed, target) = starts, targets
+    chosen = promising(y, logs, known.expected(y), count, rng)
+    chosen = np.union1d(chosen, np.flatnonzero(np.isfinite(logs[:given]))).astype(int)
+    tops = ascend(rationed, y[chosen], logs[chosen], widths[chosen], known.is_near_a_mode)
+    highest = max(mode.log_height for mode in known.modes)
+    for i in np.argsort(-tops.logs):
+        top = Mode(tops.y[i], tops.logs[i], tops.widths[i], _laplace(tops.logs[i], tops.widths[i]))
+        heaviest = max(mode.log_mass for mode in known.modes)
+        if (
+            (tops.arrived[i] or top.log_height > highest + 1)
+            and top.log_mass > heaviest + negligible
+            and len(known.modes) < _MOST_MODES
+            and not known.is_near_a_mode(top.y[None])[0]
+            and _stands_alone(target, top, known)
+        ):
+            known = _with_mode(known, target, top, rng)
+    return known
+
+
+def _with_mode(known: Landscape, target: Target, top: Mode, rng: np.random.Generator) -> Landscape:
+    reach = 1.5 + math.sqrt(len(top.y))
+    near = any(np.linalg.norm(p.whitened(top.y[None])) < reach for p in known.proposals)
+    covered = near and top.log_height < known.expected(top.y[None])[0] + _SPIKE
+    if covered or len(known.proposals) == _MOST_PROPOSALS:
+        return known._replace(modes=(*known.modes, top))
+    proposal = climb(target, top.y, top.widths, rng)
+    if not np.isfinite(proposal.log_mass) or any(_alike(proposal, p) for p in known.proposals):
+        if near and top.log_height < known.expected(top.y[None])[0] + 2 * _SPIKE:
+            return known._replace(modes=(*known.modes, top))
+        # The samples slid off into a heavier mode, so go by the curvature.
+        proposal = replace(Proposal.normal(top.y, np.diag(top.widths)), log_mass=top.log_mass)
+    top = top._replace(log_mass=proposal.log_mass)
+    return Landscape((*known.modes, top), (*known.proposals, proposal))
+
+
+def _stands_alone(target: Target, top: Mode, known: Landscape) -> bool:
+    """Whether the straight way to each of the nearest modes leads through a valley."""
+    modes = sorted(known.modes, key=lambda m: np.linalg.norm((m.y - top.y) / top.widths))[:4]
+    paths = top.y + _PATH[:, None] * np.array([mode.y - top.y for mode in modes])[:, None]
+    heights = target(paths.reshape(-1, len(top.y)))
+    if heights is None:
+        return False
+    lows = np.fmax(heights, -np.inf).reshape(len(modes), -1).min(axis=1)
+    lower = np.minimum([mode.log_height for mode in modes], top.log_height)
+    return bool(
+        np.all(lows < lower - _VALLEY) or top.log_height > max(m.log_height for m in modes) + 1
+    )
+
+
+def _laplace(log_height: float, widths: Floats) -> float:
+    return float(log_height + np.log(widths * math.sqrt(2 * math.pi)).sum())
 
 
 def _alike(first: Proposal, second: Proposal) -> bool:
-    """Whether nodes in either proposal would serve the other's mode."""
-    offset = np.linalg.norm(second.standardized(first.mean[None]))
-    axes = second.standardized(second.mean + first.factor.T)
+    """Whether nodes of either proposal would serve the other's mode."""
+    offset = np.linalg.norm(second.whitened(first.mean[None]))
+    axes = second.whitened(second.mean + first.factor.T)
     stretches = np.linalg.svd(axes, compute_uv=False)
     return bool(offset < 3 and 0.25 < stretches[-1] <= stretches[0] < 4)

@@ -2,62 +2,117 @@
 
 import math
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
 from frolov.integration.evaluation.workers import Workers
+from frolov.integration.maps.mixture import merged
+from frolov.integration.maps.proposal import Proposal
+from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import tuning
 from frolov.integration.methods.estimate import Estimate
 from frolov.integration.methods.method import Job, RandomMethod
 from frolov.integration.problem.integrand import Problem
-from frolov.integration.search.modes import ModeSearch
+from frolov.integration.search import bending
+from frolov.integration.search.explorer import Explorer
 from frolov.integration.search.variants import best_variant
 
 _WIDE = 100  # a box with a side this long may well hide a mode
+# The share of the nodes that carry the mass of a peaked integrand: in all, and by coordinate. A
+# logarithm is most often a likelihood, and shows the way to a mode from afar.
+_PEAKED, _PEAKED_LOGARITHM = (0.02, 0.45), (0.2, 0.65)
+_AGAIN, _BEFORE_THE_END = 5, 2.5  # the growth of the evaluations that calls for another search
+_SEARCH_SHARE = 1 / 12  # of the evaluations so far, for a later search
+_NEGLIGIBLE = 1e-4  # of the tolerance, for a mode's share of the mass, which is known only roughly
+_WORTH_BENDING = 8  # times the tolerance; a smaller error is cheaper to work off
 
 
 class Survey:
     def __init__(self, problem: Problem, workers: Workers, rng: np.random.Generator) -> None:
-        self._domain = problem.domain
-        self._search = ModeSearch(problem, workers, rng)
-        self._modes = 0
+        self.explorer = Explorer(problem, workers, rng)
+        self._problem, self._workers = problem, workers
+        self._searched_at = 0  # the evaluations at the end of the last search
+        self._families = count(1)
         self._best_of_family: dict[int, Estimate] = {}
 
     def review(self, estimate: Estimate) -> Estimate:
-        estimate = estimate.widened(self._search.out_of_reach(estimate))
+        estimate = estimate.widened(self.explorer.out_of_reach(estimate))
         best = self._best_of_family.setdefault(estimate.transform.family, estimate)
-        if estimate.score < best.score:
+        if estimate.score < best.score or len(best.value) != len(estimate.value):
             self._best_of_family[estimate.transform.family] = estimate
         return self._with_mass_seen_elsewhere(estimate)
 
-    def is_due(self, estimate: Estimate | None) -> bool:
-        """Whether the domain, or the few nodes that carry the estimate, call for a search."""
-        domain = self._domain
+    def reviewed_again(self, estimate: Estimate) -> Estimate:
+        """After a search."""
+        doubt = self.explorer.out_of_reach(estimate)
+        return self._with_mass_seen_elsewhere(
+            estimate.widened(np.where(doubt > estimate.fixed, doubt, 0))
+        )
+
+    def is_due(self, estimate: Estimate | None, closing: bool = False) -> bool:
+        """Whether to search now: for a first time, as the cost grows, or before the end."""
+        domain, used = self._problem.domain, self._workers.used
+        if self.explorer.landscapes:
+            return used >= self._searched_at * (_BEFORE_THE_END if closing else _AGAIN)
         wide = domain.normal is None and np.max(domain.upper - domain.lower) > _WIDE
-        peaked = estimate is not None and estimate.spread <= min(0.02, 0.45**domain.d)
-        return not self._modes and bool(wide or peaked)
+        most, each = _PEAKED_LOGARITHM if self._problem.log else _PEAKED
+        peaked = estimate is not None and estimate.spread <= min(most, each**domain.d)
+        return bool(wide or peaked or len(self._problem.points)) and used >= 1.5 * self._searched_at
 
     def improved(self, job: Job, method: RandomMethod, known: Estimate) -> Estimate | None:
         """A trial under new proposals, if a search finds some that do better than `known`."""
-        proposals = self._search.proposals(known.n if known.score == math.inf else 0, known)
-        self._modes = len(proposals)
-        if not proposals:
+        before, workers = len(self.explorer.proposals), self._workers
+        effort = workers.used * (_SEARCH_SHARE if before else 1)
+        negligible = math.log(max(job.tolerance.rtol, 1e-16) * _NEGLIGIBLE)
+        self.explorer.search(effort, negligible, known)
+        best = None
+        if len(self.explorer.proposals) > before:
+            best = self._best_map(
+                job, method, replace(known.transform, powers=method.first_powers(job))
+            )
+        self._searched_at = workers.used
+        if best is None or self.reviewed_again(best).score >= self.reviewed_again(known).score:
             return None
-        n = min(known.n, job.workers.left / (12 * len(proposals)))
-        trial = tuning.trials(job, method, n, job.workers.left / 2)
-        start = replace(known.transform, proposals=tuple(proposals), family=1)
-        best = best_variant(start, self._domain, trial)
+        return self.reviewed_again(best)
+
+    def _best_map(self, job: Job, method: RandomMethod, old: Transform) -> Estimate | None:
+        """A map is kept only where a trial shows that it gains."""
+        proposals, domain, workers = self.explorer.proposals, self._problem.domain, self._workers
+        wanted = max(job.first_size(), min(workers.budget / 400, 512 * domain.d))
+        n = min(wanted, workers.left / (16 * len(proposals)))
+        trial = tuning.trials(job, method, n, workers.left / 2)
+
+        def under(proposals: list[Proposal]) -> Transform:
+            return replace(old, proposals=tuple(proposals), family=next(self._families))
+
+        def better(best: Estimate, other: Estimate | None) -> Estimate:
+            trials = [best] if other is None else [best, other]
+            return min(trials, key=lambda e: self.reviewed_again(e).score * e.transform.cost**0.75)
+
+        best = best_variant(under(proposals), domain, trial)
         if best is None:
             return None
-        if not any(start.powers):  # a lattice goes on tuning by itself
-            best = tuning.best_proposals(best, trial)
-        known = self._with_mass_seen_elsewhere(known.widened(self._search.out_of_reach(known)))
-        return best if best.score < known.score else None
+        if len(proposals) > 1:  # a ring or a ridge may look like many modes
+            best = better(best, best_variant(under([merged(proposals)]), domain, trial))
+        allowance = workers.left / 4
+        if (
+            len(self.explorer.landscapes) == 1
+            and domain.d <= bending.MOST_DIMENSIONS
+            and job.tolerance.excess(best) > _WORTH_BENDING
+            and allowance > len(proposals) * bending.least_cost(domain.d)
+        ):
+            target = self.explorer.target(next(iter(self.explorer.landscapes)), allowance)
+            bent = bending.bent(proposals, target, allowance, job.rng)
+            trial = tuning.trials(job, method, n, workers.left / 2)
+            if any(p.bend for p in bent) and (first := trial(under(bent))):
+                best = better(best, tuning.best_tails(first, trial))
+        return best
 
     def _with_mass_seen_elsewhere(self, estimate: Estimate) -> Estimate:
         """Where two changes of variable clearly disagree, the one that found more is believed."""
         for family, other in self._best_of_family.items():
-            if family != estimate.transform.family:
+            if family != estimate.transform.family and len(other.value) == len(estimate.value):
                 more = estimate.in_my_units(other, other.absolute) > estimate.absolute
                 estimate = estimate.widened(np.where(more, estimate.contradiction(other), 0))
         return estimate

@@ -179,7 +179,9 @@ class Grid(Method):
 
     def _checked(self, job: Job, fit: Fit) -> Self:
         own, least = self._own, self._check_size(job)
-        flat = bool(np.all(fit.norm <= np.abs(fit.value) * (1 + 1e-13)))
+        flat = not self.transform.family and bool(
+            np.all(fit.norm <= np.abs(fit.value) * (1 + 1e-13))
+        )
         wanted = max(least, _CHECK_SHARE * fit.n, 2 * FLAT_POINTS * flat)
         size = min(wanted, max(self._affordable_check(fit), _FEWEST_CHECKED))
         spare = max(self._room(job), 0) / 2 + (self.check.size if self.check else least)
@@ -220,7 +222,9 @@ def _maps_to_try(job: Job, transform: Transform) -> list[Transform]:
     domain = job.problem.domain
     if not transform.proposals or (domain.normal is not None and not transform.family):
         return [transform]
-    normal = transform.changed(lambda proposal: proposal.with_tail(Tail.NORMAL))
+    normal = transform.changed(lambda proposal: replace(proposal.with_tail(Tail.NORMAL), width=1))
+    if all(proposal.bend for proposal in normal.proposals):
+        return [normal]
     linear = normal.changed(partial(uncharted.linear_where_broad, domain))
     rational = linear.changed(partial(uncharted.rational_on_half_lines, domain))
     heavy = rational.changed(lambda proposal: proposal.with_tail(Tail.HEAVY))

@@ -1,0 +1,45 @@
+"""Which of the explored points to ascend from."""
+
+from itertools import chain, zip_longest
+
+import numpy as np
+
+from frolov.support.types import Array, Floats
+
+_MOST_COMPARED = 2048  # the highest points, whose distances are all taken
+
+
+def promising(
+    y: Floats, logs: Floats, expected: Floats, count: int, rng: np.random.Generator
+) -> Array:
+    """In turn: points far from any higher one, points higher than expected, and any high points.
+
+    The first kind finds modes in a few dimensions, the second wherever the known modes are fitted
+    well, and the third is for the rest.
+    """
+    order = np.argsort(-logs)[: min(np.isfinite(logs).sum(), _MOST_COMPARED)]
+    if not len(order):
+        return order
+    depths = logs[order[0]] - logs[order]
+    surprise = np.nan_to_num((logs - expected)[order], nan=0) / (depths + 4)
+    kinds = (
+        order[np.argsort(-_isolation(y[order]))][:count],
+        order[np.argsort(-surprise)][:count],
+        rng.permutation(order[: max(len(order) // 2, count)])[:count],
+    )
+    turns = (index for index in chain(*zip_longest(*kinds)) if index is not None)
+    return np.array(list(dict.fromkeys(turns))[:count])
+
+
+def _isolation(y: Floats) -> Floats:
+    """For points in falling order: the distance to a higher one, against that to a neighbour."""
+    low, middle, high = np.quantile(y, [0.25, 0.5, 0.75], axis=0)
+    x = np.clip((y - middle) / np.where(high > low, high - low, 1), -1e6, 1e6)
+    squares, isolation = np.einsum("ij,ij->i", x, x), np.empty(len(x))
+    for start in range(0, len(x), 256):
+        rows = np.arange(start, min(start + 256, len(x)))
+        distances = squares[rows, None] + squares - 2 * x[rows] @ x.T
+        near = np.partition(distances, min(3, len(x) - 1), axis=1)[:, min(3, len(x) - 1)]
+        higher = distances.min(axis=1, where=np.arange(len(x)) < rows[:, None], initial=np.inf)
+        isolation[rows] = higher / np.maximum(near, 1e-12 * (squares[rows] + 1))
+    return isolation
