@@ -25,7 +25,8 @@ class Tally(NamedTuple):
     sums: Array  # by class and component
     absolute: Floats  # Σ|g|
     clamped: Floats  # Σ|g| over the nodes that had to be moved
-    largest: Floats  # the largest |g|, by component, in no order
+    peak: Floats  # the largest |g|
+    largest: Floats  # the largest few, with w capped at 1, whose own bump would pass for a tail
     shift: Floats
     weights: Floats  # Σw by class
     clamped_weight: float
@@ -34,10 +35,6 @@ class Tally(NamedTuple):
     undefined: int  # nodes without a finite value; they add nothing to the sums
     innermost: Floats | None  # the point of the cube behind the one of those farthest from a face
     peak_node: Floats  # the point of the cube behind the largest |g| of the first component
-
-    @property
-    def peak(self) -> Floats:
-        return np.asarray(self.largest.max(axis=1))
 
     def __add__(self, other: "Tally") -> "Tally":  # type: ignore[override]
         shift = np.maximum(self.shift, other.shift)
@@ -48,6 +45,7 @@ class Tally(NamedTuple):
                 self.sums + other.sums,
                 self.absolute + other.absolute,
                 self.clamped + other.clamped,
+                np.maximum(self.peak, other.peak),
                 np.partition(np.hstack([self.largest, other.largest]), LARGEST, axis=1)[
                     :, LARGEST:
                 ],
@@ -58,17 +56,17 @@ class Tally(NamedTuple):
                 self.calls + other.calls,
                 self.undefined + other.undefined,
                 max(undefined, key=_depth, default=None),
-                self.peak_node
-                if self.largest[0].max() >= other.largest[0].max()
-                else other.peak_node,
+                self.peak_node if self.peak[0] >= other.peak[0] else other.peak_node,
             )
 
     def _in_units(self, shift: Floats) -> "Tally":
         if shift.tobytes() == self.shift.tobytes():
             return self
         factor = np.exp(self.shift - shift)
-        sums, absolute, clamped = (amount * factor for amount in self[:3])
-        return Tally(sums, absolute, clamped, self.largest * factor[:, None], shift, *self[5:])
+        sums, absolute, clamped, peak = (amount * factor for amount in self[:4])
+        return Tally(
+            sums, absolute, clamped, peak, self.largest * factor[:, None], shift, *self[6:]
+        )
 
 
 def total(tallies: Iterable[Tally]) -> Tally:
@@ -97,13 +95,14 @@ def tally_of(
 
             classes = _UNLABELLED if labels is None else CLASSES
             sums, by_class = np.zeros((classes, len(shift)), values.dtype), np.zeros(classes)
-            absolute, largest = np.zeros(len(shift)), np.zeros((len(shift), LARGEST))
+            sizes, largest = np.zeros((2, len(shift))), np.zeros((len(shift), LARGEST))
             values, groups = np.ascontiguousarray(values), _NO_LABELS if labels is None else labels
-            peak = _add(values, weights, groups, sums, by_class, absolute, largest)
+            peak = _add(values, weights, groups, sums, by_class, sizes, largest)
             clamped = np.flatnonzero(points.clamped)
             tally = Tally(
                 sums,
-                absolute=absolute,
+                absolute=sizes[0],
+                peak=sizes[1],
                 clamped=weights[clamped] @ np.abs(values[clamped]),
                 largest=largest,
                 shift=shift,
@@ -130,30 +129,34 @@ def _add(
     labels: Floats,
     sums: Array,
     by_class: Floats,
-    absolute: Floats,
+    sizes: Floats,
     largest: Floats,
 ) -> int:
-    """Each row of `largest` is a heap. Returns the row of the first component's maximum."""
+    """`sizes` takes Σ|g| and max|g|, and each row of `largest` is a heap.
+
+    Returns the row of the first component's maximum.
+    """
     first, peak, peak_row = 0.0, 0.0, 0  # of the first component, which is most often the only
     for i in range(len(values)):
         group = np.uint64(i) % np.uint64(_UNLABELLED)
         if len(labels):
             group = np.uint64(np.int64(labels[i] + _LABEL_OFFSET)) % np.uint64(CLASSES)
-        by_class[group] += weights[i]
-        g = weights[i] * values[i, 0]
-        sums[group, 0] += g
-        first += abs(g)
-        if abs(g) > largest[0, 0]:
-            _replace_least(largest[0], abs(g))
-            if abs(g) > peak:
-                peak, peak_row = abs(g), i
+        weight, capped, size = weights[i], min(weights[i], 1), abs(values[i, 0])
+        by_class[group] += weight
+        sums[group, 0] += weight * values[i, 0]
+        first += weight * size
+        if weight * size > peak:
+            peak, peak_row = weight * size, i
+        if capped * size > largest[0, 0]:
+            _replace_least(largest[0], capped * size)
         for c in range(1, values.shape[1]):
-            g = weights[i] * values[i, c]
-            sums[group, c] += g
-            absolute[c] += abs(g)
-            if abs(g) > largest[c, 0]:
-                _replace_least(largest[c], abs(g))
-    absolute[0] = first
+            size = abs(values[i, c])
+            sums[group, c] += weight * values[i, c]
+            sizes[0, c] += weight * size
+            sizes[1, c] = max(sizes[1, c], weight * size)
+            if capped * size > largest[c, 0]:
+                _replace_least(largest[c], capped * size)
+    sizes[0, 0], sizes[1, 0] = first, peak
     return peak_row
 
 

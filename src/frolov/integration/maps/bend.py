@@ -5,7 +5,8 @@ From the normal side, in turn:
 1. a radial stretch |v|² = (exp(k|z|²) - 1)/k, which gives tails like the power 1/k;
 2. a sinh-arcsinh shape in each coordinate (Jones and Pewsey, Biometrika 96, 2009);
 3. a triangular map, in which each coordinate gets a mean that is quadratic in the earlier ones and
-   a log scale that grows linearly with them: ridges and funnels;
+   a log scale that grows linearly with them: ridges and funnels. Both may also level off, as in a
+   hierarchical model;
 4. a linear map.
 """
 
@@ -25,7 +26,7 @@ class Stages(NamedTuple):
 
     u: Floats
     products: Floats  # of pairs of the u
-    ramps: Floats  # the u, and then their smoothed absolute values
+    ramps: Floats  # the u, their smoothed absolute values, and their smoothed signs
     log_scales: Floats
     e: Floats
     inner: Floats  # the arcsinh
@@ -39,6 +40,7 @@ class Bend(NamedTuple):
     linear: Floats  # u = linear·x
     shift: Floats
     quadratic: Floats  # by coordinate and pair
+    steps: Floats  # of the mean, by coordinate and ramp
     slopes: Floats  # of the log scale, by coordinate and ramp
     skew: Floats
     log_lightness: Floats  # of each coordinate's tails
@@ -47,7 +49,7 @@ class Bend(NamedTuple):
     @classmethod
     def of(cls, linear: Floats) -> "Bend":
         d = len(linear)
-        shapes = [(d,), (d, len(pairs(d)[0])), (d, 2 * d), (d,), (d,), (1,)]
+        shapes = [(d,), (d, len(pairs(d)[0])), (d, 3 * d), (d, 3 * d), (d,), (d,), (1,)]
         return cls(linear, *(np.zeros(shape) for shape in shapes))
 
     def forward(self, z: Floats) -> tuple[Floats, Floats]:
@@ -63,13 +65,14 @@ class Bend(NamedTuple):
         u = np.ascontiguousarray(KNEE * u)
 
         if self.quadratic.any() or self.slopes.any():
-            forms, ramps = np.zeros((d, d, d)), np.empty(u.shape)
+            forms, ramps = np.zeros((d, d, d)), np.empty((d, 3, len(z)))
             forms[:, *pairs(d)] = self.quadratic
+            by_ramp = np.stack([self.steps, self.slopes], axis=1).reshape(d, 2, 3, d).mT
             for j in range(d):
-                log_scale = self.slopes[j, :j] @ u[:j] + self.slopes[j, d : d + j] @ ramps[:j]
-                mean = np.einsum("ij,ij->j", forms[j, :j, :j] @ u[:j], u[:j])
+                mean, log_scale = by_ramp[j, :, :j].reshape(2, -1) @ ramps[:j].reshape(-1, len(z))
+                mean += np.einsum("ij,ij->j", forms[j, :j, :j] @ u[:j], u[:j])
                 u[j] = self.shift[j] + mean + u[j] * np.exp(log_scale)
-                ramps[j] = np.sqrt(KNEE**2 + u[j] ** 2) - KNEE
+                ramps[j] = _ramps(u[j])
                 log_slope += log_scale
         else:
             u += self.shift[:, None]
@@ -82,10 +85,11 @@ class Bend(NamedTuple):
         u, (first, second) = x @ self.linear.T, pairs(x.shape[1])
         products, ramps = (
             u[:, first] * u[:, second],
-            np.hstack([u, np.sqrt(KNEE**2 + u * u) - KNEE]),
+            np.hstack(_ramps(u)),
         )
         log_scales = ramps @ self.slopes.T
-        e = (u - self.shift - products @ self.quadratic.T) * np.exp(-log_scales)
+        means = self.shift + products @ self.quadratic.T + ramps @ self.steps.T
+        e = (u - means) * np.exp(-log_scales)
         inner = np.arcsinh(e / KNEE)
         outer = np.exp(self.log_lightness) * inner - self.skew
         v = KNEE * np.sinh(outer)
@@ -103,6 +107,11 @@ class Bend(NamedTuple):
 
     def _log_volume(self) -> float:
         return float(np.linalg.slogdet(self.linear)[1] + self.log_lightness.sum())
+
+
+def _ramps(u: Floats) -> tuple[Floats, Floats, Floats]:
+    root = np.sqrt(KNEE**2 + u * u)
+    return u, root - KNEE, KNEE * u / root
 
 
 @cache

@@ -46,6 +46,15 @@ def of_points(domain: Domain, points: Floats) -> Floats:
     return np.where(on_face, np.clip(y, centres(domain) - 12, centres(domain) + 12), y)
 
 
+def straightened(domain: Domain, y: Floats, around: Floats) -> tuple[Floats, Floats]:
+    """The points under the charts' tangents at `around`, and the logarithm of the Jacobian."""
+    columns = map(from_line, np.vstack([around, y]).T, domain.lower, domain.upper)
+    x, log_slopes, _ = (np.transpose(part) for part in zip(*columns, strict=True))
+    return around + (x[1:] - x[0]) / np.exp(log_slopes[0]), (log_slopes[1:] - log_slopes[0]).sum(
+        axis=1
+    )
+
+
 def from_line(y: Floats, low: float, high: float) -> tuple[Floats, Floats, Array]:
     """The points, the logarithm of dx/dy, and which points were held back from infinity.
 

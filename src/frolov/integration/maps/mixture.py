@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.proposal import Proposal, triangular
 from frolov.support.types import Floats
+
+_RESOLVING = 2  # nodes in a hole, for each factor e that the risk of missing it falls by
 
 
 def share(proposals: Sequence[Proposal], index: int, points: Points) -> Points:
@@ -22,6 +25,24 @@ def log_shares(proposals: Sequence[Proposal], y: Floats) -> Floats:
     logs = np.array([proposal.log_density(y) for proposal in proposals])
     logs -= logs.max(axis=0)
     return np.asarray(logs - np.log(np.exp(logs).sum(axis=0)))
+
+
+def unresolved_holes(proposals: Sequence[Proposal], n: float) -> float:
+    """The part of the mass that may be counted twice by a rule of n points.
+
+    A narrow proposal's share cuts a hole into that of a wide one, whose nodes may all miss it.
+    """
+    if len(proposals) < 2:
+        return 0
+    means, d = np.array([p.mean for p in proposals]), len(proposals[0].mean)
+    logs = np.array([p.log_density(means) for p in proposals])  # by proposal and hole
+    log_masses = np.array([[p.log_mass] for p in proposals])
+    squared_radii = 2 * np.logaddexp(np.diag(logs) - logs, 1)
+    log_volumes = d / 2 * np.log(np.pi * squared_radii) - special.gammaln(d / 2 + 1)
+    log_holes = logs + log_volumes + [p.log_determinant for p in proposals]
+    nodes = n * np.exp(log_holes - log_masses)
+    shares = np.exp(log_holes - nodes / _RESOLVING - special.logsumexp(log_masses))
+    return 2 * float(shares.sum(where=np.diag(logs) > logs + 1))
 
 
 def merged(proposals: Sequence[Proposal]) -> Proposal:

@@ -1,7 +1,7 @@
 """A transform: the whole change of variable from the unit cube to the domain."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -26,6 +26,7 @@ class Transform:
     powers: tuple[int, ...]
     proposals: tuple[Proposal, ...] = ()
     family: int = 0  # transforms of one family differ in details only, and so see the same mass
+    rival: "Transform | None" = field(default=None, compare=False)  # may win on a larger rule
 
     @classmethod
     def initial(cls, domain: Domain) -> "Transform":

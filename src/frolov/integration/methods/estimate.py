@@ -103,7 +103,9 @@ def from_tally(
     spread = carriers / (tally.weights.sum() / tally.peak_weight) if carriers > 4 else 0.0
     absolute, shift = tally.absolute / n, np.where(seen, tally.shift, 0)
     sizes = error, typical, np.zeros(len(error)), absolute, shift
-    estimate = Estimate(value, *sizes, n, transform, method, spread, flat, tally.peak_node, unbiased=True)
+    estimate = Estimate(
+        value, *sizes, n, transform, method, spread, flat, tally.peak_node, unbiased=True
+    )
     return estimate.widened(estimate.rounding + _beyond_clamp(tally, transform) / n)
 
 

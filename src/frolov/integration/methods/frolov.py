@@ -136,7 +136,9 @@ class Frolov(RandomMethod):
 
         best, stronger = tuning.best_power(best, trials(min(max(share, 1.1 * unit), 5 * unit)))
         trial = trials(min(share / 2, 6 * unit))
-        tuned = tuning.best_scale(tuning.best_tails(best, trial), trial)
+        tuned = tuning.best_scale(
+            tuning.best_tails(tuning.best_of_rivals(best, trial), trial), trial
+        )
         # One sweep over the coordinates, at the last size that affords it or at an ample one.
         sweep, ample = d * (2 if best.transform.proposals else 1) * unit, 4096 << d // 2
         due = share / 2 < GROWTH * sweep or best.n > ample

@@ -12,19 +12,20 @@ from frolov.support.types import Floats
 
 _BOUNDED = 0.2  # smooth and bounded values stay below, once a few hundred nodes carry the sum
 _HOPELESS = 0.7  # from here on no practical sample is reliable
+_FEW_NODES = 1.5  # Hill's estimate where some ten nodes carry the sum, bounded or not
 _MARGIN = 3
 
 
-def unseen(tally: Tally) -> Floats:
-    """In the units of the tally's sums."""
-    largest = np.sort(tally.largest, axis=1)
+def unseen(tally: Tally, n: float) -> Floats:
+    """In the units of the tally's sums, which are over n points."""
+    largest = np.sort(tally.largest, axis=1)[:, -max(int(n / 8), 8) :]
     excesses = np.log(largest[:, 1:] / largest[:, :1])  # infinite if few values are not 0
     hill = excesses.mean(axis=1)
     # Hill takes a smooth, narrow peak for a tail. The moment estimate of Dekkers, Einmahl and
     # de Haan sees that it is bounded, but is noisier: it gets the benefit of one deviation.
     by_moments = hill + 1 - 0.5 / (1 - hill**2 / np.mean(excesses**2, axis=1))
-    index = np.where(hill < _HOPELESS, np.fmin(hill, by_moments + 0.15), hill).clip(0)
+    index = np.where(hill < _FEW_NODES, np.fmin(hill, by_moments + 0.15), hill).clip(0)
     typical_peak = largest[:, 0] * largest.shape[1] ** np.fmin(index, 1)
     ramp = np.clip(index / _BOUNDED - 1, 0, 1) ** 2
-    mass = _MARGIN * ramp * index / (1 - index) * np.maximum(largest[:, -1], typical_peak)
-    return np.where(index < _HOPELESS, mass, tally.absolute) 
+    mass = _MARGIN * ramp * index / (1 - index) * np.maximum(tally.peak, typical_peak)
+    return np.where(index < _HOPELESS, mass, tally.absolute)

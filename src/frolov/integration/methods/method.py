@@ -59,7 +59,7 @@ class Job:
             lost, calls = undefined.lost_mass(self.problem, estimate.transform, tally)
             self.workers.charge(calls, tally.undefined)
             estimate = estimate.widened(lost / estimate.n)
-        return self.review(estimate.widened(heavy_tails.unseen(tally) / estimate.n))
+        return self.review(estimate.widened(heavy_tails.unseen(tally, estimate.n) / estimate.n))
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from scipy import special
 
 from frolov.integration.evaluation.pieces import Piece, Task, piece_count, sum_up
 from frolov.integration.evaluation.tally import Tally, total
-from frolov.integration.methods import tuning
 from frolov.integration.maps.proposal import Tail
 from frolov.integration.maps.transform import Transform
+from frolov.integration.methods import tuning
 from frolov.integration.methods.estimate import EPS, Estimate, from_tally
 from frolov.integration.methods.method import Job, RandomMethod, observed_rate, size_for
 from frolov.support.threads import checkpoint
@@ -48,7 +48,9 @@ class Replicates(RandomMethod):
     def sequence(self, d: int, rng: np.random.Generator) -> RandomSequence: ...
 
     def cost(self, job: Job) -> float:
-        more = sum(self._next_sizes(job, max(job.first_size(), self.tuned_at))) - sum(r.size for r in self.replicates)
+        more = sum(self._next_sizes(job, max(job.first_size(), self.tuned_at))) - sum(
+            r.size for r in self.replicates
+        )
         return more * self.transform.cost or math.inf
 
     def size(self, job: Job) -> float:
@@ -63,9 +65,14 @@ class Replicates(RandomMethod):
         return fresh._grown(job, sizes).result if sizes else None
 
     def planned(self, job: Job, horizon: Callable[[], float]) -> Self:
-        """Heavier tails and a wider proposal gain as the sample grows, so try them at a few sizes."""
+        """Heavier tails and a wider proposal gain as the sample grows, so try them now and then."""
         outlook, best = self.outlook(job), self.result
-        if outlook is None or best is None or not self.transform.family or best.n < 4 * self.tuned_at:
+        if (
+            outlook is None
+            or best is None
+            or not self.transform.family
+            or best.n < 4 * self.tuned_at
+        ):
             return self
         coming = min(outlook[0], job.workers.left, horizon())
         if not 24 * best.n * self.transform.cost <= coming or best.is_exhausted:

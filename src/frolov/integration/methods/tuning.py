@@ -11,6 +11,7 @@ from frolov.integration.methods.method import Job, RandomMethod
 
 Trial = Callable[[Transform], Estimate | None]  # None when no more trials can be afforded
 
+_OUT_OF_THE_RACE = 30  # a lead that further trials are not worth
 _CLEAR_GAIN = 2.0  # error estimates are noisy, so a small gain proves nothing
 
 
@@ -38,6 +39,17 @@ def best_power(best: Estimate, trial: Trial) -> tuple[Estimate, Estimate | None]
         while (weaker := better(best, best.transform.stepped(-1), trial, gain=1)) is not best:
             best, stronger = weaker, best
     return best, stronger
+
+
+def best_of_rivals(best: Estimate, trial: Trial) -> Estimate:
+    """A map that was behind on a small rule may be the smoother one, and overtake."""
+    mine, rival = replace(best.transform, rival=None), best.transform.rival
+    other = trial(replace(rival, powers=mine.powers, rival=mine)) if rival else None
+    if other is None:
+        return best
+    if other.score < best.score and not best.contradiction(other).any():
+        return other
+    return replace(best, transform=mine) if other.score > _OUT_OF_THE_RACE * best.score else best
 
 
 def best_tails(best: Estimate, trial: Trial) -> Estimate:

@@ -8,7 +8,8 @@ import numpy as np
 from frolov.integration.search.climb import Target
 from frolov.support.types import Array, Floats
 
-_MOST_STEPS = 60
+_MOST_STEPS = 60  # a curved ridge may take them all
+_MOST_FAILURES = 4  # ever shorter steps along the gradient; if all fail, this is a cusp or a cliff
 _DIFFERENCE = 1e-3  # of a width
 _STRIDES = np.array([1, 0.3, 0.03, 3])  # that each step tries
 
@@ -32,6 +33,7 @@ def ascend(
     (count, d), y, logs, widths = starts.shape, starts.copy(), logs.copy(), widths.copy()
     inverses, gradients, steps = np.zeros((count, d, d)), np.zeros((count, d)), np.zeros((count, d))
     fresh, arrived, live = np.ones(count, bool), np.zeros(count, bool), np.arange(count)
+    failures = np.zeros(count, int)
     for _ in range(_MOST_STEPS):
         live = live[~known(y[live])] if len(live) else live
         h = _DIFFERENCE * widths[live] + 1e-11 * np.abs(y[live])
@@ -50,6 +52,7 @@ def ascend(
         inverses[restart] = widths[restart, None] ** 2 * np.eye(d)
 
         direction = np.einsum("aij,aj->ai", inverses[live], gradient)
+        direction *= 0.01 ** failures[live, None]
         tried = y[live, None] + _STRIDES[:, None] * direction[:, None]
         heights = target(np.clip(np.nan_to_num(tried), -1e100, 1e100).reshape(-1, d))
         if heights is None:
@@ -60,8 +63,11 @@ def ascend(
         level = np.einsum("ai,ai->a", direction, gradient) < gain
         level &= heights[best] < logs[live] + gain
         # The learned curvature may be wrong, so the coordinates' own must agree.
-        flat = np.sum((gradient * widths[live]) ** 2, axis=1) < gain
-        done = (level & flat) | (~rises & fresh[live])
+        slight = np.abs(up - down) <= 1e-13 * np.abs(logs[live, None])
+        rise = np.where(curved, (up - down) ** 2 / -(up + down) / 4, np.where(slight, 0, np.inf))
+        flat = rise.sum(axis=1, where=gradient != 0) < gain
+        failures[live] = np.where(rises, 0, failures[live] + fresh[live])
+        done = (level & flat) | (failures[live] == _MOST_FAILURES)
         steps[live] = np.where(rises[:, None], tried[best] - y[live], 0)
         y[live] += steps[live]
         logs[live], gradients[live] = np.maximum(heights[best], logs[live]), gradient

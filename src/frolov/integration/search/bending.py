@@ -12,14 +12,14 @@ from frolov.integration.maps.bend import Bend
 from frolov.integration.maps.mixture import log_shares
 from frolov.integration.maps.proposal import Proposal, triangular
 from frolov.integration.search.climb import Target
-from frolov.integration.search.least_squares import fitted, parameter_count
+from frolov.integration.search.least_squares import EXACT, fitted, parameter_count
 from frolov.support.types import Floats
 
 MOST_DIMENSIONS = 20  # above, a fit takes longer than it is likely to save
-_ROUNDS = 4
+_MOST_ROTATED = 8  # above, the axes of a hidden ridge are not found from so few Hessians
+_ROUNDS = 4  # the misfit has settled by then
 _WIDER = 1.25  # than the proposal, so that the fit sees the tails
 _TEMPER = 0.5  # the power of the importance weights in the fit: the tails count, but less
-_EXACT = 1e-11  # a misfit that is all rounding
 _SIMPLER = 1.4  # a bend without ridges and funnels is kept unless its misfit is this much larger
 
 
@@ -64,14 +64,15 @@ def bent(
             best = ranked[0]
             if best.misfit < math.inf:
                 proposals[index] = replace(proposal, bend=best.bend, log_mass=log_mass)
-            settled = best.misfit < _EXACT or best.misfit == math.inf
+            stalled = turn > 1 and best.misfit > 0.8 * rivals[0].misfit
+            settled = stalled or not EXACT < best.misfit < math.inf
             close = [model for model in ranked if model.misfit < 2 * best.misfit]
             models[index] = [] if settled else close[: 2 - min(turn, 1)]
     return proposals
 
 
 def _sample_size(d: int, triangular: bool) -> int:
-    return 150 + 5 * parameter_count(d, triangular)
+    return 150 + 4 * parameter_count(d, triangular)
 
 
 def _drawn(
@@ -106,7 +107,7 @@ def _refitted(
     for bend, curved, _ in models:
         bend, misfit = fitted(bend, curved, x, logs - logs.max(), weights[kept])
         ranked.append(_Model(bend, curved, misfit))
-        if misfit < _EXACT:
+        if misfit < EXACT:
             break
     ranked.sort(key=lambda model: model.misfit * _handicap(model))
     log_mass = float(special.logsumexp(log_weights) - math.log(len(y)))
@@ -138,6 +139,7 @@ def _first_models(
         order = _least_normal_first(at, centres, np.asarray(np.linalg.inv(proposal.factor).T))
         rows = proposal.factor[order]
         models.append(_Model(Bend.of(np.asarray(np.linalg.solve(triangular(rows), rows))), True))
+    if curved and d <= _MOST_ROTATED:
         models.append(_Model(Bend.of(axes[_least_normal_first(at, centres, axes)]), True))
     return models
 

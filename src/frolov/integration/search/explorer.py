@@ -1,6 +1,7 @@
 """Searches for modes within a share of the budget, and the record of what they have seen."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -64,14 +65,14 @@ class Explorer:
         if count < 8:
             return
         ascents = max(effort / 3, 0) / _ASCENT_STEPS / (2 * d + 4)
-        ascents = min(max(ascents, 8 + 4 * d), _MOST_ASCENTS, count / 2 / (2 * d + 4) + 2)
+        ascents = min(max(ascents, 12 + 5 * d), _MOST_ASCENTS, count / 2 / (2 * d + 4) + 2)
         hints = self._hints(hint)
         y, widths, logs = self._look(explore(domain, count, self._searches > 0, self._rng), hints)
         self._searches += 1
         live = np.flatnonzero(np.isfinite(logs).any(axis=0))
         spaced = np.linspace(0, len(live) - 1, min(len(live), _MOST_COMPONENTS)).astype(int)
         for c in map(int, self.landscapes or live[np.unique(spaced)]):
-            starts = Starts(y, logs[:, c], widths, len(hints[0]))
+            starts = Starts(y, logs[:, c], widths, partial(self._expected, y), len(hints[0]))
             if c not in self.landscapes and not self._is_served(starts):
                 self.landscapes[c] = with_first_mode(
                     self.target(c, end - workers.used), starts, self._rng
@@ -81,7 +82,7 @@ class Explorer:
         around = self._look(explore_around(domain, self.proposals, count, self._rng))
         y, widths, logs = map(np.vstack, zip((y, widths, logs), around, strict=True))
         for c, known in self.landscapes.items():
-            starts = Starts(y, logs[:, c], widths, len(hints[0]))
+            starts = Starts(y, logs[:, c], widths, partial(self._expected, y), len(hints[0]))
             for _ in range(3):  # each new mode changes what is surprising
                 before, left = known, end - workers.used
                 targets = self.target(c, 0.7 * left), self.target(c, left)
@@ -111,6 +112,14 @@ class Explorer:
         if count < len(estimate.value):  # the rest are multiples of the one that was explored
             return np.asarray(mass * np.append(1, 5 * estimate.absolute[1:] / estimate.absolute[0]))
         return np.asarray(mass)
+
+    def _expected(self, y: Floats, proposals: Sequence[Proposal]) -> Floats:
+        """The highest log f that the modes explain: as normal on the lines, or in the domain."""
+        logs, domain = [proposal.log_density(y) for proposal in proposals], self._problem.domain
+        for proposal in proposals if np.isfinite([domain.lower, domain.upper]).any() else ():
+            straight, log_slopes = charts.straightened(domain, y, proposal.mean)
+            logs.append(proposal.log_density(straight) + log_slopes)
+        return np.asarray(np.fmax.reduce(logs))
 
     def _is_served(self, starts: Starts) -> bool:
         """Whether another component's proposal lies where this one is highest."""

@@ -4,7 +4,6 @@ import math
 from functools import cache
 
 import numpy as np
-from scipy import linalg
 
 from frolov.integration.maps.bend import KNEE, Bend, Stages, pairs
 from frolov.support.threads import checkpoint
@@ -16,7 +15,8 @@ _TOO_HIGH, _TOO_LOW = 1.0, 4.0
 _HEAVIEST = 1.5  # the radial k; a tail like the power 1/k still ends within float64
 _LIGHTNESS = math.log(0.25), math.log(1.2)  # lighter tails are a risk that little is gained by
 _PRIOR = 0.2  # the deviation of a ridge or funnel term; one that fits noise would spoil the tails
-_MOST_STEPS = 20
+EXACT = 1e-11  # a misfit that is all rounding
+_MOST_STEPS = 20  # fewer where the parameters are many
 _STALLED = 0.97  # a step that leaves more of the loss is the last
 
 
@@ -30,33 +30,33 @@ def fitted(
     """The bend whose log density is nearest `logs` but for a constant, and the typical misfit."""
     weights = weights / weights.sum()
     if triangular and not bend.quadratic.any():  # shapes would mimic a ridge, and get stuck there
-        bend = _descended(bend, True, False, x, logs, weights)[0]
+        bend, misfit = _descended(bend, True, False, x, logs, weights)
+        if misfit < EXACT:
+            return bend, misfit
     return _descended(bend, triangular, True, x, logs, weights)
 
 
 def _descended(
     bend: Bend, triangular: bool, shaped: bool, x: Floats, logs: Floats, weights: Floats
 ) -> tuple[Bend, float]:
-    free, shapes = _free(x.shape[1], triangular), 2 * x.shape[1] + 1
-    shrunk = _flat(
-        Bend.of(0 * bend.linear)._replace(
-            quadratic=0 * bend.quadratic + 1, slopes=0 * bend.slopes + 1
-        )
-    )[free]
+    every = _free(x.shape[1], triangular)
+    free = every if shaped else every & _ridges(x.shape[1])
+    shrunk = (free & ~_free(x.shape[1], triangular=False))[free]
     at, misfits, loss = _judged(bend, x, logs, weights)
     damping = 1e-3
-    for _ in range(_MOST_STEPS if loss < math.inf else 0):
+    for _ in range(_MOST_STEPS * (loss < math.inf) // (1 + len(shrunk) // 500)):
         checkpoint()
         robust = weights / (1 + (misfits / _outlier(misfits)) ** 2)
         roots = np.sqrt(robust)
         jacobian = _jacobian(bend, at, x, triangular)
+        jacobian = jacobian if shaped else jacobian[free[every]]
         jacobian -= (jacobian @ robust / robust.sum())[:, None]
         jacobian *= roots
-        jacobian[-shapes:] *= shaped
+        jacobian[-1] *= shaped
         ridge = shrunk * loss * (weights @ weights) / _PRIOR**2
         normal = jacobian @ jacobian.T + np.diag(ridge)
         gradient = jacobian @ (roots * misfits) - ridge * _flat(bend)[free]
-        if not np.isfinite(normal).all():
+        if not (np.isfinite(normal).all() and normal.any()):
             break
         for _ in range(6):
             moved = _moved(bend, free, normal, gradient, damping * min(loss, 1) ** 0.5)
@@ -93,13 +93,8 @@ def _outlier(misfits: Floats) -> Floats:
 def _moved(bend: Bend, free: Array, normal: Floats, gradient: Floats, damping: float) -> Bend:
     """The radial k is the last parameter. If it would turn negative, the others move without it."""
     damped = normal + np.diag((damping + 1e-13) * (np.diag(normal) + np.diag(normal).mean() / 10))
-    try:
-        factor = linalg.cho_factor(damped, check_finite=False)
-    except linalg.LinAlgError:
-        return bend
-    step, response = linalg.cho_solve(
-        factor, np.column_stack([gradient, np.eye(len(gradient))[-1]])
-    ).T
+    last = np.arange(len(gradient)) == len(gradient) - 1
+    step, response = np.linalg.solve(damped, np.column_stack([gradient, last])).T
     step -= response * min(bend.radial[0] + step[-1], 0) / response[-1]
     flat = _flat(bend)
     flat[free] += step
@@ -123,16 +118,21 @@ def _jacobian(bend: Bend, at: Stages, x: Floats, triangular: bool) -> Floats:
 
     by_u, (first, second), unit = -by_mean, pairs(d), np.eye(d)
     if triangular:
-        by_products, by_ramps = by_mean @ bend.quadratic, by_scale @ bend.slopes
+        by_products, by_ramps = (
+            by_mean @ bend.quadratic,
+            by_mean @ bend.steps + by_scale @ bend.slopes,
+        )
         by_u += (by_products * at.u[:, second]) @ unit[first] + (
             by_products * at.u[:, first]
         ) @ unit[second]
-        by_u += by_ramps[:, :d] + by_ramps[:, d:] * at.u / (at.ramps[:, d:] + KNEE)
+        roots = at.ramps[:, d : 2 * d] + KNEE
+        by_own, by_size, by_sign = np.hsplit(by_ramps, 3)
+        by_u += by_own + by_size * at.u / roots + by_sign * (KNEE / roots) ** 3
 
     rows = [_outer(by_u, x, np.ones((d, d), bool)), by_mean.T]
     if triangular:
-        masks = _masks(d)
-        rows += [_outer(by_mean, at.products, masks[0]), _outer(by_scale, at.ramps, masks[1])]
+        factors = (by_mean, at.products), (by_mean, at.ramps), (by_scale, at.ramps)
+        rows += [_outer(*pair, mask) for pair, mask in zip(factors, _masks(d), strict=True)]
     return np.vstack([*rows, -by_outer.T, (by_outer * lightness * at.inner).T, by_t * at.squares])
 
 
@@ -141,17 +141,30 @@ def _outer(left: Floats, right: Floats, mask: Array) -> Floats:
     return np.asarray(np.ascontiguousarray(left.T)[rows] * np.ascontiguousarray(right.T)[columns])
 
 
-def _masks(d: int) -> tuple[Array, Array]:
-    """A coordinate depends on earlier ones only."""
+def _masks(d: int) -> tuple[Array, Array, Array]:
+    """A coordinate depends on earlier ones only. The linear map holds the means' linear terms."""
     own = np.arange(d)[:, None]
-    return pairs(d)[1] < own, np.tile(np.arange(d), 2) < own
+    earlier = np.tile(np.arange(d), 3) < own
+    return pairs(d)[1] < own, earlier & (np.arange(3 * d) >= d), earlier
 
 
 @cache
 def _free(d: int, triangular: bool) -> Array:
-    quadratic, slopes = (1.0 * mask * triangular for mask in _masks(d))
+    quadratic, steps, slopes = (1.0 * mask * triangular for mask in _masks(d))
     all_free = Bend(*(part + 1 for part in Bend.of(np.zeros((d, d)))))
-    return _flat(all_free._replace(quadratic=quadratic, slopes=slopes)) > 0
+    return _flat(all_free._replace(quadratic=quadratic, steps=steps, slopes=slopes)) > 0
+
+
+@cache
+def _ridges(d: int) -> Array:
+    """The parameters of a plain ridge or funnel; and the radial k, which must come last."""
+    none, unbounded = Bend.of(np.ones((d, d))), np.arange(3 * d) < 2 * d
+    ones = {
+        "shift": none.shift + 1,
+        "quadratic": none.quadratic + 1,
+        "slopes": none.slopes + unbounded,
+    }
+    return _flat(none._replace(**ones, radial=np.ones(1))) > 0
 
 
 def _flat(bend: Bend) -> Floats:

@@ -1,7 +1,7 @@
 """Finding the modes of an integrand, and a normal proposal for each that needs one."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -51,12 +51,13 @@ class Starts(NamedTuple):
     y: Floats
     logs: Floats
     widths: Floats
+    expected: Callable[[Sequence[Proposal]], Floats]  # log f there, if these proposals were all
     given: int  # the first ones, which are ascended from whatever they promise
 
 
 def with_first_mode(target: Target, starts: Starts, rng: np.random.Generator) -> Landscape:
     """By sampling, which gets on across plateaus and noise, and from any distance."""
-    y, logs, widths, _ = starts
+    y, logs, widths, *_ = starts
     seed = int(np.argmax(logs))
     nearest = np.abs((np.delete(y, seed, axis=0) - y[seed]) / widths[seed]).max(axis=1).min()
     proposal = climb(target, y[seed], widths[seed] * min(max(nearest, 1e-6), 1) / 2, rng)
@@ -83,8 +84,8 @@ def with_more_modes(
 
     The first target serves the ascents, and runs out before the one that fits what they find.
     """
-    (y, logs, widths, given), (rationed, target) = starts, targets
-    chosen = promising(y, logs, known.expected(y), count, rng)
+    (y, logs, widths, expected, given), (rationed, target) = starts, targets
+    chosen = promising(y, logs, expected(known.proposals), count, rng)
     chosen = np.union1d(chosen, np.flatnonzero(np.isfinite(logs[:given]))).astype(int)
     tops = ascend(rationed, y[chosen], logs[chosen], widths[chosen], known.is_near_a_mode)
     highest = max(mode.log_height for mode in known.modes)

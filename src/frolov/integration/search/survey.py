@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 
 from frolov.integration.evaluation.workers import Workers
-from frolov.integration.maps.mixture import merged
+from frolov.integration.maps.mixture import merged, unresolved_holes
 from frolov.integration.maps.proposal import Proposal
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import tuning
@@ -25,7 +25,8 @@ _PEAKED, _PEAKED_LOGARITHM = (0.02, 0.45), (0.2, 0.65)
 _AGAIN, _BEFORE_THE_END = 5, 2.5  # the growth of the evaluations that calls for another search
 _SEARCH_SHARE = 1 / 12  # of the evaluations so far, for a later search
 _NEGLIGIBLE = 1e-4  # of the tolerance, for a mode's share of the mass, which is known only roughly
-_WORTH_BENDING = 8  # times the tolerance; a smaller error is cheaper to work off
+_FEWEST_IN_A_TRIAL = 16  # two points for each replicate
+_WORTH_BENDING = 0.1  # of the tolerance; a bar that is only just met may be hiding a tail
 
 
 class Survey:
@@ -37,7 +38,10 @@ class Survey:
         self._best_of_family: dict[int, Estimate] = {}
 
     def review(self, estimate: Estimate) -> Estimate:
-        estimate = estimate.widened(self.explorer.out_of_reach(estimate))
+        holes = unresolved_holes(estimate.transform.proposals, estimate.n)
+        estimate = estimate.widened(
+            self.explorer.out_of_reach(estimate) + holes * estimate.absolute
+        )
         best = self._best_of_family.setdefault(estimate.transform.family, estimate)
         if estimate.score < best.score or len(best.value) != len(estimate.value):
             self._best_of_family[estimate.transform.family] = estimate
@@ -81,6 +85,8 @@ class Survey:
         proposals, domain, workers = self.explorer.proposals, self._problem.domain, self._workers
         wanted = max(job.first_size(), min(workers.budget / 400, 512 * domain.d))
         n = min(wanted, workers.left / (16 * len(proposals)))
+        if n < _FEWEST_IN_A_TRIAL:
+            return None
         trial = tuning.trials(job, method, n, workers.left / 2)
 
         def under(proposals: list[Proposal]) -> Transform:
@@ -106,7 +112,9 @@ class Survey:
             bent = bending.bent(proposals, target, allowance, job.rng)
             trial = tuning.trials(job, method, n, workers.left / 2)
             if any(p.bend for p in bent) and (first := trial(under(bent))):
-                best = better(best, tuning.best_tails(first, trial))
+                other = tuning.best_tails(first, trial)
+                best, other = (best, other) if better(best, other) is best else (other, best)
+                best = replace(best, transform=replace(best.transform, rival=other.transform))
         return best
 
     def _with_mass_seen_elsewhere(self, estimate: Estimate) -> Estimate:
