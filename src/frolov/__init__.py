@@ -10,7 +10,8 @@ from frolov._version import __version__
 
 if typing.TYPE_CHECKING:
     from frolov.integration.api import expectation, integrate
-    from frolov.integration.result import IntegrationWarning, Result
+    from frolov.integration.bayes import posterior
+    from frolov.integration.result import IntegrationWarning, Posterior, Result
     from frolov.lattices.lattice import Lattice
     from frolov.lattices.search import search_polynomials
     from frolov.rkhs.bound import error_bound
@@ -25,7 +26,8 @@ if typing.TYPE_CHECKING:
 # Names are imported on first use, so that `frolov --help` does not wait for Numba and SciPy.
 _HOMES = {
     "integration.api": ["expectation", "integrate"],
-    "integration.result": ["IntegrationWarning", "Result"],
+    "integration.bayes": ["posterior"],
+    "integration.result": ["IntegrationWarning", "Posterior", "Result"],
     "lattices.lattice": ["Lattice"],
     "lattices.search": ["search_polynomials"],
     "rkhs.bound": ["error_bound"],
@@ -41,6 +43,7 @@ _HOMES = {
 __all__ = [
     "IntegrationWarning",
     "Lattice",
+    "Posterior",
     "PrecisionError",
     "Result",
     "Rule",
@@ -54,6 +57,7 @@ __all__ = [
     "integrate",
     "iter_points",
     "kernel",
+    "posterior",
     "rank1_rule",
     "search_polynomials",
     "sparse_grid_rule",

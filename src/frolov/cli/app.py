@@ -8,11 +8,12 @@ from typing import Annotated
 import typer
 
 from frolov._version import __version__
-from frolov.cli import compare, error, integrate, lattices, points, reproduce
+from frolov.cli import compare, error, integrate, lattices, points, posterior, reproduce
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 # A formula may begin with a minus sign.
 app.command(context_settings={"ignore_unknown_options": True})(integrate.integrate)
+app.command(context_settings={"ignore_unknown_options": True})(posterior.posterior)
 app.command()(points.points)
 app.command()(error.error)
 app.add_typer(lattices.app, name="lattices")

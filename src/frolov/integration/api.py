@@ -1,36 +1,18 @@
 """`integrate` and `expectation`."""
 
-import math
-import numbers
-import warnings
 from concurrent.futures import Executor
-from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from frolov.integration.control import loop
-from frolov.integration.control.verdict import verdict
-from frolov.integration.evaluation.workers import Workers, require_sendable
-from frolov.integration.maps import routes
-from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import Estimate
-from frolov.integration.methods.method import Job
-from frolov.integration.methods.registry import require_method
-from frolov.integration.methods.tolerance import Tolerance
-from frolov.integration.problem.domain import Domain, between, under_normal
-from frolov.integration.problem.hints import checked_points
+from frolov.integration.problem.domain import between, under_normal
 from frolov.integration.problem.integrand import Problem
-from frolov.integration.result import IntegrationWarning, Result, Step
-from frolov.integration.search.survey import Survey
-from frolov.support.checks import random_generator, thread_count, whole_number
-from frolov.support.integrand import evaluate, require_callable
-from frolov.support.progress import progress_bar
+from frolov.integration.result import Result
+from frolov.integration.settings import Settings, result_of, warn_of_a_miss
 from frolov.support.types import Integrand, Seed
-
-MIN_EVALS, MAX_EVALS = 100, 2**48
 
 
 def integrate(
@@ -105,8 +87,10 @@ def integrate(
     >>> print(f"{result.estimate:.6f}")
     0.125000
     """
-    problem = _problem(f, between(a, b, vectorized), args, vectorized, log, points)
-    return _solve(problem, rtol, atol, max_evals, method, rng, workers, progress)
+    problem = Problem.checked(f, between(a, b, vectorized), args, vectorized, log, points)
+    settings = Settings.checked(problem, rtol, atol, max_evals, method, rng, workers, progress)
+    warn_of_a_miss(result := _solve(problem, settings))
+    return result
 
 
 def expectation(
@@ -150,93 +134,16 @@ def expectation(
     >>> print(f"{np.log(result.estimate):.5f}")
     2.00000
     """
-    problem = _problem(f, under_normal(mean, cov), args, vectorized, log, points)
-    return _solve(problem, rtol, atol, max_evals, method, rng, workers, progress)
+    problem = Problem.checked(f, under_normal(mean, cov), args, vectorized, log, points)
+    settings = Settings.checked(problem, rtol, atol, max_evals, method, rng, workers, progress)
+    warn_of_a_miss(result := _solve(problem, settings))
+    return result
 
 
-def _problem(
-    f: Integrand, domain: Domain, args: object, vectorized: bool, log: bool, points: object
-) -> Problem:
-    require_callable(f)
-    arguments = tuple(args) if isinstance(args, tuple | list) else (args,)
-    return Problem(f, domain, arguments, vectorized, log, checked_points(points, domain))
-
-
-def _solve(
-    problem: Problem,
-    rtol: float,
-    atol: float,
-    max_evals: int,
-    method: str,
-    rng: Seed,
-    workers: int | Executor,
-    progress: bool,
-) -> Result:
-    tolerance = Tolerance(_tolerance("rtol", rtol), _tolerance("atol", atol))
-    budget = min(whole_number("max_evals", max_evals), MAX_EVALS)
-    if budget < MIN_EVALS:
-        raise ValueError(
-            f"max_evals={budget} is too small for an error estimate; give at least {MIN_EVALS}"
-        )
-    require_method(method, problem.domain.d)
-    generator = random_generator(rng)
-    pool = workers if hasattr(workers, "submit") else thread_count(workers)
-    require_sendable(problem, pool)
+def _solve(problem: Problem, settings: Settings) -> Result:
     if not problem.domain.sign:
-        zero, name = np.float64(problem.zero), method.replace("auto", "frolov")
+        zero, name = np.float64(problem.zero), settings.method.replace("auto", "frolov")
         return Result(zero, np.float64(0), "converged", "the domain has no width", 0, name, ())
-
-    with progress_bar(progress, "evaluations", budget) as advance, np.errstate(all="ignore"):
-        team = Workers(pool, budget, advance)
-        problem = _with_shape(problem, team)
-        survey = Survey(problem, team, generator)
-        job = Job(problem, team, generator, tolerance, survey.review)
-        outcome = loop.run(job, survey, method, Transform.initial(problem.domain))
-        history = tuple(_step(problem, *entry) for entry in outcome.history)
-        message = verdict(outcome.history[-1][1], tolerance, outcome.converged, team.used)
-    if count := len(survey.explorer.modes):
-        message += "; 1 mode was found" if count == 1 else f"; {count} modes were found"
-    if team.undefined:
-        message += (
-            f"; the integrand was not finite at {team.undefined} points far out in a tail or next "
-            "to a face, and the error covers what they may hold"
-        )
-    if not outcome.converged:
-        warnings.warn(message, IntegrationWarning, stacklevel=3)
-    _, estimate, error, name = history[-1]
-    status: Literal["converged", "not_converged"]
-    status = "converged" if outcome.converged else "not_converged"
-    return Result(estimate, error, status, message, team.used, name, history)
-
-
-def _tolerance(name: str, value: object) -> float:
-    if not (isinstance(value, numbers.Real) and 0 <= float(value) < math.inf):
-        raise ValueError(
-            f"the tolerance {name} must be a finite non-negative number, not {value!r}"
-        )
-    return float(value)
-
-
-def _with_shape(problem: Problem, team: Workers) -> Problem:
-    """Learn the shape of a value from a few central points, which batches are then sized by."""
-    domain = problem.domain
-    rows = 5 if domain.width == 7 else 7  # never a square, where a row would pass for a column
-    y = np.sin(np.arange(1.0, 1 + rows * domain.d)).reshape(rows, -1)
-    points = routes.from_line(domain)(Points.at(y))
-    x = points.x[np.broadcast_to(points.factor != 0, rows)]
-    shape = evaluate(problem.f, x, problem.args, problem.vectorized).shape[1:] if len(x) else ()
-    team.charge(len(x))
-    if 0 in shape:
-        raise ValueError(
-            f"the integrand's values have shape {shape}: there is nothing to integrate"
-        )
-    return replace(problem, shape=shape)
-
-
-def _step(problem: Problem, evals: int, estimate: Estimate) -> Step:
-    value, error = estimate.value, estimate.error
-    if problem.log:
-        relative = np.where(error == 0, 0, np.minimum(error / np.abs(value), 1))
-        value, error = np.emath.log(value) + estimate.shift, -np.log1p(-relative)
-    shape = problem.shape
-    return Step(evals, value.reshape(shape)[()], error.reshape(shape)[()], estimate.method)
+    with settings.working_on(problem) as (job, survey):
+        outcome = loop.run(job, survey, settings.method, Transform.initial(problem.domain))
+        return result_of(outcome, job, job.problem.shape, len(survey.explorer.modes))

@@ -1,7 +1,12 @@
 """What an integration returns."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from frolov.support.types import Floats
 
 
 class IntegrationWarning(UserWarning):
@@ -34,8 +39,8 @@ class Result:
         The reason for the stop, and what to try if it did not converge.
     n_evals : int
         The number of points at which the integrand was evaluated, for any purpose.
-    method : {"frolov", "sobol"}
-        The rule that gave the estimate.
+    method : {"frolov", "gauss", "rank1", "sobol"}
+        The rule that gave the estimate; "rank1" is a rank-1 lattice, which "auto" may choose.
     history : tuple
         The convergence, as named tuples (n_evals, estimate, error, method).
     """
@@ -47,3 +52,71 @@ class Result:
     n_evals: int
     method: str
     history: tuple[Step, ...] = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior(Result):
+    """The outcome of `posterior`: a `Result` for the log evidence, which prints as a table.
+
+    Attributes
+    ----------
+    log_evidence : float
+        The logarithm of the density's integral; the same as `estimate`.
+    mean, mean_error : ndarray of shape (d,)
+        The error bar includes that of the evidence, by which the mean is divided.
+    cov : ndarray of shape (d, d)
+    modes : ndarray of shape (m, d)
+        The local maxima that were found, the one with the most mass first.
+    expectation, expectation_error : float, complex, ndarray or None
+        The posterior mean of `f`, if one was given.
+    """
+
+    mean: Floats
+    mean_error: Floats
+    cov: Floats
+    modes: Floats
+    expectation: Any
+    expectation_error: Any
+
+    @property
+    def log_evidence(self) -> Any:
+        return self.estimate
+
+    def __str__(self) -> str:
+        rows = [["", "mean", "sd", "mode" if len(self.modes) else ""]]
+        for j, (mean, error) in enumerate(zip(self.mean, self.mean_error, strict=True)):
+            deviation = math.sqrt(abs(self.cov[j, j]))
+            tops = [_rounded(top, deviation / 100) for top in self.modes[:3, j]]
+            rows.append(
+                [f"x{j + 1}", _with_error(mean, error), f"{deviation:.4g}", ", ".join(tops)]
+            )
+        for index in np.ndindex(np.shape(self.expectation)) if self.expectation is not None else ():
+            value = _with_error(self.expectation[index], self.expectation_error[index])
+            rows.append([f"f{list(index) or ''}", value, "", ""])
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        status = f"not converged: {self.message}"
+        if self.status == "converged":
+            status = f"converged after {self.n_evals} evaluations: {self.message}"
+        return "\n".join(
+            [f"log evidence  {_with_error(self.estimate, self.error)}", *table, status]
+        )
+
+
+def _with_error(value: Any, error: float) -> str:
+    return f"{_rounded(value, error)} ± {error:.0e}"
+
+
+def _rounded(value: Any, error: float) -> str:
+    """To the first digit of the error."""
+    if np.iscomplexobj(value):
+        return f"{_rounded(value.real, error)} + {_rounded(value.imag, error)}j".replace(
+            "+ -", "- "
+        )
+    if not (np.isfinite(value) and 0 < error < math.inf):
+        return f"{value:.6g}"
+    place = math.floor(math.log10(error))
+    if abs(value) < 10.0**place / 2:
+        return "0"
+    digits = math.floor(math.log10(abs(value))) - place + 1
+    return f"{value:#.{min(max(digits, 1), 16)}g}".replace(".e", "e").rstrip(".")

@@ -51,6 +51,13 @@ def run(job: Job, survey: Survey, name: str, start: Transform) -> Outcome:
     return Outcome([*history[:-1], (workers.used, best)], stopping.converged(best, tolerance))
 
 
+def located(job: Job, survey: Survey, name: str) -> Transform:
+    """The map after a search, whether or not anything calls for one."""
+    kind = registry.surveyor(name, job.problem.domain.d, job.workers.budget)
+    pilot = Entry(kind.started(job, Transform.initial(job.problem.domain)))
+    return _after_search([pilot], job, survey, name)[0].method.transform
+
+
 def _after_step(entries: list[Entry], index: int, job: Job) -> list[Entry]:
     """A method that needs a value which the integrand lacks drops out, unless it is the last."""
     before, (method, spent, _) = job.workers.used, entries[index]

@@ -1,14 +1,17 @@
 """The words for the outcome."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from frolov.integration.methods.estimate import Estimate
-from frolov.integration.methods.tolerance import Tolerance
+from frolov.integration.methods.method import Job
 
 _HARDLY_A_DIGIT = 0.03  # of ∫|f|
 
 
-def verdict(estimate: Estimate, tolerance: Tolerance, converged: bool, evals: int) -> str:
+def verdict(history: Sequence[Estimate], job: Job, converged: bool) -> str:
+    estimate, tolerance, evals = history[-1], job.tolerance, job.workers.used
     if not estimate.absolute.any() and not estimate.error.any():
         return (
             f"the integrand was zero at every point, of {evals} tried; if it has mass somewhere, "
@@ -18,7 +21,7 @@ def verdict(estimate: Estimate, tolerance: Tolerance, converged: bool, evals: in
         text = "the tolerance is met"
         if tolerance.zero_within_rounding(estimate).any():
             text += "; an integral is zero to within the rounding of its terms"
-        if not estimate.absolute.all():
+        if not estimate.absolute[: job.problem.searched].all():
             text += "; a component was zero at every point"
         return text
     if not np.isfinite(estimate.value).all():
@@ -33,7 +36,7 @@ def verdict(estimate: Estimate, tolerance: Tolerance, converged: bool, evals: in
             f"{text}, and hardly a digit is right; check that the integral exists, narrow the "
             "limits around its mass, or raise max_evals"
         )
-    if np.any(np.abs(estimate.value) < estimate.error):
+    if tolerance.may_be_zero(estimate):
         return f"{text}; the integral may be zero, which only atol can certify: set atol"
     return (
         f"{text}: the error is {max(tolerance.excess(estimate), 1):.2g} times too large; raise "

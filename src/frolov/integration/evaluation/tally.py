@@ -35,6 +35,7 @@ class Tally(NamedTuple):
     undefined: int  # nodes without a finite value; they add nothing to the sums
     innermost: Floats | None  # the point of the cube behind the one of those farthest from a face
     peak_node: Floats  # the point of the cube behind the largest |g| of the first component
+    judged: int  # see `Problem.judged`
 
     def __add__(self, other: "Tally") -> "Tally":  # type: ignore[override]
         shift = np.maximum(self.shift, other.shift)
@@ -57,6 +58,7 @@ class Tally(NamedTuple):
                 self.undefined + other.undefined,
                 max(undefined, key=_depth, default=None),
                 self.peak_node if self.peak[0] >= other.peak[0] else other.peak_node,
+                self.judged,
             )
 
     def _in_units(self, shift: Floats) -> "Tally":
@@ -113,6 +115,7 @@ def tally_of(
                 undefined=len(rows),
                 innermost=rows[np.argmax(_depth(rows))] if len(rows) else None,
                 peak_node=t[peak].copy(),
+                judged=problem.judged,
             )
             tallies.append(tally)
     return total(tallies)

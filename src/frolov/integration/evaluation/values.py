@@ -22,12 +22,9 @@ class Values(NamedTuple):
 
 def values_at(problem: Problem, points: Points) -> Values:
     """The integrand is not called at points that weigh nothing."""
-    live = np.full(len(points.x), points.factor != 0)
+    live = problem.may_call(points.x) & (points.factor != 0)
     if points.log_factor is not None:
         live = live & (points.log_factor > (-1e100 if problem.log else _UNDERFLOW))
-    for point in problem.points:
-        rows = np.flatnonzero(points.x[:, 0] == point[0])
-        live[rows[(points.x[rows] == point).all(axis=1)]] = False
     calls = int(np.count_nonzero(live))
     if not calls:
         return Values(np.full((len(live), problem.components), problem.zero), 0)
@@ -45,9 +42,12 @@ def scaled(problem: Problem, raw: Array, points: Points) -> tuple[Array, Floats]
     """The values times the points' factors, as array·exp(shift), a shift to a column."""
     log_factor, shift = points.log_factor, np.zeros(raw.shape[1])
     if problem.log:
-        logs = raw if log_factor is None else raw + log_factor[:, None]
-        shift = np.maximum(logs.real.max(axis=0), -np.finfo(float).max)
-        raw = np.exp(logs - shift)
+        logs, factors = raw[:, : problem.searched], raw[:, problem.searched :]
+        logs = logs if log_factor is None else logs + log_factor[:, None]
+        shift += np.maximum(logs.real.max(axis=0), -np.finfo(float).max)
+        raw = np.exp(logs - shift[: problem.searched])
+        if factors.size:
+            raw = np.hstack([raw, np.where(raw == 0, 0, raw * factors)])
     elif log_factor is not None:  # in halves, since the factor alone may be out of range
         half = np.exp(np.minimum(log_factor / 2, 700))[:, None]
         raw = raw * half * half
@@ -56,14 +56,15 @@ def scaled(problem: Problem, raw: Array, points: Points) -> tuple[Array, Floats]
     return raw * np.reshape(points.factor, (-1, 1)), shift
 
 
-def log_sizes(problem: Problem, y: Floats) -> Values:
-    """log|f| with the charts' Jacobian at points of the line; NaN where f is undefined."""
+def log_sizes(problem: Problem, y: Floats, with_jacobian: bool = True) -> Values:
+    """log|f| at points of the charts' lines; NaN where f is undefined."""
     parts, calls, onto = [], 0, routes.from_line(problem.domain)
     for start in range(0, len(y), problem.batch_size):
         points = onto(Points.at(y[start : start + problem.batch_size].copy()))
         raw, count = values_at(problem, points)
         sizes = raw.real if problem.log else np.log(np.abs(raw))
-        sizes = sizes + (np.log(np.abs(points.factor)) + points.log_factor)[:, None]
+        if with_jacobian:
+            sizes = sizes + (np.log(np.abs(points.factor)) + points.log_factor)[:, None]
         parts.append(np.where(problem.undefined(raw), np.nan, sizes))
         calls += count
     return Values(np.concatenate(parts), calls)

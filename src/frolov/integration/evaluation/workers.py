@@ -1,12 +1,12 @@
 """Running tasks on threads or on the user's executor, within the budget."""
 
 import pickle
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from typing import Protocol, TypeVar
 
-from frolov.integration.problem.integrand import Problem
 from frolov.support.progress import Advance
 from frolov.support.threads import map_on_executor, map_on_threads
 
@@ -35,6 +35,13 @@ class Workers:
     def left(self) -> int:
         return self.budget - self.used
 
+    @contextmanager
+    def reserving(self, calls: int) -> Iterator[None]:
+        """Within the block, the budget is that much smaller."""
+        self.budget -= calls
+        yield
+        self.budget += calls
+
     def charge(self, calls: int, undefined: int = 0) -> None:
         """For evaluations that the caller made itself."""
         self.used += calls
@@ -58,7 +65,7 @@ class Workers:
         return outcome
 
 
-def require_sendable(problem: Problem, pool: int | Executor) -> None:
+def require_sendable(problem: object, pool: int | Executor) -> None:
     if isinstance(pool, ProcessPoolExecutor):
         try:
             pickle.dumps(problem)

@@ -31,6 +31,7 @@ class Estimate:
     flat: bool  # whether the integrand looked constant
     peak_node: Floats  # the point of the cube where the first component was largest
     reach: float = 0  # how near the cube's faces it has looked, if nearer than 1/n
+    judged: int | None = None  # see `Problem.judged`
     unbiased: bool = False
     checked: bool = False  # whether independent nodes stand behind it: only then may it converge
 
@@ -57,7 +58,10 @@ class Estimate:
         return bool(self.absolute.any() and np.all(self.error <= 32 * self.rounding))
 
     def relative(self, errors: Floats) -> float:
-        return worst_ratio(errors, self.absolute) if self.absolute.any() else math.inf
+        judged = slice(self.judged)
+        return (
+            worst_ratio(errors[judged], self.absolute[judged]) if self.absolute.any() else math.inf
+        )
 
     def widened(self, extra: Floats) -> "Estimate":
         if not extra.any():
@@ -104,7 +108,16 @@ def from_tally(
     absolute, shift = tally.absolute / n, np.where(seen, tally.shift, 0)
     sizes = error, typical, np.zeros(len(error)), absolute, shift
     estimate = Estimate(
-        value, *sizes, n, transform, method, spread, flat, tally.peak_node, unbiased=True
+        value,
+        *sizes,
+        n,
+        transform,
+        method,
+        spread,
+        flat,
+        tally.peak_node,
+        judged=tally.judged,
+        unbiased=True,
     )
     return estimate.widened(estimate.rounding + _beyond_clamp(tally, transform) / n)
 

@@ -35,7 +35,10 @@ class Tolerance:
     def is_met(self, estimate: Estimate) -> bool:
         if not ((self.rtol or self.atol) and (estimate.error <= self.allowed(estimate)).all()):
             return False
-        return bool(estimate.absolute.any() and np.isfinite(estimate.error + estimate.value).all())
+        return bool(
+            estimate.absolute.any()
+            and np.isfinite(estimate.error + estimate.value)[: estimate.judged].all()
+        )
 
     def is_below_rounding(self, estimate: Estimate) -> bool:
         """Whether all that keeps the estimate from the tolerance is rounding."""
@@ -44,6 +47,9 @@ class Tolerance:
             self.allowed(estimate) < estimate.rounding
         )
         return bool((self.rtol or self.atol) and short.any() and stuck[short].all())
+
+    def may_be_zero(self, estimate: Estimate) -> bool:
+        return bool(np.any(np.abs(estimate.value) < estimate.error))
 
     def zero_within_rounding(self, estimate: Estimate) -> Array:
         strict = np.maximum(self.rtol * np.abs(estimate.value), self.atol * np.exp(-estimate.shift))

@@ -28,6 +28,7 @@ class Domain:
     variable: dict[int, tuple[Limit, Limit]] = field(default_factory=dict)
     vectorized: bool = True
     normal: tuple[Floats, Floats] | None = None  # the user's point is mean + factor·x, x ~ N(0, I)
+    backward: bool = False  # whether any pair of limits was reversed
 
     @property
     def d(self) -> int:
@@ -111,7 +112,7 @@ def between(a: object, b: object, vectorized: bool) -> Domain:
     starts, stops = np.array(ends).T
     lower, upper = np.minimum(starts, stops), np.maximum(starts, stops)
     sign = 0.0 if np.any(lower == upper) else (-1.0) ** int(np.sum(starts > stops))
-    domain = Domain(lower, upper, sign, variable, vectorized)
+    domain = Domain(lower, upper, sign, variable, vectorized, backward=bool(np.any(starts > stops)))
     if sign and np.any(np.nextafter(lower, upper) == upper):
         raise ValueError("no float64 lies between two of the limits; shift the variable towards 0")
     if np.any(np.isfinite(ends) & (np.abs(ends) > 1e307)):

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from frolov.integration.problem.domain import Domain
-from frolov.support.integrand import evaluate
+from frolov.integration.problem.hints import checked_points
+from frolov.support.integrand import evaluate, require_callable
 from frolov.support.types import Array, Floats, Integrand
 
 _BATCH_ROWS = 1 << 13  # enough to hide the cost of a call, and few enough to stay in the cache
@@ -23,6 +24,24 @@ class Problem:
     log: bool
     points: Floats  # where f is singular or has a peak, by rows
     shape: tuple[int, ...] = ()  # of one value
+
+    @classmethod
+    def checked(
+        cls, f: Integrand, domain: Domain, args: object, vectorized: bool, log: bool, points: object
+    ) -> "Problem":
+        require_callable(f)
+        arguments = tuple(args) if isinstance(args, tuple | list) else (args,)
+        return cls(f, domain, arguments, vectorized, log, checked_points(points, domain))
+
+    @property
+    def searched(self) -> int:
+        """The first components, which have mass of their own. Later ones are factors of them."""
+        return self.components
+
+    @property
+    def judged(self) -> int:
+        """The first components, which have to meet the tolerance."""
+        return self.components
 
     @cached_property
     def components(self) -> int:
@@ -49,7 +68,19 @@ class Problem:
         try:
             return self.f(point, *self.args)
         except (OverflowError, ZeroDivisionError):  # how Python's floats say inf or NaN
-            return np.full(self.shape, np.nan)
+            return self.failed()
+
+    def failed(self) -> Array:
+        """What stands for a value that the user's function did not give."""
+        return np.full(self.shape, np.nan)
+
+    def may_call(self, x: Floats) -> Array:
+        """Anywhere but at the user's singular points."""
+        allowed = np.ones(len(x), bool)
+        for point in self.points:
+            rows = np.flatnonzero(x[:, 0] == point[0])
+            allowed[rows[(x[rows] == point).all(axis=1)]] = False
+        return allowed
 
     def undefined(self, raw: Array) -> Array:
         """Where a value is NaN or infinite. A logarithm may be -inf."""

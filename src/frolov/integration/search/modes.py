@@ -97,7 +97,7 @@ def with_more_modes(
             and top.log_mass > heaviest + negligible
             and len(known.modes) < _MOST_MODES
             and not known.is_near_a_mode(top.y[None])[0]
-            and _stands_alone(target, top, known)
+            and stands_alone(target, top, known)
         ):
             known = _with_mode(known, target, top, rng)
     return known
@@ -119,7 +119,7 @@ def _with_mode(known: Landscape, target: Target, top: Mode, rng: np.random.Gener
     return Landscape((*known.modes, top), (*known.proposals, proposal))
 
 
-def _stands_alone(target: Target, top: Mode, known: Landscape) -> bool:
+def stands_alone(target: Target, top: Mode, known: Landscape) -> bool:
     """Whether the straight way to each of the nearest modes leads through a valley."""
     modes = sorted(known.modes, key=lambda m: np.linalg.norm((m.y - top.y) / top.widths))[:4]
     paths = top.y + _PATH[:, None] * np.array([mode.y - top.y for mode in modes])[:, None]

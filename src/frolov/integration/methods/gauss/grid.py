@@ -43,6 +43,7 @@ class Fit(NamedTuple):
 class Grid(Method):
     name = "gauss"
     rivals: tuple[Transform, ...] = ()  # other maps, to be tried before the first step
+    judged: int | None = None  # see `Problem.judged`
     fit: Fit | None = None
     check: Check | None = None
     checked_at: int = 0  # the size of the grid at the last check
@@ -82,7 +83,7 @@ class Grid(Method):
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
         first, *rivals = _maps_to_try(job, transform.without_periodization())
-        return cls(first, rivals=tuple(rivals))
+        return cls(first, rivals=tuple(rivals), judged=job.problem.judged)
 
     @cached_property
     def axes(self) -> tuple[Axis, ...]:
@@ -152,7 +153,7 @@ class Grid(Method):
         """The small grid under the map that leaves the least residual."""
         grids: list[Self] = []
         for transform in (self.transform, *self.rivals):
-            grid = type(self)(transform)
+            grid = replace(self, transform=transform, rivals=())
             while (grid.fit is None or grid.fit.n < _TRIAL_NODES) and grid._step(
                 job, room := grid._room(job) // 2 if grids else grid._room(job)
             ):
@@ -174,7 +175,9 @@ class Grid(Method):
         sizes = fit.error, fit.typical, np.zeros(len(fit.error)), fit.absolute
         shift, centre = np.where(fit.absolute > 0, fit.shift, 0), np.full(len(self.axes), 0.5)
         kind = fit.n, self.transform, self.name
-        own = Estimate(fit.value, *sizes, shift, *kind, 1, False, centre, DISTANCES[-1])
+        own = Estimate(
+            fit.value, *sizes, shift, *kind, 1, False, centre, DISTANCES[-1], self.judged
+        )
         return own.widened(own.rounding)
 
     def _checked(self, job: Job, fit: Fit) -> Self:
@@ -205,7 +208,7 @@ class Grid(Method):
             error=error + own.rounding,
             absolute=np.where(found.agrees, fit.absolute, np.maximum(fit.absolute, found.error)),
             spread=float(np.fmin.reduce(sizes.mean(axis=0) / sizes.max(axis=0), initial=1)),
-            checked=bool(found.agrees.all()),
+            checked=bool(found.agrees[: self.judged].all()),
         ).widened(doubt)
         return replace(
             self,

@@ -1,0 +1,69 @@
+"""A posterior's summary from the integrals of `Moments`, and the tolerance on it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.tolerance import Tolerance
+from frolov.integration.problem.moments import Moments
+from frolov.support.types import Array, Floats
+
+
+class Ratios(NamedTuple):
+    """The posterior means of all factors; first that of 1."""
+
+    values: Array
+    errors: Floats
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> "Ratios":
+        """If N and Z are off by at most e and E, then N/Z is by at most (e + |N/Z|·E)/(Z - E)."""
+        evidence, doubt = estimate.value[0].real, estimate.error[0]
+        values = estimate.value / evidence
+        errors = (estimate.error + np.abs(values) * doubt) / max(evidence - doubt, 0)
+        return cls(values, np.fmin(errors, np.inf))
+
+    def covariance(self, problem: Moments) -> Floats:
+        """Of the scaled coordinates."""
+        d = len(problem.centre)
+        products, means = np.empty((d, d)), self.values[1 : 1 + d].real
+        first, second = np.triu_indices(d)
+        products[first, second] = products[second, first] = self.values[problem.judged :].real
+        return np.asarray(products - np.outer(means, means))
+
+
+@dataclass(frozen=True)
+class RatioTolerance(Tolerance):
+    """A mean meets rtol times its standard deviation; the quantity's, rtol times its own size.
+
+    That size is its mean or its mean deviation, whichever is larger. `atol` is for the evidence.
+    """
+
+    problem: Moments
+
+    def allowed(self, estimate: Estimate) -> Floats:
+        problem, allowed = self.problem, np.full(len(estimate.value), np.inf)
+        allowed[0], evidence = super().allowed(estimate)[0], estimate.value[0].real
+        if not (self.rtol and evidence > 0):
+            return allowed
+        ratios, d, end = Ratios.of(estimate), len(problem.centre), problem.judged
+        of_quantity = np.abs(ratios.values[1 + d : end] + problem.level.ravel())
+        mean_deviations = estimate.absolute[1:end] / evidence
+        # A variance that does not exist comes out vast, and must not pass a mean that does not.
+        deviations = np.minimum(
+            np.sqrt(np.abs(np.diag(ratios.covariance(problem)))), 4 * mean_deviations[:d]
+        )
+        sizes = np.append(deviations, np.maximum(of_quantity, mean_deviations[d:]))
+        room = self.rtol * sizes * max(evidence - estimate.error[0], evidence / 2)
+        offsets = np.abs(ratios.values[1:end])
+        allowed[0] = np.fmin.reduce(room / offsets / 2, initial=allowed[0])
+        allowed[1:end] = room - offsets * min(estimate.error[0], allowed[0])
+        return allowed
+
+    def zero_within_rounding(self, estimate: Estimate) -> Array:
+        return np.zeros(1, bool)
+
+    def may_be_zero(self, estimate: Estimate) -> bool:
+        return False

@@ -1,0 +1,66 @@
+"""A density times the powers of x, and times a function: what a posterior's summary needs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from frolov.integration.problem.integrand import Problem
+from frolov.support.integrand import evaluate, require_same_shape
+from frolov.support.types import Array, Floats, Integrand
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """The function whose posterior mean is wanted."""
+
+    f: Integrand
+    args: tuple[Any, ...]
+    vectorized: bool
+
+    def __call__(self, x: Floats) -> Array:
+        with np.errstate(all="ignore"):
+            return evaluate(self.f, x, self.args, self.vectorized)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Moments(Problem):
+    """A value holds the log density, and then the factors z, f - level, and the products z·zᵀ.
+
+    With z = (x - centre)/scale and the level near their means, an error of the evidence hardly
+    enters a ratio. The tolerance and the choice of method leave the products out.
+    """
+
+    centre: Floats
+    scale: Floats
+    quantity: Quantity | None
+    level: Array  # shaped like a value of the quantity
+
+    @property
+    def searched(self) -> int:
+        return 1
+
+    @property
+    def judged(self) -> int:
+        return 1 + len(self.centre) + self.level.size
+
+    def call(self, x: Floats) -> Array:
+        logs = super().call(x.copy())
+        require_same_shape((), logs.shape[1:])
+        z, (first, second) = (x - self.centre) / self.scale, np.triu_indices(len(self.centre))
+        values = np.zeros((len(x), self.level.size), self.level.dtype)
+        live = logs > -np.inf  # elsewhere the quantity need not be defined
+        if self.quantity and live.any():
+            given = self.quantity(x[live])
+            require_same_shape(self.level.shape, given.shape[1:])
+            values = values.astype(given.dtype) if given.dtype.kind == "c" else values
+            values[live] = (given - self.level).reshape(len(given), -1)
+        return np.column_stack([logs, z, values, z[:, first] * z[:, second]])
+
+    def failed(self) -> Array:
+        return np.array(np.nan)
+
+    def undefined(self, raw: Array) -> Array:
+        without = ~(raw[:, 0].real < np.inf)
+        without |= (raw[:, 0].real > -np.inf) & ~np.isfinite(raw[:, 1:]).all(axis=1)
+        return np.broadcast_to(without[:, None], raw.shape)

@@ -1,0 +1,134 @@
+"""The options that the public calls share: their checks, and the way to a result."""
+
+import math
+import numbers
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from frolov.integration.control.loop import Outcome
+from frolov.integration.control.verdict import verdict
+from frolov.integration.evaluation.workers import Workers, require_sendable
+from frolov.integration.maps import routes
+from frolov.integration.maps.points import Points
+from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.method import Job
+from frolov.integration.methods.registry import require_method
+from frolov.integration.methods.tolerance import Tolerance
+from frolov.integration.problem.integrand import Problem
+from frolov.integration.result import IntegrationWarning, Result, Step
+from frolov.integration.search.survey import Survey
+from frolov.support.checks import random_generator, thread_count, whole_number
+from frolov.support.integrand import evaluate
+from frolov.support.progress import progress_bar
+from frolov.support.types import Seed
+
+MIN_EVALS, MAX_EVALS = 100, 2**48
+
+
+class Settings(NamedTuple):
+    tolerance: Tolerance
+    budget: int
+    method: str
+    rng: np.random.Generator
+    pool: int | Executor
+    progress: bool
+
+    @classmethod
+    def checked(
+        cls,
+        problem: Problem,
+        rtol: float,
+        atol: float,
+        max_evals: int,
+        method: str,
+        rng: Seed,
+        workers: int | Executor,
+        progress: bool,
+    ) -> "Settings":
+        tolerance = Tolerance(_tolerance("rtol", rtol), _tolerance("atol", atol))
+        budget = min(whole_number("max_evals", max_evals), MAX_EVALS)
+        if budget < MIN_EVALS:
+            raise ValueError(
+                f"max_evals={budget} is too small for an error estimate; give at least {MIN_EVALS}"
+            )
+        require_method(method, problem.domain.d)
+        generator = random_generator(rng)
+        pool = workers if hasattr(workers, "submit") else thread_count(workers)
+        require_sendable(problem, pool)
+        return cls(tolerance, budget, method, generator, pool, progress)
+
+    @contextmanager
+    def working_on(self, problem: Problem) -> Iterator[tuple[Job, Survey]]:
+        """Overflows are ours to judge, so NumPy keeps quiet in the block."""
+        with (
+            progress_bar(self.progress, "evaluations", self.budget) as advance,
+            np.errstate(all="ignore"),
+        ):
+            workers = Workers(self.pool, self.budget, advance)
+            problem = _with_shape(problem, workers)
+            survey = Survey(problem, workers, self.rng)
+            yield Job(problem, workers, self.rng, self.tolerance, survey.review), survey
+
+
+def result_of(outcome: Outcome, job: Job, shape: tuple[int, ...], modes: int) -> Result:
+    """For the first components, which make a value of this shape."""
+    workers = job.workers
+    message = verdict([estimate for _, estimate in outcome.history], job, outcome.converged)
+    if modes:
+        message += "; 1 mode was found" if modes == 1 else f"; {modes} modes were found"
+    if workers.undefined:
+        message += (
+            f"; the integrand was not finite at {workers.undefined} points far out in a tail or "
+            "next to a face, and the error covers what they may hold"
+        )
+    history = tuple(_step(*entry, shape, job.problem.log) for entry in outcome.history)
+    _, estimate, error, name = history[-1]
+    if outcome.converged:
+        return Result(estimate, error, "converged", message, workers.used, name, history)
+    return Result(estimate, error, "not_converged", message, workers.used, name, history)
+
+
+def warn_of_a_miss(result: Result) -> None:
+    """For a public call itself to call, so that the warning points to the user's line."""
+    if result.status != "converged":
+        warnings.warn(result.message, IntegrationWarning, stacklevel=3)
+
+
+def _tolerance(name: str, value: object) -> float:
+    if not (isinstance(value, numbers.Real) and 0 <= float(value) < math.inf):
+        raise ValueError(
+            f"the tolerance {name} must be a finite non-negative number, not {value!r}"
+        )
+    return float(value)
+
+
+def _with_shape(problem: Problem, workers: Workers) -> Problem:
+    """Learn the shape of a value from a few central points, which batches are then sized by."""
+    domain = problem.domain
+    rows = 5 if domain.width == 7 else 7  # never a square, where a row would pass for a column
+    y = np.sin(np.arange(1.0, 1 + rows * domain.d)).reshape(rows, -1)
+    points = routes.from_line(domain)(Points.at(y))
+    x = points.x[problem.may_call(points.x) & (points.factor != 0)]
+    shape = evaluate(problem.f, x, problem.args, problem.vectorized).shape[1:] if len(x) else ()
+    workers.charge(len(x))
+    if 0 in shape:
+        raise ValueError(
+            f"the integrand's values have shape {shape}: there is nothing to integrate"
+        )
+    return replace(problem, shape=shape)
+
+
+def _step(evals: int, estimate: Estimate, shape: tuple[int, ...], log: bool) -> Step:
+    value, error, shift = (
+        a[: math.prod(shape)] for a in (estimate.value, estimate.error, estimate.shift)
+    )
+    if log:
+        relative = np.where(error == 0, 0, np.minimum(error / np.abs(value), 1))
+        value, error = np.emath.log(value) + shift, -np.log1p(-relative)
+    return Step(evals, value.reshape(shape)[()], error.reshape(shape)[()], estimate.method)

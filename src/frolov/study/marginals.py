@@ -1,0 +1,70 @@
+"""A picture of a posterior: each coordinate's density, and the convergence of the evidence."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from frolov.integration import bayes
+from frolov.integration.result import Posterior
+from frolov.study import canvas
+from frolov.support.types import Floats
+
+_DRAWS = 1 << 17  # evaluations for the histograms, beyond those of the result
+_BINS, _TAIL = 70, 0.002  # the mass on each side that a histogram leaves out
+_COLOUR = canvas.STYLES["improved"][0]
+
+
+def require_drawable(path: Path) -> None:
+    if path.suffix.lower() not in canvas.FORMATS:
+        raise ValueError(f"the plot {path} must end in {', '.join(canvas.FORMATS)}")
+    if not path.absolute().parent.is_dir():
+        raise ValueError(f"there is no folder {path.parent} for the plot; make it first")
+    canvas.require_matplotlib()
+
+
+def draw(solved: bayes.Solved, rng: np.random.Generator, path: Path) -> None:
+    result = solved.posterior
+    with np.errstate(all="ignore"):
+        x, weights, _ = bayes.draws(
+            solved.density, solved.transform, min(_DRAWS, 4 * result.n_evals), rng
+        )
+    if not len(x):
+        raise ValueError("the density was zero at every point, so there is nothing to plot")
+    d = x.shape[1]
+    columns = min(d + 1, 3 if d < 9 else 5)
+    figure, panels = canvas.new_figure(math.ceil((d + 1) / columns), columns, 3.3, 2.4)
+    for j, axes in enumerate(panels[:d]):
+        entries = _marginal(axes, x[:, j], weights, result, j)
+    _convergence(panels[d], result)
+    for axes in panels[d + 1 :]:
+        axes.set_visible(False)
+    canvas.add_legend(figure, entries)
+    canvas.save(figure, path)
+
+
+def _marginal(
+    axes: Any, x: Floats, weights: Floats, result: Posterior, j: int
+) -> list[tuple[Any, str]]:
+    low, high = np.quantile(x, [_TAIL, 1 - _TAIL], weights=weights, method="inverted_cdf")
+    masses, edges = np.histogram(x, _BINS, (low, high), weights=weights)
+    density = axes.stairs(masses / np.diff(edges), edges, fill=True, color=_COLOUR, alpha=0.45)
+    mean = axes.axvline(result.mean[j], color="black", lw=1.2)
+    modes = result.modes[:, j]
+    (marks,) = axes.plot(modes, 0 * modes, "^", color="#D55E00", clip_on=False, zorder=3)
+    axes.set(xlabel=f"$x_{{{j + 1}}}$", ylabel="density", ylim=(0, None))
+    return [(density, "marginal density"), (mean, "mean"), (marks, "mode")]
+
+
+def _convergence(axes: Any, result: Posterior) -> None:
+    steps = [step for step in result.history if 0 < step.error < math.inf]
+    evals, errors = [step.n_evals for step in steps], [step.error for step in steps]
+    axes.plot(evals, errors, "o-", color=_COLOUR, ms=4)
+    axes.set(
+        xlabel="evaluations", ylabel="error of the log evidence", xlim=(0, 1.08 * result.n_evals)
+    )
+    axes.locator_params(axis="x", nbins=4)
+    if steps:
+        axes.set(yscale="log", ylim=(min(errors) / 10, max(errors) * 10))
+    axes.grid(alpha=0.25)
