@@ -23,7 +23,12 @@ class Case:
     breaks: Callable | None = None  # changes its sign where f jumps or has a kink
     point: list | None = None  # where f is singular
 
-    def solve(self, **options):
+    def solve(self, hinted=False, **options):
+        if hinted:
+            options |= {
+                "breaks": self.breaks,
+                "points": None if self.point is None else [self.point],
+            }
         if self.a is None:
             normal = np.zeros(self.d), np.eye(self.d)
             return frolov.expectation(self.f, *normal, log=self.log, **options)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from functools import reduce
+from itertools import combinations, islice
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,23 @@ _FUNCTIONS = {  # the number of arguments, 0 for two or more; and NumPy's or Sci
     "where": (3, "where"),
 }
 
+_MOST_BREAKS = 256  # far more than a cube can be cut at
+
+
+def _differences(*arguments: Any) -> list[Any]:
+    return [a - b for a, b in islice(combinations(arguments, 2), _MOST_BREAKS)]
+
+
+# From a function's arguments, what changes its sign where it breaks. The condition of `where` is
+# a comparison, which has been seen by then.
+_BREAKING: dict[str, Callable[..., list[Any]]] = {
+    **dict.fromkeys(
+        ["less", "less_equal", "greater", "greater_equal", "minimum", "maximum"], _differences
+    ),
+    **dict.fromkeys(["abs", "sign", "cbrt"], lambda a: [a]),
+    **dict.fromkeys(["floor", "ceil"], lambda a: [np.sin(np.pi * a)]),
+}
+
 Step = tuple[str, Any]  # a number, a coordinate's index, or a function with its argument count
 
 
@@ -59,15 +77,36 @@ class Formula:
         self.is_constant = all(kind != "coordinate" for kind, _ in self._steps)
 
     def __call__(self, x: Floats) -> Array:
+        columns = self._run(x, None)
+        return columns[0] if len(columns) == 1 else np.stack(columns, axis=1)
+
+    @property
+    def has_breaks(self) -> bool:
+        return not self.is_constant and any(kind in _BREAKING for kind, _ in self._steps)
+
+    def breaks(self, x: Floats) -> Floats:
+        """By columns, functions that change their sign where the formula jumps or has a kink."""
+        found: list[Any] = []
+        self._run(x, found)
+        columns = [column for column in found if np.ndim(column)][:_MOST_BREAKS]
+        return np.stack(columns or [np.ones(len(x))], axis=1)
+
+    def _run(self, x: Floats, breaks: list[Any] | None) -> list[Array]:
         stack: list[Any] = []
         with np.errstate(all="ignore"):
             for kind, detail in self._steps:
                 if kind in ("number", "coordinate"):
                     stack.append(detail if kind == "number" else x[:, detail])
-                else:
-                    stack[-detail:] = [_apply(kind, stack[-detail:])]
-        columns = [np.broadcast_to(value, len(x)) for value in stack]
-        return columns[0] if len(columns) == 1 else np.stack(columns, axis=1)
+                    continue
+                arguments = stack[-detail:]
+                if (
+                    breaks is not None
+                    and kind in _BREAKING
+                    and not any(map(np.iscomplexobj, arguments))
+                ):
+                    breaks += _BREAKING[kind](*arguments)
+                stack[-detail:] = [_apply(kind, arguments)]
+        return [np.broadcast_to(value, len(x)) for value in stack]
 
     def constant(self) -> float:
         value = self(np.empty((1, 0)))

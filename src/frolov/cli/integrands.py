@@ -21,6 +21,9 @@ Method = Annotated[str, Option(help="auto, frolov, gauss or sobol.")]
 Args = Annotated[str | None, Option(help="Numbers passed on to model.py:name.")]
 Vectorized = Annotated[bool, Option(help="Whether model.py:name takes (N, d) points.")]
 Points = Annotated[list[str] | None, Option(help="Singular points or peaks, as '0.3,0.5;0,0'.")]
+Breaks = Annotated[
+    list[str] | None, Option(help="A formula or model.py:name that changes sign where f breaks.")
+]
 Rng = Annotated[int, Option("--rng", "--seed", help="The seed.")]
 Processes = Annotated[bool, Option("--processes", help="The workers are processes.")]
 Progress = Annotated[bool | None, Option(help="Show a bar; the default on a terminal.")]
@@ -36,6 +39,26 @@ def function(stack: ExitStack, text: str, d: int, args: str | None, vectorized: 
         return Formula(text, d)
     stack.enter_context(model.running())
     return model
+
+
+def companion(stack: ExitStack, text: str, d: int, vectorized: bool) -> Any:
+    """A further function of the same points. A formula passes over any `--args`."""
+    given = function(stack, text, d, None, True)
+    if model_in(text):
+        return given
+    return partial(_without_args, given) if vectorized else pointwise(given)
+
+
+def breaks(
+    stack: ExitStack, texts: list[str] | None, integrand: Any, d: int, vectorized: bool
+) -> list[Any]:
+    """The given ones, and those that a formula shows."""
+    own = [integrand.breaks] if getattr(integrand, "has_breaks", False) else []
+    return own + [companion(stack, text, d, vectorized) for text in texts or ()]
+
+
+def _without_args(formula: Any, x: Any, *_: Any) -> Any:
+    return formula(x)
 
 
 def arguments(text: str | None) -> tuple[float, ...]:

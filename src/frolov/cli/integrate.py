@@ -29,6 +29,7 @@ def integrate(
     ] = False,
     args: integrands.Args = None,
     vectorized: integrands.Vectorized = True,
+    breaks: integrands.Breaks = None,
     points: integrands.Points = None,
     rng: integrands.Rng = 0,
     workers: options.Workers = 1,
@@ -66,6 +67,7 @@ def integrate(
             rng=rng,
             workers=integrands.pool(stack, workers) if processes else workers,
             progress=output.on_terminal() if progress is None else progress,
+            breaks=integrands.breaks(stack, breaks, f, d, vectorized),
             points=integrands.points(points, d),
         )
     if json:

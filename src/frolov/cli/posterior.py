@@ -23,6 +23,7 @@ def posterior(
     method: integrands.Method = "auto",
     args: integrands.Args = None,
     vectorized: integrands.Vectorized = True,
+    breaks: integrands.Breaks = None,
     points: integrands.Points = None,
     rng: integrands.Rng = 0,
     workers: options.Workers = 1,
@@ -48,12 +49,11 @@ def posterior(
     a, b = integrands.limits(limits, vectorized)
     with ExitStack() as stack:
         function = integrands.function(stack, log_density, len(a), args, vectorized)
-        quantity: Any = f and integrands.function(stack, f, len(a), None, True)
-        if not vectorized and f and ".py:" not in f:
-            quantity = integrands.pointwise(quantity)
+        quantity = None if f is None else integrands.companion(stack, f, len(a), vectorized)
+        signs = integrands.breaks(stack, breaks, function, len(a), vectorized)
         domain, places = between(a, b, vectorized), integrands.points(points, len(a))
         density = Problem.checked(
-            function, domain, integrands.arguments(args), vectorized, True, places
+            function, domain, integrands.arguments(args), vectorized, True, places, signs
         )
         budget: Any = options.number("--max-evals", max_evals)
         team = integrands.pool(stack, workers) if processes else workers

@@ -1,5 +1,6 @@
 """`integrate` and `expectation`."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -30,6 +31,7 @@ def integrate(
     rng: Seed = 0,
     workers: int | Executor = 1,
     progress: bool = False,
+    breaks: Integrand | Sequence[Integrand] | None = None,
     points: ArrayLike | None = None,
 ) -> Result:
     """Integrate a function over a box, an unbounded domain, or one with variable limits.
@@ -54,15 +56,21 @@ def integrate(
         If false, `f` and the limits take one point at a time.
     log : bool
         `f` returns the logarithm of the integrand, and the estimate is that of the integral.
-    method : {"auto", "frolov", "sobol"}
-        "auto" uses Frolov's lattices unless a pilot shows that scrambled Sobol' points do better,
-        or the budget is too small for a lattice to pay: by default, from d = 12 on.
+    method : {"auto", "frolov", "gauss", "sobol"}
+        "auto" runs pilots of Gauss grids, Frolov's lattices, a rank-1 lattice and scrambled Sobol'
+        points, and spends the budget on whichever is ahead.
     rng : int, numpy.random.Generator or None
         The same seed gives the same bits for any `workers`. None takes a fresh seed.
     workers : int or concurrent.futures.Executor
         A number of threads (-1 for all cores), a process pool, or a Dask client's executor.
     progress : bool
         Show on stderr how much of the budget is spent.
+    breaks : callable or list of callables
+        Each gets the same points and `args` as `f`, returns shape (N,) or (N, m), and changes its
+        sign where `f` jumps or has a kink. The domain is cut there.
+    points : array_like of shape (m, d)
+        Places where `f` is singular or has a peak; it is never called at one. A hint of either
+        kind that is wrong or incomplete costs digits, never truth.
 
     Returns
     -------
@@ -87,7 +95,7 @@ def integrate(
     >>> print(f"{result.estimate:.6f}")
     0.125000
     """
-    problem = Problem.checked(f, between(a, b, vectorized), args, vectorized, log, points)
+    problem = Problem.checked(f, between(a, b, vectorized), args, vectorized, log, points, breaks)
     settings = Settings.checked(problem, rtol, atol, max_evals, method, rng, workers, progress)
     warn_of_a_miss(result := _solve(problem, settings))
     return result
@@ -108,6 +116,7 @@ def expectation(
     rng: Seed = 0,
     workers: int | Executor = 1,
     progress: bool = False,
+    breaks: Integrand | Sequence[Integrand] | None = None,
     points: ArrayLike | None = None,
 ) -> Result:
     """The expectation of f(X) for a normally distributed vector X.
@@ -119,7 +128,7 @@ def expectation(
     mean : array_like of shape (d,)
     cov : array_like of shape (d, d)
         Symmetric and positive semi-definite. The integral has as many dimensions as its rank.
-    rtol, atol, max_evals, args, vectorized, log, method, rng, workers, progress
+    rtol, atol, max_evals, args, vectorized, log, method, rng, workers, progress, breaks, points
         As in `integrate`.
 
     Returns
@@ -134,7 +143,7 @@ def expectation(
     >>> print(f"{np.log(result.estimate):.5f}")
     2.00000
     """
-    problem = Problem.checked(f, under_normal(mean, cov), args, vectorized, log, points)
+    problem = Problem.checked(f, under_normal(mean, cov), args, vectorized, log, points, breaks)
     settings = Settings.checked(problem, rtol, atol, max_evals, method, rng, workers, progress)
     warn_of_a_miss(result := _solve(problem, settings))
     return result

@@ -1,6 +1,7 @@
 """`posterior`."""
 
 import inspect
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -53,6 +54,7 @@ def posterior(
     rng: Seed = 0,
     workers: int | Executor = 1,
     progress: bool = False,
+    breaks: Integrand | Sequence[Integrand] | None = None,
     points: ArrayLike | None = None,
 ) -> Posterior:
     """The evidence, means, covariance and modes of a density, from one set of evaluations.
@@ -72,7 +74,7 @@ def posterior(
         meets `rtol` times its own size or its mean deviation, whichever is larger.
     atol : float
         For the evidence alone.
-    max_evals, args, vectorized, method, rng, workers, progress, points
+    max_evals, args, vectorized, method, rng, workers, progress, breaks, points
         As in `integrate`.
 
     Returns
@@ -90,7 +92,7 @@ def posterior(
     0.717 3.000 2.667
     """
     density = Problem.checked(
-        log_density, between(a, b, vectorized), args, vectorized, True, points
+        log_density, between(a, b, vectorized), args, vectorized, True, points, breaks
     )
     settings = Settings.checked(density, rtol, atol, max_evals, method, rng, workers, progress)
     result = solve(density, f, settings).posterior
@@ -169,8 +171,7 @@ def draws(
     parts, calls, maps = [], 0, transform.maps(density.domain)
     for start in range(0, size, density.batch_size):
         batch = t[start : start + density.batch_size]
-        for onto in maps:
-            points = onto(Points.at(batch - np.rint(batch)))
+        for points in transform.points(maps, batch - np.rint(batch)):
             x = points.x.copy()
             raw, count = values_at(density, points)
             if raw.dtype.kind == "c":

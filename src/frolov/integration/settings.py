@@ -22,6 +22,7 @@ from frolov.integration.methods.registry import require_method
 from frolov.integration.methods.tolerance import Tolerance
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import IntegrationWarning, Result, Step
+from frolov.integration.search.cutting import rotated
 from frolov.integration.search.survey import Survey
 from frolov.support.checks import random_generator, thread_count, whole_number
 from frolov.support.integrand import evaluate
@@ -71,7 +72,7 @@ class Settings(NamedTuple):
             np.errstate(all="ignore"),
         ):
             workers = Workers(self.pool, self.budget, advance)
-            problem = _with_shape(problem, workers)
+            problem = rotated(_with_shape(problem, workers), self.rng)
             survey = Survey(problem, workers, self.rng)
             yield Job(problem, workers, self.rng, self.tolerance, survey.review), survey
 
@@ -117,6 +118,8 @@ def _with_shape(problem: Problem, workers: Workers) -> Problem:
     x = points.x[problem.may_call(points.x) & (points.factor != 0)]
     shape = evaluate(problem.f, x, problem.args, problem.vectorized).shape[1:] if len(x) else ()
     workers.charge(len(x))
+    if problem.breaks and len(x):
+        problem.breaks(x)  # a wrong shape shows at once
     if 0 in shape:
         raise ValueError(
             f"the integrand's values have shape {shape}: there is nothing to integrate"

@@ -33,7 +33,7 @@ def draw(solved: bayes.Solved, rng: np.random.Generator, path: Path) -> None:
     if not len(x):
         raise ValueError("the density was zero at every point, so there is nothing to plot")
     d = x.shape[1]
-    columns = min(d + 1, 3 if d < 9 else 5)
+    columns = d + 1 if d < 3 else math.ceil(math.sqrt(d + 1))
     figure, panels = canvas.new_figure(math.ceil((d + 1) / columns), columns, 3.3, 2.4)
     for j, axes in enumerate(panels[:d]):
         entries = _marginal(axes, x[:, j], weights, result, j)

@@ -1,5 +1,6 @@
 """The course of an integration."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -10,8 +11,10 @@ from frolov.integration.evaluation.samples import UndefinedError
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import registry
 from frolov.integration.methods.estimate import Estimate
-from frolov.integration.methods.method import Job
+from frolov.integration.methods.method import Job, RandomMethod
 from frolov.integration.search.survey import Survey
+
+Search = Callable[[Job, RandomMethod, Estimate], Estimate | None]
 
 
 class Outcome(NamedTuple):
@@ -26,20 +29,14 @@ def run(job: Job, survey: Survey, name: str, start: Transform) -> Outcome:
         Entry(kind.started(job, start)) for kind in registry.entrants(name, d, workers.budget)
     ]
     history: list[tuple[int, Estimate]] = []
-    if survey.is_due(None):
-        entries = _after_search(entries, job, survey, name)
+    entries = _surveyed(entries, job, survey, name)
 
     while (index := choice.next_up(entries, job)) is not None:
-        entries = _after_step(entries, index, job)
+        entries = _surveyed(_after_step(entries, index, job), job, survey, name)
         best = stopping.best_of(entries, tolerance)
-        closing = best is not None and stopping.finished(best, tolerance)
-        if best is not None and survey.is_due(best, closing):
-            entries = _after_search(entries, job, survey, name)
-            best = stopping.best_of(entries, tolerance)
-            closing = best is not None and stopping.finished(best, tolerance)
         if best is not None and (not history or history[-1][1] is not best):
             history.append((workers.used, best))
-        if closing:
+        if best is not None and stopping.finished(best, tolerance):
             break
         suspicion = max(entry.method.suspicion for entry in entries)
         job = replace(job, suspicion=suspicion, settled=best is not None and stopping.settled(best))
@@ -55,7 +52,7 @@ def located(job: Job, survey: Survey, name: str) -> Transform:
     """The map after a search, whether or not anything calls for one."""
     kind = registry.surveyor(name, job.problem.domain.d, job.workers.budget)
     pilot = Entry(kind.started(job, Transform.initial(job.problem.domain)))
-    return _after_search([pilot], job, survey, name)[0].method.transform
+    return _after_search([pilot], job, survey, name, survey.improved)[0].method.transform
 
 
 def _after_step(entries: list[Entry], index: int, job: Job) -> list[Entry]:
@@ -78,14 +75,30 @@ def _planned(entries: list[Entry], index: int, job: Job) -> Entry:
     return Entry(method, spent + job.workers.used - before)
 
 
-def _after_search(entries: list[Entry], job: Job, survey: Survey, name: str) -> list[Entry]:
+def _surveyed(entries: list[Entry], job: Job, survey: Survey, name: str) -> list[Entry]:
+    """After any search that is due: for modes, and for where to split the cube."""
+    best = stopping.best_of(entries, job.tolerance)
+    closing = best is not None and stopping.finished(best, job.tolerance)
+    if survey.is_due(best, closing):
+        entries = _after_search(entries, job, survey, name, survey.improved)
+        best = stopping.best_of(entries, job.tolerance)
+    needed = partial(choice.horizon, entries, job, -1)
+    if not (closing or job.settled) and survey.is_split_due(job, best, needed):
+        entries = _after_search(entries, job, survey, name, survey.split)
+    return entries
+
+
+def _after_search(
+    entries: list[Entry], job: Job, survey: Survey, name: str, search: Search
+) -> list[Entry]:
     """All methods start again if the search finds a better map."""
     kind = registry.surveyor(name, job.problem.domain.d, job.workers.budget)
     own = (entry.method for entry in entries if isinstance(entry.method, kind))
     pilot = next(own, None) or kind.started(job, entries[0].method.transform)
-    known = stopping.best_of(entries, job.tolerance) if survey.explorer.landscapes else pilot.result
+    known = pilot.result if pilot.result and not survey.explorer.landscapes else None
+    known = known or stopping.best_of(entries, job.tolerance)
     known = known or pilot.trial(job, pilot.transform, job.first_size())
-    found = known and survey.improved(job, pilot, known)
+    found = known and search(job, pilot, known)
     if found is None:
         return [
             e._replace(method=replace(e.method, result=survey.reviewed_again(e.method.result)))

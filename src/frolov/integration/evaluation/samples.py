@@ -8,7 +8,6 @@ import numpy as np
 
 from frolov.integration.evaluation.values import scaled, values_at
 from frolov.integration.evaluation.workers import Workers
-from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
 from frolov.integration.problem.integrand import Problem
 from frolov.support.integrand import non_finite_error
@@ -107,7 +106,7 @@ def require_defined(problem: Problem, transform: Transform, edges: Floats, sampl
 
 
 def undefined_at(problem: Problem, transform: Transform, edge: Floats) -> UndefinedError:
-    x = transform.maps(problem.domain)[0](Points.at(edge[None])).x[0]
+    x = next(transform.points(transform.maps(problem.domain), edge[None])).x[0]
     return UndefinedError(non_finite_error(x, np.array(np.nan)))
 
 
@@ -115,8 +114,7 @@ def _evaluate(task: tuple[Problem, Transform, Callable[[], Floats], bool]) -> Sa
     problem, transform, make, lenient = task
     edges, parts = make(), []
     with np.errstate(all="ignore"):
-        for onto in transform.maps(problem.domain):
-            points = onto(Points.at(edges))
+        for points in transform.points(transform.maps(problem.domain), edges):
             try:
                 raw, calls = values_at(problem, points)
             except (ArithmeticError, ValueError):

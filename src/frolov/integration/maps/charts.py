@@ -35,15 +35,15 @@ def centres(domain: Domain) -> Floats:
     return np.array([_centre(low, high) if finite else 0.0 for low, high, finite in ends])
 
 
-def of_points(domain: Domain, points: Floats) -> Floats:
-    """The user's points on the lines. One on a face, or outside, lands just inside."""
+def of_points(domain: Domain, points: Floats, margin: float) -> Floats:
+    """The user's points on the lines. One on a face lands at most `margin` from the middle."""
     if domain.normal is not None:
         mean, factor = domain.normal
         return np.asarray(np.linalg.lstsq(factor, (points - mean).T)[0].T)
     x = np.clip(domain.in_box(points), *domain.inside)
     y = np.column_stack(list(map(to_line, x.T, domain.lower, domain.upper)))
     on_face = (x == domain.inside[0]) | (x == domain.inside[1])
-    return np.where(on_face, np.clip(y, centres(domain) - 12, centres(domain) + 12), y)
+    return np.where(on_face, np.clip(y, centres(domain) - margin, centres(domain) + margin), y)
 
 
 def straightened(domain: Domain, y: Floats, around: Floats) -> tuple[Floats, Floats]:

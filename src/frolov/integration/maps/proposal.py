@@ -6,6 +6,7 @@ from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from frolov.integration.maps import normal
 from frolov.integration.maps.bend import Bend
@@ -44,6 +45,16 @@ class Tail(IntEnum):
             size = _HEAVY_SCALE * (0.5 - near) / product  # the sinh of the logit
             log_slope = np.log(_HEAVY_SCALE * (0.5 - product) / product**2)
         return np.copysign(size, -edges), log_slope
+
+    def distribution(self, z: Floats) -> Floats:
+        """The inverse of `quantile`, as points of (0, 1)."""
+        if self in (Tail.UPWARD, Tail.DOWNWARD):
+            return np.tanh(np.exp(z) / 2) if self == Tail.UPWARD else 1 - np.tanh(np.exp(-z) / 2)
+        if self == Tail.NORMAL:
+            return special.ndtr(z)
+        return special.expit(
+            z / LOGISTIC_SCALE if self == Tail.LOGISTIC else np.arcsinh(z / _HEAVY_SCALE)
+        )
 
 
 SYMMETRIC_TAILS = (Tail.NORMAL, Tail.LOGISTIC, Tail.HEAVY)

@@ -7,17 +7,19 @@ from functools import partial
 import numpy as np
 
 from frolov.integration.maps import routes
+from frolov.integration.maps.cuts import Cuts
 from frolov.integration.maps.mixture import share
 from frolov.integration.maps.periodization import POWERS, periodize
 from frolov.integration.maps.points import Map, Points, compose
 from frolov.integration.maps.proposal import Proposal
+from frolov.integration.maps.pyramids import Pyramids
 from frolov.integration.problem.domain import Domain
 from frolov.support.types import Array, Floats
 
 
 @dataclass(frozen=True)
 class Transform:
-    """A periodization for each coordinate, then one proposal for each mode.
+    """A periodization for each coordinate, perhaps a split, then one proposal for each mode.
 
     Without proposals, the cube is mapped linearly onto a finite box. With several, each point of
     the cube gives a node in each, and smooth shares split the integrand among them.
@@ -26,6 +28,7 @@ class Transform:
     powers: tuple[int, ...]
     proposals: tuple[Proposal, ...] = ()
     family: int = 0  # transforms of one family differ in details only, and so see the same mass
+    split: Cuts | Pyramids | None = None  # of the cube, into pieces on which f is smooth
     rival: "Transform | None" = field(default=None, compare=False)  # may win on a larger rule
 
     @classmethod
@@ -38,13 +41,13 @@ class Transform:
     @property
     def cost(self) -> int:
         """Evaluations for each point of the cube."""
-        return max(len(self.proposals), 1)
+        return max(len(self.proposals), 1) * (self.split.count if self.split else 1)
 
     def maps(self, domain: Domain) -> list[Map]:
         """From edges to the domain: one map for each proposal."""
         if not self.proposals:
             return [routes.from_cube(domain)]
-        if domain.normal is not None and self.cost == 1 and self.proposals[0].is_standard:
+        if domain.normal is not None and len(self.proposals) == 1 and self.proposals[0].is_standard:
             return [routes.by_quantiles(*domain.normal)]
         onto = routes.from_line(domain)
         return [
@@ -52,11 +55,17 @@ class Transform:
             for index, proposal in enumerate(self.proposals)
         ]
 
-    def nodes(self, maps: list[Map], t: Floats) -> Iterator[tuple[Floats, Points]]:
-        """For each of the maps, the periodization's weights and the points."""
-        edges, weights = periodize(t, self.powers)
+    def points(self, maps: list[Map], edges: Floats) -> Iterator[Points]:
+        """The nodes that these points of the cube give, under each map and in each piece."""
         for onto in maps:
-            yield weights, onto(Points.at(edges))
+            yield from map(
+                onto, self.split.pieces(onto, edges) if self.split else [Points.at(edges)]
+            )
+
+    def nodes(self, maps: list[Map], t: Floats) -> Iterator[tuple[Floats, Points]]:
+        """The same after the periodization, with its weights."""
+        edges, weights = periodize(t, self.powers)
+        return ((weights, points) for points in self.points(maps, edges))
 
     def reaches(self, y: Floats, margin: float) -> Array:
         """Whether points of the cube with this margin to its faces get as far out as each y."""
@@ -72,7 +81,36 @@ class Transform:
         return reached
 
     def changed(self, change: Callable[[Proposal], Proposal]) -> "Transform":
+        if self.split:  # its places belong to these very proposals
+            return self
         return replace(self, proposals=tuple(map(change, self.proposals)))
+
+    def widened_where_cut(self, width: float) -> "Transform":
+        """With a wider normal proposal in the inner and the fixed cuts' coordinates."""
+        cuts = self.split
+        if (
+            not isinstance(cuts, Cuts)
+            or cuts.stepped
+            or cuts.outer
+            or any(p.bend for p in self.proposals)
+        ):
+            return self
+        lines = [
+            line
+            for line in (cuts.inner, *(line for line, _ in cuts.fixed))
+            if line and line.unbounded
+        ]
+        if not lines or lines[0].width != 1:
+            return self
+        widths = np.ones(len(self.powers))
+        widths[[line.axis for line in lines]] = width
+        fixed = tuple(
+            (line._replace(width=widths[line.axis]), at / widths[line.axis])
+            for line, at in cuts.fixed
+        )
+        inner = cuts.inner and cuts.inner._replace(width=widths[cuts.inner.axis])
+        proposals = tuple(replace(p, factor=p.factor * widths) for p in self.proposals)
+        return replace(self, proposals=proposals, split=replace(cuts, fixed=fixed, inner=inner))
 
     def without_periodization(self) -> "Transform":
         return replace(self, powers=(0,) * len(self.powers))

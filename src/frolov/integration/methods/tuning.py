@@ -77,7 +77,7 @@ def best_by_coordinate(best: Estimate, trial: Trial) -> Estimate:
         steps = -2 if best.transform.powers[j] > 2 else 2
         best = better(best, best.transform.stepped(steps, only=j), trial, _CLEAR_GAIN)
         proposals = best.transform.proposals
-        if proposals and not proposals[0].plain[j]:
+        if proposals and not (proposals[0].plain[j] or best.transform.split):
             tail = Tail.NORMAL if proposals[0].tails[j] == Tail.LOGISTIC else Tail.LOGISTIC
             transform = replace(
                 best.transform,

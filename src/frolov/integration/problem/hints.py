@@ -1,12 +1,61 @@
-"""Checks of the hints that a user may give."""
+"""The hints that a user may give, and their checks."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from frolov.integration.problem.domain import Domain
 from frolov.support.checks import real_array
-from frolov.support.types import Floats
+from frolov.support.types import Array, Floats
 
-MAX_POINTS = 1000
+MAX_POINTS = MAX_BREAKS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Breaks:
+    """Functions that change their sign where the integrand jumps or has a kink."""
+
+    functions: tuple[Callable[..., Any], ...]
+    args: tuple[Any, ...]
+    vectorized: bool
+    columns: Array | None = None  # the ones in use, if not all
+
+    def __call__(self, x: Floats) -> Floats:
+        """By point and function; NaN where one is undefined."""
+        with np.errstate(all="ignore"):
+            values = np.hstack([self._values(function, x.copy()) for function in self.functions])
+        if values.shape[1] > MAX_BREAKS:
+            raise ValueError(f"breaks gives {values.shape[1]} functions; give at most {MAX_BREAKS}")
+        return values if self.columns is None else values[:, self.columns]
+
+    def only(self, columns: Array | None) -> "Breaks":
+        return replace(self, columns=columns)
+
+    def _values(self, function: Callable[..., Any], x: Floats) -> Floats:
+        if self.vectorized:
+            returned = function(x, *self.args)
+        else:
+            returned = [np.array(function(point, *self.args)) for point in x]
+        values = real_array("the values of breaks", returned)
+        if values.ndim not in (1, 2) or len(values) != len(x) or not values.size:
+            raise ValueError(
+                f"breaks returned shape {values.shape} for points of shape {x.shape}, but must "
+                f"return shape ({len(x)},) or ({len(x)}, m); stack several functions with axis=-1"
+            )
+        return values.reshape(len(x), -1) - 0.5 * (np.asarray(returned).dtype == bool)
+
+
+def checked_breaks(breaks: object, args: tuple[Any, ...], vectorized: bool) -> Breaks | None:
+    listed = isinstance(breaks, Iterable) and not callable(breaks)
+    functions: tuple[Any, ...] = tuple(breaks) if listed else () if breaks is None else (breaks,)  # type: ignore[arg-type]
+    if not all(map(callable, functions)):
+        raise ValueError(
+            "breaks must be a function of the points, or a list of them, such as "
+            "lambda x: x[:, 0] - 0.3; give places as points="
+        )
+    return Breaks(functions, args, vectorized) if functions else None
 
 
 def checked_points(points: object, domain: Domain) -> Floats:

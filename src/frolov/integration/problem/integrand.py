@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from frolov.integration.problem.domain import Domain
-from frolov.integration.problem.hints import checked_points
+from frolov.integration.problem.hints import Breaks, checked_breaks, checked_points
 from frolov.support.integrand import evaluate, require_callable
 from frolov.support.types import Array, Floats, Integrand
 
@@ -23,15 +23,24 @@ class Problem:
     vectorized: bool
     log: bool
     points: Floats  # where f is singular or has a peak, by rows
+    breaks: Breaks | None
     shape: tuple[int, ...] = ()  # of one value
 
     @classmethod
     def checked(
-        cls, f: Integrand, domain: Domain, args: object, vectorized: bool, log: bool, points: object
+        cls,
+        f: Integrand,
+        domain: Domain,
+        args: object,
+        vectorized: bool,
+        log: bool,
+        points: object,
+        breaks: object,
     ) -> "Problem":
         require_callable(f)
         arguments = tuple(args) if isinstance(args, tuple | list) else (args,)
-        return cls(f, domain, arguments, vectorized, log, checked_points(points, domain))
+        hints = checked_points(points, domain), checked_breaks(breaks, arguments, vectorized)
+        return cls(f, domain, arguments, vectorized, log, *hints)
 
     @property
     def searched(self) -> int:

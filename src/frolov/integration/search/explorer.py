@@ -129,10 +129,10 @@ class Explorer:
     def _hints(self, hint: Estimate) -> tuple[Floats, Floats]:
         """Starts and their widths: near the user's points, and at the heaviest node."""
         domain, d = self._problem.domain, self._problem.domain.d
-        given = charts.of_points(domain, self._problem.points)
+        given = charts.of_points(domain, self._problem.points, margin=12)
         scales = np.repeat([[1e-2], [1e-5]], len(given), axis=0) * np.ones(d)
         y = np.tile(given, (2, 1)) + scales * self._rng.standard_normal(scales.shape)
-        if hint.absolute[0] > 0:
+        if hint.absolute[0] > 0 and not hint.transform.split:
             edges = periodize(hint.peak_node[None], hint.transform.powers)[0]
             nodes = [p.place(Points.at(edges)).x for p in hint.transform.proposals] or [
                 charts.centres(domain) + np.sign(edges) * special.logit(np.abs(edges))

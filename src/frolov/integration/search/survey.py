@@ -1,6 +1,7 @@
 """What is known of where the mass lies. It reviews every estimate, and proposes better maps."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
 
@@ -14,7 +15,7 @@ from frolov.integration.methods import tuning
 from frolov.integration.methods.estimate import Estimate
 from frolov.integration.methods.method import Job, RandomMethod
 from frolov.integration.problem.integrand import Problem
-from frolov.integration.search import bending
+from frolov.integration.search import bending, singularities, splitting
 from frolov.integration.search.explorer import Explorer
 from frolov.integration.search.variants import best_variant
 
@@ -25,6 +26,8 @@ _PEAKED, _PEAKED_LOGARITHM = (0.02, 0.45), (0.2, 0.65)
 _AGAIN, _BEFORE_THE_END = 5, 2.5  # the growth of the evaluations that calls for another search
 _SEARCH_SHARE = 1 / 12  # of the evaluations so far, for a later search
 _NEGLIGIBLE = 1e-4  # of the tolerance, for a mode's share of the mass, which is known only roughly
+_WORTH_ZOOMING = {1: 4, 2: 25, 3: 25}  # times its cost, by dimension; in d = 1 it seldom fails
+_SPLIT_FAVOURED = {1: 1e3, 2: 10.0, 3: 4.0}  # by dimension; in more, kinks are left after all
 _FEWEST_IN_A_TRIAL = 16  # two points for each replicate
 _WORTH_BENDING = 0.1  # of the tolerance; a bar that is only just met may be hiding a tail
 
@@ -34,6 +37,7 @@ class Survey:
         self.explorer = Explorer(problem, workers, rng)
         self._problem, self._workers = problem, workers
         self._searched_at = 0  # the evaluations at the end of the last search
+        self._hinted = self._zoomed = False  # whether these splits have had their trials
         self._families = count(1)
         self._best_of_family: dict[int, Estimate] = {}
 
@@ -62,7 +66,49 @@ class Survey:
         wide = domain.normal is None and np.max(domain.upper - domain.lower) > _WIDE
         most, each = _PEAKED_LOGARITHM if self._problem.log else _PEAKED
         peaked = estimate is not None and estimate.spread <= min(most, each**domain.d)
-        return bool(wide or peaked or len(self._problem.points)) and used >= 1.5 * self._searched_at
+        return (
+            bool(wide or peaked or (len(self._problem.points) and estimate is not None))
+            and used >= 1.5 * self._searched_at
+        )
+
+    def is_split_due(self, job: Job, best: Estimate | None, needed: Callable[[], float]) -> bool:
+        """Whether to try the hints, or to look for singular points with `needed()` yet to spend."""
+        problem, d = job.problem, job.problem.domain.d
+        if not self._hinted and (problem.breaks or len(problem.points)):
+            return True
+        if self._zoomed or d > singularities.MOST_DIMENSIONS or best is None or best.is_exhausted:
+            return False
+        least = _WORTH_ZOOMING[d] * singularities.cost(d)
+        return job.workers.left > least and needed() > least
+
+    def split(self, job: Job, method: RandomMethod, known: Estimate) -> Estimate | None:
+        """A trial of a split of the cube, if one does better than `known` does without."""
+        old = replace(known.transform, powers=method.first_powers(job), rival=None)
+        if not self._hinted and (job.problem.breaks or len(job.problem.points)):
+            self._hinted, ways = True, splitting.by_hints(job, old)
+        else:
+            self._zoomed, ways = True, splitting.by_search(job, old, job.workers.left / 4)
+        best = self._best_split(job, method, old, ways) if ways else None
+        return None if best is None or best.transform.split is old.split else best
+
+    def _best_split(
+        self, job: Job, method: RandomMethod, old: Transform, ways: list[Transform]
+    ) -> Estimate | None:
+        """At equal cost. Smoothness pays more and more, so a split wins unless clearly worse."""
+        d, best = job.problem.domain.d, None
+        most = max(way.cost for way in ways)
+        cost = min(
+            max(job.workers.budget / 200, 64 * d * d * most),
+            512 * d * d * most,
+            job.workers.left / 16,
+        )
+        for way in [*reversed(ways), old]:
+            n = (min(cost, 64 * most) if d == 1 else cost) / way.cost
+            transform = way if way is old else replace(way, family=next(self._families))
+            other = method.trial(job, transform, n) if n >= _FEWEST_IN_A_TRIAL else None
+            if other and (best is None or other.score * _SPLIT_FAVOURED.get(d, 1.5) < best.score):
+                best = other
+        return best
 
     def improved(self, job: Job, method: RandomMethod, known: Estimate) -> Estimate | None:
         """A trial under new proposals, if a search finds some that do better than `known`."""
@@ -72,12 +118,13 @@ class Survey:
         self.explorer.search(effort, negligible, known)
         best = None
         if len(self.explorer.proposals) > before:
-            best = self._best_map(
-                job, method, replace(known.transform, powers=method.first_powers(job))
-            )
+            best = self._best_map(job, method, Transform(method.first_powers(job)))
+        if best and (ways := splitting.by_hints(job, replace(best.transform, rival=None))):
+            best = self._best_split(job, method, best.transform, ways) or best
         self._searched_at = workers.used
         if best is None or self.reviewed_again(best).score >= self.reviewed_again(known).score:
             return None
+        self._hinted, self._zoomed = True, False
         return self.reviewed_again(best)
 
     def _best_map(self, job: Job, method: RandomMethod, old: Transform) -> Estimate | None:

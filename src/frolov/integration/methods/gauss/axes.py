@@ -39,7 +39,9 @@ class Rule(NamedTuple):
 def axes_of(transform: Transform) -> tuple[Axis, ...]:
     """Hermite's rule where every proposal is normal. Elsewhere Legendre's, through the quantile."""
     tails = [{p.tails[j] for p in transform.proposals} for j in range(len(transform.powers))]
-    return tuple(Axis.HERMITE if kinds == {Tail.NORMAL} else Axis.LEGENDRE for kinds in tails)
+    cut = transform.split.axes if transform.split else set()
+    whole = (kinds == {Tail.NORMAL} and j not in cut for j, kinds in enumerate(tails))
+    return tuple(Axis.HERMITE if is_whole else Axis.LEGENDRE for is_whole in whole)
 
 
 @cache

@@ -21,6 +21,7 @@ MOST_NUMBERS = 1 << 23  # that a grid keeps: nodes times components. It works on
 _CHECK_SIZES = 512, 512, 2048, 4096, 4096, 8192  # by dimension, the last for all above
 _FEWEST_CHECKED = 128  # where the interpolant is too dear for more
 _CHECK_SHARE = 1 / 8  # a larger grid gets a larger check, as far as its interpolant is cheap
+_WIDER = 3.0  # a cut normal coordinate then vanishes like u⁸ at its ends, as Legendre's rule needs
 _TRIAL_NODES = 200  # for each map that is tried
 _TO_RESOLVE = 32  # times the check's size, a lattice resolves what the check has merely glimpsed
 
@@ -223,6 +224,8 @@ class Grid(Method):
 def _maps_to_try(job: Job, transform: Transform) -> list[Transform]:
     """Normal proposals for Hermite's rule, and rational maps for Legendre's."""
     domain = job.problem.domain
+    if transform.split:
+        return [transform.widened_where_cut(_WIDER)]
     if not transform.proposals or (domain.normal is not None and not transform.family):
         return [transform]
     normal = transform.changed(lambda proposal: replace(proposal.with_tail(Tail.NORMAL), width=1))

@@ -1,0 +1,175 @@
+"""Cutting the cube where the integrand breaks, so that it is smooth on every piece.
+
+Each point of the cube gives a node in each piece. The pieces cover the cube wherever the cuts lie,
+so a wrong cut costs digits and never truth, and every method works and is checked as usual. Along
+the inner coordinate this is preintegration (Griewank, Kuo, Leövey and Sloan, 2018).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from frolov.integration.maps import normal, roots
+from frolov.integration.maps.points import Map, Points
+from frolov.integration.problem.domain import NEAREST
+from frolov.integration.problem.hints import Breaks
+from frolov.support.types import Array, Floats
+
+SCANNED = 9  # places on a line; with the steps, `breaks` sees under 30 points for each piece
+_STEPS = 17  # towards a root; a smooth function takes about 5
+_REACH = 8.5  # deviations, beyond which a normal coordinate has no digit of mass
+
+
+class Line(NamedTuple):
+    """The variable in which roots are sought: the cube's own, or its normal quantile."""
+
+    axis: int
+    unbounded: bool
+    width: float = 1.0  # of the proposal along it, in deviations
+
+    def places(self, count: int = SCANNED) -> Floats:
+        return (
+            np.linspace(-_REACH, _REACH, count) / self.width
+            if self.unbounded
+            else np.linspace(0, 1, count)
+        )
+
+    def sides(self, s: Floats) -> tuple[Floats, Floats]:
+        """The distances to both faces. Infinities stand for the faces themselves."""
+        if self.unbounded:
+            return special.ndtr(s), special.ndtr(-s)
+        return np.clip(s, 0, 1), np.clip(1 - s, 0, 1)
+
+    def edges(self, s: Floats) -> Floats:
+        return _edges(*self.sides(s))
+
+    def variable(self, edges: Floats) -> Floats:
+        return normal.quantile(edges) if self.unbounded else edges + (edges < 0)
+
+
+class Slab(NamedTuple):
+    """A piece of the outer coordinate, within which the pattern of the cuts stays the same."""
+
+    ends: tuple[float, float]
+    middle: Floats  # Chebyshev series of the middle coordinate's cuts, by degree and cut
+    roots: int  # the most on an inner line; any more are left uncut
+
+
+@dataclass(frozen=True, eq=False)
+class Cuts:
+    fixed: tuple[tuple[Line, Floats], ...] = ()  # planes across a coordinate
+    inner: Line | None = None  # along which the roots of `breaks` are found for each point
+    outer: Line | None = None
+    middle: Line | None = None
+    slabs: tuple[Slab, ...] = ()
+    breaks: Breaks | None = None
+    singular: bool = False  # whether the integrand may be infinite at a fixed cut
+    stepped: bool = False  # whether it is constant between the roots
+
+    @property
+    def count(self) -> int:
+        planes = int(np.prod([len(places) + 1 for _, places in self.fixed]))
+        return planes * (sum((s.middle.shape[1] + 1) * (s.roots + 1) for s in self.slabs) or 1)
+
+    @property
+    def axes(self) -> set[int]:
+        lines = [self.inner, self.outer, self.middle, *(line for line, _ in self.fixed)]
+        return {line.axis for line in lines if line}
+
+    def pieces(self, onto: Map, edges: Floats) -> Iterator[Points]:
+        """Points of the cube, with the Jacobian; that is 0 where a piece is empty."""
+        intervals = [list(zip([-np.inf, *at], [*at, np.inf], strict=True)) for _, at in self.fixed]
+        for cell in product(*intervals):
+            points = Points.at(edges)
+            for (line, _), (low, high) in zip(self.fixed, cell, strict=True):
+                points = _between(line, low, high, points, self.singular, self.singular)
+            for slab in self.slabs:
+                yield from self._in_slab(slab, onto, points)
+            if not self.slabs:
+                yield points
+
+    def _in_slab(self, slab: Slab, onto: Map, points: Points) -> Iterator[Points]:
+        strips = [points]
+        if self.outer:
+            t = points.x[:, self.outer.axis]
+            strips = [_between(self.outer, *slab.ends, points, eased=True)]
+            if self.middle:
+                cuts: Floats = np.asarray(
+                    np.polynomial.chebyshev.chebval(2 * t - np.sign(t), slab.middle)
+                ).T
+                strips = list(_split(self.middle, np.sort(cuts), strips[0], eased=True))
+        for strip in strips:
+            if not (self.inner and self.breaks and slab.roots):
+                yield strip
+                continue
+            live = np.flatnonzero(np.broadcast_to(strip.factor, len(strip.x)))
+            functions = partial(along, self.breaks, onto, self.inner, strip.x[live])
+            cuts = np.full((len(strip.x), slab.roots), np.inf)
+            if len(live):
+                found = roots.roots(functions, len(live), self.inner.places(), _STEPS)[0][
+                    :, : slab.roots
+                ]
+                cuts[live, : found.shape[1]] = found
+            yield from _split(self.inner, cuts, strip, eased=False)
+
+
+def along(breaks: Breaks, onto: Map, line: Line, edges: Floats, lines: Array, s: Floats) -> Floats:
+    """`breaks` on the lines through these points of the cube."""
+    moved = edges[lines]
+    moved[:, line.axis] = line.edges(s)
+    return breaks(onto(Points.at(moved)).x)
+
+
+def eased_place(line: Line, ends: tuple[float, float], t: Floats) -> Floats:
+    """The edges in a slab, for points t of (0, 1)."""
+    return _between(line._replace(axis=0), *ends, Points.at((t - np.rint(t))[:, None]), True).x[
+        :, 0
+    ]
+
+
+def _split(line: Line, cuts: Floats, points: Points, eased: bool) -> Iterator[Points]:
+    for low, high in zip([-np.inf, *cuts.T], [*cuts.T, np.inf], strict=True):
+        yield _between(line, low, high, points, eased)
+
+
+def _between(
+    line: Line,
+    low: Floats | float,
+    high: Floats | float,
+    points: Points,
+    eased: bool,
+    singular: bool = False,
+) -> Points:
+    """One coordinate goes onto an interval.
+
+    Easing is u = 3t² - 2t³, which makes a square root at an end analytic: a tangent leaves one.
+    """
+    (below, past_low), (past_high, above) = (
+        line.sides(np.asarray(low)),
+        line.sides(np.asarray(high)),
+    )
+    width = np.maximum(np.where(below < above, past_high - below, past_low - above), 0)
+    t = points.x[:, line.axis]
+    near, slope = np.abs(t), 1.0
+    if eased:
+        near, slope = near * near * (3 - 2 * near), 6 * near * (1 - near)
+    step, clamped = width * near, points.clamped
+    if singular:  # float64 cannot come nearer to a cut
+        least = 4 * np.spacing(
+            np.where(t > 0, np.minimum(below, past_low), np.minimum(past_high, above))
+        )
+        step, clamped = np.maximum(step, least), clamped | (step < least)
+    edges = points.x.copy()
+    edges[:, line.axis] = np.where(
+        t > 0, _edges(below + step, past_low - step), _edges(past_high - step, above + step)
+    )
+    return Points(edges, clamped.copy(), points.factor * width * slope * np.ones(len(t)))
+
+
+def _edges(below: Floats, above: Floats) -> Floats:
+    return np.where(below <= above, np.maximum(below, NEAREST), -np.maximum(above, NEAREST))

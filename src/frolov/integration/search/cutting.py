@@ -1,0 +1,196 @@
+"""From the user's `breaks` to cuts: which direction to cut along, and where the pattern changes."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from frolov.integration.maps import roots
+from frolov.integration.maps.cuts import Cuts, Line, Slab, along, eased_place
+from frolov.integration.maps.points import Map, Points
+from frolov.integration.problem.hints import Breaks
+from frolov.integration.problem.integrand import Problem
+from frolov.support.types import Array, Floats
+
+MOST_PIECES = 128  # each costs an evaluation for every point of the cube
+_GRADIENTS, _LINES = 64, 256  # that are sampled to choose a direction, and to count its roots
+_PRECISE = 60  # steps towards a root that is found only once; enough for pure bisection
+_DEGREE = 20  # of a middle cut in a slab, in which it is analytic
+_MOST_CHANGES = 24  # of the pattern along the outer coordinate
+_NO_MORE_ROOTS = 12
+
+Pattern = Callable[[Floats], Array]  # for places on the outer line: whose roots follow, by rows
+
+
+def rotated(problem: Problem, rng: np.random.Generator) -> Problem:
+    """Under a normal law, with the first coordinate along which `breaks` changes most."""
+    domain, breaks = problem.domain, problem.breaks
+    if breaks is None or domain.normal is None or domain.d == 1:
+        return problem
+    mean, factor = domain.normal
+    slopes = _slopes(
+        lambda z: breaks(mean + z @ factor.T), 2 * rng.standard_normal((_GRADIENTS, domain.d))
+    )
+    if not _are_oblique(slopes).any():
+        return problem
+    axes = np.linalg.eigh(np.einsum("aic,ajc->ij", slopes, slopes))[1][:, ::-1]
+    return replace(problem, domain=replace(domain, normal=(mean, factor @ axes)))
+
+
+def cuts_for(
+    breaks: Breaks, onto: Map, lines: list[Line], budget: int, rng: np.random.Generator
+) -> list[Cuts]:
+    """Ever more thorough ways to cut; none if `breaks` never changes its sign."""
+    d, t = len(lines), rng.uniform(0.001, 0.999, (min(_LINES, budget // 16), len(lines)))
+    edges = t - np.rint(t)
+
+    def at(s: Floats) -> Floats:
+        return breaks(
+            onto(Points.at(np.column_stack([line.edges(s[:, line.axis]) for line in lines]))).x
+        )
+
+    slopes = _slopes(
+        at, np.column_stack([line.variable(edges[:_GRADIENTS, line.axis]) for line in lines])
+    )
+    oblique, strength = _are_oblique(slopes), np.abs(slopes).sum(axis=0)
+    fixed, pieces = [], 1
+    for line in lines:
+        if len(own := np.flatnonzero((strength[line.axis] > 0) & ~oblique)):
+            functions = partial(along, breaks.only(own), onto, line, edges)
+            places = roots.roots(functions, 1, line.places(min(1025, budget // d | 3)), _PRECISE)[
+                0
+            ][0]
+            if len(places) and pieces * (len(places) + 1) <= MOST_PIECES:
+                fixed.append((line, places))
+                pieces *= len(places) + 1
+    ways = [Cuts(tuple(fixed))] if fixed else []
+    if not oblique.any():
+        return ways
+
+    # The inner coordinate must cross every surface; one that is cut already is the last choice.
+    breaks, taken = breaks.only(np.flatnonzero(oblique)), [line for line, _ in fixed]
+    merits = np.log(strength[:, oblique] + 1e-3).sum(axis=1)
+    inner, *others = sorted(lines, key=lambda line: (line in taken, -merits[line.axis]))
+    functions = partial(along, breaks, onto, inner, edges)
+    most = min(roots.roots(functions, len(edges), inner.places(), 2)[0].shape[1], _NO_MORE_ROOTS)
+    whole = Slab((-np.inf, np.inf), np.empty((1, 0)), most)
+    planes = tuple(plane for plane in fixed if plane[0] != inner)
+    ways += [Cuts(planes, inner, slabs=(whole,), breaks=breaks)] if most else []
+    if d == 2 or (d == 3 and budget >= 1 << 14 and oblique.sum() <= 3):
+        ways += _with_slabs(
+            Cuts((), inner, others[-1], others[0] if d == 3 else None, breaks=breaks),
+            onto,
+            fixed,
+        )
+    return [way for way in ways if way.count <= MOST_PIECES]
+
+
+def _with_slabs(
+    cuts: Cuts,
+    onto: Map,
+    fixed: list[tuple[Line, Floats]],
+) -> list[Cuts]:
+    """The kinks that are left where a root meets a face or another root become cuts too."""
+    inner, middle, outer, breaks = cuts.inner, cuts.middle, cuts.outer, cuts.breaks
+    assert inner and outer and breaks
+    planes, d = {line.axis: places for line, places in fixed}, 3 if middle else 2
+    cuts = replace(
+        cuts, breaks=(breaks := breaks if inner.axis not in planes else breaks.only(None))
+    )
+
+    def on_inner(first: Floats, second: Floats | None = None) -> roots.OnLines:
+        edges = np.full((len(first), d), 0.5)
+        edges[:, outer.axis] = first
+        if middle and second is not None:
+            edges[:, middle.axis] = middle.edges(second)
+        return partial(along, breaks, onto, inner, edges)
+
+    def next_roots(first: Floats) -> tuple[Floats, Array]:
+        if middle is None:
+            return roots.roots(on_inner(first), len(first), inner.places(), 12)
+
+        def critical(lines: Array, s: Floats) -> Floats:
+            values = roots.critical(
+                on_inner(first[lines], s), len(s), inner.places(), not inner.unbounded
+            )
+            return np.hstack([values, s[:, None] - planes.get(middle.axis, np.empty(0))])
+
+        return roots.roots(critical, len(first), middle.places(), 20)
+
+    changes = _changes(lambda s: next_roots(outer.edges(s))[1], outer, 26 if middle else 44)
+    ends = [-np.inf, *np.union1d(changes, planes.get(outer.axis, [])), np.inf]
+    t, slabs = (np.polynomial.chebyshev.chebpts1(_DEGREE) + 1) / 2, []
+    for pair in pairwise(ends):
+        first = eased_place(outer, pair, t)
+        found = next_roots(first)[0]
+        if middle is None:
+            slabs.append(Slab(pair, np.empty((1, 0)), found.shape[1]))
+            continue
+        counts = np.isfinite(found).sum(axis=1)
+        count = int(np.bincount(counts).argmax())
+        usual, bounds = counts == count, middle.places(2)
+        series = np.empty((1, 0))
+        if count:
+            series = np.polynomial.chebyshev.chebfit(
+                2 * t[usual] - 1,
+                found[usual, :count],
+                usual.sum() - 1 if usual.all() else usual.sum() // 2,
+            )
+        sides = np.column_stack([bounds[0] + 0 * t, found.clip(*bounds), bounds[1] + 0 * t])
+        centres = (sides[:, 1:] + sides[:, :-1]) / 2
+        functions = on_inner(np.repeat(first, centres.shape[1]), centres.ravel())
+        slabs.append(
+            Slab(pair, series, roots.roots(functions, centres.size, inner.places(), 2)[0].shape[1])
+        )
+    if len(slabs) == 1 and not slabs[0].middle.size:
+        return []
+    return [replace(cuts, slabs=tuple(slabs))]
+
+
+def _changes(pattern: Pattern, line: Line, halvings: int) -> Floats:
+    """The places where the pattern changes, by bisection of every interval whose ends differ."""
+
+    def labels(s: Floats) -> Array:
+        return np.array([hash(tuple(row[row >= 0].tolist())) for row in pattern(s)])
+
+    s = line.places(41 if halvings < 32 else 257)
+    s = s * (0.7 if line.unbounded else 1)  # farther out, a kink has no weight
+    known = labels(s)
+    low, high, at_low, at_high = s[:-1], s[1:], known[:-1], known[1:]
+    for turn in range(halvings + 1):
+        differ = np.flatnonzero(at_low != at_high)[:_MOST_CHANGES]
+        low, high, at_low, at_high = (a[differ] for a in (low, high, at_low, at_high))
+        middle = (low + high) / 2
+        if turn == halvings or not len(low):
+            break
+        at_middle = labels(middle)
+        low, high = np.append(low, middle), np.append(middle, high)
+        at_low, at_high = np.append(at_low, at_middle), np.append(at_middle, at_high)
+    # Roots pass for one, or for an end, just before they are: take the middle of such a cluster.
+    found, gap = np.sort(middle), 1e-6 * (s[-1] - s[0])
+    found = found[(s[0] + gap < found) & (found < s[-1] - gap)]
+    return np.array(
+        [
+            part.mean()
+            for part in np.split(found, np.flatnonzero(np.diff(found) > gap) + 1)
+            if len(part)
+        ]
+    )
+
+
+def _slopes(function: Callable[[Floats], Floats], at: Floats) -> Floats:
+    """By point, coordinate and function: gradients of length 1, or 0 where there is none."""
+    steps = 1e-5 * np.vstack([np.zeros(at.shape[1]), np.eye(at.shape[1])])
+    values = function((at[:, None] + steps).reshape(-1, at.shape[1])).reshape(
+        len(at), len(steps), -1
+    )
+    slopes = np.nan_to_num(values[:, 1:] - values[:, :1], posinf=0, neginf=0)
+    slopes = np.nan_to_num(slopes / np.abs(slopes).max(axis=1, keepdims=True))
+    return np.asarray(slopes / np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1))
+
+
+def _are_oblique(slopes: Floats) -> Array:
+    """For each function, whether it depends on more than one coordinate."""
+    return np.asarray(np.count_nonzero(np.abs(slopes).max(axis=0) > 1e-8, axis=0) != 1)

@@ -1,0 +1,108 @@
+"""Splitting the cube at the user's hints, or at singular points that a search has found."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from frolov.integration.evaluation.samples import rows_of, sample_at
+from frolov.integration.maps import charts
+from frolov.integration.maps.cuts import Cuts, Line
+from frolov.integration.maps.proposal import Tail
+from frolov.integration.maps.pyramids import Pyramids
+from frolov.integration.maps.transform import Transform
+from frolov.integration.methods.method import Job
+from frolov.integration.search import singularities
+from frolov.integration.search.cutting import MOST_PIECES, cuts_for
+from frolov.support.types import Array, Floats
+
+_PROBED = 32  # lines on which the integrand is tested for being a step function
+
+
+def by_hints(job: Job, transform: Transform) -> list[Transform]:
+    """Ever more thorough ways. Several proposals have their own cubes, and get none."""
+    problem, ways = job.problem, []
+    if len(transform.proposals) > 1:
+        return []
+    if problem.breaks is not None:
+        onto = transform.maps(problem.domain)[0]
+        for cuts in cuts_for(problem.breaks, onto, _lines(transform), job.workers.budget, job.rng):
+            ways.append(_marked_if_stepped(job, replace(transform, split=cuts), cuts))
+    if len(problem.points):
+        ways += _at(_in_cube(job, transform), ways[-1] if ways else transform)
+    return ways
+
+
+def by_search(job: Job, transform: Transform, allowance: float) -> list[Transform]:
+    """In one dimension, within the pieces that there are; else only where there are none."""
+    d, end, whole = (
+        job.problem.domain.d,
+        job.workers.used + allowance,
+        replace(transform, split=None),
+    )
+    if len(transform.proposals) > 1 or (d > 1 and transform.split):
+        return []
+    shifts: list[Floats] = []
+
+    def probe(t: Floats) -> Array | None:
+        if job.workers.used + len(t) > end:
+            return None
+        edges = np.where(t <= 0.5, np.maximum(t, 1e-99), np.minimum(t - 1, -1e-99))
+        sample = sample_at(job.problem, whole, job.workers, rows_of(edges), len(t), lenient=True)
+        shifts.append(sample.shift)
+        return sample.in_units(shifts[0])
+
+    return _at(singularities.rough_points(probe, d), transform)
+
+
+def _at(points: Floats, transform: Transform) -> list[Transform]:
+    """For singular points in the cube."""
+    if points.shape[1] > 1:
+        pyramids = Pyramids.around(points) if 0 < len(points) <= MOST_PIECES else None
+        return (
+            [replace(transform, split=pyramids)]
+            if pyramids and pyramids.count <= MOST_PIECES
+            else []
+        )
+    line, known = Line(0, False), np.empty(0)
+    if isinstance(transform.split, Cuts):
+        ((old, places),) = transform.split.fixed
+        known = old.sides(places)[0]
+    new = [u for u in points[:, 0] if np.abs(known - u).min(initial=1) > 1e-7]
+    places = np.union1d(known, [u for u in new if 0 < u < 1])[: MOST_PIECES - 1]
+    return [replace(transform, split=Cuts(((line, places),), singular=True))] if new else []
+
+
+def _in_cube(job: Job, transform: Transform) -> Floats:
+    """The user's points, but for those outside the domain."""
+    domain, points = job.problem.domain, job.problem.points
+    if domain.normal is None:
+        x = domain.in_box(points)
+        inside = np.all((domain.lower <= x) & (x <= domain.upper), axis=1)
+        x, points = x[inside], points[inside]
+        if not transform.proposals:
+            return np.asarray((x - domain.lower) / (domain.upper - domain.lower))
+    (proposal,) = transform.proposals
+    z = proposal.standardized(charts.of_points(domain, points, margin=np.inf))
+    u = np.column_stack(
+        [tail.distribution(column) for tail, column in zip(proposal.tails, z.T, strict=True)]
+    )
+    return np.asarray(u[np.isfinite(u).all(axis=1)])
+
+
+def _lines(transform: Transform) -> list[Line]:
+    tails = transform.proposals[0].tails if transform.proposals else [None] * len(transform.powers)
+    return [Line(j, tail == Tail.NORMAL) for j, tail in enumerate(tails)]
+
+
+def _marked_if_stepped(job: Job, transform: Transform, cuts: Cuts) -> Transform:
+    """A probability is constant between the roots, and the normal quantile suits it exactly."""
+    if (
+        not (cuts.inner and cuts.inner.unbounded)
+        or job.workers.left < 64 * _PROBED * transform.cost
+    ):
+        return transform
+    edges = np.tile(job.rng.uniform(-0.5, 0.5, (_PROBED, len(transform.powers))), (2, 1))
+    edges[:, cuts.inner.axis] = np.repeat([0.2, -0.3], _PROBED)
+    values = sample_at(job.problem, transform, job.workers, rows_of(edges), len(edges)).values
+    stepped = np.allclose(values[:_PROBED], values[_PROBED:], rtol=1e-12, atol=0)
+    return replace(transform, split=replace(cuts, stepped=stepped))
