@@ -19,11 +19,11 @@ PEERS = {
 }
 
 
-def ours(name, seed, method):
+def ours(name, seed, method, hinted=False):
     """True digits, certified digits, and the evaluations to RTOL; MOST if they do not suffice."""
     case = field.case(name, seed)
-    spent = case.solve(rtol=0, max_evals=BUDGET, rng=seed, method=method)
-    aimed = case.solve(rtol=RTOL, max_evals=MOST, rng=seed, method=method)
+    spent = case.solve(rtol=0, max_evals=BUDGET, rng=seed, method=method, hinted=hinted)
+    aimed = case.solve(rtol=RTOL, max_evals=MOST, rng=seed, method=method, hinted=hinted)
     evals = aimed.n_evals if aimed.status == "converged" else MOST
     return case.digits(spent.estimate), digits(case.bar(spent)), evals
 
@@ -45,11 +45,14 @@ def cells(runs):
     return *means, f"{count:,}" if count < MOST else "over 2^22"
 
 
-def report(group, seeds, method, peers):
-    names = [case.name for case in field.cases(seeds[0], group)]
+def report(group, seeds, method, peers, hinted):
+    cases = field.cases(seeds[0], group)
+    names = [c.name for c in cases if not hinted or c.breaks or c.point is not None]
+    if not names:
+        return
     runs = [(name, seed) for name in names for seed in seeds]
     header = ["case", "true", "certified", "evaluations to 1e-6"]
-    blocks = [on_all_cores(ours, [(*run, method) for run in runs])]
+    blocks = [on_all_cores(ours, [(*run, method, hinted) for run in runs])]
     if peers:
         header += [*PEERS, "hcubature's evaluations"]
         blocks.append(on_all_cores(theirs, runs))
@@ -67,6 +70,9 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", nargs="+", type=int, default=[101, 102, 103, 104])
     parser.add_argument("--method", default="auto")
     parser.add_argument("--peers", action=argparse.BooleanOptionalAction, default=True)
+    parser.add_argument(
+        "--hints", action="store_true", help="the cases that have breaks or a point"
+    )
     options = parser.parse_args()
     for group in options.groups:
-        report(group, options.seeds, options.method, options.peers)
+        report(group, options.seeds, options.method, options.peers, options.hints)

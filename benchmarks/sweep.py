@@ -8,10 +8,10 @@ from families import DIFFICULTY, draw
 from measure import on_all_cores, table
 
 GROUPS = [*field.GROUPS, *DIFFICULTY]
-_KNOWN_TO = 3e-14  # the exact values are rounded too
+_KNOWN_TO = 5e-13  # the exact values have errors too; those of the spread options are the largest
 
 
-def outcome(group, seed, method):
+def outcome(group, seed, method, hinted=False):
     """Whether one random run converged, and its error in units of its tolerance and of its bar."""
     rng = np.random.default_rng([seed, GROUPS.index(group)])
     if group in field.GROUPS:
@@ -20,14 +20,14 @@ def outcome(group, seed, method):
     else:
         case, rtol = draw(group, int(rng.integers(1, 9)), seed), 10 ** -rng.uniform(3, 10)
     budget = int(2 ** rng.uniform(14, 20))
-    result = case.solve(rtol=rtol, max_evals=budget, rng=seed, method=method)
+    result = case.solve(rtol=rtol, max_evals=budget, rng=seed, method=method, hinted=hinted)
     miss = case.miss(result.estimate)
     off = abs(result.estimate - case.exact) if case.log else miss
     return result.status == "converged", miss / rtol, off / (case.bar(result) + _KNOWN_TO)
 
 
-def row(group, seeds, method):
-    runs = on_all_cores(outcome, [(group, seed, method) for seed in seeds])
+def row(group, seeds, method, hinted):
+    runs = on_all_cores(outcome, [(group, seed, method, hinted) for seed in seeds])
     converged, by_tolerance, by_bar = np.array(runs).T
     ratios = by_tolerance[converged == 1]
     wrong, outside = int(np.sum(ratios > 1)), int(np.sum(by_bar > 1))
@@ -40,8 +40,9 @@ if __name__ == "__main__":
     parser.add_argument("--runs", type=int, default=1000)
     parser.add_argument("--first-seed", type=int, default=100_000)
     parser.add_argument("--method", default="auto")
+    parser.add_argument("--hints", action="store_true", help="give each case's breaks or point")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.runs)
     header = ["group", "runs", "converged", "of those, wrong", "worst error ÷ tolerance"]
-    rows = (row(group, seeds, options.method) for group in options.groups)
+    rows = (row(group, seeds, options.method, options.hints) for group in options.groups)
     table("Budgets from 2^14 to 2^20", [*header, "outside the bar"], rows)

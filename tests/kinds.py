@@ -6,6 +6,23 @@ import numpy as np
 from scipy import special
 
 
+class Watched:
+    """An integrand that keeps count, and the range of the points it was given."""
+
+    def __init__(self, f):
+        self.f, self.calls, self.least, self.most = f, 0, np.inf, -np.inf
+
+    def __call__(self, x):
+        self.calls += len(x)
+        self.least = np.minimum(self.least, x.min(axis=0))
+        self.most = np.maximum(self.most, x.max(axis=0))
+        return self.f(x)
+
+
+def covered(result, exact):
+    return np.all(np.abs(result.estimate - exact) <= result.error + 1e-13 * np.abs(exact))
+
+
 def of_columns(formula):
     return lambda points: formula(*points.T)
 

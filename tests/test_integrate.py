@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from families import DIFFICULTY, SMOOTH, draw
-from kinds import DIVERGENT, EASY_TO_MISS, ROUGH, ZERO, bell, cube, space, squares
+from kinds import DIVERGENT, EASY_TO_MISS, ROUGH, ZERO, Watched, bell, covered, cube, space, squares
 from scipy import special, stats
 
 from frolov import IntegrationWarning, expectation, integrate
@@ -11,23 +11,6 @@ from frolov.integration.maps.periodization import POWERS, periodize
 from frolov.integration.methods.sobol import Scrambling
 
 may_not_converge = pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
-
-
-class Watched:
-    """An integrand that keeps count, and the range of the points it was given."""
-
-    def __init__(self, f):
-        self.f, self.calls, self.least, self.most = f, 0, np.inf, -np.inf
-
-    def __call__(self, x):
-        self.calls += len(x)
-        self.least = np.minimum(self.least, x.min(axis=0))
-        self.most = np.maximum(self.most, x.max(axis=0))
-        return self.f(x)
-
-
-def covered(result, exact):
-    return np.all(np.abs(result.estimate - exact) <= result.error + 1e-13 * np.abs(exact))
 
 
 @pytest.mark.parametrize("name", EASY_TO_MISS)

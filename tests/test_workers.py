@@ -30,7 +30,15 @@ def processes():
 
 
 @pytest.mark.parametrize(
-    ("limits", "method"), [(cube(5), "frolov"), (space(3), "auto"), (cube(4), "sobol")]
+    ("limits", "method"),
+    [
+        (cube(5), "frolov"),
+        (space(3), "auto"),
+        (cube(4), "sobol"),
+        (cube(3), "gauss"),
+        (cube(9), "gauss"),
+        (cube(12), "auto"),
+    ],
 )
 def test_any_workers_give_the_same_bits(limits, method, processes):
     def run(workers, rng=7):

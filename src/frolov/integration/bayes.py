@@ -120,13 +120,20 @@ def solve(density: Problem, f: Integrand | None, settings: Settings) -> Solved:
                 "number; add up its terms with axis=1, and pass other functions as f"
             )
         with job.workers.reserving(int(_RESERVE * settings.budget)):
-            transform = loop.located(job, survey, settings.method)
+            pilot = loop.located(job, survey, settings.method)
+            transform, first = (
+                pilot.transform,
+                [(job.workers.used, pilot.result)] if pilot.result else [],
+            )
             problem = _centred(job, transform, quantity)
             tolerance = RatioTolerance(job.tolerance.rtol, job.tolerance.atol, problem)
             job = replace(job, problem=problem, tolerance=tolerance)
             outcome = loop.run(job, survey, settings.method, transform)
         modes = maxima(density, job.workers, survey.explorer.modes)
-        outcome.history[-1] = job.workers.used, (best := outcome.history[-1][1])
+        best = outcome.history[-1][1]
+        outcome = outcome._replace(
+            history=[*first, *outcome.history[:-1], (job.workers.used, best)]
+        )
         ratios, d, end = Ratios.of(best), domain.d, problem.judged
         result = result_of(outcome, job, (), len(modes))
         cov = ratios.covariance(problem) * np.outer(problem.scale, problem.scale)

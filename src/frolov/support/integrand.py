@@ -30,6 +30,8 @@ def evaluate(
         values = _as_numbers(values)
     if values.dtype.kind not in "biufc":
         raise ValueError(f"the integrand must return numbers, not {returned!r:.60}")
+    if len(points) == 1 and values.shape[:1] != (1,):  # as SciPy's densities squeeze a lone point
+        values = values[None]
     if values.shape[:1] != (len(points),):
         transposed = values.shape[-1:] == (len(points),)
         raise ValueError(

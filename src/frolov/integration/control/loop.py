@@ -11,7 +11,7 @@ from frolov.integration.evaluation.samples import UndefinedError
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import registry
 from frolov.integration.methods.estimate import Estimate
-from frolov.integration.methods.method import Job, RandomMethod
+from frolov.integration.methods.method import Job, Method, RandomMethod
 from frolov.integration.search.survey import Survey
 
 Search = Callable[[Job, RandomMethod, Estimate], Estimate | None]
@@ -48,11 +48,11 @@ def run(job: Job, survey: Survey, name: str, start: Transform) -> Outcome:
     return Outcome([*history[:-1], (workers.used, best)], stopping.converged(best, tolerance))
 
 
-def located(job: Job, survey: Survey, name: str) -> Transform:
-    """The map after a search, whether or not anything calls for one."""
+def located(job: Job, survey: Survey, name: str) -> Method:
+    """A pilot after a search for modes, whether or not anything calls for one."""
     kind = registry.surveyor(name, job.problem.domain.d, job.workers.budget)
     pilot = Entry(kind.started(job, Transform.initial(job.problem.domain)))
-    return _after_search([pilot], job, survey, name, survey.improved)[0].method.transform
+    return _after_search([pilot], job, survey, name, survey.improved)[0].method
 
 
 def _after_step(entries: list[Entry], index: int, job: Job) -> list[Entry]:
@@ -95,8 +95,7 @@ def _after_search(
     kind = registry.surveyor(name, job.problem.domain.d, job.workers.budget)
     own = (entry.method for entry in entries if isinstance(entry.method, kind))
     pilot = next(own, None) or kind.started(job, entries[0].method.transform)
-    known = pilot.result if pilot.result and not survey.explorer.landscapes else None
-    known = known or stopping.best_of(entries, job.tolerance)
+    known = stopping.best_of(entries, job.tolerance)
     known = known or pilot.trial(job, pilot.transform, job.first_size())
     found = known and search(job, pilot, known)
     if found is None:

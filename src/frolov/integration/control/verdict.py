@@ -1,13 +1,18 @@
 """The words for the outcome."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from frolov.integration.methods.estimate import Estimate
 from frolov.integration.methods.method import Job
+from frolov.integration.problem.integrand import Problem
 
 _HARDLY_A_DIGIT = 0.03  # of ∫|f|
+_SINGULAR = 0.25  # a tail index; 1/r has 1/3 in d = 3
+_SPAN = 2000  # of the sizes over which the rate is taken: one lattice's bar is noisy
+_MOST_TOLD = 5  # dimensions; in more, smooth and broken integrands converge alike
 
 
 def verdict(history: Sequence[Estimate], job: Job, converged: bool) -> str:
@@ -38,7 +43,27 @@ def verdict(history: Sequence[Estimate], job: Job, converged: bool) -> str:
         )
     if tolerance.may_be_zero(estimate):
         return f"{text}; the integral may be zero, which only atol can certify: set atol"
-    return (
-        f"{text}: the error is {max(tolerance.excess(estimate), 1):.2g} times too large; raise "
-        "max_evals or rtol, or split the domain at any jump, kink or singularity"
-    )
+    excess = max(tolerance.excess(estimate), 1)
+    return f"{text}: the error is {excess:.2g} times too large; {_advice(history, job.problem)}"
+
+
+def _advice(history: Sequence[Estimate], problem: Problem) -> str:
+    """By the largest values, and by the rate at which the bar fell."""
+    last, d, more = history[-1], problem.domain.d, "raise max_evals or rtol"
+    if last.tail_index > _SINGULAR:
+        cause = "a singularity" if problem.domain.finite.all() else "a singularity or a heavy tail"
+        return f"the largest values suggest {cause}: give any singular point in points=, or {more}"
+    alike = [e for e in history if e.transform.split is last.transform.split and 0 < e.score < 1]
+    alike = [e for e in alike if e.transform.family == last.transform.family]
+    first = next((e for e in alike if last.n / _SPAN <= e.n <= last.n / 8), None)
+    if first is None:
+        return f"{more}, or give any jump or kink in breaks=, and any singular point in points="
+    rate = math.log(first.score / last.score) / math.log(last.n / first.n)
+    # A random lattice converges like n^-(1/2 + 1/2d) across a jump, and 1/d faster across a kink.
+    if rate > max(0.5 + 2.5 / d, 1.3):
+        return more
+    cause = "a jump" if rate < 0.5 + 1 / d else "a kink"
+    if d > _MOST_TOLD:
+        cause = "a jump or a kink, or merely the dimension"
+    hint = "see that breaks= misses none" if problem.breaks else "give any in breaks="
+    return f"it falls like n^-{max(rate, 0):.1f}, which suggests {cause}: {hint}, or {more}"

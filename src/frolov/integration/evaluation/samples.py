@@ -34,6 +34,7 @@ class Sample(NamedTuple):
     values: Array  # by node and component
     shift: Floats
     calls: int = 0
+    clamped: Array | None = None  # by node: whether a point that had to be moved gives its value
 
     def in_units(self, shift: Floats) -> Array:
         if np.array_equal(shift, self.shift):
@@ -45,7 +46,9 @@ def joined(samples: Sequence[Sample]) -> Sample:
     if len(samples) == 1:
         return samples[0]
     shift = np.max([sample.shift for sample in samples], axis=0)
-    return Sample(np.concatenate([sample.in_units(shift) for sample in samples]), shift)
+    values = np.concatenate([sample.in_units(shift) for sample in samples])
+    flags = [np.zeros(len(s.values), bool) if s.clamped is None else s.clamped for s in samples]
+    return Sample(values, shift, clamped=np.concatenate(flags))
 
 
 def rows_of(edges: Floats) -> Nodes:
@@ -94,7 +97,7 @@ def on_grid(
     around -= np.rint(around)
     near = sample_at(problem, transform, workers, rows_of(around), len(around))
     require_defined(problem, transform, around, near)
-    values, shift, _ = joined([sample, near])
+    values, shift, *_ = joined([sample, near])
     values[rows] = np.tensordot(list(_STENCIL.values()), np.split(values[n:], len(_STENCIL)), 1)
     return Sample(values[:n], shift)
 
@@ -123,9 +126,10 @@ def _evaluate(task: tuple[Problem, Transform, Callable[[], Floats], bool]) -> Sa
                 raw, calls = np.full((len(edges), problem.components), np.nan), len(edges)
             undefined = problem.undefined(raw)
             values, shift = scaled(problem, np.where(undefined, problem.zero, raw), points)
-            parts.append(Sample(np.where(undefined, np.nan, values), shift, calls))
+            parts.append(Sample(np.where(undefined, np.nan, values), shift, calls, points.clamped))
         if len(parts) == 1:
             return parts[0]
-        values, shift, _ = joined(parts)
-        total = values.reshape(len(parts), len(edges), -1).sum(axis=0)
-    return Sample(total, shift, sum(part.calls for part in parts))
+        values, shift, _, flags = joined(parts)
+        values, sizes = values.reshape(len(parts), len(edges), -1), np.abs(values).max(axis=1)
+        moved, every = (np.reshape(a, (len(parts), -1)).sum(axis=0) for a in (sizes * flags, sizes))
+    return Sample(values.sum(axis=0), shift, sum(part.calls for part in parts), moved > every / 10)

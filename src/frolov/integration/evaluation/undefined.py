@@ -4,6 +4,7 @@ import numpy as np
 
 from frolov.integration.evaluation.tally import Tally
 from frolov.integration.evaluation.values import scaled, values_at
+from frolov.integration.maps.periodization import periodize
 from frolov.integration.maps.transform import Transform
 from frolov.integration.problem.integrand import Problem
 from frolov.support.integrand import non_finite_error
@@ -49,9 +50,11 @@ def lost_mass(problem: Problem, transform: Transform, tally: Tally) -> tuple[Flo
     lost = last * tally.undefined
     if not domain.finite.all() and np.all(lost <= _VANISHED * tally.absolute):
         return lost, calls
+    nearest = np.abs(periodize(t[None], transform.powers)[0]).min()
+    at_a_cut = transform.split is not None and nearest**2 < _AT_A_FACE  # a piece may be eased
     for _, points in transform.nodes(maps, t[None]):
         x = points.x[0].copy()
-        if np.isfinite(lost).all() and domain.distance_to_face(x) < _AT_A_FACE:
+        if np.isfinite(lost).all() and (at_a_cut or domain.distance_to_face(x) < _AT_A_FACE):
             continue
         raw, count = values_at(problem, points)
         calls += count

@@ -12,6 +12,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy import special
 
 from frolov.integration.maps import normal, roots
@@ -22,6 +23,7 @@ from frolov.support.types import Array, Floats
 
 SCANNED = 9  # places on a line; with the steps, `breaks` sees under 30 points for each piece
 _STEPS = 17  # towards a root; a smooth function takes about 5
+_ULPS = 8  # that a node keeps from a cut
 _REACH = 8.5  # deviations, beyond which a normal coordinate has no digit of mass
 
 
@@ -87,7 +89,7 @@ class Cuts:
         for cell in product(*intervals):
             points = Points.at(edges)
             for (line, _), (low, high) in zip(self.fixed, cell, strict=True):
-                points = _between(line, low, high, points, self.singular, self.singular)
+                points = _between(line, low, high, points, self.singular)
             for slab in self.slabs:
                 yield from self._in_slab(slab, onto, points)
             if not self.slabs:
@@ -99,9 +101,7 @@ class Cuts:
             t = points.x[:, self.outer.axis]
             strips = [_between(self.outer, *slab.ends, points, eased=True)]
             if self.middle:
-                cuts: Floats = np.asarray(
-                    np.polynomial.chebyshev.chebval(2 * t - np.sign(t), slab.middle)
-                ).T
+                cuts = np.array(chebyshev.chebval(2 * t - np.sign(t), slab.middle), np.float64).T
                 strips = list(_split(self.middle, np.sort(cuts), strips[0], eased=True))
         for strip in strips:
             if not (self.inner and self.breaks and slab.roots):
@@ -143,7 +143,6 @@ def _between(
     high: Floats | float,
     points: Points,
     eased: bool,
-    singular: bool = False,
 ) -> Points:
     """One coordinate goes onto an interval.
 
@@ -158,17 +157,18 @@ def _between(
     near, slope = np.abs(t), 1.0
     if eased:
         near, slope = near * near * (3 - 2 * near), 6 * near * (1 - near)
-    step, clamped = width * near, points.clamped
-    if singular:  # float64 cannot come nearer to a cut
-        least = 4 * np.spacing(
-            np.where(t > 0, np.minimum(below, past_low), np.minimum(past_high, above))
-        )
-        step, clamped = np.maximum(step, least), clamped | (step < least)
+    # The integrand may be infinite on a cut, whose own last digits are in doubt.
+    step = width * near
+    least = _ULPS * np.spacing(
+        np.where(t > 0, np.minimum(below, past_low), np.minimum(past_high, above))
+    )
+    least = np.maximum(least, NEAREST)
+    step, clamped = np.maximum(step, np.minimum(least, width / 2)), points.clamped | (step < least)
     edges = points.x.copy()
     edges[:, line.axis] = np.where(
         t > 0, _edges(below + step, past_low - step), _edges(past_high - step, above + step)
     )
-    return Points(edges, clamped.copy(), points.factor * width * slope * np.ones(len(t)))
+    return Points(edges, clamped, points.factor * width * slope * np.ones(len(t)))
 
 
 def _edges(below: Floats, above: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The roots of functions along many lines at once."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -82,17 +83,20 @@ def critical(functions: OnLines, lines: int, places: Floats, at_ends: bool) -> F
         columns.append(
             _extreme(functions, line, which, places[three], heights, sides)[1].reshape(lines, -1)
         )
-    if count > 1:
-        found, owners = roots(functions, lines, places, 12)
-        for j in range(1, count):
-            own = np.where(owners == j, found, np.nan)
-            nearest = places[np.nan_to_num(np.abs(values[:, :, j]), nan=np.inf).argmin(axis=1)]
-            for outermost in np.fmin, np.fmax:
-                place = outermost.reduce(own, axis=1, initial=np.nan)
-                columns.append(
-                    functions(np.arange(lines), np.where(np.isnan(place), nearest, place))[:, :j]
-                )
+    for j in range(1, count):
+        found = roots(partial(_column, functions, j), lines, places, 12)[0]
+        own = np.where(np.isfinite(found), found, np.nan)
+        nearest = places[np.nan_to_num(np.abs(values[:, :, j]), nan=np.inf).argmin(axis=1)]
+        for outermost in np.fmin, np.fmax:
+            place = outermost.reduce(own, axis=1, initial=np.nan)
+            columns.append(
+                functions(np.arange(lines), np.where(np.isnan(place), nearest, place))[:, :j]
+            )
     return np.hstack(columns)
+
+
+def _column(functions: OnLines, j: int, lines: Array, s: Floats) -> Floats:
+    return functions(lines, s)[:, [j]]
 
 
 def _vertex(x: Floats, y: Floats) -> tuple[Floats, Floats]:

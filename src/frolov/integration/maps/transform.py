@@ -43,6 +43,11 @@ class Transform:
         """Evaluations for each point of the cube."""
         return max(len(self.proposals), 1) * (self.split.count if self.split else 1)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether nothing that a search or a hint has found went into it."""
+        return not (self.family or self.split)
+
     def maps(self, domain: Domain) -> list[Map]:
         """From edges to the domain: one map for each proposal."""
         if not self.proposals:

@@ -18,6 +18,7 @@ from frolov.integration.methods.frolov_bar import (
     cross_checked,
     foreseen_shortening,
     from_lattice,
+    overconfidence,
 )
 from frolov.integration.methods.method import GROWTH, Job, RandomMethod, observed_rate, size_for
 from frolov.lattices import enumeration
@@ -36,6 +37,7 @@ from frolov.support.types import Floats
 
 LATTICE_DIMENSIONS = sorted({*DIMENSIONS["improved"], *DIMENSIONS["chebyshev"]})
 _RATES = 0.6, 1.2, 4.0  # least, usual and most: those of a jump, of a kink, and of a pilot's best
+_IN_REACH = 6  # budgets; forecasts are often this much too gloomy
 _LEAP = 16  # the most growth that a forecast is trusted for
 _BEFORE_THE_LAST = 12  # at a rate of 3, this part of the budget costs 0.1 digits and certifies 1.1
 _TUNING_SHARE = 1 / 14  # of the coming cost, for each kind of trial
@@ -110,6 +112,10 @@ class Frolov(RandomMethod):
             # The rate is still rising at a pilot's size, the more so the smoother the integrand.
             rise = min(max(self._rate - 1, 0), 1) * min((9 - d) / 3, 1)
             gain *= min(_RISING, growth) * growth**rise
+        if (doubt := overconfidence(self.untuned)) > 2 and self.result:
+            excess, n = job.tolerance.excess(self.result), self.result.n
+            likely = self.result.score / min(doubt, 4) * (n / last.n / growth) ** _RATES[0]
+            return size_for(n, excess, _RATES[0]) * last.transform.cost, likely
         return self._needed(job) * last.transform.cost, last.relative(last.typical) / gain
 
     @property
@@ -152,6 +158,8 @@ class Frolov(RandomMethod):
         needed, room = self._needed(job), job.room(last.transform)
         if last.score == math.inf:
             return GROWTH * last.n
+        if room < needed < _IN_REACH * room and room / _LEAP / 2 < last.n < room / 10:
+            return room / 5  # the last bar covers this lattice's error, and may then just do
         if needed > room:
             return self._on_the_way_to(room)
         if needed > _LEAP * last.n:

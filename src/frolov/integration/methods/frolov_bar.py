@@ -11,6 +11,7 @@ from frolov.integration.methods.estimate import Estimate, from_tally
 from frolov.support.types import Floats
 
 STEEP = 1.75  # a bar that falls like this power of n comes from no jump or oblique kink
+_FLAT, _FLAT_MARGIN = 3.0, 2.4  # for normal errors: high/low, and three deviations over `high`
 _LOW, _HIGH = slice(2, 16), slice(30, 52)  # ranks among the 60 shifted copies
 
 
@@ -37,6 +38,8 @@ def from_lattice(tally: Tally, n: float, determinant: float, transform: Transfor
     # The constants are fitted to Genz's families; docs/methods.md has the reasoning.
     maturity = (n / determinant) ** 0.2
     error = np.fmax(low * np.clip(10 / maturity, 4, 40), high / 1000)
+    # A flat spectrum, as of a jump, leaves no advantage: our error is one more of the same kind.
+    error = np.fmax(error, _FLAT_MARGIN * high * np.fmin(_FLAT * low / high, 1) ** 2)
     if not 0.5 < weight < 2:  # too few nodes even for a constant
         error = np.where(tally.absolute > 0, np.inf, error)
     steepness = np.nan_to_num(2 * np.log10(high / low), nan=1, posinf=1) ** 2
@@ -94,3 +97,10 @@ def foreseen_shortening(lattices: Sequence[Estimate], rate: float) -> float:
     if len(lattices) < 3:
         return 1
     return float(np.clip(np.fmin(10 * 2.5**rate * _gaps(lattices)[1][-2:].max(), 1), 1e-3, 1))
+
+
+def overconfidence(lattices: Sequence[Estimate]) -> float:
+    """The factor by which recent bars were too short. Lattices can line up with a diagonal."""
+    if len(lattices) < 2:
+        return 1
+    return float(np.fmax.reduce(_gaps(lattices)[1][-3:, : lattices[-1].judged].ravel(), initial=1))

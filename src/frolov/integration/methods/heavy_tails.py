@@ -5,10 +5,12 @@ Hill's estimate ξ of the tail's index plays the part of k̂ in Pareto-smoothed 
 then about ξ/(1 - ξ) times that value over n, and neither replicates nor class sums show it.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from frolov.integration.evaluation.tally import Tally
-from frolov.support.types import Floats
+from frolov.integration.methods.estimate import Estimate
 
 _BOUNDED = 0.2  # smooth and bounded values stay below, once a few hundred nodes carry the sum
 _HOPELESS = 0.7  # from here on no practical sample is reliable
@@ -16,8 +18,8 @@ _FEW_NODES = 1.5  # Hill's estimate where some ten nodes carry the sum, bounded 
 _MARGIN = 3
 
 
-def unseen(tally: Tally, n: float) -> Floats:
-    """In the units of the tally's sums, which are over n points."""
+def with_unseen_mass(estimate: Estimate, tally: Tally) -> Estimate:
+    n = estimate.n
     largest = np.sort(tally.largest, axis=1)[:, -max(int(n / 8), 8) :]
     excesses = np.log(largest[:, 1:] / largest[:, :1])  # infinite if few values are not 0
     hill = excesses.mean(axis=1)
@@ -28,4 +30,5 @@ def unseen(tally: Tally, n: float) -> Floats:
     typical_peak = largest[:, 0] * largest.shape[1] ** np.fmin(index, 1)
     ramp = np.clip(index / _BOUNDED - 1, 0, 1) ** 2
     mass = _MARGIN * ramp * index / (1 - index) * np.maximum(tally.peak, typical_peak)
-    return np.where(index < _HOPELESS, mass, tally.absolute)
+    widened = estimate.widened(np.where(index < _HOPELESS, mass, tally.absolute) / n)
+    return replace(widened, tail_index=float(np.fmax.reduce(index[: tally.judged], initial=0)))

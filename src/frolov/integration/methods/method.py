@@ -48,7 +48,7 @@ class Job:
 
     def fewest_points(self, estimate: Estimate) -> float:
         """A random rule with fewer points is not believed."""
-        unsearched = estimate.flat and not estimate.transform.family
+        unsearched = estimate.flat and estimate.transform.is_plain
         wanted = max(self.suspicion, FLAT_POINTS * unsearched)
         budget = self.workers.budget
         return max(min(wanted, budget / 4), min(FEWEST_POINTS, budget / 16))
@@ -59,7 +59,7 @@ class Job:
             lost, calls = undefined.lost_mass(self.problem, estimate.transform, tally)
             self.workers.charge(calls, tally.undefined)
             estimate = estimate.widened(lost / estimate.n)
-        return self.review(estimate.widened(heavy_tails.unseen(tally, estimate.n) / estimate.n))
+        return self.review(heavy_tails.with_unseen_mass(estimate, tally))
 
 
 @dataclass(frozen=True)

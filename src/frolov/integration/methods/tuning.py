@@ -12,6 +12,7 @@ from frolov.integration.methods.method import Job, RandomMethod
 Trial = Callable[[Transform], Estimate | None]  # None when no more trials can be afforded
 
 _OUT_OF_THE_RACE = 30  # a lead that further trials are not worth
+FEWEST_IN_A_TRIAL = 16  # two points for each replicate
 _CLEAR_GAIN = 2.0  # error estimates are noisy, so a small gain proves nothing
 
 

@@ -39,6 +39,8 @@ class Breaks:
         else:
             returned = [np.array(function(point, *self.args)) for point in x]
         values = real_array("the values of breaks", returned)
+        if len(x) == 1 and values.shape[:1] != (1,):
+            values = values[None]
         if values.ndim not in (1, 2) or len(values) != len(x) or not values.size:
             raise ValueError(
                 f"breaks returned shape {values.shape} for points of shape {x.shape}, but must "

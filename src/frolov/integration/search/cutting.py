@@ -6,6 +6,7 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from frolov.integration.maps import roots
 from frolov.integration.maps.cuts import Cuts, Line, Slab, along, eased_place
@@ -121,7 +122,7 @@ def _with_slabs(
 
     changes = _changes(lambda s: next_roots(outer.edges(s))[1], outer, 26 if middle else 44)
     ends = [-np.inf, *np.union1d(changes, planes.get(outer.axis, [])), np.inf]
-    t, slabs = (np.polynomial.chebyshev.chebpts1(_DEGREE) + 1) / 2, []
+    t, slabs = (chebyshev.chebpts1(_DEGREE) + 1) / 2, []
     for pair in pairwise(ends):
         first = eased_place(outer, pair, t)
         found = next_roots(first)[0]
@@ -133,7 +134,7 @@ def _with_slabs(
         usual, bounds = counts == count, middle.places(2)
         series = np.empty((1, 0))
         if count:
-            series = np.polynomial.chebyshev.chebfit(
+            series = chebyshev.chebfit(
                 2 * t[usual] - 1,
                 found[usual, :count],
                 usual.sum() - 1 if usual.all() else usual.sum() // 2,

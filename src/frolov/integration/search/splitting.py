@@ -1,5 +1,6 @@
 """Splitting the cube at the user's hints, or at singular points that a search has found."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,9 @@ from frolov.integration.maps.cuts import Cuts, Line
 from frolov.integration.maps.proposal import Tail
 from frolov.integration.maps.pyramids import Pyramids
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.method import Job
+from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.method import Job, RandomMethod
+from frolov.integration.methods.tuning import FEWEST_IN_A_TRIAL
 from frolov.integration.search import singularities
 from frolov.integration.search.cutting import MOST_PIECES, cuts_for
 from frolov.support.types import Array, Floats
@@ -54,6 +57,44 @@ def by_search(job: Job, transform: Transform, allowance: float) -> list[Transfor
     return _at(singularities.rough_points(probe, d), transform)
 
 
+def best_of(
+    job: Job, method: RandomMethod, old: Transform, ways: list[Transform]
+) -> Estimate | None:
+    """A trial of the best of these splits, unless `old` does clearly better at the same cost.
+
+    A small lattice's bar says little of a smooth function, so three trials' spread decides.
+    """
+    d, most = job.problem.domain.d, max(way.cost for way in ways)
+    cost = np.clip(
+        job.workers.budget / 600, 32 * d * d * most, (48 if d == 1 else 256) * d * d * most
+    )
+    cost = min(cost, job.workers.left / 12 / (len(ways) + 1))
+    best, least = None, math.inf
+    for way in [*reversed(ways), old]:
+        if (n := cost / way.cost) < FEWEST_IN_A_TRIAL:
+            continue
+        first, *others = (method.trial(job, way, n) for _ in range(3))
+        if first is None:
+            continue
+        spread = max(
+            first.relative(first.distance_to(other) + first.rounding)
+            for other in filter(None, [first, *others])
+        )
+        if best is None or spread < least:
+            best, least = first, spread / _favour(way)
+    return None if best is None or best.transform.split is old.split else best
+
+
+def _favour(way: Transform) -> float:
+    """Smoothness pays more and more as a rule grows: a split wins unless it is this much worse."""
+    d = len(way.powers)
+    if isinstance(way.split, Pyramids):
+        return 300 if d <= 4 else 10  # in more dimensions, some base is always near the apex
+    if d == 1 or (way.split and (way.split.outer or not way.split.inner)):
+        return 300  # no kink is left
+    return 10 if d <= 3 else 1.5
+
+
 def _at(points: Floats, transform: Transform) -> list[Transform]:
     """For singular points in the cube."""
     if points.shape[1] > 1:
@@ -69,7 +110,9 @@ def _at(points: Floats, transform: Transform) -> list[Transform]:
         known = old.sides(places)[0]
     new = [u for u in points[:, 0] if np.abs(known - u).min(initial=1) > 1e-7]
     places = np.union1d(known, [u for u in new if 0 < u < 1])[: MOST_PIECES - 1]
-    return [replace(transform, split=Cuts(((line, places),), singular=True))] if new else []
+    as_before = not new and isinstance(transform.split, Cuts) and transform.split.singular
+    split = Cuts(((line, places),), singular=True)
+    return [replace(transform, split=split)] if len(points) and not as_before else []
 
 
 def _in_cube(job: Job, transform: Transform) -> Floats:

@@ -23,13 +23,13 @@ _WIDE = 100  # a box with a side this long may well hide a mode
 # The share of the nodes that carry the mass of a peaked integrand: in all, and by coordinate. A
 # logarithm is most often a likelihood, and shows the way to a mode from afar.
 _PEAKED, _PEAKED_LOGARITHM = (0.02, 0.45), (0.2, 0.65)
+_SINGULAR, _MANY = (0.3, 0.7), 20_000  # a tail index and a size that show a pole, not a mode
 _AGAIN, _BEFORE_THE_END = 5, 2.5  # the growth of the evaluations that calls for another search
 _SEARCH_SHARE = 1 / 12  # of the evaluations so far, for a later search
 _NEGLIGIBLE = 1e-4  # of the tolerance, for a mode's share of the mass, which is known only roughly
-_WORTH_ZOOMING = {1: 4, 2: 25, 3: 25}  # times its cost, by dimension; in d = 1 it seldom fails
-_SPLIT_FAVOURED = {1: 1e3, 2: 10.0, 3: 4.0}  # by dimension; in more, kinks are left after all
-_FEWEST_IN_A_TRIAL = 16  # two points for each replicate
 _WORTH_BENDING = 0.1  # of the tolerance; a bar that is only just met may be hiding a tail
+_UNCHARTED_FAVOURED = 6  # over a bend: mass that reaches a limit is smooth there, which pays later
+_WORTH_ZOOMING = {1: 4, 2: 25, 3: 25}  # times its cost, by dimension; in d = 1 it seldom fails
 
 
 class Survey:
@@ -39,16 +39,16 @@ class Survey:
         self._searched_at = 0  # the evaluations at the end of the last search
         self._hinted = self._zoomed = False  # whether these splits have had their trials
         self._families = count(1)
-        self._best_of_family: dict[int, Estimate] = {}
+        self._best_of_family: dict[int, list[Estimate]] = {}  # two, since one bar may be wrong
 
     def review(self, estimate: Estimate) -> Estimate:
         holes = unresolved_holes(estimate.transform.proposals, estimate.n)
         estimate = estimate.widened(
             self.explorer.out_of_reach(estimate) + holes * estimate.absolute
         )
-        best = self._best_of_family.setdefault(estimate.transform.family, estimate)
-        if estimate.score < best.score or len(best.value) != len(estimate.value):
-            self._best_of_family[estimate.transform.family] = estimate
+        known = self._best_of_family.get(family := estimate.transform.family, [])
+        known = [other for other in known if len(other.value) == len(estimate.value)]
+        self._best_of_family[family] = sorted([*known, estimate], key=lambda e: e.score)[:2]
         return self._with_mass_seen_elsewhere(estimate)
 
     def reviewed_again(self, estimate: Estimate) -> Estimate:
@@ -66,6 +66,12 @@ class Survey:
         wide = domain.normal is None and np.max(domain.upper - domain.lower) > _WIDE
         most, each = _PEAKED_LOGARITHM if self._problem.log else _PEAKED
         peaked = estimate is not None and estimate.spread <= min(most, each**domain.d)
+        if (
+            estimate is not None
+            and estimate.n > _MANY
+            and _SINGULAR[0] < estimate.tail_index < _SINGULAR[1]
+        ):
+            peaked = False
         return (
             bool(wide or peaked or (len(self._problem.points) and estimate is not None))
             and used >= 1.5 * self._searched_at
@@ -88,27 +94,7 @@ class Survey:
             self._hinted, ways = True, splitting.by_hints(job, old)
         else:
             self._zoomed, ways = True, splitting.by_search(job, old, job.workers.left / 4)
-        best = self._best_split(job, method, old, ways) if ways else None
-        return None if best is None or best.transform.split is old.split else best
-
-    def _best_split(
-        self, job: Job, method: RandomMethod, old: Transform, ways: list[Transform]
-    ) -> Estimate | None:
-        """At equal cost. Smoothness pays more and more, so a split wins unless clearly worse."""
-        d, best = job.problem.domain.d, None
-        most = max(way.cost for way in ways)
-        cost = min(
-            max(job.workers.budget / 200, 64 * d * d * most),
-            512 * d * d * most,
-            job.workers.left / 16,
-        )
-        for way in [*reversed(ways), old]:
-            n = (min(cost, 64 * most) if d == 1 else cost) / way.cost
-            transform = way if way is old else replace(way, family=next(self._families))
-            other = method.trial(job, transform, n) if n >= _FEWEST_IN_A_TRIAL else None
-            if other and (best is None or other.score * _SPLIT_FAVOURED.get(d, 1.5) < best.score):
-                best = other
-        return best
+        return splitting.best_of(job, method, old, ways) if ways else None
 
     def improved(self, job: Job, method: RandomMethod, known: Estimate) -> Estimate | None:
         """A trial under new proposals, if a search finds some that do better than `known`."""
@@ -120,9 +106,9 @@ class Survey:
         if len(self.explorer.proposals) > before:
             best = self._best_map(job, method, Transform(method.first_powers(job)))
         if best and (ways := splitting.by_hints(job, replace(best.transform, rival=None))):
-            best = self._best_split(job, method, best.transform, ways) or best
+            best = splitting.best_of(job, method, best.transform, ways) or best
         self._searched_at = workers.used
-        if best is None or self.reviewed_again(best).score >= self.reviewed_again(known).score:
+        if best is None or _worth(self.reviewed_again(best)) >= _worth(self.reviewed_again(known)):
             return None
         self._hinted, self._zoomed = True, False
         return self.reviewed_again(best)
@@ -132,7 +118,7 @@ class Survey:
         proposals, domain, workers = self.explorer.proposals, self._problem.domain, self._workers
         wanted = max(job.first_size(), min(workers.budget / 400, 512 * domain.d))
         n = min(wanted, workers.left / (16 * len(proposals)))
-        if n < _FEWEST_IN_A_TRIAL:
+        if n < tuning.FEWEST_IN_A_TRIAL:
             return None
         trial = tuning.trials(job, method, n, workers.left / 2)
 
@@ -141,7 +127,7 @@ class Survey:
 
         def better(best: Estimate, other: Estimate | None) -> Estimate:
             trials = [best] if other is None else [best, other]
-            return min(trials, key=lambda e: self.reviewed_again(e).score * e.transform.cost**0.75)
+            return min(trials, key=lambda e: _worth(self.reviewed_again(e)))
 
         best = best_variant(under(proposals), domain, trial)
         if best is None:
@@ -160,14 +146,26 @@ class Survey:
             trial = tuning.trials(job, method, n, workers.left / 2)
             if any(p.bend for p in bent) and (first := trial(under(bent))):
                 other = tuning.best_tails(first, trial)
-                best, other = (best, other) if better(best, other) is best else (other, best)
+                uncharted = any(p.is_uncharted for p in best.transform.proposals)
+                worths = [_worth(self.reviewed_again(e)) for e in (best, other)]
+                if worths[1] * (_UNCHARTED_FAVOURED if uncharted else 1) < worths[0]:
+                    best, other = other, best
                 best = replace(best, transform=replace(best.transform, rival=other.transform))
         return best
 
     def _with_mass_seen_elsewhere(self, estimate: Estimate) -> Estimate:
         """Where two changes of variable clearly disagree, the one that found more is believed."""
-        for family, other in self._best_of_family.items():
-            if family != estimate.transform.family and len(other.value) == len(estimate.value):
-                more = estimate.in_my_units(other, other.absolute) > estimate.absolute
-                estimate = estimate.widened(np.where(more, estimate.contradiction(other), 0))
+        for family, others in self._best_of_family.items():
+            if family != estimate.transform.family and len(others[0].value) == len(estimate.value):
+                more = np.all(
+                    [estimate.in_my_units(o, o.absolute) > estimate.absolute for o in others],
+                    axis=0,
+                )
+                gap = np.min([estimate.contradiction(other) for other in others], axis=0)
+                estimate = estimate.widened(np.where(more, gap, 0))
         return estimate
+
+
+def _worth(estimate: Estimate) -> float:
+    """The bar at equal cost, for a rate between Monte Carlo's and a kink's. Less is better."""
+    return float(estimate.score * (estimate.n * estimate.transform.cost) ** 0.75)

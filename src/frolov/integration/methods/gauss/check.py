@@ -87,7 +87,24 @@ class Check(NamedTuple):
             growth = np.array([_growth(axes[j], degrees[j]) for j in range(count)])
             excess = np.fmax(sizes - growth[:, None, :, None] * usual, 0)
             at_faces = 10 * DISTANCES @ excess.sum(axis=(0, 1))
+            at_faces += self._beyond_clamps(
+                np.abs(self.sample.in_units(shift)[: self.probes]) / unit
+            )
         return Findings(agrees, rms * unit, (mean + scatter) * unit, at_faces * unit)
+
+    def _beyond_clamps(self, sizes: Floats) -> Floats:
+        """The mass nearer to a face than float64 can go, extrapolated as a power of the distance."""
+        if self.sample.clamped is None or not self.sample.clamped[: self.probes].any():
+            return np.zeros(sizes.shape[1])
+        clamped = self.sample.clamped[: self.probes].reshape(-1, len(DISTANCES))
+        sides = np.flatnonzero(clamped.any(axis=1))
+        sizes, last = sizes.reshape(*clamped.shape, -1), clamped[sides].argmax(axis=1) - 1
+        inner, outer = sizes[sides, last], sizes[sides, np.maximum(last - 1, 0)]
+        power = np.fmin(np.maximum(1 - np.log10(inner / outer), 0.01), 1)
+        masses = np.where(
+            last[:, None] < 0, 10 * DISTANCES[0], DISTANCES[last, None] * inner / power
+        )
+        return np.asarray(np.nansum(masses, axis=0))
 
 
 def probe_count(d: int, budget: int) -> int:

@@ -183,9 +183,7 @@ class Grid(Method):
 
     def _checked(self, job: Job, fit: Fit) -> Self:
         own, least = self._own, self._check_size(job)
-        flat = not self.transform.family and bool(
-            np.all(fit.norm <= np.abs(fit.value) * (1 + 1e-13))
-        )
+        flat = self.transform.is_plain and bool(np.all(fit.norm <= np.abs(fit.value) * (1 + 1e-13)))
         wanted = max(least, _CHECK_SHARE * fit.n, 2 * FLAT_POINTS * flat)
         size = min(wanted, max(self._affordable_check(fit), _FEWEST_CHECKED))
         spare = max(self._room(job), 0) / 2 + (self.check.size if self.check else least)
@@ -209,6 +207,7 @@ class Grid(Method):
             error=error + own.rounding,
             absolute=np.where(found.agrees, fit.absolute, np.maximum(fit.absolute, found.error)),
             spread=float(np.fmin.reduce(sizes.mean(axis=0) / sizes.max(axis=0), initial=1)),
+            peak_node=check.edges[check.probes + np.argmax(np.nan_to_num(sizes[:, 0]))] % 1,
             checked=bool(found.agrees[: self.judged].all()),
         ).widened(doubt)
         return replace(

@@ -83,7 +83,7 @@ class Tensor(Grid):
         orders = self._next_orders(job, room)
         rules, n = list(map(rule, self.axes, orders)), math.prod(orders)
         edges = [r.edges for r in rules]
-        values, shift, _ = on_grid(
+        values, shift, *_ = on_grid(
             job.problem, self.transform, job.workers, lambda *rows: partial(_nodes, edges, *rows), n
         )
         absolute = np.abs(values)

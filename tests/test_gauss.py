@@ -1,0 +1,228 @@
+import itertools
+
+import field
+import numpy as np
+import pytest
+from families import SMOOTH, draw
+from kinds import EASY_TO_MISS, Watched, bell, covered, cube, of_columns, space, squares
+from scipy import special
+
+from frolov import expectation, integrate
+from frolov.integration.maps.normal import quantile
+from frolov.integration.methods.gauss import blocks
+from frolov.integration.methods.gauss.axes import Axis, rule
+from frolov.integration.methods.rank1 import SIZES, VECTOR, WEIGHTS, ShiftedLattice
+from frolov.rules.cbc import embedded_vector
+from frolov.rules.digital_net import sobol_matrices
+
+may_not_converge = pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
+
+
+@pytest.mark.parametrize("order", [3, 8, 57, 120])
+def test_the_rules_are_scipys(order):
+    for axis, known in (
+        (Axis.LEGENDRE, special.roots_legendre),
+        (Axis.HERMITE, special.roots_hermitenorm),
+    ):
+        nodes, weights = known(order)
+        np.testing.assert_allclose(axis.variable(rule(axis, order).edges), nodes, atol=3e-14)
+        np.testing.assert_allclose(rule(axis, order).weights, weights / weights.sum(), rtol=1e-10)
+
+
+def test_the_quantile_is_scipys():
+    rng = np.random.default_rng(0)
+    p = np.concatenate([rng.random(5000) / 2, 10 ** -rng.uniform(0.31, 100, 5000), [0.5]])
+    np.testing.assert_allclose(quantile(p), special.ndtri(p), rtol=3e-15, atol=1e-15)
+    assert np.array_equal(quantile(-p), -quantile(p))
+
+
+def test_anchoring_is_inclusion_and_exclusion():
+    grid = blocks.Blocks.centre(3).with_more(np.zeros(3, int), np.arange(3))
+    for _ in range(3):
+        queue = np.empty((100, 4))
+        count = blocks.neighbours(*grid[:3], np.zeros(len(grid.levels)), queue)
+        grid = grid.with_more(*queue[:count, :2].T.astype(int))
+    assert sorted(map(tuple, grid.levels)) == [
+        l for l in itertools.product(range(5), repeat=3) if sum(l) <= 4
+    ]  # noqa: E741
+    nodes = np.empty((grid.starts[-1], 3), np.uint16)
+    blocks.number_nodes(grid.levels, grid.starts, nodes)
+
+    def f(numbers):
+        return np.cos(numbers @ [0.3, 0.7, 1.1])
+
+    values = f(nodes)
+    blocks.anchor(grid.levels, grid.below, grid.starts, values)
+    slow = sum(
+        np.prod(np.where(kept, 1, -1 * (nodes > 0)), axis=1) * f(nodes * kept)
+        for kept in map(np.array, itertools.product([0, 1], repeat=3))
+    )
+    np.testing.assert_allclose(values, slow, atol=1e-14)
+
+
+def test_the_search_finds_the_best_second_component_and_the_stored_vector():
+    def error(z):
+        x = np.arange(128)[:, None] * [1, z] / 128 % 1
+        return np.prod(1 + 0.6 * np.pi**2 * (x * x - x + 1 / 6), axis=1).mean() - 1
+
+    assert error(embedded_vector([0.3, 0.3], 7, 7)[1]) == pytest.approx(
+        min(map(error, range(1, 128, 2)))
+    )
+    assert embedded_vector(WEIGHTS[:4], *SIZES) == VECTOR[:4].tolist()
+
+
+def test_the_blocks_of_a_shifted_lattice_make_a_lattice():
+    lattice = ShiftedLattice(3, np.random.default_rng(0))
+    t = np.vstack([lattice.points(start, size, tent=False) for start, size in [(0, 64), (64, 64)]])
+    steps = np.rint((t - t[0]) * 128).astype(int) % 128
+    assert sorted(map(tuple, steps)) == sorted(
+        tuple(i * VECTOR[:3].astype(int) % 128) for i in range(128)
+    )
+
+
+def test_sobol_points_go_on_past_2_to_the_32():
+    stepped, continued = sobol_matrices(40, 20), sobol_matrices(40, 36)
+    assert np.array_equal(np.array(continued.columns)[:, :20], np.array(stepped.columns) << 6)
+    # The second coordinate's matrix is Pascal's triangle modulo 2.
+    pascal = [sum((k & i == i) << 35 - i for i in range(k + 1)) for k in range(36)]
+    assert continued.columns[1] == pascal
+
+
+@pytest.mark.parametrize("family", SMOOTH)
+def test_two_dimensions_take_at_most_1500_evaluations(family):
+    for seed in range(5):
+        case = draw(family, 2, seed)
+        result = case.solve(rng=seed)
+        assert result.n_evals <= 1500
+        assert case.digits(result.estimate) > 6
+
+
+@pytest.mark.parametrize(
+    ("name", "most"),
+    [
+        ("diffusion-8", 40_000),
+        ("diffusion-20", 80_000),
+        ("keister-5", 40_000),
+        ("rational-10", 80_000),
+    ],
+)
+def test_analytic_integrands_are_cheap(name, most):
+    case = field.case(name)
+    result = case.solve()
+    assert (result.status, result.method) == ("converged", "gauss")
+    assert result.n_evals < most
+    assert case.miss(result.estimate) <= case.bar(result) <= 1e-6
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "peak in 3",
+        "two peaks",
+        "half lines, mixed",
+        "heavy tails",
+        "wide box",
+        "reversed",
+        "vast",
+        "tinier",
+        "unlike scales",
+        "matrix",
+        "complex on the plane",
+        "simplex",
+        "wedge to infinity",
+        "overflow in a tail",
+    ],
+)
+def test_every_domain_and_kind_of_value(name):
+    f, (a, b), exact = EASY_TO_MISS[name]
+    watched = Watched(f)
+    result = integrate(watched, a, b, method="gauss")
+    assert (result.status, result.method, result.n_evals) == ("converged", "gauss", watched.calls)
+    np.testing.assert_allclose(result.estimate, exact, rtol=1e-6)
+
+
+def test_a_sparse_grid_of_complex_arrays_and_of_logarithms():
+    t = np.outer(np.arange(1, 7) / 6, 1 / np.arange(1, 11))
+    waves = expectation(lambda x: np.exp(1j * x @ t.T), np.zeros(10), np.eye(10), method="gauss")
+    np.testing.assert_allclose(waves.estimate, np.exp(-squares(t) / 2), rtol=1e-6)
+    logs = integrate(lambda x: 2000 + x @ t[0], *cube(10), log=True, method="gauss", rtol=1e-9)
+    assert logs.estimate == pytest.approx(2000 + np.log(special.exprel(t[0])).sum(), abs=1e-9)
+
+
+SMOOTH_PART = special.expi(3) / 3 - (np.euler_gamma + np.log(3)) / 3  # of exp(3xy)
+TRAPS = {
+    "faint kink": (
+        of_columns(lambda x, y, z: np.exp(3 * x * y) + 0.003 * abs(x + z - 1)),
+        3,
+        SMOOTH_PART + 0.001,
+    ),
+    "faint jump": (
+        of_columns(lambda x, y: np.exp(3 * x * y) + 1e-4 * (x < 0.503)),
+        2,
+        SMOOTH_PART + 5.03e-5,
+    ),
+    "kink at a face": (
+        of_columns(lambda x: np.exp(-20 * abs(x - 4e-4))),
+        1,
+        (2 - np.exp(-8e-3) - np.exp(-19.992)) / 20,
+    ),
+    "peak between nodes": (
+        lambda x: np.exp(3 * x.prod(axis=1)) + 0.1 * bell([0.5, 0.5], 0.006)(x),
+        2,
+        SMOOTH_PART + 0.1,
+    ),
+    "zero on the lines": (
+        lambda x: np.exp(x[:, 7]) + np.prod(12 * (x[:, :5] - 0.5) ** 2, axis=1),
+        8,
+        np.e,
+    ),
+    "kink in 6": (lambda x: np.exp(x[:, 0]) + 1e-3 * abs(x[:, 1] - 0.37), 6, np.e - 1 + 2.669e-4),
+}
+
+
+@may_not_converge
+@pytest.mark.parametrize("method", ["auto", "gauss"])
+@pytest.mark.parametrize("name", TRAPS)
+def test_what_a_grid_cannot_see_is_caught(name, method):
+    f, d, exact = TRAPS[name]
+    for seed, rtol in enumerate([1e-4, 1e-6, 1e-8]):
+        result = integrate(f, *cube(d), rtol=rtol, max_evals=2**16, method=method, rng=seed)
+        assert covered(result, exact)
+
+
+@pytest.mark.parametrize("method", ["auto", "gauss"])
+def test_a_formula_may_fail_at_a_centre_or_on_a_diagonal(method):
+    def f(x):
+        return np.sin(x[:, 0] - x[:, 1]) / (x[:, 0] - x[:, 1])
+
+    def refusing(x):
+        if np.any(x[:, 0] == x[:, 1]):
+            raise np.linalg.LinAlgError("singular matrix")
+        return f(x)
+
+    exact = 2 * (special.sici(1)[0] + np.cos(1) - 1)
+    for integrand in f, refusing:
+        assert integrate(integrand, *cube(2), method=method).estimate == pytest.approx(
+            exact, rel=1e-6
+        )
+
+
+@may_not_converge
+def test_replicates_use_every_sample():
+    seen = []
+    result = integrate(
+        lambda x: seen.append(x[:, 0].copy()) or x[:, 0],
+        *cube(2),
+        method="sobol",
+        rtol=0,
+        max_evals=2**13 + 100,
+    )
+    assert len(nodes := np.concatenate(seen[1:])) == 2**13  # the first call only asks for the shape
+    assert result.estimate == pytest.approx(nodes.mean(), rel=1e-14)
+
+
+def test_a_density_of_scipys_may_get_a_lone_point():
+    from scipy import stats
+
+    density = stats.multivariate_normal([30, -20]).pdf
+    assert integrate(density, *space(2)).estimate == pytest.approx(1, rel=1e-6)

@@ -1,0 +1,239 @@
+import math
+
+import field
+import numpy as np
+import pytest
+from kinds import Watched, covered, cube, of_columns, space, squares
+
+from frolov import IntegrationWarning, expectation, integrate
+from frolov.integration.maps import roots
+
+may_not_converge = pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
+c = of_columns
+
+
+def test_roots_are_found_in_order_even_close_together():
+    gaps = np.array([0.3, 1e-4, -1e-4])
+
+    def functions(lines, s):
+        return np.column_stack([(s - 0.41) ** 2 - gaps[lines] * abs(gaps[lines]), np.exp(s) - 2])
+
+    found, owners = roots.roots(functions, 3, np.linspace(0, 1, 9), 17)
+    log = math.log(2)
+    np.testing.assert_allclose(
+        found, [[0.11, log, 0.71], [0.4099, 0.4101, log], [log, np.inf, np.inf]], atol=1e-12
+    )
+    assert owners.tolist() == [[0, 1, 0], [0, 0, 1], [1, -1, -1]]
+
+
+@pytest.mark.parametrize(
+    ("name", "digits"),
+    [
+        ("ball-2", 12),
+        ("ball-3", 8),
+        ("constraint-3", 9),
+        ("shortfall-3", 9),
+        ("spread-call-8", 10),
+        ("spread-digital-3", 10),
+        ("failure-6", 5),
+        ("distance-3", 12),
+        ("potential-3", 10),
+    ],
+)
+def test_the_field_suites_hints(name, digits):
+    case = field.case(name, 7)
+    result = case.solve(hinted=True, rtol=10.0**-digits, max_evals=2**20)
+    assert result.status == "converged"
+    assert case.digits(result.estimate) >= digits
+
+
+def discs(x):
+    return np.column_stack([squares(x) - 1, squares(x - [1, 0]) - 1])
+
+
+# name: integrand, limits, breaks, answer
+BROKEN = {
+    "a lens": (
+        lambda x: np.all(discs(x) < 0, axis=1),
+        cube(2, -2, 2),
+        discs,
+        2 * np.pi / 3 - 3**0.5 / 2,
+    ),
+    "a list": (
+        lambda x: x.max(axis=1),
+        cube(3),
+        [c(lambda x, y, z: x - y), lambda x: x[:, :2] - x[:, 2:]],
+        0.75,
+    ),
+    "planes": (lambda x: np.abs(x - 0.3).prod(axis=1), cube(4), lambda x: x - 0.3, 0.29**4),
+    "the whole plane": (
+        lambda x: np.exp(-squares(x)) * (squares(x) < 4),
+        space(2),
+        lambda x: squares(x) - 4,
+        np.pi * (1 - np.exp(-4)),
+    ),
+    "half lines": (
+        c(lambda x, y: np.exp(-x - y) * abs(x - 2 * y)),
+        cube(2, 0, np.inf),
+        c(lambda x, y: x - 2 * y),
+        5 / 3,
+    ),
+    "variable limits": (
+        c(lambda x, y: abs(y - x * x)),
+        ([0, 0], [1, c(lambda x: x)]),
+        c(lambda x, y: y - x * x),
+        7 / 60,
+    ),
+    "arrays": (
+        lambda x: (squares(x) < 1)[:, None] * x * [1, 1j],
+        cube(2),
+        lambda x: squares(x) - 1,
+        [1 / 3, 1j / 3],
+    ),
+    "a comparison": (
+        c(lambda x: np.exp(x) * (x > 0.3)),
+        cube(1),
+        c(lambda x: x > 0.3),
+        np.e - np.exp(0.3),
+    ),
+    "a pole on the break": (
+        c(lambda x, y: np.log(abs(x - y))),
+        cube(2),
+        c(lambda x, y: x - y),
+        -1.5,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", BROKEN)
+def test_breaks_give_many_digits(name):
+    f, (a, b), breaks, exact = BROKEN[name]
+    watched = Watched(f)
+    signs = [Watched(one) for one in (breaks if isinstance(breaks, list) else [breaks])]
+    result = integrate(watched, a, b, breaks=signs, rtol=1e-8, max_evals=2**21)
+    np.testing.assert_allclose(result.estimate, exact, rtol=1e-8)
+    assert result.n_evals == watched.calls
+    assert signs[0].calls <= 30 * result.n_evals
+
+
+def test_breaks_with_logarithms_args_and_one_point_at_a_time():
+    def f(point, strike):
+        return -900 + point.sum() if point.sum() > strike else -math.inf
+
+    options = {"log": True, "args": (1,), "vectorized": False, "rtol": 1e-7}
+    result = expectation(f, [0, 0], np.eye(2), breaks=lambda point, k: point.sum() - k, **options)
+    assert result.estimate == pytest.approx(-899 + math.log(math.erfc(-0.5) / 2), abs=1e-7)
+
+
+@may_not_converge
+@pytest.mark.parametrize("method", ["auto", "gauss"])
+@pytest.mark.parametrize(
+    "hint",
+    [
+        {"breaks": lambda x: squares(x) - 0.999},
+        {"breaks": lambda x: squares(x) + 1},
+        {"breaks": lambda x: np.sin(9 * x)},
+        {"breaks": lambda x: np.sqrt(x[:, 0] - 0.5) - x[:, 1]},
+        {"points": [[0.2, 0.2], [5, 5]]},
+    ],
+)
+def test_a_wrong_hint_costs_digits_never_truth(hint, method):
+    result = integrate(lambda x: squares(x) < 1, *cube(2), max_evals=2**16, method=method, **hint)
+    assert covered(result, np.pi / 4)
+    assert result.error < 0.2
+
+
+@pytest.mark.parametrize(
+    ("limits", "points", "exact"),
+    [
+        (cube(2, -1, 1), [[0, 0]], 8 * math.asinh(1)),
+        (([-1, 0], [1, 1]), [0, 0], 4 * math.asinh(1)),
+        (cube(2), [[0, 0], [1, 1]], 4 * math.asinh(1)),
+    ],
+)
+def test_the_integrand_is_never_called_at_a_point(limits, points, exact):
+    def f(x):
+        distances = np.linalg.norm(x[:, None] - np.reshape(points, (-1, 2)), axis=2)
+        assert distances.all()
+        return (1 / distances).sum(axis=1)
+
+    result = integrate(f, *limits, points=points, rtol=1e-10, max_evals=2**19)
+    assert result.estimate == pytest.approx(exact, rel=1e-10)
+
+
+def test_a_singular_point_under_a_normal_law():
+    result = expectation(
+        lambda x: squares(x - [1, 0, 0]) ** -0.5, [0, 0, 0], np.eye(3), points=[[1, 0, 0]]
+    )
+    assert result.estimate == pytest.approx(math.erf(0.5**0.5), rel=1e-6)
+
+
+@pytest.mark.parametrize("at", [0.3, 0.5, 0.0123, 0.777])
+def test_one_dimension_needs_no_hint(at):
+    for f, exact, rtol in [
+        (lambda x: np.exp(x) * (x > at), np.e - np.exp(at), 1e-10),
+        (lambda x: np.exp(abs(x - at)), np.expm1(at) + np.expm1(1 - at), 1e-10),
+        (lambda x: abs(x - at) ** -0.5, 2 * (at**0.5 + (1 - at) ** 0.5), 1e-6),
+    ]:
+        result = integrate(c(f), 0, 1, rtol=rtol)
+        assert result.n_evals <= 10_000
+        assert result.estimate == pytest.approx(exact, rel=rtol)
+
+
+@pytest.mark.parametrize("name", ["distance-3", "potential-3", "watson-3"])
+def test_a_singular_point_needs_no_hint_up_to_three_dimensions(name):
+    case = field.case(name, 7)
+    assert case.digits(case.solve(rtol=1e-10, max_evals=2**20).estimate) > 10
+
+
+@pytest.mark.parametrize(
+    ("f", "advice"),
+    [
+        (lambda x: squares(x) < 1, "a jump: give any in breaks="),
+        (lambda x: abs(squares(x) - 1), "a kink: give any in breaks="),
+        (
+            lambda x: abs(squares(x) - 1) ** -0.45,
+            "a singularity: give any singular point in points=",
+        ),
+    ],
+)
+def test_slow_convergence_names_its_cause(f, advice):
+    with pytest.warns(IntegrationWarning, match=advice):
+        integrate(f, *cube(2), rtol=1e-12, max_evals=2**19)
+
+
+@pytest.mark.parametrize(
+    ("hint", "cause"),
+    [
+        ({"breaks": [0.3]}, "give places as points="),
+        ({"breaks": lambda x: x.T}, r"must return shape \(7,\) or \(7, m\)"),
+        ({"breaks": lambda x: 1j * x}, "real numbers"),
+        ({"points": [[0.5, 0.5, 0.5]]}, "length 2"),
+        ({"points": [[0.5, np.nan]]}, "finite"),
+        ({"points": np.zeros((1001, 2))}, "limit of 1000"),
+    ],
+)
+def test_a_bad_hint_names_its_cause(hint, cause):
+    with pytest.raises(ValueError, match=cause):
+        integrate(squares, *cube(2), **hint)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "value"),
+    [
+        ("'x^2 + y^2 < 1' --limits 0:1,0:1", np.pi / 4),
+        ("'abs(x - y)' --limits 0:1,0:1", 1 / 3),
+        ("'min(x, y, 0.5)' --limits 0:1,0:1", 7 / 24),
+        ("'where(x > y^2, x, 2) * sign(y)' --limits 0:1,-0.5:1", 0.4 + 2 / 3 - 0.246875 - 1 / 12),
+        ("'max(x + y, 0)' --mean 0,0", np.pi**-0.5),
+        ("model.py:f --limits 0:1,0:1 --breaks model.py:g", np.pi / 4),
+        ("model.py:f --limits 0:1,0:1 --breaks 'x^2 + y^2 - 1'", np.pi / 4),
+        ("'1 / hypot(x, y)' --limits -1:1,-1:1 --points 0,0", 8 * math.asinh(1)),
+    ],
+)
+def test_the_command(frolov, tmp_path, arguments, value):
+    model = "def g(x):\n    return (x**2).sum(axis=1) - 1\ndef f(x):\n    return g(x) < 0\n"
+    (tmp_path / "model.py").write_text(model)
+    result = frolov(f"integrate {arguments} --rtol 1e-10 --max-evals 2^19 --json").json
+    assert result["status"] == "converged"
+    assert result["estimate"] == pytest.approx(value, rel=1e-10)
