@@ -43,8 +43,8 @@ def test_anchoring_is_inclusion_and_exclusion():
         count = blocks.neighbours(*grid[:3], np.zeros(len(grid.levels)), queue)
         grid = grid.with_more(*queue[:count, :2].T.astype(int))
     assert sorted(map(tuple, grid.levels)) == [
-        l for l in itertools.product(range(5), repeat=3) if sum(l) <= 4
-    ]  # noqa: E741
+        row for row in itertools.product(range(5), repeat=3) if sum(row) <= 4
+    ]
     nodes = np.empty((grid.starts[-1], 3), np.uint16)
     blocks.number_nodes(grid.levels, grid.starts, nodes)
 

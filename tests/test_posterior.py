@@ -62,6 +62,7 @@ def test_a_bend_has_its_inverse_and_its_jacobian():
     )
 
 
+@np.errstate(all="ignore")
 def test_a_fit_recovers_a_bend():
     rng = np.random.default_rng(1)
     z = rng.standard_normal((600, 2))

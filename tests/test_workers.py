@@ -49,7 +49,7 @@ def test_any_workers_give_the_same_bits(limits, method, processes):
     alone = run(1)
     with ThreadPoolExecutor(3) as threads:
         assert all(same_bits(alone, run(workers)) for workers in (2, 5, threads, processes))
-    assert not same_bits(alone, run(1, rng=8))
+    assert method == "gauss" or not same_bits(alone, run(1, rng=8))  # a grid is not random
 
 
 def test_a_function_that_cannot_be_sent_to_processes(processes):

@@ -79,12 +79,14 @@ def _surveyed(entries: list[Entry], job: Job, survey: Survey, name: str) -> list
     """After any search that is due: for modes, and for where to split the cube."""
     best = stopping.best_of(entries, job.tolerance)
     closing = best is not None and stopping.finished(best, job.tolerance)
-    if survey.is_due(best, closing):
+    if best is None and survey.is_due(None):
         entries = _after_search(entries, job, survey, name, survey.improved)
-        best = stopping.best_of(entries, job.tolerance)
     needed = partial(choice.horizon, entries, job, -1)
     if not (closing or job.settled) and survey.is_split_due(job, best, needed):
         entries = _after_search(entries, job, survey, name, survey.split)
+        best = stopping.best_of(entries, job.tolerance)
+    if best is not None and survey.is_due(best, closing):
+        entries = _after_search(entries, job, survey, name, survey.improved)
     return entries
 
 

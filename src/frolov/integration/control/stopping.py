@@ -12,6 +12,7 @@ from frolov.integration.methods.estimate import Estimate
 from frolov.integration.methods.tolerance import Tolerance
 
 _AVERAGED = 2048  # nodes whose rounding errors average out
+_DWARFED = 8  # an unchecked pilot cannot overrule so many times its nodes
 _POOLED = 5  # an estimate with a larger error than this many times the best adds nothing
 
 
@@ -69,7 +70,10 @@ def _pooled(best: Estimate, other: Estimate) -> Estimate:
 def _confronted(estimate: Estimate, others: Sequence[Estimate]) -> Estimate:
     """Where two methods clearly disagree, the one with more nodes or more mass is believed."""
     for other in others:
-        if other is not estimate and other.checked:
+        if not estimate.checked and other.n > _DWARFED * estimate.n:
+            gap = estimate.distance_to(other)
+            estimate = estimate.widened(np.where(gap > estimate.error, gap, 0))
+        elif other is not estimate and other.checked:
             gap = estimate.contradiction(other)
             if gap.any():
                 more = estimate.in_my_units(other, other.absolute) > estimate.absolute

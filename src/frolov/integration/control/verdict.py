@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.estimate import EPS, Estimate
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.integrand import Problem
 
@@ -58,11 +58,13 @@ def _advice(history: Sequence[Estimate], problem: Problem) -> str:
     first = next((e for e in alike if last.n / _SPAN <= e.n <= last.n / 8), None)
     if first is None:
         return f"{more}, or give any jump or kink in breaks=, and any singular point in points="
-    rate = math.log(first.score / last.score) / math.log(last.n / first.n)
+    # One slope is noisy, so the fall from an error of 1 at one node counts as much.
+    then, now = (max(e.relative(e.typical), EPS) for e in (first, last))
+    rate = (math.log(then / now) / math.log(last.n / first.n) - math.log(now, last.n)) / 2
     # A random lattice converges like n^-(1/2 + 1/2d) across a jump, and 1/d faster across a kink.
     if rate > max(0.5 + 2.5 / d, 1.3):
         return more
-    cause = "a jump" if rate < 0.5 + 1 / d else "a kink"
+    cause = "a jump" if rate < 0.55 + 1 / d else "a kink"
     if d > _MOST_TOLD:
         cause = "a jump or a kink, or merely the dimension"
     hint = "see that breaks= misses none" if problem.breaks else "give any in breaks="

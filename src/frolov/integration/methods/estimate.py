@@ -131,7 +131,11 @@ def _beyond_clamp(tally: Tally, transform: Transform) -> Floats:
     """
     if not tally.clamped.any():
         return tally.clamped
-    volume = NEAREST if transform.proposals else tally.clamped_weight / tally.weights.sum()
+    volume = (
+        NEAREST
+        if transform.proposals or transform.split
+        else tally.clamped_weight / tally.weights.sum()
+    )
     length = max(-np.log(volume), 1)
     beta, share = np.ones(len(tally.clamped)), tally.clamped / tally.absolute
     for _ in range(10):

@@ -15,7 +15,7 @@ from frolov.integration.methods.estimate import Estimate
 _BOUNDED = 0.2  # smooth and bounded values stay below, once a few hundred nodes carry the sum
 _HOPELESS = 0.7  # from here on no practical sample is reliable
 _FEW_NODES = 1.5  # Hill's estimate where some ten nodes carry the sum, bounded or not
-_MARGIN = 3
+_MARGIN = 4  # the largest value is itself random, by about this factor
 
 
 def with_unseen_mass(estimate: Estimate, tally: Tally) -> Estimate:

@@ -20,6 +20,7 @@ _MOST_ROTATED = 8  # above, the axes of a hidden ridge are not found from so few
 _ROUNDS = 4  # the misfit has settled by then
 _WIDER = 1.25  # than the proposal, so that the fit sees the tails
 _TEMPER = 0.5  # the power of the importance weights in the fit: the tails count, but less
+_STUCK = 0.3  # with a larger misfit, the first models start afresh on the next sample
 _SIMPLER = 1.4  # a bend without ridges and funnels is kept unless its misfit is this much larger
 
 
@@ -68,6 +69,8 @@ def bent(
             settled = stalled or not EXACT < best.misfit < math.inf
             close = [model for model in ranked if model.misfit < 2 * best.misfit]
             models[index] = [] if settled else close[: 2 - min(turn, 1)]
+            if turn == 0 and _STUCK < best.misfit < math.inf and d <= _MOST_ROTATED:
+                models[index] = [best, *(model for model in rivals if model.triangular)]
     return proposals
 
 

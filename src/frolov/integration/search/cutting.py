@@ -56,6 +56,8 @@ def cuts_for(
         at, np.column_stack([line.variable(edges[:_GRADIENTS, line.axis]) for line in lines])
     )
     oblique, strength = _are_oblique(slopes), np.abs(slopes).sum(axis=0)
+    if d == 1:  # even for a comparison, which has no slope
+        oblique, strength = np.zeros_like(oblique), strength + 1
     fixed, pieces = [], 1
     for line in lines:
         if len(own := np.flatnonzero((strength[line.axis] > 0) & ~oblique)):

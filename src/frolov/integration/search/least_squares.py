@@ -17,6 +17,7 @@ _LIGHTNESS = math.log(0.25), math.log(1.2)  # lighter tails are a risk that litt
 _PRIOR = 0.2  # the deviation of a ridge or funnel term; one that fits noise would spoil the tails
 EXACT = 1e-11  # a misfit that is all rounding
 _MOST_STEPS = 20  # fewer where the parameters are many
+_WIDTH_OF_THE_SAMPLE = 1.2  # against the density's, since its weights are tempered
 _STALLED = 0.97  # a step that leaves more of the loss is the last
 
 
@@ -30,10 +31,26 @@ def fitted(
     """The bend whose log density is nearest `logs` but for a constant, and the typical misfit."""
     weights = weights / weights.sum()
     if triangular and not bend.quadratic.any():  # shapes would mimic a ridge, and get stuck there
+        starts = bend, _by_moments(bend, x, weights)
+        bend = min(starts, key=lambda start: _judged(start, x, logs, weights)[2])
         bend, misfit = _descended(bend, True, False, x, logs, weights)
         if misfit < EXACT:
             return bend, misfit
     return _descended(bend, triangular, True, x, logs, weights)
+
+
+def _by_moments(bend: Bend, x: Floats, weights: Floats) -> Bend:
+    """A start: each coordinate's regression on the earlier ones and their squares."""
+    linear, shift, quadratic = bend.linear.copy(), bend.shift.copy(), bend.quadratic.copy()
+    squares, roots = np.flatnonzero(np.equal(*pairs(x.shape[1]))), np.sqrt(weights)
+    for j in range(x.shape[1]):
+        earlier, own = x @ linear[:j].T, x @ linear[j]
+        design = np.column_stack([np.ones(len(x)), earlier, earlier**2]) * roots[:, None]
+        fit = np.linalg.lstsq(design, own * roots)[0]
+        scale = max(np.linalg.norm(design @ fit - own * roots) / _WIDTH_OF_THE_SAMPLE, 1e-3)
+        linear[j] = (linear[j] - fit[1 : j + 1] @ linear[:j]) / scale
+        shift[j], quadratic[j, squares[:j]] = fit[0] / scale, fit[j + 1 :] / scale
+    return bend._replace(linear=linear, shift=shift, quadratic=quadratic)
 
 
 def _descended(

@@ -18,6 +18,7 @@ from frolov.integration.search import singularities
 from frolov.integration.search.cutting import MOST_PIECES, cuts_for
 from frolov.support.types import Array, Floats
 
+_ON_A_FACE = 1e-12  # nearer, a zoom has met the rounding of the limit
 _PROBED = 32  # lines on which the integrand is tested for being a step function
 
 
@@ -54,7 +55,11 @@ def by_search(job: Job, transform: Transform, allowance: float) -> list[Transfor
         shifts.append(sample.shift)
         return sample.in_units(shifts[0])
 
-    return _at(singularities.rough_points(probe, d), transform)
+    points = singularities.rough_points(probe, d)
+    inside = np.all(np.abs(points - np.rint(points)) > _ON_A_FACE, axis=1)
+    if transform.proposals:  # their faces lie at infinity
+        return _at(points[inside], transform)
+    return _at(np.where(inside[:, None] | (d > 1), points, np.rint(points)), transform)
 
 
 def best_of(
@@ -92,6 +97,8 @@ def _favour(way: Transform) -> float:
         return 300 if d <= 4 else 10  # in more dimensions, some base is always near the apex
     if d == 1 or (way.split and (way.split.outer or not way.split.inner)):
         return 300  # no kink is left
+    if way.split and way.split.inner and way.split.inner.unbounded and way.split.count <= 3:
+        return 30  # a root meets no face
     return 10 if d <= 3 else 1.5
 
 

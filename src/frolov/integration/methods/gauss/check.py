@@ -18,6 +18,7 @@ from frolov.integration.evaluation.samples import (
     rows_of,
     sample_at,
 )
+from frolov.integration.maps.cuts import Cuts
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import EPS
 from frolov.integration.methods.gauss.axes import Axis
@@ -29,7 +30,8 @@ DISTANCES = np.logspace(-3, -14, 12)  # of the probes; each stands for a strip t
 _FORGIVEN = 1e-7  # nearer to a face, a formula may fail by rounding
 _MOST_PROBED = 64  # coordinates; beyond, the lattice itself comes near enough to some face
 _AGREEMENT = 4  # analytic integrands leave 0.04 to 1 times the expected residual
-_FEW, _OUTLIER = 8, 10  # a residual 10 times the 8th largest is the foot of a peak
+_FEW, _OUTLIER = 8, 10  # so far above the 8th largest is a peak's foot; corners raise it with d
+_AT_A_CUT = 0.04  # once eased, half a percent of a piece
 _NOISE = 300 * EPS  # what rounding leaves of the residual, against the integrand's size
 _DEVIATIONS = 4  # as for independent points, which a lattice's are at worst
 
@@ -50,6 +52,7 @@ class Check(NamedTuple):
     probes: int
     edges: Floats
     sample: Sample
+    cut: list[int]  # the coordinates in which the integrand may be singular at a cut
 
     @property
     def size(self) -> int:
@@ -72,28 +75,32 @@ class Check(NamedTuple):
         residuals = (self.sample.in_units(shift)[: len(edges)] - interpolant(z)) / unit
         usual = _AGREEMENT * expected / unit + _NOISE * (norm > 0)
         inside = residuals[self.probes :]
-        rms = np.sqrt(np.mean(np.abs(inside) ** 2, axis=0))
+        sizes = np.abs(inside)
+        rms = np.sqrt(np.mean(sizes**2, axis=0))
         mean, scatter = np.abs(inside.mean(axis=0)), _DEVIATIONS * rms / math.sqrt(size)
 
-        agrees = rms <= usual
+        # Next to a cut, the integrand's own rounding may be large. It counts by its mass alone.
+        at_a_cut = np.any(np.abs(edges[self.probes :, self.cut]) < _AT_A_CUT, axis=1)
+        at_faces = np.fmax(sizes[at_a_cut] - usual, 0).sum(axis=0) / size
+        sizes[at_a_cut] = 0
+        agrees = np.sqrt(np.mean(sizes**2, axis=0)) <= usual
         if Axis.HERMITE not in axes and size > 16 * _FEW:  # there, a few points always stand out
-            rest, *_, most = np.sort(np.abs(inside), axis=0)[-_FEW:]
-            agrees &= most <= _OUTLIER * (rest + _NOISE)
+            rest, *_, most = np.sort(sizes, axis=0)[-_FEW:]
+            agrees &= most <= _OUTLIER * max(len(axes) - 2, 1) * (rest + _NOISE)
 
-        at_faces = np.zeros(len(norm))
         if self.probes:
             count = min(len(axes), _MOST_PROBED)
             sizes = np.abs(residuals[: self.probes]).reshape(count, 2, len(DISTANCES), -1)
             growth = np.array([_growth(axes[j], degrees[j]) for j in range(count)])
             excess = np.fmax(sizes - growth[:, None, :, None] * usual, 0)
-            at_faces = 10 * DISTANCES @ excess.sum(axis=(0, 1))
+            at_faces += 10 * DISTANCES @ excess.sum(axis=(0, 1))
             at_faces += self._beyond_clamps(
                 np.abs(self.sample.in_units(shift)[: self.probes]) / unit
             )
         return Findings(agrees, rms * unit, (mean + scatter) * unit, at_faces * unit)
 
     def _beyond_clamps(self, sizes: Floats) -> Floats:
-        """The mass nearer to a face than float64 can go, extrapolated as a power of the distance."""
+        """Twice the mass nearer to a face than float64 can go, extrapolated as a power."""
         if self.sample.clamped is None or not self.sample.clamped[: self.probes].any():
             return np.zeros(sizes.shape[1])
         clamped = self.sample.clamped[: self.probes].reshape(-1, len(DISTANCES))
@@ -104,7 +111,7 @@ class Check(NamedTuple):
         masses = np.where(
             last[:, None] < 0, 10 * DISTANCES[0], DISTANCES[last, None] * inner / power
         )
-        return np.asarray(np.nansum(masses, axis=0))
+        return np.asarray(2 * np.nansum(masses, axis=0))
 
 
 def probe_count(d: int, budget: int) -> int:
@@ -128,7 +135,8 @@ def extended(check: Check | None, job: Job, transform: Transform, size: int) -> 
         job.problem, transform, edges[needed], sample._replace(values=sample.values[needed])
     )
     if check is None:
-        return Check(lattice, probes, edges, sample)
+        singular = isinstance(transform.split, Cuts) and transform.split.singular
+        return Check(lattice, probes, edges, sample, [0] if singular else [])
     return check._replace(
         edges=np.vstack([check.edges, edges]), sample=joined([check.sample, sample])
     )

@@ -22,6 +22,7 @@ _CHECK_SIZES = 512, 512, 2048, 4096, 4096, 8192  # by dimension, the last for al
 _FEWEST_CHECKED = 128  # where the interpolant is too dear for more
 _CHECK_SHARE = 1 / 8  # a larger grid gets a larger check, as far as its interpolant is cheap
 _WIDER = 3.0  # a cut normal coordinate then vanishes like u⁸ at its ends, as Legendre's rule needs
+_VOUCHED = 1 / 16  # of the expected residual: the least that the check's own bar is believed to
 _TRIAL_NODES = 200  # for each map that is tried
 _TO_RESOLVE = 32  # times the check's size, a lattice resolves what the check has merely glimpsed
 
@@ -112,7 +113,9 @@ class Grid(Method):
             grid = self._refined(job, self._room(job)) if self._step(job, self._room(job)) else self
         if grid.fit is None:
             return grid
-        claims = job.tolerance.is_met(grid._own) or grid._own.is_exhausted
+        own, vouched = grid._own, np.where(grid.fit.smooth, grid.fit.residual * _VOUCHED, np.inf)
+        hoped = replace(own, error=np.minimum(own.error, 2 * vouched + own.rounding))
+        claims = job.tolerance.is_met(hoped) or own.is_exhausted
         ripe = grid.fit.n >= grid._check_size(job) * (1 if grid.fit.smooth.all() else 8)
         due = (
             claims
@@ -133,7 +136,9 @@ class Grid(Method):
         error = max(own.relative(own.typical) / gain, self.unexplained)
         if not own.absolute.any():
             error = math.inf
-        doubted = self.surprised or self.unexplained * excess > own.score
+        doubted = (
+            self.result is not None and not self.result.checked
+        ) or self.unexplained * excess > own.score
         needed = math.inf if doubted and self.unexplained else needed + self._check_cost(job)
         return needed * self.transform.cost, error
 
@@ -143,6 +148,8 @@ class Grid(Method):
     def _check_size(self, job: Job) -> int:
         """The size that every check has, unless the budget is tiny."""
         usual = _CHECK_SIZES[min(job.problem.domain.d, len(_CHECK_SIZES)) - 1]
+        if job.problem.domain.d == 2 and self.fit and self.fit.n > usual / 2:
+            usual //= 2  # in the plane, such a grid has looked as closely itself
         usual = max(usual // -(-job.problem.components // 64), 2 * _FEWEST_CHECKED)
         return _power_of_two(min(usual, job.workers.budget / 8 / self.transform.cost))
 
@@ -194,13 +201,15 @@ class Grid(Method):
             self.axes, self._interpolant, self._degrees(), size, own.shift, fit.residual, fit.norm
         )
 
-        without_decay = np.maximum(found.error, fit.residual)
         error = np.where(
             fit.smooth & found.agrees,
-            np.minimum(fit.error, without_decay),
-            np.maximum(fit.error, without_decay),
+            np.minimum(fit.error, np.maximum(found.error, _VOUCHED * fit.residual)),
+            np.maximum(fit.error, np.maximum(found.error, fit.residual)),
         )
+        # What a check has glimpsed may have any mass, until a grid resolves it.
+        glimpsed = (fit.smooth | self.surprised) & ~(fit.smooth & found.agrees)
         doubt = found.at_faces + np.where(found.agrees, 0, found.residual)
+        error += np.where(glimpsed, fit.absolute / 10, 0)
         sizes = np.abs(check.sample.values[check.probes :])
         result = replace(
             own,
@@ -216,7 +225,7 @@ class Grid(Method):
             check=check,
             checked_at=fit.n,
             unexplained=result.relative(doubt),
-            surprised=bool(np.any(fit.smooth & ~found.agrees)),
+            surprised=bool(glimpsed.any()),
         )
 
 

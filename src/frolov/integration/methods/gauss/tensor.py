@@ -17,7 +17,7 @@ from frolov.integration.methods.tolerance import Tolerance
 from frolov.support.types import Array, Floats
 
 _MOST_DIMENSIONS = 7  # above, a sparse grid was always ahead
-_FIRST_ORDERS = {1: 32, 2: 16, 3: 6, 4: 4}  # a check costs more than these grids; above, 3
+_FIRST_ORDERS = {1: 32, 2: 12, 3: 6, 4: 4}  # a check costs more than these grids; above, 3
 _GROWTH = 4  # of the nodes in a step, unless the least step is half as large
 _FEWEST_ORDER = 5  # for two pairs of coefficients past the mean, which show a decay
 _SMOOTH = 4  # the least power of the degree at which a decay counts as geometric; a kink has 2
