@@ -4,6 +4,7 @@ from math import e, erf, erfc, gamma, inf, log, pi, sqrt
 
 import numpy as np
 from scipy import special
+from shapes import cube, of_columns, space, squares
 
 
 class Watched:
@@ -23,10 +24,6 @@ def covered(result, exact):
     return np.all(np.abs(result.estimate - exact) <= result.error + 1e-13 * np.abs(exact))
 
 
-def of_columns(formula):
-    return lambda points: formula(*points.T)
-
-
 def bell(centre, widths, correlation=0.0):
     """A normal density, whose integral is 1."""
     d = len(centre)
@@ -39,18 +36,6 @@ def bell(centre, widths, correlation=0.0):
         return np.exp(-0.5 * np.sum(z @ precision * z, axis=1)) / volume
 
     return density
-
-
-def cube(d, low=0, high=1):
-    return [low] * d, [high] * d
-
-
-def space(d):
-    return cube(d, -inf, inf)
-
-
-def squares(x):
-    return np.sum(x**2, axis=1)
 
 
 def circle(x):

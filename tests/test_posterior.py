@@ -4,7 +4,7 @@ import re
 import field
 import numpy as np
 import pytest
-from hard import POSTERIORS, three_modes, two_modes
+from hard_kinds import POSTERIORS, three_modes, two_modes
 from kinds import Watched, bell, cube, space, squares
 from scipy import special, stats
 

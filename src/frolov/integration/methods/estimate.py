@@ -33,6 +33,7 @@ class Estimate:
     reach: float = 0  # how near the cube's faces it has looked, if nearer than 1/n
     judged: int | None = None  # see `Problem.judged`
     tail_index: float = 0  # of its largest values: a singularity r^-p in d dimensions has p/d
+    coarse: Floats | float = 0  # the least error, should the rule prove to converge slowly
     unbiased: bool = False
     checked: bool = False  # whether independent nodes stand behind it: only then may it converge
 

@@ -38,6 +38,7 @@ from frolov.support.types import Floats
 LATTICE_DIMENSIONS = sorted({*DIMENSIONS["improved"], *DIMENSIONS["chebyshev"]})
 _RATES = 0.6, 1.2, 4.0  # least, usual and most: those of a jump, of a kink, and of a pilot's best
 _IN_REACH = 6  # budgets; forecasts are often this much too gloomy
+_IMMATURE = 7  # from here on, a slowly converging lattice gains nothing on replicates
 _LEAP = 16  # the most growth that a forecast is trusted for
 _BEFORE_THE_LAST = 12  # at a rate of 3, this part of the budget costs 0.1 digits and certifies 1.1
 _TUNING_SHARE = 1 / 14  # of the coming cost, for each kind of trial
@@ -112,6 +113,8 @@ class Frolov(RandomMethod):
             # The rate is still rising at a pilot's size, the more so the smoother the integrand.
             rise = min(max(self._rate - 1, 0), 1) * min((9 - d) / 3, 1)
             gain *= min(_RISING, growth) * growth**rise
+        if d >= _IMMATURE and len(self.tuned) > 1 and self._rate < _RATES[1]:
+            return math.inf, last.relative(last.typical) / growth ** _RATES[0]
         if (doubt := overconfidence(self.untuned)) > 2 and self.result:
             excess, n = job.tolerance.excess(self.result), self.result.n
             likely = self.result.score / min(doubt, 4) * (n / last.n / growth) ** _RATES[0]

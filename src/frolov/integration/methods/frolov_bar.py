@@ -12,6 +12,7 @@ from frolov.support.types import Floats
 
 STEEP = 1.75  # a bar that falls like this power of n comes from no jump or oblique kink
 _FLAT, _FLAT_MARGIN = 3.0, 2.4  # for normal errors: high/low, and three deviations over `high`
+_ROUGH_MARGIN = 3.5  # over `high`, for slow convergence on a lattice too small to gain
 _LOW, _HIGH = slice(2, 16), slice(30, 52)  # ranks among the 60 shifted copies
 
 
@@ -45,7 +46,8 @@ def from_lattice(tally: Tally, n: float, determinant: float, transform: Transfor
     steepness = np.nan_to_num(2 * np.log10(high / low), nan=1, posinf=1) ** 2
     typical = low / np.clip(2 * maturity, 1, 3) ** steepness
     value = np.where(divide, normalized, plain)
-    return from_tally(tally, n, transform, "frolov", value, error, typical, flat)
+    estimate = from_tally(tally, n, transform, "frolov", value, error, typical, flat)
+    return replace(estimate, coarse=high * np.clip(_ROUGH_MARGIN / maturity, 1, _ROUGH_MARGIN))
 
 
 def comparable(estimates: Sequence[Estimate]) -> list[Estimate]:
@@ -78,6 +80,12 @@ def cross_checked(lattices: Sequence[Estimate]) -> Estimate:
         recent = max(int(np.sum(shares > 1 / 25)), 2)
         shortened = np.maximum(10 * overruns[-recent:].max(axis=0) * error, 8 * gaps[-1])
         error = np.fmin(error, shortened + last.fixed)
+    before = next((other for other in earlier[::-1] if other.n * 3 <= last.n), earlier[0])
+    fall = min(before.n / last.n, 1 / 3) ** STEEP
+    slow = (last.error > last.in_my_units(before, before.error) * fall) & (
+        gaps[-1] > 64 * last.rounding
+    )
+    error = np.fmax(error, np.where(slow, last.coarse, 0))
     error = np.fmax(error, gaps[-1] * (1.1 + shares[-1]))
     distrust = 2 * gaps * shares ** np.where(overruns > 1, 1, 2)
     error = np.fmax(error, np.where((overruns > 1).any(axis=0), distrust.max(axis=0), 0))

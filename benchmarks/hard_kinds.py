@@ -3,8 +3,8 @@
 from math import inf, log, pi, sqrt
 
 import numpy as np
-from kinds import cube, of_columns, space, squares
 from scipy import special
+from shapes import cube, of_columns, space, squares
 
 _CENTRES = np.array([[3, 0, -2, 1, 4], [-4, 2, 1, 0, -1], [0, -5, 3, 2, 0]])
 
