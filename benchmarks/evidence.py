@@ -82,7 +82,9 @@ def dynesty(d, log_likelihood, exact, seed):
     from dynesty import NestedSampler
 
     rng = np.random.default_rng(seed)
-    sampler = NestedSampler(lambda z: log_likelihood(z[None])[0], special.ndtri, d, LIVE_POINTS, rstate=rng)
+    sampler = NestedSampler(
+        lambda z: log_likelihood(z[None])[0], special.ndtri, d, LIVE_POINTS, rstate=rng
+    )
     sampler.run_nested(print_progress=False)
     results = sampler.results
     return results.logz[-1], sum(results.ncall), (results.logzerr[-1] / GOAL) ** 2
@@ -99,7 +101,9 @@ def vegas(d, log_likelihood, exact, seed):
         calls.append(len(u))
         return np.exp(log_likelihood(special.ndtri(np.clip(u, 1e-16, 1 - 1e-16))) - exact)
 
-    integrator = vegas.Integrator([[0, 1]] * d, ran_array_generator=np.random.default_rng(seed).random)
+    integrator = vegas.Integrator(
+        [[0, 1]] * d, ran_array_generator=np.random.default_rng(seed).random
+    )
     integrator(f, nitn=10, neval=2000)
     result = integrator(f, nitn=500, neval=2000, rtol=GOAL)
     return exact + np.log(result.mean), sum(calls), max(result.sdev / result.mean / GOAL, 1) ** 2
@@ -110,7 +114,9 @@ def row(model, method):
     for seed in range(1 if method is dynesty else SEEDS):
         start = time.perf_counter()
         estimate, evals, factor = method(*problem, seed)
-        runs.append((abs(estimate - problem[2]), evals * factor, (time.perf_counter() - start) * factor))
+        runs.append(
+            (abs(estimate - problem[2]), evals * factor, (time.perf_counter() - start) * factor)
+        )
     errors, evals, seconds = np.transpose(runs)
     cost = f"{np.median(evals):,.0f}", f"{np.median(seconds):.2g}"
     return f"{model.__name__}, d = {problem[0]}", method.__name__, f"{errors.max():.1g}", *cost
@@ -118,5 +124,13 @@ def row(model, method):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    rows = (row(model, method) for model in (regression, logistic, mixture) for method in (ours, dynesty, vegas))
-    table("To 0.01 in the log evidence", ["model", "method", "largest error", "evaluations", "seconds"], rows)
+    rows = (
+        row(model, method)
+        for model in (regression, logistic, mixture)
+        for method in (ours, dynesty, vegas)
+    )
+    table(
+        "To 0.01 in the log evidence",
+        ["model", "method", "largest error", "evaluations", "seconds"],
+        rows,
+    )

@@ -86,3 +86,23 @@ def test_pythons_own_overflow_is_forgiven_in_a_tail_only():
     assert integrate(logistic, -np.inf, np.inf, vectorized=False).estimate == pytest.approx(1)
     with pytest.raises(OverflowError):
         integrate(lambda point: math.exp(800 * point[0]), 0, 1, vectorized=False)
+
+
+@pytest.mark.parametrize("buffer", [np.zeros(2), [0.0, 0.0]])
+def test_a_function_of_one_point_may_reuse_its_array(buffer):
+    def f(point):
+        buffer[:] = point[0], point[1] ** 2
+        return buffer
+
+    assert integrate(f, *cube(2), vectorized=False).estimate == pytest.approx([1 / 2, 1 / 3])
+
+
+@pytest.mark.parametrize("vectorized", [True, False])
+def test_a_mask_is_never_lost(vectorized):
+    def half(x):
+        return np.ma.masked_greater(x[..., :1], 0.5)
+
+    with pytest.raises(ValueError, match="non-finite"):
+        integrate(half, *cube(2), vectorized=vectorized)
+    with pytest.raises(ValueError, match="must be finite"):
+        integrate(lambda x: x[..., 0], [0, 0], [1, half], vectorized=vectorized)

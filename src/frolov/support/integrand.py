@@ -1,5 +1,6 @@
 """Calling a user's integrand, and checking what it returns."""
 
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,26 @@ def require_callable(f: object) -> None:
         raise TypeError(f"the integrand must be a function, not {type(f).__name__}")
 
 
+def returned_by(f: Integrand, points: Floats, args: tuple[Any, ...], vectorized: bool) -> Any:
+    """What a user's function gives for the points, with NaN for whatever is masked."""
+    if vectorized:
+        return _unmasked(f(points, *args))
+    # A function may fill and return the same array or list each time.
+    values = (_unmasked(f(point, *args)) for point in points)
+    return [value if isinstance(value, float) else deepcopy(value) for value in values]
+
+
+def _unmasked(value: Any) -> Any:
+    if isinstance(value, np.ma.MaskedArray):  # the number under a mask is not a value
+        return np.where(np.ma.getmaskarray(value), np.nan, value.data)
+    return [_unmasked(part) for part in value] if isinstance(value, list | tuple) else value
+
+
 def evaluate(
     f: Integrand, points: Floats, args: tuple[Any, ...] = (), vectorized: bool = True
 ) -> Array:
     """The values at the points, as float64 or complex128 of shape (N, ...)."""
-    returned = f(points, *args) if vectorized else [f(point, *args) for point in points]
-    if isinstance(returned, np.ma.MaskedArray):  # the number under a mask is not a value
-        returned = (returned * 1.0).filled(np.nan)
+    returned = returned_by(f, points, args, vectorized)
     try:
         values = np.asarray(returned)
     except ValueError:

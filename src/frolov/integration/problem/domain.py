@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from frolov.support.checks import real_array
+from frolov.support.integrand import returned_by
 from frolov.support.types import Array, Floats
 
 Limit = float | Callable[[Floats], Any]
@@ -74,7 +75,7 @@ class Domain:
         if not callable(limit):
             return np.full(len(earlier), limit)
         earlier = earlier.copy()
-        returned = limit(earlier) if self.vectorized else [limit(point) for point in earlier]
+        returned = returned_by(limit, earlier, (), self.vectorized)
         values, j = real_array("a variable limit's values", returned), earlier.shape[1]
         if values.shape not in [(), (len(earlier),), (len(earlier), 1)]:
             raise ValueError(

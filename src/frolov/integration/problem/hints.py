@@ -8,6 +8,7 @@ import numpy as np
 
 from frolov.integration.problem.domain import Domain
 from frolov.support.checks import real_array
+from frolov.support.integrand import returned_by
 from frolov.support.types import Array, Floats
 
 MAX_POINTS = MAX_BREAKS = 1000
@@ -34,10 +35,7 @@ class Breaks:
         return replace(self, columns=columns)
 
     def _values(self, function: Callable[..., Any], x: Floats) -> Floats:
-        if self.vectorized:
-            returned = function(x, *self.args)
-        else:
-            returned = [np.array(function(point, *self.args)) for point in x]
+        returned = returned_by(function, x, self.args, self.vectorized)
         values = real_array("the values of breaks", returned)
         if len(x) == 1 and values.shape[:1] != (1,):
             values = values[None]

@@ -8,16 +8,13 @@ from itertools import count
 import numpy as np
 
 from frolov.integration.evaluation.workers import Workers
-from frolov.integration.maps.mixture import merged, unresolved_holes
-from frolov.integration.maps.proposal import Proposal
-from frolov.integration.maps.transform import Transform
-from frolov.integration.methods import tuning
+from frolov.integration.maps.mixture import unresolved_holes
 from frolov.integration.methods.estimate import Estimate
 from frolov.integration.methods.method import Job, RandomMethod
 from frolov.integration.problem.integrand import Problem
-from frolov.integration.search import bending, singularities, splitting
+from frolov.integration.search import singularities, splitting
 from frolov.integration.search.explorer import Explorer
-from frolov.integration.search.variants import best_variant
+from frolov.integration.search.variants import best_map
 
 _WIDE = 100  # a box with a side this long may well hide a mode
 # The share of the nodes that carry the mass of a peaked integrand: in all, and by coordinate. A
@@ -27,8 +24,6 @@ _SINGULAR, _MANY = (0.3, 0.7), 20_000  # a tail index and a size that show a pol
 _AGAIN, _BEFORE_THE_END = 5, 2.5  # the growth of the evaluations that calls for another search
 _SEARCH_SHARE = 1 / 12  # of the evaluations so far, for a later search
 _NEGLIGIBLE = 1e-4  # of the tolerance, for a mode's share of the mass, which is known only roughly
-_WORTH_BENDING = 0.1  # of the tolerance; a bar that is only just met may be hiding a tail
-_UNCHARTED_FAVOURED = 6  # over a bend: mass that reaches a limit is smooth there, which pays later
 _WORTH_ZOOMING = {1: 4, 2: 25, 3: 25}  # times its cost, by dimension; in d = 1 it seldom fails
 
 
@@ -104,54 +99,19 @@ class Survey:
         self.explorer.search(effort, negligible, known)
         best = None
         if len(self.explorer.proposals) > before:
-            best = self._best_map(job, method, Transform(method.first_powers(job)))
+            best = best_map(job, method, self.explorer, self._families, self._worth)
         if best and (ways := splitting.by_hints(job, replace(best.transform, rival=None))):
             best = splitting.best_of(job, method, best.transform, ways) or best
         self._searched_at = workers.used
-        if best is None or _worth(self.reviewed_again(best)) >= _worth(self.reviewed_again(known)):
+        if best is None or self._worth(best) >= self._worth(known):
             return None
         self._hinted, self._zoomed = True, False
         return self.reviewed_again(best)
 
-    def _best_map(self, job: Job, method: RandomMethod, old: Transform) -> Estimate | None:
-        """A map is kept only where a trial shows that it gains."""
-        proposals, domain, workers = self.explorer.proposals, self._problem.domain, self._workers
-        wanted = max(job.first_size(), min(workers.budget / 400, 512 * domain.d))
-        n = min(wanted, workers.left / (16 * len(proposals)))
-        if n < tuning.FEWEST_IN_A_TRIAL:
-            return None
-        trial = tuning.trials(job, method, n, workers.left / 2)
-
-        def under(proposals: list[Proposal]) -> Transform:
-            return replace(old, proposals=tuple(proposals), family=next(self._families))
-
-        def better(best: Estimate, other: Estimate | None) -> Estimate:
-            trials = [best] if other is None else [best, other]
-            return min(trials, key=lambda e: _worth(self.reviewed_again(e)))
-
-        best = best_variant(under(proposals), domain, trial)
-        if best is None:
-            return None
-        if len(proposals) > 1:  # a ring or a ridge may look like many modes
-            best = better(best, best_variant(under([merged(proposals)]), domain, trial))
-        allowance = workers.left / 4
-        if (
-            len(self.explorer.landscapes) == 1
-            and domain.d <= bending.MOST_DIMENSIONS
-            and job.tolerance.excess(best) > _WORTH_BENDING
-            and allowance > len(proposals) * bending.least_cost(domain.d)
-        ):
-            target = self.explorer.target(next(iter(self.explorer.landscapes)), allowance)
-            bent = bending.bent(proposals, target, allowance, job.rng)
-            trial = tuning.trials(job, method, n, workers.left / 2)
-            if any(p.bend for p in bent) and (first := trial(under(bent))):
-                other = tuning.best_tails(first, trial)
-                uncharted = any(p.is_uncharted for p in best.transform.proposals)
-                worths = [_worth(self.reviewed_again(e)) for e in (best, other)]
-                if worths[1] * (_UNCHARTED_FAVOURED if uncharted else 1) < worths[0]:
-                    best, other = other, best
-                best = replace(best, transform=replace(best.transform, rival=other.transform))
-        return best
+    def _worth(self, estimate: Estimate) -> float:
+        """The bar at equal cost, for a rate between Monte Carlo's and a kink's. Less is better."""
+        cost = estimate.n * estimate.transform.cost
+        return float(self.reviewed_again(estimate).score * cost**0.75)
 
     def _with_mass_seen_elsewhere(self, estimate: Estimate) -> Estimate:
         """Where two changes of variable clearly disagree, the one that found more is believed."""
@@ -164,8 +124,3 @@ class Survey:
                 gap = np.min([estimate.contradiction(other) for other in others], axis=0)
                 estimate = estimate.widened(np.where(more, gap, 0))
         return estimate
-
-
-def _worth(estimate: Estimate) -> float:
-    """The bar at equal cost, for a rate between Monte Carlo's and a kink's. Less is better."""
-    return float(estimate.score * (estimate.n * estimate.transform.cost) ** 0.75)
