@@ -85,6 +85,8 @@ def best_of(
             first.relative(first.distance_to(other) + first.rounding)
             for other in filter(None, [first, *others])
         )
+        if way is old:  # across a jump, whole trials can agree exactly
+            spread = max(spread, first.relative(first.typical))
         if best is None or spread < least:
             best, least = first, spread / _favour(way)
     return None if best is None or best.transform.split is old.split else best
