@@ -15,7 +15,7 @@ check: .venv/.dev
 	$(BIN)/mypy --strict src
 
 bench: .venv/.bench
-	for name in enumeration worst_case suite sweep evidence integration peers; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in enumeration worst_case suite sweep evidence integration; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 .venv/.base: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -1,4 +1,4 @@
-"""`integrate` against its targets. Parts: digits, auto, hard, needles, overhead."""
+"""`integrate` against its targets. Parts: auto, hard, needles, overhead."""
 
 import warnings
 
@@ -13,22 +13,9 @@ from scipy.stats import qmc
 from frolov import expectation, integrate
 
 
-def mean_digits(solver, family, d, budget, draws, **options):
+def mean_digits(solver, family, d, budget, draws):
     cases = [draw(family, d, s) for s in range(draws)]
-    return np.mean([c.digits(solver(c, budget, s, **options)[0]) for s, c in enumerate(cases)])
-
-
-def digits():
-    dimensions = (2, 3, 4, 6, 8)
-
-    def row(family):
-        means = (
-            mean_digits(rivals.ours, family, d, 2**19, 40, method="frolov") for d in dimensions
-        )
-        return family, *(f"{mean:.1f}" for mean in means)
-
-    title = 'Correct digits of method="frolov" within 2^19 evaluations, mean of 40 draws'
-    table(title, ["d", *dimensions], map(row, ("smooth", "kinked", "logistic")))
+    return np.mean([c.digits(solver(c, budget, s)[0]) for s, c in enumerate(cases)])
 
 
 def lead(family, d):
@@ -139,4 +126,4 @@ def overhead():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run(digits, auto, hard, needles, overhead)
+    run(auto, hard, needles, overhead)

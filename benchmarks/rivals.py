@@ -8,8 +8,8 @@ from scipy import integrate, special
 from scipy.stats import qmc
 
 
-def ours(case, budget, seed, method="auto"):
-    result = case.solve(rtol=0, max_evals=budget, rng=seed, method=method)
+def ours(case, budget, seed):
+    result = case.solve(rtol=0, max_evals=budget, rng=seed)
     return result.estimate, result.n_evals
 
 
