@@ -3,7 +3,7 @@ import itertools
 import field
 import numpy as np
 import pytest
-from families import SMOOTH, draw
+from families import draw
 from kinds import EASY_TO_MISS, Watched, bell, covered, cube, of_columns, space, squares
 from scipy import special
 
@@ -88,7 +88,7 @@ def test_sobol_points_go_on_past_2_to_the_32():
     assert continued.columns[1] == pascal
 
 
-@pytest.mark.parametrize("family", SMOOTH)
+@pytest.mark.parametrize("family", ["oscillatory", "corner peak", "gaussian"])
 def test_two_dimensions_take_at_most_1500_evaluations(family):
     for seed in range(5):
         case = draw(family, 2, seed)

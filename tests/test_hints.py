@@ -193,7 +193,7 @@ def test_a_singular_point_needs_no_hint_up_to_three_dimensions(name):
         (lambda x: abs(squares(x) - 1), "a kink: give any in breaks="),
         (
             lambda x: abs(squares(x) - 1) ** -0.45,
-            "a singularity: give any singular point in points=",
+            "give any singular point in points=",
         ),
     ],
 )

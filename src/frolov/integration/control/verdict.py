@@ -11,7 +11,8 @@ from frolov.integration.problem.integrand import Problem
 
 _HARDLY_A_DIGIT = 0.03  # of ∫|f|
 _SINGULAR = 0.25  # a tail index; 1/r has 1/3 in d = 3
-_SPAN = 2000  # of the sizes over which the rate is taken: one lattice's bar is noisy
+_BAR_MARGIN = 20  # by which a slowly converging bar is usually above the error
+_FEWEST_TOLD = 10_000  # nodes; with fewer, the constant hides the rate
 _MOST_TOLD = 5  # dimensions; in more, smooth and broken integrands converge alike
 
 
@@ -39,7 +40,7 @@ def verdict(history: Sequence[Estimate], job: Job, converged: bool) -> str:
     if estimate.score > _HARDLY_A_DIGIT:
         return (
             f"{text}, and hardly a digit is right; check that the integral exists, narrow the "
-            "limits around its mass, or raise max_evals"
+            "limits around its mass, give any singular point in points=, or raise max_evals"
         )
     if tolerance.may_be_zero(estimate):
         return f"{text}; the integral may be zero, which only atol can certify: set atol"
@@ -48,23 +49,19 @@ def verdict(history: Sequence[Estimate], job: Job, converged: bool) -> str:
 
 
 def _advice(history: Sequence[Estimate], problem: Problem) -> str:
-    """By the largest values, and by the rate at which the bar fell."""
+    """By the largest values, and by the rate at which the error fell."""
     last, d, more = history[-1], problem.domain.d, "raise max_evals or rtol"
-    if last.tail_index > _SINGULAR:
+    if max(e.tail_index for e in history if e.n >= last.n / 64) > _SINGULAR:
         cause = "a singularity" if problem.domain.finite.all() else "a singularity or a heavy tail"
         return f"the largest values suggest {cause}: give any singular point in points=, or {more}"
-    alike = [e for e in history if e.transform.split is last.transform.split and 0 < e.score < 1]
-    alike = [e for e in alike if e.transform.family == last.transform.family]
-    first = next((e for e in alike if last.n / _SPAN <= e.n <= last.n / 8), None)
-    if first is None:
+    if last.n < _FEWEST_TOLD:
         return f"{more}, or give any jump or kink in breaks=, and any singular point in points="
-    # One slope is noisy, so the fall from an error of 1 at one node counts as much.
-    then, now = (max(e.relative(e.typical), EPS) for e in (first, last))
-    rate = (math.log(then / now) / math.log(last.n / first.n) - math.log(now, last.n)) / 2
+    # The slope between two rules is too noisy, so take the fall from an error of 1 at one node.
+    rate = -math.log(max(last.score / _BAR_MARGIN, EPS), last.n)
     # A random lattice converges like n^-(1/2 + 1/2d) across a jump, and 1/d faster across a kink.
     if rate > max(0.5 + 2.5 / d, 1.3):
         return more
-    cause = "a jump" if rate < 0.55 + 1 / d else "a kink"
+    cause = "a jump" if rate < 0.5 + 0.8 / d else "a kink"
     if d > _MOST_TOLD:
         cause = "a jump or a kink, or merely the dimension"
     hint = "see that breaks= misses none" if problem.breaks else "give any in breaks="

@@ -67,6 +67,8 @@ class Survey:
             and _SINGULAR[0] < estimate.tail_index < _SINGULAR[1]
         ):
             peaked = False
+        if estimate is not None and domain.d == 1 and estimate.transform.split:
+            peaked = False  # the zoom has looked at whatever stood out
         return (
             bool(wide or peaked or (len(self._problem.points) and estimate is not None))
             and used >= 1.5 * self._searched_at

@@ -148,8 +148,6 @@ class Grid(Method):
     def _check_size(self, job: Job) -> int:
         """The size that every check has, unless the budget is tiny."""
         usual = _CHECK_SIZES[min(job.problem.domain.d, len(_CHECK_SIZES)) - 1]
-        if job.problem.domain.d == 2 and self.fit and self.fit.n > usual / 2:
-            usual //= 2  # in the plane, such a grid has looked as closely itself
         usual = max(usual // -(-job.problem.components // 64), 2 * _FEWEST_CHECKED)
         return _power_of_two(min(usual, job.workers.budget / 8 / self.transform.cost))
 
