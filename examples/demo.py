@@ -21,7 +21,7 @@ def gaussian(x):
 
 def main():
     print("A Gaussian over the unit cube in d = 5. The first run compiles for some seconds.")
-    frolov.integrate(gaussian, [0] * 5, [1] * 5, rtol=1e-5)
+    frolov.integrate(gaussian, [0] * 5, [1] * 5, rtol=1e-9)  # so that compilation is not timed
     start = time.perf_counter()
     result = frolov.integrate(gaussian, [0] * 5, [1] * 5, rtol=1e-9)
     middle = time.perf_counter()
