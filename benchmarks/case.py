@@ -1,4 +1,4 @@
-"""An integral with a known value, as both suites describe it."""
+"""An integral with a known value, as all suites describe it."""
 
 import math
 from collections.abc import Callable
@@ -22,6 +22,8 @@ class Case:
     log: bool = False
     breaks: Callable | None = None  # changes its sign where f jumps or has a kink
     point: list | None = None  # where f is singular
+    distribution: list | None = None  # for an expectation under another law
+    known_to: float = 1e-15  # the relative error of `exact`
 
     def solve(self, hinted=False, **options):
         if hinted:
@@ -29,6 +31,8 @@ class Case:
                 "breaks": self.breaks,
                 "points": None if self.point is None else [self.point],
             }
+        if self.distribution:
+            return frolov.expectation(self.f, self.distribution, **options)
         if self.a is None:
             normal = np.zeros(self.d), np.eye(self.d)
             return frolov.expectation(self.f, *normal, log=self.log, **options)
@@ -58,7 +62,7 @@ class Case:
         return result.error if self.log else result.error / abs(self.exact)
 
     def digits(self, estimate):
-        return digits(self.miss(estimate))
+        return digits(max(self.miss(estimate), self.known_to))
 
 
 def cube(name, group, d, f, exact, **hints):
@@ -66,4 +70,4 @@ def cube(name, group, d, f, exact, **hints):
 
 
 def digits(relative_error):
-    return -math.log10(min(max(relative_error, 1e-15), 1))
+    return -math.log10(max(relative_error, 1e-15)) if relative_error < 1 else 0.0
