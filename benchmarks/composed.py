@@ -18,7 +18,7 @@ KINDS = "smooth", "ridge", "peak", "singular face", "kink", "jump"
 INTERVAL, HALF_LINE, LINE = range(3)
 
 
-def _across(w, t, antiderivative):
+def across(w, t, antiderivative):
     """∫ g(w·u - t) du over the unit cube, from the antiderivative of g of the order len(w)."""
     with mp.workdps(40):
         corners = itertools.product((0, 1), repeat=len(w))
@@ -44,7 +44,7 @@ def _on_intervals(kind, k, rng):
         return lambda u: 1.5 + np.cos(t + 2 * u @ c), 1.5 + wave
     if kind == "ridge":
         w, t = w / (width := 10 ** rng.uniform(-1.5, -0.3)), t / width
-        exact = _across(w, t, lambda z: _bell_antiderivative(k, z))
+        exact = across(w, t, lambda z: _bell_antiderivative(k, z))
         return lambda u: np.exp(-((u @ w - t) ** 2)), exact
     if kind == "peak":
         s = 10 ** rng.uniform(-1.7, -0.5, k)
@@ -62,11 +62,11 @@ def _on_intervals(kind, k, rng):
         exact = np.prod(-(np.expm1(-c * at) + np.expm1(-c * (1 - at))) / c)
         return lambda u: np.exp(-np.abs(u - at) @ c), exact
     if kind == "kink":
-        exact = _across(w, t, lambda z: max(z, 0) ** (k + 1) / math.factorial(k + 1))
+        exact = across(w, t, lambda z: max(z, 0) ** (k + 1) / math.factorial(k + 1))
         return lambda u: np.maximum(u @ w - t, 0), exact
     if other:
         return lambda u: np.exp(u @ w) * (u < at).all(axis=1), np.prod(np.expm1(w * at) / w)
-    floor, exact = rng.choice([0, 0.5]), _across(w, t, lambda z: max(z, 0) ** k / math.factorial(k))
+    floor, exact = rng.choice([0, 0.5]), across(w, t, lambda z: max(z, 0) ** k / math.factorial(k))
     return lambda u: floor + (u @ w > t), floor + exact
 
 

@@ -11,19 +11,24 @@ FAR_BEHIND = 1.5  # digits
 _SCRAMBLINGS = 3  # one alone is that far ahead of another in 2% of all runs, by luck
 
 
+def is_far_behind(case, result, seed, scramblings=_SCRAMBLINGS):
+    """Behind the root mean square error of plain Sobol' points, and short of the tolerance."""
+    misses = [case.miss(case.by_sobol(seed + k)) for k in range(scramblings)]
+    miss, theirs = case.miss(result.estimate), np.sqrt(np.mean(np.square(misses)))
+    return miss > case.rtol and digits(miss) < digits(theirs) - FAR_BEHIND
+
+
 def outcome(seed):
     """By column of the table: whether this run counts; and at the end its digits."""
     case = composed.draw(seed)
     result = case.solve(rtol=case.rtol, max_evals=case.budget, rng=seed)
     miss, converged = case.miss(result.estimate), result.status == "converged"
-    misses = [case.miss(case.by_sobol(seed + k)) for k in range(_SCRAMBLINGS)]
-    ours = digits(miss) if miss > case.rtol else np.inf
     flags = (
         converged,
         converged and miss > case.rtol,
         miss > case.bar(result) + case.known_to,
-        ours < digits(np.sqrt(np.mean(np.square(misses)))) - FAR_BEHIND,
-        ours < digits(misses[0]) - FAR_BEHIND,
+        is_far_behind(case, result, seed),
+        is_far_behind(case, result, seed, scramblings=1),
     )
     return case.group, (*flags, case.digits(result.estimate))
 

@@ -2,9 +2,30 @@ import json
 import shlex
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 
 from frolov.cli.app import run
+
+SEEDS_ARE_THE_SUBJECT = ()
+
+
+def pytest_addoption(parser):
+    parser.addoption("--seed-offset", type=int, default=0, help="added to every seed")
+
+
+@pytest.fixture(autouse=True)
+def offset(request, monkeypatch):
+    """It moves the seeds of the integrator, and those that the tests draw their inputs with."""
+    offset = request.config.getoption("--seed-offset")
+    if offset and request.module.__name__ not in SEEDS_ARE_THE_SUBJECT:
+        make = np.random.default_rng
+
+        def moved(seed=None):
+            return make(np.add(seed, offset) if isinstance(seed, int | list) else seed)
+
+        monkeypatch.setattr(np.random, "default_rng", moved)
+    return offset
 
 
 class Outcome(NamedTuple):

@@ -209,16 +209,11 @@ def test_a_formula_may_fail_at_a_centre_or_on_a_diagonal(method):
 
 @may_not_converge
 def test_replicates_use_every_sample():
-    seen = []
-    result = integrate(
-        lambda x: seen.append(x[:, 0].copy()) or x[:, 0],
-        *cube(2),
-        method="sobol",
-        rtol=0,
-        max_evals=2**13 + 100,
-    )
-    assert len(nodes := np.concatenate(seen[3:])) == 2**13  # three calls take a first look
-    assert result.estimate == pytest.approx(nodes.mean(), rel=1e-14)
+    watched = Watched(lambda x: x[:, 0])
+    result = integrate(watched, *cube(2), method="sobol", rtol=0, max_evals=2**13, keep_rule=True)
+    assert len(np.unique(result.nodes, axis=0)) > watched.calls - 20  # those of a first look
+    assert result.weights.min() > 0
+    assert result.estimate == pytest.approx(result.weights @ result.nodes[:, 0], rel=1e-14)
 
 
 def test_a_density_of_scipys_may_get_a_lone_point():

@@ -73,7 +73,7 @@ def test_a_dask_cluster_survives_the_end_of_a_worker(tmp_path):
 
     options = {"rtol": 0, "max_evals": 2**18}
     cluster = distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     )
     with cluster, distributed.Client(cluster) as client:
         spread = integrate(fatal_once, *cube(5), workers=client.get_executor(), **options)
@@ -117,7 +117,7 @@ def test_each_process_gets_the_data_once(processes, tmp_path, size):
 def test_each_worker_of_dask_gets_the_data_once(tmp_path):
     distributed = pytest.importorskip("distributed")
     cluster = distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     )
     with cluster, distributed.Client(cluster) as client:
         assert count_of_copies(tmp_path, client.get_executor()) == 2

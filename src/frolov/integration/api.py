@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frolov.integration.control import loop
-from frolov.integration.maps.transform import Transform
+from frolov.integration.control import race
+from frolov.integration.control.report import Names, report
+from frolov.integration.control.state import State
 from frolov.integration.problem.domain import Domain, between, under_normal
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import IntegrationWarning, Result
@@ -191,12 +192,12 @@ def _domain(mean: Any, cov: ArrayLike | None, distribution: Any) -> Domain:
     return under(distribution if mean is None else mean)
 
 
-def solve(problem: Problem, settings: Settings) -> Result:
+def solve(problem: Problem, settings: Settings, names: Names | None = None) -> Result:
     if not problem.domain.sign:
         zero, name = np.float64(problem.zero), settings.method.replace("auto", "frolov")
         result = Result(zero, np.float64(0), "converged", "the domain has no width", 0, name, ())
         empty = replace(result, nodes=np.empty((0, problem.domain.width)), weights=np.empty(0))
         return empty if settings.keep_rule else result
-    with settings.working_on(problem) as (job, survey):
-        outcome = loop.run(job, survey, settings.method, Transform.initial(problem.domain))
-        return result_of(outcome, job, job.problem.shape, len(survey.explorer.modes))
+    with settings.working_on(problem) as job:
+        state = race.run(State.initial(job, settings.method), job)
+        return result_of(report(state, job, names or Names()), job, job.problem.shape)

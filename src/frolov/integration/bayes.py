@@ -8,8 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frolov.integration.control import loop
-from frolov.integration.evaluation.values import values_at
+from frolov.integration.control import race
+from frolov.integration.control.report import Names, report
+from frolov.integration.control.state import State
+from frolov.integration.evaluation.caller import Caller, UndefinedError
+from frolov.integration.evaluation.workers import Workers
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
@@ -27,6 +30,7 @@ from frolov.support.types import Floats, Integrand, Seed
 
 MAX_DIMENSION = 100  # the covariance makes an integrand of d²/2 components
 _PILOT = 1024  # points that place the means to a small part of a standard deviation
+_TASK = 256  # points
 _FEW = 7  # points that show a slip in f
 _RESERVE = 1 / 20  # of the budget, to find the modes' tops in the end
 
@@ -119,29 +123,25 @@ def solve(density: Problem, f: Integrand | None, settings: Settings) -> Solved:
         args = density.args if slips.takes(f, 1 + len(density.args)) else ()
         quantity = Quantity(f, args, density.vectorized)
 
-    with settings.working_on(density, *filter(None, [quantity])) as (job, survey):
+    with settings.working_on(density, *filter(None, [quantity])) as job:
         if job.problem.shape:
             raise ValueError(
                 f"the log density has the shape {job.problem.shape} at each point, but must be one "
                 "number; add up its terms with axis=1, and pass other functions as f"
             )
         with job.workers.reserving(_RESERVE):
-            pilot = loop.located(job, survey, settings.method)
-            transform, first = (
-                pilot.transform,
-                [(job.workers.used, pilot.result)] if pilot.result else [],
-            )
-            problem = _centred(job, transform, quantity)
+            located = State.initial(job, settings.method, modes_expected=True)
+            located = race.run(located, job, finders_only=True)
+            transform = located.best.transform if located.best else located.maps[-1]
+            problem, of_density = _centred(job, transform, quantity), job
             tolerance = RatioTolerance(job.tolerance.rtol, job.tolerance.atol, problem)
             job = replace(job, problem=problem, tolerance=tolerance)
-            outcome = loop.run(job, survey, settings.method, transform)
-        modes = maxima(density, job.workers, survey.explorer.modes)
+            state = race.run(located.restarted(job, transform), job)
+        modes = maxima(of_density, state.sightings.modes)
+        outcome = report(state, job, Names(log=""))
         best = outcome.history[-1][1]
-        outcome = outcome._replace(
-            history=[*first, *outcome.history[:-1], (job.workers.used, best)]
-        )
         ratios, d, end = Ratios.of(best), domain.d, problem.judged
-        result = result_of(outcome, job, (), len(modes))
+        result = result_of(outcome, job, ())
         cov = ratios.covariance(problem) * np.outer(problem.scale, problem.scale)
 
     means = problem.centre + problem.scale * ratios.values[1 : 1 + d].real
@@ -172,45 +172,47 @@ def solve(density: Problem, f: Integrand | None, settings: Settings) -> Solved:
         expectation=expectation,
         expectation_error=error,
     )
-    return Solved(summary, density, best.transform)
+    return Solved(summary, of_density.problem, best.transform)
 
 
 def draws(
-    density: Problem, transform: Transform, n: int, rng: np.random.Generator
-) -> tuple[Floats, Floats, int]:
-    """Points with weights that sum to 1, from about n evaluations; and their exact number."""
+    density: Problem, transform: Transform, workers: Workers, n: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Points with weights that sum to 1, from about n evaluations."""
     size = 1 << max(n // transform.cost, 1).bit_length() - 1
     t = ShiftedLattice(density.domain.d, rng).points(0, size, tent=False)
-    parts, calls, maps = [], 0, transform.maps(density.domain)
-    for start in range(0, size, density.batch_size):
-        batch = t[start : start + density.batch_size]
-        for points in transform.points(maps, batch - np.rint(batch)):
-            x = points.x.copy()
-            raw, count = values_at(density, points)
-            if raw.dtype.kind == "c":
-                raise ValueError("the log density must be real; pass a complex factor as f")
-            logs = (
-                raw[:, 0]
-                + np.log(points.factor)
-                + (0 if points.log_factor is None else points.log_factor)
-            )
-            parts.append(np.column_stack([x, logs])[np.isfinite(logs)])
-            calls += count
-    x, logs = np.hsplit(np.vstack(parts), [-1])
+    tasks = [(transform, part) for part in np.array_split(t, max(size // _TASK, 1))]
+    try:
+        rows = np.vstack(workers.run(_weighed, density, tasks, size * transform.cost))
+    except UndefinedError:
+        rows = np.empty((0, density.domain.width + 1))
+    x, logs = np.hsplit(rows, [-1])
     weights = np.exp(logs[:, 0] - logs.max(initial=-np.inf))
-    return x[weights > 0], weights[weights > 0] / weights.sum(), calls
+    return x[weights > 0], weights[weights > 0] / weights.sum()
+
+
+def _weighed(caller: Caller, task: tuple[Transform, Floats]) -> Floats:
+    """Rows of a node and the logarithm of its weight."""
+    (transform, t), parts = task, []
+    for points in transform.route(caller.problem.domain)(Points.at(t - np.rint(t))):
+        raw = caller.values_at(points)
+        if raw.dtype.kind == "c":
+            raise ValueError("the log density must be real; pass a complex factor as f")
+        logs = raw[:, 0] + np.log(points.factor)
+        logs = logs if points.log_factor is None else logs + points.log_factor
+        parts.append(np.column_stack([points.x, logs])[np.isfinite(logs)])
+    return np.vstack(parts)
 
 
 def _centred(job: Job, transform: Transform, quantity: Quantity | None) -> Moments:
-    density, d = job.problem, job.problem.domain.d
-    x, weights, calls = draws(density, transform, min(_PILOT, job.workers.left // 8), job.rng)
-    job.workers.charge(calls)
+    density, d, workers = job.problem, job.problem.domain.d, job.workers
+    x, weights = draws(density, transform, workers, min(_PILOT, workers.left // 8), job.rng)
     centre = weights @ x
     scale = weights @ np.abs(x - centre)
     level = np.empty(0)
     if quantity:
         # With no mass in sight, one point must still tell the shape of a value.
-        anywhere = transform.maps(density.domain)[0](Points.at(np.full((2, d), 0.4))).x
+        anywhere = transform.onto(density.domain)(Points.at(np.full((2, d), 0.4))).x
         at = x if len(x) else anywhere
         with slips.explained(quantity.f, at[:_FEW], quantity.args, quantity.vectorized):
             values = quantity(at)

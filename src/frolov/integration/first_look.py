@@ -1,11 +1,13 @@
 """The first few calls of the integrand. They tell its shape, its cost, and the common slips."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from frolov.integration.evaluation.caller import Caller, UndefinedError
 from frolov.integration.evaluation.workers import Workers
 from frolov.integration.maps import routes
 from frolov.integration.maps.laws import Joint
@@ -13,7 +15,6 @@ from frolov.integration.maps.points import Points
 from frolov.integration.problem import slips
 from frolov.integration.problem.domain import Domain, Limit
 from frolov.integration.problem.integrand import Problem
-from frolov.support.integrand import evaluate
 from frolov.support.types import Array, Floats
 
 _AMPLE = 1 << 17  # evaluations; with time for so many, the pilots themselves tell the pace
@@ -29,11 +30,11 @@ def first_look(problem: Problem, workers: Workers) -> Problem:
         return problem
 
     def f(x: Floats) -> Array:
-        workers.charge(len(x))
-        return evaluate(problem.f, x.copy(), problem.args, problem.vectorized)
+        return workers.run(Caller.call, problem, [x], len(x))[0]
 
     with slips.explained(problem.f, x, problem.args, problem.vectorized):
-        values = f(x)
+        x, given = _first_values(problem, workers, x)
+    values = given + np.float64(0)
     if 0 in (shape := values.shape[1:]):
         raise ValueError(
             f"the integrand's values have shape {shape}: there is nothing to integrate"
@@ -47,11 +48,41 @@ def first_look(problem: Problem, workers: Workers) -> Problem:
             at = partial(_limit_at, domain, limit, j)
             functions.append((f"a limit of coordinate {j + 1}", at, at(x)))
     faults = (slips.batch_fault(*entry, x) for entry in functions if problem.vectorized)
-    problem = replace(problem, shape=shape, fault=next(filter(None, faults), ""))
+    fault, precision = next(filter(None, faults), ""), _precision(given)
+    problem = replace(problem, shape=shape, fault=fault, anchor=x[:1], precision=precision)
     if isinstance(domain.law, Joint):
         law = replace(domain.law, harmless=_harmless_ends(problem, domain.law, x, values, workers))
         problem = replace(problem, domain=replace(domain, law=law))
     return problem
+
+
+def _first_values(problem: Problem, workers: Workers, x: Floats) -> tuple[Floats, Array]:
+    """The points may lie far from the mass, so those that raise give way to the others."""
+
+    def values(x: Floats) -> Array:
+        return workers.run(Caller.as_given, problem, [x], len(x))[0]
+
+    try:
+        return x, values(x)
+    except Exception:
+        sound = []
+        for point in x:
+            with suppress(Exception):
+                values(np.tile(point, (2 + (len(point) == 2), 1)))
+                sound.append(point)
+        if not 0 < len(sound) < len(x):
+            raise
+    return (x := np.resize(sound, x.shape)), values(x)
+
+
+def _precision(values: Array) -> float:
+    """That of a narrow type. After a cast it still shows, in several numbers of just 24 digits."""
+    if values.dtype.kind in "fc" and np.finfo(values.dtype).bits < 64:
+        return float(np.finfo(values.dtype).eps)
+    parts = np.unique(np.abs(np.append(values.real, values.imag).astype(float)))
+    digits = np.frexp(parts[np.isfinite(parts) & (parts != np.rint(parts % 2**24))])[0] * 2**24
+    narrow = np.all(digits == np.rint(digits)) and np.count_nonzero(digits % 2**6) >= 3
+    return float(np.finfo(np.float32).eps) if narrow else 0
 
 
 def _harmless_ends(
@@ -63,10 +94,12 @@ def _harmless_ends(
         if 2 * len(x) <= _SHARE * workers.left:
             near = np.vstack([x, x])
             near[:, j] = np.repeat([outermost, end + 16 * (outermost - end)], len(x))
-            workers.charge(len(near))
-            last, before = np.split(problem.call(near), 2)
-            if np.all((last == before) | (np.abs(last - before) <= _STEADY * np.abs(values).max())):
-                harmless.add((j, side))
+            with suppress(UndefinedError):
+                ends = workers.run(Caller.values_at, problem, [Points.at(near)], len(near))[0]
+                last, before = np.split(ends, 2)
+                steady = np.abs(last - before) <= _STEADY * np.abs(values).max()
+                if np.all((last == before) | steady):
+                    harmless.add((j, side))
     return frozenset(harmless)
 
 
@@ -83,8 +116,8 @@ def time_calls(problem: Problem, workers: Workers, least: int) -> None:
             workers.pace(least)
             return
         if len(x := central_points(problem, rows)):
-            problem.call(x)
-        workers.charge(len(x))
+            with suppress(UndefinedError):
+                workers.run(Caller.values_at, problem, [Points.at(x)], len(x))
         clock.lap(workers.used)
         rows *= 4
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from frolov.integration.api import solve
+from frolov.integration.control.report import Names
 from frolov.integration.problem.integrand import Problem, arguments_of
 from frolov.integration.ranges import EPS, translated
 from frolov.integration.result import IntegrationWarning, Result
@@ -13,6 +14,7 @@ from frolov.integration.scalar_calls import ArraysDifferError
 from frolov.integration.settings import Settings
 
 _SHORT_BUDGET = 2**18
+_NAMES = Names("limit", "epsrel", "epsabs", "opts' points", "opts' points", log="")
 
 
 def nquad(
@@ -153,9 +155,7 @@ def tplquad(
 def _nested(func: Any, ranges: list[Any], args: tuple[Any, ...], opts: Any) -> Result:
     result = _solved(*translated(func, ranges, args, opts))
     if result.status != "converged":
-        message = result.message.replace("max_evals", "limit").replace("rtol", "epsrel")
-        message = message.replace("atol", "epsabs").replace("breaks=", "opts' points")
-        warnings.warn(message, IntegrationWarning, stacklevel=3)
+        warnings.warn(result.message, IntegrationWarning, stacklevel=3)
     return result
 
 
@@ -169,7 +169,9 @@ def _solved(problem: Problem, epsabs: float, epsrel: float, budget: int) -> Resu
         while True:
             try:
                 return solve(
-                    problem, Settings.checked(problem, rtol, epsabs, evals, "auto", 0, 1, False)
+                    problem,
+                    Settings.checked(problem, rtol, epsabs, evals, "auto", 0, 1, False),
+                    _NAMES,
                 )
             except ArraysDifferError:  # that function is called point by point from now on
                 continue

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frolov.integration.control.loop import Outcome
-from frolov.integration.control.verdict import verdict
+from frolov.integration.control.report import Report
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.shipping import shipped
 from frolov.integration.evaluation.workers import Workers
@@ -24,7 +23,6 @@ from frolov.integration.methods.tolerance import Tolerance
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import IntegrationWarning, Result, Step
 from frolov.integration.search.cutting import rotated
-from frolov.integration.search.survey import Survey
 from frolov.support.checks import positive_number, random_generator, thread_count, whole_number
 from frolov.support.progress import progress_bar
 from frolov.support.types import Seed
@@ -71,7 +69,7 @@ class Settings(NamedTuple):
         return cls(tolerance, budget, method, generator, pool, progress, seconds, bool(keep_rule))
 
     @contextmanager
-    def working_on(self, problem: Problem, *cargo: object) -> Iterator[tuple[Job, Survey]]:
+    def working_on(self, problem: Problem, *cargo: object) -> Iterator[Job]:
         """Overflows are ours to judge, so NumPy keeps quiet in the block.
 
         `cargo` is whatever else of the user's the tasks will hold.
@@ -87,21 +85,12 @@ class Settings(NamedTuple):
             if problem.fault:  # a few evaluations are enough for a result that means nothing
                 workers.cut_to(_FOR_A_FAULT)
             problem = rotated(problem, self.rng)
-            survey = Survey(problem, workers, self.rng)
-            yield Job(problem, workers, self.rng, self.tolerance, survey.review), survey
+            yield Job(problem, workers, self.rng, self.tolerance)
 
 
-def result_of(outcome: Outcome, job: Job, shape: tuple[int, ...], modes: int) -> Result:
+def result_of(outcome: Report, job: Job, shape: tuple[int, ...]) -> Result:
     """For the first components, which make a value of this shape."""
-    workers = job.workers
-    message = verdict([estimate for _, estimate in outcome.history], job, outcome.converged)
-    if modes:
-        message += "; 1 mode was found" if modes == 1 else f"; {modes} modes were found"
-    if workers.undefined:
-        message += (
-            f"; the integrand was not finite at {workers.undefined} points far out in a tail or "
-            "next to a face, and the error covers what they may hold"
-        )
+    workers, message = job.workers, outcome.message
     history = tuple(_step(*entry, shape, job.problem.log) for entry in outcome.history)
     _, estimate, error, name = history[-1]
     result = Result(estimate, error, "not_converged", message, workers.used, name, history)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from frolov.integration import bayes
+from frolov.integration.evaluation.workers import Workers
 from frolov.integration.result import Posterior
 from frolov.study import canvas, style
 from frolov.support.types import Floats
@@ -26,10 +27,10 @@ def require_drawable(path: Path) -> None:
 
 def draw(solved: bayes.Solved, rng: np.random.Generator, path: Path) -> None:
     result = solved.posterior
+    n = min(_DRAWS, 4 * result.n_evals)
     with np.errstate(all="ignore"):
-        x, weights, _ = bayes.draws(
-            solved.density, solved.transform, min(_DRAWS, 4 * result.n_evals), rng
-        )
+        workers = Workers(1, 4 * n, lambda calls: None)
+        x, weights = bayes.draws(solved.density, solved.transform, workers, n, rng)
     if not len(x):
         raise ValueError("the density was zero at every point, so there is nothing to plot")
     d = x.shape[1]

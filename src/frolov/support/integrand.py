@@ -32,6 +32,12 @@ def evaluate(
     f: Integrand, points: Floats, args: tuple[Any, ...] = (), vectorized: bool = True
 ) -> Array:
     """The values at the points, as float64 or complex128 of shape (N, ...)."""
+    values = as_given(f, points, args, vectorized)
+    return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
+
+
+def as_given(f: Integrand, points: Floats, args: tuple[Any, ...], vectorized: bool) -> Array:
+    """The values at the points, of shape (N, ...) and in the function's own type."""
     returned = returned_by(f, points, args, vectorized)
     try:
         values = np.asarray(returned)
@@ -54,7 +60,7 @@ def evaluate(
             + ("stack the components with axis=-1, or " if transposed else "")
             + "pass vectorized=False if it takes one point at a time"
         )
-    return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
+    return values
 
 
 def _as_numbers(objects: Array) -> Array:

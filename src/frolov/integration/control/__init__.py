@@ -1,1 +1,1 @@
-"""The loop, the choice of method, and the stopping rule."""
+"""The race: its state, its schedule, the audit of its estimates, and the report."""

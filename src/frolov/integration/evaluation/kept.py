@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from frolov.integration.evaluation.caller import live_among
 from frolov.integration.evaluation.pieces import Piece
 from frolov.integration.evaluation.samples import STENCIL, around
 from frolov.integration.evaluation.tally import Tally
-from frolov.integration.evaluation.values import live_among
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
 from frolov.integration.problem.integrand import Problem
@@ -48,9 +48,9 @@ def of_pieces(
     """The plain sum over a random rule, without the nodes that `tally` found undefined."""
 
     def batches() -> Batches:
-        maps, holes = transform.maps(problem.domain), np.hstack([[], *tally.holes])
+        route, holes = transform.route(problem.domain), np.hstack([[], *tally.holes])
         for t, _ in (batch for piece in pieces for batch in piece.batches(problem.batch_size)):
-            for k, (weights, points) in enumerate(transform.nodes(maps, t)):
+            for k, (weights, points) in enumerate(transform.nodes(route, t)):
                 yield _weighed(problem, points, weights * ~np.isin(t[:, 0] + 1j * k, holes))
 
     return (Term(1, batches),) if problem.keeps_rule else ()
@@ -70,9 +70,9 @@ def of_grid(
             shares = np.outer(list(STENCIL.values()), weights[filled])
             edges = np.vstack([edges[~filled], around(edges[filled])])
             weights = np.append(weights[~filled], shares)
-        maps = transform.maps(problem.domain)
+        route = transform.route(problem.domain)
         for rows in _slices(len(edges), problem.batch_size):
-            for points in transform.points(maps, edges[rows].copy()):
+            for points in route(Points.at(edges[rows].copy())):
                 yield _weighed(problem, points, weights[rows])
 
     return (Term(1, batches),) if problem.keeps_rule else ()

@@ -1,11 +1,11 @@
 """Pieces of a random rule. Each is a small description from which a worker makes its own nodes."""
 
 from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
+from frolov.integration.evaluation.caller import Caller
 from frolov.integration.evaluation.tally import Tally, tally_of, total
 from frolov.integration.maps.transform import Transform
-from frolov.integration.problem.integrand import Problem
 from frolov.support.types import Floats
 
 
@@ -14,16 +14,10 @@ class Piece(Protocol):
         """Points of the cube, and their labels if the rule sums by classes."""
 
 
-class Task(NamedTuple):
-    problem: Problem
-    transform: Transform
-    piece: Piece
-
-
-def sum_up(task: Task) -> Tally:
-    problem, transform, piece = task
-    batches, maps = piece.batches(problem.batch_size), transform.maps(problem.domain)
-    return total(tally_of(problem, transform, maps, t, labels) for t, labels in batches)
+def sum_up(caller: Caller, task: tuple[Transform, Piece]) -> Tally:
+    (transform, piece), problem = task, caller.problem
+    batches, route = piece.batches(problem.batch_size), transform.route(problem.domain)
+    return total(tally_of(caller, transform, route, t, labels) for t, labels in batches)
 
 
 def piece_count(points: float) -> int:

@@ -6,8 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frolov.integration.evaluation.values import scaled, values_at
+from frolov.integration.evaluation.caller import Caller, UndefinedError
+from frolov.integration.evaluation.values import scaled
 from frolov.integration.evaluation.workers import Workers
+from frolov.integration.maps import routes
+from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
 from frolov.integration.problem.integrand import Problem
 from frolov.support.integrand import non_finite_error
@@ -20,20 +23,11 @@ _STEP = 1e-3  # balances the error h⁴ of a limit against a cancellation's ε/h
 STENCIL = {1: 2 / 3, -1: 2 / 3, 2: -1 / 6, -2: -1 / 6}
 
 
-class UndefinedError(Exception):
-    """The integrand has no value at nodes that a method needs. Another method may do without."""
-
-    def __init__(self, cause: Exception) -> None:
-        super().__init__(cause)
-        self.cause = cause
-
-
 class Sample(NamedTuple):
     """The integrand times the Jacobian in units of exp(shift); NaN where it is undefined."""
 
     values: Array  # by node and component
     shift: Floats
-    calls: int = 0
     clamped: Array | None = None  # by node: whether a point that had to be moved gives its value
     filled: Array | None = None  # by node: whether its value is a limit, from `around` it
 
@@ -69,27 +63,29 @@ def rows_of(edges: Floats) -> Nodes:
 
 
 def sample_at(
-    problem: Problem,
-    transform: Transform,
-    workers: Workers,
-    nodes: Nodes,
-    n: int,
-    lenient: bool = False,
+    problem: Problem, transform: Transform, workers: Workers, nodes: Nodes, n: int
 ) -> Sample:
-    """If `lenient`, an integrand that raises an arithmetic error is taken to be undefined."""
+    tasks = [(transform, nodes(start, stop)) for start, stop in _ranges(problem, n)]
+    return joined(workers.run(_evaluate, problem, tasks, n * transform.cost))
+
+
+def log_sizes(problem: Problem, workers: Workers, y: Floats, jacobian: bool = True) -> Floats:
+    """log|f| at points of the charts' lines, by point and component; NaN where f is undefined."""
+    tasks = [(y[start:stop], jacobian) for start, stop in _ranges(problem, len(y))]
+    return np.concatenate(workers.run(_log_sizes, problem, tasks, len(y)))
+
+
+def _ranges(problem: Problem, n: int) -> list[tuple[int, int]]:
     fewest = _FEWEST_ROWS if problem.vectorized else _FEWEST_ROWS // 16
     rows = min(max(-(-n // 16), fewest), problem.batch_size)
-    tasks = [
-        (problem, transform, nodes(at, min(at + rows, n)), lenient) for at in range(0, n, rows)
-    ]
-    return joined(workers.run(_evaluate, tasks))
+    return [(start, min(start + rows, n)) for start in range(0, n, rows)]
 
 
 def on_grid(
     problem: Problem, transform: Transform, workers: Workers, nodes: Nodes, n: int
 ) -> Sample:
     """A grid meets centres and diagonals, where a formula may be 0/0. There we take the limit."""
-    sample = sample_at(problem, transform, workers, nodes, n, lenient=True)
+    sample = sample_at(problem, transform, workers, nodes, n)
     if np.isfinite(sample.values).all():
         return sample
     rows = np.flatnonzero(~np.isfinite(sample.values).all(axis=1))
@@ -104,10 +100,10 @@ def on_grid(
         ]
     )
     if len(STENCIL) * len(rows) * transform.cost > workers.left:
-        raise undefined_at(problem, transform, edges[0])
+        raise _undefined_at(problem, transform, workers, edges[0])
     edges = around(edges)
     near = sample_at(problem, transform, workers, rows_of(edges), len(edges))
-    require_defined(problem, transform, edges, near)
+    require_defined(problem, transform, workers, edges, near.values)
     values, shift, *_ = joined([sample, near])
     values[rows] = np.tensordot(list(STENCIL.values()), np.split(values[n:], len(STENCIL)), 1)
     return Sample(values[:n], shift, filled=np.isin(np.arange(n), rows))
@@ -120,34 +116,48 @@ def around(edges: Floats) -> Floats:
     return np.asarray(near - np.rint(near))
 
 
-def require_defined(problem: Problem, transform: Transform, edges: Floats, sample: Sample) -> None:
-    defined = np.isfinite(sample.values).all(axis=1)
+def require_defined(
+    problem: Problem, transform: Transform, workers: Workers, edges: Floats, values: Array
+) -> None:
+    defined = np.isfinite(values).all(axis=1)
     if not defined.all():
-        raise undefined_at(problem, transform, edges[np.argmin(defined)])
+        raise _undefined_at(problem, transform, workers, edges[np.argmin(defined)])
 
 
-def undefined_at(problem: Problem, transform: Transform, edge: Floats) -> UndefinedError:
-    x = next(transform.points(transform.maps(problem.domain), edge[None])).x[0]
-    return UndefinedError(non_finite_error(x, np.array(np.nan)))
+def _undefined_at(
+    problem: Problem, transform: Transform, workers: Workers, edge: Floats
+) -> UndefinedError:
+    return UndefinedError(workers.run(_cause, problem, [(transform, edge)], transform.cost)[0])
 
 
-def _evaluate(task: tuple[Problem, Transform, Callable[[], Floats], bool]) -> Sample:
-    problem, transform, make, lenient = task
+def _cause(caller: Caller, task: tuple[Transform, Floats]) -> Exception:
+    transform, edge = task
+    for points in transform.route(caller.problem.domain)(Points.at(edge[None].copy())):
+        if failure := caller.failure_at(points):
+            return failure.cause
+    return non_finite_error(points.x[0], np.array(np.inf))  # times the Jacobian
+
+
+def _evaluate(caller: Caller, task: tuple[Transform, Callable[[], Floats]]) -> Sample:
+    (transform, make), problem = task, caller.problem
     edges, parts = make(), []
-    with np.errstate(all="ignore"):
-        for points in transform.points(transform.maps(problem.domain), edges):
-            try:
-                raw, calls = values_at(problem, points)
-            except (ArithmeticError, ValueError):
-                if not lenient:
-                    raise
-                raw, calls = np.full((len(edges), problem.components), np.nan), len(edges)
-            undefined = problem.undefined(raw)
-            values, shift = scaled(problem, np.where(undefined, problem.zero, raw), points)
-            parts.append(Sample(np.where(undefined, np.nan, values), shift, calls, points.clamped))
-        if len(parts) == 1:
-            return parts[0]
-        values, shift, _, flags, _ = joined(parts)
-        values, sizes = values.reshape(len(parts), len(edges), -1), np.abs(values).max(axis=1)
-        moved, every = (np.reshape(a, (len(parts), -1)).sum(axis=0) for a in (sizes * flags, sizes))
-    return Sample(values.sum(axis=0), shift, sum(part.calls for part in parts), moved > every / 10)
+    for points in transform.route(problem.domain)(Points.at(edges)):
+        undefined = problem.undefined(raw := caller.values_at(points))
+        values, shift = scaled(problem, np.where(undefined, problem.zero, raw), points)
+        parts.append(Sample(np.where(undefined, np.nan, values), shift, points.clamped))
+    if len(parts) == 1:
+        return parts[0]
+    values, shift, flags, _ = joined(parts)
+    values, sizes = values.reshape(len(parts), len(edges), -1), np.abs(values).max(axis=1)
+    moved, every = (np.reshape(a, (len(parts), -1)).sum(axis=0) for a in (sizes * flags, sizes))
+    return Sample(values.sum(axis=0), shift, moved > every / 10)
+
+
+def _log_sizes(caller: Caller, task: tuple[Floats, bool]) -> Floats:
+    (y, jacobian), problem = task, caller.problem
+    points = routes.from_line(problem.domain)(Points.at(y.copy()))
+    raw = caller.values_at(points)
+    sizes = raw.real if problem.log else np.log(np.abs(raw))
+    if jacobian:
+        sizes = sizes + (np.log(np.abs(points.factor)) + points.log_factor)[:, None]
+    return np.where(problem.undefined(raw), np.nan, sizes)

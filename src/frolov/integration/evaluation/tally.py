@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from frolov.integration.evaluation.values import scaled, values_at
-from frolov.integration.maps.points import Map
+from frolov.integration.evaluation.caller import Caller
+from frolov.integration.evaluation.values import scaled
+from frolov.integration.maps.map import Route
 from frolov.integration.maps.transform import Transform
-from frolov.integration.problem.integrand import Problem
 from frolov.support.jit import compiled, inlined
 from frolov.support.types import Array, Floats
 
@@ -31,11 +31,11 @@ class Tally(NamedTuple):
     weights: Floats  # Σw by class
     clamped_weight: float
     peak_weight: float
-    calls: int
     undefined: int  # nodes without a finite value; they add nothing to the sums
     innermost: Floats | None  # the point of the cube behind the one of those farthest from a face
     peak_node: Floats  # the point of the cube behind the largest |g| of the first component
     judged: int  # see `Problem.judged`
+    precision: float  # see `Problem.precision`
     holes: tuple[Array, ...]  # for a kept rule, its undefined nodes: t[0] + 1j·(which node of t)
 
     def __add__(self, other: "Tally") -> "Tally":  # type: ignore[override]
@@ -55,11 +55,11 @@ class Tally(NamedTuple):
                 self.weights + other.weights,
                 self.clamped_weight + other.clamped_weight,
                 max(self.peak_weight, other.peak_weight),
-                self.calls + other.calls,
                 self.undefined + other.undefined,
                 max(undefined, key=_depth, default=None),
                 self.peak_node if self.peak[0] >= other.peak[0] else other.peak_node,
                 self.judged,
+                self.precision,
                 self.holes + other.holes,
             )
 
@@ -84,43 +84,42 @@ def total(tallies: Iterable[Tally]) -> Tally:
 
 
 def tally_of(
-    problem: Problem, transform: Transform, maps: list[Map], t: Floats, labels: Floats | None
+    caller: Caller, transform: Transform, route: Route, t: Floats, labels: Floats | None
 ) -> Tally:
     """Evaluate at points of the cube. A point's class is its rounded label modulo `CLASSES`."""
-    tallies = []
-    with np.errstate(all="ignore"):
-        for k, (weights, points) in enumerate(transform.nodes(maps, t)):
-            raw, calls = values_at(problem, points)
-            undefined = problem.undefined(raw)
-            rows = t[undefined.any(axis=1)] if undefined.any() else t[:0]
-            if len(rows):
-                raw = np.where(undefined, problem.zero, raw)
-            values, shift = scaled(problem, raw, points)
+    problem, tallies = caller.problem, []
+    for k, (weights, points) in enumerate(transform.nodes(route, t)):
+        raw = caller.values_at(points)
+        undefined = problem.undefined(raw)
+        rows = t[undefined.any(axis=1)] if undefined.any() else t[:0]
+        if len(rows):
+            raw = np.where(undefined, problem.zero, raw)
+        values, shift = scaled(problem, raw, points)
 
-            classes = _UNLABELLED if labels is None else CLASSES
-            sums, by_class = np.zeros((classes, len(shift)), values.dtype), np.zeros(classes)
-            sizes, largest = np.zeros((2, len(shift))), np.zeros((len(shift), LARGEST))
-            values, groups = np.ascontiguousarray(values), _NO_LABELS if labels is None else labels
-            peak = _add(values, weights, groups, sums, by_class, sizes, largest)
-            clamped = np.flatnonzero(points.clamped)
-            tally = Tally(
-                sums,
-                absolute=sizes[0],
-                peak=sizes[1],
-                clamped=weights[clamped] @ np.abs(values[clamped]),
-                largest=largest,
-                shift=shift,
-                weights=by_class / transform.cost,
-                clamped_weight=float(weights[clamped].sum()),
-                peak_weight=float(weights.max()),
-                calls=calls,
-                undefined=len(rows),
-                innermost=rows[np.argmax(_depth(rows))] if len(rows) else None,
-                peak_node=t[peak].copy(),
-                judged=problem.judged,
-                holes=(rows[:, 0] + 1j * k,) if problem.keeps_rule and len(rows) else (),
-            )
-            tallies.append(tally)
+        classes = _UNLABELLED if labels is None else CLASSES
+        sums, by_class = np.zeros((classes, len(shift)), values.dtype), np.zeros(classes)
+        sizes, largest = np.zeros((2, len(shift))), np.zeros((len(shift), LARGEST))
+        values, groups = np.ascontiguousarray(values), _NO_LABELS if labels is None else labels
+        peak = _add(values, weights, groups, sums, by_class, sizes, largest)
+        clamped = np.flatnonzero(points.clamped)
+        tally = Tally(
+            sums,
+            absolute=sizes[0],
+            peak=sizes[1],
+            clamped=weights[clamped] @ np.abs(values[clamped]),
+            largest=largest,
+            shift=shift,
+            weights=by_class / transform.cost,
+            clamped_weight=float(weights[clamped].sum()),
+            peak_weight=float(weights.max()),
+            undefined=len(rows),
+            innermost=rows[np.argmax(_depth(rows))] if len(rows) else None,
+            peak_node=t[peak].copy(),
+            judged=problem.judged,
+            precision=problem.precision,
+            holes=(rows[:, 0] + 1j * k,) if problem.keeps_rule and len(rows) else (),
+        )
+        tallies.append(tally)
     return total(tallies)
 
 

@@ -1,9 +1,12 @@
 """The linear map from the unit cube onto a finite box."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
+from frolov.integration.maps.limits import between_limits
+from frolov.integration.maps.map import Map, Route
 from frolov.integration.maps.points import Points
 from frolov.integration.problem.domain import NEAREST, Domain
 from frolov.support.jit import compiled
@@ -13,7 +16,14 @@ _MOST_LOG_VOLUME = 600  # a larger or smaller volume is kept as a logarithm
 _TILE = 64  # numbers in a row of limits: enough for the kernel's loop to vectorise
 
 
-class Box:
+@dataclass(frozen=True)
+class Box(Map):
+    def route(self, domain: Domain, onward: Route) -> Route:
+        stretch = _Stretch(domain)
+        return lambda points: onward(between_limits(domain, stretch(points)))
+
+
+class _Stretch:
     """It takes edges: distances to the nearer face, negative for the upper one."""
 
     def __init__(self, domain: Domain) -> None:

@@ -6,7 +6,7 @@ the inner coordinate this is preintegration (Griewank, Kuo, Leövey and Sloan, 2
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from typing import NamedTuple
@@ -16,14 +16,16 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from frolov.integration.maps import normal, roots
-from frolov.integration.maps.points import Map, Points
-from frolov.integration.problem.domain import NEAREST
+from frolov.integration.maps.map import Chain, Split
+from frolov.integration.maps.points import Points, Step
+from frolov.integration.problem.domain import NEAREST, Domain
 from frolov.integration.problem.hints import Breaks
 from frolov.support.types import Array, Floats
 
 SCANNED = 9  # places on a line; with the steps, `breaks` sees under 30 points for each piece
 _STEPS = 17  # towards a root; a smooth function takes about 5
 _ULPS = 8  # that a node keeps from a cut
+_WIDER = 3.0  # a cut normal coordinate then vanishes like u⁸ at its ends, as Legendre's rule needs
 _REACH = 8.5  # deviations, beyond which a normal coordinate has no digit of mass
 
 
@@ -63,7 +65,7 @@ class Slab(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Cuts:
+class Cuts(Split):
     fixed: tuple[tuple[Line, Floats], ...] = ()  # planes across a coordinate
     inner: Line | None = None  # along which the roots of `breaks` are found for each point
     outer: Line | None = None
@@ -80,11 +82,38 @@ class Cuts:
         return planes * (sum((s.middle.shape[1] + 1) * (s.roots + 1) for s in self.slabs) or 1)
 
     @property
-    def axes(self) -> set[int]:
-        lines = [self.inner, self.outer, self.middle, *(line for line, _ in self.fixed)]
-        return {line.axis for line in lines if line}
+    def is_graded(self) -> bool:
+        return self.graded
 
-    def pieces(self, onto: Map, edges: Floats) -> Iterator[Points]:
+    @property
+    def knots(self) -> Floats:
+        return np.concatenate([[], *(line.sides(places)[0] for line, places in self.fixed)])
+
+    @property
+    def singular_axes(self) -> list[int]:
+        return [line.axis for line, _ in self.fixed if self.singular]
+
+    def normal_axes(self, onward: frozenset[int]) -> frozenset[int]:
+        lines = [self.inner, self.outer, self.middle, *(line for line, _ in self.fixed)]
+        return onward - {line.axis for line in lines if line}
+
+    def for_grids(self, domain: Domain, rest: Chain) -> list[Chain]:
+        """With a wider normal proposal in the inner and the fixed cuts' coordinates."""
+        flat, widths = domain.law.flat_axes if domain.law else (), np.ones(domain.d)
+        for line in self.inner, *(line for line, _ in self.fixed):
+            if line and line.unbounded and line.axis not in flat:
+                widths[line.axis] = _WIDER
+        if self.stepped or self.outer or widths.max() == 1 or rest[-1].proposals[0].bend:
+            return [(self, *rest)]
+        fixed = tuple(
+            (line._replace(width=widths[line.axis]), at / widths[line.axis])
+            for line, at in self.fixed
+        )
+        inner = self.inner and self.inner._replace(width=widths[self.inner.axis])
+        wider = rest[-1].changed(lambda p: replace(p, factor=p.factor * widths))
+        return [(replace(self, fixed=fixed, inner=inner), *rest[:-1], wider)]
+
+    def pieces(self, onto: Step, edges: Floats) -> Iterator[Points]:
         """Points of the cube, with the Jacobian; that is 0 where a piece is empty."""
         intervals = [list(zip([-np.inf, *at], [*at, np.inf], strict=True)) for _, at in self.fixed]
         for cell in product(*intervals):
@@ -96,7 +125,7 @@ class Cuts:
             if not self.slabs:
                 yield points
 
-    def _in_slab(self, slab: Slab, onto: Map, points: Points) -> Iterator[Points]:
+    def _in_slab(self, slab: Slab, onto: Step, points: Points) -> Iterator[Points]:
         strips = [points]
         if self.outer:
             t = points.x[:, self.outer.axis]
@@ -119,7 +148,7 @@ class Cuts:
             yield from _split(self.inner, cuts, strip, eased=False)
 
 
-def along(breaks: Breaks, onto: Map, line: Line, edges: Floats, lines: Array, s: Floats) -> Floats:
+def along(breaks: Breaks, onto: Step, line: Line, edges: Floats, lines: Array, s: Floats) -> Floats:
     """`breaks` on the lines through these points of the cube."""
     moved = edges[lines]
     moved[:, line.axis] = line.edges(s)

@@ -1,21 +1,89 @@
-"""Smooth shares, which sum to 1, and split an integrand among several proposals."""
+"""The map onto a mixture of proposals. Smooth shares, which sum to 1, divide f among them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
 
 import numpy as np
 from scipy import special
 
+from frolov.integration.maps import routes, uncharted
+from frolov.integration.maps.map import Chain, Map, Route
 from frolov.integration.maps.points import Points
-from frolov.integration.maps.proposal import Proposal, triangular
-from frolov.support.types import Floats
+from frolov.integration.maps.proposal import Proposal, Tail, triangular
+from frolov.integration.problem.domain import Domain
+from frolov.support.types import Array, Floats
 
 _RESOLVING = 2  # nodes in a hole, for each factor e that the risk of missing it falls by
 
 
-def share(proposals: Sequence[Proposal], index: int, points: Points) -> Points:
-    if len(proposals) == 1:
-        return points
-    return points.moved(points.x, log_shares(proposals, points.x)[index])
+@dataclass(frozen=True)
+class Mixture(Map):
+    """Each point of the cube gives a node in each proposal."""
+
+    parts: tuple[Proposal, ...]
+
+    @property
+    def count(self) -> int:
+        return len(self.parts)
+
+    @property
+    def proposals(self) -> tuple[Proposal, ...]:
+        return self.parts
+
+    def route(self, domain: Domain, onward: Route) -> Route:
+        if self._is_the_law_of(domain):
+            by_quantiles = routes.by_quantiles(domain)
+            return lambda points: onward(by_quantiles(points))
+        onto = routes.from_line(domain)
+
+        def route(points: Points) -> Iterator[Points]:
+            for index, proposal in enumerate(self.parts):
+                placed = proposal.place(points)
+                if len(self.parts) > 1:
+                    placed = placed.moved(placed.x, log_shares(self.parts, placed.x)[index])
+                yield from onward(onto(placed))
+
+        return route
+
+    def normal_axes(self, onward: frozenset[int]) -> frozenset[int]:
+        by_axis = zip(*(proposal.tails for proposal in self.parts), strict=True)
+        return frozenset(j for j, tails in enumerate(by_axis) if set(tails) == {Tail.NORMAL})
+
+    def for_grids(self, domain: Domain, rest: Chain) -> list[Chain]:
+        """Normal proposals for Hermite's rule, and rational maps for Legendre's."""
+        if self._is_the_law_of(domain):
+            return [(self,)]
+        normal = self.changed(lambda proposal: replace(proposal.with_tail(Tail.NORMAL), width=1))
+        if all(proposal.bend for proposal in self.parts):
+            return [(normal,)]
+        linear = normal.changed(partial(uncharted.linear_where_broad, domain))
+        rational = linear.changed(partial(uncharted.rational_on_half_lines, domain))
+        heavy = rational.changed(lambda proposal: proposal.with_tail(Tail.HEAVY))
+        distinct = {
+            tuple((p.tails, p.plain.tobytes()) for p in option.parts): option
+            for option in (normal, rational, heavy)
+        }
+        return [(option,) for option in distinct.values()]
+
+    def changed(self, change: Callable[[Proposal], Proposal]) -> Self:
+        return replace(self, parts=tuple(map(change, self.parts)))
+
+    def reaches(self, y: Floats, edges: Floats) -> Array:
+        reached = np.zeros(len(y), bool)
+        for proposal in self.parts:
+            pairs = zip(proposal.tails, edges, strict=True)
+            low, high = np.transpose([tail.quantile(np.array([e, -e]))[0] for tail, e in pairs])
+            z = proposal.standardized(y)
+            reached |= np.all((low <= z) & (z <= high), axis=1)
+        return reached
+
+    def miscounted(self, n: float) -> float:
+        return _unresolved_holes(self.parts, n)
+
+    def _is_the_law_of(self, domain: Domain) -> bool:
+        return domain.normal is not None and len(self.parts) == 1 and self.parts[0].is_standard
 
 
 def log_shares(proposals: Sequence[Proposal], y: Floats) -> Floats:
@@ -27,7 +95,7 @@ def log_shares(proposals: Sequence[Proposal], y: Floats) -> Floats:
     return np.asarray(logs - np.log(np.exp(logs).sum(axis=0)))
 
 
-def unresolved_holes(proposals: Sequence[Proposal], n: float) -> float:
+def _unresolved_holes(proposals: Sequence[Proposal], n: float) -> float:
     """The part of the mass that may be counted twice by a rule of n points.
 
     A narrow proposal's share cuts a hole into that of a wide one, whose nodes may all miss it.

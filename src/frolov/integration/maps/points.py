@@ -26,9 +26,9 @@ class Points(NamedTuple):
         return Points(x, self.clamped, self.factor, log_factor)
 
 
-Map = Callable[[Points], Points]
+Step = Callable[[Points], Points]
 
 
-def compose(*maps: Map) -> Map:
-    """The map that applies these in turn. It may overwrite the points that it is given."""
-    return partial(reduce, lambda points, step: step(points), maps)
+def compose(*steps: Step) -> Step:
+    """The step that applies these in turn. It may overwrite the points that it is given."""
+    return partial(reduce, lambda points, step: step(points), steps)

@@ -85,11 +85,6 @@ class Proposal:
         return centred and np.array_equal(self.factor, np.eye(len(self.mean)))
 
     @property
-    def is_uncharted(self) -> bool:
-        """Whether it is linear up to some coordinate's limit."""
-        return bool(self.plain.any() or set(self.tails) - set(SYMMETRIC_TAILS))
-
-    @property
     def log_determinant(self) -> float:
         return float(np.log(np.abs(np.diag(self.factor))).sum())
 

@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from frolov.integration.maps.points import Map, Points
+from frolov.integration.maps.map import Split
+from frolov.integration.maps.points import Points, Step
 from frolov.integration.problem.domain import NEAREST
 from frolov.support.types import Array, Floats
 
@@ -59,9 +60,8 @@ def _graded(u: Floats, rest: Floats, width: float) -> tuple[Floats, Floats, Floa
 
 
 @dataclass(frozen=True, eq=False)
-class Pyramids:
+class Pyramids(Split):
     pyramids: tuple[_Pyramid, ...]
-    stepped = False
 
     @classmethod
     def around(cls, apexes: Floats, widths: Floats) -> "Pyramids":
@@ -73,30 +73,25 @@ class Pyramids:
         return cls(tuple(p._replace(width=width_at[tuple(p.apex)]) for p in plain))
 
     @property
-    def graded(self) -> bool:
+    def is_graded(self) -> bool:
         return any(pyramid.width for pyramid in self.pyramids)
 
     @property
     def count(self) -> int:
         return len(self.pyramids)
 
-    @property
-    def axes(self) -> set[int]:
-        return set(range(len(self.pyramids[0].apex)))
-
-    def pieces(self, onto: Map, edges: Floats) -> Iterator[Points]:
+    def pieces(self, onto: Step, edges: Floats) -> Iterator[Points]:
         return (pyramid.filled(edges) for pyramid in self.pyramids)
 
 
 @dataclass(frozen=True, eq=False)
-class Wedges:
+class Wedges(Split):
     """Pyramids in some coordinates, whose apex is an affine function of the others."""
 
     inner: Array
     outer: Array
     slopes: Array
     offset: Floats
-    stepped = graded = False
 
     @classmethod
     def around(cls, point: Floats, normals: Floats) -> "Wedges":
@@ -110,11 +105,10 @@ class Wedges:
     def count(self) -> int:
         return 2 * len(self.inner)
 
-    @property
-    def axes(self) -> set[int]:
-        return set(self.inner.tolist())
+    def normal_axes(self, onward: frozenset[int]) -> frozenset[int]:
+        return onward - set(self.inner.tolist())
 
-    def pieces(self, onto: Map, edges: Floats) -> Iterator[Points]:
+    def pieces(self, onto: Step, edges: Floats) -> Iterator[Points]:
         outer, k = edges[:, self.outer], len(self.inner)
         apexes = np.clip((outer + (outer < 0)) @ self.slopes + self.offset, 0, 1)
         for axis, base in product(range(k), (0.0, 1.0)):

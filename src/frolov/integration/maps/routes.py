@@ -1,20 +1,14 @@
-"""The ways into a domain: from the unit cube, and from the real line in each coordinate."""
+"""The ways into a domain: from normal coordinates, and from the charts' lines."""
 
 from functools import partial
 
 from frolov.integration.maps import charts, normal
-from frolov.integration.maps.box import Box
 from frolov.integration.maps.limits import between_limits
-from frolov.integration.maps.points import Map, Points, compose
+from frolov.integration.maps.points import Points, Step, compose
 from frolov.integration.problem.domain import Domain
 
 
-def from_cube(domain: Domain) -> Map:
-    """For a finite box."""
-    return compose(Box(domain), partial(between_limits, domain))
-
-
-def by_quantiles(domain: Domain) -> Map:
+def by_quantiles(domain: Domain) -> Step:
     """From the unit cube to a distribution, whose density the Jacobian cancels."""
     return compose(normal.standard, partial(from_normal, domain))
 
@@ -29,7 +23,7 @@ def from_normal(domain: Domain, points: Points) -> Points:
     return points._replace(x=x, clamped=points.clamped | clamped)
 
 
-def from_line(domain: Domain) -> Map:
+def from_line(domain: Domain) -> Step:
     if domain.normal is not None:
         return compose(normal.weigh_by_density, partial(from_normal, domain))
     return compose(partial(charts.onto_domain, domain), partial(between_limits, domain))

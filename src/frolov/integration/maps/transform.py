@@ -1,129 +1,109 @@
 """A transform: the whole change of variable from the unit cube to the domain."""
 
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass, field, replace
-from functools import partial
+import math
+from collections.abc import Callable, Iterator, Set
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from frolov.integration.maps import routes
-from frolov.integration.maps.cuts import Cuts
-from frolov.integration.maps.mixture import share
+from frolov.integration.maps import uncharted
+from frolov.integration.maps.box import Box
+from frolov.integration.maps.map import Chain, Map, Route
+from frolov.integration.maps.mixture import Mixture
 from frolov.integration.maps.periodization import POWERS, periodize
-from frolov.integration.maps.points import Map, Points, compose
-from frolov.integration.maps.proposal import Proposal
-from frolov.integration.maps.pyramids import Pyramids, Wedges
+from frolov.integration.maps.points import Points, Step
+from frolov.integration.maps.proposal import Proposal, Tail
 from frolov.integration.problem.domain import Domain
 from frolov.support.types import Array, Floats
 
 
 @dataclass(frozen=True)
 class Transform:
-    """A periodization for each coordinate, perhaps a split, then one proposal for each mode.
-
-    Without proposals, the cube is mapped linearly onto a finite box. With several, each point of
-    the cube gives a node in each, and smooth shares split the integrand among them.
-    """
+    """A periodization with a power for each coordinate, and then a chain of maps."""
 
     powers: tuple[int, ...]
-    proposals: tuple[Proposal, ...] = ()
+    chain: Chain
     family: int = 0  # transforms of one family differ in details only, and so see the same mass
-    split: Cuts | Pyramids | Wedges | None = None  # into pieces on which f is smooth
-    rival: "Transform | None" = field(default=None, compare=False)  # may win on a larger rule
+    hints: Set[str] = frozenset()  # the names of the user's hints that went into it
 
     @classmethod
-    def initial(cls, domain: Domain) -> "Transform":
-        """Before anything is known: linear on a finite box, and else the standard normal law."""
+    def plain(cls, domain: Domain) -> "Transform":
+        """Before anything is known: a law's own map, a linear one, or exponential tails."""
         if domain.finite.all():
-            return cls((0,) * domain.d)
-        return cls((0,) * domain.d, (Proposal.normal(np.zeros(domain.d), np.eye(domain.d)),))
+            return cls((0,) * domain.d, (Box(),))
+        proposal = Proposal.normal(np.zeros(domain.d), np.eye(domain.d))
+        if domain.normal is None:
+            proposal = uncharted.linear_where_broad(domain, proposal).with_tail(Tail.LOGISTIC)
+        return cls((0,) * domain.d, (Mixture((proposal,)),))
 
-    @property
+    @cached_property
     def cost(self) -> int:
         """Evaluations for each point of the cube."""
-        return max(len(self.proposals), 1) * (self.split.count if self.split else 1)
+        return math.prod(link.count for link in self.chain)
+
+    @property
+    def proposals(self) -> tuple[Proposal, ...]:
+        return self.chain[-1].proposals
+
+    @property
+    def is_split(self) -> bool:
+        return len(self.chain) > 1
 
     @property
     def is_plain(self) -> bool:
         """Whether nothing that a search or a hint has found went into it."""
-        return not (self.family or self.split)
+        return not (self.family or self.is_split)
 
     @property
     def is_graded(self) -> bool:
-        """Whether its split is made for narrow peaks at the user's points."""
-        return self.split is not None and self.split.graded
+        return any(link.is_graded for link in self.chain)
 
-    def maps(self, domain: Domain) -> list[Map]:
-        """From edges to the domain: one map for each proposal."""
-        if not self.proposals:
-            return [routes.from_cube(domain)]
-        if domain.normal is not None and len(self.proposals) == 1 and self.proposals[0].is_standard:
-            return [routes.by_quantiles(domain)]
-        onto = routes.from_line(domain)
-        return [
-            compose(proposal.place, partial(share, self.proposals, index), onto)
-            for index, proposal in enumerate(self.proposals)
-        ]
+    @property
+    def normal_axes(self) -> frozenset[int]:
+        axes: frozenset[int] = frozenset()
+        for link in reversed(self.chain):
+            axes = link.normal_axes(axes)
+        return axes
 
-    def points(self, maps: list[Map], edges: Floats) -> Iterator[Points]:
-        """The nodes that these points of the cube give, under each map and in each piece."""
-        for onto in maps:
-            yield from map(
-                onto, self.split.pieces(onto, edges) if self.split else [Points.at(edges)]
-            )
+    def route(self, domain: Domain) -> Route:
+        """The chain, without the periodization."""
+        route: Route = lambda points: iter([points])  # noqa: E731
+        for link in reversed(self.chain):
+            route = link.route(domain, route)
+        return route
 
-    def nodes(self, maps: list[Map], t: Floats) -> Iterator[tuple[Floats, Points]]:
-        """The same after the periodization, with its weights."""
+    def onto(self, domain: Domain) -> Step:
+        """The route of the first piece."""
+        route = self.route(domain)
+        return lambda points: next(route(points))
+
+    def nodes(self, route: Route, t: Floats) -> Iterator[tuple[Floats, Points]]:
+        """For points of (0, 1)^d, by pieces: the periodization's weights and the nodes."""
         edges, weights = periodize(t, self.powers)
-        return ((weights, points) for points in self.points(maps, edges))
+        return ((weights, points) for points in route(Points.at(edges)))
 
     def reaches(self, y: Floats, margin: float) -> Array:
         """Whether points of the cube with this margin to its faces get as far out as each y."""
-        if not self.proposals:
-            return np.ones(len(y), bool)
         edges = periodize(np.full((1, len(self.powers)), min(margin, 0.25)), self.powers)[0]
-        reached = np.zeros(len(y), bool)
-        for proposal in self.proposals:
-            pairs = zip(proposal.tails, edges[0], strict=True)
-            low, high = np.transpose([tail.quantile(np.array([e, -e]))[0] for tail, e in pairs])
-            z = proposal.standardized(y)
-            reached |= np.all((low <= z) & (z <= high), axis=1)
-        return reached
+        return self.chain[-1].reaches(y, edges[0])
 
     def changed(self, change: Callable[[Proposal], Proposal]) -> "Transform":
-        if self.split:  # its places belong to these very proposals
-            return self
-        return replace(self, proposals=tuple(map(change, self.proposals)))
+        """Only the first map changes, since a split's places belong to the map that follows it."""
+        return replace(self, chain=(self.chain[0].changed(change), *self.chain[1:]))
 
-    def widened_where_cut(self, width: float, apart_from: Collection[int]) -> "Transform":
-        """With a wider normal proposal in the inner and the fixed cuts' coordinates."""
-        cuts = self.split
-        if (
-            not isinstance(cuts, Cuts)
-            or cuts.stepped
-            or cuts.outer
-            or any(p.bend for p in self.proposals)
-        ):
-            return self
-        lines = [
-            line
-            for line in (cuts.inner, *(line for line, _ in cuts.fixed))
-            if line and line.unbounded and line.axis not in apart_from
-        ]
-        if not lines or lines[0].width != 1:
-            return self
-        widths = np.ones(len(self.powers))
-        widths[[line.axis for line in lines]] = width
-        fixed = tuple(
-            (line._replace(width=widths[line.axis]), at / widths[line.axis])
-            for line, at in cuts.fixed
-        )
-        inner = cuts.inner and cuts.inner._replace(width=widths[cuts.inner.axis])
-        proposals = tuple(replace(p, factor=p.factor * widths) for p in self.proposals)
-        return replace(self, proposals=proposals, split=replace(cuts, fixed=fixed, inner=inner))
+    def for_grids(self, domain: Domain) -> list["Transform"]:
+        chains = self.chain[0].for_grids(domain, self.chain[1:])
+        return [replace(self, powers=(0,) * domain.d, chain=chain) for chain in chains]
 
-    def without_periodization(self) -> "Transform":
-        return replace(self, powers=(0,) * len(self.powers))
+    def split_by(self, split: Map) -> "Transform":
+        return replace(self, chain=(split, self.chain[-1]))
+
+    def unsplit(self) -> "Transform":
+        return replace(self, chain=self.chain[-1:])
+
+    def with_powers(self, powers: tuple[int, ...]) -> "Transform":
+        return replace(self, powers=powers)
 
     def stepped(self, steps: int, only: int | None = None) -> "Transform":
         """With stronger or weaker periodizations, in one coordinate or in all."""
@@ -134,4 +114,4 @@ class Transform:
             else p
             for j, p in enumerate(self.powers)
         )
-        return replace(self, powers=tuple(powers))
+        return self.with_powers(tuple(powers))

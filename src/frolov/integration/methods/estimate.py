@@ -37,13 +37,22 @@ class Estimate:
     coarse: Floats | float = 0  # the least error, should the rule prove to converge slowly
     unbiased: bool = False
     checked: bool = False  # whether independent nodes stand behind it: only then may it converge
+    surprised: bool = False  # whether its check met a feature that the rule had not
+    agreed: Floats | float = 0  # as much of ∫|f| as independent nodes have confirmed
+    unseen: Floats | float = 0  # the part of the error that the searches have added
+    precision: float = 0  # see `Problem.precision`
     rule: Recipe = ()
 
     @cached_property
     def rounding(self) -> Floats:
         """No error bar is smaller."""
         roundings = 4 + 8 * bool(self.transform.proposals) + np.abs(self.shift)
-        return np.asarray(roundings * self.absolute * EPS)
+        return np.asarray((roundings * EPS + self._coarseness) * self.absolute)
+
+    @property
+    def _coarseness(self) -> Floats:
+        """A logarithm's own rounding grows with its size."""
+        return np.asarray(self.precision * (1 + np.abs(self.shift)))
 
     @cached_property
     def score(self) -> float:
@@ -59,7 +68,8 @@ class Estimate:
     @cached_property
     def is_exhausted(self) -> bool:
         """Whether more nodes could hardly shorten the bar."""
-        return bool(self.absolute.any() and np.all(self.error <= 32 * self.rounding))
+        least = 32 * self.rounding - 30 * self._coarseness * self.absolute
+        return bool(self.absolute.any() and np.all(self.error <= least))
 
     def relative(self, errors: Floats) -> float:
         judged = slice(self.judged)
@@ -67,11 +77,12 @@ class Estimate:
             worst_ratio(errors[judged], self.absolute[judged]) if self.absolute.any() else math.inf
         )
 
-    def widened(self, extra: Floats) -> "Estimate":
+    def widened(self, extra: Floats, likely: float = 1 / 4) -> "Estimate":
+        """With a further error, of which a part is likely."""
         if not extra.any():
             return self
         extra = np.fmin(extra, math.inf)  # an undefined error is infinite
-        error, typical = self.error + extra, self.typical + extra / 4
+        error, typical = self.error + extra, self.typical + likely * extra
         return replace(self, error=error, typical=typical, fixed=self.fixed + extra)
 
     def at_least(self, error: Floats) -> "Estimate":
@@ -83,11 +94,6 @@ class Estimate:
 
     def distance_to(self, other: "Estimate") -> Floats:
         return np.asarray(np.abs(self.in_my_units(other, other.value) - self.value))
-
-    def contradiction(self, other: "Estimate") -> Floats:
-        """The distance to the other, where that is far beyond both bars; elsewhere 0."""
-        gap = self.distance_to(other)
-        return np.where(gap >= 3 * (self.error + self.in_my_units(other, other.error)), gap, 0)
 
 
 def worst_ratio(errors: Floats, scales: Floats) -> float:
@@ -122,6 +128,7 @@ def from_tally(
         tally.peak_node,
         judged=tally.judged,
         unbiased=True,
+        precision=tally.precision,
     )
     return estimate.widened(estimate.rounding + _beyond_clamp(tally, transform) / n)
 
@@ -136,7 +143,7 @@ def _beyond_clamp(tally: Tally, transform: Transform) -> Floats:
         return tally.clamped
     volume = (
         NEAREST
-        if transform.proposals or transform.split
+        if transform.proposals or transform.is_split
         else tally.clamped_weight / tally.weights.sum()
     )
     length = max(-np.log(volume), 1)

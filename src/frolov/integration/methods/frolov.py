@@ -1,17 +1,17 @@
 """Frolov's randomized lattices: pilots choose the transform for one large rule."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from frolov.integration.evaluation import kept
-from frolov.integration.evaluation.pieces import Task, piece_count, sum_up
+from frolov.integration.evaluation.pieces import piece_count, sum_up
 from frolov.integration.evaluation.tally import CLASSES, total
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods import tuning
+from frolov.integration.methods import heavy_tails, tuning
 from frolov.integration.methods.estimate import EPS, Estimate
 from frolov.integration.methods.frolov_bar import (
     STEEP,
@@ -19,6 +19,7 @@ from frolov.integration.methods.frolov_bar import (
     cross_checked,
     foreseen_shortening,
     from_lattice,
+    optimism,
     overconfidence,
 )
 from frolov.integration.methods.method import GROWTH, Job, RandomMethod, observed_rate, size_for
@@ -49,6 +50,7 @@ _RISING = 2.5  # what a lattice gains on its forecast up to d = 8, even across a
 @dataclass(frozen=True)
 class Frolov(RandomMethod):
     name = "frolov"
+    hoped_rate = 2
     next_size: float = 0
     tuned: tuple[Estimate, ...] = ()  # the best trial at each size, for forecasts
     untuned: tuple[Estimate, ...] = ()  # a trial can win by missing something, so none is a check
@@ -56,13 +58,15 @@ class Frolov(RandomMethod):
     @classmethod
     def suits(cls, d: int, budget: int) -> bool:
         """A lattice with fewer nodes than its determinant has no advantage over Sobol' points."""
-        return d <= MAX_DEGREE and (budget / 1.5) ** 2 > discriminant(
-            named_polynomial("improved", d)
-        )
+        if d > MAX_DEGREE or budget < 32 * CLASSES:  # its pilot would leave classes empty
+            return False
+        return (budget / 1.5) ** 2 > discriminant(named_polynomial("improved", d))
 
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
-        return cls(replace(transform, powers=cls.first_powers(job)), next_size=job.first_size())
+        return cls(
+            replace(transform, powers=cls.first_powers(job)), next_size=job.first_size(transform)
+        )
 
     @classmethod
     def first_powers(cls, job: Job) -> tuple[int, ...]:
@@ -79,7 +83,7 @@ class Frolov(RandomMethod):
     def advanced(self, job: Job) -> Self:
         return self._with(job, _lattice(job, self.transform, self.next_size))
 
-    def trial(self, job: Job, transform: Transform, n: float) -> Estimate | None:
+    def _sampled(self, job: Job, transform: Transform, n: float) -> Estimate | None:
         return _lattice(job, transform, n) if job.room(transform) else None
 
     def moved(self, job: Job, found: Estimate) -> Self:
@@ -88,11 +92,13 @@ class Frolov(RandomMethod):
     def _with(self, job: Job, estimate: Estimate) -> Self:
         untuned = comparable([*self.untuned, estimate])
         checked = len(untuned) > 1 and estimate.n >= job.fewest_points(estimate)
-        result = replace(cross_checked(untuned), checked=checked)
+        result = replace(
+            cross_checked(untuned, job.rough and not estimate.transform.is_split), checked=checked
+        )
         tuned = (*self.tuned, estimate)
         return type(self)(estimate.transform, result, self.next_size, tuned, tuple(untuned))
 
-    def planned(self, job: Job, horizon: Callable[[], float]) -> Self:
+    def planned(self, job: Job, horizon: float) -> Self:
         if job.room(self.transform) < self.tuned[-1].n:
             return self
         best, stronger = self._tune(job, horizon)
@@ -109,8 +115,10 @@ class Frolov(RandomMethod):
             return None
         last = self.tuned[-1]
         growth = max(job.room(last.transform) / last.n, 1)
-        gain = growth**self._rate
-        if (d := job.problem.domain.d) <= 8:
+        d, gain = job.problem.domain.d, growth**self._rate
+        if self.untuned[-1].tail_index > heavy_tails.HOPELESS:  # it has yet to resolve a peak
+            last, gain = self.untuned[-1], growth ** _RATES[0]
+        elif d <= 8:
             # The rate is still rising at a pilot's size, the more so the smoother the integrand.
             rise = min(max(self._rate - 1, 0), 1) * min((9 - d) / 3, 1)
             gain *= min(_RISING, growth) * growth**rise
@@ -120,7 +128,8 @@ class Frolov(RandomMethod):
             excess, n = job.tolerance.excess(self.result), self.result.n
             likely = self.result.score / min(doubt, 4) * (n / last.n / growth) ** _RATES[0]
             return size_for(n, excess, _RATES[0]) * last.transform.cost, likely
-        return self._needed(job) * last.transform.cost, last.relative(last.typical) / gain
+        likely = last.relative(last.typical * optimism(self.untuned))
+        return self._needed(job) * last.transform.cost, likely / gain
 
     @property
     def _rate(self) -> float:
@@ -131,11 +140,11 @@ class Frolov(RandomMethod):
         excess = job.tolerance.excess(last) * foreseen_shortening(comparable(self.tuned), rate)
         return max(size_for(last.n, excess, rate), 1.05 * job.fewest_points(last))
 
-    def _tune(self, job: Job, horizon: Callable[[], float]) -> tuple[Estimate, Estimate | None]:
+    def _tune(self, job: Job, horizon: float) -> tuple[Estimate, Estimate | None]:
         """Spend a small share of the coming cost on trials: the best, and a higher power's."""
         best = self.tuned[-1]
         cost, d = best.transform.cost, job.problem.domain.d
-        coming = min(self._needed(job), job.room(best.transform), horizon() / cost)
+        coming = min(self._needed(job), job.room(best.transform), horizon / cost)
         settled = best.score == math.inf or best.error.max() <= 2 * best.rounding.max()
         if settled or coming < 6 * best.n or best.n > job.workers.budget / 15:
             return best, None
@@ -146,9 +155,7 @@ class Frolov(RandomMethod):
 
         best, stronger = tuning.best_power(best, trials(min(max(share, 1.1 * unit), 5 * unit)))
         trial = trials(min(share / 2, 6 * unit))
-        tuned = tuning.best_scale(
-            tuning.best_tails(tuning.best_of_rivals(best, trial), trial), trial
-        )
+        tuned = tuning.best_scale(tuning.best_tails(best, trial), trial)
         # One sweep over the coordinates, at the last size that affords it or at an ample one.
         sweep, ample = d * (2 if best.transform.proposals else 1) * unit, 4096 << d // 2
         due = share / 2 < GROWTH * sweep or best.n > ample
@@ -179,6 +186,8 @@ class Frolov(RandomMethod):
         last, rate = self.tuned[-1], self._rate
         if GROWTH * last.n <= room / 12:
             return GROWTH * last.n
+        if len(self.tuned) == 1 and 2 * last.n < room / 6:  # one lattice shows no rate to bet on
+            return min(GROWTH * last.n, room / 6)
         beyond_rounding = last.relative(last.typical) * (last.n / room) ** rate < EPS / 1000
         before = room / (4 if beyond_rounding else _BEFORE_THE_LAST)
         return before if rate >= STEEP and before > 2 * last.n else room
@@ -201,10 +210,9 @@ def _lattice(job: Job, transform: Transform, n: float) -> Estimate:
     d, room = job.problem.domain.d, job.room(transform)
     lattice = Lattice.named("improved" if d <= MAX_DEGREE else "chebyshev", d)
     n = min(n, room - min(d * math.sqrt(room) / 4, room / 8))  # N strays from n
-    pieces, n = _pieces(lattice.polynomial, n, room, job.rng)
-    tally = total(
-        job.workers.run(sum_up, [Task(job.problem, transform, piece) for piece in pieces])
-    )
+    pieces, n, size = _pieces(lattice.polynomial, n, room, job.rng)
+    tasks = [(transform, piece) for piece in pieces]
+    tally = total(job.workers.run(sum_up, job.problem, tasks, size * transform.cost))
     summed = kept.of_pieces(job.problem, transform, pieces, tally)
     return job.with_doubts(from_lattice(tally, n, lattice.determinant, transform, summed), tally)
 
@@ -233,8 +241,8 @@ def _label(t: Floats, labelling: Floats, offset: float, labels: Floats) -> None:
 
 def _pieces(
     polynomial: Polynomial, n: float, most: int, rng: np.random.Generator
-) -> tuple[list[_Piece], float]:
-    """A random lattice of density n or a little less, with 1 to `most` points; and its density."""
+) -> tuple[list[_Piece], float, int]:
+    """A random lattice of density at most n with 1 to `most` points; its density and size."""
     while True:
         placement = in_unit_cube(polynomial, n, rng)
         search = enumeration.search_for(placement)
@@ -247,4 +255,4 @@ def _pieces(
     coefficients = rng.integers(1, CLASSES, placement.d)
     labelling = np.linalg.solve(reduced_basis(polynomial).T, coefficients) / placement.scale
     filled = (part for part, size in zip(parts, sizes, strict=True) if size)
-    return [_Piece(search, part, labelling) for part in filled], n
+    return [_Piece(search, part, labelling) for part in filled], n, sum(sizes)

@@ -54,7 +54,7 @@ def from_lattice(
     typical = low / np.clip(2 * maturity, 1, 3) ** steepness
     value = np.where(divide, normalized, plain)
     estimate = from_tally(tally, n, transform, "frolov", value, error, typical, flat)
-    coarse = high * np.clip(_ROUGH_MARGIN / maturity, 1, _ROUGH_MARGIN)
+    coarse = high * np.clip(_ROUGH_MARGIN / maturity, 2, _ROUGH_MARGIN)
     rule = kept.times(1 / n / (weight if divide[0] else 1), summed)
     return replace(estimate, coarse=coarse, rule=rule)
 
@@ -68,12 +68,13 @@ def comparable(estimates: Sequence[Estimate]) -> list[Estimate]:
     ]
 
 
-def cross_checked(lattices: Sequence[Estimate]) -> Estimate:
+def cross_checked(lattices: Sequence[Estimate], rough: bool) -> Estimate:
     """The last lattice's estimate, with what the earlier, independent ones say of its error bar.
 
     Their distances from it show how far their own bars were too long, which shortens this one.
     But a lattice that lines up with an oblique kink or ridge cannot see so itself: the bar always
-    covers the distance to the lattice before, and more of them once a bar has been too short.
+    covers the distance to the lattice before, and more of them once a bar has been too short, or
+    if the integrand is known to be `rough`.
     """
     last, earlier = lattices[-1], lattices[-5:-1]
     if not earlier:
@@ -96,9 +97,19 @@ def cross_checked(lattices: Sequence[Estimate]) -> Estimate:
     )
     error = np.fmax(error, np.where(slow, last.coarse, 0))
     error = np.fmax(error, gaps[-1] * (1.1 + shares[-1]))
-    distrust = 2 * gaps * shares ** np.where(overruns > 1, 1, 2)
-    error = np.fmax(error, np.where((overruns > 1).any(axis=0), distrust.max(axis=0), 0))
-    return replace(last, error=error)
+    distrust = 2 * gaps * shares ** np.where(overruns > 1, 1, 2 - rough / 2)
+    error = np.fmax(error, np.where((overruns > 1).any(axis=0) | rough, distrust.max(axis=0), 0))
+    agreed = np.minimum(last.absolute, last.in_my_units(earlier[-1], earlier[-1].absolute))
+    return replace(last, error=error, typical=last.typical * optimism(lattices), agreed=agreed)
+
+
+def optimism(lattices: Sequence[Estimate]) -> Floats | float:
+    """The factor by which the lattice before the last was clearly worse than its likely error."""
+    if len(lattices) < 2:
+        return 1
+    *_, before, last = lattices
+    likely = last.in_my_units(before, before.typical) + 64 * last.rounding
+    return np.asarray(np.fmax(last.distance_to(before) / likely / 4, 1))
 
 
 def _gaps(lattices: Sequence[Estimate]) -> tuple[Floats, Floats]:

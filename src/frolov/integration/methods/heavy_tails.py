@@ -13,7 +13,7 @@ from frolov.integration.evaluation.tally import Tally
 from frolov.integration.methods.estimate import Estimate
 
 _BOUNDED = 0.2  # smooth and bounded values stay below, once a few hundred nodes carry the sum
-_HOPELESS = 0.7  # from here on no practical sample is reliable
+HOPELESS = 0.7  # from here on no practical sample is reliable
 _FEW_NODES = 1.5  # Hill's estimate where some ten nodes carry the sum, bounded or not
 _MARGIN = 4  # the largest value is itself random, by about this factor
 
@@ -30,5 +30,5 @@ def with_unseen_mass(estimate: Estimate, tally: Tally) -> Estimate:
     typical_peak = largest[:, 0] * largest.shape[1] ** np.fmin(index, 1)
     ramp = np.clip(index / _BOUNDED - 1, 0, 1) ** 2
     mass = _MARGIN * ramp * index / (1 - index) * np.maximum(tally.peak, typical_peak)
-    widened = estimate.widened(np.where(index < _HOPELESS, mass, tally.absolute) / n)
+    widened = estimate.widened(np.where(index < HOPELESS, mass, tally.absolute) / n, 1 / 8)
     return replace(widened, tail_index=float(np.fmax.reduce(index[: tally.judged], initial=0)))

@@ -9,6 +9,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from frolov.integration.evaluation import undefined
+from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.tally import Tally
 from frolov.integration.evaluation.workers import Workers
 from frolov.integration.maps.transform import Transform
@@ -21,6 +22,7 @@ from frolov.integration.problem.integrand import Problem
 # most often the indicator of a small set.
 FEWEST_POINTS, FLAT_POINTS = 2000, 30_000
 GROWTH = 4  # of the pilots, from one to the next
+_LEAST_PILOT = 16  # two points for each replicate
 _PILOT_SHARE = 1 / 30  # of the budget, for the last pilot before one large rule
 
 
@@ -30,34 +32,42 @@ class Job:
     workers: Workers
     rng: np.random.Generator
     tolerance: Tolerance
-    review: Callable[[Estimate], Estimate]  # adds to the error what the search knows
+    review: Callable[[Estimate], Estimate] = lambda estimate: estimate  # see `Sightings.review`
     suspicion: float = 0  # nodes that it takes to resolve a feature that a check has glimpsed
+    rough: bool = False  # whether a jump, a kink or a pole has been seen
     settled: bool = False  # the answer is known, and the rest of the budget only has to be spent
+    markup: float = 1  # evaluations for each node, where points are repeated because f raises
 
     def room(self, transform: Transform) -> int:
         """How many points of the cube the budget still pays for."""
-        return max(self.workers.left - undefined.most_calls(transform), 0) // transform.cost
+        spare = min(undefined.most_calls(transform), transform.cost + self.workers.budget // 50)
+        left = max(self.workers.left - spare, 0)
+        return int(left / self.markup) // transform.cost
 
-    def first_size(self) -> float:
+    def first_size(self, transform: Transform) -> float:
         """Of a random rule; chosen so that growth leads exactly to the largest pilot."""
         if self.settled:
             return self.workers.left
-        budget, usual = self.workers.budget, 128 << min(self.problem.domain.d, 3)
+        budget, usual = self.workers.budget / transform.cost, 128 << min(self.problem.domain.d, 3)
+        usual //= min(transform.cost, GROWTH)
         steps = math.floor(math.log(budget * _PILOT_SHARE / usual * 1.5, GROWTH))
-        return budget * _PILOT_SHARE / GROWTH**steps if steps >= 0 else min(usual, budget / 10)
+        size = budget * _PILOT_SHARE / GROWTH ** max(steps, 0)
+        return max(size, _LEAST_PILOT)
 
     def fewest_points(self, estimate: Estimate) -> float:
         """A random rule with fewer points is not believed."""
         unsearched = estimate.flat and estimate.transform.is_plain
         wanted = max(self.suspicion, FLAT_POINTS * unsearched)
-        budget = self.workers.budget
+        budget = self.workers.budget / estimate.transform.cost
         return max(min(wanted, budget / 4), min(FEWEST_POINTS, budget / 16))
 
     def with_doubts(self, estimate: Estimate, tally: Tally) -> Estimate:
         """With what undefined nodes may have held, and what the search has seen elsewhere."""
         if tally.undefined:
-            lost, calls = undefined.lost_mass(self.problem, estimate.transform, tally)
-            self.workers.charge(calls, tally.undefined)
+            task, calls = (estimate.transform, tally), undefined.most_calls(estimate.transform)
+            work = undefined.lost_mass if calls <= self.workers.left else undefined.unforgiven
+            (lost,) = self.workers.run(work, self.problem, [task], calls)
+            self.workers.undefined += tally.undefined
             estimate = estimate.widened(lost / estimate.n)
         return self.review(heavy_tails.with_unseen_mass(estimate, tally))
 
@@ -67,6 +77,8 @@ class Method(ABC):
     """A method and how far it has come. A step gives a new value, and leaves this one as it is."""
 
     name: ClassVar[str]
+    hoped_rate: ClassVar[float] = math.inf  # the power of 1/n that its error follows, at best
+    follows_the_mass: ClassVar[bool] = False  # whether every node is as needed as any other
     transform: Transform
     result: Estimate | None = None  # the latest that may be reported
 
@@ -78,7 +90,7 @@ class Method(ABC):
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
         """Ready for its first step, under the proposals of `transform`."""
-        return cls(transform.without_periodization())
+        return cls(transform.with_powers((0,) * job.problem.domain.d))
 
     @abstractmethod
     def cost(self, job: Job) -> float:
@@ -92,8 +104,8 @@ class Method(ABC):
     def advanced(self, job: Job) -> Self:
         """After the next step."""
 
-    def planned(self, job: Job, horizon: Callable[[], float]) -> Self:
-        """Tuned for the next step. Another method expects to finish in `horizon()` evaluations."""
+    def planned(self, job: Job, horizon: float) -> Self:
+        """Tuned for the next step. It will hardly get more than `horizon` evaluations."""
         return self
 
     @abstractmethod
@@ -119,8 +131,14 @@ class RandomMethod(Method):
         return (0,) * job.problem.domain.d
 
     @abstractmethod
+    def _sampled(self, job: Job, transform: Transform, n: float) -> Estimate | None: ...
+
     def trial(self, job: Job, transform: Transform, n: float) -> Estimate | None:
-        """An independent estimate from about n points; None if the budget is spent."""
+        """An independent estimate from about n points; None if it lacks the budget or values."""
+        try:
+            return self._sampled(job, transform, n)
+        except UndefinedError:
+            return None
 
     def moved(self, job: Job, found: Estimate) -> Self:
         """Under the transform of one of its own trials."""

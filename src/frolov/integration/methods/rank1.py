@@ -45,6 +45,8 @@ class ShiftedLattice:
 @dataclass(frozen=True)
 class Rank1(Replicates):
     name = "rank1"
+    hoped_rate = 1.5
+    grows_one = False  # a lattice's blocks share the error that a short dual vector causes
 
     def sequence(self, d: int, rng: np.random.Generator) -> ShiftedLattice:
         return ShiftedLattice(d, rng)
@@ -52,7 +54,7 @@ class Rank1(Replicates):
     @classmethod
     def suits(cls, d: int, budget: int) -> bool:
         """Below d = 5 a Frolov lattice does better wherever a tent would."""
-        return 5 <= d <= len(VECTOR)
+        return 5 <= d <= len(VECTOR) and budget >= 64 << SIZES[0]
 
 
 class _Piece(NamedTuple):

@@ -1,17 +1,23 @@
-"""Independent copies of a randomized sequence, which keep their sums as they grow."""
+"""Independent copies of a randomized sequence, which keep their sums as they grow.
+
+Copies of one size vouch for each other best, so they grow alike while the tolerance is in reach.
+One long copy is more accurate than several short ones, so otherwise the longest grows. Its
+consecutive blocks are unbiased rules too, and their scatter bounds the error of their mean.
+"""
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from operator import methodcaller
-from typing import NamedTuple, Protocol, Self
+from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 from scipy import special
 
 from frolov.integration.evaluation import kept
-from frolov.integration.evaluation.pieces import Piece, Task, piece_count, sum_up
+from frolov.integration.evaluation.pieces import Piece, piece_count, sum_up
 from frolov.integration.evaluation.tally import Tally, total
 from frolov.integration.maps.proposal import Tail
 from frolov.integration.maps.transform import Transform
@@ -24,7 +30,9 @@ from frolov.support.types import Floats
 _COUNT = 8  # more cost digits, and fewer lengthen Student's interval
 _CONFIDENCE = 0.999  # on each side
 _VARIANCE_RATE = 1.5  # between Monte Carlo's 1 and a smooth integrand's 2 or more
-_RATES = 0.5, 0.8, 1.2  # least, usual and most
+_RATES = 0.5, 1.5  # those of Monte Carlo, and of a smooth integrand
+_IN_REACH = 4  # budgets; forecasts are often this much too gloomy
+_LONGEST = 4  # blocks in the longest copy, as usual at the end of a budget
 _LEVELS_REMEMBERED = 4  # a few replicates can agree by luck, but rarely at so many sizes in a row
 
 
@@ -36,47 +44,45 @@ class RandomSequence(Protocol):
 class _Replicate(NamedTuple):
     sequence: RandomSequence
     size: int = 0
-    tally: Tally | None = None
+    blocks: tuple[Tally, ...] = ()  # of one size
 
 
 @dataclass(frozen=True)
 class Replicates(RandomMethod):
+    follows_the_mass = True
+    grows_one: ClassVar[bool] = True  # whether the scatter of blocks can be trusted
     replicates: tuple[_Replicate, ...] = ()
     levels: tuple[Estimate, ...] = ()  # the estimate after each step, with Student's bar alone
     tuned_at: float = 0  # the size at the last trials
+    alike: bool = True  # whether the copies grow alike
 
     @abstractmethod
     def sequence(self, d: int, rng: np.random.Generator) -> RandomSequence: ...
 
     def cost(self, job: Job) -> float:
-        more = sum(self._next_sizes(job, max(job.first_size(), self.tuned_at))) - sum(
-            r.size for r in self.replicates
-        )
+        more = sum(self._next_sizes(job)) - sum(r.size for r in self.replicates)
         return more * self.transform.cost or math.inf
 
     def size(self, job: Job) -> float:
         return self.cost(job) + sum(r.size for r in self.replicates) * self.transform.cost
 
     def advanced(self, job: Job) -> Self:
-        return self._grown(job, self._next_sizes(job, max(job.first_size(), self.tuned_at)))
+        return self._grown(job, self._next_sizes(job))
 
-    def trial(self, job: Job, transform: Transform, n: float) -> Estimate | None:
+    def _sampled(self, job: Job, transform: Transform, n: float) -> Estimate | None:
         fresh = type(self)(transform)
         sizes = fresh._next_sizes(job, n)
         return fresh._grown(job, sizes).result if sizes else None
 
-    def planned(self, job: Job, horizon: Callable[[], float]) -> Self:
+    def planned(self, job: Job, horizon: float) -> Self:
         """Heavier tails and a wider proposal gain as the sample grows, so try them now and then."""
         outlook, best = self.outlook(job), self.result
-        if (
-            outlook is None
-            or best is None
-            or not self.transform.family
-            or best.n < 4 * self.tuned_at
-        ):
-            return self
-        coming = min(outlook[0], job.workers.left, horizon())
-        if not 24 * best.n * self.transform.cost <= coming or best.is_exhausted:
+        assert outlook and best
+        in_reach = outlook[0] <= _IN_REACH * job.workers.left
+        self = replace(self, alike=in_reach or not self.grows_one)
+        coming = min(outlook[0], job.workers.left, horizon)
+        due = 4 * self.tuned_at <= best.n <= coming / self.transform.cost / 24
+        if not (due and self.transform.family) or best.is_exhausted:
             return self
         trial = tuning.trials(job, self, best.n, coming / 12)
         wider = self.transform.changed(methodcaller("scaled", 1 + 0.4 / job.problem.domain.d**0.5))
@@ -92,80 +98,111 @@ class Replicates(RandomMethod):
             return None
         last, recent = self.result, self.levels[-3:] or (self.result,)
         # Eight replicates tell their deviation to a quarter only, so take several levels together.
-        rate = (observed_rate(self.levels or recent, *_RATES) + _RATES[1]) / 2
-        final = last.n + job.room(self.transform)
+        rate, final = _rate(self.levels or recent), last.n + job.room(self.transform)
+        rate = min(rate, max(_RATES[1] - last.tail_index, _RATES[0]))
         errors = [e.relative(e.typical) * (e.n / final) ** rate for e in recent]
+        errors = [error / _LONGEST ** ((rate - 0.5) * self.grows_one) for error in errors]
         needed = max(size_for(last.n, job.tolerance.excess(last), rate), job.fewest_points(last))
         return (needed - last.n) * self.transform.cost, math.prod(errors) ** (1 / len(errors))
 
-    def _next_sizes(self, job: Job, first: float) -> list[int]:
-        """Twice the size for as many replicates as the budget allows, the smallest first."""
+    def _next_sizes(self, job: Job, first: float = 0) -> list[int]:
+        """Up to twice the total, by doubling copies as far as the budget allows."""
         room, sizes = job.room(self.transform), [r.size for r in self.replicates]
         if not sizes:
+            first = first or max(job.first_size(self.transform), self.tuned_at)
             size = int(min(first, room) / _COUNT).bit_length()
             return [1 << max(size - 1, 0)] * _COUNT if room >= _COUNT else []
-        for i in sorted(range(_COUNT), key=sizes.__getitem__):
-            if sizes[i] <= room:
-                room, sizes[i] = room - sizes[i], 2 * sizes[i]
+        most, last = 2 * sum(sizes), sum(sizes) + room
+        while fitting := [size for size in sizes if sum(sizes) + size <= last]:
+            size = min(fitting) if self.alike else max(fitting)
+            if sum(sizes) + size > most:
+                break
+            sizes[sizes.index(size)] *= 2
         return sizes
 
     def _grown(self, job: Job, sizes: list[int]) -> Self:
-        d = job.problem.domain.d
+        d, block = job.problem.domain.d, max(sizes)
+        while sum(size // block for size in sizes) < _COUNT:
+            block //= 2
         old = self.replicates or [_Replicate(self.sequence(d, job.rng)) for _ in sizes]
-        groups = [_pieces(replicate, size) for replicate, size in zip(old, sizes, strict=True)]
-        tasks = [Task(job.problem, self.transform, piece) for group in groups for piece in group]
-        fresh = iter(job.workers.run(sum_up, tasks))
-        tallies = [
-            total([*filter(None, [replicate.tally]), *(next(fresh) for _ in group)])
-            for replicate, group in zip(old, groups, strict=True)
-        ]
-        whole = total(tallies)
-        level = self._estimate(tallies, whole, np.array(sizes, float))
-        result = level
+        groups = [_pieces(r, size, block) for r, size in zip(old, sizes, strict=True)]
+        tasks = [(self.transform, piece) for group in groups for piece in group.values()]
+        more = (sum(sizes) - sum(replicate.size for replicate in old)) * self.transform.cost
+        fresh = iter(job.workers.run(sum_up, job.problem, tasks, more))
+        grown = tuple(
+            _extended(replicate, {start: next(fresh) for start in group}, size, block)
+            for replicate, group, size in zip(old, groups, sizes, strict=True)
+        )
+        whole = total(tally for replicate in grown for tally in replicate.blocks)
+        levels = (*self.levels, level := self._estimate(grown, whole, block))
+        result = replace(
+            level, typical=level.typical / (max(sizes) / block) ** (_rate(levels) - 0.5)
+        )
         for other in self.levels[-_LEVELS_REMEMBERED:]:
             result = result.at_least(level.in_my_units(other, other.error) * other.n / level.n / 2)
         checked = bool(self.levels) and level.n >= job.fewest_points(level)
         result = replace(job.with_doubts(result, whole), checked=checked)
-        grown = tuple(map(_Replicate, (r.sequence for r in old), sizes, tallies))
         if job.problem.keeps_rule:
             result = replace(result, rule=self._rule(job, grown))
-        return type(self)(self.transform, result, grown, (*self.levels, level), self.tuned_at)
+        return replace(self, result=result, replicates=grown, levels=levels)
 
     def _rule(self, job: Job, replicates: Sequence[_Replicate]) -> kept.Recipe:
         rule: kept.Recipe = ()
-        weights = _weights(np.array([replicate.size for replicate in replicates], float))
-        for (sequence, size, tally), weight in zip(replicates, weights, strict=True):
-            assert tally
-            pieces = _pieces(_Replicate(sequence), size)
-            summed = kept.of_pieces(job.problem, self.transform, pieces, tally)
+        for (sequence, size, blocks), weight in zip(replicates, _weights(replicates), strict=True):
+            pieces = list(_pieces(_Replicate(sequence), size, size).values())
+            summed = kept.of_pieces(job.problem, self.transform, pieces, total(blocks))
             rule += kept.times(weight / size, summed)
         return rule
 
-    def _estimate(self, tallies: Sequence[Tally], whole: Tally, sizes: Floats) -> Estimate:
-        """The weighted mean, with Student's interval."""
-        sums = np.array([t.sums.sum(axis=0) * np.exp(t.shift - whole.shift) for t in tallies])
-        means, weights = sums / sizes[:, None], _weights(sizes)
-        value = means[0] + weights @ (means - means[0])
-        scatter = np.sqrt(weights / (_COUNT - 1))[:, None] * np.abs(means - value)
-        deviation = np.hypot.reduce(scatter, axis=0)
+    def _estimate(self, replicates: Sequence[_Replicate], whole: Tally, block: int) -> Estimate:
+        """The weighted mean of the copies, with Student's interval from the full blocks."""
+        counts = [len(replicate.blocks) for replicate in replicates]
+        sizes = np.repeat([min(replicate.size, block) for replicate in replicates], counts)
+        tallies = [tally for replicate in replicates for tally in replicate.blocks]
+        units = np.exp([tally.shift - whole.shift for tally in tallies]) / sizes[:, None]
+        means, full = [tally.sums.sum(axis=0) for tally in tallies] * units, sizes == block
+        value = means[0] + np.repeat(_weights(replicates) / counts, counts) @ (means - means[0])
+        scatter = np.hypot.reduce(np.abs(means[full] - value), axis=0)
+        deviation = scatter / math.sqrt(full.sum() * (full.sum() - 1))
         error = special.stdtrit(_COUNT - 1, _CONFIDENCE) * deviation
         # Replicates of a step function often agree exactly, and are all off by a node's worth.
         agree = deviation <= 4 * EPS * np.abs(value)
         flat = bool(np.all(agree & (whole.peak <= np.abs(value) * (1 + 1e-9))))
-        error = np.where(agree & (not flat), whole.peak / sizes.min(), error)
+        error = np.where(agree & (not flat), whole.peak / block, error)
         typical = np.where(agree, error / 8, 0.6 * deviation)
         n = float(sizes.sum())
-        return from_tally(whole, n, self.transform, self.name, value, error, typical, flat)
+        estimate = from_tally(whole, n, self.transform, self.name, value, error, typical, flat)
+        masses = [tally.absolute for tally in tallies] * units
+        return replace(estimate, agreed=masses[full].min(axis=0))
 
 
-def _weights(sizes: Floats) -> Floats:
-    return np.asarray(sizes**_VARIANCE_RATE / sum(sizes**_VARIANCE_RATE))
+def _rate(levels: Sequence[Estimate]) -> float:
+    """Halfway between the observed one and that of a kink, which falls with the dimension."""
+    usual = min(0.75 + 1.2 / len(levels[0].peak_node), _RATES[1])
+    return (observed_rate(levels, _RATES[0], usual, _RATES[1]) + usual) / 2
 
 
-def _pieces(replicate: _Replicate, size: int) -> Sequence[Piece]:
-    more = size - replicate.size
-    step = more >> piece_count(more / 16).bit_length() - 1
-    return replicate.sequence.pieces(range(replicate.size, size, step)) if more else []
+def _weights(replicates: Sequence[_Replicate]) -> Floats:
+    weights = np.array([replicate.size for replicate in replicates], float) ** _VARIANCE_RATE
+    return np.asarray(weights / weights.sum())
+
+
+def _pieces(replicate: _Replicate, size: int, block: int) -> dict[int, Piece]:
+    """Those that take it to this size, by their first index. None lies across two blocks."""
+    start, pieces = replicate.size, dict[int, Piece]()
+    while start < size:
+        stop = 2 * start or size
+        length = min(stop - start, block)
+        starts = range(start, stop, length >> piece_count(length / 16).bit_length() - 1)
+        pieces.update(zip(starts, replicate.sequence.pieces(starts), strict=True))
+        start = stop
+    return pieces
+
+
+def _extended(old: _Replicate, fresh: dict[int, Tally], size: int, block: int) -> _Replicate:
+    known = {k * old.size // len(old.blocks): tally for k, tally in enumerate(old.blocks)}
+    groups = groupby((known | fresh).items(), key=lambda item: item[0] // block)
+    return _Replicate(old.sequence, size, tuple(total(t for _, t in group) for _, group in groups))
 
 
 def aligned_batches(start: int, size: int, most: int, d: int) -> Iterator[tuple[int, Floats]]:

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from frolov.integration.maps.transform import Transform
+from frolov.integration.methods.method import Job
 from frolov.integration.methods.replicates import Replicates, aligned_batches
 from frolov.rules.digital_net import sobol_matrices
 from frolov.support.jit import compiled
@@ -24,7 +26,7 @@ class Scrambling:
         self._shift = rng.integers(0, 1 << _BITS, d)
 
     def pieces(self, starts: range) -> list["_Piece"]:
-        m = starts.stop.bit_length() - 1
+        m = (starts.stop - 1).bit_length()
         matrices, bits = sobol_matrices(len(self._shift), max(m, 12))
         digits = np.array(matrices).T[:m, None] >> (bits - 1 - np.arange(m))[:, None] & 1
         columns = np.bitwise_xor.reduce(digits * self._images[:m], axis=1)
@@ -34,9 +36,16 @@ class Scrambling:
 @dataclass(frozen=True)
 class Sobol(Replicates):
     name = "sobol"
+    hoped_rate = 1.25
 
     def sequence(self, d: int, rng: np.random.Generator) -> Scrambling:
         return Scrambling(d, rng)
+
+    @classmethod
+    def started(cls, job: Job, transform: Transform) -> Self:
+        """Under the plain map they are the safety net, and take its heaviest tails."""
+        forms = transform.for_grids(job.problem.domain) if transform.is_plain else [transform]
+        return super().started(job, forms[-1])
 
     @classmethod
     def suits(cls, d: int, budget: int) -> bool:

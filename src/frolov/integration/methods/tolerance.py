@@ -24,7 +24,7 @@ class Tolerance:
         zero = size <= estimate.error
         if not (self.rtol and zero.any()):
             return np.asarray(allowed)
-        return np.where(zero, np.maximum(allowed, _ZERO * estimate.absolute), allowed)
+        return np.where(zero, np.maximum(allowed, _ZERO * estimate.agreed), allowed)
 
     def excess(self, estimate: Estimate) -> float:
         """The factor by which the error has yet to fall; infinite if it can never suffice."""
@@ -41,6 +41,12 @@ class Tolerance:
             estimate.absolute.any()
             and np.isfinite(estimate.error + estimate.value)[: estimate.judged].all()
         )
+
+    def ends_with(self, estimate: Estimate) -> bool:
+        """Whether a checked estimate meets the tolerance, or comes as near as rounding allows."""
+        if not (estimate.checked and (self.rtol or self.atol)):
+            return False
+        return self.is_met(estimate) or (estimate.is_exhausted and self.is_below_rounding(estimate))
 
     def is_below_rounding(self, estimate: Estimate) -> bool:
         """Whether all that keeps the estimate from the tolerance is rounding."""

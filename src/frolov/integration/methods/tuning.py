@@ -1,7 +1,6 @@
 """Choosing the change of variable, by trials whose error estimates are compared."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from operator import methodcaller
 
 from frolov.integration.maps.proposal import SYMMETRIC_TAILS, Tail
@@ -11,7 +10,6 @@ from frolov.integration.methods.method import Job, RandomMethod
 
 Trial = Callable[[Transform], Estimate | None]  # None when no more trials can be afforded
 
-_OUT_OF_THE_RACE = 30  # a lead that further trials are not worth
 FEWEST_IN_A_TRIAL = 16  # two points for each replicate
 _CLEAR_GAIN = 2.0  # error estimates are noisy, so a small gain proves nothing
 
@@ -42,17 +40,6 @@ def best_power(best: Estimate, trial: Trial) -> tuple[Estimate, Estimate | None]
     return best, stronger
 
 
-def best_of_rivals(best: Estimate, trial: Trial) -> Estimate:
-    """A map that was behind on a small rule may be the smoother one, and overtake."""
-    mine, rival = replace(best.transform, rival=None), best.transform.rival
-    other = trial(replace(rival, powers=mine.powers, rival=mine)) if rival else None
-    if other is None:
-        return best
-    if other.score < best.score and not best.contradiction(other).any():
-        return other
-    return replace(best, transform=mine) if other.score > _OUT_OF_THE_RACE * best.score else best
-
-
 def best_tails(best: Estimate, trial: Trial) -> Estimate:
     """Heavy tails gain on the light ones as the lattice grows."""
     for tail in SYMMETRIC_TAILS:
@@ -78,12 +65,9 @@ def best_by_coordinate(best: Estimate, trial: Trial) -> Estimate:
         steps = -2 if best.transform.powers[j] > 2 else 2
         best = better(best, best.transform.stepped(steps, only=j), trial, _CLEAR_GAIN)
         proposals = best.transform.proposals
-        if proposals and not (proposals[0].plain[j] or best.transform.split):
+        if proposals and not (proposals[0].plain[j] or best.transform.is_split):
             tail = Tail.NORMAL if proposals[0].tails[j] == Tail.LOGISTIC else Tail.LOGISTIC
-            transform = replace(
-                best.transform,
-                proposals=tuple(proposal.with_tail(tail, j) for proposal in proposals),
-            )
+            transform = best.transform.changed(methodcaller("with_tail", tail, j))
             best = better(best, transform, trial, _CLEAR_GAIN)
     return best
 

@@ -1,8 +1,9 @@
 """The integrand on its domain."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,8 @@ class Problem:
     shape: tuple[int, ...] = ()  # of one value
     keeps_rule: bool = False  # all components must then be summed with the same weights
     fault: str = ""  # why no result can be believed, if a first look has found a reason
+    anchor: Floats | None = None  # one point, as a row, at which the first look got a value
+    precision: float = 0  # the relative spacing of its values, if that is coarser than float64's
 
     @classmethod
     def checked(
@@ -77,17 +80,23 @@ class Problem:
         return min(max(_BATCH_NUMBERS // max(self.components, self.domain.d), 8), rows)
 
     def call(self, x: Floats) -> Array:
-        """The integrand's own values. Overflows are ours to judge, so NumPy keeps quiet."""
-        with np.errstate(all="ignore"):
-            if self.vectorized:
-                return evaluate(self.f, x, self.args)
-            return evaluate(self._one_point, x, (), vectorized=False)
+        """The integrand's own values."""
+        return evaluate(self.f, x, self.args, self.vectorized)
 
-    def _one_point(self, point: Floats) -> Any:
-        try:
-            return self.f(point, *self.args)
-        except (OverflowError, ZeroDivisionError):  # how Python's floats say inf or NaN
-            return self.failed()
+    def call_each(self, x: Floats) -> tuple[Array, list[tuple[int, Exception]]]:
+        """For a function of one point: NaN where it raises, and those rows with the exceptions."""
+        failures: list[tuple[int, Exception]] = []
+        rows = count()
+
+        def guarded(point: Floats, *args: Any) -> Any:
+            row = next(rows)
+            try:
+                return self.f(point, *args)
+            except Exception as error:
+                failures.append((row, error))
+                return self.failed()
+
+        return replace(self, f=guarded).call(x), failures
 
     def failed(self) -> Array:
         """What stands for a value that the user's function did not give."""

@@ -19,8 +19,7 @@ class Quantity:
     vectorized: bool
 
     def __call__(self, x: Floats) -> Array:
-        with np.errstate(all="ignore"):
-            return evaluate(self.f, x, self.args, self.vectorized)
+        return evaluate(self.f, x, self.args, self.vectorized)
 
 
 @dataclass(frozen=True, kw_only=True)

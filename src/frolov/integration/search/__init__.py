@@ -1,1 +1,1 @@
-"""Finding the modes of an integrand, and fitting maps to them."""
+"""The finders, which look at the integrand and propose maps for it."""

@@ -1,4 +1,4 @@
-"""From the user's `breaks` to cuts: which direction to cut along, and where the pattern changes."""
+"""Splitting a map: at the roots of `breaks`, or around singular points."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,18 +10,25 @@ from numpy.polynomial import chebyshev
 
 from frolov.integration.maps import roots, routes
 from frolov.integration.maps.cuts import Cuts, Line, Slab, along, eased_place
-from frolov.integration.maps.points import Map, Points
+from frolov.integration.maps.points import Points, Step
+from frolov.integration.maps.proposal import Tail
+from frolov.integration.maps.pyramids import Pyramids
+from frolov.integration.maps.transform import Transform
+from frolov.integration.methods.method import Job
 from frolov.integration.problem.hints import Breaks
 from frolov.integration.problem.integrand import Problem
+from frolov.integration.search.probing import sampled
 from frolov.support.types import Array, Floats
 
-MOST_PIECES = 128  # each costs an evaluation for every point of the cube
+_MOST_PIECES = 128  # each costs an evaluation for every point of the cube
 _GRADIENTS, _LINES = 64, 256  # that are sampled to choose a direction, and to count its roots
 _PRECISE = 60  # steps towards a root that is found only once; enough for pure bisection
 _DEGREE = 20  # of a middle cut in a slab, in which it is analytic
 _MOST_CHANGES = 24  # of the pattern along the outer coordinate
 _NO_MORE_ROOTS = 12
 _WORTH_ROTATING = 1e-8  # a slope, beside the steepest
+_NEEDLE_PIECE = 4  # widths to either side: eight or more deviations of a normal peak
+_PROBED = 32  # lines on which the integrand is tested for being a step function
 
 Pattern = Callable[[Floats], Array]  # for places on the outer line: whose roots follow, by rows
 
@@ -44,10 +51,46 @@ def rotated(problem: Problem, rng: np.random.Generator) -> Problem:
     return replace(problem, domain=replace(domain, normal=(mean, factor @ axes)))
 
 
-def cuts_for(
-    breaks: Breaks, onto: Map, lines: list[Line], budget: int, rng: np.random.Generator
+def split_at(points: Floats, transform: Transform, widths: Floats | None = None) -> list[Transform]:
+    """For singular points in the cube, and peaks of these widths at them; none if too many."""
+    widths = np.zeros(len(points)) if widths is None else widths
+    if not 0 < len(points) <= _MOST_PIECES:
+        return []
+    if points.shape[1] > 1:
+        pyramids = Pyramids.around(points, widths)
+        return [transform.split_by(pyramids)] if pyramids.count <= _MOST_PIECES else []
+    known = transform.chain[0].knots
+    new = [u for u in points[:, 0] if np.abs(known - u).min(initial=1) > 1e-7]
+    new += [*(points + _NEEDLE_PIECE * np.outer(widths, [-1, 1]))[widths > 0].ravel()]
+    if not new and transform.chain[0].singular_axes:
+        return []
+    places = np.union1d(known, [u for u in new if 0 < u < 1])
+    graded = (transform.is_graded or bool(widths.any())) and len(places) < _MOST_PIECES
+    fixed = Line(0, False), places[: _MOST_PIECES - 1]
+    return [transform.split_by(Cuts((fixed,), singular=True, graded=graded))]
+
+
+def cut(job: Job, transform: Transform, breaks: Breaks) -> list[Transform]:
+    """Ever more thorough ways; none if `breaks` never changes its sign."""
+    domain, proposals = job.problem.domain, transform.proposals
+    lines = [Line(j, any(p.tails[j] == Tail.NORMAL for p in proposals)) for j in range(domain.d)]
+    ways = _cuts_for(breaks, transform.onto(domain), lines, job.workers.budget, job.rng)
+    return [transform.split_by(_marked_if_stepped(job, transform, cuts)) for cuts in ways]
+
+
+def _marked_if_stepped(job: Job, transform: Transform, cuts: Cuts) -> Cuts:
+    """A probability is constant between the roots, and the normal quantile suits it exactly."""
+    if not (cuts.inner and cuts.inner.unbounded) or job.workers.left < 64 * _PROBED * cuts.count:
+        return cuts
+    t = np.tile(job.rng.random((_PROBED, job.problem.domain.d)), (2, 1))
+    t[:, cuts.inner.axis] = np.repeat([0.2, 0.7], _PROBED)
+    first, second = np.split(sampled(job, transform.split_by(cuts), t).values, 2)
+    return replace(cuts, stepped=np.allclose(first, second, rtol=1e-12, atol=0))
+
+
+def _cuts_for(
+    breaks: Breaks, onto: Step, lines: list[Line], budget: int, rng: np.random.Generator
 ) -> list[Cuts]:
-    """Ever more thorough ways to cut; none if `breaks` never changes its sign."""
     d, t = len(lines), rng.uniform(0.001, 0.999, (min(_LINES, budget // 16), len(lines)))
     edges = t - np.rint(t)
 
@@ -70,7 +113,7 @@ def cuts_for(
             places = roots.roots(functions, 1, line.places(min(1025, budget // d | 3)), _PRECISE)[
                 0
             ][0]
-            if len(places) and pieces * (len(places) + 1) <= MOST_PIECES:
+            if len(places) and pieces * (len(places) + 1) <= _MOST_PIECES:
                 fixed.append((line, places))
                 pieces *= len(places) + 1
     ways = [Cuts(tuple(fixed))] if fixed else []
@@ -92,12 +135,12 @@ def cuts_for(
             onto,
             fixed,
         )
-    return [way for way in ways if way.count <= MOST_PIECES]
+    return [way for way in ways if way.count <= _MOST_PIECES]
 
 
 def _with_slabs(
     cuts: Cuts,
-    onto: Map,
+    onto: Step,
     fixed: list[tuple[Line, Floats]],
 ) -> list[Cuts]:
     """The kinks that are left where a root meets a face or another root become cuts too."""

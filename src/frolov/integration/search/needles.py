@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frolov.integration.evaluation.samples import Sample, joined, probe_edges, rows_of, sample_at
+from frolov.integration.evaluation.samples import Sample, joined
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import EPS
 from frolov.integration.methods.method import Job
+from frolov.integration.search.probing import edges_of, sampled
 from frolov.support.types import Array, Floats
 
 _RADII = 0.5 ** np.arange(36)
@@ -59,9 +60,8 @@ def _around(job: Job, cube: Transform, t: Floats) -> tuple[Array, Floats]:
     """By radius, nudge, line and component: the mean of opposite points, mirrored at the faces."""
     *shape, d = t.shape
     t = np.abs(t).reshape(-1, d)
-    edges = probe_edges(np.minimum(t, 2 - t))
-    sample = sample_at(job.problem, cube, job.workers, rows_of(edges), len(edges), lenient=True)
-    x = cube.maps(job.problem.domain)[0](Points.at(edges.copy())).x.reshape(*shape[:2], -1)
+    sample = sampled(job, cube, t := np.minimum(t, 2 - t))
+    x = cube.onto(job.problem.domain)(Points.at(edges_of(t))).x.reshape(*shape[:2], -1)
     values = sample.values.reshape(*shape, -1).mean(axis=2)
     values[np.all(x[:, 0] == x[:, 1], axis=1)] = np.nan  # float64 no longer resolves the radius
     return values, sample.shift

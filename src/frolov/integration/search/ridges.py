@@ -1,17 +1,21 @@
-"""Finding a line or a plane on which the integrand is singular, such as x = y in 1/|x - y|.
+"""The finder of a line or a plane on which the integrand is singular, as x = y in 1/|x - y|.
 
 Many walkers climb |f| with ever shorter steps. Where it has no bound they end on the singular set,
 to within rounding, and a singular value decomposition shows whether that set is flat.
 """
 
-from collections.abc import Callable
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from frolov.integration.maps.pyramids import Wedges
-from frolov.support.types import Array, Floats
+from frolov.integration.methods.method import Job
+from frolov.integration.search.finder import Evidence, Finder, Found
+from frolov.integration.search.probing import Probe, prober
+from frolov.support.types import Floats
 
-MOST_DIMENSIONS = 12
+_TAIL_INDICES = 0.15, 2  # of a pole: bounded values show less, and a narrow peak more
 _SAMPLE, _WALKERS = 4096, 6  # the best of the sample start; so many for each coordinate
 _TRIES, _TURNS = 8, 40  # in a step; and steps for each coordinate
 _FINEST = 1e-14
@@ -19,14 +23,24 @@ _UNBOUNDED = 1.2  # a logarithm grows by this factor from a step of 1e-7 on; a s
 _ON_IT, _SPREAD = 1e-9, 1e-3  # the walkers' scatter across the set, and along it
 
 
-def cost(d: int) -> int:
-    return _SAMPLE + _WALKERS * d * _TRIES * _TURNS * d
+@dataclass(frozen=True)
+class Ridges(Finder):
+    done: bool = False
+
+    def price(self, job: Job, evidence: Evidence) -> float:
+        d, index = job.problem.domain.d, evidence.best.tail_index if evidence.best else 0
+        if self.done or d == 1 or not _TAIL_INDICES[0] < index < _TAIL_INDICES[1]:
+            return math.inf
+        return _SAMPLE + _WALKERS * d * _TRIES * _TURNS * d
+
+    def propose(self, job: Job, evidence: Evidence) -> Found:
+        """The plain map treats all coordinates alike, and so keeps a diagonal straight."""
+        plain = evidence.maps[0]
+        wedges = _flat_set(prober(job, plain), job.problem.domain.d, job.rng)
+        return Found(Ridges(True), evidence.sightings, [plain.split_by(wedges)] if wedges else [])
 
 
-def flat_set(
-    probe: Callable[[Floats], Array | None], d: int, rng: np.random.Generator
-) -> Wedges | None:
-    """`probe` gives the values at points of the cube, or None once the allowance is spent."""
+def _flat_set(probe: Probe, d: int, rng: np.random.Generator) -> Wedges | None:
     points = _summits(probe, d, rng)
     if len(points) < 2 * d:
         return None
@@ -38,7 +52,7 @@ def flat_set(
     return Wedges.around(centre, axes[across])
 
 
-def _summits(probe: Callable[[Floats], Array | None], d: int, rng: np.random.Generator) -> Floats:
+def _summits(probe: Probe, d: int, rng: np.random.Generator) -> Floats:
     """Of the walkers that found no bound, inside the cube."""
 
     def sizes(t: Floats) -> Floats | None:

@@ -1,35 +1,70 @@
-"""Finding jumps, kinks and singular points with no hint, by zooming in on where f is rough."""
+"""The finder of singular points, and in d = 1 of jumps and kinks. It zooms in where f is rough."""
 
 import math
-from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 from itertools import product
 
 import numpy as np
 from scipy import ndimage
 
+from frolov.integration.maps.points import Points
+from frolov.integration.maps.proposal import Proposal
+from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import EPS
-from frolov.support.types import Array, Floats
+from frolov.integration.methods.method import Job
+from frolov.integration.search.cutting import split_at
+from frolov.integration.search.finder import Evidence, Finder, Found
+from frolov.integration.search.probing import Probe, edges_of, prober
+from frolov.support.types import Floats
 
-# Values by point and component at points of the cube; NaN where undefined. None past the budget.
-Probe = Callable[[Floats], Array | None]
-
-MOST_DIMENSIONS = 3
 _SCANNED = {1: 200, 2: 32, 3: 12}  # nodes along a coordinate, in the first look at the whole cube
 _ZOOMED = {1: 12, 2: 7, 3: 7}  # and in each later window
 _WINDOW = 3.2  # spacings of the last grid, which the next one spans
 _FINEST = {1: 1e-17, 2: 1e-11, 3: 1e-8}  # a point this far off leaves 1/√r or 1/r right to rounding
 _MOST_POINTS = {1: 48, 2: 4, 3: 4}
 _SMOOTH = 3.3  # a cubic's misfit falls like the 4th power of the width where f is smooth
+_ON_A_FACE = 1e-12  # nearer, a zoom has met the rounding of the limit
 
 
-def cost(d: int) -> int:
-    """Evaluations for one point."""
-    levels = math.log(_FINEST[d] * _SCANNED[d]) / math.log(_WINDOW / _ZOOMED[d])
-    return int(_SCANNED[d] ** d + levels * _ZOOMED[d] ** d)
+@dataclass(frozen=True)
+class SingularPoints(Finder):
+    done: frozenset[int] = frozenset()  # families
+
+    def price(self, job: Job, evidence: Evidence) -> float:
+        d = job.problem.domain.d
+        if d not in _SCANNED or not self._next(job, evidence):
+            return math.inf
+        levels = math.log(_FINEST[d] * _SCANNED[d]) / math.log(_WINDOW / _ZOOMED[d])
+        return float(_SCANNED[d] ** d + levels * _ZOOMED[d] ** d)
+
+    def _next(self, job: Job, evidence: Evidence) -> Transform | None:
+        """The leading map; and before a fitted one a box's own, whose faces it can reach."""
+        if not evidence.best:
+            return None
+        domain, leading = job.problem.domain, evidence.best.transform
+        maps = [*evidence.maps[: bool(leading.family and domain.finite.all())], leading]
+        # A further split keeps the pieces that there are in one dimension only.
+        whole = (m for m in maps if (m if domain.d > 1 else m.unsplit()).cost == 1)
+        return next((m for m in whole if m.family not in self.done), None)
+
+    def propose(self, job: Job, evidence: Evidence) -> Found:
+        transform, domain, d = self._next(job, evidence), job.problem.domain, job.problem.domain.d
+        assert transform
+        if transform.family and not transform.is_split:  # no trial shows a jump's tail too light
+            transform = transform.changed(Proposal.with_no_normal_tail)
+        points = _rough_points(prober(job, transform.unsplit()), d)
+        inside = np.all(np.abs(points - np.rint(points)) > _ON_A_FACE, axis=1)
+        if transform.proposals and len(points):  # a face lies at infinity, behind rough rounding
+            x = transform.unsplit().onto(domain)(Points.at(edges_of(points))).x
+            points = points[inside & (np.array([*map(domain.distance_to_face, x)]) > _ON_A_FACE)]
+        elif d == 1:
+            points = np.where(inside[:, None], points, np.rint(points))
+        finder = SingularPoints(self.done | {transform.family})
+        return Found(finder, evidence.sightings, split_at(points, transform))
 
 
-def rough_points(probe: Probe, d: int) -> Floats:
+def _rough_points(probe: Probe, d: int) -> Floats:
     """By rows. In more than one dimension there are none if whole lines or surfaces are rough."""
     found = _in_window(probe, np.zeros(d), np.ones(d), _MOST_POINTS[d])
     if d == 1:  # a weaker one may lie hidden next to a stronger, or to a face

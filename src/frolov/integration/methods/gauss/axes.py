@@ -8,7 +8,6 @@ import numpy as np
 from scipy import linalg, special
 
 from frolov.integration.maps import normal
-from frolov.integration.maps.proposal import Tail
 from frolov.integration.maps.transform import Transform
 from frolov.support.jit import compiled
 from frolov.support.types import Floats
@@ -38,10 +37,10 @@ class Rule(NamedTuple):
 
 def axes_of(transform: Transform, flat: frozenset[int]) -> tuple[Axis, ...]:
     """Hermite's rule where every proposal is normal. Elsewhere Legendre's, through the quantile."""
-    tails = [{p.tails[j] for p in transform.proposals} for j in range(len(transform.powers))]
-    cut = flat.union(transform.split.axes if transform.split else ())
-    whole = (kinds == {Tail.NORMAL} and j not in cut for j, kinds in enumerate(tails))
-    return tuple(Axis.HERMITE if is_whole else Axis.LEGENDRE for is_whole in whole)
+    whole = transform.normal_axes - flat
+    return tuple(
+        Axis.HERMITE if j in whole else Axis.LEGENDRE for j in range(len(transform.powers))
+    )
 
 
 @cache

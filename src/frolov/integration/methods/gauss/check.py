@@ -18,9 +18,7 @@ from frolov.integration.evaluation.samples import (
     rows_of,
     sample_at,
 )
-from frolov.integration.maps.cuts import Cuts
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import EPS
 from frolov.integration.methods.gauss.axes import Axis
 from frolov.integration.methods.method import Job
 from frolov.integration.methods.rank1 import ShiftedLattice
@@ -32,7 +30,6 @@ _MOST_PROBED = 64  # coordinates; beyond, the lattice itself comes near enough t
 _AGREEMENT = 4  # analytic integrands leave 0.04 to 1 times the expected residual
 _FEW, _OUTLIER = 8, 10  # so far above the 8th largest is a peak's foot; corners raise it with d
 _AT_A_CUT = 0.04  # once eased, half a percent of a piece
-_NOISE = 300 * EPS  # what rounding leaves of the residual, against the integrand's size
 _DEVIATIONS = 4  # as for independent points, which a lattice's are at worst
 
 
@@ -67,13 +64,14 @@ class Check(NamedTuple):
         shift: Floats,
         expected: Floats,
         norm: Floats,
+        noise: Floats,
     ) -> Findings:
-        """On the first `size` points of the lattice."""
+        """On the first `size` points of the lattice. `noise` is the rounding, against `norm`."""
         edges = self.edges[: self.probes + size]
         z = np.array([axis.variable(edges[:, j]) for j, axis in enumerate(axes)])
         unit = np.where(norm > 0, norm, 1)  # so that no square overflows
         residuals = (self.sample.in_units(shift)[: len(edges)] - interpolant(z)) / unit
-        usual = _AGREEMENT * expected / unit + _NOISE * (norm > 0)
+        usual = _AGREEMENT * expected / unit + noise * (norm > 0)
         inside = residuals[self.probes :]
         sizes = np.abs(inside)
         rms = np.sqrt(np.mean(sizes**2, axis=0))
@@ -86,7 +84,7 @@ class Check(NamedTuple):
         agrees = np.sqrt(np.mean(sizes**2, axis=0)) <= usual
         if Axis.HERMITE not in axes and size > 16 * _FEW:  # there, a few points always stand out
             rest, *_, most = np.sort(sizes, axis=0)[-_FEW:]
-            agrees &= most <= _OUTLIER * max(len(axes) - 2, 1) * (rest + _NOISE)
+            agrees &= most <= _OUTLIER * max(len(axes) - 2, 1) * (rest + noise)
 
         if self.probes:
             count = min(len(axes), _MOST_PROBED)
@@ -116,7 +114,7 @@ class Check(NamedTuple):
 
 def probe_count(d: int, budget: int) -> int:
     count = 2 * min(d, _MOST_PROBED) * len(DISTANCES)
-    return count if count <= budget / 4 else 0
+    return count if count <= budget / 8 else 0
 
 
 def extended(check: Check | None, job: Job, transform: Transform, size: int) -> Check:
@@ -131,12 +129,9 @@ def extended(check: Check | None, job: Job, transform: Transform, size: int) -> 
     edges = np.concatenate([_probes(d, job.rng)[:probes], t - np.rint(t)])
     sample = sample_at(job.problem, transform, job.workers, rows_of(edges), len(edges))
     needed = np.abs(edges).min(axis=1) > _FORGIVEN if np.isnan(sample.values).any() else []
-    require_defined(
-        job.problem, transform, edges[needed], sample._replace(values=sample.values[needed])
-    )
+    require_defined(job.problem, transform, job.workers, edges[needed], sample.values[needed])
     if check is None:
-        singular = isinstance(transform.split, Cuts) and transform.split.singular
-        return Check(lattice, probes, edges, sample, [0] if singular else [])
+        return Check(lattice, probes, edges, sample, transform.chain[0].singular_axes)
     return check._replace(
         edges=np.vstack([check.edges, edges]), sample=joined([check.sample, sample])
     )

@@ -3,16 +3,14 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from frolov.integration.evaluation.kept import Recipe
-from frolov.integration.maps import uncharted
-from frolov.integration.maps.proposal import Tail
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.estimate import EPS, Estimate
 from frolov.integration.methods.gauss.axes import Axis, axes_of
 from frolov.integration.methods.gauss.check import DISTANCES, Check, extended, probe_count
 from frolov.integration.methods.method import FLAT_POINTS, Job, Method
@@ -22,7 +20,8 @@ MOST_NUMBERS = 1 << 23  # that a grid keeps: nodes times components. It works on
 _CHECK_SIZES = 512, 512, 2048, 4096, 4096, 8192  # by dimension, the last for all above
 _FEWEST_CHECKED = 128  # where the interpolant is too dear for more
 _CHECK_SHARE = 1 / 8  # a larger grid gets a larger check, as far as its interpolant is cheap
-_WIDER = 3.0  # a cut normal coordinate then vanishes like u⁸ at its ends, as Legendre's rule needs
+_NOISE = 300  # roundings that are left in a residual, against the integrand's size
+_AGREED = 10  # the most by which a check may find less of ∫|f| than a grid that it confirms
 _VOUCHED = 1 / 16  # of the expected residual: the least that the check's own bar is believed to
 _TRIAL_NODES = 200  # for each map that is tried
 _TO_RESOLVE = 32  # times the check's size, a lattice resolves what the check has merely glimpsed
@@ -47,6 +46,7 @@ class Grid(Method):
     name = "gauss"
     rivals: tuple[Transform, ...] = ()  # other maps, to be tried before the first step
     judged: int | None = None  # see `Problem.judged`
+    precision: float = 0  # see `Problem.precision`
     flat_axes: frozenset[int] = frozenset()  # see `Law.flat_axes`
     fit: Fit | None = None
     check: Check | None = None
@@ -87,10 +87,10 @@ class Grid(Method):
 
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
-        first, *rivals = _maps_to_try(job, transform.without_periodization())
+        first, *rivals = transform.for_grids(job.problem.domain)
         law = job.problem.domain.law
         flat = law.flat_axes if law and not first.family else frozenset()
-        return cls(first, rivals=tuple(rivals), judged=job.problem.judged, flat_axes=flat)
+        return cls(first, None, tuple(rivals), job.problem.judged, job.problem.precision, flat)
 
     @cached_property
     def axes(self) -> tuple[Axis, ...]:
@@ -103,9 +103,9 @@ class Grid(Method):
     def cost(self, job: Job) -> float:
         nodes = self._step(job, self._room(job))
         if not nodes:
-            return 0 if self.fit and self.checked_at < self.fit.n and self.check else math.inf
+            return self._check_cost(job) if self._is_checkable(job) else math.inf
         if self.rivals:
-            nodes = (1 + len(self.rivals)) * max(nodes, 2 * _TRIAL_NODES)
+            nodes = (1 + len(self.rivals)) * max(nodes, 2 * self._trial_size(job))
         return nodes * self.transform.cost
 
     def size(self, job: Job) -> float:
@@ -122,12 +122,8 @@ class Grid(Method):
         own, vouched = grid._own, np.where(grid.fit.smooth, grid.fit.residual * _VOUCHED, np.inf)
         hoped = replace(own, error=np.minimum(own.error, 2 * vouched + own.rounding))
         claims = job.tolerance.is_met(hoped) or own.is_exhausted
-        ripe = grid.fit.n >= grid._check_size(job) * (1 if grid.fit.smooth.all() else 8)
-        due = (
-            claims
-            or (ripe and grid._is_check_due(grid.fit))
-            or not grid._step(job, grid._room(job))
-        )
+        ripe = grid.fit.n >= grid._check_size(job) * (2 if grid.fit.smooth.all() else 8)
+        due = claims or (ripe and grid._is_check_due(grid.fit)) or grid is self
         return grid._checked(job, grid.fit) if due else grid
 
     def outlook(self, job: Job) -> tuple[float, float] | None:
@@ -161,12 +157,19 @@ class Grid(Method):
         probes = probe_count(job.problem.domain.d, job.workers.budget)
         return 0 if self.check else self._check_size(job) + probes
 
+    def _is_checkable(self, job: Job) -> bool:
+        fresh = self.fit is not None and self.checked_at < self.fit.n
+        return fresh and self._check_cost(job) <= job.room(self.transform)
+
+    def _trial_size(self, job: Job) -> int:
+        return min(_TRIAL_NODES, job.workers.budget // 50)
+
     def _after_trials(self, job: Job) -> Self:
         """The small grid under the map that leaves the least residual."""
         grids: list[Self] = []
         for transform in (self.transform, *self.rivals):
             grid = replace(self, transform=transform, rivals=())
-            while (grid.fit is None or grid.fit.n < _TRIAL_NODES) and grid._step(
+            while (grid.fit is None or grid.fit.n < self._trial_size(job)) and grid._step(
                 job, room := grid._room(job) // 2 if grids else grid._room(job)
             ):
                 grid = grid._refined(job, room)
@@ -190,6 +193,7 @@ class Grid(Method):
         own = Estimate(
             fit.value, *sizes, shift, *kind, 1, False, centre, DISTANCES[-1], self.judged
         )
+        own = replace(own, precision=self.precision, agreed=fit.absolute)
         return own.widened(own.rounding)
 
     def _checked(self, job: Job, fit: Fit) -> Self:
@@ -201,9 +205,9 @@ class Grid(Method):
         most = MOST_NUMBERS // max(len(self.axes), len(fit.value))
         size = _power_of_two(min(size, spare, max(most, least)))
         check = extended(self.check, job, self.transform, size if self.check else max(size, least))
-        found = check.findings(
-            self.axes, self._interpolant, self._degrees(), size, own.shift, fit.residual, fit.norm
-        )
+        noise = _NOISE * EPS + own.rounding / fit.absolute
+        units = own.shift, fit.residual, fit.norm, np.nan_to_num(noise)
+        found = check.findings(self.axes, self._interpolant, self._degrees(), size, *units)
 
         error = np.where(
             fit.smooth & found.agrees,
@@ -217,14 +221,21 @@ class Grid(Method):
         sizes = np.abs(check.sample.values[check.probes :])
         # Mass that the grid has seen and the check has not is as peaked as can be.
         spreads = np.where(sizes.any(axis=0), sizes.mean(axis=0) / sizes.max(axis=0), fit.norm == 0)
+        # A poor map can blow up a grid's ∫|f|, against which any error would look small.
+        seen = np.abs(check.sample.in_units(own.shift)[check.probes :]).mean(axis=0)
+        confirmed = fit.absolute <= _AGREED * seen
+        absolute = np.where(found.agrees, fit.absolute, np.maximum(fit.absolute, found.error))
+        doubt = np.where(confirmed, doubt, np.maximum(doubt, error))
         result = replace(
             own,
             rule=self.rule,
             error=error + own.rounding,
-            absolute=np.where(found.agrees, fit.absolute, np.maximum(fit.absolute, found.error)),
+            absolute=np.where(confirmed, absolute, np.maximum(seen, np.abs(fit.value))),
+            agreed=np.minimum(fit.absolute, seen),
+            surprised=bool(glimpsed.any()),
             spread=float(np.fmin.reduce(spreads, initial=1)),
             peak_node=check.edges[check.probes + np.argmax(np.nan_to_num(sizes[:, 0]))] % 1,
-            checked=bool(found.agrees[: self.judged].all()),
+            checked=bool((found.agrees & confirmed)[: self.judged].all()),
         ).widened(doubt)
         return replace(
             self,
@@ -234,26 +245,6 @@ class Grid(Method):
             unexplained=result.relative(doubt),
             surprised=bool(glimpsed.any()),
         )
-
-
-def _maps_to_try(job: Job, transform: Transform) -> list[Transform]:
-    """Normal proposals for Hermite's rule, and rational maps for Legendre's."""
-    domain = job.problem.domain
-    if transform.split:
-        return [transform.widened_where_cut(_WIDER, domain.law.flat_axes if domain.law else ())]
-    if not transform.proposals or (domain.normal is not None and not transform.family):
-        return [transform]
-    normal = transform.changed(lambda proposal: replace(proposal.with_tail(Tail.NORMAL), width=1))
-    if all(proposal.bend for proposal in normal.proposals):
-        return [normal]
-    linear = normal.changed(partial(uncharted.linear_where_broad, domain))
-    rational = linear.changed(partial(uncharted.rational_on_half_lines, domain))
-    heavy = rational.changed(lambda proposal: proposal.with_tail(Tail.HEAVY))
-    maps = {
-        tuple((p.tails, p.plain.tobytes()) for p in option.proposals): option
-        for option in (normal, rational, heavy)
-    }
-    return list(maps.values())
 
 
 def _power_of_two(at_most: float) -> int:

@@ -14,7 +14,7 @@ import numpy as np
 
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.samples import Sample, joined, on_grid
-from frolov.integration.methods.estimate import EPS
+from frolov.integration.methods.estimate import EPS, worst_ratio
 from frolov.integration.methods.gauss import blocks
 from frolov.integration.methods.gauss.blocks import Blocks
 from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Fit, Grid
@@ -32,6 +32,10 @@ _SQUARE = 0.1  # a block's integral is at least about this times its top coeffic
 _RATES = 0.1, 3.0  # the least and the most power of n by which the blocks are taken to fall
 _MARGIN = 1.5  # without it, 1 in 300 of 3,400 grids on smooth integrands fell short, by up to this
 _SMOOTH = 0.5  # the least power of n by which the blocks must fall for their sum to be believed
+# On a smooth integrand Gauss's rules are this far ahead of their interpolant. Across a kink the
+# changes of the integral are as large as the residual's tenth, and small ones are luck.
+_AHEAD = 1 / 100
+_ROUNDED = 100 * EPS
 _CHECK_WORK = 1 << 26  # nodes times points, about 30 ms
 _CHUNK, _POINTS = 256, 512  # nodes and points in a part of the basis, which stays in the cache
 
@@ -54,7 +58,7 @@ class Sparse(Grid):
 
     @classmethod
     def suits(cls, d: int, budget: int) -> bool:
-        return _FEWEST_DIMENSIONS <= d <= _MOST_DIMENSIONS and 16 * d * d <= budget
+        return _FEWEST_DIMENSIONS <= d <= _MOST_DIMENSIONS and 16 * d <= budget
 
     @cached_property
     def _tables(self) -> tuple[Array, ...]:
@@ -73,7 +77,7 @@ class Sparse(Grid):
         """How many blocks of the queue the next step adds."""
         n, d = state.nodes.shape
         room = min(room, min(MOST_NUMBERS // 2 // job.problem.components, _MOST_ENTRIES // d) - n)
-        wanted = max(_GROWTH * n, min(n, _SMALL), 16 * d)
+        wanted = max(_GROWTH * n, min(n, _SMALL), min(16 * d, job.workers.budget / 16))
         if room < wanted / 8:
             return 0
         wanted = room if room < 1.5 * wanted else wanted
@@ -121,14 +125,18 @@ class Sparse(Grid):
 
     def _forecast(self, fit: Fit, excess: float, room: int) -> tuple[float, float] | None:
         d = len(self.axes)
-        if self.state is None or fit.n < 4 * d * d:  # before the pairs, nothing is known
+        if self.state is None or fit.n <= 2 * d + 1:
             return None
         rate, most = (
             max(self.state.rate, 0.1),
             min(MOST_NUMBERS / 2 / len(fit.value), _MOST_ENTRIES / d),
         )
         needed = fit.n * min(1.2 * excess, 1e20) ** (1 / rate)
-        gain = max(min(fit.n + room, most) / fit.n, 1) ** rate
+        growth = max(min(fit.n + room, most) / fit.n, 1)
+        # The farther the rule is ahead of its interpolant, the more its rate is still rising.
+        digits = -math.log10(worst_ratio(fit.typical, fit.residual) + EPS)
+        digits = min(digits, 0.5 - math.log10(worst_ratio(fit.residual, fit.norm) + EPS))
+        gain = growth ** (rate * min(max(digits, 0.5), 1.5) if growth > 6 else rate)
         return (max(needed - fit.n, _GROWTH * fit.n, _SMALL) if needed <= most else math.inf), gain
 
     def _interpolant(self, z: Floats) -> Array:
@@ -213,16 +221,22 @@ def _judged(state: _State) -> tuple[Fit, _State]:
     starts = np.searchsorted(grid.starts[:-2], [n / 8, n / 4, n / 2])
     since_eighth, since_quarter, since_half = (sizes[start:].sum(axis=0) for start in starts)
     rate = np.clip(np.fmax(np.log2(since_eighth / since_half) / 2, 0), *_RATES)
-    rate = np.where(since_half <= EPS * norm * (len(sizes) + 8), _RATES[1], rate)  # all rounding
+    rounded = since_half <= EPS * norm * (len(sizes) + 8)
+    rate = np.where(rounded, _RATES[1], rate)
     capped = sizes[grid.levels.max(axis=1) == len(blocks.ORDERS) - 1].sum(axis=0)
     missing = np.maximum(since_half / np.minimum(2**rate - 1, 1), since_quarter / 3)
     missing = np.maximum(missing, np.exp(queue[:, 3]).sum() * norm * (rate < _RATES[1]))
     unfinished = sizes[ends].sum(axis=0) + 4 * capped
-    error, residual = _MARGIN * (missing + unfinished), np.hypot.reduce(tops[starts[2] :], axis=0)
+    # Blocks that were chosen by rounding errors say little of what the interpolant misses.
+    recent = starts[0 if rounded.all() and n > _SMALL * d else 2]
+    error, residual = _MARGIN * (missing + unfinished), np.hypot.reduce(tops[recent:], axis=0)
     drifts = np.maximum.accumulate(np.abs(np.cumsum(gains[starts[1] :][::-1], axis=0)))
     typical = np.sqrt(drifts[len(sizes) - starts[2] - 1] * drifts[-1] / 8**rate) + capped
-    smooth = (rate >= _SMOOTH) & (n >= 4 * d * d)
+    smooth = (rate >= _SMOOTH) & (n >= 4 * d * d) & (error <= np.maximum(residual, _ROUNDED * norm))
+    rough = np.minimum(error * error / residual / _AHEAD, residual)
     typical = np.maximum(typical, error / 50)  # a smaller drift is luck
+    typical *= 1.5 * np.fmin(typical / residual, 1) ** 0.2  # as fitted to 6,000 grids
+    error, typical = np.fmax(error, rough), np.fmax(typical, rough / 25)
     amounts = residual, np.where(smooth, error, np.maximum(error, residual)), typical
     residual, error, typical = (amount * unit for amount in amounts)
     absolute = np.maximum(np.abs(value), 0.7 * norm) * unit  # the weights' signs forbid a sum

@@ -69,7 +69,8 @@ class Tensor(Grid):
     def _next_orders(self, job: Job, room: int) -> tuple[int, ...]:
         d, most = len(self.axes), min(room, MOST_NUMBERS // job.problem.components)
         if self.fit is None:
-            first = min(_FIRST_ORDERS.get(d, 3), int(max(most, 0) ** (1 / d)))
+            most = min(most, max(job.workers.budget // 8, _FEWEST_ORDER**d))
+            first = min(_FIRST_ORDERS.get(d, 3), int(max(most + 0.5, 0) ** (1 / d)))
             return (first,) * d if first > 2 else ()
         fitting = _up_to(most, self._wishes)
         if not fitting:
@@ -105,7 +106,8 @@ class Tensor(Grid):
         residual, before = np.hypot.reduce(now.tails, axis=0), self.spectrum
         if before is None or self.fit is None:
             smooth = np.asarray(now.smooth.all(axis=0) & (min(now.orders) >= 2 * _FEWEST_ORDER))
-            return residual, np.where(smooth, 1, 4) * residual, residual, smooth
+            typical = np.fmin(now.predicted(now.orders).sum(axis=0), residual)
+            return residual, np.where(smooth, 1, 4) * residual, typical, smooth
         # Two integrals can agree by luck; their first moments then still differ.
         changes = np.abs(now.moments - before.moments * np.exp(self.fit.shift - shift))
         change = np.maximum(changes[0], changes[1:].max(axis=0) / 2)
@@ -174,7 +176,7 @@ class Tensor(Grid):
 
     def _forecast(self, fit: Fit, excess: float, room: int) -> tuple[float, float] | None:
         spectrum, d = self.spectrum, len(self.axes)
-        if spectrum is None or not self.compared:
+        if spectrum is None or not (self.compared or min(spectrum.orders) >= _FEWEST_ORDER):
             return None
         own = self._own
         ahead = own.score / max(own.relative(own.typical), EPS)  # the next bar is this grid's error

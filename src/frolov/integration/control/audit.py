@@ -1,0 +1,93 @@
+"""Holding the estimates against each other, and choosing the best."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from frolov.integration.evaluation import kept
+from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.tolerance import Tolerance
+
+MUCH = 10  # an error that is this many times another is much worse
+_CLEAR = 3  # times both errors: a distance that no chance explains
+_FLUKE = 100  # an unbiased ∫|f| is so many times too large at most once in as many, by Markov
+
+
+def succeeded(old: Estimate | None, new: Estimate | None) -> Estimate | None:
+    """Of one runner: the later, unless the earlier is much better and the later bears it out."""
+    if not (old and new) or new.surprised or not old.checked or new.score <= MUCH * old.score:
+        return new or old
+    old = old.widened(np.maximum(old.distance_to(new) - old.error, 0))
+    return old if MUCH * old.score < new.score else new
+
+
+def confronted(estimates: Sequence[Estimate]) -> list[Estimate]:
+    """Where two clearly disagree, the error of the one that has seen less covers the distance."""
+    if len(estimates) < 2:
+        return list(estimates)
+    values, errors, masses, shifts = (
+        np.array([getattr(e, name) for e in estimates])
+        for name in ("value", "error", "absolute", "shift")
+    )
+    n, family, checked, unbiased = (
+        np.array(column)[:, None]
+        for column in zip(
+            *((e.n, e.transform.family, e.checked, e.unbiased) for e in estimates), strict=True
+        )
+    )
+    widened = []
+    for mine in estimates:
+        value, error, mass = values, errors, masses
+        if (change := shifts - mine.shift).any():
+            value, error, mass = (
+                np.where(a == 0, 0, a * np.exp(change)) for a in (value, error, mass)
+            )
+        gap, alike = np.abs(value - mine.value), family == mine.transform.family
+        seen_more = (mass > mine.absolute) & (checked | unbiased) | alike & checked & (n > mine.n)
+        refuted = seen_more & (gap >= _CLEAR * (mine.error + error))
+        refuted |= unbiased & (mass > _FLUKE * (mine.absolute + mine.error))
+        if not mine.checked:
+            refuted |= alike & (n > mine.n) & (gap > mine.error + error)
+        widened.append(mine.widened(gap.max(axis=0, where=refuted, initial=0)))
+    return widened
+
+
+def best_of(estimates: Sequence[Estimate], tolerance: Tolerance) -> Estimate | None:
+    """One that ends the race, or else the one that is likely nearest the truth."""
+    if len(estimates) < 2:
+        return next(iter(estimates), None)
+    ending = [e for e in estimates if tolerance.ends_with(e)]
+    least = min((e.score for e in estimates if e.checked), default=np.inf)
+    good = [e for e in ending if tolerance.is_met(e)] or ending
+    return min(good or [e for e in estimates if e.score <= MUCH * least], key=lambda e: e.merit)
+
+
+def pooled(best: Estimate, others: Sequence[Estimate]) -> Estimate:
+    """Independent, unbiased estimates of like quality are weighed by their inverse variances."""
+    alike = (
+        other
+        for other in others
+        if best.unbiased and other.unbiased and other is not best
+        if other.transform.family == best.transform.family
+        if other.merit < MUCH / 2 * best.merit < np.inf
+    )
+    return reduce(_pooled, alike, best)
+
+
+def _pooled(best: Estimate, other: Estimate) -> Estimate:
+    value, typical, error = (
+        best.in_my_units(other, a) for a in (other.value, other.typical, other.error)
+    )
+    # Fewer nodes that seem to do better have been lucky.
+    share = np.fmin(1 / (1 + (typical / best.typical) ** 2), other.n / (best.n + other.n))
+    if best.rule:
+        share = np.full(len(share), share[: best.judged].mean())
+    return replace(
+        best,
+        rule=kept.times(1 - share[0], best.rule) + kept.times(share[0], other.rule),
+        value=best.value + share * (value - best.value),
+        typical=np.hypot((1 - share) * best.typical, share * typical),
+        error=np.maximum(best.error, np.hypot((1 - share) * best.error, share * error)),
+    )

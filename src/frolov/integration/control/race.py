@@ -1,0 +1,120 @@
+"""The race: a step takes one state to the next, and knows no method, map or finder by name."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from frolov.integration.control import audit
+from frolov.integration.control.schedule import Turn, schedule
+from frolov.integration.control.state import Runner, State
+from frolov.integration.evaluation.caller import UndefinedError
+from frolov.integration.evaluation.clock import OutOfTimeError
+from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.method import Job
+from frolov.integration.search.finder import Finder
+
+_AVERAGED = 2048  # nodes whose rounding errors average out
+_MOSTLY_EMPTY = 1 / 16  # of a step's nodes; if fewer lie in the domain, all count as spent
+_FOR_THE_RULES = 1 / 2  # of the budget that is left, which no search may touch
+_REPEATS = 2.5  # evaluations for a node, where a batch that raises is evaluated again in parts
+
+
+def run(state: State, job: Job, finders_only: bool = False) -> State:
+    """The state at the end of the race."""
+    with suppress(OutOfTimeError):
+        while True:
+            job = informed(job, state)
+            finished = state.best is not None and job.tolerance.ends_with(state.best)
+            actor = schedule(state, job, finished)
+            if actor is None or (finders_only and isinstance(actor, Turn)):
+                break
+            with job.workers.timed(binding=state.best is not None):  # time waits for an estimate
+                state = (
+                    _run(state, job, actor)
+                    if isinstance(actor, Turn)
+                    else _search(state, job, actor)
+                )
+            state = audited(state, job)
+    return state
+
+
+def informed(job: Job, state: State) -> Job:
+    best = state.best
+    return replace(
+        job,
+        review=state.sightings.review,
+        suspicion=max(runner.method.suspicion for runner in state.runners),
+        rough=bool(state.sightings.flaw),
+        settled=bool(best and best.checked and best.is_exhausted and best.n >= _AVERAGED),
+    )
+
+
+def audited(state: State, job: Job) -> State:
+    """With every runner's estimate held against the others, and the best of them."""
+    confronted = audit.confronted([r.result for r in state.runners if r.result])
+    best, history, each = audit.best_of(confronted, job.tolerance), state.history, iter(confronted)
+    if best and not (history and history[-1][1].value is best.value):
+        history = (*history, (job.workers.used, best))
+    by_runner = tuple(runner.result and next(each) for runner in state.runners)
+    return replace(state, audited=by_runner, best=best, history=history)
+
+
+def _search(state: State, job: Job, finder: Finder) -> State:
+    with job.workers.reserving(_FOR_THE_RULES):
+        found = finder.propose(job, state.evidence(job, closing=False))
+    state = replace(
+        state,
+        finders=tuple(found.finder if old is finder else old for old in state.finders),
+        runners=tuple(
+            replace(r, result=r.result and found.sightings.review(r.result)) for r in state.runners
+        ),
+        sightings=found.sightings,
+    )
+    return state.joined_by(informed(job, state), found.maps, found.trials)
+
+
+def _run(state: State, job: Job, turn: Turn) -> State:
+    runner, workers = state.runners[turn.runner], job.workers
+    used, repeated, job = workers.used, workers.repeated, runner.job(job)
+    nodes = runner.cost(job) / runner.method.transform.cost
+    try:
+        method = runner.method.advanced(job)
+    except UndefinedError as error:
+        runner = replace(runner, failure=error)
+    else:
+        markup = _REPEATS if workers.repeated > repeated else runner.markup
+        result = runner.result
+        if method.result is not runner.method.result:
+            result = audit.succeeded(result, method.result)
+        if result and not job.tolerance.ends_with(result):
+            method = method.planned(replace(job, markup=markup), turn.horizon)
+        spent, blind = runner.spent + workers.used - used, _blind(job, method.result)
+        runner = Runner(method, runner.map, result, spent, markup, blind)
+    # Where the limits leave hardly any width, f is seldom called, and the work must still end.
+    if workers.used - used < nodes * _MOSTLY_EMPTY:
+        workers.cut_to(max(workers.budget - int(nodes), workers.used))
+    runners = (*state.runners[: turn.runner], runner, *state.runners[turn.runner + 1 :])
+    state = replace(state, runners=runners)
+    if runner.failure and _is_needed(state, runner):
+        raise runner.failure.cause from None
+    return state
+
+
+def _blind(job: Job, estimate: Estimate | None) -> float:
+    if not (estimate and np.any(estimate.unseen)):
+        return 0
+    final = job.review(replace(estimate, n=estimate.n + job.room(estimate.transform), unseen=0))
+    return final.relative(final.unseen + 0 * final.error)
+
+
+def _is_needed(state: State, failed: Runner) -> bool:
+    """Whether the answer needs the value that a runner lacked, or only that runner did."""
+    assert failed.failure
+    pairs = zip(state.runners, state.audited, strict=True)
+    leading = next((r.map for r, estimate in pairs if estimate and estimate is state.best), None)
+    if leading is None:
+        return all(runner.failure for runner in state.runners)
+    mates = [runner for runner in state.runners if runner.map == leading]
+    needed = failed.method.follows_the_mass or all(runner.failure for runner in mates)
+    return failed.map == leading and failed.failure.located and needed

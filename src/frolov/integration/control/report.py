@@ -1,0 +1,145 @@
+"""The outcome of a race. Only here is an estimate called converged, or a cause named."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from frolov.integration.control import audit
+from frolov.integration.control.state import State
+from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.method import Job
+
+_HARDLY_A_DIGIT = 0.3  # of ∫|f|
+_FEW = 0.1  # of the nodes, that carry the mass
+_DOUBTED = 0.15  # of ∫|f|, for mass that was inferred and not sampled
+_SINGULAR = 0.25  # a tail index; 1/r has 1/3 in d = 3
+
+
+class Names(NamedTuple):
+    """What the calling function offers, in its own words; empty where it lacks the option."""
+
+    max_evals: str = "max_evals"
+    rtol: str = "rtol"
+    atol: str = "atol"
+    breaks: str = "breaks="
+    points: str = "points="
+    log: str = "log=True"
+
+
+class Report(NamedTuple):
+    history: list[tuple[int, Estimate]]  # the last is the result
+    converged: bool
+    message: str
+
+
+def report(state: State, job: Job, names: Names) -> Report:
+    best, tolerance = state.best, job.tolerance
+    if best is None:
+        causes = (runner.failure.cause for runner in state.runners if runner.failure)
+        small = ValueError(f"{names.max_evals} is too small for an error estimate; raise it")
+        raise next(causes, small)
+    converged = best.checked and tolerance.is_met(best)
+    if not tolerance.ends_with(best):
+        best = audit.pooled(best, list(filter(None, state.audited)))
+    if not converged:  # nodes that can hardly tell the mass that they met say nothing of the rest
+        most = (_HARDLY_A_DIGIT if best.spread < _FEW else 1) * best.absolute
+        known = (best.error < most) & (best.fixed < _DOUBTED * best.absolute)
+        best = best.at_least(np.where(known, 0, np.inf))
+    if job.workers.is_short_of_time and not converged:
+        names = names._replace(max_evals="max_seconds")
+    words = [_verdict(best, converged, state, job, names), *_remarks(best, state, job, names)]
+    late = "the time limit was reached: " * (names.max_evals == "max_seconds")
+    return Report(
+        [*state.history[:-1], (job.workers.used, best)], converged, late + "; ".join(words)
+    )
+
+
+def _verdict(best: Estimate, converged: bool, state: State, job: Job, names: Names) -> str:
+    tolerance, evals, more = job.tolerance, job.workers.used, f"raise {names.max_evals}"
+    if not (best.absolute.any() or state.sightings.modes):
+        logarithm = f", or pass its logarithm with {names.log} if it underflows" * bool(names.log)
+        return (
+            f"the integrand was zero at every point, of {evals} tried; if it has mass somewhere, "
+            f"narrow the limits around it, or {more}{logarithm}"
+        )
+    if converged:
+        text = "the tolerance is met"
+        if tolerance.zero_within_rounding(best).any():
+            text += "; an integral is zero to within the rounding of its terms"
+        if not best.absolute[: job.problem.searched].all():
+            text += "; a component was zero at every point"
+        return text
+    if not np.isfinite(best.value).all():
+        remedy = f"use {names.log}" if names.log else "scale the integrand down"
+        return f"the integral overflows float64 or diverges; if it is finite, {remedy}"
+    if not (tolerance.rtol or tolerance.atol):
+        return f"the tolerance is zero, so the work went on for {evals} evaluations"
+    if tolerance.is_below_rounding(best):
+        kind = "the integrand's single precision" if best.precision else "float64 here"
+        remedy = f"raise {names.rtol} or {names.atol}" + ", or use float64" * bool(best.precision)
+        return f"the tolerance is below the rounding error of {kind}; {remedy}"
+    text = f"the tolerance is not met after {evals} evaluations"
+    if tolerance.is_met(best):
+        return f"{text}: too few independent nodes confirm the error estimate; {more}"
+    if best.score > _HARDLY_A_DIGIT:
+        return (
+            f"{text}, and hardly a digit is right; the integral may not exist; if it does, narrow "
+            f"the limits around its mass, give any singular point in {names.points}, or {more}"
+        )
+    if tolerance.may_be_zero(best):
+        return f"{text}; the integral may be zero, which only {names.atol} can certify: set it"
+    excess = np.ceil(10 * max(tolerance.excess(best), 1.01)) / 10
+    advice = f"{_cause(best, state, job, names)}{more} or {names.rtol}"
+    return f"{text}: the error is {excess:.2g} times too large; {advice}"
+
+
+def _cause(best: Estimate, state: State, job: Job, names: Names) -> str:
+    cause = state.sightings.flaw
+    if cause in ("a jump", "a kink"):
+        hint = (
+            f"see that {names.breaks} misses none"
+            if job.problem.breaks
+            else f"give any in {names.breaks}"
+        )
+        return f"the integrand has {cause}: {hint}, or "
+    if cause or best.tail_index > _SINGULAR:
+        tail = "" if cause or job.problem.domain.finite.all() else " or a heavy tail"
+        return (
+            f"the largest values suggest a singularity or a narrow peak{tail}: give any singular "
+            f"point in {names.points}, or "
+        )
+    return ""
+
+
+def _remarks(best: Estimate, state: State, job: Job, names: Names) -> Iterator[str]:
+    if modes := len(state.sightings.modes):
+        yield "1 mode was found" if modes == 1 else f"{modes} modes were found"
+    judged = slice(best.judged)
+    if any(
+        e.checked and np.any((best.error > audit.MUCH * best.in_my_units(e, e.error))[judged])
+        for _, e in state.history
+        if len(e.value) == len(best.value)
+    ):
+        yield "later nodes contradicted an earlier estimate that had a smaller error"
+    used = best.transform.hints | ({"points"} if best.transform.family else set())
+    for hint, given in ("breaks", job.problem.breaks), ("points", len(job.problem.points)):
+        if given and hint not in used:
+            tried = any(hint in transform.hints for transform in state.maps)
+            why = "the estimate was better without it" if tried else _NO_SPLIT[hint]
+            yield f"the hint {getattr(names, hint)} was not used, because {why}"
+    if job.workers.undefined:
+        yield (
+            f"the integrand had no finite value at {job.workers.undefined} points far out in a "
+            "tail, next to a face or on a pole, and the error covers what they may hold"
+        )
+    for runner in state.runners:
+        if runner.failure and not runner.failure.located:
+            yield f"a rule was given up, because the integrand raised {runner.failure.cause!r}"
+            break
+
+
+_NO_SPLIT = {
+    "breaks": "it was not seen to change its sign, or would make too many pieces",
+    "points": "they lie outside the domain, or would make too many pieces",
+}

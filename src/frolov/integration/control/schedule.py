@@ -1,0 +1,111 @@
+"""The one rule that shares the budget.
+
+The runner with the best forecast leads. A finder or another runner takes the turn whenever its
+step is small beside what the leader expects to spend.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from frolov.integration.control.state import State
+from frolov.integration.methods.estimate import EPS
+from frolov.integration.methods.method import Job
+from frolov.integration.search.finder import Finder
+
+_SHARE = 1 / 24  # of the leader's forecast, for a rival; the usual four then cost a tenth
+_RIVALS = 4  # that can have a full share at once, the leader among them
+_STAKE = 1 / 3  # of what the leader has spent, at most: a first forecast is often far too gloomy
+_INCUMBENT = 1.5  # forecasts are noisy, and a change of leader wastes what the old one has spent
+_CLOSE, _LEAST = 10, 1 / 8  # a rival's share falls from this factor behind on, down to this part
+_NEWCOMER = 1 / 4  # of the budget that is left, for a step of a map that has no forecast yet
+
+
+class Turn(NamedTuple):
+    runner: int
+    horizon: float = math.inf  # the evaluations that it can hope for
+
+
+class _Forecast(NamedTuple):
+    needed: float  # evaluations yet, to meet the tolerance
+    error: float  # the likely one at the end of the budget
+
+
+def schedule(state: State, job: Job, finished: bool) -> Finder | Turn | None:
+    """Who acts next; None at the end."""
+    evidence = state.evidence(job, finished or job.settled)
+    price, finder = min(((f.price(job, evidence), f) for f in state.finders), key=lambda p: p[0])
+    if not price:
+        return finder
+    runners = state.runners
+    costs = {i: c for i, r in enumerate(runners) if not finished and (c := r.cost(job)) < math.inf}
+    if not costs:
+        return None
+    if job.settled:  # the last method of the plain map takes the least time for a point
+        return Turn(max(costs, key=lambda i: (-runners[i].map, i)))
+
+    sizes = {i: runners[i].method.size(runners[i].job(job)) for i in costs}
+    forecasts = {i: forecast for i in costs if (forecast := _forecast(state, i, job))}
+    hopes = {i: (sizes[i] + job.workers.left) ** -runners[i].method.hoped_rate for i in costs}
+    # The newest map is taken to be the best until it has a forecast.
+    known = max((runners[i].map for i in forecasts), default=-1)
+    fresh = [i for i in costs if runners[i].map > known]
+    if small := [i for i in fresh if sizes[i] <= _NEWCOMER * job.workers.budget]:
+        return Turn(min(small, key=lambda i: (-runners[i].map, hopes[i], sizes[i])))
+    if not forecasts:
+        return Turn(min(fresh, key=sizes.__getitem__))
+
+    incumbent = max(forecasts, key=lambda i: runners[i].spent)
+
+    def rank(i: int) -> tuple[bool, float]:
+        needed, error = forecasts[i]
+        hopeless = needed > job.workers.left
+        return hopeless, (error if hopeless else needed) / (_INCUMBENT if i == incumbent else 1)
+
+    leader = min(forecasts, key=rank)
+    (needed, error), spent = forecasts[leader], runners[leader].spent
+    total = spent + max(min(needed, job.workers.left), costs[leader])
+    if price <= _SHARE * total:
+        return finder
+    stake = (spent + costs[leader]) * (_STAKE if needed < math.inf else 1)
+    allowance = min(_SHARE * total, stake)
+    shares = _shares(state, forecasts, hopes, max(error, EPS))
+    lagging = [i for i in costs if i != leader and sizes[i] <= allowance * shares[i]]
+    # A rule that may well do better than the leader gets its pilot in any case.
+    if needed > job.workers.left:
+        mates = [i for i in costs if runners[i].map in (0, runners[leader].map)]
+        lagging += [
+            i for i in mates if not runners[i].spent and 0 < hopes[i] < error and sizes[i] <= stake
+        ]
+    if not lagging:
+        others = (forecast.needed for i, forecast in forecasts.items() if i != leader)
+        return Turn(leader, 2 * min(others, default=math.inf))
+    rival = min(lagging, key=sizes.__getitem__)
+    return Turn(rival, total * shares[rival])
+
+
+def _forecast(state: State, index: int, job: Job) -> _Forecast | None:
+    """The method's own, unless the audit has found a fault that the method cannot see."""
+    runner, audited = state.runners[index], state.audited[index]
+    if (outlook := runner.method.outlook(runner.job(job))) is None:
+        return None
+    if audited and runner.result and audited.score > 2 * runner.result.score:
+        return _Forecast(math.inf, max(outlook[1], audited.relative(audited.typical)))
+    return _Forecast(outlook[0], max(outlook[1], runner.blind / 2))
+
+
+def _shares(
+    state: State, forecasts: Mapping[int, _Forecast], hopes: Mapping[int, float], leading: float
+) -> dict[int, float]:
+    """A runner without a forecast has that of the best under its map, unless it hopes for less."""
+    by_map: dict[int, float] = {}
+    for i, (_, error) in forecasts.items():
+        by_map[state.runners[i].map] = min(error, by_map.get(state.runners[i].map, math.inf))
+    errors = {i: max(hope, by_map.get(state.runners[i].map, leading)) for i, hope in hopes.items()}
+    errors |= {i: forecast.error for i, forecast in forecasts.items()}
+    shares = {i: min(1, _CLOSE * leading / max(error, EPS)) ** 0.5 for i, error in errors.items()}
+    crowd = max(sum(shares.values()) / _RIVALS, 1)
+    return {
+        i: max(share / crowd, _LEAST / 4 if i in forecasts and state.runners[i].map else _LEAST)
+        for i, share in shares.items()
+    }

@@ -1,0 +1,84 @@
+"""Everything that a race knows, as one value."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+from frolov.integration.evaluation.caller import UndefinedError
+from frolov.integration.maps.transform import Transform
+from frolov.integration.methods import registry
+from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.method import Job, Method, RandomMethod
+from frolov.integration.search.finder import Evidence, Finder
+from frolov.integration.search.hint_finder import Hints
+from frolov.integration.search.mode_finder import Modes
+from frolov.integration.search.ridges import Ridges
+from frolov.integration.search.roughness import Roughness
+from frolov.integration.search.sightings import Sightings
+from frolov.integration.search.singularities import SingularPoints
+
+
+@dataclass(frozen=True)
+class Runner:
+    """A method under a map."""
+
+    method: Method
+    map: int  # its place in `State.maps`; the method may have tuned its details since
+    result: Estimate | None = None  # its latest, unless an earlier one is much better and stands
+    spent: int = 0
+    markup: float = 1  # see `Job.markup`
+    blind: float = 0  # the share of the sighted mass that it will not reach within the budget
+    failure: UndefinedError | None = None  # which has ended its part in the race
+
+    def job(self, job: Job) -> Job:
+        return job if self.markup == 1 else replace(job, markup=self.markup)
+
+    def cost(self, job: Job) -> float:
+        return math.inf if self.failure else self.method.cost(self.job(job))
+
+
+@dataclass(frozen=True)
+class State:
+    method: str  # the user's choice
+    finders: tuple[Finder, ...]
+    maps: tuple[Transform, ...] = ()
+    runners: tuple[Runner, ...] = ()
+    sightings: Sightings = field(default_factory=Sightings)
+    audited: tuple[Estimate | None, ...] = ()  # by runner
+    best: Estimate | None = None
+    history: tuple[tuple[int, Estimate], ...] = ()  # the best estimates, by the evaluations spent
+
+    @classmethod
+    def initial(cls, job: Job, method: str, modes_expected: bool = False) -> Self:
+        finders = Hints(), Modes(modes_expected), Roughness(), SingularPoints(), Ridges()
+        return cls(method, finders).joined_by(job, [Transform.plain(job.problem.domain)])
+
+    def joined_by(
+        self, job: Job, maps: Sequence[Transform], trials: Sequence[Estimate] = ()
+    ) -> Self:
+        """With a runner for each method under each new map. None of them evaluates yet."""
+        runners = []
+        for index, transform in enumerate(maps, len(self.maps)):
+            trial = next((t for t in trials if t.transform is transform), None)
+            for kind in registry.entrants(self.method, job.problem.domain.d, job.workers.budget):
+                method = kind.started(job, transform)
+                if trial and trial.method == method.name and isinstance(method, RandomMethod):
+                    method = method.moved(job, trial)
+                runners.append(Runner(method, index, method.result))
+        return replace(
+            self,
+            maps=(*self.maps, *maps),
+            runners=(*self.runners, *runners),
+            audited=(*self.audited, *[None] * len(runners)),
+        )
+
+    def restarted(self, job: Job, leading: Transform) -> Self:
+        """For another problem with the same mass: the maps and sightings stay, the runners go."""
+        maps = sorted(self.maps[1:], key=lambda m: m.family == leading.family)
+        fresh = replace(self, maps=(), runners=(), audited=(), best=None)
+        return fresh.joined_by(job, [self.maps[0], *maps])
+
+    def evidence(self, job: Job, closing: bool) -> Evidence:
+        surveyor = registry.surveyor(self.method, job.problem.domain.d, job.workers.budget)
+        return Evidence(self.best, self.maps, self.sightings, closing, surveyor)

@@ -1,0 +1,137 @@
+"""The one place at which the integrand is called. It counts, and finds the points that raise."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from frolov.integration.maps.points import Points
+from frolov.integration.problem.integrand import Problem
+from frolov.support.integrand import as_given, non_finite_error, require_same_shape
+from frolov.support.types import Array, Floats
+
+_UNDERFLOW = -2000  # times a Jacobian with a smaller logarithm, any float64 is 0
+_PARTS = 16  # of a batch that raised: few levels of repeated points, and few calls on each
+
+
+class UndefinedError(Exception):
+    """The integrand has no value at nodes that a rule needs. Another rule may do without them."""
+
+    def __init__(self, cause: Exception, located: bool = True) -> None:
+        super().__init__(cause, located)
+        self.cause = cause
+        self.located = located  # false if the budget did not suffice to find the point
+
+
+def live_among(problem: Problem, points: Points) -> Array:
+    """The integrand is not called at points that weigh nothing."""
+    live = problem.may_call(points.x) & (points.factor != 0)
+    if points.log_factor is not None:
+        live = live & (points.log_factor > (-1e100 if problem.log else _UNDERFLOW))
+    return np.asarray(live)
+
+
+class Caller:
+    """It serves one task, which may repeat up to `spare` evaluations.
+
+    An exception that belongs to some points makes their values NaN, and whoever needs those values
+    decides what follows. Any other exception, such as that of a lost connection, is raised.
+    """
+
+    def __init__(self, problem: Problem, spare: float) -> None:
+        self.problem, self.calls, self.repeated = problem, 0, 0
+        self._spare = spare
+        self._raised: Exception | None = None
+
+    def call(self, x: Floats) -> Array:
+        """The values at the user's points as they come, or any exception."""
+        self.calls += len(x)
+        return self.problem.call(x.copy())  # it may overwrite its points
+
+    def as_given(self, x: Floats) -> Array:
+        """The same, in the integrand's own type."""
+        self.calls, problem = self.calls + len(x), self.problem
+        return as_given(problem.f, x.copy(), problem.args, problem.vectorized)
+
+    def values_at(self, points: Points) -> Array:
+        """By point and component; logarithms if the problem is in logarithms."""
+        return self._where_live(points, self._guarded if self.problem.vectorized else self._each)
+
+    def values_singly(self, points: Points) -> Array:
+        """The same, where many points are expected to raise. None is repeated."""
+        return self._where_live(points, lambda x: np.vstack([*map(self._alone, x[:, None])]))
+
+    def failure_at(self, point: Points) -> UndefinedError | None:
+        """For a single point: why it has no value, if it has none."""
+        self._raised, x = None, point.x[0]
+        raw = self.values_singly(point)
+        if not (undefined := self.problem.undefined(raw)).any():
+            return None
+        if self._raised is None:
+            return UndefinedError(non_finite_error(x, raw[undefined]))
+        self._raised.add_note(f"The integrand raised this at x = {x.tolist()}.")
+        return UndefinedError(self._raised)
+
+    def _where_live(self, points: Points, values: Callable[[Floats], Array]) -> Array:
+        problem, live = self.problem, live_among(self.problem, points)
+        if live.all():
+            return values(points.x)
+        raw = values(points.x[live]) if live.any() else np.empty((0, problem.components))
+        padded = np.full((len(live), problem.components), problem.zero, raw.dtype)
+        padded[live] = raw
+        return padded
+
+    def _guarded(self, x: Floats) -> Array:
+        before = self.calls
+        try:
+            raw = self.call(x)
+        except Exception as error:
+            if not self._works():
+                raise
+            self._raised = None
+            raw = self._in_parts(x, error)
+            if self._raised is None:
+                raise
+            self.repeated += self.calls - before - len(x)
+            return raw
+        return self._by_component(raw)
+
+    def _in_parts(self, x: Floats, error: Exception) -> Array:
+        if len(x) > self._spare:
+            raise UndefinedError(error, located=False)
+        self._spare -= len(x)
+        parts = []
+        for part in np.array_split(x, min(_PARTS, len(x))):
+            try:
+                parts.append(self._alone(part) if len(part) == 1 else self.call(part))
+            except Exception:
+                parts.append(self._in_parts(part, error))
+        return np.concatenate([part.reshape(len(part), -1) for part in parts])
+
+    def _each(self, x: Floats) -> Array:
+        """Only the first point that raises is tried again, to see that it is the point's fault."""
+        values, failures = self.problem.call_each(x.copy())
+        self.calls += len(x)
+        for row, error in failures[:1]:
+            if self._spare >= 2 and not (self._works() and self.failure_at(Points.at(x[[row]]))):
+                raise error
+            self._spare -= 2
+        return self._by_component(values)
+
+    def _alone(self, x: Floats) -> Array:
+        try:
+            raw = self.call(x)
+        except Exception as error:
+            self._raised = error
+            return np.full((1, self.problem.components), np.nan)
+        return self._by_component(raw)
+
+    def _works(self) -> bool:
+        """Whether the integrand still gives a value where it did at first."""
+        try:
+            return self.problem.anchor is not None and self.call(self.problem.anchor) is not None
+        except Exception:
+            return False
+
+    def _by_component(self, raw: Array) -> Array:
+        require_same_shape(self.problem.shape, raw.shape[1:])
+        return raw.reshape(len(raw), self.problem.components)

@@ -1,0 +1,84 @@
+"""The interface of a change of variable. A new one is a subclass in a file of its own."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Self
+
+import numpy as np
+
+from frolov.integration.maps.points import Points, Step
+from frolov.integration.maps.proposal import Proposal
+from frolov.integration.problem.domain import Domain
+from frolov.support.types import Array, Floats
+
+Route = Callable[[Points], Iterator[Points]]  # from points of the cube to their nodes, by pieces
+Chain = tuple["Map", ...]  # the last leads into the domain, and the others stay within the cube
+
+
+class Map(ABC):
+    """Only `route` is required. The rest tells methods and finders what they may count on."""
+
+    @abstractmethod
+    def route(self, domain: Domain, onward: Route) -> Route:
+        """This map, followed by the rest of its chain."""
+
+    @property
+    def count(self) -> int:
+        """The nodes that each point of the cube gives."""
+        return 1
+
+    @property
+    def proposals(self) -> tuple[Proposal, ...]:
+        """The distributions that its nodes follow, if its faces lie at infinity."""
+        return ()
+
+    @property
+    def is_graded(self) -> bool:
+        """Whether it has nodes for the narrow peaks at the user's points."""
+        return False
+
+    @property
+    def knots(self) -> Floats:
+        """In one dimension, the places at which it cuts the unit interval."""
+        return np.empty(0)
+
+    @property
+    def singular_axes(self) -> list[int]:
+        """The coordinates at whose ends the integrand may be infinite."""
+        return []
+
+    def normal_axes(self, onward: frozenset[int]) -> frozenset[int]:
+        """The coordinates that become whole normal ones, given those of the rest of the chain."""
+        return frozenset()
+
+    def for_grids(self, domain: Domain, rest: Chain) -> list[Chain]:
+        """The forms of the chain that are worth a trial with a Gauss rule."""
+        return [(self, *rest)]
+
+    def changed(self, change: Callable[[Proposal], Proposal]) -> Self:
+        """With the change made to each of its proposals."""
+        return self
+
+    def reaches(self, y: Floats, edges: Floats) -> Array:
+        """For points of the charts' lines: whether nodes this near the faces get as far out."""
+        return np.ones(len(y), bool)
+
+    def miscounted(self, n: float) -> float:
+        """The share of the mass that a rule of n points may get wrong without a sign."""
+        return 0
+
+
+class Split(Map):
+    """It divides the cube into pieces, and each point of the cube gives a node in every piece."""
+
+    @abstractmethod
+    def pieces(self, onto: Step, edges: Floats) -> Iterator[Points]:
+        """Points of the cube with their Jacobian. `onto` takes such points to the domain."""
+
+    def route(self, domain: Domain, onward: Route) -> Route:
+        def route(points: Points) -> Iterator[Points]:
+            for piece in self.pieces(lambda at: next(onward(at)), points.x):
+                clamped, factor = piece.clamped | points.clamped, piece.factor * points.factor
+                yield from onward(Points(piece.x, clamped, factor))
+
+        return route

@@ -1,0 +1,78 @@
+"""What the finders have seen. Mass that an estimate's nodes cannot reach is part of its error."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from frolov.integration.methods.estimate import Estimate
+from frolov.integration.search.modes import Landscape, Mode
+from frolov.integration.search.needles import Needles
+from frolov.support.types import Floats
+
+_REMEMBERED = 2048  # points, the heaviest; every estimate is compared with them
+_MASS_MARGIN = 2  # the explored points and a mode's curvature tell its mass only roughly
+_FARTHER_OUT = 5  # a moment weighs the mass beyond the nodes about this much more than the bulk
+
+
+@dataclass(frozen=True)
+class Sightings:
+    landscapes: Mapping[int, Landscape] = field(default_factory=dict)  # by component
+    explored: int = 0  # points
+    places: Floats | None = None  # of the heaviest of them, on the charts' lines
+    log_weights: Floats | None = None  # by place and component
+    needles: Mapping[int, Needles] = field(default_factory=dict)  # by family
+    flaw: str = ""  # "a singularity", "a jump" or "a kink", if one was met
+
+    @property
+    def modes(self) -> list[Mode]:
+        """Of the first component that has any, the heaviest first."""
+        first = next(iter(self.landscapes.values()), Landscape())
+        return sorted(first.modes, key=lambda mode: -mode.log_mass)
+
+    def with_points(self, y: Floats, log_weights: Floats) -> "Sightings":
+        explored = self.explored + len(y)
+        if self.places is not None and self.log_weights is not None:
+            y, log_weights = np.vstack([self.places, y]), np.vstack([self.log_weights, log_weights])
+        ranks = np.fmax(log_weights - log_weights.max(axis=0), -np.inf).max(axis=1)
+        kept = np.argsort(-ranks)[: min(np.sum(ranks > -np.inf), _REMEMBERED)]
+        return replace(self, explored=explored, places=y[kept], log_weights=log_weights[kept])
+
+    def review(self, estimate: Estimate) -> Estimate:
+        """The estimate, with an error that covers the mass beyond its nodes or between them."""
+        unseen = estimate.transform.chain[-1].miscounted(estimate.n) * estimate.absolute
+        for mass in self._beyond(estimate), self._between(estimate):
+            if 0 < len(mass) < len(unseen):  # the other components are multiples of the first
+                mass = mass * np.append(
+                    1, _FARTHER_OUT * estimate.absolute[1:] / estimate.absolute[0]
+                )
+            unseen = unseen + mass if len(mass) else unseen
+        if not np.any(more := np.maximum(unseen - estimate.unseen, 0)):
+            return estimate
+        return replace(estimate.widened(more, 1 / _MASS_MARGIN), unseen=estimate.unseen + more)
+
+    def _beyond(self, estimate: Estimate) -> Floats:
+        if self.places is None or self.log_weights is None or not len(self.places):
+            return np.empty(0)
+        y, log_masses = self.places, self.log_weights - np.log(self.explored)
+        count = log_masses.shape[1]
+        for c, landscape in self.landscapes.items():
+            of_modes = np.full((len(landscape.modes), count), -np.inf)
+            of_modes[:, c] = [mode.log_mass for mode in landscape.modes]
+            y = np.vstack([y, [mode.y for mode in landscape.modes]])
+            log_masses = np.vstack([log_masses, of_modes])
+        beyond = ~estimate.transform.reaches(y, estimate.reach or 1 / estimate.n)
+        # A component that was zero at every node has missed all that the exploration saw.
+        counted = beyond[:, None] | (estimate.absolute[:count] == 0)
+        masses = np.exp(log_masses - estimate.shift[:count])
+        return np.asarray(_MASS_MARGIN * masses.sum(axis=0, where=counted))
+
+    def _between(self, estimate: Estimate) -> Floats:
+        """Proposals move a box's faces to infinity, where a peak can no longer be followed."""
+        transform, plain = estimate.transform, self.needles.get(0)
+        missed = None if transform.is_graded else self.needles.get(transform.family)
+        if transform.family and plain and plain.at_a_face:
+            missed = plain
+        if missed is None:
+            return np.empty(0)
+        return missed.mass.in_units(estimate.shift[: len(missed.mass.shift)])
