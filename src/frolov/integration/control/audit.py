@@ -45,11 +45,10 @@ def confronted(estimates: Sequence[Estimate]) -> list[Estimate]:
                 np.where(a == 0, 0, a * np.exp(change)) for a in (value, error, mass)
             )
         gap, alike = np.abs(value - mine.value), family == mine.transform.family
-        seen_more = (mass > mine.absolute) & (checked | unbiased) | alike & checked & (n > mine.n)
+        larger = alike & (n > mine.n) & (checked | (not mine.checked))
+        seen_more = larger | (mass > mine.absolute) & (checked | unbiased)
         refuted = seen_more & (gap >= _CLEAR * (mine.error + error))
         refuted |= unbiased & (mass > _FLUKE * (mine.absolute + mine.error))
-        if not mine.checked:
-            refuted |= alike & (n > mine.n) & (gap > mine.error + error)
         widened.append(mine.widened(gap.max(axis=0, where=refuted, initial=0)))
     return widened
 

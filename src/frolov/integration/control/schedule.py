@@ -85,11 +85,15 @@ def schedule(state: State, job: Job, finished: bool) -> Finder | Turn | None:
 
 
 def _forecast(state: State, index: int, job: Job) -> _Forecast | None:
-    """The method's own, unless the audit has found a fault that the method cannot see."""
+    """The method's own, unless the audit has found a fault that the method cannot see.
+
+    A runner that has spent little may still be the one that is right, and can cheaply show it.
+    """
     runner, audited = state.runners[index], state.audited[index]
     if (outlook := runner.method.outlook(runner.job(job))) is None:
         return None
-    if audited and runner.result and audited.score > 2 * runner.result.score:
+    refuted = audited and runner.result and audited.score > 2 * runner.result.score
+    if audited and refuted and runner.spent > _SHARE * job.workers.used:
         return _Forecast(math.inf, max(outlook[1], audited.relative(audited.typical)))
     return _Forecast(outlook[0], max(outlook[1], runner.blind / 2))
 

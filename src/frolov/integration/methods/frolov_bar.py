@@ -100,7 +100,8 @@ def cross_checked(lattices: Sequence[Estimate], rough: bool) -> Estimate:
     distrust = 2 * gaps * shares ** np.where(overruns > 1, 1, 2 - rough / 2)
     error = np.fmax(error, np.where((overruns > 1).any(axis=0) | rough, distrust.max(axis=0), 0))
     agreed = np.minimum(last.absolute, last.in_my_units(earlier[-1], earlier[-1].absolute))
-    return replace(last, error=error, typical=last.typical * optimism(lattices), agreed=agreed)
+    typical = np.fmin(last.typical * optimism(lattices), np.maximum(last.typical, error / 4))
+    return replace(last, error=error, typical=typical, agreed=agreed)
 
 
 def optimism(lattices: Sequence[Estimate]) -> Floats | float:
