@@ -19,7 +19,7 @@ from frolov import IntegrationWarning, expectation, integrate
         ({"rtol": -1e-3}, "rtol"),
         ({"atol": np.nan}, "atol"),
         ({"max_evals": 5}, "too small for an error estimate"),
-        ({"method": "simpson"}, "'auto', 'frolov', 'gauss' or 'sobol'"),
+        ({"method": "simpson"}, "'auto', 'frolov', 'gauss', .*'sobol'"),
         ({"a": [0] * 17, "b": [1] * 17, "method": "frolov"}, "1 to 16 and 32"),
         ({"workers": 0}, "workers"),
         ({"f": lambda x: x[0] * x[1]}, "vectorized=False"),
@@ -113,3 +113,15 @@ def test_variable_limits_without_width_come_to_an_end(method):
     limits = [0, lambda x: x[:, 0]], [1, lambda x: x[:, 0]]
     with pytest.warns(IntegrationWarning, match="zero at every point"):
         assert integrate(lambda x: x[:, 0], *limits, max_evals=2**16, method=method).estimate == 0
+
+
+def test_a_single_limit_serves_all_coordinates():
+    assert integrate(lambda x: x.prod(axis=1), 0, [1, 2]).estimate == pytest.approx(1)
+    assert integrate(lambda x: x.prod(axis=1), [0, 0, 0], np.array(2)).estimate == pytest.approx(8)
+
+
+@pytest.mark.parametrize("second", [lambda x: x[:, 1], lambda x: 1.0])
+def test_a_list_of_columns_is_told_how_to_stack_them(second):
+    with pytest.raises(ValueError, match=r"np\.stack") as caught:
+        integrate(lambda x: [x[:, 0], second(x)], *cube(2))
+    assert "one point only" not in str(caught.value)

@@ -108,3 +108,37 @@ def test_rounding_under_a_limits_root(root):
     assert tplquad(lambda z, y, x: z * z, *limits)[0] == pytest.approx(324 * math.pi / 5, rel=2e-8)
     with pytest.raises(ValueError, match="limit of coordinate 3 is nan"):
         tplquad(lambda z, y, x: z * z, -3, 3, -3, 3, 0, half)
+
+
+@pytest.mark.parametrize("args", [np.array([2.0, 3.0]), range(2, 4), [2, 3]])
+def test_any_sequence_of_args_is_unpacked(args):
+    assert nquad(lambda x, y, a, b: a * x + b, [(0, 1)] * 2, args)[0] == pytest.approx(4)
+    assert dblquad(lambda y, x, a, b: a * x + b, 0, 1, 0, 1, args)[0] == pytest.approx(4)
+
+
+def test_an_array_stays_whole_for_a_function_that_takes_it_so():
+    assert nquad(lambda x, p: p[0] * x + p[1], [(0, 1)], np.array([2, 3]))[0] == pytest.approx(4)
+
+
+@pytest.mark.parametrize("edge", [0.4, 0.003])
+@pytest.mark.parametrize("low", [0, -np.inf])
+def test_a_limit_may_be_infinite_for_some_points_only(low, edge):
+    ranges = [lambda x: (low, np.inf if x > edge else 1), (0, 1)]
+    value, _ = nquad(lambda y, x: 1 / (1 + y * y), ranges, opts=[{}, {"points": [edge]}])
+    assert value == pytest.approx(np.pi / 2 - edge * np.pi / 4 - np.arctan(low), rel=1e-8)
+
+
+def test_a_users_own_error_is_never_taken_for_nan():
+    def f(x, y):
+        if x > 0.5:
+            raise ValueError("expected a smaller x")
+        return 1.0
+
+    with pytest.raises(ValueError, match="expected a smaller x"):
+        nquad(f, [(0, 1)] * 2)
+
+
+def test_a_warning_advises_only_what_the_call_takes():
+    with pytest.warns(IntegrationWarning) as caught:
+        dblquad(lambda y, x: 1 / np.asarray(x * y), 0, 1, 0, 1)
+    assert not any(word in str(caught[0].message) for word in ("opts", "max_evals", "points"))

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from kinds import cube, space
+from scipy import stats
 
-from frolov import integrate, posterior
+from frolov import expectation, integrate, posterior
 
 pytestmark = pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
 
@@ -119,8 +120,19 @@ def test_each_worker_of_dask_gets_the_data_once(tmp_path):
     cluster = distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     )
+
+    class Ramp(stats.rv_continuous):  # only Dask's own pickler can send a local class
+        def _pdf(self, x):
+            return 2 * x
+
+    def expected_square(law, client):
+        return expectation(lambda x: x[:, 0] ** 2, law, workers=client).estimate
+
     with cluster, distributed.Client(cluster) as client:
         assert count_of_copies(tmp_path, client.get_executor()) == 2
         assert count_of_copies(tmp_path, client, send=lambda x: client.scatter(x, hash=False)) <= 5
+        assert expected_square(Ramp(a=0, b=1), client) == pytest.approx(0.5)
+        new_style = stats.make_distribution(stats.gamma)(a=3)
+        assert expected_square(new_style, client) == pytest.approx(12)
         held = client.run(lambda dask_worker: list(dask_worker.plugins))
     assert not any(name.startswith("frolov") for names in held.values() for name in names)

@@ -2,8 +2,9 @@
 
 import sys
 import warnings
+from collections.abc import Callable
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 from typer import Exit, Option
 
@@ -24,7 +25,7 @@ Rtol = Annotated[str, Option(help="The relative tolerance.")]
 Atol = Annotated[str, Option(help="The absolute tolerance.")]
 MaxEvals = Annotated[str, Option(help="The most evaluations.")]
 MaxSeconds = Annotated[str | None, Option(help="Stop in time, with the best result so far.")]
-Method = Annotated[str, Option(help="auto, frolov, gauss or sobol.")]
+Method = Annotated[str, Option(help="auto, frolov, gauss, rank1 or sobol.")]
 Args = Annotated[str | None, Option(help="Numbers passed on to model.py:name.")]
 Vectorized = Annotated[bool, Option(help="Whether model.py:name takes (N, d) points.")]
 Points = Annotated[list[str] | None, Option(help="Singular points or peaks, as '0.3,0.5;0,0'.")]
@@ -33,7 +34,9 @@ Breaks = Annotated[
 ]
 Rng = Annotated[int, Option("--rng", "--seed", help="The seed.")]
 Processes = Annotated[bool, Option("--processes", help="The workers are processes.")]
-Progress = Annotated[bool | None, Option(help="Show a bar; the default on a terminal.")]
+Progress = Annotated[
+    bool | None, Option(help="Show the estimate so far; the default on a terminal.")
+]
 _KEPT_RULE = ("nodes", "weights")  # the command never asks for it
 
 
@@ -93,6 +96,32 @@ class Reader(NamedTuple):
         return model
 
 
+class Outcome:
+    """Shows the result at the end of its block, or the result so far if the work was cut short.
+
+    A model's output is diverted while it runs, so this block must enclose the model's.
+    """
+
+    def __init__(self, show: Callable[[Any], None]) -> None:
+        self.result: Any = None
+        self.is_whole, self._show = False, show
+
+    def of(self, call: Callable[..., "Result"], *arguments: Any, **keywords: Any) -> None:
+        try:
+            self.result, self.is_whole = call(*arguments, **keywords), True
+        except BaseException as error:
+            self.result = getattr(error, "partial_result", None)
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.result is not None:
+            self._show(self.result)
+            sys.stdout.flush()
+
+
 def goal(**given: str | None) -> dict[str, Any]:
     """The tolerances and budgets that are given, under the library's names."""
     return {
@@ -104,7 +133,7 @@ def goal(**given: str | None) -> dict[str, Any]:
 
 def fields(result: "Result", scope: "Scope") -> dict[str, Any]:
     names = {"names": scope.labels} if scope.is_named else {}
-    shown = {name: value for name, value in vars(result).items() if name not in _KEPT_RULE}
+    shown = {name: value for name, value in result.__getstate__().items() if name not in _KEPT_RULE}
     return shown | {"history": [step._asdict() for step in result.history]} | names
 
 

@@ -55,13 +55,21 @@ def integrate(
         first, second, scope = domain.between(limits, parameters, vectorized)
     else:
         first, second, scope = domain.normal(mean, cov, parameters)
-    with ExitStack() as stack:
+
+    def show(result: "Result") -> None:
+        if json:
+            output.print_json(integrands.fields(result, scope))
+        else:
+            _print(result, history)
+
+    with integrands.Outcome(show) as outcome, ExitStack() as stack:
         said = integrands.gathered_warnings(stack)
         read = integrands.Reader(stack, scope, vectorized)
         f, values = read.function(integrand, args), read.arguments(args)
         signs, places = read.breaks(breaks, f), read.points(points)
         read.warn_of_unused_parameters()
-        result = (frolov.integrate if limits else frolov.expectation)(
+        outcome.of(
+            frolov.integrate if limits else frolov.expectation,
             f,
             first,
             second,
@@ -76,11 +84,7 @@ def integrate(
             breaks=signs,
             points=places,
         )
-    if json:
-        output.print_json(integrands.fields(result, scope))
-    else:
-        _print(result, history)
-    integrands.end(result, said, strict)
+    integrands.end(outcome.result, said, strict)
 
 
 def _print(result: "Result", history: bool) -> None:

@@ -41,40 +41,51 @@ def posterior(
 
     Example: frolov posterior "8*log(x) - 3*x" --limits 0:inf
     """
+    import frolov
     from frolov.cli import domain
-    from frolov.integration import bayes
-    from frolov.integration.problem.domain import between
-    from frolov.integration.problem.integrand import Problem
-    from frolov.integration.settings import Settings
     from frolov.study import marginals
 
     if plot is not None:
         marginals.require_drawable(plot)
     a, b, scope = domain.between(limits, parameters, vectorized)
-    with ExitStack() as stack:
+
+    def show(result: frolov.Posterior) -> None:
+        if json:
+            fields = integrands.fields(result, scope)
+            output.print_json({"log_evidence": result.log_evidence} | fields)
+        else:
+            print(_with_names(str(result), scope.labels) if scope.is_named else result)
+
+    with integrands.Outcome(show) as outcome, ExitStack() as stack:
         said = integrands.gathered_warnings(stack)
         read = integrands.Reader(stack, scope, vectorized)
         function, values = read.function(log_density, args), read.arguments(args)
         quantity = None if f is None else read.companion(f)
         signs, places = read.breaks(breaks, function), read.points(points)
         read.warn_of_unused_parameters()
-        region = between(a, b, vectorized)
-        density = Problem.checked(function, region, values, vectorized, True, places, signs)
         goal = integrands.goal(rtol=rtol, atol=atol, max_evals=max_evals, max_seconds=max_seconds)
-        team = integrands.pool(stack, workers) if processes else workers
-        shown = output.on_terminal() if progress is None else progress
-        settings = Settings.checked(
-            density, method=method, rng=rng, workers=team, progress=shown, **goal
-        )
-        solved = bayes.solve(density, quantity, settings)
-        if plot is not None:
-            marginals.draw(solved, settings.rng, plot)
-    result = solved.posterior
-    if json:
-        output.print_json({"log_evidence": result.log_evidence} | integrands.fields(result, scope))
-    else:
-        print(_with_names(str(result), scope.labels) if scope.is_named else result)
-    integrands.end(result, said, strict)
+        try:
+            outcome.of(
+                frolov.posterior,
+                function,
+                a,
+                b,
+                f=quantity,
+                **goal,
+                args=values,
+                vectorized=vectorized,
+                method=method,
+                rng=rng,
+                workers=integrands.pool(stack, workers) if processes else workers,
+                progress=output.on_terminal() if progress is None else progress,
+                breaks=signs,
+                points=places,
+                keep_state=True,
+            )
+        finally:
+            if plot is not None and outcome.result is not None:
+                marginals.draw(outcome.result, plot, evaluate=outcome.is_whole)
+    integrands.end(outcome.result, said, strict)
 
 
 def _with_names(summary: str, labels: list[str]) -> str:

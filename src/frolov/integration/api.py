@@ -1,21 +1,21 @@
 """`integrate` and `expectation`."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frolov.integration.control import race
-from frolov.integration.control.report import Names, report
-from frolov.integration.control.state import State
+from frolov.integration.control.report import Names
+from frolov.integration.driver import Goal, Integral, carried_out
+from frolov.integration.methods.method import Job
 from frolov.integration.problem.domain import Domain, between, under_normal
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import IntegrationWarning, Result
-from frolov.integration.settings import Settings, result_of, warn_of_a_miss
+from frolov.integration.settings import Settings, warn_of_a_miss
 from frolov.support.types import Integrand, Seed
 
 
@@ -38,6 +38,7 @@ def integrate(
     points: ArrayLike | None = None,
     max_seconds: float | None = None,
     keep_rule: bool = False,
+    keep_state: bool = False,
 ) -> Result:
     """Integrate a function over a box, an unbounded domain, or one with variable limits.
 
@@ -49,7 +50,7 @@ def integrate(
     a, b : sequence of length d
         The limits. Each is a number, which may be infinite, or a function of the earlier
         coordinates: that of coordinate j maps shape (N, j) to (N,). Reversing a pair of limits
-        changes the sign.
+        changes the sign. A single number serves all coordinates, if the other limit is a sequence.
     rtol, atol : float
         Each component's error must be at most ``max(atol, rtol * abs(integral))``. They keep this
         meaning with ``log=True``. With both zero, the whole budget is spent.
@@ -61,7 +62,7 @@ def integrate(
         If false, `f` and the limits take one point at a time.
     log : bool
         `f` returns the logarithm of the integrand, and the estimate is that of the integral.
-    method : {"auto", "frolov", "gauss", "sobol"}
+    method : {"auto", "frolov", "gauss", "rank1", "sobol"}
         "auto" runs pilots of Gauss grids, Frolov's lattices, a rank-1 lattice and scrambled Sobol'
         points, and spends the budget on whichever is ahead.
     rng : int, numpy.random.Generator or None
@@ -69,7 +70,7 @@ def integrate(
     workers : int or concurrent.futures.Executor
         A number of threads (-1 for all cores), a process pool, or a Dask client's executor.
     progress : bool
-        Show on stderr how much of the budget is spent.
+        Show on stderr the current estimate, its error, and the forecast time to the tolerance.
     breaks : callable or list of callables
         Each gets the same points and `args` as `f`, returns shape (N,) or (N, m), and changes its
         sign where `f` jumps or has a kink. The domain is cut there.
@@ -81,6 +82,10 @@ def integrate(
         if the first estimate does. The result then depends on the machine's speed.
     keep_rule : bool
         Keep the rule behind the estimate, as the result's `nodes` and `weights`.
+    keep_state : bool
+        Keep what the work has found, so that `Result.resume` can go on from it. After Ctrl-C or an
+        exception of `f`, the exception's `partial_result` holds the result so far, or None if
+        there is no estimate yet. That result can always be resumed.
 
     Returns
     -------
@@ -108,9 +113,8 @@ def integrate(
     problem = Problem.checked(f, between(a, b, vectorized), args, vectorized, log, points, breaks)
     if remark := problem.domain.remark:
         warnings.warn(remark, IntegrationWarning, stacklevel=2)
-    settings = Settings.checked(
-        problem, rtol, atol, max_evals, method, rng, workers, progress, max_seconds, keep_rule
-    )
+    options = method, rng, workers, progress, max_seconds, keep_rule, keep_state
+    settings = Settings.checked(problem, rtol, atol, max_evals, *options)
     warn_of_a_miss(result := solve(problem, settings))
     return result
 
@@ -135,6 +139,7 @@ def expectation(
     points: ArrayLike | None = None,
     max_seconds: float | None = None,
     keep_rule: bool = False,
+    keep_state: bool = False,
 ) -> Result:
     """The expectation of f(X) for a random vector X.
 
@@ -154,7 +159,7 @@ def expectation(
         coordinates follow each other in the points that `f` gets.
     rtol, atol, max_evals, args, vectorized, log, method, rng, workers, progress, breaks, points
         As in `integrate`.
-    max_seconds, keep_rule
+    max_seconds, keep_rule, keep_state
         As in `integrate`.
 
     Returns
@@ -175,9 +180,8 @@ def expectation(
     """
     domain = _domain(mean, cov, distribution)
     problem = Problem.checked(f, domain, args, vectorized, log, points, breaks)
-    settings = Settings.checked(
-        problem, rtol, atol, max_evals, method, rng, workers, progress, max_seconds, keep_rule
-    )
+    options = method, rng, workers, progress, max_seconds, keep_rule, keep_state
+    settings = Settings.checked(problem, rtol, atol, max_evals, *options)
     warn_of_a_miss(result := solve(problem, settings))
     return result
 
@@ -193,11 +197,18 @@ def _domain(mean: Any, cov: ArrayLike | None, distribution: Any) -> Domain:
 
 
 def solve(problem: Problem, settings: Settings, names: Names | None = None) -> Result:
-    if not problem.domain.sign:
-        zero, name = np.float64(problem.zero), settings.method.replace("auto", "frolov")
+    kind = Integral if problem.domain.sign else _Empty
+    return carried_out(kind(settings.method, names or Names()), problem, settings)
+
+
+class _Empty(Goal):
+    """The integral over a domain without width."""
+
+    def steps(self, job: Job) -> Iterator[Self]:
+        return iter(())
+
+    def result(self, job: Job) -> Result:
+        zero, name = np.float64(job.problem.zero), self.method.replace("auto", "frolov")
         result = Result(zero, np.float64(0), "converged", "the domain has no width", 0, name, ())
-        empty = replace(result, nodes=np.empty((0, problem.domain.width)), weights=np.empty(0))
-        return empty if settings.keep_rule else result
-    with settings.working_on(problem) as job:
-        state = race.run(State.initial(job, settings.method), job)
-        return result_of(report(state, job, names or Names()), job, job.problem.shape)
+        empty = replace(result, nodes=np.empty((0, job.problem.domain.width)), weights=np.empty(0))
+        return empty if job.problem.keeps_rule else result

@@ -25,6 +25,8 @@ _STEADY = 1e-6  # of its size; a root changes by less over the last 16 floats, a
 def first_look(problem: Problem, workers: Workers) -> Problem:
     """The problem with its shape, and with any fault."""
     domain = problem.domain
+    if not domain.sign:
+        return problem
     x = central_points(problem, 5 if domain.width == 7 else 7)  # in a square, rows pass for columns
     if not len(x):
         return problem
@@ -110,7 +112,7 @@ def time_calls(problem: Problem, workers: Workers, least: int) -> None:
     """
     clock, rows = workers.clock, 8
     clock.lap(workers.used)
-    while clock.affordable < _AMPLE:
+    while problem.domain.sign and clock.affordable < _AMPLE:
         late = clock.left < (1 - _SHARE) * clock.seconds
         if late or rows > min(problem.batch_size, _SHARE * workers.budget):
             workers.pace(least)

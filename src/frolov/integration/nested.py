@@ -1,20 +1,23 @@
 """`nquad`, `dblquad` and `tplquad`: SciPy's calls, on our methods."""
 
+import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 from frolov.integration.api import solve
 from frolov.integration.control.report import Names
 from frolov.integration.problem.integrand import Problem, arguments_of
+from frolov.integration.problem.slips import takes
 from frolov.integration.ranges import EPS, translated
 from frolov.integration.result import IntegrationWarning, Result
 from frolov.integration.scalar_calls import ArraysDifferError
 from frolov.integration.settings import Settings
 
 _SHORT_BUDGET = 2**18
-_NAMES = Names("limit", "epsrel", "epsabs", "opts' points", "opts' points", log="")
+_NQUAD = Names("the limit in opts", "epsrel", "epsabs", "the points of opts", "the points of opts", "")
+_DBLQUAD = Names("", "epsrel", "epsabs", "", "", "")
 
 
 def nquad(
@@ -64,7 +67,7 @@ def nquad(
     >>> print(f"{value:.10f}")
     0.1250000000
     """
-    result = _nested(func, list(ranges), () if args is None else arguments_of(args), opts)
+    result = _nested(func, list(ranges), () if args is None else args, opts, _NQUAD)
     pair = float(result.estimate), float(result.error)
     return (*pair, {"neval": result.n_evals}) if full_output else pair
 
@@ -105,7 +108,7 @@ def dblquad(
     3.1415927
     """
     ranges, opts = [(gfun, hfun), (a, b)], {"epsabs": epsabs, "epsrel": epsrel}
-    result = _nested(func, ranges, arguments_of(args), opts)
+    result = _nested(func, ranges, args, opts, _DBLQUAD)
     return float(result.estimate), float(result.error)
 
 
@@ -148,18 +151,22 @@ def tplquad(
     24.00000
     """
     ranges, opts = [(qfun, rfun), (gfun, hfun), (a, b)], {"epsabs": epsabs, "epsrel": epsrel}
-    result = _nested(func, ranges, arguments_of(args), opts)
+    result = _nested(func, ranges, args, opts, _DBLQUAD)
     return float(result.estimate), float(result.error)
 
 
-def _nested(func: Any, ranges: list[Any], args: tuple[Any, ...], opts: Any) -> Result:
-    result = _solved(*translated(func, ranges, args, opts))
+def _nested(func: Any, ranges: list[Any], args: Any, opts: Any, names: Names) -> Result:
+    # SciPy unpacks any sequence. An array stays whole only for a function that takes it so.
+    unpackable = isinstance(args, range | Iterator) or getattr(args, "ndim", 0) > 0
+    if unpackable and takes(func, len(ranges) + len(unpacked := tuple(args))) is not False:
+        args = unpacked
+    result = _solved(*translated(func, ranges, arguments_of(args), opts), names)
     if result.status != "converged":
         warnings.warn(result.message, IntegrationWarning, stacklevel=3)
     return result
 
 
-def _solved(problem: Problem, epsabs: float, epsrel: float, budget: int) -> Result:
+def _solved(problem: Problem, epsabs: float, epsrel: float, budget: int, names: Names) -> Result:
     """QUADPACK's errors are mostly far below its tolerance, and programs count on that.
 
     So a short first attempt holds a large integral to `epsabs` alone.
@@ -171,7 +178,7 @@ def _solved(problem: Problem, epsabs: float, epsrel: float, budget: int) -> Resu
                 return solve(
                     problem,
                     Settings.checked(problem, rtol, epsabs, evals, "auto", 0, 1, False),
-                    _NAMES,
+                    names,
                 )
             except ArraysDifferError:  # that function is called point by point from now on
                 continue
@@ -179,7 +186,7 @@ def _solved(problem: Problem, epsabs: float, epsrel: float, budget: int) -> Resu
     if not 0 < epsabs <= EPS:
         return attempt(epsrel, budget)
     first = attempt(min(epsrel, 1e-13), _SHORT_BUDGET)
-    if first.status == "converged" or first.estimate == first.error == 0:
+    if first.status == "converged" or (first.estimate == 0 and first.error == math.inf):
         return first
     second = attempt(epsrel, budget)
     return replace(second, n_evals=first.n_evals + second.n_evals)

@@ -14,7 +14,7 @@ from frolov.integration.problem.domain import Limit, between
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.scalar_calls import ScalarCalls
 from frolov.support.checks import real_array, whole_number
-from frolov.support.types import Floats, Integrand
+from frolov.support.types import Array, Floats, Integrand
 
 EPS = 1.49e-8  # SciPy's default for both tolerances
 _LIMIT, _BUDGET = 50, 2**24  # SciPy's default limit on subintervals, and ours on evaluations
@@ -45,6 +45,9 @@ def translated(func: Any, ranges: list[Any], args: tuple[Any, ...], opts: Any) -
     breaks: list[Integrand] = []
     for j, (pair, option) in enumerate(zip(ranges[::-1], options[d - 1 :: -1], strict=True)):
         limits.append(_limits(pair, args, outer))
+        for end in limits[j]:  # the map changes where a limit turns infinite
+            if callable(end) and 0 < np.isinf(end(outer)).mean() < 1:
+                breaks.append(partial(_is_infinite, end, j))
         given = _checked(option(*outer[0, ::-1].tolist(), *args) if callable(option) else option)
         settings.append(given)
         places = real_array("points", [] if given.get("points") is None else given["points"])
@@ -98,8 +101,10 @@ def _limits(pair: Any, args: tuple[Any, ...], outer: Floats) -> tuple[Limit, Lim
     for side, end in enumerate(sides):
         if callable(end):
             values = end(outer)
-            if not outer.shape[1] or (math.isinf(values[0]) and np.all(values == values[0])):
+            if not outer.shape[1]:
                 sides[side] = float(values[0])
+            elif math.isinf(values[0]) and np.all(values == values[0]):
+                end.usual_value = float(values[0])
     return sides[0], sides[1]
 
 
@@ -119,6 +124,10 @@ def _with_column(outer: Floats, low: Limit, high: Limit) -> Floats:
     with np.errstate(all="ignore"):
         angles = np.arctan(a) + u * (np.arctan(b) - np.arctan(a))
     return np.column_stack([outer, np.clip(np.tan(angles), np.minimum(a, b), np.maximum(a, b))])
+
+
+def _is_infinite(limit: Integrand, j: int, x: Floats) -> Array:
+    return np.asarray(np.isinf(limit(x[:, :j])))
 
 
 def _distances(j: int, places: Floats, x: Floats) -> Floats:

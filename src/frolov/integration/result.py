@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from frolov.integration.printing import rounded, with_error
 from frolov.support.types import Floats
+
+_STATE = "_paused"
 
 
 class IntegrationWarning(UserWarning):
@@ -22,6 +24,10 @@ class Step(NamedTuple):
     estimate: Any
     error: Any
     method: str
+
+
+class _Paused(Protocol):
+    def resume(self, **changes: Any) -> Any: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +51,7 @@ class Result:
     n_evals : int
         The number of points at which the integrand was evaluated, for any purpose.
     method : {"frolov", "gauss", "rank1", "sobol"}
-        The rule that gave the estimate; "rank1" is a rank-1 lattice, which "auto" may choose.
+        The rule that gave the estimate; "rank1" is a rank-1 lattice.
     history : tuple
         The convergence, as named tuples (n_evals, estimate, error, method).
     nodes, weights : ndarray of shape (N, d) and (N,), or None
@@ -62,6 +68,45 @@ class Result:
     history: tuple[Step, ...] = field(repr=False)
     nodes: Floats | None = field(default=None, repr=False, kw_only=True)
     weights: Floats | None = field(default=None, repr=False, kw_only=True)
+
+    def resume(
+        self, *, rtol: Any = ..., atol: Any = ..., max_evals: Any = ..., max_seconds: Any = ...
+    ) -> Self:
+        """Go on from this result, to a tighter tolerance or with a larger budget.
+
+        The call must have had ``keep_state=True``, or this must be the `partial_result` of an
+        exception. An option that is left out stays as it was. `max_evals` counts from the first
+        call, and `max_seconds` from now.
+
+        Returns
+        -------
+        Result
+            A new one, which can be resumed in turn. This one stays as it is.
+
+        Examples
+        --------
+        >>> from frolov import integrate
+        >>> f = lambda x: 1 / (1 + x.sum(axis=1))
+        >>> rough = integrate(f, 0, [1, 1], rtol=1e-3, keep_state=True)
+        >>> print(f"{rough.resume(rtol=1e-12):.11f}")
+        0.52324814376
+        """
+        if (paused := vars(self).get(_STATE)) is None:
+            raise ValueError(
+                "this result has no state to resume from: the call needs keep_state=True, and a "
+                "result loses its state when it is pickled or copied; call it again"
+            )
+        given = {"rtol": rtol, "atol": atol, "max_evals": max_evals, "max_seconds": max_seconds}
+        resumed: Self = paused.resume(**{k: v for k, v in given.items() if v is not ...})
+        return resumed
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The state holds the user's functions and workers, which need not pickle."""
+        return {name: value for name, value in vars(self).items() if name != _STATE}
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """In IPython and Jupyter, a result displays as it prints."""
+        printer.text(str(self))
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.estimate, self.error))
@@ -93,6 +138,15 @@ class Result:
                 f"the integral has the shape {np.shape(self.estimate)}; use result.estimate"
             )
         return np.asarray(self.estimate).item()
+
+
+def resumable(result: Result, paused: _Paused) -> Result:
+    vars(result)[_STATE] = paused
+    return result
+
+
+def state_of(result: Result) -> Any:
+    return vars(result)[_STATE]
 
 
 @dataclass(frozen=True, eq=False)

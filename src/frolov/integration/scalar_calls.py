@@ -1,5 +1,6 @@
 """Functions of separate numbers, as SciPy's `nquad` takes them, called for many points at once."""
 
+import dis
 import math
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from frolov.support.types import Floats
 
 _SAME = 1e-9  # of the values' size: NumPy's loops may round otherwise than its scalars do
+_DOMAIN_ERRORS = "math domain error", "expected a "  # as the `math` module words them
 _SPOTS, _FIRST_SPOTS = 3, 16  # points of a batch that are also evaluated alone
 
 
@@ -71,7 +73,7 @@ class ScalarCalls:
             try:
                 value = function(*row, *args)
             except (OverflowError, ZeroDivisionError, ValueError) as error:
-                if isinstance(error, ValueError) and not _is_domain_error(error):
+                if not _is_arithmetic(error):
                     raise
                 value = math.nan  # what NumPy would give; it is forgiven far out and at a face
             values.append(value if isinstance(value, float) else self._numbers(value))
@@ -115,6 +117,11 @@ def _parts(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-def _is_domain_error(error: ValueError) -> bool:
-    """As the `math` module words it."""
-    return str(error).startswith(("math domain error", "expected a "))
+def _is_arithmetic(error: Exception) -> bool:
+    """Whether an operator or the `math` module raised it, and no `raise` of the user's."""
+    frame, traceback = None, error.__traceback__
+    while traceback:
+        frame, traceback = traceback, traceback.tb_next
+    if frame and dis.opname[frame.tb_frame.f_code.co_code[frame.tb_lasti]] == "RAISE_VARARGS":
+        return False
+    return not isinstance(error, ValueError) or str(error).startswith(_DOMAIN_ERRORS)

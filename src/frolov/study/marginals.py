@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from frolov.integration import bayes
+from frolov.integration import summary
 from frolov.integration.evaluation.workers import Workers
-from frolov.integration.result import Posterior
+from frolov.integration.result import Posterior, state_of
 from frolov.study import canvas, style
 from frolov.support.types import Floats
 
@@ -25,12 +25,14 @@ def require_drawable(path: Path) -> None:
     canvas.require_matplotlib()
 
 
-def draw(solved: bayes.Solved, rng: np.random.Generator, path: Path) -> None:
-    result = solved.posterior
-    n = min(_DRAWS, 4 * result.n_evals)
-    with np.errstate(all="ignore"):
-        workers = Workers(1, 4 * n, lambda calls: None)
-        x, weights = bayes.draws(solved.density, solved.transform, workers, n, rng)
+def draw(result: Posterior, path: Path, evaluate: bool) -> None:
+    """For a result that has kept its state. Unless it may `evaluate`, the histograms are rough."""
+    paused, n = state_of(result), min(_DRAWS, 4 * result.n_evals)
+    x, weights = paused.goal.pilot
+    if evaluate:
+        workers, transform = Workers(1, 4 * n, lambda calls: None), paused.goal.state.best.transform
+        with np.errstate(all="ignore"):
+            x, weights = summary.draws(paused.problem, transform, workers, n, paused.settings.rng)
     if not len(x):
         raise ValueError("the density was zero at every point, so there is nothing to plot")
     d = x.shape[1]

@@ -1,5 +1,6 @@
 """The race: a step takes one state to the next, and knows no method, map or finder by name."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -20,23 +21,31 @@ _FOR_THE_RULES = 1 / 2  # of the budget that is left, which no search may touch
 _REPEATS = 2.5  # evaluations for a node, where a batch that raises is evaluated again in parts
 
 
-def run(state: State, job: Job, finders_only: bool = False) -> State:
-    """The state at the end of the race."""
+def steps(state: State, job: Job, finders_only: bool = False) -> Iterator[State]:
+    """The state after each step, until the race ends."""
     with suppress(OutOfTimeError):
         while True:
             job = informed(job, state)
             finished = state.best is not None and job.tolerance.ends_with(state.best)
             actor = schedule(state, job, finished)
             if actor is None or (finders_only and isinstance(actor, Turn)):
-                break
+                return
             with job.workers.timed(binding=state.best is not None):  # time waits for an estimate
-                state = (
-                    _run(state, job, actor)
-                    if isinstance(actor, Turn)
-                    else _search(state, job, actor)
-                )
-            state = audited(state, job)
-    return state
+                if isinstance(actor, Turn):
+                    state = _run(state, job, actor)
+                else:
+                    state = _search(state, job, actor)
+            yield (state := audited(state, job))
+
+
+def resumed(state: State, job: Job) -> State:
+    """For another tolerance or budget, which may suit more methods. Nothing is evaluated."""
+    job = informed(job, state)
+    runners = tuple(
+        replace(runner, method=runner.method.resumed(runner.job(job)), failure=None)
+        for runner in state.runners
+    )
+    return audited(replace(state, runners=runners).joined_by(job, []), job)
 
 
 def informed(job: Job, state: State) -> Job:
@@ -61,7 +70,7 @@ def audited(state: State, job: Job) -> State:
 
 
 def _search(state: State, job: Job, finder: Finder) -> State:
-    with job.workers.reserving(_FOR_THE_RULES):
+    with job.workers.reserving(_FOR_THE_RULES * job.workers.left):
         found = finder.propose(job, state.evidence(job, closing=False))
     state = replace(
         state,

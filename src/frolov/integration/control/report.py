@@ -56,12 +56,12 @@ def report(state: State, job: Job, names: Names) -> Report:
 
 
 def _verdict(best: Estimate, converged: bool, state: State, job: Job, names: Names) -> str:
-    tolerance, evals, more = job.tolerance, job.workers.used, f"raise {names.max_evals}"
+    tolerance, evals, more = job.tolerance, job.workers.used, _if("raise {}", names.max_evals)
     if not (best.absolute.any() or state.sightings.modes):
-        logarithm = f", or pass its logarithm with {names.log} if it underflows" * bool(names.log)
+        logarithm = _if("pass its logarithm with {} if it underflows", names.log)
         return (
             f"the integrand was zero at every point, of {evals} tried; if it has mass somewhere, "
-            f"narrow the limits around it, or {more}{logarithm}"
+            + _either("narrow the limits around it", more, logarithm)
         )
     if converged:
         text = "the tolerance is met"
@@ -71,45 +71,46 @@ def _verdict(best: Estimate, converged: bool, state: State, job: Job, names: Nam
             text += "; a component was zero at every point"
         return text
     if not np.isfinite(best.value).all():
-        remedy = f"use {names.log}" if names.log else "scale the integrand down"
+        remedy = _if("use {}", names.log) or "scale the integrand down"
         return f"the integral overflows float64 or diverges; if it is finite, {remedy}"
     if not (tolerance.rtol or tolerance.atol):
         return f"the tolerance is zero, so the work went on for {evals} evaluations"
     if tolerance.is_below_rounding(best):
         kind = "the integrand's single precision" if best.precision else "float64 here"
-        remedy = f"raise {names.rtol} or {names.atol}" + ", or use float64" * bool(best.precision)
+        remedy = _either(
+            f"raise {names.rtol} or {names.atol}", "use float64" * bool(best.precision)
+        )
         return f"the tolerance is below the rounding error of {kind}; {remedy}"
     text = f"the tolerance is not met after {evals} evaluations"
     if tolerance.is_met(best):
-        return f"{text}: too few independent nodes confirm the error estimate; {more}"
+        return f"{text}: too few independent nodes confirm the error estimate" + _if("; {}", more)
+    points = _if("give any singular point in {}", names.points)
     if best.score > _HARDLY_A_DIGIT:
+        remedy = _either("narrow the limits around its mass", points, more)
         return (
-            f"{text}, and hardly a digit is right; the integral may not exist; if it does, narrow "
-            f"the limits around its mass, give any singular point in {names.points}, or {more}"
+            f"{text}, and hardly a digit is right; the integral may not exist; if it does, {remedy}"
         )
     if tolerance.may_be_zero(best):
         return f"{text}; the integral may be zero, which only {names.atol} can certify: set it"
     excess = np.ceil(10 * max(tolerance.excess(best), 1.01)) / 10
-    advice = f"{_cause(best, state, job, names)}{more} or {names.rtol}"
-    return f"{text}: the error is {excess:.2g} times too large; {advice}"
+    cause, hint, flaw = "", "", state.sightings.flaw
+    if flaw in ("a jump", "a kink"):
+        advice = "see that {} misses none" if job.problem.breaks else "give any in {}"
+        cause, hint = f"the integrand has {flaw}: ", _if(advice, names.breaks)
+    elif flaw or best.tail_index > _SINGULAR:
+        tail = "" if flaw or job.problem.domain.finite.all() else " or a heavy tail"
+        cause, hint = f"the largest values suggest a singularity or a narrow peak{tail}: ", points
+    remedy = _either(hint, f"{more} or {names.rtol}" if more else f"raise {names.rtol}")
+    return f"{text}: the error is {excess:.2g} times too large; {cause}{remedy}"
 
 
-def _cause(best: Estimate, state: State, job: Job, names: Names) -> str:
-    cause = state.sightings.flaw
-    if cause in ("a jump", "a kink"):
-        hint = (
-            f"see that {names.breaks} misses none"
-            if job.problem.breaks
-            else f"give any in {names.breaks}"
-        )
-        return f"the integrand has {cause}: {hint}, or "
-    if cause or best.tail_index > _SINGULAR:
-        tail = "" if cause or job.problem.domain.finite.all() else " or a heavy tail"
-        return (
-            f"the largest values suggest a singularity or a narrow peak{tail}: give any singular "
-            f"point in {names.points}, or "
-        )
-    return ""
+def _if(text: str, name: str) -> str:
+    """Nothing, if the calling function lacks the option."""
+    return text.format(name) if name else ""
+
+
+def _either(*remedies: str) -> str:
+    return ", or ".join(filter(None, remedies))
 
 
 def _remarks(best: Estimate, state: State, job: Job, names: Names) -> Iterator[str]:
@@ -124,7 +125,7 @@ def _remarks(best: Estimate, state: State, job: Job, names: Names) -> Iterator[s
         yield "later nodes contradicted an earlier estimate that had a smaller error"
     used = best.transform.hints | ({"points"} if best.transform.family else set())
     for hint, given in ("breaks", job.problem.breaks), ("points", len(job.problem.points)):
-        if given and hint not in used:
+        if given and hint not in used and getattr(names, hint):
             tried = any(hint in transform.hints for transform in state.maps)
             why = "the estimate was better without it" if tried else _NO_SPLIT[hint]
             yield f"the hint {getattr(names, hint)} was not used, because {why}"

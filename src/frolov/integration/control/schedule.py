@@ -41,8 +41,8 @@ def schedule(state: State, job: Job, finished: bool) -> Finder | Turn | None:
     costs = {i: c for i, r in enumerate(runners) if not finished and (c := r.cost(job)) < math.inf}
     if not costs:
         return None
-    if job.settled:  # the last method of the plain map takes the least time for a point
-        return Turn(max(costs, key=lambda i: (-runners[i].map, i)))
+    if job.settled:  # the plain map's most modest method takes the least time for a point
+        return Turn(min(costs, key=lambda i: (runners[i].map, runners[i].method.hoped_rate)))
 
     sizes = {i: runners[i].method.size(runners[i].job(job)) for i in costs}
     forecasts = {i: forecast for i in costs if (forecast := _forecast(state, i, job))}
@@ -82,6 +82,12 @@ def schedule(state: State, job: Job, finished: bool) -> Finder | Turn | None:
         return Turn(leader, 2 * min(others, default=math.inf))
     rival = min(lagging, key=sizes.__getitem__)
     return Turn(rival, total * shares[rival])
+
+
+def evaluations_to_go(state: State, job: Job) -> float:
+    """To the tolerance, by the best forecast; 0 if there is none yet."""
+    running = (i for i, runner in enumerate(state.runners) if runner.cost(job) < math.inf)
+    return min((f.needed for i in running if (f := _forecast(state, i, job))), default=0)
 
 
 def _forecast(state: State, index: int, job: Job) -> _Forecast | None:

@@ -57,11 +57,13 @@ class State:
     def joined_by(
         self, job: Job, maps: Sequence[Transform], trials: Sequence[Estimate] = ()
     ) -> Self:
-        """With a runner for each method under each new map. None of them evaluates yet."""
-        runners = []
-        for index, transform in enumerate(maps, len(self.maps)):
+        """With a runner for each suitable method under each map. None of them evaluates yet."""
+        runners, entered = [], {(runner.map, type(runner.method)) for runner in self.runners}
+        for index, transform in enumerate((*self.maps, *maps)):
             trial = next((t for t in trials if t.transform is transform), None)
             for kind in registry.entrants(self.method, job.problem.domain.d, job.workers.budget):
+                if (index, kind) in entered:
+                    continue
                 method = kind.started(job, transform)
                 if trial and trial.method == method.name and isinstance(method, RandomMethod):
                     method = method.moved(job, trial)
@@ -78,6 +80,12 @@ class State:
         maps = sorted(self.maps[1:], key=lambda m: m.family == leading.family)
         fresh = replace(self, maps=(), runners=(), audited=(), best=None)
         return fresh.joined_by(job, [self.maps[0], *maps])
+
+    def provisional(self) -> Self:
+        """For a race that is cut short: with any estimate, if none may be reported yet."""
+        estimates = filter(None, (runner.method.provisional for runner in self.runners))
+        best = self.best or min(estimates, key=lambda estimate: estimate.score, default=None)
+        return replace(self, best=best)
 
     def evidence(self, job: Job, closing: bool) -> Evidence:
         surveyor = registry.surveyor(self.method, job.problem.domain.d, job.workers.budget)

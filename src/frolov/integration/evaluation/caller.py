@@ -39,6 +39,7 @@ class Caller:
 
     def __init__(self, problem: Problem, spare: float) -> None:
         self.problem, self.calls, self.repeated = problem, 0, 0
+        self.flawless = True  # until a value is NaN or infinite, or a point raises
         self._spare = spare
         self._raised: Exception | None = None
 
@@ -54,7 +55,10 @@ class Caller:
 
     def values_at(self, points: Points) -> Array:
         """By point and component; logarithms if the problem is in logarithms."""
-        return self._where_live(points, self._guarded if self.problem.vectorized else self._each)
+        flawless, self.flawless = self.flawless, False
+        raw = self._where_live(points, self._guarded if self.problem.vectorized else self._each)
+        self.flawless = flawless and bool(raw.real.sum() < np.inf)
+        return raw
 
     def values_singly(self, points: Points) -> Array:
         """The same, where many points are expected to raise. None is repeated."""
@@ -96,8 +100,9 @@ class Caller:
         return self._by_component(raw)
 
     def _in_parts(self, x: Floats, error: Exception) -> Array:
-        if len(x) > self._spare:
-            raise UndefinedError(error, located=False)
+        if len(x) > self._spare:  # a numerical failure is likely that of some far point
+            numerical = isinstance(error, ArithmeticError | ValueError)
+            raise UndefinedError(error, located=False) if numerical else error
         self._spare -= len(x)
         parts = []
         for part in np.array_split(x, min(_PARTS, len(x))):

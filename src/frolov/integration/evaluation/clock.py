@@ -13,9 +13,9 @@ class OutOfTimeError(Exception):
 
 
 class Clock:
-    def __init__(self, seconds: float) -> None:
+    def __init__(self, seconds: float, used: int = 0) -> None:
         self.seconds = seconds
-        self._last, self._used = time.monotonic(), 0
+        self._last, self._used = time.monotonic(), used
         self._deadline = self._last + seconds
         self._steps: list[tuple[int, float]] = []  # evaluations, and their number in a second
 

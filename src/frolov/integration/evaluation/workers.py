@@ -25,6 +25,26 @@ class _Done(NamedTuple):
     outcome: Any
     calls: int
     repeated: int
+    flawless: bool  # whether every point had a value
+
+
+class Ledger(NamedTuple):
+    """The counts at the start of a step, and the tasks that have finished since."""
+
+    used: int
+    undefined: int
+    repeated: int
+    open: list[dict[int, _Done]]  # for each call of `Workers.run`, by task
+
+    @property
+    def can_serve_again(self) -> bool:
+        """Not if the integrand failed in the open tasks, since the user may have mended it."""
+        return bool(self.open) and all(d.flawless for done in self.open for d in done.values())
+
+    def closed(self) -> "Ledger":
+        """With those tasks counted, and their outcomes dropped."""
+        calls = sum(done.calls for finished in self.open for done in finished.values())
+        return self._replace(used=self.used + calls, open=[])
 
 
 def _do(work: Callable[[Caller, Any], Any], problem: Problem, spare: float, task: Any) -> _Done:
@@ -35,21 +55,35 @@ def _do(work: Callable[[Caller, Any], Any], problem: Problem, spare: float, task
             outcome = work(caller, task)
     except UndefinedError as error:
         outcome = error
-    return _Done(outcome, caller.calls, caller.repeated)
+    return _Done(outcome, caller.calls, caller.repeated, caller.flawless)
 
 
 class Workers:
     """Every evaluation goes through `run`, which counts it against the budget."""
 
     def __init__(
-        self, pool: int | Executor, budget: int, advance: Advance, seconds: float = math.inf
+        self,
+        pool: int | Executor,
+        budget: int,
+        advance: Advance,
+        seconds: float = math.inf,
+        ledger: Ledger | None = None,
     ) -> None:
-        self.used, self.clock = 0, Clock(seconds)
-        self.undefined = 0  # points whose lack of a finite value was forgiven
-        self.repeated = 0  # evaluations that served to find the points that raise
+        """The first calls of `run` must be those that are open in `ledger`."""
+        ledger = ledger or Ledger(0, 0, 0, [])
+        self.used, self.clock = ledger.used, Clock(seconds, ledger.used)
+        self.undefined = ledger.undefined  # points whose lack of a finite value was forgiven
+        self.repeated = ledger.repeated  # evaluations that served to find the points that raise
         self._pool, self._advance = pool, advance
         self._granted = self._paced = budget  # by the user; and as far as the time allows
         self._reserved, self._interruptible = 0.0, False
+        self._open: list[dict[int, _Done]] = []
+        self._known = ledger.open[::-1]
+
+    def new_ledger(self) -> Ledger:
+        """It takes note of the tasks that finish from now on."""
+        self._open = []
+        return Ledger(self.used, self.undefined, self.repeated, self._open)
 
     @property
     def budget(self) -> int:
@@ -72,10 +106,10 @@ class Workers:
         self._paced = int(min(self._granted, max(self.used + self.clock.affordable, least)))
 
     @contextmanager
-    def reserving(self, share: float) -> Iterator[None]:
-        """Within the block, this share of what is left is out of reach."""
+    def reserving(self, evaluations: float) -> Iterator[None]:
+        """Within the block, this part of the budget is out of reach."""
         before = self._reserved
-        self._reserved += share * max(self.left, 0) / self._paced
+        self._reserved += max(evaluations, 0) / self._paced
         try:
             yield
         finally:
@@ -103,34 +137,36 @@ class Workers:
     ) -> list[Outcome]:
         """The outcomes in order, of tasks that take `planned` evaluations unless f raises."""
         do = partial(_do, work, problem, (self.left - planned) / max(len(tasks), 1) - 1)
-        finished: list[_Done] = []
+        finished = dict(self._known.pop()) if self._known else {}
+        self._open.append(finished)
+        waiting = [index for index in range(len(tasks)) if index not in finished]
 
         def in_time() -> None:
             if self._interruptible and len(finished) < len(tasks) and not self.clock.left:
                 raise OutOfTimeError
 
-        def noted(done: _Done) -> Any:
-            finished.append(done)
+        def note(index: int, done: _Done) -> None:
+            finished[index] = done
             self._advance(done.calls)
-            return done.outcome
 
-        def on_a_thread(task: Task) -> Any:
+        def on_a_thread(index: int) -> None:
             in_time()
-            return noted(do(task))
+            note(index, do(tasks[index]))
 
         try:
             if isinstance(self._pool, int):
-                outcomes = map_on_threads(on_a_thread, tasks, self._pool)
+                map_on_threads(on_a_thread, waiting, self._pool)
             else:
                 in_time()
-                outcomes = []
-                with closing(map_on_executor(do, tasks, self._pool, _AHEAD)) as arriving:
-                    for done in arriving:
-                        outcomes.append(noted(done))
+                sent = (tasks[index] for index in waiting)
+                with closing(map_on_executor(do, sent, self._pool, _AHEAD)) as arriving:
+                    for index, done in zip(waiting, arriving, strict=True):
+                        note(index, done)
                         in_time()
         finally:
-            self.used += sum(done.calls for done in finished)
-            self.repeated += sum(done.repeated for done in finished)
+            for done in list(finished.values()):
+                self.used, self.repeated = self.used + done.calls, self.repeated + done.repeated
+        outcomes = [finished[index].outcome for index in range(len(tasks))]
         for outcome in outcomes:
             if isinstance(outcome, UndefinedError):
                 raise outcome

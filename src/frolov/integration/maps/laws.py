@@ -132,6 +132,10 @@ class Joint:
     flat_axes: frozenset[int]
     harmless: frozenset[tuple[int, int]] = frozenset()  # columns and sides; see `moved_ends`
 
+    @property
+    def cargo(self) -> list[Marginal]:
+        return list(self.marginals.values())
+
     def __call__(self, y: Floats) -> tuple[Floats, Array]:
         clamped = np.zeros(len(y), bool)
         for j, marginal in self.marginals.items():

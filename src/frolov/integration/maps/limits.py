@@ -4,6 +4,7 @@ import numpy as np
 
 from frolov.integration.maps.points import Points
 from frolov.integration.problem.domain import Domain
+from frolov.support.types import Floats
 
 
 def between_limits(domain: Domain, points: Points) -> Points:
@@ -16,12 +17,31 @@ def between_limits(domain: Domain, points: Points) -> Points:
                 np.where(closed, 1, b),
                 np.where(closed, 0.0, factor),
             )
-        if domain.finite[j]:
-            column = np.where(x[:, j] < 0.5, a + (b - a) * x[:, j], b - (b - a) * (1 - x[:, j]))
-            factor = factor * (b - a) * (np.nextafter(a, b) != b)
+        t, bounded = x[:, j], np.isfinite(a) & np.isfinite(b)
+        if domain.finite[j] and bounded.all():
+            column, slope = _onto_interval(a, b, t, 1 - t)
+        elif domain.finite[j]:
+            column, slope = _onto_any(a, b, t / (1 - t))
+            slope = slope / (1 - t) ** 2
         else:
-            column = np.where(np.isinf(b), a + np.sign(b) * x[:, j], b + np.sign(a) * x[:, j])
+            column, slope = _onto_any(a, b, t)
+        factor = factor * np.where((a != b) & (np.nextafter(a, b) != b), slope, 0)
         low, high = np.minimum(a, b), np.maximum(a, b)
         x[:, j] = np.clip(column, np.nextafter(low, high), np.nextafter(high, low))
         clamped = clamped | (x[:, j] != column)
     return Points(x, clamped, factor, log_factor)
+
+
+def _onto_interval(a: Floats, b: Floats, below: Floats, above: Floats) -> tuple[Floats, Floats]:
+    return np.where(below < 0.5, a + (b - a) * below, b - (b - a) * above), b - a
+
+
+def _onto_any(a: Floats, b: Floats, s: Floats) -> tuple[Floats, Floats]:
+    """From (0, ∞) to intervals, half lines or the line; and the signed Jacobian."""
+    sign, bounded, line = np.sign(b - a), np.isfinite(b - a), np.isinf(a) & np.isinf(b)
+    column, slope = np.where(np.isinf(b), a + sign * s, b - sign * s), sign
+    if bounded.any() or line.any():
+        inside, width = _onto_interval(a, b, s / (1 + s), 1 / (1 + s))
+        column = np.select([bounded, line], [inside, s - 1 / s], column)
+        slope = np.select([bounded, line], [width / (1 + s) ** 2, sign * (1 + s**-2)], sign)
+    return column, slope

@@ -108,6 +108,15 @@ class Method(ABC):
         """Tuned for the next step. It will hardly get more than `horizon` evaluations."""
         return self
 
+    def resumed(self, job: Job) -> Self:
+        """Ready for a step towards another tolerance, or within another budget."""
+        return self.planned(job, 0) if self.result else self.started(job, self.transform)
+
+    @property
+    def provisional(self) -> Estimate | None:
+        """The best that it has, even if that may not be reported at the end of a race."""
+        return self.result
+
     @abstractmethod
     def outlook(self, job: Job) -> tuple[float, float] | None:
         """The evaluations yet to meet the tolerance, and the likely error after all that are left.

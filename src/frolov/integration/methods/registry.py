@@ -7,14 +7,14 @@ from frolov.integration.methods.method import Method, RandomMethod
 from frolov.integration.methods.rank1 import Rank1
 from frolov.integration.methods.sobol import Sobol
 
-# In the order of their pilots. The last costs the least time for each point.
 _METHODS: tuple[type[Method], ...] = (Tensor, Sparse, Frolov, Rank1, Sobol)
-_NAMES = ("auto", "frolov", "gauss", "sobol")
+_NAMES = ["auto", *sorted({method.name for method in _METHODS})]
 
 
 def require_method(name: str, d: int) -> None:
     if name not in _NAMES:
-        raise ValueError(f"method must be 'auto', 'frolov', 'gauss' or 'sobol', not {name!r}")
+        known = ", ".join(map(repr, _NAMES[:-1]))
+        raise ValueError(f"method must be {known} or {_NAMES[-1]!r}, not {name!r}")
     if name == "frolov" and d not in LATTICE_DIMENSIONS:
         raise ValueError(
             f"there is no lattice for the dimension {d}: method='frolov' has d = 1 to 16 and 32; "

@@ -30,6 +30,10 @@ class Law(Protocol):
     def flat_axes(self) -> frozenset[int]:
         """The coordinates in which it is smooth as a function of Φ(z), up to both ends."""
 
+    @property
+    def cargo(self) -> list[Any]:
+        """The parts that hold the user's distributions."""
+
     def __call__(self, y: Floats, /) -> tuple[Floats, Array]:
         """The user's points, and which of them had to be moved."""
 
@@ -70,10 +74,13 @@ class Domain:
         x = points.copy()
         for j, limits in self.variable.items() if len(points) else ():
             a, b = (self.limit_at(limit, points[:, :j]) for limit in limits)
+            u = np.nan_to_num((points[:, j] - a) / (b - a), nan=0.5)
+            s = np.abs(points[:, j] - np.where(np.isinf(b), a, b))
+            s = np.where(np.isinf(s), points[:, j] / 2 + np.hypot(points[:, j] / 2, 1), s)
             if self.finite[j]:
-                x[:, j] = np.nan_to_num((points[:, j] - a) / (b - a), nan=0.5)
+                x[:, j] = np.where(np.isfinite(b - a), u, s / (1 + s))
             else:
-                x[:, j] = np.abs(points[:, j] - np.where(np.isinf(b), a, b))
+                x[:, j] = np.where(np.isfinite(b - a), u / (1 - u), s)
         return x
 
     def distance_to_face(self, x: Floats) -> float:
@@ -110,15 +117,14 @@ class Domain:
                 "lambda x: x[:, 0]"
             )
         values = np.broadcast_to(values.ravel(), len(earlier))
-        rows = np.flatnonzero(~np.isfinite(values))
+        rows = np.flatnonzero(np.isnan(values))
         if len(rows):
-            at_a_face = self._to_a_face(earlier[rows], math.inf) < AT_A_FACE
-            rows = rows[~(at_a_face & np.isnan(values[rows]))]
+            rows = rows[~(self._to_a_face(earlier[rows], math.inf) < AT_A_FACE)]
         if len(rows):
             row = rows[0]
             raise ValueError(
                 f"a limit of coordinate {j + 1} is {values[row]} at the earlier coordinates "
-                f"{earlier[row].tolist()}; a limit that is a function must be finite"
+                f"{earlier[row].tolist()}; a limit must be finite or infinite, never NaN"
             )
         return values
 
@@ -126,24 +132,30 @@ class Domain:
 def between(a: object, b: object, vectorized: bool) -> Domain:
     """The domain of `integrate`."""
     first, second = _limits("a", a), _limits("b", b)
+    first, second = (
+        first * (1 if _is_listed(a) else len(second)),
+        second * (1 if _is_listed(b) else len(first)),
+    )
     if len(first) != len(second):
         raise ValueError(
             f"the limits have unequal lengths: a has {len(first)} and b has {len(second)}; "
             "give one of each for every coordinate"
         )
-    ends, variable = [], {}
+    ends, variable, backward = [], {}, False
     for j, pair in enumerate(zip(first, second, strict=True)):
         start, stop = pair
         if callable(start) or callable(stop):
             variable[j] = pair
-            reversed_ = start == math.inf or stop == -math.inf
-            width = math.inf if math.inf in pair or -math.inf in pair else 1.0
-            start, stop = (width, 0.0) if reversed_ else (0.0, width)
+            usual = [getattr(limit, "usual_value", limit) for limit in pair]
+            backward |= usual[0] == math.inf or usual[1] == -math.inf
+            start, stop = 0.0, math.inf if math.inf in usual or -math.inf in usual else 1.0
         ends.append((start, stop))
     starts, stops = np.array(ends).T
     lower, upper = np.minimum(starts, stops), np.maximum(starts, stops)
     sign = 0.0 if np.any(lower == upper) else (-1.0) ** int(np.sum(starts > stops))
-    domain = Domain(lower, upper, sign, variable, vectorized, backward=bool(np.any(starts > stops)))
+    domain = Domain(
+        lower, upper, sign, variable, vectorized, backward=backward or any(starts > stops)
+    )
     if not sign and len(ends) == 2 and starts[0] < starts[1] and stops[0] < stops[1]:
         remark = (
             "the domain has no width, so the integral is 0: a holds the lower limits, and b the "
@@ -158,9 +170,12 @@ def between(a: object, b: object, vectorized: bool) -> Domain:
     return domain
 
 
-def _limits(name: str, value: object) -> list[Limit]:
-    listed = isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
-    entries: list[Any] = list(value) if listed else [value]  # type: ignore[call-overload]
+def _is_listed(value: object) -> bool:
+    return isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
+
+
+def _limits(name: str, value: Any) -> list[Limit]:
+    entries: list[Any] = list(value) if _is_listed(value) else [value]
     if not 1 <= len(entries) <= MAX_DIMENSION:
         raise ValueError(f"{name} must have 1 to {MAX_DIMENSION} limits, not {len(entries)}")
     for j, entry in enumerate(entries):

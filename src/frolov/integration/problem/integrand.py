@@ -53,7 +53,8 @@ class Problem:
         """The user's own objects, which may be large."""
         limits = [limit for pair in self.domain.variable.values() for limit in pair]
         functions = [self.f, *limits, *(self.breaks.functions if self.breaks else ())]
-        return [self.args, *filter(callable, [*functions, self.domain.law])]
+        law = self.domain.law
+        return [self.args, *filter(callable, functions), *(law.cargo if law else ())]
 
     @property
     def searched(self) -> int:

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -47,6 +47,13 @@ def _remedy(f: Integrand, x: Floats, args: tuple[Any, ...], vectorized: bool) ->
         )
     if not vectorized:
         return ""
+    with suppress(Exception):
+        returned = f(x.copy(), *args)
+        if any(np.shape(part)[-1:] == (n,) for part in returned):
+            return (
+                "the integrand returns its components one after the other, but must return a row "
+                "for each point; join them with np.stack(np.broadcast_arrays(*parts), axis=-1)"
+            )
     by_columns = _shape_of(f, x.T, args)
     if by_columns is not None and by_columns[-1:] == (n,):
         return (

@@ -100,6 +100,15 @@ class Grid(Method):
     def suspicion(self) -> float:
         return _TO_RESOLVE * self.check.size if self.check and self.surprised else 0
 
+    @property
+    def provisional(self) -> Estimate | None:
+        return self.result or (self._own.at_least(self.fit.residual) if self.fit else None)
+
+    def resumed(self, job: Job) -> Self:
+        """A check that had no budget for probes is made anew."""
+        probed = self.check and self.check.probes >= probe_count(len(self.axes), job.workers.budget)
+        return replace(self, check=self.check if probed else None)
+
     def cost(self, job: Job) -> float:
         nodes = self._step(job, self._room(job))
         if not nodes:

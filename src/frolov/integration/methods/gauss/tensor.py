@@ -62,6 +62,9 @@ class Tensor(Grid):
     def suits(cls, d: int, budget: int) -> bool:
         return d <= _MOST_DIMENSIONS and 2 * _FEWEST_ORDER**d <= budget
 
+    def resumed(self, job: Job) -> Self:
+        return replace(super().resumed(job), tolerance=job.tolerance)
+
     def _step(self, job: Job, room: int) -> int:
         orders = self._next_orders(job, room)
         return math.prod(orders) if orders else 0
