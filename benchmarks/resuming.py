@@ -22,7 +22,9 @@ def ratios(name, seed):
     direct = case.solve(rtol=rtol, max_evals=MOST, rng=seed)
     if direct.status != "converged":
         return [np.nan] * len(FIRST_CALLS)
-    firsts = (case.solve(**first(rtol), rng=seed, keep_state=True) for first in FIRST_CALLS.values())
+    firsts = (
+        case.solve(**first(rtol), rng=seed, keep_state=True) for first in FIRST_CALLS.values()
+    )
     return [first.resume(rtol=rtol, max_evals=MOST).n_evals / direct.n_evals for first in firsts]
 
 

@@ -7,8 +7,6 @@ import pytest
 
 from frolov.cli.app import run
 
-SEEDS_ARE_THE_SUBJECT = ()
-
 
 def pytest_addoption(parser):
     parser.addoption("--seed-offset", type=int, default=0, help="added to every seed")
@@ -18,7 +16,7 @@ def pytest_addoption(parser):
 def offset(request, monkeypatch):
     """It moves the seeds of the integrator, and those that the tests draw their inputs with."""
     offset = request.config.getoption("--seed-offset")
-    if offset and request.module.__name__ not in SEEDS_ARE_THE_SUBJECT:
+    if offset:
         make = np.random.default_rng
 
         def moved(seed=None):

@@ -19,6 +19,7 @@ from frolov.support.types import Array, Floats
 
 _AMPLE = 1 << 17  # evaluations; with time for so many, the pilots themselves tell the pace
 _SHARE = 1 / 50  # of the time and of the budget
+_NARROW = 100  # in a wider box, the points stay near the origin
 _STEADY = 1e-6  # of its size; a root changes by less over the last 16 floats, and a pole by more
 
 
@@ -81,6 +82,8 @@ def _precision(values: Array) -> float:
     """That of a narrow type. After a cast it still shows, in several numbers of just 24 digits."""
     if values.dtype.kind in "fc" and np.finfo(values.dtype).bits < 64:
         return float(np.finfo(values.dtype).eps)
+    if np.count_nonzero(values.real.astype(np.float32) != values.real) > values.size / 2:
+        return 0
     parts = np.unique(np.abs(np.append(values.real, values.imag).astype(float)))
     digits = np.frexp(parts[np.isfinite(parts) & (parts != np.rint(parts % 2**24))])[0] * 2**24
     narrow = np.all(digits == np.rint(digits)) and np.count_nonzero(digits % 2**6) >= 3
@@ -126,6 +129,10 @@ def time_calls(problem: Problem, workers: Workers, least: int) -> None:
 
 def central_points(problem: Problem, rows: int) -> Floats:
     y = np.sin(np.arange(1.0, 1 + rows * problem.domain.d)).reshape(rows, -1)
+    if (domain := problem.domain).finite.all() and not domain.variable:
+        x = np.clip(domain.lower + (domain.upper - domain.lower) / (1 + np.exp(-y)), *domain.inside)
+        if np.all(domain.upper - domain.lower < _NARROW):
+            return np.asarray(x[problem.may_call(x)])
     points = routes.from_line(problem.domain)(Points.at(y))
     return np.asarray(points.x[problem.may_call(points.x) & (points.factor != 0)])
 

@@ -16,7 +16,9 @@ from frolov.integration.scalar_calls import ArraysDifferError
 from frolov.integration.settings import Settings
 
 _SHORT_BUDGET = 2**18
-_NQUAD = Names("the limit in opts", "epsrel", "epsabs", "the points of opts", "the points of opts", "")
+_NQUAD = Names(
+    "the limit in opts", "epsrel", "epsabs", "the points of opts", "the points of opts", ""
+)
 _DBLQUAD = Names("", "epsrel", "epsabs", "", "", "")
 
 

@@ -1,18 +1,14 @@
 """Holding the estimates against each other, and choosing the best."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
-from frolov.integration.evaluation import kept
 from frolov.integration.methods.estimate import Estimate
 from frolov.integration.methods.tolerance import Tolerance
 
 MUCH = 10  # an error that is this many times another is much worse
 _CLEAR = 3  # times both errors: a distance that no chance explains
-_FLUKE = 100  # an unbiased ∫|f| is so many times too large at most once in as many, by Markov
 
 
 def succeeded(old: Estimate | None, new: Estimate | None) -> Estimate | None:
@@ -48,7 +44,6 @@ def confronted(estimates: Sequence[Estimate]) -> list[Estimate]:
         larger = alike & (n > mine.n) & (checked | (not mine.checked))
         seen_more = larger | (mass > mine.absolute) & (checked | unbiased)
         refuted = seen_more & (gap >= _CLEAR * (mine.error + error))
-        refuted |= unbiased & (mass > _FLUKE * (mine.absolute + mine.error))
         widened.append(mine.widened(gap.max(axis=0, where=refuted, initial=0)))
     return widened
 
@@ -61,32 +56,3 @@ def best_of(estimates: Sequence[Estimate], tolerance: Tolerance) -> Estimate | N
     least = min((e.score for e in estimates if e.checked), default=np.inf)
     good = [e for e in ending if tolerance.is_met(e)] or ending
     return min(good or [e for e in estimates if e.score <= MUCH * least], key=lambda e: e.merit)
-
-
-def pooled(best: Estimate, others: Sequence[Estimate]) -> Estimate:
-    """Independent, unbiased estimates of like quality are weighed by their inverse variances."""
-    alike = (
-        other
-        for other in others
-        if best.unbiased and other.unbiased and other is not best
-        if other.transform.family == best.transform.family
-        if other.merit < MUCH / 2 * best.merit < np.inf
-    )
-    return reduce(_pooled, alike, best)
-
-
-def _pooled(best: Estimate, other: Estimate) -> Estimate:
-    value, typical, error = (
-        best.in_my_units(other, a) for a in (other.value, other.typical, other.error)
-    )
-    # Fewer nodes that seem to do better have been lucky.
-    share = np.fmin(1 / (1 + (typical / best.typical) ** 2), other.n / (best.n + other.n))
-    if best.rule:
-        share = np.full(len(share), share[: best.judged].mean())
-    return replace(
-        best,
-        rule=kept.times(1 - share[0], best.rule) + kept.times(share[0], other.rule),
-        value=best.value + share * (value - best.value),
-        typical=np.hypot((1 - share) * best.typical, share * typical),
-        error=np.maximum(best.error, np.hypot((1 - share) * best.error, share * error)),
-    )

@@ -14,10 +14,10 @@ from frolov.integration.methods.method import Job
 from frolov.integration.search.finder import Finder
 
 _SHARE = 1 / 24  # of the leader's forecast, for a rival; the usual four then cost a tenth
-_RIVALS = 4  # that can have a full share at once, the leader among them
 _STAKE = 1 / 3  # of what the leader has spent, at most: a first forecast is often far too gloomy
 _INCUMBENT = 1.5  # forecasts are noisy, and a change of leader wastes what the old one has spent
 _CLOSE, _LEAST = 10, 1 / 8  # a rival's share falls from this factor behind on, down to this part
+_STEP = 256  # evaluations that take less time than the bookkeeping of a step
 _NEWCOMER = 1 / 4  # of the budget that is left, for a step of a map that has no forecast yet
 
 
@@ -50,8 +50,9 @@ def schedule(state: State, job: Job, finished: bool) -> Finder | Turn | None:
     # The newest map is taken to be the best until it has a forecast.
     known = max((runners[i].map for i in forecasts), default=-1)
     fresh = [i for i in costs if runners[i].map > known]
+    least = min(_STEP, _SHARE * job.workers.budget)
     if small := [i for i in fresh if sizes[i] <= _NEWCOMER * job.workers.budget]:
-        return Turn(min(small, key=lambda i: (-runners[i].map, hopes[i], sizes[i])))
+        return Turn(min(small, key=lambda i: (-runners[i].map, hopes[i], max(sizes[i], least))))
     if not forecasts:
         return Turn(min(fresh, key=sizes.__getitem__))
 
@@ -71,6 +72,7 @@ def schedule(state: State, job: Job, finished: bool) -> Finder | Turn | None:
     allowance = min(_SHARE * total, stake)
     shares = _shares(state, forecasts, hopes, max(error, EPS))
     lagging = [i for i in costs if i != leader and sizes[i] <= allowance * shares[i]]
+    lagging = lagging if needed > job.workers.left or _SHARE * total >= least else []
     # A rule that may well do better than the leader gets its pilot in any case.
     if needed > job.workers.left:
         mates = [i for i in costs if runners[i].map in (0, runners[leader].map)]
@@ -113,9 +115,7 @@ def _shares(
         by_map[state.runners[i].map] = min(error, by_map.get(state.runners[i].map, math.inf))
     errors = {i: max(hope, by_map.get(state.runners[i].map, leading)) for i, hope in hopes.items()}
     errors |= {i: forecast.error for i, forecast in forecasts.items()}
-    shares = {i: min(1, _CLOSE * leading / max(error, EPS)) ** 0.5 for i, error in errors.items()}
-    crowd = max(sum(shares.values()) / _RIVALS, 1)
     return {
-        i: max(share / crowd, _LEAST / 4 if i in forecasts and state.runners[i].map else _LEAST)
-        for i, share in shares.items()
+        i: max(min(1, _CLOSE * leading / max(error, EPS)) ** 0.5, _LEAST)
+        for i, error in errors.items()
     }

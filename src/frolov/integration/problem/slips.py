@@ -116,6 +116,8 @@ def batch_fault(name: str, f: Callable[[Floats], Array], values: Array, x: Float
 
 def _differ(first: Array, second: Array, values: Array) -> bool:
     """Against the values' size, or for a logarithm's sake against their range."""
+    if (first == second).all():
+        return False
     finite = np.where(np.isfinite(values), values, np.nan)
     size = np.fmax.reduce(np.abs(finite), axis=0)
     span = np.fmax.reduce(np.abs(finite - finite[:1]), axis=0)

@@ -17,6 +17,7 @@ from frolov.integration.methods.estimate import Estimate
 from frolov.integration.methods.method import Job
 from frolov.integration.search import bending, explorer
 from frolov.integration.search.finder import Evidence, Finder, Found
+from frolov.integration.search.sightings import Sightings
 
 _WIDE = 100  # a box with a side this long may well hide a mode
 # The share of the nodes that carry the mass of a peaked integrand: in all, and by coordinate. A
@@ -24,7 +25,6 @@ _WIDE = 100  # a box with a side this long may well hide a mode
 _PEAKED, _PEAKED_LOGARITHM = (0.02, 0.45), (0.2, 0.65)
 _AMPLE = 2  # times a search's cost; a smaller budget goes to one only if the rules are lost
 _TELLING = 256  # nodes; of fewer, a handful may carry the mass of a broad integrand too
-_UNEXPLAINED = 0.4  # a tail index under a fitted map; its heaviest node may lie on another mode
 _AGAIN = 5  # the growth of the evaluations that calls for another search; half of it at the end
 _EFFORT = 1 / 12  # of the evaluations so far, for a later search
 _WORTH_BENDING = 0.1  # of the tolerance; an error that only just meets it may be hiding a tail
@@ -34,15 +34,16 @@ _WORTH_BENDING = 0.1  # of the tolerance; an error that only just meets it may b
 class Modes(Finder):
     expected: bool = False  # whether to search without a sign of one, as for a posterior
     searched_at: int = 0  # the evaluations at the end of the last search
+    room: float = math.inf  # the budget that the first search had, if that cut it short
+    mapped: int = 0  # the number of proposals that maps were made for
 
     def price(self, job: Job, evidence: Evidence) -> float:
         problem, best, domain = job.problem, evidence.best, job.problem.domain
         most, each = _PEAKED_LOGARITHM if problem.log else _PEAKED
         found = evidence.sightings.landscapes
-        explained = found and not (best and best.tail_index > _UNEXPLAINED)
-        if job.workers.used <= self.searched_at * (
-            _AGAIN / (1 + evidence.closing) if explained else 2
-        ):
+        if not evidence.closing and (self._was_cramped(job) or self._is_behind(evidence.sightings)):
+            return 0
+        if job.workers.used <= self.searched_at * (_AGAIN / (1 + evidence.closing) if found else 2):
             return math.inf
         if self.expected or found or (best and len(problem.points)):
             return 0
@@ -56,15 +57,29 @@ class Modes(Finder):
         return 0 if evidence.closing else explorer.least_cost(domain.d)
 
     def propose(self, job: Job, evidence: Evidence) -> Found:
-        before = explorer.proposals_of(evidence.sightings)
-        effort = job.workers.used * (_EFFORT if before else 1)
-        sightings = explorer.searched(job, evidence.sightings, effort, evidence.best)
+        sightings, best, workers = evidence.sightings, evidence.best, job.workers
+        if self._was_cramped(job):
+            self, sightings = Modes(self.expected), replace(sightings, landscapes={})
+        if not self._is_behind(sightings):
+            cramped = workers.left < _AMPLE**4 * explorer.least_cost(job.problem.domain.d)
+            self = replace(self, room=workers.left) if cramped and not self.mapped else self
+            effort = workers.used * (_EFFORT if sightings.landscapes else 1)
+            sightings = explorer.searched(job, sightings, effort, best)
         trials: list[Estimate] = []
-        if len(explorer.proposals_of(sightings)) > len(before):
+        stands = best and job.tolerance.ends_with(sightings.review(best))
+        if self._is_behind(sightings) and not stands:
             job = replace(job, review=sightings.review)
             trials = _best_maps(job, evidence._replace(sightings=sightings))
-        finder = replace(self, searched_at=job.workers.used)
+            self = replace(self, mapped=len(explorer.proposals_of(sightings)))
+        finder = replace(self, searched_at=workers.used)
         return Found(finder, sightings, [trial.transform for trial in trials], trials)
+
+    def _is_behind(self, sightings: Sightings) -> bool:
+        return len(explorer.proposals_of(sightings)) > self.mapped
+
+    def _was_cramped(self, job: Job) -> bool:
+        """Whether a resumed race can afford a far better search."""
+        return job.workers.left > _AGAIN * self.room
 
 
 def _best_maps(job: Job, evidence: Evidence) -> list[Estimate]:
