@@ -47,6 +47,7 @@ nav:
       - guides/marginal-likelihood.md
       - guides/options.md
       - guides/uncertain-inputs.md
+      - guides/fitting.md
       - guides/own-rule.md
       - scipy.md
       - not-converging.md

@@ -50,5 +50,5 @@ def test_imports_point_down_within_integration(stage):
 def test_public_functions_have_examples():
     assert dir(frolov) == frolov.__all__
     functions = [f for name in frolov.__all__ if inspect.isfunction(f := getattr(frolov, name))]
-    assert len(functions) == 18
+    assert len(functions) == 19
     assert all("Parameters" in f.__doc__ and ">>>" in f.__doc__ for f in functions)

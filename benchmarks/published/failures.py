@@ -6,7 +6,7 @@ Those named RP are from TNO's black-box reliability challenge of 2019, as otbenc
 import numpy as np
 from case import Case
 from numpy import pi
-from scipy import stats
+from scipy import integrate, special, stats
 from scipy.stats import norm as N
 
 from published.laws import gumbel, lognormal, uniform
@@ -136,3 +136,23 @@ for label, strength, p in [
         5e-5,
         "Der Kiureghian and De Stefano 1990; conditioning and importance-sampled Sobol'",
     )
+
+_SQUARES = stats.chi2(99)
+failure(
+    "RP63",
+    [Z] * 100,
+    lambda a, *others: 0.1 * sum(x * x for x in others) - 4.5 - a,
+    None,
+    _SQUARES.expect(lambda s: Z.sf(0.1 * s - 4.5), lb=0, ub=250, epsabs=0, epsrel=1e-12),
+    1e-10,
+    "1-D quadrature",
+)
+failure(
+    "RP111",
+    [Z] * 2,
+    lambda a, b: [12.5 - a * b, 12.5 + a * b],
+    any_,
+    2 / pi * integrate.quad(special.k0, 12.5, 80, epsabs=0, epsrel=1e-13)[0],
+    1e-12,
+    "1-D quadrature",
+)

@@ -11,6 +11,7 @@ from frolov._version import __version__
 if typing.TYPE_CHECKING:
     from frolov.integration.api import expectation, integrate
     from frolov.integration.bayes import posterior
+    from frolov.integration.failure import probability
     from frolov.integration.nested import dblquad, nquad, tplquad
     from frolov.integration.result import IntegrationWarning, Posterior, Result
     from frolov.lattices.lattice import Lattice
@@ -30,6 +31,7 @@ if typing.TYPE_CHECKING:
 _HOMES = {
     "integration.api": ["expectation", "integrate"],
     "integration.bayes": ["posterior"],
+    "integration.failure": ["probability"],
     "integration.nested": ["dblquad", "nquad", "tplquad"],
     "integration.result": ["IntegrationWarning", "Posterior", "Result"],
     "lattices.lattice": ["Lattice"],
@@ -66,6 +68,7 @@ __all__ = [
     "kernel",
     "nquad",
     "posterior",
+    "probability",
     "rank1_rule",
     "search_polynomials",
     "shift_averaged_error",

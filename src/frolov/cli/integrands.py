@@ -60,10 +60,10 @@ class Reader(NamedTuple):
             return function
         return function.passing_over_args if self.vectorized else function.at_one_point
 
-    def breaks(self, texts: list[str] | None, integrand: Any) -> list[Any]:
-        """The given ones, and those that a formula shows."""
+    def breaks(self, texts: list[str] | None, integrand: Any) -> list[Any] | None:
+        """The given ones, and those that a formula shows. Without any, the integrand is watched."""
         own = [integrand.breaks] if getattr(integrand, "has_breaks", False) else []
-        return own + [self.companion(text) for text in texts or ()]
+        return own + [self.companion(text) for text in texts or ()] or None
 
     def arguments(self, text: str | None) -> tuple[float, ...]:
         return () if text is None else tuple(options.numbers("--args", text, self.scope))

@@ -73,10 +73,12 @@ def integrate(
         Show on stderr the current estimate, its error, and the forecast time to the tolerance.
     breaks : callable or list of callables
         Each gets the same points and `args` as `f`, returns shape (N,) or (N, m), and changes its
-        sign where `f` jumps or has a kink. The domain is cut there.
+        sign where `f` jumps or has a kink. The domain is cut there. Without any, an `f` that is
+        seen to jump or kink is watched for the comparisons and maxima that it applies to its
+        points, and cut at those. ``breaks=()`` turns that off.
     points : array_like of shape (m, d)
         Places where `f` is singular or has a peak; it is never called at one. A hint of either
-        kind that is wrong or incomplete costs digits, never truth.
+        kind that is wrong or incomplete can slow convergence. The error estimate stays valid.
     max_seconds : float, optional
         The work is planned to end within this time, with the best result so far. It takes longer
         if the first estimate does. The result then depends on the machine's speed.

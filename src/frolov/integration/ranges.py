@@ -62,7 +62,7 @@ def translated(func: Any, ranges: list[Any], args: tuple[Any, ...], opts: Any) -
     epsabs, epsrel = (min(s.get(name, EPS) for s in settings) for name in ("epsabs", "epsrel"))
     limit = max(whole_number("limit", s.get("limit", _LIMIT)) for s in settings)
     f, (a, b) = partial(_value, calls), zip(*limits, strict=True)
-    problem = Problem.checked(f, between(a, b, True), (), True, False, points, breaks)
+    problem = Problem.checked(f, between(a, b, True), (), True, False, points, breaks or None)
     return Request(problem, max(epsabs, 0), max(epsrel, 0), _BUDGET * max(limit // _LIMIT, 1))
 
 

@@ -150,6 +150,14 @@ def state_of(result: Result) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
+class Probability(Result):
+    """The outcome of `probability`, whose docstring describes the further attributes."""
+
+    design_points: Floats
+    reliability_indices: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Posterior(Result):
     """The outcome of `posterior`: a `Result` for the log evidence, which prints as a table.
 

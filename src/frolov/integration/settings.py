@@ -22,7 +22,6 @@ from frolov.integration.methods.registry import require_method
 from frolov.integration.methods.tolerance import Tolerance
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import IntegrationWarning, Result, Step
-from frolov.integration.search.cutting import rotated
 from frolov.support.checks import positive_number, random_generator, thread_count, whole_number
 from frolov.support.progress import Advance
 from frolov.support.types import Seed
@@ -101,7 +100,6 @@ class Settings(NamedTuple):
             workers = Workers(pool, self.budget, advance, self.seconds, ledger)
             if ledger is None:
                 problem = first_look(replace(problem, keeps_rule=self.keep_rule), workers)
-                problem = rotated(problem, self.rng)
             time_calls(problem, workers, workers.used + MIN_EVALS)
             if problem.fault:  # a few evaluations are enough for a result that means nothing
                 workers.cut_to(_FOR_A_FAULT)
@@ -116,7 +114,7 @@ def result_of(outcome: Report, job: Job, shape: tuple[int, ...]) -> Result:
     result = Result(estimate, error, "not_converged", message, workers.used, name, history)
     if job.problem.keeps_rule:
         best, width = outcome.history[-1][1], job.problem.domain.width
-        nodes, weights = kept.written_out(best.rule, width, best.n * best.transform.cost)
+        nodes, weights = kept.written_out(best.rule, width, best.n * best.transform.count)
         result = replace(result, nodes=nodes, weights=weights)
     if job.problem.fault:
         return replace(result, error=error + math.inf, message=job.problem.fault)

@@ -8,7 +8,7 @@ import numpy as np
 
 from frolov.integration.control import race
 from frolov.integration.control.report import report
-from frolov.integration.control.state import State
+from frolov.integration.control.state import State, usual_finders
 from frolov.integration.driver import Goal
 from frolov.integration.evaluation.caller import Caller, UndefinedError
 from frolov.integration.evaluation.workers import Workers
@@ -54,7 +54,7 @@ class Summary(Goal):
                 f"the log density has the shape {job.problem.shape} at each point, but must be one "
                 "number; add up its terms with axis=1, and pass other functions as f"
             )
-        state = self.state or State.initial(job, self.method, modes_expected=True)
+        state = self.state or State.initial(job, self.method, usual_finders(modes_expected=True))
         with job.workers.reserving(_RESERVE * job.workers.budget):
             if self.moments is None:
                 for state in race.steps(state, job, finders_only=True):  # noqa: B020

@@ -92,10 +92,10 @@ def _verdict(best: Estimate, converged: bool, state: State, job: Job, names: Nam
         return f"{text}; the integral may be zero, which only {names.atol} can certify: set it"
     excess = np.ceil(10 * max(tolerance.excess(best), 1.01)) / 10
     cause, hint, flaw = "", "", state.sightings.flaw
-    if flaw in ("a jump", "a kink"):
+    if flaw in ("a jump", "a kink") and not state.sightings.breaks:
         advice = "see that {} misses none" if job.problem.breaks else "give any in {}"
         cause, hint = f"the integrand has {flaw}: ", _if(advice, names.breaks)
-    elif flaw or best.tail_index > _SINGULAR:
+    elif flaw == "a singularity" or best.tail_index > _SINGULAR:
         tail = "" if flaw or job.problem.domain.finite.all() else " or a heavy tail"
         cause, hint = f"the largest values suggest a singularity or a narrow peak{tail}: ", points
     remedy = _either(hint, f"{more} or {names.rtol}" if more else f"raise {names.rtol}")
@@ -122,6 +122,9 @@ def _remarks(best: Estimate, state: State, job: Job, names: Names) -> Iterator[s
     ):
         yield "later nodes contradicted an earlier estimate that had a smaller error"
     used = best.transform.hints | ({"points"} if best.transform.family else set())
+    if operations := state.sightings.operations:
+        outcome = "and the domain was cut there" if "breaks" in used else "but no cut paid"
+        yield f"breaks were found in the integrand's use of {', '.join(operations)}, {outcome}"
     for hint, given in ("breaks", job.problem.breaks), ("points", len(job.problem.points)):
         if given and hint not in used and getattr(names, hint):
             tried = any(hint in transform.hints for transform in state.maps)
@@ -133,7 +136,7 @@ def _remarks(best: Estimate, state: State, job: Job, names: Names) -> Iterator[s
             "tail, next to a face or on a pole, and the error covers what they may hold"
         )
     for runner in state.runners:
-        if runner.failure and not runner.failure.located:
+        if runner.failure and not (runner.failure.located or runner.method.transform.is_split):
             yield f"a rule was given up, because the integrand raised {runner.failure.cause!r}"
             break
 

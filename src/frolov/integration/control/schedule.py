@@ -38,7 +38,9 @@ def schedule(state: State, job: Job, finished: bool) -> Finder | Turn | None:
     if not price:
         return finder
     runners = state.runners
-    costs = {i: c for i, r in enumerate(runners) if not finished and (c := r.cost(job)) < math.inf}
+    if finished:
+        return _witness(state, job)
+    costs = {i: c for i, r in enumerate(runners) if (c := r.cost(job)) < math.inf}
     if not costs:
         return None
     if job.settled:  # the plain map's most modest method takes the least time for a point
@@ -47,9 +49,9 @@ def schedule(state: State, job: Job, finished: bool) -> Finder | Turn | None:
     sizes = {i: runners[i].method.size(runners[i].job(job)) for i in costs}
     forecasts = {i: forecast for i in costs if (forecast := _forecast(state, i, job))}
     hopes = {i: (sizes[i] + job.workers.left) ** -runners[i].method.hoped_rate for i in costs}
-    # The newest map is taken to be the best until it has a forecast.
-    known = max((runners[i].map for i in forecasts), default=-1)
-    fresh = [i for i in costs if runners[i].map > known]
+    # A new map is taken to be the best until it has a forecast.
+    known = {runners[i].map for i in forecasts} | ({0} if forecasts else set())
+    fresh = [i for i in costs if runners[i].map not in known]
     least = min(_STEP, _SHARE * job.workers.budget)
     if small := [i for i in fresh if sizes[i] <= _NEWCOMER * job.workers.budget]:
         return Turn(min(small, key=lambda i: (-runners[i].map, hopes[i], max(sizes[i], least))))
@@ -66,7 +68,7 @@ def schedule(state: State, job: Job, finished: bool) -> Finder | Turn | None:
     leader = min(forecasts, key=rank)
     (needed, error), spent = forecasts[leader], runners[leader].spent
     total = spent + max(min(needed, job.workers.left), costs[leader])
-    if price <= _SHARE * total:
+    if price <= _SHARE * (total - spent + job.workers.used):
         return finder
     stake = (spent + costs[leader]) * (_STAKE if needed < math.inf else 1)
     allowance = min(_SHARE * total, stake)
@@ -84,6 +86,17 @@ def schedule(state: State, job: Job, finished: bool) -> Finder | Turn | None:
         return Turn(leader, 2 * min(others, default=math.inf))
     rival = min(lagging, key=sizes.__getitem__)
     return Turn(rival, total * shares[rival])
+
+
+def _witness(state: State, job: Job) -> Turn | None:
+    """A split estimate ends the race only after it has met an unbiased one of the whole domain."""
+    if not (state.best and state.best.transform.is_split):
+        return None
+    whole = [(i, r) for i, r in enumerate(state.runners) if not r.method.transform.is_split]
+    if any(r.result and r.result.unbiased for _, r in whole):
+        return None
+    able = (i for i, r in whole if r.method.follows_the_mass and r.cost(job) < math.inf)
+    return next(map(Turn, able), None)
 
 
 def evaluations_to_go(state: State, job: Job) -> float:

@@ -13,10 +13,15 @@ from frolov.integration.methods.method import Job, Method, RandomMethod
 from frolov.integration.search.finder import Evidence, Finder
 from frolov.integration.search.hint_finder import Hints
 from frolov.integration.search.mode_finder import Modes
+from frolov.integration.search.operations import Operations
 from frolov.integration.search.ridges import Ridges
 from frolov.integration.search.roughness import Roughness
 from frolov.integration.search.sightings import Sightings
 from frolov.integration.search.singularities import SingularPoints
+
+
+def usual_finders(modes_expected: bool = False) -> tuple[Finder, ...]:
+    return Hints(), Modes(modes_expected), Roughness(), Operations(), SingularPoints(), Ridges()
 
 
 @dataclass(frozen=True)
@@ -50,9 +55,10 @@ class State:
     history: tuple[tuple[int, Estimate], ...] = ()  # the best estimates, by the evaluations spent
 
     @classmethod
-    def initial(cls, job: Job, method: str, modes_expected: bool = False) -> Self:
-        finders = Hints(), Modes(modes_expected), Roughness(), SingularPoints(), Ridges()
-        return cls(method, finders).joined_by(job, [Transform.plain(job.problem.domain)])
+    def initial(cls, job: Job, method: str, finders: tuple[Finder, ...] = ()) -> Self:
+        return cls(method, finders or usual_finders()).joined_by(
+            job, [Transform.plain(job.problem.domain)]
+        )
 
     def joined_by(
         self, job: Job, maps: Sequence[Transform], trials: Sequence[Estimate] = ()
@@ -61,7 +67,9 @@ class State:
         runners, entered = [], {(runner.map, type(runner.method)) for runner in self.runners}
         for index, transform in enumerate((*self.maps, *maps)):
             trial = next((t for t in trials if t.transform is transform), None)
-            for kind in registry.entrants(self.method, job.problem.domain.d, job.workers.budget):
+            kinds = registry.entrants(self.method, job.problem.domain.d, job.workers.budget)
+            # Across the jump of an indicator, no method is ahead of the last.
+            for kind in kinds[-(job.problem.is_indicator and not transform.is_split) :]:
                 if (index, kind) in entered:
                     continue
                 method = kind.started(job, transform)

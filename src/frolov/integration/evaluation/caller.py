@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from frolov.integration.maps.points import Points
+from frolov.integration.problem.hints import Breaks
 from frolov.integration.problem.integrand import Problem
 from frolov.support.integrand import as_given, non_finite_error, require_same_shape
 from frolov.support.types import Array, Floats
@@ -52,6 +53,14 @@ class Caller:
         """The same, in the integrand's own type."""
         self.calls, problem = self.calls + len(x), self.problem
         return as_given(problem.f, x.copy(), problem.args, problem.vectorized)
+
+    def metered(self, breaks: Breaks, x: Floats) -> Floats:
+        """Breaks that call the integrand. If they fail, only the rule that needs them does."""
+        self.calls += len(x)
+        try:
+            return breaks(x)
+        except Exception as error:
+            raise UndefinedError(error, located=False) from None
 
     def values_at(self, points: Points) -> Array:
         """By point and component; logarithms if the problem is in logarithms."""

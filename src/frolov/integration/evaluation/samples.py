@@ -53,11 +53,6 @@ def joined(samples: Sequence[Sample]) -> Sample:
     return Sample(values, shift, clamped=flags([s.clamped for s in samples]), filled=filled)
 
 
-def probe_edges(t: Floats) -> Floats:
-    """For a search's points of the closed cube, which must keep off its faces."""
-    return np.where(t <= 0.5, np.maximum(t, 1e-99), np.minimum(t - 1, -1e-99))
-
-
 def rows_of(edges: Floats) -> Nodes:
     return lambda start, stop: partial(np.array, edges[start:stop])
 
@@ -65,17 +60,17 @@ def rows_of(edges: Floats) -> Nodes:
 def sample_at(
     problem: Problem, transform: Transform, workers: Workers, nodes: Nodes, n: int
 ) -> Sample:
-    tasks = [(transform, nodes(start, stop)) for start, stop in _ranges(problem, n)]
+    tasks = [(transform, nodes(start, stop)) for start, stop in ranges(problem, n)]
     return joined(workers.run(_evaluate, problem, tasks, n * transform.cost))
 
 
 def log_sizes(problem: Problem, workers: Workers, y: Floats, jacobian: bool = True) -> Floats:
     """log|f| at points of the charts' lines, by point and component; NaN where f is undefined."""
-    tasks = [(y[start:stop], jacobian) for start, stop in _ranges(problem, len(y))]
+    tasks = [(y[start:stop], jacobian) for start, stop in ranges(problem, len(y))]
     return np.concatenate(workers.run(_log_sizes, problem, tasks, len(y)))
 
 
-def _ranges(problem: Problem, n: int) -> list[tuple[int, int]]:
+def ranges(problem: Problem, n: int) -> list[tuple[int, int]]:
     fewest = _FEWEST_ROWS if problem.vectorized else _FEWEST_ROWS // 16
     rows = min(max(-(-n // 16), fewest), problem.batch_size)
     return [(start, min(start + rows, n)) for start in range(0, n, rows)]

@@ -109,7 +109,7 @@ def tally_of(
             clamped=weights[clamped] @ np.abs(values[clamped]),
             largest=largest,
             shift=shift,
-            weights=by_class / transform.cost,
+            weights=by_class / transform.count,
             clamped_weight=float(weights[clamped].sum()),
             peak_weight=float(weights.max()),
             undefined=len(rows),

@@ -11,6 +11,7 @@ import numpy as np
 
 from frolov.integration.evaluation.caller import Caller, UndefinedError
 from frolov.integration.evaluation.clock import Clock, OutOfTimeError
+from frolov.integration.problem.hints import meter
 from frolov.integration.problem.integrand import Problem
 from frolov.support.progress import Advance
 from frolov.support.threads import map_on_executor, map_on_threads
@@ -50,11 +51,14 @@ class Ledger(NamedTuple):
 def _do(work: Callable[[Caller, Any], Any], problem: Problem, spare: float, task: Any) -> _Done:
     """A lack of values is an outcome, so that the count does not depend on the tasks' timing."""
     caller = Caller(problem, spare)
+    token = meter.set(caller.metered)
     try:
         with np.errstate(all="ignore"):  # overflows are ours to judge
             outcome = work(caller, task)
     except UndefinedError as error:
         outcome = error
+    finally:
+        meter.reset(token)
     return _Done(outcome, caller.calls, caller.repeated, caller.flawless)
 
 

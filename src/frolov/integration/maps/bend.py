@@ -98,6 +98,9 @@ class Bend(NamedTuple):
         shrink = np.log1p(exponent) / exponent
         return Stages(u, products, ramps, log_scales, e, inner, outer, v, squares, shrink)
 
+    def inverse(self, x: Floats) -> tuple[Floats, Floats]:
+        return self.backward(self.stages(x))
+
     def backward(self, at: Stages) -> tuple[Floats, Floats]:
         """The points z, and the logarithm of the Jacobian dz/dx."""
         by_coordinate = np.log(np.cosh(at.outer) / np.cosh(at.inner)) - at.log_scales

@@ -1,14 +1,15 @@
 """Cutting the cube where the integrand breaks, so that it is smooth on every piece.
 
 Each point of the cube gives a node in each piece. The pieces cover the cube wherever the cuts lie,
-so a wrong cut costs digits and never truth, and every method works and is checked as usual. Along
+so a wrong cut can only slow the convergence, and every method works and is checked as usual. Along
 the inner coordinate this is preintegration (Griewank, Kuo, Leövey and Sloan, 2018).
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +23,8 @@ from frolov.integration.problem.domain import NEAREST, Domain
 from frolov.integration.problem.hints import Breaks
 from frolov.support.types import Array, Floats
 
-SCANNED = 9  # places on a line; with the steps, `breaks` sees under 30 points for each piece
-_STEPS = 17  # towards a root; a smooth function takes about 5
+SCANNED = 9  # places on a line
+_STEPS = 48  # towards a root; a smooth function takes about 5, and a jump all
 _ULPS = 8  # that a node keeps from a cut
 _WIDER = 3.0  # a cut normal coordinate then vanishes like u⁸ at its ends, as Legendre's rule needs
 _REACH = 8.5  # deviations, beyond which a normal coordinate has no digit of mass
@@ -61,7 +62,7 @@ class Slab(NamedTuple):
 
     ends: tuple[float, float]
     middle: Floats  # Chebyshev series of the middle coordinate's cuts, by degree and cut
-    roots: int  # the most on an inner line; any more are left uncut
+    roots: int  # the most on an inner line; the last piece takes in any more
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,14 +73,26 @@ class Cuts(Split):
     middle: Line | None = None
     slabs: tuple[Slab, ...] = ()
     breaks: Breaks | None = None
+    effort: float = math.inf  # the most evaluations of `breaks` for a line, if they are counted
+    cells: tuple[tuple[int, ...], ...] = ()  # between the planes, if the integrand is 0 in others
     singular: bool = False  # whether the integrand may be infinite at a fixed cut
     stepped: bool = False  # whether it is constant between the roots
     graded: bool = False  # whether narrow peaks at the user's points have pieces of their own
 
     @property
     def count(self) -> int:
-        planes = int(np.prod([len(places) + 1 for _, places in self.fixed]))
-        return planes * (sum((s.middle.shape[1] + 1) * (s.roots + 1) for s in self.slabs) or 1)
+        return self._cell_count * (
+            sum((s.middle.shape[1] + 1) * (s.roots + 1) for s in self.slabs) or 1
+        )
+
+    @property
+    def extra(self) -> int:
+        strips = sum(slab.middle.shape[1] + 1 for slab in self.slabs if slab.roots)
+        return 0 if self.effort == math.inf else math.ceil(self._cell_count * strips * self.effort)
+
+    @property
+    def _cell_count(self) -> int:
+        return len(self.cells) or math.prod(len(places) + 1 for _, places in self.fixed)
 
     @property
     def is_graded(self) -> bool:
@@ -115,11 +128,11 @@ class Cuts(Split):
 
     def pieces(self, onto: Step, edges: Floats) -> Iterator[Points]:
         """Points of the cube, with the Jacobian; that is 0 where a piece is empty."""
-        intervals = [list(zip([-np.inf, *at], [*at, np.inf], strict=True)) for _, at in self.fixed]
-        for cell in product(*intervals):
+        ends = [[-np.inf, *at, np.inf] for _, at in self.fixed]
+        for cell in self.cells or product(*(range(len(at) - 1) for at in ends)):
             points = Points.at(edges)
-            for (line, _), (low, high) in zip(self.fixed, cell, strict=True):
-                points = _between(line, low, high, points, self.singular)
+            for (line, _), at, k in zip(self.fixed, ends, cell, strict=True):
+                points = _between(line, at[k], at[k + 1], points, self.singular)
             for slab in self.slabs:
                 yield from self._in_slab(slab, onto, points)
             if not self.slabs:
@@ -139,13 +152,29 @@ class Cuts(Split):
                 continue
             live = np.flatnonzero(np.broadcast_to(strip.factor, len(strip.x)))
             functions = partial(along, self.breaks, onto, self.inner, strip.x[live])
-            cuts = np.full((len(strip.x), slab.roots), np.inf)
+            found = np.empty((0, 0))
             if len(live):
-                found = roots.roots(functions, len(live), self.inner.places(), _STEPS)[0][
-                    :, : slab.roots
-                ]
-                cuts[live, : found.shape[1]] = found
-            yield from _split(self.inner, cuts, strip, eased=False)
+                places, most = self.inner.places(), self.effort * len(live)
+                found = roots.roots(functions, len(live), places, _STEPS, most)[0]
+            cuts = np.full((len(strip.x), max(slab.roots, found.shape[1])), np.inf)
+            cuts[live, : found.shape[1]] = found
+            for low, high in pairwise([-np.inf, *cuts.T[: slab.roots]]):
+                yield _between(self.inner, low, high, strip, eased=False)
+            yield _beyond(self.inner, cuts[:, slab.roots - 1 :], strip)
+
+
+def _beyond(line: Line, cuts: Floats, points: Points) -> Points:
+    """Onto all intervals past the first cut. They get equal shares, so a thin one has nodes too."""
+    if cuts.shape[1] == 1:
+        return _between(line, cuts[:, 0], np.inf, points, eased=False)
+    counts, edges = np.maximum(np.isfinite(cuts).sum(axis=1), 1), points.x.copy()
+    scaled = edges[:, line.axis] * counts
+    edges[:, line.axis] = scaled - np.rint(scaled)
+    chosen = np.floor(scaled).astype(int) % counts
+    low, high = np.pad(cuts, [(0, 0), (0, 1)], constant_values=np.inf)[
+        np.arange(len(cuts)), [chosen, chosen + 1]
+    ]
+    return _between(line, low, high, points._replace(x=edges, factor=points.factor * counts), False)
 
 
 def along(breaks: Breaks, onto: Step, line: Line, edges: Floats, lines: Array, s: Floats) -> Floats:

@@ -28,6 +28,11 @@ class Map(ABC):
         return 1
 
     @property
+    def extra(self) -> int:
+        """The most evaluations that it takes to place those nodes."""
+        return 0
+
+    @property
     def proposals(self) -> tuple[Proposal, ...]:
         """The distributions that its nodes follow, if its faces lie at infinity."""
         return ()

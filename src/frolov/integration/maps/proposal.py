@@ -10,6 +10,7 @@ from scipy import special
 
 from frolov.integration.maps import normal
 from frolov.integration.maps.bend import Bend
+from frolov.integration.maps.paraboloid import Paraboloid
 from frolov.integration.maps.points import Points
 from frolov.support.types import Array, Floats
 
@@ -68,11 +69,11 @@ class Proposal:
     """
 
     mean: Floats
-    factor: Floats  # lower triangular
+    factor: Floats  # lower triangular, unless it also turns the coordinates
     tails: tuple[Tail, ...]
     plain: Array
     log_mass: float = 0.0  # of its mode, roughly; it sets its share among several
-    bend: Bend | None = None
+    bend: Bend | Paraboloid | None = None
     width: float = 1.0
 
     @classmethod
@@ -84,9 +85,11 @@ class Proposal:
         centred = set(self.tails) == {Tail.NORMAL} and not self.mean.any() and not self.bend
         return centred and np.array_equal(self.factor, np.eye(len(self.mean)))
 
-    @property
+    @cached_property
     def log_determinant(self) -> float:
-        return float(np.log(np.abs(np.diag(self.factor))).sum())
+        rotates = np.triu(self.factor, 1).any()
+        diagonal = np.diag(triangular(self.factor) if rotates else self.factor)
+        return float(np.log(np.abs(diagonal)).sum())
 
     def place(self, points: Points) -> Points:
         """The map from the edges of points of the unit cube."""
@@ -107,17 +110,17 @@ class Proposal:
 
     def whitened(self, y: Floats) -> Floats:
         """Undoes the mean and the factor."""
-        units = np.abs(np.diag(self.factor))
-        return (y - self.mean) / units @ np.linalg.inv(self.factor / units[:, None]).T
+        units = np.abs(self.factor).max(axis=1)
+        return np.asarray((y - self.mean) / units @ np.linalg.inv(self.factor / units[:, None]).T)
 
     def standardized(self, y: Floats) -> Floats:
         x = self.whitened(y)
-        return self.bend.backward(self.bend.stages(x))[0] / self.width if self.bend else x
+        return self.bend.inverse(x)[0] / self.width if self.bend else x
 
     def log_density(self, y: Floats) -> Floats:
         """For normal tails and the width 1, times the mass."""
         x = np.clip(self.whitened(y), -1e100, 1e100)
-        z, log_slope = self.bend.backward(self.bend.stages(x)) if self.bend else (x, np.zeros(1))
+        z, log_slope = self.bend.inverse(x) if self.bend else (x, np.zeros(1))
         constant = self.log_mass - self.log_determinant - len(self.mean) * math.log(2 * math.pi) / 2
         return np.asarray(np.fmax(constant + log_slope - 0.5 * np.einsum("ij,ij->i", z, z), -1e300))
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from frolov.support.types import Array, Floats
 
@@ -11,6 +12,7 @@ from frolov.support.types import Array, Floats
 OnLines = Callable[[Array, Floats], Floats]
 
 _PARABOLAS = 3  # steps towards an extreme; the first is exact for a quadric
+_HALVINGS, _SUSPECTS = 28, 4  # of an interval that may hide two roots; and such intervals on a line
 _SAME = 1e-9  # of a line's length: roots this near each other or an end count as one or none
 
 
@@ -20,49 +22,60 @@ def scan(functions: OnLines, lines: int, places: Floats) -> Floats:
     return values.reshape(lines, len(places), -1)
 
 
-def roots(functions: OnLines, lines: int, places: Floats, steps: int) -> tuple[Floats, Array]:
+def roots(
+    functions: OnLines, lines: int, places: Floats, steps: int, most: float = np.inf
+) -> tuple[Floats, Array]:
     """By line, the roots in rising order and then infinities; and which function has each.
 
-    `places` are scanned for changes of sign. A function that comes near 0 between them is followed
-    to its extreme, since a line that nearly touches a surface has two roots close together.
+    `places` are scanned for changes of sign. The work ends before `most` evaluations in all.
     """
     values = scan(functions, lines, places)
-    values = np.where(np.isfinite(values) | np.isnan(values), values, np.sign(values) * 1e300)
-    above, known = values > 0, ~np.isnan(values)
-    line, at, which = np.nonzero((above[:, 1:] != above[:, :-1]) & known[:, 1:] & known[:, :-1])
-    brackets = [
-        (
-            line,
-            which,
-            places[at],
-            places[at + 1],
-            values[line, at, which],
-            values[line, at + 1, which],
+    values = np.where(np.isinf(values), np.sign(values) * 1e300, values)
+    x = sliding_window_view(np.pad(places, 1, constant_values=np.nan), 4)
+    y = sliding_window_view(np.pad(values, [(0, 0), (1, 1), (0, 0)], constant_values=np.nan), 4, 1)
+    line, at, which = np.nonzero(_crosses(y) | _may_hide_a_pair(x[:, None], y))
+    x, y, brackets = x[at], y[line, at, which], []
+    most -= lines * len(places)
+    for halvings in range(_HALVINGS + 1):
+        found = _crosses(y)
+        brackets.append((line[found], which[found], np.hstack([x[found, 1:3], y[found, 1:3]])))
+        rows = np.flatnonzero(~found & _may_hide_a_pair(x, y))[: _SUSPECTS * lines]
+        if not 0 < len(rows) <= most / 2 or halvings == _HALVINGS:
+            break
+        line, which, middle, most = (
+            line[rows],
+            which[rows],
+            x[rows, 1:3].mean(axis=1),
+            most - len(rows),
         )
-    ]
-
-    sizes = np.pad(np.abs(values), [(0, 0), (1, 1), (0, 0)], constant_values=np.inf)
-    line, at, which = np.nonzero(
-        (sizes[:, 1:-1] < sizes[:, :-2]) & (sizes[:, 1:-1] <= sizes[:, 2:])
-    )
-    three = np.clip(at, 1, len(places) - 2)[:, None] + np.arange(-1, 2)
-    heights = values[line[:, None], three, which[:, None]]
-    side = np.where(above[line, at, which], 1.0, -1.0)
-    vertex, depth = _vertex(places[three], side[:, None] * heights)
-    near = np.all(side[:, None] * heights >= 0, axis=1) & (
-        depth < 0.5 * np.abs(heights).min(axis=1)
-    )
-    near &= (places[three[:, 0]] < vertex) & (vertex < places[three[:, 2]])
-    line, which, three, heights, side = (a[near] for a in (line, which, three, heights, side))
-    place, height = _extreme(functions, line, which, places[three], heights, side)
-    for end, (low, high) in (0, (0, 1)), (2, (1, 0)):
-        pair = (places[three[:, end]], place), (heights[:, end], height)
-        bracket = line, which, pair[0][low], pair[0][high], pair[1][low], pair[1][high]
-        brackets.append(tuple(a[side * height < 0] for a in bracket))
-
-    line, which, *ends = map(np.concatenate, zip(*brackets, strict=True))
-    found = _refined(functions, line, which, np.array(ends), steps)
+        x = np.insert(x[rows], 2, middle, axis=1)
+        y = np.insert(y[rows], 2, functions(line, middle)[np.arange(len(rows)), which], axis=1)
+        x, y = (np.vstack([five[:, :4], five[:, 1:]]) for five in (x, y))
+        line, which = np.tile(line, 2), np.tile(which, 2)
+    line, which, ends = map(np.concatenate, zip(*brackets, strict=True))
+    found = _refined(functions, line, which, ends.T, steps, most)
     return _by_line(lines, line, which, found, places[0], places[-1])
+
+
+def _crosses(y: Floats) -> Array:
+    """Between the middle two of four values."""
+    a, b = y[..., 1], y[..., 2]
+    return np.asarray(((a > 0) != (b > 0)) & ~np.isnan(a - b))
+
+
+def _may_hide_a_pair(x: Floats, y: Floats) -> Array:
+    """Whether the secant on either side, continued between the middle two places, reaches zero.
+
+    A convex function lies above both secants. Any other may follow one of them and then jump.
+    """
+    y = np.where(y[..., 1:2] > 0, y, -y)
+    left, middle, right = np.moveaxis(np.diff(y) / np.diff(x), -1, 0)
+    from_left = np.where(left < 0, y[..., 1] / -left, np.inf)
+    from_right = np.where(right > 0, y[..., 2] / right, np.inf)
+    both = np.where(np.isnan(left), 0, from_left) + np.where(np.isnan(right), 0, from_right)
+    convex = ~((left > middle) | (middle > right))
+    reach = np.where(convex, both, np.minimum(from_left, from_right))
+    return np.asarray((reach < 0.999 * (x[..., 2] - x[..., 1])) & ~np.isnan(middle))
 
 
 def critical(functions: OnLines, lines: int, places: Floats, at_ends: bool) -> Floats:
@@ -128,7 +141,9 @@ def _extreme(
     return x[best], side * y[best]
 
 
-def _refined(functions: OnLines, line: Array, which: Array, ends: Floats, steps: int) -> Floats:
+def _refined(
+    functions: OnLines, line: Array, which: Array, ends: Floats, steps: int, most: float
+) -> Floats:
     """Chandrupatla's method: inverse quadratic steps where they are safe, and else bisection."""
     a, b, fa, fb = ends
     found, live = np.where(np.abs(fa) < np.abs(fb), a, b), np.arange(len(a))
@@ -139,7 +154,7 @@ def _refined(functions: OnLines, line: Array, which: Array, ends: Floats, steps:
     going = (fa != 0) & (fb != 0)
     for _ in range(steps):
         live, a, b, fa, fb, t, tolerance = (v[going] for v in (live, a, b, fa, fb, t, tolerance))
-        if not len(live):
+        if not len(live) or (most := most - len(live)) < 0:
             break
         x = a + t * (b - a)
         fx = functions(line[live], x)[np.arange(len(live)), which[live]]

@@ -38,9 +38,14 @@ class Transform:
         return cls((0,) * domain.d, (Mixture((proposal,)),))
 
     @cached_property
-    def cost(self) -> int:
-        """Evaluations for each point of the cube."""
+    def count(self) -> int:
+        """Nodes for each point of the cube."""
         return math.prod(link.count for link in self.chain)
+
+    @cached_property
+    def cost(self) -> int:
+        """The most evaluations for each point of the cube."""
+        return self.count + sum(link.extra for link in self.chain)
 
     @property
     def proposals(self) -> tuple[Proposal, ...]:

@@ -61,9 +61,10 @@ class Estimate:
 
     @cached_property
     def merit(self) -> float:
-        """Of two estimates, report the one with less. A short bar breaks a near tie."""
+        """Of two estimates, report the one with less. A short first bar breaks a near tie."""
         likely = max(self.relative(self.typical), 1e-4 * self.score, EPS)
-        return float(likely**0.85 * self.score**0.15)
+        first = worst_ratio(self.error[:1], self.absolute[:1]) or self.score
+        return float(likely**0.85 * first**0.15)
 
     @cached_property
     def is_exhausted(self) -> bool:

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
@@ -59,7 +59,8 @@ class Job:
         unsearched = estimate.flat and estimate.transform.is_plain
         wanted = max(self.suspicion, FLAT_POINTS * unsearched)
         budget = self.workers.budget / estimate.transform.cost
-        return max(min(wanted, budget / 4), min(FEWEST_POINTS, budget / 16))
+        usual = FEWEST_POINTS / min(estimate.transform.count, GROWTH)
+        return max(min(wanted, budget / 4), min(usual, budget / 16))
 
     def with_doubts(self, estimate: Estimate, tally: Tally) -> Estimate:
         """With what undefined nodes may have held, and what the search has seen elsewhere."""
@@ -149,9 +150,9 @@ class RandomMethod(Method):
         except UndefinedError:
             return None
 
+    @abstractmethod
     def moved(self, job: Job, found: Estimate) -> Self:
         """Under the transform of one of its own trials."""
-        return replace(self.started(job, found.transform), result=found)
 
 
 def observed_rate(estimates: Sequence[Estimate], least: float, usual: float, most: float) -> float:

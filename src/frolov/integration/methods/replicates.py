@@ -74,6 +74,9 @@ class Replicates(RandomMethod):
         sizes = fresh._next_sizes(job, n)
         return fresh._grown(job, sizes).result if sizes else None
 
+    def moved(self, job: Job, found: Estimate) -> Self:
+        return type(self)(found.transform, found, tuned_at=found.n)
+
     def planned(self, job: Job, horizon: float) -> Self:
         """Heavier tails and a wider proposal gain as the sample grows, so try them now and then."""
         outlook, best = self.outlook(job), self.result
@@ -109,7 +112,7 @@ class Replicates(RandomMethod):
         """Up to twice the total, by doubling copies as far as the budget allows."""
         room, sizes = job.room(self.transform), [r.size for r in self.replicates]
         if not sizes:
-            first = first or max(job.first_size(self.transform), self.tuned_at)
+            first = first or self.tuned_at or job.first_size(self.transform)
             size = int(min(first, room) / _COUNT).bit_length()
             return [1 << max(size - 1, 0)] * _COUNT if room >= _COUNT else []
         most, last = 2 * sum(sizes), sum(sizes) + room

@@ -1,6 +1,7 @@
 """The hints that a user may give, and their checks."""
 
 from collections.abc import Callable, Iterable
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +14,9 @@ from frolov.support.types import Array, Floats
 
 MAX_POINTS = MAX_BREAKS = 1000
 
+# Whoever counts the evaluations at present. It takes the breaks and their points.
+meter: ContextVar[Callable[["Breaks", Floats], Floats]] = ContextVar("meter")
+
 
 @dataclass(frozen=True, eq=False)
 class Breaks:
@@ -22,9 +26,12 @@ class Breaks:
     args: tuple[Any, ...]
     vectorized: bool
     columns: Array | None = None  # the ones in use, if not all
+    counted: bool = False  # whether they call the integrand, and so must go through the `meter`
 
     def __call__(self, x: Floats) -> Floats:
         """By point and function; NaN where one is undefined."""
+        if self.counted:
+            return meter.get()(replace(self, counted=False), x)
         with np.errstate(all="ignore"):
             values = np.hstack([self._values(function, x.copy()) for function in self.functions])
         if values.shape[1] > MAX_BREAKS:

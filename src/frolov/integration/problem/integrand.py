@@ -26,6 +26,8 @@ class Problem:
     log: bool
     points: Floats  # where f is singular or has a peak, by rows
     breaks: Breaks | None
+    watched: bool = False  # whether breaks may be read off its operations
+    is_indicator: bool = False  # whether its values are known to be 0 and 1
     shape: tuple[int, ...] = ()  # of one value
     keeps_rule: bool = False  # all components must then be summed with the same weights
     fault: str = ""  # why no result can be believed, if a first look has found a reason
@@ -46,7 +48,7 @@ class Problem:
         require_callable(f)
         arguments = arguments_of(args)
         hints = checked_points(points, domain), checked_breaks(breaks, arguments, vectorized)
-        return cls(f, domain, arguments, vectorized, log, *hints)
+        return cls(f, domain, arguments, vectorized, log, *hints, breaks is None)
 
     @property
     def cargo(self) -> list[Any]:

@@ -1,6 +1,8 @@
 """Splitting a map: at the roots of `breaks`, or around singular points."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -8,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.maps import roots, routes
 from frolov.integration.maps.cuts import Cuts, Line, Slab, along, eased_place
 from frolov.integration.maps.points import Points, Step
@@ -16,8 +19,7 @@ from frolov.integration.maps.pyramids import Pyramids
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.hints import Breaks
-from frolov.integration.problem.integrand import Problem
-from frolov.integration.search.probing import sampled
+from frolov.integration.search.probing import metering, sampled
 from frolov.support.types import Array, Floats
 
 _MOST_PIECES = 128  # each costs an evaluation for every point of the cube
@@ -26,29 +28,14 @@ _PRECISE = 60  # steps towards a root that is found only once; enough for pure b
 _DEGREE = 20  # of a middle cut in a slab, in which it is analytic
 _MOST_CHANGES = 24  # of the pattern along the outer coordinate
 _NO_MORE_ROOTS = 12
+_MOST_CELLS = 1 << 16  # evaluations, to find those in which the integrand vanishes
+_SLACK = 1.3  # times the usual evaluations for a line, which a batch may take
+_SLABS_COST = {2: 1 << 15, 3: 1 << 21}  # a few times the evaluations of `breaks` that find them
 _WORTH_ROTATING = 1e-8  # a slope, beside the steepest
 _NEEDLE_PIECE = 4  # widths to either side: eight or more deviations of a normal peak
 _PROBED = 32  # lines on which the integrand is tested for being a step function
 
 Pattern = Callable[[Floats], Array]  # for places on the outer line: whose roots follow, by rows
-
-
-def rotated(problem: Problem, rng: np.random.Generator) -> Problem:
-    """Under a normal law, with the first coordinate along which `breaks` changes most."""
-    domain, breaks = problem.domain, problem.breaks
-    if breaks is None or domain.normal is None or domain.d == 1:
-        return problem
-    if domain.law and domain.law.flat_axes:  # a rotation would cost them their smoothness
-        return problem
-    mean, factor = domain.normal
-    slopes = _slopes(
-        lambda z: breaks(routes.from_normal(domain, Points.at(z)).x),
-        2 * rng.standard_normal((_GRADIENTS, domain.d)),
-    )
-    if not _are_oblique(slopes, _WORTH_ROTATING).any():
-        return problem
-    axes = np.linalg.eigh(np.einsum("aic,ajc->ij", slopes, slopes))[1][:, ::-1]
-    return replace(problem, domain=replace(domain, normal=(mean, factor @ axes)))
 
 
 def split_at(points: Floats, transform: Transform, widths: Floats | None = None) -> list[Transform]:
@@ -72,15 +59,47 @@ def split_at(points: Floats, transform: Transform, widths: Floats | None = None)
 
 def cut(job: Job, transform: Transform, breaks: Breaks) -> list[Transform]:
     """Ever more thorough ways; none if `breaks` never changes its sign."""
-    domain, proposals = job.problem.domain, transform.proposals
-    lines = [Line(j, any(p.tails[j] == Tail.NORMAL for p in proposals)) for j in range(domain.d)]
-    ways = _cuts_for(breaks, transform.onto(domain), lines, job.workers.budget, job.rng)
-    return [transform.split_by(_marked_if_stepped(job, transform, cuts)) for cuts in ways]
+    ways: list[Transform] = []
+    with metering(job), suppress(UndefinedError):
+        for turned in _turned(job, transform, breaks):
+            for cuts in _cuts_for(job, turned, breaks):
+                if cuts.count <= _MOST_PIECES:
+                    ways.append(turned.split_by(_marked_if_stepped(job, turned, cuts)))
+    return ways
+
+
+def _turned(job: Job, transform: Transform, breaks: Breaks) -> list[Transform]:
+    """A normal law's own map, with the first coordinate along which `breaks` changes most.
+
+    The map as it is joins it if `breaks` is monotone along a coordinate, and not along that one.
+    """
+    domain = job.problem.domain
+    if domain.normal is None or domain.d == 1 or transform.family:
+        return [transform]
+    if domain.law and domain.law.flat_axes:  # a rotation would cost them their smoothness
+        return [transform]
+    slopes = _slopes(
+        lambda z: breaks(routes.from_normal(domain, Points.at(z)).x),
+        2 * job.rng.standard_normal((_GRADIENTS, domain.d)),
+    )
+    if not _are_oblique(slopes, _WORTH_ROTATING).any():
+        return [transform]
+    axes = np.linalg.eigh(np.einsum("aic,ajc->ij", slopes, slopes))[1][:, ::-1]
+    turned = transform.changed(lambda proposal: replace(proposal, factor=axes))
+    worse = _are_monotone(slopes).any() and not _are_monotone(np.einsum("aic,ij->ajc", slopes, axes))[0]
+    return [turned, transform] if worse else [turned]
+
+
+def _are_monotone(slopes: Floats) -> Array:
+    """For each coordinate: whether every function rises along it everywhere, or falls."""
+    return np.asarray(np.all((slopes > 0).all(axis=0) | (slopes < 0).all(axis=0), axis=1))
 
 
 def _marked_if_stepped(job: Job, transform: Transform, cuts: Cuts) -> Cuts:
     """A probability is constant between the roots, and the normal quantile suits it exactly."""
-    if not (cuts.inner and cuts.inner.unbounded) or job.workers.left < 64 * _PROBED * cuts.count:
+    if not (cuts.inner and cuts.inner.unbounded) or job.workers.left < 64 * _PROBED * (
+        cuts.count + cuts.extra
+    ):
         return cuts
     t = np.tile(job.rng.random((_PROBED, job.problem.domain.d)), (2, 1))
     t[:, cuts.inner.axis] = np.repeat([0.2, 0.7], _PROBED)
@@ -88,10 +107,10 @@ def _marked_if_stepped(job: Job, transform: Transform, cuts: Cuts) -> Cuts:
     return replace(cuts, stepped=np.allclose(first, second, rtol=1e-12, atol=0))
 
 
-def _cuts_for(
-    breaks: Breaks, onto: Step, lines: list[Line], budget: int, rng: np.random.Generator
-) -> list[Cuts]:
-    d, t = len(lines), rng.uniform(0.001, 0.999, (min(_LINES, budget // 16), len(lines)))
+def _cuts_for(job: Job, transform: Transform, breaks: Breaks) -> Iterator[Cuts]:
+    d, budget, onto = job.problem.domain.d, job.workers.budget, transform.onto(job.problem.domain)
+    lines = [Line(j, any(p.tails[j] == Tail.NORMAL for p in transform.proposals)) for j in range(d)]
+    t = job.rng.uniform(0.001, 0.999, (min(_LINES, budget // 16), d))
     edges = t - np.rint(t)
 
     def at(s: Floats) -> Floats:
@@ -104,38 +123,73 @@ def _cuts_for(
     )
     # The slightest tilt leaves a sliver beside a fixed cut, which no node would meet.
     oblique, strength = _are_oblique(slopes, 0), np.abs(slopes).sum(axis=0)
-    if d == 1:  # even for a comparison, which has no slope
+    if (level := np.flatnonzero(~strength.any(axis=0))).size:  # a comparison has no slope
+        strength[:, level] = _flips(lambda e: breaks(onto(Points.at(e)).x)[:, level], edges)
+        oblique[level] = np.count_nonzero(strength[:, level], axis=0) > 1
+    if d == 1:
         oblique, strength = np.zeros_like(oblique), strength + 1
-    fixed, pieces = [], 1
+    every = []
     for line in lines:
         if len(own := np.flatnonzero((strength[line.axis] > 0) & ~oblique)):
             functions = partial(along, breaks.only(own), onto, line, edges)
-            places = roots.roots(functions, 1, line.places(min(1025, budget // d | 3)), _PRECISE)[
-                0
-            ][0]
-            if len(places) and pieces * (len(places) + 1) <= _MOST_PIECES:
-                fixed.append((line, places))
-                pieces *= len(places) + 1
-    ways = [Cuts(tuple(fixed))] if fixed else []
-    if not oblique.any():
-        return ways
+            scanned = line.places(min(65 if breaks.counted else 1025, budget // d | 3))
+            if len(places := roots.roots(functions, 1, scanned, _PRECISE)[0][0]):
+                every.append((line, places))
+    fixed, pieces = [], 1
+    for line, places in every:
+        if pieces * (len(places) + 1) <= _MOST_PIECES:
+            fixed.append((line, places))
+            pieces *= len(places) + 1
+    if fixed:
+        yield Cuts(tuple(fixed))
+    if not (oblique := oblique & strength.any(axis=0)).any():
+        if len(fixed) < len(every) and (cells := _live_cells(job, transform, every)):
+            yield Cuts(tuple(every), cells=cells)
+        return
 
     # The inner coordinate must cross every surface; one that is cut already is the last choice.
     breaks, taken = breaks.only(np.flatnonzero(oblique)), [line for line, _ in fixed]
     merits = np.log(strength[:, oblique] + 1e-3).sum(axis=1)
-    inner, *others = sorted(lines, key=lambda line: (line in taken, -merits[line.axis]))
-    functions = partial(along, breaks, onto, inner, edges)
-    most = min(roots.roots(functions, len(edges), inner.places(), 2)[0].shape[1], _NO_MORE_ROOTS)
-    whole = Slab((-np.inf, np.inf), np.empty((1, 0)), most)
+    turns = ~_are_monotone(slopes[:, :, oblique])
+    inner, *others = sorted(lines, key=lambda line: (line in taken, turns[line.axis], -merits[line.axis]))
+    functions, before = partial(along, breaks, onto, inner, edges), job.workers.used
+    found = roots.roots(functions, len(edges), inner.places(), _PRECISE)[0]
+    effort = _SLACK * (job.workers.used - before) / len(edges) if breaks.counted else np.inf
+    whole = Slab((-np.inf, np.inf), np.empty((1, 0)), min(found.shape[1], _NO_MORE_ROOTS))
     planes = tuple(plane for plane in fixed if plane[0] != inner)
-    ways += [Cuts(planes, inner, slabs=(whole,), breaks=breaks)] if most else []
-    if d == 2 or (d == 3 and budget >= 1 << 14 and oblique.sum() <= 3):
-        ways += _with_slabs(
-            Cuts((), inner, others[-1], others[0] if d == 3 else None, breaks=breaks),
-            onto,
-            fixed,
-        )
-    return [way for way in ways if way.count <= _MOST_PIECES]
+    if whole.roots:
+        yield Cuts(planes, inner, slabs=(whole,), breaks=breaks, effort=effort)
+    affordable = _SLABS_COST[d] < job.workers.left if breaks.counted and d < 4 else True
+    if affordable and (d == 2 or (d == 3 and budget >= 1 << 14 and oblique.sum() <= 3)):
+        middle = others[0] if d == 3 else None
+        cuts = Cuts((), inner, others[-1], middle, breaks=breaks, effort=effort)
+        yield from _with_slabs(cuts, onto, fixed)
+
+
+def _flips(function: Callable[[Floats], Floats], edges: Floats) -> Floats:
+    """By coordinate and function: how often the sign changes when that coordinate alone does."""
+    signs, counts = function(edges.copy()) > 0, []
+    for j in range(edges.shape[1]):
+        moved = edges.copy()
+        moved[:, j] = np.roll(edges[:, j], 1)
+        counts.append(np.sum((function(moved) > 0) != signs, axis=0))
+    return np.array(counts, float)
+
+
+def _live_cells(
+    job: Job, transform: Transform, planes: list[tuple[Line, Floats]]
+) -> tuple[tuple[int, ...], ...]:
+    """Those between the planes in which the integrand is not 0 at two random points."""
+    shape = [len(places) + 1 for _, places in planes]
+    if 2 * math.prod(shape) > min(_MOST_CELLS, job.workers.left / 4):
+        return ()
+    cells = np.indices(shape).reshape(len(shape), -1)
+    t = job.rng.random((2, cells.shape[1], job.problem.domain.d))
+    for (line, places), index in zip(planes, cells, strict=True):
+        ends = line.sides(np.array([-np.inf, *places, np.inf]))[0]
+        t[..., line.axis] = ends[index] + np.diff(ends)[index] * t[..., line.axis]
+    values = sampled(job, transform, t.reshape(-1, t.shape[2])).values.reshape(2, cells.shape[1], -1)
+    return tuple(map(tuple, cells.T[values.any(axis=(0, 2))].tolist()))
 
 
 def _with_slabs(

@@ -1,4 +1,4 @@
-"""The finder that splits each new map at the user's `breaks` and `points`."""
+"""The finder that splits each new map at the user's `points`, and at given or found breaks."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,36 +10,53 @@ from frolov.integration.maps.mixture import Mixture
 from frolov.integration.maps.proposal import Proposal
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
+from frolov.integration.problem.hints import Breaks
 from frolov.integration.search import needles
 from frolov.integration.search.cutting import cut, split_at
 from frolov.integration.search.finder import Evidence, Finder, Found
 from frolov.support.types import Floats
 
+_CUTTING = 4000  # evaluations of breaks that call the integrand, to choose a cut
+
 
 @dataclass(frozen=True)
 class Hints(Finder):
     done: frozenset[int] = frozenset()  # families
+    found: Breaks | None = None  # by a finder, when those were done
 
     def price(self, job: Job, evidence: Evidence) -> float:
-        hinted = job.problem.breaks or len(job.problem.points)
-        return 0 if hinted and any(m.family not in self.done for m in evidence.maps) else math.inf
+        breaks = job.problem.breaks or evidence.sightings.breaks
+        if not (breaks or len(job.problem.points)) or not (waiting := self._waiting(evidence)):
+            return math.inf
+        if not (breaks and breaks.counted):
+            return 0
+        # A cut of a normal law's own map finds a rare event by itself.
+        needless = waiting[0].family and job.problem.domain.normal is not None
+        return math.inf if needless else _CUTTING + 128 * job.problem.domain.d
+
+    def _waiting(self, evidence: Evidence) -> list[Transform]:
+        """Breaks that were found later make every family wait again."""
+        done = self.done if self.found is evidence.sightings.breaks else frozenset()
+        return [m for m in evidence.maps if m.family not in done and not m.is_split]
 
     def propose(self, job: Job, evidence: Evidence) -> Found:
-        whole = next(m for m in evidence.maps if m.family not in self.done)
+        whole, *later = self._waiting(evidence)
         problem, sightings, maps = job.problem, evidence.sightings, []
-        if whole.family and problem.breaks:  # beside a jump, no trial shows a tail to be too light
+        breaks = problem.breaks or sightings.breaks
+        if whole.family and breaks:  # beside a jump, no trial shows a tail to be too light
             whole = whole.changed(Proposal.with_no_normal_tail)
         cubes, centres = _in_cubes(job, whole) if len(problem.points) else ([], np.empty(0))
         if narrow := needles.at(job, cubes, centres) if cubes else None:
             sightings = replace(sightings, needles={**sightings.needles, whole.family: narrow})
         if whole.cost == 1:  # several proposals have a cube each
-            if problem.breaks:
-                maps = [replace(m, hints={"breaks"}) for m in cut(job, whole, problem.breaks)]
+            if breaks:
+                maps = [replace(m, hints={"breaks"}) for m in cut(job, whole, breaks)]
             if cubes:
-                base, widths = maps[-1] if maps else whole, narrow.widths if narrow else None
-                hints = {"points", *(base.hints if problem.domain.d == 1 else ())}
+                base = maps[-1] if maps and problem.domain.d == 1 else whole
+                widths, hints = narrow.widths if narrow else None, {"points", *base.hints}
                 maps += [replace(m, hints=hints) for m in split_at(centres, base, widths)]
-        return Found(Hints(self.done | {whole.family}), sightings, maps)
+        done = {m.family for m in evidence.maps} - {m.family for m in later}
+        return Found(Hints(frozenset(done), sightings.breaks), sightings, maps)
 
 
 def _in_cubes(job: Job, transform: Transform) -> tuple[list[Transform], Floats]:

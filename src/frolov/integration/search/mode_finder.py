@@ -26,6 +26,7 @@ _PEAKED, _PEAKED_LOGARITHM = (0.02, 0.45), (0.2, 0.65)
 _AMPLE = 2  # times a search's cost; a smaller budget goes to one only if the rules are lost
 _TELLING = 256  # nodes; of fewer, a handful may carry the mass of a broad integrand too
 _AGAIN = 5  # the growth of the evaluations that calls for another search; half of it at the end
+_MANY = 16  # nodes in a mode
 _EFFORT = 1 / 12  # of the evaluations so far, for a later search
 _WORTH_BENDING = 0.1  # of the tolerance; an error that only just meets it may be hiding a tail
 
@@ -67,7 +68,7 @@ class Modes(Finder):
             sightings = explorer.searched(job, sightings, effort, best)
         trials: list[Estimate] = []
         stands = best and job.tolerance.ends_with(sightings.review(best))
-        if self._is_behind(sightings) and not stands:
+        if self._is_behind(sightings) and not (best and stands and _has_met_all(best, sightings)):
             job = replace(job, review=sightings.review)
             trials = _best_maps(job, evidence._replace(sightings=sightings))
             self = replace(self, mapped=len(explorer.proposals_of(sightings)))
@@ -80,6 +81,18 @@ class Modes(Finder):
     def _was_cramped(self, job: Job) -> bool:
         """Whether a resumed race can afford a far better search."""
         return job.workers.left > _AGAIN * self.room
+
+
+def _has_met_all(estimate: Estimate, sightings: Sightings) -> bool:
+    """Whether many of its nodes fell into each mode, even if their tails were normal."""
+    if len(proposals := estimate.transform.proposals) != 1:
+        return False
+    modes = [mode for landscape in sightings.landscapes.values() for mode in landscape.modes]
+    densities = proposals[0].log_density(
+        np.array([mode.y for mode in modes]).reshape(len(modes), -1)
+    )
+    volumes = np.array([np.log(mode.widths * math.sqrt(2 * math.pi)).sum() for mode in modes])
+    return bool(np.all(estimate.n * np.exp(densities - proposals[0].log_mass + volumes) > _MANY))
 
 
 def _best_maps(job: Job, evidence: Evidence) -> list[Estimate]:

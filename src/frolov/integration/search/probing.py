@@ -1,14 +1,16 @@
 """Values at a finder's own points of the cube. Where the integrand fails, they are NaN."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
-from frolov.integration.evaluation.caller import UndefinedError
-from frolov.integration.evaluation.samples import Sample, rows_of, sample_at
+from frolov.integration.evaluation.caller import Caller, UndefinedError
+from frolov.integration.evaluation.samples import Sample, ranges, rows_of, sample_at
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.domain import NEAREST
+from frolov.integration.problem.hints import Breaks, meter
 from frolov.support.types import Array, Floats
 
 Probe = Callable[[Floats], Array | None]  # by point and component; None past the budget
@@ -25,6 +27,27 @@ def sampled(job: Job, transform: Transform, t: Floats) -> Sample:
     except UndefinedError:
         count = job.problem.components
         return Sample(np.full((len(t), count), np.nan), np.zeros(count))
+
+
+@contextmanager
+def metering(job: Job) -> Iterator[None]:
+    """In the block, breaks that call the integrand go through the workers, as the budget allows."""
+
+    def through_the_workers(breaks: Breaks, x: Floats) -> Floats:
+        if len(x) > job.workers.left:
+            raise UndefinedError(ValueError("the budget is spent"), located=False)
+        tasks = [(breaks, x[start:stop]) for start, stop in ranges(job.problem, len(x))]
+        return np.concatenate(job.workers.run(_metered, job.problem, tasks, len(x)))
+
+    token = meter.set(through_the_workers)
+    try:
+        yield
+    finally:
+        meter.reset(token)
+
+
+def _metered(caller: Caller, task: tuple[Breaks, Floats]) -> Floats:
+    return caller.metered(*task)
 
 
 def prober(job: Job, transform: Transform) -> Probe:

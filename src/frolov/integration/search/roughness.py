@@ -25,12 +25,13 @@ _NOISE = 1000  # roundings, above which a difference counts
 
 @dataclass(frozen=True)
 class Roughness(Finder):
-    done: bool = False
+    done: frozenset[int] = frozenset()  # families
 
     def price(self, job: Job, evidence: Evidence) -> float:
-        if self.done or not evidence.best:
+        best = evidence.best
+        if evidence.sightings.flaw or not best or best.transform.family in self.done:
             return math.inf
-        return _LINES * (_SCANNED + 4 * _HALVINGS) * evidence.best.transform.cost
+        return _LINES * (_SCANNED + 4 * _HALVINGS) * best.transform.cost
 
     def propose(self, job: Job, evidence: Evidence) -> Found:
         assert evidence.best
@@ -42,7 +43,9 @@ class Roughness(Finder):
         probe, precision = prober(job, transform), job.problem.precision + EPS
         power = _least_power(probe, starts, ends, precision)
         flaw = next((flaw for most, flaw in _FLAWS.items() if power < most), "")
-        return Found(Roughness(True), replace(evidence.sightings, flaw=flaw))
+        return Found(
+            Roughness(self.done | {transform.family}), replace(evidence.sightings, flaw=flaw)
+        )
 
 
 def _least_power(probe: Probe, starts: Floats, ends: Floats, precision: float) -> float:

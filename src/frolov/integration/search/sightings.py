@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from frolov.integration.methods.estimate import Estimate
+from frolov.integration.problem.hints import Breaks
 from frolov.integration.search.modes import Landscape, Mode
 from frolov.integration.search.needles import Needles
 from frolov.support.types import Floats
@@ -22,6 +23,9 @@ class Sightings:
     places: Floats | None = None  # of the heaviest of them, on the charts' lines
     log_weights: Floats | None = None  # by place and component
     needles: Mapping[int, Needles] = field(default_factory=dict)  # by family
+    breaks: Breaks | None = None  # that the user did not give
+    operations: tuple[str, ...] = ()  # of the integrand, that those were read off
+    design_points: Floats | None = None  # of a failure region, in normal coordinates
     flaw: str = ""  # "a singularity", "a jump" or "a kink", if one was met
 
     @property
