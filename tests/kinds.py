@@ -19,6 +19,11 @@ class Watched:
         self.most = np.maximum(self.most, x.max(axis=0))
         return self.f(x)
 
+    def without_a_look(self, x):
+        """It only counts, so that it adds no operation of its own."""
+        self.calls += len(x)
+        return self.f(x)
+
 
 def covered(result, exact):
     return np.all(np.abs(result.estimate - exact) <= result.error + 1e-13 * np.abs(exact))

@@ -8,7 +8,17 @@ from typing import Annotated
 import typer
 
 from frolov._version import __version__
-from frolov.cli import compare, error, integrate, lattices, parsing, points, posterior, reproduce
+from frolov.cli import (
+    compare,
+    error,
+    integrate,
+    lattices,
+    parsing,
+    points,
+    posterior,
+    probability,
+    reproduce,
+)
 
 app = typer.Typer(
     cls=parsing.Group, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
@@ -18,6 +28,7 @@ _with_formula = app.command(cls=parsing.Command, context_settings={"ignore_unkno
 _plain = app.command(cls=parsing.Command)
 _with_formula(integrate.integrate)
 _with_formula(posterior.posterior)
+_with_formula(probability.probability)
 _plain(points.points)
 _plain(error.error)
 app.add_typer(lattices.app, name="lattices")

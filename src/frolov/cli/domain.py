@@ -1,4 +1,4 @@
-"""Where the command integrates: --limits, or --mean and --cov; and the names that they give."""
+"""Where the command integrates, by its limits or its laws; and the names that they give."""
 
 import re
 from typing import Any, NamedTuple
@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 from frolov.cli import options
 from frolov.cli.formula import DECIMAL_POINT, Formula
 from frolov.cli.names import Scope, split_name
+from frolov.support.text import suggestion
 
+_LAWS = "r=lognorm(0.1,scale=300),s=norm(200,20)"
 _BRACKETS = str.maketrans("{}", "[]")
 
 
@@ -57,6 +59,38 @@ def normal(mean: str | None, cov: str | None, settings: list[str] | None) -> Dom
             "or one variance, or one for each entry of --mean"
         )
     return Domain([options.number("--mean", cell, scope) for _, cell in named], matrix, scope)
+
+
+def laws(
+    texts: list[str] | None, mean: str | None, cov: str | None, settings: list[str] | None
+) -> tuple[Any, Scope]:
+    """The distributions of --distribution, or else the normal one of --mean and --cov."""
+    from scipy import stats
+
+    if not texts:
+        if mean is None and cov is None:
+            raise ValueError(f"give --distribution, as in {_LAWS}; or --mean and --cov")
+        centre, matrix, scope = normal(mean, cov, settings)
+        return stats.multivariate_normal(centre, matrix, allow_singular=True), scope
+    named = [split_name(part) for text in texts for part in options.parts(text)]
+    scope, frozen = _scope([name for name, _ in named], settings), []
+    known = {name: law for name, law in vars(stats).items() if isinstance(law, stats.rv_continuous)}
+    for _, text in named:
+        if not (call := re.fullmatch(r"\s*(\w+)\s*(?:\((.*)\))?\s*", text)):
+            raise ValueError(f"--distribution takes laws as in {_LAWS}, not {text!r}")
+        if call[1] not in known:
+            raise ValueError(
+                f"scipy.stats has no continuous distribution {call[1]!r}{suggestion(call[1], known)}"
+            )
+        given = [split_name(part) for part in options.parts(call[2])] if call[2] else []
+        numbers = [(key, options.number("--distribution", cell, scope)) for key, cell in given]
+        positional, law = [value for key, value in numbers if key is None], known[call[1]]
+        try:
+            frozen.append(law(*positional, **{key: value for key, value in numbers if key}))
+        except TypeError:
+            wanted = ", ".join(filter(None, [law.shapes, "loc=0, scale=1"]))
+            raise ValueError(f"{text.strip()!r} does not fit {call[1]}({wanted})") from None
+    return frozen, scope
 
 
 def rows(text: str) -> list[list[str]]:

@@ -60,7 +60,7 @@ def integrate(
         if json:
             output.print_json(integrands.fields(result, scope))
         else:
-            _print(result, history)
+            print_result(result, history)
 
     with integrands.Outcome(show) as outcome, ExitStack() as stack:
         said = integrands.gathered_warnings(stack)
@@ -87,7 +87,7 @@ def integrate(
     integrands.end(outcome.result, said, strict)
 
 
-def _print(result: "Result", history: bool) -> None:
+def print_result(result: "Result", history: bool) -> None:
     if history and result.history:
         steps = result.history
         output.print_table([s._asdict() | _shown(s.estimate, s.error) for s in steps])

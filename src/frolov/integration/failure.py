@@ -114,6 +114,8 @@ class _Fails:
 
     def __call__(self, x: Floats, *args: Any) -> Array:
         values = self.margin(x, *args)
+        if type(x) is not np.ndarray:  # under watch, the comparison must be seen in any case
+            values = values + 0 * x[:, 0]
         return np.where(np.isnan(values), np.nan, values < 0)
 
 

@@ -27,12 +27,10 @@ def confronted(estimates: Sequence[Estimate]) -> list[Estimate]:
         np.array([getattr(e, name) for e in estimates])
         for name in ("value", "error", "absolute", "shift")
     )
-    n, family, checked, unbiased = (
-        np.array(column)[:, None]
-        for column in zip(
-            *((e.n, e.transform.family, e.checked, e.unbiased) for e in estimates), strict=True
-        )
+    facts = (
+        (e.n, e.transform.family, e.transform.is_split, e.checked, e.unbiased) for e in estimates
     )
+    n, family, split, checked, unbiased = (np.array(f)[:, None] for f in zip(*facts, strict=True))
     widened = []
     for mine in estimates:
         value, error, mass = values, errors, masses
@@ -44,6 +42,10 @@ def confronted(estimates: Sequence[Estimate]) -> list[Estimate]:
         larger = alike & (n > mine.n) & (checked | (not mine.checked))
         seen_more = larger | (mass > mine.absolute) & (checked | unbiased)
         refuted = seen_more & (gap >= _CLEAR * (mine.error + error))
+        if mine.transform.is_split:  # a cut that misses a thin region shows no sign of it
+            refuted |= (
+                ~split & checked & unbiased & (mass > mine.absolute) & (gap > mine.error + error)
+            )
         widened.append(mine.widened(gap.max(axis=0, where=refuted, initial=0)))
     return widened
 

@@ -55,7 +55,7 @@ def informed(job: Job, state: State) -> Job:
         job,
         review=state.sightings.review,
         suspicion=max(runner.method.suspicion for runner in state.runners),
-        rough=bool(state.sightings.flaw),
+        flaw=state.sightings.flaw,
         settled=bool(best and best.checked and best.n >= _AVERAGED and _is_known(best, job)),
     )
 

@@ -17,6 +17,7 @@ _SHARE = 1 / 24  # of the leader's forecast, for a rival; the usual four then co
 _STAKE = 1 / 3  # of what the leader has spent, at most: a first forecast is often far too gloomy
 _INCUMBENT = 1.5  # forecasts are noisy, and a change of leader wastes what the old one has spent
 _CLOSE, _LEAST = 10, 1 / 8  # a rival's share falls from this factor behind on, down to this part
+_BORNE_OUT, _WITNESSED = 0.05, 1 << 14  # the error of a witness; the evaluations that it may take
 _STEP = 256  # evaluations that take less time than the bookkeeping of a step
 _NEWCOMER = 1 / 4  # of the budget that is left, for a step of a map that has no forecast yet
 
@@ -77,7 +78,11 @@ def schedule(state: State, job: Job, finished: bool) -> Finder | Turn | None:
     lagging = lagging if needed > job.workers.left or _SHARE * total >= least else []
     # A rule that may well do better than the leader gets its pilot in any case.
     if needed > job.workers.left:
-        mates = [i for i in costs if runners[i].map in (0, runners[leader].map)]
+        mates = [
+            i
+            for i in costs
+            if runners[i].map in (0, runners[leader].map) or runners[i].method.transform.is_split
+        ]
         lagging += [
             i for i in mates if not runners[i].spent and 0 < hopes[i] < error and sizes[i] <= stake
         ]
@@ -89,14 +94,25 @@ def schedule(state: State, job: Job, finished: bool) -> Finder | Turn | None:
 
 
 def _witness(state: State, job: Job) -> Turn | None:
-    """A split estimate ends the race only after it has met an unbiased one of the whole domain."""
+    """A split estimate ends the race only after an unbiased one of the whole domain has borne it
+    out, to a few percent or as far as the same effort allows."""
     if not (state.best and state.best.transform.is_split):
         return None
-    whole = [(i, r) for i, r in enumerate(state.runners) if not r.method.transform.is_split]
-    if any(r.result and r.result.unbiased for _, r in whole):
+    whole = {i: r for i, r in enumerate(state.runners) if not r.method.transform.is_split}
+    able = [i for i, r in whole.items() if r.method.follows_the_mass and r.cost(job) < math.inf]
+    scores = {i: e.score for i in whole if (e := state.audited[i]) and e.unbiased and e.checked}
+    spent = sum(whole[i].spent for i in able)
+    if min(scores.values(), default=math.inf) <= _BORNE_OUT or not able:
         return None
-    able = (i for i, r in whole if r.method.follows_the_mass and r.cost(job) < math.inf)
-    return next(map(Turn, able), None)
+    if scores and spent > max(job.workers.used - spent, _WITNESSED):
+        return None
+
+    def promise(i: int) -> float:
+        result = whole[i].result
+        return result.score * max(whole[i].spent, result.n) ** 0.5 if result else 0
+
+    newest = max(whole[i].map for i in able)
+    return Turn(min((i for i in able if whole[i].result or whole[i].map == newest), key=promise), 0)
 
 
 def evaluations_to_go(state: State, job: Job) -> float:

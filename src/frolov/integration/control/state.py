@@ -97,4 +97,6 @@ class State:
 
     def evidence(self, job: Job, closing: bool) -> Evidence:
         surveyor = registry.surveyor(self.method, job.problem.domain.d, job.workers.budget)
-        return Evidence(self.best, self.maps, self.sightings, closing, surveyor)
+        whole = (e for e in self.audited if e and e.unbiased and not e.transform.is_split)
+        witness = min(whole, key=lambda e: e.score, default=None)
+        return Evidence(self.best, witness, self.maps, self.sightings, closing, surveyor)

@@ -25,6 +25,7 @@ from frolov.support.types import Array, Floats
 
 SCANNED = 9  # places on a line
 _STEPS = 48  # towards a root; a smooth function takes about 5, and a jump all
+HALVINGS = 24  # of an interval that may hide roots; a thinner region has no weight
 _ULPS = 8  # that a node keeps from a cut
 _WIDER = 3.0  # a cut normal coordinate then vanishes like u⁸ at its ends, as Legendre's rule needs
 _REACH = 8.5  # deviations, beyond which a normal coordinate has no digit of mass
@@ -155,7 +156,7 @@ class Cuts(Split):
             found = np.empty((0, 0))
             if len(live):
                 places, most = self.inner.places(), self.effort * len(live)
-                found = roots.roots(functions, len(live), places, _STEPS, most)[0]
+                found = roots.roots(functions, len(live), places, _STEPS, HALVINGS, most)[0]
             cuts = np.full((len(strip.x), max(slab.roots, found.shape[1])), np.inf)
             cuts[live, : found.shape[1]] = found
             for low, high in pairwise([-np.inf, *cuts.T[: slab.roots]]):

@@ -12,7 +12,8 @@ from frolov.support.types import Array, Floats
 OnLines = Callable[[Array, Floats], Floats]
 
 _PARABOLAS = 3  # steps towards an extreme; the first is exact for a quadric
-_HALVINGS, _SUSPECTS = 28, 4  # of an interval that may hide two roots; and such intervals on a line
+_SUSPECTS = 4  # intervals that are halved at once, for each line
+_EVEN = 1.7  # the ratio of neighbouring slopes that a smooth function soon falls below
 _SAME = 1e-9  # of a line's length: roots this near each other or an end count as one or none
 
 
@@ -23,11 +24,17 @@ def scan(functions: OnLines, lines: int, places: Floats) -> Floats:
 
 
 def roots(
-    functions: OnLines, lines: int, places: Floats, steps: int, most: float = np.inf
+    functions: OnLines,
+    lines: int,
+    places: Floats,
+    steps: int,
+    halvings: int = 4,
+    most: float = np.inf,
 ) -> tuple[Floats, Array]:
     """By line, the roots in rising order and then infinities; and which function has each.
 
-    `places` are scanned for changes of sign. The work ends before `most` evaluations in all.
+    `places` are scanned for changes of sign, and an interval that may hide more roots is halved.
+    The work ends before `most` evaluations in all.
     """
     values = scan(functions, lines, places)
     values = np.where(np.isinf(values), np.sign(values) * 1e300, values)
@@ -36,18 +43,17 @@ def roots(
     line, at, which = np.nonzero(_crosses(y) | _may_hide_a_pair(x[:, None], y))
     x, y, brackets = x[at], y[line, at, which], []
     most -= lines * len(places)
-    for halvings in range(_HALVINGS + 1):
-        found = _crosses(y)
-        brackets.append((line[found], which[found], np.hstack([x[found, 1:3], y[found, 1:3]])))
-        rows = np.flatnonzero(~found & _may_hide_a_pair(x, y))[: _SUSPECTS * lines]
-        if not 0 < len(rows) <= most / 2 or halvings == _HALVINGS:
+    for depth in range(halvings + 1):
+        crosses = _crosses(y)
+        rows = np.flatnonzero(np.where(crosses, _is_uneven(x, y), _may_hide_a_pair(x, y)))
+        rows = rows[: _SUSPECTS * lines if depth < halvings and len(rows) <= most / 2 else 0]
+        crosses[rows] = False
+        ends = np.hstack([x[crosses, 1:3], y[crosses, 1:3]])
+        brackets.append((line[crosses], which[crosses], ends))
+        if not len(rows):
             break
-        line, which, middle, most = (
-            line[rows],
-            which[rows],
-            x[rows, 1:3].mean(axis=1),
-            most - len(rows),
-        )
+        line, which, middle = line[rows], which[rows], x[rows, 1:3].mean(axis=1)
+        most -= len(rows)
         x = np.insert(x[rows], 2, middle, axis=1)
         y = np.insert(y[rows], 2, functions(line, middle)[np.arange(len(rows)), which], axis=1)
         x, y = (np.vstack([five[:, :4], five[:, 1:]]) for five in (x, y))
@@ -61,6 +67,13 @@ def _crosses(y: Floats) -> Array:
     """Between the middle two of four values."""
     a, b = y[..., 1], y[..., 2]
     return np.asarray(((a > 0) != (b > 0)) & ~np.isnan(a - b))
+
+
+def _is_uneven(x: Floats, y: Floats) -> Array:
+    """Whether a neighbouring slope is so unlike the middle one that a root may be three."""
+    slopes = np.diff(y) / np.diff(x)
+    ratios = slopes[:, [0, 2]] / slopes[:, [1]]
+    return np.asarray(np.any((ratios < 1 / _EVEN) | (ratios > _EVEN), axis=1))
 
 
 def _may_hide_a_pair(x: Floats, y: Floats) -> Array:

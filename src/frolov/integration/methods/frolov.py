@@ -93,7 +93,7 @@ class Frolov(RandomMethod):
         untuned = comparable([*self.untuned, estimate])
         checked = len(untuned) > 1 and estimate.n >= job.fewest_points(estimate)
         result = replace(
-            cross_checked(untuned, job.rough and not estimate.transform.is_split), checked=checked
+            cross_checked(untuned, bool(job.flaw_under(estimate.transform))), checked=checked
         )
         tuned = (*self.tuned, estimate)
         return type(self)(estimate.transform, result, self.next_size, tuned, tuple(untuned))
@@ -118,6 +118,8 @@ class Frolov(RandomMethod):
         d, gain = job.problem.domain.d, growth**self._rate
         if self.untuned[-1].tail_index > heavy_tails.HOPELESS:  # it has yet to resolve a peak
             last, gain = self.untuned[-1], growth ** _RATES[0]
+        elif job.flaw_under(last.transform) == "a jump":
+            gain = growth ** min(self._rate, 1)
         elif d <= 8:
             # The rate is still rising at a pilot's size, the more so the smoother the integrand.
             rise = min(max(self._rate - 1, 0), 1) * min((9 - d) / 3, 1)

@@ -34,7 +34,7 @@ class Job:
     tolerance: Tolerance
     review: Callable[[Estimate], Estimate] = lambda estimate: estimate  # see `Sightings.review`
     suspicion: float = 0  # nodes that it takes to resolve a feature that a check has glimpsed
-    rough: bool = False  # whether a jump, a kink or a pole has been seen
+    flaw: str = ""  # see `Sightings.flaw`
     settled: bool = False  # the answer is known, and the rest of the budget only has to be spent
     markup: float = 1  # evaluations for each node, where points are repeated because f raises
 
@@ -53,6 +53,10 @@ class Job:
         steps = math.floor(math.log(budget * _PILOT_SHARE / usual * 1.5, GROWTH))
         size = budget * _PILOT_SHARE / GROWTH ** max(steps, 0)
         return max(size, _LEAST_PILOT)
+
+    def flaw_under(self, transform: Transform) -> str:
+        """A split may have removed it."""
+        return "" if transform.is_split else self.flaw
 
     def fewest_points(self, estimate: Estimate) -> float:
         """A random rule with fewer points is not believed."""

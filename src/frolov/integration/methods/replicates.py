@@ -101,7 +101,7 @@ class Replicates(RandomMethod):
             return None
         last, recent = self.result, self.levels[-3:] or (self.result,)
         # Eight replicates tell their deviation to a quarter only, so take several levels together.
-        rate, final = _rate(self.levels or recent), last.n + job.room(self.transform)
+        rate, final = _rate(self.levels or recent, job), last.n + job.room(self.transform)
         rate = min(rate, max(_RATES[1] - last.tail_index, _RATES[0]))
         errors = [e.relative(e.typical) * (e.n / final) ** rate for e in recent]
         errors = [error / _LONGEST ** ((rate - 0.5) * self.grows_one) for error in errors]
@@ -139,7 +139,7 @@ class Replicates(RandomMethod):
         whole = total(tally for replicate in grown for tally in replicate.blocks)
         levels = (*self.levels, level := self._estimate(grown, whole, block))
         result = replace(
-            level, typical=level.typical / (max(sizes) / block) ** (_rate(levels) - 0.5)
+            level, typical=level.typical / (max(sizes) / block) ** (_rate(levels, job) - 0.5)
         )
         for other in self.levels[-_LEVELS_REMEMBERED:]:
             result = result.at_least(level.in_my_units(other, other.error) * other.n / level.n / 2)
@@ -179,9 +179,10 @@ class Replicates(RandomMethod):
         return replace(estimate, agreed=masses[full].min(axis=0))
 
 
-def _rate(levels: Sequence[Estimate]) -> float:
-    """Halfway between the observed one and that of a kink, which falls with the dimension."""
-    usual = min(0.75 + 1.2 / len(levels[0].peak_node), _RATES[1])
+def _rate(levels: Sequence[Estimate], job: Job) -> float:
+    """Halfway between the observed one and that of a jump or a kink in this dimension."""
+    d, jumps = job.problem.domain.d, job.flaw_under(levels[0].transform) == "a jump"
+    usual = 0.55 + 0.5 / d if jumps else min(0.75 + 1.2 / d, _RATES[1])
     return (observed_rate(levels, _RATES[0], usual, _RATES[1]) + usual) / 2
 
 

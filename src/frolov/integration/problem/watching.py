@@ -15,6 +15,8 @@ MOST_COLUMNS = 2000  # in all notes; a function with more has too many breaks to
 _MOST_PAIRED = 4  # entries of a maximum; beyond, each is compared with the best of the others
 _BETWEEN_TWO = {"less", "less_equal", "greater", "greater_equal"}
 _EXTREMES = {"maximum", "minimum", "fmax", "fmin"}
+CHOICES = {*_EXTREMES, "where", "select"}  # which pass on one of their operands
+RESULT, _MOST_RESULTS = "result", 200  # the name and the number of notes on intermediate results
 _AT_ZERO = {"absolute", "fabs", "sign", "signbit", "heaviside"}
 _AT_INTEGERS = {"floor": 0.0, "ceil": 0.0, "trunc": 0.0, "modf": 0.0, "rint": 0.5}
 _QUOTIENTS = {"floor_divide", "remainder", "fmod", "divmod"}
@@ -39,7 +41,8 @@ class _Notebook:
     `axes` lists it for each operation, with None where there is none. Later batches reuse it.
     """
 
-    def __init__(self, rows: int, axes: Axes | None) -> None:
+    def __init__(self, rows: int, axes: Axes | None, results: bool) -> None:
+        self._results = _MOST_RESULTS * results  # that may yet be noted
         self.rows, self.width, self.is_open = rows, 0, True
         self.notes: list[Note] = []
         self.axes: list[int | None] = []
@@ -65,6 +68,13 @@ class _Notebook:
             raise UnwatchableError
         by_point = np.moveaxis(array, axis, 0).reshape(self.rows, -1)
         self.notes.append(Note(operation, np.array(by_point, float), at_integers))
+
+    def add_result(self, operation: str, result: Any) -> None:
+        """One number for each point, which may be a smooth part of the function's value."""
+        wanted = self._results and operation not in CHOICES
+        if wanted and type(result) is np.ndarray and result.ndim == 1 and result.dtype.kind == "f":
+            self._results -= 1
+            self.add(RESULT, result)
 
     def add_ordering(self, operation: str, values: Any, axis: Any, sign: int = 0) -> None:
         """For the largest along an axis, the least, or with no `sign` their whole order."""
@@ -117,6 +127,8 @@ class Watched(np.ndarray[Any, Any]):
         if self.notebook and self.notebook.is_open:
             self.notebook.note(ufunc.__name__, method, given, options)
         result = getattr(ufunc, method)(*given, **{k: _plain(v) for k, v in options.items()})
+        if self.notebook and self.notebook.is_open:
+            self.notebook.add_result(ufunc.__name__, result)
         if targets and len(targets) == 1 and isinstance(targets[0], Watched):
             return targets[0]
         return self._watching(result)
@@ -131,7 +143,10 @@ class Watched(np.ndarray[Any, Any]):
             notebook.add(name, np.subtract.outer(*_plain(args[:2])))
         elif name in ("max", "min", "amax", "amin", "ptp", "clip", "round"):
             return super().__array_function__(function, types, args, kwargs)  # they use ufuncs
-        return self._watching(function(*_plain(args), **{k: _plain(v) for k, v in kwargs.items()}))
+        result = function(*_plain(args), **{k: _plain(v) for k, v in kwargs.items()})
+        if notebook:
+            notebook.add_result(name, result)
+        return self._watching(result)
 
     def _watching(self, value: Any) -> Any:
         if type(value) in (tuple, list):
@@ -150,11 +165,11 @@ def _plain(value: Any) -> Any:
 
 
 def under_watch(
-    f: Integrand, x: Floats, args: tuple[Any, ...], axes: Axes | None = None
+    f: Integrand, x: Floats, args: tuple[Any, ...], results: bool, axes: Axes | None = None
 ) -> tuple[Array, list[Note], Axes]:
     """The function's values, the notes of its operations, and the `axes` for later calls."""
     points = x.copy().view(Watched)
-    points.notebook = notebook = _Notebook(len(x), axes)
+    points.notebook = notebook = _Notebook(len(x), axes, results)
     try:
         return np.asarray(f(points, *args)), notebook.notes, tuple(notebook.axes)
     except Exception as error:
@@ -171,13 +186,14 @@ class Replay(NamedTuple):
     """Breaks that take a call of the function: some columns of its notes, less a level each."""
 
     f: Integrand
+    results: bool
     axes: Axes
     expected: tuple[tuple[str, int], ...]
     columns: Array
     levels: Floats
 
     def __call__(self, x: Floats, *args: Any) -> Floats:
-        notes = under_watch(self.f, x, args, self.axes)[1]
+        notes = under_watch(self.f, x, args, self.results, self.axes)[1]
         if signature(notes) != self.expected:
             raise UnwatchableError
         return np.asarray(np.hstack([n.columns for n in notes])[:, self.columns] - self.levels)

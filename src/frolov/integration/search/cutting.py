@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.maps import roots, routes
-from frolov.integration.maps.cuts import Cuts, Line, Slab, along, eased_place
+from frolov.integration.maps.cuts import HALVINGS, Cuts, Line, Slab, along, eased_place
 from frolov.integration.maps.points import Points, Step
 from frolov.integration.maps.proposal import Tail
 from frolov.integration.maps.pyramids import Pyramids
@@ -86,7 +86,9 @@ def _turned(job: Job, transform: Transform, breaks: Breaks) -> list[Transform]:
         return [transform]
     axes = np.linalg.eigh(np.einsum("aic,ajc->ij", slopes, slopes))[1][:, ::-1]
     turned = transform.changed(lambda proposal: replace(proposal, factor=axes))
-    worse = _are_monotone(slopes).any() and not _are_monotone(np.einsum("aic,ij->ajc", slopes, axes))[0]
+    worse = (
+        _are_monotone(slopes).any() and not _are_monotone(np.einsum("aic,ij->ajc", slopes, axes))[0]
+    )
     return [turned, transform] if worse else [turned]
 
 
@@ -133,7 +135,7 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks) -> Iterator[Cuts]:
         if len(own := np.flatnonzero((strength[line.axis] > 0) & ~oblique)):
             functions = partial(along, breaks.only(own), onto, line, edges)
             scanned = line.places(min(65 if breaks.counted else 1025, budget // d | 3))
-            if len(places := roots.roots(functions, 1, scanned, _PRECISE)[0][0]):
+            if len(places := roots.roots(functions, 1, scanned, _PRECISE, HALVINGS)[0][0]):
                 every.append((line, places))
     fixed, pieces = [], 1
     for line, places in every:
@@ -151,9 +153,11 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks) -> Iterator[Cuts]:
     breaks, taken = breaks.only(np.flatnonzero(oblique)), [line for line, _ in fixed]
     merits = np.log(strength[:, oblique] + 1e-3).sum(axis=1)
     turns = ~_are_monotone(slopes[:, :, oblique])
-    inner, *others = sorted(lines, key=lambda line: (line in taken, turns[line.axis], -merits[line.axis]))
+    inner, *others = sorted(
+        lines, key=lambda line: (line in taken, turns[line.axis], -merits[line.axis])
+    )
     functions, before = partial(along, breaks, onto, inner, edges), job.workers.used
-    found = roots.roots(functions, len(edges), inner.places(), _PRECISE)[0]
+    found = roots.roots(functions, len(edges), inner.places(), _PRECISE, HALVINGS)[0]
     effort = _SLACK * (job.workers.used - before) / len(edges) if breaks.counted else np.inf
     whole = Slab((-np.inf, np.inf), np.empty((1, 0)), min(found.shape[1], _NO_MORE_ROOTS))
     planes = tuple(plane for plane in fixed if plane[0] != inner)
@@ -188,7 +192,9 @@ def _live_cells(
     for (line, places), index in zip(planes, cells, strict=True):
         ends = line.sides(np.array([-np.inf, *places, np.inf]))[0]
         t[..., line.axis] = ends[index] + np.diff(ends)[index] * t[..., line.axis]
-    values = sampled(job, transform, t.reshape(-1, t.shape[2])).values.reshape(2, cells.shape[1], -1)
+    values = sampled(job, transform, t.reshape(-1, t.shape[2])).values.reshape(
+        2, cells.shape[1], -1
+    )
     return tuple(map(tuple, cells.T[values.any(axis=(0, 2))].tolist()))
 
 

@@ -37,10 +37,12 @@ _STEP = 1e-4  # of a difference quotient, large enough for a model with some noi
 _INWARD = 0.3  # deviations, over which the slope of g is taken
 _MOST_PAIRED = 30  # coordinates, between which the curvature is measured too
 _STIFFNESS = 0.25, 25  # one over the variance of a law across the direction of a design point
+_CORNER = 0.4  # a narrower law may come from a corner, so a unit one races beside it
 _WIDER = 1.2  # than the paraboloid asks for; a law that is too narrow has unbounded weights
 _TASK = 128  # points
 _NEGLIGIBLE = 1e-3  # of the tolerance, for a design point's share of the probability
 _ELITE, _LEVELS = 0.1, 20  # the share of a sample that sets the next level, down to 1e-20
+_CLEAR = 2.5  # standard errors, for a coordinate of a fitted mean
 _VARIANCES = 0.6, 9  # of a fitted law; below 1/2 the weights have no variance
 
 
@@ -66,7 +68,9 @@ class DesignPoints(Finder):
         z, stretches = _normal(job, count), job.rng.uniform(1, _WIDEST, count)
         y = z * stretches[:, None]
         at_origin, values = np.split(g(np.vstack([np.zeros(d), y])), [1])
-        log_weights = np.sum(z * z - y * y, axis=1) / 2 + d * np.log(stretches)
+        squares, scales = np.sum(y * y, axis=1)[:, None] / 2, np.linspace(1, _WIDEST, 64)
+        log_ratios = squares - squares / scales**2 - d * np.log(scales)
+        log_weights = -special.logsumexp(log_ratios, axis=1, b=1 / len(scales))
         sightings = evidence.sightings.with_points(
             y, np.where(values < 0, log_weights, -np.inf)[:, None]
         )
@@ -79,12 +83,12 @@ class DesignPoints(Finder):
         )
         masses = special.log_ndtr(-np.linalg.norm(points, axis=1))
         least = masses.max(initial=-np.inf) + math.log(_NEGLIGIBLE * max(job.tolerance.rtol, 1e-9))
-        proposals = [
-            replace(_curved(g, point), log_mass=mass)
-            for point, mass in zip(points, masses, strict=True)
-            if mass > least
-        ]
-        return _proposed(job, evidence, replace(self, done=True), sightings, proposals)
+        heavy = [(point, mass) for point, mass in zip(points, masses, strict=True) if mass > least]
+        curved = [replace(_curved(g, point), log_mass=mass) for point, mass in heavy]
+        mixtures = [curved]
+        if any(np.linalg.norm(p.factor, axis=0).min() < _CORNER for p in curved):
+            mixtures.append([replace(Proposal.normal(p, _frame(p)), log_mass=m) for p, m in heavy])
+        return _proposed(job, evidence, replace(self, done=True), sightings, mixtures)
 
 
 @dataclass(frozen=True)
@@ -108,21 +112,22 @@ class CrossEntropy(Finder):
                 level = max(np.quantile(values, _ELITE, method="lower"), 0)
                 elite = values < level if np.any(values < level) else values == level
                 proposal = _fitted(y[elite], np.sum(z * z - y * y, axis=1)[elite] / 2)
-                if (arrived := arrived + (level == 0)) == 2:
+                if (arrived := arrived + (level == 0)) == 3:
                     break
         finder = replace(self, done=True)
-        return _proposed(job, evidence, finder, evidence.sightings, [proposal] * bool(arrived))
+        return _proposed(job, evidence, finder, evidence.sightings, [[proposal] * bool(arrived)])
 
 
 def _proposed(
-    job: Job, evidence: Evidence, finder: Finder, sightings: Sightings, proposals: list[Proposal]
+    job: Job, evidence: Evidence, finder: Finder, seen: Sightings, mixtures: list[list[Proposal]]
 ) -> Found:
-    if not proposals:
-        return Found(finder, sightings)
-    family = max(m.family for m in evidence.maps) + 1
-    transform = replace(evidence.maps[0], chain=(Mixture(tuple(proposals)),), family=family)
-    trial = Sobol(transform).trial(replace(job, review=sightings.review), transform, _TASK)
-    return Found(finder, sightings, [transform], [trial] if trial else [])
+    maps = [
+        replace(evidence.maps[0], chain=(Mixture(tuple(proposals)),), family=family)
+        for family, proposals in enumerate(mixtures, max(m.family for m in evidence.maps) + 1)
+        if proposals
+    ]
+    trials = (Sobol(m).trial(replace(job, review=seen.review), m, _TASK) for m in maps)
+    return Found(finder, seen, maps, [trial for trial in trials if trial])
 
 
 def _sample_size(job: Job) -> int:
@@ -246,7 +251,9 @@ def _fitted(y: Floats, log_weights: Floats) -> Proposal:
     """The weighted moments, shrunk as far as the sample leaves them in doubt."""
     weights, d = special.softmax(log_weights), y.shape[1]
     effective, mean = 1 / (weights @ weights), weights @ y
-    mean *= max(1 - d / effective / (mean @ mean), 0.1)
+    clear = mean**2 * effective > _CLEAR**2
+    faint = np.where(clear, 0, mean)
+    mean = mean - faint * min(np.sum(~clear) / effective / (faint @ faint + 1e-300), 0.9)
     frame = _frame(mean)
     across = (y - mean) @ frame[:, 1:]
     covariance, trust = across.T * weights @ across, effective / (effective + d * d)

@@ -13,6 +13,7 @@ from frolov.integration.search.sightings import Sightings
 
 class Evidence(NamedTuple):
     best: Estimate | None
+    witness: Estimate | None  # the best that is unbiased and rests on no split
     maps: Sequence[Transform]  # in the race, the plain one first
     sightings: Sightings
     closing: bool  # whether the best estimate ends the race, unless a finder objects

@@ -48,6 +48,8 @@ class Modes(Finder):
             return math.inf
         if self.expected or found or (best and len(problem.points)):
             return 0
+        if best and best.transform.is_split:  # the mass must be found without the split too
+            best = evidence.witness
         if best and best.spread <= min(most, each**domain.d):
             ample = _AMPLE * explorer.least_cost(domain.d) <= job.workers.left
             if ample or (not best.spread and best.n >= min(_TELLING, job.workers.budget / 8)):

@@ -17,6 +17,8 @@ from frolov.integration.maps.points import Points
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.hints import MAX_BREAKS, Breaks
 from frolov.integration.problem.watching import (
+    CHOICES,
+    RESULT,
     Axes,
     Note,
     Replay,
@@ -41,7 +43,9 @@ class Operations(Finder):
 
     def price(self, job: Job, evidence: Evidence) -> float:
         problem, best = job.problem, evidence.best
-        if self.done or not (problem.watched and problem.vectorized and best and problem.domain.d > 1):
+        if self.done or not (
+            problem.watched and problem.vectorized and best and problem.domain.d > 1
+        ):
             return math.inf
         return 2 * _FIRST + _SECOND if evidence.sightings.flaw else math.inf
 
@@ -75,11 +79,11 @@ def _watch(caller: Caller, x: Floats) -> tuple[list[Note], Axes] | None:
     with suppress(Exception), warnings.catch_warnings(action="error"):
         plain = caller.as_given(first)
         caller.calls += len(first)
-        values, notes, axes = under_watch(problem.f, first, problem.args)
+        values, notes, axes = under_watch(problem.f, first, problem.args, problem.is_indicator)
         if not (notes and np.array_equal(values, plain, equal_nan=plain.dtype.kind in "fc")):
             raise UnwatchableError
         caller.calls += len(second)
-        _, more, again = under_watch(problem.f, second, problem.args)
+        _, more, again = under_watch(problem.f, second, problem.args, problem.is_indicator)
         if (signature(notes), axes) == (signature(more), again):
             pairs = zip(notes, more, strict=True)
             return [a._replace(columns=np.vstack([a.columns, b.columns])) for a, b in pairs], axes
@@ -92,7 +96,10 @@ def _breaks_in(
     """The distinct columns that change their sign, and the names of their operations."""
     chosen: dict[bytes, tuple[int, float, str, Floats]] = {}
     every = ((note, column) for note in notes for column in note.columns.T)
+    idle = _without_use(notes)
     for index, (note, column) in enumerate(every):
+        if id(note) in idle:
+            continue
         low, high = np.fmin.reduce(column), np.fmax.reduce(column)
         few = note.at_integers and high - low < _MOST_LEVELS
         for level in (
@@ -110,10 +117,26 @@ def _breaks_in(
         return None
     if not fitted and problem.keeps_rule:  # its nodes could not be written out without f
         return None
-    replay = Replay(problem.f, axes, signature(notes), np.array(columns), np.array(levels))
+    replay = Replay(
+        problem.f, problem.is_indicator, axes, signature(notes), *map(np.array, (columns, levels))
+    )
     function: Any = fitted or replay
     breaks = Breaks((function,), problem.args, True, counted=not fitted)
-    return breaks, tuple(dict.fromkeys(names))
+    return breaks, tuple(dict.fromkeys("minima or maxima" if n == RESULT else n for n in names))
+
+
+def _without_use(notes: list[Note]) -> set[int]:
+    """A limit state, which is the last note, gives way to the smooth parts that it chooses from.
+
+    They are the results that it equals at some points, even if a list has hidden the choice.
+    """
+    results = [note for note in notes if note.operation == RESULT]
+    equal = {id(note): note.columns == notes[-1].columns for note in results}
+    parts = {key for key, same in equal.items() if same.any() and not same.all()}
+    if not (parts and np.any([equal[key] for key in parts], axis=0).all()):
+        return set(equal)
+    choices = (note for note in notes if note.operation in CHOICES)
+    return {*equal, *map(id, choices), id(notes[-1])} - parts
 
 
 class _Quadrics(NamedTuple):

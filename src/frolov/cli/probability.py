@@ -1,0 +1,83 @@
+"""`frolov probability`."""
+
+from contextlib import ExitStack
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from frolov.cli import integrands, options, output
+from frolov.cli.integrate import print_result
+
+
+def probability(
+    limit_state: Annotated[
+        str, Argument(help="A formula or model.py:name, which is negative at a failure.")
+    ],
+    distribution: Annotated[
+        list[str] | None,
+        Option(help="Independent laws of scipy.stats, as r=lognorm(0.1,scale=300),s=norm(200,20)."),
+    ] = None,
+    mean: Annotated[str | None, Option(help="For a normal law: the mean, as 0,1.")] = None,
+    cov: Annotated[
+        str | None, Option(help="Its covariance, as [[1,0.5],[0.5,2]]; or variances.")
+    ] = None,
+    parameters: integrands.Set = None,
+    rtol: integrands.Rtol = "1e-2",
+    atol: integrands.Atol = "0",
+    max_evals: integrands.MaxEvals = "2^24",
+    max_seconds: integrands.MaxSeconds = None,
+    args: integrands.Args = None,
+    vectorized: integrands.Vectorized = True,
+    rng: integrands.Rng = 0,
+    workers: options.Workers = 1,
+    processes: integrands.Processes = False,
+    progress: integrands.Progress = None,
+    strict: integrands.Strict = False,
+    json: options.Json = False,
+) -> None:
+    """The probability that a limit state is negative, and its design points.
+
+    Example: frolov probability "r - s" --distribution "r=norm(35,4),s=gumbel_r(10,2)"
+    """
+    import frolov
+    from frolov.cli import domain
+
+    if distribution:
+        options.refuse("beside --distribution", mean=mean, cov=cov)
+    laws, scope = domain.laws(distribution, mean, cov, parameters)
+
+    def show(result: Any) -> None:
+        if json:
+            output.print_json(integrands.fields(result, scope))
+            return
+        print_result(result, history=False)
+        pairs = zip(result.design_points.tolist(), result.reliability_indices.tolist(), strict=True)
+        rows = [
+            {
+                "design point": k,
+                "reliability index": index,
+                **dict(zip(scope.labels, x, strict=True)),
+            }
+            for k, (x, index) in enumerate(pairs, 1)
+        ]
+        if rows:
+            print()
+            output.print_table(rows)
+
+    with integrands.Outcome(show) as outcome, ExitStack() as stack:
+        said = integrands.gathered_warnings(stack)
+        read = integrands.Reader(stack, scope, vectorized)
+        g, values = read.function(limit_state, args), read.arguments(args)
+        read.warn_of_unused_parameters()
+        outcome.of(
+            frolov.probability,
+            g,
+            laws,
+            **integrands.goal(rtol=rtol, atol=atol, max_evals=max_evals, max_seconds=max_seconds),
+            args=values,
+            vectorized=vectorized,
+            rng=rng,
+            workers=integrands.pool(stack, workers) if processes else workers,
+            progress=output.on_terminal() if progress is None else progress,
+        )
+    integrands.end(outcome.result, said, strict)
