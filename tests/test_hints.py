@@ -247,8 +247,8 @@ def test_a_singular_point_needs_no_hint_up_to_three_dimensions(name):
 @pytest.mark.parametrize(
     ("f", "advice"),
     [
-        (lambda x: squares(x) < 1, "a jump: give any in breaks="),
-        (lambda x: abs(squares(x) - 1), "a kink: give any in breaks="),
+        (lambda x: np.asarray(squares(x)) < 1, "a jump: give any in breaks="),
+        (lambda x: abs(np.asarray(squares(x)) - 1), "a kink: give any in breaks="),
         (
             lambda x: abs(squares(x) - 1) ** -0.45,
             "give any singular point in points=",

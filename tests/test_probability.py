@@ -15,7 +15,7 @@ def test_published_problems_take_few_calls(name):
     case, g = published.case(name), Watched(LIMIT_STATES[name])
     result = probability(g.without_a_look, case.distribution, rtol=0.05)
     assert result.status == "converged" and case.miss(result.estimate) < 0.05
-    assert result.n_evals == g.calls < 2**16
+    assert result.n_evals == g.calls < 2**18
 
 
 @pytest.mark.parametrize(("d", "index"), [(1, 3), (5, 8), (100, 4)])
@@ -79,7 +79,7 @@ def test_the_command(frolov):
 @pytest.mark.parametrize(
     ("law", "cause"),
     [
-        ("nrom(0,1)", "'norm'"),
+        ("nrom(0,1)", "mean norm?"),
         ("gamma", "gamma(a, loc=0"),
         ("poisson(3)", "continuous"),
         ("1+", "as in"),

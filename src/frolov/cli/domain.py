@@ -79,9 +79,8 @@ def laws(
         if not (call := re.fullmatch(r"\s*(\w+)\s*(?:\((.*)\))?\s*", text)):
             raise ValueError(f"--distribution takes laws as in {_LAWS}, not {text!r}")
         if call[1] not in known:
-            raise ValueError(
-                f"scipy.stats has no continuous distribution {call[1]!r}{suggestion(call[1], known)}"
-            )
+            hint = suggestion(call[1], known)
+            raise ValueError(f"scipy.stats has no continuous distribution {call[1]!r}{hint}")
         given = [split_name(part) for part in options.parts(call[2])] if call[2] else []
         numbers = [(key, options.number("--distribution", cell, scope)) for key, cell in given]
         positional, law = [value for key, value in numbers if key is None], known[call[1]]

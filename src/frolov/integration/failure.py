@@ -110,7 +110,7 @@ class _Fails:
                 "but must return one real number for each point, which is negative at a failure; "
                 "join several limit states with np.minimum, and leave out any '< 0'"
             )
-        return values
+        return np.asanyarray(values)
 
     def __call__(self, x: Floats, *args: Any) -> Array:
         values = self.margin(x, *args)

@@ -94,9 +94,9 @@ def schedule(state: State, job: Job, finished: bool) -> Finder | Turn | None:
 
 
 def _witness(state: State, job: Job) -> Turn | None:
-    """A split estimate ends the race only after an unbiased one of the whole domain has borne it
+    """A cut estimate ends the race only after an unbiased one of the whole domain has borne it
     out, to a few percent or as far as the same effort allows."""
-    if not (state.best and state.best.transform.is_split):
+    if not (state.best and "breaks" in state.best.transform.hints):
         return None
     whole = {i: r for i, r in enumerate(state.runners) if not r.method.transform.is_split}
     able = [i for i, r in whole.items() if r.method.follows_the_mass and r.cost(job) < math.inf]

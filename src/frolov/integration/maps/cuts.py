@@ -25,7 +25,6 @@ from frolov.support.types import Array, Floats
 
 SCANNED = 9  # places on a line
 _STEPS = 48  # towards a root; a smooth function takes about 5, and a jump all
-HALVINGS = 24  # of an interval that may hide roots; a thinner region has no weight
 _ULPS = 8  # that a node keeps from a cut
 _WIDER = 3.0  # a cut normal coordinate then vanishes like u⁸ at its ends, as Legendre's rule needs
 _REACH = 8.5  # deviations, beyond which a normal coordinate has no digit of mass
@@ -88,7 +87,7 @@ class Cuts(Split):
 
     @property
     def extra(self) -> int:
-        strips = sum(slab.middle.shape[1] + 1 for slab in self.slabs if slab.roots)
+        strips = sum(slab.middle.shape[1] + 1 for slab in self.slabs)
         return 0 if self.effort == math.inf else math.ceil(self._cell_count * strips * self.effort)
 
     @property
@@ -107,9 +106,13 @@ class Cuts(Split):
     def singular_axes(self) -> list[int]:
         return [line.axis for line, _ in self.fixed if self.singular]
 
-    def normal_axes(self, onward: frozenset[int]) -> frozenset[int]:
+    @property
+    def cut_axes(self) -> list[int]:
         lines = [self.inner, self.outer, self.middle, *(line for line, _ in self.fixed)]
-        return onward - {line.axis for line in lines if line}
+        return [line.axis for line in lines if line]
+
+    def normal_axes(self, onward: frozenset[int]) -> frozenset[int]:
+        return onward - set(self.cut_axes)
 
     def for_grids(self, domain: Domain, rest: Chain) -> list[Chain]:
         """With a wider normal proposal in the inner and the fixed cuts' coordinates."""
@@ -148,7 +151,7 @@ class Cuts(Split):
                 cuts = np.array(chebyshev.chebval(2 * t - np.sign(t), slab.middle), np.float64).T
                 strips = list(_split(self.middle, np.sort(cuts), strips[0], eased=True))
         for strip in strips:
-            if not (self.inner and self.breaks and slab.roots):
+            if not (self.inner and self.breaks):
                 yield strip
                 continue
             live = np.flatnonzero(np.broadcast_to(strip.factor, len(strip.x)))
@@ -156,19 +159,19 @@ class Cuts(Split):
             found = np.empty((0, 0))
             if len(live):
                 places, most = self.inner.places(), self.effort * len(live)
-                found = roots.roots(functions, len(live), places, _STEPS, HALVINGS, most)[0]
-            cuts = np.full((len(strip.x), max(slab.roots, found.shape[1])), np.inf)
-            cuts[live, : found.shape[1]] = found
-            for low, high in pairwise([-np.inf, *cuts.T[: slab.roots]]):
+                found = roots.roots(functions, len(live), places, _STEPS, True, most)[0]
+            cuts = np.full((len(strip.x), 1 + max(slab.roots, found.shape[1])), np.inf)
+            cuts[:, 0], cuts[live, 1 : 1 + found.shape[1]] = -np.inf, found
+            for low, high in pairwise(cuts.T[: slab.roots + 1]):
                 yield _between(self.inner, low, high, strip, eased=False)
-            yield _beyond(self.inner, cuts[:, slab.roots - 1 :], strip)
+            yield _beyond(self.inner, cuts[:, slab.roots :], strip)
 
 
 def _beyond(line: Line, cuts: Floats, points: Points) -> Points:
     """Onto all intervals past the first cut. They get equal shares, so a thin one has nodes too."""
     if cuts.shape[1] == 1:
         return _between(line, cuts[:, 0], np.inf, points, eased=False)
-    counts, edges = np.maximum(np.isfinite(cuts).sum(axis=1), 1), points.x.copy()
+    counts, edges = np.maximum(np.sum(cuts < np.inf, axis=1), 1), points.x.copy()
     scaled = edges[:, line.axis] * counts
     edges[:, line.axis] = scaled - np.rint(scaled)
     chosen = np.floor(scaled).astype(int) % counts

@@ -52,6 +52,11 @@ class Map(ABC):
         """The coordinates at whose ends the integrand may be infinite."""
         return []
 
+    @property
+    def cut_axes(self) -> list[int]:
+        """The coordinates that it cuts, so that a piece has nodes however far out it lies."""
+        return []
+
     def normal_axes(self, onward: frozenset[int]) -> frozenset[int]:
         """The coordinates that become whole normal ones, given those of the rest of the chain."""
         return frozenset()

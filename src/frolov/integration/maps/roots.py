@@ -12,6 +12,7 @@ from frolov.support.types import Array, Floats
 OnLines = Callable[[Array, Floats], Floats]
 
 _PARABOLAS = 3  # steps towards an extreme; the first is exact for a quadric
+_HALVINGS = 24  # of an interval that may hide roots; a thinner region has no weight
 _SUSPECTS = 4  # intervals that are halved at once, for each line
 _EVEN = 1.7  # the ratio of neighbouring slopes that a smooth function soon falls below
 _SAME = 1e-9  # of a line's length: roots this near each other or an end count as one or none
@@ -28,12 +29,13 @@ def roots(
     lines: int,
     places: Floats,
     steps: int,
-    halvings: int = 4,
+    thorough: bool = False,
     most: float = np.inf,
 ) -> tuple[Floats, Array]:
     """By line, the roots in rising order and then infinities; and which function has each.
 
     `places` are scanned for changes of sign, and an interval that may hide more roots is halved.
+    So is one with a root that may be three, if it is `thorough`.
     The work ends before `most` evaluations in all.
     """
     values = scan(functions, lines, places)
@@ -43,10 +45,10 @@ def roots(
     line, at, which = np.nonzero(_crosses(y) | _may_hide_a_pair(x[:, None], y))
     x, y, brackets = x[at], y[line, at, which], []
     most -= lines * len(places)
-    for depth in range(halvings + 1):
+    for depth in range(_HALVINGS + 1):
         crosses = _crosses(y)
-        rows = np.flatnonzero(np.where(crosses, _is_uneven(x, y), _may_hide_a_pair(x, y)))
-        rows = rows[: _SUSPECTS * lines if depth < halvings and len(rows) <= most / 2 else 0]
+        rows = np.flatnonzero(np.where(crosses, thorough and _is_uneven(x, y), _may_hide_a_pair(x, y)))
+        rows = rows[: _SUSPECTS * lines if depth < _HALVINGS and len(rows) <= most / 2 else 0]
         crosses[rows] = False
         ends = np.hstack([x[crosses, 1:3], y[crosses, 1:3]])
         brackets.append((line[crosses], which[crosses], ends))

@@ -14,7 +14,7 @@ from frolov.integration.maps.mixture import Mixture
 from frolov.integration.maps.periodization import POWERS, periodize
 from frolov.integration.maps.points import Points, Step
 from frolov.integration.maps.proposal import Proposal, Tail
-from frolov.integration.problem.domain import Domain
+from frolov.integration.problem.domain import NEAREST, Domain
 from frolov.support.types import Array, Floats
 
 
@@ -91,6 +91,7 @@ class Transform:
     def reaches(self, y: Floats, margin: float) -> Array:
         """Whether points of the cube with this margin to its faces get as far out as each y."""
         edges = periodize(np.full((1, len(self.powers)), min(margin, 0.25)), self.powers)[0]
+        edges[:, self.chain[0].cut_axes] = NEAREST
         return self.chain[-1].reaches(y, edges[0])
 
     def changed(self, change: Callable[[Proposal], Proposal]) -> "Transform":

@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.maps import roots, routes
-from frolov.integration.maps.cuts import HALVINGS, Cuts, Line, Slab, along, eased_place
+from frolov.integration.maps.cuts import Cuts, Line, Slab, along, eased_place
 from frolov.integration.maps.points import Points, Step
 from frolov.integration.maps.proposal import Tail
 from frolov.integration.maps.pyramids import Pyramids
@@ -135,7 +135,7 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks) -> Iterator[Cuts]:
         if len(own := np.flatnonzero((strength[line.axis] > 0) & ~oblique)):
             functions = partial(along, breaks.only(own), onto, line, edges)
             scanned = line.places(min(65 if breaks.counted else 1025, budget // d | 3))
-            if len(places := roots.roots(functions, 1, scanned, _PRECISE, HALVINGS)[0][0]):
+            if len(places := roots.roots(functions, 1, scanned, _PRECISE, thorough=True)[0][0]):
                 every.append((line, places))
     fixed, pieces = [], 1
     for line, places in every:
@@ -157,7 +157,7 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks) -> Iterator[Cuts]:
         lines, key=lambda line: (line in taken, turns[line.axis], -merits[line.axis])
     )
     functions, before = partial(along, breaks, onto, inner, edges), job.workers.used
-    found = roots.roots(functions, len(edges), inner.places(), _PRECISE, HALVINGS)[0]
+    found = roots.roots(functions, len(edges), inner.places(), _PRECISE, thorough=True)[0]
     effort = _SLACK * (job.workers.used - before) / len(edges) if breaks.counted else np.inf
     whole = Slab((-np.inf, np.inf), np.empty((1, 0)), min(found.shape[1], _NO_MORE_ROOTS))
     planes = tuple(plane for plane in fixed if plane[0] != inner)

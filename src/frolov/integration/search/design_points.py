@@ -43,7 +43,7 @@ _TASK = 128  # points
 _NEGLIGIBLE = 1e-3  # of the tolerance, for a design point's share of the probability
 _ELITE, _LEVELS = 0.1, 20  # the share of a sample that sets the next level, down to 1e-20
 _CLEAR = 2.5  # standard errors, for a coordinate of a fitted mean
-_VARIANCES = 0.6, 9  # of a fitted law; below 1/2 the weights have no variance
+_VARIANCES = 0.1, 9  # of a fitted law
 
 
 class _SpentError(Exception):
@@ -184,7 +184,7 @@ def _nearest_failure(
         return float(np.nan_to_num(g(np.array([z]))[0], nan=1, posinf=1e10, neginf=-1e10))
 
     def slopes(z: Floats) -> Floats:
-        return np.nan_to_num(g(z + _STEP * np.eye(len(z))) - value(tuple(z))) / _STEP
+        return np.asarray(np.nan_to_num(g(z + _STEP * np.eye(len(z))) - value(tuple(z))) / _STEP)
 
     low, high = 0.0, 1.0
     for _ in range(6 * fails):
@@ -259,6 +259,7 @@ def _fitted(y: Floats, log_weights: Floats) -> Proposal:
     covariance, trust = across.T * weights @ across, effective / (effective + d * d)
     variances, axes = np.linalg.eigh(covariance)
     variances = trust * variances + (1 - trust) * variances.sum() / max(d - 1, 1)
+    variances = np.maximum(variances, np.abs(variances) ** 0.8)  # too narrow is worse than too wide
     lateral = frame[:, 1:] @ axes[:, ::-1] * np.sqrt(np.clip(variances[::-1], *_VARIANCES))
     along = np.clip(weights @ ((y - mean) @ frame[:, 0]) ** 2, 1, _VARIANCES[1])
     return Proposal.normal(mean, np.column_stack([frame[:, 0] * math.sqrt(along), lateral]))

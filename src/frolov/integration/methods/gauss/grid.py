@@ -145,6 +145,8 @@ class Grid(Method):
             return None
         needed, gain = forecast
         error = max(own.relative(own.typical) / gain, self.unexplained)
+        if job.flaw_under(self.transform) == "a jump":  # the nodes fall beside it at random
+            error = max(error, own.relative(self.fit.residual) / (self.fit.n + room) ** 0.4)
         if not own.absolute.any():
             error = math.inf
         doubted = (
