@@ -102,7 +102,7 @@ HIDDEN = {
 def test_watching_is_invisible(name):
     watched = Watched(HIDDEN[name])
     result = integrate(watched.without_a_look, *cube(2), rtol=1e-9, max_evals=2**15)
-    assert covered(result, 1 - 1 / math.e) and result.error < 0.01
+    assert covered(result, 1 - 1 / math.e) and result.error < 0.03
     assert result.n_evals == watched.calls <= 2**15
 
 

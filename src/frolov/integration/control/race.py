@@ -16,7 +16,7 @@ from frolov.integration.methods.method import Job
 from frolov.integration.search.finder import Finder
 
 _AVERAGED = 2048  # nodes whose rounding errors average out
-_EXACT = 500  # roundings in a bar whose estimate is off by about one
+_EXACT = 120  # roundings in a bar whose estimate is off by about one
 _MOSTLY_EMPTY = 1 / 16  # of a step's nodes; if fewer lie in the domain, all count as spent
 _FOR_THE_RULES = 1 / 2  # of the budget that is left, which no search may touch
 _REPEATS = 2.5  # evaluations for a node, where a batch that raises is evaluated again in parts

@@ -47,7 +47,9 @@ def roots(
     most -= lines * len(places)
     for depth in range(_HALVINGS + 1):
         crosses = _crosses(y)
-        rows = np.flatnonzero(np.where(crosses, thorough and _is_uneven(x, y), _may_hide_a_pair(x, y)))
+        rows = np.flatnonzero(
+            np.where(crosses, thorough and _is_uneven(x, y), _may_hide_a_pair(x, y))
+        )
         rows = rows[: _SUSPECTS * lines if depth < _HALVINGS and len(rows) <= most / 2 else 0]
         crosses[rows] = False
         ends = np.hstack([x[crosses, 1:3], y[crosses, 1:3]])

@@ -164,7 +164,8 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks) -> Iterator[Cuts]:
     if whole.roots:
         yield Cuts(planes, inner, slabs=(whole,), breaks=breaks, effort=effort)
     affordable = _SLABS_COST[d] < job.workers.left if breaks.counted and d < 4 else True
-    if affordable and (d == 2 or (d == 3 and budget >= 1 << 14 and oblique.sum() <= 3)):
+    simple = budget >= 1 << 14 and oblique.sum() <= 3 and not transform.family
+    if affordable and (d == 2 or (d == 3 and simple)):
         middle = others[0] if d == 3 else None
         cuts = Cuts((), inner, others[-1], middle, breaks=breaks, effort=effort)
         yield from _with_slabs(cuts, onto, fixed)

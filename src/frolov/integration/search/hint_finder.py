@@ -34,13 +34,18 @@ class Hints(Finder):
         needless = waiting[0].family and job.problem.domain.normal is not None
         return math.inf if needless else _CUTTING + 128 * job.problem.domain.d
 
-    def _waiting(self, evidence: Evidence) -> list[Transform]:
+    def _done(self, evidence: Evidence) -> frozenset[int]:
         """Breaks that were found later make every family wait again."""
-        done = self.done if self.found is evidence.sightings.breaks else frozenset()
-        return [m for m in evidence.maps if m.family not in done and not m.is_split]
+        return self.done if self.found is evidence.sightings.breaks else frozenset()
+
+    def _waiting(self, evidence: Evidence) -> list[Transform]:
+        """Found breaks are a guess, so of the fitted maps only one that leads is cut at them."""
+        maps = (m for m in evidence.maps if m.family not in self._done(evidence) and not m.is_split)
+        leading = {0, evidence.best.transform.family if evidence.best else 0}
+        return [m for m in maps if m.family in leading or not evidence.sightings.breaks]
 
     def propose(self, job: Job, evidence: Evidence) -> Found:
-        whole, *later = self._waiting(evidence)
+        whole = self._waiting(evidence)[0]
         problem, sightings, maps = job.problem, evidence.sightings, []
         breaks = problem.breaks or sightings.breaks
         if whole.family and breaks:  # beside a jump, no trial shows a tail to be too light
@@ -55,8 +60,9 @@ class Hints(Finder):
                 base = maps[-1] if maps and problem.domain.d == 1 else whole
                 widths, hints = narrow.widths if narrow else None, {"points", *base.hints}
                 maps += [replace(m, hints=hints) for m in split_at(centres, base, widths)]
-        done = {m.family for m in evidence.maps} - {m.family for m in later}
-        return Found(Hints(frozenset(done), sightings.breaks), sightings, maps)
+        return Found(
+            Hints(self._done(evidence) | {whole.family}, sightings.breaks), sightings, maps
+        )
 
 
 def _in_cubes(job: Job, transform: Transform) -> tuple[list[Transform], Floats]:
