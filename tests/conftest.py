@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
+from frolov.cli import model
 from frolov.cli.app import run
 
 
@@ -41,4 +42,5 @@ class Outcome(NamedTuple):
 def frolov(capsys, tmp_path, monkeypatch):
     """Runs a command line in an empty folder."""
     monkeypatch.chdir(tmp_path)
+    model._load.cache_clear()  # each folder has a model.py of its own
     return lambda line: Outcome(run(shlex.split(line)), *capsys.readouterr())

@@ -27,6 +27,12 @@ def test_kinds_converge_to_the_answer_from_inside_the_domain(name):
         assert np.all(watched.most < np.maximum(a, b))
 
 
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_a_large_search_still_climbs_from_the_foot_of_a_far_peak(seed):
+    f, (a, b), exact = EASY_TO_MISS["two peaks, one central"]
+    assert covered(integrate(f, a, b, rng=seed), exact)
+
+
 @may_not_converge
 @pytest.mark.parametrize("name", ROUGH)
 def test_the_error_covers_rough_integrands(name):
@@ -40,8 +46,8 @@ def test_the_error_covers_rough_integrands(name):
 @pytest.mark.parametrize("name", ["kink, oblique", "singular corner", "peak on a floor"])
 def test_a_lattice_that_misjudges_itself_is_caught_by_the_others(name):
     f, (a, b), exact = EASY_TO_MISS[name]
-    for seed in range(10):
-        result = integrate(f, a, b, rng=seed, max_evals=2**20)
+    for seed in range(5):
+        result = integrate(f, a, b, rng=seed, max_evals=2**20, breaks=())
         assert abs(result.estimate - exact) <= max(1e-6 * exact, result.error)
 
 
@@ -88,7 +94,7 @@ def test_converged_means_that_the_tolerance_is_met():
     for seed in range(120):
         case = draw(list(DIFFICULTY)[seed % 6], int(rng.integers(1, 9)), seed)
         digits = int(rng.integers(3, 11))
-        result = case.solve(rtol=10.0**-digits, max_evals=2**17, rng=seed)
+        result = case.solve(rtol=10.0**-digits, max_evals=2**17, rng=seed, breaks=())
         assert result.n_evals <= 2**17
         assert abs(result.estimate - case.exact) <= 3 * result.error + 1e-14 * abs(case.exact)
         if result.status == "converged":

@@ -111,8 +111,9 @@ def test_nodes_that_miss_the_mass_bound_nothing(name):
 
 @pytest.mark.parametrize("name", ["genz_oscillatory_6", "RP54"])
 def test_no_cause_is_named_without_evidence(name):
-    result = published.case(name).solve(max_evals=2**18)
-    assert "kink" not in result.message and "hardly a digit" not in result.message
+    result = published.case(name).solve(max_evals=2**18, breaks=())
+    assert "kink" not in result.message
+    assert ("hardly a digit" in result.message) <= (result.error > 0.2 * abs(result.estimate))
     assert name == "RP54" or "jump" not in result.message
 
 

@@ -128,7 +128,7 @@ def test_a_time_limit_is_used_and_kept(watch, d, per_call, per_point):
         return np.abs(x.sum(axis=1) - 1) * np.cos(x[:, 0]) ** 0 - x.sum(axis=1) + 1
 
     with pytest.warns(IntegrationWarning, match="time limit.*max_seconds"):
-        result = integrate(slow, *cube(d), rtol=1e-12, max_seconds=1)
+        result = integrate(slow, *cube(d), rtol=1e-12, max_seconds=1, breaks=())
     assert 0.4 < watch.now < 1.05
     assert abs(result.estimate - 2 / np.prod(np.arange(1.0, d + 2))) < max(result.error, 1e-5)
 

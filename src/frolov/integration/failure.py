@@ -102,7 +102,7 @@ class _Fails:
     __wrapped__: Integrand  # under this name, its signature shows through
 
     def margin(self, x: Floats, *args: Any) -> Array:
-        values = np.asanyarray(returned_by(self.__wrapped__, x, args, True))
+        values: Array = np.asanyarray(returned_by(self.__wrapped__, x, args, True))
         values = values.reshape(x.shape[:-1]) if values.size * x.shape[-1] == x.size else values
         if values.dtype.kind not in "fiu" or values.shape != x.shape[:-1]:
             raise ValueError(
@@ -110,7 +110,7 @@ class _Fails:
                 "but must return one real number for each point, which is negative at a failure; "
                 "join several limit states with np.minimum, and leave out any '< 0'"
             )
-        return np.asanyarray(values)
+        return values
 
     def __call__(self, x: Floats, *args: Any) -> Array:
         values = self.margin(x, *args)

@@ -223,7 +223,9 @@ def _curved(g: LimitState, point: Floats) -> Proposal:
         def bends(steps: Floats) -> Floats:
             """Twice the mean distance of the surface behind the tangent plane, at ± each step."""
             values = g(point + np.vstack([steps, -steps])).reshape(2, -1).sum(axis=0)
-            return np.nan_to_num((values - 2 * here) * _INWARD / max(inner - here, 1e-300))
+            return np.asarray(
+                np.nan_to_num((values - 2 * here) * _INWARD / max(inner - here, 1e-300))
+            )
 
         if 1 < k <= _MOST_PAIRED:
             matrix = np.diag(own := bends(across.T))

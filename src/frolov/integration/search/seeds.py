@@ -7,7 +7,7 @@ import numpy as np
 from frolov.support.jit import compiled
 from frolov.support.types import Array, Floats
 
-_MOST_COMPARED = 2048  # the highest points, whose distances are all taken
+_MOST_COMPARED = 2048  # points, whose distances are all taken
 
 
 def promising(
@@ -18,11 +18,15 @@ def promising(
     The first kind finds modes in a few dimensions, the second wherever the known modes are fitted
     well, and the third is for the rest.
     """
-    order = np.argsort(-logs)[: min(np.isfinite(logs).sum(), _MOST_COMPARED)]
+    order = np.argsort(-logs)[: np.isfinite(logs).sum()]
     if not len(order):
         return order
-    depths = logs[order[0]] - logs[order]
-    surprise = np.nan_to_num((logs - expected)[order], nan=0) / (depths + 4)
+    surprise = np.nan_to_num((logs - expected)[order], nan=0) / (logs[order[0]] - logs[order] + 4)
+    half = _MOST_COMPARED // 2  # the known modes may hold all of the highest points
+    kept = np.append(
+        np.arange(half)[: len(order)], half + np.sort(np.argsort(-surprise[half:])[:half])
+    )
+    order, surprise = order[kept], surprise[kept]
     kinds = (
         order[np.argsort(-_isolation(y[order]))][:count],
         order[np.argsort(-surprise)][:count],

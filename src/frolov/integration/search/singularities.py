@@ -24,6 +24,7 @@ _WINDOW = 3.2  # spacings of the last grid, which the next one spans
 _FINEST = {1: 1e-17, 2: 1e-11, 3: 1e-8}  # a point this far off leaves 1/√r or 1/r right to rounding
 _MOST_POINTS = {1: 48, 2: 4, 3: 4}
 _SMOOTH = 3.3  # a cubic's misfit falls like the 4th power of the width where f is smooth
+_FARTHER = 1e-4  # of its distance to a face; if float64 ends there, a point is rough by rounding
 _ON_A_FACE = 1e-12  # nearer, a zoom has met the rounding of the limit
 
 
@@ -55,9 +56,9 @@ class SingularPoints(Finder):
             transform = transform.changed(Proposal.with_no_normal_tail)
         points = _rough_points(prober(job, transform.unsplit()), d)
         inside = np.all(np.abs(points - np.rint(points)) > _ON_A_FACE, axis=1)
-        if transform.proposals and len(points):  # a face lies at infinity, behind rough rounding
-            x = transform.unsplit().onto(domain)(Points.at(edges_of(points))).x
-            points = points[inside & (np.array([*map(domain.distance_to_face, x)]) > _ON_A_FACE)]
+        if transform.proposals and len(points):  # their faces lie at infinity
+            beyond = transform.unsplit().onto(domain)(Points.at(edges_of(points) * _FARTHER))
+            points = points[inside & ~beyond.clamped]
         elif d == 1:
             points = np.where(inside[:, None], points, np.rint(points))
         finder = SingularPoints(self.done | {transform.family})
