@@ -158,5 +158,5 @@ def test_a_result_displays_as_it_prints():
         text = list.append
 
     for result in integrate(ball, *cube(2)), posterior(density, *space(1)):
-        result._repr_pretty_(printer := Printer(), False)
+        vars(type(result))["_repr_pretty_"](result, printer := Printer(), False)
         assert printer == [str(result)]

@@ -156,6 +156,8 @@ class Probability(Result):
     design_points: Floats
     reliability_indices: Floats
 
+    _repr_pretty_ = Result._repr_pretty_
+
 
 @dataclass(frozen=True, eq=False)
 class Posterior(Result):
@@ -180,6 +182,8 @@ class Posterior(Result):
     modes: Floats
     expectation: Any
     expectation_error: Any
+
+    _repr_pretty_ = Result._repr_pretty_  # IPython would take this class's own `__repr__` first
 
     @property
     def log_evidence(self) -> Any:

@@ -16,7 +16,6 @@ from frolov.integration.methods.method import Job
 from frolov.integration.search.finder import Finder
 
 _AVERAGED = 2048  # nodes whose rounding errors average out
-_EXACT = 120  # roundings in a bar whose estimate is off by about one
 _MOSTLY_EMPTY = 1 / 16  # of a step's nodes; if fewer lie in the domain, all count as spent
 _FOR_THE_RULES = 1 / 2  # of the budget that is left, which no search may touch
 _REPEATS = 2.5  # evaluations for a node, where a batch that raises is evaluated again in parts
@@ -56,14 +55,8 @@ def informed(job: Job, state: State) -> Job:
         review=state.sightings.review,
         suspicion=max(runner.method.suspicion for runner in state.runners),
         flaw=state.sightings.flaw,
-        settled=bool(best and best.checked and best.n >= _AVERAGED and _is_known(best, job)),
+        settled=bool(best and best.checked and best.n >= _AVERAGED and best.is_exhausted),
     )
-
-
-def _is_known(best: Estimate, job: Job) -> bool:
-    """Without a tolerance, nothing asks for a shorter bar once the value itself is exact."""
-    aimless = not (job.tolerance.rtol or job.tolerance.atol)
-    return best.is_exhausted or (aimless and bool(np.all(best.error <= _EXACT * best.rounding)))
 
 
 def audited(state: State, job: Job) -> State:

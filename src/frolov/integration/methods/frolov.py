@@ -125,7 +125,8 @@ class Frolov(RandomMethod):
             rise = min(max(self._rate - 1, 0), 1) * min((9 - d) / 3, 1)
             gain *= min(_RISING, growth) * growth**rise
         if d >= _IMMATURE and len(self.tuned) > 1 and self._rate < _RATES[1]:
-            return math.inf, last.relative(last.typical) / growth ** _RATES[0]
+            rate = _RATES[0] if job.flaw_under(last.transform) else 1
+            return math.inf, last.relative(last.typical) / growth**rate
         if (doubt := overconfidence(self.untuned)) > 2 and self.result:
             excess, n = job.tolerance.excess(self.result), self.result.n
             likely = self.result.score / min(doubt, 4) * (n / last.n / growth) ** _RATES[0]
