@@ -33,16 +33,26 @@ def calls():
     def with_math(*x):
         return math.exp(-sum(t * t for t in x)) * math.cos(x[0] * x[-1])
 
+    def plane(name, f):
+        whole = f, [-np.inf] * 2, [np.inf] * 2
+        return (
+            f"`cubature`, {name} on the plane to 1e-06",
+            lambda: frolov.integrate(*whole).estimate,
+            lambda: integrate.cubature(*whole, rtol=1e-6).estimate,
+        )
+
     law = stats.gamma(3)
-    cases = [nested(f"`nquad`, NumPy's functions, d = {d}", with_numpy, d) for d in range(1, 6)]
+    cases = [nested(f"`nquad`, NumPy's functions, d = {d}", with_numpy, d) for d in range(1, 5)]
     cases += [nested(f"`nquad`, `math`'s functions, d = {d}", with_math, d) for d in (2, 4)]
-    cases += [cubature(d, rtol) for d, rtol in [(2, 1e-4), (3, 1e-4), (3, 1e-10), (4, 1e-4)]]
+    cases += [cubature(d, rtol) for d, rtol in [(2, 1e-6), (3, 1e-6), (3, 1e-10), (4, 1e-4)]]
+    cases.append(plane("exp(−‖x‖²)", lambda x: np.exp(-np.sum(x**2, axis=1))))
+    cases.append(plane("1/(1 + ‖x‖²)³", lambda x: (1 + np.sum(x**2, axis=1)) ** -3))
     ours = lambda: frolov.expectation(lambda x: np.cos(x[:, 0]), law, rtol=1e-8).estimate  # noqa: E731
     cases.append(("`expect`, cos under a gamma law", ours, lambda: law.expect(np.cos)))
 
     def row(name, ours, theirs):
         assert abs(ours() / theirs() - 1) < 1e-4
-        mine, scipys = seconds(ours, theirs, rounds=2 if "d = 5" in name else 9, warm=False)
+        mine, scipys = seconds(ours, theirs, rounds=7, warm=False)
         return name, 1000 * mine, round(1000 * scipys, 2), scipys / mine
 
     header = ["call", "our ms", "SciPy's ms", "our speed-up"]

@@ -85,13 +85,13 @@ def overhead():
             lambda: integrate(lambda x: x[:, 0], *ends, **spent),
             lambda: expectation(lambda x: x[:, 0], [0] * d, np.eye(d), **spent),
             lambda: integrate(lambda x: 1 / (1 + x @ mean), *ends, **spent),
-            lambda: integrate(lambda x: abs(x @ mean - 0.4), *ends, **spent),
+            lambda: integrate(lambda x: abs(x @ mean - 0.4), *ends, breaks=(), **spent),
             rounds=3,
         )
         return d, 1e9 * theirs / 2**20, *(f"{time / theirs:.1f}" for time in ours)
 
     header = ["d", "qmc_quad, ns a point", "x₁", "E X₁", "1/(1 + mean x)", "abs(mean x - 0.4)"]
-    table("Our time for 2^20 evaluations ÷ qmc_quad's", header, map(row, (1, 2, 4, 8, 10, 20)))
+    table("Our time for 2^20 evaluations ÷ qmc_quad's", header, map(row, (2, 4, 8, 12, 20)))
 
     def easy(x):
         return np.exp(-x[:, 0] * x[:, 1])

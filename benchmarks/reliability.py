@@ -98,7 +98,7 @@ def hinted(name, seed):
     return converged, converged and miss > 3 * rtol, miss > case.bar(result)
 
 
-def hints(count=280):
+def hints(count=1000):
     names = [name for name in published.names("failure") if published.case(name).d <= 20]
     runs = on_all_cores(hinted, [(names[k % len(names)], 1000 + k) for k in range(count)])
     header = ["runs", "converged", "of those, 3 tolerances off", "outside the error"]

@@ -3,6 +3,7 @@
 import math
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import composed
 import numpy as np
@@ -12,6 +13,11 @@ import pytest
 from kinds import Watched, covered, cube, of_columns, space, squares
 
 from frolov import IntegrationWarning, expectation, integrate, posterior
+from frolov.integration.control import audit
+from frolov.integration.maps.box import Box
+from frolov.integration.maps.cuts import Cuts
+from frolov.integration.maps.transform import Transform
+from frolov.integration.methods.estimate import Estimate
 
 pytestmark = pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
 c = of_columns
@@ -134,3 +140,36 @@ def test_every_evaluation_goes_through_the_workers():
     with ThreadPoolExecutor(2) as pool:
         posterior(log_density, *space(3), workers=pool, rtol=1e-3)
     assert threads and threading.current_thread() not in threads
+
+
+def estimate(value, error, n=1000, family=0, **changes):
+    transform = Transform((0,), (Box(),), family)
+    sizes = np.array([[value], [error], [error / 8], [0], [abs(value)], [0]], float)
+    made = Estimate(*sizes, n, transform, "sobol", 1, False, np.zeros(1), unbiased=True)
+    return replace(made, **{"checked": True} | changes)
+
+
+def test_a_runners_earlier_estimate_stands_unless_it_is_contradicted():
+    old = estimate(1, 1e-9)
+    assert audit.succeeded(old, estimate(1, 1e-3)).error < 1e-8
+    assert audit.succeeded(old, estimate(1.001, 1e-3)).error >= 1e-3
+    assert audit.succeeded(old, estimate(1, 1e-3, surprised=True)).surprised
+
+
+def test_of_two_estimates_that_disagree_the_one_that_has_seen_less_gives_way():
+    for larger in estimate(2, 1e-3, family=1), estimate(0.5, 1e-3, n=10**5):
+        less, more = audit.confronted([estimate(1, 1e-6), larger])
+        assert less.error >= 0.5 and (more.error == 1e-3) == (larger.absolute > 1)
+
+
+def test_an_uncut_estimate_overrules_a_cut_one_as_soon_as_their_errors_part():
+    whole, uncut = estimate(1.1, 0.05, n=10), estimate(1, 1e-9)
+    cut = replace(uncut, transform=uncut.transform.split_by(Cuts()))
+    assert audit.confronted([cut, whole])[0].error >= 0.1
+    assert audit.confronted([uncut, whole])[0].error == 1e-9
+
+
+@pytest.mark.parametrize("name", ["borehole", "wing_weight"])
+def test_a_smooth_model_converges_on_a_small_budget(name):
+    result = (case := published.case(name)).solve(rtol=1e-5, max_evals=1500)
+    assert result.status == "converged" and case.miss(result.estimate) < 1e-5

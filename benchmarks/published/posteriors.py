@@ -119,8 +119,8 @@ def gp_regr():
         fit = (ln(z, 0, 1) - np.log(np.einsum("nii->ni", factor))).sum(axis=1)
         return fit + prior + ln(t[:, 2], 0, 1)
 
-    ranges = (0.2, 3), (-18, 3), (-4, 2.2)
-    exact = by_steps(lambda s: f(np.exp(s)) + s.sum(axis=1), *ranges, count=90)
+    ranges = (0, 3.2), (-18, 3.2), (-15, 2.4)
+    exact = by_steps(lambda s: f(np.exp(s)) + s.sum(axis=1), *ranges, count=100)
     return posterior("gp_regr", f, [0] * 3, [inf] * 3, exact, 1e-6)
 
 
