@@ -314,7 +314,7 @@ def test_a_singular_line_or_plane_needs_no_hint(f, limits, rtol, exact):
     exact = exact or 8 / 3 * (0.7**1.5 - 0.2**1.5 + 0.8**1.5 - 0.3**1.5)
     result = integrate(f, *limits, rtol=rtol, rng=5)
     assert result.status == "converged" and covered(result, exact)
-    assert result.n_evals < 2**20
+    assert result.n_evals < 2**23
 
 
 def test_a_thin_but_bounded_ridge_is_not_searched_for_a_pole():

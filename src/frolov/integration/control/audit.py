@@ -23,9 +23,9 @@ def confronted(estimates: Sequence[Estimate]) -> list[Estimate]:
     """Where two clearly disagree, the error of the one that has seen less covers the distance."""
     if len(estimates) < 2:
         return list(estimates)
-    values, errors, masses, shifts = (
+    values, errors, doubts, masses, shifts = (
         np.array([getattr(e, name) for e in estimates])
-        for name in ("value", "error", "absolute", "shift")
+        for name in ("value", "error", "fixed", "absolute", "shift")
     )
     facts = (
         (e.n, e.transform.family, e.transform.is_split, e.checked, e.unbiased) for e in estimates
@@ -33,19 +33,19 @@ def confronted(estimates: Sequence[Estimate]) -> list[Estimate]:
     n, family, split, checked, unbiased = (np.array(f)[:, None] for f in zip(*facts, strict=True))
     widened = []
     for mine in estimates:
-        value, error, mass = values, errors, masses
+        value, error, doubt, mass = values, errors, doubts, masses
         if (change := shifts - mine.shift).any():
-            value, error, mass = (
-                np.where(a == 0, 0, a * np.exp(change)) for a in (value, error, mass)
+            value, error, doubt, mass = (
+                np.where(a == 0, 0, a * np.exp(change)) for a in (value, error, doubt, mass)
             )
         gap, alike = np.abs(value - mine.value), family == mine.transform.family
         larger = alike & (n > mine.n) & (checked | (not mine.checked))
         seen_more = larger | (mass > mine.absolute) & (checked | unbiased)
         refuted = seen_more & (gap >= _CLEAR * (mine.error + error))
         if mine.transform.is_split:  # a cut that misses a thin region shows no sign of it
-            refuted |= (
-                ~split & checked & unbiased & (mass > mine.absolute) & (gap > mine.error + error)
-            )
+            # Mass that the other has not seen could only take it farther away.
+            heavier = ~split & checked & unbiased & (mass > mine.absolute)
+            refuted |= heavier & (gap > mine.error + error - doubt)
         widened.append(mine.widened(gap.max(axis=0, where=refuted, initial=0)))
     return widened
 
