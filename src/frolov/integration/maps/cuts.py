@@ -74,6 +74,7 @@ class Cuts(Split):
     slabs: tuple[Slab, ...] = ()
     breaks: Breaks | None = None
     effort: float = math.inf  # the most evaluations of `breaks` for a line, if they are counted
+    wary: bool = False  # whether a jump of `breaks` was seen to hide roots
     cells: tuple[tuple[int, ...], ...] = ()  # between the planes, if the integrand is 0 in others
     singular: bool = False  # whether the integrand may be infinite at a fixed cut
     stepped: bool = False  # whether it is constant between the roots
@@ -159,7 +160,7 @@ class Cuts(Split):
             found = np.empty((0, 0))
             if len(live):
                 places, most = self.inner.places(), self.effort * len(live)
-                found = roots.roots(functions, len(live), places, _STEPS, True, most)[0]
+                found = roots.roots(functions, len(live), places, _STEPS, True, most, self.wary)[0]
             cuts = np.full((len(strip.x), 1 + max(slab.roots, found.shape[1])), np.inf)
             cuts[:, 0], cuts[live, 1 : 1 + found.shape[1]] = -np.inf, found
             for low, high in pairwise(cuts.T[: slab.roots + 1]):

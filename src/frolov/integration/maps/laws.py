@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from frolov.integration.maps import quantile_table
 from frolov.integration.maps.quantiles import tails_of
 from frolov.integration.problem.domain import Domain
 from frolov.support.types import Array, Floats
@@ -79,6 +80,18 @@ class Marginal:
         mass = self.functions.above if side else self.functions.below
         return float(mass(self.inside[[side]])[0])
 
+    @cached_property
+    def _table(self) -> Floats:
+        return quantile_table.tabulated(self.quantiles)
+
+    def __call__(self, z: Floats) -> Floats:
+        """The same as `quantiles`, to a few roundings."""
+        x = np.empty(len(z))
+        quantile_table.look_up(self._table, np.ascontiguousarray(z), x)
+        if (rest := np.isnan(x)).any():
+            x[rest] = self.quantiles(z[rest])
+        return x
+
     def quantiles(self, z: Floats) -> Floats:
         tail, lower = special.ndtr(-np.minimum(np.abs(z), _LAST_Z)), z < 0
         x = np.empty(len(z))
@@ -139,7 +152,7 @@ class Joint:
     def __call__(self, y: Floats) -> tuple[Floats, Array]:
         clamped = np.zeros(len(y), bool)
         for j, marginal in self.marginals.items():
-            x = marginal.quantiles(y[:, j])
+            x = marginal(y[:, j])
             y[:, j] = np.clip(x, *marginal.inside)
             for side, moved in enumerate([x < y[:, j], x > y[:, j]]):
                 clamped |= moved & ((j, side) not in self.harmless)

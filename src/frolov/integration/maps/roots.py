@@ -31,25 +31,27 @@ def roots(
     steps: int,
     thorough: bool = False,
     most: float = np.inf,
+    wary: bool = False,
 ) -> tuple[Floats, Array]:
     """By line, the roots in rising order and then infinities; and which function has each.
 
     `places` are scanned for changes of sign, and an interval that may hide more roots is halved.
-    So is one with a root that may be three, if it is `thorough`.
-    The work ends before `most` evaluations in all.
+    So is one with a root that may be three, if it is `thorough`; and one in which a jump may pass
+    for a bend, if it is `wary`. The work ends before `most` evaluations in all.
     """
     values = scan(functions, lines, places)
     values = np.where(np.isinf(values), np.sign(values) * 1e300, values)
     x = sliding_window_view(np.pad(places, 1, constant_values=np.nan), 4)
     y = sliding_window_view(np.pad(values, [(0, 0), (1, 1), (0, 0)], constant_values=np.nan), 4, 1)
-    line, at, which = np.nonzero(_crosses(y) | _may_hide_a_pair(x[:, None], y))
+    line, at, which = np.nonzero(_crosses(y) | _may_hide_a_pair(x[:, None], y, wary))
     x, y, brackets = x[at], y[line, at, which], []
     most -= lines * len(places)
     for depth in range(_HALVINGS + 1):
         crosses = _crosses(y)
-        rows = np.flatnonzero(
-            np.where(crosses, thorough and _is_uneven(x, y), _may_hide_a_pair(x, y))
-        )
+        suspect = np.where(crosses, thorough and _is_uneven(x, y), _may_hide_a_pair(x, y, False))
+        rows = np.flatnonzero(suspect)
+        if wary:
+            rows = np.append(rows, np.flatnonzero(_may_hide_a_pair(x, y, True) > crosses | suspect))
         rows = rows[: _SUSPECTS * lines if depth < _HALVINGS and len(rows) <= most / 2 else 0]
         crosses[rows] = False
         ends = np.hstack([x[crosses, 1:3], y[crosses, 1:3]])
@@ -80,7 +82,7 @@ def _is_uneven(x: Floats, y: Floats) -> Array:
     return np.asarray(np.any((ratios < 1 / _EVEN) | (ratios > _EVEN), axis=1))
 
 
-def _may_hide_a_pair(x: Floats, y: Floats) -> Array:
+def _may_hide_a_pair(x: Floats, y: Floats, wary: bool) -> Array:
     """Whether the secant on either side, continued between the middle two places, reaches zero.
 
     A convex function lies above both secants. Any other may follow one of them and then jump.
@@ -90,7 +92,7 @@ def _may_hide_a_pair(x: Floats, y: Floats) -> Array:
     from_left = np.where(left < 0, y[..., 1] / -left, np.inf)
     from_right = np.where(right > 0, y[..., 2] / right, np.inf)
     both = np.where(np.isnan(left), 0, from_left) + np.where(np.isnan(right), 0, from_right)
-    convex = ~((left > middle) | (middle > right))
+    convex = ~((left > middle) | (middle > right) | wary)
     reach = np.where(convex, both, np.minimum(from_left, from_right))
     return np.asarray((reach < 0.999 * (x[..., 2] - x[..., 1])) & ~np.isnan(middle))
 

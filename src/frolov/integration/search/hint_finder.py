@@ -16,7 +16,7 @@ from frolov.integration.search.cutting import cut, split_at
 from frolov.integration.search.finder import Evidence, Finder, Found
 from frolov.support.types import Floats
 
-_CUTTING = 4000  # evaluations of breaks that call the integrand, to choose a cut
+_CUTTING = 8000  # evaluations of breaks that call the integrand, to choose a cut
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """The check of a Gauss rule: its interpolant against the integrand, on a shifted lattice.
 
 The residual must be as small as the rule's own coefficients say. Its mean is an unbiased estimate
-of the rule's error. Probes close to each face look where neither set of nodes goes.
+of the rule's error. Probes look where neither set of nodes goes: close to each face, and far out
+in random directions among the normal coordinates.
 """
 
 import math
@@ -10,6 +11,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from frolov.integration.evaluation.samples import (
     Sample,
@@ -27,6 +29,7 @@ from frolov.support.types import Array, Floats
 DISTANCES = np.logspace(-3, -14, 12)  # of the probes; each stands for a strip ten times as wide
 _FORGIVEN = 1e-7  # nearer to a face, a formula may fail by rounding
 _MOST_PROBED = 64  # coordinates; beyond, the lattice itself comes near enough to some face
+_FAR, _FAR_SHARE = 4, 8  # the deviations that far probes aim at; lattice points for each of them
 _AGREEMENT = 4  # analytic integrands leave 0.04 to 1 times the expected residual
 _FEW, _OUTLIER = 8, 10  # so far above the 8th largest is a peak's foot; corners raise it with d
 _AT_A_CUT = 0.04  # once eased, half a percent of a piece
@@ -43,10 +46,14 @@ class Findings(NamedTuple):
 
 
 class Check(NamedTuple):
-    """The probes come first, then the lattice. The values serve every grid that follows."""
+    """The probes come first, the far ones last among them, and then the lattice.
+
+    The values serve every grid that follows.
+    """
 
     lattice: ShiftedLattice
     probes: int
+    far: Floats  # the weights of the far probes
     edges: Floats
     sample: Sample
     cut: list[int]  # the coordinates in which the integrand may be singular at a cut
@@ -86,22 +93,24 @@ class Check(NamedTuple):
             rest, *_, most = np.sort(sizes, axis=0)[-_FEW:]
             agrees &= most <= _OUTLIER * max(len(axes) - 2, 1) * (rest + noise)
 
-        if self.probes:
+        if near := self.probes - len(self.far):
             count = min(len(axes), _MOST_PROBED)
-            sizes = np.abs(residuals[: self.probes]).reshape(count, 2, len(DISTANCES), -1)
+            sizes = np.abs(residuals[:near]).reshape(count, 2, len(DISTANCES), -1)
             growth = np.array([_growth(axes[j], degrees[j]) for j in range(count)])
             excess = np.fmax(sizes - growth[:, None, :, None] * usual, 0)
             at_faces += 10 * DISTANCES @ excess.sum(axis=(0, 1))
-            at_faces += self._beyond_clamps(
-                np.abs(self.sample.in_units(shift)[: self.probes]) / unit
-            )
+            at_faces += self._beyond_clamps(np.abs(self.sample.in_units(shift)[:near]) / unit)
+        if len(self.far):  # no orthonormal Hermite polynomial grows faster than exp(z²/4)
+            growth = np.exp(np.sum(z[:, near : self.probes] ** 2, axis=0) / 4)
+            excess = np.fmax(np.abs(residuals[near : self.probes]) - growth[:, None] * usual, 0)
+            at_faces += 10 * self.far @ excess
         return Findings(agrees, rms * unit, (mean + scatter) * unit, at_faces * unit)
 
     def _beyond_clamps(self, sizes: Floats) -> Floats:
         """Twice the mass nearer to a face than float64 can go, extrapolated as a power."""
-        if self.sample.clamped is None or not self.sample.clamped[: self.probes].any():
+        if self.sample.clamped is None or not self.sample.clamped[: len(sizes)].any():
             return np.zeros(sizes.shape[1])
-        clamped = self.sample.clamped[: self.probes].reshape(-1, len(DISTANCES))
+        clamped = self.sample.clamped[: len(sizes)].reshape(-1, len(DISTANCES))
         sides = np.flatnonzero(clamped.any(axis=1))
         sizes, last = sizes.reshape(*clamped.shape, -1), clamped[sides].argmax(axis=1) - 1
         inner, outer = sizes[sides, last], sizes[sides, np.maximum(last - 1, 0)]
@@ -117,7 +126,15 @@ def probe_count(d: int, budget: int) -> int:
     return count if count <= budget / 8 else 0
 
 
-def extended(check: Check | None, job: Job, transform: Transform, size: int) -> Check:
+def far_count(axes: Sequence[Axis], budget: int, size: int) -> int:
+    """For a check that starts with `size` points of the lattice."""
+    wanted = axes.count(Axis.HERMITE) > 1 and probe_count(len(axes), budget)
+    return size // _FAR_SHARE if wanted else 0
+
+
+def extended(
+    check: Check | None, job: Job, transform: Transform, axes: Sequence[Axis], size: int
+) -> Check:
     """With at least `size` points of the lattice: a power of 2."""
     d, have = job.problem.domain.d, check.size if check else 0
     if check and have >= size:
@@ -126,12 +143,16 @@ def extended(check: Check | None, job: Job, transform: Transform, size: int) -> 
     starts = [have << k for k in range((size // have).bit_length() - 1)] if have else [0]
     t = np.concatenate([lattice.points(start, start or size, tent=False) for start in starts])
     probes = 0 if check else probe_count(d, job.workers.budget)
-    edges = np.concatenate([_probes(d, job.rng)[:probes], t - np.rint(t)])
+    far, weights = _far(axes, 0 if check else far_count(axes, job.workers.budget, size), job.rng)
+    edges = np.concatenate([_probes(d, job.rng)[:probes], far, t - np.rint(t)])
     sample = sample_at(job.problem, transform, job.workers, rows_of(edges), len(edges))
-    needed = np.abs(edges).min(axis=1) > _FORGIVEN if np.isnan(sample.values).any() else []
+    needed = np.isnan(sample.values).any(axis=1)
+    needed[probes : probes + len(far)] = False
+    needed[needed] = np.abs(edges[needed]).min(axis=1) > _FORGIVEN
     require_defined(job.problem, transform, job.workers, edges[needed], sample.values[needed])
     if check is None:
-        return Check(lattice, probes, edges, sample, transform.chain[0].singular_axes)
+        cut = transform.chain[0].singular_axes
+        return Check(lattice, probes + len(far), weights, edges, sample, cut)
     return check._replace(
         edges=np.vstack([check.edges, edges]), sample=joined([check.sample, sample])
     )
@@ -143,6 +164,18 @@ def _probes(d: int, rng: np.random.Generator) -> Floats:
     t = rng.uniform(0.2, 0.8, (count, 2, len(DISTANCES), d))
     t[np.arange(count), :, :, np.arange(count)] = [DISTANCES, -DISTANCES]
     return np.asarray((t - np.rint(t)).reshape(-1, d))
+
+
+def _far(axes: Sequence[Axis], count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Points of a wider normal law, and their weights."""
+    if not count:
+        return np.empty((0, len(axes))), np.empty(0)
+    t, wide = rng.uniform(0.2, 0.8, (count, len(axes))), [a is Axis.HERMITE for a in axes]
+    width = math.sqrt(1 + _FAR**2 / sum(wide))
+    z, edges = width * rng.standard_normal((count, sum(wide))), t - np.rint(t)
+    edges[:, wide] = np.copysign(special.ndtr(-np.abs(z)), -z)
+    log_weights = np.sum(z * z * (width**-2 - 1) / 2 + math.log(width), axis=1)
+    return edges, np.exp(log_weights) / count
 
 
 @cache

@@ -12,7 +12,7 @@ from frolov.integration.evaluation.kept import Recipe
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import EPS, Estimate
 from frolov.integration.methods.gauss.axes import Axis, axes_of
-from frolov.integration.methods.gauss.check import DISTANCES, Check, extended, probe_count
+from frolov.integration.methods.gauss.check import DISTANCES, Check, extended, far_count, probe_count
 from frolov.integration.methods.method import FLAT_POINTS, Job, Method
 from frolov.support.types import Array, Floats
 
@@ -165,8 +165,10 @@ class Grid(Method):
         return _power_of_two(min(usual, job.workers.budget / 8 / self.transform.cost))
 
     def _check_cost(self, job: Job) -> int:
-        probes = probe_count(job.problem.domain.d, job.workers.budget)
-        return 0 if self.check else self._check_size(job) + probes
+        if self.check:
+            return 0
+        size, budget = self._check_size(job), job.workers.budget
+        return size + probe_count(len(self.axes), budget) + far_count(self.axes, budget, size)
 
     def _is_checkable(self, job: Job) -> bool:
         fresh = self.fit is not None and self.checked_at < self.fit.n
@@ -215,7 +217,8 @@ class Grid(Method):
         spare = max(self._room(job), 0) / 2 + (self.check.size if self.check else least)
         most = MOST_NUMBERS // max(len(self.axes), len(fit.value))
         size = _power_of_two(min(size, spare, max(most, least)))
-        check = extended(self.check, job, self.transform, size if self.check else max(size, least))
+        check = self.check or extended(None, job, self.transform, self.axes, least)
+        check = extended(check, job, self.transform, self.axes, size)
         noise = _NOISE * EPS + own.rounding / fit.absolute
         units = own.shift, fit.residual, fit.norm, np.nan_to_num(noise)
         found = check.findings(self.axes, self._interpolant, self._degrees(), size, *units)
