@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -34,27 +34,42 @@ def posterior(
     plot: Annotated[
         Path | None, Option(help="Draw the marginals and the convergence: .png, .svg or .pdf.")
     ] = None,
+    draws: Annotated[
+        str, Option(help="The number of draws behind the quantiles; 0 for none.")
+    ] = "4000",
+    save_draws: Annotated[
+        Path | None, Option(help="Write the draws: a .csv table with a header, or .npy.")
+    ] = None,
     strict: integrands.Strict = False,
     json: options.Json = False,
 ) -> None:
-    """The evidence, means, covariance and modes of a log density.
+    """The evidence, means, covariance, quantiles and modes of a log density.
 
     Example: frolov posterior "8*log(x) - 3*x" --limits 0:inf
     """
     import frolov
     from frolov.cli import domain
+    from frolov.integration.printing import quantiles
+    from frolov.integration.result import summary_of
     from frolov.study import marginals
 
     if plot is not None:
         marginals.require_drawable(plot)
+    count = options.number("--draws", draws)
+    if save_draws is not None:
+        _require_savable(save_draws, count)
     a, b, scope = domain.between(limits, parameters, vectorized)
 
     def show(result: frolov.Posterior) -> None:
         if json:
             fields = integrands.fields(result, scope)
+            if (drawn := fields.pop("draws")) is not None:
+                found = quantiles(drawn, result.effective_sample_size).items()
+                fields["quantiles"] = {name: value for name, (value, _) in found}
+                fields["quantile_errors"] = {name: error for name, (_, error) in found}
             output.print_json({"log_evidence": result.log_evidence} | fields)
         else:
-            print(_with_names(str(result), scope.labels) if scope.is_named else result)
+            print(summary_of(result, scope.labels) if scope.is_named else result)
 
     with integrands.Outcome(show) as outcome, ExitStack() as stack:
         said = integrands.gathered_warnings(stack)
@@ -81,19 +96,37 @@ def posterior(
                 breaks=signs,
                 points=places,
                 keep_state=True,
+                draws=count,
             )
+            if save_draws is not None:
+                _save(save_draws, outcome.result.draws, scope.labels)
         finally:
             if plot is not None and outcome.result is not None:
-                marginals.draw(outcome.result, plot, evaluate=outcome.is_whole)
+                names = scope.labels if scope.is_named else None
+                marginals.draw(outcome.result, plot, outcome.is_whole, names)
     integrands.end(outcome.result, said, strict)
 
 
-def _with_names(summary: str, labels: list[str]) -> str:
-    """The summary's table, with the user's names in place of x1, x2, ..."""
-    evidence, *table, status = summary.split("\n")
-    old = len(table[0]) - len(table[0].lstrip())
-    names = {f"x{j + 1}": label for j, label in enumerate(labels)}
-    firsts = [names.get(row[:old].strip(), row[:old].strip()) for row in table]
-    width = max(map(len, firsts)) + 2
-    rows = [first.ljust(width) + row[old:] for first, row in zip(firsts, table, strict=True)]
-    return "\n".join([evidence, *rows, status])
+def _require_savable(path: Path, count: float) -> None:
+    from frolov.support.files import require_replaceable
+
+    if path.suffix.lower() not in (".csv", ".npy"):
+        raise ValueError(f"the file {path} for the draws must end in .csv or .npy")
+    if not path.absolute().parent.is_dir():
+        raise ValueError(f"there is no folder {path.parent} for the draws; make it first")
+    if not count:
+        raise ValueError("--save-draws needs some draws; leave out --draws 0")
+    require_replaceable(path)
+
+
+def _save(path: Path, draws: Any, names: list[str]) -> None:
+    import numpy as np
+
+    from frolov.support.files import whole_file
+
+    with whole_file(path) as stream:
+        if path.suffix.lower() == ".npy":
+            np.save(stream, draws)
+        else:
+            stream.write(f"{','.join(names)}\n".encode())
+            np.savetxt(stream, draws, "%.17g", ",")

@@ -15,10 +15,12 @@ from frolov.integration.problem.moments import Quantity
 from frolov.integration.result import Posterior
 from frolov.integration.settings import Settings, warn_of_a_miss
 from frolov.integration.summary import Summary
+from frolov.support.checks import require_memory, whole_number
 from frolov.support.integrand import require_callable
 from frolov.support.types import Integrand, Seed
 
 MAX_DIMENSION = 100  # the covariance makes an integrand of d²/2 components
+_COPIES = 16  # of the draws, that the weighted sample behind them usually takes
 
 
 def posterior(
@@ -41,6 +43,7 @@ def posterior(
     max_seconds: float | None = None,
     keep_rule: bool = False,
     keep_state: bool = False,
+    draws: int = 0,
 ) -> Posterior:
     """The evidence, means, covariance and modes of a density, from one set of evaluations.
 
@@ -65,6 +68,9 @@ def posterior(
         As in `integrate`.
     keep_rule : bool
         Keep `nodes` and `weights`: the evidence is ``weights @ exp(log_density(nodes))``.
+    draws : int
+        The number of equally weighted draws to return, for quantiles and plots. They come from
+        importance resampling, whose evaluations count in `max_evals`.
 
     Returns
     -------
@@ -86,17 +92,23 @@ def posterior(
     options = method, rng, workers, progress, max_seconds, keep_rule, keep_state
     settings = Settings.checked(density, rtol, atol, max_evals, *options)
     domain = density.domain
-    if domain.backward or not domain.sign or domain.d > MAX_DIMENSION:
+    if domain.backward or not domain.sign:
+        raise ValueError("a posterior needs each lower limit in a below its upper limit in b")
+    if domain.d > MAX_DIMENSION:
         raise ValueError(
-            f"a posterior has 1 to {MAX_DIMENSION} coordinates, each with its lower limit in a "
-            "below its upper limit in b"
+            f"a posterior has 1 to {MAX_DIMENSION} coordinates, not {domain.d}; integrate out "
+            "those that are normal in closed form, or use a sampler such as Stan or PyMC"
         )
+    count = whole_number("draws", draws, least=0)
+    require_memory(_COPIES * 8 * count * domain.d, f"a sample of {count} draws", "ask for fewer")
     quantity = None
     if f is not None:
         require_callable(f)
         given = density.args if slips.takes(f, 1 + len(density.args)) else ()
         quantity = Quantity(f, given, density.vectorized)
-    result = carried_out(Summary(method, Names(log=""), quantity=quantity), density, settings)
+    result = carried_out(
+        Summary(method, Names(log=""), quantity=quantity, count=count), density, settings
+    )
     assert isinstance(result, Posterior)
     warn_of_a_miss(result)
     return result

@@ -5,6 +5,32 @@ from typing import Any
 
 import numpy as np
 
+_QUANTILES = {"5%": 0.05, "50%": 0.5, "95%": 0.95}
+_DEVIATIONS = 3  # of a quantile's rank, for its error
+_ROUGH = 0.5  # of a variance: with a larger error, its tail is too heavy to tell much
+
+
+def is_reliable(variance: float, error: float) -> bool:
+    return bool(error < _ROUGH * variance)
+
+
+def deviation(variance: float, error: float) -> str:
+    """The standard deviation, with the error that its variance's implies."""
+    if not is_reliable(variance, error):
+        return f"{math.sqrt(abs(variance)):.2g} (unreliable)"
+    return with_error(math.sqrt(variance), error / (variance**0.5 + (variance - error) ** 0.5))
+
+
+def quantiles(draws: Any, effective: float) -> dict[str, tuple[Any, Any]]:
+    """By name, the usual quantiles of each column and their errors."""
+    found = {}
+    for name, level in _QUANTILES.items():
+        reach = _DEVIATIONS * math.sqrt(level * (1 - level) / max(effective, 1))
+        low, value, high = np.quantile(draws, np.clip(level + reach * np.arange(-1, 2), 0, 1), 0)
+        known = reach < min(level, 1 - level)
+        found[name] = value, np.where(known, np.maximum(high - value, value - low), np.inf)
+    return found
+
 
 def with_error(value: Any, error: Any) -> str:
     """The error has one digit and is rounded up; the value ends at that digit."""

@@ -1,13 +1,13 @@
 """What an integration returns."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from frolov.integration.printing import rounded, with_error
+from frolov.integration.printing import deviation, quantiles, rounded, with_error
 from frolov.support.types import Floats
 
 _STATE = "_paused"
@@ -169,11 +169,17 @@ class Posterior(Result):
         The logarithm of the density's integral; the same as `estimate`.
     mean, mean_error : ndarray of shape (d,)
         The error bar includes that of the evidence, by which the mean is divided.
-    cov : ndarray of shape (d, d)
+    cov, cov_error : ndarray of shape (d, d)
+        The covariance does not have to meet the tolerance. The table calls a standard deviation
+        unreliable if the error is half of the variance or more, as it is with a heavy tail.
     modes : ndarray of shape (m, d)
         The local maxima that were found, the one with the most mass first.
     expectation, expectation_error : float, complex, ndarray or None
         The posterior mean of `f`, if one was given.
+    draws : ndarray of shape (draws, d), or None
+        Equally weighted draws in random order, if any were asked for. Some may come twice.
+    effective_sample_size : float
+        The number of independent draws that they are worth.
     """
 
     mean: Floats
@@ -182,6 +188,9 @@ class Posterior(Result):
     modes: Floats
     expectation: Any
     expectation_error: Any
+    cov_error: Any = field(default=math.inf, kw_only=True)
+    draws: Floats | None = field(default=None, repr=False, kw_only=True)
+    effective_sample_size: float = field(default=0, repr=False, kw_only=True)
 
     _repr_pretty_ = Result._repr_pretty_  # IPython would take this class's own `__repr__` first
 
@@ -190,17 +199,35 @@ class Posterior(Result):
         return self.estimate
 
     def __str__(self) -> str:
-        rows = [["", "mean", "sd", "mode" if len(self.modes) else ""]]
-        for j, (mean, error) in enumerate(zip(self.mean, self.mean_error, strict=True)):
-            deviation = math.sqrt(abs(self.cov[j, j]))
-            tops = [rounded(top, deviation / 100) for top in self.modes[:3, j]]
-            rows.append([f"x{j + 1}", with_error(mean, error), f"{deviation:.4g}", ", ".join(tops)])
-        for index in np.ndindex(np.shape(self.expectation)) if self.expectation is not None else ():
-            value = with_error(self.expectation[index], self.expectation_error[index])
-            rows.append([f"f{list(index) or ''}", value, "", ""])
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        status = f"not converged: {self.message}"
-        if self.status == "converged":
-            status = f"converged after {self.n_evals} evaluations: {self.message}"
-        return "\n".join([f"log evidence  {with_error(self.estimate, self.error)}", *table, status])
+        return summary_of(self, [f"x{j + 1}" for j in range(len(self.mean))])
+
+
+def summary_of(result: Posterior, names: Sequence[str]) -> str:
+    """A table with a row for each parameter, between the evidence and the status."""
+    variances = np.diag(result.cov)
+    errors = np.diag(np.broadcast_to(result.cov_error, result.cov.shape))
+    columns = {
+        "": list(names),
+        "mean": list(map(with_error, result.mean, result.mean_error)),
+        "sd": list(map(deviation, variances, errors)),
+    }
+    notes = []
+    if result.draws is not None:
+        size = result.effective_sample_size
+        for name, pair in quantiles(result.draws, size).items():
+            columns[name] = list(map(with_error, *pair))
+        notes = [f"{len(result.draws)} draws, with an effective sample size of {size:.0f}"]
+    if len(result.modes):
+        pairs = zip(result.modes[:3].T, np.sqrt(np.abs(variances)) / 100, strict=True)
+        columns["mode"] = [", ".join(rounded(top, unit) for top in tops) for tops, unit in pairs]
+    rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]
+    for index in np.ndindex(np.shape(result.expectation)) if result.expectation is not None else ():
+        value = with_error(result.expectation[index], result.expectation_error[index])
+        rows.append([f"f{list(index) or ''}", value, *[""] * (len(columns) - 2)])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    status = f"not converged: {result.message}"
+    if result.status == "converged":
+        status = f"converged after {result.n_evals} evaluations: {result.message}"
+    evidence = f"log evidence  {with_error(result.estimate, result.error)}"
+    return "\n".join([evidence, *table, *notes, status])

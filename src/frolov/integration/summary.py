@@ -6,17 +6,17 @@ from typing import Any, Self
 
 import numpy as np
 
+from frolov.integration import draws
 from frolov.integration.control import race
 from frolov.integration.control.report import report
 from frolov.integration.control.state import State, usual_finders
 from frolov.integration.driver import Goal
-from frolov.integration.evaluation.caller import Caller, UndefinedError
-from frolov.integration.evaluation.workers import Workers
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
+from frolov.integration.methods.estimate import Estimate
 from frolov.integration.methods.method import Job
-from frolov.integration.methods.rank1 import ShiftedLattice
 from frolov.integration.methods.ratios import Ratios, RatioTolerance
+from frolov.integration.printing import is_reliable
 from frolov.integration.problem import slips
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.problem.moments import Moments, Quantity
@@ -26,16 +26,19 @@ from frolov.integration.settings import result_of
 from frolov.support.types import Floats
 
 _PILOT = 1024  # points that place the means to a small part of a standard deviation
-_TASK = 256  # points
+_COMPARABLE = 100  # times the best error, for an estimate that may know a variance better
 _FEW = 7  # points that show a slip in f
 _RESERVE = 1 / 20  # of the budget, to find the modes' tops in the end
+_FOR_A_DRAW, _FOR_DRAWS = 32, 1 / 4  # evaluations that are set aside; the most of the budget
 
 
 @dataclass(frozen=True)
 class Summary(Goal):
     quantity: Quantity | None = None
+    count: int = 0  # of the draws that are wanted
     moments: Moments | None = None  # once the mass is found; `state` then belongs to them
-    pilot: tuple[Floats, Floats] | None = None  # points and their weights
+    pilot: draws.Weighted | None = None
+    drawn: tuple[Floats, float] | None = None  # the draws, and their effective sample size
     modes: Floats | None = None  # the tops, if they were found after the last step
 
     @property
@@ -55,20 +58,26 @@ class Summary(Goal):
                 "number; add up its terms with axis=1, and pass other functions as f"
             )
         state = self.state or State.initial(job, self.method, usual_finders(modes_expected=True))
-        with job.workers.reserving(_RESERVE * job.workers.budget):
+        budget = job.workers.budget
+        for_draws = min(_FOR_A_DRAW * self.count, _FOR_DRAWS * budget)
+        with job.workers.reserving(_RESERVE * budget + for_draws):
             if self.moments is None:
                 for state in race.steps(state, job, finders_only=True):  # noqa: B020
                     yield replace(self, state=state)
                 transform = state.best.transform if state.best else state.maps[-1]
-                size = min(_PILOT, job.workers.left // 8)
-                pilot = draws(job.problem, transform, job.workers, size, job.rng)
-                moments = _centred(job.problem, transform, self.quantity, *pilot)
+                pilot = draws.weighted(job, transform, min(_PILOT, job.workers.left // 8))
+                moments = _centred(job.problem, transform, self.quantity, pilot.x, pilot.weights)
                 self = replace(self, moments=moments, pilot=pilot)
-                state = state.restarted(self.raced(job), transform)
+                sightings = replace(state.sightings, factors=moments.factors_at)
+                state = replace(state, sightings=sightings).restarted(self.raced(job), transform)
                 yield replace(self, state=state)
             for state in race.steps(state, self.raced(job)):  # noqa: B020
                 yield replace(self, state=state, modes=None)
-        yield replace(self, state=state, modes=maxima(job, state.sightings.modes))
+        with job.workers.reserving(for_draws):
+            yield (self := replace(self, state=state, modes=maxima(job, state.sightings.modes)))
+        if self.count and (estimates := _checked(state)):
+            by_family = {e.transform.family: e.transform for e in reversed(estimates)}
+            yield replace(self, drawn=draws.resampled(job, [*by_family.values()][::-1], self.count))
 
     def result(self, job: Job) -> Posterior:
         problem, state, modes = self.moments, self.state, self.modes
@@ -79,7 +88,7 @@ class Summary(Goal):
         outcome = report(state, job := self.raced(job), self.names)
         ratios, d, end = Ratios.of(outcome.history[-1][1]), problem.domain.d, problem.judged
         result = result_of(outcome, job, ())
-        cov = ratios.covariance(problem) * np.outer(problem.scale, problem.scale)
+        cov, cov_error = _covariance(problem, [outcome.history[-1][1], *_checked(state)])
         means = problem.centre + problem.scale * ratios.values[1 : 1 + d].real
         errors = problem.scale * ratios.errors[1 : 1 + d] + np.spacing(np.abs(means))
         expectation = error = None
@@ -91,10 +100,11 @@ class Summary(Goal):
                 np.abs(expectation)
             )
         message = result.message
-        if result.status == "converged" and np.any(
-            ratios.errors[end:] > 0.1 * np.abs(ratios.values[end:]).max()
+        if result.status == "converged" and not all(
+            map(is_reliable, *map(np.diag, (cov, cov_error)))
         ):
             message += "; the tails are so heavy that the covariance is rough, or does not exist"
+        drawn, effective = self.drawn or (None, 0)
         history = tuple(step._replace(estimate=step.estimate.real) for step in result.history)
         fields: dict[str, Any] = vars(result) | {
             "estimate": history[-1].estimate,
@@ -109,36 +119,33 @@ class Summary(Goal):
             modes=modes,
             expectation=expectation,
             expectation_error=error,
+            cov_error=cov_error,
+            draws=drawn,
+            effective_sample_size=effective,
         )
 
 
-def draws(
-    density: Problem, transform: Transform, workers: Workers, n: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Points with weights that sum to 1, from about n evaluations."""
-    size = 1 << max(n // transform.cost, 1).bit_length() - 1
-    t = ShiftedLattice(density.domain.d, rng).points(0, size, tent=False)
-    tasks = [(transform, part) for part in np.array_split(t, max(size // _TASK, 1))]
-    try:
-        rows = np.vstack(workers.run(_weighed, density, tasks, size * transform.cost))
-    except UndefinedError:
-        rows = np.empty((0, density.domain.width + 1))
-    x, logs = np.hsplit(rows, [-1])
-    weights = np.exp(logs[:, 0] - logs.max(initial=-np.inf))
-    return x[weights > 0], weights[weights > 0] / weights.sum()
+def _checked(state: State) -> list[Estimate]:
+    """The race's estimates that compare with its best one, which comes first."""
+    if not (best := state.best):
+        return []
+    others = (e for e in state.audited if e and e.checked and e.score <= _COMPARABLE * best.score)
+    return [best, *sorted(others, key=lambda estimate: estimate.score)]
 
 
-def _weighed(caller: Caller, task: tuple[Transform, Floats]) -> Floats:
-    """Rows of a node and the logarithm of its weight."""
-    (transform, t), parts = task, []
-    for points in transform.route(caller.problem.domain)(Points.at(t - np.rint(t))):
-        raw = caller.values_at(points)
-        if raw.dtype.kind == "c":
-            raise ValueError("the log density must be real; pass a complex factor as f")
-        logs = raw[:, 0] + np.log(points.factor)
-        logs = logs if points.log_factor is None else logs + points.log_factor
-        parts.append(np.column_stack([points.x, logs])[np.isfinite(logs)])
-    return np.vstack(parts)
+def _covariance(problem: Moments, estimates: list[Estimate]) -> tuple[Floats, Floats]:
+    """And its error. The race does not judge it, so the winner need not know it best.
+
+    An estimate that misses a ridge has a small variance with a small error. So the error reaches to
+    every other estimate's interval, and the one with the least error is taken.
+    """
+    units = np.outer(problem.scale, problem.scale)
+    ratios = list(map(Ratios.of, estimates))
+    covs = np.array([each.covariance(problem) * units for each in ratios])
+    errors = np.array([each.covariance_error(problem) * units for each in ratios])
+    errors = np.fmax(errors, [np.fmax.reduce(np.abs(covs - cov) - errors) for cov in covs])
+    relative = np.fmin(errors / np.abs(covs), np.inf).diagonal(0, 1, 2).max(axis=1)
+    return covs[relative.argmin()], errors[relative.argmin()]
 
 
 def _centred(

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from frolov.integration import summary
+from frolov.integration import draws
 from frolov.integration.evaluation.workers import Workers
+from frolov.integration.methods.method import Job
 from frolov.integration.result import Posterior, state_of
 from frolov.study import canvas, style
 from frolov.support.types import Floats
@@ -25,14 +26,16 @@ def require_drawable(path: Path) -> None:
     canvas.require_matplotlib()
 
 
-def draw(result: Posterior, path: Path, evaluate: bool) -> None:
+def draw(result: Posterior, path: Path, evaluate: bool, names: list[str] | None) -> None:
     """For a result that has kept its state. Unless it may `evaluate`, the histograms are rough."""
     paused, n = state_of(result), min(_DRAWS, 4 * result.n_evals)
-    x, weights = paused.goal.pilot
+    sample, settings = paused.goal.pilot, paused.settings
     if evaluate:
-        workers, transform = Workers(1, 4 * n, lambda calls: None), paused.goal.state.best.transform
+        workers = Workers(1, 4 * n, lambda calls: None)
+        job = Job(paused.problem, workers, settings.rng, settings.tolerance)
         with np.errstate(all="ignore"):
-            x, weights = summary.draws(paused.problem, transform, workers, n, paused.settings.rng)
+            sample = draws.weighted(job, paused.goal.state.best.transform, n)
+    x, weights = sample.x, sample.weights
     if not len(x):
         raise ValueError("the density was zero at every point, so there is nothing to plot")
     d = x.shape[1]
@@ -40,6 +43,7 @@ def draw(result: Posterior, path: Path, evaluate: bool) -> None:
     figure, panels = canvas.new_panels(d + 1, columns, 3.3, 2.4)
     for j, axes in enumerate(panels[:d]):
         entries = _marginal(axes, x[:, j], weights, result, j)
+        axes.set_xlabel(names[j] if names else f"$x_{{{j + 1}}}$")
     _convergence(panels[d], result)
     canvas.add_legend(figure, entries)
     canvas.save(figure, path)
@@ -54,7 +58,7 @@ def _marginal(
     mean = axes.axvline(result.mean[j], color="black", lw=1.2)
     modes = result.modes[:, j]
     (marks,) = axes.plot(modes, 0 * modes, "^", color="#D55E00", clip_on=False, zorder=3)
-    axes.set(xlabel=f"$x_{{{j + 1}}}$", ylabel="density", ylim=(0, None))
+    axes.set(ylabel="density", ylim=(0, None))
     return [(density, "marginal density"), (mean, "mean"), (marks, "mode")]
 
 

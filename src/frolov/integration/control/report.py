@@ -135,6 +135,8 @@ def _remarks(best: Estimate, state: State, job: Job, names: Names) -> Iterator[s
             f"the integrand had no finite value at {job.workers.undefined} points far out in a "
             "tail, next to a face or on a pole, and the error covers what they may hold"
         )
+    if failed := job.workers.failed_probes:
+        yield f"the search for modes took {failed} points at which the integrand failed as zeros"
     for runner in state.runners:
         if runner.failure and not (runner.failure.located or runner.method.transform.is_split):
             yield f"a rule was given up, because the integrand raised {runner.failure.cause!r}"

@@ -11,6 +11,7 @@ from frolov.integration.methods import registry
 from frolov.integration.methods.estimate import Estimate
 from frolov.integration.methods.method import Job, Method, RandomMethod
 from frolov.integration.search.finder import Evidence, Finder
+from frolov.integration.search.hierarchy import Hierarchy
 from frolov.integration.search.hint_finder import Hints
 from frolov.integration.search.mode_finder import Modes
 from frolov.integration.search.operations import Operations
@@ -21,7 +22,8 @@ from frolov.integration.search.singularities import SingularPoints
 
 
 def usual_finders(modes_expected: bool = False) -> tuple[Finder, ...]:
-    return Hints(), Modes(modes_expected), Roughness(), Operations(), SingularPoints(), Ridges()
+    of_mass = Modes(modes_expected), Hierarchy(modes_expected)
+    return Hints(), *of_mass, Roughness(), Operations(), SingularPoints(), Ridges()
 
 
 @dataclass(frozen=True)

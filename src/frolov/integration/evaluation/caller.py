@@ -1,6 +1,7 @@
 """The one place at which the integrand is called. It counts, and finds the points that raise."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from frolov.support.types import Array, Floats
 
 _UNDERFLOW = -2000  # times a Jacobian with a smaller logarithm, any float64 is 0
 _PARTS = 16  # of a batch that raised: few levels of repeated points, and few calls on each
+
+Share = Callable[[Callable[[Floats], Any], Floats], list[Any]]  # see `Sharing`
 
 
 class UndefinedError(Exception):
@@ -38,16 +41,19 @@ class Caller:
     decides what follows. Any other exception, such as that of a lost connection, is raised.
     """
 
-    def __init__(self, problem: Problem, spare: float) -> None:
+    def __init__(self, problem: Problem, spare: float, share: Share | None = None) -> None:
         self.problem, self.calls, self.repeated = problem, 0, 0
         self.flawless = True  # until a value is NaN or infinite, or a point raises
-        self._spare = spare
+        self._spare, self._share = spare, share or (lambda function, x: [function(x)])
         self._raised: Exception | None = None
 
     def call(self, x: Floats) -> Array:
         """The values at the user's points as they come, or any exception."""
         self.calls += len(x)
-        return self.problem.call(x.copy())  # it may overwrite its points
+        first, *more = self._share(self.problem.call, x.copy())  # it may overwrite its points
+        for part in more:
+            require_same_shape(first.shape[1:], part.shape[1:])
+        return np.concatenate([first, *more]) if more else np.asarray(first)
 
     def as_given(self, x: Floats) -> Array:
         """The same, in the integrand's own type."""
@@ -123,13 +129,17 @@ class Caller:
 
     def _each(self, x: Floats) -> Array:
         """Only the first point that raises is tried again, to see that it is the point's fault."""
-        values, failures = self.problem.call_each(x.copy())
+        parts: list[Array] = []
+        failures: list[tuple[int, Exception]] = []
+        for values, raised in self._share(self.problem.call_each, x.copy()):
+            failures += [(sum(map(len, parts)) + row, error) for row, error in raised[:1]]
+            parts.append(self._by_component(values))
         self.calls += len(x)
         for row, error in failures[:1]:
             if self._spare >= 2 and not (self._works() and self.failure_at(Points.at(x[[row]]))):
                 raise error
             self._spare -= 2
-        return self._by_component(values)
+        return np.concatenate(parts)
 
     def _alone(self, x: Floats) -> Array:
         try:

@@ -1,6 +1,7 @@
 """Running tasks on threads or on the user's executor, within the budget and the time."""
 
 import math
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager
@@ -11,6 +12,7 @@ import numpy as np
 
 from frolov.integration.evaluation.caller import Caller, UndefinedError
 from frolov.integration.evaluation.clock import Clock, OutOfTimeError
+from frolov.integration.evaluation.sharing import Sharing
 from frolov.integration.problem.hints import meter
 from frolov.integration.problem.integrand import Problem
 from frolov.support.progress import Advance
@@ -27,6 +29,7 @@ class _Done(NamedTuple):
     calls: int
     repeated: int
     flawless: bool  # whether every point had a value
+    seconds: float
 
 
 class Ledger(NamedTuple):
@@ -35,6 +38,7 @@ class Ledger(NamedTuple):
     used: int
     undefined: int
     repeated: int
+    failed_probes: int
     open: list[dict[int, _Done]]  # for each call of `Workers.run`, by task
 
     @property
@@ -48,9 +52,15 @@ class Ledger(NamedTuple):
         return self._replace(used=self.used + calls, open=[])
 
 
-def _do(work: Callable[[Caller, Any], Any], problem: Problem, spare: float, task: Any) -> _Done:
+def _do(
+    work: Callable[[Caller, Any], Any],
+    problem: Problem,
+    spare: float,
+    sharing: Sharing | None,
+    task: Any,
+) -> _Done:
     """A lack of values is an outcome, so that the count does not depend on the tasks' timing."""
-    caller = Caller(problem, spare)
+    caller, start = Caller(problem, spare, sharing), time.perf_counter()
     token = meter.set(caller.metered)
     try:
         with np.errstate(all="ignore"):  # overflows are ours to judge
@@ -59,7 +69,9 @@ def _do(work: Callable[[Caller, Any], Any], problem: Problem, spare: float, task
         outcome = error
     finally:
         meter.reset(token)
-    return _Done(outcome, caller.calls, caller.repeated, caller.flawless)
+    return _Done(
+        outcome, caller.calls, caller.repeated, caller.flawless, time.perf_counter() - start
+    )
 
 
 class Workers:
@@ -74,11 +86,12 @@ class Workers:
         ledger: Ledger | None = None,
     ) -> None:
         """The first calls of `run` must be those that are open in `ledger`."""
-        ledger = ledger or Ledger(0, 0, 0, [])
+        ledger = ledger or Ledger(0, 0, 0, 0, [])
         self.used, self.clock = ledger.used, Clock(seconds, ledger.used)
         self.undefined = ledger.undefined  # points whose lack of a finite value was forgiven
         self.repeated = ledger.repeated  # evaluations that served to find the points that raise
-        self._pool, self._advance = pool, advance
+        self.failed_probes = ledger.failed_probes  # points of the searches that had no value
+        self._pool, self._advance, self._sharing = pool, advance, Sharing(pool)
         self._granted = self._paced = budget  # by the user; and as far as the time allows
         self._reserved, self._interruptible = 0.0, False
         self._open: list[dict[int, _Done]] = []
@@ -87,7 +100,7 @@ class Workers:
     def new_ledger(self) -> Ledger:
         """It takes note of the tasks that finish from now on."""
         self._open = []
-        return Ledger(self.used, self.undefined, self.repeated, self._open)
+        return Ledger(self.used, self.undefined, self.repeated, self.failed_probes, self._open)
 
     @property
     def budget(self) -> int:
@@ -140,7 +153,9 @@ class Workers:
         planned: float,
     ) -> list[Outcome]:
         """The outcomes in order, of tasks that take `planned` evaluations unless f raises."""
-        do = partial(_do, work, problem, (self.left - planned) / max(len(tasks), 1) - 1)
+        sharing = self._sharing if self._sharing.pays_for(len(tasks)) else None
+        do = partial(_do, work, problem, (self.left - planned) / max(len(tasks), 1) - 1, sharing)
+        pool = 1 if sharing else self._pool
         finished = dict(self._known.pop()) if self._known else {}
         self._open.append(finished)
         waiting = [index for index in range(len(tasks)) if index not in finished]
@@ -152,18 +167,20 @@ class Workers:
         def note(index: int, done: _Done) -> None:
             finished[index] = done
             self._advance(done.calls)
+            if not sharing:
+                self._sharing.note(done.calls, done.seconds)
 
         def on_a_thread(index: int) -> None:
             in_time()
             note(index, do(tasks[index]))
 
         try:
-            if isinstance(self._pool, int):
-                map_on_threads(on_a_thread, waiting, self._pool)
+            if isinstance(pool, int):
+                map_on_threads(on_a_thread, waiting, pool)
             else:
                 in_time()
                 sent = (tasks[index] for index in waiting)
-                with closing(map_on_executor(do, sent, self._pool, _AHEAD)) as arriving:
+                with closing(map_on_executor(do, sent, pool, _AHEAD)) as arriving:
                     for index, done in zip(waiting, arriving, strict=True):
                         note(index, done)
                         in_time()

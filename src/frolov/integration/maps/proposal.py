@@ -4,13 +4,12 @@ import math
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy import special
 
 from frolov.integration.maps import normal
-from frolov.integration.maps.bend import Bend
-from frolov.integration.maps.paraboloid import Paraboloid
 from frolov.integration.maps.points import Points
 from frolov.support.types import Array, Floats
 
@@ -61,6 +60,14 @@ class Tail(IntEnum):
 SYMMETRIC_TAILS = (Tail.NORMAL, Tail.LOGISTIC, Tail.HEAVY)
 
 
+class Bijection(Protocol):
+    """Of R^d. Both ways give the points and the logarithm of the Jacobian."""
+
+    def forward(self, z: Floats) -> tuple[Floats, Floats]: ...
+
+    def inverse(self, x: Floats) -> tuple[Floats, Floats]: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Proposal:
     """y = mean + factor·bend(width·z), where z has independent coordinates with the given tails.
@@ -73,7 +80,7 @@ class Proposal:
     tails: tuple[Tail, ...]
     plain: Array
     log_mass: float = 0.0  # of its mode, roughly; it sets its share among several
-    bend: Bend | Paraboloid | None = None
+    bend: Bijection | None = None
     width: float = 1.0
 
     @classmethod
@@ -160,5 +167,5 @@ class Proposal:
 
 def triangular(factor: Floats) -> Floats:
     """Cholesky's factor of factor·factorᵀ, without forming that product."""
-    lower = np.linalg.qr(factor.T).R.T
-    return np.asarray(lower * np.where(np.diag(lower) < 0, -1.0, 1.0))
+    lower = np.linalg.qr(factor.mT).R.mT
+    return np.asarray(lower * np.where(np.linalg.diagonal(lower) < 0, -1.0, 1.0)[..., None, :])

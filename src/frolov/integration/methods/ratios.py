@@ -27,11 +27,21 @@ class Ratios(NamedTuple):
 
     def covariance(self, problem: Moments) -> Floats:
         """Of the scaled coordinates."""
-        d = len(problem.centre)
-        products, means = np.empty((d, d)), self.values[1 : 1 + d].real
-        first, second = np.triu_indices(d)
-        products[first, second] = products[second, first] = self.values[problem.judged :].real
+        means, products = _first_and_second(self.values.real, problem)
         return np.asarray(products - np.outer(means, means))
+
+    def covariance_error(self, problem: Moments) -> Floats:
+        sizes = np.abs(_first_and_second(self.values, problem)[0])
+        errors, of_products = _first_and_second(self.errors, problem)
+        of_means = np.outer(errors, sizes + errors / 2)
+        return np.asarray(np.fmin(of_products + of_means + of_means.T, np.inf))
+
+
+def _first_and_second(components: Array, problem: Moments) -> tuple[Array, Array]:
+    d = len(problem.centre)
+    products, (first, second) = np.empty((d, d), components.dtype), np.triu_indices(d)
+    products[first, second] = products[second, first] = components[problem.judged :]
+    return components[1 : 1 + d], products
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frolov.integration.search.climb import Target
+from frolov.integration.search.newton import Target
 from frolov.support.types import Array, Floats
 
 _MOST_STEPS = 60  # a curved ridge may take them all

@@ -11,8 +11,8 @@ from scipy import special
 from frolov.integration.maps.bend import Bend
 from frolov.integration.maps.mixture import log_shares
 from frolov.integration.maps.proposal import Proposal, triangular
-from frolov.integration.search.climb import Target
 from frolov.integration.search.least_squares import EXACT, fitted, parameter_count
+from frolov.integration.search.newton import Target
 from frolov.support.types import Floats
 
 MOST_DIMENSIONS = 20  # above, a fit takes longer than it is likely to save

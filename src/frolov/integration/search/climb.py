@@ -1,24 +1,24 @@
 """From one point with mass to a normal distribution that fits the mode of mass around it.
 
-Each step samples the current normal q and moves to q^(1-γ)·f^γ, with γ as large as the sample can
-support. The new moments come from a quadratic fit of log f where that is the more reliable, which
-takes a near-normal likelihood in a few steps at any scale, and else from importance weights.
+It starts from the curvature at the mode, if Newton's method finds one. Each step samples the
+current normal q and moves to q^(1-γ)·f^γ, with γ as large as the sample can support. The new
+moments come from a quadratic fit of log f where that is the more reliable, and else from importance
+weights.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from frolov.integration.maps.proposal import Proposal, triangular
+from frolov.integration.search.newton import Target, peaks
 from frolov.support.types import Floats
 
-Target = Callable[[Floats], Floats | None]  # log f; None once the budget for looking is spent
-
 _MOST_STEPS = 80  # each may widen or narrow the proposal severalfold
-_MOST_FITTED = 24  # dimensions; above, a fit costs too much
+_NEWTON_STEPS = 30  # a funnel has no mode, and would take any number
+_MOST_FITTED = 24  # dimensions; above, a fit costs too much, and the correlations stay as they are
 _LONGEST_STRIDE = 4.0  # standard deviations
 _GAMMAS = 2.0 ** -np.concatenate([np.arange(0, 12, 0.5), np.arange(12, 100, 2)])  # finer near 1
 
@@ -27,6 +27,8 @@ def climb(target: Target, start: Floats, widths: Floats, rng: np.random.Generato
     d = len(start)
     size = 32 + 2 * (d + 1) * (min(d, _MOST_FITTED) + 2)
     mean, factor, log_mass = start, np.diag(widths), -math.inf
+    if (top := peaks(target, start[None], factor[None], _NEWTON_STEPS)).arrived[0]:
+        mean, factor = top.y[0], triangular(top.factors[0])
     best, highest, settled = start, -math.inf, 0
     for _ in range(_MOST_STEPS):
         z = rng.standard_normal((size * (2 if settled else 1) // 2, d))

@@ -16,9 +16,9 @@ from frolov.integration.maps.proposal import Proposal
 from frolov.integration.methods.estimate import EPS, Estimate
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.domain import Domain
-from frolov.integration.search.climb import Target
 from frolov.integration.search.exploration import explore, explore_around
 from frolov.integration.search.modes import Starts, with_first_mode, with_more_modes
+from frolov.integration.search.newton import Target
 from frolov.integration.search.sightings import Sightings
 from frolov.support.types import Floats
 
@@ -99,9 +99,11 @@ def searched(job: Job, known: Sightings, effort: float, best: Estimate | None) -
 
 def _logs(job: Job, y: Floats, jacobian: bool = True) -> Floats:
     try:
-        return log_sizes(job.problem, job.workers, y, jacobian)[:, : job.problem.searched]
+        logs = log_sizes(job.problem, job.workers, y, jacobian)[:, : job.problem.searched]
     except UndefinedError:
         return np.full((len(y), job.problem.searched), np.nan)
+    job.workers.failed_probes += int(np.isnan(logs).any(axis=1).sum())
+    return logs
 
 
 def _expected(domain: Domain, y: Floats, proposals: Sequence[Proposal]) -> Floats:

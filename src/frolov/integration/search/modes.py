@@ -10,7 +10,8 @@ from scipy import special
 
 from frolov.integration.maps.proposal import Proposal
 from frolov.integration.search.ascent import ascend
-from frolov.integration.search.climb import Target, climb
+from frolov.integration.search.climb import climb
+from frolov.integration.search.newton import Target
 from frolov.integration.search.seeds import promising
 from frolov.support.types import Array, Floats
 
@@ -26,6 +27,7 @@ class Mode(NamedTuple):
     log_height: float
     widths: Floats  # along the coordinates, with the others held fixed
     log_mass: float  # roughly
+    centre: Floats | None = None  # of that mass, if it was sampled; a funnel's is far from its top
 
 
 class Landscape(NamedTuple):
@@ -68,7 +70,8 @@ def with_first_mode(target: Target, starts: Starts, rng: np.random.Generator) ->
     top = ascend(target, start[None], np.array([height]), scale[None], Landscape().is_near_a_mode)
     if not np.isfinite(proposal.log_mass):
         proposal = replace(proposal, log_mass=_laplace(top.logs[0], scale))
-    mode = Mode(top.y[0], top.logs[0], np.minimum(top.widths[0], scale), proposal.log_mass)
+    widths = np.minimum(top.widths[0], scale)
+    mode = Mode(top.y[0], top.logs[0], widths, proposal.log_mass, proposal.mean)
     return Landscape((mode,), (proposal,))
 
 
@@ -115,7 +118,7 @@ def _with_mode(known: Landscape, target: Target, top: Mode, rng: np.random.Gener
             return known._replace(modes=(*known.modes, top))
         # The samples slid off into a heavier mode, so go by the curvature.
         proposal = replace(Proposal.normal(top.y, np.diag(top.widths)), log_mass=top.log_mass)
-    top = top._replace(log_mass=proposal.log_mass)
+    top = top._replace(log_mass=proposal.log_mass, centre=proposal.mean)
     return Landscape((*known.modes, top), (*known.proposals, proposal))
 
 

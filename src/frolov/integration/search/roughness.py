@@ -21,6 +21,7 @@ _HALVINGS = 14  # a smooth feature that is narrower than the last spacing is as 
 _COMPARED = 6  # halvings; a difference varies threefold with its place between the points
 _FLAWS = {-0.2: "a singularity", 0.5: "a jump", 1.5: "a kink"}  # up to each power
 _NOISE = 1000  # roundings, above which a difference counts
+_ASIDE = 100  # last spacings, at which a difference must be as many times smaller
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Roughness(Finder):
         best = evidence.best
         if evidence.sightings.flaw or not best or best.transform.family in self.done:
             return math.inf
-        return _LINES * (_SCANNED + 4 * _HALVINGS) * best.transform.cost
+        return _LINES * (_SCANNED + 4 * _HALVINGS + 5) * best.transform.cost
 
     def propose(self, job: Job, evidence: Evidence) -> Found:
         assert evidence.best
@@ -70,6 +71,12 @@ def _least_power(probe: Probe, starts: Floats, ends: Floats, precision: float) -
             return math.inf
         s = np.insert(s, [1, 2, 3, 4], middles, axis=1)
         values = np.insert(values.astype(np.result_type(values, more)), [1, 2, 3, 4], more, axis=1)
+    # A model's own noise, as from a solver, is as large a little way off. A break is not.
+    if (aside := at(s[:, :5] + _ASIDE * np.sign(0.5 - s[:, :1]) * np.diff(s[:, :2]))) is None:
+        return math.inf
+    noise = np.nan_to_num(np.abs(np.diff(aside / scales, 4, axis=1))).max(axis=(1, 2))
     powers = np.log2(sizes[-1 - _COMPARED] / sizes[-1]) / _COMPARED
-    found = powers[(sizes[-1] > _NOISE * precision) & np.isfinite(powers)]
+    found = powers[
+        (sizes[-1] > np.maximum(_NOISE * precision, _ASIDE * noise)) & np.isfinite(powers)
+    ]
     return float(found.min(initial=math.inf))

@@ -1,19 +1,28 @@
 """What the finders have seen. Mass that an estimate's nodes cannot reach is part of its error."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.estimate import EPS, Estimate
 from frolov.integration.problem.hints import Breaks
 from frolov.integration.search.modes import Landscape, Mode
 from frolov.integration.search.needles import Needles
-from frolov.support.types import Floats
+from frolov.support.types import Array, Floats
 
 _REMEMBERED = 2048  # points, the heaviest; every estimate is compared with them
 _MASS_MARGIN = 2  # the explored points and a mode's curvature tell its mass only roughly
 _FARTHER_OUT = 5  # a moment weighs the mass beyond the nodes about this much more than the bulk
+
+
+class Ridge(NamedTuple):
+    """Places on the charts' lines, with the mass around each."""
+
+    places: Floats
+    log_masses: Floats  # by place and component
+    open_ends: Array  # whether it goes on from there, so that no rule is known to reach its mass
 
 
 @dataclass(frozen=True)
@@ -22,6 +31,8 @@ class Sightings:
     explored: int = 0  # points
     places: Floats | None = None  # of the heaviest of them, on the charts' lines
     log_weights: Floats | None = None  # by place and component
+    ridge: Ridge | None = None
+    factors: Callable[[Floats], Floats] | None = None  # see `Moments.factors_at`
     needles: Mapping[int, Needles] = field(default_factory=dict)  # by family
     breaks: Breaks | None = None  # that the user did not give
     operations: tuple[str, ...] = ()  # of the integrand, that those were read off
@@ -47,9 +58,7 @@ class Sightings:
         unseen = estimate.transform.chain[-1].miscounted(estimate.n) * estimate.absolute
         for mass in self._beyond(estimate), self._between(estimate):
             if 0 < len(mass) < len(unseen):  # the other components are multiples of the first
-                mass = mass * np.append(
-                    1, _FARTHER_OUT * estimate.absolute[1:] / estimate.absolute[0]
-                )
+                mass = _multiples(mass, estimate)
             unseen = unseen + mass if len(mass) else unseen
         if not np.any(more := np.maximum(unseen - estimate.unseen, 0)):
             return estimate
@@ -58,18 +67,31 @@ class Sightings:
     def _beyond(self, estimate: Estimate) -> Floats:
         if self.places is None or self.log_weights is None or not len(self.places):
             return np.empty(0)
-        y, log_masses = self.places, self.log_weights - np.log(self.explored)
-        count = log_masses.shape[1]
-        for c, landscape in self.landscapes.items():
-            of_modes = np.full((len(landscape.modes), count), -np.inf)
-            of_modes[:, c] = [mode.log_mass for mode in landscape.modes]
-            y = np.vstack([y, [mode.y for mode in landscape.modes]])
-            log_masses = np.vstack([log_masses, of_modes])
-        beyond = ~estimate.transform.reaches(y, estimate.reach or 1 / estimate.n)
+        parts = [(self.places, self.log_weights - np.log(self.explored))]
+        parts += [self.ridge[:2]] if self.ridge else []
+        count, centres = self.log_weights.shape[1], []
+        for c, (modes, _) in self.landscapes.items():
+            of_modes = np.full((len(modes), count), -np.inf)
+            of_modes[:, c] = [mode.log_mass for mode in modes]
+            parts.append((np.array([mode.y for mode in modes]), of_modes))
+            centres += [mode.y if mode.centre is None else mode.centre for mode in modes]
+        y, log_masses = map(np.vstack, zip(*parts, strict=True))
+        margin = estimate.reach or 1 / estimate.n
+        reached = estimate.transform.reaches(np.vstack([y, *centres]), margin)
+        beyond = ~reached[: len(y)]
+        beyond[len(y) - len(centres) :] &= ~reached[len(y) :]
+        if self.ridge:
+            beyond[len(self.places) :][: len(self.ridge.places)] |= self.ridge.open_ends
         # A component that was zero at every node has missed all that the exploration saw.
         counted = beyond[:, None] | (estimate.absolute[:count] == 0)
-        masses = np.exp(log_masses - estimate.shift[:count])
-        return np.asarray(_MASS_MARGIN * masses.sum(axis=0, where=counted))
+        masses = _MASS_MARGIN * np.where(counted, np.exp(log_masses - estimate.shift[:count]), 0)
+        total: Floats = masses.sum(axis=0)
+        if self.factors is None or not len(
+            rows := np.flatnonzero(masses[:, 0] > EPS**2 * estimate.absolute[0])
+        ):
+            return total
+        known = masses[rows, 0] @ self.factors(y[rows])
+        return np.append(total, np.where(np.isnan(known), _multiples(total, estimate)[1:], known))
 
     def _between(self, estimate: Estimate) -> Floats:
         """Proposals move a box's faces to infinity, where a peak can no longer be followed."""
@@ -80,3 +102,7 @@ class Sightings:
         if missed is None:
             return np.empty(0)
         return missed.mass.in_units(estimate.shift[: len(missed.mass.shift)])
+
+
+def _multiples(mass: Floats, estimate: Estimate) -> Floats:
+    return mass * np.append(1, _FARTHER_OUT * estimate.absolute[1:] / estimate.absolute[0])

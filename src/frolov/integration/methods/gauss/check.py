@@ -146,7 +146,7 @@ def extended(
     far, weights = _far(axes, 0 if check else far_count(axes, job.workers.budget, size), job.rng)
     edges = np.concatenate([_probes(d, job.rng)[:probes], far, t - np.rint(t)])
     sample = sample_at(job.problem, transform, job.workers, rows_of(edges), len(edges))
-    needed = np.isnan(sample.values).any(axis=1)
+    needed = np.asarray(np.isnan(sample.values).any(axis=1))
     needed[probes : probes + len(far)] = False
     needed[needed] = np.abs(edges[needed]).min(axis=1) > _FORGIVEN
     require_defined(job.problem, transform, job.workers, edges[needed], sample.values[needed])

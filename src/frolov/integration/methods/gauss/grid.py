@@ -12,7 +12,13 @@ from frolov.integration.evaluation.kept import Recipe
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import EPS, Estimate
 from frolov.integration.methods.gauss.axes import Axis, axes_of
-from frolov.integration.methods.gauss.check import DISTANCES, Check, extended, far_count, probe_count
+from frolov.integration.methods.gauss.check import (
+    DISTANCES,
+    Check,
+    extended,
+    far_count,
+    probe_count,
+)
 from frolov.integration.methods.method import FLAT_POINTS, Job, Method
 from frolov.support.types import Array, Floats
 
