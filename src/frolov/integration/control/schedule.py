@@ -13,13 +13,14 @@ from frolov.integration.methods.estimate import EPS
 from frolov.integration.methods.method import Job
 from frolov.integration.search.finder import Finder
 
-_SHARE = 1 / 24  # of the leader's forecast, for a rival; the usual four then cost a tenth
+_SHARE = 1 / 24  # of the leader's forecast, for a rival
+_RIVALS = 3  # the most shares that all rivals get together
 _STAKE = 1 / 3  # of what the leader has spent, at most: a first forecast is often far too gloomy
 _INCUMBENT = 1.5  # forecasts are noisy, and a change of leader wastes what the old one has spent
 _CLOSE, _LEAST = 10, 1 / 8  # a rival's share falls from this factor behind on, down to this part
 _BORNE_OUT, _WITNESSED = 0.05, 1 << 14  # the error of a witness; the evaluations that it may take
 _STEP = 256  # evaluations that take less time than the bookkeeping of a step
-_NEWCOMER = 1 / 4  # of the budget that is left, for a step of a map that has no forecast yet
+_NEWCOMER = 1 / 4  # of the budget, for a step of a map that has no forecast yet
 
 
 class Turn(NamedTuple):
@@ -74,6 +75,8 @@ def schedule(state: State, job: Job, finished: bool) -> Finder | Turn | None:
     stake = (spent + costs[leader]) * (_STAKE if needed < math.inf else 1)
     allowance = min(_SHARE * total, stake)
     shares = _shares(state, forecasts, hopes, max(error, EPS))
+    crowd = max((sum(shares.values()) - shares[leader]) / _RIVALS, 1)
+    shares = {i: share / crowd for i, share in shares.items()}
     lagging = [i for i in costs if i != leader and sizes[i] <= allowance * shares[i]]
     lagging = lagging if needed > job.workers.left or _SHARE * total >= least else []
     # A rule that may well do better than the leader gets its pilot in any case.

@@ -90,9 +90,13 @@ class Transform:
 
     def reaches(self, y: Floats, margin: float) -> Array:
         """Whether points of the cube with this margin to its faces get as far out as each y."""
+        return self.chain[-1].reaches(y, self.outermost(margin))
+
+    def outermost(self, margin: float) -> Floats:
+        """How near each face such points come, once they are periodized and cut."""
         edges = periodize(np.full((1, len(self.powers)), min(margin, 0.25)), self.powers)[0]
         edges[:, self.chain[0].cut_axes] = NEAREST
-        return self.chain[-1].reaches(y, edges[0])
+        return np.asarray(edges[0])
 
     def changed(self, change: Callable[[Proposal], Proposal]) -> "Transform":
         """Only the first map changes, since a split's places belong to the map that follows it."""

@@ -90,8 +90,14 @@ class Replicates(RandomMethod):
         trial = tuning.trials(job, self, best.n, coming / 12)
         wider = self.transform.changed(methodcaller("scaled", 1 + 0.4 / job.problem.domain.d**0.5))
         heavier = self.transform.changed(methodcaller("with_tail", Tail.LOGISTIC))
-        for transform in wider, heavier:
-            best = tuning.better(best, transform, trial, gain=1)
+
+        def lasting(estimate: Estimate) -> float:
+            """Without the mass that is out of reach only until the sample has grown."""
+            error, n = estimate.error - estimate.unseen, estimate.n + coming / self.transform.cost
+            return job.review(replace(estimate, error=error, unseen=0, n=n)).score
+
+        others = (trial(other) for other in (wider, heavier) if other != self.transform)
+        best = min([best, *filter(None, others)], key=lasting)
         if best is self.result:
             return replace(self, tuned_at=best.n)
         return type(self)(best.transform, best, tuned_at=best.n)

@@ -85,6 +85,10 @@ class Sightings:
         # A component that was zero at every node has missed all that the exploration saw.
         counted = beyond[:, None] | (estimate.absolute[:count] == 0)
         masses = _MASS_MARGIN * np.where(counted, np.exp(log_masses - estimate.shift[:count]), 0)
+        # The outermost nodes stand for the cells beyond them, and for those cells' fair share.
+        fair = _MASS_MARGIN * 2 * estimate.transform.outermost(margin).sum() * estimate.absolute
+        sampled = masses[: len(self.places)]
+        sampled *= np.fmax(1 - fair[:count] / sampled.sum(axis=0), 0)
         total: Floats = masses.sum(axis=0)
         if self.factors is None or not len(
             rows := np.flatnonzero(masses[:, 0] > EPS**2 * estimate.absolute[0])
