@@ -13,6 +13,7 @@ if typing.TYPE_CHECKING:
     from frolov.integration.bayes import posterior
     from frolov.integration.failure import probability
     from frolov.integration.nested import dblquad, nquad, tplquad
+    from frolov.integration.problem.regions import Ball, Simplex, Sphere
     from frolov.integration.result import IntegrationWarning, Posterior, Result
     from frolov.lattices.lattice import Lattice
     from frolov.lattices.search import search_polynomials
@@ -33,6 +34,7 @@ _HOMES = {
     "integration.bayes": ["posterior"],
     "integration.failure": ["probability"],
     "integration.nested": ["dblquad", "nquad", "tplquad"],
+    "integration.problem.regions": ["Ball", "Simplex", "Sphere"],
     "integration.result": ["IntegrationWarning", "Posterior", "Result"],
     "lattices.lattice": ["Lattice"],
     "lattices.search": ["search_polynomials"],
@@ -49,12 +51,15 @@ _HOMES = {
 }
 
 __all__ = [
+    "Ball",
     "IntegrationWarning",
     "Lattice",
     "Posterior",
     "PrecisionError",
     "Result",
     "Rule",
+    "Simplex",
+    "Sphere",
     "__version__",
     "count_points",
     "dblquad",

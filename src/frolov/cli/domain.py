@@ -9,14 +9,15 @@ from frolov.cli.names import Scope, split_name
 from frolov.support.text import suggestion
 
 _LAWS = "r=lognorm(0.1,scale=300),s=norm(200,20)"
+_REGIONS = "simplex([[0,0],[1,0],[0,1]]), ball([0,0],1) or sphere([0,0,0],1)"
 _BRACKETS = str.maketrans("{}", "[]")
 
 
 class Domain(NamedTuple):
-    """The lower and the upper limits, or the mean and the covariance."""
+    """The lower and the upper limits, the mean and the covariance, or a region and None."""
 
-    first: list[Any]
-    second: list[Any]
+    first: Any
+    second: Any
     scope: Scope
 
 
@@ -42,9 +43,29 @@ def between(texts: list[str], settings: list[str] | None, vectorized: bool) -> D
     return domain
 
 
+def region(text: str, settings: list[str] | None) -> Domain:
+    import frolov
+
+    call = re.fullmatch(r"(?is)\s*(simplex|ball|sphere)\s*\((.*)\)\s*", text)
+    is_simplex = call is not None and call[1].lower() == "simplex"
+    parts = call and re.fullmatch(r"(?s)(.*)()" if is_simplex else r"(?s)(.*\])\s*,(.*)", call[2])
+    if not (call and parts):
+        raise ValueError(f"--region takes {_REGIONS}, not {text!r}")
+    cells = rows(parts[1])
+    scope = _scope([None] * len(cells[0]), settings)
+    points = [[options.number("--region", cell, scope) for cell in row] for row in cells]
+    if is_simplex:
+        return Domain(frolov.Simplex(points), None, scope)
+    kind = frolov.Ball if call[1].lower() == "ball" else frolov.Sphere
+    radius = options.number("--region", parts[2], scope)
+    return Domain(kind(points[0] if len(points) == 1 else points, radius), None, scope)
+
+
 def normal(mean: str | None, cov: str | None, settings: list[str] | None) -> Domain:
     if mean is None and cov is None:
-        raise ValueError("give --limits, as in 0:1,0:pi; or --mean and --cov for an expectation")
+        raise ValueError(
+            "give --limits, as in 0:1,0:pi; a --region; or --mean and --cov for an expectation"
+        )
     cells = rows(cov or "1")
     centre = ["0"] * len(cells) if mean is None else [cell for row in rows(mean) for cell in row]
     named, d = [split_name(cell) for cell in centre], len(centre)

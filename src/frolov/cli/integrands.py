@@ -25,7 +25,11 @@ Rtol = Annotated[str, Option(help="The relative tolerance.")]
 Atol = Annotated[str, Option(help="The absolute tolerance.")]
 MaxEvals = Annotated[str, Option(help="The most evaluations.")]
 MaxSeconds = Annotated[str | None, Option(help="Stop in time, with the best result so far.")]
-Method = Annotated[str, Option(help="auto, frolov, gauss, rank1 or sobol.")]
+Method = Annotated[str, Option(help="auto, frolov, gauss, rank1, sobol or train.")]
+Region = Annotated[
+    str | None,
+    Option(help="In place of limits: simplex([[0,0],[1,0],[0,1]]), ball([0,0],1) or sphere(...)."),
+]
 Args = Annotated[str | None, Option(help="Numbers passed on to model.py:name.")]
 Vectorized = Annotated[bool, Option(help="Whether model.py:name takes (N, d) points.")]
 Points = Annotated[list[str] | None, Option(help="Singular points or peaks, as '0.3,0.5;0,0'.")]

@@ -18,6 +18,7 @@ def integrate(
         list[str] | None,
         Option(help="As in 0:1,-inf:inf or r=0:1,t=0:r. A limit may use earlier coordinates."),
     ] = None,
+    region: integrands.Region = None,
     mean: Annotated[str | None, Option(help="For a normal expectation: the mean, as 0,1.")] = None,
     cov: Annotated[
         str | None, Option(help="Its covariance, as [[1,0.5],[0.5,2]]; or variances.")
@@ -50,7 +51,10 @@ def integrate(
     import frolov
     from frolov.cli import domain
 
-    if limits:
+    if region is not None:
+        options.refuse("beside --region", limits=limits or None, mean=mean, cov=cov)
+        first, second, scope = domain.region(region, parameters)
+    elif limits:
         options.refuse("beside --limits", mean=mean, cov=cov)
         first, second, scope = domain.between(limits, parameters, vectorized)
     else:
@@ -69,7 +73,7 @@ def integrate(
         signs, places = read.breaks(breaks, f), read.points(points)
         read.warn_of_unused_parameters()
         outcome.of(
-            frolov.integrate if limits else frolov.expectation,
+            frolov.integrate if limits or region else frolov.expectation,
             f,
             first,
             second,

@@ -13,7 +13,8 @@ def posterior(
     log_density: Annotated[
         str, Argument(help="A formula in x1..xd (or x, y, z), or model.py:name.")
     ],
-    limits: Annotated[list[str], Option(help="As in 0:inf,-inf:inf or rate=0:inf.")],
+    limits: Annotated[list[str] | None, Option(help="As in 0:inf,-inf:inf or rate=0:inf.")] = None,
+    region: integrands.Region = None,
     f: Annotated[
         str | None, Option("--f", help="A formula or model.py:name, whose mean is wanted.")
     ] = None,
@@ -58,7 +59,13 @@ def posterior(
     count = options.number("--draws", draws)
     if save_draws is not None:
         _require_savable(save_draws, count)
-    a, b, scope = domain.between(limits, parameters, vectorized)
+    if region is not None:
+        options.refuse("beside --region", limits=limits or None)
+        a, b, scope = domain.region(region, parameters)
+    elif limits:
+        a, b, scope = domain.between(limits, parameters, vectorized)
+    else:
+        raise ValueError("give --limits, as in 0:inf,-inf:inf, or a --region")
 
     def show(result: frolov.Posterior) -> None:
         if json:

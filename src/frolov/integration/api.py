@@ -22,7 +22,7 @@ from frolov.support.types import Integrand, Seed
 def integrate(
     f: Integrand,
     a: Any,
-    b: Any,
+    b: Any = None,
     *,
     rtol: float = 1e-6,
     atol: float = 0.0,
@@ -40,7 +40,7 @@ def integrate(
     keep_rule: bool = False,
     keep_state: bool = False,
 ) -> Result:
-    """Integrate a function over a box, an unbounded domain, or one with variable limits.
+    """Integrate a function over a box, an unbounded domain, variable limits, or a region.
 
     Parameters
     ----------
@@ -51,6 +51,7 @@ def integrate(
         The limits. Each is a number, which may be infinite, or a function of the earlier
         coordinates: that of coordinate j maps shape (N, j) to (N,). Reversing a pair of limits
         changes the sign. A single number serves all coordinates, if the other limit is a sequence.
+        A `Simplex`, `Ball` or `Sphere` may take the place of both.
     rtol, atol : float
         Each component's error must be at most ``max(atol, rtol * abs(integral))``. They keep this
         meaning with ``log=True``. With both zero, the whole budget is spent.
@@ -62,9 +63,9 @@ def integrate(
         If false, `f` and the limits take one point at a time.
     log : bool
         `f` returns the logarithm of the integrand, and the estimate is that of the integral.
-    method : {"auto", "frolov", "gauss", "rank1", "sobol"}
-        "auto" runs pilots of Gauss grids, Frolov's lattices, a rank-1 lattice and scrambled Sobol'
-        points, and spends the budget on whichever is ahead.
+    method : {"auto", "frolov", "gauss", "rank1", "sobol", "train"}
+        "auto" runs pilots of Gauss grids, a tensor train, Frolov's lattices, a rank-1 lattice and
+        scrambled Sobol' points, and spends the budget on whichever is ahead.
     rng : int, numpy.random.Generator or None
         The same seed gives the same bits for any `workers`. None takes a fresh seed.
     workers : int or concurrent.futures.Executor
@@ -157,7 +158,8 @@ def expectation(
         integral has as many dimensions as its rank.
     distribution : distribution or list of distributions
         From `scipy.stats`: a continuous one on the line, frozen or of the new style,
-        ``multivariate_normal`` or ``multivariate_t``. Those of a list are independent, and their
+        ``multivariate_normal``, ``multivariate_t``, ``dirichlet`` (`f` gets all the shares),
+        ``uniform_direction`` or ``vonmises_fisher``. Those of a list are independent, and their
         coordinates follow each other in the points that `f` gets.
     rtol, atol, max_evals, args, vectorized, log, method, rng, workers, progress, breaks, points
         As in `integrate`.

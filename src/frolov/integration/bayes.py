@@ -26,7 +26,7 @@ _COPIES = 16  # of the draws, that the weighted sample behind them usually takes
 def posterior(
     log_density: Integrand,
     a: Any,
-    b: Any,
+    b: Any = None,
     *,
     f: Integrand | None = None,
     rtol: float = 1e-4,
@@ -53,7 +53,8 @@ def posterior(
         Maps points of shape (N, d) to the logarithm of prior times likelihood, of shape (N,).
         It may be -inf.
     a, b : sequence of length d
-        The limits, as in `integrate`; but each lower one lies below its upper one.
+        The limits, as in `integrate`; but each lower one lies below its upper one. A `Simplex`,
+        `Ball` or `Sphere` may take the place of both.
     f : callable, optional
         Maps the same points to values of shape (N, ...), whose posterior mean is wanted. It is
         not called where the density is zero, and gets `args` if it takes them.
@@ -94,13 +95,15 @@ def posterior(
     domain = density.domain
     if domain.backward or not domain.sign:
         raise ValueError("a posterior needs each lower limit in a below its upper limit in b")
-    if domain.d > MAX_DIMENSION:
+    if domain.width > MAX_DIMENSION:
         raise ValueError(
-            f"a posterior has 1 to {MAX_DIMENSION} coordinates, not {domain.d}; integrate out "
+            f"a posterior has 1 to {MAX_DIMENSION} coordinates, not {domain.width}; integrate out "
             "those that are normal in closed form, or use a sampler such as Stan or PyMC"
         )
     count = whole_number("draws", draws, least=0)
-    require_memory(_COPIES * 8 * count * domain.d, f"a sample of {count} draws", "ask for fewer")
+    require_memory(
+        _COPIES * 8 * count * domain.width, f"a sample of {count} draws", "ask for fewer"
+    )
     quantity = None
     if f is not None:
         require_callable(f)

@@ -11,13 +11,18 @@ import numpy as np
 from scipy import linalg, stats
 
 from frolov.integration.maps.laws import Functions, Joint, Marginal, Student
+from frolov.integration.maps.quantiles import tails_of
+from frolov.integration.maps.shapes import Direction, Shares
 from frolov.integration.problem.domain import MAX_DIMENSION, Domain, under_normal
+from frolov.integration.problem.regions import log_area, sticks_of
 from frolov.support.types import Floats
 
 _MULTIVARIATE_NORMAL, _MULTIVARIATE_T = (
     type(stats.multivariate_normal()),
     type(stats.multivariate_t()),
 )
+_DIRICHLET, _DIRECTION = type(stats.dirichlet([1, 1])), type(stats.uniform_direction(2))
+_VON_MISES_FISHER = type(stats.vonmises_fisher([1, 0], 1))
 
 
 class _Block(NamedTuple):
@@ -27,6 +32,7 @@ class _Block(NamedTuple):
     factor: Floats
     marginal: Marginal | None = None
     degrees: float = math.inf  # of Student's law
+    shape: Shares | Direction | None = None  # of its columns, which end here and count from the end
 
 
 def under(distribution: object) -> Domain:
@@ -44,8 +50,11 @@ def under(distribution: object) -> Domain:
 def _joined(blocks: list[_Block]) -> Domain:
     width, column = sum(len(block.mean) for block in blocks), 0
     students: list[Student] = []
+    shapes = []
     for index, block in enumerate(tuple(blocks)):
         columns = slice(column, column := column + len(block.mean))
+        if shape := block.shape:
+            shapes.append(shape._replace(columns=slice(column + shape.columns.start, column)))
         if block.degrees < math.inf:
             students.append(Student(columns, width + len(students), block.mean, block.degrees))
             blocks[index] = block._replace(mean=0 * block.mean)
@@ -59,7 +68,7 @@ def _joined(blocks: list[_Block]) -> Domain:
     factor = linalg.block_diag(*(block.factor for block in blocks))
     infinite = np.full(factor.shape[1], math.inf)
     domain = Domain(-infinite, infinite, normal=(mean, factor))
-    law = Joint(width, marginals, tuple(students), frozenset(flat))
+    law = Joint(width, marginals, tuple(students), frozenset(flat), tuple(shapes))
     return replace(domain, law=law) if marginals else domain
 
 
@@ -70,6 +79,13 @@ def _blocks(entry: Any) -> Iterator[_Block]:
         yield _normal(entry.mean, entry.cov)
     elif isinstance(entry, _MULTIVARIATE_T):
         yield _normal(entry.loc, entry.shape)._replace(degrees=float(entry.df))
+    elif isinstance(entry, _DIRICHLET):
+        yield from _dirichlet(np.asarray(entry.alpha, float))
+    elif isinstance(entry, _DIRECTION):
+        yield from _direction(np.eye(1, int(entry.dim))[0], 0, 0)
+    elif isinstance(entry, _VON_MISES_FISHER):
+        pole, kappa = vars(entry)["mu"], float(vars(entry)["kappa"])
+        yield from _direction(pole, kappa, float(entry.logpdf(pole)) + log_area(len(pole)))
     elif isinstance(getattr(entry, "dist", None), stats.rv_continuous):
         yield from map(_frozen, _scalars(entry))
     elif _is_new_style(entry):
@@ -82,6 +98,49 @@ def _normal(mean: Any, cov: Any) -> _Block:
     normal = under_normal(mean, cov).normal
     assert normal
     return _Block(*normal)
+
+
+def _dirichlet(alpha: Floats) -> Iterator[_Block]:
+    if not 2 <= len(alpha) <= MAX_DIMENSION:
+        raise ValueError(f"a Dirichlet law needs 2 to {MAX_DIMENSION} shares, not {len(alpha)}")
+    for own, rest in zip(*(part[0] for part in sticks_of(alpha[None])), strict=True):
+        yield _odds(own, rest)
+    yield _Block(np.zeros(1), np.empty((1, 0)), shape=Shares(slice(-len(alpha), None)))
+
+
+def _direction(pole: Floats, kappa: float, log_height: float) -> Iterator[_Block]:
+    """Against the uniform law, the density is exp(log_height + kappa·(cos θ - 1))."""
+    if not 2 <= (width := len(pole)) <= MAX_DIMENSION:
+        raise ValueError(f"a direction needs 2 to {MAX_DIMENSION} coordinates, not {width}")
+    for j in range(width - 2):
+        half = (width - 1 - j) / 2
+        yield _odds(half, half, *((kappa, log_height) if j == 0 else ()))
+    concentrated = kappa and width == 2
+    yield _frozen(stats.vonmises_line(kappa) if concentrated else stats.uniform(-np.pi, 2 * np.pi))
+    frame, size = linalg.qr(pole[:, None])
+    shape = Direction(slice(-width, None), frame.T * np.sign(size[0, 0]))
+    yield _Block(np.zeros(1), np.empty((1, 0)), shape=shape)
+
+
+def _odds(a: float, b: float, kappa: float = 0, log_height: float = 0) -> _Block:
+    """t/(1 - t), where t has a beta density times exp(log_height - 2·kappa·t)."""
+    if not kappa:
+        return _frozen(stats.betaprime(a, b))
+    log_density, support = partial(_tilted, a, b, kappa, log_height), (0.0, math.inf)
+    tails = tails_of(log_density, support, np.exp(np.arange(-1, 2) / a**0.5) / (1 + 2 * kappa / a))
+    if tails is None:
+        raise ValueError(
+            f"kappa={kappa:g} is too large to resolve; use a normal law on the tangent plane"
+        )
+    lower, upper = tails
+    functions = Functions(
+        lower.quantile, upper.quantile, lower.mass, upper.mass, log_density, support
+    )
+    return _Block(np.zeros(1), np.eye(1), Marginal(functions))
+
+
+def _tilted(a: float, b: float, kappa: float, log_height: float, y: Floats) -> Floats:
+    return np.asarray(stats.betaprime.logpdf(y, a, b) + log_height - 2 * kappa * y / (1 + y))
 
 
 def _scalars(frozen: Any) -> Iterator[Any]:
@@ -144,6 +203,6 @@ def _refusal(entry: Any) -> str:
         return "a mean needs its covariance: call expectation(f, mean, cov)"
     return (
         f"{type(entry).__name__} is no distribution that expectation takes; give one of SciPy's "
-        "continuous ones on the line, a list of them, multivariate_normal or multivariate_t, or "
-        "integrate f times the density"
+        "continuous ones on the line, multivariate_normal, multivariate_t, dirichlet, "
+        "uniform_direction, vonmises_fisher or a list of them, or integrate f times the density"
     )

@@ -19,7 +19,6 @@ from frolov.support.types import Array, Floats
 
 _AMPLE = 1 << 17  # evaluations; with time for so many, the pilots themselves tell the pace
 _SHARE = 1 / 50  # of the time and of the budget
-_NARROW = 100  # in a wider box, the points stay near the origin
 _STEADY = 1e-6  # of its size; a root changes by less over the last 16 floats, and a pole by more
 
 
@@ -129,10 +128,6 @@ def time_calls(problem: Problem, workers: Workers, least: int) -> None:
 
 def central_points(problem: Problem, rows: int) -> Floats:
     y = np.sin(np.arange(1.0, 1 + rows * problem.domain.d)).reshape(rows, -1)
-    if (domain := problem.domain).finite.all() and not domain.variable:
-        x = np.clip(domain.lower + (domain.upper - domain.lower) / (1 + np.exp(-y)), *domain.inside)
-        if np.all(domain.upper - domain.lower < _NARROW):
-            return np.asarray(x[problem.may_call(x)])
     points = routes.from_line(problem.domain)(Points.at(y))
     return np.asarray(points.x[problem.may_call(points.x) & (points.factor != 0)])
 

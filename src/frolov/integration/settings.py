@@ -58,7 +58,7 @@ class Settings(NamedTuple):
     ) -> "Settings":
         tolerance = Tolerance(_tolerance("rtol", rtol), _tolerance("atol", atol))
         budget = _budget(max_evals)
-        require_method(method, problem.domain.d)
+        require_method(method, problem.domain.d, keep_rule)
         generator = random_generator(rng)
         pool = workers if hasattr(workers, "submit") else thread_count(workers)
         keep = bool(keep_rule), bool(keep_state)

@@ -86,7 +86,7 @@ class Summary(Goal):
             with job.workers.reserving(job.workers.left):
                 modes = maxima(job, state.sightings.modes)
         outcome = report(state, job := self.raced(job), self.names)
-        ratios, d, end = Ratios.of(outcome.history[-1][1]), problem.domain.d, problem.judged
+        ratios, d, end = Ratios.of(outcome.history[-1][1]), problem.domain.width, problem.judged
         result = result_of(outcome, job, ())
         cov, cov_error = _covariance(problem, [outcome.history[-1][1], *_checked(state)])
         means = problem.centre + problem.scale * ratios.values[1 : 1 + d].real
@@ -151,13 +151,13 @@ def _covariance(problem: Moments, estimates: list[Estimate]) -> tuple[Floats, Fl
 def _centred(
     density: Problem, transform: Transform, quantity: Quantity | None, x: Floats, weights: Floats
 ) -> Moments:
-    d = density.domain.d
+    d = density.domain.width
     centre = weights @ x
     scale = weights @ np.abs(x - centre)
     level = np.empty(0)
     if quantity:
         # With no mass in sight, one point must still tell the shape of a value.
-        anywhere = transform.onto(density.domain)(Points.at(np.full((2, d), 0.4))).x
+        anywhere = transform.onto(density.domain)(Points.at(np.full((2, density.domain.d), 0.4))).x
         at = x if len(x) else anywhere
         with slips.explained(quantity.f, at[:_FEW], quantity.args, quantity.vectorized):
             values = quantity(at)

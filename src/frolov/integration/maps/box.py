@@ -1,12 +1,13 @@
 """The linear map from the unit cube onto a finite box."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from frolov.integration.maps.limits import between_limits
-from frolov.integration.maps.map import Map, Route
+from frolov.integration.maps.map import Chain, Map, Route
 from frolov.integration.maps.points import Points
 from frolov.integration.problem.domain import NEAREST, Domain
 from frolov.support.jit import compiled
@@ -18,9 +19,28 @@ _TILE = 64  # numbers in a row of limits: enough for the kernel's loop to vector
 
 @dataclass(frozen=True)
 class Box(Map):
+    def for_grids(self, domain: Domain, rest: Chain) -> list[Chain]:
+        return [(self,), (_Even(),)] if domain.region else [(self,)]
+
     def route(self, domain: Domain, onward: Route) -> Route:
         stretch = _Stretch(domain)
         return lambda points: onward(between_limits(domain, stretch(points)))
+
+
+@dataclass(frozen=True)
+class _Even(Map):
+    """Onto a region with a constant Jacobian. It is less smooth, but adds no variance."""
+
+    def route(self, domain: Domain, onward: Route) -> Route:
+        stretch, region = _Stretch(domain), domain.region
+        assert region
+
+        def route(points: Points) -> Iterator[Points]:
+            points = stretch(points)
+            x = region._at(np.clip(region._evenly(points.x), *domain.inside))[0]
+            return onward(points.moved(x, np.full(len(x), region._log_measure)))
+
+        return route
 
 
 class _Stretch:

@@ -76,6 +76,7 @@ class Cuts(Split):
     effort: float = math.inf  # the most evaluations of `breaks` for a line, if they are counted
     wary: bool = False  # whether a jump of `breaks` was seen to hide roots
     cells: tuple[tuple[int, ...], ...] = ()  # between the planes, if the integrand is 0 in others
+    folded: bool = False  # whether each coordinate's intervals share its nodes, in one piece
     singular: bool = False  # whether the integrand may be infinite at a fixed cut
     stepped: bool = False  # whether it is constant between the roots
     graded: bool = False  # whether narrow peaks at the user's points have pieces of their own
@@ -93,7 +94,12 @@ class Cuts(Split):
 
     @property
     def _cell_count(self) -> int:
-        return len(self.cells) or math.prod(len(places) + 1 for _, places in self.fixed)
+        counts = (len(places) + 1 for _, places in self.fixed if not self.folded)
+        return len(self.cells) or math.prod(counts)
+
+    @property
+    def panels(self) -> dict[int, int]:
+        return {line.axis: len(places) + 1 for line, places in self.fixed if self.folded}
 
     @property
     def is_graded(self) -> bool:
@@ -134,6 +140,12 @@ class Cuts(Split):
     def pieces(self, onto: Step, edges: Floats) -> Iterator[Points]:
         """Points of the cube, with the Jacobian; that is 0 where a piece is empty."""
         ends = [[-np.inf, *at, np.inf] for _, at in self.fixed]
+        if self.folded:
+            points = Points.at(edges)
+            for (line, _), at in zip(self.fixed, ends, strict=True):
+                points = _beyond(line, np.tile(at[:-1], (len(edges), 1)), points)
+            yield points
+            return
         for cell in self.cells or product(*(range(len(at) - 1) for at in ends)):
             points = Points.at(edges)
             for (line, _), at, k in zip(self.fixed, ends, cell, strict=True):

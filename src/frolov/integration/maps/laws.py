@@ -14,6 +14,7 @@ from scipy import special
 
 from frolov.integration.maps import quantile_table
 from frolov.integration.maps.quantiles import tails_of
+from frolov.integration.maps.shapes import Direction, Shares
 from frolov.integration.problem.domain import Domain
 from frolov.support.types import Array, Floats
 
@@ -143,6 +144,7 @@ class Joint:
     marginals: dict[int, Marginal]  # by column; the others stay normal
     students: tuple[Student, ...]
     flat_axes: frozenset[int]
+    shapes: tuple[Shares | Direction, ...] = ()
     harmless: frozenset[tuple[int, int]] = frozenset()  # columns and sides; see `moved_ends`
 
     @property
@@ -158,6 +160,8 @@ class Joint:
                 clamped |= moved & ((j, side) not in self.harmless)
         for columns, divisor, centre, degrees in self.students:
             y[:, columns] = centre + y[:, columns] * np.sqrt(degrees / y[:, [divisor]])
+        for shape in self.shapes:
+            y[:, shape.columns] = shape.forward(y[:, shape.columns])
         return np.ascontiguousarray(y[:, : self.width]), clamped
 
     def inverse(self, x: Floats) -> Floats:
@@ -165,6 +169,8 @@ class Joint:
         y = np.hstack([x, np.empty((len(x), len(self.students)))])
         for columns, divisor, centre, degrees in self.students:
             y[:, columns], y[:, divisor] = y[:, columns] - centre, degrees
+        for shape in self.shapes:
+            y[:, shape.columns] = shape.inverse(y[:, shape.columns])
         for j, marginal in self.marginals.items():
             y[:, j] = marginal.inverse(y[:, j])
         return y
@@ -175,10 +181,11 @@ class Joint:
         Nodes there are moved inward with their whole weight, which is harmless unless the
         integrand is singular at that end.
         """
+        shaped = {j for shape in self.shapes for j in range(self.width)[shape.columns]}
         return [
             (j, side, marginal.inside[side], end)
             for j, marginal in self.marginals.items()
             for side, end in enumerate(marginal.functions.support)
-            if j < self.width and math.isfinite(end)
+            if j < self.width and j not in shaped and math.isfinite(end)
             if marginal.mass_beyond(side) > _UNRESOLVED
         ]

@@ -1,4 +1,4 @@
-"""Variable limits: from (0, 1) or (0, ∞) to the interval that the earlier coordinates give."""
+"""From the box to a region, or to variable limits: the intervals that earlier coordinates give."""
 
 import numpy as np
 
@@ -8,6 +8,9 @@ from frolov.support.types import Floats
 
 
 def between_limits(domain: Domain, points: Points) -> Points:
+    if region := domain.region:
+        x, log_density = region._at(points.x)
+        return points.moved(x, log_density + region._log_measure)
     x, clamped, factor, log_factor = points
     for j, limits in domain.variable.items():
         a, b = (domain.limit_at(limit, x[:, :j]) for limit in limits)

@@ -1,7 +1,7 @@
 """The interface of a change of variable. A new one is a subclass in a file of its own."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Self
 
 import numpy as np
@@ -46,6 +46,11 @@ class Map(ABC):
     def knots(self) -> Floats:
         """In one dimension, the places at which it cuts the unit interval."""
         return np.empty(0)
+
+    @property
+    def panels(self) -> Mapping[int, int]:
+        """By coordinate, into how many equal parts it falls, with a break between any two."""
+        return {}
 
     @property
     def singular_axes(self) -> list[int]:

@@ -83,6 +83,7 @@ class Method(ABC):
 
     name: ClassVar[str]
     hoped_rate: ClassVar[float] = math.inf  # the power of 1/n that its error follows, at best
+    keeps_rules: ClassVar[bool] = True  # whether its estimate has nodes and weights
     follows_the_mass: ClassVar[bool] = False  # whether every node is as needed as any other
     transform: Transform
     result: Estimate | None = None  # the latest that may be reported

@@ -6,15 +6,21 @@ from frolov.integration.methods.gauss.tensor import Tensor
 from frolov.integration.methods.method import Method, RandomMethod
 from frolov.integration.methods.rank1 import Rank1
 from frolov.integration.methods.sobol import Sobol
+from frolov.integration.methods.train.method import Train
 
-_METHODS: tuple[type[Method], ...] = (Tensor, Sparse, Frolov, Rank1, Sobol)
+_METHODS: tuple[type[Method], ...] = (Tensor, Sparse, Train, Frolov, Rank1, Sobol)
 _NAMES = ["auto", *sorted({method.name for method in _METHODS})]
 
 
-def require_method(name: str, d: int) -> None:
+def require_method(name: str, d: int, keep_rule: bool) -> None:
     if name not in _NAMES:
         known = ", ".join(map(repr, _NAMES[:-1]))
         raise ValueError(f"method must be {known} or {_NAMES[-1]!r}, not {name!r}")
+    if keep_rule and any(method.name == name and not method.keeps_rules for method in _METHODS):
+        raise ValueError(
+            f"method={name!r} has no nodes and weights to keep; leave out keep_rule, or use "
+            "method='auto'"
+        )
     if name == "frolov" and d not in LATTICE_DIMENSIONS:
         raise ValueError(
             f"there is no lattice for the dimension {d}: method='frolov' has d = 1 to 16 and 32; "

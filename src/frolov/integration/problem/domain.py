@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from frolov.integration.problem.regions import Region
 from frolov.support.checks import real_array
 from frolov.support.integrand import returned_by
 from frolov.support.types import Array, Floats
@@ -51,6 +52,7 @@ class Domain:
     vectorized: bool = True
     normal: tuple[Floats, Floats] | None = None  # the user's point is mean + factor·x, x ~ N(0, I)
     law: Law | None = None  # or this law's image of that point
+    region: Region | None = None  # the image of the box, which is then the unit cube
     backward: bool = False  # whether any pair of limits was reversed
     remark: str = ""  # on limits that are valid, but look like a slip
 
@@ -63,6 +65,8 @@ class Domain:
         """The number of coordinates of the user's points."""
         if self.law:
             return self.law.width
+        if self.region:
+            return self.region._width
         return self.d if self.normal is None else len(self.normal[0])
 
     @cached_property
@@ -70,7 +74,9 @@ class Domain:
         return np.isfinite(self.lower) & np.isfinite(self.upper)
 
     def in_box(self, points: Floats) -> Floats:
-        """The user's points, with the variable limits undone."""
+        """The user's points, with the variable limits or the region undone."""
+        if self.region:
+            return self.region._in_cube(points)
         x = points.copy()
         for j, limits in self.variable.items() if len(points) else ():
             a, b = (self.limit_at(limit, points[:, :j]) for limit in limits)
@@ -85,6 +91,8 @@ class Domain:
 
     def distance_to_face(self, x: Floats) -> float:
         """From the user's point to the nearest finite limit; relative, if the width is below 1."""
+        if self.region:
+            return self.region._depth(x)
         return math.inf if self.normal is not None else float(self._to_a_face(x[None], 1)[0])
 
     def _to_a_face(self, x: Floats, unit: float) -> Floats:
@@ -131,6 +139,10 @@ class Domain:
 
 def between(a: object, b: object, vectorized: bool) -> Domain:
     """The domain of `integrate`."""
+    if isinstance(a, Region) and b is None:
+        return Domain(np.zeros(a._d), np.ones(a._d), vectorized=vectorized, region=a)
+    if b is None or isinstance(a, Region) or isinstance(b, Region):
+        raise TypeError("give both limits a and b, or a Simplex, Ball or Sphere in their place")
     first, second = _limits("a", a), _limits("b", b)
     first, second = (
         first * (1 if _is_listed(a) else len(second)),

@@ -28,6 +28,7 @@ _PRECISE = 60  # steps towards a root that is found only once; enough for pure b
 _DEGREE = 20  # of a middle cut in a slab, in which it is analytic
 _MOST_CHANGES = 24  # of the pattern along the outer coordinate
 _NO_MORE_ROOTS = 12
+_FOLDED = 4  # coordinates with planes across them, from which on their cells are many
 _MOST_CELLS = 1 << 16  # evaluations, to find those in which the integrand vanishes
 _SLACK = 1.3  # times the usual evaluations for a line, which a batch may take
 _SLABS_COST = {2: 1 << 15, 3: 1 << 21}  # a few times the evaluations of `breaks` that find them
@@ -145,6 +146,8 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks) -> Iterator[Cuts]:
     if fixed:
         yield Cuts(tuple(fixed))
     if not (oblique := oblique & strength.any(axis=0)).any():
+        if len(every) >= _FOLDED:
+            yield Cuts(tuple(every), folded=True)
         if len(fixed) < len(every) and (cells := _live_cells(job, transform, every)):
             yield Cuts(tuple(every), cells=cells)
         return

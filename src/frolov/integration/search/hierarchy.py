@@ -22,6 +22,7 @@ from frolov.integration.search.newton import Target
 from frolov.support.types import Array, Floats
 
 _NODES = 30, 300, 3000  # that a lattice usually has, for each number of outer coordinates
+_OVERRUN = 16  # times the usual cost, at which a search is given up
 _STEPS = 10  # towards the mode, whose curvature suits a ridge better than the moments do
 _LINES, _ALONG = 24, np.linspace(-0.2, 0.2, 4)  # random lines through the mass, and places on each
 _NORMAL = 1e-5  # a third difference that is too small to be worth a bend
@@ -53,7 +54,8 @@ class Hierarchy(Finder):
     def propose(self, job: Job, evidence: Evidence) -> Found:
         sightings = evidence.sightings
         ((component, landscape),) = sightings.landscapes.items()
-        target = explorer.target(job, component, 0.9 * job.workers.left)
+        allowance = min(_OVERRUN * self._cost(job.problem.domain.d), 0.9 * job.workers.left)
+        target = explorer.target(job, component, allowance)
         first, *others = sorted(landscape.proposals, key=lambda proposal: -proposal.log_mass)
         if self.outer is None:
             found_outer = _outer(target, sightings.modes[0].y, first, job.rng)

@@ -22,7 +22,8 @@ _MOVES = 40  # towards the marginal's top; each may be three times as long as th
 _CHANGE = 0.7  # of the logarithm of an inner scale from node to node, which a spline still follows
 _TEMPER = 0.7  # the power of a lone marginal in the proposal; several may be correlated
 _OPEN = 8  # in the logarithm; a rim that adds more to the variances hides a part of them
-_MOST_NUMBERS = 1 << 23  # in the table, and cells in the lattice's box
+_MOST_NUMBERS = 1 << 23  # in the table
+_MOST_RINGS = 100  # a tail that is longer in deviations is too heavy for an even lattice
 
 
 class _Lattice(NamedTuple):
@@ -109,7 +110,7 @@ def _flooded(
         return _Lattice(indices, found, logs, logs + np.log1p(np.mean(squares / scales**2, axis=1)))
 
     rings, seen = [ring(np.zeros((1, k), int), top)], {(0,) * k}
-    while len(seen) * len(inner) ** 2 < _MOST_NUMBERS and (2 * len(rings)) ** k < _MOST_NUMBERS:
+    while len(seen) * len(inner) ** 2 < _MOST_NUMBERS and len(rings) < _MOST_RINGS:
         last, fresh = rings[-1], {}
         highest = max(each.log_masses.max() for each in rings)
         for parent in np.argsort(-last.merits)[: np.sum(last.merits > highest - depth)]:

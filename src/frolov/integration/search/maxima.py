@@ -13,6 +13,7 @@ from frolov.integration.search.modes import Landscape, Mode, stands_alone
 from frolov.support.types import Floats
 
 _GAIN = 1e-11  # in the logarithm: a few millionths of a standard deviation
+_SAME = 1e-4  # of a region's size
 
 
 def maxima(job: Job, modes: Sequence[Mode]) -> Floats:
@@ -28,4 +29,8 @@ def maxima(job: Job, modes: Sequence[Mode]) -> Floats:
             if not kept.modes or stands_alone(target, top, kept):
                 kept = Landscape((*kept.modes, top))
         y = np.array([mode.y for mode in kept.modes])
-    return routes.from_line(problem.domain)(Points.at(y)).x
+    x = routes.from_line(problem.domain)(Points.at(y)).x
+    # A mode on the seam of a ball or a sphere is found from both sides.
+    reach = np.abs(routes.from_line(problem.domain)(Points.at(0 * y[:1])).x - x).max()
+    same = np.abs(x[:, None] - x).max(axis=2) < _SAME * reach * bool(problem.domain.region)
+    return np.asarray(x[~np.tril(same, -1).any(axis=1)])

@@ -109,4 +109,4 @@ class Sightings:
 
 
 def _multiples(mass: Floats, estimate: Estimate) -> Floats:
-    return mass * np.append(1, _FARTHER_OUT * estimate.absolute[1:] / estimate.absolute[0])
+    return np.append(mass, mass * _FARTHER_OUT * estimate.absolute[1:] / estimate.absolute[0])

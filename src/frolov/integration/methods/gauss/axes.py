@@ -1,5 +1,7 @@
 """Gauss rules and orthonormal polynomials in one coordinate."""
 
+import math
+from collections.abc import Sequence
 from enum import Enum
 from functools import cache
 from typing import NamedTuple
@@ -9,8 +11,12 @@ from scipy import linalg, special
 
 from frolov.integration.maps import normal
 from frolov.integration.maps.transform import Transform
+from frolov.integration.methods.estimate import EPS
 from frolov.support.jit import compiled
-from frolov.support.types import Floats
+from frolov.support.types import Array, Floats
+
+PLATEAU = 8 * EPS  # the coefficients of rounding errors, against the integrand's size
+_SMOOTH = 4  # the least power of the degree at which a decay counts as geometric; a kink has 2
 
 
 class Axis(Enum):
@@ -35,6 +41,11 @@ class Rule(NamedTuple):
     analysis: Floats  # takes values at the nodes to the coefficients of their interpolant
 
 
+def variables(axes: Sequence[Axis], edges: Floats) -> Floats:
+    """By coordinate and point."""
+    return np.array([axis.variable(edges[:, j]) for j, axis in enumerate(axes)])
+
+
 def axes_of(transform: Transform, flat: frozenset[int]) -> tuple[Axis, ...]:
     """Hermite's rule where every proposal is normal. Elsewhere Legendre's, through the quantile."""
     whole = transform.normal_axes - flat
@@ -56,6 +67,23 @@ def rule(axis: Axis, order: int) -> Rule:
     weights /= weights.sum()
     near = special.ndtr(-np.abs(z)) if axis is Axis.HERMITE else (1 - np.abs(z)) / 2
     return Rule(np.where(z > 0, -near, near), weights, table * weights)
+
+
+def decay(energy: Floats, norm: Floats) -> tuple[Floats, Floats, Array]:
+    """From the squares by component and degree: the tail, its ratio, and whether that is geometric.
+
+    Degrees are taken at least in pairs, since an even function has no odd ones. Aliasing can make
+    a kink's last few fall quickly, so the decay from half the degree counts too.
+    """
+    n = energy.shape[1]
+    width = max(n // 8, 2)
+    top, ratio = energy[:, -width:].sum(axis=1), np.zeros(len(energy))
+    for back in {width, max(n // 2 - 1, width)}:
+        lower = energy[:, max(n - width - back, 1) : max(n - back, 2) + (n < 5)].sum(axis=1)
+        ratio = np.fmax(ratio, np.fmin((top / lower) ** (0.5 / back), 1))
+    tail = np.sqrt(top)
+    resolved = tail <= PLATEAU * math.sqrt(n) * norm
+    return tail, np.where(resolved, 0.5, ratio), resolved | (ratio**n <= math.exp(-_SMOOTH))
 
 
 @cache

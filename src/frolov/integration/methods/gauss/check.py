@@ -21,7 +21,7 @@ from frolov.integration.evaluation.samples import (
     sample_at,
 )
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.gauss.axes import Axis
+from frolov.integration.methods.gauss.axes import Axis, variables
 from frolov.integration.methods.method import Job
 from frolov.integration.methods.rank1 import ShiftedLattice
 from frolov.support.types import Array, Floats
@@ -72,12 +72,19 @@ class Check(NamedTuple):
         expected: Floats,
         norm: Floats,
         noise: Floats,
+        typical: Floats | None = None,
     ) -> Findings:
-        """On the first `size` points of the lattice. `noise` is the rounding, against `norm`."""
+        """On the first `size` points of the lattice. `noise` is the rounding, against `norm`.
+
+        Where the interpolant is larger than `typical`, the residual counts in proportion to it.
+        """
         edges = self.edges[: self.probes + size]
-        z = np.array([axis.variable(edges[:, j]) for j, axis in enumerate(axes)])
         unit = np.where(norm > 0, norm, 1)  # so that no square overflows
-        residuals = (self.sample.in_units(shift)[: len(edges)] - interpolant(z)) / unit
+        residuals = (
+            self.sample.in_units(shift)[: len(edges)] - (fitted := interpolant(edges))
+        ) / unit
+        if typical is not None:
+            residuals /= np.fmax(np.abs(fitted) / typical, 1)
         usual = _AGREEMENT * expected / unit + noise * (norm > 0)
         inside = residuals[self.probes :]
         sizes = np.abs(inside)
@@ -101,7 +108,7 @@ class Check(NamedTuple):
             at_faces += 10 * DISTANCES @ excess.sum(axis=(0, 1))
             at_faces += self._beyond_clamps(np.abs(self.sample.in_units(shift)[:near]) / unit)
         if len(self.far):  # no orthonormal Hermite polynomial grows faster than exp(z²/4)
-            growth = np.exp(np.sum(z[:, near : self.probes] ** 2, axis=0) / 4)
+            growth = np.exp(np.sum(variables(axes, edges[near : self.probes]) ** 2, axis=0) / 4)
             excess = np.fmax(np.abs(residuals[near : self.probes]) - growth[:, None] * usual, 0)
             at_faces += 10 * self.far @ excess
         return Findings(agrees, rms * unit, (mean + scatter) * unit, at_faces * unit)

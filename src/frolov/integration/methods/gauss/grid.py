@@ -1,4 +1,4 @@
-"""What tensor and sparse grids share: the choice of a map, and the verdict of the check."""
+"""What grids and trains share: the choice of a map, and the verdict of the check."""
 
 import math
 from abc import abstractmethod
@@ -15,6 +15,7 @@ from frolov.integration.methods.gauss.axes import Axis, axes_of
 from frolov.integration.methods.gauss.check import (
     DISTANCES,
     Check,
+    Findings,
     extended,
     far_count,
     probe_count,
@@ -73,8 +74,8 @@ class Grid(Method):
     def _refined(self, job: Job, room: int) -> Self: ...
 
     @abstractmethod
-    def _interpolant(self, z: Floats) -> Array:
-        """By point and component, for variables by coordinate and point."""
+    def _interpolant(self, edges: Floats) -> Array:
+        """By point and component."""
 
     @abstractmethod
     def _degrees(self) -> tuple[int, ...]: ...
@@ -216,7 +217,7 @@ class Grid(Method):
         return own.widened(own.rounding)
 
     def _checked(self, job: Job, fit: Fit) -> Self:
-        own, least = self._own, self._check_size(job)
+        least = self._check_size(job)
         flat = self.transform.is_plain and bool(np.all(fit.norm <= np.abs(fit.value) * (1 + 1e-13)))
         wanted = max(least, _CHECK_SHARE * fit.n, 2 * FLAT_POINTS * flat)
         size = min(wanted, max(self._affordable_check(fit), _FEWEST_CHECKED))
@@ -225,10 +226,35 @@ class Grid(Method):
         size = _power_of_two(min(size, spare, max(most, least)))
         check = self.check or extended(None, job, self.transform, self.axes, least)
         check = extended(check, job, self.transform, self.axes, size)
-        noise = _NOISE * EPS + own.rounding / fit.absolute
-        units = own.shift, fit.residual, fit.norm, np.nan_to_num(noise)
-        found = check.findings(self.axes, self._interpolant, self._degrees(), size, *units)
+        grid, result = self._verdict(job, check, size)
+        sizes = np.abs(check.sample.values[check.probes :])
+        # Mass that the grid has seen and the check has not is as peaked as can be.
+        spreads = np.where(sizes.any(axis=0), sizes.mean(axis=0) / sizes.max(axis=0), fit.norm == 0)
+        result = replace(
+            result,
+            spread=float(np.fmin.reduce(spreads, initial=1)),
+            peak_node=check.edges[check.probes + np.argmax(np.nan_to_num(sizes[:, 0]))] % 1,
+        )
+        grid = replace(grid, check=check, checked_at=fit.n, surprised=result.surprised)
+        return replace(grid, result=job.review(result))
 
+    @property
+    def _noise(self) -> Floats:
+        """The rounding that is left in a residual, against the integrand's size."""
+        return np.nan_to_num(_NOISE * EPS + self._own.rounding / self._own.absolute)
+
+    def _findings(
+        self, check: Check, size: int, expected: Floats, typical: Floats | None = None
+    ) -> Findings:
+        assert self.fit
+        units = self._own.shift, expected, self.fit.norm, self._noise, typical
+        return check.findings(self.axes, self._interpolant, self._degrees(), size, *units)
+
+    def _verdict(self, job: Job, check: Check, size: int) -> tuple[Self, Estimate]:
+        """From the first `size` points of the check's lattice."""
+        assert self.fit
+        fit, own = self.fit, self._own
+        found = self._findings(check, size, fit.residual)
         error = np.where(
             fit.smooth & found.agrees,
             np.minimum(fit.error, np.maximum(found.error, _VOUCHED * fit.residual)),
@@ -238,9 +264,6 @@ class Grid(Method):
         glimpsed = (fit.smooth | self.surprised) & ~(fit.smooth & found.agrees)
         doubt = found.at_faces + np.where(found.agrees, 0, found.residual)
         error += np.where(glimpsed, fit.absolute / 10, 0)
-        sizes = np.abs(check.sample.values[check.probes :])
-        # Mass that the grid has seen and the check has not is as peaked as can be.
-        spreads = np.where(sizes.any(axis=0), sizes.mean(axis=0) / sizes.max(axis=0), fit.norm == 0)
         # A poor map can blow up a grid's ∫|f|, against which any error would look small.
         seen = np.abs(check.sample.in_units(own.shift)[check.probes :]).mean(axis=0)
         confirmed = fit.absolute <= _AGREED * seen
@@ -253,18 +276,9 @@ class Grid(Method):
             absolute=np.where(confirmed, absolute, np.maximum(seen, np.abs(fit.value))),
             agreed=np.minimum(fit.absolute, seen),
             surprised=bool(glimpsed.any()),
-            spread=float(np.fmin.reduce(spreads, initial=1)),
-            peak_node=check.edges[check.probes + np.argmax(np.nan_to_num(sizes[:, 0]))] % 1,
             checked=bool((found.agrees & confirmed)[: self.judged].all()),
         ).widened(doubt)
-        return replace(
-            self,
-            result=job.review(result),
-            check=check,
-            checked_at=fit.n,
-            unexplained=result.relative(doubt),
-            surprised=bool(glimpsed.any()),
-        )
+        return replace(self, unexplained=result.relative(doubt)), result
 
 
 def _power_of_two(at_most: float) -> int:

@@ -16,6 +16,7 @@ from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.samples import Sample, joined, on_grid
 from frolov.integration.methods.estimate import EPS, worst_ratio
 from frolov.integration.methods.gauss import blocks
+from frolov.integration.methods.gauss.axes import variables
 from frolov.integration.methods.gauss.blocks import Blocks
 from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Fit, Grid
 from frolov.integration.methods.method import Job
@@ -139,10 +140,10 @@ class Sparse(Grid):
         gain = growth ** (rate * min(max(digits, 0.5), 1.5) if growth > 6 else rate)
         return (max(needed - fit.n, _GROWTH * fit.n, _SMALL) if needed <= most else math.inf), gain
 
-    def _interpolant(self, z: Floats) -> Array:
+    def _interpolant(self, edges: Floats) -> Array:
         assert self.state is not None
         grid, nodes, _, anchored, unit, *_ = self.state
-        factors = _combination(grid)
+        factors, z = _combination(grid), variables(self.axes, edges)
         rows = np.flatnonzero(factors)
         nodes, columns = nodes[rows], (anchored[rows] * factors[rows, None]).view(float)
 

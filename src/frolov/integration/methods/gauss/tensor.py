@@ -12,7 +12,7 @@ import numpy as np
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.samples import on_grid
 from frolov.integration.methods.estimate import EPS, worst_ratio
-from frolov.integration.methods.gauss.axes import Axis, Rule, rule
+from frolov.integration.methods.gauss.axes import PLATEAU, Axis, Rule, decay, rule, variables
 from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Fit, Grid
 from frolov.integration.methods.method import Job
 from frolov.integration.methods.tolerance import Tolerance
@@ -22,10 +22,8 @@ _MOST_DIMENSIONS = 7  # above, a sparse grid was always ahead
 _FIRST_ORDERS = {1: 32, 2: 12, 3: 6, 4: 4}  # a check costs more than these grids; above, 3
 _GROWTH = 4  # of the nodes in a step, unless the least step is half as large
 _FEWEST_ORDER = 5  # for two pairs of coefficients past the mean, which show a decay
-_SMOOTH = 4  # the least power of the degree at which a decay counts as geometric; a kink has 2
 _STALL = 10  # a change this much above what the decay predicts comes from something else
 _CHEAP = 128  # a smaller grid is refined until its residual alone meets the tolerance
-_PLATEAU = 8 * EPS  # the coefficients of rounding errors, against the integrand's size
 _CHECK_WORK = 1 << 29  # multiplications, about 30 ms
 
 
@@ -122,7 +120,7 @@ class Tensor(Grid):
         )
         error = np.maximum(max(2, 0.7 / stride) * change, predicted)
         believed = min(now.orders) >= _FEWEST_ORDER and math.prod(now.orders) >= _CHEAP
-        steady = change <= _STALL * predicted + _PLATEAU * now.unit
+        steady = change <= _STALL * predicted + PLATEAU * now.unit
         smooth = steady & np.all(now.smooth | (now.tails <= error / 8), axis=0)
         gain = np.fmin(now.predicted(now.orders).sum(axis=0) / predicted, 1)
         typical = change * np.where(steady, gain, 0.5)
@@ -155,7 +153,7 @@ class Tensor(Grid):
             return float(tails[j] * power)
 
         # A coordinate may stay as it is if even its interpolation error does not matter.
-        small = max(goal, max(error(j, n) for j, n in enumerate(have)) / 100, 2 * _PLATEAU)
+        small = max(goal, max(error(j, n) for j, n in enumerate(have)) / 100, 2 * PLATEAU)
         settled = [
             n >= _FEWEST_ORDER and tail <= small for n, tail in zip(have, tails, strict=True)
         ]
@@ -197,10 +195,11 @@ class Tensor(Grid):
         needed = least * wanted**d * (1.3 if wanted > 1 else 1)
         return (needed if needed * len(fit.value) <= MOST_NUMBERS else math.inf), gain
 
-    def _interpolant(self, z: Floats) -> Array:
+    def _interpolant(self, edges: Floats) -> Array:
         """The polynomials of the last coordinates go through one product of matrices."""
         assert self.spectrum is not None
         coefficients, orders = self.spectrum.coefficients, self.spectrum.orders
+        z = variables(self.axes, edges)
         tables = [
             axis.polynomials(row, n) for axis, row, n in zip(self.axes, z, orders, strict=True)
         ]
@@ -265,24 +264,7 @@ def _analysed(coefficients: Array, unit: Floats) -> tuple[_Spectrum, Floats]:
     norm = np.sqrt(energy.sum(axis=1))
     for n in orders:
         energy = energy.reshape(count, n, -1)
-        rows.append(_decay(energy.sum(axis=2), norm))
+        rows.append(decay(energy.sum(axis=2), norm))
         energy = energy.sum(axis=1)
     tails, ratios, smooth = map(np.array, zip(*rows, strict=True))
     return _Spectrum(coefficients, unit, moments, tails * unit, ratios, smooth), norm * unit
-
-
-def _decay(energy: Floats, norm: Floats) -> tuple[Floats, Floats, Array]:
-    """From the squares by component and degree: the tail, its ratio, and whether that is geometric.
-
-    Degrees are taken at least in pairs, since an even function has no odd ones. Aliasing can make
-    a kink's last few fall quickly, so the decay from half the degree counts too.
-    """
-    n = energy.shape[1]
-    width = max(n // 8, 2)
-    top, ratio = energy[:, -width:].sum(axis=1), np.zeros(len(energy))
-    for back in {width, max(n // 2 - 1, width)}:
-        lower = energy[:, max(n - width - back, 1) : max(n - back, 2) + (n < 5)].sum(axis=1)
-        ratio = np.fmax(ratio, np.fmin((top / lower) ** (0.5 / back), 1))
-    tail = np.sqrt(top)
-    resolved = tail <= _PLATEAU * math.sqrt(n) * norm
-    return tail, np.where(resolved, 0.5, ratio), resolved | (ratio**n <= math.exp(-_SMOOTH))

@@ -1,0 +1,57 @@
+"""One coordinate of a train's grid: a Gauss rule on each of some equal panels."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from frolov.integration.methods.gauss.axes import Axis, decay, rule
+from frolov.support.types import Array, Floats
+
+
+@dataclass(frozen=True)
+class Line:
+    """Values at its nodes are kept times the roots of the weights, so that norms are plain sums."""
+
+    axis: Axis
+    order: int
+    panels: int = 1
+
+    @property
+    def size(self) -> int:
+        return self.order * self.panels
+
+    @cached_property
+    def edges(self) -> Floats:
+        own = rule(self.axis, self.order).edges
+        scaled = (np.arange(self.panels)[:, None] + (own < 0)) / self.panels
+        return np.ravel(scaled - np.rint(scaled + own / self.panels) + own / self.panels)
+
+    @cached_property
+    def roots(self) -> Floats:
+        return np.sqrt(np.tile(rule(self.axis, self.order).weights, self.panels) / self.panels)
+
+    @cached_property
+    def _analysis(self) -> Floats:
+        """An orthogonal matrix, by degree and node of a panel."""
+        own = rule(self.axis, self.order)
+        return np.asarray(own.analysis / np.sqrt(own.weights))
+
+    def basis(self, edges: Floats) -> Floats:
+        """By point and node: the interpolant of a 1 at that node."""
+        scaled, basis = edges * self.panels, np.zeros((len(edges), self.panels, self.order))
+        table = self.axis.polynomials(self.axis.variable(scaled - np.rint(scaled)), self.order)
+        panel = np.floor(scaled).astype(int) % self.panels
+        basis[np.arange(len(edges)), panel] = table.T @ self._analysis * self.panels**0.5
+        return basis.reshape(len(edges), -1)
+
+    def tail(self, fibres: Array) -> tuple[float, float]:
+        """Of values by row, node and column: the highest degrees' share, and its decay by degree.
+
+        The share is 0 once it is all rounding.
+        """
+        by_panel = fibres.reshape(-1, self.order, fibres.shape[2])
+        energy = np.sum(np.abs(self._analysis @ by_panel) ** 2, axis=(0, 2))
+        norm = np.sqrt(energy.sum(keepdims=True))
+        (tail,), (ratio,), _ = decay(energy[None], norm)
+        return (0, 0.5) if ratio == 0.5 else (float(tail / norm[0]), float(ratio))

@@ -1,0 +1,248 @@
+"""The method: passes of cross interpolation, each judged at fresh random points.
+
+Half of those points are spread evenly, and half follow the train's own size, since in many
+dimensions even points seldom meet the mass. The worst of them are candidates in the next pass.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from frolov.integration.evaluation.samples import Sample, joined, on_grid, rows_of
+from frolov.integration.methods.estimate import EPS, Estimate, worst_ratio
+from frolov.integration.methods.gauss.check import Check
+from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Fit, Grid
+from frolov.integration.methods.method import Job
+from frolov.integration.methods.train.cores import Cores
+from frolov.integration.methods.train.line import Line
+from frolov.integration.methods.train.sweep import Outcome, Stage, most_evaluations, swept
+from frolov.support.types import Array, Floats
+
+_DIMENSIONS = 4, 100  # below, a tensor grid is as cheap; above, a first pass is too dear a pilot
+_FIRST_ORDER, _FIRST_RANK = 6, 3  # enough to show how the coefficients and the ranks decay
+_FRESH = 2  # candidates, at the least
+_MOST_RANK = 100  # a pass takes time like its fourth power
+_GROWTHS = 0.5, 0.25, 0.1, 0  # of a rank that was too low; the first that the budget allows
+_JUDGES, _JUDGE_SHARE = 64, 1 / 32  # points of each half, at the least; and of a pass's evaluations
+_FINEST = 16 * EPS  # a threshold below which rounding errors would pass for rank
+_DEVIATIONS = 4  # of the residual's mean
+_VOUCHED = 1 / 8  # of the residual's mean size: the least error, since that mean may be lucky
+_STRAY = 1000  # times the train's value: a point there lies on the foot of something unknown
+_GLIMPSE = 30  # times the residual that the train's own points have met
+_CHECK_WORK = 1 << 29  # multiplications, about 100 ms
+
+
+class _Verdict(NamedTuple):
+    """Of a train at random points; by component, in the train's units."""
+
+    error: Floats
+    missed: Floats  # the mean size of the residual
+    residual: Floats  # its root mean square
+    absolute: Floats
+    urgent: Floats  # the points, in the order in which they should become candidates
+    strays: bool
+
+
+class _Pass(NamedTuple):
+    cores: Cores
+    outcomes: list[Outcome]
+    threshold: float
+    verdict: _Verdict
+    followed: bool  # whether a stray point was among its candidates
+    progress: tuple[tuple[int, float], ...]  # the evaluations and the relative `missed` of each
+
+
+@dataclass(frozen=True)
+class Train(Grid):
+    name = "train"
+    keeps_rules = False  # its estimate is no linear function of the values
+    last: _Pass | None = None
+
+    @classmethod
+    def suits(cls, d: int, budget: int) -> bool:
+        return _DIMENSIONS[0] <= d <= _DIMENSIONS[1] and 1024 * d <= budget
+
+    def _size(self, job: Job, room: int) -> int:
+        return self._step(job, room) + (self.fit.n if self.fit else 0)
+
+    def _step(self, job: Job, room: int) -> int:
+        return _with_judges(stages) if (stages := self._stages(job, room)) else 0
+
+    def _threshold(self, job: Job) -> float:
+        """For what a pass leaves out at each coordinate."""
+        if self.last is None:
+            return max(job.tolerance.rtol / len(self.axes), _FINEST)
+        own, threshold = self._own, self.last.threshold
+        excess = job.tolerance.excess(own)
+        wanted = min(own.score, 1) / excess / len(self.axes)
+        if all(max(each.rest, each.tail) <= threshold for each in self.last.outcomes):
+            wanted = min(wanted, threshold / 4 / max(excess, 1))
+        return max(min(wanted, threshold), _FINEST)
+
+    def _stages(self, job: Job, room: int) -> list[Stage]:
+        """Of the next pass, which runs the other way; none if it is too large or of no use."""
+        if job.problem.keeps_rule:
+            return []
+        most, threshold = MOST_NUMBERS // max(len(self.axes), job.problem.components), 0.0
+        if self.last:
+            _, outcomes, before, verdict, followed, _ = self.last
+            threshold = self._threshold(job)
+            done = all(max(each.rest, each.tail) <= before for each in outcomes)
+            curious = self.surprised or verdict.strays
+            if done and threshold == before and (followed or not curious):
+                return []
+        for growth in _GROWTHS:
+            stages = self._grown(growth, threshold, job.problem.components)
+            largest = max(s.line.size * s.candidates * s.most for s in stages)
+            if _with_judges(stages) <= room and largest * max(len(stages) / 16, 1) <= most:
+                return stages
+        return []
+
+    def _grown(self, growth: float, threshold: float, components: int) -> list[Stage]:
+        d, panels = len(self.axes), self.transform.chain[0].panels
+        if self.last is None:
+            first = (Line(axis, _FIRST_ORDER, panels.get(j, 1)) for j, axis in enumerate(self.axes))
+            return [
+                Stage(j, line, np.empty((0, d)), _FIRST_RANK * (j < d - 1), _FIRST_RANK)
+                for j, line in enumerate(first)
+            ]
+        (order, lines, *_), outcomes = self.last[:2]
+        # Orders keep step with the ranks, whose digits grow like the ranks themselves.
+        level = max(float(np.median([each.rest for each in outcomes])) ** (1 + growth), threshold)
+        stages = []
+        for k in reversed(range(d)):
+            line = replace(lines[k], order=_order(lines[k], outcomes[k], level, 2 * growth))
+            pivots, rest = outcomes[k - 1][:2] if k else (np.empty((0, d)), 0)
+            fresh = (_FRESH + int(growth * len(pivots)) * (rest > 0)) * bool(k)
+            most = len(pivots) + fresh + min(components - 1, len(pivots))
+            stages.append(Stage(order[k], line, pivots, fresh, min(max(most, 1), _MOST_RANK)))
+        return stages
+
+    def _refined(self, job: Job, room: int) -> Self:
+        stages, old, start = self._stages(job, room), self.last, job.workers.used
+        fresh = job.rng.uniform(-0.5, 0.5, (_MOST_RANK, len(self.axes)))
+        fresh = np.vstack([old.verdict.urgent, fresh]) if old else fresh
+        threshold = self._threshold(job)
+        cores, outcomes = swept(stages, fresh, threshold, partial(self._sample, job))
+        even = job.rng.uniform(-0.5, 0.5, (_judges(most_evaluations(stages)), len(self.axes)))
+        verdict = self._judged(job, cores, even, self._sample(job, even), len(even))
+        n = (self.fit.n if self.fit else 0) + (job.workers.used - start) // self.transform.cost
+        progress = (
+            *(old.progress if old else ()),
+            (n, worst_ratio(verdict.missed, verdict.absolute)),
+        )
+        value, typical = cores.integral(), verdict.missed / _DEVIATIONS**2
+        if old and self.fit:  # the last pass's error is now known, and tells how the two compare
+            change = np.abs(value - Sample(self.fit.value, self.fit.shift).in_units(cores.shift))
+            before = Sample(old.verdict.missed, self.fit.shift).in_units(cores.shift)
+            typical = np.fmin(typical, np.fmax(change / before, 1e-3) * verdict.missed)
+        sizes = verdict.absolute, cores.norm, cores.shift, verdict.residual, verdict.error, typical
+        followed = bool(old and (old.verdict.strays or self.surprised))
+        last = _Pass(cores, outcomes, threshold, verdict, followed, progress)
+        return replace(
+            self, fit=Fit(max(n, 1), value, *sizes, np.ones(len(value), bool)), last=last
+        )
+
+    def _sample(self, job: Job, edges: Floats) -> Sample:
+        return on_grid(job.problem, self.transform, job.workers, rows_of(edges), len(edges))
+
+    def _judged(self, job: Job, cores: Cores, even: Floats, known: Sample, more: int) -> _Verdict:
+        """At even points, whose values are known, and at `more` that follow the train's size."""
+        drawn = np.empty((more, even.shape[1]))
+        density = np.append(cores.walked(even), cores.walked(drawn, job.rng) if more else [])
+        edges, n = np.vstack([even, drawn]), len(even) + more
+        weights = (n / (len(even) + more * density))[:, None]
+        samples = [known, self._sample(job, drawn)] if more else [known]
+        values, fitted = joined(samples).in_units(cores.shift), cores.at(edges).values
+        residuals, absolute = weights * (values - fitted), np.mean(weights * np.abs(values), axis=0)
+        absolute = np.maximum(absolute, np.abs(cores.integral()))
+        sizes = np.abs(residuals)
+        scatter, missed = np.hypot.reduce(sizes, axis=0) / n, sizes.mean(axis=0)
+        error = np.maximum(
+            np.abs(residuals.mean(axis=0)) + _DEVIATIONS * scatter, _VOUCHED * missed
+        )
+        error += even.shape[1] * EPS * absolute  # every coordinate's weights are rounded
+        residual = np.hypot.reduce(sizes / np.sqrt(weights), axis=0) / math.sqrt(n)
+
+        by_size = np.argsort(-np.fmax(sizes / absolute, 0)[:, : self.judged].max(axis=1))
+        strays = by_size[np.any(np.abs(values) > _STRAY * np.abs(fitted), axis=1)[by_size]]
+        # The worst points lie close together, so typical ones take turns with them.
+        turns = np.column_stack([by_size, np.arange(n)[::-1]]).ravel()
+        urgent = edges[list(dict.fromkeys([*strays[:1], *turns[:_MOST_RANK]]))]
+        return _Verdict(np.fmin(error, np.inf), missed, residual, absolute, urgent, len(strays) > 0)
+
+    def _verdict(self, job: Job, check: Check, size: int) -> tuple[Self, Estimate]:
+        """The error is a statistical bound in any case, so it takes no smoothness on trust."""
+        assert self.last and self.fit
+        last, rows = self.last, slice(check.probes, check.probes + size)
+        known = check.sample._replace(values=check.sample.values[rows], clamped=None, filled=None)
+        more = min(max(size // 8, _JUDGES), max(job.room(self.transform), 0))
+        verdict = self._judged(job, last.cores, check.edges[rows], known, more)
+        noise = self._noise * self.fit.norm
+        expected = np.maximum(verdict.residual, last.verdict.residual)
+        found = self._findings(check, _JUDGES, expected, verdict.absolute)
+        glimpsed = verdict.residual > _GLIMPSE * last.verdict.residual + noise
+        surprised = bool(glimpsed[: self.judged].any())
+        own = self._own
+        result = replace(
+            own,
+            error=verdict.error + own.rounding,
+            absolute=verdict.absolute,
+            agreed=np.minimum(verdict.absolute, own.absolute),
+            surprised=surprised,
+            checked=not surprised and (last.followed or not verdict.strays),
+        )
+        doubt = found.at_faces + np.where(glimpsed, own.absolute / 10, 0)
+        last = last._replace(verdict=verdict._replace(residual=last.verdict.residual))
+        grid = replace(self, last=last, unexplained=result.relative(found.at_faces))
+        return grid, result.widened(doubt)
+
+    @property
+    def suspicion(self) -> float:
+        """It follows what its check has glimpsed by itself."""
+        return 0
+
+    def _forecast(self, fit: Fit, excess: float, room: int) -> tuple[float, float] | None:
+        assert self.last
+        if len(self.last.progress) < 2:
+            return None
+        (n, missed), (before, earlier) = self.last.progress[-1], self.last.progress[-2]
+        rate = math.log(max(earlier, EPS) / max(missed, EPS)) / math.log(max(n / max(before, 1), 2))
+        rate = min(max(rate, 0.1), 20) if math.isfinite(rate) else 0.1
+        needed = n * max(min(excess, 1e15) ** (1 / rate) - 1, 1)
+        return needed, max((n + room) / 2 / max(n, 1), 1) ** rate
+
+    def _interpolant(self, edges: Floats) -> Array:
+        assert self.last
+        return self.last.cores.at(edges).values
+
+    def _degrees(self) -> tuple[int, ...]:
+        assert self.last
+        order, lines, *_ = self.last.cores
+        return tuple(lines[k].order for k in np.argsort(order))
+
+    def _affordable_check(self, fit: Fit) -> float:
+        assert self.last
+        return _CHECK_WORK / sum(core.size for core in self.last.cores.cores)
+
+    def _is_check_due(self, fit: Fit) -> bool:
+        return True
+
+
+def _judges(evaluations: int) -> int:
+    return max(_JUDGES, int(_JUDGE_SHARE * evaluations / 2))
+
+
+def _with_judges(stages: list[Stage]) -> int:
+    return (evaluations := most_evaluations(stages)) + 2 * _judges(evaluations)
+
+
+def _order(line: Line, outcome: Outcome, level: float, growth: float) -> int:
+    """At which the tail falls to this level, or as far as the growth allows."""
+    if outcome.tail <= level:
+        return line.order
+    wanted = math.log(level / outcome.tail) / math.log(min(max(outcome.ratio, 0.01), 0.99))
+    return min(line.order + math.ceil(min(wanted, growth * line.order)), line.axis.value)

@@ -1,0 +1,258 @@
+"""Simplices, balls and spheres, as analytic images of the unit cube."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from frolov.support.checks import positive_number, real_array
+from frolov.support.types import Floats
+
+_MOST_COORDINATES = 1000
+_FLAT = 1e-13  # a height against the coordinates, which rounding alone may have caused
+
+
+class Region(ABC):
+    """Its methods are private to the package."""
+
+    _d: int  # the dimension of the region itself
+    _width: int  # that of the space around it
+    _log_measure: float
+
+    @abstractmethod
+    def _at(self, t: Floats) -> tuple[Floats, Floats]:
+        """For points of the cube: the region's, and the density that makes those uniform."""
+
+    @abstractmethod
+    def _evenly(self, u: Floats) -> Floats:
+        """Points of the cube with that density, from uniform ones."""
+
+    @abstractmethod
+    def _in_cube(self, x: Floats) -> Floats:
+        """The inverse of `_at`. A point beyond the region's rim lands outside the cube."""
+
+    @abstractmethod
+    def _depth(self, x: Floats) -> float:
+        """From one point to the nearest place where the integrand may be undefined, relatively."""
+
+
+class Simplex(Region):
+    """A segment, a triangle, a tetrahedron and so on, in place of the limits of `integrate`.
+
+    Parameters
+    ----------
+    vertices : array_like of shape (k + 1, d)
+        With d ≥ k. For d > k the integral is over the surface, as on a triangle in space.
+
+    Examples
+    --------
+    >>> from frolov import Simplex, integrate
+    >>> result = integrate(lambda x: x[:, 0] * x[:, 1], Simplex([[0, 0], [1, 0], [0, 1]]))
+    >>> print(f"{24 * result.estimate:.6f}")
+    1.000000
+    """
+
+    def __init__(self, vertices: ArrayLike) -> None:
+        self.vertices = _coordinates("the vertices", vertices)
+        shape = self.vertices.shape
+        if len(shape) != 2 or not 2 <= shape[0] <= shape[1] + 1:
+            raise ValueError(
+                f"the vertices have the shape {shape}, but a simplex in d dimensions has 2 to "
+                "d + 1 of them; give one in each row, as in [[0, 0], [1, 0], [0, 1]]"
+            )
+        self._d, self._width = shape[0] - 1, shape[1]
+        self._sides = self.vertices[:-1] - self.vertices[-1]
+        units = np.abs(self.vertices).max(axis=0)
+        if np.linalg.svd(self._sides / np.where(units > 0, units, 1))[1][-1] <= _FLAT:
+            raise ValueError(
+                f"the simplex is flat: its {shape[0]} vertices span fewer than {self._d} "
+                "dimensions; leave out any that is repeated or lies between the others"
+            )
+        heights = np.abs(np.diag(np.linalg.qr(self._sides.T).R))
+        self._log_measure = float(np.log(heights).sum()) - math.lgamma(self._d + 1)
+        self._powers = np.arange(self._d, 0, -1)
+
+    def __repr__(self) -> str:
+        return f"Simplex({self.vertices.tolist()})"
+
+    def _at(self, t: Floats) -> tuple[Floats, Floats]:
+        log_density = np.log1p(-t) @ (self._powers - 1) + math.lgamma(self._d + 1)
+        return shares_of(t, 1 - t) @ self.vertices, log_density
+
+    def _evenly(self, u: Floats) -> Floats:
+        return np.asarray(-np.expm1(np.log1p(-u) / self._powers))
+
+    def _shares(self, x: Floats) -> Floats:
+        shares = np.linalg.lstsq(self._sides.T, (x - self.vertices[-1]).T)[0].T
+        shares = np.column_stack([shares, 1 - shares.sum(axis=1)])
+        return np.where(np.abs(shares) < _FLAT, 0, shares)
+
+    def _in_cube(self, x: Floats) -> Floats:
+        own, rest = sticks_of(self._shares(x))
+        return np.nan_to_num(own / (own + rest), nan=0.5)
+
+    def _depth(self, x: Floats) -> float:
+        return float(self._shares(x[None]).min())
+
+
+class _Round(Region):
+    def __init__(self, center: ArrayLike, radius: float) -> None:
+        self.center, self.radius = (
+            _coordinates("the center", center),
+            positive_number("the radius", radius),
+        )
+        if self.center.ndim != 1 or not self.center.size:
+            raise ValueError(
+                f"the center has the shape {self.center.shape}; give its coordinates, as in [0, 0]"
+            )
+        if self.radius <= _FLAT * np.abs(self.center).max():
+            raise ValueError("the radius is lost in the rounding of the center; move that to 0")
+        self._width = len(self.center)
+        self._powers = np.arange(self._width - 2, 0, -1)  # of the sines of the polar angles
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.center.tolist()}, {self.radius})"
+
+    def _directions(self, t: Floats) -> tuple[Floats, Floats]:
+        angles = np.pi * t
+        angles[:, -1] *= 2
+        sines = np.sin(angles)
+        means = special.betaln(0.5, (self._powers + 1) / 2) - math.log(math.pi)
+        return directions_of(np.cos(angles), sines), np.log(
+            sines[:, :-1]
+        ) @ self._powers - means.sum()
+
+    def _even_angles(self, u: Floats) -> Floats:
+        halves, polar = (self._powers + 1) / 2, u[:, :-1]
+        near = special.betaincinv(halves, halves, np.minimum(polar, 1 - polar))
+        near = np.arcsin(np.sqrt(near)) * 2 / np.pi
+        return np.column_stack([np.where(polar < 0.5, near, 1 - near), u[:, -1]])
+
+    def _angles(self, x: Floats) -> Floats:
+        angles = angles_of(x - self.center) / np.pi
+        angles[:, -1] = angles[:, -1] / 2 % 1
+        return angles
+
+
+class Sphere(_Round):
+    """A circle, or the surface of a ball, in place of the limits of `integrate`.
+
+    Parameters
+    ----------
+    center : array_like of shape (d,)
+        With d ≥ 2. The integrand gets points with d coordinates.
+    radius : float
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from frolov import Sphere, integrate
+    >>> result = integrate(lambda x: x[:, 2] ** 2, Sphere([0, 0, 0], 1))
+    >>> print(f"{result.estimate / np.pi:.5f}")
+    1.33333
+    """
+
+    def __init__(self, center: ArrayLike, radius: float) -> None:
+        super().__init__(center, radius)
+        if self._width == 1:
+            raise ValueError("a sphere in one dimension is two points; add the two values yourself")
+        self._d = self._width - 1
+        self._log_measure = log_area(self._width) + self._d * math.log(self.radius)
+
+    def _at(self, t: Floats) -> tuple[Floats, Floats]:
+        directions, log_density = self._directions(t)
+        return self.center + self.radius * directions, log_density
+
+    def _evenly(self, u: Floats) -> Floats:
+        return self._even_angles(u)
+
+    def _in_cube(self, x: Floats) -> Floats:
+        return self._angles(x)
+
+    def _depth(self, x: Floats) -> float:
+        """To the poles and the seam, at which periodized nodes gather."""
+        t = self._angles(x[None])
+        return float(np.minimum(t, 1 - t).min())
+
+
+class Ball(_Round):
+    """An interval, a disc or a ball, in place of the limits of `integrate`.
+
+    Parameters
+    ----------
+    center : array_like of shape (d,)
+    radius : float
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from frolov import Ball, integrate
+    >>> result = integrate(lambda x: 1 / np.linalg.norm(x, axis=1), Ball([0, 0, 0], 1))
+    >>> print(f"{result.estimate / np.pi:.6f}")
+    2.000000
+    """
+
+    def __init__(self, center: ArrayLike, radius: float) -> None:
+        super().__init__(center, radius)
+        self._d = self._width
+        self._log_measure = log_area(self._d) + self._d * math.log(self.radius) - math.log(self._d)
+
+    def _at(self, t: Floats) -> tuple[Floats, Floats]:
+        if self._d == 1:
+            return self.center + self.radius * (2 * t - 1), np.zeros(len(t))
+        directions, log_density = self._directions(t[:, 1:])
+        log_density += (self._d - 1) * np.log(t[:, 0]) + math.log(self._d)
+        return self.center + self.radius * t[:, :1] * directions, log_density
+
+    def _evenly(self, u: Floats) -> Floats:
+        angles = self._even_angles(u[:, 1:]) if self._d > 1 else u[:, 1:]
+        return np.column_stack([u[:, 0] ** (1 / self._d), angles])
+
+    def _in_cube(self, x: Floats) -> Floats:
+        if self._d == 1:
+            return np.asarray(((x - self.center) / self.radius + 1) / 2)
+        radii = np.linalg.norm(x - self.center, axis=1) / self.radius
+        return np.column_stack([np.where(np.abs(radii - 1) < _FLAT, 1, radii), self._angles(x)])
+
+    def _depth(self, x: Floats) -> float:
+        radius = float(np.linalg.norm(x - self.center)) / self.radius
+        return min(radius, 1 - radius)
+
+
+def log_area(width: int) -> float:
+    """Of the unit sphere with so many coordinates."""
+    return math.log(2) + width / 2 * math.log(math.pi) - math.lgamma(width / 2)
+
+
+def shares_of(own: Floats, rest: Floats) -> Floats:
+    """Of a stick, from which each column in turn breaks its own part and leaves the rest."""
+    left = np.cumprod(rest, axis=1)
+    return np.column_stack([own[:, :1], own[:, 1:] * left[:, :-1], left[:, -1]])
+
+
+def sticks_of(shares: Floats) -> tuple[Floats, Floats]:
+    """The inverse of `shares_of`, but for a common factor of each pair."""
+    return shares[:, :-1], np.cumsum(shares[:, ::-1], axis=1)[:, -2::-1]
+
+
+def directions_of(cosines: Floats, sines: Floats) -> Floats:
+    """Unit vectors, from the polar angles and then the azimuth."""
+    return shares_of(cosines, sines)
+
+
+def angles_of(x: Floats) -> Floats:
+    """The inverse of `directions_of`, with the azimuth in [-π, π]."""
+    rest = np.sqrt(sticks_of(x * x)[1])
+    rest[:, -1] = x[:, -1]
+    return np.asarray(np.arctan2(rest, x[:, :-1]))
+
+
+def _coordinates(name: str, given: Any) -> Floats:
+    array = real_array(name, given).copy()
+    if not np.isfinite(array).all() or max(array.shape, default=0) > _MOST_COORDINATES:
+        raise ValueError(f"{name} must be finite, with at most {_MOST_COORDINATES} coordinates")
+    array.flags.writeable = False
+    return array
