@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from frolov.integration.maps.limits import between_limits
-from frolov.integration.maps.map import Chain, Map, Route
+from frolov.integration.maps.map import Map, Route
 from frolov.integration.maps.points import Points
 from frolov.integration.problem.domain import NEAREST, Domain
 from frolov.support.jit import compiled
@@ -19,8 +19,8 @@ _TILE = 64  # numbers in a row of limits: enough for the kernel's loop to vector
 
 @dataclass(frozen=True)
 class Box(Map):
-    def for_grids(self, domain: Domain, rest: Chain) -> list[Chain]:
-        return [(self,), (_Even(),)] if domain.region else [(self,)]
+    def for_samples(self, domain: Domain) -> Map:
+        return _Even() if domain.region else self
 
     def route(self, domain: Domain, onward: Route) -> Route:
         stretch = _Stretch(domain)

@@ -70,6 +70,10 @@ class Map(ABC):
         """The forms of the chain that are worth a trial with a Gauss rule."""
         return [(self, *rest)]
 
+    def for_samples(self, domain: Domain) -> "Map":
+        """As the only map of a rule that gains more from a low variance than from smoothness."""
+        return self
+
     def changed(self, change: Callable[[Proposal], Proposal]) -> Self:
         """With the change made to each of its proposals."""
         return self

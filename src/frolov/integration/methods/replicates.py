@@ -59,6 +59,14 @@ class Replicates(RandomMethod):
     @abstractmethod
     def sequence(self, d: int, rng: np.random.Generator) -> RandomSequence: ...
 
+    @classmethod
+    def started(cls, job: Job, transform: Transform) -> Self:
+        if not transform.is_split:
+            transform = replace(
+                transform, chain=(transform.chain[0].for_samples(job.problem.domain),)
+            )
+        return super().started(job, transform)
+
     def cost(self, job: Job) -> float:
         more = sum(self._next_sizes(job)) - sum(r.size for r in self.replicates)
         return more * self.transform.cost or math.inf
