@@ -21,9 +21,10 @@ from frolov.integration.methods.train.line import Line
 from frolov.integration.methods.train.sweep import Outcome, Stage, most_evaluations, swept
 from frolov.support.types import Array, Floats
 
-_DIMENSIONS = 4, 100  # below, a tensor grid is as cheap; above, a first pass is too dear a pilot
+_DIMENSIONS = 3, 100  # below, a train is a tensor grid; above, a first pass is too dear a pilot
 _FIRST_ORDER, _FIRST_RANK = 6, 3  # enough to show how the coefficients and the ranks decay
 _FRESH = 2  # candidates, at the least
+_RATES = 0.1, 20  # the least and the most power of the evaluations by which the error falls
 _MOST_RANK = 100  # a pass takes time like its fourth power
 _GROWTHS = 0.5, 0.25, 0.1, 0  # of a rank that was too low; the first that the budget allows
 _JUDGES, _JUDGE_SHARE = 64, 1 / 32  # points of each half, at the least; and of a pass's evaluations
@@ -207,11 +208,14 @@ class Train(Grid):
 
     def _forecast(self, fit: Fit, excess: float, room: int) -> tuple[float, float] | None:
         assert self.last
-        if len(self.last.progress) < 2:
+        *earlier, (n, missed) = self.last.progress
+        if earlier:
+            before, gain = max(earlier[-1][0], 1), max(earlier[-1][1], EPS) / max(missed, EPS)
+            rate = np.clip(np.nan_to_num(np.log(gain) / math.log(max(n / before, 2))), *_RATES)
+        elif any(each.rest for each in self.last.outcomes):
             return None
-        (n, missed), (before, earlier) = self.last.progress[-1], self.last.progress[-2]
-        rate = math.log(max(earlier, EPS) / max(missed, EPS)) / math.log(max(n / max(before, 1), 2))
-        rate = min(max(rate, 0.1), 20) if math.isfinite(rate) else 0.1
+        else:  # the ranks are known already, and only the orders have to grow
+            rate = _RATES[1] / 2
         needed = n * max(min(excess, 1e15) ** (1 / rate) - 1, 1)
         return needed, max((n + room) / 2 / max(n, 1), 1) ** rate
 
