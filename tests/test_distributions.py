@@ -7,6 +7,7 @@ import pytest
 from scipy import special, stats
 
 from frolov import IntegrationWarning, expectation
+from frolov.integration.distributions import under
 
 
 class Rough(stats.rv_continuous):
@@ -132,3 +133,10 @@ def test_variances_for_a_covariance(cov, exact):
 def test_what_is_no_such_distribution(law, cause):
     with pytest.raises(ValueError, match=cause):
         expectation(np.sin, law)
+
+
+@pytest.mark.parametrize("law", [stats.gamma(3), stats.t(3), stats.triang(0.3), stats.beta(1, 0.5)])
+def test_the_table_of_quantiles_keeps_their_digits(law):
+    marginal, z = under(law).law.marginals[0], np.random.default_rng(0).normal(0, 4, 2000)
+    with np.errstate(all="ignore"):
+        assert marginal(z) == pytest.approx(marginal.quantiles(z), rel=2e-13, abs=1e-15)

@@ -10,10 +10,11 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 from scipy.io import savemat
 
-from frolov import Rule, frolov_rule
+from frolov import Rule, frolov_rule, worst_case_error
 from frolov.cli.rule_file import load_rule
 from frolov.rules.readers import reading
 
@@ -199,3 +200,91 @@ def test_a_saved_rule_has_the_same_bytes_on_windows(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
     assert checksum() == here
     assert np.array_equal(np.load(io.BytesIO(Path("rule.npz").read_bytes()))["nodes"], UNIT)
+
+
+def test_a_box_for_each_file(frolov):
+    x, w = np.polynomial.legendre.leggauss(5)
+    np.savetxt("a.csv", np.c_[x, w], delimiter=",", header="x,w")
+    np.savetxt("b.csv", np.c_[(x + 1) / 2, w / 2], delimiter=",", header="x,w")
+    line = "compare a.csv b.csv sobol -r 1 -n 4:8 --json --box -1:1"
+    assert "b.csv: its nodes fill only a corner" in frolov(line).err
+    each = frolov(f"{line} --box 0:1")
+    assert not each.err and each.json[-1]["error"] == pytest.approx(each.json[-2]["error"])
+    assert "3 times for 2 files" in frolov(f"{line} --box 0:1 --box 0:1").err
+
+
+@pytest.mark.parametrize("header", ["", "x,weight"])
+def test_probability_weights_on_a_box(header):
+    x, w = np.polynomial.legendre.leggauss(5)
+    np.savetxt("rule.csv", np.c_[x, w / 2], delimiter=",", header=header)
+    for make in lambda: Rule.load("rule.csv", box=(-1, 1)), lambda: Rule(x, w / 2, box=(-1, 1)):
+        with pytest.warns(UserWarning) as said:
+            assert make().weights == pytest.approx(Rule(x, w, box=(-1, 1)).weights)
+        assert "probability weights" in str(said[-1].message)
+    assert Rule(x, w, box=(-1, 1)).integrate(lambda x: x[:, 0] ** 3) == pytest.approx(0.25)
+
+
+def test_weights_that_sum_to_another_volume(frolov):
+    rule = Rule(np.random.default_rng(0).random((8, 3)), np.ones(8))
+    with pytest.warns(UserWarning, match="sum to 8,"):
+        worst_case_error(rule, 1)
+    rule.save("rule.csv")
+    assert (
+        frolov("compare rule.csv sobol -n 8:8").err.count("frolov: warning: the weights sum") == 1
+    )
+
+
+def test_an_array_with_one_node_a_column():
+    x = np.random.default_rng(0).random((3, 256))
+    with pytest.warns(UserWarning, match="nodes.T"):
+        Rule(x)
+    with pytest.raises(ValueError, match="nodes.T"):
+        Rule(x, np.ones(256))
+
+
+def test_the_header_of_one_column_from_pandas():
+    x = np.random.default_rng(0).random(9)
+    with pytest.warns(UserWarning, match="pandas"):
+        assert load("\n".join(map(str, [0, *x]))).nodes.ravel().tolist() == x.tolist()
+    with pytest.warns(UserWarning, match="read as a node"):
+        assert len(load("0\n0.355\n0.845")) == 3
+    assert len(load("0\n0.5\n0.25\n0.75")) == 4 and len(load("0\n0.3\n1")) == 3
+
+
+def test_formulas_without_a_stored_value():
+    book = openpyxl.Workbook()
+    for row in [0.25, 0.5], [0.75, 0.125], ["=SUM(A1:A2)"]:
+        book.active.append(row)
+    book.save("rule.xlsx")
+    assert Rule.load("rule.xlsx", weights="none").nodes.shape == (2, 2)
+    book.active["C1"], book.active["C2"] = "=1/3", "=2/3"
+    book.save("rule.xlsx")
+    with pytest.raises(ValueError, match="C1 holds a formula with no stored value"):
+        Rule.load("rule.xlsx")
+
+
+def test_a_small_packed_file_with_millions_of_rows():
+    Path("rule.csv.gz").write_bytes(gzip.compress(b"0.5,0.5\n" * 3_000_000))
+    with pytest.raises(MemoryError, match="lines"):
+        Rule.load("rule.csv.gz")
+
+
+def test_a_polynomial_lattice_of_lddata():
+    rule = load("# plattice\n2 # base\n2\n2\n7\n1\n2\n")
+    assert (4 * rule.nodes).tolist() == [[0, 0], [1, 3], [3, 2], [2, 1]]
+
+
+def test_a_randomized_net_has_its_scrambled_matrices():
+    parts = [
+        "original gen.",
+        "4 2\n4 6",
+        "scrambling",
+        "4 2 1\n6 2 1",
+        "scrambled gen.",
+        "4 2\n6 4",
+    ]
+    body = "\n".join(
+        part if part[0].isdigit() else f"# Columns of {part} matrices" for part in parts
+    )
+    rule = load(f"# Parameters for a digital net in base 2\n2\n2\n3\n{body}")
+    assert (8 * rule.nodes).tolist() == [[0, 0], [4, 6], [2, 4], [6, 2]]

@@ -1,8 +1,10 @@
 import math
+import warnings
 
 import field
 import hard_kinds
 import numpy as np
+import published
 import pytest
 from kinds import Watched, bell, covered, cube, of_columns, space, squares
 
@@ -321,3 +323,23 @@ def test_a_thin_but_bounded_ridge_is_not_searched_for_a_pole():
     f, limits, exact, _ = hard_kinds.POSTERIORS["thin ridge"]
     result = integrate(f, *limits, rtol=1e-3, rng=5)
     assert covered(result, exact) and result.n_evals < 80_000
+
+
+def test_a_branch_that_takes_over_far_in_a_tail_is_not_called_converged():
+    """Its kink lies 4.2 deviations out, where the check's own lattice has no point."""
+    case = published.case("RP60")
+    for seed in range(3):
+        with warnings.catch_warnings(action="ignore"):
+            result = case.solve(hinted=True, rtol=3e-8, max_evals=2**16, rng=seed)
+        assert case.miss(result.estimate) <= case.bar(result)
+
+
+def test_a_jump_that_passes_for_a_bend_hides_no_roots():
+    def falls_and_jumps(lines, s):
+        return np.where(s < 0.49, 0.47 - s, 0.03 - s / 100)[:, None]
+
+    places = np.linspace(0, 1, 9)
+    assert roots.roots(falls_and_jumps, 1, places, 60)[0].size == 0
+    assert roots.roots(falls_and_jumps, 1, places, 60, wary=True)[0][0] == pytest.approx(
+        [0.47, 0.49]
+    )

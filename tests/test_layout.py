@@ -1,5 +1,6 @@
 import ast
 import inspect
+from graphlib import TopologicalSorter
 
 import pytest
 from reference import ROOT
@@ -47,8 +48,25 @@ def test_imports_point_down_within_integration(stage):
                 assert name.split(".")[2] in STAGES[STAGES.index(stage) :], f"{path} imports {name}"
 
 
+def test_no_modules_import_each_other_in_a_circle():
+    paths = {
+        ".".join(p.relative_to(SOURCE.parent).with_suffix("").parts): p
+        for p in SOURCE.rglob("*.py")
+    }
+    graph = {
+        module: {
+            n
+            for name in imported(ast.parse(path.read_bytes()))
+            for n in (name, name.rpartition(".")[0])
+        }
+        for module, path in paths.items()
+        if ".cli" not in module
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) >= len(graph)
+
+
 def test_public_functions_have_examples():
     assert dir(frolov) == frolov.__all__
     functions = [f for name in frolov.__all__ if inspect.isfunction(f := getattr(frolov, name))]
-    assert len(functions) == 19
+    assert len(functions) == 21
     assert all("Parameters" in f.__doc__ and ">>>" in f.__doc__ for f in functions)

@@ -123,3 +123,26 @@ def test_latnet_builders_matrices_are_interlaced_once(tmp_path, header):
 def test_latnet_builders_vector(tmp_path):
     (tmp_path / "output.txt").write_text("# Parameters for a lattice rule\n2\n8 # n\n1\n3")
     assert rank1_rule(8, tmp_path / "output.txt").origin["generator"] == [1, 3]
+
+
+@pytest.mark.parametrize("text", ["  1  1\n  2  433\n  3  229\n", "1\n433\n229", "[1, 433, 229]"])
+def test_a_vector_without_a_header(tmp_path, text):
+    (tmp_path / "z.txt").write_text(text)
+    assert rank1_rule(1024, tmp_path / "z.txt").origin["generator"] == [1, 433, 229]
+
+
+@pytest.mark.parametrize("n", [1000, 2**16])
+def test_a_vector_at_a_size_that_it_was_not_built_for(tmp_path, n):
+    (tmp_path / "z.txt").write_text("# lattice\n2\n8192\n1\n2431")
+    assert len(rank1_rule(1024, tmp_path / "z.txt")) == 1024
+    with pytest.warns(UserWarning, match="powers of 2 from 1 to 8192"):
+        rank1_rule(n, tmp_path / "z.txt")
+
+
+@pytest.mark.parametrize("order", [4, 6])
+def test_nets_of_high_order(tmp_path, order, frolov):
+    columns, bits = net_matrices(2, 6, order, None)
+    file = write_net(tmp_path / f"sobol_alpha{order}.txt", f"# dnetup\n2\n2\n64\n{bits}", columns)
+    nodes = digital_net_rule(2, 6, order=order, matrices=file).nodes
+    assert np.array_equal(nodes, digital_net_rule(2, 6, order=order).nodes)
+    assert frolov(f"error net -d 2 -m 6 -r 2 --order {order} --matrices {file}").status == 0

@@ -19,10 +19,13 @@ if typing.TYPE_CHECKING:
     from frolov.lattices.search import search_polynomials
     from frolov.rkhs.bound import error_bound
     from frolov.rkhs.kernel import kernel
+    from frolov.rkhs.optimal import optimal_weights
     from frolov.rkhs.precision import PrecisionError
+    from frolov.rkhs.representer import worst_case_function
     from frolov.rkhs.shift_average import shift_averaged_error
     from frolov.rkhs.worst_case import worst_case_error
     from frolov.rules.digital_net import digital_net_rule
+    from frolov.rules.engine import FrolovEngine
     from frolov.rules.frolov import count_points, frolov_rule, iter_points
     from frolov.rules.rank1 import fibonacci_rule, rank1_rule
     from frolov.rules.rule import Rule
@@ -40,10 +43,13 @@ _HOMES = {
     "lattices.search": ["search_polynomials"],
     "rkhs.bound": ["error_bound"],
     "rkhs.kernel": ["kernel"],
+    "rkhs.optimal": ["optimal_weights"],
     "rkhs.precision": ["PrecisionError"],
+    "rkhs.representer": ["worst_case_function"],
     "rkhs.shift_average": ["shift_averaged_error"],
     "rkhs.worst_case": ["worst_case_error"],
     "rules.digital_net": ["digital_net_rule"],
+    "rules.engine": ["FrolovEngine"],
     "rules.frolov": ["count_points", "frolov_rule", "iter_points"],
     "rules.rank1": ["fibonacci_rule", "rank1_rule"],
     "rules.rule": ["Rule"],
@@ -52,6 +58,7 @@ _HOMES = {
 
 __all__ = [
     "Ball",
+    "FrolovEngine",
     "IntegrationWarning",
     "Lattice",
     "Posterior",
@@ -72,6 +79,7 @@ __all__ = [
     "iter_points",
     "kernel",
     "nquad",
+    "optimal_weights",
     "posterior",
     "probability",
     "rank1_rule",
@@ -80,6 +88,7 @@ __all__ = [
     "sparse_grid_rule",
     "tplquad",
     "worst_case_error",
+    "worst_case_function",
 ]
 
 

@@ -3,7 +3,8 @@
 import os
 import signal
 import sys
-from typing import Annotated
+import warnings
+from typing import Annotated, Any
 
 import typer
 
@@ -13,12 +14,15 @@ from frolov.cli import (
     error,
     integrate,
     lattices,
+    output,
     parsing,
     points,
     posterior,
     probability,
     reproduce,
 )
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__))
 
 app = typer.Typer(
     cls=parsing.Group, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
@@ -58,7 +62,11 @@ def run(arguments: list[str]) -> int:
     """The exit status: 1 from --strict; 2 after a mistake, which takes one line; 130 on Ctrl-C."""
     command = typer.main.get_command(app)
     try:
-        with command.make_context("frolov", parsing.with_short_help(arguments)) as context:
+        with (
+            command.make_context("frolov", parsing.with_short_help(arguments)) as context,
+            warnings.catch_warnings(),
+        ):
+            _remarks_in_one_line()
             command.invoke(context)
         sys.stdout.flush()
     except typer.Exit as stop:
@@ -74,6 +82,21 @@ def run(arguments: list[str]) -> int:
         print("frolov: " + " ".join(text.split()), file=sys.stderr)
         return 2
     return 0
+
+
+def _remarks_in_one_line() -> None:
+    """The library's remarks on a rule are for the user, who has no use for a line of our code."""
+    usual, said = warnings.showwarning, set()
+
+    def show(message: Any, category: Any, filename: str, *place: Any) -> None:
+        if category is not UserWarning or not filename.startswith(_PACKAGE):
+            usual(message, category, filename, *place)
+        elif str(message) not in said:
+            said.add(str(message))
+            output.warn(str(message))
+
+    warnings.filterwarnings("always", category=UserWarning, module=r"frolov\.")
+    warnings.showwarning = show  # type: ignore[assignment]
 
 
 def _in_words(mistake: Exception) -> str | None:

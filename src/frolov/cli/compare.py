@@ -1,5 +1,6 @@
 """`frolov compare`."""
 
+from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -30,12 +31,13 @@ def compare(
     ] = None,
     space: spaces.Space = None,
     gamma: spaces.Gamma = None,
+    order_weights: spaces.OrderWeights = None,
     polynomial: options.Polynomial = None,
     matrices: options.Matrices = None,
     generator: options.Generator = None,
     weights: options.Weights = None,
     weights_file: rule_file.WeightsFile = None,
-    box: rule_file.Box = None,
+    box: rule_file.Boxes = None,
     workers: options.Workers = -1,
     json: options.Json = False,
 ) -> None:
@@ -67,7 +69,7 @@ def compare(
         raise ValueError("give the dimension with -d, or a file with your rule")
     d = whole_number("-d", d, most=1000)
     orders, (least, most) = options.orders(smoothness, d), _range(sizes, list(own.values()))
-    chosen = Space(*spaces.space_of(space, gamma, d).values())
+    chosen = Space(*spaces.space_of(space, gamma, order_weights, d).values())
     families = _families(list(filter(None, named.values())), d, matrices, vector, chosen.name)
     curves = [
         family_curve(family, orders, least, most, space=chosen) for family in families + extra
@@ -101,18 +103,26 @@ def compare(
 
 
 def load_own(
-    files: list[str], weights: str | None, weights_file: Path | None, box: str | None
+    files: list[str], weights: str | None, weights_file: Path | None, boxes: list[str] | None
 ) -> dict[str, "Rule"]:
     """A rule is labelled with its file's name, or with the path where names repeat."""
     if not files:
-        options.refuse("without a rule's file", weights=weights, weights_file=weights_file, box=box)
+        options.refuse(
+            "without a rule's file", weights=weights, weights_file=weights_file, box=boxes or None
+        )
     if len(files) > 1:
         options.refuse("to several rules at once", weights_file=weights_file)
+    each: list[str | None] = [*boxes] if boxes else [None]
+    if len(each) not in (1, len(files)):
+        raise ValueError(
+            f"--box is given {len(each)} times for {len(files)} files; give it once for all, or "
+            "once for each in their order, with 0:1 for the unit cube"
+        )
     names = [Path(file).name for file in files]
     labels = names if len(set(names)) == len(names) else files
     return {
         label: rule_file.load_rule(file, weights, weights_file, box)
-        for label, file in zip(labels, files, strict=True)
+        for label, file, box in zip(labels, files, cycle(each), strict=False)
     }
 
 
@@ -137,7 +147,7 @@ def _families(
         if matrices and (asks_for_search(matrices) or read_net(matrices).has_order):
             del sources["sobol"]  # these give no net of order 1
     if not set(names) & set(sources):
-        options.refuse("unless the rules include sobol, net or net3", matrices=matrices)
+        options.refuse("unless the rules include sobol or a net", matrices=matrices)
     if "rank1" not in names:
         options.refuse("unless the rules include rank1", generator=vector)
     families = (Family(n, d, sources.get(n), vector if n == "rank1" else None) for n in names)

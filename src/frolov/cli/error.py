@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from frolov.rules.rule import Rule
 
 RULES = (
-    "improved, minimal, classical, chebyshev, sparse-grid, fibonacci, rank1, sobol, net, net3, "
+    "improved, minimal, classical, chebyshev, sparse-grid, fibonacci, rank1, sobol, net, "
+    "net3 to net6, "
     "searched-net or searched-rank1"
 )
 _MOST_LEVEL = 40  # a rule past 2^40 nodes is refused for its memory, by whatever builds it
@@ -31,7 +32,7 @@ def error(
         int | None,
         Option("--level", "--index", "-m", help="Or a grid's level, Fibonacci index, or net's m."),
     ] = None,
-    order: Annotated[int | None, Option(help="A net's order: 1, 2 or 3.")] = None,
+    order: Annotated[int | None, Option(help="A net's order, from 1 to 6.")] = None,
     matrices: options.Matrices = None,
     generator: options.Generator = None,
     lattice: options.LatticeName = None,
@@ -42,6 +43,13 @@ def error(
     box: rule_file.Box = None,
     space: spaces.Space = None,
     gamma: spaces.Gamma = None,
+    order_weights: spaces.OrderWeights = None,
+    optimal_weights: Annotated[
+        bool, Option("--optimal-weights", help="Also the error of the best weights for the nodes.")
+    ] = False,
+    plot: Annotated[
+        Path | None, Option(help="Draw the worst-case function and the nodes: .png, .svg or .pdf.")
+    ] = None,
     shift_averaged: Annotated[
         bool,
         Option("--shift-averaged", help="A Frolov rule's mean over all shifts: quick at any size."),
@@ -63,9 +71,13 @@ def error(
     frolov error --target 1e-6 -d 4 -r 2
     """
     from frolov.lattices.polynomials import DIMENSIONS
+    from frolov.study import canvas
 
     settings = {"digits": digits, "workers": workers, "max_seconds": max_seconds}
-    job = _Job(smoothness, space, gamma, absolute, settings | {"progress": output.on_terminal()})
+    settings["progress"] = output.on_terminal()
+    job = _Job(smoothness, space, gamma, order_weights, absolute, settings, optimal_weights, plot)
+    if plot is not None:
+        canvas.require_drawable(plot)
     name = built_in_name(rule)
     of_files = {"weights": weights, "weights_file": weights_file, "box": box}
     of_lattices = {"lattice": lattice, "polynomial": polynomial, "rng": rng}
@@ -81,7 +93,9 @@ def error(
             raise ValueError("give a file, or a built-in rule with its size, as in -d 3 -n 4096")
         source = _lattice(rule, name, lattice, polynomial, d)
         if n is None or shift_averaged or target is not None:
-            options.refuse("to the mean over all shifts", rng=rng)
+            options.refuse(
+                "to the mean over all shifts", rng=rng, optimal_weights=optimal_weights, plot=plot
+            )
             return job.print_average(rule, source, n, target, json)
         chosen = _frolov_rule(job, source, options.number("-n", n), rng)
     else:
@@ -97,38 +111,57 @@ class _Job:
     smoothness: str
     space: str | None
     gamma: str | None
+    order_weights: str | None
     absolute: bool
     settings: dict[str, Any]  # arguments that both kinds of error take
+    optimal: bool
+    plot: Path | None
+
+    def _space(self, d: int) -> dict[str, Any]:
+        return spaces.space_of(self.space, self.gamma, self.order_weights, d)
 
     def require_reach(self, size: int, d: int, remedy: str) -> None:
         from frolov.rkhs.precision import Request
-        from frolov.rkhs.spaces import kernels_of
+        from frolov.rkhs.spaces import Space
         from frolov.rkhs.worst_case import require_reach
 
-        space = spaces.space_of(self.space, self.gamma, d)
-        kernels = kernels_of(options.orders(self.smoothness, d), d, **space)
+        kernels = Space.of(options.orders(self.smoothness, d), d, **self._space(d)).kernels
         require_reach(size, kernels, Request.of(**self.settings), remedy)
 
     def print_exact(self, label: str, rule: "Rule", json: bool) -> None:
-        from frolov import worst_case_error
+        from frolov import optimal_weights, worst_case_error
+        from frolov.rkhs.optimal import require_few
+        from frolov.study import weak_spots
 
         orders, total = options.orders(self.smoothness, rule.d), math.fsum(rule.weights)
-        space = spaces.space_of(self.space, self.gamma, rule.d)
+        space, workers = self._space(rule.d), self.settings["workers"]
+        if self.optimal:
+            require_few(len(rule))
         if not json:  # before the long part, so that a misread file shows at once
             read = {"rule": label, "N": len(rule), "d": rule.d, "sum of weights": f"{total:.12g}"}
             shown = {"space": self.space, "gamma": self.gamma or "1"} if space else {}
+            shown |= {"order weights": self.order_weights} if self.order_weights else {}
             output.print_fields(read | {"smoothness": ",".join(map(str, orders))} | shown)
-        value = worst_case_error(
-            rule, orders, normalized=not self.absolute, **space, **self.settings
-        )
+        settings: dict[str, Any] = {"normalized": not self.absolute} | space | self.settings
+        value = worst_case_error(rule, orders, **settings)
         facts = {"rule": label, "n_nodes": len(rule), "d": rule.d, "weight_sum": total}
-        self._print(value, "worst-case", {"smoothness": orders} | facts | space if json else None)
+        if not json:
+            self._print(value, "worst-case", None)
+        if self.optimal:
+            best = optimal_weights(rule, orders, **space, workers=workers)
+            facts["optimal_weights_error"] = least = worst_case_error(best, orders, **settings)
+            if not json:
+                print(f"with optimal weights  {least:.{self.settings['digits'] - 1}e}")
+        if json:
+            self._print(value, "worst-case", {"smoothness": orders} | facts | space)
+        if self.plot is not None:
+            weak_spots.draw(rule, orders, space, workers, self.plot)
 
     def print_average(
         self, label: str, lattice: "Lattice", n: str | None, target: str | None, json: bool
     ) -> None:
         orders = options.orders(self.smoothness, lattice.d)
-        if spaces.space_of(self.space, self.gamma, lattice.d):
+        if self._space(lattice.d):
             options.refuse("to the mean over all shifts, which is zero-boundary", space=self.space)
         found, value = shift_average.averaged(
             lattice, n, target, orders, self.absolute, self.settings
@@ -209,7 +242,7 @@ def _rival(
     if name not in NET_ORDERS:
         options.refuse(f"to {name}", order=order, matrices=matrices)
     elif order is not None:
-        name = list(NET_ORDERS)[whole_number("--order", order, most=3) - 1]
+        name = list(NET_ORDERS)[whole_number("--order", order, most=len(NET_ORDERS)) - 1]
     vector, rank1 = options.generator_of(generator), name.endswith("rank1")
     options.refuse(f"to {name}", level=rank1 and level, generator=name != "rank1" and vector)
     if d is None:

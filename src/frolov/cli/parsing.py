@@ -27,7 +27,10 @@ def with_short_help(arguments: list[str]) -> list[str]:
 
 
 def _reviewed(command: Any, context: Any, arguments: list[str]) -> list[str]:
-    values, extra, given = command.make_parser(context).parse_args(args=list(arguments))
+    try:  # the parser is private to Click, and without it only these remarks are lost
+        values, extra, given = command.make_parser(context).parse_args(args=list(arguments))
+    except (AttributeError, TypeError):
+        return arguments
     if extra and context.ignore_unknown_options:
         known = [
             flag

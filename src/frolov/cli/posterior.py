@@ -52,10 +52,10 @@ def posterior(
     from frolov.cli import domain
     from frolov.integration.printing import quantiles
     from frolov.integration.result import summary_of
-    from frolov.study import marginals
+    from frolov.study import canvas, marginals
 
     if plot is not None:
-        marginals.require_drawable(plot)
+        canvas.require_drawable(plot)
     count = options.number("--draws", draws)
     if save_draws is not None:
         _require_savable(save_draws, count)

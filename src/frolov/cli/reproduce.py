@@ -25,7 +25,7 @@ def reproduce(
     ] = None,
     weights: options.Weights = None,
     weights_file: rule_file.WeightsFile = None,
-    box: rule_file.Box = None,
+    box: rule_file.Boxes = None,
     exact: Annotated[
         bool, Option("--exact", help="Estimate no value; at full size that takes hours.")
     ] = False,

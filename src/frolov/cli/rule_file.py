@@ -20,6 +20,10 @@ Box = Annotated[
         help="The box that a file's rule is made for: -1:1, or 0:1,0:pi, or a file of two corners.",
     ),
 ]
+Boxes = Annotated[
+    list[str] | None,
+    Option("--box", help="The box that the files' rules are made for, as -1:1; or one for each."),
+]
 
 
 def load_rule(

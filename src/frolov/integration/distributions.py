@@ -159,7 +159,10 @@ def _frozen(frozen: Any) -> _Block:
     support = _checked_support(*frozen.support())
     if type(frozen.dist) is type(stats.norm):
         return _normal(frozen.mean(), frozen.var())
-    quick = type(frozen.dist)._ppf is not stats.rv_continuous._ppf
+    # Without this private name, quantiles are taken from the density, which serves every law.
+    quick = getattr(type(frozen.dist), "_ppf", None) is not getattr(
+        stats.rv_continuous, "_ppf", None
+    )
     functions = frozen.ppf, frozen.isf, frozen.cdf, frozen.sf, frozen.logpdf
     return _Block(np.zeros(1), np.eye(1), Marginal.of(Functions(*functions, support, quick)))
 

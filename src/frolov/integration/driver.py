@@ -78,7 +78,8 @@ class Paused(NamedTuple):
                 "give a larger number"
             )
         # Under the same options the interrupted step asks for the same nodes again.
-        same = settings[:2] == self.settings[:2] and settings.seconds == self.settings.seconds
+        old, same = self.settings, settings.tolerance == self.settings.tolerance
+        same = same and (settings.budget, settings.seconds) == (old.budget, old.seconds)
         repeats = same and settings.seconds == math.inf and self.ledger.can_serve_again
         ledger = self.ledger if repeats else self.ledger.closed()
         result = carried_out(self.goal, self.problem, settings.with_a_live_pool(), ledger)

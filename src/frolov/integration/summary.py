@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from frolov.integration.control import race
 from frolov.integration.control.report import report
 from frolov.integration.control.state import State, usual_finders
 from frolov.integration.driver import Goal
+from frolov.integration.maps import routes
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Estimate
@@ -68,7 +70,7 @@ class Summary(Goal):
                 pilot = draws.weighted(job, transform, min(_PILOT, job.workers.left // 8))
                 moments = _centred(job.problem, transform, self.quantity, pilot.x, pilot.weights)
                 self = replace(self, moments=moments, pilot=pilot)
-                sightings = replace(state.sightings, factors=moments.factors_at)
+                sightings = replace(state.sightings, factors=partial(_factors_at, moments))
                 state = replace(state, sightings=sightings).restarted(self.raced(job), transform)
                 yield replace(self, state=state)
             for state in race.steps(state, self.raced(job)):  # noqa: B020
@@ -123,6 +125,10 @@ class Summary(Goal):
             draws=drawn,
             effective_sample_size=effective,
         )
+
+
+def _factors_at(problem: Moments, y: Floats) -> Floats:
+    return problem.factors_at(routes.from_line(problem.domain)(Points.at(y.copy())).x)
 
 
 def _checked(state: State) -> list[Estimate]:

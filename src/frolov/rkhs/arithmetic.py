@@ -32,6 +32,7 @@ from frolov.support.simd import WIDE, spread
 from frolov.support.types import Floats
 
 PRIME_BITS = 48  # leaves room in a float64 for residues that are not fully reduced
+SECONDS_PER_FACTOR = 7e-5  # to prepare one term of a kernel modulo a prime, however few the nodes
 _HALF = Fraction(1, 2)
 
 
@@ -85,6 +86,10 @@ class Arithmetic:
         _times_polynomial(self.kind, numbers.reshape(-1), x.reshape(-1), x.shape[1], constants)
         return numbers
 
+    def plus_product(self, numbers: Floats, a: Floats, b: Floats) -> None:
+        """Add a·b to the numbers, in place."""
+        _plus_product(self.kind, numbers.reshape(-1), a.reshape(-1), b.reshape(-1), a.shape[1])
+
     def total(self, numbers: Floats) -> Fraction:
         running = np.zeros((1, 3, WIDE))
         _add_up(self.kind, numbers.reshape(-1), numbers.shape[1], running)
@@ -122,6 +127,14 @@ def joined(primes: list[Arithmetic], residues: list[Fraction], denominator: int)
     return Fraction(numerator, denominator)
 
 
+def binary_places(values: Floats) -> int:
+    """The most digits that any of the values has after the binary point."""
+    mantissas, exponents = np.frexp(values[values != 0])
+    integers = np.ldexp(mantissas, 53).astype(np.int64)
+    trailing_zeros = np.bitwise_count((integers & -integers) - 1)
+    return int((53 - exponents - trailing_zeros).max(initial=0))
+
+
 def exact_sum(values: Floats) -> Fraction:
     """The sum of the floats, without rounding. Raises OverflowError if one is not finite."""
     if not np.isfinite(values).all():
@@ -155,6 +168,15 @@ def _times_polynomial(kind: Kind, numbers: Floats, x: Floats, n: int, constants:
         for k in range(2, count):
             value = multiply_and_add(kind, value, t, read_one(kind, constants, k, count, like))
         write(kind, numbers, place, n, multiply(kind, read(kind, numbers, place, n, like), value))
+
+
+@compiled
+def _plus_product(kind: Kind, numbers: Floats, a: Floats, b: Floats, n: int) -> None:
+    like = spread(0.0, WIDE)
+    for place in range(0, n, WIDE):
+        left, right = read(kind, a, place, n, like), read(kind, b, place, n, like)
+        total = multiply_and_add(kind, left, right, read(kind, numbers, place, n, like))
+        write(kind, numbers, place, n, total)
 
 
 @compiled

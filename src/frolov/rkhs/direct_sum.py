@@ -37,7 +37,7 @@ from frolov.support.simd import WIDE, Lanes, aligned_zeros, at, load, spread
 from frolov.support.threads import checkpoint, map_on_threads
 from frolov.support.types import Floats, Ints
 
-_SECONDS_PER_TERM = {FLOAT: 2.5e-10, DOUBLE_DOUBLE: 1.3e-9, MODULAR: 7e-10}
+SECONDS_PER_TERM = {FLOAT: 2.5e-10, DOUBLE_DOUBLE: 1.3e-9, MODULAR: 7e-10}
 _TERMS_PER_TILE = 1 << 27  # some tens of milliseconds
 
 # A row of the table is a block of `WIDE` nodes. For each term of each coordinate it holds their
@@ -55,7 +55,7 @@ class DirectSum:
     def seconds(self, arithmetic: Arithmetic) -> float:
         terms = 1 + sum(r if r > 1 else 0.6 for r in self.nodes.terms)
         pairs = self._copies * len(self.nodes) ** 2 / 2
-        return pairs * terms * _SECONDS_PER_TERM[len(arithmetic.kind)]
+        return pairs * terms * SECONDS_PER_TERM[len(arithmetic.kind)]
 
     def memory(self, arithmetic: Arithmetic) -> int:
         size = self._copies * len(self.nodes)
@@ -71,16 +71,11 @@ class DirectSum:
         if self.mirrored:
             columns = np.hstack([nodes.columns, 1 - nodes.columns])
             nodes = WeightedNodes(columns, np.tile(nodes.weights, 2), nodes.kernels)
-        blocks, starts = len(nodes) // WIDE, np.cumsum([0, *nodes.terms])
-        table = aligned_zeros(blocks, starts[-1], 1 + 2 * arithmetic.parts, WIDE)
-        for some, j, k, side, numbers in nodes.factors(arithmetic):
-            entries = table[some.start // WIDE : some.stop // WIDE, starts[j] + k]
-            entries[:, 0] = nodes.columns[j, some].reshape(-1, WIDE)
-            entries[:, 1 + side :: 2] = numbers.reshape(len(numbers), -1, WIDE).swapaxes(0, 1)
+        blocks, (table, starts) = len(nodes) // WIDE, table_of(nodes, arithmetic)
         x = nodes.columns.reshape(-1, blocks, WIDE)
         boxes = np.stack([x.min(axis=2).T, x.max(axis=2).T], axis=2).copy()
-        shared = table.reshape(blocks, -1), boxes, starts * table[0, 0].size
-        tile = max(math.isqrt(_TERMS_PER_TILE // starts[-1]) // WIDE, 1)
+        shared = table, boxes, starts
+        tile = max(math.isqrt(_TERMS_PER_TILE // sum(nodes.terms)) // WIDE, 1)
 
         def add_strip(strip: tuple[int, int]) -> Fraction:
             column, offset = strip
@@ -95,6 +90,17 @@ class DirectSum:
         # K(x, 1 - y) is symmetric in x and y too, so the images need a triangle of pairs only.
         strips = list(itertools.product(range(0, own, tile)[::-1], range(0, blocks, own)))
         return self._copies * sum(map_on_threads(add_strip, strips, threads), Fraction(0))
+
+
+def table_of(nodes: WeightedNodes, arithmetic: Arithmetic) -> tuple[Floats, Ints]:
+    """The table, and where each coordinate's terms start in a row of it."""
+    blocks, starts = len(nodes) // WIDE, np.cumsum([0, *nodes.terms])
+    table = aligned_zeros(blocks, starts[-1], 1 + 2 * arithmetic.parts, WIDE)
+    for some, j, k, side, numbers in nodes.factors(arithmetic):
+        entries = table[some.start // WIDE : some.stop // WIDE, starts[j] + k]
+        entries[:, 0] = nodes.columns[j, some].reshape(-1, WIDE)
+        entries[:, 1 + side :: 2] = numbers.reshape(len(numbers), -1, WIDE).swapaxes(0, 1)
+    return table.reshape(blocks, -1), starts * table[0, 0].size
 
 
 def _in_compact_blocks(nodes: WeightedNodes) -> WeightedNodes:
@@ -123,7 +129,7 @@ def _compared(kind: Kind, many: Floats, one: Floats, place: int, x: Lanes, y: La
 
 
 @inlined
-def _overlapping(kind: Kind, many: Floats, one: Floats, entry: Ints, like: Lanes) -> Number:
+def overlapping_kernel(kind: Kind, many: Floats, one: Floats, entry: Ints, like: Lanes) -> Number:
     """The kernel of a coordinate in which the two blocks overlap."""
     start, stop = entry[0], entry[1]
     x, y = load(many, (start,), like), spread(at(one, (start,)), like)
@@ -177,7 +183,7 @@ def _block_sum(kind: Kind, state: Any, row: int, column: int, like: Lanes) -> Nu
     for i in range(WIDE):
         one, product = table[row][i:], read_one(kind, row_weights, i, WIDE, like)
         for j in range(overlapping):
-            product = multiply(kind, product, _overlapping(kind, many, one, plan[0, j], like))
+            product = multiply(kind, product, overlapping_kernel(kind, many, one, plan[0, j], like))
         for j in range(apart):
             product = multiply(kind, product, _apart(kind, many, one, plan[1, j], like))
         total = add(kind, total, product)

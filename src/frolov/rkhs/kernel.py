@@ -14,6 +14,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
+import flint
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -21,8 +22,10 @@ from frolov.support.checks import real_array, whole_number
 from frolov.support.types import Floats
 
 Smoothness = int | Iterable[int]
+Gamma = float | Iterable[float]
 
 MAX_SMOOTHNESS = 32
+SPACES = ("zero-boundary", "periodic", "unanchored")
 
 
 def smoothness_vector(smoothness: Smoothness, d: int) -> tuple[int, ...]:
@@ -39,11 +42,46 @@ def smoothness_vector(smoothness: Smoothness, d: int) -> tuple[int, ...]:
     return tuple(orders if listed else orders * d)
 
 
-def kernel(x: ArrayLike, y: ArrayLike, smoothness: Smoothness) -> Any:
-    """The reproducing kernel K(x, y) of the paper's space on the unit cube.
+def gamma_vector(gamma: Gamma, d: int, space: str) -> tuple[float, ...]:
+    """What the argument `gamma` stands for in this space: one weight for each coordinate."""
+    if not isinstance(space, str) or space not in SPACES:
+        raise ValueError(f"unknown space {space!r}: give one of {', '.join(map(repr, SPACES))}")
+    weights = listed_numbers("gamma", gamma)
+    if weights.shape not in [(), (d,)]:
+        raise ValueError(
+            f"gamma has length {weights.size}, but the dimension is {d}; "
+            "give one number, or a flat list with one for each coordinate"
+        )
+    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.max() > 0):
+        raise ValueError(
+            f"gamma must be positive and finite, or zero in some coordinates, not {gamma!r:.80}"
+        )
+    if space == SPACES[0] and np.any(weights != 1):
+        raise ValueError(
+            "gamma does not apply to the zero-boundary space, where it would only scale the norm; "
+            "leave it out, or choose the space 'periodic' or 'unanchored'"
+        )
+    return tuple(np.broadcast_to(weights, d).tolist())
 
-    The space holds the functions that vanish on the boundary with their first r_j - 1
-    derivatives. A function's norm is the L2 norm of its mixed derivative of order (r_1, ..., r_d).
+
+def listed_numbers(name: str, given: Any) -> Floats:
+    listed = isinstance(given, Iterable) and not isinstance(given, str | np.ndarray)
+    return real_array(name, list(given) if listed else given)
+
+
+def kernel(
+    x: ArrayLike,
+    y: ArrayLike,
+    smoothness: Smoothness,
+    *,
+    space: str = "zero-boundary",
+    gamma: Gamma = 1.0,
+) -> Any:
+    """The reproducing kernel K(x, y) of a Sobolev space of mixed smoothness on the unit cube.
+
+    By default it is the paper's space. That holds the functions that vanish on the boundary with
+    their first r_j - 1 derivatives, and its norm is the L2 norm of the mixed derivative of order
+    (r_1, ..., r_d).
 
     Parameters
     ----------
@@ -51,6 +89,8 @@ def kernel(x: ArrayLike, y: ArrayLike, smoothness: Smoothness) -> Any:
         Points of the unit cube. Their leading axes are broadcast against each other.
     smoothness : int or sequence of d ints
         From 1 to 32.
+    space, gamma
+        As in `worst_case_error`.
 
     Returns
     -------
@@ -73,13 +113,31 @@ def kernel(x: ArrayLike, y: ArrayLike, smoothness: Smoothness) -> Any:
         )
     low, high = np.minimum(first, second), np.maximum(first, second)
     value = np.ones(low.shape[:-1])
-    for j, r in enumerate(smoothness_vector(smoothness, low.shape[-1])):
-        p, gap = low[..., j] * (1 - high[..., j]), high[..., j] - low[..., j]
-        terms = (
-            math.comb(r - 1, k) / (r + k) * p ** (r + k) * gap ** (r - 1 - k) for k in range(r)
-        )
-        value *= sum(terms) / float(math.factorial(r - 1) ** 2)
+    d = low.shape[-1]
+    pairs = zip(smoothness_vector(smoothness, d), gamma_vector(gamma, d, space), strict=True)
+    for j, (r, weight) in enumerate(pairs):
+        if space == SPACES[0]:
+            value *= _zero_boundary(r, low[..., j], high[..., j])
+        else:
+            value *= 1 + weight * _bernoulli(r, low[..., j], high[..., j], space == "periodic")
     return value if value.ndim else float(value)
+
+
+def _zero_boundary(r: int, low: Floats, high: Floats) -> Any:
+    p, gap = low * (1 - high), high - low
+    terms = (math.comb(r - 1, k) / (r + k) * p ** (r + k) * gap ** (r - 1 - k) for k in range(r))
+    return sum(terms) / float(math.factorial(r - 1) ** 2)
+
+
+def _bernoulli(r: int, low: Floats, high: Floats, periodic: bool) -> Any:
+    def scaled(k: int, x: Floats) -> Any:
+        """B_k(x)/k!, in powers of x - 1/2, which cancel least."""
+        centred = flint.fmpq_poly.bernoulli_poly(k)(flint.fmpq_poly([flint.fmpq(1, 2), 1]))
+        series = [int(c.p) / (int(c.q) * math.factorial(k)) for c in centred.coeffs()]
+        return np.polynomial.polynomial.polyval(x - 0.5, series)
+
+    products = (scaled(k, low) * scaled(k, high) for k in range(1, 1 if periodic else r + 1))
+    return sum(products) - (-1) ** r * scaled(2 * r, high - low)
 
 
 def riesz_representer(y: ArrayLike, smoothness: Smoothness) -> Floats:

@@ -1,14 +1,18 @@
 """The squared error of any rule, in the cheapest arithmetic that can vouch for it."""
 
 import math
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
 
+from frolov.rkhs import wide_sum
 from frolov.rkhs.arithmetic import (
     DOUBLE,
     FLOAT64,
+    SECONDS_PER_FACTOR,
     Arithmetic,
+    binary_places,
     joined,
     modular,
     prime_count,
@@ -22,8 +26,8 @@ from frolov.rkhs.symmetry import Symmetry, symmetry_of
 from frolov.rkhs.terms import WeightedNodes
 from frolov.support.checks import memory_limit, require_memory
 from frolov.support.progress import progress_bar
-from frolov.support.types import Floats
 
+_WIDE = 2**900  # numbers that may grow by more leave an underflow too little room
 _BRIEF = 0.02  # seconds that are not worth saving
 
 Method = DirectSum | SplitSum
@@ -45,6 +49,14 @@ def squared_error(nodes: WeightedNodes, request: Request) -> Fraction:
     request.require_first_pass("the worst-case error", min(seconds.values()), "use fewer nodes")
 
     bounds: Bounds | None = None
+    if math.prod(kernel.growth for kernel in nodes.kernels) > _WIDE:
+        request.require_first_pass(
+            "the worst-case error", wide_sum.seconds(nodes), "use fewer nodes"
+        )
+        with suppress(OverflowError), np.errstate(all="ignore"):
+            square, rounding = wide_sum.squared_error(nodes)
+            if request.is_met(square, rounding):
+                return square
     for step, (arithmetic, plan) in enumerate(plans.items()):
         for method in plan:
             if step:
@@ -120,14 +132,15 @@ def _in_floating_point(
 
 def _in_integers(nodes: WeightedNodes, request: Request, bounds: Bounds | None) -> Fraction:
     """The normalized square, exactly: modulo each prime, joined by Chinese remainders."""
-    denominator = 1 << 2 * _binary_places(nodes.weights)
+    denominator = 1 << 2 * binary_places(nodes.weights)
     for x, kernel in zip(nodes.columns, nodes.kernels, strict=True):
-        denominator *= kernel.denominator << kernel.degree * _binary_places(x)
+        denominator *= kernel.denominator << kernel.degree * binary_places(x)
     total_weight = len(nodes) * math.ceil(np.abs(nodes.weights).max())
     largest = math.prod(kernel.largest for kernel in nodes.kernels) * (1 + total_weight) ** 2
     numerator, first = math.ceil(largest * denominator), next(modular())
     method = cheaper_sum(nodes, first)
-    request.require_repeat(first, prime_count(numerator) * (method.seconds(first) + 1e-3), bounds)
+    each = method.seconds(first) + 1e-3 + SECONDS_PER_FACTOR * sum(nodes.terms) * request.threads
+    request.require_repeat(first, prime_count(numerator) * each, bounds)
 
     primes = primes_for(numerator)
     with progress_bar(request.progress, "pair sum in exact integers", len(primes)) as advance:
@@ -135,10 +148,3 @@ def _in_integers(nodes: WeightedNodes, request: Request, bounds: Bounds | None) 
             1 - 2 * nodes.linear_sum(a) + method.run(a, request.threads, advance) for a in primes
         ]
     return joined(primes, residues, denominator)
-
-
-def _binary_places(values: Floats) -> int:
-    mantissas, exponents = np.frexp(values[values != 0])
-    integers = np.ldexp(mantissas, 53).astype(np.int64)
-    trailing_zeros = np.bitwise_count((integers & -integers) - 1)
-    return int((53 - exponents - trailing_zeros).max(initial=0))

@@ -5,14 +5,13 @@ e² = (1/n)·Σ_i K(0, x_i) - 1. The nodes are taken as the exact fractions i·z
 """
 
 import math
-from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 
 from frolov.rkhs.arithmetic import DOUBLE, Arithmetic, joined, modular, prime_count, primes_for
 from frolov.rkhs.precision import Bounds, Request, bounds_of
-from frolov.rkhs.spaces import HALF, Kernel, coefficients_of
+from frolov.rkhs.spaces import HALF, Space, coefficients_of
 from frolov.support.progress import progress_bar
 from frolov.support.simd import WIDE
 from frolov.support.threads import map_on_threads
@@ -38,14 +37,19 @@ def generator_of(nodes: Floats, weights: Floats) -> list[int] | None:
     return vector if all(np.array_equal(x[order], index * z % n / n) for x, z in columns) else None
 
 
-def squared_error(
-    n: int, vector: list[int], kernels: Sequence[Kernel], request: Request
-) -> Fraction:
+def seconds(n: int, space: Space) -> float:
+    """Of one sum."""
+    steps = len(space.kernels) * (1 + len(space.order_weights) / 4)
+    return (n + _BLOCK) * steps * _SECONDS_PER_COORDINATE
+
+
+def squared_error(n: int, vector: list[int], space: Space, request: Request) -> Fraction:
+    kernels = space.kernels
     largest = math.prod(kernel.largest for kernel in kernels)
     roundings = sum(kernel.roundings * kernel.cancellation for kernel in kernels)
     bounds: Bounds | None = None
     try:
-        square = _sum(DOUBLE, n, vector, kernels, request.threads) / n - 1
+        square = single_sum(DOUBLE, n, vector, space, request.threads) / n - 1
         slack = Fraction(1.01 * roundings * DOUBLE.unit) * largest
         if request.is_met(square, slack):
             return square
@@ -55,20 +59,23 @@ def squared_error(
 
     denominator = math.prod(kernel.denominator * n**kernel.degree for kernel in kernels)
     numerator = math.ceil(n * largest * denominator)
-    seconds = prime_count(numerator) * (n + _BLOCK) * len(kernels) * _SECONDS_PER_COORDINATE
-    request.require_repeat(next(modular()), seconds, bounds)
+    request.require_repeat(next(modular()), prime_count(numerator) * seconds(n, space), bounds)
     primes, residues = primes_for(numerator), []
     with progress_bar(request.progress, "lattice sum in exact integers", len(primes)) as advance:
         for arithmetic in primes:
-            residues.append(_sum(arithmetic, n, vector, kernels, request.threads))
+            residues.append(single_sum(arithmetic, n, vector, space, request.threads))
             advance(1)
     return joined(primes, residues, denominator) / n - 1
 
 
-def _sum(
-    arithmetic: Arithmetic, n: int, vector: list[int], kernels: Sequence[Kernel], threads: int
+def single_sum(
+    arithmetic: Arithmetic, n: int, vector: list[int], space: Space, threads: int
 ) -> Fraction:
-    """Σ_i K(0, x_i). A float cannot hold m/n, so the polynomials take m/2^b in its place."""
+    """Σ_i K(0, x_i), or under order weights Σ_i (K(0, x_i) - 1).
+
+    A float cannot hold m/n, so the polynomials take m/2^b in its place.
+    """
+    kernels, orders = space.kernels, len(space.order_weights)
     power = 1 << n.bit_length()
     ratio, polynomials = Fraction(power, n), {}
     for kernel in set(kernels):
@@ -78,9 +85,15 @@ def _sum(
     def add_block(start: int) -> Fraction:
         index = np.arange(start, min(start + _BLOCK, n + -n % WIDE))
         numbers = arithmetic.encode((index < n).astype(float))
-        for z, kernel in zip(vector, kernels, strict=True):
+        sums = [numbers, *(np.zeros_like(numbers) for _ in range(orders))]
+        for j, (z, kernel) in enumerate(zip(vector, kernels, strict=True)):
             x = arithmetic.encode(index * z % n / power)
-            arithmetic.times_polynomial(numbers, x, polynomials[kernel], 1 / (2 * ratio))
-        return arithmetic.total(numbers)
+            own = arithmetic.filled(1, len(index)) if orders else numbers
+            arithmetic.times_polynomial(own, x, polynomials[kernel], 1 / (2 * ratio))
+            for order in range(min(j + 1, orders), 0, -1):
+                arithmetic.plus_product(sums[order], sums[order - 1], own)
+        for weight, each in zip(space.order_weights, sums[1:], strict=True):
+            arithmetic.times_polynomial(each, x, [Fraction(weight)])
+        return sum(map(arithmetic.total, sums[bool(orders) :]), Fraction(0))
 
     return sum(map_on_threads(add_block, range(0, n, _BLOCK), threads), Fraction(0))

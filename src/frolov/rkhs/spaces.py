@@ -9,26 +9,26 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import flint
 import numpy as np
 
 from frolov.rkhs.arithmetic import Arithmetic
 from frolov.rkhs.kernel import (
+    SPACES,
+    Gamma,
     Smoothness,
     cancellation,
+    gamma_vector,
+    listed_numbers,
     riesz_factor,
     separable_coefficients,
     smoothness_vector,
     squared_initial_error,
 )
-from frolov.support.checks import real_array
 from frolov.support.types import Floats
 
-SPACES = ("zero-boundary", "periodic", "unanchored")
-
-Gamma = float | Iterable[float]
 Polynomial = Any  # FLINT's, with rational coefficients, in the variable t = x - 1/2
 
 HALF = flint.fmpq(1, 2)
@@ -45,7 +45,7 @@ class Kernel(ABC):
     roundings: int  # the operations behind Σ_k a_k(x)·b_k(y), and its use in a product
     cancellation: float  # how far their absolute values can exceed K if K ≥ 0, else `largest`
     growth: Fraction  # the most that a number can grow on its way through the sum
-    largest: Fraction  # bounds |K|, and is at least 1
+    largest: Fraction  # bounds |K|, and is at least 1 if K has its constant
     degree: int  # in x and y together
     denominator: int  # of the coefficients of K in x and y
 
@@ -133,12 +133,13 @@ class ZeroBoundary(Kernel):
 class Bernoulli(Kernel):
     """1 + γ·(-1)^(r+1)·B_2r(|x - y|)/(2r)!, and unless periodic + γ·Σ_{k≤r} B_k(x)·B_k(y)/k!².
 
-    Here a_k is t^k.
+    Here a_k is t^k. With `constant=0` it is what is left without the 1, as order weights need.
     """
 
-    def __init__(self, r: int, gamma: float, periodic: bool) -> None:
+    def __init__(self, r: int, gamma: float, periodic: bool, constant: int = 1) -> None:
         self._gamma = gamma
         self._later = _bernoulli_factors(r, flint.fmpq(*gamma.as_integer_ratio()), periodic)
+        self._later[0] += constant
         self._rows = [coefficients_of(b) for b in self._later]
         diagonal: Polynomial = sum(a * b for a, b in self.polynomials)
         self._diagonal = coefficients_of(diagonal)
@@ -184,7 +185,7 @@ def _bernoulli_factors(r: int, gamma: Any, periodic: bool) -> list[Polynomial]:
         centred = polynomial(HALF + _T)
         for k, coefficient in enumerate(centred.coeffs()):
             later[k] += coefficient * centred
-    return [gamma * b + int(k == 0) for k, b in enumerate(later)]
+    return [gamma * b for b in later]
 
 
 def kernels_of(
@@ -192,35 +193,67 @@ def kernels_of(
 ) -> tuple[Kernel, ...]:
     """What the arguments `smoothness`, `space` and `gamma` stand for: a kernel a coordinate."""
     orders = smoothness_vector(smoothness, d)
-    if not isinstance(space, str) or space not in SPACES:
-        raise ValueError(f"unknown space {space!r}: give one of {', '.join(map(repr, SPACES))}")
-    weights = gamma_vector(gamma, d)
-    if space == SPACES[0] and set(weights) != {1}:
-        raise ValueError(
-            "gamma does not apply to the zero-boundary space, where it would only scale the norm; "
-            "leave it out, or choose the space 'periodic' or 'unanchored'"
-        )
+    weights = gamma_vector(gamma, d, space)
     return tuple(_kernel(space, r, weight) for r, weight in zip(orders, weights, strict=True))
 
 
-def gamma_vector(gamma: Gamma, d: int) -> tuple[float, ...]:
-    listed = isinstance(gamma, Iterable) and not isinstance(gamma, str | np.ndarray)
-    weights = real_array("gamma", list(gamma) if listed else gamma)  # type: ignore[arg-type]
-    if weights.shape not in [(), (d,)]:
-        raise ValueError(
-            f"gamma has length {weights.size}, but the dimension is {d}; "
-            "give one number, or a flat list with one for each coordinate"
-        )
-    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.max() > 0):
-        raise ValueError(
-            f"gamma must be positive and finite, or zero in some coordinates, not {gamma!r:.80}"
-        )
-    return tuple(np.broadcast_to(weights, d).tolist())
+class Space(NamedTuple):
+    """The kernel on the cube: the product of its coordinates' own, unless it has order weights.
+
+    With the order weights Γ_1, Γ_2, ... it is 1 + Σ_u Γ_|u|·Π_{j∈u} of those, over the nonempty
+    sets u of coordinates. They then lack their constant.
+    """
+
+    kernels: tuple[Kernel, ...]
+    coordinates: list[int]  # that the kernels belong to; the others do not matter
+    order_weights: tuple[float, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        smoothness: Smoothness,
+        d: int,
+        space: str = SPACES[0],
+        gamma: Gamma = 1.0,
+        order_weights: Iterable[float] | None = None,
+    ) -> "Space":
+        orders, weights = smoothness_vector(smoothness, d), gamma_vector(gamma, d, space)
+        if order_weights is None:
+            return cls(kernels_of(orders, d, space, weights), list(range(d)))
+        kept = [j for j in range(d) if weights[j]]
+        by_order = _order_weights(order_weights, len(kept), space)
+        return cls(tuple(_kernel(space, orders[j], weights[j], 0) for j in kept), kept, by_order)
+
+    @property
+    def initial(self) -> Fraction:
+        """∬K before the scaling."""
+        return math.prod((kernel.initial for kernel in self.kernels), start=Fraction(1))
 
 
-@lru_cache(maxsize=1024)
-def _kernel(space: str, r: int, gamma: float) -> Kernel:
-    return ZeroBoundary(r) if space == SPACES[0] else Bernoulli(r, gamma, space == "periodic")
+def _order_weights(given: Iterable[float], d: int, space: str) -> tuple[float, ...]:
+    if space == SPACES[0]:
+        raise ValueError(
+            "order_weights do not apply to the zero-boundary space, whose functions depend on "
+            "every coordinate; leave them out, or choose the space 'periodic' or 'unanchored'"
+        )
+    weights = listed_numbers("order_weights", given)
+    if (
+        weights.ndim != 1
+        or not (np.isfinite(weights) & (weights >= 0)).all()
+        or not weights[:d].any()
+    ):
+        raise ValueError(
+            "order_weights must be a list of finite numbers for the orders 1, 2 and so on, with "
+            f"none negative and one of the first {d} positive, not {given!r:.80}"
+        )
+    return tuple(np.trim_zeros(weights[:d], "b").tolist())
+
+
+@lru_cache(maxsize=4096)
+def _kernel(space: str, r: int, gamma: float, constant: int = 1) -> Kernel:
+    if space == SPACES[0]:
+        return ZeroBoundary(r)
+    return Bernoulli(r, gamma, space == "periodic", constant)
 
 
 def fraction(number: Any) -> Fraction:

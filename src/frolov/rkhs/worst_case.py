@@ -1,17 +1,20 @@
 """The exact worst-case error of a rule: by a closed form, a single sum, or the sum over pairs."""
 
 import math
+import warnings
+from collections.abc import Iterable
 from fractions import Fraction
 
-from frolov.rkhs import pair_sum, rank1, sparse_grid
+from frolov.rkhs import order_weights, pair_sum, rank1, sparse_grid
 from frolov.rkhs.arithmetic import DOUBLE, FLOAT64
-from frolov.rkhs.kernel import Smoothness
+from frolov.rkhs.kernel import Gamma, Smoothness
 from frolov.rkhs.precision import Request
-from frolov.rkhs.spaces import Gamma, Kernel, kernels_of
+from frolov.rkhs.spaces import Kernel, Space, kernels_of
 from frolov.rkhs.terms import WeightedNodes
 from frolov.rules.rule import Rule
 from frolov.rules.sparse_grid import sparse_grid_level
-from frolov.rules.validity import checked_nodes, checked_weights
+from frolov.rules.validity import checked_nodes, checked_weights, remark_on_weights
+from frolov.support.types import Floats
 
 
 def worst_case_error(
@@ -25,6 +28,7 @@ def worst_case_error(
     space: str = "zero-boundary",
     gamma: Gamma = 1.0,
     digits: int = 6,
+    order_weights: Iterable[float] | None = None,
 ) -> float:
     """The rule's largest error on the unit ball of a Sobolev space of mixed smoothness.
 
@@ -55,6 +59,10 @@ def worst_case_error(
         less variation along its coordinate, and zero admits none.
     digits : int
         The number of sure digits, from 1 to 15. Fewer can save the repeats.
+    order_weights : sequence of float, optional
+        Γ_1, Γ_2, ... for product and order dependent (POD) weights in the periodic or unanchored
+        space. A set u of coordinates then has the weight Γ_|u| times the product of its `gamma`.
+        Orders past the end of the list have the weight zero.
 
     Returns
     -------
@@ -73,19 +81,35 @@ def worst_case_error(
     >>> print(f"{worst_case_error(fibonacci_rule(16), 1, space='periodic', gamma=[1, 0.5]):.5e}")
     4.32551e-04
     """
+    nodes, weights = arrays_of(rule)
+    chosen = Space.of(smoothness, rule.d, space, gamma, order_weights)
+    scale = Fraction(1) if normalized else chosen.initial
+    request = Request.of(digits, workers, progress, max_seconds, scale)
+    if not rule.origin and (remark := remark_on_weights(weights, rule.d)):
+        warnings.warn(remark, UserWarning, stacklevel=2)
+    return request.error(squared_error(nodes, weights, chosen, space == "periodic", request))
+
+
+def arrays_of(rule: Rule) -> tuple[Floats, Floats]:
+    """They may have been changed, so neither the checks nor the rule's origin still hold."""
     if not isinstance(rule, Rule):
         raise TypeError(f"rule must be a Rule, not {type(rule).__name__}; use Rule(nodes, weights)")
-    kernels = kernels_of(smoothness, rule.d, space, gamma)
-    request = Request.of(digits, workers, progress, max_seconds, _scale(kernels, normalized))
-    # The arrays may have been changed, so neither the checks nor the rule's origin still hold.
-    weights, nodes = checked_weights(rule.weights, len(rule)), checked_nodes(rule.nodes)
-    if (level := sparse_grid_level(nodes, weights)) is not None:
-        square = sparse_grid.squared_error(level, kernels)
-    elif space == "periodic" and (vector := rank1.generator_of(nodes, weights)):
-        square = rank1.squared_error(len(nodes), vector, kernels, request)
-    else:
-        square = pair_sum.squared_error(WeightedNodes.of(nodes, weights, kernels), request)
-    return request.error(square)
+    weights = checked_weights(rule.weights, len(rule))
+    return checked_nodes(rule.nodes), weights
+
+
+def squared_error(
+    nodes: Floats, weights: Floats, space: Space, periodic: bool, request: Request
+) -> Fraction:
+    """The normalized square. Only if `periodic` is a rank-1 lattice taken as exact fractions."""
+    if not space.order_weights and (level := sparse_grid_level(nodes, weights)) is not None:
+        return sparse_grid.squared_error(level, space.kernels)
+    if periodic and (vector := rank1.generator_of(nodes, weights)):
+        of_lattice = order_weights.of_lattice if space.order_weights else rank1.squared_error
+        return of_lattice(len(nodes), vector, space, request)
+    if space.order_weights:
+        return order_weights.of_pairs(nodes, weights, space, request)
+    return pair_sum.squared_error(WeightedNodes.of(nodes, weights, space.kernels), request)
 
 
 def forecast_seconds(
@@ -107,7 +131,3 @@ def require_reach(size: int, kernels: tuple[Kernel, ...], request: Request, reme
     nodes = pair_sum.placeholder(size, kernels)
     seconds = pair_sum.least_seconds(nodes, FLOAT64, symmetric=True)
     request.require_first_pass(f"the worst-case error of {size:.3g} nodes", seconds, remedy)
-
-
-def _scale(kernels: tuple[Kernel, ...], normalized: bool) -> Fraction:
-    return math.prod((kernel.initial for kernel in kernels if not normalized), start=Fraction(1))

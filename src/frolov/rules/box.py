@@ -8,6 +8,8 @@ from frolov.rules.validity import RowName
 from frolov.support.checks import real_array
 from frolov.support.types import Floats
 
+_SAME = 1e-6  # for a sum of weights that were typed or rounded
+_BY_CHANCE = 8  # so few nodes may well lie in one half of the box
 _FORM = (
     "box must be (lower, upper): two numbers such as (-1, 1), or two corners such as "
     "([-1, 0], [1, 2]), finite and with each lower limit below its upper one"
@@ -65,6 +67,31 @@ class Box(NamedTuple):
                 f"where it runs from {lower} to {upper}"
             )
         return (nodes - self.lower) / (self.upper - self.lower)
+
+    def shares(self, weights: Floats, d: int, remarks: list[str]) -> Floats:
+        """The weights for the unit cube. Several that sum to 1 are a mean's, and stay so."""
+        if not 0 < (volume := self.volume(d)) < np.inf:
+            raise ValueError("the box's volume is past the range of float64; scale the rule first")
+        if len(weights) > 1 and abs(weights.sum() - 1) < _SAME < abs(volume - 1) / 10:
+            remarks.append(
+                f"its weights sum to 1, not to the box's volume {volume:.6g}, so they are taken as "
+                "probability weights, and are not divided by it"
+            )
+            return weights
+        return weights / volume
+
+    def remark_on(self, nodes: Floats) -> str:
+        """For nodes that have been mapped from this box to the unit cube."""
+        if self.is_unit or not len(nodes):
+            return ""
+        low, high = nodes.min(axis=0), nodes.max(axis=0)
+        halved = ((low >= 0.5) | (high <= 0.5)) & (low < high)
+        if not (halved.all() or (halved.any() and len(nodes) > _BY_CHANCE)):
+            return ""
+        return (
+            "its nodes fill only a corner of the given box; if the rule is made for another one, "
+            "give that (for several files, repeat --box, once for each)"
+        )
 
 
 UNIT_CUBE = Box(np.zeros(1), np.ones(1))

@@ -66,7 +66,7 @@ def found_column(table: Table, box: Box, remarks: list[str]) -> int | None:
     values = table.values[:, column]
     if not named and len(suspects) == 1 and _sums_to_the_volume(values, box, width - 1):
         remarks.append(
-            f"column {column + 1} sums to the box's volume and is read as the weights; "
+            f"column {column + 1} sums to {_total(values)} and is read as the weights; "
             "if it is a coordinate, " + option("none")
         )
         return column
@@ -93,11 +93,18 @@ def _fourth(column: Floats, box: Box, remarks: list[str]) -> int | None:
 
 
 def _sums_to_the_volume(column: Floats, box: Box, d: int) -> bool:
-    """And so unlike a coordinate, which sums to the box's middle times the number of nodes."""
+    """Or to 1, unlike a coordinate, which sums to the box's middle times the number of nodes."""
     if box.is_unit:
         return False
     volume, middles = box.volume(d), len(column) * (box.lower + box.upper) / 2
-    return abs(column.sum() - volume) < _EXACT * volume and not np.isclose(middles, volume).any()
+    return any(
+        abs(column.sum() - total) < _EXACT * total and not np.isclose(middles, total).any()
+        for total in (volume, 1)
+    )
+
+
+def _total(column: Floats) -> str:
+    return "1" if abs(column.sum() - 1) < _EXACT else "the box's volume"
 
 
 def _looks_like_weights(column: Floats, box: Box, width: int) -> bool:

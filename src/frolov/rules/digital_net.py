@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from frolov.rules.lddata import MOST_SEARCHED, Matrices, asks_for_search, read_net
+from frolov.rules.generated import Matrices, net_nodes, require_net
+from frolov.rules.lddata import MOST_SEARCHED, asks_for_search, read_net
 from frolov.rules.net_search import searched_matrices
 from frolov.rules.rule import Rule, made_rule
-from frolov.support.checks import require_memory, whole_number
+from frolov.support.checks import whole_number
 from frolov.support.types import PathLike
 
-_DIGITS = 53  # a float64 holds so many exactly
+MOST_ORDER = 6
 _MOST_DIMENSIONS = 7000  # a third of SciPy's direction numbers
 
 
@@ -28,13 +29,15 @@ def digital_net_rule(d: int, m: int, *, order: int = 2, matrices: PathLike | Non
         The dimension.
     m : int
         The base-2 logarithm of the number of points.
-    order : {1, 2, 3}
+    order : int
+        From 1 to 6.
     matrices : str or path, optional
         By default the underlying net is the first 2^m points of SciPy's Sobol' sequence.
 
         With a file in LDData's ``dnet`` format it has, as in the paper, the first coordinate
         i/2^m, and the file's first order·d - 1 matrices give the others. Matrices that are
-        interlaced already are used as they are. A net from LatNet Builder gives all order·d.
+        interlaced already are used as they are. A net from LatNet Builder, or a polynomial
+        lattice in the ``plattice`` format, gives all order·d.
 
         ``"search"`` builds a net of order 2 for this d and m, digit by digit. For smoothness 2
         its error is several times smaller than an interlaced net's.
@@ -52,36 +55,27 @@ def digital_net_rule(d: int, m: int, *, order: int = 2, matrices: PathLike | Non
     (1024, 4)
     """
     d = whole_number("the dimension d", d, most=_MOST_DIMENSIONS)
-    m, order = whole_number("m", m, least=0), whole_number("order", order, most=3)
-    require_memory(16 * d << min(m, 200), f"a net of 2^{m} points", "lower m")
-    columns = np.array(net_matrices(d, m, order, matrices).columns, np.uint64)
-    digits = np.zeros((1 << m, d), np.uint64)
-    for k in range(m):
-        np.bitwise_xor(digits[: 1 << k], columns[:, k], out=digits[1 << k : 2 << k])
+    m, order = whole_number("m", m, least=0), whole_number("order", order, most=MOST_ORDER)
+    require_net(d, m, "lower m")
+    nodes = net_nodes(net_matrices(d, m, order, matrices))
     source = "sobol" if matrices is None else Path(matrices).name
     origin = {"rule": "digital_net", "d": d, "m": m, "order": order, "matrices": source}
-    return made_rule(digits.astype(np.float64) * 2.0**-_DIGITS, 2.0**-m, origin)
+    return made_rule(nodes, 2.0**-m, origin)
 
 
 def net_matrices(d: int, m: int, order: int, source: PathLike | None) -> Matrices:
     """The d generating matrices of `digital_net_rule`, with m columns each."""
     if source is None:
-        columns, bits = sobol_matrices(order * d, m)
+        columns, bits = sobol_matrices(
+            whole_number("order·d", order * d, most=3 * _MOST_DIMENSIONS), m
+        )
     elif not asks_for_search(source):
         columns, bits = _from_file(source, d, m, order)
     elif order == 2:
         columns, bits = searched_matrices(whole_number("d, for a search,", d, 1, MOST_SEARCHED), m)
     else:
         raise ValueError(f"the search builds nets of order 2, not {order}; leave the order out")
-    size = len(columns) // d
-    groups = [columns[j * size : (j + 1) * size] for j in range(d)]
-    woven = [[_interlace([c[k] for c in group], bits) for k in range(m)] for group in groups]
-    return Matrices(woven, _DIGITS)
-
-
-def _interlace(columns: list[int], bits: int) -> int:
-    rows = zip(*(f"{column:0{bits}b}" for column in columns), strict=True)
-    return int("".join(map("".join, rows)).ljust(_DIGITS, "0")[:_DIGITS], 2)
+    return Matrices(columns, bits).interlaced(d, m)
 
 
 @lru_cache(maxsize=32)

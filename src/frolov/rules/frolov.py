@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from frolov.lattices import enumeration
+from frolov.lattices import exact_count as exactly
 from frolov.lattices.lattice import Lattice, lattice_for
 from frolov.lattices.placement import Placement, in_unit_cube
 from frolov.rules.files import Source
@@ -25,7 +26,13 @@ _BATCH = 1 << 16
 
 
 def frolov_rule(
-    d: int, n: float, *, lattice: Lattice | str = "improved", rng: Seed = None, workers: int = 1
+    d: int,
+    n: float,
+    *,
+    lattice: Lattice | str = "improved",
+    rng: Seed = None,
+    workers: int = 1,
+    exact_count: bool = False,
 ) -> Rule:
     """Frolov's rule: the points A_n·k + 1/2 strictly inside the unit cube, with weights 1/n.
 
@@ -43,6 +50,9 @@ def frolov_rule(
         If given, the lattice is dilated and shifted at random, which makes the rule unbiased.
     workers : int
         The number of threads; -1 for all cores. The result does not depend on it.
+    exact_count : bool
+        Take a random shift that gives exactly n nodes, so that the rule is their plain mean. It
+        needs `rng` and a whole n. The rule keeps its order of convergence, but is slightly biased.
 
     Returns
     -------
@@ -57,6 +67,14 @@ def frolov_rule(
     (4093, 1.0)
     """
     placement, origin = _place(d, n, lattice, rng)
+    if exact_count:
+        if rng is None:
+            raise ValueError(
+                "exact_count chooses among random shifts, so it needs rng; give a seed"
+            )
+        size, threads = whole_number("n, for an exact count,", n), thread_count(workers)
+        nodes = exactly.points(placement.polynomial, size, random_generator(rng), threads)
+        return made_rule(nodes, 1 / size, origin | {"exact_count": True})
     remedy = "lower n, or take the nodes in batches from iter_points"
     nodes = enumeration.collect(placement, thread_count(workers), remedy)
     return made_rule(nodes, 1 / float(n), origin)

@@ -108,12 +108,13 @@ def _rule_in(
             choice is None and column is None and weights is None and not content.named
         )
         raise ValueError("; ".join([str(error), *_hints(values, box, open_to_weights)])) from None
+    said += filter(None, [box.remark_on(nodes)])
     if weights is None and column is not None:
         weights = table.values[:, column].copy()
     if weights is None:
         return nodes, None
     weights = checked_weights(weights, len(nodes), table.row_name)
-    return nodes, weights if box.is_unit else _scaled(weights, box.volume(nodes.shape[1]), said)
+    return nodes, weights if box.is_unit else box.shares(weights, nodes.shape[1], said)
 
 
 def _upright(content: Content, weights: Floats | None, said: list[str]) -> Table:
@@ -175,14 +176,3 @@ def _hints(values: Floats, box: Box, open_to_weights: bool) -> list[str]:
             0, f"if a column holds weights, {columns.option('last' if last else outside[0] + 1)}"
         )
     return hints
-
-
-def _scaled(weights: Floats, volume: float, said: list[str]) -> Floats:
-    if not 0 < volume < math.inf:
-        raise ValueError("the box's volume is past the range of float64; scale the rule first")
-    if abs(weights.sum() - 1) < 1e-6 < abs(volume - 1):
-        said.append(
-            f"its weights sum to 1, not to the box's volume {volume:.6g}, by which they are "
-            "divided; if they are those of a mean, multiply them by the volume"
-        )
-    return weights / volume

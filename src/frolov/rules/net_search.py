@@ -23,7 +23,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from frolov.rules.lddata import Matrices
+from frolov.rules.generated import Matrices
 from frolov.support.checks import require_memory
 from frolov.support.jit import compiled
 from frolov.support.types import Floats

@@ -2,18 +2,16 @@
 
 import math
 import os
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from frolov.rules.cbc import searched_vector
+from frolov.rules.generated import rank1_nodes
 from frolov.rules.lddata import MOST_SEARCHED, asks_for_search, read_vector
 from frolov.rules.rule import Rule, made_rule
-from frolov.support.checks import require_memory, whole_number
+from frolov.support.checks import whole_number
 from frolov.support.types import PathLike
-
-_MOST_POINTS = 1 << 32  # so that i·z fits in 64 bits
 
 
 def rank1_rule(n: int, generator: Iterable[int] | PathLike, *, d: int | None = None) -> Rule:
@@ -24,7 +22,8 @@ def rank1_rule(n: int, generator: Iterable[int] | PathLike, *, d: int | None = N
     n : int
         The number of points.
     generator : sequence of int, path, or "search"
-        The vector z, or a file that holds it in the format of LDData or LatNet Builder.
+        The vector z, or a file that holds it in the format of LDData or LatNet Builder, as rows of
+        an index and a component, or as a bare list. A warning says if it was built for other n.
         ``"search"`` finds one for this n and d, component by component, for smoothness 2.
     d : int, optional
         Use the first d components only. A search needs it.
@@ -45,7 +44,10 @@ def rank1_rule(n: int, generator: Iterable[int] | PathLike, *, d: int | None = N
     if asks_for_search(generator):
         generator = searched_vector(n, whole_number("d, for a search,", d, most=MOST_SEARCHED))
     elif isinstance(generator, str | os.PathLike):
-        generator = read_vector(generator)
+        file = read_vector(generator)
+        if remark := file.remark_on(n):
+            warnings.warn(f"{generator}: {remark}", UserWarning, stacklevel=2)
+        generator = file.components
     components = list(generator) if isinstance(generator, Iterable) else []
     if not components:
         raise ValueError("the generator must be a list of integers, or the path of an LDData file")
@@ -87,9 +89,4 @@ def fibonacci(index: int) -> int:
 
 
 def _rank1(n: int, vector: list[int], origin: dict[str, Any]) -> Rule:
-    require_memory(8 * (len(vector) + 3) * n, "the lattice rule", "choose fewer points")
-    whole_number("the number of points", n, most=_MOST_POINTS)
-    nodes, index = np.empty((n, len(vector))), np.arange(n, dtype=np.uint64)
-    for j, component in enumerate(vector):
-        nodes[:, j] = index * np.uint64(component % n) % np.uint64(n) / n
-    return made_rule(nodes, 1 / n, origin)
+    return made_rule(rank1_nodes(n, vector), 1 / n, origin)

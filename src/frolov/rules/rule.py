@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from frolov.rules import files, loading
-from frolov.rules.validity import checked_nodes, checked_weights
+from frolov.rules.box import UNIT_CUBE, Box
+from frolov.rules.validity import array_row, as_rows, checked_nodes, checked_weights
 from frolov.support.integrand import (
     evaluate,
     non_finite_error,
@@ -17,6 +18,7 @@ from frolov.support.integrand import (
 from frolov.support.types import Array, Floats, Integrand, PathLike
 
 _BATCH = 1 << 14
+_TURNED = 16  # coordinates for each node, from which on the array may well have one node a column
 
 
 class Rule:
@@ -28,6 +30,8 @@ class Rule:
         Points of the closed unit cube. Shape (N,) stands for d = 1.
     weights : array_like of shape (N,), optional
         Any finite numbers. The default is 1/N for each node.
+    box : (lower, upper), optional
+        The box that the nodes and weights are made for, as in `load`.
 
     Examples
     --------
@@ -37,12 +41,31 @@ class Rule:
     (3, 0.25)
     """
 
-    def __init__(self, nodes: ArrayLike, weights: ArrayLike | None = None) -> None:
-        self._nodes = checked_nodes(nodes).copy()
-        size = len(self._nodes)
-        self._weights: Floats | float = (
-            1 / max(size, 1) if weights is None else checked_weights(weights, size).copy()
-        )
+    def __init__(
+        self,
+        nodes: ArrayLike,
+        weights: ArrayLike | None = None,
+        *,
+        box: ArrayLike | tuple[ArrayLike, ArrayLike] | None = None,
+    ) -> None:
+        given, home = as_rows(nodes), UNIT_CUBE if box is None else Box.checked(box)
+        (size, d), remarks = given.shape, []
+        if size != d and weights is not None and np.shape(weights) == (d,):
+            raise ValueError(
+                f"weights have the wrong length: there are {d} of them, and nodes of the shape "
+                f"{given.shape}; if those have one node a column, give nodes.T"
+            )
+        if weights is None and 0 < _TURNED * size < d:
+            remarks.append(
+                f"the array is read as {size} nodes in d = {d}, one a row; if it has one node a "
+                "column, give nodes.T"
+            )
+        self._nodes = checked_nodes(home.to_unit_cube(given, array_row)).copy()
+        self._weights: Floats | float = 1 / max(size, 1)
+        if weights is not None:
+            self._weights = home.shares(checked_weights(weights, size), d, remarks).copy()
+        for remark in filter(None, [*remarks, home.remark_on(self._nodes)]):
+            warnings.warn(remark, UserWarning, stacklevel=2)
         self._origin: dict[str, Any] = {}
 
     @property
@@ -144,7 +167,7 @@ class Rule:
         box : (lower, upper), or path, optional
             The box that the rule is made for: two numbers such as ``(-1, 1)``, two corners, or a
             file with a corner in each of two rows. The nodes are mapped to the unit cube, and the
-            weights are divided by the box's volume.
+            weights are divided by the box's volume, unless they sum to 1.
 
         Returns
         -------

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frolov.rules.validity import RowName
+from frolov.support.checks import require_memory
 from frolov.support.types import Floats
 
 _MARKS = {
@@ -32,6 +33,7 @@ _TO_PYTHON = str.maketrans(",dD", ".ee")
 _DELIMITERS = (";", "\t", "|", " ", ",")  # of two that read equally many rows, the first wins
 _SAMPLE = 200
 _END = 1 << 16  # characters at each end of a long table, from which its layout is learnt
+_BYTES_FOR_A_LINE = 200  # that the careful reader takes
 _UNHEADED = "(no heading)"
 
 WEIGHT_NAME = re.compile(r"(w|wt|wgt|weights?)(_?i)?(\s*[(\[].*)?")
@@ -217,6 +219,8 @@ def _row_name(rows: Sequence[_Line], row: int) -> str:
 
 
 def _lines(text: str) -> list[_Line]:
+    rows = max(text.count("\n"), text.count("\r"))
+    require_memory(_BYTES_FOR_A_LINE * rows, f"a table of {rows} lines", "save it as .npz")
     lines = []
     for number, line in enumerate(re.split(r"\r*\n|\r", text), start=1):
         mark = _COMMENT.search(line)

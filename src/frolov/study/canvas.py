@@ -26,6 +26,14 @@ def require_matplotlib() -> None:
         ) from None
 
 
+def require_drawable(path: Path) -> None:
+    if path.suffix.lower() not in FORMATS:
+        raise ValueError(f"the plot {path} must end in {', '.join(FORMATS)}")
+    if not path.absolute().parent.is_dir():
+        raise ValueError(f"there is no folder {path.parent} for the plot; make it first")
+    require_matplotlib()
+
+
 def new_figure(rows: int, columns: int, width: float, height: float) -> tuple[Any, list[Any]]:
     """A figure and its axes. The size is that of one panel, in inches."""
     require_matplotlib()

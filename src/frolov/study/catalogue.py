@@ -12,14 +12,14 @@ from frolov.lattices import enumeration
 from frolov.lattices.lattice import Lattice
 from frolov.lattices.placement import in_unit_cube
 from frolov.lattices.polynomials import DIMENSIONS, Polynomial, as_text, named_polynomial
-from frolov.rules.digital_net import digital_net_rule
+from frolov.rules.digital_net import MOST_ORDER, digital_net_rule
 from frolov.rules.frolov import frolov_rule
 from frolov.rules.lddata import SEARCH, asks_for_search, read_net
 from frolov.rules.rank1 import fibonacci, fibonacci_rule, rank1_rule
 from frolov.rules.rule import Rule
 from frolov.rules.sparse_grid import sparse_grid_rule, sparse_grid_size
 
-NET_ORDERS = {"sobol": 1, "net": 2, "net3": 3}
+NET_ORDERS = {"sobol": 1, "net": 2, **{f"net{order}": order for order in range(3, MOST_ORDER + 1)}}
 _RANK1 = ("rank1", "searched-rank1")
 _LABELS = {
     "sparse-grid": "sparse grid",

@@ -38,6 +38,7 @@ _EVEN = 0.01
 class Space(NamedTuple):
     name: str = "zero-boundary"
     gamma: float | tuple[float, ...] = 1.0
+    order_weights: tuple[float, ...] | None = None
 
 
 PAPERS_SPACE = Space()
@@ -75,7 +76,8 @@ def family_curve(
     lattice that would take more seconds than that are estimated."""
 
     def forecast(size: int, digits: int) -> float:
-        if family.name == "sparse-grid" or (space.name == "periodic" and family.is_rank1):
+        has_levels = family.name == "sparse-grid" and not space.order_weights
+        if has_levels or (space.name == "periodic" and family.is_rank1):
             return size * family.d * _SECONDS_PER_ENTRY
         return forecast_seconds(size, orders, digits, space.name, symmetric=bool(family.lattice))
 
@@ -106,9 +108,8 @@ def own_curve(
 def _exact(
     make: Callable[[], Rule], orders: tuple[int, ...], space: Space, digits: int, **limits: Any
 ) -> float:
-    return worst_case_error(
-        make(), orders, space=space.name, gamma=space.gamma, digits=digits, **limits
-    )
+    weights: dict[str, Any] = {"gamma": space.gamma, "order_weights": space.order_weights}
+    return worst_case_error(make(), orders, space=space.name, digits=digits, **weights, **limits)
 
 
 def _averaged(family: Family, job: Job) -> Job:

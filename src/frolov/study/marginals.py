@@ -18,14 +18,6 @@ _BINS, _TAIL = 70, 0.002  # the mass on each side that a histogram leaves out
 _COLOUR = style.look(0)["color"]
 
 
-def require_drawable(path: Path) -> None:
-    if path.suffix.lower() not in canvas.FORMATS:
-        raise ValueError(f"the plot {path} must end in {', '.join(canvas.FORMATS)}")
-    if not path.absolute().parent.is_dir():
-        raise ValueError(f"there is no folder {path.parent} for the plot; make it first")
-    canvas.require_matplotlib()
-
-
 def draw(result: Posterior, path: Path, evaluate: bool, names: list[str] | None) -> None:
     """For a result that has kept its state. Unless it may `evaluate`, the histograms are rough."""
     paused, n = state_of(result), min(_DRAWS, 4 * result.n_evals)

@@ -39,7 +39,8 @@ def title_of(orders: tuple[int, ...], space: Space = PAPERS_SPACE) -> str:
     title = f"$d = {len(orders)}$,  $r = {_vector(orders)}$"
     if space == PAPERS_SPACE:
         return title
-    return f"{title}\n{space.name} space,  $\\gamma = {_vector(np.ravel(space.gamma).tolist())}$"
+    title += f"\n{space.name} space,  $\\gamma = {_vector(np.ravel(space.gamma).tolist())}$"
+    return title + (f"\n$\\Gamma = {_vector(space.order_weights)}$" if space.order_weights else "")
 
 
 def _vector(values: Sequence[float]) -> str:

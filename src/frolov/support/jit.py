@@ -16,13 +16,25 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
+def _without_counts() -> dict[str, bool]:
+    """The option that turns reference counts off is private. Without it, kernels are slower."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
+
+
+_WITHOUT_COUNTS = _without_counts()
+
+
 def compiled(function: F) -> F:
     """Compile a kernel on first use, and keep the code on disk where that is possible.
 
     The kernel cannot allocate. In return it keeps no reference counts, which would cost more
     than the work in its inner loops.
     """
-    return _cached(function, _nrt=False)
+    return _cached(function, **_WITHOUT_COUNTS)
 
 
 def compiled_allocating(function: F) -> F:
@@ -32,7 +44,7 @@ def compiled_allocating(function: F) -> F:
 
 def inlined(function: F) -> F:
     """Compile a step of a kernel. It can be called from compiled code only."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+    options = {"forceinline": True, "no_cpython_wrapper": True, **_WITHOUT_COUNTS}
     return cast(F, numba.njit(**options, **_OPTIONS)(function))
 
 

@@ -11,13 +11,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba.core import caching
-
 from frolov.support.simd import WIDE
 
 _SOURCE = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from (frolov[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
-_SEAL = hashlib.sha256().digest_size
 
 
 def attach(dispatcher: Any) -> None:
@@ -26,48 +23,13 @@ def attach(dispatcher: Any) -> None:
     # Numba notices a change in the kernel's own file only, and files the code under its name.
     function.__qualname__ += "_" + _digest(function.__module__)
     with suppress(Exception):
-        dispatcher._cache = _Cache(function)
-
-
-class _SealedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
-    """Each file ends in its checksum, and each entry holds its own key."""
-
-    def save(self, key: Any, data: Any) -> None:
-        super().save(key, (key, data))
-
-    def load(self, key: Any) -> Any:
-        found, data = super().load(key) or (None, None)
-        return data if found == key else None
-
-    def _dump(self, value: Any) -> bytes:
-        data: bytes = super()._dump(value)
-        return data + hashlib.sha256(data).digest()
-
-    def _load_data(self, name: str) -> Any:
-        data = Path(self._data_path(name)).read_bytes()
-        whole = hashlib.sha256(data[:-_SEAL]).digest() == data[-_SEAL:]
-        return super()._load_data(name) if whole else None
-
-    def _load_index(self) -> Any:
         try:
-            return dict(super()._load_index())
-        except Exception:  # damaged: the next entry replaces it
-            return {}
+            from frolov.support.sealed_cache import Cache
 
-
-class _Cache(caching.FunctionCache):  # type: ignore[misc]
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp()
-        self._cache_file = _SealedFiles(self.cache_path, self._impl.filename_base, stamp)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        with suppress(Exception):
-            return super().load_overload(signature, context)
-
-    def save_overload(self, signature: Any, code: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(signature, code)
+            dispatcher._cache  # noqa: B018
+            dispatcher._cache = Cache(function)
+        except (ImportError, AttributeError, TypeError):  # Numba has renamed its private parts
+            dispatcher.enable_caching()
 
 
 @cache

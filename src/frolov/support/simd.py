@@ -12,9 +12,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import config, types
-from numba.core import cgutils, codegen
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from frolov.support import plain_lanes
@@ -22,11 +21,20 @@ from frolov.support.types import Floats
 
 Lanes = Any  # for annotations: the values exist in compiled code only
 
+
 # Lanes in four of the machine's registers: enough work to hide latencies, and few enough to
 # leave registers over. They follow the processor that Numba compiles for, which need not be this
 # one: a generic target has no features.
-_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-WIDE = 32 if "+avx512f" in _FEATURES else 16
+def _features() -> str:
+    if (chosen := getattr(config, "CPU_FEATURES", None)) is not None:
+        return str(chosen)
+    try:
+        return str(binding.get_host_cpu_features().flatten())
+    except RuntimeError:  # LLVM cannot tell on some systems
+        return ""
+
+
+WIDE = 32 if "+avx512f" in _features() else 16
 
 _INT32 = ir.IntType(32)
 
@@ -64,13 +72,21 @@ def _width(like: Any) -> int:
 def _element(context: Any, builder: Any, kinds: Any, args: Any, down: int = 0) -> Any:
     """A pointer to array[index], or `down` rows below it, where `args` begins (array, index)."""
     array = context.make_array(kinds[0])(context, builder, args[0])
-    index = [
-        context.cast(builder, value, kind, types.intp)
-        for value, kind in zip(cgutils.unpack_tuple(builder, args[1]), kinds[1], strict=True)
-    ]
-    if down:
-        index[-2] = builder.add(index[-2], index[-2].type(down))
-    return cgutils.get_item_pointer(context, builder, kinds[0], array, index)
+    offset = context.get_constant(types.intp, 0)
+    for k, kind in enumerate(kinds[1]):
+        index = context.cast(builder, builder.extract_value(args[1], k), kind, types.intp)
+        if down and k == len(kinds[1]) - 2:
+            index = builder.add(index, index.type(down))
+        if kinds[0].layout == "C":
+            offset = builder.add(builder.mul(offset, builder.extract_value(array.shape, k)), index)
+        else:
+            stride = builder.sdiv(builder.extract_value(array.strides, k), array.itemsize)
+            offset = builder.add(offset, builder.mul(stride, index))
+    return builder.gep(array.data, [offset], inbounds=True)
+
+
+def _declared(builder: Any, kind: Any, name: str) -> Any:
+    return builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
 
 
 def _lanes_at(builder: Any, element: Any, width: int) -> Any:
@@ -115,10 +131,10 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         element = builder.bitcast(
-            _element(context, builder, signature.args, args), cgutils.voidptr_t
+            _element(context, builder, signature.args, args), ir.IntType(8).as_pointer()
         )
         kind = ir.FunctionType(ir.VoidType(), [element.type, _INT32, _INT32, _INT32])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        function = _declared(builder, kind, "llvm.prefetch.p0")
         builder.call(function, [element, _INT32(0), _INT32(3), _INT32(1)])  # read, keep, data
 
     return types.void(array, index), emit
@@ -174,7 +190,7 @@ def _llvm_function(name: str) -> Callable[..., Any]:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = ir.FunctionType(args[0].type, [value.type for value in args])
         full_name = f"llvm.{name}.v{signature.return_type.width}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), args)
+        return builder.call(_declared(builder, kind, full_name), args)
 
     return emit
 

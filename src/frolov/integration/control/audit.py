@@ -40,9 +40,10 @@ def confronted(estimates: Sequence[Estimate]) -> list[Estimate]:
             )
         gap, alike = np.abs(value - mine.value), family == mine.transform.family
         larger = alike & (n > mine.n) & (checked | (not mine.checked))
+        larger = larger & (2 * mass >= mine.agreed)  # or it has missed what was met twice here
         seen_more = larger | (mass > mine.absolute) & (checked | unbiased)
         refuted = seen_more & (gap >= _CLEAR * (mine.error + error))
-        if mine.transform.is_split:  # a cut that misses a thin region shows no sign of it
+        if mine.transform.is_cut:
             # Mass that the other has not seen could only take it farther away.
             heavier = ~split & checked & unbiased & (mass > mine.absolute)
             refuted |= heavier & (gap > mine.error + error - doubt)

@@ -99,7 +99,7 @@ def schedule(state: State, job: Job, finished: bool) -> Finder | Turn | None:
 def _witness(state: State, job: Job) -> Turn | None:
     """A cut estimate ends the race only after an unbiased one of the whole domain has borne it
     out, to a few percent or as far as the same effort allows."""
-    if not (state.best and "breaks" in state.best.transform.hints):
+    if not (state.best and state.best.transform.is_cut):
         return None
     whole = {i: r for i, r in enumerate(state.runners) if not r.method.transform.is_split}
     able = [i for i, r in whole.items() if r.method.follows_the_mass and r.cost(job) < math.inf]

@@ -56,6 +56,11 @@ class Transform:
         return len(self.chain) > 1
 
     @property
+    def is_cut(self) -> bool:
+        """Whether it is split at breaks, which may miss a thin region without a sign."""
+        return "breaks" in self.hints
+
+    @property
     def is_plain(self) -> bool:
         """Whether nothing that a search or a hint has found went into it."""
         return not (self.family or self.is_split)

@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from frolov.integration.maps import routes
-from frolov.integration.maps.points import Points
 from frolov.integration.problem.integrand import Problem
 from frolov.support.integrand import evaluate, require_same_shape
 from frolov.support.types import Array, Floats, Integrand
@@ -58,9 +56,8 @@ class Moments(Problem):
             values[live] = (given - self.level).reshape(len(given), -1)
         return np.column_stack([logs, z, values, z[:, first] * z[:, second]])
 
-    def factors_at(self, y: Floats) -> Floats:
-        """Their sizes at points of the charts' lines, with NaN for the quantity's."""
-        x = routes.from_line(self.domain)(Points.at(y.copy())).x
+    def factors_at(self, x: Floats) -> Floats:
+        """Their sizes, with NaN for the quantity's."""
         z, (first, second) = np.abs(x - self.centre) / self.scale, np.triu_indices(x.shape[1])
         unknown = np.full((len(x), self.level.size), np.nan)
         return np.column_stack([z, unknown, z[:, first] * z[:, second]])

@@ -48,7 +48,7 @@ class Modes(Finder):
             return math.inf
         if self.expected or found or (best and len(problem.points)):
             return 0
-        if best and "breaks" in best.transform.hints:  # the mass must be found without a cut too
+        if best and best.transform.is_cut:  # the mass must be found without a cut too
             best = evidence.witness
         if best and best.spread <= min(most, each**domain.d):
             ample = _AMPLE * explorer.least_cost(domain.d) <= job.workers.left

@@ -5,7 +5,8 @@ That difference falls like the spacing to a power: 0 at a jump, 1 at a kink, and
 """
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,16 +22,19 @@ _HALVINGS = 14  # a smooth feature that is narrower than the last spacing is as 
 _COMPARED = 6  # halvings; a difference varies threefold with its place between the points
 _FLAWS = {-0.2: "a singularity", 0.5: "a jump", 1.5: "a kink"}  # up to each power
 _NOISE = 1000  # roundings, above which a difference counts
+_AGAIN = 8  # the growth of the evaluations that pays for new lines, should these have missed
 _ASIDE = 100  # last spacings, at which a difference must be as many times smaller
 
 
 @dataclass(frozen=True)
 class Roughness(Finder):
-    done: frozenset[int] = frozenset()  # families
+    looked: Mapping[int, int] = field(default_factory=dict)  # by family, at which evaluations
 
     def price(self, job: Job, evidence: Evidence) -> float:
         best = evidence.best
-        if evidence.sightings.flaw or not best or best.transform.family in self.done:
+        if evidence.sightings.flaw or not best:
+            return math.inf
+        if job.workers.used < _AGAIN * self.looked.get(best.transform.family, 0):
             return math.inf
         return _LINES * (_SCANNED + 4 * _HALVINGS + 5) * best.transform.cost
 
@@ -44,9 +48,8 @@ class Roughness(Finder):
         probe, precision = prober(job, transform), job.problem.precision + EPS
         power = _least_power(probe, starts, ends, precision)
         flaw = next((flaw for most, flaw in _FLAWS.items() if power < most), "")
-        return Found(
-            Roughness(self.done | {transform.family}), replace(evidence.sightings, flaw=flaw)
-        )
+        finder = Roughness({**self.looked, transform.family: job.workers.used})
+        return Found(finder, replace(evidence.sightings, flaw=flaw))
 
 
 def _least_power(probe: Probe, starts: Floats, ends: Floats, precision: float) -> float:

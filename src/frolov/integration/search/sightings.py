@@ -32,7 +32,7 @@ class Sightings:
     places: Floats | None = None  # of the heaviest of them, on the charts' lines
     log_weights: Floats | None = None  # by place and component
     ridge: Ridge | None = None
-    factors: Callable[[Floats], Floats] | None = None  # see `Moments.factors_at`
+    factors: Callable[[Floats], Floats] | None = None  # `Moments.factors_at`, for the lines' points
     needles: Mapping[int, Needles] = field(default_factory=dict)  # by family
     breaks: Breaks | None = None  # that the user did not give
     operations: tuple[str, ...] = ()  # of the integrand, that those were read off

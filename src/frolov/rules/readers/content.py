@@ -12,17 +12,27 @@ from typing import IO
 from numpy.lib import format as npy
 
 from frolov.rules.files import NO_NODES
+from frolov.rules.lddata import kind_of
 from frolov.rules.readers.excel import read_xlsx
 from frolov.rules.readers.latnet import is_latnet, read_latnet
 from frolov.rules.readers.matlab import read_mat
 from frolov.rules.readers.nested import is_nested, read_nested
 from frolov.rules.readers.numpy_files import read_npy, read_npz
-from frolov.rules.readers.reading import CHUNK, Content, Reading, damaged, table_of
+from frolov.rules.readers.reading import (
+    CHUNK,
+    Content,
+    Reading,
+    damaged,
+    table_of,
+    without_column_number,
+)
 from frolov.rules.table import decode, read_table
 from frolov.support.checks import require_memory
 
 _HEAD = 1 << 13  # characters that tell one kind of text from another
-_LDDATA = re.compile(r"\s*#+ *(dnet|lattice) *[\r\n]", re.I)
+_LDDATA = re.compile(r"\s*#+ *(dnet(up)?|lattice) *[\r\n]", re.I)
+_LONE_ZERO = re.compile(r'"?0"? *[\r\n]')
+_LATER_INTEGER = re.compile(r"[\r\n] *\d+ *([\r\n]|$)")  # which pandas would write with a point
 _GZIP = b"\x1f\x8b"
 _FOREIGN = {
     _GZIP: "it is packed twice; unpack it",
@@ -70,13 +80,15 @@ def _read(stream: IO[bytes], suffix: str, reading: Reading) -> Content:
             "this LDData file holds no nodes; give it to digital_net_rule(matrices=...) or "
             "rank1_rule, or to the option --matrices or --generator"
         )
-    if is_latnet(head):
+    if is_latnet(head) or kind_of(head) == ("plattice", False):
         return read_latnet(text)
     if is_nested(head):
         return read_nested(text, reading)
     table = read_table(text, reading.top)
     if not len(table.values) and NO_NODES.strip() in head:
         return Content(table_of(table.values[:, :-1]), True)
+    if _LONE_ZERO.match(head) and not _LATER_INTEGER.search(text):
+        table = without_column_number(table, reading)
     return Content(table)
 
 
@@ -97,8 +109,10 @@ def _read_zip(stream: IO[bytes], reading: Reading) -> Content:
 def _gunzipped(stream: IO[bytes], reading: Reading) -> IO[bytes]:
     """A gzip file does not state its size, so a first pass counts and keeps nothing."""
     with gzip.GzipFile(fileobj=stream, mode="rb") as unpacked:
-        while unpacked.read(CHUNK):
-            reading.require_unpackable(unpacked.tell())
+        lines = 0
+        while chunk := unpacked.read(CHUNK):
+            lines += max(chunk.count(b"\n"), chunk.count(b"\r"))
+            reading.require_unpackable(unpacked.tell(), lines)
         unpacked.seek(0)
         return io.BytesIO(unpacked.read())
 

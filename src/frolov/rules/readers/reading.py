@@ -13,6 +13,8 @@ from frolov.support.types import Floats
 # Nodes shrink by a factor of 2 to 5 when they are packed, so a large honest file passes the ratio,
 # and a very regular one, such as a sparse grid, has the fixed allowance.
 UNPACKED_BYTES, UNPACKED_RATIO = 1 << 28, 20
+_UNPACKED_LINES = 1 << 21  # a short line takes far more memory than its characters
+_TYPED_DIGITS = 12  # a number with more was written by a program
 CHUNK = 1 << 20  # unpacked at a time, while a size is still unknown
 
 
@@ -23,7 +25,12 @@ class Reading(NamedTuple):
     top: float  # the largest value that a coordinate can have; a column past it may count rows
     remarks: list[str]
 
-    def require_unpackable(self, unpacked: int) -> None:
+    def require_unpackable(self, unpacked: int, lines: int = 0) -> None:
+        if lines > max(_UNPACKED_LINES, self.size):
+            raise TooLargeError(
+                f"it is too large when unpacked: the limit is {_UNPACKED_LINES} lines, or one for "
+                "each byte of the file if that is more; if the file is sound, unpack it first"
+            )
         if unpacked > max(UNPACKED_BYTES, UNPACKED_RATIO * self.size):
             raise TooLargeError(
                 f"it is too large when unpacked: the limit is {UNPACKED_BYTES >> 20} MB, or "
@@ -80,6 +87,23 @@ def _node_names(names: Collection[str]) -> list[str]:
         if count:
             return series[:count]
     return []
+
+
+def without_column_number(table: Table, reading: Reading) -> Table:
+    """A lone column that begins with a bare 0 may hold the node 0, or pandas' default header."""
+    values, n = table.values, len(table.values)
+    if values.shape[1] != 1 or n < 2 or table.names or values[0, 0]:
+        return table
+    rest = values[1:, 0]
+    if rest.all() and np.allclose(np.sort(rest) * n, np.arange(1, n), rtol=1e-4):
+        return table  # the points i/n
+    if rest.all() and np.mean(rest.round(_TYPED_DIGITS) == rest) > 0.5 and np.ptp(rest):
+        reading.remarks.append("its first row, 0, is read as a node; if it is a header, write x")
+        return table
+    reading.remarks.append(
+        "its first row, 0, is read as pandas' header; if it is a node, write 0.0"
+    )
+    return Table(values[1:], None, lambda row: table.row_name(row + 1))
 
 
 def turned(table: Table) -> Table:

@@ -1,0 +1,90 @@
+"""Posteriors of real models: how often a run converges, and whether it is right.
+
+Parts: convergence, workers.
+"""
+
+import time
+from math import inf
+
+import numpy as np
+import published
+from case import Case
+from measure import on_all_cores, run, table
+from scipy import special
+
+import frolov
+
+SEEDS = range(101, 111)
+NAMES = [*published.names("posterior"), "regression_30", "regression_50"]
+TIGHT = ["eight_schools_noncentered", "gp_regr", "lotka_volterra"]
+
+
+def regression(p, seed=0):
+    """Strongly correlated columns of unlike sizes, with a flat prior and an unknown noise.
+
+    Returns the case, the means and the variances.
+    """
+    rng, n = np.random.default_rng(seed), 2 * p + 20
+    correlation = 0.95 ** abs(np.subtract.outer(range(p), range(p)))
+    x = rng.multivariate_normal(np.zeros(p), correlation, n) * 10 ** rng.uniform(-2, 2, p)
+    y = x @ (rng.normal(size=p) / x.std(axis=0)) + rng.normal(0, 0.3, n)
+    gram, (best, (squares,), *_), free = x.T @ x, np.linalg.lstsq(x, y), n - p
+
+    def f(t):
+        offsets, noise = t[:, :p] - best, t[:, p]
+        return (
+            -(n + 1) * np.log(noise)
+            - (squares + np.sum(offsets @ gram * offsets, 1)) / 2 / noise**2
+        )
+
+    exact = (p * np.log(2 * np.pi) - np.linalg.slogdet(gram)[1] - free * np.log(squares / 2)) / 2
+    exact += special.gammaln(free / 2) - np.log(2)
+    noise, square = (squares / 2) ** 0.5 / special.poch(free / 2 - 0.5, 0.5), squares / (free - 2)
+    limits = [-inf] * p + [0], [inf] * (p + 1)
+    case = Case(f"regression_{p}", "posterior", p + 1, f, exact, *limits, log=True, known_to=1e-9)
+    variances = np.append(square * np.diag(np.linalg.inv(gram)), square - noise**2)
+    return case, np.append(best, noise), variances
+
+
+def model(name):
+    return regression(int(name[-2:]))[0] if name.startswith("regression") else published.case(name)
+
+
+def solved(name, rtol, seed):
+    case, budget = model(name), 2**19 if rtol > 1e-4 else 2**21
+    result = frolov.posterior(case.f, case.a, case.b, rtol=rtol, max_evals=budget, rng=seed)
+    miss = abs(result.log_evidence - case.exact)
+    return result.status == "converged", miss > result.error + case.known_to, miss, result.n_evals
+
+
+def convergence():
+    rows = []
+    for name, rtol in [*((name, 1e-2) for name in NAMES), *((name, 1e-4) for name in TIGHT)]:
+        d = model(name).d
+        runs = on_all_cores(solved, [(name, rtol, seed) for seed in SEEDS])
+        converged, outside, misses, evals = np.transpose(runs)
+        counts = int(converged.sum()), int(outside.sum())
+        rows.append((name, d, rtol, *counts, f"{misses.max():.0e}", f"{np.median(evals):,.0f}"))
+    header = ["model", "d", "rtol", "converged", "outside the error", "largest miss", "evaluations"]
+    table(f"The log evidence in {len(SEEDS)} runs", header, rows)
+
+
+def workers():
+    """A density that sleeps for 1 ms a point."""
+    case, seconds = published.case("gp_regr"), []
+
+    def slow(x):
+        time.sleep(len(x) / 1000)
+        return case.f(x)
+
+    frolov.posterior(case.f, case.a, case.b, rtol=1e-2)
+    for count in 1, 4:
+        start = time.perf_counter()
+        frolov.posterior(slow, case.a, case.b, rtol=1e-2, workers=count)
+        seconds.append(time.perf_counter() - start)
+    row = [*(f"{s:.1f}" for s in seconds), f"{seconds[0] / seconds[1]:.2f}"]
+    table("Seconds for gp_regr", ["1 worker", "4 workers", "ratio"], [row])
+
+
+if __name__ == "__main__":
+    run(convergence, workers)

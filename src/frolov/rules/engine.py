@@ -1,0 +1,63 @@
+"""Frolov's points as an engine of `scipy.stats.qmc`."""
+
+from typing import Any, NoReturn
+
+import numpy as np
+from scipy.stats import qmc
+
+from frolov.lattices import exact_count
+from frolov.lattices.lattice import Lattice, lattice_for
+from frolov.support.checks import random_generator, thread_count, whole_number
+from frolov.support.types import Floats, Seed
+
+
+class FrolovEngine(qmc.QMCEngine):
+    """Frolov's points for SciPy's routines, such as `qmc_quad` and `MultivariateNormalQMC`.
+
+    Each call of ``random(n)`` returns a fresh and independent set of exactly n points, as
+    ``frolov_rule(d, n, rng=..., exact_count=True)`` does. It is not a sequence: use a set whole,
+    since a part of it does not fill the cube. Its advantage is for integrands that vanish smoothly
+    on the boundary.
+
+    Parameters
+    ----------
+    d : int
+        The dimension.
+    lattice : Lattice or {"improved", "minimal", "classical", "chebyshev"}
+    rng : int or numpy.random.Generator, optional
+        SciPy's routines pass it under the name `seed`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.integrate import qmc_quad
+    >>> from frolov import FrolovEngine
+    >>> def bump(x):
+    ...     return np.prod(np.sin(np.pi * x) ** 4 * 8 / 3, axis=0)
+    >>> result = qmc_quad(bump, [0] * 3, [1] * 3, n_points=4096, qrng=FrolovEngine(3, rng=0))
+    >>> print(f"{result.integral:.8f}")
+    1.00000000
+    """
+
+    def __init__(
+        self, d: int, *, lattice: Lattice | str = "improved", rng: Seed = None, seed: Seed = None
+    ) -> None:
+        if rng is not None and seed is not None:
+            raise TypeError("rng and seed are two names of one argument; give rng only")
+        chosen = lattice_for(lattice, d)
+        self._polynomial = chosen.polynomial
+        self._init_quad = {"d": chosen.d, "lattice": lattice}  # from which `qmc_quad` makes more
+        super().__init__(chosen.d, rng=random_generator(seed if rng is None else rng))
+
+    def _random(self, n: Any = 1, *, workers: Any = 1) -> Floats:
+        if not (size := whole_number("n", n, least=0)):
+            return np.empty((0, self.d))
+        generator = random_generator(self.rng)
+        return exact_count.points(self._polynomial, size, generator, thread_count(workers))
+
+    def fast_forward(self, n: Any) -> NoReturn:
+        """Refused, since there is no sequence to skip along."""
+        raise NotImplementedError(
+            "FrolovEngine has no fast_forward, because its points are independent sets and not a "
+            "sequence; for other points, give another rng"
+        )
