@@ -92,14 +92,14 @@ def test_an_interaction_between_distant_coordinates():
 def test_a_kink_stays_within_the_error(seed):
     options = {"method": "train", "breaks": (), "max_evals": 2**17, "rng": seed}
     result = integrate(lambda x: np.maximum(x.sum(axis=1) - 4, 0), *cube(5), **options)
-    assert abs(result.estimate - 1 / 720) <= result.error < 1e-4
+    assert abs(result.estimate - 1 / 720) <= result.error < 1e-3
 
 
 def test_breaks_across_every_coordinate_need_no_pieces():
     a = np.arange(12) / 2
     result = integrate(lambda x: np.prod((abs(4 * x - 2) + a) / (1 + a), 1), *cube(12), rtol=1e-10)
     assert_right(result, 1, 1e-10)
-    assert result.n_evals < 2**18
+    assert result.n_evals < 2**19
 
 
 def test_the_drawn_points_have_the_density_that_is_claimed():

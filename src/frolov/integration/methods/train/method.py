@@ -25,6 +25,7 @@ _DIMENSIONS = 3, 100  # below, a train is a tensor grid; above, a first pass is 
 _FIRST_ORDER, _FIRST_RANK = 6, 3  # enough to show how the coefficients and the ranks decay
 _FRESH = 2  # candidates, at the least
 _RATES = 0.1, 20  # the least and the most power of the evaluations by which the error falls
+_RISING = 2  # a lower rate is that of a kink or of a high rank, and will not rise
 _MOST_RANK = 100  # a pass takes time like its fourth power
 _GROWTHS = 0.5, 0.25, 0.1, 0  # of a rank that was too low; the first that the budget allows
 _JUDGES, _JUDGE_SHARE = 64, 1 / 32  # points of each half, at the least; and of a pass's evaluations
@@ -208,16 +209,20 @@ class Train(Grid):
 
     def _forecast(self, fit: Fit, excess: float, room: int) -> tuple[float, float] | None:
         assert self.last
-        *earlier, (n, missed) = self.last.progress
-        if earlier:
-            before, gain = max(earlier[-1][0], 1), max(earlier[-1][1], EPS) / max(missed, EPS)
-            rate = np.clip(np.nan_to_num(np.log(gain) / math.log(max(n / before, 2))), *_RATES)
-        elif any(each.rest for each in self.last.outcomes):
-            return None
-        else:  # the ranks are known already, and only the orders have to grow
-            rate = _RATES[1] / 2
-        needed = n * max(min(excess, 1e15) ** (1 / rate) - 1, 1)
-        return needed, max((n + room) / 2 / max(n, 1), 1) ** rate
+        sizes, misses = np.fmax(np.transpose(self.last.progress), [[1], [EPS]])
+        steps = np.log(np.maximum(sizes[1:] / sizes[:-1], 2))
+        rates = np.clip(np.nan_to_num(-np.diff(np.log(misses)) / steps), *_RATES)
+        if not len(rates):
+            if any(each.rest for each in self.last.outcomes):
+                return None
+            rates = np.array([_RATES[1] / 2])  # the ranks are known, and only the orders must grow
+        n, rate, wanted = sizes[-1], rates[-1], math.log(min(excess, 1e15))
+        growth = max((n + room) / 2 / n, 1)
+        if rate < rates[-2:][0] or rate < _RISING:
+            return n * max(math.exp(wanted / rate) - 1, 1), growth**rate
+        # While the rate rises, the digits grow like the orders and the ranks: a cube root.
+        gain = math.exp(min(3 * rate * (growth ** (1 / 3) - 1), 100))
+        return n * max((1 + wanted / rate / 3) ** 3 - 1, 1), gain
 
     def _interpolant(self, edges: Floats) -> Array:
         assert self.last
