@@ -41,8 +41,12 @@ class Case:
     def on_cube(self, u):
         """For a peer that knows the unit cube alone; `from_cube` reads its result."""
         if self.a is not None and np.isfinite(self.a).all():
-            return self.f(u)
+            widths = np.subtract(self.b, self.a)
+            return self.f(self.a + widths * u) * widths.prod()
         u = np.clip(u, 1e-16, 1 - 1e-16)
+        if self.distribution:
+            x = [law.ppf(column) for law, column in zip(self.distribution, u.T, strict=True)]
+            return np.nan_to_num(self.f(np.transpose(x)))
         if self.a is None:
             return self.f(special.ndtri(u))
         t = 2 * u - 1  # the map of the whole line that hcubature's manual recommends
@@ -63,6 +67,10 @@ class Case:
 
     def digits(self, estimate):
         return digits(max(self.miss(estimate), self.known_to))
+
+    def certified(self, result):
+        """The digits that a result's error estimate claims, up to those of the exact value."""
+        return digits(max(self.bar(result), self.known_to))
 
 
 def cube(name, group, d, f, exact, **hints):

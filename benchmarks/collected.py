@@ -4,10 +4,13 @@ import argparse
 
 import numpy as np
 import published
+import rivals
 from case import digits
 from measure import on_all_cores, table
 
 BUDGET = 2**18
+PEERS = {"Sobol' points": rivals.sobol, "vegas": rivals.vegas}
+PEERS |= {"Cuhre": rivals.cuhre} if rivals.CUBA else {}
 
 
 def outcome(name, seed, hinted):
@@ -22,9 +25,15 @@ def outcome(name, seed, hinted):
     return case.digits(result.estimate), digits(bar), off <= bar
 
 
+def theirs(name, seed):
+    case = published.case(name)
+    return [case.digits(peer(case, BUDGET, seed)[0]) for peer in PEERS.values()]
+
+
 def row(name, runs):
-    true, certified, held = np.reshape(runs, (-1, 3)).T
-    return name, f"{true.mean():.1f}", f"{certified.mean():.1f}", int(np.sum(held == 0))
+    true, certified, held, *peers = np.reshape(runs, (-1, runs.shape[-1])).T
+    ours = f"{true.mean():.1f}", f"{certified.mean():.1f}", int(np.sum(held == 0))
+    return name, *ours, *(f"{peer.mean():.1f}" for peer in peers)
 
 
 if __name__ == "__main__":
@@ -36,7 +45,11 @@ if __name__ == "__main__":
     for group in options.groups:
         names = published.names(group)
         runs = [(name, seed, options.hints) for name in names for seed in options.seeds]
-        found = np.reshape(on_all_cores(outcome, runs), (len(names), -1, 3))
-        rows = [*map(row, names, found), row(f"**{group}**", found)]
+        found = on_all_cores(outcome, runs)
         header = ["problem", "true", "certified", "runs outside the error"]
+        if group == "mean":  # the others' peers are in reliability.py and evidence.py
+            found = np.hstack([found, on_all_cores(theirs, [run[:2] for run in runs])])
+            header += PEERS
+        found = np.reshape(found, (len(names), len(options.seeds), -1))
+        rows = [*map(row, names, found), row(f"**{group}**", found)]
         table(f"Digits within 2^18 evaluations, mean over the seeds {options.seeds}", header, rows)

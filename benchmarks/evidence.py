@@ -1,4 +1,4 @@
-"""The cost of a log evidence to 0.01 on real data, beside dynesty and vegas.
+"""The cost of a log evidence to 0.01 on real data, beside nautilus, dynesty and vegas.
 
 The data are those that scikit-learn ships: the diabetes study of Efron, Hastie, Johnstone and
 Tibshirani; the Wisconsin breast cancer set of Wolberg, Street and Mangasarian; and Fisher's irises.
@@ -90,6 +90,15 @@ def dynesty(d, log_likelihood, exact, seed):
     return results.logz[-1], sum(results.ncall), (results.logzerr[-1] / GOAL) ** 2
 
 
+def nautilus(d, log_likelihood, exact, seed):
+    """To an effective sample size of 10,000, which means an error of about 0.01."""
+    from nautilus import Sampler
+
+    sampler = Sampler(special.ndtri, log_likelihood, n_dim=d, vectorized=True, seed=seed)
+    sampler.run(n_eff=GOAL**-2, discard_exploration=True)
+    return sampler.log_z, sampler.n_like, 1
+
+
 def vegas(d, log_likelihood, exact, seed):
     """Iterations of 2,000 points, the first ten discarded, until its own deviation is the goal."""
     import vegas
@@ -111,7 +120,7 @@ def vegas(d, log_likelihood, exact, seed):
 
 def row(model, method):
     problem, runs = model(), []
-    for seed in range(1 if method is dynesty else SEEDS):
+    for seed in range(101, 102 if method in (dynesty, nautilus) else 101 + SEEDS):
         start = time.perf_counter()
         estimate, evals, factor = method(*problem, seed)
         runs.append(
@@ -127,7 +136,7 @@ if __name__ == "__main__":
     rows = (
         row(model, method)
         for model in (regression, logistic, mixture)
-        for method in (ours, dynesty, vegas)
+        for method in (ours, nautilus, dynesty, vegas)
     )
     table(
         "To 0.01 in the log evidence",

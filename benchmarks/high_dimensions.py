@@ -1,7 +1,7 @@
 """Integrands of low rank in many dimensions, and some that are not. Parts: low_rank, full_rank."""
 
 import numpy as np
-from case import Case, cube, digits
+from case import Case, cube
 from families import draw
 from field.routes import gauss, hermite
 from measure import on_all_cores, run, table
@@ -82,7 +82,7 @@ def case(name, d, seed):
 def scored(name, d, seed, method):
     problem = case(name, d, seed)
     result = problem.solve(rtol=0, max_evals=BUDGET, rng=seed, method=method)
-    return problem.digits(result.estimate), digits(problem.bar(result) + problem.known_to)
+    return problem.digits(result.estimate), problem.certified(result)
 
 
 def digits_of(title, cases):

@@ -3,9 +3,14 @@
 One that cannot work within the budget gives None.
 """
 
+import ctypes.util
+import os
+
 import numpy as np
 from scipy import integrate, special
 from scipy.stats import qmc
+
+CUBA = ctypes.util.find_library("cuba")  # None where Cuba is not installed
 
 
 def ours(case, budget, seed):
@@ -40,6 +45,34 @@ def hcubature(case, budget, seed, rtol=1e-16):
     f, ends = _Counted(case), (np.zeros(case.d), np.ones(case.d))
     options = {"abserr": 0, "relerr": rtol, "maxEval": budget, "vectorized": True}
     return case.from_cube(cubature(f, case.d, 1, *ends, **options)[0][0]), f.calls
+
+
+def cuhre(case, budget, seed):
+    """Cuba's deterministic algorithm with its default rule, through its C interface."""
+    d, f = case.d, _Counted(case)
+    size = 1 + 8 * d + 6 * d * (d - 1) + 4 * d * (d - 1) * (d - 2) // 3 + 2**d  # of degree 9
+    if size > budget:
+        return None
+    whole, real = ctypes.POINTER(ctypes.c_int), ctypes.POINTER(ctypes.c_double)
+
+    @ctypes.CFUNCTYPE(ctypes.c_int, whole, real, whole, real, ctypes.c_void_p, whole)
+    def integrand(_d, x, _components, values, _data, count):
+        points = np.ctypeslib.as_array(x, (count[0], d))
+        np.ctypeslib.as_array(values, (count[0],))[:] = f(points)
+        return 0
+
+    os.environ["CUBACORES"] = "0"  # or else it forks
+    counts, results = ([(kind * 1)() for _ in range(3)] for kind in (ctypes.c_int, ctypes.c_double))
+    tolerances, most = (ctypes.c_double(1e-16), ctypes.c_double(0)), max(budget - 2 * size, size)
+    options = 0, 0, most, 0, None, None  # flags, least and most calls, rule, state file, workers
+    ctypes.CDLL(CUBA).Cuhre(d, 1, integrand, None, 2**14, *tolerances, *options, *counts, *results)
+    return case.from_cube(results[0][0]), f.calls
+
+
+def sobol(case, budget, seed):
+    """One scrambled net, without an error estimate."""
+    points = qmc.Sobol(case.d, bits=52, rng=seed).random(budget)
+    return case.from_cube(case.on_cube(points).mean()), budget
 
 
 def vegas(case, budget, seed):

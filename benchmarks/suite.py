@@ -8,7 +8,6 @@ from pathlib import Path
 import field
 import numpy as np
 import rivals
-from case import digits
 from measure import on_all_cores, table
 
 from frolov.study import canvas, style
@@ -17,6 +16,7 @@ BUDGET, RTOL, MOST = 2**20, 1e-6, 2**22
 LEVEL = 0.3  # digits; a smaller difference between means of three seeds is chance
 PEERS = {
     "hcubature": rivals.hcubature,
+    **({"Cuhre": rivals.cuhre} if rivals.CUBA else {}),
     "vegas": rivals.vegas,
     "QMCPy lattice": rivals.qmcpy_lattice,
     "tensor Gauss": rivals.tensor_gauss,
@@ -31,7 +31,7 @@ def ours(name, seed, options):
     if options.cost:
         aimed = case.solve(rtol=RTOL, max_evals=MOST, rng=seed, **given)
         evals = aimed.n_evals if aimed.status == "converged" else MOST
-    return case.digits(spent.estimate), digits(case.bar(spent)), evals
+    return case.digits(spent.estimate), case.certified(spent), evals
 
 
 def theirs(name, seed, options):
@@ -96,7 +96,7 @@ def plot(groups, path):
         for k, column in enumerate(np.transpose(list(cases.values()))):
             look = style.look(k) | {"ls": "", "ms": 6} | ({"mfc": "none"} if k else {})
             axes.plot(column, range(len(cases)), clip_on=False, **look)
-        axes.set(title=group, xlim=(0, 15), yticks=range(len(cases)), yticklabels=list(cases))
+        axes.set(title=group, xlim=(0, 13), yticks=range(len(cases)), yticklabels=list(cases))
         axes.invert_yaxis()
         style.finish_log_axes(axes, "correct digits within $2^{20}$ evaluations", "")
     canvas.add_legend(figure, list(zip(panels[0].lines, ["frolov", *PEERS], strict=True)))

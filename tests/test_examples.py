@@ -30,6 +30,12 @@ def test_a_script_agrees_with_its_independent_value(name, tolerance, monkeypatch
     assert result.estimate == pytest.approx(reference, rel=tolerance)
 
 
+def test_qmcpy_integrates_with_the_engine(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    mean, reference = importlib.import_module("with_qmcpy").main()
+    assert abs(mean.estimate - reference) < 3 * mean.error < 1e-4
+
+
 def test_jax_differentiates_a_kept_rule():
     """In a process of its own, since JAX's threads forbid a fork."""
     script = ROOT / "examples" / "differentiate.py"

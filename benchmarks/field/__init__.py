@@ -1,8 +1,9 @@
 """The field suite: integrals of the kinds that users bring, each with a value by another route.
 
-The values are good to about 13 digits.
+The values are good to about 13 digits, and no result is credited with more.
 """
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -15,7 +16,8 @@ GROUPS = {"analytic": analytic, "singular": singular, "broken": broken, "posteri
 @cache
 def cases(seed, group):
     """The seed draws the parameters."""
-    return list(GROUPS[group].cases(np.random.default_rng([seed, list(GROUPS).index(group)])))
+    rng = np.random.default_rng([seed, list(GROUPS).index(group)])
+    return [replace(case, known_to=1e-13) for case in GROUPS[group].cases(rng)]
 
 
 def case(name, seed=1):

@@ -67,7 +67,7 @@ def cases(rng):
         k, sv = rng.uniform(0.05, 0.15), np.linalg.norm(v)
         along = u @ v / sv
         across = np.sqrt(u @ u - along**2)
-        z = np.arange(-14, 14, 0.002)
+        z = 0.002 * np.arange(-7000, 7000)
         w = 0.002 * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
         strike = k + np.exp(sv * z)
         d2 = (along * z - np.log(strike)) / across

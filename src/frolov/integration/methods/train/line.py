@@ -38,20 +38,28 @@ class Line:
         return np.asarray(own.analysis / np.sqrt(own.weights))
 
     def basis(self, edges: Floats) -> Floats:
-        """By point and node: the interpolant of a 1 at that node."""
-        scaled, basis = edges * self.panels, np.zeros((len(edges), self.panels, self.order))
+        """By point, and by panel and degree: the orthonormal polynomials."""
+        scaled = edges * self.panels
         table = self.axis.polynomials(self.axis.variable(scaled - np.rint(scaled)), self.order)
+        if self.panels == 1:
+            return table.T
+        basis = np.zeros((len(edges), self.panels, self.order))
         panel = np.floor(scaled).astype(int) % self.panels
-        basis[np.arange(len(edges)), panel] = table.T @ self._analysis * self.panels**0.5
+        basis[np.arange(len(edges)), panel] = table.T * self.panels**0.5
         return basis.reshape(len(edges), -1)
+
+    def coefficients(self, fibres: Array) -> Array:
+        """Of values by row, node and column; with the degrees of `basis` in place of the nodes."""
+        by_panel = fibres.reshape(-1, self.order, fibres.shape[2])
+        return np.reshape(self._analysis @ by_panel, fibres.shape)
 
     def tail(self, fibres: Array) -> tuple[float, float]:
         """Of values by row, node and column: the highest degrees' share, and its decay by degree.
 
         The share is 0 once it is all rounding.
         """
-        by_panel = fibres.reshape(-1, self.order, fibres.shape[2])
-        energy = np.sum(np.abs(self._analysis @ by_panel) ** 2, axis=(0, 2))
+        by_panel = self.coefficients(fibres).reshape(-1, self.order, fibres.shape[2])
+        energy = np.sum(np.abs(by_panel) ** 2, axis=(0, 2))
         norm = np.sqrt(energy.sum(keepdims=True))
         (tail,), (ratio,), _ = decay(energy[None], norm)
         return (0, 0.5) if ratio == 0.5 else (float(tail / norm[0]), float(ratio))

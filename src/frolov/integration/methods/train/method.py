@@ -235,7 +235,7 @@ class Train(Grid):
 
     def _affordable_check(self, fit: Fit) -> float:
         assert self.last
-        return _CHECK_WORK / sum(core.size for core in self.last.cores.cores)
+        return _CHECK_WORK / self.last.cores.work
 
     def _is_check_due(self, fit: Fit) -> bool:
         return True

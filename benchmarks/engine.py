@@ -1,0 +1,57 @@
+"""`FrolovEngine` beside scrambled Sobol' points and `frolov_rule`. Parts: accuracy, speed."""
+
+from functools import partial
+
+import numpy as np
+from case import digits
+from measure import run, seconds, table
+from scipy.stats import qmc
+
+import frolov
+
+REPEATS = 16
+FACTORS = {  # each has the integral 1 over [0, 1]
+    "30 x²(1 - x)², which vanishes": lambda x: 30 * (x * (1 - x)) ** 2,
+    "(8/3) sin⁴(πx), which vanishes": lambda x: np.sin(np.pi * x) ** 4 * 8 / 3,
+    "exp(x)/(e - 1)": lambda x: np.exp(x) / (np.e - 1),
+    "1 + cos(3x) - sin(3)/3": lambda x: 1 + np.cos(3 * x) - np.sin(3) / 3,
+}
+
+
+def correct_digits(engine, factor, d):
+    sets = (engine(d, rng=100 + seed).random(2**16) for seed in range(REPEATS))
+    errors = [factor(x).prod(axis=1).mean() - 1 for x in sets]
+    return f"{digits(np.sqrt(np.mean(np.square(errors)))):.1f}"
+
+
+def accuracy():
+    dimensions, engines = (2, 4, 6, 10), (frolov.FrolovEngine, qmc.Sobol)
+    rows = [
+        (name, *(" / ".join(correct_digits(e, factor, d) for e in engines) for d in dimensions))
+        for name, factor in FACTORS.items()
+    ]
+    header = ["the product of", *(f"d = {d}" for d in dimensions)]
+    table("Digits of the mean over 2^16 points, Frolov's / Sobol's", header, rows)
+
+
+def slowdown(d, n):
+    """Of the mean time, since the search for an exact count takes a random number of tries."""
+    engine, count = frolov.FrolovEngine(d, rng=100), 4 if n > 2**16 else REPEATS
+
+    def repeated(function):
+        for _ in range(count):
+            function()
+
+    calls = partial(engine.random, n), partial(frolov.frolov_rule, d, n, rng=100)
+    exact, plain = seconds(*(partial(repeated, call) for call in calls), rounds=1)
+    return f"{exact / plain:.1f}"
+
+
+def speed():
+    sizes = 10, 15, 20
+    rows = [(d, *(slowdown(d, 2**m) for m in sizes)) for d in (2, 4, 7, 10)]
+    table("The engine's time ÷ that of `frolov_rule`", ["d", *(f"n = 2^{m}" for m in sizes)], rows)
+
+
+if __name__ == "__main__":
+    run(accuracy, speed)
