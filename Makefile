@@ -6,6 +6,9 @@ BIN := .venv/bin
 demo: .venv/.base
 	$(BIN)/python examples/demo.py
 
+# The test processes would slow each other down with threads of their own.
+test test-lowest: export OPENBLAS_NUM_THREADS = 1
+
 test: .venv/.dev
 	$(BIN)/python -m pytest -q -n 2
 

@@ -210,6 +210,7 @@ def test_a_narrow_peak_at_a_point_is_counted(d, width, mass, in_a_corner):
         lambda x: np.exp(x.sum(axis=1)) + mass * peak(x), *cube(d), points=[point], rtol=1e-6
     )
     assert result.estimate == pytest.approx((np.e - 1) ** d + share * mass, rel=1e-6)
+    assert result.n_evals < 2**20  # no rule that is blind to the peak may take the lead
 
 
 @pytest.mark.parametrize("d", [1, 2, 3])

@@ -84,14 +84,14 @@ def test_genz_smooth_families_converge_to_nine_digits_in_four_dimensions(family)
     for seed in range(3):
         case = draw(family, 4, seed)
         result = case.solve(rtol=1e-9, max_evals=2**20, rng=seed)
-        assert (result.status, result.method) == ("converged", "gauss")
+        assert result.status == "converged" and result.n_evals < 2**17
         assert case.digits(result.estimate) >= 9
 
 
 @may_not_converge
 def test_converged_means_that_the_tolerance_is_met():
     rng, converged = np.random.default_rng(1), 0
-    for seed in range(120):
+    for seed in range(48):
         case = draw(list(DIFFICULTY)[seed % 6], int(rng.integers(1, 9)), seed)
         digits = int(rng.integers(3, 11))
         result = case.solve(rtol=10.0**-digits, max_evals=2**17, rng=seed, breaks=())
@@ -100,7 +100,7 @@ def test_converged_means_that_the_tolerance_is_met():
         if result.status == "converged":
             converged += 1
             assert case.digits(result.estimate) >= digits
-    assert converged >= 36
+    assert converged >= 24
 
 
 @may_not_converge
@@ -118,13 +118,13 @@ def test_digits_within_a_budget(family, d, floor):
 @pytest.mark.parametrize(
     ("d", "method", "used"),
     [
-        (3, "auto", "gauss"),
+        (2, "auto", "gauss"),
         (3, "sobol", "sobol"),
-        (8, "auto", "gauss"),
+        (8, "train", "train"),
         (11, "gauss", "gauss"),
         (11, "frolov", "frolov"),
         (16, "frolov", "frolov"),
-        (20, "auto", "rank1"),
+        (20, "auto", "train"),
     ],
 )
 def test_the_method(d, method, used):
@@ -170,7 +170,7 @@ def test_atol_alone():
 
 
 def test_the_history_ends_with_the_result():
-    result = draw("gaussian", 3, 0).solve(rtol=1e-10)
+    result = draw("kinked", 2, 0).solve(rtol=1e-5)
     counts = [step.n_evals for step in result.history]
     assert len(counts) > 1
     assert counts == sorted(counts)

@@ -164,3 +164,10 @@ def test_the_small_batches_of_a_slow_density_are_shared(vectorized):
             shared = posterior(f, *space(2), workers=workers, **options)
             assert (shared.estimate, shared.n_evals) == (alone.estimate, alone.n_evals)
             assert len(threads - {threading.get_ident()}) > 1
+
+
+def test_the_commands_default_draws_take_nothing_from_a_small_budget(frolov):
+    result = frolov(
+        'posterior "-x^2 - y^2" --limits -inf:inf,-inf:inf --max-evals 1000 --json'
+    ).json
+    assert result["status"] == "converged" and "quantiles" not in result

@@ -100,7 +100,10 @@ def test_the_summary_of_a_normal_times_a_gamma():
     assert (
         abs(result.expectation - special.digamma(4) + np.log(2)) <= result.expectation_error < 1e-4
     )
-    assert re.search(r"x3 +2\.0+\d* ± \de-\d+ +1 +1\.50", str(pickle.loads(pickle.dumps(result))))
+    assert re.search(
+        r"x3 +2\.0+\d* ± \de-\d+ +1\.0+\d* ± \de-\d+ +1\.50",
+        str(pickle.loads(pickle.dumps(result))),
+    )
 
 
 def test_the_modes_come_by_their_mass():

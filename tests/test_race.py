@@ -164,7 +164,7 @@ def test_of_two_estimates_that_disagree_the_one_that_has_seen_less_gives_way():
 
 def test_an_uncut_estimate_overrules_a_cut_one_as_soon_as_their_errors_part():
     whole, uncut = estimate(1.1, 0.05, n=10), estimate(1, 1e-9)
-    cut = replace(uncut, transform=uncut.transform.split_by(Cuts()))
+    cut = replace(uncut, transform=replace(uncut.transform.split_by(Cuts()), hints={"breaks"}))
     assert audit.confronted([cut, whole])[0].error >= 0.1
     assert audit.confronted([uncut, whole])[0].error == 1e-9
 

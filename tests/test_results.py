@@ -100,8 +100,8 @@ def test_the_kept_rule(limits, method):
 def test_the_kept_rule_of_a_hard_integral(f, limits, options):
     result = integrate(f, *limits, max_evals=2**16, rtol=1e-9, keep_rule=True, **options)
     assert_the_rule_gives_the_estimate(result, f)
-    plain = integrate(f, *limits, max_evals=2**16, rtol=1e-9, **options)
-    assert plain.estimate == result.estimate
+    plain = integrate(f, *limits, max_evals=2**16, rtol=1e-9, **options)  # a train may race too
+    assert abs(plain.estimate - result.estimate) <= plain.error + result.error
 
 
 def test_the_kept_rule_serves_other_parameters():

@@ -160,3 +160,22 @@ def test_a_result_displays_as_it_prints():
     for result in integrate(ball, *cube(2)), posterior(density, *space(1)):
         vars(type(result))["_repr_pretty_"](result, printer := Printer(), False)
         assert printer == [str(result)]
+
+
+def test_a_posterior_that_is_stopped_in_its_searches_has_an_evidence_and_goes_on():
+    calls = []
+
+    def stopped_once(x):
+        if sum(calls) <= 25_000 < sum(calls) + len(x):
+            calls.append(len(x))
+            raise KeyboardInterrupt
+        calls.append(len(x))
+        return -np.linalg.norm(np.asarray(x), axis=1)
+
+    with pytest.raises(KeyboardInterrupt) as stop:
+        posterior(stopped_once, [-1, -1, 0, 0], [1, 2, 1, 1], rtol=1e-13)
+    partial = stop.value.partial_result
+    assert "log evidence" in str(partial) and np.isnan(partial.mean).all()
+    final = partial.resume(rtol=1e-2)
+    assert abs(partial.log_evidence - final.log_evidence) <= partial.error + final.error
+    assert abs(final.mean[0]) <= final.mean_error[0]

@@ -64,7 +64,7 @@ def test_a_dask_cluster_survives_the_end_of_a_worker(tmp_path):
     caller, mark = os.getpid(), tmp_path / "ended"
 
     def fatal_once(x):
-        if os.getpid() != caller and len(x) > 4000:
+        if os.getpid() != caller and len(x) > 400:
             try:
                 Path(mark).touch(exist_ok=False)
                 os._exit(1)
@@ -72,7 +72,7 @@ def test_a_dask_cluster_survives_the_end_of_a_worker(tmp_path):
                 pass
         return np.exp(-np.sum(x**2, axis=1))
 
-    options = {"rtol": 0, "max_evals": 2**18}
+    options = {"rtol": 0, "max_evals": 2**16}
     cluster = distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     )

@@ -88,6 +88,7 @@ def test_the_two_sums_agree_exactly_on_many_nodes(orders):
         ([[1e-300, 0.5], [0.5, 0.5]], [1e300, 1e-300], (1, 2)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the weights sum to")
 def test_six_digits_where_floats_cancel_or_overflow(nodes, weights, orders):
     exact = naive.squared_error(nodes, weights, orders)
     error = worst_case_error(Rule(nodes, weights), orders)

@@ -36,8 +36,9 @@ def posterior(
         Path | None, Option(help="Draw the marginals and the convergence: .png, .svg or .pdf.")
     ] = None,
     draws: Annotated[
-        str, Option(help="The number of draws behind the quantiles; 0 for none.")
-    ] = "4000",
+        str | None,
+        Option(help="The draws behind the quantiles: 4000, or 0 if --max-evals is below 2^15."),
+    ] = None,
     save_draws: Annotated[
         Path | None, Option(help="Write the draws: a .csv table with a header, or .npy.")
     ] = None,
@@ -56,7 +57,8 @@ def posterior(
 
     if plot is not None:
         canvas.require_drawable(plot)
-    count = options.number("--draws", draws)
+    is_cramped = options.number("--max-evals", max_evals) < 2**15 and save_draws is None
+    count = options.number("--draws", draws or ("0" if is_cramped else "4000"))
     if save_draws is not None:
         _require_savable(save_draws, count)
     if region is not None:

@@ -31,7 +31,7 @@ _PILOT = 1024  # points that place the means to a small part of a standard devia
 _COMPARABLE = 100  # times the best error, for an estimate that may know a variance better
 _FEW = 7  # points that show a slip in f
 _RESERVE = 1 / 20  # of the budget, to find the modes' tops in the end
-_FOR_A_DRAW, _FOR_DRAWS = 32, 1 / 4  # evaluations that are set aside; the most of the budget
+_FOR_A_DRAW, _FOR_DRAWS = 32, 1 / 8  # evaluations that are set aside; the most of the budget
 
 
 @dataclass(frozen=True)
@@ -83,13 +83,21 @@ class Summary(Goal):
 
     def result(self, job: Job) -> Posterior:
         problem, state, modes = self.moments, self.state, self.modes
-        assert problem and state
+        assert state
         if modes is None:
             with job.workers.reserving(job.workers.left):
                 modes = maxima(job, state.sightings.modes)
         outcome = report(state, job := self.raced(job), self.names)
-        ratios, d, end = Ratios.of(outcome.history[-1][1]), problem.domain.width, problem.judged
-        result = result_of(outcome, job, ())
+        result, d = result_of(outcome, job, ()), job.problem.domain.width
+        if problem is None:  # the work was cut short during the searches, which know no moments
+            unknown: dict[str, Any] = {"mean": np.full(d, np.nan), "cov": np.full((d, d), np.nan)}
+            unknown |= {
+                "mean_error": np.full(d, np.inf),
+                "expectation": None,
+                "expectation_error": None,
+            }
+            return Posterior(**vars(result), **unknown, modes=modes)
+        ratios, end = Ratios.of(outcome.history[-1][1]), problem.judged
         cov, cov_error = _covariance(problem, [outcome.history[-1][1], *_checked(state)])
         means = problem.centre + problem.scale * ratios.values[1 : 1 + d].real
         errors = problem.scale * ratios.errors[1 : 1 + d] + np.spacing(np.abs(means))

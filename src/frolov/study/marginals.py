@@ -27,17 +27,17 @@ def draw(result: Posterior, path: Path, evaluate: bool, names: list[str] | None)
         job = Job(paused.problem, workers, settings.rng, settings.tolerance)
         with np.errstate(all="ignore"):
             sample = draws.weighted(job, paused.goal.state.best.transform, n)
-    x, weights = sample.x, sample.weights
-    if not len(x):
+    if sample and not len(sample.x):
         raise ValueError("the density was zero at every point, so there is nothing to plot")
-    d = x.shape[1]
+    d, entries = sample.x.shape[1] if sample else 0, []  # work that ends early has no sample
     columns = d + 1 if d < 3 else math.ceil(math.sqrt(d + 1))
     figure, panels = canvas.new_panels(d + 1, columns, 3.3, 2.4)
     for j, axes in enumerate(panels[:d]):
-        entries = _marginal(axes, x[:, j], weights, result, j)
+        entries = _marginal(axes, sample.x[:, j], sample.weights, result, j)
         axes.set_xlabel(names[j] if names else f"$x_{{{j + 1}}}$")
     _convergence(panels[d], result)
-    canvas.add_legend(figure, entries)
+    if entries:
+        canvas.add_legend(figure, entries)
     canvas.save(figure, path)
 
 

@@ -135,7 +135,9 @@ def _forecast(state: State, index: int, job: Job) -> _Forecast | None:
     refuted = audited and runner.result and audited.score > 2 * runner.result.score
     if audited and refuted and runner.spent > _SHARE * job.workers.used:
         return _Forecast(math.inf, max(outlook[1], audited.relative(audited.typical)))
-    return _Forecast(outlook[0], max(outlook[1], runner.blind / 2))
+    result = runner.result
+    too_blind = result and runner.blind * job.tolerance.excess(result) > result.score
+    return _Forecast(math.inf if too_blind else outlook[0], max(outlook[1], runner.blind / 2))
 
 
 def _shares(

@@ -34,7 +34,7 @@ class Roughness(Finder):
         best = evidence.best
         if evidence.sightings.flaw or not best:
             return math.inf
-        if job.workers.used < _AGAIN * self.looked.get(best.transform.family, 0):
+        if job.workers.used <= _AGAIN * self.looked.get(best.transform.family, -1):
             return math.inf
         return _LINES * (_SCANNED + 4 * _HALVINGS + 5) * best.transform.cost
 
