@@ -15,7 +15,7 @@ from frolov.support.types import Floats
 
 _LONGER = 0.25  # with less, more boxes hold no such place; with more, each takes longer
 _MOST_BOXES = 2000
-_NARROWEST = 1e-15  # of a place, so that rounding puts no point on a face
+_PLACES = 4096  # that are tried along a box, at the least
 
 
 def points(polynomial: Polynomial, n: int, rng: np.random.Generator, threads: int) -> Floats:
@@ -37,15 +37,13 @@ def points(polynomial: Polynomial, n: int, rng: np.random.Generator, threads: in
 
 
 def _start(last: Floats, n: int, rng: np.random.Generator) -> float | None:
-    """Drawn evenly from those at which the cube holds n points."""
-    leaving, entering = np.sort(last[last < _LONGER]), np.sort(last[last > 1]) - 1
-    events = np.append(leaving, entering)
-    order = np.argsort(events, kind="stable")  # which merges the two
-    changes = np.cumsum(np.where(order < len(leaving), -1, 1))
-    counts = len(last) - len(entering) + np.append(0, changes)
-    ends = np.concatenate([[0], events[order], [_LONGER]])
-    lengths = np.diff(ends)
-    if not len(places := np.flatnonzero((counts == n) & (lengths > _NARROWEST))):
-        return None
-    place = rng.choice(places, p=lengths[places] / lengths[places].sum())
-    return float(ends[place] + lengths[place] * rng.random())
+    """Drawn from the evenly spaced places at which the cube holds n points."""
+    count = _PLACES + n // 8
+    step = _LONGER / count
+    leaving, entering = last.compress(last < _LONGER), last.compress(last > 1) - 1
+    lost, won = (
+        np.bincount((ends / step).astype(int), minlength=count)[:count]
+        for ends in (leaving, entering)
+    )
+    places = np.flatnonzero(len(last) - len(entering) + np.cumsum(won - lost) == n)
+    return float(rng.choice(places) + 1) * step if len(places) else None

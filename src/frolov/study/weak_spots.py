@@ -48,7 +48,9 @@ def draw(
         values, "RdBu_r", vmin=-most, vmax=most, origin="lower", extent=(0, 1, 0, 1)
     )
     size = np.clip(60 / max(len(nodes), 1) ** 0.5, 0.3, 5)
-    axes.plot(*nodes[:, :2].T, "o", color="black", ms=size, mew=0, clip_on=False)
+    axes.plot(
+        *nodes[:, :2].T, "o", color="black", ms=size, mec="white", mew=size / 8, clip_on=False
+    )
     axes.set(xlabel="$x_1$", ylabel="$x_2$", title=title)
     figure.colorbar(image, ax=axes, label=f"{_LABEL} (red: too little weight)")
     canvas.save(figure, path)

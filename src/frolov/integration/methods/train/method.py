@@ -209,7 +209,7 @@ class Train(Grid):
 
     def _forecast(self, fit: Fit, excess: float, room: int) -> tuple[float, float] | None:
         assert self.last
-        sizes, misses = np.fmax(np.transpose(self.last.progress), [[1], [EPS]])
+        sizes, misses = np.fmax(self.last.progress, [1, EPS]).T
         steps = np.log(np.maximum(sizes[1:] / sizes[:-1], 2))
         rates = np.clip(np.nan_to_num(-np.diff(np.log(misses)) / steps), *_RATES)
         if not len(rates):
