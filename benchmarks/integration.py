@@ -1,4 +1,4 @@
-"""`integrate` against its targets. Parts: auto, hard, needles, overhead."""
+"""`integrate` against its targets. Parts: auto, hard, second_modes, overhead."""
 
 import warnings
 
@@ -63,7 +63,7 @@ def is_needle_found(d, distance, width, seed):
     return result.estimate > 0.5
 
 
-def needles():
+def second_modes():
     kinds = [(distance, width) for distance in (6, 30) for width in (0.5, 0.1, 0.02)]
     runs = [(d, *kind, seed) for d in (2, 5, 8) for kind in kinds for seed in range(10)]
     found = np.reshape(on_all_cores(is_needle_found, runs), (3, len(kinds), 10)).sum(axis=2)
@@ -126,4 +126,4 @@ def overhead():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run(auto, hard, needles, overhead)
+    run(auto, hard, second_modes, overhead)

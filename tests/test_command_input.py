@@ -1,4 +1,4 @@
-"""Names, matrices and slips on the command line. No option is passed over in silence."""
+"""Names, matrices and mistakes on the command line. No option is passed over in silence."""
 
 import math
 import sys

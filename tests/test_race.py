@@ -142,8 +142,8 @@ def test_every_evaluation_goes_through_the_workers():
     assert threads and threading.current_thread() not in threads
 
 
-def estimate(value, error, n=1000, family=0, **changes):
-    transform = Transform((0,), (Box(),), family)
+def estimate(value, error, n=1000, group=0, **changes):
+    transform = Transform((0,), (Box(),), group)
     sizes = np.array([[value], [error], [error / 8], [0], [abs(value)], [0]], float)
     made = Estimate(*sizes, n, transform, "sobol", 1, False, np.zeros(1), unbiased=True)
     return replace(made, **{"checked": True} | changes)
@@ -157,7 +157,7 @@ def test_a_runners_earlier_estimate_stands_unless_it_is_contradicted():
 
 
 def test_of_two_estimates_that_disagree_the_one_that_has_seen_less_gives_way():
-    for larger in estimate(2, 1e-3, family=1), estimate(0.5, 1e-3, n=10**5):
+    for larger in estimate(2, 1e-3, group=1), estimate(0.5, 1e-3, n=10**5):
         less, more = audit.confronted([estimate(1, 1e-6), larger])
         assert less.error >= 0.5 and (more.error == 1e-3) == (larger.absolute > 1)
 

@@ -93,6 +93,7 @@ def integrate(
     Returns
     -------
     Result
+        The estimate, its error, and whether it met the tolerance. It unpacks as ``value, error``.
 
     Warns
     -----
@@ -169,6 +170,7 @@ def expectation(
     Returns
     -------
     Result
+        The estimate of E f(X), its error, and whether it met the tolerance.
 
     Examples
     --------

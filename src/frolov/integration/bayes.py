@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from frolov.integration.control.report import Names
 from frolov.integration.driver import carried_out
-from frolov.integration.problem import slips
+from frolov.integration.problem import mistakes
 from frolov.integration.problem.domain import between
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.problem.moments import Quantity
@@ -76,6 +76,7 @@ def posterior(
     Returns
     -------
     Posterior
+        The log evidence, means, covariance and modes, with their error estimates.
 
     Examples
     --------
@@ -107,7 +108,7 @@ def posterior(
     quantity = None
     if f is not None:
         require_callable(f)
-        given = density.args if slips.takes(f, 1 + len(density.args)) else ()
+        given = density.args if mistakes.takes(f, 1 + len(density.args)) else ()
         quantity = Quantity(f, given, density.vectorized)
     result = carried_out(
         Summary(method, Names(log=""), quantity=quantity, count=count), density, settings

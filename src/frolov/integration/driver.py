@@ -32,7 +32,7 @@ class Goal(ABC):
     state: State | None = None
 
     @property
-    def cargo(self) -> Sequence[object]:
+    def payload(self) -> Sequence[object]:
         """Any objects of the user's that the tasks hold beside the problem's."""
         return ()
 
@@ -95,7 +95,7 @@ def carried_out(
     try:
         with (
             progress_bar(settings.progress, "evaluations", math.inf) as bar,
-            settings.working_on(problem, goal.cargo, bar, ledger) as job,
+            settings.working_on(problem, goal.payload, bar, ledger) as job,
         ):
             if ledger and goal.state and not ledger.open:
                 goal = replace(goal, state=race.resumed(goal.state, goal.raced(job)))

@@ -1,4 +1,4 @@
-"""The first few calls of the integrand. They tell its shape, its cost, and the common slips."""
+"""The first few calls of the integrand. They tell its shape, its cost, and the common mistakes."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,7 +12,7 @@ from frolov.integration.evaluation.workers import Workers
 from frolov.integration.maps import routes
 from frolov.integration.maps.laws import Joint
 from frolov.integration.maps.points import Points
-from frolov.integration.problem import slips
+from frolov.integration.problem import mistakes
 from frolov.integration.problem.domain import Domain, Limit
 from frolov.integration.problem.integrand import Problem
 from frolov.support.types import Array, Floats
@@ -34,7 +34,7 @@ def first_look(problem: Problem, workers: Workers) -> Problem:
     def f(x: Floats) -> Array:
         return workers.run(Caller.call, problem, [x], len(x))[0]
 
-    with slips.explained(problem.f, x, problem.args, problem.vectorized):
+    with mistakes.explained(problem.f, x, problem.args, problem.vectorized):
         x, given = _first_values(problem, workers, x)
     values = given + np.float64(0)
     if 0 in (shape := values.shape[1:]):
@@ -49,7 +49,7 @@ def first_look(problem: Problem, workers: Workers) -> Problem:
         for limit in filter(callable, limits):
             at = partial(_limit_at, domain, limit, j)
             functions.append((f"a limit of coordinate {j + 1}", at, at(x)))
-    faults = (slips.batch_fault(*entry, x) for entry in functions if problem.vectorized)
+    faults = (mistakes.batch_fault(*entry, x) for entry in functions if problem.vectorized)
     fault, precision = next(filter(None, faults), ""), _precision(given)
     problem = replace(problem, shape=shape, fault=fault, anchor=x[:1], precision=precision)
     if isinstance(domain.law, Joint):

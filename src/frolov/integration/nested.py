@@ -9,7 +9,7 @@ from typing import Any
 from frolov.integration.api import solve
 from frolov.integration.control.report import Names
 from frolov.integration.problem.integrand import Problem, arguments_of
-from frolov.integration.problem.slips import takes
+from frolov.integration.problem.mistakes import takes
 from frolov.integration.ranges import EPS, translated
 from frolov.integration.result import IntegrationWarning, Result
 from frolov.integration.scalar_calls import ArraysDifferError
@@ -52,6 +52,7 @@ def nquad(
     Returns
     -------
     result, abserr : float
+        The integral, and an estimate of its absolute error.
     out_dict : dict
         With `full_output` only.
 
@@ -100,6 +101,7 @@ def dblquad(
     Returns
     -------
     result, abserr : float
+        The integral, and an estimate of its absolute error.
 
     Examples
     --------
@@ -144,6 +146,7 @@ def tplquad(
     Returns
     -------
     result, abserr : float
+        The integral, and an estimate of its absolute error.
 
     Examples
     --------

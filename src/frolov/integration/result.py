@@ -42,7 +42,7 @@ class Result:
     estimate : float, complex or ndarray
         The integral, shaped like one value of the integrand; with ``log=True`` its logarithm.
     error : float or ndarray
-        An error bar on each component of `estimate`. With ``log=True`` it is the error of the
+        An error estimate for each component of `estimate`. With ``log=True`` it is the error of the
         logarithm, which is about the relative error of the integral.
     status : {"converged", "not_converged"}
         Whether every component met the tolerance.
@@ -168,7 +168,7 @@ class Posterior(Result):
     log_evidence : float
         The logarithm of the density's integral; the same as `estimate`.
     mean, mean_error : ndarray of shape (d,)
-        The error bar includes that of the evidence, by which the mean is divided.
+        The error estimate includes that of the evidence, by which the mean is divided.
     cov, cov_error : ndarray of shape (d, d)
         The covariance does not have to meet the tolerance. The table calls a standard deviation
         unreliable if the error is half of the variance or more, as it is with a heavy tail.
@@ -196,6 +196,7 @@ class Posterior(Result):
 
     @property
     def log_evidence(self) -> Any:
+        """The same as `estimate`."""
         return self.estimate
 
     def __str__(self) -> str:

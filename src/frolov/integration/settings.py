@@ -90,13 +90,13 @@ class Settings(NamedTuple):
 
     @contextmanager
     def working_on(
-        self, problem: Problem, cargo: Sequence[object], advance: Advance, ledger: Ledger | None
+        self, problem: Problem, payload: Sequence[object], advance: Advance, ledger: Ledger | None
     ) -> Iterator[Job]:
         """Overflows are ours to judge, so NumPy keeps quiet in the block.
 
         With a `ledger`, the problem has had its first look.
         """
-        with shipped(self.pool, [*problem.cargo, *cargo]) as pool, np.errstate(all="ignore"):
+        with shipped(self.pool, [*problem.payload, *payload]) as pool, np.errstate(all="ignore"):
             workers = Workers(pool, self.budget, advance, self.seconds, ledger)
             if ledger is None:
                 problem = first_look(replace(problem, keeps_rule=self.keep_rule), workers)

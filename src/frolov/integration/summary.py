@@ -19,7 +19,7 @@ from frolov.integration.methods.estimate import Estimate
 from frolov.integration.methods.method import Job
 from frolov.integration.methods.ratios import Ratios, RatioTolerance
 from frolov.integration.printing import is_reliable
-from frolov.integration.problem import slips
+from frolov.integration.problem import mistakes
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.problem.moments import Moments, Quantity
 from frolov.integration.result import Posterior
@@ -29,7 +29,7 @@ from frolov.support.types import Floats
 
 _PILOT = 1024  # points that place the means to a small part of a standard deviation
 _COMPARABLE = 100  # times the best error, for an estimate that may know a variance better
-_FEW = 7  # points that show a slip in f
+_FEW = 7  # points that show a mistake in f
 _RESERVE = 1 / 20  # of the budget, to find the modes' tops in the end
 _FOR_A_DRAW, _FOR_DRAWS = 32, 1 / 8  # evaluations that are set aside; the most of the budget
 
@@ -44,7 +44,7 @@ class Summary(Goal):
     modes: Floats | None = None  # the tops, if they were found after the last step
 
     @property
-    def cargo(self) -> Sequence[object]:
+    def payload(self) -> Sequence[object]:
         return [self.quantity] if self.quantity else []
 
     def raced(self, job: Job) -> Job:
@@ -78,8 +78,8 @@ class Summary(Goal):
         with job.workers.reserving(for_draws):
             yield (self := replace(self, state=state, modes=maxima(job, state.sightings.modes)))
         if self.count and (estimates := _checked(state)):
-            by_family = {e.transform.family: e.transform for e in reversed(estimates)}
-            yield replace(self, drawn=draws.resampled(job, [*by_family.values()][::-1], self.count))
+            by_group = {e.transform.group: e.transform for e in reversed(estimates)}
+            yield replace(self, drawn=draws.resampled(job, [*by_group.values()][::-1], self.count))
 
     def result(self, job: Job) -> Posterior:
         problem, state, modes = self.moments, self.state, self.modes
@@ -173,10 +173,10 @@ def _centred(
         # With no mass in sight, one point must still tell the shape of a value.
         anywhere = transform.onto(density.domain)(Points.at(np.full((2, density.domain.d), 0.4))).x
         at = x if len(x) else anywhere
-        with slips.explained(quantity.f, at[:_FEW], quantity.args, quantity.vectorized):
+        with mistakes.explained(quantity.f, at[:_FEW], quantity.args, quantity.vectorized):
             values = quantity(at)
         if quantity.vectorized and not density.fault:
-            fault = slips.batch_fault("f", quantity, values[:_FEW], at[:_FEW])
+            fault = mistakes.batch_fault("f", quantity, values[:_FEW], at[:_FEW])
             density = replace(density, fault=fault)
         level = np.tensordot(weights, np.nan_to_num(values[: len(x)], posinf=0, neginf=0), 1)
     shape = (1 + d + level.size + d * (d + 1) // 2,)

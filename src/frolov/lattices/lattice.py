@@ -96,7 +96,7 @@ class Lattice:
 
     @property
     def cell_diameter(self) -> float:
-        """The paper's B_P, from above: the least maximum row sum among the bases that we have."""
+        """An upper bound on the paper's B_P: the least maximum row sum among the known bases."""
         candidates = (bases.reduced_basis, bases.cosine_basis, bases.vandermonde_basis)
         return min(float(np.abs(make(self.polynomial)).sum(axis=1).max()) for make in candidates)
 
@@ -117,6 +117,7 @@ class Lattice:
         Returns
         -------
         ndarray of shape (N, d)
+            The points, one in each row.
 
         Examples
         --------

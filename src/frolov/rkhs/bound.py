@@ -33,6 +33,7 @@ def error_bound(
     Returns
     -------
     float
+        An upper bound on the worst-case error.
 
     Examples
     --------

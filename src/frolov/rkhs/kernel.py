@@ -95,6 +95,7 @@ def kernel(
     Returns
     -------
     float or ndarray of shape (...)
+        The value K(x, y) for each pair of points.
 
     Examples
     --------

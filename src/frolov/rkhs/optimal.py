@@ -54,6 +54,7 @@ def optimal_weights(
     Returns
     -------
     Rule
+        A new rule with the same nodes in the same order.
 
     Warns
     -----

@@ -75,6 +75,7 @@ def shift_averaged_error(
     Returns
     -------
     float
+        The root mean square of the worst-case error, with `digits` sure digits.
 
     Raises
     ------

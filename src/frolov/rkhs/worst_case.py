@@ -33,7 +33,7 @@ def worst_case_error(
     """The rule's largest error on the unit ball of a Sobolev space of mixed smoothness.
 
     The computation bounds its own rounding, and moves from float64 to double-double to exact
-    integers until the bound vouches for the digits. They hold for the float64 nodes and weights
+    integers until the bound guarantees the digits. They hold for the float64 nodes and weights
     as given. Only a rank-1 lattice in the periodic space is taken with its exact fractions.
 
     Parameters
@@ -67,6 +67,7 @@ def worst_case_error(
     Returns
     -------
     float
+        The worst-case error, with `digits` sure digits.
 
     Raises
     ------

@@ -45,6 +45,7 @@ def digital_net_rule(d: int, m: int, *, order: int = 2, matrices: PathLike | Non
     Returns
     -------
     Rule
+        The 2^m points, each with the weight 2^-m.
 
     Examples
     --------

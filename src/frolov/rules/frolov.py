@@ -57,6 +57,7 @@ def frolov_rule(
     Returns
     -------
     Rule
+        The nodes and their weights, whose sum is near 1.
 
     Examples
     --------
@@ -100,6 +101,7 @@ def iter_points(
     Returns
     -------
     iterator of ndarray
+        The batches, each of shape (m, d).
 
     Examples
     --------
@@ -121,6 +123,7 @@ def count_points(d: int, n: float, *, lattice: Lattice | str = "improved", worke
     Returns
     -------
     int
+        The number of nodes N, which is near n.
 
     Examples
     --------

@@ -31,6 +31,7 @@ def rank1_rule(n: int, generator: Iterable[int] | PathLike, *, d: int | None = N
     Returns
     -------
     Rule
+        The n points, each with the weight 1/n.
 
     Examples
     --------
@@ -67,6 +68,7 @@ def fibonacci_rule(index: int) -> Rule:
     Returns
     -------
     Rule
+        The points in the unit square, with equal weights.
 
     Examples
     --------

@@ -110,6 +110,7 @@ class Rule:
         Returns
         -------
         float, complex or ndarray
+            The weighted sum of the values of `f`.
         """
         require_callable(f)
         sums: list[Array] = []
@@ -172,6 +173,7 @@ class Rule:
         Returns
         -------
         Rule
+            The rule on the unit cube.
 
         Warns
         -----

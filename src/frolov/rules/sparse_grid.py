@@ -30,6 +30,7 @@ def sparse_grid_rule(d: int, level: int) -> Rule:
     Returns
     -------
     Rule
+        The interior nodes and their weights, some of which are negative.
 
     Examples
     --------

@@ -28,9 +28,9 @@ def confronted(estimates: Sequence[Estimate]) -> list[Estimate]:
         for name in ("value", "error", "fixed", "absolute", "shift")
     )
     facts = (
-        (e.n, e.transform.family, e.transform.is_split, e.checked, e.unbiased) for e in estimates
+        (e.n, e.transform.group, e.transform.is_split, e.checked, e.unbiased) for e in estimates
     )
-    n, family, split, checked, unbiased = (np.array(f)[:, None] for f in zip(*facts, strict=True))
+    n, group, split, checked, unbiased = (np.array(f)[:, None] for f in zip(*facts, strict=True))
     widened = []
     for mine in estimates:
         value, error, doubt, mass = values, errors, doubts, masses
@@ -38,7 +38,7 @@ def confronted(estimates: Sequence[Estimate]) -> list[Estimate]:
             value, error, doubt, mass = (
                 np.where(a == 0, 0, a * np.exp(change)) for a in (value, error, doubt, mass)
             )
-        gap, alike = np.abs(value - mine.value), family == mine.transform.family
+        gap, alike = np.abs(value - mine.value), group == mine.transform.group
         larger = alike & (n > mine.n) & (checked | (not mine.checked))
         larger = larger & (2 * mass >= mine.agreed)  # or it has missed what was met twice here
         seen_more = larger | (mass > mine.absolute) & (checked | unbiased)

@@ -121,7 +121,7 @@ def _remarks(best: Estimate, state: State, job: Job, names: Names) -> Iterator[s
         if len(e.value) == len(best.value)
     ):
         yield "later nodes contradicted an earlier estimate that had a smaller error"
-    used = best.transform.hints | ({"points"} if best.transform.family else set())
+    used = best.transform.hints | ({"points"} if best.transform.group else set())
     if operations := state.sightings.operations:
         outcome = "and the domain was cut there" if "breaks" in used else "but no cut paid"
         yield f"breaks were found in the integrand's use of {', '.join(operations)}, {outcome}"

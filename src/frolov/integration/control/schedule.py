@@ -13,11 +13,11 @@ from frolov.integration.methods.estimate import EPS
 from frolov.integration.methods.method import Job
 from frolov.integration.search.finder import Finder
 
-_SHARE = 1 / 24  # of the leader's forecast, for a rival
-_RIVALS = 3  # the most shares that all rivals get together
+_SHARE = 1 / 24  # of the leader's forecast, for a follower
+_FOLLOWERS = 3  # the most shares that all followers get together
 _STAKE = 1 / 3  # of what the leader has spent, at most: a first forecast is often far too gloomy
 _INCUMBENT = 1.5  # forecasts are noisy, and a change of leader wastes what the old one has spent
-_CLOSE, _LEAST = 10, 1 / 8  # a rival's share falls from this factor behind on, down to this part
+_CLOSE, _LEAST = 10, 1 / 8  # a follower's share falls from this factor behind on, down to this part
 _BORNE_OUT, _WITNESSED = 0.05, 1 << 14  # the error of a witness; the evaluations that it may take
 _STEP = 256  # evaluations that take less time than the bookkeeping of a step
 _NEWCOMER = 1 / 4  # of the budget, for a step of a map that has no forecast yet
@@ -75,7 +75,7 @@ def schedule(state: State, job: Job, finished: bool) -> Finder | Turn | None:
     stake = (spent + costs[leader]) * (_STAKE if needed < math.inf else 1)
     allowance = min(_SHARE * total, stake)
     shares = _shares(state, forecasts, hopes, max(error, EPS))
-    crowd = max((sum(shares.values()) - shares[leader]) / _RIVALS, 1)
+    crowd = max((sum(shares.values()) - shares[leader]) / _FOLLOWERS, 1)
     shares = {i: share / crowd for i, share in shares.items()}
     lagging = [i for i in costs if i != leader and sizes[i] <= allowance * shares[i]]
     lagging = lagging if needed > job.workers.left or _SHARE * total >= least else []
@@ -92,8 +92,8 @@ def schedule(state: State, job: Job, finished: bool) -> Finder | Turn | None:
     if not lagging:
         others = (forecast.needed for i, forecast in forecasts.items() if i != leader)
         return Turn(leader, 2 * min(others, default=math.inf))
-    rival = min(lagging, key=sizes.__getitem__)
-    return Turn(rival, total * shares[rival])
+    follower = min(lagging, key=sizes.__getitem__)
+    return Turn(follower, total * shares[follower])
 
 
 def _witness(state: State, job: Job) -> Turn | None:
@@ -130,14 +130,14 @@ def _forecast(state: State, index: int, job: Job) -> _Forecast | None:
     A runner that has spent little may still be the one that is right, and can cheaply show it.
     """
     runner, audited = state.runners[index], state.audited[index]
-    if (outlook := runner.method.outlook(runner.job(job))) is None:
+    if (forecast := runner.method.forecast(runner.job(job))) is None:
         return None
     refuted = audited and runner.result and audited.score > 2 * runner.result.score
     if audited and refuted and runner.spent > _SHARE * job.workers.used:
-        return _Forecast(math.inf, max(outlook[1], audited.relative(audited.typical)))
+        return _Forecast(math.inf, max(forecast[1], audited.relative(audited.typical)))
     result = runner.result
     too_blind = result and runner.blind * job.tolerance.excess(result) > result.score
-    return _Forecast(math.inf if too_blind else outlook[0], max(outlook[1], runner.blind / 2))
+    return _Forecast(math.inf if too_blind else forecast[0], max(forecast[1], runner.blind / 2))
 
 
 def _shares(

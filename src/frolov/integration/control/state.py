@@ -87,7 +87,7 @@ class State:
 
     def restarted(self, job: Job, leading: Transform) -> Self:
         """For another problem with the same mass: the maps and sightings stay, the runners go."""
-        maps = sorted(self.maps[1:], key=lambda m: m.family == leading.family)
+        maps = sorted(self.maps[1:], key=lambda m: m.group == leading.group)
         fresh = replace(self, maps=(), runners=(), audited=(), best=None)
         return fresh.joined_by(job, [self.maps[0], *maps])
 

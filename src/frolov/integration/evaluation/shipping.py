@@ -1,6 +1,6 @@
 """The user's functions and data go to each worker once, and not with every task.
 
-They are the cargo. A task is pickled with a number in place of each part of it.
+They are the payload. A task is pickled with a number in place of each part of it.
 """
 
 import io
@@ -16,30 +16,30 @@ from functools import lru_cache, partial
 from multiprocessing import AuthenticationError, connection
 from typing import Any
 
-Cargo = Sequence[Any]
-Fetch = Callable[[], Cargo]  # on a worker
+Payload = Sequence[Any]
+Fetch = Callable[[], Payload]  # on a worker
 
-_LIGHT = 1 << 13  # bytes; no more than a task itself, so such a cargo travels with it
-_KEPT = 2  # cargoes that a process holds on to
+_LIGHT = 1 << 13  # bytes; no more than a task itself, so such a payload travels with it
+_KEPT = 2  # payloades that a process holds on to
 _REMEDY = "define it at the top level of an importable module, or use threads, as in workers=4"
 _NOT_LOADED = f"If a process could not load the integrand, {_REMEDY}."
 
 
 @contextmanager
-def shipped(pool: int | Executor, cargo: Cargo) -> Iterator[int | Executor]:
+def shipped(pool: int | Executor, payload: Payload) -> Iterator[int | Executor]:
     """The pool to use in the block. An executor of an unknown kind is left as it is."""
     if isinstance(pool, ProcessPoolExecutor):
         try:
-            with _Depot(pool, cargo) as depot:
+            with _Depot(pool, payload) as depot:
                 yield depot
         except BrokenProcessPool as error:
             error.add_note(_NOT_LOADED)
             raise
     elif (client := _dask_client(pool)) is not None:
-        from frolov.integration.evaluation.dask_cargo import on_every_worker
+        from frolov.integration.evaluation.dask_payload import on_every_worker
 
-        with on_every_worker(client, cargo) as fetch:
-            yield _Forwarder(pool, cargo, fetch)
+        with on_every_worker(client, payload) as fetch:
+            yield _Forwarder(pool, payload, fetch)
     else:
         yield pool
 
@@ -50,9 +50,9 @@ def _dask_client(pool: object) -> Any:
 
 
 class _Forwarder(Executor):
-    def __init__(self, pool: Any, cargo: Cargo, fetch: Fetch) -> None:
+    def __init__(self, pool: Any, payload: Payload, fetch: Fetch) -> None:
         self._pool, self._fetch = pool, fetch
-        self._numbers = {id(part): number for number, part in enumerate(cargo)}
+        self._numbers = {id(part): number for number, part in enumerate(payload)}
 
     def submit(self, function: Any, /, *args: Any, **kwargs: Any) -> Future[Any]:
         _Packer(packed := io.BytesIO(), self._numbers).dump(partial(function, *args, **kwargs))
@@ -71,12 +71,12 @@ class _Packer(pickle.Pickler):
 
 
 class _Unpacker(pickle.Unpickler):
-    def __init__(self, packed: bytes, cargo: Cargo) -> None:
+    def __init__(self, packed: bytes, payload: Payload) -> None:
         super().__init__(io.BytesIO(packed))
-        self._cargo = cargo
+        self._payload = payload
 
     def persistent_load(self, number: Any) -> Any:
-        return self._cargo[int(number)]
+        return self._payload[int(number)]
 
 
 def _run(fetch: Fetch, packed: bytes) -> Any:
@@ -84,14 +84,14 @@ def _run(fetch: Fetch, packed: bytes) -> Any:
 
 
 class _Depot(_Forwarder):
-    """A pool cannot address one process, so each comes for the cargo when it first needs it.
+    """A pool cannot address one process, so each comes for the payload when it first needs it.
 
     The way is a local pipe, under a key that only our tasks know.
     """
 
-    def __init__(self, pool: ProcessPoolExecutor, cargo: Cargo) -> None:
+    def __init__(self, pool: ProcessPoolExecutor, payload: Payload) -> None:
         try:
-            self._bytes = pickle.dumps(cargo)
+            self._bytes = pickle.dumps(payload)
         except (pickle.PicklingError, AttributeError, TypeError) as error:
             raise ValueError(
                 "the integrand, a limit or an argument cannot be sent to a process pool, because "
@@ -105,7 +105,7 @@ class _Depot(_Forwarder):
             with suppress(OSError):  # without a place for the pipe, it goes with every task
                 self._listener = connection.Listener(backlog=1024, authkey=self._key)
         source = self._listener.address if self._listener else self._bytes
-        super().__init__(pool, cargo, partial(_fetched, source, self._key))
+        super().__init__(pool, payload, partial(_fetched, source, self._key))
 
     def submit(self, function: Any, /, *args: Any, **kwargs: Any) -> Future[Any]:
         future = super().submit(function, *args, **kwargs)
@@ -123,7 +123,7 @@ class _Depot(_Forwarder):
             threading.Thread(target=self._close, args=[self._listener.address], daemon=True).start()
 
     def _close(self, address: Any) -> None:
-        wait(self._running.copy())  # a task that was given up on may still come for the cargo
+        wait(self._running.copy())  # a task that was given up on may still come for the payload
         self._closing.set()
         with suppress(OSError):
             connection.Client(address).close()  # wakes the server
@@ -138,7 +138,7 @@ class _Depot(_Forwarder):
 
 @lru_cache(_KEPT)
 def _fetched(source: str | bytes, key: bytes) -> Any:
-    """`source` is a depot's address, or the cargo itself."""
+    """`source` is a depot's address, or the payload itself."""
     if isinstance(source, str):
         with connection.Client(source, authkey=key) as pipe:
             source = pipe.recv_bytes()

@@ -12,7 +12,7 @@ from frolov.integration.maps.transform import Transform
 from frolov.support.jit import compiled, inlined
 from frolov.support.types import Array, Floats
 
-CLASSES = 61  # a prime; see `frolov_bar.from_lattice`
+CLASSES = 61  # a prime; see `frolov_error.from_lattice`
 LARGEST = 64  # values that are kept for the index of their tail, which they tell to an eighth
 _UNLABELLED = 64  # points without labels take turns, which keeps each sum short
 _NO_LABELS = np.empty(0)

@@ -107,7 +107,7 @@ class Marginal:
         return np.asarray(np.clip(z, -_LAST_Z, _LAST_Z))
 
     def _agrees_with_mass(self) -> bool:
-        """To nearly all digits, since no error bar would see a quantile's own error."""
+        """To nearly all digits, since no error estimate would see a quantile's own error."""
         z = np.linspace(-3, 3, 24)
         x, tail = self.quantiles(z), special.ndtr(-np.abs(z))
         mass = np.where(z < 0, self.functions.below(x), self.functions.above(x))
@@ -148,7 +148,7 @@ class Joint:
     harmless: frozenset[tuple[int, int]] = frozenset()  # columns and sides; see `moved_ends`
 
     @property
-    def cargo(self) -> list[Marginal]:
+    def payload(self) -> list[Marginal]:
         return list(self.marginals.values())
 
     def __call__(self, y: Floats) -> tuple[Floats, Array]:

@@ -24,7 +24,7 @@ class Transform:
 
     powers: tuple[int, ...]
     chain: Chain
-    family: int = 0  # transforms of one family differ in details only, and so see the same mass
+    group: int = 0  # the transforms of one group differ in details only, and so see the same mass
     hints: Set[str] = frozenset()  # the names of the user's hints that went into it
 
     @classmethod
@@ -63,7 +63,7 @@ class Transform:
     @property
     def is_plain(self) -> bool:
         """Whether nothing that a search or a hint has found went into it."""
-        return not (self.family or self.is_split)
+        return not (self.group or self.is_split)
 
     @property
     def is_graded(self) -> bool:

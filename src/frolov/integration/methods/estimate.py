@@ -1,4 +1,4 @@
-"""An estimate and its error bar, whichever method made it."""
+"""An estimate of an integral and of its error, whichever method made it."""
 
 import math
 from dataclasses import dataclass, replace
@@ -45,7 +45,7 @@ class Estimate:
 
     @cached_property
     def rounding(self) -> Floats:
-        """No error bar is smaller."""
+        """No error estimate is smaller."""
         roundings = 4 + 8 * bool(self.transform.proposals) + np.abs(self.shift)
         return np.asarray((roundings * EPS + self._coarseness) * self.absolute)
 
@@ -61,14 +61,14 @@ class Estimate:
 
     @cached_property
     def merit(self) -> float:
-        """Of two estimates, report the one with less. A short first bar breaks a near tie."""
+        """The lower, the better to report. The first component's error breaks a near tie."""
         likely = max(self.relative(self.typical), 1e-4 * self.score, EPS)
         first = worst_ratio(self.error[:1], self.absolute[:1]) or self.score
         return float(likely**0.85 * first**0.15)
 
     @cached_property
     def is_exhausted(self) -> bool:
-        """Whether more nodes could hardly shorten the bar."""
+        """Whether more nodes could hardly lower the error estimate."""
         least = 32 * self.rounding - 30 * self._coarseness * self.absolute
         return bool(self.absolute.any() and np.all(self.error <= least))
 

@@ -13,7 +13,7 @@ from frolov.integration.evaluation.tally import CLASSES, total
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import heavy_tails, tuning
 from frolov.integration.methods.estimate import EPS, Estimate
-from frolov.integration.methods.frolov_bar import (
+from frolov.integration.methods.frolov_error import (
     STEEP,
     comparable,
     cross_checked,
@@ -110,7 +110,7 @@ class Frolov(RandomMethod):
             return replace(tuned, transform=stronger.transform, next_size=size)
         return replace(tuned, next_size=size)
 
-    def outlook(self, job: Job) -> tuple[float, float] | None:
+    def forecast(self, job: Job) -> tuple[float, float] | None:
         if not self.tuned:
             return None
         last = self.tuned[-1]
@@ -173,7 +173,7 @@ class Frolov(RandomMethod):
         if last.score == math.inf:
             return GROWTH * last.n
         if room < needed < _IN_REACH * room and room / _LEAP / 2 < last.n < room / 10:
-            return room / 5  # the last bar covers this lattice's error, and may then just do
+            return room / 5  # the last error estimate covers this lattice's error
         if needed > room:
             return self._on_the_way_to(room)
         if needed > _LEAP * last.n:
@@ -184,8 +184,8 @@ class Frolov(RandomMethod):
         return room if n > room / 2.2 else n
 
     def _on_the_way_to(self, room: float) -> float:
-        """The last bar covers the error of the lattice before. If errors fall steeply, a larger
-        lattice there gains the bar far more than it costs the estimate."""
+        """The last error estimate covers the error of the lattice before. If errors fall steeply,
+        a larger lattice there lowers that estimate far more than it raises the true error."""
         last, rate = self.tuned[-1], self._rate
         if GROWTH * last.n <= room / 12:
             return GROWTH * last.n
@@ -198,7 +198,7 @@ class Frolov(RandomMethod):
     def _will_overtake(self, stronger: Estimate, n: float) -> bool:
         """Whether a higher power, behind at the pilot's size, is the better one at size n.
 
-        For a smooth integrand the best power is about half the number of digits in the error bar.
+        For a smooth integrand the best power is about half the number of certified digits.
         """
         last, rate = self.tuned[-1], self._rate
         growth = n / last.n

@@ -124,7 +124,7 @@ class Method(ABC):
         return self.result
 
     @abstractmethod
-    def outlook(self, job: Job) -> tuple[float, float] | None:
+    def forecast(self, job: Job) -> tuple[float, float] | None:
         """The evaluations yet to meet the tolerance, and the likely error after all that are left.
 
         The error is relative to ∫|f|. None until there is evidence for a forecast.
@@ -161,10 +161,10 @@ class RandomMethod(Method):
 
 
 def observed_rate(estimates: Sequence[Estimate], least: float, usual: float, most: float) -> float:
-    """The power of n by which the error bar has been falling."""
+    """The power of n by which the error estimate has been falling."""
     last = estimates[-1]
-    family = last.transform.family
-    smaller = [e for e in estimates if 3 <= last.n / e.n <= 20 and e.transform.family == family]
+    group = last.transform.group
+    smaller = [e for e in estimates if 3 <= last.n / e.n <= 20 and e.transform.group == group]
     if not smaller or not all(0 < e.score < math.inf for e in (smaller[0], last)):
         return usual
     slope = math.log(smaller[0].score / last.score) / math.log(last.n / smaller[0].n)

@@ -52,7 +52,7 @@ class Replicates(RandomMethod):
     follows_the_mass = True
     grows_one: ClassVar[bool] = True  # whether the scatter of blocks can be trusted
     replicates: tuple[_Replicate, ...] = ()
-    levels: tuple[Estimate, ...] = ()  # the estimate after each step, with Student's bar alone
+    levels: tuple[Estimate, ...] = ()  # after each step, with Student's interval alone
     tuned_at: float = 0  # the size at the last trials
     alike: bool = True  # whether the copies grow alike
 
@@ -87,13 +87,13 @@ class Replicates(RandomMethod):
 
     def planned(self, job: Job, horizon: float) -> Self:
         """Heavier tails and a wider proposal gain as the sample grows, so try them now and then."""
-        outlook, best = self.outlook(job), self.result
-        assert outlook and best
-        in_reach = outlook[0] <= _IN_REACH * job.workers.left
+        forecast, best = self.forecast(job), self.result
+        assert forecast and best
+        in_reach = forecast[0] <= _IN_REACH * job.workers.left
         self = replace(self, alike=in_reach or not self.grows_one)
-        coming = min(outlook[0], job.workers.left, horizon)
+        coming = min(forecast[0], job.workers.left, horizon)
         due = 4 * self.tuned_at <= best.n <= coming / self.transform.cost / 24
-        if not (due and self.transform.family) or best.is_exhausted:
+        if not (due and self.transform.group) or best.is_exhausted:
             return self
         trial = tuning.trials(job, self, best.n, coming / 12)
         wider = self.transform.changed(methodcaller("scaled", 1 + 0.4 / job.problem.domain.d**0.5))
@@ -110,7 +110,7 @@ class Replicates(RandomMethod):
             return replace(self, tuned_at=best.n)
         return type(self)(best.transform, best, tuned_at=best.n)
 
-    def outlook(self, job: Job) -> tuple[float, float] | None:
+    def forecast(self, job: Job) -> tuple[float, float] | None:
         if self.result is None:
             return None
         last, recent = self.result, self.levels[-3:] or (self.result,)

@@ -32,7 +32,7 @@ class Law(Protocol):
         """The coordinates in which it is smooth as a function of Φ(z), up to both ends."""
 
     @property
-    def cargo(self) -> list[Any]:
+    def payload(self) -> list[Any]:
         """The parts that hold the user's distributions."""
 
     def __call__(self, y: Floats, /) -> tuple[Floats, Array]:
@@ -54,7 +54,7 @@ class Domain:
     law: Law | None = None  # or this law's image of that point
     region: Region | None = None  # the image of the box, which is then the unit cube
     backward: bool = False  # whether any pair of limits was reversed
-    remark: str = ""  # on limits that are valid, but look like a slip
+    remark: str = ""  # on limits that are valid, but look like a mistake
 
     @property
     def d(self) -> int:

@@ -51,12 +51,12 @@ class Problem:
         return cls(f, domain, arguments, vectorized, log, *hints, breaks is None)
 
     @property
-    def cargo(self) -> list[Any]:
+    def payload(self) -> list[Any]:
         """The user's own objects, which may be large."""
         limits = [limit for pair in self.domain.variable.values() for limit in pair]
         functions = [self.f, *limits, *(self.breaks.functions if self.breaks else ())]
         law = self.domain.law
-        return [self.args, *filter(callable, functions), *(law.cargo if law else ())]
+        return [self.args, *filter(callable, functions), *(law.payload if law else ())]
 
     @property
     def searched(self) -> int:

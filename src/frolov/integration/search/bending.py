@@ -60,17 +60,17 @@ def bent(
                 models[index] = []
                 continue
             draws[index] = [*draws[index][-1:], new]
-            rivals = models[index] or _first_models(proposal, target, curved, rng)
-            ranked, log_mass = _refitted(proposals, index, rivals, draws[index])
+            candidates = models[index] or _first_models(proposal, target, curved, rng)
+            ranked, log_mass = _refitted(proposals, index, candidates, draws[index])
             best = ranked[0]
             if best.misfit < math.inf:
                 proposals[index] = replace(proposal, bend=best.bend, log_mass=log_mass)
-            stalled = turn > 1 and best.misfit > 0.8 * rivals[0].misfit
+            stalled = turn > 1 and best.misfit > 0.8 * candidates[0].misfit
             settled = stalled or not EXACT < best.misfit < math.inf
             close = [model for model in ranked if model.misfit < 2 * best.misfit]
             models[index] = [] if settled else close[: 2 - min(turn, 1)]
             if turn == 0 and _STUCK < best.misfit < math.inf and d <= _MOST_ROTATED:
-                models[index] = [best, *(model for model in rivals if model.triangular)]
+                models[index] = [best, *(model for model in candidates if model.triangular)]
     return proposals
 
 

@@ -75,7 +75,7 @@ def _turned(job: Job, transform: Transform, breaks: Breaks) -> list[Transform]:
     The map as it is joins it if `breaks` is monotone along a coordinate, and not along that one.
     """
     domain = job.problem.domain
-    if domain.normal is None or domain.d == 1 or transform.family:
+    if domain.normal is None or domain.d == 1 or transform.group:
         return [transform]
     if domain.law and domain.law.flat_axes:  # a rotation would cost them their smoothness
         return [transform]
@@ -171,7 +171,7 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks) -> Iterator[Cuts]:
     if whole.roots:
         yield Cuts(planes, inner, slabs=(whole,), breaks=breaks, effort=effort, wary=wary)
     affordable = _SLABS_COST[d] < job.workers.left if breaks.counted and d < 4 else True
-    simple = budget >= 1 << 14 and oblique.sum() <= 3 and not transform.family
+    simple = budget >= 1 << 14 and oblique.sum() <= 3 and not transform.group
     if affordable and (d == 2 or (d == 3 and simple)):
         middle = others[0] if d == 3 else None
         cuts = Cuts((), inner, others[-1], middle, breaks=breaks, effort=effort, wary=wary)

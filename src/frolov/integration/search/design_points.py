@@ -122,8 +122,8 @@ def _proposed(
     job: Job, evidence: Evidence, finder: Finder, seen: Sightings, mixtures: list[list[Proposal]]
 ) -> Found:
     maps = [
-        replace(evidence.maps[0], chain=(Mixture(tuple(proposals)),), family=family)
-        for family, proposals in enumerate(mixtures, max(m.family for m in evidence.maps) + 1)
+        replace(evidence.maps[0], chain=(Mixture(tuple(proposals)),), group=group)
+        for group, proposals in enumerate(mixtures, max(m.group for m in evidence.maps) + 1)
         if proposals
     ]
     trials = (Sobol(m).trial(replace(job, review=seen.review), m, _TASK) for m in maps)

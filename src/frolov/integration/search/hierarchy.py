@@ -70,8 +70,8 @@ class Hierarchy(Finder):
         sightings = replace(sightings, ridge=ridge) if job.problem.searched == 1 else sightings
         method = evidence.surveyor(evidence.maps[0])
         parts = bent, *_missed(target, bent, others)
-        family = max(m.family for m in evidence.maps) + 1
-        transform = Transform(method.first_powers(job), (Mixture(parts),), family)
+        group = max(m.group for m in evidence.maps) + 1
+        transform = Transform(method.first_powers(job), (Mixture(parts),), group)
         found = tuning.trials(job, method, _TRIAL, job.workers.left)(transform)
         return Found(done, sightings, [transform], [found] if found else [])
 

@@ -105,10 +105,10 @@ def _best_maps(job: Job, evidence: Evidence) -> list[Estimate]:
     n = min(wanted, workers.left / (16 * len(proposals)))
     if n < tuning.FEWEST_IN_A_TRIAL:
         return []
-    method, family = evidence.surveyor(evidence.maps[0]), max(m.family for m in evidence.maps) + 1
+    method, group = evidence.surveyor(evidence.maps[0]), max(m.group for m in evidence.maps) + 1
 
     def under(proposals: Sequence[Proposal], offset: int) -> Transform:
-        return Transform(method.first_powers(job), (Mixture(tuple(proposals)),), family + offset)
+        return Transform(method.first_powers(job), (Mixture(tuple(proposals)),), group + offset)
 
     trial = tuning.trials(job, method, n, workers.left / 2)
     found = [_best_variant(job, under(proposals, 0), trial)]

@@ -28,13 +28,13 @@ _ASIDE = 100  # last spacings, at which a difference must be as many times small
 
 @dataclass(frozen=True)
 class Roughness(Finder):
-    looked: Mapping[int, int] = field(default_factory=dict)  # by family, at which evaluations
+    looked: Mapping[int, int] = field(default_factory=dict)  # by group, at which evaluations
 
     def price(self, job: Job, evidence: Evidence) -> float:
         best = evidence.best
         if evidence.sightings.flaw or not best:
             return math.inf
-        if job.workers.used <= _AGAIN * self.looked.get(best.transform.family, -1):
+        if job.workers.used <= _AGAIN * self.looked.get(best.transform.group, -1):
             return math.inf
         return _LINES * (_SCANNED + 4 * _HALVINGS + 5) * best.transform.cost
 
@@ -48,7 +48,7 @@ class Roughness(Finder):
         probe, precision = prober(job, transform), job.problem.precision + EPS
         power = _least_power(probe, starts, ends, precision)
         flaw = next((flaw for most, flaw in _FLAWS.items() if power < most), "")
-        finder = Roughness({**self.looked, transform.family: job.workers.used})
+        finder = Roughness({**self.looked, transform.group: job.workers.used})
         return Found(finder, replace(evidence.sightings, flaw=flaw))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from frolov.integration.methods.estimate import EPS, Estimate
 from frolov.integration.problem.hints import Breaks
 from frolov.integration.search.modes import Landscape, Mode
-from frolov.integration.search.needles import Needles
+from frolov.integration.search.narrow_peaks import NarrowPeaks
 from frolov.support.types import Array, Floats
 
 _REMEMBERED = 2048  # points, the heaviest; every estimate is compared with them
@@ -33,7 +33,7 @@ class Sightings:
     log_weights: Floats | None = None  # by place and component
     ridge: Ridge | None = None
     factors: Callable[[Floats], Floats] | None = None  # `Moments.factors_at`, for the lines' points
-    needles: Mapping[int, Needles] = field(default_factory=dict)  # by family
+    narrow_peaks: Mapping[int, NarrowPeaks] = field(default_factory=dict)  # by group
     breaks: Breaks | None = None  # that the user did not give
     operations: tuple[str, ...] = ()  # of the integrand, that those were read off
     design_points: Floats | None = None  # of a failure region, in normal coordinates
@@ -99,9 +99,9 @@ class Sightings:
 
     def _between(self, estimate: Estimate) -> Floats:
         """Proposals move a box's faces to infinity, where a peak can no longer be followed."""
-        transform, plain = estimate.transform, self.needles.get(0)
-        missed = None if transform.is_graded else self.needles.get(transform.family)
-        if transform.family and plain and plain.at_a_face:
+        transform, plain = estimate.transform, self.narrow_peaks.get(0)
+        missed = None if transform.is_graded else self.narrow_peaks.get(transform.group)
+        if transform.group and plain and plain.at_a_face:
             missed = plain
         if missed is None:
             return np.empty(0)

@@ -30,7 +30,7 @@ _ON_A_FACE = 1e-12  # nearer, a zoom has met the rounding of the limit
 
 @dataclass(frozen=True)
 class SingularPoints(Finder):
-    done: frozenset[int] = frozenset()  # families
+    done: frozenset[int] = frozenset()  # groups
 
     def price(self, job: Job, evidence: Evidence) -> float:
         d = job.problem.domain.d
@@ -44,15 +44,15 @@ class SingularPoints(Finder):
         if not evidence.best:
             return None
         domain, leading = job.problem.domain, evidence.best.transform
-        maps = [*evidence.maps[: bool(leading.family and domain.finite.all())], leading]
+        maps = [*evidence.maps[: bool(leading.group and domain.finite.all())], leading]
         # A further split keeps the pieces that there are in one dimension only.
         whole = (m for m in maps if (m if domain.d > 1 else m.unsplit()).cost == 1)
-        return next((m for m in whole if m.family not in self.done), None)
+        return next((m for m in whole if m.group not in self.done), None)
 
     def propose(self, job: Job, evidence: Evidence) -> Found:
         transform, domain, d = self._next(job, evidence), job.problem.domain, job.problem.domain.d
         assert transform
-        if transform.family and not transform.is_split:  # no trial shows a jump's tail too light
+        if transform.group and not transform.is_split:  # no trial shows a jump's tail too light
             transform = transform.changed(Proposal.with_no_normal_tail)
         points = _rough_points(prober(job, transform.unsplit()), d)
         inside = np.all(np.abs(points - np.rint(points)) > _ON_A_FACE, axis=1)
@@ -61,7 +61,7 @@ class SingularPoints(Finder):
             points = points[inside & ~beyond.clamped]
         elif d == 1:
             points = np.where(inside[:, None], points, np.rint(points))
-        finder = SingularPoints(self.done | {transform.family})
+        finder = SingularPoints(self.done | {transform.group})
         return Found(finder, evidence.sightings, split_at(points, transform))
 
 

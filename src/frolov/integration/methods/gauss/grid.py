@@ -29,7 +29,7 @@ _FEWEST_CHECKED = 128  # where the interpolant is too dear for more
 _CHECK_SHARE = 1 / 8  # a larger grid gets a larger check, as far as its interpolant is cheap
 _NOISE = 300  # roundings that are left in a residual, against the integrand's size
 _AGREED = 10  # the most by which a check may find less of ∫|f| than a grid that it confirms
-_VOUCHED = 1 / 16  # of the expected residual: the least that the check's own bar is believed to
+_VOUCHED = 1 / 16  # of the expected residual: the least error that a check can certify
 _TRIAL_NODES = 200  # for each map that is tried
 _TO_RESOLVE = 32  # times the check's size, a lattice resolves what the check has merely glimpsed
 
@@ -51,7 +51,7 @@ class Fit(NamedTuple):
 @dataclass(frozen=True)
 class Grid(Method):
     name = "gauss"
-    rivals: tuple[Transform, ...] = ()  # other maps, to be tried before the first step
+    alternatives: tuple[Transform, ...] = ()  # other maps, to be tried before the first step
     judged: int | None = None  # see `Problem.judged`
     precision: float = 0  # see `Problem.precision`
     flat_axes: frozenset[int] = frozenset()  # see `Law.flat_axes`
@@ -89,15 +89,17 @@ class Grid(Method):
         """Whether to check a grid that does not claim to meet the tolerance."""
 
     @abstractmethod
-    def _forecast(self, fit: Fit, excess: float, room: int) -> tuple[float, float] | None:
-        """The nodes that take the bar down by `excess`, and the factor that `room` nodes gain."""
+    def _extrapolated(self, fit: Fit, excess: float, room: int) -> tuple[float, float] | None:
+        """The nodes that divide the error by `excess`, and the factor that `room` nodes gain."""
 
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
-        first, *rivals = transform.for_grids(job.problem.domain)
+        first, *alternatives = transform.for_grids(job.problem.domain)
         law = job.problem.domain.law
-        flat = law.flat_axes if law and not first.family else frozenset()
-        return cls(first, None, tuple(rivals), job.problem.judged, job.problem.precision, flat)
+        flat = law.flat_axes if law and not first.group else frozenset()
+        return cls(
+            first, None, tuple(alternatives), job.problem.judged, job.problem.precision, flat
+        )
 
     @cached_property
     def axes(self) -> tuple[Axis, ...]:
@@ -120,15 +122,15 @@ class Grid(Method):
         nodes = self._step(job, self._room(job))
         if not nodes:
             return self._check_cost(job) if self._is_checkable(job) else math.inf
-        if self.rivals:
-            nodes = (1 + len(self.rivals)) * max(nodes, 2 * self._trial_size(job))
+        if self.alternatives:
+            nodes = (1 + len(self.alternatives)) * max(nodes, 2 * self._trial_size(job))
         return nodes * self.transform.cost
 
     def size(self, job: Job) -> float:
         return max(self._size(job, self._room(job)) * self.transform.cost, self.cost(job))
 
     def advanced(self, job: Job) -> Self:
-        if self.rivals:
+        if self.alternatives:
             grid = self._after_trials(job)
         else:
             room = self._room(job)
@@ -142,12 +144,12 @@ class Grid(Method):
         due = claims or (ripe and grid._is_check_due(grid.fit)) or grid is self
         return grid._checked(job, grid.fit) if due else grid
 
-    def outlook(self, job: Job) -> tuple[float, float] | None:
+    def forecast(self, job: Job) -> tuple[float, float] | None:
         if self.fit is None:
             return None
         own, room = self._own, self._room(job)
         excess = job.tolerance.excess(own)
-        forecast = self._forecast(self.fit, max(excess, 1), room)
+        forecast = self._extrapolated(self.fit, max(excess, 1), room)
         if forecast is None:
             return None
         needed, gain = forecast
@@ -187,8 +189,8 @@ class Grid(Method):
     def _after_trials(self, job: Job) -> Self:
         """The small grid under the map that leaves the least residual."""
         grids: list[Self] = []
-        for transform in (self.transform, *self.rivals):
-            grid = replace(self, transform=transform, rivals=())
+        for transform in (self.transform, *self.alternatives):
+            grid = replace(self, transform=transform, alternatives=())
             while (grid.fit is None or grid.fit.n < self._trial_size(job)) and grid._step(
                 job, room := grid._room(job) // 2 if grids else grid._room(job)
             ):

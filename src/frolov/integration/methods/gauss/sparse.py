@@ -124,7 +124,7 @@ class Sparse(Grid):
         rule = kept.of_grid(job.problem, self.transform, written_out, sample.filled)
         return replace(self, fit=fit, state=state, rule=rule)
 
-    def _forecast(self, fit: Fit, excess: float, room: int) -> tuple[float, float] | None:
+    def _extrapolated(self, fit: Fit, excess: float, room: int) -> tuple[float, float] | None:
         d = len(self.axes)
         if self.state is None or fit.n <= 2 * d + 1:
             return None

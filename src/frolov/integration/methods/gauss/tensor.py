@@ -103,7 +103,7 @@ class Tensor(Grid):
         return replace(grid, compared=self.fit is not None, tolerance=job.tolerance)
 
     def _errors(self, now: _Spectrum, shift: Floats) -> tuple[Floats, Floats, Floats, Array]:
-        """The bar is the error of the grid before: its distance, and what the decay predicts."""
+        """With the error of the grid before: its distance, and what the decay predicts."""
         residual, before = np.hypot.reduce(now.tails, axis=0), self.spectrum
         if before is None or self.fit is None:
             smooth = np.asarray(now.smooth.all(axis=0) & (min(now.orders) >= 2 * _FEWEST_ORDER))
@@ -175,12 +175,12 @@ class Tensor(Grid):
             wishes.append(tuple(orders))
         return [wish for wish in wishes if wish != have]
 
-    def _forecast(self, fit: Fit, excess: float, room: int) -> tuple[float, float] | None:
+    def _extrapolated(self, fit: Fit, excess: float, room: int) -> tuple[float, float] | None:
         spectrum, d = self.spectrum, len(self.axes)
         if spectrum is None or not (self.compared or min(spectrum.orders) >= _FEWEST_ORDER):
             return None
         own = self._own
-        ahead = own.score / max(own.relative(own.typical), EPS)  # the next bar is this grid's error
+        ahead = own.score / max(own.relative(own.typical), EPS)  # the next grid reports this error
         least = math.prod(self._wishes[0]) if self._wishes else math.inf
         scale = max(min(room / 1.3, MOST_NUMBERS / len(fit.value)) / fit.n, 1) ** (1 / d)
         if fit.smooth.all() or min(spectrum.orders) < _FEWEST_ORDER:

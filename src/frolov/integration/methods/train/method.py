@@ -207,7 +207,7 @@ class Train(Grid):
         """It follows what its check has glimpsed by itself."""
         return 0
 
-    def _forecast(self, fit: Fit, excess: float, room: int) -> tuple[float, float] | None:
+    def _extrapolated(self, fit: Fit, excess: float, room: int) -> tuple[float, float] | None:
         assert self.last
         sizes, misses = np.fmax(self.last.progress, [1, EPS]).T
         steps = np.log(np.maximum(sizes[1:] / sizes[:-1], 2))

@@ -1,4 +1,4 @@
-"""The cargo of `shipping` on a Dask cluster.
+"""The payload of `shipping` on a Dask cluster.
 
 A plugin reaches every worker, also one that joins or restarts later. Scattered data would die with
 its worker, and would draw the tasks to wherever it lies.
@@ -14,14 +14,14 @@ import distributed
 
 
 class _Hold(distributed.WorkerPlugin):
-    def __init__(self, cargo: Sequence[Any]) -> None:
-        self.cargo = cargo
+    def __init__(self, payload: Sequence[Any]) -> None:
+        self.payload = payload
 
 
 @contextmanager
-def on_every_worker(client: Any, cargo: Sequence[Any]) -> Iterator[Callable[[], Any]]:
+def on_every_worker(client: Any, payload: Sequence[Any]) -> Iterator[Callable[[], Any]]:
     name = f"frolov-{uuid.uuid4().hex}"
-    client.register_plugin(_Hold(cargo), name=name)
+    client.register_plugin(_Hold(payload), name=name)
     try:
         yield partial(_held, name)
     finally:
@@ -32,4 +32,4 @@ def on_every_worker(client: Any, cargo: Sequence[Any]) -> Iterator[Callable[[], 
 def _held(name: str) -> Any:
     plugin = distributed.get_worker().plugins[name]
     assert isinstance(plugin, _Hold)
-    return plugin.cargo
+    return plugin.payload

@@ -1,4 +1,4 @@
-"""The error bar of a Frolov lattice: from its own sums, and from the lattices before it."""
+"""The error estimate of a Frolov lattice: from its own sums, and from the lattices before it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +11,7 @@ from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Estimate, from_tally
 from frolov.support.types import Floats
 
-STEEP = 1.75  # a bar that falls like this power of n comes from no jump or oblique kink
+STEEP = 1.75  # an error that falls like this power of n comes from no jump or oblique kink
 _FLAT, _FLAT_MARGIN = 3.0, 2.4  # for normal errors: high/low, and three deviations over `high`
 _ROUGH_MARGIN = 3.5  # over `high`, for slow convergence on a lattice too small to gain
 _LOW, _HIGH = slice(2, 16), slice(30, 52)  # ranks among the 60 shifted copies
@@ -63,18 +63,18 @@ def comparable(estimates: Sequence[Estimate]) -> list[Estimate]:
     """The last estimate, and those before it that looked in the same place and saw something."""
     *earlier, last = estimates
     return [
-        *(e for e in earlier if e.transform.family == last.transform.family and e.absolute.any()),
+        *(e for e in earlier if e.transform.group == last.transform.group and e.absolute.any()),
         last,
     ]
 
 
 def cross_checked(lattices: Sequence[Estimate], rough: bool) -> Estimate:
-    """The last lattice's estimate, with what the earlier, independent ones say of its error bar.
+    """The last lattice's estimate, with its error adjusted by the earlier, independent lattices.
 
-    Their distances from it show how far their own bars were too long, which shortens this one.
-    But a lattice that lines up with an oblique kink or ridge cannot see so itself: the bar always
-    covers the distance to the lattice before, and more of them once a bar has been too short, or
-    if the integrand is known to be `rough`.
+    Their distances from it show how much too large their own error estimates were, which lowers
+    this one. But a lattice that lines up with an oblique kink or ridge cannot detect that. So the
+    error always covers the distance to the lattice before. It covers more of them once an error
+    estimate has been too small, or if the integrand is known to be `rough`.
     """
     last, earlier = lattices[-1], lattices[-5:-1]
     if not earlier:
@@ -114,22 +114,22 @@ def optimism(lattices: Sequence[Estimate]) -> Floats | float:
 
 
 def _gaps(lattices: Sequence[Estimate]) -> tuple[Floats, Floats]:
-    """The distances of up to four earlier lattices from the last, also in units of their bars."""
+    """The distances of up to four earlier lattices from the last, also over their own errors."""
     last, earlier = lattices[-1], lattices[-5:-1]
     gaps = np.array([last.distance_to(other) for other in earlier])
-    bars = np.array([last.in_my_units(other, other.error) for other in earlier])
-    return gaps, np.where(gaps <= 64 * last.rounding, 0, gaps / bars)
+    errors = np.array([last.in_my_units(other, other.error) for other in earlier])
+    return gaps, np.where(gaps <= 64 * last.rounding, 0, gaps / errors)
 
 
 def foreseen_shortening(lattices: Sequence[Estimate], rate: float) -> float:
-    """What `cross_checked` will do to the bar of the next lattice."""
+    """What `cross_checked` will do to the error estimate of the next lattice."""
     if len(lattices) < 3:
         return 1
     return float(np.clip(np.fmin(10 * 2.5**rate * _gaps(lattices)[1][-2:].max(), 1), 1e-3, 1))
 
 
 def overconfidence(lattices: Sequence[Estimate]) -> float:
-    """The factor by which recent bars were too short. Lattices can line up with a diagonal."""
+    """The factor by which recent error estimates were too small, as along a diagonal."""
     if len(lattices) < 2:
         return 1
     return float(np.fmax.reduce(_gaps(lattices)[1][-3:, : lattices[-1].judged].ravel(), initial=1))

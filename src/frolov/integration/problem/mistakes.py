@@ -1,4 +1,4 @@
-"""Common slips in writing an integrand, and the words that name their remedies."""
+"""Common mistakes in writing an integrand, and the words that name their remedies."""
 
 import inspect
 from collections.abc import Callable, Iterator

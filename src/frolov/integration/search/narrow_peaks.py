@@ -26,13 +26,13 @@ _NEGLIGIBLE = 1e-2  # of the tolerance
 _SHARE = 1 / 8  # of the budget that is left
 
 
-class Needles(NamedTuple):
+class NarrowPeaks(NamedTuple):
     widths: Floats  # in the cube, by point; 0 where there is none
     mass: Sample  # about what they all hold, in one row
     at_a_face: bool  # whether any touches one
 
 
-def at(job: Job, cubes: list[Transform], centres: Floats) -> Needles | None:
+def at(job: Job, cubes: list[Transform], centres: Floats) -> NarrowPeaks | None:
     """Each centre is a point in the cube of its own transform, which has one map and no split."""
     d = centres.shape[1]
     lines = job.rng.standard_normal((min(d, 2), d))
@@ -53,7 +53,7 @@ def at(job: Job, cubes: list[Transform], centres: Floats) -> Needles | None:
         return None
     every = joined(masses)
     at_a_face = np.minimum(centres, 1 - centres).min(axis=1) < _CLEAR * widths
-    return Needles(widths, Sample(every.values.sum(axis=0), every.shift), bool(at_a_face.any()))
+    return NarrowPeaks(widths, Sample(every.values.sum(axis=0), every.shift), bool(at_a_face.any()))
 
 
 def _around(job: Job, cube: Transform, t: Floats) -> tuple[Array, Floats]:
