@@ -75,6 +75,7 @@ class Cuts(Split):
     breaks: Breaks | None = None
     effort: float = math.inf  # the most evaluations of `breaks` for a line, if they are counted
     wary: bool = False  # whether a jump of `breaks` was seen to hide roots
+    crossed: bool = False  # whether the roots of two breaks were seen to pass each other
     cells: tuple[tuple[int, ...], ...] = ()  # between the planes, if the integrand is 0 in others
     folded: bool = False  # whether each coordinate's intervals share its nodes, in one piece
     singular: bool = False  # whether the integrand may be infinite at a fixed cut
@@ -114,12 +115,16 @@ class Cuts(Split):
         return [line.axis for line, _ in self.fixed if self.singular]
 
     @property
+    def leaves_kinks(self) -> bool:
+        return self.crossed
+
+    @property
     def cut_axes(self) -> list[int]:
-        lines = [self.inner, self.outer, self.middle, *(line for line, _ in self.fixed)]
-        return [line.axis for line in lines if line]
+        """The slabs' coordinates are not among them, since a slab may end far from the mass."""
+        return [line.axis for line in (self.inner, *(line for line, _ in self.fixed)) if line]
 
     def normal_axes(self, onward: frozenset[int]) -> frozenset[int]:
-        return onward - set(self.cut_axes)
+        return onward - {*self.cut_axes, *(line.axis for line in (self.outer, self.middle) if line)}
 
     def for_grids(self, domain: Domain, rest: Chain) -> list[Chain]:
         """With a wider normal proposal in the inner and the fixed cuts' coordinates."""

@@ -43,6 +43,11 @@ class Map(ABC):
         return False
 
     @property
+    def leaves_kinks(self) -> bool:
+        """Whether the integrand is known to have kinks under it, however faint they may be."""
+        return False
+
+    @property
     def knots(self) -> Floats:
         """In one dimension, the places at which it cuts the unit interval."""
         return np.empty(0)

@@ -162,20 +162,30 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks) -> Iterator[Cuts]:
     functions, outcomes = partial(along, breaks, onto, inner, edges), []
     for wary in False, True:
         before = job.workers.used
-        found = roots.roots(functions, len(edges), inner.places(), _PRECISE, True, wary=wary)[0]
-        outcomes.append((found, job.workers.used - before, wary))
-    found, calls, wary = max(outcomes, key=lambda outcome: np.isfinite(outcome[0]).sum())
+        found, owners = roots.roots(
+            functions, len(edges), inner.places(), _PRECISE, True, wary=wary
+        )
+        outcomes.append((found, owners, job.workers.used - before, wary))
+    found, owners, calls, wary = max(outcomes, key=lambda outcome: np.isfinite(outcome[0]).sum())
     effort = _SLACK * calls / len(edges) if breaks.counted else np.inf
     whole = Slab((-np.inf, np.inf), np.empty((1, 0)), min(found.shape[1], _NO_MORE_ROOTS))
     planes = tuple(plane for plane in fixed if plane[0] != inner)
     if whole.roots:
-        yield Cuts(planes, inner, slabs=(whole,), breaks=breaks, effort=effort, wary=wary)
+        cuts = Cuts(planes, inner, slabs=(whole,), breaks=breaks, effort=effort, wary=wary)
+        yield replace(cuts, crossed=_do_cross(found, owners))
     affordable = _SLABS_COST[d] < job.workers.left if breaks.counted and d < 4 else True
     simple = budget >= 1 << 14 and oblique.sum() <= 3 and not transform.group
     if affordable and (d == 2 or (d == 3 and simple)):
         middle = others[0] if d == 3 else None
         cuts = Cuts((), inner, others[-1], middle, breaks=breaks, effort=effort, wary=wary)
         yield from _with_slabs(cuts, onto, fixed)
+
+
+def _do_cross(found: Floats, owners: Array) -> bool:
+    """Whether the root of one function comes both before and after that of another."""
+    apart = np.isfinite(found[:, 1:]) & (found[:, 1:] > found[:, :-1] + 1e-9)
+    pairs = set(zip(owners[:, :-1][apart], owners[:, 1:][apart], strict=True))
+    return any(first != second and (second, first) in pairs for first, second in pairs)
 
 
 def _flips(function: Callable[[Floats], Floats], edges: Floats) -> Floats:

@@ -258,7 +258,7 @@ class Grid(Method):
         fit, own = self.fit, self._own
         found = self._findings(check, size, fit.residual)
         error = np.where(
-            fit.smooth & found.agrees,
+            fit.smooth & found.agrees & (not self.transform.chain[0].leaves_kinks),
             np.minimum(fit.error, np.maximum(found.error, _VOUCHED * fit.residual)),
             np.maximum(fit.error, np.maximum(found.error, fit.residual)),
         )
