@@ -15,7 +15,7 @@ def gauss_hermite(d, size):
 
 def show(reference, **methods):
     """Run and time each method. Returns what the first one gave, and the reference."""
-    print(f"{'':24}{'estimate':>19}{'true error':>12}{'error bar':>11}{'seconds':>9}")
+    print(f"{'':24}{'estimate':>19}{'true error':>12}{'claimed':>11}{'seconds':>9}")
     outcomes = []
     for name, method in methods.items():
         method()  # so that compilation is not timed

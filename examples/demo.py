@@ -34,7 +34,7 @@ def main():
     for name, value, evaluations, seconds in [*rows, ("Sobol'", sobol, 2**m, end - middle)]:
         print(f"{name:8}{value:18.15f}{abs(value - EXACT):12.1e}{evaluations:13}{seconds:9.2f}")
     print(f"{'exact':8}{EXACT:18.15f}")
-    print(f"\nfrolov: {result.status}, with the error bar {result.error:.1e}")
+    print(f"\nfrolov: {result.status}, with the error estimate {result.error:.1e}")
     return result, EXACT
 
 
