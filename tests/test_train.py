@@ -1,5 +1,6 @@
 """Tensor trains, and what cross interpolation is known to miss."""
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 
 import high_dimensions
@@ -112,3 +113,12 @@ def test_the_drawn_points_have_the_density_that_is_claimed():
     assert np.mean(cores.at(edges).values[:, 0] / density) == pytest.approx(
         cores.integral()[0], abs=0.04
     )
+
+
+@pytest.mark.parametrize("d", [6, 10])
+def test_a_train_that_has_seen_only_zeros_does_not_keep_the_search_away(d):
+    def fails(x):
+        return x.sum(axis=1) > 5 * d**0.5
+
+    result = expectation(fails, np.zeros(d), np.eye(d), rtol=0.1, max_evals=2**18)
+    assert result.estimate == pytest.approx(math.erfc(5 / 2**0.5) / 2, rel=0.1)

@@ -20,7 +20,7 @@ Payload = Sequence[Any]
 Fetch = Callable[[], Payload]  # on a worker
 
 _LIGHT = 1 << 13  # bytes; no more than a task itself, so such a payload travels with it
-_KEPT = 2  # payloades that a process holds on to
+_KEPT = 2  # payloads that a process holds on to
 _REMEDY = "define it at the top level of an importable module, or use threads, as in workers=4"
 _NOT_LOADED = f"If a process could not load the integrand, {_REMEDY}."
 

@@ -220,7 +220,8 @@ class Grid(Method):
 
     def _checked(self, job: Job, fit: Fit) -> Self:
         least = self._check_size(job)
-        flat = self.transform.is_plain and bool(np.all(fit.norm <= np.abs(fit.value) * (1 + 1e-13)))
+        constant = fit.norm.any() and np.all(fit.norm <= np.abs(fit.value) * (1 + 1e-13))
+        flat = self.transform.is_plain and bool(constant)
         wanted = max(least, _CHECK_SHARE * fit.n, 2 * FLAT_POINTS * flat)
         size = min(wanted, max(self._affordable_check(fit), _FEWEST_CHECKED))
         spare = max(self._room(job), 0) / 2 + (self.check.size if self.check else least)
@@ -234,7 +235,7 @@ class Grid(Method):
         spreads = np.where(sizes.any(axis=0), sizes.mean(axis=0) / sizes.max(axis=0), fit.norm == 0)
         result = replace(
             result,
-            spread=float(np.fmin.reduce(spreads, initial=1)),
+            spread=float(np.fmin.reduce(spreads, initial=1)) if sizes.any() else 0,
             peak_node=check.edges[check.probes + np.argmax(np.nan_to_num(sizes[:, 0]))] % 1,
         )
         grid = replace(grid, check=check, checked_at=fit.n, surprised=result.surprised)
