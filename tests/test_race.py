@@ -162,6 +162,12 @@ def test_of_two_estimates_that_disagree_the_one_that_has_seen_less_gives_way():
         assert less.error >= 0.5 and (more.error == 1e-3) == (larger.absolute > 1)
 
 
+def test_a_handful_of_nodes_refutes_nothing():
+    for n, refuted in (6, False), (2048, True):
+        sample = estimate(1.3, 0.05, n=n, checked=False)
+        assert (audit.confronted([estimate(1, 1e-14), sample])[0].error > 0.2) == refuted
+
+
 def test_an_uncut_estimate_overrules_a_cut_one_as_soon_as_their_errors_part():
     whole, uncut = estimate(1.1, 0.05, n=10), estimate(1, 1e-9)
     cut = replace(uncut, transform=replace(uncut.transform.split_by(Cuts()), hints={"breaks"}))

@@ -9,6 +9,7 @@ from frolov.integration.methods.tolerance import Tolerance
 
 MUCH = 10  # an error that is this many times another is much worse
 _CLEAR = 3  # times both errors: a distance that no chance explains
+_TELLING = 256  # nodes; the error estimate of fewer is too rough to refute anything
 
 
 def succeeded(old: Estimate | None, new: Estimate | None) -> Estimate | None:
@@ -41,7 +42,7 @@ def confronted(estimates: Sequence[Estimate]) -> list[Estimate]:
         gap, alike = np.abs(value - mine.value), group == mine.transform.group
         larger = alike & (n > mine.n) & (checked | (not mine.checked))
         larger = larger & (2 * mass >= mine.agreed)  # or it has missed what was met twice here
-        seen_more = larger | (mass > mine.absolute) & (checked | unbiased)
+        seen_more = larger | (mass > mine.absolute) & (checked | unbiased & (n >= _TELLING))
         refuted = seen_more & (gap >= _CLEAR * (mine.error + error))
         if mine.transform.is_cut:
             # Mass that the other has not seen could only take it farther away.
