@@ -1,8 +1,10 @@
 """Tensor trains, and what cross interpolation is known to miss."""
 
 import math
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
+import composed
 import high_dimensions
 import numpy as np
 import pytest
@@ -122,3 +124,11 @@ def test_a_train_that_has_seen_only_zeros_does_not_keep_the_search_away(d):
 
     result = expectation(fails, np.zeros(d), np.eye(d), rtol=0.1, max_evals=2**18)
     assert result.estimate == pytest.approx(math.erfc(5 / 2**0.5) / 2, rel=0.1)
+
+
+@pytest.mark.parametrize("seed", [100_003, 101_440])
+def test_the_error_covers_the_residual_at_a_singular_face(seed):
+    case = composed.draw(seed)
+    with warnings.catch_warnings(action="ignore"):
+        result = case.solve(rtol=case.rtol, max_evals=case.budget, rng=seed)
+    assert case.miss(result.estimate) <= case.bar(result)
