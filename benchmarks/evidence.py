@@ -127,7 +127,7 @@ def row(model, method):
             (abs(estimate - problem[2]), evals * factor, (time.perf_counter() - start) * factor)
         )
     errors, evals, seconds = np.transpose(runs)
-    cost = f"{np.median(evals):,.0f}", f"{np.median(seconds):.2g}"
+    cost = f"{np.median(evals):,.0f}", f"{float(f'{np.median(seconds):.2g}'):,g}"
     return f"{model.__name__}, d = {problem[0]}", method.__name__, f"{errors.max():.1g}", *cost
 
 
