@@ -100,7 +100,7 @@ def hinted(name, seed):
 
 def hints(count=1000):
     names = [name for name in published.names("failure") if published.case(name).d <= 20]
-    runs = on_all_cores(hinted, [(names[k % len(names)], 1000 + k) for k in range(count)])
+    runs = on_all_cores(hinted, [(names[k % len(names)], 3000 + k) for k in range(count)])
     header = ["runs", "converged", "of those, 3 tolerances off", "outside the error"]
     table("The limit state as `breaks`", header, [(count, *np.sum(runs, axis=0))])
 
