@@ -77,7 +77,6 @@ class Cuts(Split):
     wary: bool = False  # whether a jump of `breaks` was seen to hide roots
     crossed: bool = False  # whether the roots of two breaks were seen to pass each other
     cells: tuple[tuple[int, ...], ...] = ()  # between the planes, if the integrand is 0 in others
-    folded: bool = False  # whether each coordinate's intervals share its nodes, in one piece
     singular: bool = False  # whether the integrand may be infinite at a fixed cut
     stepped: bool = False  # whether it is constant between the roots
     graded: bool = False  # whether narrow peaks at the user's points have pieces of their own
@@ -95,12 +94,8 @@ class Cuts(Split):
 
     @property
     def _cell_count(self) -> int:
-        counts = (len(places) + 1 for _, places in self.fixed if not self.folded)
+        counts = (len(places) + 1 for _, places in self.fixed)
         return len(self.cells) or math.prod(counts)
-
-    @property
-    def panels(self) -> dict[int, int]:
-        return {line.axis: len(places) + 1 for line, places in self.fixed if self.folded}
 
     @property
     def is_graded(self) -> bool:
@@ -145,12 +140,6 @@ class Cuts(Split):
     def pieces(self, onto: Step, edges: Floats) -> Iterator[Points]:
         """Points of the cube, with the Jacobian; that is 0 where a piece is empty."""
         ends = [[-np.inf, *at, np.inf] for _, at in self.fixed]
-        if self.folded:
-            points = Points.at(edges)
-            for (line, _), at in zip(self.fixed, ends, strict=True):
-                points = _beyond(line, np.tile(at[:-1], (len(edges), 1)), points)
-            yield points
-            return
         for cell in self.cells or product(*(range(len(at) - 1) for at in ends)):
             points = Points.at(edges)
             for (line, _), at, k in zip(self.fixed, ends, cell, strict=True):
@@ -183,6 +172,24 @@ class Cuts(Split):
             for low, high in pairwise(cuts.T[: slab.roots + 1]):
                 yield _between(self.inner, low, high, strip, eased=False)
             yield _beyond(self.inner, cuts[:, slab.roots :], strip)
+
+
+class Panels(Cuts):
+    """Fixed cuts in one piece: the intervals of each coordinate share its nodes equally."""
+
+    @property
+    def count(self) -> int:
+        return 1
+
+    @property
+    def panels(self) -> dict[int, int]:
+        return {line.axis: len(places) + 1 for line, places in self.fixed}
+
+    def pieces(self, onto: Step, edges: Floats) -> Iterator[Points]:
+        points = Points.at(edges)
+        for line, places in self.fixed:
+            points = _beyond(line, np.tile([-np.inf, *places], (len(edges), 1)), points)
+        yield points
 
 
 def _beyond(line: Line, cuts: Floats, points: Points) -> Points:

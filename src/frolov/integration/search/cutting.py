@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.maps import roots, routes
-from frolov.integration.maps.cuts import Cuts, Line, Slab, along, eased_place
+from frolov.integration.maps.cuts import Cuts, Line, Panels, Slab, along, eased_place
 from frolov.integration.maps.points import Points, Step
 from frolov.integration.maps.proposal import Tail
 from frolov.integration.maps.pyramids import Pyramids
@@ -28,12 +28,12 @@ _PRECISE = 60  # steps towards a root that is found only once; enough for pure b
 _DEGREE = 20  # of a middle cut in a slab, in which it is analytic
 _MOST_CHANGES = 24  # of the pattern along the outer coordinate
 _NO_MORE_ROOTS = 12
-_FOLDED = 4  # coordinates with planes across them, from which on their cells are many
+_PANELLED = 4  # coordinates with planes across them, from which on their cells are many
 _MOST_CELLS = 1 << 16  # evaluations, to find those in which the integrand vanishes
 _SLACK = 1.3  # times the usual evaluations for a line, which a batch may take
 _SLABS_COST = {2: 1 << 15, 3: 1 << 21}  # a few times the evaluations of `breaks` that find them
 _WORTH_ROTATING = 1e-8  # a slope, beside the steepest
-_NEEDLE_PIECE = 4  # widths to either side: eight or more deviations of a normal peak
+_PEAK_PIECE = 4  # widths to either side: eight or more deviations of a normal peak
 _PROBED = 32  # lines on which the integrand is tested for being a step function
 
 Pattern = Callable[[Floats], Array]  # for places on the outer line: whose roots follow, by rows
@@ -49,7 +49,7 @@ def split_at(points: Floats, transform: Transform, widths: Floats | None = None)
         return [transform.split_by(pyramids)] if pyramids.count <= _MOST_PIECES else []
     known = transform.chain[0].knots
     new = [u for u in points[:, 0] if np.abs(known - u).min(initial=1) > 1e-7]
-    new += [*(points + _NEEDLE_PIECE * np.outer(widths, [-1, 1]))[widths > 0].ravel()]
+    new += [*(points + _PEAK_PIECE * np.outer(widths, [-1, 1]))[widths > 0].ravel()]
     if not new and transform.chain[0].singular_axes:
         return []
     places = np.union1d(known, [u for u in new if 0 < u < 1])
@@ -146,8 +146,8 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks) -> Iterator[Cuts]:
     if fixed:
         yield Cuts(tuple(fixed))
     if not (oblique := oblique & strength.any(axis=0)).any():
-        if len(every) >= _FOLDED:
-            yield Cuts(tuple(every), folded=True)
+        if len(every) >= _PANELLED:
+            yield Panels(tuple(every))
         if len(fixed) < len(every) and (cells := _live_cells(job, transform, every)):
             yield Cuts(tuple(every), cells=cells)
         return
