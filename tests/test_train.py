@@ -126,8 +126,9 @@ def test_a_train_that_has_seen_only_zeros_does_not_keep_the_search_away(d):
     assert result.estimate == pytest.approx(math.erfc(5 / 2**0.5) / 2, rel=0.1)
 
 
-def test_the_error_covers_the_residual_at_a_singular_face():
-    case = composed.draw(seed := 100_003)
+@pytest.mark.parametrize("seed", [100_003, 100_677, 101_440])
+def test_the_error_covers_a_residual_with_a_heavy_tail(seed):
+    case = composed.draw(seed)
     with warnings.catch_warnings(action="ignore"):
         result = case.solve(rtol=case.rtol, max_evals=case.budget, rng=seed)
     assert case.miss(result.estimate) <= case.bar(result)

@@ -9,8 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from frolov.integration.evaluation.tally import Tally
+from frolov.integration.evaluation.tally import LARGEST, Tally
 from frolov.integration.methods.estimate import Estimate
+from frolov.support.types import Floats
 
 _BOUNDED = 0.2  # smooth and bounded values stay below, once a few hundred nodes carry the sum
 HOPELESS = 0.7  # from here on no practical sample is reliable
@@ -19,8 +20,18 @@ _MARGIN = 4  # the largest value is itself random, by about this factor
 
 
 def with_unseen_mass(estimate: Estimate, tally: Tally) -> Estimate:
-    n = estimate.n
-    largest = np.sort(tally.largest, axis=1)[:, -max(int(n / 8), 8) :]
+    mass, index = unseen_mass(tally.largest, tally.peak, tally.absolute, estimate.n)
+    tail_index = float(np.fmax.reduce(index[: tally.judged], initial=0))
+    return replace(estimate.widened(mass, 1 / 8), tail_index=tail_index)
+
+
+def unseen_mass(largest: Floats, peak: Floats, total: Floats, n: float) -> tuple[Floats, Floats]:
+    """What the mean of n sizes may lack, and the index of their tail.
+
+    For each component, `largest` has a row of the largest few, `peak` their maximum, and `total`
+    the sum of all.
+    """
+    largest = np.sort(largest, axis=1)[:, -min(max(int(n / 8), 8), LARGEST) :]
     excesses = np.log(largest[:, 1:] / largest[:, :1])  # infinite if few values are not 0
     hill = excesses.mean(axis=1)
     # Hill takes a smooth, narrow peak for a tail. The moment estimate of Dekkers, Einmahl and
@@ -29,6 +40,5 @@ def with_unseen_mass(estimate: Estimate, tally: Tally) -> Estimate:
     index = np.where(hill < _FEW_NODES, np.fmin(hill, by_moments + 0.15), hill).clip(0)
     typical_peak = largest[:, 0] * largest.shape[1] ** np.fmin(index, 1)
     ramp = np.clip(index / _BOUNDED - 1, 0, 1) ** 2
-    mass = _MARGIN * ramp * index / (1 - index) * np.maximum(tally.peak, typical_peak)
-    widened = estimate.widened(np.where(index < HOPELESS, mass, tally.absolute) / n, 1 / 8)
-    return replace(widened, tail_index=float(np.fmax.reduce(index[: tally.judged], initial=0)))
+    mass = _MARGIN * ramp * index / (1 - index) * np.maximum(peak, typical_peak)
+    return np.where(index < HOPELESS, mass, total) / n, index

@@ -15,6 +15,7 @@ from frolov.integration.evaluation.samples import Sample, joined, on_grid, rows_
 from frolov.integration.methods.estimate import EPS, Estimate, worst_ratio
 from frolov.integration.methods.gauss.check import Check
 from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Fit, Grid
+from frolov.integration.methods.heavy_tails import unseen_mass
 from frolov.integration.methods.method import Job
 from frolov.integration.methods.train.cores import Cores
 from frolov.integration.methods.train.line import Line
@@ -31,7 +32,6 @@ _GROWTHS = 0.5, 0.25, 0.1, 0  # of a rank that was too low; the first that the b
 _JUDGES, _JUDGE_SHARE = 64, 1 / 32  # points of each half, at the least; and of a pass's evaluations
 _FINEST = 16 * EPS  # a threshold below which rounding errors would pass for rank
 _DEVIATIONS = 4  # of the residual's mean
-_BIAS = 2  # times that mean: a sample sees only a part of a residual with a heavy tail
 _VOUCHED = 1 / 8  # of the residual's mean size: the least error, since that mean may be lucky
 _STRAY = 1000  # times the train's value: a point there lies on the foot of something unknown
 _GLIMPSE = 30  # times the residual that the train's own points have met
@@ -164,9 +164,9 @@ class Train(Grid):
         absolute = np.maximum(absolute, np.abs(cores.integral()))
         sizes = np.abs(residuals)
         scatter, missed = np.hypot.reduce(sizes, axis=0) / n, sizes.mean(axis=0)
-        error = np.maximum(
-            _BIAS * np.abs(residuals.mean(axis=0)) + _DEVIATIONS * scatter, _VOUCHED * missed
-        )
+        unseen = unseen_mass(sizes.T, sizes.max(axis=0), n * missed, n)[0]
+        error = np.abs(residuals.mean(axis=0)) + _DEVIATIONS * scatter + np.fmax(unseen, 0)
+        error = np.maximum(error, _VOUCHED * missed)
         error += even.shape[1] * EPS * absolute  # every coordinate's weights are rounded
         residual = np.hypot.reduce(sizes / np.sqrt(weights), axis=0) / math.sqrt(n)
 
