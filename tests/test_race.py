@@ -11,13 +11,18 @@ import promises
 import published
 import pytest
 from kinds import Watched, covered, cube, of_columns, space, squares
+from scipy import special
 
 from frolov import IntegrationWarning, expectation, integrate, posterior
 from frolov.integration.control import audit
 from frolov.integration.maps.box import Box
 from frolov.integration.maps.cuts import Cuts
+from frolov.integration.maps.mixture import Mixture
+from frolov.integration.maps.proposal import Proposal
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Estimate
+from frolov.integration.problem.domain import Domain
+from frolov.integration.search.sightings import Sightings
 
 pytestmark = pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
 c = of_columns
@@ -173,6 +178,48 @@ def test_an_uncut_estimate_overrules_a_cut_one_as_soon_as_their_errors_part():
     cut = replace(uncut, transform=replace(uncut.transform.split_by(Cuts()), hints={"breaks"}))
     assert audit.confronted([cut, whole])[0].error >= 0.1
     assert audit.confronted([uncut, whole])[0].error == 1e-9
+
+
+def test_an_unchecked_result_takes_its_error_from_a_checked_one():
+    few, many = estimate(0.9, 0.01, n=16, checked=False), estimate(1, 0.05)
+    assert audit.bounded(few, [few, many]).error == pytest.approx(0.15)
+    assert audit.bounded(few, [few]) is few and audit.bounded(many, [estimate(2, 1)]) is many
+
+
+def sample_under(transform, f, domain, n, seed):
+    """A plain Monte Carlo estimate, with the weight and the place of its heaviest node."""
+    t = np.random.default_rng(seed).random((n, domain.d))
+    weights, points = next(transform.nodes(transform.route(domain), t))
+    jacobian = points.factor * np.exp(0 if points.log_factor is None else points.log_factor)
+    terms = weights * jacobian * f(points.x) / n
+    heaviest = {"peak": terms.max(), "peak_node": t[terms.argmax()]}
+    return replace(estimate(terms.sum(), 1e-3, n), transform=transform, **heaviest)
+
+
+@pytest.mark.parametrize("second", [0, 1])
+@pytest.mark.parametrize("power", [0, 2])
+def test_one_runners_heaviest_node_shows_the_mass_that_another_has_missed(second, power):
+    def f(x):
+        return (np.exp(-squares(x - 0.3) * 800) + second * np.exp(-squares(x - 0.7) * 1600)) * 250
+
+    domain = Domain(np.zeros(2), np.ones(2))
+    narrow = Proposal.normal(np.full(2, special.logit(0.3)), np.eye(2) / 6)
+    fitted = sample_under(Transform((power,) * 2, (Mixture((narrow,)),), 1), f, domain, 4096, 0)
+    sightings = Sightings()
+    for seed in range(20):
+        plain = sample_under(Transform((2 - power,) * 2, (Box(),)), f, domain, 100, seed)
+        sightings = sightings.with_node_of(plain, domain)
+    error = sightings.review(fitted).error
+    assert error > 0.49 if second else error == fitted.error
+
+
+@pytest.mark.parametrize("seed", [100_038, 101_224, 102_220])
+def test_a_result_answers_for_a_second_product_that_a_slower_runner_has_met(seed, offset):
+    if offset:
+        pytest.skip("under other seeds no runner need meet it")
+    case = composed.draw(seed)
+    result = case.solve(rtol=case.rtol, max_evals=case.budget, rng=seed)
+    assert case.miss(result.estimate) <= case.bar(result)
 
 
 @pytest.mark.parametrize("name", ["borehole", "wing_weight"])

@@ -1,15 +1,14 @@
 """Holding the estimates against each other, and choosing the best."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.estimate import TELLING, Estimate
 from frolov.integration.methods.tolerance import Tolerance
 
 MUCH = 10  # an error that is this many times another is much worse
 _CLEAR = 3  # times both errors: a distance that no chance explains
-_TELLING = 256  # nodes; the error estimate of fewer is too rough to refute anything
 
 
 def succeeded(old: Estimate | None, new: Estimate | None) -> Estimate | None:
@@ -42,7 +41,7 @@ def confronted(estimates: Sequence[Estimate]) -> list[Estimate]:
         gap, alike = np.abs(value - mine.value), group == mine.transform.group
         larger = alike & (n > mine.n) & (checked | (not mine.checked))
         larger = larger & (2 * mass >= mine.agreed)  # or it has missed what was met twice here
-        seen_more = larger | (mass > mine.absolute) & (checked | unbiased & (n >= _TELLING))
+        seen_more = larger | (mass > mine.absolute) & (checked | unbiased & (n >= TELLING))
         refuted = seen_more & (gap >= _CLEAR * (mine.error + error))
         if mine.transform.is_cut:
             # Mass that the other has not seen could only take it farther away.
@@ -50,6 +49,13 @@ def confronted(estimates: Sequence[Estimate]) -> list[Estimate]:
             refuted |= heavier & (gap > mine.error + error - doubt)
         widened.append(mine.widened(gap.max(axis=0, where=refuted, initial=0)))
     return widened
+
+
+def bounded(estimate: Estimate, others: Iterable[Estimate]) -> Estimate:
+    """An unchecked error estimate may be far too small, so it rests on a checked one, if any."""
+    checked = [] if estimate.checked else [e for e in others if e.checked]
+    bounds = [estimate.distance_to(e) + estimate.in_my_units(e, e.error) for e in checked]
+    return estimate.at_least(np.fmin.reduce(bounds)) if bounds else estimate
 
 
 def best_of(estimates: Sequence[Estimate], tolerance: Tolerance) -> Estimate | None:

@@ -72,14 +72,8 @@ def audited(state: State, job: Job) -> State:
 def _search(state: State, job: Job, finder: Finder) -> State:
     with job.workers.reserving(_FOR_THE_RULES * job.workers.left):
         found = finder.propose(job, state.evidence(job, closing=False))
-    state = replace(
-        state,
-        finders=tuple(found.finder if old is finder else old for old in state.finders),
-        runners=tuple(
-            replace(r, result=r.result and found.sightings.review(r.result)) for r in state.runners
-        ),
-        sightings=found.sightings,
-    )
+    finders = tuple(found.finder if old is finder else old for old in state.finders)
+    state = replace(state, finders=finders).having_seen(found.sightings)
     return state.joined_by(informed(job, state), found.maps, found.trials)
 
 
@@ -105,6 +99,8 @@ def _run(state: State, job: Job, turn: Turn) -> State:
         workers.cut_to(max(workers.budget - int(nodes), workers.used))
     runners = (*state.runners[: turn.runner], runner, *state.runners[turn.runner + 1 :])
     state = replace(state, runners=runners)
+    seen = state.sightings.with_node_of(runner.method.result, job.problem.domain)
+    state = state if seen is state.sightings else state.having_seen(seen)
     if runner.failure and _is_needed(state, runner):
         raise runner.failure.cause from None
     return state

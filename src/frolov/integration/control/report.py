@@ -40,6 +40,7 @@ def report(state: State, job: Job, names: Names) -> Report:
         small = ValueError(f"{names.max_evals} is too small for an error estimate; raise it")
         raise next(causes, small)
     converged = best.checked and tolerance.is_met(best)
+    best = audit.bounded(best, filter(None, state.audited))
     if not converged:  # nodes that can hardly tell the mass that they met say nothing of the rest
         most = (_HARDLY_A_DIGIT if best.spread < _FEW else 1) * best.absolute
         known = (best.error < most) & (best.fixed < _DOUBTED * best.absolute)

@@ -85,6 +85,11 @@ class State:
             audited=(*self.audited, *[None] * len(runners)),
         )
 
+    def having_seen(self, sightings: Sightings) -> Self:
+        """With every runner's error widened by the mass that it has missed."""
+        runners = (replace(r, result=r.result and sightings.review(r.result)) for r in self.runners)
+        return replace(self, runners=tuple(runners), sightings=sightings)
+
     def restarted(self, job: Job, leading: Transform) -> Self:
         """For another problem with the same mass: the maps and sightings stay, the runners go."""
         maps = sorted(self.maps[1:], key=lambda m: m.group == leading.group)

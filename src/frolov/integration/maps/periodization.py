@@ -9,6 +9,7 @@ import math
 from functools import cache
 
 import numpy as np
+from scipy import special
 
 from frolov.integration.problem.domain import NEAREST
 from frolov.support.jit import compiled_allocating
@@ -23,6 +24,14 @@ def periodize(t: Floats, powers: tuple[int, ...]) -> tuple[Floats, Floats]:
     if not any(powers):
         return t - np.rint(t), np.ones(len(t))
     return _periodize(t, np.array(powers), _coefficients())
+
+
+def log_density(edges: Floats, powers: tuple[int, ...]) -> Floats:
+    """That of the images of uniform points, at these edges."""
+    if not any(powers):
+        return np.zeros(len(edges))
+    orders = np.add(powers, 1)
+    return -np.log(periodize(special.betaincinv(orders, orders, np.abs(edges)), powers)[1])
 
 
 @cache

@@ -15,6 +15,7 @@ from frolov.support.types import Array, Floats
 
 LOGISTIC_SCALE = 0.7  # a little wider than a variance of 1, as is the heavy tail's scale
 _HEAVY_SCALE = 0.5
+_EDGE = 2.0**-53
 
 
 class Tail(IntEnum):
@@ -108,6 +109,12 @@ class Proposal:
             log_factor += np.einsum("ij->i", log_slope)
         y, log_slope = self.from_standard(z)
         return points.moved(y, log_factor + log_slope)
+
+    def edges_of(self, y: Floats) -> Floats:
+        """The inverse of `place`, as far out as float64 tells a point from a face at 1."""
+        columns = zip(self.tails, self.standardized(y).T, strict=True)
+        t = np.column_stack([tail.distribution(z) for tail, z in columns]).clip(_EDGE, 1 - _EDGE)
+        return np.asarray(t - np.rint(t))
 
     def from_standard(self, z: Floats) -> tuple[Floats, Floats]:
         """The points y, and the logarithm of the Jacobian."""

@@ -13,6 +13,7 @@ from frolov.integration.problem.domain import NEAREST
 from frolov.support.types import Array, Floats
 
 EPS = float(np.finfo(float).eps)
+TELLING = 256  # nodes; what fewer say of their error, or of where the mass lies, is too rough
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Estimate:
     spread: float  # the share of the nodes that carry the mass
     flat: bool  # whether the integrand looked constant
     peak_node: Floats  # the point of the cube where the first component was largest
+    peak: float = 0  # what that point added to the first component, in an unbiased estimate
     reach: float = 0  # how near the cube's faces it has looked, if nearer than 1/n
     judged: int | None = None  # see `Problem.judged`
     tail_index: float = 0  # of its largest values: a singularity r^-p in d dimensions has p/d
@@ -127,6 +129,7 @@ def from_tally(
         spread,
         flat,
         tally.peak_node,
+        float(tally.peak[0] / n),
         judged=tally.judged,
         unbiased=True,
         precision=tally.precision,

@@ -70,7 +70,7 @@ def searched(job: Job, known: Sightings, effort: float, best: Estimate | None) -
     def starts(c: int) -> Starts:
         return Starts(y, logs[:, c], widths, partial(_expected, domain, y), len(hints[0]))
 
-    hints = [part[: count // 2] for part in _hints(job, best)]
+    hints = [part[: count // 2] for part in _hints(job, known, best)]
     drawn = explore(domain, count - len(hints[0]), known.explored > 0, rng)
     y, widths, logs = looked(*map(np.concatenate, zip(hints, drawn, strict=True)))
     live = np.flatnonzero(np.isfinite(logs).any(axis=0))
@@ -115,16 +115,17 @@ def _expected(domain: Domain, y: Floats, proposals: Sequence[Proposal]) -> Float
     return np.asarray(np.fmax.reduce(logs))
 
 
-def _hints(job: Job, best: Estimate | None) -> tuple[Floats, Floats, Floats]:
-    """Starts near the user's points and at the heaviest node, as `explore` gives its own."""
+def _hints(job: Job, known: Sightings, best: Estimate | None) -> tuple[Floats, Floats, Floats]:
+    """Starts near the user's points and at the heaviest nodes, as `explore` gives its own."""
     domain, d = job.problem.domain, job.problem.domain.d
     given = charts.of_points(domain, job.problem.points, margin=12)
     widths = np.repeat([[1e-2], [1e-5]], len(given), axis=0) * np.ones(d)
     y = np.tile(given, (2, 1)) + widths * job.rng.standard_normal(widths.shape)
+    nodes = [known.heavy.places[known.heavy.missed_by(best)[0]]] if best and known.heavy else []
     if best and best.absolute[0] > 0 and not best.transform.is_split:
         edges = periodize(best.peak_node[None], best.transform.powers)[0]
-        nodes = [p.place(Points.at(edges)).x for p in best.transform.proposals] or [
+        nodes += [p.place(Points.at(edges)).x for p in best.transform.proposals] or [
             charts.centres(domain) + np.sign(edges) * special.logit(np.abs(edges))
         ]
-        y, widths = np.vstack([y, *nodes]), np.vstack([widths, np.full((len(nodes), d), 0.3)])
-    return y, widths, np.full(len(y), np.inf)
+    y = np.vstack([y, *nodes])
+    return y, np.vstack([widths, np.full((len(y) - len(widths), d), 0.3)]), np.full(len(y), np.inf)

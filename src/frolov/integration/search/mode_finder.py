@@ -13,7 +13,7 @@ from frolov.integration.maps.mixture import Mixture, merged
 from frolov.integration.maps.proposal import Proposal, Tail
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import tuning
-from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.estimate import TELLING, Estimate
 from frolov.integration.methods.method import Job
 from frolov.integration.search import bending, explorer
 from frolov.integration.search.finder import Evidence, Finder, Found
@@ -24,7 +24,6 @@ _WIDE = 100  # a box with a side this long may well hide a mode
 # logarithm is most often a likelihood, and shows the way to a mode from afar.
 _PEAKED, _PEAKED_LOGARITHM = (0.02, 0.45), (0.2, 0.65)
 _AMPLE = 2  # times a search's cost; a smaller budget goes to one only if the rules are lost
-_TELLING = 256  # nodes; of fewer, a handful may carry the mass of a broad integrand too
 _AGAIN = 5  # the growth of the evaluations that calls for another search; half of it at the end
 _MANY = 16  # nodes in a mode
 _EFFORT = 1 / 12  # of the evaluations so far, for a later search
@@ -52,7 +51,7 @@ class Modes(Finder):
             best = evidence.witness
         if best and best.spread <= min(most, each**domain.d):
             ample = _AMPLE * explorer.least_cost(domain.d) <= job.workers.left
-            if ample or (not best.spread and best.n >= min(_TELLING, job.workers.budget / 8)):
+            if ample or (not best.spread and best.n >= min(TELLING, job.workers.budget / 8)):
                 return 0
         wide = domain.normal is None and np.max(domain.upper - domain.lower) > _WIDE
         if not wide or self.searched_at > job.workers.used / _AGAIN:

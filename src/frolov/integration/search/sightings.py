@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from frolov.integration.methods.estimate import EPS, Estimate
+from frolov.integration.problem.domain import Domain
 from frolov.integration.problem.hints import Breaks
+from frolov.integration.search.heavy_nodes import HeavyNodes
 from frolov.integration.search.modes import Landscape, Mode
 from frolov.integration.search.narrow_peaks import NarrowPeaks
 from frolov.support.types import Array, Floats
@@ -31,6 +33,7 @@ class Sightings:
     explored: int = 0  # points
     places: Floats | None = None  # of the heaviest of them, on the charts' lines
     log_weights: Floats | None = None  # by place and component
+    heavy: HeavyNodes | None = None
     ridge: Ridge | None = None
     factors: Callable[[Floats], Floats] | None = None  # `Moments.factors_at`, for the lines' points
     narrow_peaks: Mapping[int, NarrowPeaks] = field(default_factory=dict)  # by group
@@ -53,10 +56,15 @@ class Sightings:
         kept = np.argsort(-ranks)[: min(np.sum(ranks > -np.inf), _REMEMBERED)]
         return replace(self, explored=explored, places=y[kept], log_weights=log_weights[kept])
 
+    def with_node_of(self, estimate: Estimate | None, domain: Domain) -> "Sightings":
+        if not (estimate and estimate.peak):
+            return self
+        return replace(self, heavy=(self.heavy or HeavyNodes.none(domain)).joined_by(estimate))
+
     def review(self, estimate: Estimate) -> Estimate:
         """The estimate, with an error that covers the mass beyond its nodes or between them."""
         unseen = estimate.transform.chain[-1].miscounted(estimate.n) * estimate.absolute
-        for mass in self._beyond(estimate), self._between(estimate):
+        for mass in self._beyond(estimate), self._between(estimate), self._too_thin(estimate):
             if 0 < len(mass) < len(unseen):  # the other components are multiples of the first
                 mass = _multiples(mass, estimate)
             unseen = unseen + mass if len(mass) else unseen
@@ -96,6 +104,15 @@ class Sightings:
             return total
         known = masses[rows, 0] @ self.factors(y[rows])
         return np.append(total, np.where(np.isnan(known), _multiples(total, estimate)[1:], known))
+
+    def _too_thin(self, estimate: Estimate) -> Floats:
+        """Each missed node is an estimate of the same mass, so the heaviest counts alone."""
+        if self.heavy is None:
+            return np.empty(0)
+        missed, log_masses = self.heavy.missed_by(estimate)
+        if not missed.any():
+            return np.empty(0)
+        return np.asarray(_MASS_MARGIN * np.exp(log_masses[missed].max() - estimate.shift[:1]))
 
     def _between(self, estimate: Estimate) -> Floats:
         """Proposals move a box's faces to infinity, where a peak can no longer be followed."""

@@ -212,10 +212,8 @@ class Grid(Method):
         sizes = fit.error, fit.typical, np.zeros(len(fit.error)), fit.absolute
         shift, centre = np.where(fit.absolute > 0, fit.shift, 0), np.full(len(self.axes), 0.5)
         kind = fit.n, self.transform, self.name
-        own = Estimate(
-            fit.value, *sizes, shift, *kind, 1, False, centre, DISTANCES[-1], self.judged
-        )
-        own = replace(own, precision=self.precision, agreed=fit.absolute)
+        own = Estimate(fit.value, *sizes, shift, *kind, 1, False, centre, reach=DISTANCES[-1])
+        own = replace(own, judged=self.judged, precision=self.precision, agreed=fit.absolute)
         return own.widened(own.rounding)
 
     def _checked(self, job: Job, fit: Fit) -> Self:
@@ -235,7 +233,7 @@ class Grid(Method):
         spreads = np.where(sizes.any(axis=0), sizes.mean(axis=0) / sizes.max(axis=0), fit.norm == 0)
         result = replace(
             result,
-            spread=float(np.fmin.reduce(spreads, initial=1)) if sizes.any() else 0,
+            spread=float(np.fmin.reduce(spreads, initial=sizes.any())),
             peak_node=check.edges[check.probes + np.argmax(np.nan_to_num(sizes[:, 0]))] % 1,
         )
         grid = replace(grid, check=check, checked_at=fit.n, surprised=result.surprised)
