@@ -332,7 +332,7 @@ def test_a_branch_that_takes_over_far_in_a_tail_is_not_called_converged():
     for seed in 1017, 0, 1:
         with warnings.catch_warnings(action="ignore"):
             result = case.solve(hinted=True, rtol=3.5e-8, max_evals=2**17, rng=seed)
-        assert case.miss(result.estimate) <= case.bar(result)
+        assert case.miss(result.estimate) <= case.claimed(result)
 
 
 @may_not_converge
@@ -340,7 +340,7 @@ def test_a_cut_rule_that_does_not_reach_a_sighted_failure_region_says_so():
     """A quarter of the probability lies 5 deviations out, along a coordinate that slabs divide."""
     case = published.case("RP77")
     result = case.solve(hinted=True, rtol=1.7e-3, max_evals=2**17, rng=1126)
-    assert case.miss(result.estimate) <= case.bar(result)
+    assert case.miss(result.estimate) <= case.claimed(result)
 
 
 def test_a_jump_that_passes_for_a_bend_hides_no_roots():
@@ -352,3 +352,19 @@ def test_a_jump_that_passes_for_a_bend_hides_no_roots():
     assert roots.roots(falls_and_jumps, 1, places, 60, wary=True)[0][0] == pytest.approx(
         [0.47, 0.49]
     )
+
+
+@pytest.mark.parametrize("d", [4, 8])
+@pytest.mark.parametrize("gap", [0.002, 0.012])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_cut_that_passes_near_a_corner_leaves_a_kink_between_the_nodes(d, gap, seed):
+    def plane(x):
+        return 0.9 * x[:, 0] - 1.35 * x[:, 1] - gap
+
+    def f(x):
+        return (plane(x) > 0) * np.exp(x[:, 2:].sum(axis=1))
+
+    exact = (0.9 - gap) ** 2 / (2 * 0.9 * 1.35) * (math.e - 1) ** (d - 2)
+    with warnings.catch_warnings(action="ignore"):
+        result = integrate(f, *cube(d), breaks=plane, rtol=1e-5, max_evals=2**15, rng=seed)
+    assert abs(result.estimate - exact) <= result.error

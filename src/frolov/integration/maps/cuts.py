@@ -75,7 +75,7 @@ class Cuts(Split):
     breaks: Breaks | None = None
     effort: float = math.inf  # the most evaluations of `breaks` for a line, if they are counted
     wary: bool = False  # whether a jump of `breaks` was seen to hide roots
-    crossed: bool = False  # whether the roots of two breaks were seen to pass each other
+    kinked: bool = False  # whether a root was seen to meet a face or another root
     cells: tuple[tuple[int, ...], ...] = ()  # between the planes, if the integrand is 0 in others
     singular: bool = False  # whether the integrand may be infinite at a fixed cut
     stepped: bool = False  # whether it is constant between the roots
@@ -111,7 +111,7 @@ class Cuts(Split):
 
     @property
     def leaves_kinks(self) -> bool:
-        return self.crossed
+        return self.kinked
 
     @property
     def cut_axes(self) -> list[int]:

@@ -159,7 +159,9 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks) -> Iterator[Cuts]:
     inner, *others = sorted(
         lines, key=lambda line: (line in taken, turns[line.axis], -merits[line.axis])
     )
-    functions, outcomes = partial(along, breaks, onto, inner, edges), []
+    # More lines lie near the faces, where a root may leave the cube within a thin strip.
+    t = np.where([line.unbounded for line in lines], t, np.sin(np.pi / 2 * t) ** 2)
+    functions, outcomes = partial(along, breaks, onto, inner, t - np.rint(t)), []
     for wary in False, True:
         before = job.workers.used
         found, owners = roots.roots(
@@ -172,7 +174,8 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks) -> Iterator[Cuts]:
     planes = tuple(plane for plane in fixed if plane[0] != inner)
     if whole.roots:
         cuts = Cuts(planes, inner, slabs=(whole,), breaks=breaks, effort=effort, wary=wary)
-        yield replace(cuts, crossed=_do_cross(found, owners))
+        meets_a_face = not inner.unbounded and np.ptp(np.isfinite(found).sum(axis=1)) > 0
+        yield replace(cuts, kinked=bool(meets_a_face) or _do_cross(found, owners))
     affordable = _SLABS_COST[d] < job.workers.left if breaks.counted and d < 4 else True
     simple = budget >= 1 << 14 and oblique.sum() <= 3 and not transform.group
     if affordable and (d == 2 or (d == 3 and simple)):
