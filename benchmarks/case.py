@@ -61,7 +61,7 @@ class Case:
         """The relative error."""
         return abs(np.expm1(estimate - self.exact) if self.log else estimate / self.exact - 1)
 
-    def bar(self, result):
+    def claimed(self, result):
         """The relative error that a result admits to."""
         return result.error if self.log else result.error / abs(self.exact)
 
@@ -70,7 +70,7 @@ class Case:
 
     def certified(self, result):
         """The digits that a result's error estimate claims, up to those of the exact value."""
-        return digits(max(self.bar(result), self.known_to))
+        return digits(max(self.claimed(result), self.known_to))
 
 
 def cube(name, group, d, f, exact, **hints):

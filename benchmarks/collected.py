@@ -3,14 +3,14 @@
 import argparse
 
 import numpy as np
+import peers
 import published
-import rivals
 from case import digits
 from measure import on_all_cores, table
 
 BUDGET = 2**18
-PEERS = {"Sobol' points": rivals.sobol, "vegas": rivals.vegas}
-PEERS |= {"Cuhre": rivals.cuhre} if rivals.CUBA else {}
+PEERS = {"Sobol' points": peers.sobol, "vegas": peers.vegas}
+PEERS |= {"Cuhre": peers.cuhre} if peers.CUBA else {}
 
 
 def outcome(name, seed, hinted):
@@ -20,9 +20,9 @@ def outcome(name, seed, hinted):
         result = case.solve(hinted, rtol=0, max_evals=BUDGET, rng=seed)
     except ValueError:
         return 0, 0, False
-    bar = case.bar(result) + case.known_to
+    claimed = case.claimed(result) + case.known_to
     off = abs(result.estimate - case.exact) if case.log else case.miss(result.estimate)
-    return case.digits(result.estimate), digits(bar), off <= bar
+    return case.digits(result.estimate), digits(claimed), off <= claimed
 
 
 def theirs(name, seed):
@@ -31,9 +31,9 @@ def theirs(name, seed):
 
 
 def row(name, runs):
-    true, certified, held, *peers = np.reshape(runs, (-1, runs.shape[-1])).T
+    true, certified, held, *others = np.reshape(runs, (-1, runs.shape[-1])).T
     ours = f"{true.mean():.1f}", f"{certified.mean():.1f}", int(np.sum(held == 0))
-    return name, *ours, *(f"{peer.mean():.1f}" for peer in peers)
+    return name, *ours, *(f"{other.mean():.1f}" for other in others)
 
 
 if __name__ == "__main__":

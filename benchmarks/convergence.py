@@ -7,7 +7,7 @@ from pathlib import Path
 
 import field
 import numpy as np
-import rivals
+import peers
 from suite import PEERS
 
 from frolov.study import canvas, style
@@ -30,7 +30,7 @@ def point(solver, name, budget):
 
 
 def main(path):
-    solvers = {"frolov": rivals.ours} | PEERS
+    solvers = {"frolov": peers.ours} | PEERS
     figure, panels = canvas.new_figure(len(CASES), 2, 4.2, 2.7)
     for row, (name, group) in enumerate(CASES.items()):
         pair = panels[2 * row : 2 * row + 2]

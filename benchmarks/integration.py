@@ -4,7 +4,7 @@ import warnings
 
 import hard_kinds
 import numpy as np
-import rivals
+import peers
 from families import DIFFICULTY, draw
 from measure import in_new_process, on_all_cores, run, seconds, table
 from scipy.integrate import cubature, qmc_quad
@@ -19,7 +19,7 @@ def mean_digits(solver, family, d, budget, draws):
 
 
 def lead(family, d):
-    ours, sobol = (mean_digits(m, family, d, 2**17, 24) for m in (rivals.ours, rivals.qmc_quad))
+    ours, sobol = (mean_digits(m, family, d, 2**17, 24) for m in (peers.ours, peers.qmc_quad))
     return f"{ours - sobol:+.1f}"
 
 
@@ -48,14 +48,14 @@ def hard():
     table("Of 50 seeds", header, map(row, hard_kinds.POSTERIORS))
 
 
-def is_needle_found(d, distance, width, seed):
+def is_second_found(d, distance, width, seed):
     """Beside a standard normal mode at the origin, one of the same mass in a random direction."""
     direction = np.random.default_rng(seed).standard_normal(d)
     centre = distance * direction / np.linalg.norm(direction)
 
     def f(x):
-        needle = -(((x - centre) / width) ** 2).sum(axis=1) / 2 - d * np.log(width)
-        return np.logaddexp(-(x**2).sum(axis=1) / 2, needle) - d / 2 * np.log(2 * np.pi)
+        second = -(((x - centre) / width) ** 2).sum(axis=1) / 2 - d * np.log(width)
+        return np.logaddexp(-(x**2).sum(axis=1) / 2, second) - d / 2 * np.log(2 * np.pi)
 
     result = integrate(
         f, [-np.inf] * d, [np.inf] * d, log=True, rtol=1e-2, max_evals=2**17, rng=seed
@@ -66,7 +66,7 @@ def is_needle_found(d, distance, width, seed):
 def second_modes():
     kinds = [(distance, width) for distance in (6, 30) for width in (0.5, 0.1, 0.02)]
     runs = [(d, *kind, seed) for d in (2, 5, 8) for kind in kinds for seed in range(10)]
-    found = np.reshape(on_all_cores(is_needle_found, runs), (3, len(kinds), 10)).sum(axis=2)
+    found = np.reshape(on_all_cores(is_second_found, runs), (3, len(kinds), 10)).sum(axis=2)
     header = ["d", *(f"{distance} away, {width} wide" for distance, width in kinds)]
     table(
         "Second modes found, of 10",

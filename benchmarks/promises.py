@@ -26,7 +26,7 @@ def outcome(seed):
     flags = (
         converged,
         converged and miss > case.rtol,
-        miss > case.bar(result) + case.known_to,
+        miss > case.claimed(result) + case.known_to,
         is_far_behind(case, result, seed),
         is_far_behind(case, result, seed, scramblings=1),
     )
@@ -41,7 +41,7 @@ def row(name, runs):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=3000)
-    parser.add_argument("--first-seed", type=int, default=100_000)
+    parser.add_argument("--first-seed", type=int, default=200_000)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.runs)
     runs = on_all_cores(outcome, [(seed,) for seed in seeds])

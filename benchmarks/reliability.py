@@ -95,12 +95,12 @@ def hinted(name, seed):
     case, rtol = published.case(name), 10 ** -np.random.default_rng(seed).uniform(1.3, 8)
     result = case.solve(hinted=True, rtol=rtol, max_evals=2**17, rng=seed)
     miss, converged = case.miss(result.estimate) - case.known_to, result.status == "converged"
-    return converged, converged and miss > 3 * rtol, miss > case.bar(result)
+    return converged, converged and miss > 3 * rtol, miss > case.claimed(result)
 
 
 def hints(count=1000):
     names = [name for name in published.names("failure") if published.case(name).d <= 20]
-    runs = on_all_cores(hinted, [(names[k % len(names)], 3000 + k) for k in range(count)])
+    runs = on_all_cores(hinted, [(names[k % len(names)], 4000 + k) for k in range(count)])
     header = ["runs", "converged", "of those, 3 tolerances off", "outside the error"]
     table("The limit state as `breaks`", header, [(count, *np.sum(runs, axis=0))])
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import field
 import numpy as np
-import rivals
+import peers
 from measure import on_all_cores, table
 
 from frolov.study import canvas, style
@@ -15,12 +15,12 @@ from frolov.study import canvas, style
 BUDGET, RTOL, MOST = 2**20, 1e-6, 2**22
 LEVEL = 0.3  # digits; a smaller difference between means of three seeds is chance
 PEERS = {
-    "hcubature": rivals.hcubature,
-    **({"Cuhre": rivals.cuhre} if rivals.CUBA else {}),
-    "vegas": rivals.vegas,
-    "QMCPy lattice": rivals.qmcpy_lattice,
-    "tensor Gauss": rivals.tensor_gauss,
-    "SciPy cubature": rivals.scipy_cubature,
+    "hcubature": peers.hcubature,
+    **({"Cuhre": peers.cuhre} if peers.CUBA else {}),
+    "vegas": peers.vegas,
+    "QMCPy lattice": peers.qmcpy_lattice,
+    "tensor Gauss": peers.tensor_gauss,
+    "SciPy cubature": peers.scipy_cubature,
 }
 
 
@@ -38,7 +38,7 @@ def theirs(name, seed, options):
     """Each peer's true digits, and hcubature's evaluations to a result that is within RTOL."""
     case = field.case(name, seed)
     outcomes = [peer(case, BUDGET, seed) for peer in PEERS.values()]
-    aimed = options.cost and rivals.hcubature(case, MOST, seed, RTOL)
+    aimed = options.cost and peers.hcubature(case, MOST, seed, RTOL)
     evals = min(aimed[1], MOST) if aimed and case.miss(aimed[0]) <= RTOL else MOST
     return *(case.digits(outcome[0]) if outcome else math.nan for outcome in outcomes), evals
 
@@ -69,8 +69,8 @@ def report(group, options):
         for index, name in [*enumerate(names), (slice(None), f"**{group}**")]
     ]
     table(f"Digits within 2^20 evaluations, mean over the seeds {seeds}", header, rows)
-    peers = blocks[1][:, :, :-1] if options.peers else blocks[0][:, :, :0]
-    means = np.dstack([blocks[0][:, :, :1], peers]).mean(axis=1)
+    others = blocks[1][:, :, :-1] if options.peers else blocks[0][:, :, :0]
+    means = np.dstack([blocks[0][:, :, :1], others]).mean(axis=1)
     return dict(zip(names, means, strict=True))
 
 

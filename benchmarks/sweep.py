@@ -1,4 +1,4 @@
-"""How often "converged" is wrong, and how often a result lies outside its error bar."""
+"""How often "converged" is wrong, and how often a result lies outside its error estimate."""
 
 import argparse
 
@@ -12,7 +12,7 @@ _KNOWN_TO = 5e-13  # the exact values have errors too; those of the spread optio
 
 
 def outcome(group, seed, method, hinted=False):
-    """Whether one random run converged, and its error in units of its tolerance and of its bar."""
+    """Whether one random run converged, and its miss over its tolerance and over its error."""
     rng = np.random.default_rng([seed, GROUPS.index(group)])
     if group in field.GROUPS:
         cases = field.cases(seed // 100, group)  # their values are slow to find
@@ -23,14 +23,14 @@ def outcome(group, seed, method, hinted=False):
     result = case.solve(rtol=rtol, max_evals=budget, rng=seed, method=method, hinted=hinted)
     miss = case.miss(result.estimate)
     off = abs(result.estimate - case.exact) if case.log else miss
-    return result.status == "converged", miss / rtol, off / (case.bar(result) + _KNOWN_TO)
+    return result.status == "converged", miss / rtol, off / (case.claimed(result) + _KNOWN_TO)
 
 
 def row(group, seeds, method, hinted):
     runs = on_all_cores(outcome, [(group, seed, method, hinted) for seed in seeds])
-    converged, by_tolerance, by_bar = np.array(runs).T
+    converged, by_tolerance, by_error = np.array(runs).T
     ratios = by_tolerance[converged == 1]
-    wrong, outside = int(np.sum(ratios > 1)), int(np.sum(by_bar > 1))
+    wrong, outside = int(np.sum(ratios > 1)), int(np.sum(by_error > 1))
     return group, len(runs), len(ratios), wrong, ratios.max(initial=0), outside
 
 
@@ -45,4 +45,4 @@ if __name__ == "__main__":
     seeds = range(options.first_seed, options.first_seed + options.runs)
     header = ["group", "runs", "converged", "of those, wrong", "worst error ÷ tolerance"]
     rows = (row(group, seeds, options.method, options.hints) for group in options.groups)
-    table("Budgets from 2^14 to 2^20", [*header, "outside the bar"], rows)
+    table("Budgets from 2^14 to 2^20", [*header, "outside the error"], rows)

@@ -23,8 +23,8 @@ def show(reference, **methods):
         outcomes.append(outcome := method())
         seconds = time.perf_counter() - start
         value = getattr(outcome, "estimate", outcome)
-        bar = f"{outcome.error:.1e}" if hasattr(outcome, "error") else ""
+        claimed = f"{outcome.error:.1e}" if hasattr(outcome, "error") else ""
         label = name.replace("_", " ")
-        print(f"{label:24}{value:19.13f}{abs(value - reference):12.1e}{bar:>11}{seconds:9.2f}")
+        print(f"{label:24}{value:19.13f}{abs(value - reference):12.1e}{claimed:>11}{seconds:9.2f}")
     print(f"{'independent value':24}{reference:19.13f}")
     return outcomes[0], reference

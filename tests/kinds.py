@@ -54,7 +54,7 @@ EASY_TO_MISS = {
     "peak": (c(lambda x, y: exp(-((x - 30) ** 2 + (y + 12) ** 2) / 0.18)), space(2), 0.18 * pi),
     "peak in 3": (bell([40, -25, 10], 0.5), space(3), 1),
     "peak in 5": (bell([5, -8, 3, 10, -2], 0.2, 0.6), space(5), 1),
-    "peak, needle": (bell([3, 4], [0.01, 2], 0.999), space(2), 1),
+    "peak, narrow": (bell([3, 4], [0.01, 2], 0.999), space(2), 1),
     "peak, tiny": (bell([0, 0, 0], 1e-6), space(3), 1),
     "peak, huge": (bell([0, 0], 1e7), space(2), 1),
     "peak, unlike axes": (bell([0, 1000], [1e-3, 300]), space(2), 1),

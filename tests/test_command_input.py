@@ -84,7 +84,7 @@ def test_a_plain_comma_gets_none(frolov, formula):
         ("x --limits 0:1,x=0:x", "earlier coordinates"),
         ("r --limits r=0:1,r=0:1", "two coordinates"),
         ("x --limits pi=0:1", "is taken"),
-        ("x --limits 2a=0:1", "no name"),
+        ("x --limits 2a=0:1", "not a valid name"),
         ("x --limits 0:0,5", "takes a point"),
         ("x --limits 0:1 --set x=2", "coordinate"),
         ("a --limits 0:1 --set a=1 --set a=2", "twice"),
@@ -96,7 +96,7 @@ def test_a_plain_comma_gets_none(frolov, formula):
         ("x + 1 --limits 0:1", "in quotes"),
     ],
 )
-def test_a_slip_names_its_remedy(frolov, arguments, cause):
+def test_a_mistake_names_its_remedy(frolov, arguments, cause):
     outcome = frolov(f"integrate {arguments}")
     assert (outcome.status, outcome.err.count("\n")) == (2, 1)
     assert cause in outcome.err

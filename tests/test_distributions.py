@@ -125,7 +125,7 @@ def test_variances_for_a_covariance(cov, exact):
         (stats.poisson(3), "discrete"),
         (stats.gamma, "needs its parameters"),
         (stats.norm(0, -1), "not valid"),
-        (stats.wishart(3, np.eye(2)), "no distribution that"),
+        (stats.wishart(3, np.eye(2)), "not a distribution that"),
         ([0, 0], "needs its covariance"),
         ([], "not 0"),
     ],

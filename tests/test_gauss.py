@@ -111,7 +111,7 @@ def test_analytic_integrands_are_cheap(name, most):
     result = case.solve()
     assert (result.status, result.method) == ("converged", "gauss")
     assert result.n_evals < most
-    assert case.miss(result.estimate) <= case.bar(result) <= 1e-6
+    assert case.miss(result.estimate) <= case.claimed(result) <= 1e-6
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,7 @@ def test_bad_arguments(x, smoothness, cause):
         kernel(x, [0.5, 0.5], smoothness)
 
 
-def test_the_papers_slips_in_section_5():
+def test_the_papers_misprints_in_section_5():
     r, x, y = 2, Fraction(1, 3), Fraction(1, 2)
     grid = (np.arange(1000) + 0.5) / 1000
     low, high = np.minimum.outer(grid, grid), np.maximum.outer(grid, grid)

@@ -104,7 +104,7 @@ def failing_beyond(radius):
 def test_a_model_may_fail_far_from_its_mass_but_not_in_it():
     result = posterior(failing_beyond(50), *space(3), rtol=1e-3)
     assert result.log_evidence == pytest.approx(1.5 * np.log(2 * np.pi), abs=1e-3)
-    assert "points at which the integrand failed" in result.message
+    assert "points of the search for modes" in result.message
     with pytest.raises(np.linalg.LinAlgError) as raised:
         posterior(failing_beyond(2), *space(3), rtol=1e-3)
     assert "x = [" in raised.value.__notes__[0]

@@ -84,7 +84,7 @@ def test_a_miss_warns_in_scipys_words():
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ({"opts": {"weight": "cos", "wvar": 2}}, "'weight' cannot be honoured"),
+        ({"opts": {"weight": "cos", "wvar": 2}}, "'weight' is not supported"),
         ({"opts": [{}, lambda: {"maxp1": 9}]}, "'maxp1'"),
         ({"opts": [{}]}, "1 entries for 2 ranges"),
         ({"ranges": [0, 1]}, "pair of limits"),

@@ -39,7 +39,7 @@ def test_the_promises_on_generated_integrals(first):
         meets = result.error <= case.rtol * (abs(result.estimate) - result.error)
         assert (result.status == "converged") == meets or "too few" in result.message
         converged += result.status == "converged"
-        outside += case.miss(result.estimate) > case.bar(result) + case.known_to
+        outside += case.miss(result.estimate) > case.claimed(result) + case.known_to
         behind += promises.is_far_behind(case, result, seed)
     assert converged >= 6 and outside <= 4 and behind <= 4
 
@@ -219,7 +219,7 @@ def test_a_result_answers_for_a_second_product_that_a_slower_runner_has_met(seed
         pytest.skip("under other seeds no runner need meet it")
     case = composed.draw(seed)
     result = case.solve(rtol=case.rtol, max_evals=case.budget, rng=seed)
-    assert case.miss(result.estimate) <= case.bar(result)
+    assert case.miss(result.estimate) <= case.claimed(result)
 
 
 @pytest.mark.parametrize("name", ["borehole", "wing_weight"])

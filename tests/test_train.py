@@ -131,4 +131,4 @@ def test_the_error_covers_a_residual_with_a_heavy_tail(seed):
     case = composed.draw(seed)
     with warnings.catch_warnings(action="ignore"):
         result = case.solve(rtol=case.rtol, max_evals=case.budget, rng=seed)
-    assert case.miss(result.estimate) <= case.bar(result)
+    assert case.miss(result.estimate) <= case.claimed(result)

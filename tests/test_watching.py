@@ -138,4 +138,4 @@ def test_cells_in_which_the_integrand_vanishes_are_left_out():
 def test_a_cut_passes_over_no_thin_region(name, rtol):
     case = published.case(name)
     result = case.solve(hinted=True, rtol=rtol, max_evals=2**18)
-    assert case.miss(result.estimate) <= 2 * case.bar(result) < 0.5
+    assert case.miss(result.estimate) <= 2 * case.claimed(result) < 0.5

@@ -1,4 +1,4 @@
-"""Integrals by Frolov's lattice rule, and exact worst-case errors of cubature rules.
+"""Integrals in about 2 to 20 dimensions, and exact worst-case errors of cubature rules.
 
 The names in ``__all__`` are the whole public interface; the subpackages are private.
 """

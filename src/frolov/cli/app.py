@@ -45,7 +45,7 @@ def _frolov(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
 ) -> None:
-    """Integrals by Frolov's lattice rule, and exact worst-case errors of cubature rules."""
+    """Integrals in about 2 to 20 dimensions, and exact worst-case errors of cubature rules."""
     if version or context.invoked_subcommand is None:
         print(f"frolov {__version__}" if version else context.get_help())
         raise typer.Exit

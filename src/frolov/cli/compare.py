@@ -26,7 +26,10 @@ def compare(
     out: Annotated[
         list[Path] | None,
         Option(
-            "-o", "--output", "--plot", help="A .png, .svg or .pdf plot, or a .csv; repeatable."
+            "-o",
+            "--output",
+            "--plot",
+            help="A .png, .svg or .pdf plot, or a .csv table; it may be repeated.",
         ),
     ] = None,
     space: spaces.Space = None,
@@ -41,7 +44,7 @@ def compare(
     workers: options.Workers = -1,
     json: options.Json = False,
 ) -> None:
-    """The worst-case errors of built-in rules and of your files, as a table and a plot.
+    """Compare the worst-case errors of built-in rules and your files.
 
     Example: frolov compare my_rule.csv -r 2 -o errors.png
     """

@@ -98,7 +98,7 @@ def laws(
     known = {name: law for name, law in vars(stats).items() if isinstance(law, stats.rv_continuous)}
     for _, text in named:
         if not (call := re.fullmatch(r"\s*(\w+)\s*(?:\((.*)\))?\s*", text)):
-            raise ValueError(f"--distribution takes laws as in {_LAWS}, not {text!r}")
+            raise ValueError(f"--distribution takes distributions as in {_LAWS}, not {text!r}")
         if call[1] not in known:
             hint = suggestion(call[1], known)
             raise ValueError(f"scipy.stats has no continuous distribution {call[1]!r}{hint}")

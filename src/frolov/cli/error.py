@@ -30,7 +30,12 @@ def error(
     ] = None,
     level: Annotated[
         int | None,
-        Option("--level", "--index", "-m", help="Or a grid's level, Fibonacci index, or net's m."),
+        Option(
+            "--level",
+            "--index",
+            "-m",
+            help="In place of -n: a sparse grid's level, a Fibonacci index, or a net's m.",
+        ),
     ] = None,
     order: Annotated[int | None, Option(help="A net's order, from 1 to 6.")] = None,
     matrices: options.Matrices = None,
@@ -45,14 +50,20 @@ def error(
     gamma: spaces.Gamma = None,
     order_weights: spaces.OrderWeights = None,
     optimal_weights: Annotated[
-        bool, Option("--optimal-weights", help="Also the error of the best weights for the nodes.")
+        bool,
+        Option(
+            "--optimal-weights", help="Also print the error with the best weights for these nodes."
+        ),
     ] = False,
     plot: Annotated[
         Path | None, Option(help="Draw the worst-case function and the nodes: .png, .svg or .pdf.")
     ] = None,
     shift_averaged: Annotated[
         bool,
-        Option("--shift-averaged", help="A Frolov rule's mean over all shifts: quick at any size."),
+        Option(
+            "--shift-averaged",
+            help="Average a Frolov rule's error over all shifts, which is far quicker.",
+        ),
     ] = False,
     target: Annotated[
         str | None, Option(help="Find the n at which the shift-averaged error falls to this.")
@@ -60,12 +71,15 @@ def error(
     absolute: Annotated[bool, Option("--absolute", help="Do not normalize the error.")] = False,
     digits: spaces.Digits = 6,
     max_seconds: Annotated[
-        float, Option(help="For a repeat in a finer arithmetic, or a step toward --target.")
+        float,
+        Option(help="The time limit for a repeat in higher precision, or for a step to --target."),
     ] = 600.0,
     workers: options.Workers = -1,
     json: options.Json = False,
 ) -> None:
-    """The exact worst-case error of a rule, or the size that a Frolov rule needs for an error.
+    """Compute a rule's exact worst-case error.
+
+    With --target, find the size that Frolov's rule needs for an error.
 
     Examples: frolov error my_rule.csv -r 2; frolov error improved -d 3 -n 4096 -r 1,2,2;
     frolov error --target 1e-6 -d 4 -r 2

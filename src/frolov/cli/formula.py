@@ -182,7 +182,7 @@ class _Parser:
     def _remark(self, decimal: str | None, outcome: str) -> None:
         if decimal:
             self.remarks.append(
-                f"the comma in {decimal} parts two formulas, which gives {outcome}; write "
+                f"the comma in {decimal} separates two formulas, which gives {outcome}; write "
                 f"{decimal.replace(',', '.')} for a decimal number, or else a space after the comma"
             )
 

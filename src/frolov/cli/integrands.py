@@ -23,8 +23,10 @@ Set = Annotated[
 Strict = Annotated[bool, Option("--strict", help="Exit with status 1 if it does not converge.")]
 Rtol = Annotated[str, Option(help="The relative tolerance.")]
 Atol = Annotated[str, Option(help="The absolute tolerance.")]
-MaxEvals = Annotated[str, Option(help="The most evaluations.")]
-MaxSeconds = Annotated[str | None, Option(help="Stop in time, with the best result so far.")]
+MaxEvals = Annotated[str, Option(help="The largest number of evaluations.")]
+MaxSeconds = Annotated[
+    str | None, Option(help="Stop after about this many seconds, with the best result so far.")
+]
 Method = Annotated[str, Option(help="auto, frolov, gauss, rank1, sobol or train.")]
 Region = Annotated[
     str | None,
@@ -34,10 +36,11 @@ Args = Annotated[str | None, Option(help="Numbers passed on to model.py:name.")]
 Vectorized = Annotated[bool, Option(help="Whether model.py:name takes (N, d) points.")]
 Points = Annotated[list[str] | None, Option(help="Singular points or peaks, as '0.3,0.5;0,0'.")]
 Breaks = Annotated[
-    list[str] | None, Option(help="A formula or model.py:name that changes sign where f breaks.")
+    list[str] | None,
+    Option(help="A formula or model.py:name that changes its sign at a jump or a kink."),
 ]
 Rng = Annotated[int, Option("--rng", "--seed", help="The seed.")]
-Processes = Annotated[bool, Option("--processes", help="The workers are processes.")]
+Processes = Annotated[bool, Option("--processes", help="Use processes in place of threads.")]
 Progress = Annotated[
     bool | None, Option(help="Show the estimate so far; the default on a terminal.")
 ]

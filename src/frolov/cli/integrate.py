@@ -16,12 +16,15 @@ def integrate(
     integrand: Annotated[str, Argument(help="A formula in x1..xd (or x, y, z), or model.py:name.")],
     limits: Annotated[
         list[str] | None,
-        Option(help="As in 0:1,-inf:inf or r=0:1,t=0:r. A limit may use earlier coordinates."),
+        Option(help="lower:upper for each coordinate, as in 0:1,-inf:inf or r=0:1,t=0:r."),
     ] = None,
     region: integrands.Region = None,
-    mean: Annotated[str | None, Option(help="For a normal expectation: the mean, as 0,1.")] = None,
+    mean: Annotated[
+        str | None,
+        Option(help="For an expectation under a normal distribution: its mean, as in 0,1."),
+    ] = None,
     cov: Annotated[
-        str | None, Option(help="Its covariance, as [[1,0.5],[0.5,2]]; or variances.")
+        str | None, Option(help="Its covariance, as in [[1,0.5],[0.5,2]], or its variances.")
     ] = None,
     parameters: integrands.Set = None,
     rtol: integrands.Rtol = "1e-6",
@@ -39,7 +42,9 @@ def integrate(
     rng: integrands.Rng = 0,
     workers: options.Workers = 1,
     processes: integrands.Processes = False,
-    history: Annotated[bool, Option("--history", help="Show the convergence.")] = False,
+    history: Annotated[
+        bool, Option("--history", help="Also print the estimate after each step.")
+    ] = False,
     progress: integrands.Progress = None,
     strict: integrands.Strict = False,
     json: options.Json = False,

@@ -46,7 +46,7 @@ def search(
     degree: Annotated[int | None, Argument(help="The degree; the same as -d.")] = None,
     d: options.Dimension = None,
     budget: Annotated[str | None, Option(help="The number of matrices to try.")] = None,
-    count: Annotated[int, Option(help="The most polynomials to show.")] = 10,
+    count: Annotated[int, Option(help="The largest number of polynomials to show.")] = 10,
     rng: Annotated[int, Option("--rng", "--seed", help="The seed.")] = 0,
     json: options.Json = False,
 ) -> None:

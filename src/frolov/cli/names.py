@@ -38,7 +38,7 @@ def split_name(text: str) -> tuple[str | None, str]:
     name = name.strip()
     if not name.isidentifier():
         raise ValueError(
-            f"{name!r} is no name; begin with a letter, and go on with letters or digits"
+            f"{name!r} is not a valid name; begin with a letter, and go on with letters or digits"
         )
     if name in _RESERVED:
         raise ValueError(f"the name {name!r} is taken by a function or a constant; choose another")

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from frolov.lattices.lattice import Lattice
 
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
-Workers = Annotated[int, Option(help="Threads; -1 for all cores.")]
+Workers = Annotated[int, Option(help="The number of threads; -1 for all cores.")]
 Dimension = Annotated[int | None, Option("-d", "--dimension", help="The dimension.")]
 Smoothness = Annotated[
     str, Option("-r", "--smoothness", help="One integer, or one for each coordinate: 1,2,2.")

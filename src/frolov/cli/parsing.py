@@ -55,6 +55,6 @@ def _refuse_extra(words: list[str], known: list[str], extra: list[str]) -> None:
                 f"there is no option {word}{suggestion(word, known) or '.'} See --help."
             )
     raise ValueError(
-        f"{' '.join(extra)!r} is left over; put a formula in quotes, and part a list by commas "
+        f"{' '.join(extra)!r} is left over; put a formula in quotes, and separate a list by commas "
         "without spaces"
     )

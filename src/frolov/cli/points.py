@@ -22,7 +22,7 @@ def points(
     ] = None,
     out: Annotated[
         Path | None,
-        Option("-o", "--output", help="A .npz, .npy or .csv file; else CSV is printed."),
+        Option("-o", "--output", help="A .npz, .npy or .csv file; without one, CSV is printed."),
     ] = None,
     lattice: options.LatticeName = None,
     polynomial: options.Polynomial = None,
@@ -32,7 +32,7 @@ def points(
         Path | None, Option(help="Write many point sets and a manifest to this folder.")
     ] = None,
     suffix: Annotated[
-        str | None, Option("--format", help="The database's: npz, npy or csv.")
+        str | None, Option("--format", help="The format of the database: npz, npy or csv.")
     ] = None,
     workers: options.Workers = 1,
     json: options.Json = False,

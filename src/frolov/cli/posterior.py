@@ -13,7 +13,10 @@ def posterior(
     log_density: Annotated[
         str, Argument(help="A formula in x1..xd (or x, y, z), or model.py:name.")
     ],
-    limits: Annotated[list[str] | None, Option(help="As in 0:inf,-inf:inf or rate=0:inf.")] = None,
+    limits: Annotated[
+        list[str] | None,
+        Option(help="lower:upper for each parameter, as in 0:inf,-inf:inf or rate=0:inf."),
+    ] = None,
     region: integrands.Region = None,
     f: Annotated[
         str | None, Option("--f", help="A formula or model.py:name, whose mean is wanted.")
@@ -37,7 +40,9 @@ def posterior(
     ] = None,
     draws: Annotated[
         str | None,
-        Option(help="The draws behind the quantiles: 4000, or 0 if --max-evals is below 2^15."),
+        Option(
+            help="The number of draws for the quantiles: 4000, or 0 if --max-evals is below 2^15."
+        ),
     ] = None,
     save_draws: Annotated[
         Path | None, Option(help="Write the draws: a .csv table with a header, or .npy.")
@@ -45,7 +50,7 @@ def posterior(
     strict: integrands.Strict = False,
     json: options.Json = False,
 ) -> None:
-    """The evidence, means, covariance, quantiles and modes of a log density.
+    """Compute the evidence and the moments of a posterior.
 
     Example: frolov posterior "8*log(x) - 3*x" --limits 0:inf
     """

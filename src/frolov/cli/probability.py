@@ -15,11 +15,15 @@ def probability(
     ],
     distribution: Annotated[
         list[str] | None,
-        Option(help="Independent laws of scipy.stats, as r=lognorm(0.1,scale=300),s=norm(200,20)."),
+        Option(
+            help="Independent distributions of scipy.stats, as in r=gumbel_r(9,2),s=norm(20,2)."
+        ),
     ] = None,
-    mean: Annotated[str | None, Option(help="For a normal law: the mean, as 0,1.")] = None,
+    mean: Annotated[
+        str | None, Option(help="The mean of a normal distribution, as in 0,1.")
+    ] = None,
     cov: Annotated[
-        str | None, Option(help="Its covariance, as [[1,0.5],[0.5,2]]; or variances.")
+        str | None, Option(help="Its covariance, as in [[1,0.5],[0.5,2]], or its variances.")
     ] = None,
     parameters: integrands.Set = None,
     rtol: integrands.Rtol = "1e-2",
@@ -35,7 +39,7 @@ def probability(
     strict: integrands.Strict = False,
     json: options.Json = False,
 ) -> None:
-    """The probability that a limit state is negative, and its design points.
+    """Compute the probability that a limit state is negative.
 
     Example: frolov probability "r - s" --distribution "r=norm(35,4),s=gumbel_r(10,2)"
     """

@@ -21,13 +21,14 @@ def reproduce(
         Path | None, Option(help="A folder with LDData's Niederreiter-Xing matrices.")
     ] = None,
     rule: Annotated[
-        list[str] | None, Option(help="A file with a rule to draw in; repeatable.")
+        list[str] | None,
+        Option(help="A file with a rule to add to the figures; it may be repeated."),
     ] = None,
     weights: options.Weights = None,
     weights_file: rule_file.WeightsFile = None,
     box: rule_file.Boxes = None,
     exact: Annotated[
-        bool, Option("--exact", help="Estimate no value; at full size that takes hours.")
+        bool, Option("--exact", help="Compute every value exactly; at full size that takes hours.")
     ] = False,
     workers: options.Workers = -1,
     json: options.Json = False,

@@ -19,9 +19,11 @@ Gamma = Annotated[
 ]
 OrderWeights = Annotated[
     str | None,
-    Option(help="The weights of sets of 1, 2, ... coordinates there: 1,0.5 or a formula in j."),
+    Option(
+        help="The weights of sets of 1, 2, ... coordinates (POD weights): 1,0.5 or a formula in j."
+    ),
 ]
-Digits = Annotated[int, Option("--digits", help="The number of sure digits, from 1 to 15.")]
+Digits = Annotated[int, Option("--digits", help="The number of guaranteed digits, from 1 to 15.")]
 
 
 def space_of(

@@ -50,13 +50,13 @@ def integrate(
     a, b : sequence of length d
         The limits. Each is a number, which may be infinite, or a function of the earlier
         coordinates: that of coordinate j maps shape (N, j) to (N,). Reversing a pair of limits
-        changes the sign. A single number serves all coordinates, if the other limit is a sequence.
-        A `Simplex`, `Ball` or `Sphere` may take the place of both.
+        changes the sign. A single number applies to all coordinates, if the other limit is a
+        sequence. A `Simplex`, `Ball` or `Sphere` may take the place of both.
     rtol, atol : float
         Each component's error must be at most ``max(atol, rtol * abs(integral))``. They keep this
         meaning with ``log=True``. With both zero, the whole budget is spent.
     max_evals : int
-        The most points at which `f` is evaluated; at least 100.
+        The budget: `f` is evaluated at no more points than this. It must be at least 100.
     args : tuple
         Further arguments of `f`.
     vectorized : bool
@@ -64,8 +64,8 @@ def integrate(
     log : bool
         `f` returns the logarithm of the integrand, and the estimate is that of the integral.
     method : {"auto", "frolov", "gauss", "rank1", "sobol", "train"}
-        "auto" runs pilots of Gauss grids, a tensor train, Frolov's lattices, a rank-1 lattice and
-        scrambled Sobol' points, and spends the budget on whichever is ahead.
+        "auto" tries Gauss grids, a tensor train, Frolov's lattices, a rank-1 lattice and scrambled
+        Sobol' points on a few evaluations each, and spends the budget on whichever is ahead.
     rng : int, numpy.random.Generator or None
         The same seed gives the same bits for any `workers`. None takes a fresh seed.
     workers : int or concurrent.futures.Executor

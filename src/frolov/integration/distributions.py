@@ -102,7 +102,9 @@ def _normal(mean: Any, cov: Any) -> _Block:
 
 def _dirichlet(alpha: Floats) -> Iterator[_Block]:
     if not 2 <= len(alpha) <= MAX_DIMENSION:
-        raise ValueError(f"a Dirichlet law needs 2 to {MAX_DIMENSION} shares, not {len(alpha)}")
+        raise ValueError(
+            f"a Dirichlet distribution needs 2 to {MAX_DIMENSION} shares, not {len(alpha)}"
+        )
     for own, rest in zip(*(part[0] for part in sticks_of(alpha[None])), strict=True):
         yield _odds(own, rest)
     yield _Block(np.zeros(1), np.empty((1, 0)), shape=Shares(slice(-len(alpha), None)))
@@ -130,7 +132,7 @@ def _odds(a: float, b: float, kappa: float = 0, log_height: float = 0) -> _Block
     tails = tails_of(log_density, support, np.exp(np.arange(-1, 2) / a**0.5) / (1 + 2 * kappa / a))
     if tails is None:
         raise ValueError(
-            f"kappa={kappa:g} is too large to resolve; use a normal law on the tangent plane"
+            f"kappa={kappa:g} is too large; use a normal distribution on the tangent plane"
         )
     lower, upper = tails
     functions = Functions(
@@ -205,7 +207,7 @@ def _refusal(entry: Any) -> str:
     if isinstance(entry, int | float | np.number | np.ndarray | list):
         return "a mean needs its covariance: call expectation(f, mean, cov)"
     return (
-        f"{type(entry).__name__} is no distribution that expectation takes; give one of SciPy's "
+        f"{type(entry).__name__} is not a distribution that expectation takes; give one of SciPy's "
         "continuous ones on the line, multivariate_normal, multivariate_t, dirichlet, "
         "uniform_direction, vonmises_fisher or a list of them, or integrate f times the density"
     )

@@ -66,6 +66,7 @@ def probability(
     Returns
     -------
     Result
+        The probability and its error estimate.
         It also has `design_points`, of shape (m, d) and in the coordinates of X, the likeliest
         first; and their `reliability_indices`, the distances from the origin in standard normal
         coordinates. There are none if the median of X fails.

@@ -80,7 +80,7 @@ def _checked(option: Any) -> Mapping[str, Any]:
         if name not in _HONOURED and not (name in _IDLE and value in (None, False)):
             remedy = "multiply func by the weight" if name.startswith("w") else "leave it out"
             raise ValueError(
-                f"the option {name!r} cannot be honoured, only {', '.join(_HONOURED)}; {remedy}, "
+                f"the option {name!r} is not supported, only {', '.join(_HONOURED)}; {remedy}, "
                 "or use scipy.integrate.nquad"
             )
     return option

@@ -34,8 +34,8 @@ class _Paused(Protocol):
 class Result:
     """The outcome of `integrate` or `expectation`.
 
-    It unpacks as ``value, error``, converts with `float`, takes a format for its estimate, and
-    prints rounded to its error.
+    It unpacks as ``value, error``, converts with `float`, and prints its estimate rounded to
+    its error. A format such as ``.5f`` applies to the estimate.
 
     Attributes
     ----------
@@ -177,7 +177,7 @@ class Posterior(Result):
     expectation, expectation_error : float, complex, ndarray or None
         The posterior mean of `f`, if one was given.
     draws : ndarray of shape (draws, d), or None
-        Equally weighted draws in random order, if any were asked for. Some may come twice.
+        Equally weighted draws in random order, if any were asked for. A point may be repeated.
     effective_sample_size : float
         The number of independent draws that they are worth.
     """

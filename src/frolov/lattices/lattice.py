@@ -49,6 +49,10 @@ class Lattice:
             own Π(x - 2j + 1) - 1; or the scaled Chebyshev polynomials.
         d : int
             The dimension: 1 to 16, or for "chebyshev" a power of two up to 32.
+
+        Returns
+        -------
+        Lattice
         """
         return cls(named_polynomial(name, whole_number("the dimension d", d)))
 
@@ -60,6 +64,10 @@ class Lattice:
         ----------
         coefficients : sequence of int
             Highest power first. The degree is at most 16.
+
+        Returns
+        -------
+        Lattice
 
         Examples
         --------

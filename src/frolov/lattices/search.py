@@ -51,10 +51,10 @@ def search_polynomials(
         The number of matrices to try; 0 gives the Chebyshev factors alone. The default grows with
         d up to 150,000, which takes under a minute.
     count : int
-        The most polynomials to return.
+        The largest number of polynomials to return.
     rng : int or numpy.random.Generator
     progress : bool
-        Show a bar on stderr.
+        Show a progress bar on stderr.
 
     Returns
     -------

@@ -1,4 +1,4 @@
-"""What a caller asks of an error: how many sure digits, in how much time, on how many threads."""
+"""What a caller asks of an error: how many digits, in how much time, on how many threads."""
 
 import math
 import sys
@@ -19,7 +19,7 @@ Bounds = tuple[Fraction, Fraction]  # on a squared error
 
 
 class PrecisionError(ArithmeticError):
-    """The digits that were asked of an error would take longer than `max_seconds`.
+    """The requested digits of a worst-case error would take longer than `max_seconds`.
 
     Attributes
     ----------

@@ -62,8 +62,8 @@ def shift_averaged_error(
     """The worst-case error of Frolov's rule, as a root mean square over all shifts.
 
     It takes time in proportion to 2^d·n and little memory, so it reaches sizes at which
-    `worst_case_error` cannot be had. Once n is well above the lattice's determinant, it is close
-    to the error of ``frolov_rule(d, n)``. It is no bound on that error.
+    `worst_case_error` takes too long. Once n is well above the lattice's determinant, it is close
+    to the error of ``frolov_rule(d, n)``. It is not a bound on that error.
 
     Parameters
     ----------
@@ -75,7 +75,7 @@ def shift_averaged_error(
     Returns
     -------
     float
-        The root mean square of the worst-case error, with `digits` sure digits.
+        The root mean square of the worst-case error, with `digits` guaranteed digits.
 
     Raises
     ------

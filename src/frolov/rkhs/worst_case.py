@@ -47,9 +47,9 @@ def worst_case_error(
     workers : int
         The number of threads; -1 for all cores. The result does not depend on it.
     progress : bool
-        Show a bar with a time estimate on stderr.
+        Show a progress bar with a time estimate on stderr.
     max_seconds : float
-        The longest forecast time for a repeat in a finer arithmetic. The first pass runs
+        The longest forecast time for a repeat in higher precision. The first pass runs
         whenever it is forecast to take under 12 hours, or under `max_seconds`.
     space : {"zero-boundary", "periodic", "unanchored"}
         Functions that vanish on the boundary (the space of `kernel`); periodic functions (the
@@ -58,7 +58,7 @@ def worst_case_error(
         The weight of each coordinate in the periodic or unanchored space. A smaller one admits
         less variation along its coordinate, and zero admits none.
     digits : int
-        The number of sure digits, from 1 to 15. Fewer can save the repeats.
+        The number of guaranteed digits, from 1 to 15. Fewer can save the repeats.
     order_weights : sequence of float, optional
         Γ_1, Γ_2, ... for product and order dependent (POD) weights in the periodic or unanchored
         space. A set u of coordinates then has the weight Γ_|u| times the product of its `gamma`.
@@ -67,12 +67,12 @@ def worst_case_error(
     Returns
     -------
     float
-        The worst-case error, with `digits` sure digits.
+        The worst-case error, with `digits` guaranteed digits.
 
     Raises
     ------
     PrecisionError
-        If the next arithmetic would take too long. It holds bounds that are certain.
+        If a repeat in higher precision would take too long. It holds bounds that are certain.
 
     Examples
     --------

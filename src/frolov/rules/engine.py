@@ -56,7 +56,7 @@ class FrolovEngine(qmc.QMCEngine):
         return exact_count.points(self._polynomial, size, generator, thread_count(workers))
 
     def fast_forward(self, n: Any) -> NoReturn:
-        """Refused, since there is no sequence to skip along."""
+        """Raise an error, since the points are not a sequence that could be skipped along."""
         raise NotImplementedError(
             "FrolovEngine has no fast_forward, because its points are independent sets and not a "
             "sequence; for other points, give another rng"

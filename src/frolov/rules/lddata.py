@@ -93,7 +93,7 @@ def net_in(text: str, name: str = "") -> NetFile:
         raise ValueError(f"the base is {base}, and only base 2 is supported")
     if kind == "plattice":
         if last.bit_length() != size + 1 or not size:
-            raise ValueError(f"the modulus {last} is no polynomial of degree k = {size}")
+            raise ValueError(f"the modulus {last} is not a polynomial of degree k = {size}")
         return NetFile(polynomial_lattice(_components(rows, count), last), 1, factor, True)
     # A randomized net lists the original matrices, the scrambling ones, and then their products.
     scrambled = from_latnet and "scrambled gen" in text.lower()

@@ -99,7 +99,7 @@ def _rule_in(
         _on_a_header_alone(table.names, said)
     column = None if content.named else _column(table, choice, given is not None, box, said)
     if given is not None and (column is not None or content.weights is not None):
-        said.append("its own weights are passed over for those in the file of weights")
+        said.append("its own weights are ignored in favour of those in the file of weights")
     values = columns.coordinates(table, column)
     try:
         nodes = checked_nodes(box.to_unit_cube(values, table.row_name), table.row_name)

@@ -158,7 +158,7 @@ class Rule:
         ----------
         path : str or path
             A table of text with one node a row; a .npz, .npy, .mat, .xlsx or JSON file; a list in
-            Mathematica's braces; or LatNet Builder's output. Any may be packed by gzip.
+            Mathematica's braces; or LatNet Builder's output. Any may be compressed by gzip.
         weights : str or int, optional
             The column that holds the weights: "last", "first", "none", its name, or its number
             counted from 1. By default it is the column named ``w`` or ``weight``; a table where

@@ -124,7 +124,11 @@ def _remarks(best: Estimate, state: State, job: Job, names: Names) -> Iterator[s
         yield "later nodes contradicted an earlier estimate that had a smaller error"
     used = best.transform.hints | ({"points"} if best.transform.group else set())
     if operations := state.sightings.operations:
-        outcome = "and the domain was cut there" if "breaks" in used else "but no cut paid"
+        outcome = (
+            "and the domain was cut there"
+            if "breaks" in used
+            else "but cutting the domain there did not help"
+        )
         yield f"breaks were found in the integrand's use of {', '.join(operations)}, {outcome}"
     for hint, given in ("breaks", job.problem.breaks), ("points", len(job.problem.points)):
         if given and hint not in used and getattr(names, hint):
@@ -137,7 +141,7 @@ def _remarks(best: Estimate, state: State, job: Job, names: Names) -> Iterator[s
             "tail, next to a face or on a pole, and the error covers what they may hold"
         )
     if failed := job.workers.failed_probes:
-        yield f"the search for modes took {failed} points at which the integrand failed as zeros"
+        yield f"the integrand failed at {failed} points of the search for modes, which counted as 0"
     for runner in state.runners:
         if runner.failure and not (runner.failure.located or runner.method.transform.is_split):
             yield f"a rule was given up, because the integrand raised {runner.failure.cause!r}"

@@ -35,9 +35,9 @@ _LONE_ZERO = re.compile(r'"?0"? *[\r\n]')
 _LATER_INTEGER = re.compile(r"[\r\n] *\d+ *([\r\n]|$)")  # which pandas would write with a point
 _GZIP = b"\x1f\x8b"
 _FOREIGN = {
-    _GZIP: "it is packed twice; unpack it",
-    b"BZh": "it is packed by bzip2; unpack it, or pack it with gzip",
-    b"\xfd7zXZ": "it is packed by xz; unpack it, or pack it with gzip",
+    _GZIP: "it is compressed twice; unpack it",
+    b"BZh": "it is compressed by bzip2; unpack it, or use gzip",
+    b"\xfd7zXZ": "it is compressed by xz; unpack it, or use gzip",
     b"\x89HDF": "this is an HDF5 file; save the rule as .npz, .mat (-v7) or CSV",
     b"\xd0\xcf\x11\xe0": "this is an old or encrypted Excel file; save it as .xlsx or CSV",
 }
@@ -97,7 +97,7 @@ def _read_zip(stream: IO[bytes], reading: Reading) -> Content:
         members = archive.infolist()
         reading.require_unpackable(sum(member.file_size for member in members))
         if any(member.compress_type > zipfile.ZIP_DEFLATED for member in members):
-            raise ValueError("it is packed by a method other than deflate; save it again")
+            raise ValueError("it is compressed by a method other than deflate; save it again")
         if "[Content_Types].xml" not in archive.namelist():
             return read_npz(archive)
         # openpyxl unpacks a member in one go, so the stated sizes must be proved first.

@@ -66,7 +66,7 @@ def _lists(text: str) -> list[Any]:
                 "nodes as plain numbers, in Mathematica with N"
             )
         if ";" in gap and len(stack) > 1:
-            raise ValueError("a list holds ';'; part its numbers by commas, or save it as CSV")
+            raise ValueError("a list holds ';'; separate its numbers by commas, or save it as CSV")
         if token in "{[":
             stack.append([])
         elif len(stack) == 1:
