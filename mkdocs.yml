@@ -55,7 +55,7 @@ nav:
       - integrating.md
       - command.md
       - rules.md
-      - rivals.md
+      - other-rules.md
       - spaces.md
       - formats.md
       - api.md
