@@ -58,6 +58,14 @@ def test_an_operation_is_cut_at(name):
     assert covered(result, SEEN[name][1]) and result.n_evals == watched.calls
 
 
+def test_the_edge_of_a_convex_support_that_holds_most_points_is_seen():
+    for seed in range(12):
+        result = integrate(
+            lambda x: squares(x - 0.5) < 0.69, *cube(6), max_evals=20_000, breaks=(), rng=seed
+        )
+        assert "has a jump" in result.message
+
+
 def test_a_smooth_integrand_gets_plain_arrays_alone():
     kinds = set()
 

@@ -18,6 +18,7 @@ from frolov.integration.search.probing import Probe, prober
 from frolov.support.types import Array, Floats
 
 _LINES, _SCANNED = 8, 17  # a surface that halves the mass is missed by all lines once in 250
+_CANDIDATES = 64  # for the ends of half the lines, which run from the largest value to the least
 _HALVINGS = 14  # a smooth feature that is narrower than the last spacing is as good as a break
 _COMPARED = 6  # halvings; a difference varies threefold with its place between the points
 _FLAWS = {-0.2: "a singularity", 0.5: "a jump", 1.5: "a kink"}  # up to each power
@@ -36,16 +37,20 @@ class Roughness(Finder):
             return math.inf
         if job.workers.used <= _AGAIN * self.looked.get(best.transform.group, -1):
             return math.inf
-        return _LINES * (_SCANNED + 4 * _HALVINGS + 5) * best.transform.cost
+        return (_CANDIDATES + _LINES * (_SCANNED + 4 * _HALVINGS + 5)) * best.transform.cost
 
     def propose(self, job: Job, evidence: Evidence) -> Found:
         assert evidence.best
-        starts, ends = job.rng.uniform(0.02, 0.98, (2, _LINES, job.problem.domain.d))
+        points = job.rng.uniform(0.02, 0.98, (2 * _LINES + _CANDIDATES, job.problem.domain.d))
+        starts, ends, candidates = np.split(points, [_LINES, 2 * _LINES])
         peak = periodize(evidence.best.peak_node[None], evidence.best.transform.powers)[0] % 1
         starts[::2] = np.clip(peak, 0.02, 0.98)
         # A bend has kinks of its own.
         transform = evidence.best.transform.changed(lambda proposal: replace(proposal, bend=None))
         probe, precision = prober(job, transform), job.problem.precision + EPS
+        # A fitted map keeps most points inside the support, and so most lines between them too.
+        if (values := probe(candidates)) is not None:
+            ends[::2] = candidates[np.argsort(np.abs(values[:, 0]))[: _LINES // 2]]
         power = _least_power(probe, starts, ends, precision)
         flaw = next((flaw for most, flaw in _FLAWS.items() if power < most), "")
         finder = Roughness({**self.looked, transform.group: job.workers.used})
