@@ -192,7 +192,7 @@ def sample_under(transform, f, domain, n, seed):
     weights, points = next(transform.nodes(transform.route(domain), t))
     jacobian = points.factor * np.exp(0 if points.log_factor is None else points.log_factor)
     terms = weights * jacobian * f(points.x) / n
-    heaviest = {"peak": terms.max(), "peak_node": t[terms.argmax()]}
+    heaviest = {"peak": terms.max(), "peak_node": t[terms.argmax()], "spread": 0}
     return replace(estimate(terms.sum(), 1e-3, n), transform=transform, **heaviest)
 
 

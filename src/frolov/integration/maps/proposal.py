@@ -124,8 +124,13 @@ class Proposal:
 
     def whitened(self, y: Floats) -> Floats:
         """Undoes the mean and the factor."""
+        units, inverse = self._whitening
+        return np.asarray((y - self.mean) / units @ inverse.T)
+
+    @cached_property
+    def _whitening(self) -> tuple[Floats, Floats]:
         units = np.abs(self.factor).max(axis=1)
-        return np.asarray((y - self.mean) / units @ np.linalg.inv(self.factor / units[:, None]).T)
+        return units, np.asarray(np.linalg.inv(self.factor / units[:, None]))
 
     def standardized(self, y: Floats) -> Floats:
         x = self.whitened(y)

@@ -15,6 +15,7 @@ from frolov.integration.search.narrow_peaks import NarrowPeaks
 from frolov.support.types import Array, Floats
 
 _REMEMBERED = 2048  # points, the heaviest; every estimate is compared with them
+_HEAVY = 1 / 16  # of the nodes; if more carry the mass, the audit compares whole estimates
 _MASS_MARGIN = 2  # the explored points and a mode's curvature tell its mass only roughly
 _FARTHER_OUT = 5  # a moment weighs the mass beyond the nodes about this much more than the bulk
 
@@ -57,7 +58,7 @@ class Sightings:
         return replace(self, explored=explored, places=y[kept], log_weights=log_weights[kept])
 
     def with_node_of(self, estimate: Estimate | None, domain: Domain) -> "Sightings":
-        if not (estimate and estimate.peak):
+        if not (estimate and estimate.peak and estimate.spread < _HEAVY):
             return self
         return replace(self, heavy=(self.heavy or HeavyNodes.none(domain)).joined_by(estimate))
 
