@@ -78,4 +78,5 @@ def cube(name, group, d, f, exact, **hints):
 
 
 def digits(relative_error):
-    return -math.log10(max(relative_error, 1e-15)) if relative_error < 1 else 0.0
+    """At most 13: even a closed form loses some in float64."""
+    return -math.log10(max(relative_error, 1e-13)) if relative_error < 1 else 0.0
