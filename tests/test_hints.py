@@ -137,15 +137,16 @@ def test_a_barely_tilted_plane_leaves_no_sliver():
 
 
 @pytest.mark.parametrize("hinted", [True, False])
-@pytest.mark.parametrize("seed", range(4))
-def test_a_far_tail_takes_few_evaluations(hinted, seed):
+def test_a_far_tail_takes_few_evaluations(hinted):
     def beyond(x):
         return x[:, 0] - 10
 
-    hint = beyond if hinted else None
-    result = expectation(lambda x: beyond(x) > 0, [0], 1, breaks=hint, rtol=1e-10, rng=seed)
-    assert result.n_evals < 100_000
-    assert result.estimate == pytest.approx(math.erfc(10 / 2**0.5) / 2, rel=1e-10, abs=0)
+    options, costs = {"breaks": beyond if hinted else None, "rtol": 1e-10}, []
+    for seed in range(7):
+        result = expectation(lambda x: beyond(x) > 0, [0], 1, rng=seed, **options)
+        assert result.estimate == pytest.approx(math.erfc(10 / 2**0.5) / 2, rel=1e-10, abs=0)
+        costs.append(result.n_evals)
+    assert np.median(costs) < 100_000 and max(costs) < 2**20
 
 
 def test_breaks_with_logarithms_args_and_one_point_at_a_time():

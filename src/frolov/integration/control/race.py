@@ -50,12 +50,13 @@ def resumed(state: State, job: Job) -> State:
 
 def informed(job: Job, state: State) -> Job:
     best = state.best
+    exhausted = best and best.checked and best.n >= _AVERAGED and best.is_exhausted
     return replace(
         job,
         review=state.sightings.review,
         suspicion=max(runner.method.suspicion for runner in state.runners),
         flaw=state.sightings.flaw,
-        settled=bool(best and best.checked and best.n >= _AVERAGED and best.is_exhausted),
+        settled=bool(best and exhausted and not job.tolerance.ends_with(best)),
     )
 
 
