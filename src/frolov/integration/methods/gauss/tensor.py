@@ -183,7 +183,8 @@ class Tensor(Grid):
         ahead = own.score / max(own.relative(own.typical), EPS)  # the next grid reports this error
         least = math.prod(self._wishes[0]) if self._wishes else math.inf
         scale = max(min(room / 1.3, MOST_NUMBERS / len(fit.value)) / fit.n, 1) ** (1 / d)
-        if fit.smooth.all() or min(spectrum.orders) < _FEWEST_ORDER:
+        # One grid alone cannot tell a rough integrand from one that it has yet to resolve.
+        if fit.smooth.all() or min(spectrum.orders) < _FEWEST_ORDER or not self.compared:
             # The digits grow like the orders; under Hermite's rule, often like their root only.
             power = 0.6 if Axis.HERMITE in self.axes else 1
             size = np.abs(spectrum.moments[1:]).max(axis=0) + fit.residual
