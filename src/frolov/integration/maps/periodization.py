@@ -31,7 +31,8 @@ def log_density(edges: Floats, powers: tuple[int, ...]) -> Floats:
     if not any(powers):
         return np.zeros(len(edges))
     orders = np.add(powers, 1)
-    return -np.log(periodize(special.betaincinv(orders, orders, np.abs(edges)), powers)[1])
+    t = np.asarray(special.betaincinv(orders, orders, np.abs(edges)), np.float64)
+    return -np.log(periodize(t, powers)[1])
 
 
 @cache

@@ -73,5 +73,6 @@ class HeavyNodes(NamedTuple):
         for proposal in self._proposals(transform):
             edges = proposal.edges_of(y)
             log_slope = proposal.place(Points.at(edges)).log_factor
+            assert log_slope is not None
             logs.append(log_density(edges, transform.powers) - log_slope)
         return np.asarray(math.log(estimate.n) + np.logaddexp.reduce(logs))
