@@ -73,4 +73,4 @@ def minimal():
 
 
 if __name__ == "__main__":
-    run(pays, bound, average, average, minimal)
+    run(pays, bound, average, minimal)

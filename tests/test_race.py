@@ -213,8 +213,8 @@ def test_one_runners_heaviest_node_shows_the_mass_that_another_has_missed(second
     assert error > 0.49 if second else error == fitted.error
 
 
-@pytest.mark.parametrize("seed", [100_038, 102_220])
-def test_a_result_answers_for_a_second_product_that_a_slower_runner_has_met(seed, offset):
+@pytest.mark.parametrize("seed", [100_038, 101_968, 102_220])
+def test_the_error_covers_mass_that_only_a_slower_runner_has_met(seed, offset):
     if offset:
         pytest.skip("under other seeds no runner need meet it")
     case = composed.draw(seed)
