@@ -48,7 +48,7 @@ def calls():
     cases.append(plane("exp(−‖x‖²)", lambda x: np.exp(-np.sum(x**2, axis=1))))
     cases.append(plane("1/(1 + ‖x‖²)³", lambda x: (1 + np.sum(x**2, axis=1)) ** -3))
     ours = lambda: frolov.expectation(lambda x: np.cos(x[:, 0]), law, rtol=1e-8).estimate  # noqa: E731
-    cases.append(("`expect`, cos under a gamma law", ours, lambda: law.expect(np.cos)))
+    cases.append(("`expect`, cos under a gamma distribution", ours, lambda: law.expect(np.cos)))
 
     def row(name, ours, theirs):
         assert abs(ours() / theirs() - 1) < 1e-4
