@@ -27,6 +27,8 @@ PEERS = {
 def ours(name, seed, options):
     """True digits, certified digits, and the evaluations to RTOL; MOST if they do not suffice."""
     case, given = field.case(name, seed), {"method": options.method, "hinted": options.hints}
+    if options.black_box:
+        given["breaks"] = ()
     spent, evals = case.solve(rtol=0, max_evals=BUDGET, rng=seed, **given), MOST
     if options.cost:
         aimed = case.solve(rtol=RTOL, max_evals=MOST, rng=seed, **given)
@@ -110,7 +112,9 @@ if __name__ == "__main__":
     parser.add_argument("--method", default="auto")
     parser.add_argument("--peers", action=argparse.BooleanOptionalAction, default=True)
     parser.add_argument("--cost", action=argparse.BooleanOptionalAction, default=True)
-    parser.add_argument("--hints", action="store_true", help="the cases with breaks or a point")
+    told = parser.add_mutually_exclusive_group()
+    told.add_argument("--hints", action="store_true", help="the cases with breaks or a point")
+    told.add_argument("--black-box", action="store_true", help="do not look for breaks")
     parser.add_argument("--plot", type=Path, help="a file for the figure of all cases")
     options = parser.parse_args()
     groups = {group: cases for group in options.groups if (cases := report(group, options))}
