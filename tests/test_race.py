@@ -180,6 +180,24 @@ def test_an_uncut_estimate_overrules_a_cut_one_as_soon_as_their_errors_part():
     assert audit.confronted([uncut, whole])[0].error == 1e-9
 
 
+def test_of_two_cuts_that_disagree_the_one_with_less_mass_gives_way():
+    def cut(estimate):
+        transform = replace(estimate.transform.split_by(Cuts()), hints={"breaks"})
+        return replace(estimate, transform=transform)
+
+    half, all_of_it = estimate(0.5, 1e-3), estimate(1, 0.2, n=10, checked=False)
+    less, more = audit.confronted([cut(half), cut(all_of_it)])
+    assert less.error >= 0.5 and more.error == 0.2
+    assert audit.confronted([cut(half), all_of_it])[0].error == 1e-3
+
+
+@pytest.mark.parametrize("seed", [4377, 4755])
+def test_a_cut_that_meets_two_of_four_failure_regions_does_not_stand(seed):
+    case, rtol = published.case("RP111"), 10 ** -np.random.default_rng(seed).uniform(1.3, 8)
+    result = case.solve(hinted=True, rtol=rtol, max_evals=2**17, rng=seed)
+    assert case.miss(result.estimate) < 0.25 or case.claimed(result) > 0.25
+
+
 def test_an_unchecked_result_takes_its_error_from_a_checked_one():
     few, many = estimate(0.9, 0.01, n=16, checked=False), estimate(1, 0.05)
     assert audit.bounded(few, [few, many]).error == pytest.approx(0.15)

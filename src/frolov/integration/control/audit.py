@@ -44,8 +44,9 @@ def confronted(estimates: Sequence[Estimate]) -> list[Estimate]:
         seen_more = larger | (mass > mine.absolute) & (checked | unbiased & (n >= TELLING))
         refuted = seen_more & (gap >= _CLEAR * (mine.error + error))
         if mine.transform.is_cut:
+            # A cut's likely fault is to miss mass, so another split counts even if unchecked.
+            heavier = (split | checked & unbiased) & (mass > mine.absolute)
             # Mass that the other has not seen could only take it farther away.
-            heavier = ~split & checked & unbiased & (mass > mine.absolute)
             refuted |= heavier & (gap > mine.error + error - doubt)
         widened.append(mine.widened(gap.max(axis=0, where=refuted, initial=0)))
     return widened
