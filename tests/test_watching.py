@@ -147,3 +147,13 @@ def test_a_cut_passes_over_no_thin_region(name, rtol):
     case = published.case(name)
     result = case.solve(hinted=True, rtol=rtol, max_evals=2**18)
     assert case.miss(result.estimate) <= 2 * case.claimed(result) < 0.5
+
+
+@pytest.mark.parametrize("place", [3e-4, 1 - 3e-4])
+def test_a_kink_in_a_thin_layer_along_a_face_is_cut_too(place):
+    slopes, kinks = np.array([5.0, 7, 6]), np.array([0.3, place, 0.6])
+    exact = np.prod(-(np.expm1(-slopes * kinks) + np.expm1(-slopes * (1 - kinks))) / slopes)
+    result = integrate(
+        lambda x: np.exp(-np.abs(x - kinks) @ slopes), 0, [1] * 3, rtol=1e-7, max_evals=2**19, rng=0
+    )
+    assert result.status == "converged" and covered(result, exact)

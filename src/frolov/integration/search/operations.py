@@ -32,6 +32,7 @@ from frolov.support.types import Array, Floats
 
 _FIRST, _SECOND = 257, 131  # points of two calls: primes, which no other axis is likely to have
 _WIDEST = 4  # times a normal law's deviations, so that a rare event changes its sign too
+_THINNEST = 1e-7  # layer along a face; the error from a kink in it, its square, is rounding
 _MOST_LEVELS = 32  # integers that one rounded value may pass
 _MOST_OBLIQUE = 24  # breaks; with more, a cut leaves more kinks than it removes
 _EXACT = 1e-13  # of a column's size: the misfit of a polynomial that is the column
@@ -59,12 +60,19 @@ class Operations(Finder):
 
 
 def _points(job: Job, evidence: Evidence) -> Floats:
-    """Under the plain map and the leading one."""
+    """Under the plain map and the leading one.
+
+    Some lie at each face of a box, where a break may cut off a layer that no rule's nodes meet.
+    """
     assert evidence.best
     domain, shape = job.problem.domain, (_FIRST, job.problem.domain.d)
+    plain, leading = job.rng.random((2, *shape))
+    plain = np.where(domain.finite, np.clip(1.1 * plain - 0.05, _THINNEST, 1 - _THINNEST), plain)
     parts = [
-        transform.onto(domain)(Points.at(edges_of(job.rng.random(shape)))).x
-        for transform in (evidence.maps[0], evidence.best.transform.unsplit())
+        transform.onto(domain)(Points.at(edges_of(t))).x
+        for transform, t in zip(
+            (evidence.maps[0], evidence.best.transform.unsplit()), (plain, leading), strict=True
+        )
     ]
     if domain.normal is not None:
         z = job.rng.standard_normal(shape) * job.rng.uniform(1, _WIDEST, (_FIRST, 1))
