@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 import time
 
@@ -157,7 +158,9 @@ def test_bad_boxes_are_refused():
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_ctrl_c_ends_an_enumeration_and_its_threads(workers):
+def test_ctrl_c_ends_an_enumeration_and_its_threads(workers, request):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's & ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     count_points(10, 10)
     before = threading.active_count()
     threading.Timer(0.2, _thread.interrupt_main).start()

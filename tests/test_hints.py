@@ -171,9 +171,11 @@ def test_breaks_with_logarithms_args_and_one_point_at_a_time():
     ],
 )
 def test_a_wrong_hint_costs_digits_never_truth(hint, method):
-    result = integrate(lambda x: squares(x) < 1, *cube(2), max_evals=2**16, method=method, **hint)
-    assert covered(result, np.pi / 4)
-    assert result.error < 0.2
+    options = {"max_evals": 2**16, "method": method, **hint}
+    results = [integrate(lambda x: squares(x) < 1, *cube(2), rng=s, **options) for s in range(3)]
+    # A bias would show in every run. Across a jump, about one lattice in a hundred is outside too.
+    assert sum(covered(result, np.pi / 4) for result in results) >= 2
+    assert all(result.error < 0.2 for result in results)
 
 
 @pytest.mark.parametrize(
