@@ -173,18 +173,17 @@ def test_a_handful_of_nodes_refutes_nothing():
         assert (audit.confronted([estimate(1, 1e-14), sample])[0].error > 0.2) == refuted
 
 
+def cut(uncut):
+    return replace(uncut, transform=replace(uncut.transform.split_by(Cuts()), hints={"breaks"}))
+
+
 def test_an_uncut_estimate_overrules_a_cut_one_as_soon_as_their_errors_part():
     whole, uncut = estimate(1.1, 0.05, n=10), estimate(1, 1e-9)
-    cut = replace(uncut, transform=replace(uncut.transform.split_by(Cuts()), hints={"breaks"}))
-    assert audit.confronted([cut, whole])[0].error >= 0.1
+    assert audit.confronted([cut(uncut), whole])[0].error >= 0.1
     assert audit.confronted([uncut, whole])[0].error == 1e-9
 
 
 def test_of_two_cuts_that_disagree_the_one_with_less_mass_gives_way():
-    def cut(estimate):
-        transform = replace(estimate.transform.split_by(Cuts()), hints={"breaks"})
-        return replace(estimate, transform=transform)
-
     half, all_of_it = estimate(0.5, 1e-3), estimate(1, 0.2, n=10, checked=False)
     less, more = audit.confronted([cut(half), cut(all_of_it)])
     assert less.error >= 0.5 and more.error == 0.2
