@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 from frolov import IntegrationWarning, expectation
-from frolov.integration.distributions import under
+from frolov.integration.calls.distributions import under
 
 
 class Rough(stats.rv_continuous):

@@ -10,7 +10,7 @@ import frolov
 LAYERS = ["cli", "study", "integration", "rkhs", "rules", "lattices", "support"]
 SOURCE = ROOT / "src" / "frolov"
 MODULES = sorted(SOURCE.glob("*/*.py"))
-STAGES = ["control", "search", "methods", "evaluation", "maps", "problem"]  # of integration
+STAGES = ["calls", "control", "finders", "methods", "evaluation", "maps", "problem"]
 
 
 def imported(tree):
@@ -42,10 +42,11 @@ def test_every_folder_of_integration_is_a_stage():
 
 @pytest.mark.parametrize("stage", STAGES)
 def test_imports_point_down_within_integration(stage):
+    allowed = STAGES[STAGES.index(stage) :] + ["result", "printing"] * (stage == "calls")
     for path in (SOURCE / "integration" / stage).rglob("*.py"):
         for name in imported(ast.parse(path.read_text(encoding="utf-8"))):
             if name.startswith("frolov.integration."):
-                assert name.split(".")[2] in STAGES[STAGES.index(stage) :], f"{path} imports {name}"
+                assert name.split(".")[2] in allowed, f"{path} imports {name}"
 
 
 def test_no_modules_import_each_other_in_a_circle():

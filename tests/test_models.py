@@ -13,7 +13,7 @@ from models import regression
 from scipy import stats
 
 from frolov import posterior
-from frolov.integration.search import laplace_lattice, newton
+from frolov.integration.finders.mass import laplace_lattice, newton
 
 
 def fitted(case, **options):

@@ -139,7 +139,7 @@ def test_a_users_own_error_is_never_taken_for_nan():
 
 
 def test_a_warning_advises_only_what_the_call_takes(monkeypatch):
-    monkeypatch.setattr("frolov.integration.ranges._BUDGET", 2**12)
+    monkeypatch.setattr("frolov.integration.calls.ranges._BUDGET", 2**12)
     with pytest.warns(IntegrationWarning) as caught:
         dblquad(lambda y, x: 1 / (x * y), 0, 1, 0, 1)
     assert not any(word in str(caught[0].message) for word in ("opts", "max_evals", "points"))

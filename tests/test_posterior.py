@@ -9,8 +9,8 @@ from kinds import Watched, bell, cube, space, squares
 from scipy import special, stats
 
 from frolov import IntegrationWarning, integrate, posterior
+from frolov.integration.finders.mass import least_squares
 from frolov.integration.maps.bend import Bend
-from frolov.integration.search import least_squares
 
 
 @pytest.mark.parametrize("name", POSTERIORS)

@@ -15,6 +15,7 @@ from scipy import special
 
 from frolov import IntegrationWarning, expectation, integrate, posterior
 from frolov.integration.control import audit
+from frolov.integration.finders.sightings import Sightings
 from frolov.integration.maps.box import Box
 from frolov.integration.maps.cuts import Cuts
 from frolov.integration.maps.mixture import Mixture
@@ -22,7 +23,6 @@ from frolov.integration.maps.proposal import Proposal
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Estimate
 from frolov.integration.problem.domain import Domain
-from frolov.integration.search.sightings import Sightings
 
 pytestmark = pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
 c = of_columns

@@ -9,10 +9,10 @@ import typing
 from frolov._version import __version__
 
 if typing.TYPE_CHECKING:
-    from frolov.integration.api import expectation, integrate
-    from frolov.integration.bayes import posterior
-    from frolov.integration.failure import probability
-    from frolov.integration.nested import dblquad, nquad, tplquad
+    from frolov.integration.calls.api import expectation, integrate
+    from frolov.integration.calls.bayes import posterior
+    from frolov.integration.calls.failure import probability
+    from frolov.integration.calls.nested import dblquad, nquad, tplquad
     from frolov.integration.problem.regions import Ball, Simplex, Sphere
     from frolov.integration.result import IntegrationWarning, Posterior, Result
     from frolov.lattices.lattice import Lattice
@@ -33,10 +33,10 @@ if typing.TYPE_CHECKING:
 
 # Names are imported on first use, so that `frolov --help` does not wait for Numba and SciPy.
 _HOMES = {
-    "integration.api": ["expectation", "integrate"],
-    "integration.bayes": ["posterior"],
-    "integration.failure": ["probability"],
-    "integration.nested": ["dblquad", "nquad", "tplquad"],
+    "integration.calls.api": ["expectation", "integrate"],
+    "integration.calls.bayes": ["posterior"],
+    "integration.calls.failure": ["probability"],
+    "integration.calls.nested": ["dblquad", "nquad", "tplquad"],
     "integration.problem.regions": ["Ball", "Simplex", "Sphere"],
     "integration.result": ["IntegrationWarning", "Posterior", "Result"],
     "lattices.lattice": ["Lattice"],

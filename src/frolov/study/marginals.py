@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from frolov.integration import draws
+from frolov.integration.calls import draws
 from frolov.integration.evaluation.workers import Workers
 from frolov.integration.methods.method import Job
 from frolov.integration.result import Posterior, state_of

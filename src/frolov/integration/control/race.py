@@ -11,9 +11,9 @@ from frolov.integration.control.schedule import Turn, schedule
 from frolov.integration.control.state import Runner, State
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.clock import OutOfTimeError
+from frolov.integration.finders.finder import Finder
 from frolov.integration.methods.estimate import Estimate
 from frolov.integration.methods.method import Job
-from frolov.integration.search.finder import Finder
 
 _AVERAGED = 2048  # nodes whose rounding errors average out
 _MOSTLY_EMPTY = 1 / 16  # of a step's nodes; if fewer lie in the domain, all count as spent

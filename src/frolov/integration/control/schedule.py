@@ -9,9 +9,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from frolov.integration.control.state import State
+from frolov.integration.finders.finder import Finder
 from frolov.integration.methods.estimate import EPS
 from frolov.integration.methods.method import Job
-from frolov.integration.search.finder import Finder
 
 _SHARE = 1 / 24  # of the leader's forecast, for a follower
 _FOLLOWERS = 3  # the most shares that all followers get together

@@ -6,19 +6,19 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from frolov.integration.evaluation.caller import UndefinedError
+from frolov.integration.finders.breaks.hint_finder import Hints
+from frolov.integration.finders.breaks.operations import Operations
+from frolov.integration.finders.breaks.roughness import Roughness
+from frolov.integration.finders.finder import Evidence, Finder
+from frolov.integration.finders.mass.hierarchy import Hierarchy
+from frolov.integration.finders.mass.mode_finder import Modes
+from frolov.integration.finders.poles.ridges import Ridges
+from frolov.integration.finders.poles.singularities import SingularPoints
+from frolov.integration.finders.sightings import Sightings
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import registry
 from frolov.integration.methods.estimate import Estimate
 from frolov.integration.methods.method import Job, Method, RandomMethod
-from frolov.integration.search.finder import Evidence, Finder
-from frolov.integration.search.hierarchy import Hierarchy
-from frolov.integration.search.hint_finder import Hints
-from frolov.integration.search.mode_finder import Modes
-from frolov.integration.search.operations import Operations
-from frolov.integration.search.ridges import Ridges
-from frolov.integration.search.roughness import Roughness
-from frolov.integration.search.sightings import Sightings
-from frolov.integration.search.singularities import SingularPoints
 
 
 def usual_finders(modes_expected: bool = False) -> tuple[Finder, ...]:

@@ -1,0 +1,1 @@
+"""The public calls: their arguments, and the way from them to a result."""

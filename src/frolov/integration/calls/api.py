@@ -1,0 +1,222 @@
+"""`integrate` and `expectation`."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from frolov.integration.calls.driver import Goal, Integral, carried_out
+from frolov.integration.calls.settings import Settings, warn_of_a_miss
+from frolov.integration.control.report import Names
+from frolov.integration.methods.method import Job
+from frolov.integration.problem.domain import Domain, between, under_normal
+from frolov.integration.problem.integrand import Problem
+from frolov.integration.result import IntegrationWarning, Result
+from frolov.support.types import Integrand, Seed
+
+
+def integrate(
+    f: Integrand,
+    a: Any,
+    b: Any = None,
+    *,
+    rtol: float = 1e-6,
+    atol: float = 0.0,
+    max_evals: int = 2**24,
+    args: tuple[Any, ...] = (),
+    vectorized: bool = True,
+    log: bool = False,
+    method: str = "auto",
+    rng: Seed = 0,
+    workers: int | Executor = 1,
+    progress: bool = False,
+    breaks: Integrand | Sequence[Integrand] | None = None,
+    points: ArrayLike | None = None,
+    max_seconds: float | None = None,
+    keep_rule: bool = False,
+    keep_state: bool = False,
+) -> Result:
+    """Integrate a function over a box, an unbounded domain, variable limits, or a region.
+
+    Parameters
+    ----------
+    f : callable
+        ``f(x, *args)`` maps points of shape (N, d) to values of shape (N, ...): real, complex or
+        boolean. It is never called on a face of the domain or at infinity.
+    a, b : sequence of length d
+        The limits. Each is a number, which may be infinite, or a function of the earlier
+        coordinates: that of coordinate j maps shape (N, j) to (N,). Reversing a pair of limits
+        changes the sign. A single number applies to all coordinates, if the other limit is a
+        sequence. A `Simplex`, `Ball` or `Sphere` may take the place of both.
+    rtol, atol : float
+        Each component's error must be at most ``max(atol, rtol * abs(integral))``. They keep this
+        meaning with ``log=True``. With both zero, the whole budget is spent.
+    max_evals : int
+        The budget: `f` is evaluated at no more points than this. It must be at least 100.
+    args : tuple
+        Further arguments of `f`.
+    vectorized : bool
+        If false, `f` and the limits take one point at a time.
+    log : bool
+        `f` returns the logarithm of the integrand, and the estimate is that of the integral.
+    method : {"auto", "frolov", "gauss", "rank1", "sobol", "train"}
+        "auto" tries Gauss grids, a tensor train, Frolov's lattices, a rank-1 lattice and scrambled
+        Sobol' points on a few evaluations each, and spends the budget on whichever is ahead.
+    rng : int, numpy.random.Generator or None
+        The same seed gives the same bits for any `workers`. None takes a fresh seed.
+    workers : int or concurrent.futures.Executor
+        A number of threads (-1 for all cores), a process pool, or a Dask client's executor.
+    progress : bool
+        Show on stderr the current estimate, its error, and the forecast time to the tolerance.
+    breaks : callable or list of callables
+        Each gets the same points and `args` as `f`, returns shape (N,) or (N, m), and changes its
+        sign where `f` jumps or has a kink. The domain is cut there. Without any, an `f` that is
+        seen to jump or kink is watched for the comparisons and maxima that it applies to its
+        points, and cut at those. ``breaks=()`` turns that off.
+    points : array_like of shape (m, d)
+        Places where `f` is singular or has a peak; it is never called at one. A hint of either
+        kind that is wrong or incomplete can slow convergence. The error estimate stays valid.
+    max_seconds : float, optional
+        The work is planned to end within this time, with the best result so far. It takes longer
+        if the first estimate does. The result then depends on the machine's speed.
+    keep_rule : bool
+        Keep the rule behind the estimate, as the result's `nodes` and `weights`.
+    keep_state : bool
+        Keep what the work has found, so that `Result.resume` can go on from it. After Ctrl-C or an
+        exception of `f`, the exception's `partial_result` holds the result so far, or None if
+        there is no estimate yet. That result can always be resumed.
+
+    Returns
+    -------
+    Result
+        The estimate, its error, and whether it met the tolerance. It unpacks as ``value, error``.
+
+    Warns
+    -----
+    IntegrationWarning
+        If the tolerance is not met.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from frolov import integrate
+    >>> result = integrate(lambda x: np.exp(-np.sum(x**2, axis=1)), [-np.inf] * 4, [np.inf] * 4)
+    >>> print(result.status, f"{result.estimate / np.pi**2:.6f}")
+    converged 1.000000
+
+    Over the triangle 0 ≤ y ≤ x ≤ 1:
+
+    >>> result = integrate(lambda x: x[:, 0] * x[:, 1], [0, 0], [1, lambda x: x[:, 0]])
+    >>> print(f"{result.estimate:.6f}")
+    0.125000
+    """
+    problem = Problem.checked(f, between(a, b, vectorized), args, vectorized, log, points, breaks)
+    if remark := problem.domain.remark:
+        warnings.warn(remark, IntegrationWarning, stacklevel=2)
+    options = method, rng, workers, progress, max_seconds, keep_rule, keep_state
+    settings = Settings.checked(problem, rtol, atol, max_evals, *options)
+    warn_of_a_miss(result := solve(problem, settings))
+    return result
+
+
+def expectation(
+    f: Integrand,
+    mean: Any = None,
+    cov: ArrayLike | None = None,
+    *,
+    distribution: Any = None,
+    rtol: float = 1e-6,
+    atol: float = 0.0,
+    max_evals: int = 2**24,
+    args: tuple[Any, ...] = (),
+    vectorized: bool = True,
+    log: bool = False,
+    method: str = "auto",
+    rng: Seed = 0,
+    workers: int | Executor = 1,
+    progress: bool = False,
+    breaks: Integrand | Sequence[Integrand] | None = None,
+    points: ArrayLike | None = None,
+    max_seconds: float | None = None,
+    keep_rule: bool = False,
+    keep_state: bool = False,
+) -> Result:
+    """The expectation of f(X) for a random vector X.
+
+    Call it as ``expectation(f, mean, cov)`` for a normal X, or as ``expectation(f, distribution)``.
+
+    Parameters
+    ----------
+    f : callable
+        As in `integrate`.
+    mean : array_like of shape (d,)
+    cov : array_like of shape (d, d), (d,) or ()
+        Symmetric and positive semi-definite; or the variances of independent coordinates. The
+        integral has as many dimensions as its rank.
+    distribution : distribution or list of distributions
+        From `scipy.stats`: a continuous one on the line, frozen or of the new style,
+        ``multivariate_normal``, ``multivariate_t``, ``dirichlet`` (`f` gets all the shares),
+        ``uniform_direction`` or ``vonmises_fisher``. Those of a list are independent, and their
+        coordinates follow each other in the points that `f` gets.
+    rtol, atol, max_evals, args, vectorized, log, method, rng, workers, progress, breaks, points
+        As in `integrate`.
+    max_seconds, keep_rule, keep_state
+        As in `integrate`.
+
+    Returns
+    -------
+    Result
+        The estimate of E f(X), its error, and whether it met the tolerance.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from frolov import expectation
+    >>> result = expectation(lambda x: np.exp(x.sum(axis=1)), [0, 0], [[1, 0.5], [0.5, 2]])
+    >>> print(f"{np.log(result.estimate):.5f}")
+    2.00000
+    >>> from scipy import stats
+    >>> result = expectation(lambda x: x[:, 0] * x[:, 1], [stats.gamma(3), stats.uniform(0, 5)])
+    >>> print(f"{result:.5f}")
+    7.50000
+    """
+    domain = _domain(mean, cov, distribution)
+    problem = Problem.checked(f, domain, args, vectorized, log, points, breaks)
+    options = method, rng, workers, progress, max_seconds, keep_rule, keep_state
+    settings = Settings.checked(problem, rtol, atol, max_evals, *options)
+    warn_of_a_miss(result := solve(problem, settings))
+    return result
+
+
+def _domain(mean: Any, cov: ArrayLike | None, distribution: Any) -> Domain:
+    if (mean is None) == (distribution is None) or (mean is None and cov is not None):
+        raise TypeError("call expectation(f, mean, cov) or expectation(f, distribution)")
+    if cov is not None:
+        return under_normal(mean, cov)
+    from frolov.integration.calls.distributions import (
+        under,  # scipy.stats takes half a second to load
+    )
+
+    return under(distribution if mean is None else mean)
+
+
+def solve(problem: Problem, settings: Settings, names: Names | None = None) -> Result:
+    kind = Integral if problem.domain.sign else _Empty
+    return carried_out(kind(settings.method, names or Names()), problem, settings)
+
+
+class _Empty(Goal):
+    """The integral over a domain without width."""
+
+    def steps(self, job: Job) -> Iterator[Self]:
+        return iter(())
+
+    def result(self, job: Job) -> Result:
+        zero, name = np.float64(job.problem.zero), self.method.replace("auto", "frolov")
+        result = Result(zero, np.float64(0), "converged", "the domain has no width", 0, name, ())
+        empty = replace(result, nodes=np.empty((0, job.problem.domain.width)), weights=np.empty(0))
+        return empty if job.problem.keeps_rule else result

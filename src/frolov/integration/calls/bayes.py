@@ -1,0 +1,118 @@
+"""`posterior`."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from frolov.integration.calls.driver import carried_out
+from frolov.integration.calls.settings import Settings, warn_of_a_miss
+from frolov.integration.calls.summary import Summary
+from frolov.integration.control.report import Names
+from frolov.integration.problem import mistakes
+from frolov.integration.problem.domain import between
+from frolov.integration.problem.integrand import Problem
+from frolov.integration.problem.moments import Quantity
+from frolov.integration.result import Posterior
+from frolov.support.checks import require_memory, whole_number
+from frolov.support.integrand import require_callable
+from frolov.support.types import Integrand, Seed
+
+MAX_DIMENSION = 100  # the covariance makes an integrand of d²/2 components
+_COPIES = 16  # of the draws, that the weighted sample behind them usually takes
+
+
+def posterior(
+    log_density: Integrand,
+    a: Any,
+    b: Any = None,
+    *,
+    f: Integrand | None = None,
+    rtol: float = 1e-4,
+    atol: float = 0.0,
+    max_evals: int = 2**24,
+    args: tuple[Any, ...] = (),
+    vectorized: bool = True,
+    method: str = "auto",
+    rng: Seed = 0,
+    workers: int | Executor = 1,
+    progress: bool = False,
+    breaks: Integrand | Sequence[Integrand] | None = None,
+    points: ArrayLike | None = None,
+    max_seconds: float | None = None,
+    keep_rule: bool = False,
+    keep_state: bool = False,
+    draws: int = 0,
+) -> Posterior:
+    """The evidence, means, covariance and modes of a density, from one set of evaluations.
+
+    Parameters
+    ----------
+    log_density : callable
+        Maps points of shape (N, d) to the logarithm of prior times likelihood, of shape (N,).
+        It may be -inf.
+    a, b : sequence of length d
+        The limits, as in `integrate`; but each lower one lies below its upper one. A `Simplex`,
+        `Ball` or `Sphere` may take the place of both.
+    f : callable, optional
+        Maps the same points to values of shape (N, ...), whose posterior mean is wanted. It is
+        not called where the density is zero, and gets `args` if it takes them.
+    rtol : float
+        For the evidence. Each mean meets `rtol` times its standard deviation, and that of `f`
+        meets `rtol` times its own size or its mean deviation, whichever is larger.
+    atol : float
+        For the evidence alone.
+    max_evals, args, vectorized, method, rng, workers, progress, breaks, points, max_seconds
+        As in `integrate`.
+    keep_state : bool
+        As in `integrate`.
+    keep_rule : bool
+        Keep `nodes` and `weights`: the evidence is ``weights @ exp(log_density(nodes))``.
+    draws : int
+        The number of equally weighted draws to return, for quantiles and plots. They come from
+        importance resampling, whose evaluations count in `max_evals`.
+
+    Returns
+    -------
+    Posterior
+        The log evidence, means, covariance and modes, with their error estimates.
+
+    Examples
+    --------
+    A rate with the prior exp(-rate), after counting 3 and 5 events:
+
+    >>> import numpy as np
+    >>> from frolov import posterior
+    >>> result = posterior(lambda x: 8 * np.log(x[:, 0]) - 3 * x[:, 0], [0], [np.inf])
+    >>> print(f"{result.log_evidence:.3f} {result.mean[0]:.3f} {result.modes[0, 0]:.3f}")
+    0.717 3.000 2.667
+    """
+    density = Problem.checked(
+        log_density, between(a, b, vectorized), args, vectorized, True, points, breaks
+    )
+    options = method, rng, workers, progress, max_seconds, keep_rule, keep_state
+    settings = Settings.checked(density, rtol, atol, max_evals, *options)
+    domain = density.domain
+    if domain.backward or not domain.sign:
+        raise ValueError("a posterior needs each lower limit in a below its upper limit in b")
+    if domain.width > MAX_DIMENSION:
+        raise ValueError(
+            f"a posterior has 1 to {MAX_DIMENSION} coordinates, not {domain.width}; integrate out "
+            "those that are normal in closed form, or use a sampler such as Stan or PyMC"
+        )
+    count = whole_number("draws", draws, least=0)
+    require_memory(
+        _COPIES * 8 * count * domain.width, f"a sample of {count} draws", "ask for fewer"
+    )
+    quantity = None
+    if f is not None:
+        require_callable(f)
+        given = density.args if mistakes.takes(f, 1 + len(density.args)) else ()
+        quantity = Quantity(f, given, density.vectorized)
+    result = carried_out(
+        Summary(method, Names(log=""), quantity=quantity, count=count), density, settings
+    )
+    assert isinstance(result, Posterior)
+    warn_of_a_miss(result)
+    return result

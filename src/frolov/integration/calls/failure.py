@@ -1,0 +1,141 @@
+"""`probability`."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from frolov.integration.calls.driver import Integral, carried_out
+from frolov.integration.calls.settings import Settings, warn_of_a_miss
+from frolov.integration.control.report import Names
+from frolov.integration.control.state import State
+from frolov.integration.finders.breaks.hint_finder import Hints
+from frolov.integration.finders.breaks.operations import Operations
+from frolov.integration.finders.mass.design_points import CrossEntropy, DesignPoints
+from frolov.integration.maps import routes
+from frolov.integration.maps.points import Points
+from frolov.integration.methods.method import Job
+from frolov.integration.problem.integrand import Problem
+from frolov.integration.result import Probability, Result
+from frolov.support.integrand import require_callable, returned_by
+from frolov.support.types import Array, Floats, Integrand, Seed
+
+MAX_DIMENSION = 200  # a search takes d calls for each step, and SLSQP d³ operations
+
+
+def probability(
+    g: Integrand,
+    distribution: Any,
+    *,
+    rtol: float = 1e-2,
+    atol: float = 0.0,
+    max_evals: int = 2**24,
+    args: tuple[Any, ...] = (),
+    vectorized: bool = True,
+    method: str = "auto",
+    rng: Seed = 0,
+    workers: int | Executor = 1,
+    progress: bool = False,
+    breaks: Integrand | Sequence[Integrand] | None = None,
+    max_seconds: float | None = None,
+    keep_rule: bool = False,
+    keep_state: bool = False,
+) -> Result:
+    """The probability that g(X) < 0, such as that of a failure, down to about 1e-15.
+
+    It finds the design points, which are the likeliest failures, and samples around them. For a
+    tight tolerance it cuts the domain where g changes its sign.
+
+    Parameters
+    ----------
+    g : callable
+        The limit state: ``g(x, *args)`` maps points of shape (N, d) to real numbers of shape (N,).
+        It should fall as a failure comes nearer. Every point counts in `n_evals`.
+    distribution : distribution or list of distributions
+        As in `expectation`, with up to 200 coordinates.
+    breaks : callable or list of callables
+        If g is a minimum or maximum of smooth parts that are cheap to compute, those parts.
+        ``breaks=()`` forbids any cut.
+    rtol, atol, max_evals, args, vectorized, method, rng, workers, progress, max_seconds
+        As in `integrate`.
+    keep_rule, keep_state
+        As in `integrate`.
+
+    Returns
+    -------
+    Result
+        The probability and its error estimate.
+        It also has `design_points`, of shape (m, d) and in the coordinates of X, the likeliest
+        first; and their `reliability_indices`, the distances from the origin in standard normal
+        coordinates. There are none if the median of X fails.
+
+    Examples
+    --------
+    A load that exceeds a strength:
+
+    >>> from scipy import stats
+    >>> from frolov import probability
+    >>> result = probability(lambda x: x[:, 0] - x[:, 1], [stats.norm(35, 4), stats.norm(10, 3)])
+    >>> print(f"{result:.1e}", result.design_points.round(1), result.reliability_indices.round(2))
+    2.9e-07 [[19. 19.]] [5.]
+    """
+    from frolov.integration.calls.distributions import (
+        under,  # scipy.stats takes half a second to load
+    )
+
+    require_callable(g)
+    if (domain := under(distribution)).d > MAX_DIMENSION:
+        raise ValueError(
+            f"probability takes up to {MAX_DIMENSION} coordinates, not {domain.d}; for a failure "
+            "that is not rare, call expectation(lambda x: g(x) < 0, distribution)"
+        )
+    problem = Problem.checked(_Fails(g), domain, args, vectorized, False, None, breaks)
+    problem = replace(problem, is_indicator=True)
+    options = method, rng, workers, progress, max_seconds, keep_rule, keep_state
+    settings = Settings.checked(problem, rtol, atol, max_evals, *options)
+    result = carried_out(_Failure(method, Names(breaks="", points="", log="")), problem, settings)
+    warn_of_a_miss(result)
+    return result
+
+
+@dataclass(frozen=True)
+class _Fails:
+    __wrapped__: Integrand  # under this name, its signature shows through
+
+    def margin(self, x: Floats, *args: Any) -> Array:
+        values: Array = np.asanyarray(returned_by(self.__wrapped__, x, args, True))
+        values = values.reshape(x.shape[:-1]) if values.size * x.shape[-1] == x.size else values
+        if values.dtype.kind not in "fiu" or values.shape != x.shape[:-1]:
+            raise ValueError(
+                f"g returned {values.dtype} of shape {values.shape} for points of shape {x.shape}, "
+                "but must return one real number for each point, which is negative at a failure; "
+                "join several limit states with np.minimum, and leave out any '< 0'"
+            )
+        return values
+
+    def __call__(self, x: Floats, *args: Any) -> Array:
+        values = self.margin(x, *args)
+        if type(x) is not np.ndarray:  # under watch, the comparison must be seen in any case
+            values = values + 0 * x[:, 0]
+        return np.where(np.isnan(values), np.nan, values < 0)
+
+
+@dataclass(frozen=True)
+class _Failure(Integral):
+    def steps(self, job: Job) -> Iterator[Self]:
+        fails = job.problem.f
+        assert isinstance(fails, _Fails)
+        finders = DesignPoints(fails.margin), Operations(), Hints(), CrossEntropy(fails.margin)
+        state = self.state or State.initial(job, self.method, finders)
+        return Integral.steps(replace(self, state=state), job)
+
+    def result(self, job: Job) -> Result:
+        assert self.state
+        result, y = super().result(job), self.state.sightings.design_points
+        y = np.empty((0, job.problem.domain.d)) if y is None else y
+        x = routes.from_normal(job.problem.domain, Points.at(y.copy())).x
+        found = "1 design point was" if len(y) == 1 else f"{len(y) or 'no'} design points were"
+        fields: dict[str, Any] = vars(result) | {"message": f"{result.message}; {found} found"}
+        return Probability(**fields, design_points=x, reliability_indices=np.linalg.norm(y, axis=1))

@@ -1,0 +1,197 @@
+"""`nquad`, `dblquad` and `tplquad`: SciPy's calls, on our methods."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from frolov.integration.calls.api import solve
+from frolov.integration.calls.ranges import EPS, translated
+from frolov.integration.calls.scalar_calls import ArraysDifferError
+from frolov.integration.calls.settings import Settings
+from frolov.integration.control.report import Names
+from frolov.integration.problem.integrand import Problem, arguments_of
+from frolov.integration.problem.mistakes import takes
+from frolov.integration.result import IntegrationWarning, Result
+
+_SHORT_BUDGET = 2**18
+_NQUAD = Names(
+    "the limit in opts", "epsrel", "epsabs", "the points of opts", "the points of opts", ""
+)
+_DBLQUAD = Names("", "epsrel", "epsabs", "", "", "")
+
+
+def nquad(
+    func: Callable[..., Any],
+    ranges: Sequence[Any],
+    args: Any = None,
+    opts: Any = None,
+    full_output: bool = False,
+) -> tuple[Any, ...]:
+    """Integrate a function of separate variables, with the arguments of `scipy.integrate.nquad`.
+
+    `func` is called on whole arrays if that gives the same values, and else point by point.
+
+    Parameters
+    ----------
+    func : callable
+        ``func(x0, ..., xn, *args)`` returns a real number. x0 is the innermost variable.
+    ranges : sequence
+        For each variable, a pair of limits, or a function of the later variables and `args` that
+        returns one.
+    args : tuple, optional
+        Further arguments of `func`, and of the functions in `ranges` and `opts`.
+    opts : dict, or a sequence of dicts or of functions that return them, optional
+        ``epsabs`` and ``epsrel`` (the smallest of each holds for the whole integral), ``points``
+        (where `func` jumps, has a kink or is singular in that variable), and ``limit`` (above 50,
+        it raises the budget of 2^24 evaluations in proportion). Others are refused.
+    full_output : bool
+        Also return a dict whose ``neval`` is the number of evaluations.
+
+    Returns
+    -------
+    result, abserr : float
+        The integral, and an estimate of its absolute error.
+    out_dict : dict
+        With `full_output` only.
+
+    Warns
+    -----
+    IntegrationWarning
+        If the tolerance is not met.
+
+    Examples
+    --------
+    Over the triangle 0 ≤ x ≤ y ≤ 1:
+
+    >>> from frolov import nquad
+    >>> value, error = nquad(lambda x, y: x * y, [lambda y: (0, y), (0, 1)])
+    >>> print(f"{value:.10f}")
+    0.1250000000
+    """
+    result = _nested(func, list(ranges), () if args is None else args, opts, _NQUAD)
+    pair = float(result.estimate), float(result.error)
+    return (*pair, {"neval": result.n_evals}) if full_output else pair
+
+
+def dblquad(
+    func: Callable[..., Any],
+    a: float,
+    b: float,
+    gfun: Any,
+    hfun: Any,
+    args: Any = (),
+    epsabs: float = EPS,
+    epsrel: float = EPS,
+) -> tuple[float, float]:
+    """A double integral, with the arguments of `scipy.integrate.dblquad`; see `nquad`.
+
+    Parameters
+    ----------
+    func : callable
+        ``func(y, x, *args)``.
+    a, b : float
+        The limits of x.
+    gfun, hfun : float or callable
+        The limits of y, as numbers or functions of x.
+    args : tuple
+    epsabs, epsrel : float
+
+    Returns
+    -------
+    result, abserr : float
+        The integral, and an estimate of its absolute error.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from frolov import dblquad
+    >>> value, error = dblquad(lambda y, x: 4, 0, 1, 0, lambda x: np.sqrt(1 - x**2))
+    >>> print(f"{value:.7f}")
+    3.1415927
+    """
+    ranges, opts = [(gfun, hfun), (a, b)], {"epsabs": epsabs, "epsrel": epsrel}
+    result = _nested(func, ranges, args, opts, _DBLQUAD)
+    return float(result.estimate), float(result.error)
+
+
+def tplquad(
+    func: Callable[..., Any],
+    a: float,
+    b: float,
+    gfun: Any,
+    hfun: Any,
+    qfun: Any,
+    rfun: Any,
+    args: Any = (),
+    epsabs: float = EPS,
+    epsrel: float = EPS,
+) -> tuple[float, float]:
+    """A triple integral, with the arguments of `scipy.integrate.tplquad`; see `nquad`.
+
+    Parameters
+    ----------
+    func : callable
+        ``func(z, y, x, *args)``.
+    a, b : float
+        The limits of x.
+    gfun, hfun : float or callable
+        The limits of y, as numbers or functions of x.
+    qfun, rfun : float or callable
+        The limits of z, as numbers or functions of x and y, in this order.
+    args : tuple
+    epsabs, epsrel : float
+
+    Returns
+    -------
+    result, abserr : float
+        The integral, and an estimate of its absolute error.
+
+    Examples
+    --------
+    >>> from frolov import tplquad
+    >>> value, error = tplquad(lambda z, y, x: z, 0, 1, 0, lambda x: x, 0, lambda x, y: x - y)
+    >>> print(f"{1 / value:.5f}")
+    24.00000
+    """
+    ranges, opts = [(qfun, rfun), (gfun, hfun), (a, b)], {"epsabs": epsabs, "epsrel": epsrel}
+    result = _nested(func, ranges, args, opts, _DBLQUAD)
+    return float(result.estimate), float(result.error)
+
+
+def _nested(func: Any, ranges: list[Any], args: Any, opts: Any, names: Names) -> Result:
+    # SciPy unpacks any sequence. An array stays whole only for a function that takes it so.
+    unpackable = isinstance(args, range | Iterator) or getattr(args, "ndim", 0) > 0
+    if unpackable and takes(func, len(ranges) + len(unpacked := tuple(args))) is not False:
+        args = unpacked
+    result = _solved(*translated(func, ranges, arguments_of(args), opts), names)
+    if result.status != "converged":
+        warnings.warn(result.message, IntegrationWarning, stacklevel=3)
+    return result
+
+
+def _solved(problem: Problem, epsabs: float, epsrel: float, budget: int, names: Names) -> Result:
+    """QUADPACK's errors are mostly far below its tolerance, and programs count on that.
+
+    So a short first attempt holds a large integral to `epsabs` alone.
+    """
+
+    def attempt(rtol: float, evals: int) -> Result:
+        while True:
+            try:
+                return solve(
+                    problem,
+                    Settings.checked(problem, rtol, epsabs, evals, "auto", 0, 1, False),
+                    names,
+                )
+            except ArraysDifferError:  # that function is called point by point from now on
+                continue
+
+    if not 0 < epsabs <= EPS:
+        return attempt(epsrel, budget)
+    first = attempt(min(epsrel, 1e-13), _SHORT_BUDGET)
+    if first.status == "converged" or (first.estimate == 0 and first.error == math.inf):
+        return first
+    second = attempt(epsrel, budget)
+    return replace(second, n_evals=first.n_evals + second.n_evals)

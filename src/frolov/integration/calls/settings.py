@@ -1,0 +1,159 @@
+"""The options that the public calls share: their checks, and the way to a result."""
+
+import math
+import numbers
+import warnings
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from frolov.integration.calls.first_look import first_look, time_calls
+from frolov.integration.control.report import Report
+from frolov.integration.evaluation import kept
+from frolov.integration.evaluation.shipping import shipped
+from frolov.integration.evaluation.workers import Ledger, Workers
+from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.method import Job
+from frolov.integration.methods.registry import require_method
+from frolov.integration.methods.tolerance import Tolerance
+from frolov.integration.problem.integrand import Problem
+from frolov.integration.result import IntegrationWarning, Result, Step
+from frolov.support.checks import positive_number, random_generator, thread_count, whole_number
+from frolov.support.progress import Advance
+from frolov.support.types import Seed
+
+MIN_EVALS, MAX_EVALS = 100, 2**48
+_FOR_A_FAULT = 2**14
+
+
+class Settings(NamedTuple):
+    tolerance: Tolerance
+    budget: int
+    method: str
+    rng: np.random.Generator
+    pool: int | Executor
+    progress: bool
+    seconds: float
+    keep_rule: bool
+    keep_state: bool
+
+    @classmethod
+    def checked(
+        cls,
+        problem: Problem,
+        rtol: float,
+        atol: float,
+        max_evals: int,
+        method: str,
+        rng: Seed,
+        workers: int | Executor,
+        progress: bool,
+        max_seconds: float | None = None,
+        keep_rule: bool = False,
+        keep_state: bool = False,
+    ) -> "Settings":
+        tolerance = Tolerance(_tolerance("rtol", rtol), _tolerance("atol", atol))
+        budget = _budget(max_evals)
+        require_method(method, problem.domain.d, keep_rule)
+        generator = random_generator(rng)
+        pool = workers if hasattr(workers, "submit") else thread_count(workers)
+        keep = bool(keep_rule), bool(keep_state)
+        return cls(
+            tolerance, budget, method, generator, pool, progress, _seconds(max_seconds), *keep
+        )
+
+    def changed(self, **given: Any) -> "Settings":
+        """With any of the options that `Result.resume` takes."""
+        rtol, atol = (
+            _tolerance(k, given.get(k, vars(self.tolerance)[k])) for k in ("rtol", "atol")
+        )
+        budget, seconds = (
+            given.get("max_evals", self.budget),
+            given.get("max_seconds", self.seconds),
+        )
+        return self._replace(
+            tolerance=Tolerance(rtol, atol), budget=_budget(budget), seconds=_seconds(seconds)
+        )
+
+    def with_a_live_pool(self) -> "Settings":
+        """The caller's thread takes the place of an executor that has been shut down or broken."""
+        try:
+            if not isinstance(self.pool, int):
+                self.pool.submit(int).result()
+        except Exception:
+            return self._replace(pool=1)
+        return self
+
+    @contextmanager
+    def working_on(
+        self, problem: Problem, payload: Sequence[object], advance: Advance, ledger: Ledger | None
+    ) -> Iterator[Job]:
+        """Overflows are ours to judge, so NumPy keeps quiet in the block.
+
+        With a `ledger`, the problem has had its first look.
+        """
+        with shipped(self.pool, [*problem.payload, *payload]) as pool, np.errstate(all="ignore"):
+            workers = Workers(pool, self.budget, advance, self.seconds, ledger)
+            if ledger is None:
+                problem = first_look(replace(problem, keeps_rule=self.keep_rule), workers)
+            time_calls(problem, workers, workers.used + MIN_EVALS)
+            if problem.fault:  # a few evaluations are enough for a result that means nothing
+                workers.cut_to(_FOR_A_FAULT)
+            yield Job(problem, workers, self.rng, self.tolerance)
+
+
+def result_of(outcome: Report, job: Job, shape: tuple[int, ...]) -> Result:
+    """For the first components, which make a value of this shape."""
+    workers, message = job.workers, outcome.message
+    history = tuple(step_of(*entry, shape, job.problem.log) for entry in outcome.history)
+    _, estimate, error, name = history[-1]
+    result = Result(estimate, error, "not_converged", message, workers.used, name, history)
+    if job.problem.keeps_rule:
+        best, width = outcome.history[-1][1], job.problem.domain.width
+        nodes, weights = kept.written_out(best.rule, width, best.n * best.transform.count)
+        result = replace(result, nodes=nodes, weights=weights)
+    if job.problem.fault:
+        return replace(result, error=error + math.inf, message=job.problem.fault)
+    return replace(result, status="converged") if outcome.converged else result
+
+
+def warn_of_a_miss(result: Result, stacklevel: int = 3) -> None:
+    """For a public call itself to call, so that the warning points to the user's line."""
+    if result.status != "converged":
+        warnings.warn(result.message, IntegrationWarning, stacklevel=stacklevel)
+
+
+def _budget(max_evals: int) -> int:
+    budget = min(whole_number("max_evals", max_evals), MAX_EVALS)
+    if budget < MIN_EVALS:
+        raise ValueError(
+            f"max_evals={budget} is too small for an error estimate; give at least {MIN_EVALS}"
+        )
+    return budget
+
+
+def _seconds(max_seconds: float | None) -> float:
+    unlimited = max_seconds is None or max_seconds == math.inf
+    return math.inf if unlimited else positive_number("max_seconds", max_seconds)
+
+
+def _tolerance(name: str, value: object) -> float:
+    if not (isinstance(value, numbers.Real) and 0 <= float(value) < math.inf):
+        raise ValueError(
+            f"the tolerance {name} must be a finite non-negative number, not {value!r}"
+        )
+    return float(value)
+
+
+def step_of(evals: int, estimate: Estimate, shape: tuple[int, ...], log: bool) -> Step:
+    value, error, shift = (
+        a[: math.prod(shape)] for a in (estimate.value, estimate.error, estimate.shift)
+    )
+    if log:
+        relative = np.where(error == 0, 0, np.minimum(error / np.abs(value), 1))
+        value, error = np.emath.log(value) + shift, -np.log1p(-relative)
+    return Step(evals, value.reshape(shape)[()], error.reshape(shape)[()], estimate.method)

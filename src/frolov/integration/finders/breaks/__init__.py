@@ -1,0 +1,1 @@
+"""The finders of jumps and kinks, and the cuts at them."""

@@ -1,0 +1,1 @@
+"""The finders of mass: modes, hierarchies and design points."""

@@ -1,0 +1,267 @@
+"""The finders for a failure probability P(g < 0), in standard normal coordinates.
+
+A design point is a failure that lies nearer to the origin than any other around it. A unit normal
+law at each is the proposal of importance sampling, with its first coordinate pointing outwards.
+Where that serves badly, a normal law is fitted to failed samples, by the cross-entropy method.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+
+import numpy as np
+from scipy import linalg, optimize, special
+
+from frolov.integration.evaluation.caller import Caller, UndefinedError
+from frolov.integration.finders.finder import Evidence, Finder, Found
+from frolov.integration.finders.sightings import Sightings
+from frolov.integration.maps import normal, routes
+from frolov.integration.maps.mixture import Mixture
+from frolov.integration.maps.paraboloid import Paraboloid
+from frolov.integration.maps.points import Points
+from frolov.integration.maps.proposal import Proposal
+from frolov.integration.methods.method import Job
+from frolov.integration.methods.rank1 import ShiftedLattice
+from frolov.integration.methods.sobol import Sobol
+from frolov.integration.problem.hints import Breaks
+from frolov.support.types import Floats, Integrand
+
+LimitState = Callable[[Floats], Floats]  # NaN where g has no value
+
+_EXPLORED, _WIDEST = 1024, 5  # points, and the most that their radii are stretched
+_MOST_POINTS, _FRUITLESS = 16, 3  # design points; and searches in a row that may find no new one
+_SAME = 0.5  # deviations; a unit normal law at one such point serves the other
+_STEP = 1e-4  # of a difference quotient, large enough for a model with some noise
+_INWARD = 0.3  # deviations, over which the slope of g is taken
+_MOST_PAIRED = 30  # coordinates, between which the curvature is measured too
+_STIFFNESS = 0.25, 25  # one over the variance of a law across the direction of a design point
+_CORNER = 0.4  # a narrower law may come from a corner, so a unit one races beside it
+_WIDER = 1.2  # than the paraboloid asks for; a law that is too narrow has unbounded weights
+_TASK = 128  # points
+_NEGLIGIBLE = 1e-3  # of the tolerance, for a design point's share of the probability
+_ELITE, _LEVELS = 0.1, 20  # the share of a sample that sets the next level, down to 1e-20
+_CLEAR = 2.5  # standard errors, for a coordinate of a fitted mean
+_VARIANCES = 0.1, 9  # of a fitted law
+
+
+class _SpentError(Exception):
+    pass
+
+
+class _KnownError(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class DesignPoints(Finder):
+    g: Integrand
+    done: bool = False
+
+    def price(self, job: Job, evidence: Evidence) -> float:
+        return math.inf if self.done else 0
+
+    def propose(self, job: Job, evidence: Evidence) -> Found:
+        problem, d, g = job.problem, job.problem.domain.d, partial(_limit_state, job, self.g)
+        count = 1 << min(_EXPLORED, job.workers.left // 2).bit_length() - 1
+        z, stretches = _normal(job, count), job.rng.uniform(1, _WIDEST, count)
+        y = z * stretches[:, None]
+        at_origin, values = np.split(g(np.vstack([np.zeros(d), y])), [1])
+        squares, scales = np.sum(y * y, axis=1)[:, None] / 2, np.linspace(1, _WIDEST, 64)
+        log_ratios = squares - squares / scales**2 - d * np.log(scales)
+        log_weights = -special.logsumexp(log_ratios, axis=1, b=1 / len(scales))
+        sightings = evidence.sightings.with_points(
+            y, np.where(values < 0, log_weights, -np.inf)[:, None]
+        )
+        points = _search(g, y, values / at_origin, at_origin[0]) if at_origin > 0 else y[:0]
+        # Written out for a kept rule, a cut's nodes would take calls that are not counted.
+        breaks = Breaks((self.g,), problem.args, problem.vectorized, counted=True)
+        usable = problem.watched and not problem.keeps_rule
+        sightings = replace(
+            sightings, design_points=points, flaw="a jump", breaks=breaks if usable else None
+        )
+        masses = special.log_ndtr(-np.linalg.norm(points, axis=1))
+        least = masses.max(initial=-np.inf) + math.log(_NEGLIGIBLE * max(job.tolerance.rtol, 1e-9))
+        heavy = [(point, mass) for point, mass in zip(points, masses, strict=True) if mass > least]
+        curved = [replace(_curved(g, point), log_mass=mass) for point, mass in heavy]
+        mixtures = [curved]
+        if any(np.linalg.norm(p.factor, axis=0).min() < _CORNER for p in curved):
+            mixtures.append([replace(Proposal.normal(p, _frame(p)), log_mass=m) for p, m in heavy])
+        return _proposed(job, evidence, replace(self, done=True), sightings, mixtures)
+
+
+@dataclass(frozen=True)
+class CrossEntropy(Finder):
+    g: Integrand
+    done: bool = False
+
+    def price(self, job: Job, evidence: Evidence) -> float:
+        if self.done or not evidence.best:
+            return math.inf
+        return 2 * _sample_size(job) if evidence.best.absolute.any() else 0
+
+    def propose(self, job: Job, evidence: Evidence) -> Found:
+        assert evidence.best
+        proposal, n = evidence.best.transform.proposals[0], _sample_size(job)
+        proposal, arrived = Proposal.normal(proposal.mean, np.eye(len(proposal.mean))), 0
+        with suppress(_SpentError):
+            for _ in range(_LEVELS):
+                y = proposal.from_standard(z := _normal(job, n))[0]
+                values = np.nan_to_num(_limit_state(job, self.g, y), nan=np.inf)
+                level = max(np.quantile(values, _ELITE, method="lower"), 0)
+                elite = values < level if np.any(values < level) else values == level
+                proposal = _fitted(y[elite], np.sum(z * z - y * y, axis=1)[elite] / 2)
+                if (arrived := arrived + (level == 0)) == 3:
+                    break
+        finder = replace(self, done=True)
+        return _proposed(job, evidence, finder, evidence.sightings, [[proposal] * bool(arrived)])
+
+
+def _proposed(
+    job: Job, evidence: Evidence, finder: Finder, seen: Sightings, mixtures: list[list[Proposal]]
+) -> Found:
+    maps = [
+        replace(evidence.maps[0], chain=(Mixture(tuple(proposals)),), group=group)
+        for group, proposals in enumerate(mixtures, max(m.group for m in evidence.maps) + 1)
+        if proposals
+    ]
+    trials = (Sobol(m).trial(replace(job, review=seen.review), m, _TASK) for m in maps)
+    return Found(finder, seen, maps, [trial for trial in trials if trial])
+
+
+def _sample_size(job: Job) -> int:
+    return 1 << max(512, 20 * job.problem.domain.d).bit_length() - 1
+
+
+def _normal(job: Job, count: int) -> Floats:
+    t = ShiftedLattice(job.problem.domain.d, job.rng).points(0, count, tent=False)
+    return normal.quantile(t - np.rint(t))
+
+
+def _limit_state(job: Job, g: Integrand, y: Floats) -> Floats:
+    if len(y) > job.workers.left:
+        raise _SpentError
+    x = routes.from_normal(job.problem.domain, Points.at(y.copy())).x
+    tasks = [Points.at(x[start : start + _TASK]) for start in range(0, len(x), _TASK)]
+    try:
+        parts = job.workers.run(Caller.values_at, replace(job.problem, f=g), tasks, len(x))
+    except UndefinedError:
+        return np.full(len(y), np.nan)
+    return np.concatenate(parts)[:, 0]
+
+
+def _search(g: LimitState, y: Floats, values: Floats, unit: float) -> Floats:
+    """The design points, the nearest first. `values` are in the unit of g at the origin.
+
+    Each search starts at the nearest failure that lies beyond no known point's tangent plane.
+    """
+    shares = np.where(values < 1, 1 / (1 - values), np.inf)  # of the radius, if g were linear
+    reaches = np.linalg.norm(y, axis=1) * np.where(values < 0, np.maximum(shares, 0.5), shares)
+    waiting, fruitless = np.isfinite(reaches) & ((values < 0) | ~np.any(values < 0)), 0
+    found: list[Floats] = []
+    with suppress(_SpentError):
+        while waiting.any() and fruitless < _FRUITLESS and len(found) < _MOST_POINTS:
+            i = int(np.argmin(np.where(waiting, reaches, np.inf)))
+            point = _nearest_failure(lambda z: g(z) / unit, y[i], values[i] < 0, found)
+            waiting &= y @ y[i] < 0.9 * np.linalg.norm(y, axis=1) * np.linalg.norm(y[i])
+            fruitless = fruitless + 1 if point is None else 0
+            if point is not None:
+                found.append(point)
+                waiting &= y @ point < point @ point - _SAME * np.linalg.norm(point)
+    return np.reshape(sorted(found, key=np.linalg.norm), (-1, y.shape[1]))
+
+
+def _nearest_failure(
+    g: LimitState, start: Floats, fails: bool, known: list[Floats]
+) -> Floats | None:
+    """By SLSQP; where g jumps, only along the ray. None if the way leads to a known point."""
+
+    @lru_cache(1)
+    def value(z: tuple[float, ...]) -> float:
+        if any(np.linalg.norm(point - z) < _SAME for point in known):
+            raise _KnownError
+        return float(np.nan_to_num(g(np.array([z]))[0], nan=1, posinf=1e10, neginf=-1e10))
+
+    def slopes(z: Floats) -> Floats:
+        return np.asarray(np.nan_to_num(g(z + _STEP * np.eye(len(z))) - value(tuple(z))) / _STEP)
+
+    low, high = 0.0, 1.0
+    for _ in range(6 * fails):
+        middle = (low + high) / 2
+        low, high = (low, middle) if g(middle * start[None])[0] < 0 else (middle, high)
+    failure = {"type": "ineq", "fun": lambda z: -value(tuple(z)), "jac": lambda z: -slopes(z)}
+    try:
+        end = optimize.minimize(  # type: ignore[call-overload]
+            lambda z: (z @ z / 2, z),
+            high * start,
+            jac=True,
+            method="SLSQP",
+            constraints=failure,
+            options={"maxiter": 30, "ftol": 1e-4},
+        ).x
+        nearer = not fails or np.linalg.norm(end) <= high * np.linalg.norm(start)
+        if nearer and (value(tuple(end)) < 1e-3 or value(tuple(1.02 * end)) < 0):
+            return np.asarray(end)
+        value(tuple(high * start))
+    except _KnownError:
+        return None
+    return high * start if fails else None
+
+
+def _curved(g: LimitState, point: Floats) -> Proposal:
+    """The law that suits the paraboloid which g = 0 is near the point, as in Breitung's formula.
+
+    Differences are taken over about the law's own width, since g need not be nearly quadratic.
+    """
+    frame, distance, k = _frame(point), np.linalg.norm(point), len(point) - 1
+    outward, across, curvatures, widths = frame[:, 0], frame[:, 1:], np.zeros(k), np.ones(k)
+    with suppress(_SpentError):
+        here, inner = g(point - np.outer([0, _INWARD], outward))
+        first, second = np.triu_indices(k, 1)
+
+        def bends(steps: Floats) -> Floats:
+            """Twice the mean distance of the surface behind the tangent plane, at ± each step."""
+            values = g(point + np.vstack([steps, -steps])).reshape(2, -1).sum(axis=0)
+            return np.asarray(
+                np.nan_to_num((values - 2 * here) * _INWARD / max(inner - here, 1e-300))
+            )
+
+        if 1 < k <= _MOST_PAIRED:
+            matrix = np.diag(own := bends(across.T))
+            both = bends((across[:, first] + across[:, second]).T / 2**0.5)
+            matrix[first, second] = matrix[second, first] = both - (own[first] + own[second]) / 2
+            across = across @ np.linalg.eigh(matrix)[1]
+        for _ in range(3 * bool(k)):
+            curvatures = bends((across * widths).T) / widths**2
+            stiffness = np.clip(1 + distance * curvatures, *_STIFFNESS)
+            widths = np.sqrt(widths * _WIDER / np.sqrt(stiffness))
+    stiffness = np.clip(1 + distance * curvatures, *_STIFFNESS)
+    order = np.argsort(-np.abs(np.log(stiffness)))  # a net's first coordinates are its best
+    widths = (stiffness**-0.5 * _WIDER ** np.minimum(np.abs(np.log(stiffness)), 1))[order]
+    proposal = Proposal.normal(point, np.column_stack([outward, across[:, order] * widths]))
+    return replace(proposal, bend=Paraboloid((stiffness[order] - 1) / distance * widths**2))
+
+
+def _frame(direction: Floats) -> Floats:
+    """A rotation whose first column lies along the direction."""
+    frame, size = linalg.qr(direction[:, None])
+    return np.asarray(frame * np.sign(size[0, 0]))
+
+
+def _fitted(y: Floats, log_weights: Floats) -> Proposal:
+    """The weighted moments, shrunk as far as the sample leaves them in doubt."""
+    weights, d = special.softmax(log_weights), y.shape[1]
+    effective, mean = 1 / (weights @ weights), weights @ y
+    clear = mean**2 * effective > _CLEAR**2
+    faint = np.where(clear, 0, mean)
+    mean = mean - faint * min(np.sum(~clear) / effective / (faint @ faint + 1e-300), 0.9)
+    frame = _frame(mean)
+    across = (y - mean) @ frame[:, 1:]
+    covariance, trust = across.T * weights @ across, effective / (effective + d * d)
+    variances, axes = np.linalg.eigh(covariance)
+    variances = trust * variances + (1 - trust) * variances.sum() / max(d - 1, 1)
+    variances = np.maximum(variances, np.abs(variances) ** 0.8)  # too narrow is worse than too wide
+    lateral = frame[:, 1:] @ axes[:, ::-1] * np.sqrt(np.clip(variances[::-1], *_VARIANCES))
+    along = np.clip(weights @ ((y - mean) @ frame[:, 0]) ** 2, 1, _VARIANCES[1])
+    return Proposal.normal(mean, np.column_stack([frame[:, 0] * math.sqrt(along), lateral]))

@@ -1,0 +1,131 @@
+"""One search for modes: explore at many scales, and ascend from the points that promise most."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from frolov.integration.evaluation.caller import UndefinedError
+from frolov.integration.evaluation.samples import log_sizes
+from frolov.integration.finders.mass.exploration import explore, explore_around
+from frolov.integration.finders.mass.modes import Starts, with_first_mode, with_more_modes
+from frolov.integration.finders.mass.newton import Target
+from frolov.integration.finders.sightings import Sightings
+from frolov.integration.maps import charts
+from frolov.integration.maps.periodization import periodize
+from frolov.integration.maps.points import Points
+from frolov.integration.maps.proposal import Proposal
+from frolov.integration.methods.estimate import EPS, Estimate
+from frolov.integration.methods.method import Job
+from frolov.integration.problem.domain import Domain
+from frolov.support.types import Floats
+
+_MOST_COMPONENTS = 6  # that get a search of their own, which costs as much for each
+_MOST_EXPLORED = 1 << 16  # points in one search; more take longer to rank than to evaluate
+_ASCENT_STEPS = 8  # usual for one ascent, each with 2d + 4 evaluations
+_NEGLIGIBLE = 1e-4  # of the tolerance, for a mode's share of the mass, which is known only roughly
+
+
+def target(job: Job, component: int, allowance: float, jacobian: bool = True) -> Target:
+    """log|f| on the charts' lines, until `allowance` more evaluations are spent."""
+    end = job.workers.used + allowance
+
+    def logs(y: Floats) -> Floats | None:
+        affordable = job.workers.used + len(y) <= end
+        return _logs(job, y, jacobian)[:, component] if affordable else None
+
+    return logs
+
+
+def least_cost(d: int) -> int:
+    """Of a search that the budget does not cut short."""
+    return 3 * 384 * min(d + 1, 8)
+
+
+def proposals_of(sightings: Sightings) -> list[Proposal]:
+    return [p for landscape in sightings.landscapes.values() for p in landscape.proposals]
+
+
+def searched(job: Job, known: Sightings, effort: float, best: Estimate | None) -> Sightings:
+    """After about `effort` evaluations, or as many as any search needs."""
+    domain, workers, rng, d = job.problem.domain, job.workers, job.rng, job.problem.domain.d
+    again = 2 * max(effort, least_cost(d)) if known.landscapes else np.inf
+    end = workers.used + min(workers.left // 3, again)
+    most = min(_MOST_EXPLORED, workers.left // 16, 128 * job.problem.batch_size)
+    count = int(min(max(effort, least_cost(d)) / 3, most))
+    if count < 8:
+        return known
+    ascents = min(max(effort / 3 / _ASCENT_STEPS, (12 + 5 * d) * (2 * d + 4)), count / 2)
+    ascents = ascents / (2 * d + 4) + 2
+    negligible = float(np.log(max(job.tolerance.rtol, EPS) * _NEGLIGIBLE))
+
+    def looked(y: Floats, widths: Floats, log_densities: Floats) -> list[Floats]:
+        nonlocal known
+        logs = np.fmax(_logs(job, y), -np.inf)
+        known = known.with_points(y, logs - log_densities[:, None])
+        return [y, widths, logs]
+
+    def starts(c: int) -> Starts:
+        return Starts(y, logs[:, c], widths, partial(_expected, domain, y), len(hints[0]))
+
+    hints = [part[: count // 2] for part in _hints(job, known, best)]
+    drawn = explore(domain, count - len(hints[0]), known.explored > 0, rng)
+    y, widths, logs = looked(*map(np.concatenate, zip(hints, drawn, strict=True)))
+    live = np.flatnonzero(np.isfinite(logs).any(axis=0))
+    spaced = np.linspace(0, len(live) - 1, min(len(live), _MOST_COMPONENTS)).astype(int)
+    for c in map(int, [] if known.landscapes else live[np.unique(spaced)]):
+        top = y[None, np.argmax(logs[:, c])]  # another component's proposal may serve this one
+        if all(np.linalg.norm(p.whitened(top)) > 3 + d**0.5 for p in proposals_of(known)):
+            first = with_first_mode(target(job, c, end - workers.used), starts(c), rng)
+            known = replace(known, landscapes={**known.landscapes, c: first})
+    if not known.landscapes or workers.used + count > end:
+        return known
+
+    around = looked(*explore_around(domain, proposals_of(known), count, rng))
+    y, widths, logs = map(np.vstack, zip((y, widths, logs), around, strict=True))
+    for c, landscape in known.landscapes.items():
+        for turn in range(3):  # each new mode changes what is surprising
+            before, left = landscape, end - workers.used
+            targets = target(job, c, 0.7 * left), target(job, c, left)
+            seeds = starts(c)._replace(given=0) if turn else starts(c)
+            landscape = with_more_modes(landscape, targets, seeds, int(ascents), negligible, rng)
+            if len(landscape.proposals) == len(before.proposals):
+                break
+        known = replace(known, landscapes={**known.landscapes, c: landscape})
+    return known
+
+
+def _logs(job: Job, y: Floats, jacobian: bool = True) -> Floats:
+    try:
+        logs = log_sizes(job.problem, job.workers, y, jacobian)[:, : job.problem.searched]
+    except UndefinedError:
+        return np.full((len(y), job.problem.searched), np.nan)
+    job.workers.failed_probes += int(np.isnan(logs).any(axis=1).sum())
+    return logs
+
+
+def _expected(domain: Domain, y: Floats, proposals: Sequence[Proposal]) -> Floats:
+    """The highest log f that the modes explain: as normal on the lines, or in the domain."""
+    logs = [proposal.log_density(y) for proposal in proposals]
+    for proposal in proposals if np.isfinite([domain.lower, domain.upper]).any() else ():
+        straight, log_slopes = charts.straightened(domain, y, proposal.mean)
+        logs.append(proposal.log_density(straight) + log_slopes)
+    return np.asarray(np.fmax.reduce(logs))
+
+
+def _hints(job: Job, known: Sightings, best: Estimate | None) -> tuple[Floats, Floats, Floats]:
+    """Starts near the user's points and at the heaviest nodes, as `explore` gives its own."""
+    domain, d = job.problem.domain, job.problem.domain.d
+    given = charts.of_points(domain, job.problem.points, margin=12)
+    widths = np.repeat([[1e-2], [1e-5]], len(given), axis=0) * np.ones(d)
+    y = np.tile(given, (2, 1)) + widths * job.rng.standard_normal(widths.shape)
+    nodes = [known.heavy.places[known.heavy.missed_by(best)[0]]] if best and known.heavy else []
+    if best and best.absolute[0] > 0 and not best.transform.is_split:
+        edges = periodize(best.peak_node[None], best.transform.powers)[0]
+        nodes += [p.place(Points.at(edges)).x for p in best.transform.proposals] or [
+            charts.centres(domain) + np.sign(edges) * special.logit(np.abs(edges))
+        ]
+    y = np.vstack([y, *nodes])
+    return y, np.vstack([widths, np.full((len(y) - len(widths), d), 0.3)]), np.full(len(y), np.inf)

@@ -1,0 +1,128 @@
+"""The finder of a few coordinates, given which the log density is nearly quadratic in the rest.
+
+They are the scales of a hierarchical model, the noise of a regression, or its nonlinear parameters.
+Such a density has a funnel or a curved ridge, and often no mode at all.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+
+from frolov.integration.finders.finder import Evidence, Finder, Found
+from frolov.integration.finders.mass import explorer, laplace_lattice, newton
+from frolov.integration.finders.mass.newton import Target
+from frolov.integration.maps.mixture import Mixture
+from frolov.integration.maps.proposal import Proposal
+from frolov.integration.maps.transform import Transform
+from frolov.integration.methods import tuning
+from frolov.integration.methods.estimate import EPS
+from frolov.integration.methods.method import Job
+from frolov.support.types import Array, Floats
+
+_NODES = 30, 300, 3000  # that a lattice usually has, for each number of outer coordinates
+_OVERRUN = 16  # times the usual cost, at which a search is given up
+_STEPS = 10  # towards the mode, whose curvature suits a ridge better than the moments do
+_LINES, _ALONG = 24, np.linspace(-0.2, 0.2, 4)  # random lines through the mass, and places on each
+_NORMAL = 1e-5  # a third difference that is too small to be worth a bend
+_EXPLAINED = 10  # the factor by which the outer coordinates must lower the third differences
+_DEPTH = 16  # in the logarithm, at the least: a ridge may carry the variance with so little mass
+_SPIKE = 4  # in the logarithm; a mode that is so much higher than expected keeps its proposal
+_TRIAL = 1024  # points
+
+
+@dataclass(frozen=True)
+class Hierarchy(Finder):
+    expected: bool = False  # whether the variances matter too, as for a posterior
+    outer: tuple[int, ...] | None = None  # once they have been looked for; empty when done
+
+    def price(self, job: Job, evidence: Evidence) -> float:
+        d, landscapes = job.problem.domain.d, evidence.sightings.landscapes
+        if self.outer == () or d == 1 or len(landscapes) != 1:
+            return math.inf
+        cost = self._cost(d)
+        if 4 * cost > job.workers.left:
+            return math.inf
+        return 0 if self.expected and cost < job.workers.used else cost / 4
+
+    def _cost(self, d: int) -> int:
+        if self.outer:
+            return _NODES[len(self.outer) - 1] * newton.step_cost(d - len(self.outer))
+        return sum(range(len(_NODES) + 1)) * d * _LINES * len(_ALONG)
+
+    def propose(self, job: Job, evidence: Evidence) -> Found:
+        sightings = evidence.sightings
+        ((component, landscape),) = sightings.landscapes.items()
+        allowance = min(_OVERRUN * self._cost(job.problem.domain.d), 0.9 * job.workers.left)
+        target = explorer.target(job, component, allowance)
+        first, *others = sorted(landscape.proposals, key=lambda proposal: -proposal.log_mass)
+        if self.outer is None:
+            found_outer = _outer(target, sightings.modes[0].y, first, job.rng)
+            return Found(replace(self, outer=found_outer), sightings)
+        needed = -math.log(max(job.tolerance.rtol, math.sqrt(EPS)))
+        depths = min(needed + 2, _DEPTH - 2), max(needed + 6, _DEPTH)
+        outer, done = np.array(self.outer), replace(self, outer=())
+        mapped = laplace_lattice.proposal_for(target, first.mean, first.factor, outer, depths)
+        if mapped is None:
+            return Found(done, sightings)
+        bent, ridge = mapped
+        sightings = replace(sightings, ridge=ridge) if job.problem.searched == 1 else sightings
+        method = evidence.surveyor(evidence.maps[0])
+        parts = bent, *_missed(target, bent, others)
+        group = max(m.group for m in evidence.maps) + 1
+        transform = Transform(method.first_powers(job), (Mixture(parts),), group)
+        found = tuning.trials(job, method, _TRIAL, job.workers.left)(transform)
+        return Found(done, sightings, [transform], [found] if found else [])
+
+
+def _outer(
+    target: Target, mode: Floats, proposal: Proposal, rng: np.random.Generator
+) -> tuple[int, ...]:
+    """One by one, the coordinate that lowers the third differences most by being held fixed."""
+    mean, factor, d = proposal.mean, proposal.factor, len(proposal.mean)
+    if (top := newton.peaks(target, mode[None], factor[None], _STEPS)).arrived[0]:
+        mean, factor = top.y[0], top.factors[0]
+    offsets, ways = rng.standard_normal((2, _LINES, d)) @ factor.T
+    centres, covariance = mean + offsets / 8, factor @ factor.T
+
+    def sizes(choices: list[list[int]]) -> Floats:
+        lines = np.array([_across(ways, covariance, np.array(held, int)) for held in choices])
+        logs = target((centres[:, None] + _ALONG[:, None] * lines[:, :, None]).reshape(-1, d))
+        if logs is None:
+            return np.full(len(choices), np.inf)
+        thirds = np.diff(logs.reshape(len(choices), _LINES, -1), 3)[..., 0]
+        return np.asarray(np.nan_to_num(np.abs(thirds), nan=np.inf).mean(axis=1))
+
+    def with_the_best(held: list[int]) -> list[int]:
+        choices = [[*held, j] for j in range(d) if j not in held]
+        return choices[int(sizes(choices).argmin())]
+
+    outer: list[int] = []
+    (whole,) = sizes([outer])
+    while _NORMAL < whole < np.inf and len(outer) < min(len(_NODES), d - 1):
+        outer = with_the_best(outer)
+        for _ in outer[1:]:  # the earlier choices were made with less knowledge
+            outer = with_the_best(outer[1:])
+        if _EXPLAINED * sizes([outer])[0] < whole:
+            return tuple(outer)
+    return ()
+
+
+def _across(ways: Floats, covariance: Floats, held: Array) -> Floats:
+    """Draws of a normal law, turned into draws given that these coordinates are 0."""
+    scales = np.sqrt(np.diag(covariance))[held]
+    correlation = covariance[np.ix_(held, held)] / scales / scales[:, None]
+    ways = ways - (ways[:, held] / scales) @ np.linalg.pinv(correlation) @ (
+        covariance[held] / scales[:, None]
+    )
+    ways[:, held] = 0
+    return ways
+
+
+def _missed(target: Target, bent: Proposal, others: list[Proposal]) -> list[Proposal]:
+    """The proposals of modes that the bent one does not explain."""
+    means = np.array([proposal.mean for proposal in others])
+    if not others or (logs := target(means)) is None:
+        return others
+    return list(compress(others, logs > bent.log_density(means) + _SPIKE))

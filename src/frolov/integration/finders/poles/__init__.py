@@ -1,0 +1,1 @@
+"""The finders of singular points, lines and planes, and of narrow peaks."""
