@@ -3,11 +3,22 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 import frolov
+
+
+class Verdict(NamedTuple):
+    """How a result compares with the exact value. Errors are relative, and by component."""
+
+    miss: float | list
+    claimed: float | list
+    wrong: bool  # it is converged, and a component misses the tolerance
+    outside: bool  # a component misses by more than its error estimate
+    digits: float  # the true digits of the worst component
 
 
 @dataclass
@@ -71,6 +82,15 @@ class Case:
     def certified(self, result):
         """The digits that a result's error estimate claims, up to those of the exact value."""
         return digits(max(self.claimed(result), self.known_to))
+
+    def verdict(self, result, rtol):
+        """Compare a result with the exact value; with `log`, compare the logarithms."""
+        miss = np.abs(result.estimate - self.exact) if self.log else self.miss(result.estimate)
+        claimed = self.claimed(result)
+        wrong = result.status == "converged" and not np.all(miss <= rtol + self.known_to)
+        outside = not np.all(miss <= claimed + self.known_to)
+        found = digits(np.maximum(np.max(miss), self.known_to))
+        return Verdict(np.array(miss).tolist(), np.array(claimed).tolist(), wrong, outside, found)
 
 
 def cube(name, group, d, f, exact, **hints):
