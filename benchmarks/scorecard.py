@@ -5,7 +5,9 @@ fill all its group's columns. A generated problem is run at its own tolerance an
 few of each family are also run to the two fixed tolerances, for the columns of cost alone.
 
 A run to a fixed tolerance is stopped at 2^21 evaluations. If it has not converged, it is charged
-that many. A run that raises has no digits, and is listed under the table.
+that many. A run to 1e-3 that was stopped stands for the run to 1e-6 too, and the two posteriors
+whose values are known to three digits are run to 1e-3 alone. A run that raises has no digits, and
+is listed under the table.
 """
 
 import argparse
@@ -30,7 +32,8 @@ from measure import table
 
 CAP = 2**21
 TOLERANCES = {"1e-3": 1e-3, "1e-6": 1e-6}
-COST_SEEDS = 4  # for each family
+COST_SEEDS = 3  # for each family
+ROUGH_VALUE = 1e-4  # a problem whose value is known less well is not run to 1e-6
 FIELD_SEED = 101  # it draws the parameters of the field suite
 SUITES = {
     f"{title}: {group}": (suite, group)
@@ -105,9 +108,15 @@ def runs_of(task):
     group, name, seed, with_cost = task
     case = problem(group, name) if name else generated.draw(group, seed)
     records = [] if name else [run(group, case, seed, case.rtol, case.budget)]
-    if with_cost:
-        records += [run(group, case, seed, rtol) for rtol in TOLERANCES.values()]
-    return records
+    if not with_cost:
+        return records
+    loose, tight = TOLERANCES.values()
+    records.append(first := run(group, case, seed, loose))
+    if case.known_to > ROUGH_VALUE:
+        return records
+    if first["status"] == "capped":
+        return [*records, first | {"rtol": tight, "message": "copied from the looser tolerance"}]
+    return [*records, run(group, case, seed, tight)]
 
 
 def tasks(options):
