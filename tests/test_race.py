@@ -3,7 +3,6 @@
 import math
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import composed
 import numpy as np
@@ -11,18 +10,8 @@ import promises
 import published
 import pytest
 from kinds import Watched, covered, cube, of_columns, space, squares
-from scipy import special
 
 from frolov import IntegrationWarning, expectation, integrate, posterior
-from frolov.integration.control import audit
-from frolov.integration.finders.sightings import Sightings
-from frolov.integration.maps.box import Box
-from frolov.integration.maps.cuts import Cuts
-from frolov.integration.maps.mixture import Mixture
-from frolov.integration.maps.proposal import Proposal
-from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import Estimate
-from frolov.integration.problem.domain import Domain
 
 pytestmark = pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
 c = of_columns
@@ -147,49 +136,6 @@ def test_every_evaluation_goes_through_the_workers():
     assert threads and threading.current_thread() not in threads
 
 
-def estimate(value, error, n=1000, group=0, **changes):
-    transform = Transform((0,), (Box(),), group)
-    sizes = np.array([[value], [error], [error / 8], [0], [abs(value)], [0]], float)
-    made = Estimate(*sizes, n, transform, "sobol", 1, False, np.zeros(1), unbiased=True)
-    return replace(made, **{"checked": True} | changes)
-
-
-def test_a_runners_earlier_estimate_stands_unless_it_is_contradicted():
-    old = estimate(1, 1e-9)
-    assert audit.succeeded(old, estimate(1, 1e-3)).error < 1e-8
-    assert audit.succeeded(old, estimate(1.001, 1e-3)).error >= 1e-3
-    assert audit.succeeded(old, estimate(1, 1e-3, surprised=True)).surprised
-
-
-def test_of_two_estimates_that_disagree_the_one_that_has_seen_less_gives_way():
-    for larger in estimate(2, 1e-3, group=1), estimate(0.5, 1e-3, n=10**5):
-        less, more = audit.confronted([estimate(1, 1e-6), larger])
-        assert less.error >= 0.5 and (more.error == 1e-3) == (larger.absolute > 1)
-
-
-def test_a_handful_of_nodes_refutes_nothing():
-    for n, refuted in (6, False), (2048, True):
-        sample = estimate(1.3, 0.05, n=n, checked=False)
-        assert (audit.confronted([estimate(1, 1e-14), sample])[0].error > 0.2) == refuted
-
-
-def cut(uncut):
-    return replace(uncut, transform=replace(uncut.transform.split_by(Cuts()), hints={"breaks"}))
-
-
-def test_an_uncut_estimate_overrules_a_cut_one_as_soon_as_their_errors_part():
-    whole, uncut = estimate(1.1, 0.05, n=10), estimate(1, 1e-9)
-    assert audit.confronted([cut(uncut), whole])[0].error >= 0.1
-    assert audit.confronted([uncut, whole])[0].error == 1e-9
-
-
-def test_of_two_cuts_that_disagree_the_one_with_less_mass_gives_way():
-    half, all_of_it = estimate(0.5, 1e-3), estimate(1, 0.2, n=10, checked=False)
-    less, more = audit.confronted([cut(half), cut(all_of_it)])
-    assert less.error >= 0.5 and more.error == 0.2
-    assert audit.confronted([cut(half), all_of_it])[0].error == 1e-3
-
-
 @pytest.mark.parametrize("seed", [4377, 4755])
 def test_a_cut_that_meets_two_of_four_failure_regions_does_not_stand(seed):
     case, rtol = published.case("RP111"), 10 ** -np.random.default_rng(seed).uniform(1.3, 8)
@@ -197,40 +143,7 @@ def test_a_cut_that_meets_two_of_four_failure_regions_does_not_stand(seed):
     assert case.miss(result.estimate) < 0.25 or case.claimed(result) > 0.25
 
 
-def test_an_unchecked_result_takes_its_error_from_a_checked_one():
-    few, many = estimate(0.9, 0.01, n=16, checked=False), estimate(1, 0.05)
-    assert audit.bounded(few, [few, many]).error == pytest.approx(0.15)
-    assert audit.bounded(few, [few]) is few and audit.bounded(many, [estimate(2, 1)]) is many
-
-
-def sample_under(transform, f, domain, n, seed):
-    """A plain Monte Carlo estimate, with the weight and the place of its heaviest node."""
-    t = np.random.default_rng(seed).random((n, domain.d))
-    weights, points = next(transform.nodes(transform.route(domain), t))
-    jacobian = points.factor * np.exp(0 if points.log_factor is None else points.log_factor)
-    terms = weights * jacobian * f(points.x) / n
-    heaviest = {"peak": terms.max(), "peak_node": t[terms.argmax()], "spread": 0}
-    return replace(estimate(terms.sum(), 1e-3, n), transform=transform, **heaviest)
-
-
-@pytest.mark.parametrize("second", [0, 1])
-@pytest.mark.parametrize("power", [0, 2])
-def test_one_runners_heaviest_node_shows_the_mass_that_another_has_missed(second, power):
-    def f(x):
-        return (np.exp(-squares(x - 0.3) * 800) + second * np.exp(-squares(x - 0.7) * 1600)) * 250
-
-    domain = Domain(np.zeros(2), np.ones(2))
-    narrow = Proposal.normal(np.full(2, special.logit(0.3)), np.eye(2) / 6)
-    fitted = sample_under(Transform((power,) * 2, (Mixture((narrow,)),), 1), f, domain, 4096, 0)
-    sightings = Sightings()
-    for seed in range(20):
-        plain = sample_under(Transform((2 - power,) * 2, (Box(),)), f, domain, 100, seed)
-        sightings = sightings.with_node_of(plain, domain)
-    error = sightings.review(fitted).error
-    assert error > 0.49 if second else error == fitted.error
-
-
-@pytest.mark.parametrize("seed", [100_038, 101_968, 102_220])
+@pytest.mark.parametrize("seed", [100_038, 101_224, 101_968, 102_220])
 def test_the_error_covers_mass_that_only_a_slower_runner_has_met(seed, offset):
     if offset:
         pytest.skip("under other seeds no runner need meet it")

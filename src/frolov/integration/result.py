@@ -54,6 +54,10 @@ class Result:
         The rule that gave the estimate; "rank1" is a rank-1 lattice, and "train" a tensor train.
     history : tuple
         The convergence, as named tuples (n_evals, estimate, error, method).
+    error_terms : dict
+        The parts that add up to `error`, each of its shape. "rule" is the method's own error,
+        "rounding" that of the arithmetic, "tail" the mass beyond the largest values, "unreached"
+        mass that only other points have met, and "disagreement" the distance to another estimate.
     nodes, weights : ndarray of shape (N, d) and (N,), or None
         With ``keep_rule=True``, the rule behind the estimate: that is ``weights @ f(nodes)``, or
         ``log(weights @ exp(f(nodes)))`` with ``log=True``. Weights may be negative.
@@ -66,6 +70,7 @@ class Result:
     n_evals: int
     method: str
     history: tuple[Step, ...] = field(repr=False)
+    error_terms: dict[str, Any] = field(default_factory=dict, repr=False, kw_only=True)
     nodes: Floats | None = field(default=None, repr=False, kw_only=True)
     weights: Floats | None = field(default=None, repr=False, kw_only=True)
 
@@ -103,6 +108,10 @@ class Result:
     def __getstate__(self) -> dict[str, Any]:
         """The state holds the user's functions and workers, which need not pickle."""
         return {name: value for name, value in vars(self).items() if name != _STATE}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A result from before `error_terms` has its whole error under "rule"."""
+        vars(self).update({"error_terms": {"rule": state["error"]}} | state)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         """In IPython and Jupyter, a result displays as it prints."""

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from frolov.integration.calls.driver import Goal, Integral, carried_out
 from frolov.integration.calls.settings import Settings, warn_of_a_miss
 from frolov.integration.control.report import Names
+from frolov.integration.methods.estimate import Term
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.domain import Domain, between, under_normal
 from frolov.integration.problem.integrand import Problem
@@ -79,7 +80,8 @@ def integrate(
         points, and cut at those. ``breaks=()`` turns that off.
     points : array_like of shape (m, d)
         Places where `f` is singular or has a peak; it is never called at one. A hint of either
-        kind that is wrong or incomplete can slow convergence. The error estimate stays valid.
+        kind that is wrong slows convergence. An incomplete one can hide a small region, as can any
+        feature that no point meets.
     max_seconds : float, optional
         The work is planned to end within this time, with the best result so far. It takes longer
         if the first estimate does. The result then depends on the machine's speed.
@@ -218,5 +220,6 @@ class _Empty(Goal):
     def result(self, job: Job) -> Result:
         zero, name = np.float64(job.problem.zero), self.method.replace("auto", "frolov")
         result = Result(zero, np.float64(0), "converged", "the domain has no width", 0, name, ())
+        result = replace(result, error_terms={str(term): np.float64(0) for term in Term})
         empty = replace(result, nodes=np.empty((0, job.problem.domain.width)), weights=np.empty(0))
         return empty if job.problem.keeps_rule else result

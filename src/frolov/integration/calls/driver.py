@@ -126,7 +126,9 @@ def _so_far(paused: Paused | None, job: Job | None, error: BaseException) -> Res
     if not (paused and job and paused.goal.state):
         return None
     with suppress(Exception), np.errstate(all="ignore"):  # it must not hide the user's exception
-        result = replace(paused.goal, state=paused.goal.state.provisional()).result(job)
+        result = replace(
+            paused.goal, state=paused.goal.state.provisional(paused.goal.raced(job))
+        ).result(job)
         message = f"{type(error).__name__} ended the work after {result.n_evals} evaluations"
         result = replace(result, status="not_converged", message=job.problem.fault or message)
         return resumable(result, _detached(paused))
@@ -137,7 +139,7 @@ def _show(bar: Bar, goal: Goal, job: Job) -> None:
     if goal.state is None:
         return
     label, job = f"{job.workers.used} evaluations", goal.raced(job)
-    if best := goal.state.provisional().best:
+    if best := goal.state.provisional(job).best:
         _, value, error, _ = step_of(0, best, (), job.problem.log)
         label = f"{with_error(np.real_if_close(value)[()], error)} after {label}"
     needed = evaluations_to_go(goal.state, race.informed(job, goal.state))

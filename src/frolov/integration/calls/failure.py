@@ -133,7 +133,7 @@ class _Failure(Integral):
 
     def result(self, job: Job) -> Result:
         assert self.state
-        result, y = super().result(job), self.state.sightings.design_points
+        result, y = super().result(job), self.state.findings.design_points
         y = np.empty((0, job.problem.domain.d)) if y is None else y
         x = routes.from_normal(job.problem.domain, Points.at(y.copy())).x
         found = "1 design point was" if len(y) == 1 else f"{len(y) or 'no'} design points were"

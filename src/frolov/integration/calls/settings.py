@@ -16,7 +16,7 @@ from frolov.integration.control.report import Report
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.shipping import shipped
 from frolov.integration.evaluation.workers import Ledger, Workers
-from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.estimate import Estimate, Term, Verdict
 from frolov.integration.methods.method import Job
 from frolov.integration.methods.registry import require_method
 from frolov.integration.methods.tolerance import Tolerance
@@ -24,7 +24,7 @@ from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import IntegrationWarning, Result, Step
 from frolov.support.checks import positive_number, random_generator, thread_count, whole_number
 from frolov.support.progress import Advance
-from frolov.support.types import Seed
+from frolov.support.types import Floats, Seed
 
 MIN_EVALS, MAX_EVALS = 100, 2**48
 _FOR_A_FAULT = 2**14
@@ -111,14 +111,28 @@ def result_of(outcome: Report, job: Job, shape: tuple[int, ...]) -> Result:
     workers, message = job.workers, outcome.message
     history = tuple(step_of(*entry, shape, job.problem.log) for entry in outcome.history)
     _, estimate, error, name = history[-1]
-    result = Result(estimate, error, "not_converged", message, workers.used, name, history)
-    if job.problem.keeps_rule:
-        best, width = outcome.history[-1][1], job.problem.domain.width
-        nodes, weights = kept.written_out(best.rule, width, best.n * best.transform.count)
-        result = replace(result, nodes=nodes, weights=weights)
-    if job.problem.fault:
-        return replace(result, error=error + math.inf, message=job.problem.fault)
-    return replace(result, status="converged") if outcome.converged else result
+    verdict, fault = outcome.verdict, job.problem.fault
+    status: Any = "converged" if verdict.converged and not fault else "not_converged"
+    error, terms = error + math.inf if fault else error, _shares(verdict, shape)
+    if fault:
+        terms = {name: 0 * share + (name == Term.RULE) for name, share in terms.items()}
+    parts = {str(name): np.where(share, share * error, 0)[()] for name, share in terms.items()}
+    result = Result(
+        estimate, error, status, fault or message, workers.used, name, history, error_terms=parts
+    )
+    if not job.problem.keeps_rule:
+        return result
+    width, size = job.problem.domain.width, verdict.n * verdict.transform.count
+    nodes, weights = kept.written_out(verdict.claim.rule, width, size)
+    return replace(result, nodes=nodes, weights=weights)
+
+
+def _shares(verdict: Verdict, shape: tuple[int, ...]) -> dict[Term, Floats]:
+    """Of each term in the error, which then add up to the error of a logarithm too."""
+    terms = np.array([part[: math.prod(shape)] for part in verdict.terms.values()])
+    terms = np.where(np.isinf(terms).any(axis=0), np.isinf(terms), terms)
+    shares = np.where(terms > 0, terms / terms.sum(axis=0), 0).reshape(-1, *shape)
+    return dict(zip(verdict.terms, shares, strict=True))
 
 
 def warn_of_a_miss(result: Result, stacklevel: int = 3) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,10 +13,9 @@ from frolov.integration.control import race
 from frolov.integration.control.report import report
 from frolov.integration.control.state import State, usual_finders
 from frolov.integration.finders.mass.maxima import maxima
-from frolov.integration.maps import routes
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.estimate import Verdict
 from frolov.integration.methods.method import Job
 from frolov.integration.methods.ratios import Ratios, RatioTolerance
 from frolov.integration.printing import is_reliable
@@ -70,13 +68,12 @@ class Summary(Goal):
                 pilot = draws.weighted(job, transform, min(_PILOT, job.workers.left // 8))
                 moments = _centred(job.problem, transform, self.quantity, pilot.x, pilot.weights)
                 self = replace(self, moments=moments, pilot=pilot)
-                sightings = replace(state.sightings, factors=partial(_factors_at, moments))
-                state = replace(state, sightings=sightings).restarted(self.raced(job), transform)
+                state = state.restarted(self.raced(job), transform)
                 yield replace(self, state=state)
             for state in race.steps(state, self.raced(job)):  # noqa: B020
                 yield replace(self, state=state, modes=None)
         with job.workers.reserving(for_draws):
-            yield (self := replace(self, state=state, modes=maxima(job, state.sightings.modes)))
+            yield (self := replace(self, state=state, modes=maxima(job, state.findings.modes)))
         if self.count and (estimates := _checked(state)):
             by_group = {e.transform.group: e.transform for e in reversed(estimates)}
             yield replace(self, drawn=draws.resampled(job, [*by_group.values()][::-1], self.count))
@@ -86,7 +83,7 @@ class Summary(Goal):
         assert state
         if modes is None:
             with job.workers.reserving(job.workers.left):
-                modes = maxima(job, state.sightings.modes)
+                modes = maxima(job, state.findings.modes)
         outcome = report(state, job := self.raced(job), self.names)
         result, d = result_of(outcome, job, ()), job.problem.domain.width
         if problem is None:  # the work was cut short during the searches, which know no moments
@@ -97,8 +94,8 @@ class Summary(Goal):
                 "expectation_error": None,
             }
             return Posterior(**vars(result), **unknown, modes=modes)
-        ratios, end = Ratios.of(outcome.history[-1][1]), problem.judged
-        cov, cov_error = _covariance(problem, [outcome.history[-1][1], *_checked(state)])
+        ratios, end = Ratios.of(outcome.verdict), problem.judged
+        cov, cov_error = _covariance(problem, [outcome.verdict, *_checked(state)])
         means = problem.centre + problem.scale * ratios.values[1 : 1 + d].real
         errors = problem.scale * ratios.errors[1 : 1 + d] + np.spacing(np.abs(means))
         expectation = error = None
@@ -135,19 +132,15 @@ class Summary(Goal):
         )
 
 
-def _factors_at(problem: Moments, y: Floats) -> Floats:
-    return problem.factors_at(routes.from_line(problem.domain)(Points.at(y.copy())).x)
-
-
-def _checked(state: State) -> list[Estimate]:
+def _checked(state: State) -> list[Verdict]:
     """The race's estimates that compare with its best one, which comes first."""
     if not (best := state.best):
         return []
-    others = (e for e in state.audited if e and e.checked and e.score <= _COMPARABLE * best.score)
+    others = (e for e in state.verdicts if e.is_checked and e.score <= _COMPARABLE * best.score)
     return [best, *sorted(others, key=lambda estimate: estimate.score)]
 
 
-def _covariance(problem: Moments, estimates: list[Estimate]) -> tuple[Floats, Floats]:
+def _covariance(problem: Moments, estimates: list[Verdict]) -> tuple[Floats, Floats]:
     """And its error. The race does not judge it, so the winner need not know it best.
 
     An estimate that misses a ridge has a small variance with a small error. So the error reaches to

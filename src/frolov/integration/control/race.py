@@ -3,16 +3,19 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 
-import numpy as np
-
-from frolov.integration.control import audit
+from frolov.integration.control.evidence import Purpose
+from frolov.integration.control.judge import judge
 from frolov.integration.control.schedule import Turn, schedule
+from frolov.integration.control.standings import judged, standing
 from frolov.integration.control.state import Runner, State
+from frolov.integration.control.unreached import missed_places
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.clock import OutOfTimeError
-from frolov.integration.finders.finder import Finder
-from frolov.integration.methods.estimate import Estimate
+from frolov.integration.finders.finder import Context, Finder
+from frolov.integration.methods import registry
+from frolov.integration.methods.estimate import Claim, Verdict
 from frolov.integration.methods.method import Job
 
 _AVERAGED = 2048  # nodes whose rounding errors average out
@@ -23,19 +26,19 @@ _REPEATS = 2.5  # evaluations for a node, where a batch that raises is evaluated
 
 def steps(state: State, job: Job, finders_only: bool = False) -> Iterator[State]:
     """The state after each step, until the race ends."""
-    with suppress(OutOfTimeError):
+    with suppress(OutOfTimeError):  # the step is lost, and the report names the time limit
         while True:
             job = informed(job, state)
-            finished = state.best is not None and job.tolerance.ends_with(state.best)
-            actor = schedule(state, job, finished)
+            context = _context(state, job)
+            actor = schedule(state, job, context)
             if actor is None or (finders_only and isinstance(actor, Turn)):
                 return
             with job.workers.timed(binding=state.best is not None):  # time waits for an estimate
                 if isinstance(actor, Turn):
                     state = _run(state, job, actor)
                 else:
-                    state = _search(state, job, actor)
-            yield (state := audited(state, job))
+                    state = _search(state, job, actor, context)
+            yield state
 
 
 def resumed(state: State, job: Job) -> State:
@@ -45,37 +48,46 @@ def resumed(state: State, job: Job) -> State:
         replace(runner, method=runner.method.resumed(runner.job(job)), failure=None)
         for runner in state.runners
     )
-    return audited(replace(state, runners=runners).joined_by(job, []), job)
+    return judged(replace(state, runners=runners).joined_by(job, []), job, everyone=True)
 
 
 def informed(job: Job, state: State) -> Job:
-    best = state.best
-    exhausted = best and best.checked and best.n >= _AVERAGED and best.is_exhausted
-    return replace(
-        job,
-        review=state.sightings.review,
-        suspicion=max(runner.method.suspicion for runner in state.runners),
-        flaw=state.sightings.flaw,
-        settled=bool(best and exhausted and not job.tolerance.ends_with(best)),
+    """With what the race knows so far."""
+    best, problem = state.best, job.problem
+    if problem.found_breaks is not state.findings.breaks:
+        job = replace(job, problem=replace(problem, found_breaks=state.findings.breaks))
+    evidence = cache(lambda: state.evidence(job)._replace(purpose=Purpose.TRIAL))
+
+    def on_its_own(claim: Claim) -> Verdict:
+        return judge(claim, evidence(), job.tolerance)
+
+    exhausted = best and best.is_checked and best.n >= _AVERAGED and best.is_exhausted
+    settled = bool(best and exhausted and not job.tolerance.is_reached(best))
+    return replace(job, judge=on_its_own, flaw=state.findings.flaw, settled=settled)
+
+
+def _context(state: State, job: Job) -> Context:
+    best, whole = state.best, (v for v in state.verdicts if not v.transform.is_split)
+    return Context(
+        best,
+        min((v for v in whole if v.claim.unbiased), key=lambda v: v.score, default=None),
+        state.maps,
+        state.findings,
+        closing=job.settled or (best is not None and job.tolerance.is_reached(best)),
+        surveyor=registry.surveyor(state.method, job.problem.domain.d, job.workers.budget),
+        knowing=lambda findings: informed(job, state.having_found(findings, job)),
+        missed_by=lambda verdict: missed_places(verdict.claim, state.evidence(job)),
     )
 
 
-def audited(state: State, job: Job) -> State:
-    """With every runner's estimate held against the others, and the best of them."""
-    confronted = audit.confronted([r.result for r in state.runners if r.result])
-    best, history, each = audit.best_of(confronted, job.tolerance), state.history, iter(confronted)
-    if best and not (history and history[-1][1].value is best.value):
-        history = (*history, (job.workers.used, best))
-    by_runner = tuple(runner.result and next(each) for runner in state.runners)
-    return replace(state, audited=by_runner, best=best, history=history)
-
-
-def _search(state: State, job: Job, finder: Finder) -> State:
+def _search(state: State, job: Job, finder: Finder, context: Context) -> State:
     with job.workers.reserving(_FOR_THE_RULES * job.workers.left):
-        found = finder.propose(job, state.evidence(job, closing=False))
+        found = finder.propose(job, context)
     finders = tuple(found.finder if old is finder else old for old in state.finders)
-    state = replace(state, finders=finders).having_seen(found.sightings)
-    return state.joined_by(informed(job, state), found.maps, found.trials)
+    state = replace(state, finders=finders, values=state.values.joined_by(job.workers.seen))
+    state = state.having_found(found.findings, job)
+    state = state.joined_by(informed(job, state), found.maps, found.trials)
+    return judged(state, job, everyone=True)
 
 
 def _run(state: State, job: Job, turn: Turn) -> State:
@@ -88,39 +100,28 @@ def _run(state: State, job: Job, turn: Turn) -> State:
         runner = replace(runner, failure=error)
     else:
         markup = _REPEATS if workers.repeated > repeated else runner.markup
-        result = runner.result
-        if method.result is not runner.method.result:
-            result = audit.succeeded(result, method.result)
-        if result and not job.tolerance.ends_with(result):
+        verdict = runner.verdict
+        if method.claim and method.claim is not runner.method.claim:
+            verdict = standing(verdict, job.verdict_on(method.claim))
+        if verdict and not job.tolerance.is_reached(verdict):
             method = method.planned(replace(job, markup=markup), turn.horizon)
-        spent, blind = runner.spent + workers.used - used, _blind(job, method.result)
-        runner = Runner(method, runner.map, result, spent, markup, blind)
+        runner = Runner(method, runner.map, verdict, runner.spent + workers.used - used, markup)
     # Where the limits leave hardly any width, f is seldom called, and the work must still end.
     if workers.used - used < nodes * _MOSTLY_EMPTY:
         workers.cut_to(max(workers.budget - int(nodes), workers.used))
-    runners = (*state.runners[: turn.runner], runner, *state.runners[turn.runner + 1 :])
-    state = replace(state, runners=runners)
-    seen = state.sightings.with_node_of(runner.method.result, job.problem.domain)
-    state = state if seen is state.sightings else state.having_seen(seen)
+    state = replace(state, values=state.values.joined_by(workers.seen))
+    state = state.with_runner(turn.runner, runner)
     if runner.failure and _is_needed(state, runner):
         raise runner.failure.cause from None
-    return state
-
-
-def _blind(job: Job, estimate: Estimate | None) -> float:
-    if not (estimate and np.any(estimate.unseen)):
-        return 0
-    final = job.review(replace(estimate, n=estimate.n + job.room(estimate.transform), unseen=0))
-    return final.relative(final.unseen + 0 * final.error)
+    return judged(state, job, turn.runner)
 
 
 def _is_needed(state: State, failed: Runner) -> bool:
     """Whether the answer needs the value that a runner lacked, or only that runner did."""
     assert failed.failure
-    pairs = zip(state.runners, state.audited, strict=True)
-    leading = next((r.map for r, estimate in pairs if estimate and estimate is state.best), None)
+    leading = next((r.map for r in state.runners if r.verdict and r.verdict is state.best), None)
     if leading is None:
         return all(runner.failure for runner in state.runners)
-    mates = [runner for runner in state.runners if runner.map == leading]
-    needed = failed.method.follows_the_mass or all(runner.failure for runner in mates)
+    same_map = [runner for runner in state.runners if runner.map == leading]
+    needed = failed.method.follows_the_mass or all(runner.failure for runner in same_map)
     return failed.map == leading and failed.failure.located and needed

@@ -1,18 +1,18 @@
-"""The outcome of a race. Only here is an estimate called converged, or a cause named."""
+"""The outcome of a race: the final verdict, and the words that name its cause and remedy."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from frolov.integration.control import audit
+from frolov.integration.control.evidence import Evidence, Purpose
+from frolov.integration.control.judge import HARDLY_A_DIGIT, judge, may_diverge
+from frolov.integration.control.standings import MUCH, judged
 from frolov.integration.control.state import State
-from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.estimate import Term, Verdict
 from frolov.integration.methods.method import Job
+from frolov.integration.problem.flaw import Flaw
 
-_HARDLY_A_DIGIT = 0.3  # of ∫|f|
-_FEW = 0.1  # of the nodes, that carry the mass
-_DOUBTED = 0.15  # of ∫|f|, for mass that was inferred and not sampled
 _SINGULAR = 0.25  # a tail index; 1/r has 1/3 in d = 3
 
 
@@ -28,45 +28,43 @@ class Names(NamedTuple):
 
 
 class Report(NamedTuple):
-    history: list[tuple[int, Estimate]]  # the last is the result
-    converged: bool
+    history: list[tuple[int, Verdict]]  # the last is the result
     message: str
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.history[-1][1]
 
 
 def report(state: State, job: Job, names: Names) -> Report:
-    best, tolerance = state.best, job.tolerance
-    if best is None:
+    if (best := state.best) is None:
         causes = (runner.failure.cause for runner in state.runners if runner.failure)
         small = ValueError(f"{names.max_evals} is too small for an error estimate; raise it")
         raise next(causes, small)
-    converged = best.checked and tolerance.is_met(best)
-    best = audit.bounded(best, filter(None, state.audited))
-    if not converged:  # nodes that can hardly tell the mass that they met say nothing of the rest
-        most = (_HARDLY_A_DIGIT if best.spread < _FEW else 1) * best.absolute
-        known = (best.error < most) & (best.fixed < _DOUBTED * best.absolute)
-        best = best.at_least(np.where(known, 0, np.inf))
-    if job.workers.is_short_of_time and not converged:
-        names = names._replace(max_evals="max_seconds")
-    words = [_verdict(best, converged, state, job, names), *_remarks(best, state, job, names)]
-    late = "the time limit was reached: " * (names.max_evals == "max_seconds")
-    return Report(
-        [*state.history[:-1], (job.workers.used, best)], converged, late + "; ".join(words)
-    )
+    late = job.workers.is_short_of_time and not best.converged
+    evidence = state.evidence(job)._replace(purpose=Purpose.REPORT)
+    if not best.converged:
+        rivals = judged(state, job, everyone=True).verdicts
+        best = judge(best.claim, evidence._replace(rivals=rivals), job.tolerance)
+    names = names._replace(max_evals="max_seconds") if late else names
+    words = [_outcome(best, evidence, job, names), *_remarks(best, state, job, names)]
+    message = "the time limit was reached: " * (late and not best.converged) + "; ".join(words)
+    return Report([*state.history[:-1], (job.workers.used, best)], message)
 
 
-def _verdict(best: Estimate, converged: bool, state: State, job: Job, names: Names) -> str:
+def _outcome(best: Verdict, evidence: Evidence, job: Job, names: Names) -> str:
     tolerance, evals, more = job.tolerance, job.workers.used, _if("raise {}", names.max_evals)
-    if not (best.absolute.any() or state.sightings.modes):
+    if not (best.absolute.any() or best.terms[Term.UNREACHED].any() or evidence.findings.modes):
         logarithm = _if("pass its logarithm with {} if it underflows", names.log)
         return (
             f"the integrand was zero at every point, of {evals} tried; if it has mass somewhere, "
             + _either("narrow the limits around it", more, logarithm)
         )
-    if converged:
+    if best.converged:
         text = "the tolerance is met"
         if tolerance.zero_within_rounding(best).any():
             text += "; an integral is zero to within the rounding of its terms"
-        if not best.absolute[: job.problem.searched].all():
+        if not best.absolute[: job.problem.judged].all():
             text += "; a component was zero at every point"
         return text
     if not np.isfinite(best.value).all():
@@ -83,24 +81,52 @@ def _verdict(best: Estimate, converged: bool, state: State, job: Job, names: Nam
     text = f"the tolerance is not met after {evals} evaluations"
     if tolerance.is_met(best):
         return f"{text}: too few independent nodes confirm the error estimate" + _if("; {}", more)
-    points = _if("give any singular point in {}", names.points)
-    if best.score > _HARDLY_A_DIGIT:
-        remedy = _either("narrow the limits around its mass", points, more)
-        return (
-            f"{text}, and hardly a digit is right; the integral may not exist; if it does, {remedy}"
-        )
-    if tolerance.may_be_zero(best):
+    term = _largest_term(best, job)
+    cause, hint = _cause(term, best, evidence, names)
+    cause = f"the largest error term is '{term}'" + _if(", and {}", cause)
+    if best.relative(np.where(best.absolute > 0, best.error, 0)) > HARDLY_A_DIGIT:
+        doubt = "the integral may not exist; if it does, " * may_diverge(best, evidence)
+        remedy = _either("narrow the limits around its mass" * bool(names.points), hint, more)
+        return f"{text}, and hardly a digit is right; {cause}: {doubt}{remedy}"
+    if term is Term.RULE and tolerance.may_be_zero(best):
         return f"{text}; the integral may be zero, which only {names.atol} can certify: set it"
     excess = np.ceil(10 * max(tolerance.excess(best), 1.01)) / 10
-    cause, hint, flaw = "", "", state.sightings.flaw
-    if flaw in ("a jump", "a kink") and not state.sightings.breaks:
-        advice = "see that {} misses none" if job.problem.breaks else "give any in {}"
-        cause, hint = f"the integrand has {flaw}: ", _if(advice, names.breaks)
-    elif flaw == "a singularity" or best.tail_index > _SINGULAR:
-        tail = "" if flaw or job.problem.domain.finite.all() else " or a heavy tail"
-        cause, hint = f"the largest values suggest a singularity or a narrow peak{tail}: ", points
-    remedy = _either(hint, f"{more} or {names.rtol}" if more else f"raise {names.rtol}")
-    return f"{text}: the error is {excess:.2g} times too large; {cause}{remedy}"
+    size = f"{excess:.2g} times too large" if excess < np.inf else "larger than the estimate"
+    option = names.rtol if excess < np.inf else names.atol
+    remedy = _either(hint, f"{more} or {option}" if more else f"raise {option}")
+    return f"{text}: the error is {size}; {cause}: {remedy}"
+
+
+def _largest_term(best: Verdict, job: Job) -> Term:
+    """In the component that is farthest from the tolerance."""
+    worst = np.fmax(best.error / job.tolerance.allowed(best), 0).argmax()
+    return max(best.terms, key=lambda term: best.terms[term][worst])
+
+
+def _cause(term: Term, best: Verdict, evidence: Evidence, names: Names) -> tuple[str, str]:
+    """What makes the term large, and the hint that would help; each is empty if none is known."""
+    problem, findings, tails = evidence.problem, evidence.findings, best.claim.tails
+    if term is Term.ROUNDING:
+        return "float64 or the integrand has too few digits", ""
+    if term is Term.DISAGREEMENT:
+        return "another rule gives a different value", _if("give any peak in {}", names.points)
+    if term is Term.UNREACHED:
+        hints = " or ".join(filter(None, dict.fromkeys((names.points, names.breaks))))
+        return "other points met mass where the rule has hardly any nodes", _if(
+            "name it in {}", hints
+        )
+    if term is Term.TAIL and np.any(2 * tails.undefined > best.terms[term]):
+        return "the integrand has no value at some nodes", "make it finite there"
+    if findings.flaw in (Flaw.JUMP, Flaw.KINK) and (term is Term.RULE or tails.is_level):
+        advice = "see that {} misses none" if problem.breaks else "give any in {}"
+        return f"the integrand has {findings.flaw.value}", _if(advice, names.breaks)
+    if term is Term.TAIL or findings.flaw or tails.hill_index > _SINGULAR:
+        if problem.is_indicator:
+            return "few points have failed", ""
+        tail = "" if findings.flaw or problem.domain.finite.all() else " or a heavy tail"
+        hint = _if("give any singular point in {}", names.points)
+        return f"the largest values suggest a singularity or a narrow peak{tail}", hint
+    return "", ""
 
 
 def _if(text: str, name: str) -> str:
@@ -112,18 +138,17 @@ def _either(*remedies: str) -> str:
     return ", or ".join(filter(None, remedies))
 
 
-def _remarks(best: Estimate, state: State, job: Job, names: Names) -> Iterator[str]:
-    if modes := len(state.sightings.modes):
+def _remarks(best: Verdict, state: State, job: Job, names: Names) -> Iterator[str]:
+    if modes := len(state.findings.modes):
         yield "1 mode was found" if modes == 1 else f"{modes} modes were found"
-    judged = slice(best.judged)
     if any(
-        e.checked and np.any((best.error > audit.MUCH * best.in_my_units(e, e.error))[judged])
+        e.is_checked and np.any((best.error > MUCH * best.in_my_units(e, e.error))[: best.judged])
         for _, e in state.history
         if len(e.value) == len(best.value)
     ):
         yield "later nodes contradicted an earlier estimate that had a smaller error"
-    used = best.transform.hints | ({"points"} if best.transform.group else set())
-    if operations := state.sightings.operations:
+    used = best.transform.hints | ({"points"} if best.transform.is_fitted else set())
+    if operations := state.findings.operations:
         outcome = (
             "and the domain was cut there"
             if "breaks" in used

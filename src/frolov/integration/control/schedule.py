@@ -1,155 +1,242 @@
-"""The one rule that shares the budget.
+"""Who acts next: a finder, or a runner. The schedule reads verdicts, and decides no truth.
 
 The runner with the best forecast leads. A finder or another runner takes the turn whenever its
 step is small beside what the leader expects to spend.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
-from frolov.integration.control.state import State
-from frolov.integration.finders.finder import Finder
-from frolov.integration.methods.estimate import EPS
+from frolov.integration.control.state import Runner, State
+from frolov.integration.finders.finder import Context, Finder
+from frolov.integration.methods.estimate import EPS, Lack, Term
 from frolov.integration.methods.method import Job
 
 _SHARE = 1 / 24  # of the leader's forecast, for a follower
 _FOLLOWERS = 3  # the most shares that all followers get together
-_STAKE = 1 / 3  # of what the leader has spent, at most: a first forecast is often far too gloomy
+_AT_MOST = 1 / 3  # of what the leader has spent: a first forecast is often far too high
 _INCUMBENT = 1.5  # forecasts are noisy, and a change of leader wastes what the old one has spent
 _CLOSE, _LEAST = 10, 1 / 8  # a follower's share falls from this factor behind on, down to this part
-_BORNE_OUT, _WITNESSED = 0.05, 1 << 14  # the error of a witness; the evaluations that it may take
 _STEP = 256  # evaluations that take less time than the bookkeeping of a step
 _NEWCOMER = 1 / 4  # of the budget, for a step of a map that has no forecast yet
 
 
 class Turn(NamedTuple):
     runner: int
-    horizon: float = math.inf  # the evaluations that it can hope for
+    horizon: float = math.inf  # the evaluations that it can expect to get
 
 
 class _Forecast(NamedTuple):
-    needed: float  # evaluations yet, to meet the tolerance
+    needed: float  # further evaluations, to meet the tolerance
     error: float  # the likely one at the end of the budget
 
 
-def schedule(state: State, job: Job, finished: bool) -> Finder | Turn | None:
-    """Who acts next; None at the end."""
-    evidence = state.evidence(job, finished or job.settled)
-    price, finder = min(((f.price(job, evidence), f) for f in state.finders), key=lambda p: p[0])
-    if not price:
-        return finder
-    runners = state.runners
-    if finished:
-        return _witness(state, job)
-    costs = {i: c for i, r in enumerate(runners) if (c := r.cost(job)) < math.inf}
-    if not costs:
-        return None
-    if job.settled:  # the plain map's most modest method takes the least time for a point
-        return Turn(min(costs, key=lambda i: (runners[i].map, runners[i].method.hoped_rate)))
+def schedule(state: State, job: Job, context: Context) -> Finder | Turn | None:
+    """The first of these that applies; None ends the race.
 
-    sizes = {i: runners[i].method.size(runners[i].job(job)) for i in costs}
-    forecasts = {i: forecast for i in costs if (forecast := _forecast(state, i, job))}
-    hopes = {i: (sizes[i] + job.workers.left) ** -runners[i].method.hoped_rate for i in costs}
-    # A new map is taken to be the best until it has a forecast.
-    known = {runners[i].map for i in forecasts} | ({0} if forecasts else set())
-    fresh = [i for i in costs if runners[i].map not in known]
-    least = min(_STEP, _SHARE * job.workers.budget)
-    if small := [i for i in fresh if sizes[i] <= _NEWCOMER * job.workers.budget]:
-        return Turn(min(small, key=lambda i: (-runners[i].map, hopes[i], max(sizes[i], least))))
-    if not forecasts:
-        return Turn(min(fresh, key=sizes.__getitem__))
-
-    incumbent = max(forecasts, key=lambda i: runners[i].spent)
-
-    def rank(i: int) -> tuple[bool, float]:
-        needed, error = forecasts[i]
-        hopeless = needed > job.workers.left
-        return hopeless, (error if hopeless else needed) / (_INCUMBENT if i == incumbent else 1)
-
-    leader = min(forecasts, key=rank)
-    (needed, error), spent = forecasts[leader], runners[leader].spent
-    total = spent + max(min(needed, job.workers.left), costs[leader])
-    if price <= _SHARE * (total - spent + job.workers.used):
-        return finder
-    stake = (spent + costs[leader]) * (_STAKE if needed < math.inf else 1)
-    allowance = min(_SHARE * total, stake)
-    shares = _shares(state, forecasts, hopes, max(error, EPS))
-    crowd = max((sum(shares.values()) - shares[leader]) / _FOLLOWERS, 1)
-    shares = {i: share / crowd for i, share in shares.items()}
-    lagging = [i for i in costs if i != leader and sizes[i] <= allowance * shares[i]]
-    lagging = lagging if needed > job.workers.left or _SHARE * total >= least else []
-    # A rule that may well do better than the leader gets its pilot in any case.
-    if needed > job.workers.left:
-        mates = [
-            i
-            for i in costs
-            if runners[i].map in (0, runners[leader].map) or runners[i].method.transform.is_split
-        ]
-        lagging += [
-            i for i in mates if not runners[i].spent and 0 < hopes[i] < error and sizes[i] <= stake
-        ]
-    if not lagging:
-        others = (forecast.needed for i, forecast in forecasts.items() if i != leader)
-        return Turn(leader, 2 * min(others, default=math.inf))
-    follower = min(lagging, key=sizes.__getitem__)
-    return Turn(follower, total * shares[follower])
-
-
-def _witness(state: State, job: Job) -> Turn | None:
-    """A cut estimate ends the race only after an unbiased one of the whole domain has borne it
-    out, to a few percent or as far as the same effort allows."""
-    if not (state.best and state.best.transform.is_cut):
-        return None
-    whole = {i: r for i, r in enumerate(state.runners) if not r.method.transform.is_split}
-    able = [i for i, r in whole.items() if r.method.follows_the_mass and r.cost(job) < math.inf]
-    scores = {i: e.score for i in whole if (e := state.audited[i]) and e.unbiased and e.checked}
-    spent = sum(whole[i].spent for i in able)
-    if min(scores.values(), default=math.inf) <= _BORNE_OUT or not able:
-        return None
-    if scores and spent > max(job.workers.used - spent, _WITNESSED):
-        return None
-
-    def promise(i: int) -> float:
-        result = whole[i].result
-        return result.score * max(whole[i].spent, result.n) ** 0.5 if result else 0
-
-    newest = max(whole[i].map for i in able)
-    return Turn(min((i for i in able if whole[i].result or whole[i].map == newest), key=promise), 0)
+    1. A finder whose search is due.
+    2. Once the tolerance is reached: an uncut sample if a cut needs one, and otherwise the end.
+    3. If the answer is known and the budget only has to be spent: the quickest runner.
+    4. A pilot under a map that has no forecast yet.
+    5. A finder whose search is cheap beside the leader's forecast.
+    6. A runner that has fallen behind its share.
+    7. The leader.
+    """
+    field = _Field(state, job, context)
+    if state.best and job.tolerance.is_reached(state.best):
+        return _due_search(field) or _uncut_sample(field)
+    if not field.costs:
+        return _due_search(field)
+    priorities: tuple[Callable[[_Field], Finder | Turn | None], ...] = (
+        _due_search,
+        _rest_of_the_budget,
+        _pilot_of_a_new_map,
+        _cheap_search,
+        _follower,
+        _leader,
+    )
+    return next(actor for step in priorities if (actor := step(field)) is not None)
 
 
 def evaluations_to_go(state: State, job: Job) -> float:
     """To the tolerance, by the best forecast; 0 if there is none yet."""
-    running = (i for i, runner in enumerate(state.runners) if runner.cost(job) < math.inf)
-    return min((f.needed for i in running if (f := _forecast(state, i, job))), default=0)
+    running = (runner for runner in state.runners if runner.cost(job) < math.inf)
+    return min((f.needed for runner in running if (f := _forecast(runner, job))), default=0)
 
 
-def _forecast(state: State, index: int, job: Job) -> _Forecast | None:
-    """The method's own, unless the audit has found a fault that the method cannot see.
+@dataclass(frozen=True)
+class _Field:
+    """The runners that can still take a step, by their index in the state."""
 
-    A runner that has spent little may still be the one that is right, and can cheaply show it.
-    """
-    runner, audited = state.runners[index], state.audited[index]
-    if (forecast := runner.method.forecast(runner.job(job))) is None:
+    state: State
+    job: Job
+    context: Context
+
+    @cached_property
+    def cheapest_search(self) -> tuple[float, Finder]:
+        prices = ((finder.price(self.job, self.context), finder) for finder in self.state.finders)
+        return min(prices, key=lambda pair: pair[0])
+
+    @cached_property
+    def costs(self) -> dict[int, float]:
+        costs = enumerate(runner.cost(self.job) for runner in self.state.runners)
+        return {index: cost for index, cost in costs if cost < math.inf}
+
+    @cached_property
+    def runners(self) -> dict[int, Runner]:
+        return {index: self.state.runners[index] for index in self.costs}
+
+    @cached_property
+    def sizes(self) -> dict[int, float]:
+        return {index: r.method.size(r.job(self.job)) for index, r in self.runners.items()}
+
+    @cached_property
+    def forecasts(self) -> dict[int, _Forecast]:
+        return {index: f for index, r in self.runners.items() if (f := _forecast(r, self.job))}
+
+    def best_case(self, index: int) -> float:
+        """The least error that the runner's method can have at the end of the budget."""
+        final = self.sizes[index] + self.job.workers.left
+        return float(final ** -self.runners[index].method.best_rate)
+
+    @cached_property
+    def leader(self) -> int:
+        """The soonest to meet the tolerance; if none will, the one with the least error."""
+        incumbent = max(self.forecasts, key=lambda index: self.runners[index].spent)
+
+        def rank(index: int) -> tuple[bool, float]:
+            needed, error = self.forecasts[index]
+            hopeless = needed > self.job.workers.left
+            return hopeless, (error if hopeless else needed) / (
+                _INCUMBENT if index == incumbent else 1
+            )
+
+        return min(self.forecasts, key=rank)
+
+    @property
+    def to_come(self) -> float:
+        """The further evaluations that the leader expects to spend."""
+        needed = self.forecasts[self.leader].needed
+        return max(min(needed, self.job.workers.left), self.costs[self.leader])
+
+    @property
+    def least_step(self) -> float:
+        return min(_STEP, _SHARE * self.job.workers.budget)
+
+
+def _due_search(field: _Field) -> Finder | None:
+    price, finder = field.cheapest_search
+    return None if price else finder
+
+
+def _uncut_sample(field: _Field) -> Turn | None:
+    """By the runner with the least variance; a pilot under the newest map comes first."""
+    best = field.state.best
+    able = {index: runner for index, runner in field.runners.items() if runner.samples_the_whole}
+    if not (best and best.lack is Lack.UNCUT_ESTIMATE and able):
         return None
-    refuted = audited and runner.result and audited.score > 2 * runner.result.score
-    if audited and refuted and runner.spent > _SHARE * job.workers.used:
-        return _Forecast(math.inf, max(forecast[1], audited.relative(audited.typical)))
-    result = runner.result
-    too_blind = result and runner.blind * job.tolerance.excess(result) > result.score
-    return _Forecast(math.inf if too_blind else forecast[0], max(forecast[1], runner.blind / 2))
+
+    def deviation(index: int) -> float:
+        verdict = able[index].verdict
+        return verdict.score * max(able[index].spent, verdict.n) ** 0.5 if verdict else 0
+
+    newest = max(runner.map for runner in able.values())
+    return Turn(min((i for i, r in able.items() if r.verdict or r.map == newest), key=deviation), 0)
 
 
-def _shares(
-    state: State, forecasts: Mapping[int, _Forecast], hopes: Mapping[int, float], leading: float
-) -> dict[int, float]:
-    """A runner without a forecast has that of the best under its map, unless it hopes for less."""
-    by_map: dict[int, float] = {}
-    for i, (_, error) in forecasts.items():
-        by_map[state.runners[i].map] = min(error, by_map.get(state.runners[i].map, math.inf))
-    errors = {i: max(hope, by_map.get(state.runners[i].map, leading)) for i, hope in hopes.items()}
-    errors |= {i: forecast.error for i, forecast in forecasts.items()}
-    return {
+def _rest_of_the_budget(field: _Field) -> Turn | None:
+    """The plain map's simplest method takes the least time for a point."""
+    runners = field.runners
+    if not field.job.settled:
+        return None
+    return Turn(min(runners, key=lambda i: (runners[i].map, runners[i].method.best_rate)))
+
+
+def _pilot_of_a_new_map(field: _Field) -> Turn | None:
+    """A new map is taken to be the best until it has a forecast."""
+    runners, sizes = field.runners, field.sizes
+    known = {runners[i].map for i in field.forecasts} | ({0} if field.forecasts else set())
+    new = [i for i in runners if runners[i].map not in known]
+
+    def order(i: int) -> tuple[int, float, float]:
+        return -runners[i].map, field.best_case(i), max(sizes[i], field.least_step)
+
+    if small := [i for i in new if sizes[i] <= _NEWCOMER * field.job.workers.budget]:
+        return Turn(min(small, key=order))
+    return None if field.forecasts else Turn(min(new, key=sizes.__getitem__))
+
+
+def _cheap_search(field: _Field) -> Finder | None:
+    price, finder = field.cheapest_search
+    return finder if price <= _SHARE * (field.to_come + field.job.workers.used) else None
+
+
+def _follower(field: _Field) -> Turn | None:
+    """The one with the smallest step, among those whose next step lies within their share."""
+    leader, sizes, shares = field.leader, field.sizes, _shares(field)
+    needed, spent = field.forecasts[leader].needed, field.runners[leader].spent
+    total, most = spent + field.to_come, spent + field.costs[leader]
+    most *= _AT_MOST if needed < math.inf else 1
+    allowance, hopeless = min(_SHARE * total, most), needed > field.job.workers.left
+    if not hopeless and _SHARE * total < field.least_step:
+        return None
+    lagging = [i for i in sizes if i != leader and sizes[i] <= allowance * shares[i]]
+    lagging += [i for i in sizes if hopeless and sizes[i] <= most and _deserves_a_pilot(field, i)]
+    follower = min(lagging, key=sizes.__getitem__, default=None)
+    return None if follower is None else Turn(follower, total * shares[follower])
+
+
+def _leader(field: _Field) -> Turn:
+    others = (forecast.needed for i, forecast in field.forecasts.items() if i != field.leader)
+    return Turn(field.leader, 2 * min(others, default=math.inf))
+
+
+def _deserves_a_pilot(field: _Field, index: int) -> bool:
+    """Whether an untried rule may well do better than the leader, under a map that is as good."""
+    runner = field.runners[index]
+    is_as_good = (
+        runner.map in (0, field.runners[field.leader].map) or runner.method.transform.is_split
+    )
+    may_win = 0 < field.best_case(index) < field.forecasts[field.leader].error
+    return is_as_good and may_win and not runner.spent
+
+
+def _shares(field: _Field) -> dict[int, float]:
+    """Of the followers' allowance. They are smaller for those that are far behind, but never 0.
+
+    A runner without a forecast has that of the best under its map, unless it cannot be as good.
+    """
+    leading, by_map = max(field.forecasts[field.leader].error, EPS), dict[int, float]()
+    for i, (_, error) in field.forecasts.items():
+        by_map[field.runners[i].map] = min(error, by_map.get(field.runners[i].map, math.inf))
+    errors = {
+        i: max(field.best_case(i), by_map.get(r.map, leading)) for i, r in field.runners.items()
+    }
+    errors |= {i: forecast.error for i, forecast in field.forecasts.items()}
+    shares = {
         i: max(min(1, _CLOSE * leading / max(error, EPS)) ** 0.5, _LEAST)
         for i, error in errors.items()
     }
+    overbooking = max((sum(shares.values()) - shares[field.leader]) / _FOLLOWERS, 1)
+    return {i: share / overbooking for i, share in shares.items()}
+
+
+def _forecast(runner: Runner, job: Job) -> _Forecast | None:
+    """The method's own, unless the judge has found a fault that more nodes will not mend.
+
+    A runner that has spent little may still be the one that is right, and can cheaply show it.
+    """
+    if (own := runner.method.forecast(runner.job(job))) is None:
+        return None
+    (needed, error), verdict = own, runner.verdict
+    if verdict is None:
+        return _Forecast(needed, error)
+    is_refuted = (verdict.terms[Term.DISAGREEMENT] > verdict.own_error).any()
+    if is_refuted and runner.spent > _SHARE * job.workers.used:
+        return _Forecast(math.inf, max(error, verdict.relative(verdict.typical)))
+    never_reaches = runner.out_of_reach * job.tolerance.excess(verdict) >= verdict.score
+    needed = math.inf if runner.out_of_reach and never_reaches else needed
+    return _Forecast(needed, max(error, runner.out_of_reach / 2))

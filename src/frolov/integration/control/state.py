@@ -5,19 +5,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+from frolov.integration.control.evidence import Evidence, UncutEffort, Values
+from frolov.integration.control.judge import judge
 from frolov.integration.evaluation.caller import UndefinedError
+from frolov.integration.evaluation.seen import Masses
 from frolov.integration.finders.breaks.hint_finder import Hints
 from frolov.integration.finders.breaks.operations import Operations
 from frolov.integration.finders.breaks.roughness import Roughness
-from frolov.integration.finders.finder import Evidence, Finder
+from frolov.integration.finders.finder import Finder
+from frolov.integration.finders.findings import Findings, with_factors
 from frolov.integration.finders.mass.hierarchy import Hierarchy
 from frolov.integration.finders.mass.mode_finder import Modes
 from frolov.integration.finders.poles.ridges import Ridges
 from frolov.integration.finders.poles.singularities import SingularPoints
-from frolov.integration.finders.sightings import Sightings
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import registry
-from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.estimate import Verdict
 from frolov.integration.methods.method import Job, Method, RandomMethod
 
 
@@ -32,10 +35,10 @@ class Runner:
 
     method: Method
     map: int  # its place in `State.maps`; the method may have tuned its details since
-    result: Estimate | None = None  # its latest, unless an earlier one is much better and stands
+    verdict: Verdict | None = None  # on its latest claim, or on an earlier and much better one
     spent: int = 0
     markup: float = 1  # see `Job.markup`
-    blind: float = 0  # the share of the sighted mass that it will not reach within the budget
+    out_of_reach: float = 0  # the share of the known mass that it will not reach within the budget
     failure: UndefinedError | None = None  # which has ended its part in the race
 
     def job(self, job: Job) -> Job:
@@ -44,6 +47,11 @@ class Runner:
     def cost(self, job: Job) -> float:
         return math.inf if self.failure else self.method.cost(self.job(job))
 
+    @property
+    def samples_the_whole(self) -> bool:
+        """Whether it gives an unbiased estimate of the uncut domain, at any size."""
+        return self.method.follows_the_mass and not self.method.transform.is_split
+
 
 @dataclass(frozen=True)
 class State:
@@ -51,10 +59,11 @@ class State:
     finders: tuple[Finder, ...]
     maps: tuple[Transform, ...] = ()
     runners: tuple[Runner, ...] = ()
-    sightings: Sightings = field(default_factory=Sightings)
-    audited: tuple[Estimate | None, ...] = ()  # by runner
-    best: Estimate | None = None
-    history: tuple[tuple[int, Estimate], ...] = ()  # the best estimates, by the evaluations spent
+    values: Values = field(default_factory=Values)
+    findings: Findings = field(default_factory=Findings)
+    known_masses: tuple[Masses, ...] = ()  # those of the findings, for all components
+    best: Verdict | None = None
+    history: tuple[tuple[int, Verdict], ...] = ()  # the best verdicts, by the evaluations spent
 
     @classmethod
     def initial(cls, job: Job, method: str, finders: tuple[Finder, ...] = ()) -> Self:
@@ -62,48 +71,59 @@ class State:
             job, [Transform.plain(job.problem.domain)]
         )
 
+    @property
+    def verdicts(self) -> list[Verdict]:
+        return [runner.verdict for runner in self.runners if runner.verdict]
+
     def joined_by(
-        self, job: Job, maps: Sequence[Transform], trials: Sequence[Estimate] = ()
+        self, job: Job, maps: Sequence[Transform], trials: Sequence[Verdict] = ()
     ) -> Self:
         """With a runner for each suitable method under each map. None of them evaluates yet."""
         runners, entered = [], {(runner.map, type(runner.method)) for runner in self.runners}
         for index, transform in enumerate((*self.maps, *maps)):
             trial = next((t for t in trials if t.transform is transform), None)
-            kinds = registry.entrants(self.method, job.problem.domain.d, job.workers.budget)
-            # Across the jump of an indicator, no method is ahead of the last.
-            for kind in kinds[-(job.problem.is_indicator and not transform.is_split) :]:
+            for kind in registry.entrants(self.method, job, transform):
                 if (index, kind) in entered:
                     continue
                 method = kind.started(job, transform)
                 if trial and trial.method == method.name and isinstance(method, RandomMethod):
-                    method = method.moved(job, trial)
-                runners.append(Runner(method, index, method.result))
-        return replace(
-            self,
-            maps=(*self.maps, *maps),
-            runners=(*self.runners, *runners),
-            audited=(*self.audited, *[None] * len(runners)),
-        )
+                    runners.append(Runner(method.moved(job, trial), index, trial))
+                else:
+                    runners.append(Runner(method, index))
+        return replace(self, maps=(*self.maps, *maps), runners=(*self.runners, *runners))
 
-    def having_seen(self, sightings: Sightings) -> Self:
-        """With every runner's error widened by the mass that it has missed."""
-        runners = (replace(r, result=r.result and sightings.review(r.result)) for r in self.runners)
-        return replace(self, runners=tuple(runners), sightings=sightings)
+    def with_runner(self, index: int, runner: Runner) -> Self:
+        return replace(self, runners=(*self.runners[:index], runner, *self.runners[index + 1 :]))
+
+    def having_found(self, findings: Findings, job: Job) -> Self:
+        masses = (with_factors(masses, job.problem) for masses in findings.masses(job.problem))
+        return replace(self, findings=findings, known_masses=tuple(masses))
 
     def restarted(self, job: Job, leading: Transform) -> Self:
-        """For another problem with the same mass: the maps and sightings stay, the runners go."""
-        maps = sorted(self.maps[1:], key=lambda m: m.group == leading.group)
-        fresh = replace(self, maps=(), runners=(), audited=(), best=None)
-        return fresh.joined_by(job, [self.maps[0], *maps])
+        """For a problem with the same mass and more components. All but the runners stays."""
+        pools = {k: (with_factors(m, job.problem), n) for k, (m, n) in self.values.pools.items()}
+        fresh = replace(self, maps=(), runners=(), values=Values(None, pools), best=None)
+        maps = sorted(self.maps[1:], key=leading.shares_mass_with)
+        return fresh.having_found(self.findings, job).joined_by(job, [self.maps[0], *maps])
 
-    def provisional(self) -> Self:
+    def provisional(self, job: Job) -> Self:
         """For a race that is cut short: with any estimate, if none may be reported yet."""
-        estimates = filter(None, (runner.method.provisional for runner in self.runners))
-        best = self.best or min(estimates, key=lambda estimate: estimate.score, default=None)
-        return replace(self, best=best)
+        if self.best:
+            return self
+        claims = filter(None, (runner.method.provisional for runner in self.runners))
+        verdicts = (judge(claim, self.evidence(job), job.tolerance) for claim in claims)
+        return replace(self, best=min(verdicts, key=lambda verdict: verdict.score, default=None))
 
-    def evidence(self, job: Job, closing: bool) -> Evidence:
-        surveyor = registry.surveyor(self.method, job.problem.domain.d, job.workers.budget)
-        whole = (e for e in self.audited if e and e.unbiased and not e.transform.is_split)
-        witness = min(whole, key=lambda e: e.score, default=None)
-        return Evidence(self.best, witness, self.maps, self.sightings, closing, surveyor)
+    def evidence(self, job: Job) -> Evidence:
+        masses = *(masses for masses, _ in self.values.pools.values()), *self.known_masses
+        seen, rivals, effort = self.values.seen, self.verdicts, self._uncut_effort(job)
+        return Evidence(
+            job.problem, job.workers.budget, seen, masses, rivals, effort, self.findings
+        )
+
+    def _uncut_effort(self, job: Job) -> UncutEffort:
+        if not any(transform.is_cut for transform in self.maps):
+            return UncutEffort()
+        whole = [runner for runner in self.runners if runner.samples_the_whole]
+        spent, can_grow = sum(r.spent for r in whole), any(r.cost(job) < math.inf for r in whole)
+        return UncutEffort(spent, job.workers.used - spent, can_grow)

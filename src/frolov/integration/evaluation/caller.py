@@ -1,10 +1,12 @@
 """The one place at which the integrand is called. It counts, and finds the points that raise."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from frolov.integration.evaluation.seen import Seen, seen_at
+from frolov.integration.evaluation.values import scaled
 from frolov.integration.maps.points import Points
 from frolov.integration.problem.hints import Breaks
 from frolov.integration.problem.integrand import Problem
@@ -26,6 +28,14 @@ class UndefinedError(Exception):
         self.located = located  # false if the budget did not suffice to find the point
 
 
+class Terms(NamedTuple):
+    """By point and component, in units of exp(shift); 0 where the integrand is undefined."""
+
+    values: Array
+    shift: Floats
+    undefined: Array
+
+
 def live_among(problem: Problem, points: Points) -> Array:
     """The integrand is not called at points that weigh nothing."""
     live = problem.may_call(points.x) & (points.factor != 0)
@@ -41,8 +51,13 @@ class Caller:
     decides what follows. Any other exception, such as that of a lost connection, is raised.
     """
 
-    def __init__(self, problem: Problem, spare: float, share: Share | None = None) -> None:
+    def __init__(
+        self, problem: Problem, spare: float, share: Share | None = None, nodes: float = 0
+    ) -> None:
+        """`nodes` is the size of the random rule that the task belongs to, if there is one."""
         self.problem, self.calls, self.repeated = problem, 0, 0
+        self.seen: list[Seen] = []  # by batch
+        self._nodes = nodes
         self.flawless = True  # until a value is NaN or infinite, or a point raises
         self._spare, self._share = spare, share or (lambda function, x: [function(x)])
         self._raised: Exception | None = None
@@ -74,6 +89,23 @@ class Caller:
         raw = self._where_live(points, self._guarded if self.problem.vectorized else self._each)
         self.flawless = flawless and bool(raw.real.sum() < np.inf)
         return raw
+
+    def terms_at(self, points: Points, weights: Floats | None = None) -> Terms:
+        """The values at the nodes of a map times its Jacobian. They are noted as evidence.
+
+        `weights` are those of a random rule's periodization.
+        """
+        problem, raw = self.problem, self.values_at(points)
+        undefined, live = problem.undefined(raw), live_among(problem, points)
+        if undefined.any():
+            raw, live = np.where(undefined, problem.zero, raw), live & ~undefined.any(axis=1)
+        terms, weights = (
+            scaled(problem, raw, points),
+            np.ones(len(raw)) if weights is None else weights,
+        )
+        share = 1 / self._nodes if self._nodes else 0
+        self.seen.append(seen_at(problem, points, raw, live, terms, weights, share))
+        return Terms(*terms, undefined)
 
     def values_singly(self, points: Points) -> Array:
         """The same, where many points are expected to raise. None is repeated."""

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frolov.integration.evaluation.caller import Caller, UndefinedError
-from frolov.integration.evaluation.values import scaled
-from frolov.integration.evaluation.workers import Workers
+from frolov.integration.evaluation.workers import RandomRule, Workers
 from frolov.integration.maps import routes
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
@@ -58,10 +57,16 @@ def rows_of(edges: Floats) -> Nodes:
 
 
 def sample_at(
-    problem: Problem, transform: Transform, workers: Workers, nodes: Nodes, n: int
+    problem: Problem,
+    transform: Transform,
+    workers: Workers,
+    nodes: Nodes,
+    n: int,
+    at_random: bool = False,
 ) -> Sample:
     tasks = [(transform, nodes(start, stop)) for start, stop in ranges(problem, n)]
-    return joined(workers.run(_evaluate, problem, tasks, n * transform.cost))
+    rule = RandomRule(transform, n) if at_random else None
+    return joined(workers.run(_evaluate, problem, tasks, n * transform.cost, rule))
 
 
 def log_sizes(problem: Problem, workers: Workers, y: Floats, jacobian: bool = True) -> Floats:
@@ -137,8 +142,7 @@ def _evaluate(caller: Caller, task: tuple[Transform, Callable[[], Floats]]) -> S
     (transform, make), problem = task, caller.problem
     edges, parts = make(), []
     for points in transform.route(problem.domain)(Points.at(edges)):
-        undefined = problem.undefined(raw := caller.values_at(points))
-        values, shift = scaled(problem, np.where(undefined, problem.zero, raw), points)
+        values, shift, undefined = caller.terms_at(points)
         parts.append(Sample(np.where(undefined, np.nan, values), shift, points.clamped))
     if len(parts) == 1:
         return parts[0]

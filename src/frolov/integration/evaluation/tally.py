@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from frolov.integration.evaluation.caller import Caller
-from frolov.integration.evaluation.values import scaled
 from frolov.integration.maps.map import Route
 from frolov.integration.maps.transform import Transform
 from frolov.support.jit import compiled, inlined
@@ -89,12 +88,8 @@ def tally_of(
     """Evaluate at points of the cube. A point's class is its rounded label modulo `CLASSES`."""
     problem, tallies = caller.problem, []
     for k, (weights, points) in enumerate(transform.nodes(route, t)):
-        raw = caller.values_at(points)
-        undefined = problem.undefined(raw)
+        values, shift, undefined = caller.terms_at(points, weights)
         rows = t[undefined.any(axis=1)] if undefined.any() else t[:0]
-        if len(rows):
-            raw = np.where(undefined, problem.zero, raw)
-        values, shift = scaled(problem, raw, points)
 
         classes = _UNLABELLED if labels is None else CLASSES
         sums, by_class = np.zeros((classes, len(shift)), values.dtype), np.zeros(classes)

@@ -7,6 +7,17 @@ from frolov.integration.problem.integrand import Problem
 from frolov.support.types import Array, Floats
 
 
+def log_distances(problem: Problem, raw: Array, other: Array) -> Floats:
+    """The logarithm of |f - g|, by point and component, for two integrands' own values."""
+    if not problem.log:
+        return np.asarray(np.log(np.abs(raw - other)))
+    first, second = raw[:, : problem.searched], other[:, : problem.searched]
+    top = np.maximum(first.real, second.real)
+    logs = np.fmax(top + np.log(np.abs(np.exp(first - top) - np.exp(second - top))), -np.inf)
+    factors = np.abs(raw - other)[:, problem.searched :]
+    return np.hstack([logs, first.real + np.log(factors)]) if factors.size else logs
+
+
 def scaled(problem: Problem, raw: Array, points: Points) -> tuple[Array, Floats]:
     """The values times the points' factors, as array·exp(shift), a shift to a column."""
     log_factor, shift = points.log_factor, np.zeros(raw.shape[1])

@@ -12,7 +12,9 @@ import numpy as np
 
 from frolov.integration.evaluation.caller import Caller, UndefinedError
 from frolov.integration.evaluation.clock import Clock, OutOfTimeError
+from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.evaluation.sharing import Sharing
+from frolov.integration.maps.transform import Transform
 from frolov.integration.problem.hints import meter
 from frolov.integration.problem.integrand import Problem
 from frolov.support.progress import Advance
@@ -30,6 +32,14 @@ class _Done(NamedTuple):
     repeated: int
     flawless: bool  # whether every point had a value
     seconds: float
+    seen: Seen | None
+
+
+class RandomRule(NamedTuple):
+    """The nodes of some tasks, which come from n uniform points of the cube."""
+
+    transform: Transform
+    n: float
 
 
 class Ledger(NamedTuple):
@@ -57,21 +67,21 @@ def _do(
     problem: Problem,
     spare: float,
     sharing: Sharing | None,
+    nodes: float,
     task: Any,
 ) -> _Done:
     """A lack of values is an outcome, so that the count does not depend on the tasks' timing."""
-    caller, start = Caller(problem, spare, sharing), time.perf_counter()
+    caller, start = Caller(problem, spare, sharing, nodes), time.perf_counter()
     token = meter.set(caller.metered)
-    try:
-        with np.errstate(all="ignore"):  # overflows are ours to judge
+    with np.errstate(all="ignore"):  # overflows are ours to judge
+        try:
             outcome = work(caller, task)
-    except UndefinedError as error:
-        outcome = error
-    finally:
-        meter.reset(token)
-    return _Done(
-        outcome, caller.calls, caller.repeated, caller.flawless, time.perf_counter() - start
-    )
+        except UndefinedError as error:
+            outcome = error
+        finally:
+            meter.reset(token)
+        seen, seconds = merged(caller.seen, with_masses=True), time.perf_counter() - start
+    return _Done(outcome, caller.calls, caller.repeated, caller.flawless, seconds, seen)
 
 
 class Workers:
@@ -91,6 +101,7 @@ class Workers:
         self.undefined = ledger.undefined  # points whose lack of a finite value was forgiven
         self.repeated = ledger.repeated  # evaluations that served to find the points that raise
         self.failed_probes = ledger.failed_probes  # points of the searches that had no value
+        self.seen: list[tuple[Seen, RandomRule | None]] = []  # by call of `run`, in this step
         self._pool, self._advance, self._sharing = pool, advance, Sharing(pool)
         self._granted = self._paced = budget  # by the user; and as far as the time allows
         self._reserved, self._interruptible = 0.0, False
@@ -135,7 +146,7 @@ class Workers:
     @contextmanager
     def timed(self, binding: bool) -> Iterator[None]:
         """A step of the work. If the time is binding, `run` may raise `OutOfTimeError`."""
-        self._interruptible = binding
+        self._interruptible, self.seen = binding, []
         try:
             yield
         finally:
@@ -151,10 +162,14 @@ class Workers:
         problem: Problem,
         tasks: Sequence[Task],
         planned: float,
+        rule: RandomRule | None = None,
     ) -> list[Outcome]:
         """The outcomes in order, of tasks that take `planned` evaluations unless f raises."""
         sharing = self._sharing if self._sharing.pays_for(len(tasks)) else None
-        do = partial(_do, work, problem, (self.left - planned) / max(len(tasks), 1) - 1, sharing)
+        spare = (self.left - planned) / max(len(tasks), 1) - 1
+        do = partial(
+            _do, work, problem, spare, sharing, rule.n * rule.transform.count if rule else 0
+        )
         pool = 1 if sharing else self._pool
         finished = dict(self._known.pop()) if self._known else {}
         self._open.append(finished)
@@ -191,4 +206,10 @@ class Workers:
         for outcome in outcomes:
             if isinstance(outcome, UndefinedError):
                 raise outcome
+        if seen := merged([finished[index].seen for index in range(len(tasks))], with_masses=True):
+            self.seen.append((seen, rule))
         return outcomes
+
+    def seen_since(self, calls: int) -> Seen | None:
+        """What has been evaluated since `seen` had this length."""
+        return merged([seen for seen, _ in self.seen[calls:]])

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from frolov.integration.evaluation.caller import Caller, UndefinedError
 from frolov.integration.evaluation.samples import Sample, ranges, rows_of, sample_at
+from frolov.integration.maps import charts
+from frolov.integration.maps.mixture import Mixture
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.domain import NEAREST
@@ -61,3 +64,27 @@ def prober(job: Job, transform: Transform) -> Probe:
         return sample.in_units(shifts[0])
 
     return probe
+
+
+def in_cubes(job: Job, transform: Transform, points: Floats) -> tuple[list[Transform], Floats]:
+    """Those of the user's points that lie in the domain, each in its densest proposal's cube."""
+    domain = job.problem.domain
+    if not len(points):
+        return [], np.empty((0, domain.d))
+    if domain.normal is None:
+        x = domain.in_box(points)
+        inside = np.all((domain.lower <= x) & (x <= domain.upper), axis=1)
+        x, points = x[inside], points[inside]
+        if not transform.proposals:
+            return [transform] * len(x), (x - domain.lower) / (domain.upper - domain.lower)
+    y, proposals = charts.of_points(domain, points, margin=np.inf), transform.proposals
+    u = np.array(
+        [
+            [tail.distribution(z) for tail, z in zip(p.tails, p.standardized(y).T, strict=True)]
+            for p in proposals
+        ]
+    )
+    densest = np.argmax([proposal.log_density(y) for proposal in proposals], axis=0)
+    u = u[densest, :, np.arange(len(y))]
+    kept = np.isfinite(u).all(axis=1)
+    return [replace(transform, chain=(Mixture((proposals[i],)),)) for i in densest[kept]], u[kept]

@@ -3,9 +3,12 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from scipy import special
 
+from frolov.integration.maps import charts
 from frolov.integration.maps.limits import between_limits
 from frolov.integration.maps.map import Map, Route
 from frolov.integration.maps.points import Points
@@ -24,11 +27,21 @@ class Box(Map):
 
     def route(self, domain: Domain, onward: Route) -> Route:
         stretch = _Stretch(domain)
-        return lambda points: onward(between_limits(domain, stretch(points)))
+
+        def route(points: Points) -> Iterator[Points]:
+            on_lines = partial(_on_lines, self, domain, points)
+            return onward(between_limits(domain, stretch(points))._replace(on_lines=on_lines))
+
+        return route
+
+    def inverse(self, domain: Domain, y: Floats) -> tuple[Floats, Floats]:
+        distances = np.abs(y - charts.centres(domain))
+        log_edges = -distances - np.log1p(np.exp(-distances))
+        return log_edges, -(2 * log_edges + distances).sum(axis=1)
 
 
 @dataclass(frozen=True)
-class _Even(Map):
+class _Even(Box):
     """Onto a region with a constant Jacobian. It is less smooth, but adds no variance."""
 
     def route(self, domain: Domain, onward: Route) -> Route:
@@ -37,10 +50,25 @@ class _Even(Map):
 
         def route(points: Points) -> Iterator[Points]:
             points = stretch(points)
-            x = region._at(np.clip(region._evenly(points.x), *domain.inside))[0]
-            return onward(points.moved(x, np.full(len(x), region._log_measure)))
+            t = np.clip(region._evenly(points.x), *domain.inside)
+            on_lines = partial(_on_lines, self, domain, points._replace(x=t - np.rint(t)))
+            points = points.moved(region._at(t)[0], np.full(len(t), region._log_measure))
+            return onward(points._replace(on_lines=on_lines))
 
         return route
+
+    def inverse(self, domain: Domain, y: Floats) -> tuple[Floats, Floats]:
+        assert domain.region
+        log_edges, log_slope = super().inverse(domain, y)
+        return log_edges, log_slope - domain.region._at(np.clip(special.expit(y), *domain.inside))[
+            1
+        ]
+
+
+def _on_lines(box: Box, domain: Domain, points: Points, rows: Array) -> tuple[Floats, Floats]:
+    edges = points.x[rows]
+    y = charts.centres(domain) + np.sign(edges) * special.logit(np.abs(edges))
+    return y, box.inverse(domain, y)[1] + points.log_jacobian(rows)
 
 
 class _Stretch:

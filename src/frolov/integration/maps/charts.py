@@ -31,6 +31,8 @@ def onto_domain(domain: Domain, points: Points) -> Points:
 
 def centres(domain: Domain) -> Floats:
     """Where the middle of each finite interval lies on its line; 0 for the others."""
+    if not np.any(domain.finite & (domain.lower < 0)):
+        return np.zeros(domain.d)
     ends = zip(domain.lower, domain.upper, domain.finite, strict=True)
     return np.array([_centre(low, high) if finite else 0.0 for low, high, finite in ends])
 

@@ -27,7 +27,7 @@ SCANNED = 9  # places on a line
 _STEPS = 48  # towards a root; a smooth function takes about 5, and a jump all
 _ULPS = 8  # that a node keeps from a cut
 _WIDER = 3.0  # a cut normal coordinate then vanishes like u⁸ at its ends, as Legendre's rule needs
-_REACH = 8.5  # deviations, beyond which a normal coordinate has no digit of mass
+REACH = 8.5  # deviations, beyond which a normal coordinate has no digit of mass
 
 
 class Line(NamedTuple):
@@ -39,7 +39,7 @@ class Line(NamedTuple):
 
     def places(self, count: int = SCANNED) -> Floats:
         return (
-            np.linspace(-_REACH, _REACH, count) / self.width
+            np.linspace(-REACH, REACH, count) / self.width
             if self.unbounded
             else np.linspace(0, 1, count)
         )
@@ -76,7 +76,7 @@ class Cuts(Split):
     effort: float = math.inf  # the most evaluations of `breaks` for a line, if they are counted
     wary: bool = False  # whether a jump of `breaks` was seen to hide roots
     kinked: bool = False  # whether a root was seen to meet a face or another root
-    cells: tuple[tuple[int, ...], ...] = ()  # between the planes, if the integrand is 0 in others
+    complete: bool = False  # see `Map.follows_every_break`
     singular: bool = False  # whether the integrand may be infinite at a fixed cut
     stepped: bool = False  # whether it is constant between the roots
     graded: bool = False  # whether narrow peaks at the user's points have pieces of their own
@@ -94,8 +94,11 @@ class Cuts(Split):
 
     @property
     def _cell_count(self) -> int:
-        counts = (len(places) + 1 for _, places in self.fixed)
-        return len(self.cells) or math.prod(counts)
+        return math.prod(len(places) + 1 for _, places in self.fixed)
+
+    @property
+    def follows_every_break(self) -> bool:
+        return self.complete
 
     @property
     def is_graded(self) -> bool:
@@ -140,7 +143,7 @@ class Cuts(Split):
     def pieces(self, onto: Step, edges: Floats) -> Iterator[Points]:
         """Points of the cube, with the Jacobian; that is 0 where a piece is empty."""
         ends = [[-np.inf, *at, np.inf] for _, at in self.fixed]
-        for cell in self.cells or product(*(range(len(at) - 1) for at in ends)):
+        for cell in product(*(range(len(at) - 1) for at in ends)):
             points = Points.at(edges)
             for (line, _), at, k in zip(self.fixed, ends, cell, strict=True):
                 points = _between(line, at[k], at[k + 1], points, self.singular)

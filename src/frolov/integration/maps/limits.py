@@ -11,7 +11,7 @@ def between_limits(domain: Domain, points: Points) -> Points:
     if region := domain.region:
         x, log_density = region._at(points.x)
         return points.moved(x, log_density + region._log_measure)
-    x, clamped, factor, log_factor = points
+    x, clamped, factor, log_factor, *_ = points
     for j, limits in domain.variable.items():
         a, b = (domain.limit_at(limit, x[:, :j]) for limit in limits)
         if (closed := np.isnan(a) | np.isnan(b)).any():  # within rounding of an earlier face

@@ -9,14 +9,17 @@ import numpy as np
 from frolov.integration.maps.points import Points, Step
 from frolov.integration.maps.proposal import Proposal
 from frolov.integration.problem.domain import Domain
-from frolov.support.types import Array, Floats
+from frolov.support.types import Floats
 
 Route = Callable[[Points], Iterator[Points]]  # from points of the cube to their nodes, by pieces
 Chain = tuple["Map", ...]  # the last leads into the domain, and the others stay within the cube
 
 
 class Map(ABC):
-    """Only `route` is required. The rest tells methods and finders what they may count on."""
+    """Only `route` is required, and `inverse` of a chain's last map.
+
+    The rest tells methods and finders what they may count on.
+    """
 
     @abstractmethod
     def route(self, domain: Domain, onward: Route) -> Route:
@@ -45,6 +48,11 @@ class Map(ABC):
     @property
     def leaves_kinks(self) -> bool:
         """Whether the integrand is known to have kinks under it, however faint they may be."""
+        return False
+
+    @property
+    def follows_every_break(self) -> bool:
+        """Whether it has nodes in each region that a break cuts off, however small that is."""
         return False
 
     @property
@@ -83,9 +91,12 @@ class Map(ABC):
         """With the change made to each of its proposals."""
         return self
 
-    def reaches(self, y: Floats, edges: Floats) -> Array:
-        """For points of the charts' lines: whether nodes this near the faces get as far out."""
-        return np.ones(len(y), bool)
+    def inverse(self, domain: Domain, y: Floats) -> tuple[Floats, Floats]:
+        """For a map into the domain: where points of the charts' lines come from.
+
+        Returns the logarithms of their distances to the cube's nearer faces, and of the Jacobian.
+        """
+        raise NotImplementedError
 
     def miscounted(self, n: float) -> float:
         """The share of the mass that a rule of n points may get wrong without a sign."""
@@ -103,6 +114,9 @@ class Split(Map):
         def route(points: Points) -> Iterator[Points]:
             for piece in self.pieces(lambda at: next(onward(at)), points.x):
                 clamped, factor = piece.clamped | points.clamped, piece.factor * points.factor
-                yield from onward(Points(piece.x, clamped, factor))
+                nearness = np.abs(piece.x[:, self.cut_axes]).prod(axis=1)
+                unsplit = np.where(factor > 0, nearness / factor, 0)
+                for nodes in onward(Points(piece.x, clamped, factor)):
+                    yield nodes._replace(unsplit=unsplit)
 
         return route

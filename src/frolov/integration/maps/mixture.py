@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from frolov.integration.maps import routes, uncharted
+from frolov.integration.maps import normal, routes, uncharted
 from frolov.integration.maps.map import Chain, Map, Route
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.proposal import Proposal, Tail, triangular
@@ -34,8 +34,7 @@ class Mixture(Map):
 
     def route(self, domain: Domain, onward: Route) -> Route:
         if self._is_the_law_of(domain):
-            by_quantiles = routes.by_quantiles(domain)
-            return lambda points: onward(by_quantiles(points))
+            return lambda points: onward(_by_quantiles(domain, points))
         onto = routes.from_line(domain)
 
         def route(points: Points) -> Iterator[Points]:
@@ -43,7 +42,7 @@ class Mixture(Map):
                 placed = proposal.place(points)
                 if len(self.parts) > 1:
                     placed = placed.moved(placed.x, log_shares(self.parts, placed.x)[index])
-                yield from onward(onto(placed))
+                yield from onward(onto(placed)._replace(on_lines=partial(_rows_of, placed)))
 
         return route
 
@@ -55,35 +54,51 @@ class Mixture(Map):
         """Normal proposals for Hermite's rule, and rational maps for Legendre's."""
         if self._is_the_law_of(domain):
             return [(self,)]
-        normal = self.changed(lambda proposal: replace(proposal.with_tail(Tail.NORMAL), width=1))
+        light = self.changed(lambda proposal: replace(proposal.with_tail(Tail.NORMAL), width=1))
         if all(proposal.bend for proposal in self.parts):
-            return [(normal,)]
-        linear = normal.changed(partial(uncharted.linear_where_broad, domain))
+            return [(light,)]
+        linear = light.changed(partial(uncharted.linear_where_broad, domain))
         rational = linear.changed(partial(uncharted.rational_on_half_lines, domain))
         heavy = rational.changed(lambda proposal: proposal.with_tail(Tail.HEAVY))
         distinct = {
             tuple((p.tails, p.plain.tobytes()) for p in option.parts): option
-            for option in (normal, rational, heavy)
+            for option in (light, rational, heavy)
         }
         return [(option,) for option in distinct.values()]
 
     def changed(self, change: Callable[[Proposal], Proposal]) -> Self:
         return replace(self, parts=tuple(map(change, self.parts)))
 
-    def reaches(self, y: Floats, edges: Floats) -> Array:
-        reached = np.zeros(len(y), bool)
-        for proposal in self.parts:
-            pairs = zip(proposal.tails, edges, strict=True)
-            low, high = np.transpose([tail.quantile(np.array([e, -e]))[0] for tail, e in pairs])
-            z = proposal.standardized(y)
-            reached |= np.all((low <= z) & (z <= high), axis=1)
-        return reached
+    def inverse(self, domain: Domain, y: Floats) -> tuple[Floats, Floats]:
+        """Under the proposal that has the largest share of each point."""
+        shares = log_shares(self.parts, y)
+        owners, log_edges, log_slope = shares.argmax(axis=0), np.empty(y.shape), shares.max(axis=0)
+        for index in np.unique(owners):
+            rows = owners == index
+            log_edges[rows], own = self.parts[index].inverse(y[rows])
+            log_slope[rows] += own
+        return log_edges, log_slope
 
     def miscounted(self, n: float) -> float:
         return _unresolved_holes(self.parts, n)
 
     def _is_the_law_of(self, domain: Domain) -> bool:
         return domain.normal is not None and len(self.parts) == 1 and self.parts[0].is_standard
+
+
+def _by_quantiles(domain: Domain, points: Points) -> Points:
+    """From the unit cube to a distribution, whose density the Jacobian cancels."""
+    standard = normal.standard(points)
+
+    def on_lines(rows: Array) -> tuple[Floats, Floats]:
+        y, log_slope = _rows_of(standard, rows)
+        return y, log_slope - normal.log_density(y)
+
+    return routes.from_normal(domain, standard)._replace(on_lines=on_lines)
+
+
+def _rows_of(points: Points, rows: Array) -> tuple[Floats, Floats]:
+    return points.x[rows], points.log_jacobian(rows)
 
 
 def log_shares(proposals: Sequence[Proposal], y: Floats) -> Floats:

@@ -27,10 +27,12 @@ def standard(points: Points) -> Points:
     return points._replace(x=quantile(points.x))
 
 
+def log_density(y: Floats) -> Floats:
+    return np.asarray(-0.5 * np.einsum("ij,ij->i", y, y) - y.shape[1] * math.log(2 * math.pi) / 2)
+
+
 def weigh_by_density(points: Points) -> Points:
-    y = points.x
-    log_density = -0.5 * np.einsum("ij,ij->i", y, y) - y.shape[1] * math.log(2 * math.pi) / 2
-    return points.moved(y, log_density)
+    return points.moved(points.x, log_density(points.x))
 
 
 def correlate(mean: Floats, factor: Floats, points: Points) -> Points:

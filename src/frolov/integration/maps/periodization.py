@@ -9,7 +9,6 @@ import math
 from functools import cache
 
 import numpy as np
-from scipy import special
 
 from frolov.integration.problem.domain import NEAREST
 from frolov.support.jit import compiled_allocating
@@ -26,13 +25,22 @@ def periodize(t: Floats, powers: tuple[int, ...]) -> tuple[Floats, Floats]:
     return _periodize(t, np.array(powers), _coefficients())
 
 
-def log_density(edges: Floats, powers: tuple[int, ...]) -> Floats:
-    """That of the images of uniform points, at these edges."""
-    if not any(powers):
-        return np.zeros(len(edges))
-    orders = np.add(powers, 1)
-    t = np.asarray(special.betaincinv(orders, orders, np.abs(edges)), np.float64)
-    return -np.log(periodize(t, powers)[1])
+def log_weights(log_edges: Floats, powers: tuple[int, ...]) -> Floats:
+    """The log Jacobian of `periodize`, to a few percent, from the logarithms of its edges."""
+    logs = np.zeros(len(log_edges))
+    for power in set(powers) - {0}:
+        logs += np.interp(log_edges[:, np.equal(powers, power)], *_weight_table(power)).sum(axis=1)
+    return logs
+
+
+@cache
+def _weight_table(power: int) -> tuple[Floats, Floats]:
+    """The logarithms of edges and weights. Towards a face, each is linear in the other."""
+    edges, weights = periodize(np.geomspace(1e-4, 0.5, 200)[:, None], (power,))
+    logs = np.log([edges[:, 0], weights])
+    beyond = logs[:, :1] - np.outer([1, power / (power + 1)], [1e300, 1e9, 1e3])
+    log_edges, logs = np.hstack([beyond, logs])
+    return log_edges, logs
 
 
 @cache

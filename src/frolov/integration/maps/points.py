@@ -8,6 +8,9 @@ import numpy as np
 
 from frolov.support.types import Array, Floats
 
+# For some rows: their places on the charts' lines, and the log Jacobian from the cube to there.
+OnLines = Callable[[Array], tuple[Floats, Floats]]
+
 
 class Points(NamedTuple):
     """Points, and the Jacobian factor·exp(log_factor) of the maps that led to them."""
@@ -16,10 +19,26 @@ class Points(NamedTuple):
     clamped: Array  # true where a point was moved, to keep it off a face or from infinity
     factor: Floats | float = 1.0
     log_factor: Floats | None = None
+    on_lines: OnLines | None = None  # set by the last map, so that the values serve as evidence
+    unsplit: Floats | None = None  # the factor that turns a split's term into `Transform.log_terms`
 
     @classmethod
     def at(cls, x: Floats) -> "Points":
         return cls(x, np.zeros(len(x), bool))
+
+    def log_jacobian(self, rows: Array) -> Floats:
+        """Of its absolute value, at these rows."""
+        logs = np.log(
+            np.abs(self.factor[rows] if isinstance(self.factor, np.ndarray) else self.factor)
+        )
+        return np.asarray(
+            logs + (np.zeros(len(rows)) if self.log_factor is None else self.log_factor[rows])
+        )
+
+    def places(self) -> Floats:
+        """On the charts' lines, for the nodes of a map."""
+        assert self.on_lines
+        return self.on_lines(np.arange(len(self.x)))[0]
 
     def moved(self, x: Floats, log_slope: Floats) -> "Points":
         log_factor = log_slope if self.log_factor is None else self.log_factor + log_slope

@@ -15,7 +15,6 @@ from frolov.support.types import Array, Floats
 
 LOGISTIC_SCALE = 0.7  # a little wider than a variance of 1, as is the heavy tail's scale
 _HEAVY_SCALE = 0.5
-_EDGE = 2.0**-53
 
 
 class Tail(IntEnum):
@@ -46,6 +45,25 @@ class Tail(IntEnum):
             size = _HEAVY_SCALE * (0.5 - near) / product  # the sinh of the logit
             log_slope = np.log(_HEAVY_SCALE * (0.5 - product) / product**2)
         return np.copysign(size, -edges), log_slope
+
+    def inverse(self, z: Floats) -> tuple[Floats, Floats]:
+        """The inverse of `quantile` in logarithms, which keep their digits however far out z is.
+
+        Returns that of the distance to the nearer face, and minus the log density.
+        """
+        if self == Tail.NORMAL:
+            return special.log_ndtr(-np.abs(z)), 0.5 * z * z + math.log(2 * math.pi) / 2
+        if self in (Tail.UPWARD, Tail.DOWNWARD):
+            z = np.clip(z if self == Tail.UPWARD else -z, -700, 700)
+            log_above = math.log(2) - np.logaddexp(np.exp(z), 0)
+            below = np.tanh(np.exp(z) / 2)
+            return np.minimum(np.log(below), log_above), np.log(2 / (1 + below)) - log_above - z
+        if self == Tail.LOGISTIC:
+            logit, slope = np.abs(z) / LOGISTIC_SCALE, np.array(LOGISTIC_SCALE)
+        else:
+            logit, slope = np.arcsinh(np.abs(z) / _HEAVY_SCALE), np.hypot(_HEAVY_SCALE, z)
+        log_edges = -logit - np.log1p(np.exp(-logit))
+        return log_edges, np.log(slope) - 2 * log_edges - logit
 
     def distribution(self, z: Floats) -> Floats:
         """The inverse of `quantile`, as points of (0, 1)."""
@@ -110,11 +128,17 @@ class Proposal:
         y, log_slope = self.from_standard(z)
         return points.moved(y, log_factor + log_slope)
 
-    def edges_of(self, y: Floats) -> Floats:
-        """The inverse of `place`, as far out as float64 tells a point from a face at 1."""
-        columns = zip(self.tails, self.standardized(y).T, strict=True)
-        t = np.column_stack([tail.distribution(z) for tail, z in columns]).clip(_EDGE, 1 - _EDGE)
-        return np.asarray(t - np.rint(t))
+    def inverse(self, y: Floats) -> tuple[Floats, Floats]:
+        """The inverse of `place`, as in `Map.inverse`."""
+        x = np.clip(self.whitened(y), -1e100, 1e100)
+        z, log_slope = self.bend.inverse(x) if self.bend else (x, np.zeros(len(y)))
+        log_slope = self.log_determinant + len(self.mean) * math.log(self.width) - log_slope
+        z, log_edges = z / self.width if self.bend else z, np.empty(y.shape)
+        for tail in set(self.tails):
+            columns = np.equal(self.tails, tail)
+            log_edges[:, columns], log_slopes = tail.inverse(z[:, columns])
+            log_slope += log_slopes.sum(axis=1)
+        return log_edges, np.fmin(log_slope, np.inf)
 
     def from_standard(self, z: Floats) -> tuple[Floats, Floats]:
         """The points y, and the logarithm of the Jacobian."""

@@ -8,11 +8,6 @@ from frolov.integration.maps.points import Points, Step, compose
 from frolov.integration.problem.domain import Domain
 
 
-def by_quantiles(domain: Domain) -> Step:
-    """From the unit cube to a distribution, whose density the Jacobian cancels."""
-    return compose(normal.standard, partial(from_normal, domain))
-
-
 def from_normal(domain: Domain, points: Points) -> Points:
     """From standard normal coordinates to the user's."""
     assert domain.normal

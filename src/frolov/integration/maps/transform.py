@@ -11,11 +11,11 @@ from frolov.integration.maps import uncharted
 from frolov.integration.maps.box import Box
 from frolov.integration.maps.map import Chain, Map, Route
 from frolov.integration.maps.mixture import Mixture
-from frolov.integration.maps.periodization import POWERS, periodize
+from frolov.integration.maps.periodization import POWERS, log_weights, periodize
 from frolov.integration.maps.points import Points, Step
 from frolov.integration.maps.proposal import Proposal, Tail
-from frolov.integration.problem.domain import NEAREST, Domain
-from frolov.support.types import Array, Floats
+from frolov.integration.problem.domain import Domain
+from frolov.support.types import Floats
 
 
 @dataclass(frozen=True)
@@ -61,9 +61,18 @@ class Transform:
         return "breaks" in self.hints
 
     @property
+    def is_fitted(self) -> bool:
+        """Whether its proposals were fitted to the integrand's mass."""
+        return self.group > 0
+
+    def shares_mass_with(self, other: "Transform") -> bool:
+        """Whether the two differ in details only, so that their nodes meet the same mass."""
+        return self.group == other.group
+
+    @property
     def is_plain(self) -> bool:
         """Whether nothing that a search or a hint has found went into it."""
-        return not (self.group or self.is_split)
+        return not (self.is_fitted or self.is_split)
 
     @property
     def is_graded(self) -> bool:
@@ -93,15 +102,17 @@ class Transform:
         edges, weights = periodize(t, self.powers)
         return ((weights, points) for points in route(Points.at(edges)))
 
-    def reaches(self, y: Floats, margin: float) -> Array:
-        """Whether points of the cube with this margin to its faces get as far out as each y."""
-        return self.chain[-1].reaches(y, self.outermost(margin))
+    def log_terms(self, domain: Domain, y: Floats) -> tuple[Floats, Floats]:
+        """The logarithm of what a node at each y multiplies the integrand on the lines by.
 
-    def outermost(self, margin: float) -> Floats:
-        """How near each face such points come, once they are periodized and cut."""
-        edges = periodize(np.full((1, len(self.powers)), min(margin, 0.25)), self.powers)[0]
-        edges[:, self.chain[0].cut_axes] = NEAREST
-        return np.asarray(edges[0])
+        The two results differ for a split, which cannot be inverted. The first then takes the
+        distance to the faces in the cut coordinates for the width of a piece, as `Points.unsplit`
+        does for the rule's own nodes. The second takes the whole width, and is an upper bound.
+        """
+        log_edges, logs = self.chain[-1].inverse(domain, y)
+        if self.is_split:
+            return logs + log_edges[:, self.chain[0].cut_axes].sum(axis=1), logs
+        return (logs := logs + log_weights(log_edges, self.powers)), logs
 
     def changed(self, change: Callable[[Proposal], Proposal]) -> "Transform":
         """Only the first map changes, since a split's places belong to the map that follows it."""

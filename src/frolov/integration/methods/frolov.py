@@ -10,9 +10,10 @@ import numpy as np
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.pieces import piece_count, sum_up
 from frolov.integration.evaluation.tally import CLASSES, total
+from frolov.integration.evaluation.workers import RandomRule
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods import heavy_tails, tuning
-from frolov.integration.methods.estimate import EPS, Estimate
+from frolov.integration.methods import tails, tuning
+from frolov.integration.methods.estimate import EPS, Verdict
 from frolov.integration.methods.frolov_error import (
     STEEP,
     comparable,
@@ -23,6 +24,7 @@ from frolov.integration.methods.frolov_error import (
     overconfidence,
 )
 from frolov.integration.methods.method import GROWTH, Job, RandomMethod, observed_rate, size_for
+from frolov.integration.problem.flaw import Flaw
 from frolov.lattices import enumeration
 from frolov.lattices.bases import reduced_basis
 from frolov.lattices.lattice import Lattice
@@ -40,7 +42,9 @@ from frolov.support.types import Floats
 LATTICE_DIMENSIONS = sorted({*DIMENSIONS["improved"], *DIMENSIONS["chebyshev"]})
 _RATES = 0.6, 1.2, 4.0  # least, usual and most: those of a jump, of a kink, and of a pilot's best
 _IN_REACH = 6  # budgets; forecasts are often this much too gloomy
-_IMMATURE = 7  # from here on, a slowly converging lattice gains nothing on replicates
+_IMMATURE = (
+    7  # the dimension from which a slowly converging lattice is no better than Sobol' points
+)
 _LEAP = 16  # the most growth that a forecast is trusted for
 _BEFORE_THE_LAST = 12  # at a rate of 3, this part of the budget costs 0.1 digits and certifies 1.1
 _TUNING_SHARE = 1 / 14  # of the coming cost, for each kind of trial
@@ -50,10 +54,10 @@ _RISING = 2.5  # what a lattice gains on its forecast up to d = 8, even across a
 @dataclass(frozen=True)
 class Frolov(RandomMethod):
     name = "frolov"
-    hoped_rate = 2
+    best_rate = 2
     next_size: float = 0
-    tuned: tuple[Estimate, ...] = ()  # the best trial at each size, for forecasts
-    untuned: tuple[Estimate, ...] = ()  # a trial can win by missing something, so none is a check
+    tuned: tuple[Verdict, ...] = ()  # the best trial at each size, for forecasts
+    untuned: tuple[Verdict, ...] = ()  # a trial can win by missing something, so none is a check
 
     @classmethod
     def suits(cls, d: int, budget: int) -> bool:
@@ -83,20 +87,17 @@ class Frolov(RandomMethod):
     def advanced(self, job: Job) -> Self:
         return self._with(job, _lattice(job, self.transform, self.next_size))
 
-    def _sampled(self, job: Job, transform: Transform, n: float) -> Estimate | None:
+    def _sampled(self, job: Job, transform: Transform, n: float) -> Verdict | None:
         return _lattice(job, transform, n) if job.room(transform) else None
 
-    def moved(self, job: Job, found: Estimate) -> Self:
+    def moved(self, job: Job, found: Verdict) -> Self:
         return type(self)(found.transform, next_size=GROWTH * found.n)._with(job, found)
 
-    def _with(self, job: Job, estimate: Estimate) -> Self:
-        untuned = comparable([*self.untuned, estimate])
-        checked = len(untuned) > 1 and estimate.n >= job.fewest_points(estimate)
-        result = replace(
-            cross_checked(untuned, bool(job.flaw_under(estimate.transform))), checked=checked
-        )
-        tuned = (*self.tuned, estimate)
-        return type(self)(estimate.transform, result, self.next_size, tuned, tuple(untuned))
+    def _with(self, job: Job, lattice: Verdict) -> Self:
+        untuned = comparable([*self.untuned, lattice])
+        claim = cross_checked(untuned, bool(job.flaw_under(lattice.transform)))
+        tuned = (*self.tuned, lattice)
+        return type(self)(lattice.transform, claim, self.next_size, tuned, tuple(untuned))
 
     def planned(self, job: Job, horizon: float) -> Self:
         if job.room(self.transform) < self.tuned[-1].n:
@@ -116,9 +117,9 @@ class Frolov(RandomMethod):
         last = self.tuned[-1]
         growth = max(job.room(last.transform) / last.n, 1)
         d, gain = job.problem.domain.d, growth**self._rate
-        if self.untuned[-1].tail_index > heavy_tails.HOPELESS:  # it has yet to resolve a peak
+        if self.untuned[-1].claim.tails.hill_index > tails.HOPELESS:  # it has yet to resolve a peak
             last, gain = self.untuned[-1], growth ** _RATES[0]
-        elif job.flaw_under(last.transform) == "a jump":
+        elif job.flaw_under(last.transform) is Flaw.JUMP:
             gain = growth ** min(self._rate, 1)
         elif d <= 8:
             # The rate is still rising at a pilot's size, the more so the smoother the integrand.
@@ -127,9 +128,9 @@ class Frolov(RandomMethod):
         if d >= _IMMATURE and len(self.tuned) > 1 and self._rate < _RATES[1]:
             rate = _RATES[0] if job.flaw_under(last.transform) else 1
             return math.inf, last.relative(last.typical) / growth**rate
-        if (doubt := overconfidence(self.untuned)) > 2 and self.result:
-            excess, n = job.tolerance.excess(self.result), self.result.n
-            likely = self.result.score / min(doubt, 4) * (n / last.n / growth) ** _RATES[0]
+        if (doubt := overconfidence(self.untuned)) > 2 and self.claim:
+            excess, n = job.tolerance.excess(self.claim), self.claim.n
+            likely = self.claim.score / min(doubt, 4) * (n / last.n / growth) ** _RATES[0]
             return size_for(n, excess, _RATES[0]) * last.transform.cost, likely
         likely = last.relative(last.typical * optimism(self.untuned))
         return self._needed(job) * last.transform.cost, likely / gain
@@ -141,9 +142,9 @@ class Frolov(RandomMethod):
     def _needed(self, job: Job) -> float:
         last, rate = self.tuned[-1], self._rate
         excess = job.tolerance.excess(last) * foreseen_shortening(comparable(self.tuned), rate)
-        return max(size_for(last.n, excess, rate), 1.05 * job.fewest_points(last))
+        return max(size_for(last.n, excess, rate), 1.05 * last.points_needed)
 
-    def _tune(self, job: Job, horizon: float) -> tuple[Estimate, Estimate | None]:
+    def _tune(self, job: Job, horizon: float) -> tuple[Verdict, Verdict | None]:
         """Spend a small share of the coming cost on trials: the best, and a higher power's."""
         best = self.tuned[-1]
         cost, d = best.transform.cost, job.problem.domain.d
@@ -195,7 +196,7 @@ class Frolov(RandomMethod):
         before = room / (4 if beyond_rounding else _BEFORE_THE_LAST)
         return before if rate >= STEEP and before > 2 * last.n else room
 
-    def _will_overtake(self, stronger: Estimate, n: float) -> bool:
+    def _will_overtake(self, stronger: Verdict, n: float) -> bool:
         """Whether a higher power, behind at the pilot's size, is the better one at size n.
 
         For a smooth integrand the best power is about half the number of certified digits.
@@ -209,15 +210,19 @@ class Frolov(RandomMethod):
         return close and digits > 1.6 * float(np.mean(stronger.transform.powers))
 
 
-def _lattice(job: Job, transform: Transform, n: float) -> Estimate:
+def _lattice(job: Job, transform: Transform, n: float) -> Verdict:
     d, room = job.problem.domain.d, job.room(transform)
     lattice = Lattice.named("improved" if d <= MAX_DEGREE else "chebyshev", d)
     n = min(n, room - min(d * math.sqrt(room) / 4, room / 8))  # N strays from n
     pieces, n, size = _pieces(lattice.polynomial, n, room, job.rng)
     tasks = [(transform, piece) for piece in pieces]
-    tally = total(job.workers.run(sum_up, job.problem, tasks, size * transform.cost))
-    summed = kept.of_pieces(job.problem, transform, pieces, tally)
-    return job.with_doubts(from_lattice(tally, n, lattice.determinant, transform, summed), tally)
+    rule = RandomRule(transform, n)
+    calls = len(job.workers.seen)
+    tally = total(job.workers.run(sum_up, job.problem, tasks, size * transform.cost, rule))
+    found = from_lattice(tally, n, lattice.determinant, job.problem.keeps_rule)
+    claim = job.claim_from(tally, job.workers.seen_since(calls), transform, "frolov", n, found[:3])
+    recipe = kept.times(found.factor, kept.of_pieces(job.problem, transform, pieces, tally))
+    return job.verdict_on(replace(claim, slow_error=found.slow_error, rule=recipe))
 
 
 class _Piece(NamedTuple):

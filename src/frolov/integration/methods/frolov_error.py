@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.tally import Tally
-from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import Estimate, from_tally
-from frolov.support.types import Floats
+from frolov.integration.methods.estimate import Claim, Estimate, Verdict
+from frolov.support.types import Array, Floats
 
 STEEP = 1.75  # an error that falls like this power of n comes from no jump or oblique kink
 _FLAT, _FLAT_MARGIN = 3.0, 2.4  # for normal errors: high/low, and three deviations over `high`
@@ -17,16 +16,22 @@ _ROUGH_MARGIN = 3.5  # over `high`, for slow convergence on a lattice too small 
 _LOW, _HIGH = slice(2, 16), slice(30, 52)  # ranks among the 60 shifted copies
 
 
-def from_lattice(
-    tally: Tally, n: float, determinant: float, transform: Transform, summed: kept.Recipe
-) -> Estimate:
+class LatticeSum(NamedTuple):
+    value: Array
+    error: Floats
+    typical: Floats
+    slow_error: Floats  # see `Claim.slow_error`
+    factor: float  # that takes the plain sum over the nodes to the value
+
+
+def from_lattice(tally: Tally, n: float, determinant: float, one_factor: bool) -> LatticeSum:
     """The lattice's error is the sum of the integrand's spectrum over the dual lattice.
 
     The classes are the cosets of a sublattice, so the Fourier coefficients of their sums are the
     same sum over shifted copies of the dual lattice: some thirty errors of rules of this size that
     lack the admissible lattice's advantage. They come at no extra evaluation.
 
-    `summed` is the plain sum over the nodes, if the rule is kept.
+    With `one_factor`, all components have the same weights, as a kept rule needs.
     """
     plain, weight = tally.sums.sum(axis=0) / n, tally.weights.sum() / n
     spectrum = np.fft.fft(tally.sums, axis=0)[1:] / n
@@ -37,10 +42,9 @@ def from_lattice(
     logs = np.log(np.sort(sizes, axis=1))
     lows, highs = np.exp(logs[:, _LOW].mean(axis=1)), np.exp(logs[:, _HIGH].mean(axis=1))
     divide = np.sqrt(lows[1]) * np.sqrt(highs[1]) < np.sqrt(lows[0]) * np.sqrt(highs[0])
-    if summed:
+    if one_factor:
         divide[:] = divide[: tally.judged].mean() > 0.5
     low, high = np.where(divide, lows[1], lows[0]), np.where(divide, highs[1], highs[0])
-    flat = bool(np.all(highs[1] <= 1e-3 * highs[0]))
 
     # The advantage sets in as n passes the determinant, and is larger where the spectrum is steep.
     # The constants are fitted to Genz's families; docs/methods.md has the reasoning.
@@ -53,23 +57,19 @@ def from_lattice(
     steepness = np.nan_to_num(2 * np.log10(high / low), nan=1, posinf=1) ** 2
     typical = low / np.clip(2 * maturity, 1, 3) ** steepness
     value = np.where(divide, normalized, plain)
-    estimate = from_tally(tally, n, transform, "frolov", value, error, typical, flat)
-    coarse = high * np.clip(_ROUGH_MARGIN / maturity, 2, _ROUGH_MARGIN)
-    rule = kept.times(1 / n / (weight if divide[0] else 1), summed)
-    return replace(estimate, coarse=coarse, rule=rule)
+    slow_error = high * np.clip(_ROUGH_MARGIN / maturity, 2, _ROUGH_MARGIN)
+    return LatticeSum(value, error, typical, slow_error, 1 / n / (weight if divide[0] else 1))
 
 
-def comparable(estimates: Sequence[Estimate]) -> list[Estimate]:
-    """The last estimate, and those before it that looked in the same place and saw something."""
-    *earlier, last = estimates
-    return [
-        *(e for e in earlier if e.transform.group == last.transform.group and e.absolute.any()),
-        last,
-    ]
+def comparable(lattices: Sequence[Verdict]) -> list[Verdict]:
+    """The last lattice, and those before it that looked in the same place and met some mass."""
+    *earlier, last = lattices
+    alike = (e for e in earlier if e.transform.shares_mass_with(last.transform))
+    return [*(e for e in alike if e.absolute.any()), last]
 
 
-def cross_checked(lattices: Sequence[Estimate], rough: bool) -> Estimate:
-    """The last lattice's estimate, with its error adjusted by the earlier, independent lattices.
+def cross_checked(lattices: Sequence[Verdict], rough: bool) -> Claim:
+    """The last lattice's claim, with its error adjusted by the earlier, independent lattices.
 
     Their distances from it show how much too large their own error estimates were, which lowers
     this one. But a lattice that lines up with an oblique kink or ridge cannot detect that. So the
@@ -78,30 +78,31 @@ def cross_checked(lattices: Sequence[Estimate], rough: bool) -> Estimate:
     """
     last, earlier = lattices[-1], lattices[-5:-1]
     if not earlier:
-        return last
+        return last.claim
     gaps, overruns = _gaps(lattices)
     shares = np.array([other.n / last.n for other in earlier])[:, None]
-    error = last.error
+    error = last.claim.error
     steep = (
-        error
+        last.error
         <= last.in_my_units(earlier[-1], earlier[-1].error) * min(shares[-1, 0], 1 / 3) ** STEEP
     )
     if len(earlier) > 1 or steep.all():
         recent = max(int(np.sum(shares > 1 / 25)), 2)
-        shortened = np.maximum(10 * overruns[-recent:].max(axis=0) * error, 8 * gaps[-1])
-        error = np.fmin(error, shortened + last.fixed)
+        shortened = np.maximum(10 * overruns[-recent:].max(axis=0) * last.error, 8 * gaps[-1])
+        error = np.fmin(error, shortened)
     before = next((other for other in earlier[::-1] if other.n * 3 <= last.n), earlier[0])
     fall = min(before.n / last.n, 1 / 3) ** STEEP
     slow = (last.error > last.in_my_units(before, before.error) * fall) & (
         gaps[-1] > 64 * last.rounding
     )
-    error = np.fmax(error, np.where(slow, last.coarse, 0))
+    error = np.fmax(error, np.where(slow, last.claim.slow_error, 0))
     error = np.fmax(error, gaps[-1] * (1.1 + shares[-1]))
     distrust = 2 * gaps * shares ** np.where(overruns > 1, 1, 2 - rough / 2)
     error = np.fmax(error, np.where((overruns > 1).any(axis=0) | rough, distrust.max(axis=0), 0))
     agreed = np.minimum(last.absolute, last.in_my_units(earlier[-1], earlier[-1].absolute))
-    typical = np.fmin(last.typical * optimism(lattices), np.maximum(last.typical, error / 4))
-    return replace(last, error=error, typical=typical, agreed=agreed)
+    typical = last.claim.typical
+    typical = np.fmin(typical * optimism(lattices), np.maximum(typical, error / 4))
+    return replace(last.claim, error=error, typical=typical, agreed=agreed, checked=True)
 
 
 def optimism(lattices: Sequence[Estimate]) -> Floats | float:

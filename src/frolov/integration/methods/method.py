@@ -10,17 +10,18 @@ import numpy as np
 
 from frolov.integration.evaluation import undefined
 from frolov.integration.evaluation.caller import UndefinedError
+from frolov.integration.evaluation.seen import Seen
 from frolov.integration.evaluation.tally import Tally
 from frolov.integration.evaluation.workers import Workers
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods import heavy_tails
-from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods import tails
+from frolov.integration.methods.estimate import Claim, Estimate, Verdict
 from frolov.integration.methods.tolerance import Tolerance
+from frolov.integration.problem.flaw import Flaw
 from frolov.integration.problem.integrand import Problem
+from frolov.support.types import Array, Floats
 
-# A small feature may lie between fewer nodes than this; and an integrand that looks constant is
-# most often the indicator of a small set.
-FEWEST_POINTS, FLAT_POINTS = 2000, 30_000
+FLAT_POINTS = 30_000  # for an integrand that looks constant, as the indicator of a small set does
 GROWTH = 4  # of the pilots, from one to the next
 _LEAST_PILOT = 16  # two points for each replicate
 _PILOT_SHARE = 1 / 30  # of the budget, for the last pilot before one large rule
@@ -32,9 +33,8 @@ class Job:
     workers: Workers
     rng: np.random.Generator
     tolerance: Tolerance
-    review: Callable[[Estimate], Estimate] = lambda estimate: estimate  # see `Sightings.review`
-    suspicion: float = 0  # nodes that it takes to resolve a feature that a check has glimpsed
-    flaw: str = ""  # see `Sightings.flaw`
+    judge: Callable[[Claim], Verdict] | None = None  # on the evidence so far, within a race
+    flaw: Flaw | None = None  # of the integrand, if one has been seen
     settled: bool = False  # the answer is known, and the rest of the budget only has to be spent
     markup: float = 1  # evaluations for each node, where points are repeated because f raises
 
@@ -54,27 +54,50 @@ class Job:
         size = budget * _PILOT_SHARE / GROWTH ** max(steps, 0)
         return max(size, _LEAST_PILOT)
 
-    def flaw_under(self, transform: Transform) -> str:
-        """A split may have removed it."""
-        return "" if transform.is_split else self.flaw
+    def flaw_under(self, transform: Transform) -> Flaw | None:
+        """The jump, kink or pole that has been seen; None if the domain is split."""
+        return None if transform.is_split else self.flaw
 
-    def fewest_points(self, estimate: Estimate) -> float:
-        """A random rule with fewer points is not believed."""
-        unsearched = estimate.flat and estimate.transform.is_plain
-        wanted = max(self.suspicion, FLAT_POINTS * unsearched)
-        budget = self.workers.budget / estimate.transform.cost
-        usual = FEWEST_POINTS / min(estimate.transform.count, GROWTH)
-        return max(min(wanted, budget / 4), min(usual, budget / 16))
+    def verdict_on(self, claim: Claim) -> Verdict:
+        assert self.judge
+        return self.judge(claim)
 
-    def with_doubts(self, estimate: Estimate, tally: Tally) -> Estimate:
-        """With what undefined nodes may have held, and what the search has seen elsewhere."""
+    def claim_from(
+        self,
+        tally: Tally,
+        seen: Seen | None,
+        transform: Transform,
+        method: str,
+        n: float,
+        sizes: tuple[Array, Floats, Floats],
+    ) -> Claim:
+        """A random rule's unchecked claim. `sizes` holds its value, error and likely error."""
+        lost: Floats | float = 0
         if tally.undefined:
-            task, calls = (estimate.transform, tally), undefined.most_calls(estimate.transform)
+            calls = undefined.most_calls(transform)
             work = undefined.lost_mass if calls <= self.workers.left else undefined.unforgiven
-            (lost,) = self.workers.run(work, self.problem, [task], calls)
+            (lost,) = self.workers.run(work, self.problem, [(transform, tally)], calls)
             self.workers.undefined += tally.undefined
-            estimate = estimate.widened(lost / estimate.n)
-        return self.review(heavy_tails.with_unseen_mass(estimate, tally))
+        live, absolute = tally.peak > 0, tally.absolute / n
+        carriers = (tally.absolute[live] / tally.peak[live]).min() if live.any() else 0
+        return Claim(
+            *sizes,
+            absolute=absolute,
+            agreed=0 * absolute,
+            shift=np.where(live, tally.shift, 0),
+            n=n,
+            transform=transform,
+            method=method,
+            judged=self.problem.judged,
+            precision=self.problem.precision,
+            tails=tails.of_sample(tally, transform, n, lost),
+            seen=seen,
+            random_points=n,
+            checked=False,
+            unbiased=True,
+            spread=carriers / (tally.weights.sum() / tally.peak_weight) if carriers > 4 else 0.0,
+            peak_node=tally.peak_node,
+        )
 
 
 @dataclass(frozen=True)
@@ -82,11 +105,11 @@ class Method(ABC):
     """A method and how far it has come. A step gives a new value, and leaves this one as it is."""
 
     name: ClassVar[str]
-    hoped_rate: ClassVar[float] = math.inf  # the power of 1/n that its error follows, at best
+    best_rate: ClassVar[float] = math.inf  # the power of 1/n that its error follows, at best
     keeps_rules: ClassVar[bool] = True  # whether its estimate has nodes and weights
     follows_the_mass: ClassVar[bool] = False  # whether every node is as needed as any other
     transform: Transform
-    result: Estimate | None = None  # the latest that may be reported
+    claim: Claim | None = None  # the latest that may be reported
 
     @classmethod
     @abstractmethod
@@ -116,12 +139,12 @@ class Method(ABC):
 
     def resumed(self, job: Job) -> Self:
         """Ready for a step towards another tolerance, or within another budget."""
-        return self.planned(job, 0) if self.result else self.started(job, self.transform)
+        return self.planned(job, 0) if self.claim else self.started(job, self.transform)
 
     @property
-    def provisional(self) -> Estimate | None:
+    def provisional(self) -> Claim | None:
         """The best that it has, even if that may not be reported at the end of a race."""
-        return self.result
+        return self.claim
 
     @abstractmethod
     def forecast(self, job: Job) -> tuple[float, float] | None:
@@ -129,11 +152,6 @@ class Method(ABC):
 
         The error is relative to ∫|f|. None until there is evidence for a forecast.
         """
-
-    @property
-    def suspicion(self) -> float:
-        """See `Job.suspicion`."""
-        return 0
 
 
 @dataclass(frozen=True)
@@ -146,9 +164,9 @@ class RandomMethod(Method):
         return (0,) * job.problem.domain.d
 
     @abstractmethod
-    def _sampled(self, job: Job, transform: Transform, n: float) -> Estimate | None: ...
+    def _sampled(self, job: Job, transform: Transform, n: float) -> Verdict | None: ...
 
-    def trial(self, job: Job, transform: Transform, n: float) -> Estimate | None:
+    def trial(self, job: Job, transform: Transform, n: float) -> Verdict | None:
         """An independent estimate from about n points; None if it lacks the budget or values."""
         try:
             return self._sampled(job, transform, n)
@@ -156,15 +174,15 @@ class RandomMethod(Method):
             return None
 
     @abstractmethod
-    def moved(self, job: Job, found: Estimate) -> Self:
+    def moved(self, job: Job, found: Verdict) -> Self:
         """Under the transform of one of its own trials."""
 
 
 def observed_rate(estimates: Sequence[Estimate], least: float, usual: float, most: float) -> float:
     """The power of n by which the error estimate has been falling."""
     last = estimates[-1]
-    group = last.transform.group
-    smaller = [e for e in estimates if 3 <= last.n / e.n <= 20 and e.transform.group == group]
+    alike = (e for e in estimates if e.transform.shares_mass_with(last.transform))
+    smaller = [e for e in alike if 3 <= last.n / e.n <= 20]
     if not smaller or not all(0 < e.score < math.inf for e in (smaller[0], last)):
         return usual
     slope = math.log(smaller[0].score / last.score) / math.log(last.n / smaller[0].n)

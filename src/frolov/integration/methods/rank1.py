@@ -45,7 +45,7 @@ class ShiftedLattice:
 @dataclass(frozen=True)
 class Rank1(Replicates):
     name = "rank1"
-    hoped_rate = 1.5
+    best_rate = 1.5
     grows_one = False  # a lattice's blocks share the error that a short dual vector causes
 
     def sequence(self, d: int, rng: np.random.Generator) -> ShiftedLattice:

@@ -1,9 +1,10 @@
 """The methods behind each value of ``method=``."""
 
+from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.frolov import LATTICE_DIMENSIONS, Frolov
 from frolov.integration.methods.gauss.sparse import Sparse
 from frolov.integration.methods.gauss.tensor import Tensor
-from frolov.integration.methods.method import Method, RandomMethod
+from frolov.integration.methods.method import Job, Method, RandomMethod
 from frolov.integration.methods.rank1 import Rank1
 from frolov.integration.methods.sobol import Sobol
 from frolov.integration.methods.train.method import Train
@@ -28,7 +29,11 @@ def require_method(name: str, d: int, keep_rule: bool) -> None:
         )
 
 
-def entrants(name: str, d: int, budget: int) -> list[type[Method]]:
+def entrants(name: str, job: Job, transform: Transform) -> list[type[Method]]:
+    """The methods that race under this map. An uncut indicator is left to Sobol' points."""
+    if name == "auto" and job.problem.is_indicator and not transform.is_split:
+        return [Sobol]
+    d, budget = job.problem.domain.d, job.workers.budget
     named = [method for method in _METHODS if name in ("auto", method.name)]
     return [method for method in named if method.suits(d, budget)] or named[-1:]
 

@@ -1,6 +1,6 @@
 """Independent copies of a randomized sequence, which keep their sums as they grow.
 
-Copies of one size vouch for each other best, so they grow alike while the tolerance is in reach.
+Copies of one size give the best error estimate, so they grow alike while the tolerance is in reach.
 One long copy is more accurate than several short ones, so otherwise the longest grows. Its
 consecutive blocks are unbiased rules too, and their scatter bounds the error of their mean.
 """
@@ -18,12 +18,15 @@ from scipy import special
 
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.pieces import Piece, piece_count, sum_up
+from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.evaluation.tally import Tally, total
+from frolov.integration.evaluation.workers import RandomRule
 from frolov.integration.maps.proposal import Tail
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import tuning
-from frolov.integration.methods.estimate import EPS, Estimate, from_tally
+from frolov.integration.methods.estimate import EPS, Claim, Estimate, Verdict
 from frolov.integration.methods.method import Job, RandomMethod, observed_rate, size_for
+from frolov.integration.problem.flaw import Flaw
 from frolov.support.threads import checkpoint
 from frolov.support.types import Floats
 
@@ -52,7 +55,8 @@ class Replicates(RandomMethod):
     follows_the_mass = True
     grows_one: ClassVar[bool] = True  # whether the scatter of blocks can be trusted
     replicates: tuple[_Replicate, ...] = ()
-    levels: tuple[Estimate, ...] = ()  # after each step, with Student's interval alone
+    verdict: Verdict | None = None  # on its claim, when that was made
+    levels: tuple[Claim, ...] = ()  # after each step, with Student's interval alone
     tuned_at: float = 0  # the size at the last trials
     alike: bool = True  # whether the copies grow alike
 
@@ -77,49 +81,47 @@ class Replicates(RandomMethod):
     def advanced(self, job: Job) -> Self:
         return self._grown(job, self._next_sizes(job))
 
-    def _sampled(self, job: Job, transform: Transform, n: float) -> Estimate | None:
+    def _sampled(self, job: Job, transform: Transform, n: float) -> Verdict | None:
         fresh = type(self)(transform)
         sizes = fresh._next_sizes(job, n)
-        return fresh._grown(job, sizes).result if sizes else None
+        return fresh._grown(job, sizes).verdict if sizes else None
 
-    def moved(self, job: Job, found: Estimate) -> Self:
-        return type(self)(found.transform, found, tuned_at=found.n)
+    def moved(self, job: Job, found: Verdict) -> Self:
+        return type(self)(found.transform, found.claim, verdict=found, tuned_at=found.n)
 
     def planned(self, job: Job, horizon: float) -> Self:
         """Heavier tails and a wider proposal gain as the sample grows, so try them now and then."""
-        forecast, best = self.forecast(job), self.result
+        forecast, best = self.forecast(job), self.verdict
         assert forecast and best
         in_reach = forecast[0] <= _IN_REACH * job.workers.left
         self = replace(self, alike=in_reach or not self.grows_one)
         coming = min(forecast[0], job.workers.left, horizon)
         due = 4 * self.tuned_at <= best.n <= coming / self.transform.cost / 24
-        if not (due and self.transform.group) or best.is_exhausted:
+        if not (due and self.transform.is_fitted) or best.is_exhausted:
             return self
         trial = tuning.trials(job, self, best.n, coming / 12)
         wider = self.transform.changed(methodcaller("scaled", 1 + 0.4 / job.problem.domain.d**0.5))
         heavier = self.transform.changed(methodcaller("with_tail", Tail.LOGISTIC))
 
-        def lasting(estimate: Estimate) -> float:
-            """Without the mass that is out of reach only until the sample has grown."""
-            error, n = estimate.error - estimate.unseen, estimate.n + coming / self.transform.cost
-            return job.review(replace(estimate, error=error, unseen=0, n=n)).score
+        def lasting(verdict: Verdict) -> float:
+            """Its score without the mass that is out of reach only until the sample has grown."""
+            final = verdict.n + coming / self.transform.cost
+            return job.verdict_on(replace(verdict.claim, random_points=final)).score
 
         others = (trial(other) for other in (wider, heavier) if other != self.transform)
         best = min([best, *filter(None, others)], key=lasting)
-        if best is self.result:
-            return replace(self, tuned_at=best.n)
-        return type(self)(best.transform, best, tuned_at=best.n)
+        return replace(self, tuned_at=best.n) if best is self.verdict else self.moved(job, best)
 
     def forecast(self, job: Job) -> tuple[float, float] | None:
-        if self.result is None:
+        if self.verdict is None:
             return None
-        last, recent = self.result, self.levels[-3:] or (self.result,)
+        last, recent = self.verdict, self.levels[-3:] or (self.verdict.claim,)
         # Eight replicates tell their deviation to a quarter only, so take several levels together.
         rate, final = _rate(self.levels or recent, job), last.n + job.room(self.transform)
-        rate = min(rate, max(_RATES[1] - last.tail_index, _RATES[0]))
-        errors = [e.relative(e.typical) * (e.n / final) ** rate for e in recent]
+        rate = min(rate, max(_RATES[1] - last.claim.tails.hill_index, _RATES[0]))
+        errors = [e.relative(e.typical + e.rounding / 4) * (e.n / final) ** rate for e in recent]
         errors = [error / _LONGEST ** ((rate - 0.5) * self.grows_one) for error in errors]
-        needed = max(size_for(last.n, job.tolerance.excess(last), rate), job.fewest_points(last))
+        needed = max(size_for(last.n, job.tolerance.excess(last), rate), last.points_needed)
         return (needed - last.n) * self.transform.cost, math.prod(errors) ** (1 / len(errors))
 
     def _next_sizes(self, job: Job, first: float = 0) -> list[int]:
@@ -144,24 +146,28 @@ class Replicates(RandomMethod):
         old = self.replicates or [_Replicate(self.sequence(d, job.rng)) for _ in sizes]
         groups = [_pieces(r, size, block) for r, size in zip(old, sizes, strict=True)]
         tasks = [(self.transform, piece) for group in groups for piece in group.values()]
-        more = (sum(sizes) - sum(replicate.size for replicate in old)) * self.transform.cost
-        fresh = iter(job.workers.run(sum_up, job.problem, tasks, more))
+        more, calls = sum(sizes) - sum(r.size for r in old), len(job.workers.seen)
+        rule = RandomRule(self.transform, more)
+        fresh = iter(job.workers.run(sum_up, job.problem, tasks, more * self.transform.cost, rule))
+        seen = merged([*(level.seen for level in self.levels[-1:]), job.workers.seen_since(calls)])
         grown = tuple(
             _extended(replicate, {start: next(fresh) for start in group}, size, block)
             for replicate, group, size in zip(old, groups, sizes, strict=True)
         )
-        whole = total(tally for replicate in grown for tally in replicate.blocks)
-        levels = (*self.levels, level := self._estimate(grown, whole, block))
-        result = replace(
-            level, typical=level.typical / (max(sizes) / block) ** (_rate(levels, job) - 0.5)
+        levels = (*self.levels, level := self._level(job, grown, seen, block))
+        remembered = (
+            level.in_my_units(other, other.error) * other.n / level.n / 2
+            for other in levels[-1 - _LEVELS_REMEMBERED : -1]
         )
-        for other in self.levels[-_LEVELS_REMEMBERED:]:
-            result = result.at_least(level.in_my_units(other, other.error) * other.n / level.n / 2)
-        checked = bool(self.levels) and level.n >= job.fewest_points(level)
-        result = replace(job.with_doubts(result, whole), checked=checked)
-        if job.problem.keeps_rule:
-            result = replace(result, rule=self._rule(job, grown))
-        return replace(self, result=result, replicates=grown, levels=levels)
+        claim = replace(
+            level,
+            error=np.fmax.reduce([level.error, *remembered]),
+            typical=level.typical / (max(sizes) / block) ** (_rate(levels, job) - 0.5),
+            checked=bool(self.levels),
+            rule=self._rule(job, grown) if job.problem.keeps_rule else (),
+        )
+        verdict = job.verdict_on(claim)
+        return replace(self, claim=claim, verdict=verdict, replicates=grown, levels=levels)
 
     def _rule(self, job: Job, replicates: Sequence[_Replicate]) -> kept.Recipe:
         rule: kept.Recipe = ()
@@ -171,11 +177,14 @@ class Replicates(RandomMethod):
             rule += kept.times(weight / size, summed)
         return rule
 
-    def _estimate(self, replicates: Sequence[_Replicate], whole: Tally, block: int) -> Estimate:
+    def _level(
+        self, job: Job, replicates: Sequence[_Replicate], seen: Seen | None, block: int
+    ) -> Claim:
         """The weighted mean of the copies, with Student's interval from the full blocks."""
         counts = [len(replicate.blocks) for replicate in replicates]
         sizes = np.repeat([min(replicate.size, block) for replicate in replicates], counts)
         tallies = [tally for replicate in replicates for tally in replicate.blocks]
+        whole = total(tallies)
         units = np.exp([tally.shift - whole.shift for tally in tallies]) / sizes[:, None]
         means, full = [tally.sums.sum(axis=0) for tally in tallies] * units, sizes == block
         value = means[0] + np.repeat(_weights(replicates) / counts, counts) @ (means - means[0])
@@ -187,15 +196,15 @@ class Replicates(RandomMethod):
         flat = bool(np.all(agree & (whole.peak <= np.abs(value) * (1 + 1e-9))))
         error = np.where(agree & (not flat), whole.peak / block, error)
         typical = np.where(agree, error / 8, 0.6 * deviation)
-        n = float(sizes.sum())
-        estimate = from_tally(whole, n, self.transform, self.name, value, error, typical, flat)
+        n, found = float(sizes.sum()), (value, error, typical)
+        claim = job.claim_from(whole, seen, self.transform, self.name, n, found)
         masses = [tally.absolute for tally in tallies] * units
-        return replace(estimate, agreed=masses[full].min(axis=0))
+        return replace(claim, agreed=masses[full].min(axis=0))
 
 
 def _rate(levels: Sequence[Estimate], job: Job) -> float:
     """Halfway between the observed one and that of a jump or a kink in this dimension."""
-    d, jumps = job.problem.domain.d, job.flaw_under(levels[0].transform) == "a jump"
+    d, jumps = job.problem.domain.d, job.flaw_under(levels[0].transform) is Flaw.JUMP
     usual = 0.55 + 0.5 / d if jumps else min(0.75 + 1.2 / d, _RATES[1])
     return (observed_rate(levels, _RATES[0], usual, _RATES[1]) + usual) / 2
 

@@ -36,7 +36,7 @@ class Scrambling:
 @dataclass(frozen=True)
 class Sobol(Replicates):
     name = "sobol"
-    hoped_rate = 1.25
+    best_rate = 1.25
 
     def sequence(self, d: int, rng: np.random.Generator) -> Scrambling:
         return Scrambling(d, rng)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frolov.integration.methods.estimate import Estimate, worst_ratio
+from frolov.integration.methods.estimate import Estimate, Verdict, worst_ratio
 from frolov.support.types import Array, Floats
 
 _ZERO = 1e-13  # of ∫|f|: a smaller integral cannot be told from 0 in float64
@@ -42,11 +42,11 @@ class Tolerance:
             and np.isfinite(estimate.error + estimate.value)[: estimate.judged].all()
         )
 
-    def ends_with(self, estimate: Estimate) -> bool:
-        """Whether a checked estimate meets the tolerance, or comes as near as rounding allows."""
-        if not (estimate.checked and (self.rtol or self.atol)):
+    def is_reached(self, verdict: Verdict) -> bool:
+        """Whether a checked claim meets the tolerance, or comes as near as rounding allows."""
+        if not (verdict.is_checked and (self.rtol or self.atol)):
             return False
-        return self.is_met(estimate) or (estimate.is_exhausted and self.is_below_rounding(estimate))
+        return self.is_met(verdict) or (verdict.is_exhausted and self.is_below_rounding(verdict))
 
     def is_below_rounding(self, estimate: Estimate) -> bool:
         """Whether all that keeps the estimate from the tolerance is rounding."""

@@ -5,10 +5,10 @@ from operator import methodcaller
 
 from frolov.integration.maps.proposal import SYMMETRIC_TAILS, Tail
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.estimate import Verdict
 from frolov.integration.methods.method import Job, RandomMethod
 
-Trial = Callable[[Transform], Estimate | None]  # None when no more trials can be afforded
+Trial = Callable[[Transform], Verdict | None]  # None when no more trials can be afforded
 
 FEWEST_IN_A_TRIAL = 16  # two points for each replicate
 _CLEAR_GAIN = 2.0  # error estimates are noisy, so a small gain proves nothing
@@ -18,14 +18,14 @@ def trials(job: Job, method: RandomMethod, n: float, allowance: float) -> Trial:
     """Trials of n points each, until `allowance` more evaluations are spent."""
     end = job.workers.used + allowance
 
-    def trial(transform: Transform) -> Estimate | None:
+    def trial(transform: Transform) -> Verdict | None:
         affordable = job.workers.used + n * transform.cost <= end and job.room(transform) > 3 * n
         return method.trial(job, transform, n) if affordable else None
 
     return trial
 
 
-def best_power(best: Estimate, trial: Trial) -> tuple[Estimate, Estimate | None]:
+def best_power(best: Verdict, trial: Trial) -> tuple[Verdict, Verdict | None]:
     """Climb to the best common power of the periodization. Also returns the next one's trial."""
     start, stronger = best, None
     while (transform := best.transform.stepped(1)) != best.transform and (
@@ -40,14 +40,14 @@ def best_power(best: Estimate, trial: Trial) -> tuple[Estimate, Estimate | None]
     return best, stronger
 
 
-def best_tails(best: Estimate, trial: Trial) -> Estimate:
+def best_tails(best: Verdict, trial: Trial) -> Verdict:
     """Heavy tails gain on the light ones as the lattice grows."""
     for tail in SYMMETRIC_TAILS:
         best = better(best, best.transform.changed(methodcaller("with_tail", tail)), trial)
     return best
 
 
-def best_scale(best: Estimate, trial: Trial) -> Estimate:
+def best_scale(best: Verdict, trial: Trial) -> Verdict:
     """The variance that a wrong scale adds grows with the dimension, so the steps get finer."""
     start, step = best, min(1 + 0.55 / len(best.transform.powers) ** 0.5, 1.4)
     for scale in (step, 1 / step):
@@ -59,7 +59,7 @@ def best_scale(best: Estimate, trial: Trial) -> Estimate:
     return best
 
 
-def best_by_coordinate(best: Estimate, trial: Trial) -> Estimate:
+def best_by_coordinate(best: Verdict, trial: Trial) -> Verdict:
     """A singularity or a heavy tail in one coordinate need not cost all the others."""
     for j in range(len(best.transform.powers)):
         steps = -2 if best.transform.powers[j] > 2 else 2
@@ -72,6 +72,6 @@ def best_by_coordinate(best: Estimate, trial: Trial) -> Estimate:
     return best
 
 
-def better(best: Estimate, transform: Transform, trial: Trial, gain: float = 1.5) -> Estimate:
+def better(best: Verdict, transform: Transform, trial: Trial, gain: float = 1.5) -> Verdict:
     other = None if transform == best.transform else trial(transform)
     return other if other is not None and other.score * gain < best.score else best

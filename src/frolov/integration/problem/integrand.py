@@ -32,6 +32,7 @@ class Problem:
     keeps_rule: bool = False  # all components must then be summed with the same weights
     fault: str = ""  # why no result can be believed, if a first look has found a reason
     anchor: Floats | None = None  # one point, as a row, at which the first look got a value
+    found_breaks: Breaks | None = None  # by a finder, if the user gave none
     precision: float = 0  # the relative spacing of its values, if that is coarser than float64's
 
     @classmethod

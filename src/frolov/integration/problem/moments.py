@@ -1,5 +1,6 @@
 """A density times the powers of x, and times a function: what a posterior's summary needs."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,11 +57,14 @@ class Moments(Problem):
             values[live] = (given - self.level).reshape(len(given), -1)
         return np.column_stack([logs, z, values, z[:, first] * z[:, second]])
 
-    def factors_at(self, x: Floats) -> Floats:
-        """Their sizes, with NaN for the quantity's."""
+    def sizes_of_factors(self, x: Floats) -> Floats:
+        """At points of a search. Where the quantity fails, the evidence's error stands for its."""
         z, (first, second) = np.abs(x - self.centre) / self.scale, np.triu_indices(x.shape[1])
-        unknown = np.full((len(x), self.level.size), np.nan)
-        return np.column_stack([z, unknown, z[:, first] * z[:, second]])
+        sizes = np.zeros((len(x), self.level.size))
+        if self.quantity:
+            with suppress(Exception):
+                sizes[:] = np.abs(self.quantity(x) - self.level).reshape(sizes.shape)
+        return np.column_stack([z, np.nan_to_num(sizes, posinf=0), z[:, first] * z[:, second]])
 
     def failed(self) -> Array:
         return np.array(np.nan)

@@ -1,6 +1,5 @@
 """Splitting a map: at the roots of `breaks`, or around singular points."""
 
-import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from frolov.integration.evaluation.caller import UndefinedError
-from frolov.integration.finders.probing import metering, sampled
+from frolov.integration.finders.probing import edges_of, in_cubes, metering, sampled
 from frolov.integration.maps import roots, routes
 from frolov.integration.maps.cuts import Cuts, Line, Panels, Slab, along, eased_place
 from frolov.integration.maps.points import Points, Step
@@ -29,7 +28,6 @@ _DEGREE = 20  # of a middle cut in a slab, in which it is analytic
 _MOST_CHANGES = 24  # of the pattern along the outer coordinate
 _NO_MORE_ROOTS = 12
 _PANELLED = 4  # coordinates with planes across them, from which on their cells are many
-_MOST_CELLS = 1 << 16  # evaluations, to find those in which the integrand vanishes
 _SLACK = 1.3  # times the usual evaluations for a line, which a batch may take
 _SLABS_COST = {2: 1 << 15, 3: 1 << 21}  # a few times the evaluations of `breaks` that find them
 _WORTH_ROTATING = 1e-8  # a slope, beside the steepest
@@ -58,12 +56,16 @@ def split_at(points: Floats, transform: Transform, widths: Floats | None = None)
     return [transform.split_by(Cuts((fixed,), singular=True, graded=graded))]
 
 
-def cut(job: Job, transform: Transform, breaks: Breaks) -> list[Transform]:
-    """Ever more thorough ways; none if `breaks` never changes its sign."""
+def cut(job: Job, transform: Transform, breaks: Breaks, switches: Floats | None) -> list[Transform]:
+    """Ever more thorough ways; none if `breaks` never changes its sign.
+
+    The lines that are sampled include those through `switches`; see `Findings.switches`.
+    """
     ways: list[Transform] = []
     with metering(job), suppress(UndefinedError):
         for turned in _turned(job, transform, breaks):
-            for cuts in _cuts_for(job, turned, breaks):
+            through = in_cubes(job, turned, np.empty(0) if switches is None else switches)[1]
+            for cuts in _cuts_for(job, turned, breaks, through):
                 if cuts.count <= _MOST_PIECES:
                     ways.append(turned.split_by(_marked_if_stepped(job, turned, cuts)))
     return ways
@@ -75,7 +77,7 @@ def _turned(job: Job, transform: Transform, breaks: Breaks) -> list[Transform]:
     The map as it is joins it if `breaks` is monotone along a coordinate, and not along that one.
     """
     domain = job.problem.domain
-    if domain.normal is None or domain.d == 1 or transform.group:
+    if domain.normal is None or domain.d == 1 or transform.is_fitted:
         return [transform]
     if domain.law and domain.law.flat_axes:  # a rotation would cost them their smoothness
         return [transform]
@@ -110,7 +112,7 @@ def _marked_if_stepped(job: Job, transform: Transform, cuts: Cuts) -> Cuts:
     return replace(cuts, stepped=np.allclose(first, second, rtol=1e-12, atol=0))
 
 
-def _cuts_for(job: Job, transform: Transform, breaks: Breaks) -> Iterator[Cuts]:
+def _cuts_for(job: Job, transform: Transform, breaks: Breaks, through: Floats) -> Iterator[Cuts]:
     d, budget, onto = job.problem.domain.d, job.workers.budget, transform.onto(job.problem.domain)
     lines = [Line(j, any(p.tails[j] == Tail.NORMAL for p in transform.proposals)) for j in range(d)]
     t = job.rng.uniform(0.001, 0.999, (min(_LINES, budget // 16), d))
@@ -143,25 +145,25 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks) -> Iterator[Cuts]:
         if pieces * (len(places) + 1) <= _MOST_PIECES:
             fixed.append((line, places))
             pieces *= len(places) + 1
+    oblique, has_all_planes = oblique & strength.any(axis=0), len(fixed) == len(every)
     if fixed:
-        yield Cuts(tuple(fixed))
-    if not (oblique := oblique & strength.any(axis=0)).any():
+        yield Cuts(tuple(fixed), complete=has_all_planes and not oblique.any())
+    if not oblique.any():
         if len(every) >= _PANELLED:
-            yield Panels(tuple(every))
-        if len(fixed) < len(every) and (cells := _live_cells(job, transform, every)):
-            yield Cuts(tuple(every), cells=cells)
+            yield Panels(tuple(every), complete=True)
         return
 
     # The inner coordinate must cross every surface; one that is cut already is the last choice.
     breaks, taken = breaks.only(np.flatnonzero(oblique)), [line for line, _ in fixed]
-    merits = np.log(strength[:, oblique] + 1e-3).sum(axis=1)
+    crossings = np.log(strength[:, oblique] + 1e-3).sum(axis=1)
     turns = ~_are_monotone(slopes[:, :, oblique])
     inner, *others = sorted(
-        lines, key=lambda line: (line in taken, turns[line.axis], -merits[line.axis])
+        lines, key=lambda line: (line in taken, turns[line.axis], -crossings[line.axis])
     )
     # More lines lie near the faces, where a root may leave the cube within a thin strip.
     t = np.where([line.unbounded for line in lines], t, np.sin(np.pi / 2 * t) ** 2)
-    functions, outcomes = partial(along, breaks, onto, inner, t - np.rint(t)), []
+    edges = np.vstack([t - np.rint(t), edges_of(through)])
+    functions, outcomes = partial(along, breaks, onto, inner, edges), []
     for wary in False, True:
         before = job.workers.used
         found, owners = roots.roots(
@@ -174,14 +176,15 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks) -> Iterator[Cuts]:
     planes = tuple(plane for plane in fixed if plane[0] != inner)
     if whole.roots:
         cuts = Cuts(planes, inner, slabs=(whole,), breaks=breaks, effort=effort, wary=wary)
-        meets_a_face = not inner.unbounded and np.ptp(np.isfinite(found).sum(axis=1)) > 0
-        yield replace(cuts, kinked=bool(meets_a_face) or _do_cross(found, owners))
+        varies = bool(np.ptp(np.isfinite(found).sum(axis=1)))
+        kinked = (varies and not inner.unbounded) or _do_cross(found, owners)
+        yield replace(cuts, kinked=kinked, complete=has_all_planes and not varies)
     affordable = _SLABS_COST[d] < job.workers.left if breaks.counted and d < 4 else True
-    simple = budget >= 1 << 14 and oblique.sum() <= 3 and not transform.group
+    simple = budget >= 1 << 14 and oblique.sum() <= 3 and not transform.is_fitted
     if affordable and (d == 2 or (d == 3 and simple)):
         middle = others[0] if d == 3 else None
         cuts = Cuts((), inner, others[-1], middle, breaks=breaks, effort=effort, wary=wary)
-        yield from _with_slabs(cuts, onto, fixed)
+        yield from _with_slabs(replace(cuts, complete=True), onto, fixed, edges_of(through))
 
 
 def _do_cross(found: Floats, owners: Array) -> bool:
@@ -201,28 +204,11 @@ def _flips(function: Callable[[Floats], Floats], edges: Floats) -> Floats:
     return np.array(counts, float)
 
 
-def _live_cells(
-    job: Job, transform: Transform, planes: list[tuple[Line, Floats]]
-) -> tuple[tuple[int, ...], ...]:
-    """Those between the planes in which the integrand is not 0 at two random points."""
-    shape = [len(places) + 1 for _, places in planes]
-    if 2 * math.prod(shape) > min(_MOST_CELLS, job.workers.left / 4):
-        return ()
-    cells = np.indices(shape).reshape(len(shape), -1)
-    t = job.rng.random((2, cells.shape[1], job.problem.domain.d))
-    for (line, places), index in zip(planes, cells, strict=True):
-        ends = line.sides(np.array([-np.inf, *places, np.inf]))[0]
-        t[..., line.axis] = ends[index] + np.diff(ends)[index] * t[..., line.axis]
-    values = sampled(job, transform, t.reshape(-1, t.shape[2])).values.reshape(
-        2, cells.shape[1], -1
-    )
-    return tuple(map(tuple, cells.T[values.any(axis=(0, 2))].tolist()))
-
-
 def _with_slabs(
     cuts: Cuts,
     onto: Step,
     fixed: list[tuple[Line, Floats]],
+    through: Floats,
 ) -> list[Cuts]:
     """The kinks that are left where a root meets a face or another root become cuts too."""
     inner, middle, outer, breaks = cuts.inner, cuts.middle, cuts.outer, cuts.breaks
@@ -251,7 +237,10 @@ def _with_slabs(
 
         return roots.roots(critical, len(first), middle.places(), 20)
 
-    changes = _changes(lambda s: next_roots(outer.edges(s))[1], outer, 26 if middle else 44)
+    scanned = outer.places(41 if middle else 257)
+    scanned = scanned * (0.7 if outer.unbounded else 1)  # farther out, a kink has no weight
+    scanned = np.union1d(scanned, outer.variable(through[:, outer.axis]))
+    changes = _changes(lambda s: next_roots(outer.edges(s))[1], scanned, 26 if middle else 44)
     ends = [-np.inf, *np.union1d(changes, planes.get(outer.axis, [])), np.inf]
     t, slabs = (chebyshev.chebpts1(_DEGREE) + 1) / 2, []
     for pair in pairwise(ends):
@@ -281,14 +270,12 @@ def _with_slabs(
     return [replace(cuts, slabs=tuple(slabs))]
 
 
-def _changes(pattern: Pattern, line: Line, halvings: int) -> Floats:
+def _changes(pattern: Pattern, s: Floats, halvings: int) -> Floats:
     """The places where the pattern changes, by bisection of every interval whose ends differ."""
 
     def labels(s: Floats) -> Array:
         return np.array([hash(tuple(row[row >= 0].tolist())) for row in pattern(s)])
 
-    s = line.places(41 if halvings < 32 else 257)
-    s = s * (0.7 if line.unbounded else 1)  # farther out, a kink has no weight
     known = labels(s)
     low, high, at_low, at_high = s[:-1], s[1:], known[:-1], known[1:]
     for turn in range(halvings + 1):

@@ -1,10 +1,11 @@
 """The finder that reads breaks off the integrand's own comparisons, maxima and the like.
 
-It acts only after a jump or a kink has been seen, so a smooth integrand gets plain arrays alone.
+It acts only after a jump or a kink has been seen, or if the integrand looks constant. So any other
+smooth integrand gets plain arrays alone.
 """
 
 import math
-import warnings
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -12,10 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from frolov.integration.evaluation.caller import Caller
-from frolov.integration.finders.finder import Evidence, Finder, Found
-from frolov.integration.finders.probing import edges_of
-from frolov.integration.maps import routes
-from frolov.integration.maps.points import Points
+from frolov.integration.finders.breaks import switches
+from frolov.integration.finders.finder import Context, Finder, Found
+from frolov.integration.finders.findings import Findings
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.hints import MAX_BREAKS, Breaks
 from frolov.integration.problem.watching import (
@@ -30,9 +30,9 @@ from frolov.integration.problem.watching import (
 )
 from frolov.support.types import Array, Floats
 
-_FIRST, _SECOND = 257, 131  # points of two calls: primes, which no other axis is likely to have
-_WIDEST = 4  # times a normal law's deviations, so that a rare event changes its sign too
-_THINNEST = 1e-7  # layer along a face; the error from a kink in it, its square, is rounding
+_FIRST = (
+    257  # points of the first call. It and the rest of the sample are primes, unlike most axes.
+)
 _MOST_LEVELS = 32  # integers that one rounded value may pass
 _MOST_OBLIQUE = 24  # breaks; with more, a cut leaves more kinks than it removes
 _EXACT = 1e-13  # of a column's size: the misfit of a polynomial that is the column
@@ -42,49 +42,35 @@ _EXACT = 1e-13  # of a column's size: the misfit of a polynomial that is the col
 class Operations(Finder):
     done: bool = False
 
-    def price(self, job: Job, evidence: Evidence) -> float:
-        problem, best = job.problem, evidence.best
+    def price(self, job: Job, context: Context) -> float:
+        problem, best = job.problem, context.best
         if self.done or not (
             problem.watched and problem.vectorized and best and problem.domain.d > 1
         ):
             return math.inf
-        return 2 * _FIRST + _SECOND if evidence.sightings.flaw else math.inf
+        if context.findings.flaw:
+            return _FIRST + switches.SAMPLE
+        if best.claim.seen and best.claim.seen.is_constant:  # a comparison may have yet to switch
+            return 0 if context.closing else _FIRST + switches.SAMPLE
+        return math.inf
 
-    def propose(self, job: Job, evidence: Evidence) -> Found:
-        sightings, x = evidence.sightings, _points(job, evidence)
-        if len(x) == _FIRST + _SECOND and job.workers.left > 2 * len(x):
-            (seen,) = job.workers.run(_watch, job.problem, [x], 2 * _FIRST + _SECOND)
-            if seen and (found := _breaks_in(job, x, *seen)):
-                sightings = replace(sightings, breaks=found[0], operations=found[1])
-        return Found(Operations(True), sightings)
-
-
-def _points(job: Job, evidence: Evidence) -> Floats:
-    """Under the plain map and the leading one.
-
-    Some lie at each face of a box, where a break may cut off a layer that no rule's nodes meet.
-    """
-    assert evidence.best
-    domain, shape = job.problem.domain, (_FIRST, job.problem.domain.d)
-    plain, leading = job.rng.random((2, *shape))
-    plain = np.where(domain.finite, np.clip(1.1 * plain - 0.05, _THINNEST, 1 - _THINNEST), plain)
-    parts = [
-        transform.onto(domain)(Points.at(edges_of(t))).x
-        for transform, t in zip(
-            (evidence.maps[0], evidence.best.transform.unsplit()), (plain, leading), strict=True
+    def propose(self, job: Job, context: Context) -> Found:
+        assert context.best
+        findings, y = (
+            context.findings,
+            switches.sample(job, context.maps[0], context.best.transform),
         )
-    ]
-    if domain.normal is not None:
-        z = job.rng.standard_normal(shape) * job.rng.uniform(1, _WIDEST, (_FIRST, 1))
-        parts[0] = routes.from_normal(domain, Points.at(z)).x
-    x = job.rng.permutation(np.vstack(parts))
-    return np.asarray(x[job.problem.may_call(x)][: _FIRST + _SECOND])
+        if len(y) == switches.SAMPLE and job.workers.left > 2 * len(y):
+            x = switches.points_at(job, y).x
+            (watched,) = job.workers.run(_watch, job.problem, [x], _FIRST + len(y))
+            findings = _with_breaks(job, findings, y, *watched) if watched else findings
+        return Found(Operations(True), findings)
 
 
 def _watch(caller: Caller, x: Floats) -> tuple[list[Note], Axes] | None:
-    """Nothing, if watching raises, warns or changes a value, or if two calls differ."""
+    """Nothing, if watching raises or changes a value, or if two calls differ."""
     problem, (first, second) = caller.problem, np.split(x, [_FIRST])
-    with suppress(Exception), warnings.catch_warnings(action="error"):
+    with suppress(Exception):  # the integrand is then a black box, as any other may be
         plain = caller.as_given(first)
         caller.calls += len(first)
         values, notes, axes = under_watch(problem.f, first, problem.args, problem.is_indicator)
@@ -98,39 +84,56 @@ def _watch(caller: Caller, x: Floats) -> tuple[list[Note], Axes] | None:
     return None
 
 
-def _breaks_in(
-    job: Job, x: Floats, notes: list[Note], axes: Axes
-) -> tuple[Breaks, tuple[str, ...]] | None:
-    """The distinct columns that change their sign, and the names of their operations."""
+def _with_breaks(
+    job: Job, findings: Findings, y: Floats, notes: list[Note], axes: Axes
+) -> Findings:
+    """The columns that change their sign become breaks, unless they are too many to cut at."""
+    problem, x, chosen = job.problem, switches.points_at(job, y).x, _distinct(notes)
+    if not 0 < len(chosen) <= MAX_BREAKS:
+        return findings
+    columns, levels, names, values = map(np.array, zip(*chosen, strict=True))
+
+    def breaks_of(rows: Array) -> tuple[Breaks, "_Quadrics | None"]:
+        fitted, watch = _Quadrics.through(x, values[rows].T), (axes, signature(notes))
+        replay = Replay(problem.f, problem.is_indicator, *watch, columns[rows], levels[rows])
+        function: Any = fitted or replay
+        return Breaks((function,), problem.args, True, counted=not fitted), fitted
+
+    findings, kept = switches.found(
+        job, findings, y, values.T, lambda k: breaks_of(np.array([k]))[0]
+    )
+    if not kept.any():
+        return findings
+    breaks, fitted = breaks_of(kept)
+    if (fitted.oblique if fitted else kept.sum() - problem.domain.d) > _MOST_OBLIQUE:
+        return findings
+    if not fitted and problem.keeps_rule:  # its nodes could not be written out without f
+        return findings
+    last = sum(note.columns.shape[1] for note in notes) - 1  # of a limit state, our own "g < 0"
+    own = names[kept & ~(problem.is_indicator & (columns == last))].tolist()
+    operations = dict.fromkeys("minima or maxima" if name == RESULT else name for name in own)
+    return replace(findings, breaks=breaks, operations=tuple(operations))
+
+
+def _distinct(notes: list[Note]) -> list[tuple[int, float, str, Floats]]:
+    """For each difference that decides an operation: its column, level, operation and values."""
     chosen: dict[bytes, tuple[int, float, str, Floats]] = {}
     every = ((note, column) for note in notes for column in note.columns.T)
     idle = _without_use(notes)
     for index, (note, column) in enumerate(every):
-        if id(note) in idle:
-            continue
         low, high = np.fmin.reduce(column), np.fmax.reduce(column)
-        few = note.at_integers and high - low < _MOST_LEVELS
-        for level in (
-            range(math.ceil(low), math.ceil(high)) if few else [0] * (not note.at_integers)
-        ):
-            if low < level < high:
-                values = column - level
-                shape = np.float32(values / values[np.nanargmax(np.abs(values))])
-                chosen.setdefault(shape.tobytes(), (index, level, note.operation, values))
-    if not 0 < len(chosen) <= MAX_BREAKS:
-        return None
-    columns, levels, names, found = zip(*chosen.values(), strict=True)
-    problem, fitted = job.problem, _Quadrics.through(x, np.column_stack(found))
-    if (fitted.oblique if fitted else len(chosen) - problem.domain.d) > _MOST_OBLIQUE:
-        return None
-    if not fitted and problem.keeps_rule:  # its nodes could not be written out without f
-        return None
-    replay = Replay(
-        problem.f, problem.is_indicator, axes, signature(notes), *map(np.array, (columns, levels))
-    )
-    function: Any = fitted or replay
-    breaks = Breaks((function,), problem.args, True, counted=not fitted)
-    return breaks, tuple(dict.fromkeys("minima or maxima" if n == RESULT else n for n in names))
+        if id(note) in idle or not low < high:
+            continue
+        levels: Iterable[int] = [0]
+        if note.at_integers:
+            levels = (
+                range(math.floor(low) + 1, math.ceil(high)) if high - low < _MOST_LEVELS else []
+            )
+        for level in levels:
+            values = column - level
+            shape = np.float32(values / values[np.nanargmax(np.abs(values))])
+            chosen.setdefault(shape.tobytes(), (index, level, note.operation, values))
+    return list(chosen.values())
 
 
 def _without_use(notes: list[Note]) -> set[int]:

@@ -6,7 +6,7 @@ Where that serves badly, a normal law is fitted to failed samples, by the cross-
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -15,8 +15,9 @@ import numpy as np
 from scipy import linalg, optimize, special
 
 from frolov.integration.evaluation.caller import Caller, UndefinedError
-from frolov.integration.finders.finder import Evidence, Finder, Found
-from frolov.integration.finders.sightings import Sightings
+from frolov.integration.evaluation.seen import Masses
+from frolov.integration.finders.finder import Context, Finder, Found
+from frolov.integration.finders.findings import Findings
 from frolov.integration.maps import normal, routes
 from frolov.integration.maps.mixture import Mixture
 from frolov.integration.maps.paraboloid import Paraboloid
@@ -25,13 +26,15 @@ from frolov.integration.maps.proposal import Proposal
 from frolov.integration.methods.method import Job
 from frolov.integration.methods.rank1 import ShiftedLattice
 from frolov.integration.methods.sobol import Sobol
+from frolov.integration.problem.flaw import Flaw
 from frolov.integration.problem.hints import Breaks
-from frolov.support.types import Floats, Integrand
+from frolov.support.types import Array, Floats, Integrand
 
 LimitState = Callable[[Floats], Floats]  # NaN where g has no value
 
 _EXPLORED, _WIDEST = 1024, 5  # points, and the most that their radii are stretched
-_MOST_POINTS, _FRUITLESS = 16, 3  # design points; and searches in a row that may find no new one
+_MOST_POINTS = 256  # design points; each costs an evaluation for every point of the cube
+_FRUITLESS = 3  # searches in a row that may find no new one
 _SAME = 0.5  # deviations; a unit normal law at one such point serves the other
 _STEP = 1e-4  # of a difference quotient, large enough for a model with some noise
 _INWARD = 0.3  # deviations, over which the slope of g is taken
@@ -59,10 +62,10 @@ class DesignPoints(Finder):
     g: Integrand
     done: bool = False
 
-    def price(self, job: Job, evidence: Evidence) -> float:
+    def price(self, job: Job, context: Context) -> float:
         return math.inf if self.done else 0
 
-    def propose(self, job: Job, evidence: Evidence) -> Found:
+    def propose(self, job: Job, context: Context) -> Found:
         problem, d, g = job.problem, job.problem.domain.d, partial(_limit_state, job, self.g)
         count = 1 << min(_EXPLORED, job.workers.left // 2).bit_length() - 1
         z, stretches = _normal(job, count), job.rng.uniform(1, _WIDEST, count)
@@ -70,25 +73,33 @@ class DesignPoints(Finder):
         at_origin, values = np.split(g(np.vstack([np.zeros(d), y])), [1])
         squares, scales = np.sum(y * y, axis=1)[:, None] / 2, np.linspace(1, _WIDEST, 64)
         log_ratios = squares - squares / scales**2 - d * np.log(scales)
-        log_weights = -special.logsumexp(log_ratios, axis=1, b=1 / len(scales))
-        sightings = evidence.sightings.with_points(
-            y, np.where(values < 0, log_weights, -np.inf)[:, None]
-        )
-        points = _search(g, y, values / at_origin, at_origin[0]) if at_origin > 0 else y[:0]
+        log_normal = normal.log_density(y)
+        log_densities = log_normal + special.logsumexp(log_ratios, axis=1, b=1 / len(scales))
+        log_heights = np.where(values < 0, log_normal, -np.inf)[:, None]
+        findings = context.findings.with_points(y, log_heights, log_densities)
+        points, is_complete = _search(g, y, values, at_origin[0])
+        masses = special.log_ndtr(-np.linalg.norm(points, axis=1))
+        least = masses.max(initial=-np.inf) + math.log(_NEGLIGIBLE * max(job.tolerance.rtol, 1e-9))
+        served = masses > least
+        if len(points) and not is_complete:
+            # The last gets no proposal and stands for all that are unknown, with as much mass.
+            served[-1], masses[-1] = False, special.logsumexp(masses)
+        known = Masses(points, normal.log_density(points)[:, None], masses[:, None], dimension=1)
         # Written out for a kept rule, a cut's nodes would take calls that are not counted.
         breaks = Breaks((self.g,), problem.args, problem.vectorized, counted=True)
         usable = problem.watched and not problem.keeps_rule
-        sightings = replace(
-            sightings, design_points=points, flaw="a jump", breaks=breaks if usable else None
+        findings = replace(
+            findings.with_feature(known),
+            design_points=points[np.argsort(np.linalg.norm(points, axis=1))],
+            flaw=Flaw.JUMP,
+            breaks=breaks if usable else None,
         )
-        masses = special.log_ndtr(-np.linalg.norm(points, axis=1))
-        least = masses.max(initial=-np.inf) + math.log(_NEGLIGIBLE * max(job.tolerance.rtol, 1e-9))
-        heavy = [(point, mass) for point, mass in zip(points, masses, strict=True) if mass > least]
+        heavy = sorted(zip(points[served], masses[served], strict=True), key=lambda pair: -pair[1])
         curved = [replace(_curved(g, point), log_mass=mass) for point, mass in heavy]
         mixtures = [curved]
         if any(np.linalg.norm(p.factor, axis=0).min() < _CORNER for p in curved):
             mixtures.append([replace(Proposal.normal(p, _frame(p)), log_mass=m) for p, m in heavy])
-        return _proposed(job, evidence, replace(self, done=True), sightings, mixtures)
+        return _proposed(job, context, replace(self, done=True), findings, mixtures)
 
 
 @dataclass(frozen=True)
@@ -96,14 +107,14 @@ class CrossEntropy(Finder):
     g: Integrand
     done: bool = False
 
-    def price(self, job: Job, evidence: Evidence) -> float:
-        if self.done or not evidence.best:
+    def price(self, job: Job, context: Context) -> float:
+        if self.done or not context.best:
             return math.inf
-        return 2 * _sample_size(job) if evidence.best.absolute.any() else 0
+        return 2 * _sample_size(job) if context.best.absolute.any() else 0
 
-    def propose(self, job: Job, evidence: Evidence) -> Found:
-        assert evidence.best
-        proposal, n = evidence.best.transform.proposals[0], _sample_size(job)
+    def propose(self, job: Job, context: Context) -> Found:
+        assert context.best
+        proposal, n = context.best.transform.proposals[0], _sample_size(job)
         proposal, arrived = Proposal.normal(proposal.mean, np.eye(len(proposal.mean))), 0
         with suppress(_SpentError):
             for _ in range(_LEVELS):
@@ -115,18 +126,18 @@ class CrossEntropy(Finder):
                 if (arrived := arrived + (level == 0)) == 3:
                     break
         finder = replace(self, done=True)
-        return _proposed(job, evidence, finder, evidence.sightings, [[proposal] * bool(arrived)])
+        return _proposed(job, context, finder, context.findings, [[proposal] * bool(arrived)])
 
 
 def _proposed(
-    job: Job, evidence: Evidence, finder: Finder, seen: Sightings, mixtures: list[list[Proposal]]
+    job: Job, context: Context, finder: Finder, seen: Findings, mixtures: list[list[Proposal]]
 ) -> Found:
     maps = [
-        replace(evidence.maps[0], chain=(Mixture(tuple(proposals)),), group=group)
-        for group, proposals in enumerate(mixtures, max(m.group for m in evidence.maps) + 1)
+        replace(context.maps[0], chain=(Mixture(tuple(proposals)),), group=group)
+        for group, proposals in enumerate(mixtures, context.next_group)
         if proposals
     ]
-    trials = (Sobol(m).trial(replace(job, review=seen.review), m, _TASK) for m in maps)
+    trials = (Sobol(m).trial(context.knowing(seen), m, _TASK) for m in maps)
     return Found(finder, seen, maps, [trial for trial in trials if trial])
 
 
@@ -151,25 +162,60 @@ def _limit_state(job: Job, g: Integrand, y: Floats) -> Floats:
     return np.concatenate(parts)[:, 0]
 
 
-def _search(g: LimitState, y: Floats, values: Floats, unit: float) -> Floats:
-    """The design points, the nearest first. `values` are in the unit of g at the origin.
+def _search(g: LimitState, y: Floats, values: Floats, unit: float) -> tuple[Floats, bool]:
+    """The design points in the order of their discovery, and whether they explain every failure.
 
-    Each search starts at the nearest failure that lies beyond no known point's tangent plane.
+    `unit` is g at the origin. A far point may fail in many ways at once, and so hide a further
+    way. So the failures are drawn back behind the known tangent planes, and tried again.
     """
-    shares = np.where(values < 1, 1 / (1 - values), np.inf)  # of the radius, if g were linear
-    reaches = np.linalg.norm(y, axis=1) * np.where(values < 0, np.maximum(shares, 0.5), shares)
-    waiting, fruitless = np.isfinite(reaches) & ((values < 0) | ~np.any(values < 0)), 0
     found: list[Floats] = []
-    with suppress(_SpentError):
-        while waiting.any() and fruitless < _FRUITLESS and len(found) < _MOST_POINTS:
-            i = int(np.argmin(np.where(waiting, reaches, np.inf)))
-            point = _nearest_failure(lambda z: g(z) / unit, y[i], values[i] < 0, found)
-            waiting &= y @ y[i] < 0.9 * np.linalg.norm(y, axis=1) * np.linalg.norm(y[i])
-            fruitless = fruitless + 1 if point is None else 0
-            if point is not None:
-                found.append(point)
-                waiting &= y @ point < point @ point - _SAME * np.linalg.norm(point)
-    return np.reshape(sorted(found, key=np.linalg.norm), (-1, y.shape[1]))
+    try:
+        while unit > 0 and _found_more(lambda z: g(z) / unit, y, values / unit, found):
+            if not len(y := y[values < 0]):
+                break
+            for point in found:
+                beyond = np.maximum(y @ point / (point @ point) - _behind(point, 2), 0)
+                y = y - np.outer(beyond, point)
+            values = g(y)
+    except _SpentError:
+        points = np.reshape(found, (-1, y.shape[1]))
+        return points, bool(_are_explained(y, points)[values < 0].all())
+    return np.reshape(found, (-1, y.shape[1])), True
+
+
+def _found_more(g: LimitState, y: Floats, values: Floats, found: list[Floats]) -> bool:
+    """Adds to `found`. Each search starts where a failure seems nearest and is not yet explained.
+
+    A start need not fail itself, since a thin failure region may hold none of the points.
+    """
+    fails, before = values < 0, len(found)
+    shares = np.where(values < 1, 1 / (1 - values), np.inf)  # of the radius, if g were linear
+    reaches = np.linalg.norm(y, axis=1) * np.maximum(shares, 0.5)
+    ends = y * np.where(np.isfinite(shares), np.maximum(shares, 1), 1)[:, None]
+    waiting, fruitless = np.isfinite(reaches) & ~_are_explained(ends, found), [0, 0]
+    while waiting.any():
+        if len(found) == _MOST_POINTS:
+            raise _SpentError
+        i = int(np.argmin(np.where(waiting, reaches, np.inf)))
+        point = _nearest_failure(g, y[i], fails[i], found)
+        waiting &= y @ y[i] < 0.9 * np.linalg.norm(y, axis=1) * np.linalg.norm(y[i])
+        fruitless[int(fails[i])] = fruitless[int(fails[i])] + 1 if point is None else 0
+        waiting &= np.array(fruitless)[fails.astype(int)] < _FRUITLESS
+        if point is not None:
+            found.append(point)
+            waiting &= ~_are_explained(ends, [point])
+    return len(found) > before
+
+
+def _are_explained(y: Floats, points: Iterable[Floats]) -> Array:
+    """Whether each y lies beyond the tangent plane at one of the design points, or nearly so."""
+    beyond = [y @ point >= _behind(point, 1) * (point @ point) for point in points]
+    return np.asarray(np.any([np.zeros(len(y), bool), *beyond], axis=0))
+
+
+def _behind(point: Floats, margins: int) -> float:
+    """The share of the way to a design point that ends so many margins before it."""
+    return 1 - margins * _SAME / float(np.linalg.norm(point))
 
 
 def _nearest_failure(

@@ -5,19 +5,16 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy import special
 
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.samples import log_sizes
+from frolov.integration.finders.findings import Findings
 from frolov.integration.finders.mass.exploration import explore, explore_around
 from frolov.integration.finders.mass.modes import Starts, with_first_mode, with_more_modes
 from frolov.integration.finders.mass.newton import Target
-from frolov.integration.finders.sightings import Sightings
 from frolov.integration.maps import charts
-from frolov.integration.maps.periodization import periodize
-from frolov.integration.maps.points import Points
 from frolov.integration.maps.proposal import Proposal
-from frolov.integration.methods.estimate import EPS, Estimate
+from frolov.integration.methods.estimate import EPS
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.domain import Domain
 from frolov.support.types import Floats
@@ -44,12 +41,17 @@ def least_cost(d: int) -> int:
     return 3 * 384 * min(d + 1, 8)
 
 
-def proposals_of(sightings: Sightings) -> list[Proposal]:
-    return [p for landscape in sightings.landscapes.values() for p in landscape.proposals]
+def proposals_of(findings: Findings) -> list[Proposal]:
+    """Their masses are relative to their own component's, since components may differ in scale."""
+    return [
+        replace(proposal, log_mass=proposal.log_mass - max(p.log_mass for p in proposals))
+        for _, proposals in findings.landscapes.values()
+        for proposal in proposals
+    ]
 
 
-def searched(job: Job, known: Sightings, effort: float, best: Estimate | None) -> Sightings:
-    """After about `effort` evaluations, or as many as any search needs."""
+def searched(job: Job, known: Findings, effort: float, leads: Floats) -> Findings:
+    """After about `effort` evaluations, or as many as any search needs. It starts at the leads."""
     domain, workers, rng, d = job.problem.domain, job.workers, job.rng, job.problem.domain.d
     again = 2 * max(effort, least_cost(d)) if known.landscapes else np.inf
     end = workers.used + min(workers.left // 3, again)
@@ -64,13 +66,13 @@ def searched(job: Job, known: Sightings, effort: float, best: Estimate | None) -
     def looked(y: Floats, widths: Floats, log_densities: Floats) -> list[Floats]:
         nonlocal known
         logs = np.fmax(_logs(job, y), -np.inf)
-        known = known.with_points(y, logs - log_densities[:, None])
+        known = known.with_points(y, logs, log_densities)
         return [y, widths, logs]
 
     def starts(c: int) -> Starts:
         return Starts(y, logs[:, c], widths, partial(_expected, domain, y), len(hints[0]))
 
-    hints = [part[: count // 2] for part in _hints(job, known, best)]
+    hints = [part[: count // 2] for part in _hints(job, leads)]
     drawn = explore(domain, count - len(hints[0]), known.explored > 0, rng)
     y, widths, logs = looked(*map(np.concatenate, zip(hints, drawn, strict=True)))
     live = np.flatnonzero(np.isfinite(logs).any(axis=0))
@@ -115,17 +117,11 @@ def _expected(domain: Domain, y: Floats, proposals: Sequence[Proposal]) -> Float
     return np.asarray(np.fmax.reduce(logs))
 
 
-def _hints(job: Job, known: Sightings, best: Estimate | None) -> tuple[Floats, Floats, Floats]:
-    """Starts near the user's points and at the heaviest nodes, as `explore` gives its own."""
+def _hints(job: Job, leads: Floats) -> tuple[Floats, Floats, Floats]:
+    """Starts near the user's points and at the leads, as `explore` gives its own."""
     domain, d = job.problem.domain, job.problem.domain.d
     given = charts.of_points(domain, job.problem.points, margin=12)
     widths = np.repeat([[1e-2], [1e-5]], len(given), axis=0) * np.ones(d)
     y = np.tile(given, (2, 1)) + widths * job.rng.standard_normal(widths.shape)
-    nodes = [known.heavy.places[known.heavy.missed_by(best)[0]]] if best and known.heavy else []
-    if best and best.absolute[0] > 0 and not best.transform.is_split:
-        edges = periodize(best.peak_node[None], best.transform.powers)[0]
-        nodes += [p.place(Points.at(edges)).x for p in best.transform.proposals] or [
-            charts.centres(domain) + np.sign(edges) * special.logit(np.abs(edges))
-        ]
-    y = np.vstack([y, *nodes])
+    y = np.vstack([y, leads])
     return y, np.vstack([widths, np.full((len(y) - len(widths), d), 0.3)]), np.full(len(y), np.inf)

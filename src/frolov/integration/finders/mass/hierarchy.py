@@ -10,7 +10,7 @@ from itertools import compress
 
 import numpy as np
 
-from frolov.integration.finders.finder import Evidence, Finder, Found
+from frolov.integration.finders.finder import Context, Finder, Found
 from frolov.integration.finders.mass import explorer, laplace_lattice, newton
 from frolov.integration.finders.mass.newton import Target
 from frolov.integration.maps.mixture import Mixture
@@ -37,8 +37,8 @@ class Hierarchy(Finder):
     expected: bool = False  # whether the variances matter too, as for a posterior
     outer: tuple[int, ...] | None = None  # once they have been looked for; empty when done
 
-    def price(self, job: Job, evidence: Evidence) -> float:
-        d, landscapes = job.problem.domain.d, evidence.sightings.landscapes
+    def price(self, job: Job, context: Context) -> float:
+        d, landscapes = job.problem.domain.d, context.findings.landscapes
         if self.outer == () or d == 1 or len(landscapes) != 1:
             return math.inf
         cost = self._cost(d)
@@ -51,29 +51,28 @@ class Hierarchy(Finder):
             return _NODES[len(self.outer) - 1] * newton.step_cost(d - len(self.outer))
         return sum(range(len(_NODES) + 1)) * d * _LINES * len(_ALONG)
 
-    def propose(self, job: Job, evidence: Evidence) -> Found:
-        sightings = evidence.sightings
-        ((component, landscape),) = sightings.landscapes.items()
+    def propose(self, job: Job, context: Context) -> Found:
+        findings = context.findings
+        ((component, landscape),) = findings.landscapes.items()
         allowance = min(_OVERRUN * self._cost(job.problem.domain.d), 0.9 * job.workers.left)
         target = explorer.target(job, component, allowance)
         first, *others = sorted(landscape.proposals, key=lambda proposal: -proposal.log_mass)
         if self.outer is None:
-            found_outer = _outer(target, sightings.modes[0].y, first, job.rng)
-            return Found(replace(self, outer=found_outer), sightings)
+            found_outer = _outer(target, findings.modes[0].y, first, job.rng)
+            return Found(replace(self, outer=found_outer), findings)
         needed = -math.log(max(job.tolerance.rtol, math.sqrt(EPS)))
         depths = min(needed + 2, _DEPTH - 2), max(needed + 6, _DEPTH)
         outer, done = np.array(self.outer), replace(self, outer=())
         mapped = laplace_lattice.proposal_for(target, first.mean, first.factor, outer, depths)
         if mapped is None:
-            return Found(done, sightings)
+            return Found(done, findings)
         bent, ridge = mapped
-        sightings = replace(sightings, ridge=ridge) if job.problem.searched == 1 else sightings
-        method = evidence.surveyor(evidence.maps[0])
+        findings = findings.with_feature(ridge) if job.problem.searched == 1 else findings
+        method = context.surveyor(context.maps[0])
         parts = bent, *_missed(target, bent, others)
-        group = max(m.group for m in evidence.maps) + 1
-        transform = Transform(method.first_powers(job), (Mixture(parts),), group)
+        transform = Transform(method.first_powers(job), (Mixture(parts),), context.next_group)
         found = tuning.trials(job, method, _TRIAL, job.workers.left)(transform)
-        return Found(done, sightings, [transform], [found] if found else [])
+        return Found(done, findings, [transform], [found] if found else [])
 
 
 def _outer(

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from frolov.integration.evaluation.seen import Masses
 from frolov.integration.finders.mass.newton import Peaks, Target, peaks
-from frolov.integration.finders.sightings import Ridge
 from frolov.integration.maps.conditional import Conditional, Quantile
 from frolov.integration.maps.proposal import Proposal, triangular
 from frolov.support.types import Array, Floats
@@ -30,12 +30,12 @@ class _Lattice(NamedTuple):
     indices: Array  # by node and outer coordinate; the first node is the marginal's top
     found: Peaks
     log_masses: Floats
-    merits: Floats  # the same, with more for a node that adds much to the variances
+    importance: Floats  # the same, with more for a node that adds much to the variances
 
 
 def proposal_for(
     target: Target, start: Floats, factor: Floats, outer: Array, depths: tuple[float, float]
-) -> tuple[Proposal, Ridge] | None:
+) -> tuple[Proposal, Masses] | None:
     """The lattice goes down by the second of `depths` in the logarithm.
 
     None if the budget does not take it down by the first, or if there is no peak to follow.
@@ -50,8 +50,11 @@ def proposal_for(
         return None
     log_masses = lattice.log_masses + np.log(spacing).sum()
     proposal = _proposal(lattice, outer, inner, spacing)
-    open_ends = rim & (lattice.merits > lattice.merits.max() - _OPEN)
-    ridge = Ridge(lattice.found.y, (log_masses + _OPEN / 2 * open_ends)[:, None], open_ends)
+    open_ends = rim & (lattice.importance > lattice.importance.max() - _OPEN)
+    # No rule is known to reach the mass beyond an open end, so its height counts as infinite.
+    log_heights = np.where(open_ends, np.inf, lattice.found.logs)[:, None]
+    with_the_rest = (log_masses + _OPEN / 2 * open_ends)[:, None]
+    ridge = Masses(lattice.found.y, log_heights, with_the_rest, len(inner))
     return replace(proposal, log_mass=special.logsumexp(log_masses)), ridge
 
 
@@ -113,7 +116,7 @@ def _flooded(
     while len(seen) * len(inner) ** 2 < _MOST_NUMBERS and len(rings) < _MOST_RINGS:
         last, fresh = rings[-1], {}
         highest = max(each.log_masses.max() for each in rings)
-        for parent in np.argsort(-last.merits)[: np.sum(last.merits > highest - depth)]:
+        for parent in np.argsort(-last.importance)[: np.sum(last.importance > highest - depth)]:
             for index in map(tuple, (last.indices[parent] + ways).tolist()):
                 if index not in seen and last.log_masses[parent] > highest - 2 * depth:
                     seen.add(index)
@@ -126,12 +129,12 @@ def _flooded(
         if not found.arrived.any():
             break
         rings.append(ring(indices[found.arrived], _rows(found, found.arrived)))
-    parts, founds, logs, merits = zip(*rings, strict=True)
+    parts, founds, logs, importance = zip(*rings, strict=True)
     found = Peaks(*map(np.concatenate, zip(*founds, strict=True)))
     indices = np.concatenate(parts)
     known = set(map(tuple, indices.tolist()))
     rim = np.array([not known.issuperset(map(tuple, (at + ways).tolist())) for at in indices])
-    return _Lattice(indices, found, np.concatenate(logs), np.concatenate(merits)), rim
+    return _Lattice(indices, found, np.concatenate(logs), np.concatenate(importance)), rim
 
 
 def _proposal(lattice: _Lattice, outer: Array, inner: Array, spacing: Floats) -> Proposal:
@@ -156,8 +159,8 @@ def _proposal(lattice: _Lattice, outer: Array, inner: Array, spacing: Floats) ->
     table[:, own, own + 1] = np.maximum(table[:, own, own + 1], roots[:, own, own] / 2)
 
     nearest = ndimage.distance_transform_edt(nodes < 0, return_distances=False, return_indices=True)
-    merits = weights + special.softmax(lattice.merits)
-    marginals = (np.log(np.bincount(column, merits) + 1e-300) for column in indices.T)
+    importance = weights + special.softmax(lattice.importance)
+    marginals = (np.log(np.bincount(column, importance) + 1e-300) for column in indices.T)
     quantiles = [Quantile.of(_TEMPER / math.sqrt(k) * logs) for logs in marginals]
     steps = spacing / scales[outer]
     origin = x[0, outer] - steps * indices[0]

@@ -8,16 +8,18 @@ from operator import methodcaller
 
 import numpy as np
 
-from frolov.integration.finders.finder import Evidence, Finder, Found
+from frolov.integration.finders.finder import Context, Finder, Found
+from frolov.integration.finders.findings import Findings
 from frolov.integration.finders.mass import bending, explorer
-from frolov.integration.finders.sightings import Sightings
 from frolov.integration.maps import uncharted
 from frolov.integration.maps.mixture import Mixture, merged
 from frolov.integration.maps.proposal import Proposal, Tail
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import tuning
-from frolov.integration.methods.estimate import TELLING, Estimate
+from frolov.integration.methods.estimate import TELLING, Verdict
 from frolov.integration.methods.method import Job
+from frolov.integration.problem.domain import Domain
+from frolov.support.types import Floats
 
 _WIDE = 100  # a box with a side this long may well hide a mode
 # The share of the nodes that carry the mass of a peaked integrand: in all, and by coordinate. A
@@ -25,6 +27,7 @@ _WIDE = 100  # a box with a side this long may well hide a mode
 _PEAKED, _PEAKED_LOGARITHM = (0.02, 0.45), (0.2, 0.65)
 _AMPLE = 2  # times a search's cost; a smaller budget goes to one only if the rules are lost
 _AGAIN = 5  # the growth of the evaluations that calls for another search; half of it at the end
+_LEADS = 32  # places from which a search starts
 _MANY = 16  # nodes in a mode
 _EFFORT = 1 / 12  # of the evaluations so far, for a later search
 _WORTH_BENDING = 0.1  # of the tolerance; an error that only just meets it may be hiding a tail
@@ -37,58 +40,70 @@ class Modes(Finder):
     room: float = math.inf  # the budget that the first search had, if that cut it short
     mapped: int = 0  # the number of proposals that maps were made for
 
-    def price(self, job: Job, evidence: Evidence) -> float:
-        problem, best, domain = job.problem, evidence.best, job.problem.domain
+    def price(self, job: Job, context: Context) -> float:
+        problem, best, domain = job.problem, context.best, job.problem.domain
         most, each = _PEAKED_LOGARITHM if problem.log else _PEAKED
-        found = evidence.sightings.landscapes
-        if not evidence.closing and (self._was_cramped(job) or self._is_behind(evidence.sightings)):
+        found = context.findings.landscapes
+        if not context.closing and (self._was_cramped(job) or self._is_behind(context.findings)):
             return 0
-        if job.workers.used <= self.searched_at * (_AGAIN / (1 + evidence.closing) if found else 2):
+        if job.workers.used <= self.searched_at * (_AGAIN / (1 + context.closing) if found else 2):
             return math.inf
         if self.expected or found or (best and len(problem.points)):
             return 0
         if best and best.transform.is_cut:  # the mass must be found without a cut too
-            best = evidence.witness
-        if best and best.spread <= min(most, each**domain.d):
+            best = context.uncut_estimate
+        if best and best.claim.spread <= min(most, each**domain.d):
             ample = _AMPLE * explorer.least_cost(domain.d) <= job.workers.left
-            if ample or (not best.spread and best.n >= min(TELLING, job.workers.budget / 8)):
+            if ample or (not best.claim.spread and best.n >= min(TELLING, job.workers.budget / 8)):
                 return 0
         wide = domain.normal is None and np.max(domain.upper - domain.lower) > _WIDE
         if not wide or self.searched_at > job.workers.used / _AGAIN:
             return math.inf
-        return 0 if evidence.closing else explorer.least_cost(domain.d)
+        return 0 if context.closing else explorer.least_cost(domain.d)
 
-    def propose(self, job: Job, evidence: Evidence) -> Found:
-        sightings, best, workers = evidence.sightings, evidence.best, job.workers
+    def propose(self, job: Job, context: Context) -> Found:
+        findings, best, workers = context.findings, context.best, job.workers
         if self._was_cramped(job):
-            self, sightings = Modes(self.expected), replace(sightings, landscapes={})
-        if not self._is_behind(sightings):
+            self, findings = Modes(self.expected), replace(findings, landscapes={})
+        if not self._is_behind(findings):
             cramped = workers.left < _AMPLE**4 * explorer.least_cost(job.problem.domain.d)
             self = replace(self, room=workers.left) if cramped and not self.mapped else self
-            effort = workers.used * (_EFFORT if sightings.landscapes else 1)
-            sightings = explorer.searched(job, sightings, effort, best)
-        trials: list[Estimate] = []
-        stands = best and job.tolerance.ends_with(sightings.review(best))
-        if self._is_behind(sightings) and not (best and stands and _has_met_all(best, sightings)):
-            job = replace(job, review=sightings.review)
-            trials = _best_maps(job, evidence._replace(sightings=sightings))
-            self = replace(self, mapped=len(explorer.proposals_of(sightings)))
+            effort = workers.used * (_EFFORT if findings.landscapes else 1)
+            findings = explorer.searched(job, findings, effort, _leads(context, job.problem.domain))
+        trials: list[Verdict] = []
+        job = context.knowing(findings)
+        stands = best and job.tolerance.is_reached(job.verdict_on(best.claim))
+        if self._is_behind(findings) and not (best and stands and _has_met_all(best, findings)):
+            trials = _best_maps(job, context._replace(findings=findings))
+            self = replace(self, mapped=len(explorer.proposals_of(findings)))
         finder = replace(self, searched_at=workers.used)
-        return Found(finder, sightings, [trial.transform for trial in trials], trials)
+        return Found(finder, findings, [trial.transform for trial in trials], trials)
 
-    def _is_behind(self, sightings: Sightings) -> bool:
-        return len(explorer.proposals_of(sightings)) > self.mapped
+    def _is_behind(self, findings: Findings) -> bool:
+        return len(explorer.proposals_of(findings)) > self.mapped
 
     def _was_cramped(self, job: Job) -> bool:
         """Whether a resumed race can afford a far better search."""
         return job.workers.left > _AGAIN * self.room
 
 
-def _has_met_all(estimate: Estimate, sightings: Sightings) -> bool:
+def _leads(context: Context, domain: Domain) -> Floats:
+    """The best rule's heaviest node, and places with mass that it has missed."""
+    best, none = context.best, np.empty((0, domain.d))
+    if best is None:
+        return none
+    heaviest = none
+    if best.absolute[0] > 0 and not best.transform.is_split:
+        nodes = best.transform.nodes(best.transform.route(domain), best.claim.peak_node[None])
+        heaviest = np.vstack([points.places() for _, points in nodes])
+    return np.vstack([heaviest, context.missed_by(best)[:_LEADS]])
+
+
+def _has_met_all(estimate: Verdict, findings: Findings) -> bool:
     """Whether many of its nodes fell into each mode, even if their tails were normal."""
     if len(proposals := estimate.transform.proposals) != 1:
         return False
-    modes = [mode for landscape in sightings.landscapes.values() for mode in landscape.modes]
+    modes = [mode for landscape in findings.landscapes.values() for mode in landscape.modes]
     densities = proposals[0].log_density(
         np.array([mode.y for mode in modes]).reshape(len(modes), -1)
     )
@@ -96,15 +111,15 @@ def _has_met_all(estimate: Estimate, sightings: Sightings) -> bool:
     return bool(np.all(estimate.n * np.exp(densities - proposals[0].log_mass + volumes) > _MANY))
 
 
-def _best_maps(job: Job, evidence: Evidence) -> list[Estimate]:
+def _best_maps(job: Job, context: Context) -> list[Verdict]:
     """Trials of the best variant of the proposals as they are, and of the bent ones."""
-    proposals, landscapes = explorer.proposals_of(evidence.sightings), evidence.sightings.landscapes
+    proposals, landscapes = explorer.proposals_of(context.findings), context.findings.landscapes
     workers, d = job.workers, job.problem.domain.d
-    wanted = max(job.first_size(evidence.maps[0]), min(workers.budget / 400, 512 * d))
+    wanted = max(job.first_size(context.maps[0]), min(workers.budget / 400, 512 * d))
     n = min(wanted, workers.left / (16 * len(proposals)))
     if n < tuning.FEWEST_IN_A_TRIAL:
         return []
-    method, group = evidence.surveyor(evidence.maps[0]), max(m.group for m in evidence.maps) + 1
+    method, group = context.surveyor(context.maps[0]), context.next_group
 
     def under(proposals: Sequence[Proposal], offset: int) -> Transform:
         return Transform(method.first_powers(job), (Mixture(tuple(proposals)),), group + offset)
@@ -128,7 +143,7 @@ def _best_maps(job: Job, evidence: Evidence) -> list[Estimate]:
     return sorted(filter(None, found), key=lambda estimate: -estimate.score)
 
 
-def _best_variant(job: Job, transform: Transform, trial: tuning.Trial) -> Estimate | None:
+def _best_variant(job: Job, transform: Transform, trial: tuning.Trial) -> Verdict | None:
     """Try the user's own coordinates, heavier tails, and no rotation."""
     best, domain = trial(transform), job.problem.domain
     if best is None:

@@ -15,8 +15,9 @@ from frolov.integration.finders.mass.seeds import promising
 from frolov.integration.maps.proposal import Proposal
 from frolov.support.types import Array, Floats
 
-_MOST_PROPOSALS = 16  # each costs an evaluation for every point of the cube
-_MOST_MODES = 64
+# Each costs an evaluation for every point of the cube. A further mode is kept without one, so its
+# mass counts as unreached.
+_MOST_PROPOSALS = 16
 _PATH = np.array([0.03, 0.1, 0.25, 0.5, 0.75, 0.9])  # where a valley is looked for
 _VALLEY = 0.02  # the least dip in log f that parts two modes
 _SPIKE = 2.0  # a mode that is this much higher than the proposals expect needs its own
@@ -27,7 +28,8 @@ class Mode(NamedTuple):
     log_height: float
     widths: Floats  # along the coordinates, with the others held fixed
     log_mass: float  # roughly
-    centre: Floats | None = None  # of that mass, if it was sampled; a funnel's is far from its top
+    # The centre of that mass and log f there, if it was sampled. A funnel's is far from its top.
+    centre: tuple[Floats, float] | None = None
 
 
 class Landscape(NamedTuple):
@@ -69,9 +71,9 @@ def with_first_mode(target: Target, starts: Starts, rng: np.random.Generator) ->
     scale = np.linalg.norm(proposal.factor, axis=1)
     top = ascend(target, start[None], np.array([height]), scale[None], Landscape().is_near_a_mode)
     if not np.isfinite(proposal.log_mass):
-        proposal = replace(proposal, log_mass=_laplace(top.logs[0], scale))
+        proposal = replace(proposal, log_mass=log_mass_of_a_bell(top.logs[0], scale))
     widths = np.minimum(top.widths[0], scale)
-    mode = Mode(top.y[0], top.logs[0], widths, proposal.log_mass, proposal.mean)
+    mode = Mode(top.y[0], top.logs[0], widths, proposal.log_mass, _centre(proposal, at_mean))
     return Landscape((mode,), (proposal,))
 
 
@@ -93,12 +95,16 @@ def with_more_modes(
     tops = ascend(rationed, y[chosen], logs[chosen], widths[chosen], known.is_near_a_mode)
     highest = max(mode.log_height for mode in known.modes)
     for i in np.argsort(-tops.logs):
-        top = Mode(tops.y[i], tops.logs[i], tops.widths[i], _laplace(tops.logs[i], tops.widths[i]))
+        top = Mode(
+            tops.y[i],
+            tops.logs[i],
+            tops.widths[i],
+            log_mass_of_a_bell(tops.logs[i], tops.widths[i]),
+        )
         heaviest = max(mode.log_mass for mode in known.modes)
         if (
             (tops.arrived[i] or top.log_height > highest + 1)
             and top.log_mass > heaviest + negligible
-            and len(known.modes) < _MOST_MODES
             and not known.is_near_a_mode(top.y[None])[0]
             and stands_alone(target, top, known)
         ):
@@ -118,7 +124,9 @@ def _with_mode(known: Landscape, target: Target, top: Mode, rng: np.random.Gener
             return known._replace(modes=(*known.modes, top))
         # The samples slid off into a heavier mode, so go by the curvature.
         proposal = replace(Proposal.normal(top.y, np.diag(top.widths)), log_mass=top.log_mass)
-    top = top._replace(log_mass=proposal.log_mass, centre=proposal.mean)
+    top = top._replace(
+        log_mass=proposal.log_mass, centre=_centre(proposal, target(proposal.mean[None]))
+    )
     return Landscape((*known.modes, top), (*known.proposals, proposal))
 
 
@@ -136,8 +144,12 @@ def stands_alone(target: Target, top: Mode, known: Landscape) -> bool:
     )
 
 
-def _laplace(log_height: float, widths: Floats) -> float:
+def log_mass_of_a_bell(log_height: float, widths: Floats) -> float:
     return float(log_height + np.log(widths * math.sqrt(2 * math.pi)).sum())
+
+
+def _centre(proposal: Proposal, logs: Floats | None) -> tuple[Floats, float] | None:
+    return (proposal.mean, float(logs[0])) if logs is not None and np.isfinite(logs[0]) else None
 
 
 def _alike(first: Proposal, second: Proposal) -> bool:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frolov.integration.evaluation.samples import Sample, joined
+from frolov.integration.evaluation.seen import Masses
 from frolov.integration.finders.probing import edges_of, sampled
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
@@ -28,8 +28,7 @@ _SHARE = 1 / 8  # of the budget that is left
 
 class NarrowPeaks(NamedTuple):
     widths: Floats  # in the cube, by point; 0 where there is none
-    mass: Sample  # about what they all hold, in one row
-    at_a_face: bool  # whether any touches one
+    masses: Masses  # about what they hold
 
 
 def at(job: Job, cubes: list[Transform], centres: Floats) -> NarrowPeaks | None:
@@ -40,7 +39,7 @@ def at(job: Job, cubes: list[Transform], centres: Floats) -> NarrowPeaks | None:
     offsets = np.einsum("k,n,s,ld->knsld", _RADII, [1, _NUDGE], [1, -1], lines)
     if len(centres) * offsets.size / d > _SHARE * job.workers.left:
         return None
-    widths, masses = np.zeros(len(centres)), []
+    widths, masses, places = np.zeros(len(centres)), [], []
     for i, (cube, centre) in enumerate(zip(cubes, centres, strict=True)):
         gaps = np.linalg.norm(centres - centre, axis=1)
         reach = gaps.min(where=gaps > 0, initial=1) / 2
@@ -48,12 +47,21 @@ def at(job: Job, cubes: list[Transform], centres: Floats) -> NarrowPeaks | None:
             reach = min(reach, centre.min(), 1 - centre.max())
         values, shift = _around(job, cube, centre + reach * offsets)
         widths[i], mass = _finest(values, reach * _RADII, d, job.tolerance.rtol)
-        masses.append(Sample(mass[None], shift))
+        masses.append(np.log(mass) + shift)
+        places.append(cube.onto(job.problem.domain)(Points.at(edges_of(centre[None]))).places())
     if not widths.any():
         return None
-    every = joined(masses)
-    at_a_face = np.minimum(centres, 1 - centres).min(axis=1) < _CLEAR * widths
-    return NarrowPeaks(widths, Sample(every.values.sum(axis=0), every.shift), bool(at_a_face.any()))
+    at_a_face = np.any(np.minimum(centres, 1 - centres).min(axis=1) < _CLEAR * widths)
+
+    def is_resolved_by(transform: Transform) -> bool:
+        """Each map has its own search. But proposals move a box's faces beyond its reach."""
+        if transform.shares_mass_with(cubes[0]):
+            return transform.is_graded
+        return cubes[0].is_fitted or not at_a_face
+
+    log_masses = np.array(masses)
+    unknown = np.full(log_masses.shape, np.inf)
+    return NarrowPeaks(widths, Masses(np.vstack(places), unknown, log_masses, 0, is_resolved_by))
 
 
 def _around(job: Job, cube: Transform, t: Floats) -> tuple[Array, Floats]:

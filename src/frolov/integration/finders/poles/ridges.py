@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frolov.integration.finders.finder import Evidence, Finder, Found
+from frolov.integration.finders.finder import Context, Finder, Found
 from frolov.integration.finders.probing import Probe, prober
 from frolov.integration.maps.pyramids import Wedges
 from frolov.integration.methods.method import Job
@@ -27,17 +27,17 @@ _ON_IT, _SPREAD = 1e-9, 1e-3  # the walkers' scatter across the set, and along i
 class Ridges(Finder):
     done: bool = False
 
-    def price(self, job: Job, evidence: Evidence) -> float:
-        d, index = job.problem.domain.d, evidence.best.tail_index if evidence.best else 0
+    def price(self, job: Job, context: Context) -> float:
+        d, index = job.problem.domain.d, context.best.claim.tails.hill_index if context.best else 0
         if self.done or d == 1 or not _TAIL_INDICES[0] < index < _TAIL_INDICES[1]:
             return math.inf
         return _SAMPLE + _WALKERS * d * _TRIES * _TURNS * d
 
-    def propose(self, job: Job, evidence: Evidence) -> Found:
+    def propose(self, job: Job, context: Context) -> Found:
         """The plain map treats all coordinates alike, and so keeps a diagonal straight."""
-        plain = evidence.maps[0]
+        plain = context.maps[0]
         wedges = _flat_set(prober(job, plain), job.problem.domain.d, job.rng)
-        return Found(Ridges(True), evidence.sightings, [plain.split_by(wedges)] if wedges else [])
+        return Found(Ridges(True), context.findings, [plain.split_by(wedges)] if wedges else [])
 
 
 def _flat_set(probe: Probe, d: int, rng: np.random.Generator) -> Wedges | None:

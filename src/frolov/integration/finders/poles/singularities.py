@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from frolov.integration.finders.breaks.cutting import split_at
-from frolov.integration.finders.finder import Evidence, Finder, Found
+from frolov.integration.finders.finder import Context, Finder, Found
 from frolov.integration.finders.probing import Probe, edges_of, prober
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.proposal import Proposal
@@ -32,27 +32,27 @@ _ON_A_FACE = 1e-12  # nearer, a zoom has met the rounding of the limit
 class SingularPoints(Finder):
     done: frozenset[int] = frozenset()  # groups
 
-    def price(self, job: Job, evidence: Evidence) -> float:
+    def price(self, job: Job, context: Context) -> float:
         d = job.problem.domain.d
-        if d not in _SCANNED or not self._next(job, evidence):
+        if d not in _SCANNED or not self._next(job, context):
             return math.inf
         levels = math.log(_FINEST[d] * _SCANNED[d]) / math.log(_WINDOW / _ZOOMED[d])
         return float(_SCANNED[d] ** d + levels * _ZOOMED[d] ** d)
 
-    def _next(self, job: Job, evidence: Evidence) -> Transform | None:
+    def _next(self, job: Job, context: Context) -> Transform | None:
         """The leading map; and before a fitted one a box's own, whose faces it can reach."""
-        if not evidence.best:
+        if not context.best:
             return None
-        domain, leading = job.problem.domain, evidence.best.transform
-        maps = [*evidence.maps[: bool(leading.group and domain.finite.all())], leading]
+        domain, leading = job.problem.domain, context.best.transform
+        maps = [*context.maps[: bool(leading.is_fitted and domain.finite.all())], leading]
         # A further split keeps the pieces that there are in one dimension only.
         whole = (m for m in maps if (m if domain.d > 1 else m.unsplit()).cost == 1)
         return next((m for m in whole if m.group not in self.done), None)
 
-    def propose(self, job: Job, evidence: Evidence) -> Found:
-        transform, domain, d = self._next(job, evidence), job.problem.domain, job.problem.domain.d
+    def propose(self, job: Job, context: Context) -> Found:
+        transform, domain, d = self._next(job, context), job.problem.domain, job.problem.domain.d
         assert transform
-        if transform.group and not transform.is_split:  # no trial shows a jump's tail too light
+        if transform.is_fitted and not transform.is_split:  # no trial shows a jump's tail too light
             transform = transform.changed(Proposal.with_no_normal_tail)
         points = _rough_points(prober(job, transform.unsplit()), d)
         inside = np.all(np.abs(points - np.rint(points)) > _ON_A_FACE, axis=1)
@@ -62,7 +62,7 @@ class SingularPoints(Finder):
         elif d == 1:
             points = np.where(inside[:, None], points, np.rint(points))
         finder = SingularPoints(self.done | {transform.group})
-        return Found(finder, evidence.sightings, split_at(points, transform))
+        return Found(finder, context.findings, split_at(points, transform))
 
 
 def _rough_points(probe: Probe, d: int) -> Floats:

@@ -36,13 +36,14 @@ _AT_A_CUT = 0.04  # once eased, half a percent of a piece
 _DEVIATIONS = 4  # as for independent points, which a lattice's are at worst
 
 
-class Findings(NamedTuple):
+class Residuals(NamedTuple):
     """For each component."""
 
     agrees: Array  # whether the residual is as small as expected
     residual: Floats  # its root mean square
     error: Floats  # of the rule, with no assumption on smoothness
     at_faces: Floats  # the mass of what the probes found beyond the expected residual
+    beyond_float64: Floats  # the mass that lies nearer to a face than any probe can
 
 
 class Check(NamedTuple):
@@ -62,7 +63,7 @@ class Check(NamedTuple):
     def size(self) -> int:
         return len(self.edges) - self.probes
 
-    def findings(
+    def residuals(
         self,
         axes: Sequence[Axis],
         interpolant: Callable[[Floats], Array],
@@ -73,7 +74,7 @@ class Check(NamedTuple):
         norm: Floats,
         noise: Floats,
         typical: Floats | None = None,
-    ) -> Findings:
+    ) -> Residuals:
         """On the first `size` points of the lattice. `noise` is the rounding, against `norm`.
 
         Where the interpolant is larger than `typical`, the residual counts in proportion to it.
@@ -100,18 +101,21 @@ class Check(NamedTuple):
             rest, *_, most = np.sort(sizes, axis=0)[-_FEW:]
             agrees &= most <= _OUTLIER * max(len(axes) - 2, 1) * (rest + noise)
 
+        beyond = np.zeros(len(norm))
         if near := self.probes - len(self.far):
             count = min(len(axes), _MOST_PROBED)
             sizes = np.abs(residuals[:near]).reshape(count, 2, len(DISTANCES), -1)
             growth = np.array([_growth(axes[j], degrees[j]) for j in range(count)])
             excess = np.fmax(sizes - growth[:, None, :, None] * usual, 0)
             at_faces += 10 * DISTANCES @ excess.sum(axis=(0, 1))
-            at_faces += self._beyond_clamps(np.abs(self.sample.in_units(shift)[:near]) / unit)
+            beyond = self._beyond_clamps(np.abs(self.sample.in_units(shift)[:near]) / unit)
         if len(self.far):  # no orthonormal Hermite polynomial grows faster than exp(z²/4)
             growth = np.exp(np.sum(variables(axes, edges[near : self.probes]) ** 2, axis=0) / 4)
             excess = np.fmax(np.abs(residuals[near : self.probes]) - growth[:, None] * usual, 0)
             at_faces += 10 * self.far @ excess
-        return Findings(agrees, rms * unit, (mean + scatter) * unit, at_faces * unit)
+        return Residuals(
+            agrees, rms * unit, (mean + scatter) * unit, at_faces * unit, beyond * unit
+        )
 
     def _beyond_clamps(self, sizes: Floats) -> Floats:
         """Twice the mass nearer to a face than float64 can go, extrapolated as a power."""
@@ -151,8 +155,13 @@ def extended(
     t = np.concatenate([lattice.points(start, start or size, tent=False) for start in starts])
     probes = 0 if check else probe_count(d, job.workers.budget)
     far, weights = _far(axes, 0 if check else far_count(axes, job.workers.budget, size), job.rng)
-    edges = np.concatenate([_probes(d, job.rng)[:probes], far, t - np.rint(t)])
-    sample = sample_at(job.problem, transform, job.workers, rows_of(edges), len(edges))
+    parts = np.concatenate([_probes(d, job.rng)[:probes], far]), t - np.rint(t)
+    samples = [
+        sample_at(job.problem, transform, job.workers, rows_of(part), len(part), at_random)
+        for part, at_random in zip(parts, (False, True), strict=True)
+        if len(part)
+    ]
+    edges, sample = np.concatenate(parts), joined(samples)
     needed = np.asarray(np.isnan(sample.values).any(axis=1))
     needed[probes : probes + len(far)] = False
     needed[needed] = np.abs(edges[needed]).min(axis=1) > _FORGIVEN

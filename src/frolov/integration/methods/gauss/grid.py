@@ -1,26 +1,27 @@
-"""What grids and trains share: the choice of a map, and the verdict of the check."""
+"""What grids and trains share: the choice of a map, and the claim that follows from the check."""
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from frolov.integration.evaluation.kept import Recipe
+from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import EPS, Estimate
+from frolov.integration.methods.estimate import EPS, Claim, Estimate, Tails
 from frolov.integration.methods.gauss.axes import Axis, axes_of
 from frolov.integration.methods.gauss.check import (
-    DISTANCES,
     Check,
-    Findings,
+    Residuals,
     extended,
     far_count,
     probe_count,
 )
 from frolov.integration.methods.method import FLAT_POINTS, Job, Method
+from frolov.integration.problem.flaw import Flaw
 from frolov.support.types import Array, Floats
 
 MOST_NUMBERS = 1 << 23  # that a grid keeps: nodes times components. It works on about four copies.
@@ -29,9 +30,12 @@ _FEWEST_CHECKED = 128  # where the interpolant is too dear for more
 _CHECK_SHARE = 1 / 8  # a larger grid gets a larger check, as far as its interpolant is cheap
 _NOISE = 300  # roundings that are left in a residual, against the integrand's size
 _AGREED = 10  # the most by which a check may find less of ∫|f| than a grid that it confirms
-_VOUCHED = 1 / 16  # of the expected residual: the least error that a check can certify
+_LEAST_CERTIFIED = 1 / 16  # of the expected residual: the least error that a check can certify
+_SQUARE = 1
 _TRIAL_NODES = 200  # for each map that is tried
-_TO_RESOLVE = 32  # times the check's size, a lattice resolves what the check has merely glimpsed
+_TO_RESOLVE = (
+    32  # times the check's size, a lattice resolves what the check has met at a few points
+)
 
 
 class Fit(NamedTuple):
@@ -52,14 +56,15 @@ class Fit(NamedTuple):
 class Grid(Method):
     name = "gauss"
     alternatives: tuple[Transform, ...] = ()  # other maps, to be tried before the first step
-    judged: int | None = None  # see `Problem.judged`
+    judged: int = 1  # see `Problem.judged`
     precision: float = 0  # see `Problem.precision`
     flat_axes: frozenset[int] = frozenset()  # see `Law.flat_axes`
     fit: Fit | None = None
     check: Check | None = None
     checked_at: int = 0  # the size of the grid at the last check
+    seen: Seen | None = None  # at all of its nodes, and at those of the check
     unexplained: float = 0  # what the check found beyond the grid's own error, relative to ∫|f|
-    surprised: bool = False
+    surprised: bool = False  # whether the check has met a feature that the grid has not resolved
     rule: Recipe = ()
 
     @abstractmethod
@@ -96,7 +101,7 @@ class Grid(Method):
     def started(cls, job: Job, transform: Transform) -> Self:
         first, *alternatives = transform.for_grids(job.problem.domain)
         law = job.problem.domain.law
-        flat = law.flat_axes if law and not first.group else frozenset()
+        flat = law.flat_axes if law and not first.is_fitted else frozenset()
         return cls(
             first, None, tuple(alternatives), job.problem.judged, job.problem.precision, flat
         )
@@ -106,12 +111,11 @@ class Grid(Method):
         return axes_of(self.transform, self.flat_axes)
 
     @property
-    def suspicion(self) -> float:
-        return _TO_RESOLVE * self.check.size if self.check and self.surprised else 0
-
-    @property
-    def provisional(self) -> Estimate | None:
-        return self.result or (self._own.at_least(self.fit.residual) if self.fit else None)
+    def provisional(self) -> Claim | None:
+        if self.claim or not self.fit:
+            return self.claim
+        none = np.zeros(len(self.fit.error))
+        return self._claim(np.fmax(self.fit.error, self.fit.residual), Tails(none, none))
 
     def resumed(self, job: Job) -> Self:
         """A check that had no budget for probes is made anew."""
@@ -134,11 +138,12 @@ class Grid(Method):
             grid = self._after_trials(job)
         else:
             room = self._room(job)
-            grid = self._refined(job, room) if self._step(job, room) else self
+            grid = self._stepped(job, room) if self._step(job, room) else self
         if grid.fit is None:
             return grid
-        own, vouched = grid._own, np.where(grid.fit.smooth, grid.fit.residual * _VOUCHED, np.inf)
-        hoped = replace(own, error=np.minimum(own.error, 2 * vouched + own.rounding))
+        own, fit = grid._own, grid.fit
+        least = np.where(fit.smooth, fit.residual * _LEAST_CERTIFIED, np.inf)
+        hoped = replace(own, error=np.minimum(own.error, 2 * least + own.rounding))
         claims = job.tolerance.is_met(hoped) or own.is_exhausted
         ripe = grid.fit.n >= grid._check_size(job) * (2 if grid.fit.smooth.all() else 8)
         due = claims or (ripe and grid._is_check_due(grid.fit)) or grid is self
@@ -154,15 +159,19 @@ class Grid(Method):
             return None
         needed, gain = forecast
         error = max(own.relative(own.typical) / gain, self.unexplained)
-        if job.flaw_under(self.transform) == "a jump":  # the nodes fall beside it at random
+        if job.flaw_under(self.transform) is Flaw.JUMP:  # the nodes fall beside it at random
             error = max(error, own.relative(self.fit.residual) / (self.fit.n + room) ** 0.4)
         if not own.absolute.any():
             error = math.inf
-        doubted = (
-            self.result is not None and not self.result.checked
-        ) or self.unexplained * excess > own.score
+        failed = self.claim is not None and not self.claim.checked
+        doubted = failed or self.unexplained * excess > own.score
         needed = math.inf if doubted and self.unexplained else needed + self._check_cost(job)
         return needed * self.transform.cost, error
+
+    def _stepped(self, job: Job, room: int) -> Self:
+        calls = len(job.workers.seen)
+        grid = self._refined(job, room)
+        return replace(grid, seen=merged([self.seen, job.workers.seen_since(calls)]))
 
     def _room(self, job: Job) -> int:
         return job.room(self.transform) - self._check_cost(job)
@@ -194,7 +203,7 @@ class Grid(Method):
             while (grid.fit is None or grid.fit.n < self._trial_size(job)) and grid._step(
                 job, room := grid._room(job) // 2 if grids else grid._room(job)
             ):
-                grid = grid._refined(job, room)
+                grid = grid._stepped(job, room)
                 if len(grid.axes) == 1:
                     break
             grids.append(grid)
@@ -206,80 +215,90 @@ class Grid(Method):
 
     @cached_property
     def _own(self) -> Estimate:
-        """On the grid's own word."""
+        """The estimate before the independent check, by which the next steps are planned."""
         assert self.fit is not None
         fit = self.fit
-        sizes = fit.error, fit.typical, np.zeros(len(fit.error)), fit.absolute
-        shift, centre = np.where(fit.absolute > 0, fit.shift, 0), np.full(len(self.axes), 0.5)
-        kind = fit.n, self.transform, self.name
-        own = Estimate(fit.value, *sizes, shift, *kind, 1, False, centre, reach=DISTANCES[-1])
-        own = replace(own, judged=self.judged, precision=self.precision, agreed=fit.absolute)
-        return own.widened(own.rounding)
+        sizes = fit.value, fit.error, fit.typical, fit.absolute, fit.absolute
+        shift = np.where(fit.absolute > 0, fit.shift, 0)
+        own = Estimate(*sizes, shift, fit.n, self.transform, self.name, self.judged, self.precision)
+        return replace(own, error=fit.error + own.rounding, typical=fit.typical + own.rounding / 4)
+
+    def _claim(self, error: Floats, tails: Tails, **changes: Any) -> Claim:
+        """As before any check, but for the changes."""
+        assert self.fit
+        given = {field.name: getattr(self._own, field.name) for field in fields(Estimate)}
+        given |= {"error": error, "typical": self.fit.typical, "tails": tails, "seen": self.seen}
+        given |= {"random_points": 1, "checked": False, "unbiased": False, "spread": 1}
+        given |= {"peak_node": np.full(len(self.axes), 0.5), "rule": self.rule}
+        return Claim(**given | changes)
 
     def _checked(self, job: Job, fit: Fit) -> Self:
-        least = self._check_size(job)
-        constant = fit.norm.any() and np.all(fit.norm <= np.abs(fit.value) * (1 + 1e-13))
-        flat = self.transform.is_plain and bool(constant)
-        wanted = max(least, _CHECK_SHARE * fit.n, 2 * FLAT_POINTS * flat)
+        least, calls = self._check_size(job), len(job.workers.seen)
+        flat = self.transform.is_plain and fit.norm.any() and self.seen and self.seen.is_constant
+        wanted = max(least, _CHECK_SHARE * fit.n, 2 * FLAT_POINTS * bool(flat))
         size = min(wanted, max(self._affordable_check(fit), _FEWEST_CHECKED))
         spare = max(self._room(job), 0) / 2 + (self.check.size if self.check else least)
         most = MOST_NUMBERS // max(len(self.axes), len(fit.value))
         size = _power_of_two(min(size, spare, max(most, least)))
         check = self.check or extended(None, job, self.transform, self.axes, least)
         check = extended(check, job, self.transform, self.axes, size)
-        grid, result = self._verdict(job, check, size)
+        grid, claim = self._held_against(job, check, size)
         sizes = np.abs(check.sample.values[check.probes :])
         # Mass that the grid has seen and the check has not is as peaked as can be.
         spreads = np.where(sizes.any(axis=0), sizes.mean(axis=0) / sizes.max(axis=0), fit.norm == 0)
-        result = replace(
-            result,
+        claim = replace(
+            claim,
+            seen=(seen := merged([self.seen, job.workers.seen_since(calls)])),
+            random_points=check.size,
             spread=float(np.fmin.reduce(spreads, initial=sizes.any())),
             peak_node=check.edges[check.probes + np.argmax(np.nan_to_num(sizes[:, 0]))] % 1,
         )
-        grid = replace(grid, check=check, checked_at=fit.n, surprised=result.surprised)
-        return replace(grid, result=job.review(result))
+        return replace(grid, claim=claim, seen=seen, check=check, checked_at=fit.n)
 
     @property
     def _noise(self) -> Floats:
         """The rounding that is left in a residual, against the integrand's size."""
         return np.nan_to_num(_NOISE * EPS + self._own.rounding / self._own.absolute)
 
-    def _findings(
+    def _residuals(
         self, check: Check, size: int, expected: Floats, typical: Floats | None = None
-    ) -> Findings:
+    ) -> Residuals:
         assert self.fit
         units = self._own.shift, expected, self.fit.norm, self._noise, typical
-        return check.findings(self.axes, self._interpolant, self._degrees(), size, *units)
+        return check.residuals(self.axes, self._interpolant, self._degrees(), size, *units)
 
-    def _verdict(self, job: Job, check: Check, size: int) -> tuple[Self, Estimate]:
-        """From the first `size` points of the check's lattice."""
+    def _held_against(self, job: Job, check: Check, size: int) -> tuple[Self, Claim]:
+        """The claim that the first `size` points of the check's lattice support."""
         assert self.fit
-        fit, own = self.fit, self._own
-        found = self._findings(check, size, fit.residual)
+        fit, found = self.fit, self._residuals(check, size, self.fit.residual)
+        # A Gauss rule has twice its interpolant's degree, and so at best twice its digits.
+        square = np.nan_to_num(np.fmin(found.residual / fit.norm, 1) * found.residual) * _SQUARE
+        by_decay = np.minimum(fit.error, np.maximum(found.error, _LEAST_CERTIFIED * fit.residual))
         error = np.where(
             fit.smooth & found.agrees & (not self.transform.chain[0].leaves_kinks),
-            np.minimum(fit.error, np.maximum(found.error, _VOUCHED * fit.residual)),
+            np.maximum(by_decay, np.minimum(square, found.error)),
             np.maximum(fit.error, np.maximum(found.error, fit.residual)),
         )
-        # What a check has glimpsed may have any mass, until a grid resolves it.
-        glimpsed = (fit.smooth | self.surprised) & ~(fit.smooth & found.agrees)
-        doubt = found.at_faces + np.where(found.agrees, 0, found.residual)
-        error += np.where(glimpsed, fit.absolute / 10, 0)
+        # A feature that only the check has met may have any mass, until a grid resolves it.
+        surprised = (fit.smooth | self.surprised) & ~(fit.smooth & found.agrees)
+        error += np.where(surprised, fit.absolute / 10, 0)
         # A poor map can blow up a grid's ∫|f|, against which any error would look small.
-        seen = np.abs(check.sample.in_units(own.shift)[check.probes :]).mean(axis=0)
-        confirmed = fit.absolute <= _AGREED * seen
+        sampled = np.abs(check.sample.in_units(self._own.shift)[check.probes :]).mean(axis=0)
+        confirmed = fit.absolute <= _AGREED * sampled
         absolute = np.where(found.agrees, fit.absolute, np.maximum(fit.absolute, found.error))
+        doubt = np.where(found.agrees, 0, found.residual)
         doubt = np.where(confirmed, doubt, np.maximum(doubt, error))
-        result = replace(
-            own,
-            rule=self.rule,
-            error=error + own.rounding,
-            absolute=np.where(confirmed, absolute, np.maximum(seen, np.abs(fit.value))),
-            agreed=np.minimum(fit.absolute, seen),
-            surprised=bool(glimpsed.any()),
+        claim = self._claim(
+            error + doubt,
+            Tails(found.at_faces, found.beyond_float64),
+            typical=fit.typical + doubt / 4,
+            absolute=np.where(confirmed, absolute, np.maximum(sampled, np.abs(fit.value))),
+            agreed=np.minimum(fit.absolute, sampled),
             checked=bool((found.agrees & confirmed)[: self.judged].all()),
-        ).widened(doubt)
-        return replace(self, unexplained=result.relative(doubt)), result
+            surprise=_TO_RESOLVE * check.size * bool(surprised.any()),
+        )
+        unexplained = claim.relative(doubt + found.at_faces + found.beyond_float64)
+        return replace(self, unexplained=unexplained, surprised=bool(surprised.any())), claim
 
 
 def _power_of_two(at_most: float) -> int:

@@ -1,4 +1,4 @@
-"""The method: passes of cross interpolation, each judged at fresh random points.
+"""The method: passes of cross interpolation, each validated at fresh random points.
 
 Half of those points are spread evenly, and half follow the train's own size, since in many
 dimensions even points seldom meet the mass. The worst of them are candidates in the next pass.
@@ -12,11 +12,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from frolov.integration.evaluation.samples import Sample, joined, on_grid, rows_of
-from frolov.integration.methods.estimate import EPS, Estimate, worst_ratio
+from frolov.integration.methods.estimate import EPS, Claim, Tails, worst_ratio
 from frolov.integration.methods.gauss.check import Check
 from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Fit, Grid
-from frolov.integration.methods.heavy_tails import unseen_mass
 from frolov.integration.methods.method import Job
+from frolov.integration.methods.tails import unseen_mass
 from frolov.integration.methods.train.cores import Cores
 from frolov.integration.methods.train.line import Line
 from frolov.integration.methods.train.sweep import Outcome, Stage, most_evaluations, swept
@@ -29,16 +29,21 @@ _RATES = 0.1, 20  # the least and the most power of the evaluations by which the
 _RISING = 2  # a lower rate is that of a kink or of a high rank, and will not rise
 _MOST_RANK = 100  # a pass takes time like its fourth power
 _GROWTHS = 0.5, 0.25, 0.1, 0  # of a rank that was too low; the first that the budget allows
-_JUDGES, _JUDGE_SHARE = 64, 1 / 32  # points of each half, at the least; and of a pass's evaluations
+_FEWEST_TESTED, _TESTED_SHARE = (
+    64,
+    1 / 32,
+)  # points of each half, at the least; and of a pass's evaluations
 _FINEST = 16 * EPS  # a threshold below which rounding errors would pass for rank
 _DEVIATIONS = 4  # of the residual's mean
-_VOUCHED = 1 / 8  # of the residual's mean size: the least error, since that mean may be lucky
+_LEAST_CERTIFIED = (
+    1 / 8
+)  # of the residual's mean size: the least error, since that mean may be lucky
 _STRAY = 1000  # times the train's value: a point there lies on the foot of something unknown
-_GLIMPSE = 30  # times the residual that the train's own points have met
+_SURPRISING = 30  # times the residual that the train's own points have met
 _CHECK_WORK = 1 << 29  # multiplications, about 100 ms
 
 
-class _Verdict(NamedTuple):
+class _Validation(NamedTuple):
     """Of a train at random points; by component, in the train's units."""
 
     error: Floats
@@ -53,7 +58,7 @@ class _Pass(NamedTuple):
     cores: Cores
     outcomes: list[Outcome]
     threshold: float
-    verdict: _Verdict
+    validation: _Validation
     followed: bool  # whether a stray point was among its candidates
     progress: tuple[tuple[int, float], ...]  # the evaluations and the relative `missed` of each
 
@@ -72,7 +77,7 @@ class Train(Grid):
         return self._step(job, room) + (self.fit.n if self.fit else 0)
 
     def _step(self, job: Job, room: int) -> int:
-        return _with_judges(stages) if (stages := self._stages(job, room)) else 0
+        return _with_test_points(stages) if (stages := self._stages(job, room)) else 0
 
     def _threshold(self, job: Job) -> float:
         """For what a pass leaves out at each coordinate."""
@@ -91,16 +96,16 @@ class Train(Grid):
             return []
         most, threshold = MOST_NUMBERS // max(len(self.axes), job.problem.components), 0.0
         if self.last:
-            _, outcomes, before, verdict, followed, _ = self.last
+            _, outcomes, before, validation, followed, _ = self.last
             threshold = self._threshold(job)
             done = all(max(each.rest, each.tail) <= before for each in outcomes)
-            curious = self.surprised or verdict.strays
-            if done and threshold == before and (followed or not curious):
+            has_a_lead = self.surprised or validation.strays
+            if done and threshold == before and (followed or not has_a_lead):
                 return []
         for growth in _GROWTHS:
             stages = self._grown(growth, threshold, job.problem.components)
             largest = max(s.line.size * s.candidates * s.most for s in stages)
-            if _with_judges(stages) <= room and largest * max(len(stages) / 16, 1) <= most:
+            if _with_test_points(stages) <= room and largest * max(len(stages) / 16, 1) <= most:
                 return stages
         return []
 
@@ -127,24 +132,31 @@ class Train(Grid):
     def _refined(self, job: Job, room: int) -> Self:
         stages, old, start = self._stages(job, room), self.last, job.workers.used
         fresh = job.rng.uniform(-0.5, 0.5, (_MOST_RANK, len(self.axes)))
-        fresh = np.vstack([old.verdict.urgent, fresh]) if old else fresh
+        fresh = np.vstack([old.validation.urgent, fresh]) if old else fresh
         threshold = self._threshold(job)
         cores, outcomes = swept(stages, fresh, threshold, partial(self._sample, job))
-        even = job.rng.uniform(-0.5, 0.5, (_judges(most_evaluations(stages)), len(self.axes)))
-        verdict = self._judged(job, cores, even, self._sample(job, even), len(even))
+        even = job.rng.uniform(-0.5, 0.5, (_test_points(most_evaluations(stages)), len(self.axes)))
+        validation = self._validated(job, cores, even, self._sample(job, even), len(even))
         n = (self.fit.n if self.fit else 0) + (job.workers.used - start) // self.transform.cost
         progress = (
             *(old.progress if old else ()),
-            (n, worst_ratio(verdict.missed, verdict.absolute)),
+            (n, worst_ratio(validation.missed, validation.absolute)),
         )
-        value, typical = cores.integral(), verdict.missed / _DEVIATIONS**2
+        value, typical = cores.integral(), validation.missed / _DEVIATIONS**2
         if old and self.fit:  # the last pass's error is now known, and tells how the two compare
             change = np.abs(value - Sample(self.fit.value, self.fit.shift).in_units(cores.shift))
-            before = Sample(old.verdict.missed, self.fit.shift).in_units(cores.shift)
-            typical = np.fmin(typical, np.fmax(change / before, 1e-3) * verdict.missed)
-        sizes = verdict.absolute, cores.norm, cores.shift, verdict.residual, verdict.error, typical
-        followed = bool(old and (old.verdict.strays or self.surprised))
-        last = _Pass(cores, outcomes, threshold, verdict, followed, progress)
+            before = Sample(old.validation.missed, self.fit.shift).in_units(cores.shift)
+            typical = np.fmin(typical, np.fmax(change / before, 1e-3) * validation.missed)
+        sizes = (
+            validation.absolute,
+            cores.norm,
+            cores.shift,
+            validation.residual,
+            validation.error,
+            typical,
+        )
+        followed = bool(old and (old.validation.strays or self.surprised))
+        last = _Pass(cores, outcomes, threshold, validation, followed, progress)
         return replace(
             self, fit=Fit(max(n, 1), value, *sizes, np.ones(len(value), bool)), last=last
         )
@@ -152,7 +164,9 @@ class Train(Grid):
     def _sample(self, job: Job, edges: Floats) -> Sample:
         return on_grid(job.problem, self.transform, job.workers, rows_of(edges), len(edges))
 
-    def _judged(self, job: Job, cores: Cores, even: Floats, known: Sample, more: int) -> _Verdict:
+    def _validated(
+        self, job: Job, cores: Cores, even: Floats, known: Sample, more: int
+    ) -> _Validation:
         """At even points, whose values are known, and at `more` that follow the train's size."""
         drawn = np.empty((more, even.shape[1]))
         density = np.append(cores.walked(even), cores.walked(drawn, job.rng) if more else [])
@@ -166,7 +180,7 @@ class Train(Grid):
         scatter, missed = np.hypot.reduce(sizes, axis=0) / n, sizes.mean(axis=0)
         unseen = unseen_mass(sizes.T, sizes.max(axis=0), n * missed, n)[0]
         error = np.abs(residuals.mean(axis=0)) + _DEVIATIONS * scatter + np.fmax(unseen, 0)
-        error = np.maximum(error, _VOUCHED * missed)
+        error = np.maximum(error, _LEAST_CERTIFIED * missed)
         error += even.shape[1] * EPS * absolute  # every coordinate's weights are rounded
         residual = np.hypot.reduce(sizes / np.sqrt(weights), axis=0) / math.sqrt(n)
 
@@ -175,38 +189,34 @@ class Train(Grid):
         # The worst points lie close together, so typical ones take turns with them.
         turns = np.column_stack([by_size, np.arange(n)[::-1]]).ravel()
         urgent = edges[list(dict.fromkeys([*strays[:1], *turns[:_MOST_RANK]]))]
-        return _Verdict(np.fmin(error, np.inf), missed, residual, absolute, urgent, len(strays) > 0)
+        return _Validation(
+            np.fmin(error, np.inf), missed, residual, absolute, urgent, len(strays) > 0
+        )
 
-    def _verdict(self, job: Job, check: Check, size: int) -> tuple[Self, Estimate]:
+    def _held_against(self, job: Job, check: Check, size: int) -> tuple[Self, Claim]:
         """The error is a statistical bound in any case, so it takes no smoothness on trust."""
         assert self.last and self.fit
         last, rows = self.last, slice(check.probes, check.probes + size)
         known = check.sample._replace(values=check.sample.values[rows], clamped=None, filled=None)
-        more = min(max(size // 8, _JUDGES), max(job.room(self.transform), 0))
-        verdict = self._judged(job, last.cores, check.edges[rows], known, more)
+        more = min(max(size // 8, _FEWEST_TESTED), max(job.room(self.transform), 0))
+        validation = self._validated(job, last.cores, check.edges[rows], known, more)
         noise = self._noise * self.fit.norm
-        expected = np.maximum(verdict.residual, last.verdict.residual)
-        found = self._findings(check, _JUDGES, expected, verdict.absolute)
-        glimpsed = verdict.residual > _GLIMPSE * last.verdict.residual + noise
-        surprised = bool(glimpsed[: self.judged].any())
-        own = self._own
-        result = replace(
-            own,
-            error=verdict.error + own.rounding,
-            absolute=verdict.absolute,
-            agreed=np.minimum(verdict.absolute, own.absolute),
-            surprised=surprised,
-            checked=not surprised and (last.followed or not verdict.strays),
+        expected = np.maximum(validation.residual, last.validation.residual)
+        found = self._residuals(check, _FEWEST_TESTED, expected, validation.absolute)
+        surprised = validation.residual > _SURPRISING * last.validation.residual + noise
+        is_surprised = bool(surprised[: self.judged].any())
+        doubt = np.where(surprised, self.fit.absolute / 10, 0)
+        claim = self._claim(
+            validation.error + doubt,
+            Tails(found.at_faces, found.beyond_float64),
+            typical=self.fit.typical + doubt / 4,
+            absolute=validation.absolute,
+            agreed=np.minimum(validation.absolute, self.fit.absolute),
+            checked=not is_surprised and (last.followed or not validation.strays),
         )
-        doubt = found.at_faces + np.where(glimpsed, own.absolute / 10, 0)
-        last = last._replace(verdict=verdict._replace(residual=last.verdict.residual))
-        grid = replace(self, last=last, unexplained=result.relative(found.at_faces))
-        return grid, result.widened(doubt)
-
-    @property
-    def suspicion(self) -> float:
-        """It follows what its check has glimpsed by itself."""
-        return 0
+        last = last._replace(validation=validation._replace(residual=last.validation.residual))
+        unexplained = claim.relative(found.at_faces + found.beyond_float64)
+        return replace(self, last=last, unexplained=unexplained, surprised=is_surprised), claim
 
     def _extrapolated(self, fit: Fit, excess: float, room: int) -> tuple[float, float] | None:
         assert self.last
@@ -242,12 +252,12 @@ class Train(Grid):
         return True
 
 
-def _judges(evaluations: int) -> int:
-    return max(_JUDGES, int(_JUDGE_SHARE * evaluations / 2))
+def _test_points(evaluations: int) -> int:
+    return max(_FEWEST_TESTED, int(_TESTED_SHARE * evaluations / 2))
 
 
-def _with_judges(stages: list[Stage]) -> int:
-    return (evaluations := most_evaluations(stages)) + 2 * _judges(evaluations)
+def _with_test_points(stages: list[Stage]) -> int:
+    return (evaluations := most_evaluations(stages)) + 2 * _test_points(evaluations)
 
 
 def _order(line: Line, outcome: Outcome, level: float, growth: float) -> int:

@@ -5,12 +5,12 @@ Hill's estimate ξ of the tail's index plays the part of k̂ in Pareto-smoothed 
 then about ξ/(1 - ξ) times that value over n, and neither replicates nor class sums show it.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from frolov.integration.evaluation.tally import LARGEST, Tally
-from frolov.integration.methods.estimate import Estimate
+from frolov.integration.maps.transform import Transform
+from frolov.integration.methods.estimate import Tails
+from frolov.integration.problem.domain import NEAREST
 from frolov.support.types import Floats
 
 _BOUNDED = 0.2  # smooth and bounded values stay below, once a few hundred nodes carry the sum
@@ -19,10 +19,28 @@ _FEW_NODES = 1.5  # Hill's estimate where some ten nodes carry the sum, bounded 
 _MARGIN = 4  # the largest value is itself random, by about this factor
 
 
-def with_unseen_mass(estimate: Estimate, tally: Tally) -> Estimate:
-    mass, index = unseen_mass(tally.largest, tally.peak, tally.absolute, estimate.n)
-    tail_index = float(np.fmax.reduce(index[: tally.judged], initial=0))
-    return replace(estimate.widened(mass, 1 / 8), tail_index=tail_index)
+def of_sample(tally: Tally, transform: Transform, n: float, lost: Floats | float) -> Tails:
+    """For a random rule of n points, whose undefined nodes may have added `lost` to its sums."""
+    mass, index = unseen_mass(tally.largest, tally.peak, tally.absolute, n)
+    highest = float(np.fmax.reduce(index[: tally.judged], initial=0))
+    is_level = bool(np.all(np.sum(tally.largest == tally.peak[:, None], axis=1) > 1))
+    return Tails(mass, _beyond_clamp(tally, transform) / n, lost / n, highest, is_level)
+
+
+def _beyond_clamp(tally: Tally, transform: Transform) -> Floats:
+    """The mass that lies nearer to a face, or farther out, than float64 lets a node go.
+
+    For f like distance^(β - 1) it is 1/β - 1 times what the moved nodes give, and their share of
+    the mass is β·v^β, where v is their share of the volume.
+    """
+    if not tally.clamped.any():
+        return tally.clamped
+    is_linear = not (transform.proposals or transform.is_split)
+    length = max(-np.log(tally.clamped_weight / tally.weights.sum() if is_linear else NEAREST), 1)
+    beta, share = np.ones(len(tally.clamped)), tally.clamped / tally.absolute
+    for _ in range(10):
+        beta = np.clip(np.log(beta / share) / length, 0.3 / length, 1)
+    return np.where(tally.clamped > 0, _MARGIN * tally.clamped * (1 / beta - 1), 0)
 
 
 def unseen_mass(largest: Floats, peak: Floats, total: Floats, n: float) -> tuple[Floats, Floats]:

@@ -1,0 +1,43 @@
+"""What must stand behind a claim before it is believed."""
+
+from frolov.integration.control.evidence import Evidence
+from frolov.integration.methods.estimate import Claim, Lack
+from frolov.integration.methods.method import FLAT_POINTS, GROWTH
+
+_FEWEST_POINTS = 2000  # a small feature may lie between fewer
+_UNCUT_ERROR = 0.05  # of an uncut estimate that confirms a cut one
+_UNCUT_EFFORT = 1 << 14  # evaluations that such an estimate is given in any case
+
+
+def lack_of(claim: Claim, needed: float, evidence: Evidence) -> Lack | None:
+    if not claim.checked:
+        return Lack.CHECK
+    if claim.n < needed:
+        return Lack.POINTS
+    if claim.transform.is_cut and not _has_an_uncut_estimate(evidence):
+        return Lack.UNCUT_ESTIMATE
+    return None
+
+
+def points_needed(claim: Claim, evidence: Evidence) -> float:
+    """Of a random rule: more if it looks constant, or if a grid's check has met a surprise.
+
+    A grid needs none, since it sizes its own check.
+    """
+    if not claim.unbiased:
+        return 0
+    transform, budget = claim.transform, evidence.budget / claim.transform.cost
+    constant = transform.is_plain and claim.seen is not None and claim.seen.is_constant
+    wanted = max([FLAT_POINTS * constant, *(rival.claim.surprise for rival in evidence.rivals)])
+    usual = _FEWEST_POINTS / min(transform.count, GROWTH)
+    return max(min(wanted, budget / 4), min(usual, budget / 16))
+
+
+def _has_an_uncut_estimate(evidence: Evidence) -> bool:
+    """Whether the whole domain was sampled to a few percent, or as far as the same effort goes."""
+    uncut = [r for r in evidence.rivals if r.claim.unbiased and not r.transform.is_split]
+    scores = [rival.score for rival in uncut if rival.is_checked]
+    spent, others, can_grow = evidence.uncut
+    if not can_grow:
+        return True
+    return bool(scores) and (min(scores) <= _UNCUT_ERROR or spent > max(others, _UNCUT_EFFORT))

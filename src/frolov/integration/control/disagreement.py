@@ -1,0 +1,60 @@
+"""Where two claims clearly disagree, the one that has seen less answers for the distance."""
+
+import numpy as np
+
+from frolov.integration.control.evidence import Evidence, Purpose
+from frolov.integration.methods.estimate import TELLING, Term, Verdict
+from frolov.support.types import Array, Floats
+
+_CLEAR = 3  # times both errors: a distance that no chance explains
+
+
+def disagreement(own: Verdict, evidence: Evidence) -> Floats:
+    """`own` holds all other terms."""
+    rivals = [rival for rival in evidence.rivals if rival.claim is not own.claim]
+    distance = np.zeros(len(own.value))
+    for rival in rivals if evidence.purpose is not Purpose.TRIAL else ():
+        if np.any((gap := own.distance_to(rival)) > own.error):
+            refuted = _is_clearly_refuted(own, rival, gap) | _is_a_lighter_cut(own, rival, gap)
+            distance = np.fmax(distance, np.where(refuted, gap, 0))
+    if evidence.purpose is Purpose.REPORT and not own.is_checked:
+        return np.asarray(np.fmax(distance, _least_from_checked(own, rivals) - own.error))
+    return distance
+
+
+def _is_clearly_refuted(own: Verdict, rival: Verdict, gap: Floats) -> Array:
+    is_telling = rival.is_checked or (rival.claim.unbiased and rival.n >= TELLING)
+    has_seen_more = _has_more_nodes(own, rival) | (_has_more_mass(own, rival) & is_telling)
+    errors = own.error + own.in_my_units(rival, rival.own_error)
+    return np.asarray(has_seen_more & (gap >= _CLEAR * errors))
+
+
+def _is_a_lighter_cut(own: Verdict, rival: Verdict, gap: Floats) -> Array:
+    """A cut's likely fault is to miss mass, so it gives way as soon as the errors part.
+
+    Any other split counts, even unchecked. Mass that the rival lacks could only widen the gap.
+    """
+    counts = rival.transform.is_split or (rival.is_checked and rival.claim.unbiased)
+    errors = own.error + own.in_my_units(rival, rival.terms[Term.RULE])
+    return np.asarray(
+        (own.transform.is_cut and counts) & _has_more_mass(own, rival) & (gap > errors)
+    )
+
+
+def _has_more_nodes(own: Verdict, rival: Verdict) -> Array:
+    """In the same places. They do not count if they have missed what `own` has met twice."""
+    is_larger = rival.transform.shares_mass_with(own.transform) and rival.n > own.n
+    is_as_sure = rival.is_checked or not own.is_checked
+    mass = own.in_my_units(rival, rival.absolute)
+    return np.asarray((is_larger and is_as_sure) & (2 * mass >= own.agreed))
+
+
+def _has_more_mass(own: Verdict, rival: Verdict) -> Array:
+    return np.asarray(own.in_my_units(rival, rival.absolute) > own.absolute)
+
+
+def _least_from_checked(own: Verdict, rivals: list[Verdict]) -> Floats | float:
+    """An unchecked error estimate may be far too small, so it rests on a checked one, if any."""
+    checked = (rival for rival in rivals if rival.is_checked)
+    bounds = [own.distance_to(rival) + own.in_my_units(rival, rival.error) for rival in checked]
+    return np.fmin.reduce(bounds) if bounds else 0

@@ -1,0 +1,98 @@
+"""The judge: it alone adds to a method's error, and it alone calls a result converged.
+
+| term         | what it bounds                                                                 |
+| ------------ | ------------------------------------------------------------------------------ |
+| rule         | the method's own error, from its replicates or its check                       |
+| rounding     | float64, and the integrand's own precision                                     |
+| tail         | what lies beyond the largest values, beyond float64, or at undefined points    |
+| unreached    | mass that other points have met where this rule has hardly any nodes           |
+| disagreement | the distance to a claim that has seen more, if the other terms fall short of it |
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import fields, replace
+
+import numpy as np
+
+from frolov.integration.control.confirmation import lack_of, points_needed
+from frolov.integration.control.disagreement import disagreement
+from frolov.integration.control.evidence import Evidence, Purpose
+from frolov.integration.control.unreached import unreached
+from frolov.integration.methods.estimate import Claim, Estimate, Term, Verdict
+from frolov.integration.methods.tails import HOPELESS
+from frolov.integration.methods.tolerance import Tolerance
+from frolov.integration.problem.flaw import Flaw
+from frolov.support.types import Array, Floats
+
+HARDLY_A_DIGIT = 0.3  # an error, against ∫|f|
+_LIKELY = 1 / 4  # the part of a term that is expected to be a true error
+_FEW = 0.1  # the share of the nodes that carry the mass of a peaked integrand
+
+TERMS: Mapping[Term, Callable[[Claim, Evidence], Floats]] = {
+    Term.RULE: lambda claim, _: claim.error,
+    Term.ROUNDING: lambda claim, _: claim.rounding,
+    Term.TAIL: lambda claim, _: np.asarray(sum(claim.tails[:3])),
+    Term.UNREACHED: unreached,
+}
+
+
+def judge(claim: Claim, evidence: Evidence, tolerance: Tolerance) -> Verdict:
+    """A claim has converged if it is confirmed, and if the sum of its terms meets the tolerance."""
+    terms = {name: term(claim, evidence) for name, term in TERMS.items()}
+    verdict = _summed(claim, evidence, terms)
+    verdict = _plus(verdict, evidence, Term.DISAGREEMENT, disagreement(verdict, evidence))
+    if verdict.lack is None and tolerance.is_met(verdict):
+        return replace(verdict, converged=True)
+    if evidence.purpose is Purpose.REPORT:
+        return _plus(verdict, evidence, Term.TAIL, _beyond_a_poor_sample(verdict, evidence))
+    return verdict
+
+
+def may_diverge(verdict: Verdict, evidence: Evidence) -> bool:
+    """Whether the integrand was seen to have a pole, or its mass to reach the end of float64."""
+    beyond = verdict.relative(verdict.claim.tails.beyond_float64)
+    reaches_the_end = bool(verdict.absolute.any()) and beyond > HARDLY_A_DIGIT
+    return evidence.findings.flaw is Flaw.POLE or reaches_the_end
+
+
+def _beyond_a_poor_sample(verdict: Verdict, evidence: Evidence) -> Floats:
+    """Nodes that can hardly tell the mass which they have met say nothing of the rest.
+
+    If the integrand's top is known, the rest is at most as high. Otherwise it has no bound.
+    """
+    claim, findings = verdict.claim, evidence.findings
+    heaviest = np.exp(claim.seen.log_heaviest - claim.shift) if claim.seen else 0
+    bound: Floats | float
+    if evidence.problem.is_indicator:
+        bound = np.fmin(heaviest + verdict.error, 1) if claim.absolute.any() else 1
+    elif claim.absolute.any() and not may_diverge(verdict, evidence):
+        has_a_top = findings.modes or claim.tails.hill_index < HOPELESS or claim.tails.is_level
+        bound = heaviest + verdict.error if has_a_top else np.inf
+    else:
+        bound = np.inf
+    return np.where(_is_poor(verdict), bound, 0)
+
+
+def _is_poor(verdict: Verdict) -> Array:
+    """By component: whether the error is of the size of the mass that the nodes have met."""
+    most = (HARDLY_A_DIGIT if verdict.claim.spread < _FEW else 1) * verdict.absolute
+    inferred = verdict.error - verdict.claim.error
+    sound = (verdict.error < most) & (inferred < HARDLY_A_DIGIT / 2 * verdict.absolute)
+    return np.asarray(~sound & ((verdict.absolute > 0) | ~verdict.absolute.any()))
+
+
+def _plus(verdict: Verdict, evidence: Evidence, name: Term, more: Floats) -> Verdict:
+    terms = {**verdict.terms, name: verdict.terms[name] + more}
+    return _summed(verdict.claim, evidence, terms) if more.any() else verdict
+
+
+def _summed(claim: Claim, evidence: Evidence, given: Mapping[Term, Floats]) -> Verdict:
+    """An undefined term is infinite."""
+    none = np.zeros(len(claim.value))
+    terms = {name: np.fmin(given.get(name, none), np.inf) for name in Term}
+    added = sum(part for name, part in terms.items() if name != Term.RULE)
+    estimate = {field.name: getattr(claim, field.name) for field in fields(Estimate)}
+    estimate |= {"error": terms[Term.RULE] + added, "typical": claim.typical + _LIKELY * added}
+    needed = points_needed(claim, evidence)
+    lack = lack_of(claim, needed, evidence)
+    return Verdict(**estimate, claim=claim, terms=terms, points_needed=needed, lack=lack)

@@ -1,0 +1,98 @@
+"""The mass that other points have met where a rule has hardly any nodes.
+
+A rule shows by its own values where it has not been. If a node at some place would give a term far
+above all that the rule has met, or a value other than all its equal ones, it has no node there.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from frolov.integration.control.evidence import Evidence
+from frolov.integration.evaluation.seen import Masses, are_equal, ordered
+from frolov.integration.evaluation.values import log_distances
+from frolov.integration.methods.estimate import Claim
+from frolov.support.types import Array, Floats
+
+_UNMET = 4  # times a rule's largest term, which is itself random by about this factor
+_EMPTY = 6  # nodes that a region may be due, and still get none in one rule out of 400
+_MARGIN = 2  # a few points, or a mode's curvature, tell a mass only roughly
+_FEWEST_EQUAL = 8  # values; fewer may be equal by a grid's symmetry
+
+
+def unreached(claim: Claim, evidence: Evidence) -> Floats:
+    """The samples all estimate the same mass, so the largest counts alone."""
+    samples = zip(evidence.masses, _log_terms(claim, evidence), strict=True)
+    logs = [_log_missed(claim, masses, *log_terms) for masses, log_terms in samples]
+    largest = np.max([*logs, _log_beside_equal_values(claim, evidence)], axis=0)
+    counted_twice = claim.transform.chain[-1].miscounted(claim.n) * claim.absolute
+    return np.asarray(np.exp(largest - claim.shift) + counted_twice)
+
+
+def missed_places(claim: Claim, evidence: Evidence) -> Floats:
+    """Where the claim's nodes are too thin, the place with the most mass first."""
+    places, logs = [np.empty((0, evidence.problem.domain.d))], [np.empty(0)]
+    for masses, (log_terms, _) in zip(evidence.masses, _log_terms(claim, evidence), strict=True):
+        missed = np.where(_excess(claim, log_terms) > 0, masses.log_masses - claim.shift, -np.inf)
+        places.append(masses.places)
+        logs.append(missed[:, : evidence.problem.searched].max(axis=1))
+    every = np.concatenate(logs)
+    return np.asarray(np.concatenate(places)[np.argsort(-every)[: np.sum(every > -np.inf)]])
+
+
+def _log_terms(claim: Claim, evidence: Evidence) -> list[Floats]:
+    """For each sample, the two results of `Transform.log_terms`, by place and component."""
+    if not evidence.masses:
+        return []
+    places = np.concatenate([masses.places for masses in evidence.masses])
+    logs = np.array(claim.transform.log_terms(evidence.problem.domain, places))[..., None]
+    parts = np.split(logs, np.cumsum([len(masses.places) for masses in evidence.masses])[:-1], 1)
+    return [masses.log_heights + part for masses, part in zip(evidence.masses, parts, strict=True)]
+
+
+def _excess(claim: Claim, log_terms: Floats) -> Floats:
+    """The logarithm of the factor by which each term is too large to have been met, or 0."""
+    heaviest = claim.seen.log_heaviest if claim.seen else -np.inf
+    return np.asarray(np.fmax(log_terms - heaviest - math.log(_UNMET), 0))
+
+
+def _log_missed(claim: Claim, masses: Masses, log_terms: Floats, log_bounds: Floats) -> Floats:
+    """What one sample puts there, but no more than a region without a node can hold."""
+    shares: Array = (excess := _excess(claim, log_terms)) > 0
+    if masses.is_resolved_by:
+        shares = np.full(shares.shape, not masses.is_resolved_by(claim.transform))
+    if not shares.any():
+        return np.full(len(claim.value), -np.inf)
+    if masses.dimension:  # the part of a bell that is too high
+        shares = special.gammainc(masses.dimension / 2, excess)
+    log_masses = np.where(shares > 0, masses.log_masses + np.log(shares + 0.0), -np.inf)
+    log_empty = np.where(shares > 0, log_bounds, -np.inf) + math.log(_EMPTY / claim.random_points)
+    logs = np.fmin(np.logaddexp.reduce(log_masses) + math.log(_MARGIN), log_empty.max(axis=0))
+    # A few points say little about the mass of a component that was zero at every node.
+    at_heaviest = np.take_along_axis(log_empty, log_masses.argmax(axis=0)[None], axis=0)[0]
+    is_blank = (claim.absolute == 0) & (at_heaviest < np.inf)
+    return np.where(is_blank, np.fmax(logs, at_heaviest), logs)
+
+
+def _log_beside_equal_values(claim: Claim, evidence: Evidence) -> Floats:
+    """Equal values, in one cell between the breaks or in all, leave room for any other one."""
+    none = np.full(len(claim.value), -np.inf)
+    if not (claim.seen and evidence.seen):
+        return none
+    (low, high, counts), others = claim.seen.ranges, evidence.seen.extremes
+    low, high = (np.vstack([a, f(a, axis=0)]) for a, f in ((low, np.min), (high, np.max)))
+    equal = are_equal(low, high) & (np.append(counts, counts.sum()) >= _FEWEST_EQUAL)[:, None]
+    if not equal[1:].any():
+        return none
+    own = np.where((others.cells > 0) & (others.cells < len(counts)), others.cells, -1)
+    cells = np.where(equal[-1], -1, own[:, None]), np.arange(len(none))
+    values = ordered(others.values)
+    differs = equal[cells] & ~are_equal(low[cells], values)
+    if not differs.any():
+        return none
+    logs = log_distances(evidence.problem, values, low[cells]) + others.log_jacobians[:, None]
+    logs = np.where(differs, logs, -np.inf)
+    log_terms = claim.transform.log_terms(evidence.problem.domain, others.places)[1]
+    densest = logs.max(axis=0) + log_terms[logs.argmax(axis=0)]
+    return np.asarray(np.fmax(densest + math.log(_EMPTY / claim.random_points), none))

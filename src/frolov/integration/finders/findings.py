@@ -1,0 +1,74 @@
+"""What the finders have learned about the integrand."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from frolov.integration.evaluation.seen import Masses, pooled
+from frolov.integration.finders.mass.modes import Landscape, Mode, log_mass_of_a_bell
+from frolov.integration.maps import routes
+from frolov.integration.maps.points import Points
+from frolov.integration.methods.estimate import EPS
+from frolov.integration.problem.flaw import Flaw
+from frolov.integration.problem.hints import Breaks
+from frolov.integration.problem.integrand import Problem
+from frolov.integration.problem.moments import Moments
+from frolov.support.types import Floats
+
+
+@dataclass(frozen=True)
+class Findings:
+    landscapes: Mapping[int, Landscape] = field(default_factory=dict)  # by component
+    explored: int = 0  # points, at many scales
+    sample: Masses | None = None  # of those points
+    features: tuple[Masses, ...] = ()  # ridges, design points, narrow peaks and small regions
+    breaks: Breaks | None = None  # that the user did not give
+    operations: tuple[str, ...] = ()  # of the integrand, that those were read off
+    switches: Floats | None = None  # the user's points, in regions that a break seldom cuts off
+    design_points: Floats | None = None  # of a failure region, in normal coordinates
+    flaw: Flaw | None = None
+
+    @property
+    def modes(self) -> list[Mode]:
+        """Of the first component that has any, the heaviest first."""
+        first = next(iter(self.landscapes.values()), Landscape())
+        return sorted(first.modes, key=lambda mode: -mode.log_mass)
+
+    def with_points(self, y: Floats, log_heights: Floats, log_densities: Floats) -> "Findings":
+        """With further explored points, which were drawn with these densities."""
+        explored = self.explored + len(y)
+        samples = [
+            *filter(None, [self.sample]),
+            Masses(y, log_heights, log_heights - log_densities[:, None]),
+        ]
+        shares = [self.explored / explored, 1 / explored][-len(samples) :]
+        return replace(self, explored=explored, sample=pooled(samples, shares))
+
+    def with_feature(self, masses: Masses) -> "Findings":
+        return replace(self, features=(*self.features, masses))
+
+    def masses(self, problem: Problem) -> Iterator[Masses]:
+        """Each is an estimate of its own of where some of the mass lies."""
+        yield from filter(None, (self.sample, *self.features))
+        for component, (modes, _) in self.landscapes.items():
+            tops = [(m.y, m.log_height, log_mass_of_a_bell(m.log_height, m.widths)) for m in modes]
+            centres = [(*mode.centre, mode.log_mass) for mode in modes if mode.centre]
+            only = np.where(np.arange(problem.searched) == component, 0, -np.inf)
+            for rows in filter(None, (tops, centres)):
+                y, log_heights, log_masses = map(np.array, zip(*rows, strict=True))
+                yield Masses(y, log_heights[:, None] + only, log_masses[:, None] + only, y.shape[1])
+
+
+def with_factors(masses: Masses, problem: Problem) -> Masses:
+    """A density's masses, for all components of a posterior's moments."""
+    y, log_heights, log_masses, *_ = masses
+    if not isinstance(problem, Moments) or log_masses.shape[1] == problem.components:
+        return masses
+    logs = np.full((len(y), problem.components), -np.inf)
+    logs[:, 0], rows = 0, log_masses[:, 0] > log_masses.max(initial=-np.inf) + 2 * np.log(EPS)
+    if rows.any():
+        x = routes.from_line(problem.domain)(Points.at(y[rows])).x
+        logs[rows, 1:] = np.log(problem.sizes_of_factors(x))
+    log_heights, log_masses = (np.fmax(part + logs, -np.inf) for part in (log_heights, log_masses))
+    return masses._replace(log_heights=log_heights, log_masses=log_masses)
