@@ -8,6 +8,9 @@ A run to a fixed tolerance is stopped at 2^21 evaluations. If it has not converg
 that many. A run to 1e-3 that was stopped stands for the run to 1e-6 too, and the two posteriors
 whose values are known to three digits are run to 1e-3 alone. A run that raises has no digits, and
 is listed under the table.
+
+Some generated problems hide a small feature. If a run is outside its error and none of its points
+has met that feature, it counts as "unseen", and neither as wrong nor as outside.
 """
 
 import argparse
@@ -34,6 +37,7 @@ CAP = 2**21
 TOLERANCES = {"1e-3": 1e-3, "1e-6": 1e-6}
 COST_SEEDS = 3  # for each family
 ROUGH_VALUE = 1e-4  # a problem whose value is known less well is not run to 1e-6
+NOTICEABLE = 0.1  # the share of a value from which on a point has met a feature
 FIELD_SEED = 101  # it draws the parameters of the field suite
 SUITES = {
     f"{title}: {group}": (suite, group)
@@ -61,6 +65,18 @@ def capped(f):
     return counted
 
 
+def watching(case, record):
+    """The case, with an integrand that notes in the record whether it met the hidden feature."""
+
+    def f(x):
+        with np.errstate(all="ignore"):
+            record["met"] |= bool(np.any(case.hidden(np.asarray(x)) > NOTICEABLE))
+        return case.f(x)
+
+    record["met"] = not getattr(case, "hidden", None)
+    return case if record["met"] else replace(case, f=f)
+
+
 def names(group):
     suite, part = SUITES[group]
     if suite is published:
@@ -86,7 +102,7 @@ def run(group, case, seed, rtol, budget=None):
     """The record of one run. Without a budget, it has the default one and is stopped at the cap."""
     record = {"group": group, "name": case.name, "variant": case.group, "d": case.d}
     record |= {"seed": seed, "rtol": rtol, "budget": budget}
-    solver = case if budget else replace(case, f=capped(case.f))
+    solver = watching(case, record) if budget else replace(case, f=capped(case.f))
     options = {"max_evals": budget} if budget else {}
     start = time.perf_counter()
     try:
@@ -153,7 +169,9 @@ def row(title, runs):
     judged = [r for r in runs if r["budget"] or r["group"] in SUITES]
     converged = sum(r["status"] == "converged" for r in judged)
     cells = [title, len(judged), converged]
-    cells += [sum(r[flag] for r in judged) for flag in ("wrong", "outside")]
+    met = [r for r in judged if r.get("met", True)]
+    cells += [sum(r[flag] for r in met) for flag in ("wrong", "outside")]
+    cells += [sum(r["outside"] and not r.get("met", True) for r in judged)]
     cells += [f"{fmean(r['digits'] for r in judged):.2f}"]
     for rtol in TOLERANCES.values():
         cells += cost([r for r in runs if not r["budget"] and r["rtol"] == rtol])
@@ -161,7 +179,8 @@ def row(title, runs):
 
 
 def report(runs):
-    header = ["group", "runs", "converged", "of those, wrong", "outside the error", "digits"]
+    header = ["group", "runs", "converged", "of those, wrong", "outside the error"]
+    header += ["unseen", "digits"]
     header += [f"{what} to {rtol}" for rtol in TOLERANCES for what in ("evaluations", "seconds")]
     rows = {group: [r for r in runs if r["group"] == group] for group in GROUPS}
     rows["**all generated**"] = [r for r in runs if r["group"] in generated.FAMILIES]

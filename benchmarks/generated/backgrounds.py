@@ -22,7 +22,8 @@ def in_cube(rng, d, share, is_ridge):
     def f(x):
         return level * np.exp(x @ rates) + (1 - share) / mass * bell(x[:, across])
 
-    return on_cube(f"{'ridge' if is_ridge else 'peak'} in a cube", d, f, 1.0)
+    variant = f"{'ridge' if is_ridge else 'peak'} in a cube"
+    return on_cube(variant, d, f, 1.0, hidden=lambda x: 1 - level * np.exp(x @ rates) / f(x))
 
 
 def in_space(rng, d, share, is_ridge):
@@ -38,10 +39,13 @@ def in_space(rng, d, share, is_ridge):
         narrow = np.log((1 - share) / widths.prod()) - squares((z - top) @ axes / widths) / 2
         return np.logaddexp(np.log(share) - squares(z) / 2, narrow)
 
+    def hidden(x):
+        return -np.expm1(np.log(share) - squares((x - origin) / scale) / 2 - log_density(x))
+
     exact = d * np.log(scale * (2 * np.pi) ** 0.5)
     integral = (log_density, exact) if log else (lambda x: np.exp(log_density(x)), np.exp(exact))
     variant = f"{'ridge' if is_ridge else 'peak'} in space"
-    return drawn(variant, d, *integral, [-np.inf] * d, [np.inf] * d, log=log)
+    return drawn(variant, d, *integral, [-np.inf] * d, [np.inf] * d, log=log, hidden=hidden)
 
 
 def draw(rng):

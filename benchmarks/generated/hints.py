@@ -94,4 +94,9 @@ def draw(rng):
     shape, height = pick(rng, "peak", "ball", "box"), 10 ** rng.uniform(-0.5, 1.5)
     second, more = _omitted(rng, d, shape)
     variant = f"{named.__name__}, omitted {shape}"
-    return on_cube(variant, d, lambda x: f(x) + height * second(x), exact + height * more, **hint)
+
+    def both(x):
+        return f(x) + height * second(x)
+
+    hint |= {"hidden": lambda x: height * second(x) / both(x)}
+    return on_cube(variant, d, both, exact + height * more, **hint)

@@ -1,6 +1,7 @@
 """What the families share: the drawn case, functions of one variable, and 1-D quadrature."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,17 +26,17 @@ class Drawn(Case):
     given: dict = field(default_factory=dict)
     rtol: float = 1e-6
     budget: int = 2**16
+    hidden: Callable | None = None  # at each point, the share of f that a small feature adds
 
     def solve(self, **options):
         logarithms = {"log": True} if self.log else {}
         return getattr(frolov, self.call)(self.f, *self.domain, **logarithms | self.given | options)
 
 
-def drawn(variant, d, f, exact, *domain, call="integrate", log=False, **given):
+def drawn(variant, d, f, exact, *domain, call="integrate", log=False, hidden=None, **given):
     """A case whose name, tolerance and budget are still to be set."""
-    return Drawn(
-        "", variant, d, f, exact, log=log, known_to=1e-11, call=call, domain=domain, given=given
-    )
+    how = {"call": call, "domain": domain, "given": given, "hidden": hidden}
+    return Drawn("", variant, d, f, exact, log=log, known_to=1e-11, **how)
 
 
 def on_cube(variant, d, f, exact, **given):

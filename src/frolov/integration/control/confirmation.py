@@ -1,5 +1,7 @@
 """What must stand behind a claim before it is believed."""
 
+import numpy as np
+
 from frolov.integration.control.evidence import Evidence
 from frolov.integration.methods.estimate import Claim, Lack
 from frolov.integration.methods.method import FLAT_POINTS, GROWTH
@@ -28,9 +30,19 @@ def points_needed(claim: Claim, evidence: Evidence) -> float:
         return 0
     transform, budget = claim.transform, evidence.budget / claim.transform.cost
     constant = transform.is_plain and claim.seen is not None and claim.seen.is_constant
-    wanted = max([FLAT_POINTS * constant, *(rival.claim.surprise for rival in evidence.rivals)])
+    surprises = (_to_resolve(claim, rival.claim, evidence) for rival in evidence.rivals)
+    wanted = max([FLAT_POINTS * constant, *surprises])
     usual = _FEWEST_POINTS / min(transform.count, GROWTH)
     return max(min(wanted, budget / 4), min(usual, budget / 16))
+
+
+def _to_resolve(claim: Claim, grid: Claim, evidence: Evidence) -> float:
+    """A rule whose nodes are denser where the grid's check was surprised needs fewer."""
+    if not (grid.surprise and grid.surprise.points):
+        return 0
+    domain, (places, points) = evidence.problem.domain, grid.surprise
+    own, other = (each.transform.log_terms(domain, places)[1] for each in (claim, grid))
+    return float(points * np.exp(np.fmin(own - other, 0).max()))
 
 
 def _has_an_uncut_estimate(evidence: Evidence) -> bool:

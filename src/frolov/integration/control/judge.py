@@ -66,8 +66,10 @@ def _beyond_a_poor_sample(verdict: Verdict, evidence: Evidence) -> Floats:
     if evidence.problem.is_indicator:
         bound = np.fmin(heaviest + verdict.error, 1) if claim.absolute.any() else 1
     elif claim.absolute.any() and not may_diverge(verdict, evidence):
-        has_a_top = findings.modes or claim.tails.hill_index < HOPELESS or claim.tails.is_level
-        bound = heaviest + verdict.error if has_a_top else np.inf
+        searched = np.arange(len(claim.value)) % evidence.problem.searched
+        has_a_mode = np.isin(searched, [*findings.landscapes])
+        has_a_top = has_a_mode | (claim.tails.hill_index < HOPELESS or claim.tails.is_level)
+        bound = np.where(has_a_top, heaviest + verdict.error, np.inf)
     else:
         bound = np.inf
     return np.where(_is_poor(verdict), bound, 0)

@@ -63,7 +63,8 @@ def informed(job: Job, state: State) -> Job:
 
     exhausted = best and best.is_checked and best.n >= _AVERAGED and best.is_exhausted
     settled = bool(best and exhausted and not job.tolerance.is_reached(best))
-    return replace(job, judge=on_its_own, flaw=state.findings.flaw, settled=settled)
+    flaw, surprises = state.findings.flaw, [s for v in state.verdicts if (s := v.claim.surprise)]
+    return replace(job, judge=on_its_own, flaw=flaw, surprises=surprises, settled=settled)
 
 
 def _context(state: State, job: Job) -> Context:

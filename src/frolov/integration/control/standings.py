@@ -18,7 +18,9 @@ MUCH = 10  # an error that is this many times another is much worse
 
 def standing(earlier: Verdict | None, later: Verdict) -> Verdict:
     """Of one runner: the later, unless the earlier is much better and the later lies within it."""
-    if not (earlier and earlier.is_checked) or later.claim.surprise:
+    if not (earlier and earlier.is_checked) or (
+        later.claim.surprise and later.claim.surprise.points
+    ):
         return later
     stands = MUCH * earlier.score < later.score
     return earlier if stands and np.all(earlier.distance_to(later) <= earlier.error) else later

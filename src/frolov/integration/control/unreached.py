@@ -68,7 +68,9 @@ def _log_missed(claim: Claim, masses: Masses, log_terms: Floats, log_bounds: Flo
         shares = special.gammainc(masses.dimension / 2, excess)
     log_masses = np.where(shares > 0, masses.log_masses + np.log(shares + 0.0), -np.inf)
     log_empty = np.where(shares > 0, log_bounds, -np.inf) + math.log(_EMPTY / claim.random_points)
-    logs = np.fmin(np.logaddexp.reduce(log_masses) + math.log(_MARGIN), log_empty.max(axis=0))
+    logs: Floats = np.fmin(
+        np.logaddexp.reduce(log_masses) + math.log(_MARGIN), log_empty.max(axis=0)
+    )
     # A few points say little about the mass of a component that was zero at every node.
     at_heaviest = np.take_along_axis(log_empty, log_masses.argmax(axis=0)[None], axis=0)[0]
     is_blank = (claim.absolute == 0) & (at_heaviest < np.inf)

@@ -95,14 +95,16 @@ class Caller:
 
         `weights` are those of a random rule's periodization.
         """
-        problem, raw = self.problem, self.values_at(points)
+        return self.note(points, self.values_at(points), weights)
+
+    def note(self, points: Points, raw: Array, weights: Floats | None = None) -> Terms:
+        """The same, for values that are known."""
+        problem = self.problem
         undefined, live = problem.undefined(raw), live_among(problem, points)
         if undefined.any():
             raw, live = np.where(undefined, problem.zero, raw), live & ~undefined.any(axis=1)
-        terms, weights = (
-            scaled(problem, raw, points),
-            np.ones(len(raw)) if weights is None else weights,
-        )
+        weights = np.ones(len(raw)) if weights is None else weights
+        terms = scaled(problem, raw, points)
         share = 1 / self._nodes if self._nodes else 0
         self.seen.append(seen_at(problem, points, raw, live, terms, weights, share))
         return Terms(*terms, undefined)

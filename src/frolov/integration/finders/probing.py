@@ -9,7 +9,7 @@ import numpy as np
 from frolov.integration.evaluation.caller import Caller, UndefinedError
 from frolov.integration.evaluation.samples import Sample, ranges, rows_of, sample_at
 from frolov.integration.maps import charts
-from frolov.integration.maps.mixture import Mixture
+from frolov.integration.maps.mixture import Mixture, log_shares
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.domain import NEAREST
@@ -78,13 +78,7 @@ def in_cubes(job: Job, transform: Transform, points: Floats) -> tuple[list[Trans
         if not transform.proposals:
             return [transform] * len(x), (x - domain.lower) / (domain.upper - domain.lower)
     y, proposals = charts.of_points(domain, points, margin=np.inf), transform.proposals
-    u = np.array(
-        [
-            [tail.distribution(z) for tail, z in zip(p.tails, p.standardized(y).T, strict=True)]
-            for p in proposals
-        ]
-    )
-    densest = np.argmax([proposal.log_density(y) for proposal in proposals], axis=0)
-    u = u[densest, :, np.arange(len(y))]
+    u = transform.chain[-1].in_cube(domain, y)
+    densest = log_shares(proposals, y).argmax(axis=0)
     kept = np.isfinite(u).all(axis=1)
     return [replace(transform, chain=(Mixture((proposals[i],)),)) for i in densest[kept]], u[kept]

@@ -39,6 +39,9 @@ class Box(Map):
         log_edges = -distances - np.log1p(np.exp(-distances))
         return log_edges, -(2 * log_edges + distances).sum(axis=1)
 
+    def in_cube(self, domain: Domain, y: Floats) -> Floats:
+        return special.expit(y - charts.centres(domain))
+
 
 @dataclass(frozen=True)
 class _Even(Box):

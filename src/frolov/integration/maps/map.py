@@ -16,7 +16,7 @@ Chain = tuple["Map", ...]  # the last leads into the domain, and the others stay
 
 
 class Map(ABC):
-    """Only `route` is required, and `inverse` of a chain's last map.
+    """Only `route` is required, and `inverse` and `in_cube` of a chain's last map.
 
     The rest tells methods and finders what they may count on.
     """
@@ -96,6 +96,10 @@ class Map(ABC):
 
         Returns the logarithms of their distances to the cube's nearer faces, and of the Jacobian.
         """
+        raise NotImplementedError
+
+    def in_cube(self, domain: Domain, y: Floats) -> Floats:
+        """For a map into the domain: the points of (0, 1)^d that lead to these of the lines."""
         raise NotImplementedError
 
     def miscounted(self, n: float) -> float:

@@ -79,6 +79,11 @@ class Mixture(Map):
             log_slope[rows] += own
         return log_edges, log_slope
 
+    def in_cube(self, domain: Domain, y: Floats) -> Floats:
+        """Under the proposal that has the largest share of each point."""
+        t = np.array([proposal.in_cube(y) for proposal in self.parts])
+        return np.asarray(t[log_shares(self.parts, y).argmax(axis=0), np.arange(len(y))])
+
     def miscounted(self, n: float) -> float:
         return _unresolved_holes(self.parts, n)
 

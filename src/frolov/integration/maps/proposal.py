@@ -156,9 +156,11 @@ class Proposal:
         units = np.abs(self.factor).max(axis=1)
         return units, np.asarray(np.linalg.inv(self.factor / units[:, None]))
 
-    def standardized(self, y: Floats) -> Floats:
+    def in_cube(self, y: Floats) -> Floats:
+        """The inverse of `place`, as points of (0, 1)^d."""
         x = self.whitened(y)
-        return self.bend.inverse(x)[0] / self.width if self.bend else x
+        z = self.bend.inverse(x)[0] / self.width if self.bend else x
+        return np.transpose(list(map(Tail.distribution, self.tails, z.T)))
 
     def log_density(self, y: Floats) -> Floats:
         """For normal tails and the width 1, times the mass."""

@@ -2,10 +2,13 @@
 
 from functools import partial
 
+import numpy as np
+
 from frolov.integration.maps import charts, normal
 from frolov.integration.maps.limits import between_limits
 from frolov.integration.maps.points import Points, Step, compose
 from frolov.integration.problem.domain import Domain
+from frolov.support.types import Floats
 
 
 def from_normal(domain: Domain, points: Points) -> Points:
@@ -16,6 +19,12 @@ def from_normal(domain: Domain, points: Points) -> Points:
         return points
     x, clamped = domain.law(points.x)
     return points._replace(x=x, clamped=points.clamped | clamped)
+
+
+def at_places(domain: Domain, y: Floats) -> Points:
+    """The user's points for these of the charts' lines."""
+    points = from_line(domain)(Points.at(y.copy()))
+    return points._replace(on_lines=lambda rows: (y[rows], np.zeros(len(rows))))
 
 
 def from_line(domain: Domain) -> Step:

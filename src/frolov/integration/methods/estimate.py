@@ -87,6 +87,13 @@ class Tails(NamedTuple):
     is_level: bool = False  # whether the largest value was met twice, as an indicator's is
 
 
+class Surprise(NamedTuple):
+    """The point with the largest residual, in a grid's check that has failed."""
+
+    places: Floats  # on the charts' lines, one for each piece
+    points: float  # of the cube, that resolve the feature there; 0 if the grid looked rough anyway
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Claim(Estimate):
     """What a method reports. Its error is the rule's own, and nothing changes it afterwards."""
@@ -98,7 +105,7 @@ class Claim(Estimate):
     unbiased: bool
     spread: float  # the share of the nodes that carry the mass
     peak_node: Floats  # the point of the cube where the first component was largest
-    surprise: float = 0  # the nodes that resolve a feature which only its check has met
+    surprise: Surprise | None = None
     slow_error: Floats | float = 0  # a lattice's least error, should it prove to converge slowly
     rule: Recipe = ()
 

@@ -15,7 +15,7 @@ from frolov.integration.evaluation.tally import Tally
 from frolov.integration.evaluation.workers import Workers
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import tails
-from frolov.integration.methods.estimate import Claim, Estimate, Verdict
+from frolov.integration.methods.estimate import Claim, Estimate, Surprise, Verdict
 from frolov.integration.methods.tolerance import Tolerance
 from frolov.integration.problem.flaw import Flaw
 from frolov.integration.problem.integrand import Problem
@@ -35,6 +35,7 @@ class Job:
     tolerance: Tolerance
     judge: Callable[[Claim], Verdict] | None = None  # on the evidence so far, within a race
     flaw: Flaw | None = None  # of the integrand, if one has been seen
+    surprises: Sequence[Surprise] = ()  # of the grids in the race
     settled: bool = False  # the answer is known, and the rest of the budget only has to be spent
     markup: float = 1  # evaluations for each node, where points are repeated because f raises
 

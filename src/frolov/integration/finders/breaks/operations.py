@@ -5,8 +5,7 @@ smooth integrand gets plain arrays alone.
 """
 
 import math
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -16,6 +15,7 @@ from frolov.integration.evaluation.caller import Caller
 from frolov.integration.finders.breaks import switches
 from frolov.integration.finders.finder import Context, Finder, Found
 from frolov.integration.finders.findings import Findings
+from frolov.integration.maps import routes
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.hints import MAX_BREAKS, Breaks
 from frolov.integration.problem.watching import (
@@ -24,10 +24,10 @@ from frolov.integration.problem.watching import (
     Axes,
     Note,
     Replay,
-    UnwatchableError,
     signature,
     under_watch,
 )
+from frolov.support.integrand import as_given
 from frolov.support.types import Array, Floats
 
 _FIRST = (
@@ -61,27 +61,38 @@ class Operations(Finder):
             switches.sample(job, context.maps[0], context.best.transform),
         )
         if len(y) == switches.SAMPLE and job.workers.left > 2 * len(y):
-            x = switches.points_at(job, y).x
-            (watched,) = job.workers.run(_watch, job.problem, [x], _FIRST + len(y))
+            (watched,) = job.workers.run(_watch, job.problem, [y], _FIRST + len(y))
             findings = _with_breaks(job, findings, y, *watched) if watched else findings
         return Found(Operations(True), findings)
 
 
-def _watch(caller: Caller, x: Floats) -> tuple[list[Note], Axes] | None:
+def _watch(caller: Caller, y: Floats) -> tuple[list[Note], Axes] | None:
     """Nothing, if watching raises or changes a value, or if two calls differ."""
-    problem, (first, second) = caller.problem, np.split(x, [_FIRST])
-    with suppress(Exception):  # the integrand is then a black box, as any other may be
-        plain = caller.as_given(first)
-        caller.calls += len(first)
-        values, notes, axes = under_watch(problem.f, first, problem.args, problem.is_indicator)
-        if not (notes and np.array_equal(values, plain, equal_nan=plain.dtype.kind in "fc")):
-            raise UnwatchableError
-        caller.calls += len(second)
-        _, more, again = under_watch(problem.f, second, problem.args, problem.is_indicator)
-        if (signature(notes), axes) == (signature(more), again):
-            pairs = zip(notes, more, strict=True)
-            return [a._replace(columns=np.vstack([a.columns, b.columns])) for a, b in pairs], axes
-    return None
+    problem, (first, second) = caller.problem, np.split(y, [_FIRST])
+
+    def noted(y: Floats, call: Callable[[Floats], tuple[Array, list[Note], Axes]]) -> Any:
+        points = routes.at_places(problem.domain, y)
+        caller.calls += len(y)
+        try:
+            values, *more = call(points.x.copy())
+        except Exception:  # the integrand is then a black box, as any other may be
+            return None, [], ()
+        if values.size == len(y) * problem.components:  # not so for the moments of a posterior
+            caller.note(points, values.reshape(len(y), -1) + np.float64(0))
+        return values, *more
+
+    def watched(x: Floats) -> tuple[Array, list[Note], Axes]:
+        return under_watch(problem.f, x, problem.args, problem.is_indicator)
+
+    plain = noted(first, lambda x: (as_given(problem.f, x, problem.args, True), [], ()))[0]
+    values, notes, axes = noted(first, watched)
+    if not (notes and np.array_equal(values, plain, equal_nan=values.dtype.kind in "fc")):
+        return None
+    _, more, again = noted(second, watched)
+    if (signature(notes), axes) != (signature(more), again):
+        return None
+    pairs = zip(notes, more, strict=True)
+    return [a._replace(columns=np.vstack([a.columns, b.columns])) for a, b in pairs], axes
 
 
 def _with_breaks(

@@ -28,6 +28,7 @@ from frolov.support.types import Array, Floats
 SAMPLE = 388  # points at which the signs of the breaks are looked at first
 _WIDEST = 4  # times a normal law's deviations, so that a rare event changes its sign too
 _THINNEST = 1e-7  # layer along a face; the error from a kink in it, its square, is rounding
+_BISECTIONS = 6
 _SELDOM = 4  # points of the sample; a region with fewer may be missed by the lines of a cut
 
 
@@ -48,7 +49,7 @@ def sample(job: Job, plain: Transform, leading: Transform) -> Floats:
 
 
 def points_at(job: Job, y: Floats) -> Points:
-    return routes.from_line(job.problem.domain)(Points.at(y.copy()))
+    return routes.at_places(job.problem.domain, y)
 
 
 def of_a_hint(job: Job, findings: Findings, breaks: Breaks, plain: Transform) -> Findings:
@@ -77,7 +78,7 @@ def found(
         )
         if inside is not None:
             switches[column] = True
-            pairs.append([inside, outside])
+            pairs.append([inside, outside, _likeliest(job, inside, alone(column))])
     return (_with_regions(job, findings, np.array(pairs)) if pairs else findings), switches
 
 
@@ -106,19 +107,32 @@ def _switch(job: Job, y: Floats, values: Floats, make: Callable[[], Breaks]) -> 
     return next(iter(places), None)
 
 
-def _with_regions(job: Job, findings: Findings, pairs: Floats) -> Findings:
-    """For a place in each region, and one nearby. The mass is that of a bell of unit width."""
-    if not len(pairs := pairs[: job.workers.left // 2]):
+def _likeliest(job: Job, inside: Floats, function: Breaks) -> Floats:
+    """Where the straight way from the centre to a place in a region first enters that region."""
+    centre, low, high = charts.centres(job.problem.domain), 0.0, 1.0
+    with metering(job), suppress(UndefinedError):
+        for _ in range(_BISECTIONS):
+            way = centre + np.outer([1, middle := (low + high) / 2], inside - centre)
+            there, here = function(points_at(job, way).x)[:, 0] > 0
+            low, high = (low, middle) if here == there else (middle, high)
+    return np.asarray(centre + high * (inside - centre))
+
+
+def _with_regions(job: Job, findings: Findings, regions: Floats) -> Findings:
+    """For each region: a place in it, one beside it, and its likeliest place.
+
+    Its mass is taken to be that of a bell of unit width, as high as the first two values differ.
+    """
+    if not len(regions := regions[: job.workers.left // 2]):
         return findings
-    (places, _), points = pairs.swapaxes(0, 1), points_at(job, pairs.reshape(-1, pairs.shape[2]))
+    pairs, places = regions[:, :2].reshape(-1, regions.shape[2]), regions[:, 2]
+    points = points_at(job, pairs)
     try:
-        (raw,) = job.workers.run(Caller.values_at, job.problem, [points], len(points.x))
+        (raw,) = job.workers.run(Caller.values_at, job.problem, [points], len(pairs))
     except UndefinedError:
         return findings
-    logs = (
-        log_distances(job.problem, raw[::2], raw[1::2])
-        + points.log_jacobian(2 * np.arange(len(pairs)))[:, None]
-    )
+    log_jacobians = points_at(job, places).log_jacobian(np.arange(len(places)))
+    logs = log_distances(job.problem, raw[::2], raw[1::2]) + log_jacobians[:, None]
     logs = np.where(logs < np.inf, logs, -np.inf)
     log_masses = logs + log_mass_of_a_bell(0, np.ones(places.shape[1]))
     masses = Masses(places, logs, log_masses, 0, lambda t: t.chain[0].follows_every_break)

@@ -9,8 +9,14 @@ import numpy as np
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.samples import log_sizes
 from frolov.integration.finders.findings import Findings
+from frolov.integration.finders.mass.ascent import ascend
 from frolov.integration.finders.mass.exploration import explore, explore_around
-from frolov.integration.finders.mass.modes import Starts, with_first_mode, with_more_modes
+from frolov.integration.finders.mass.modes import (
+    Landscape,
+    Starts,
+    with_first_mode,
+    with_more_modes,
+)
 from frolov.integration.finders.mass.newton import Target
 from frolov.integration.maps import charts
 from frolov.integration.maps.proposal import Proposal
@@ -22,6 +28,7 @@ from frolov.support.types import Floats
 _MOST_COMPONENTS = 6  # that get a search of their own, which costs as much for each
 _MOST_EXPLORED = 1 << 16  # points in one search; more take longer to rank than to evaluate
 _ASCENT_STEPS = 8  # usual for one ascent, each with 2d + 4 evaluations
+_NEARBY = 0.1  # on the charts' lines; a grid would have resolved a wider peak
 _NEGLIGIBLE = 1e-4  # of the tolerance, for a mode's share of the mass, which is known only roughly
 
 
@@ -50,6 +57,23 @@ def proposals_of(findings: Findings) -> list[Proposal]:
     ]
 
 
+def above_surprises(job: Job) -> Floats:
+    """The tops of any peaks at whose foot a grid's check was surprised."""
+    y, d = job.surprises[-1].places, job.problem.domain.d
+    end = job.workers.used + min(3 * _ASCENT_STEPS * (2 * d + 4), job.workers.left)
+
+    def heights(y: Floats) -> Floats | None:
+        affordable = job.workers.used + len(y) <= end
+        return np.fmax.reduce(_logs(job, y, False), axis=1) if affordable else None
+
+    if (logs := heights(y)) is None:
+        return y[:0]
+    tops = ascend(heights, y, logs, np.full(y.shape, _NEARBY), Landscape().is_near_a_mode)
+    return np.asarray(
+        tops.y[tops.arrived & (tops.logs > logs) & (tops.widths.min(axis=1) < _NEARBY)]
+    )
+
+
 def searched(job: Job, known: Findings, effort: float, leads: Floats) -> Findings:
     """After about `effort` evaluations, or as many as any search needs. It starts at the leads."""
     domain, workers, rng, d = job.problem.domain, job.workers, job.rng, job.problem.domain.d
@@ -75,9 +99,9 @@ def searched(job: Job, known: Findings, effort: float, leads: Floats) -> Finding
     hints = [part[: count // 2] for part in _hints(job, leads)]
     drawn = explore(domain, count - len(hints[0]), known.explored > 0, rng)
     y, widths, logs = looked(*map(np.concatenate, zip(hints, drawn, strict=True)))
-    live = np.flatnonzero(np.isfinite(logs).any(axis=0))
+    live = np.setdiff1d(np.flatnonzero(np.isfinite(logs).any(axis=0)), [*known.landscapes])
     spaced = np.linspace(0, len(live) - 1, min(len(live), _MOST_COMPONENTS)).astype(int)
-    for c in map(int, [] if known.landscapes else live[np.unique(spaced)]):
+    for c in map(int, live[np.unique(spaced)]):
         top = y[None, np.argmax(logs[:, c])]  # another component's proposal may serve this one
         if all(np.linalg.norm(p.whitened(top)) > 3 + d**0.5 for p in proposals_of(known)):
             first = with_first_mode(target(job, c, end - workers.used), starts(c), rng)

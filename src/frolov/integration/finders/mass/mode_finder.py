@@ -39,8 +39,15 @@ class Modes(Finder):
     searched_at: int = 0  # the evaluations at the end of the last search
     room: float = math.inf  # the budget that the first search had, if that cut it short
     mapped: int = 0  # the number of proposals that maps were made for
+    followed_at: int = 0  # the evaluations when a grid's surprise was last followed uphill
 
     def price(self, job: Job, context: Context) -> float:
+        return 0 if self._has_a_lead(job) else self._price_of_a_search(job, context)
+
+    def _has_a_lead(self, job: Job) -> bool:
+        return bool(job.surprises) and job.workers.used > _AGAIN * self.followed_at
+
+    def _price_of_a_search(self, job: Job, context: Context) -> float:
         problem, best, domain = job.problem, context.best, job.problem.domain
         most, each = _PEAKED_LOGARITHM if problem.log else _PEAKED
         found = context.findings.landscapes
@@ -63,13 +70,22 @@ class Modes(Finder):
 
     def propose(self, job: Job, context: Context) -> Found:
         findings, best, workers = context.findings, context.best, job.workers
+        leads = _leads(context, job.problem.domain)
+        if self._has_a_lead(job):
+            self, tops = replace(self, followed_at=workers.used), explorer.above_surprises(job)
+            if not len(tops):
+                return Found(self, findings)
+            leads = np.vstack([tops, leads])
         if self._was_cramped(job):
-            self, findings = Modes(self.expected), replace(findings, landscapes={})
+            self, findings = (
+                Modes(self.expected, followed_at=self.followed_at),
+                replace(findings, landscapes={}),
+            )
         if not self._is_behind(findings):
             cramped = workers.left < _AMPLE**4 * explorer.least_cost(job.problem.domain.d)
             self = replace(self, room=workers.left) if cramped and not self.mapped else self
             effort = workers.used * (_EFFORT if findings.landscapes else 1)
-            findings = explorer.searched(job, findings, effort, _leads(context, job.problem.domain))
+            findings = explorer.searched(job, findings, effort, leads)
         trials: list[Verdict] = []
         job = context.knowing(findings)
         stands = best and job.tolerance.is_reached(job.verdict_on(best.claim))

@@ -20,6 +20,7 @@ from frolov.integration.evaluation.samples import (
     rows_of,
     sample_at,
 )
+from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.gauss.axes import Axis, variables
 from frolov.integration.methods.method import Job
@@ -58,6 +59,7 @@ class Check(NamedTuple):
     edges: Floats
     sample: Sample
     cut: list[int]  # the coordinates in which the integrand may be singular at a cut
+    seen: Seen | None  # but for the far probes, whose few values do not stand for their region
 
     @property
     def size(self) -> int:
@@ -155,12 +157,12 @@ def extended(
     t = np.concatenate([lattice.points(start, start or size, tent=False) for start in starts])
     probes = 0 if check else probe_count(d, job.workers.budget)
     far, weights = _far(axes, 0 if check else far_count(axes, job.workers.budget, size), job.rng)
-    parts = np.concatenate([_probes(d, job.rng)[:probes], far]), t - np.rint(t)
-    samples = [
-        sample_at(job.problem, transform, job.workers, rows_of(part), len(part), at_random)
-        for part, at_random in zip(parts, (False, True), strict=True)
-        if len(part)
-    ]
+    parts, samples, seen = (_probes(d, job.rng)[:probes], far, t - np.rint(t)), [], []
+    for part in filter(len, parts):
+        calls, at_random = len(job.workers.seen), part is parts[-1]
+        nodes = rows_of(part)
+        samples.append(sample_at(job.problem, transform, job.workers, nodes, len(part), at_random))
+        seen.append(None if part is far else job.workers.seen_since(calls))
     edges, sample = np.concatenate(parts), joined(samples)
     needed = np.asarray(np.isnan(sample.values).any(axis=1))
     needed[probes : probes + len(far)] = False
@@ -168,10 +170,9 @@ def extended(
     require_defined(job.problem, transform, job.workers, edges[needed], sample.values[needed])
     if check is None:
         cut = transform.chain[0].singular_axes
-        return Check(lattice, probes + len(far), weights, edges, sample, cut)
-    return check._replace(
-        edges=np.vstack([check.edges, edges]), sample=joined([check.sample, sample])
-    )
+        return Check(lattice, probes + len(far), weights, edges, sample, cut, merged(seen))
+    edges, sample = np.vstack([check.edges, edges]), joined([check.sample, sample])
+    return check._replace(edges=edges, sample=sample, seen=merged([check.seen, *seen]))
 
 
 def _probes(d: int, rng: np.random.Generator) -> Floats:

@@ -9,9 +9,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from frolov.integration.evaluation.kept import Recipe
+from frolov.integration.evaluation.samples import rows_of, sample_at
 from frolov.integration.evaluation.seen import Seen, merged
+from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import EPS, Claim, Estimate, Tails
+from frolov.integration.methods.estimate import EPS, Claim, Estimate, Surprise, Tails
 from frolov.integration.methods.gauss.axes import Axis, axes_of
 from frolov.integration.methods.gauss.check import (
     Check,
@@ -31,11 +33,9 @@ _CHECK_SHARE = 1 / 8  # a larger grid gets a larger check, as far as its interpo
 _NOISE = 300  # roundings that are left in a residual, against the integrand's size
 _AGREED = 10  # the most by which a check may find less of ∫|f| than a grid that it confirms
 _LEAST_CERTIFIED = 1 / 16  # of the expected residual: the least error that a check can certify
-_SQUARE = 1
+_UNUSUAL = 4  # times the largest residual of a check
 _TRIAL_NODES = 200  # for each map that is tried
-_TO_RESOLVE = (
-    32  # times the check's size, a lattice resolves what the check has met at a few points
-)
+_TO_RESOLVE = 32  # times the check's size: a lattice then resolves what the check met just once
 
 
 class Fit(NamedTuple):
@@ -62,8 +62,9 @@ class Grid(Method):
     fit: Fit | None = None
     check: Check | None = None
     checked_at: int = 0  # the size of the grid at the last check
-    seen: Seen | None = None  # at all of its nodes, and at those of the check
+    seen: Seen | None = None  # at all of its nodes
     unexplained: float = 0  # what the check found beyond the grid's own error, relative to ∫|f|
+    suspect: Floats | None = None  # the edges at which the check last failed, as a row
     surprised: bool = False  # whether the check has met a feature that the grid has not resolved
     rule: Recipe = ()
 
@@ -233,8 +234,8 @@ class Grid(Method):
         return Claim(**given | changes)
 
     def _checked(self, job: Job, fit: Fit) -> Self:
-        least, calls = self._check_size(job), len(job.workers.seen)
-        flat = self.transform.is_plain and fit.norm.any() and self.seen and self.seen.is_constant
+        least, seen = self._check_size(job), merged([self.seen, self.check and self.check.seen])
+        flat = self.transform.is_plain and fit.norm.any() and seen and seen.is_constant
         wanted = max(least, _CHECK_SHARE * fit.n, 2 * FLAT_POINTS * bool(flat))
         size = min(wanted, max(self._affordable_check(fit), _FEWEST_CHECKED))
         spare = max(self._room(job), 0) / 2 + (self.check.size if self.check else least)
@@ -243,17 +244,59 @@ class Grid(Method):
         check = self.check or extended(None, job, self.transform, self.axes, least)
         check = extended(check, job, self.transform, self.axes, size)
         grid, claim = self._held_against(job, check, size)
+        grid, claim = grid._at_known_misfits(job, check, size, claim)
         sizes = np.abs(check.sample.values[check.probes :])
         # Mass that the grid has seen and the check has not is as peaked as can be.
         spreads = np.where(sizes.any(axis=0), sizes.mean(axis=0) / sizes.max(axis=0), fit.norm == 0)
         claim = replace(
             claim,
-            seen=(seen := merged([self.seen, job.workers.seen_since(calls)])),
+            seen=merged([self.seen, check.seen]),
             random_points=check.size,
             spread=float(np.fmin.reduce(spreads, initial=sizes.any())),
             peak_node=check.edges[check.probes + np.argmax(np.nan_to_num(sizes[:, 0]))] % 1,
         )
-        return replace(grid, claim=claim, seen=seen, check=check, checked_at=fit.n)
+        return replace(grid, claim=claim, check=check, checked_at=fit.n)
+
+    def _at_known_misfits(
+        self, job: Job, check: Check, size: int, claim: Claim
+    ) -> tuple[Self, Claim]:
+        """With the place of the largest residual, if the check fails.
+
+        A check that agrees may be too small to meet a feature again. So the interpolant must also
+        fit wherever the check of this grid or of another has failed before.
+        """
+        shift, rows = self._own.shift, slice(check.probes, check.probes + size)
+
+        def misfits(edges: Floats, values: Array) -> Floats:
+            sizes = np.abs(values - self._interpolant(edges)) / self._own.absolute
+            return np.asarray(np.fmax(sizes, 0)[:, : self.judged].max(axis=1))
+
+        edges, fails = self._known_misfits(job), self.surprised or not claim.checked
+        if not (fails or len(edges)):
+            return self, claim
+        sizes = misfits(check.edges[rows], check.sample.in_units(shift)[rows])
+        if fails:
+            self = replace(self, suspect=check.edges[rows][[sizes.argmax()]])
+        else:
+            sample = sample_at(job.problem, self.transform, job.workers, rows_of(edges), len(edges))
+            there = misfits(edges, sample.in_units(shift))
+            if there.max() <= _UNUSUAL * sizes.max() + self._noise.max():
+                return self, claim
+            self = replace(self, suspect=edges[[there.argmax()]], surprised=True)
+        pieces = self.transform.route(job.problem.domain)(Points.at(np.array(self.suspect)))
+        places = np.vstack([piece.places() for piece in pieces])
+        surprise = Surprise(places, _TO_RESOLVE * check.size * self.surprised)
+        # A feature that only a check has met may have any mass, until a grid resolves it.
+        error = claim.error + self.surprised * claim.absolute / 10
+        return self, replace(claim, error=error, checked=False, surprise=surprise)
+
+    def _known_misfits(self, job: Job) -> Floats:
+        """Their edges. A split cannot be inverted, and has often removed what others have met."""
+        known = [np.empty((0, len(self.axes))) if self.suspect is None else self.suspect]
+        for places, _ in job.surprises if not self.transform.is_split else ():
+            t = self.transform.chain[-1].in_cube(job.problem.domain, places)
+            known.append((t - np.rint(t))[np.all((t > 0) & (t < 1), axis=1)])
+        return np.vstack(known)[: job.room(self.transform)]
 
     @property
     def _noise(self) -> Floats:
@@ -272,16 +315,14 @@ class Grid(Method):
         assert self.fit
         fit, found = self.fit, self._residuals(check, size, self.fit.residual)
         # A Gauss rule has twice its interpolant's degree, and so at best twice its digits.
-        square = np.nan_to_num(np.fmin(found.residual / fit.norm, 1) * found.residual) * _SQUARE
+        square = np.nan_to_num(np.fmin(found.residual / fit.norm, 1) * found.residual)
         by_decay = np.minimum(fit.error, np.maximum(found.error, _LEAST_CERTIFIED * fit.residual))
         error = np.where(
             fit.smooth & found.agrees & (not self.transform.chain[0].leaves_kinks),
             np.maximum(by_decay, np.minimum(square, found.error)),
             np.maximum(fit.error, np.maximum(found.error, fit.residual)),
         )
-        # A feature that only the check has met may have any mass, until a grid resolves it.
         surprised = (fit.smooth | self.surprised) & ~(fit.smooth & found.agrees)
-        error += np.where(surprised, fit.absolute / 10, 0)
         # A poor map can blow up a grid's ∫|f|, against which any error would look small.
         sampled = np.abs(check.sample.in_units(self._own.shift)[check.probes :]).mean(axis=0)
         confirmed = fit.absolute <= _AGREED * sampled
@@ -295,7 +336,6 @@ class Grid(Method):
             absolute=np.where(confirmed, absolute, np.maximum(sampled, np.abs(fit.value))),
             agreed=np.minimum(fit.absolute, sampled),
             checked=bool((found.agrees & confirmed)[: self.judged].all()),
-            surprise=_TO_RESOLVE * check.size * bool(surprised.any()),
         )
         unexplained = claim.relative(doubt + found.at_faces + found.beyond_float64)
         return replace(self, unexplained=unexplained, surprised=bool(surprised.any())), claim

@@ -205,14 +205,13 @@ class Train(Grid):
         found = self._residuals(check, _FEWEST_TESTED, expected, validation.absolute)
         surprised = validation.residual > _SURPRISING * last.validation.residual + noise
         is_surprised = bool(surprised[: self.judged].any())
-        doubt = np.where(surprised, self.fit.absolute / 10, 0)
         claim = self._claim(
-            validation.error + doubt,
+            validation.error,
             Tails(found.at_faces, found.beyond_float64),
-            typical=self.fit.typical + doubt / 4,
+            typical=self.fit.typical + is_surprised * self.fit.absolute / 40,
             absolute=validation.absolute,
             agreed=np.minimum(validation.absolute, self.fit.absolute),
-            checked=not is_surprised and (last.followed or not validation.strays),
+            checked=last.followed or not validation.strays,
         )
         last = last._replace(validation=validation._replace(residual=last.validation.residual))
         unexplained = claim.relative(found.at_faces + found.beyond_float64)
