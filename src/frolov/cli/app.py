@@ -96,6 +96,8 @@ def _remarks_in_one_line() -> None:
             output.warn(str(message))
 
     warnings.filterwarnings("always", category=UserWarning, module=r"frolov\.")
+    warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
+    warnings.filterwarnings("ignore", "Glyph")  # a label's letter that the font lacks
     warnings.showwarning = show  # type: ignore[assignment]
 
 

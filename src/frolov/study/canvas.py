@@ -1,7 +1,6 @@
 """Matplotlib figures without its global state: panels, one legend, and saving."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -76,6 +75,5 @@ def _letters(label: str) -> int:
 
 
 def save(figure: Any, path: Path) -> None:
-    with whole_file(path) as stream, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a label's letter that the font lacks
+    with whole_file(path) as stream:
         figure.savefig(stream, format=path.suffix[1:].lower(), dpi=130)

@@ -1,7 +1,6 @@
 """SciPy's distributions as domains."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -40,8 +39,7 @@ def under(distribution: object) -> Domain:
     given = list(distribution) if isinstance(distribution, list | tuple) else [distribution]
     if not 1 <= len(given) <= MAX_DIMENSION:
         raise ValueError(f"give 1 to {MAX_DIMENSION} distributions, not {len(given)}")
-    # SciPy warns of the very quantiles that are on trial here.
-    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+    with np.errstate(all="ignore"):
         distinct = {id(entry): entry for entry in given}
         known = {key: list(_blocks(entry)) for key, entry in distinct.items()}
         return _joined([block for entry in given for block in known[id(entry)]])

@@ -71,12 +71,16 @@ class Summary(Goal):
                 state = state.restarted(self.raced(job), transform)
                 yield replace(self, state=state)
             for state in race.steps(state, self.raced(job)):  # noqa: B020
-                yield replace(self, state=state, modes=None)
-        with job.workers.reserving(for_draws):
-            yield (self := replace(self, state=state, modes=maxima(job, state.findings.modes)))
+                yield (self := replace(self, state=state, modes=None))
+        if self.modes is None:
+            with job.workers.reserving(for_draws):
+                self = replace(self, state=state, modes=maxima(job, state.findings.modes))
+            yield self
         if self.count and (estimates := _checked(state)):
             by_group = {e.transform.group: e.transform for e in reversed(estimates)}
-            yield replace(self, drawn=draws.resampled(job, [*by_group.values()][::-1], self.count))
+            drawn = draws.resampled(job, [*by_group.values()][::-1], self.count)
+            # A resumed call with little budget left keeps the draws that it had.
+            yield replace(self, drawn=max(drawn, self.drawn or drawn, key=lambda pair: pair[1]))
 
     def result(self, job: Job) -> Posterior:
         problem, state, modes = self.moments, self.state, self.modes
@@ -84,7 +88,7 @@ class Summary(Goal):
         if modes is None:
             with job.workers.reserving(job.workers.left):
                 modes = maxima(job, state.findings.modes)
-        outcome = report(state, job := self.raced(job), self.names)
+        outcome = report(state, job := self.raced(job), self.names, len(modes))
         result, d = result_of(outcome, job, ()), job.problem.domain.width
         if problem is None:  # the work was cut short during the searches, which know no moments
             unknown: dict[str, Any] = {"mean": np.full(d, np.nan), "cov": np.full((d, d), np.nan)}
@@ -112,6 +116,10 @@ class Summary(Goal):
         ):
             message += "; the tails are so heavy that the covariance is rough, or does not exist"
         drawn, effective = self.drawn or (None, 0)
+        if self.drawn and not effective:
+            message += (
+                f"; the draws are NaN, as no evaluations were left: raise {self.names.max_evals}"
+            )
         history = tuple(step._replace(estimate=step.estimate.real) for step in result.history)
         fields: dict[str, Any] = vars(result) | {
             "estimate": history[-1].estimate,

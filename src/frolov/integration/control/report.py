@@ -36,7 +36,8 @@ class Report(NamedTuple):
         return self.history[-1][1]
 
 
-def report(state: State, job: Job, names: Names) -> Report:
+def report(state: State, job: Job, names: Names, modes: int | None = None) -> Report:
+    """`modes` is their number, if a closer look has corrected that of the search."""
     if (best := state.best) is None:
         causes = (runner.failure.cause for runner in state.runners if runner.failure)
         small = ValueError(f"{names.max_evals} is too small for an error estimate; raise it")
@@ -47,7 +48,10 @@ def report(state: State, job: Job, names: Names) -> Report:
         rivals = judged(state, job, everyone=True).verdicts
         best = judge(best.claim, evidence._replace(rivals=rivals), job.tolerance)
     names = names._replace(max_evals="max_seconds") if late else names
-    words = [_outcome(best, evidence, job, names), *_remarks(best, state, job, names)]
+    words = [_outcome(best, evidence, job, names)]
+    if modes := len(state.findings.modes) if modes is None else modes:
+        words.append("1 mode was found" if modes == 1 else f"{modes} modes were found")
+    words += _remarks(best, state, job, names)
     message = "the time limit was reached: " * (late and not best.converged) + "; ".join(words)
     return Report([*state.history[:-1], (job.workers.used, best)], message)
 
@@ -117,12 +121,12 @@ def _cause(term: Term, best: Verdict, evidence: Evidence, names: Names) -> tuple
         )
     if term is Term.TAIL and np.any(2 * tails.undefined > best.terms[term]):
         return "the integrand has no value at some nodes", "make it finite there"
+    if problem.is_indicator:
+        return "few points have failed" * (term is Term.TAIL), ""
     if findings.flaw in (Flaw.JUMP, Flaw.KINK) and (term is Term.RULE or tails.is_level):
         advice = "see that {} misses none" if problem.breaks else "give any in {}"
         return f"the integrand has {findings.flaw.value}", _if(advice, names.breaks)
     if term is Term.TAIL or findings.flaw or tails.hill_index > _SINGULAR:
-        if problem.is_indicator:
-            return "few points have failed", ""
         tail = "" if findings.flaw or problem.domain.finite.all() else " or a heavy tail"
         hint = _if("give any singular point in {}", names.points)
         return f"the largest values suggest a singularity or a narrow peak{tail}", hint
@@ -139,8 +143,6 @@ def _either(*remedies: str) -> str:
 
 
 def _remarks(best: Verdict, state: State, job: Job, names: Names) -> Iterator[str]:
-    if modes := len(state.findings.modes):
-        yield "1 mode was found" if modes == 1 else f"{modes} modes were found"
     if any(
         e.is_checked and np.any((best.error > MUCH * best.in_my_units(e, e.error))[: best.judged])
         for _, e in state.history

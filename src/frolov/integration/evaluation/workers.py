@@ -156,6 +156,11 @@ class Workers:
         else:
             self.clock.lap(self.used)
 
+    def require_time(self) -> None:
+        """It ends a step whose time is binding and has run out."""
+        if self._interruptible and not self.clock.left:
+            raise OutOfTimeError
+
     def run(
         self,
         work: Callable[[Caller, Task], Outcome],
@@ -176,8 +181,8 @@ class Workers:
         waiting = [index for index in range(len(tasks)) if index not in finished]
 
         def in_time() -> None:
-            if self._interruptible and len(finished) < len(tasks) and not self.clock.left:
-                raise OutOfTimeError
+            if len(finished) < len(tasks):
+                self.require_time()
 
         def note(index: int, done: _Done) -> None:
             finished[index] = done

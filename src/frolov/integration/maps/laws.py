@@ -22,11 +22,8 @@ Function = Callable[[Floats], Floats]
 
 _FARTHEST = 1e100
 _LAST_Z = 37.0  # its tail is the last that a float64 holds
-# A quantile must agree with the density this far out, where 1e-98 of the mass is left.
-_TESTED = np.array([0.3, 1.5, 3, 4.5, 6, 7.5, 9, 12, 15, 18, 21])
-_STEP, _AGREEMENT = 1e-3, 1e-3  # of a difference quotient, whose own error is 1e-4 there
+_BULK = 3  # deviations, within which a distribution's own quantiles are tested and used
 _EXACT = 2e-14
-_RESOLVED = 1e-9  # nearer to its end, a point has too few digits for that quotient
 _UNRESOLVED = 1e-15  # less mass than this may be moved without a second look
 _FLAT = 30  # a density that varies less than this over a finite support is much like a constant
 
@@ -46,21 +43,20 @@ class Functions(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Marginal:
     functions: Functions
+    bulk: Functions | None = None  # the given ones, where they are more precise
 
     @classmethod
     def of(cls, functions: Functions) -> "Marginal":
-        """With quantiles from the density, if the given ones are not good."""
-        given = cls(functions)
-        if functions.quick and given._agrees_with_density() and given._agrees_with_mass():
-            return given
-        bulk = functions.from_below(np.array([0.16, 0.5, 0.84]))
-        tails = tails_of(functions.log_density, functions.support, bulk)
-        if tails is None:
+        """With the tails' quantiles from the density, unless that fails to add up to 1.
+
+        Many of SciPy's own take 1 - q for the upper tail, and so lose its digits. Others warn.
+        """
+        given, middle = cls(functions), functions.from_below(np.array([0.16, 0.5, 0.84]))
+        if (tails := tails_of(functions.log_density, functions.support, middle)) is None:
             return given
         lower, upper = tails
-        return cls(
-            Functions(lower.quantile, upper.quantile, lower.mass, upper.mass, *functions[4:6])
-        )
+        own = Functions(lower.quantile, upper.quantile, lower.mass, upper.mass, *functions[4:6])
+        return cls(own, functions if functions.quick and given._agrees_with_mass() else None)
 
     @cached_property
     def inside(self) -> Floats:
@@ -95,9 +91,14 @@ class Marginal:
 
     def quantiles(self, z: Floats) -> Floats:
         tail, lower = special.ndtr(-np.minimum(np.abs(z), _LAST_Z)), z < 0
-        x = np.empty(len(z))
-        x[lower] = self.functions.from_below(tail[lower])
-        x[~lower] = self.functions.from_above(tail[~lower])
+        x, is_central = np.empty(len(z)), np.abs(z) < _BULK
+        for rows, functions in (
+            (is_central, self.bulk or self.functions),
+            (~is_central, self.functions),
+        ):
+            for side, quantile in (lower, functions.from_below), (~lower, functions.from_above):
+                if (chosen := rows & side).any():
+                    x[chosen] = quantile(tail[chosen])
         return np.where(np.isnan(x), np.copysign(np.inf, z), x)
 
     def inverse(self, x: Floats) -> Floats:
@@ -108,23 +109,11 @@ class Marginal:
 
     def _agrees_with_mass(self) -> bool:
         """To nearly all digits, since no error estimate would see a quantile's own error."""
-        z = np.linspace(-3, 3, 24)
+        z = np.linspace(-_BULK, _BULK, 24)
         x, tail = self.quantiles(z), special.ndtr(-np.abs(z))
         mass = np.where(z < 0, self.functions.below(x), self.functions.above(x))
         rounding = 4 * np.spacing(np.abs(x)) * np.exp(self.functions.log_density(x))
         return not np.any(np.abs(mass - tail) > _EXACT * np.sqrt(tail) + rounding)
-
-    def _agrees_with_density(self) -> bool:
-        """Many quantiles take 1 - q for the upper tail, and so lose its digits."""
-        z = np.concatenate([-_TESTED, _TESTED])
-        before, x, after = (self.quantiles(z + step) for step in (-_STEP, 0, _STEP))
-        slopes = np.log((after - before) / (2 * _STEP)) + self.functions.log_density(x)
-        agrees = np.abs(slopes + (z * z + math.log(2 * math.pi)) / 2) < _AGREEMENT
-        end = np.where(z < 0, *self.functions.support)
-        near = np.maximum(_RESOLVED * np.abs(end), 1 / _FARTHEST)
-        at_an_end = np.isfinite(end) & (np.abs(x - end) <= near)
-        at_an_end[1:] &= (end[1:] != 0) | (np.abs(x[:-1]) < _FARTHEST**-0.3)  # not by a leap
-        return bool(np.all(agrees | at_an_end | (np.isfinite(x) & (np.abs(x) > _FARTHEST))))
 
 
 class Student(NamedTuple):

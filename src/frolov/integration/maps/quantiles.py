@@ -60,7 +60,9 @@ class Panels:
             excess = chebyshev.chebval(s, integral, False) - wanted
             s = np.clip(s - np.nan_to_num(excess / chebyshev.chebval(s, density, False)), -1, 1)
         start, stop = self.ends[:, panel]
-        return self.chart(start + (stop - start) * (s + 1) / 2)[0]
+        end = self.chart.support[int(self.ends[0, 0] > self.ends[1, 0])]
+        # The table ends where float64 does, and a heavy tail must be seen to go on from there.
+        return np.where((panel == 0) & math.isinf(end), end, self.chart(start + (stop - start) * (s + 1) / 2)[0])
 
     def mass(self, x: Floats) -> Floats:
         y, (starts, stops) = self.chart.inverse(x), self.ends

@@ -24,23 +24,25 @@ def of_sample(tally: Tally, transform: Transform, n: float, lost: Floats | float
     mass, index = unseen_mass(tally.largest, tally.peak, tally.absolute, n)
     highest = float(np.fmax.reduce(index[: tally.judged], initial=0))
     is_level = bool(np.all(np.sum(tally.largest == tally.peak[:, None], axis=1) > 1))
-    return Tails(mass, _beyond_clamp(tally, transform) / n, lost / n, highest, is_level)
+    volume = tally.clamped_weight / tally.weights.sum()
+    beyond = beyond_clamp(tally.clamped, tally.absolute, volume, transform)
+    return Tails(mass, beyond / n, lost / n, highest, is_level)
 
 
-def _beyond_clamp(tally: Tally, transform: Transform) -> Floats:
+def beyond_clamp(clamped: Floats, absolute: Floats, volume: float, transform: Transform) -> Floats:
     """The mass that lies nearer to a face, or farther out, than float64 lets a node go.
 
     For f like distance^(β - 1) it is 1/β - 1 times what the moved nodes give, and their share of
     the mass is β·v^β, where v is their share of the volume.
     """
-    if not tally.clamped.any():
-        return tally.clamped
+    if not clamped.any():
+        return clamped
     is_linear = not (transform.proposals or transform.is_split)
-    length = max(-np.log(tally.clamped_weight / tally.weights.sum() if is_linear else NEAREST), 1)
-    beta, share = np.ones(len(tally.clamped)), tally.clamped / tally.absolute
+    length = max(-np.log(volume if is_linear else NEAREST), 1)
+    beta, share = np.ones(len(clamped)), clamped / absolute
     for _ in range(10):
         beta = np.clip(np.log(beta / share) / length, 0.3 / length, 1)
-    return np.where(tally.clamped > 0, _MARGIN * tally.clamped * (1 / beta - 1), 0)
+    return np.where(clamped > 0, _MARGIN * clamped * (1 / beta - 1), 0)
 
 
 def unseen_mass(largest: Floats, peak: Floats, total: Floats, n: float) -> tuple[Floats, Floats]:

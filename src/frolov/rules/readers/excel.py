@@ -1,7 +1,6 @@
 """Excel's .xlsx workbooks, through openpyxl."""
 
 import re
-import warnings
 from collections import Counter
 from typing import IO, Any
 
@@ -21,17 +20,13 @@ def read_xlsx(stream: IO[bytes], reading: Reading) -> Content:
             "or save the sheet as CSV"
         ) from None
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
-            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            sheets = {sheet.title: _rows(sheet, reading) for sheet in shown}
-            unstored = {}
-            if any(None in row for rows in sheets.values() for row in rows):
-                book = openpyxl.load_workbook(stream, read_only=True)
-                unstored = {
-                    t: _unstored(rows, _rows(book[t], reading)) for t, rows in sheets.items()
-                }
+        book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+        shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        sheets = {sheet.title: _rows(sheet, reading) for sheet in shown}
+        unstored = {}
+        if any(None in row for rows in sheets.values() for row in rows):
+            book = openpyxl.load_workbook(stream, read_only=True)
+            unstored = {t: _unstored(rows, _rows(book[t], reading)) for t, rows in sheets.items()}
     except MemoryError:
         raise
     except Exception as error:  # openpyxl raises a dozen kinds on a damaged file

@@ -113,7 +113,12 @@ def _marked_if_stepped(job: Job, transform: Transform, cuts: Cuts) -> Cuts:
 
 
 def _cuts_for(job: Job, transform: Transform, breaks: Breaks, through: Floats) -> Iterator[Cuts]:
-    d, budget, onto = job.problem.domain.d, job.workers.budget, transform.onto(job.problem.domain)
+    d, budget, route = job.problem.domain.d, job.workers.budget, transform.onto(job.problem.domain)
+
+    def onto(points: Points) -> Points:
+        job.workers.require_time()  # the breaks may take long without any call of the integrand
+        return route(points)
+
     lines = [Line(j, any(p.tails[j] == Tail.NORMAL for p in transform.proposals)) for j in range(d)]
     t = job.rng.uniform(0.001, 0.999, (min(_LINES, budget // 16), d))
     edges = t - np.rint(t)

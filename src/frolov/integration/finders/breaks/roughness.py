@@ -25,6 +25,7 @@ _TO_A_POLE = 34  # halvings, which tell a pole from a narrow peak
 _COMPARED = 6  # halvings; a difference varies threefold with its place, unless it is a jump's
 _FLAWS = {-0.2: Flaw.POLE, 0.1: Flaw.JUMP, 1.5: Flaw.KINK}  # up to each power
 _NOISE = 1000  # roundings, above which a difference counts
+_LEAST_SCALE = 1e-250  # on a line with smaller values, underflow would pass for a jump
 _AGAIN = 8  # the growth of the evaluations that pays for new lines, should these have missed
 _ASIDE = 100  # last spacings, at which a difference must be as many times smaller
 
@@ -81,7 +82,7 @@ def _least_power(
     s = np.tile(np.linspace(0, 1, _SCANNED), (len(starts), 1))
     if (values := at(s)) is None:
         return math.inf
-    scales = np.fmax.reduce(np.abs(values), axis=1, keepdims=True)
+    scales = np.fmax.reduce(np.abs(values), axis=1, keepdims=True, initial=_LEAST_SCALE)
     for _ in range(halvings):
         differences = np.nan_to_num(np.abs(np.diff(values / scales, 4, axis=1))).max(axis=2)
         sizes.append(differences.max(axis=1))

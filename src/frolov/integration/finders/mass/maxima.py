@@ -7,13 +7,15 @@ import numpy as np
 from frolov.integration.finders.mass import explorer
 from frolov.integration.finders.mass.ascent import ascend
 from frolov.integration.finders.mass.modes import Landscape, Mode, stands_alone
-from frolov.integration.maps import routes
+from frolov.integration.finders.mass.newton import Target
+from frolov.integration.maps import charts, routes
 from frolov.integration.maps.points import Points
 from frolov.integration.methods.method import Job
+from frolov.integration.problem.domain import Domain
 from frolov.support.types import Floats
 
 _GAIN = 1e-11  # in the logarithm: a few millionths of a standard deviation
-_SAME = 1e-4  # of a region's size
+_NEAR = 1e-3  # of a region's size
 
 
 def maxima(job: Job, modes: Sequence[Mode]) -> Floats:
@@ -30,7 +32,19 @@ def maxima(job: Job, modes: Sequence[Mode]) -> Floats:
                 kept = Landscape((*kept.modes, top))
         y = np.array([mode.y for mode in kept.modes])
     x = routes.from_line(problem.domain)(Points.at(y)).x
-    # A mode on the seam of a ball or a sphere is found from both sides.
-    reach = np.abs(routes.from_line(problem.domain)(Points.at(0 * y[:1])).x - x).max()
-    same = np.abs(x[:, None] - x).max(axis=2) < _SAME * reach * bool(problem.domain.region)
-    return np.asarray(x[~np.tril(same, -1).any(axis=1)])
+    return _without_seams(problem.domain, target, x) if problem.domain.region else np.asarray(x)
+
+
+def _without_seams(domain: Domain, target: Target, x: Floats) -> Floats:
+    """The charts cut a ball or a sphere open. An ascent may end at that seam, or on both sides."""
+    centre = routes.from_line(domain)(Points.at(np.zeros((1, domain.d)))).x
+    step = _NEAR * np.abs(centre - x).max()
+    same = np.abs(x[:, None] - x).max(axis=2) < step
+    x = x[~np.tril(same, -1).any(axis=1)]
+    around = x[:, None] + step * np.vstack([0 * x[0], np.eye(x.shape[1]), -np.eye(x.shape[1])])
+    logs = target(charts.of_points(domain, around.reshape(-1, x.shape[1]), np.inf))
+    if logs is None:
+        return x
+    logs = logs.reshape(len(x), -1)
+    is_on_a_slope = np.fmax.reduce(logs, axis=1) > logs[:, 0] + _NEAR**2
+    return np.asarray(x[~is_on_a_slope | (logs[:, 0] == logs[:, 0].max())])

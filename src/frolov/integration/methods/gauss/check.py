@@ -59,7 +59,7 @@ class Check(NamedTuple):
     edges: Floats
     sample: Sample
     cut: list[int]  # the coordinates in which the integrand may be singular at a cut
-    seen: Seen | None  # but for the far probes, whose few values do not stand for their region
+    seen: Seen | None  # without the probes in a normal law's tails, which stand for no whole strip
 
     @property
     def size(self) -> int:
@@ -157,12 +157,13 @@ def extended(
     t = np.concatenate([lattice.points(start, start or size, tent=False) for start in starts])
     probes = 0 if check else probe_count(d, job.workers.budget)
     far, weights = _far(axes, 0 if check else far_count(axes, job.workers.budget, size), job.rng)
-    parts, samples, seen = (_probes(d, job.rng)[:probes], far, t - np.rint(t)), [], []
+    parts, samples = (_probes(d, job.rng)[:probes], far, t - np.rint(t)), []
+    seen: list[Seen | None] = []
     for part in filter(len, parts):
         calls, at_random = len(job.workers.seen), part is parts[-1]
         nodes = rows_of(part)
         samples.append(sample_at(job.problem, transform, job.workers, nodes, len(part), at_random))
-        seen.append(None if part is far else job.workers.seen_since(calls))
+        seen += [job.workers.seen_since(calls)] * (at_random or Axis.HERMITE not in axes)
     edges, sample = np.concatenate(parts), joined(samples)
     needed = np.asarray(np.isnan(sample.values).any(axis=1))
     needed[probes : probes + len(far)] = False

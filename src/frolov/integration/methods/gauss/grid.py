@@ -234,14 +234,15 @@ class Grid(Method):
         return Claim(**given | changes)
 
     def _checked(self, job: Job, fit: Fit) -> Self:
-        least, seen = self._check_size(job), merged([self.seen, self.check and self.check.seen])
+        least = self._check_size(job)
+        check = self.check or extended(None, job, self.transform, self.axes, least)
+        self, seen = replace(self, check=check), merged([self.seen, check.seen])
         flat = self.transform.is_plain and fit.norm.any() and seen and seen.is_constant
         wanted = max(least, _CHECK_SHARE * fit.n, 2 * FLAT_POINTS * bool(flat))
         size = min(wanted, max(self._affordable_check(fit), _FEWEST_CHECKED))
-        spare = max(self._room(job), 0) / 2 + (self.check.size if self.check else least)
+        spare = max(self._room(job), 0) / 2 + check.size
         most = MOST_NUMBERS // max(len(self.axes), len(fit.value))
         size = _power_of_two(min(size, spare, max(most, least)))
-        check = self.check or extended(None, job, self.transform, self.axes, least)
         check = extended(check, job, self.transform, self.axes, size)
         grid, claim = self._held_against(job, check, size)
         grid, claim = grid._at_known_misfits(job, check, size, claim)
