@@ -263,7 +263,7 @@ def test_a_singular_point_needs_no_hint_up_to_three_dimensions(name):
 )
 def test_slow_convergence_names_its_cause(f, advice):
     with pytest.warns(IntegrationWarning, match=advice):
-        integrate(f, *cube(2), rtol=1e-12, max_evals=2**19)
+        integrate(f, *cube(2), rtol=1e-12, max_evals=2**15)
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,10 @@ from frolov import IntegrationWarning, expectation, integrate
         ({"rtol": -1e-3}, "rtol"),
         ({"atol": np.nan}, "atol"),
         ({"max_evals": 5}, "too small for an error estimate"),
-        ({"method": "simpson"}, "'auto', 'frolov', 'gauss', 'rank1', 'sobol' or 'train'"),
+        (
+            {"method": "simpson"},
+            "'auto', 'adaptive', 'frolov', 'gauss', 'rank1', 'sobol' or 'train'",
+        ),
         ({"a": [0] * 17, "b": [1] * 17, "method": "frolov"}, "1 to 16 and 32"),
         ({"workers": 0}, "workers"),
         ({"f": lambda x: x[0] * x[1]}, "vectorized=False"),

@@ -166,7 +166,7 @@ def test_a_posterior_that_is_stopped_in_its_searches_has_an_evidence_and_goes_on
     calls = []
 
     def stopped_once(x):
-        if sum(calls) <= 25_000 < sum(calls) + len(x):
+        if sum(calls) <= 12_000 < sum(calls) + len(x):
             calls.append(len(x))
             raise KeyboardInterrupt
         calls.append(len(x))

@@ -115,7 +115,7 @@ def test_watching_is_invisible(name):
 
 
 def test_no_breaks_means_no_watching():
-    result = integrate(under_a_curve, *cube(2), breaks=(), max_evals=2**16)
+    result = integrate(under_a_curve, *cube(4), breaks=(), max_evals=2**16)
     assert "has a jump" in result.message and result.error > 1e-6
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from frolov.integration.calls.settings import Settings, result_of, step_of, warn_of_a_miss
 from frolov.integration.control import race
 from frolov.integration.control.report import Names, report
-from frolov.integration.control.schedule import evaluations_to_go
+from frolov.integration.control.schedule import favourites
 from frolov.integration.control.state import State
 from frolov.integration.evaluation.workers import Ledger
 from frolov.integration.methods.method import Job
@@ -142,6 +142,6 @@ def _show(bar: Bar, goal: Goal, job: Job) -> None:
     if best := goal.state.provisional(job).best:
         _, value, error, _ = step_of(0, best, (), job.problem.log)
         label = f"{with_error(np.real_if_close(value)[()], error)} after {label}"
-    needed = evaluations_to_go(goal.state, race.informed(job, goal.state))
+    needed = sum(to_go for _, to_go in favourites(goal.state, race.informed(job, goal.state)))
     ending = "to the tolerance" if needed <= job.workers.left else "to the end of the budget"
     bar.expect(label, min(needed, job.workers.left) if needed else math.inf, ending)

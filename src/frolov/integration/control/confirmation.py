@@ -14,7 +14,7 @@ _UNCUT_EFFORT = 1 << 14  # evaluations that such an estimate is given in any cas
 def lack_of(claim: Claim, needed: float, evidence: Evidence) -> Lack | None:
     if not claim.checked:
         return Lack.CHECK
-    if claim.n < needed:
+    if claim.random_points < needed:
         return Lack.POINTS
     if claim.transform.is_cut and not _has_an_uncut_estimate(evidence):
         return Lack.UNCUT_ESTIMATE
@@ -32,15 +32,15 @@ def points_needed(claim: Claim, evidence: Evidence) -> float:
     constant = transform.is_plain and claim.seen is not None and claim.seen.is_constant
     surprises = (_to_resolve(claim, rival.claim, evidence) for rival in evidence.rivals)
     wanted = max([FLAT_POINTS * constant, *surprises])
-    usual = _FEWEST_POINTS / min(transform.count, GROWTH)
+    usual = min(_FEWEST_POINTS, evidence.points_to_confirm) / min(transform.cost, GROWTH)
     return max(min(wanted, budget / 4), min(usual, budget / 16))
 
 
 def _to_resolve(claim: Claim, grid: Claim, evidence: Evidence) -> float:
     """A rule whose nodes are denser where the grid's check was surprised needs fewer."""
-    if not (grid.surprise and grid.surprise.points):
-        return 0
-    domain, (places, points) = evidence.problem.domain, grid.surprise
+    if not (grid.surprise and grid.surprise.points and len(grid.surprise.places)):
+        return grid.surprise.points if grid.surprise else 0
+    domain, (places, points, _) = evidence.problem.domain, grid.surprise
     own, other = (each.transform.log_terms(domain, places)[1] for each in (claim, grid))
     return float(points * np.exp(np.fmin(own - other, 0).max()))
 

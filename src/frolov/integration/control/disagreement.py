@@ -55,6 +55,8 @@ def _has_more_mass(own: Verdict, rival: Verdict) -> Array:
 
 def _least_from_checked(own: Verdict, rivals: list[Verdict]) -> Floats | float:
     """An unchecked error estimate may be far too small, so it rests on a checked one, if any."""
-    checked = (rival for rival in rivals if rival.is_checked)
+    checked = (
+        rival for rival in rivals if rival.is_checked or rival.claim.checked > own.claim.checked
+    )
     bounds = [own.distance_to(rival) + own.in_my_units(rival, rival.error) for rival in checked]
     return np.fmin.reduce(bounds) if bounds else 0

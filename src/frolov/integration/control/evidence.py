@@ -58,4 +58,5 @@ class Evidence(NamedTuple):
     rivals: Sequence[Verdict] = ()  # the latest on each runner's claim
     uncut: UncutEffort = UncutEffort()
     findings: Findings = Findings()
+    points_to_confirm: float = math.inf  # see `Tolerance`
     purpose: Purpose = Purpose.RACE

@@ -10,7 +10,7 @@
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from frolov.integration.control.confirmation import lack_of, points_needed
 from frolov.integration.control.disagreement import disagreement
 from frolov.integration.control.evidence import Evidence, Purpose
 from frolov.integration.control.unreached import unreached
-from frolov.integration.methods.estimate import Claim, Estimate, Term, Verdict
+from frolov.integration.methods.estimate import Claim, Term, Verdict
 from frolov.integration.methods.tails import HOPELESS
 from frolov.integration.methods.tolerance import Tolerance
 from frolov.integration.problem.flaw import Flaw
@@ -28,10 +28,22 @@ HARDLY_A_DIGIT = 0.3  # an error, against ∫|f|
 _LIKELY = 1 / 4  # the part of a term that is expected to be a true error
 _FEW = 0.1  # the share of the nodes that carry the mass of a peaked integrand
 
+
+def _tail(claim: Claim, evidence: Evidence) -> Floats:
+    """A plain sample lacks the mass beyond float64 even if only other rules have come near it."""
+    beyond_nodes, beyond_float64, undefined, *_ = claim.tails
+    rivals = [r for r in evidence.rivals if r.is_checked and r.claim.tails.beyond_float64.any()]
+    if rivals and claim.unbiased and not claim.transform.is_split:
+        surest = min(rivals, key=lambda rival: rival.claim.score).claim
+        known = claim.in_my_units(surest, surest.tails.beyond_float64)
+        beyond_float64 = np.maximum(beyond_float64, known if surest.score < claim.score else 0)
+    return np.asarray(beyond_nodes + beyond_float64 + undefined)
+
+
 TERMS: Mapping[Term, Callable[[Claim, Evidence], Floats]] = {
     Term.RULE: lambda claim, _: claim.error,
     Term.ROUNDING: lambda claim, _: claim.rounding,
-    Term.TAIL: lambda claim, _: np.asarray(sum(claim.tails[:3])),
+    Term.TAIL: _tail,
     Term.UNREACHED: unreached,
 }
 
@@ -93,7 +105,7 @@ def _summed(claim: Claim, evidence: Evidence, given: Mapping[Term, Floats]) -> V
     none = np.zeros(len(claim.value))
     terms = {name: np.fmin(given.get(name, none), np.inf) for name in Term}
     added = sum(part for name, part in terms.items() if name != Term.RULE)
-    estimate = {field.name: getattr(claim, field.name) for field in fields(Estimate)}
+    estimate = claim.as_fields()
     estimate |= {"error": terms[Term.RULE] + added, "typical": claim.typical + _LIKELY * added}
     needed = points_needed(claim, evidence)
     lack = lack_of(claim, needed, evidence)

@@ -1,5 +1,6 @@
 """The race: a step takes one state to the next, and knows no method, map or finder by name."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -7,7 +8,7 @@ from functools import cache
 
 from frolov.integration.control.evidence import Purpose
 from frolov.integration.control.judge import judge
-from frolov.integration.control.schedule import Turn, schedule
+from frolov.integration.control.schedule import Turn, favourites, schedule
 from frolov.integration.control.standings import judged, standing
 from frolov.integration.control.state import Runner, State
 from frolov.integration.control.unreached import missed_places
@@ -29,6 +30,7 @@ def steps(state: State, job: Job, finders_only: bool = False) -> Iterator[State]
     with suppress(OutOfTimeError):  # the step is lost, and the report names the time limit
         while True:
             job = informed(job, state)
+            state = state.joined_by(job, [])  # a longer outlook may suit more methods
             context = _context(state, job)
             actor = schedule(state, job, context)
             if actor is None or (finders_only and isinstance(actor, Turn)):
@@ -45,7 +47,9 @@ def resumed(state: State, job: Job) -> State:
     """For another tolerance or budget, which may suit more methods. Nothing is evaluated."""
     job = informed(job, state)
     runners = tuple(
-        replace(runner, method=runner.method.resumed(runner.job(job)), failure=None)
+        replace(
+            runner, method=runner.method.resumed(runner.job(job)), promised=math.inf, failure=None
+        )
         for runner in state.runners
     )
     return judged(replace(state, runners=runners).joined_by(job, []), job, everyone=True)
@@ -64,7 +68,9 @@ def informed(job: Job, state: State) -> Job:
     exhausted = best and best.is_checked and best.n >= _AVERAGED and best.is_exhausted
     settled = bool(best and exhausted and not job.tolerance.is_reached(best))
     flaw, surprises = state.findings.flaw, [s for v in state.verdicts if (s := v.claim.surprise)]
-    return replace(job, judge=on_its_own, flaw=flaw, surprises=surprises, settled=settled)
+    surprises = [surprise for surprise in surprises if len(surprise.places)]
+    job = replace(job, judge=on_its_own, missed_by=lambda claim: missed_places(claim, evidence()))
+    return replace(job, flaw=flaw, surprises=surprises, settled=settled)
 
 
 def _context(state: State, job: Job) -> Context:
@@ -77,7 +83,7 @@ def _context(state: State, job: Job) -> Context:
         closing=job.settled or (best is not None and job.tolerance.is_reached(best)),
         surveyor=registry.surveyor(state.method, job.problem.domain.d, job.workers.budget),
         knowing=lambda findings: informed(job, state.having_found(findings, job)),
-        missed_by=lambda verdict: missed_places(verdict.claim, state.evidence(job)),
+        is_subdividing=lambda: any(r.method.follows_peaks for r, _ in favourites(state, job)),
     )
 
 
@@ -106,7 +112,10 @@ def _run(state: State, job: Job, turn: Turn) -> State:
             verdict = standing(verdict, job.verdict_on(method.claim))
         if verdict and not job.tolerance.is_reached(verdict):
             method = method.planned(replace(job, markup=markup), turn.horizon)
-        runner = Runner(method, runner.map, verdict, runner.spent + workers.used - used, markup)
+        spent, promised = runner.spent + workers.used - used, runner.promised
+        if forecast := method.forecast(job):
+            promised = min(promised, spent + forecast[0])
+        runner = Runner(method, runner.map, verdict, spent, runner.steps + 1, promised, markup)
     # Where the limits leave hardly any width, f is seldom called, and the work must still end.
     if workers.used - used < nodes * _MOSTLY_EMPTY:
         workers.cut_to(max(workers.budget - int(nodes), workers.used))

@@ -21,7 +21,7 @@ _AT_MOST = 1 / 3  # of what the leader has spent: a first forecast is often far 
 _INCUMBENT = 1.5  # forecasts are noisy, and a change of leader wastes what the old one has spent
 _CLOSE, _LEAST = 10, 1 / 8  # a follower's share falls from this factor behind on, down to this part
 _STEP = 256  # evaluations that take less time than the bookkeeping of a step
-_NEWCOMER = 1 / 4  # of the budget, for a step of a map that has no forecast yet
+_NEWCOMER = 1 / 4  # of the outlook, for a step of a map that has no forecast yet
 
 
 class Turn(NamedTuple):
@@ -31,19 +31,21 @@ class Turn(NamedTuple):
 
 class _Forecast(NamedTuple):
     needed: float  # further evaluations, to meet the tolerance
-    error: float  # the likely one at the end of the budget
+    error: float  # the likely one at the end of the outlook
 
 
 def schedule(state: State, job: Job, context: Context) -> Finder | Turn | None:
     """The first of these that applies; None ends the race.
 
-    1. A finder whose search is due.
-    2. Once the tolerance is reached: an uncut sample if a cut needs one, and otherwise the end.
-    3. If the answer is known and the budget only has to be spent: the quickest runner.
-    4. A pilot under a map that has no forecast yet.
-    5. A finder whose search is cheap beside the leader's forecast.
-    6. A runner that has fallen behind its share.
-    7. The leader.
+    - Under a time limit: a first random sample, if there is only a grid whose check has failed.
+    - A finder whose search is due.
+    - Once the tolerance is reached: an uncut sample if a cut needs one, and otherwise the end.
+    - If the answer is known and the budget only has to be spent: the quickest runner.
+    - A pilot under a map that has no forecast yet.
+    - A finder whose search is cheap beside what has been spent and what is to come.
+    - The pilot of an untried method, before the leader has spent several times as much.
+    - A runner that has fallen behind its share.
+    - The leader.
     """
     field = _Field(state, job, context)
     if state.best and job.tolerance.is_reached(state.best):
@@ -51,20 +53,23 @@ def schedule(state: State, job: Job, context: Context) -> Finder | Turn | None:
     if not field.costs:
         return _due_search(field)
     priorities: tuple[Callable[[_Field], Finder | Turn | None], ...] = (
+        _sample_against_the_clock,
         _due_search,
         _rest_of_the_budget,
         _pilot_of_a_new_map,
         _cheap_search,
+        _pilot_of_a_method,
         _follower,
         _leader,
     )
     return next(actor for step in priorities if (actor := step(field)) is not None)
 
 
-def evaluations_to_go(state: State, job: Job) -> float:
-    """To the tolerance, by the best forecast; 0 if there is none yet."""
+def favourites(state: State, job: Job) -> list[tuple[Runner, float]]:
+    """The runner that expects to meet the tolerance first, if any, with the evaluations to go."""
     running = (runner for runner in state.runners if runner.cost(job) < math.inf)
-    return min((f.needed for runner in running if (f := _forecast(runner, job))), default=0)
+    known = [(runner, f.needed) for runner in running if (f := _forecast(runner, job))]
+    return sorted(known, key=lambda pair: pair[1])[:1]
 
 
 @dataclass(frozen=True)
@@ -99,7 +104,7 @@ class _Field:
 
     def best_case(self, index: int) -> float:
         """The least error that the runner's method can have at the end of the budget."""
-        final = self.sizes[index] + self.job.workers.left
+        final = self.sizes[index] + self.job.workers.outlook
         return float(final ** -self.runners[index].method.best_rate)
 
     @cached_property
@@ -109,7 +114,7 @@ class _Field:
 
         def rank(index: int) -> tuple[bool, float]:
             needed, error = self.forecasts[index]
-            hopeless = needed > self.job.workers.left
+            hopeless = needed > self.job.workers.reach
             return hopeless, (error if hopeless else needed) / (
                 _INCUMBENT if index == incumbent else 1
             )
@@ -120,11 +125,19 @@ class _Field:
     def to_come(self) -> float:
         """The further evaluations that the leader expects to spend."""
         needed = self.forecasts[self.leader].needed
-        return max(min(needed, self.job.workers.left), self.costs[self.leader])
+        return max(min(needed, self.job.workers.outlook), self.costs[self.leader])
 
     @property
     def least_step(self) -> float:
         return min(_STEP, _SHARE * self.job.workers.budget)
+
+
+def _sample_against_the_clock(field: _Field) -> Turn | None:
+    verdicts = field.state.verdicts
+    is_unsound = verdicts and not any(v.is_checked or v.claim.unbiased for v in verdicts)
+    if not (is_unsound and field.job.workers.clock.seconds < math.inf):
+        return None
+    return next((Turn(i, 0) for i, r in field.runners.items() if r.samples_the_whole), None)
 
 
 def _due_search(field: _Field) -> Finder | None:
@@ -157,21 +170,42 @@ def _rest_of_the_budget(field: _Field) -> Turn | None:
 
 def _pilot_of_a_new_map(field: _Field) -> Turn | None:
     """A new map is taken to be the best until it has a forecast."""
-    runners, sizes = field.runners, field.sizes
+    runners, sizes, workers = field.runners, field.sizes, field.job.workers
     known = {runners[i].map for i in field.forecasts} | ({0} if field.forecasts else set())
     new = [i for i in runners if runners[i].map not in known]
 
     def order(i: int) -> tuple[int, float, float]:
         return -runners[i].map, field.best_case(i), max(sizes[i], field.least_step)
 
-    if small := [i for i in new if sizes[i] <= _NEWCOMER * field.job.workers.budget]:
+    if small := [i for i in new if sizes[i] <= _NEWCOMER * workers.planned]:
         return Turn(min(small, key=order))
     return None if field.forecasts else Turn(min(new, key=sizes.__getitem__))
 
 
 def _cheap_search(field: _Field) -> Finder | None:
     price, finder = field.cheapest_search
-    return finder if price <= _SHARE * (field.to_come + field.job.workers.used) else None
+    used, to_come = field.job.workers.used, field.to_come
+    is_in_reach = field.forecasts[field.leader].needed <= field.job.workers.reach
+    most = max(_SHARE * (to_come + used), is_in_reach * _AT_MOST * to_come / 2)
+    return finder if price <= min(most, _AT_MOST * used) else None
+
+
+def _pilot_of_a_method(field: _Field) -> Turn | None:
+    """Under the plain map, the leader's map or a split. The smallest comes first."""
+    leader, sizes = field.runners[field.leader], field.sizes
+    most = _AT_MOST * min(leader.spent + field.costs[field.leader], field.to_come / 2)
+
+    def deserves_one(index: int) -> bool:
+        runner = field.runners[index]
+        is_as_good = runner.map in (0, leader.map) or runner.method.transform.is_split
+        may_win = field.best_case(index) < max(
+            field.forecasts[field.leader].error, field.job.tolerance.rtol
+        )
+        is_untried = runner.steps < (1 if runner.verdict else 2)  # a first grid shows little
+        return is_as_good and may_win and is_untried and sizes[index] <= most
+
+    first = min(filter(deserves_one, sizes), key=sizes.__getitem__, default=None)
+    return None if first is None else Turn(first, field.to_come)
 
 
 def _follower(field: _Field) -> Turn | None:
@@ -180,11 +214,9 @@ def _follower(field: _Field) -> Turn | None:
     needed, spent = field.forecasts[leader].needed, field.runners[leader].spent
     total, most = spent + field.to_come, spent + field.costs[leader]
     most *= _AT_MOST if needed < math.inf else 1
-    allowance, hopeless = min(_SHARE * total, most), needed > field.job.workers.left
-    if not hopeless and _SHARE * total < field.least_step:
+    if (allowance := min(_SHARE * total, most)) < field.least_step:
         return None
     lagging = [i for i in sizes if i != leader and sizes[i] <= allowance * shares[i]]
-    lagging += [i for i in sizes if hopeless and sizes[i] <= most and _deserves_a_pilot(field, i)]
     follower = min(lagging, key=sizes.__getitem__, default=None)
     return None if follower is None else Turn(follower, total * shares[follower])
 
@@ -192,16 +224,6 @@ def _follower(field: _Field) -> Turn | None:
 def _leader(field: _Field) -> Turn:
     others = (forecast.needed for i, forecast in field.forecasts.items() if i != field.leader)
     return Turn(field.leader, 2 * min(others, default=math.inf))
-
-
-def _deserves_a_pilot(field: _Field, index: int) -> bool:
-    """Whether an untried rule may well do better than the leader, under a map that is as good."""
-    runner = field.runners[index]
-    is_as_good = (
-        runner.map in (0, field.runners[field.leader].map) or runner.method.transform.is_split
-    )
-    may_win = 0 < field.best_case(index) < field.forecasts[field.leader].error
-    return is_as_good and may_win and not runner.spent
 
 
 def _shares(field: _Field) -> dict[int, float]:
@@ -232,6 +254,8 @@ def _forecast(runner: Runner, job: Job) -> _Forecast | None:
     if (own := runner.method.forecast(runner.job(job))) is None:
         return None
     (needed, error), verdict = own, runner.verdict
+    if runner.spent + needed > runner.promised:  # a forecast that has been too low still is
+        needed *= (runner.spent + needed) / runner.promised
     if verdict is None:
         return _Forecast(needed, error)
     is_refuted = (verdict.terms[Term.DISAGREEMENT] > verdict.own_error).any()

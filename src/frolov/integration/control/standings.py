@@ -76,7 +76,7 @@ def _judged(runner: Runner, evidence: Evidence, job: Job) -> Runner:
     claim = runner.verdict.claim
     verdict, out_of_reach = judge(claim, evidence, job.tolerance), 0.0
     if np.any(MUCH * verdict.terms[Term.UNREACHED] > verdict.error):
-        final = claim.n + job.room(claim.transform)
+        final = claim.n + job.outlook(claim.transform)
         lasting = unreached(replace(claim, n=final, random_points=final), evidence)
         out_of_reach = claim.relative(lasting)
     return replace(runner, verdict=verdict, out_of_reach=out_of_reach)

@@ -18,6 +18,7 @@ from frolov.integration.finders.mass.hierarchy import Hierarchy
 from frolov.integration.finders.mass.mode_finder import Modes
 from frolov.integration.finders.poles.ridges import Ridges
 from frolov.integration.finders.poles.singularities import SingularPoints
+from frolov.integration.finders.rotation import Rotation
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import registry
 from frolov.integration.methods.estimate import Verdict
@@ -26,7 +27,7 @@ from frolov.integration.methods.method import Job, Method, RandomMethod
 
 def usual_finders(modes_expected: bool = False) -> tuple[Finder, ...]:
     of_mass = Modes(modes_expected), Hierarchy(modes_expected)
-    return Hints(), *of_mass, Roughness(), Operations(), SingularPoints(), Ridges()
+    return Hints(), *of_mass, Rotation(), Roughness(), Operations(), SingularPoints(), Ridges()
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ class Runner:
     map: int  # its place in `State.maps`; the method may have tuned its details since
     verdict: Verdict | None = None  # on its latest claim, or on an earlier and much better one
     spent: int = 0
+    steps: int = 0
+    promised: float = math.inf  # the evaluations in all that its most hopeful forecast named
     markup: float = 1  # see `Job.markup`
     out_of_reach: float = 0  # the share of the known mass that it will not reach within the budget
     failure: UndefinedError | None = None  # which has ended its part in the race
@@ -117,9 +120,8 @@ class State:
     def evidence(self, job: Job) -> Evidence:
         masses = *(masses for masses, _ in self.values.pools.values()), *self.known_masses
         seen, rivals, effort = self.values.seen, self.verdicts, self._uncut_effort(job)
-        return Evidence(
-            job.problem, job.workers.budget, seen, masses, rivals, effort, self.findings
-        )
+        known = seen, masses, rivals, effort, self.findings
+        return Evidence(job.problem, job.workers.budget, *known, job.tolerance.points_to_confirm)
 
     def _uncut_effort(self, job: Job) -> UncutEffort:
         if not any(transform.is_cut for transform in self.maps):

@@ -20,6 +20,7 @@ from frolov.integration.problem.integrand import Problem
 from frolov.support.progress import Advance
 from frolov.support.threads import map_on_executor, map_on_threads
 
+_OUTLOOK, _FIRST_PLANS = 16, 2048  # times the evaluations so far; and the least that is assumed
 _AHEAD = 256  # tasks in an executor's queue
 
 Task = TypeVar("Task")
@@ -120,6 +121,21 @@ class Workers:
     @property
     def left(self) -> int:
         return self._paced - int(self._reserved * self._paced) - self.used
+
+    @property
+    def outlook(self) -> int:
+        """The evaluations that plans are made for. They follow those spent, and not the budget."""
+        return min(max(self.left, 0), _OUTLOOK * max(self.used, _FIRST_PLANS))
+
+    @property
+    def planned(self) -> int:
+        """The budget as far as plans are made for it."""
+        return self.used + self.outlook if self.outlook < self.left else self.budget
+
+    @property
+    def reach(self) -> float:
+        """The evaluations within which a tolerance is worth aiming at."""
+        return _OUTLOOK * self.outlook if self.outlook < self.left else self.left
 
     @property
     def is_short_of_time(self) -> bool:

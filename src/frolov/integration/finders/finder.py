@@ -9,7 +9,6 @@ from frolov.integration.finders.findings import Findings
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Verdict
 from frolov.integration.methods.method import Job, RandomMethod
-from frolov.support.types import Floats
 
 
 class Context(NamedTuple):
@@ -22,7 +21,7 @@ class Context(NamedTuple):
     closing: bool  # whether the best estimate ends the race, unless a finder objects
     surveyor: type[RandomMethod]  # whose trials choose among the variants of a map
     knowing: Callable[[Findings], Job]  # the job whose verdicts take new findings into account
-    missed_by: Callable[[Verdict], Floats]  # places with mass where it has hardly any nodes
+    is_subdividing: Callable[[], bool]  # whether the favourite follows peaks on a box by itself
 
     @property
     def next_group(self) -> int:

@@ -51,11 +51,15 @@ class Findings:
     def masses(self, problem: Problem) -> Iterator[Masses]:
         """Each is an estimate of its own of where some of the mass lies."""
         yield from filter(None, (self.sample, *self.features))
-        for component, (modes, _) in self.landscapes.items():
+        for component, (modes, _, slopes) in self.landscapes.items():
             tops = [(m.y, m.log_height, log_mass_of_a_bell(m.log_height, m.widths)) for m in modes]
             centres = [(*mode.centre, mode.log_mass) for mode in modes if mode.centre]
             only = np.where(np.arange(problem.searched) == component, 0, -np.inf)
-            for rows in filter(None, (tops, centres)):
+            # Several slopes may lie on one peak, so only the heaviest counts.
+            slope = sorted(
+                ((m.y, m.log_height, m.log_mass) for m in slopes), key=lambda row: row[2]
+            )
+            for rows in filter(None, (tops, centres, slope[-1:])):
                 y, log_heights, log_masses = map(np.array, zip(*rows, strict=True))
                 yield Masses(y, log_heights[:, None] + only, log_masses[:, None] + only, y.shape[1])
 

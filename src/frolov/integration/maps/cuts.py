@@ -119,7 +119,8 @@ class Cuts(Split):
     @property
     def cut_axes(self) -> list[int]:
         """The slabs' coordinates are not among them, since a slab may end far from the mass."""
-        return [line.axis for line in (self.inner, *(line for line, _ in self.fixed)) if line]
+        lines = self.inner, *(line for line, _ in self.fixed)
+        return [line.axis for line in lines if line and line.unbounded]
 
     def normal_axes(self, onward: frozenset[int]) -> frozenset[int]:
         return onward - {*self.cut_axes, *(line.axis for line in (self.outer, self.middle) if line)}

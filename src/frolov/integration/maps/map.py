@@ -72,7 +72,7 @@ class Map(ABC):
 
     @property
     def cut_axes(self) -> list[int]:
-        """The coordinates that it cuts, so that a piece has nodes however far out it lies."""
+        """The normal coordinates that it cuts, so that each piece has nodes, however far out."""
         return []
 
     def normal_axes(self, onward: frozenset[int]) -> frozenset[int]:

@@ -34,7 +34,7 @@ class Mixture(Map):
 
     def route(self, domain: Domain, onward: Route) -> Route:
         if self._is_the_law_of(domain):
-            return lambda points: onward(_by_quantiles(domain, points))
+            return lambda points: onward(_by_quantiles(domain, self.parts[0], points))
         onto = routes.from_line(domain)
 
         def route(points: Points) -> Iterator[Points]:
@@ -91,9 +91,11 @@ class Mixture(Map):
         return domain.normal is not None and len(self.parts) == 1 and self.parts[0].is_standard
 
 
-def _by_quantiles(domain: Domain, points: Points) -> Points:
+def _by_quantiles(domain: Domain, proposal: Proposal, points: Points) -> Points:
     """From the unit cube to a distribution, whose density the Jacobian cancels."""
     standard = normal.standard(points)
+    if proposal.is_turned:
+        standard = normal.correlate(proposal.mean, proposal.factor, standard)
 
     def on_lines(rows: Array) -> tuple[Floats, Floats]:
         y, log_slope = _rows_of(standard, rows)

@@ -108,13 +108,19 @@ class Proposal:
 
     @cached_property
     def is_standard(self) -> bool:
+        """Whether it is the standard normal law, however its coordinates are turned."""
         centred = set(self.tails) == {Tail.NORMAL} and not self.mean.any() and not self.bend
-        return centred and np.array_equal(self.factor, np.eye(len(self.mean)))
+        return centred and np.allclose(
+            self.factor @ self.factor.T, np.eye(len(self.mean)), 0, 1e-13
+        )
+
+    @cached_property
+    def is_turned(self) -> bool:
+        return not np.array_equal(self.factor, np.abs(np.diag(np.diag(self.factor))))
 
     @cached_property
     def log_determinant(self) -> float:
-        rotates = np.triu(self.factor, 1).any()
-        diagonal = np.diag(triangular(self.factor) if rotates else self.factor)
+        diagonal = np.diag(triangular(self.factor) if self.is_turned else self.factor)
         return float(np.log(np.abs(diagonal)).sum())
 
     def place(self, points: Points) -> Points:

@@ -62,7 +62,9 @@ class Panels:
         start, stop = self.ends[:, panel]
         end = self.chart.support[int(self.ends[0, 0] > self.ends[1, 0])]
         # The table ends where float64 does, and a heavy tail must be seen to go on from there.
-        return np.where((panel == 0) & math.isinf(end), end, self.chart(start + (stop - start) * (s + 1) / 2)[0])
+        return np.where(
+            (panel == 0) & math.isinf(end), end, self.chart(start + (stop - start) * (s + 1) / 2)[0]
+        )
 
     def mass(self, x: Floats) -> Floats:
         y, (starts, stops) = self.chart.inverse(x), self.ends

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from enum import Enum, StrEnum, auto
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -63,6 +63,9 @@ class Estimate:
         least = 32 * self.rounding - 30 * self._coarseness * self.absolute
         return bool(self.absolute.any() and np.all(self.error <= least))
 
+    def as_fields(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(Estimate)}
+
     def relative(self, errors: Floats) -> float:
         judged = slice(self.judged)
         return (
@@ -92,6 +95,7 @@ class Surprise(NamedTuple):
 
     places: Floats  # on the charts' lines, one for each piece
     points: float  # of the cube, that resolve the feature there; 0 if the grid looked rough anyway
+    size: float  # of the residual against ∫|f|; infinite if the grid looked rough anyway
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -108,6 +112,10 @@ class Claim(Estimate):
     surprise: Surprise | None = None
     slow_error: Floats | float = 0  # a lattice's least error, should it prove to converge slowly
     rule: Recipe = ()
+
+    @classmethod
+    def of(cls, estimate: Estimate, **more: Any) -> "Claim":
+        return cls(**estimate.as_fields() | more)
 
 
 class Term(StrEnum):

@@ -115,7 +115,7 @@ class Frolov(RandomMethod):
         if not self.tuned:
             return None
         last = self.tuned[-1]
-        growth = max(job.room(last.transform) / last.n, 1)
+        growth = max(job.outlook(last.transform) / last.n, 1)
         d, gain = job.problem.domain.d, growth**self._rate
         if self.untuned[-1].claim.tails.hill_index > tails.HOPELESS:  # it has yet to resolve a peak
             last, gain = self.untuned[-1], growth ** _RATES[0]
@@ -142,13 +142,16 @@ class Frolov(RandomMethod):
     def _needed(self, job: Job) -> float:
         last, rate = self.tuned[-1], self._rate
         excess = job.tolerance.excess(last) * foreseen_shortening(comparable(self.tuned), rate)
-        return max(size_for(last.n, excess, rate), 1.05 * last.points_needed)
+        return max(
+            size_for(last.n, excess, rate),
+            1.05 * last.points_needed - sum(e.n for e in self.untuned),
+        )
 
     def _tune(self, job: Job, horizon: float) -> tuple[Verdict, Verdict | None]:
         """Spend a small share of the coming cost on trials: the best, and a higher power's."""
         best = self.tuned[-1]
         cost, d = best.transform.cost, job.problem.domain.d
-        coming = min(self._needed(job), job.room(best.transform), horizon / cost)
+        coming = min(self._needed(job), job.outlook(best.transform), horizon / cost)
         settled = best.score == math.inf or best.error.max() <= 2 * best.rounding.max()
         if settled or coming < 6 * best.n or best.n > job.workers.budget / 15:
             return best, None
@@ -173,6 +176,8 @@ class Frolov(RandomMethod):
         needed, room = self._needed(job), job.room(last.transform)
         if last.score == math.inf:
             return GROWTH * last.n
+        if needed > _LEAP * last.n and GROWTH * last.n <= room / _LEAP:
+            return GROWTH * last.n
         if room < needed < _IN_REACH * room and room / _LEAP / 2 < last.n < room / 10:
             return room / 5  # the last error estimate covers this lattice's error
         if needed > room:
@@ -181,14 +186,15 @@ class Frolov(RandomMethod):
             return GROWTH * last.n
         if needed > GROWTH * last.n:
             return min(needed / 2.5, room / 4.5)
-        n = max(needed, 1.2 * last.n)
+        has_just_missed = len(self.tuned) > 1 and last.n < 2 * self.tuned[-2].n
+        n = max(needed, (2 if has_just_missed else 1.2) * last.n)
         return room if n > room / 2.2 else n
 
     def _on_the_way_to(self, room: float) -> float:
         """The last error estimate covers the error of the lattice before. If errors fall steeply,
         a larger lattice there lowers that estimate far more than it raises the true error."""
         last, rate = self.tuned[-1], self._rate
-        if GROWTH * last.n <= room / 12:
+        if GROWTH * last.n <= room / 8:
             return GROWTH * last.n
         if len(self.tuned) == 1 and 2 * last.n < room / 6:  # one lattice shows no rate to bet on
             return min(GROWTH * last.n, room / 6)

@@ -102,7 +102,10 @@ def cross_checked(lattices: Sequence[Verdict], rough: bool) -> Claim:
     agreed = np.minimum(last.absolute, last.in_my_units(earlier[-1], earlier[-1].absolute))
     typical = last.claim.typical
     typical = np.fmin(typical * optimism(lattices), np.maximum(typical, error / 4))
-    return replace(last.claim, error=error, typical=typical, agreed=agreed, checked=True)
+    points = sum(lattice.n for lattice in lattices)
+    return replace(
+        last.claim, error=error, typical=typical, agreed=agreed, random_points=points, checked=True
+    )
 
 
 def optimism(lattices: Sequence[Estimate]) -> Floats | float:

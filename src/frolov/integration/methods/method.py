@@ -24,7 +24,7 @@ from frolov.support.types import Array, Floats
 FLAT_POINTS = 30_000  # for an integrand that looks constant, as the indicator of a small set does
 GROWTH = 4  # of the pilots, from one to the next
 _LEAST_PILOT = 16  # two points for each replicate
-_PILOT_SHARE = 1 / 30  # of the budget, for the last pilot before one large rule
+_PILOT_SHARE = 1 / 16  # the most of a small budget
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class Job:
     rng: np.random.Generator
     tolerance: Tolerance
     judge: Callable[[Claim], Verdict] | None = None  # on the evidence so far, within a race
+    missed_by: Callable[[Claim], Floats] | None = None  # places with mass where it has few nodes
     flaw: Flaw | None = None  # of the integrand, if one has been seen
     surprises: Sequence[Surprise] = ()  # of the grids in the race
     settled: bool = False  # the answer is known, and the rest of the budget only has to be spent
@@ -45,15 +46,16 @@ class Job:
         left = max(self.workers.left - spare, 0)
         return int(left / self.markup) // transform.cost
 
+    def outlook(self, transform: Transform) -> int:
+        """How many points of the cube forecasts are made for."""
+        return min(self.room(transform), self.workers.outlook // transform.cost)
+
     def first_size(self, transform: Transform) -> float:
-        """Of a random rule; chosen so that growth leads exactly to the largest pilot."""
+        """Of a random rule."""
         if self.settled:
             return self.workers.left
-        budget, usual = self.workers.budget / transform.cost, 128 << min(self.problem.domain.d, 3)
-        usual //= min(transform.cost, GROWTH)
-        steps = math.floor(math.log(budget * _PILOT_SHARE / usual * 1.5, GROWTH))
-        size = budget * _PILOT_SHARE / GROWTH ** max(steps, 0)
-        return max(size, _LEAST_PILOT)
+        usual = (128 << min(self.problem.domain.d, 2)) // min(transform.cost, GROWTH)
+        return max(min(usual, _PILOT_SHARE * self.workers.budget / transform.cost), _LEAST_PILOT)
 
     def flaw_under(self, transform: Transform) -> Flaw | None:
         """The jump, kink or pole that has been seen; None if the domain is split."""
@@ -62,6 +64,15 @@ class Job:
     def verdict_on(self, claim: Claim) -> Verdict:
         assert self.judge
         return self.judge(claim)
+
+    @property
+    def faintest_surprise(self) -> float:
+        """An interpolant with a larger residual, against ∫|f|, could not tell that feature."""
+        return min((surprise.size for surprise in self.surprises), default=math.inf)
+
+    def places_missed_by(self, claim: Claim) -> Floats:
+        assert self.missed_by
+        return self.missed_by(claim)
 
     def claim_from(
         self,
@@ -141,6 +152,11 @@ class Method(ABC):
     def resumed(self, job: Job) -> Self:
         """Ready for a step towards another tolerance, or within another budget."""
         return self.planned(job, 0) if self.claim else self.started(job, self.transform)
+
+    @property
+    def follows_peaks(self) -> bool:
+        """Whether it looks as closely at its whole domain as a search for modes would."""
+        return False
 
     @property
     def provisional(self) -> Claim | None:

@@ -1,6 +1,8 @@
 """The methods behind each value of ``method=``."""
 
 from frolov.integration.maps.transform import Transform
+from frolov.integration.methods.adaptive.forest import MOST_DIMENSIONS
+from frolov.integration.methods.adaptive.method import Adaptive
 from frolov.integration.methods.frolov import LATTICE_DIMENSIONS, Frolov
 from frolov.integration.methods.gauss.sparse import Sparse
 from frolov.integration.methods.gauss.tensor import Tensor
@@ -9,7 +11,7 @@ from frolov.integration.methods.rank1 import Rank1
 from frolov.integration.methods.sobol import Sobol
 from frolov.integration.methods.train.method import Train
 
-_METHODS: tuple[type[Method], ...] = (Tensor, Sparse, Train, Frolov, Rank1, Sobol)
+_METHODS: tuple[type[Method], ...] = (Tensor, Sparse, Adaptive, Train, Frolov, Rank1, Sobol)
 _NAMES = ["auto", *sorted({method.name for method in _METHODS})]
 
 
@@ -22,6 +24,11 @@ def require_method(name: str, d: int, keep_rule: bool) -> None:
             f"method={name!r} has no nodes and weights to keep; leave out keep_rule, or use "
             "method='auto'"
         )
+    if name == "adaptive" and d > MOST_DIMENSIONS:
+        raise ValueError(
+            f"method='adaptive' has d = 1 to {MOST_DIMENSIONS}, not {d}, since its cost grows "
+            "with the power d; use method='auto'"
+        )
     if name == "frolov" and d not in LATTICE_DIMENSIONS:
         raise ValueError(
             f"there is no lattice for the dimension {d}: method='frolov' has d = 1 to 16 and 32; "
@@ -33,7 +40,7 @@ def entrants(name: str, job: Job, transform: Transform) -> list[type[Method]]:
     """The methods that race under this map. An uncut indicator is left to Sobol' points."""
     if name == "auto" and job.problem.is_indicator and not transform.is_split:
         return [Sobol]
-    d, budget = job.problem.domain.d, job.workers.budget
+    d, budget = job.problem.domain.d, job.workers.planned
     named = [method for method in _METHODS if name in ("auto", method.name)]
     return [method for method in named if method.suits(d, budget)] or named[-1:]
 

@@ -93,9 +93,9 @@ class Replicates(RandomMethod):
         """Heavier tails and a wider proposal gain as the sample grows, so try them now and then."""
         forecast, best = self.forecast(job), self.verdict
         assert forecast and best
-        in_reach = forecast[0] <= _IN_REACH * job.workers.left
+        in_reach = forecast[0] <= _IN_REACH * job.workers.reach
         self = replace(self, alike=in_reach or not self.grows_one)
-        coming = min(forecast[0], job.workers.left, horizon)
+        coming = min(forecast[0], job.workers.outlook, horizon)
         due = 4 * self.tuned_at <= best.n <= coming / self.transform.cost / 24
         if not (due and self.transform.is_fitted) or best.is_exhausted:
             return self
@@ -117,7 +117,7 @@ class Replicates(RandomMethod):
             return None
         last, recent = self.verdict, self.levels[-3:] or (self.verdict.claim,)
         # Eight replicates tell their deviation to a quarter only, so take several levels together.
-        rate, final = _rate(self.levels or recent, job), last.n + job.room(self.transform)
+        rate, final = _rate(self.levels or recent, job), last.n + job.outlook(self.transform)
         rate = min(rate, max(_RATES[1] - last.claim.tails.hill_index, _RATES[0]))
         errors = [e.relative(e.typical + e.rounding / 4) * (e.n / final) ** rate for e in recent]
         errors = [error / _LONGEST ** ((rate - 0.5) * self.grows_one) for error in errors]
@@ -194,6 +194,7 @@ class Replicates(RandomMethod):
         # Replicates of a step function often agree exactly, and are all off by a node's worth.
         agree = deviation <= 4 * EPS * np.abs(value)
         flat = bool(np.all(agree & (whole.peak <= np.abs(value) * (1 + 1e-9))))
+        agree &= np.any(np.diff(np.sort(whole.largest)) == 0, axis=1)
         error = np.where(agree & (not flat), whole.peak / block, error)
         typical = np.where(agree, error / 8, 0.6 * deviation)
         n, found = float(sizes.sum()), (value, error, typical)

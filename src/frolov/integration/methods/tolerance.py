@@ -8,6 +8,7 @@ import numpy as np
 from frolov.integration.methods.estimate import Estimate, Verdict, worst_ratio
 from frolov.support.types import Array, Floats
 
+_FEWEST_POINTS = 512  # a small region may be high, and then matters at any tolerance
 _ZERO = 1e-13  # of ∫|f|: a smaller integral cannot be told from 0 in float64
 
 
@@ -15,6 +16,11 @@ _ZERO = 1e-13  # of ∫|f|: a smaller integral cannot be told from 0 in float64
 class Tolerance:
     rtol: float
     atol: float
+
+    @property
+    def points_to_confirm(self) -> float:
+        """They meet a region that is as large as the tolerance, 19 times out of 20."""
+        return max(3 / self.rtol, _FEWEST_POINTS) if self.rtol else math.inf
 
     def allowed(self, estimate: Estimate) -> Floats:
         size = np.abs(estimate.value)

@@ -28,7 +28,7 @@ from frolov.support.types import Array, Floats
 SAMPLE = 388  # points at which the signs of the breaks are looked at first
 _WIDEST = 4  # times a normal law's deviations, so that a rare event changes its sign too
 _THINNEST = 1e-7  # layer along a face; the error from a kink in it, its square, is rounding
-_BISECTIONS = 6
+_BISECTIONS, _BEHIND = 8, 0.5  # to a region's border; and the distance at which a kink shows there
 _SELDOM = 4  # points of the sample; a region with fewer may be missed by the lines of a cut
 
 
@@ -70,7 +70,6 @@ def found(
         side = np.nan_to_num(
             values[:, column] * (1 if above[column] > below[column] else -1), nan=np.inf
         )
-        outside = y[np.argmin(np.where(side > 0, side, np.inf))]
         inside = (
             y[side.argmin()]
             if switches[column]
@@ -78,7 +77,7 @@ def found(
         )
         if inside is not None:
             switches[column] = True
-            pairs.append([inside, outside, _likeliest(job, inside, alone(column))])
+            pairs.append(_at_the_border(job, inside, alone(column)))
     return (_with_regions(job, findings, np.array(pairs)) if pairs else findings), switches
 
 
@@ -107,15 +106,16 @@ def _switch(job: Job, y: Floats, values: Floats, make: Callable[[], Breaks]) -> 
     return next(iter(places), None)
 
 
-def _likeliest(job: Job, inside: Floats, function: Breaks) -> Floats:
-    """Where the straight way from the centre to a place in a region first enters that region."""
+def _at_the_border(job: Job, inside: Floats, function: Breaks) -> Floats:
+    """Places behind, before and on a region's border, on the straight way from the centre."""
     centre, low, high = charts.centres(job.problem.domain), 0.0, 1.0
     with metering(job), suppress(UndefinedError):
         for _ in range(_BISECTIONS):
             way = centre + np.outer([1, middle := (low + high) / 2], inside - centre)
             there, here = function(points_at(job, way).x)[:, 0] > 0
             low, high = (low, middle) if here == there else (middle, high)
-    return np.asarray(centre + high * (inside - centre))
+    step = _BEHIND / np.linalg.norm(inside - centre)
+    return np.asarray(centre + np.outer([min(high + step, 1), low, high], inside - centre))
 
 
 def _with_regions(job: Job, findings: Findings, regions: Floats) -> Findings:

@@ -8,12 +8,14 @@ import numpy as np
 
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.samples import log_sizes
+from frolov.integration.evaluation.seen import Masses
 from frolov.integration.finders.findings import Findings
 from frolov.integration.finders.mass.ascent import ascend
 from frolov.integration.finders.mass.exploration import explore, explore_around
 from frolov.integration.finders.mass.modes import (
     Landscape,
     Starts,
+    log_mass_of_a_bell,
     with_first_mode,
     with_more_modes,
 )
@@ -52,26 +54,32 @@ def proposals_of(findings: Findings) -> list[Proposal]:
     """Their masses are relative to their own component's, since components may differ in scale."""
     return [
         replace(proposal, log_mass=proposal.log_mass - max(p.log_mass for p in proposals))
-        for _, proposals in findings.landscapes.values()
+        for _, proposals, _ in findings.landscapes.values()
         for proposal in proposals
     ]
 
 
-def above_surprises(job: Job) -> Floats:
-    """The tops of any peaks at whose foot a grid's check was surprised."""
-    y, d = job.surprises[-1].places, job.problem.domain.d
-    end = job.workers.used + min(3 * _ASCENT_STEPS * (2 * d + 4), job.workers.left)
+def new_tops(job: Job, known: Findings, y: Floats) -> Masses | None:
+    """Those of any narrow peaks that are not yet known, and at whose foot one of the y lies."""
+    cost = 3 * _ASCENT_STEPS * (2 * job.problem.domain.d + 4) * len(y)
+    end = job.workers.used + min(cost, job.workers.left - len(y))
 
     def heights(y: Floats) -> Floats | None:
         affordable = job.workers.used + len(y) <= end
         return np.fmax.reduce(_logs(job, y, False), axis=1) if affordable else None
 
-    if (logs := heights(y)) is None:
-        return y[:0]
+    if not len(y) or (logs := heights(y)) is None:
+        return None
     tops = ascend(heights, y, logs, np.full(y.shape, _NEARBY), Landscape().is_near_a_mode)
-    return np.asarray(
-        tops.y[tops.arrived & (tops.logs > logs) & (tops.widths.min(axis=1) < _NEARBY)]
-    )
+    modes = (mode._replace(widths=3 * mode.widths) for mode in known.modes)
+    is_new = ~Landscape(tuple(modes)).is_near_a_mode(tops.y)
+    is_narrow = tops.arrived & (tops.widths.min(axis=1) < _NEARBY)
+    rows = np.flatnonzero((is_narrow | bool(known.modes)) & (tops.logs > logs) & is_new)
+    if not 0 < len(rows) <= job.workers.left:
+        return None
+    log_heights = np.fmax(_logs(job, tops.y[rows]), -np.inf)
+    log_volumes = np.array([[log_mass_of_a_bell(0, widths)] for widths in tops.widths[rows]])
+    return Masses(tops.y[rows], log_heights, log_heights + log_volumes, y.shape[1])
 
 
 def searched(job: Job, known: Findings, effort: float, leads: Floats) -> Findings:

@@ -44,7 +44,7 @@ class Hierarchy(Finder):
         cost = self._cost(d)
         if 4 * cost > job.workers.left:
             return math.inf
-        return 0 if self.expected and cost < job.workers.used else cost / 4
+        return 0 if self.expected and cost < job.workers.used else cost
 
     def _cost(self, d: int) -> int:
         if self.outer:
@@ -54,7 +54,8 @@ class Hierarchy(Finder):
     def propose(self, job: Job, context: Context) -> Found:
         findings = context.findings
         ((component, landscape),) = findings.landscapes.items()
-        allowance = min(_OVERRUN * self._cost(job.problem.domain.d), 0.9 * job.workers.left)
+        cost, used = self._cost(job.problem.domain.d), job.workers.used
+        allowance = min(_OVERRUN * cost, 2 * max(cost, used), 0.9 * job.workers.left)
         target = explorer.target(job, component, allowance)
         first, *others = sorted(landscape.proposals, key=lambda proposal: -proposal.log_mass)
         if self.outer is None:
@@ -99,7 +100,7 @@ def _outer(
 
     outer: list[int] = []
     (whole,) = sizes([outer])
-    while _NORMAL < whole < np.inf and len(outer) < min(len(_NODES), d - 1):
+    while _NORMAL < whole < np.inf and len(outer) < min(len(_NODES), (d + 1) // 2):
         outer = with_the_best(outer)
         for _ in outer[1:]:  # the earlier choices were made with less knowledge
             outer = with_the_best(outer[1:])

@@ -32,7 +32,7 @@ def maxima(job: Job, modes: Sequence[Mode]) -> Floats:
                 kept = Landscape((*kept.modes, top))
         y = np.array([mode.y for mode in kept.modes])
     x = routes.from_line(problem.domain)(Points.at(y)).x
-    return _without_seams(problem.domain, target, x) if problem.domain.region else np.asarray(x)
+    return _without_seams(problem.domain, target, x) if problem.domain.region else x
 
 
 def _without_seams(domain: Domain, target: Target, x: Floats) -> Floats:
@@ -40,7 +40,7 @@ def _without_seams(domain: Domain, target: Target, x: Floats) -> Floats:
     centre = routes.from_line(domain)(Points.at(np.zeros((1, domain.d)))).x
     step = _NEAR * np.abs(centre - x).max()
     same = np.abs(x[:, None] - x).max(axis=2) < step
-    x = x[~np.tril(same, -1).any(axis=1)]
+    x = np.asarray(x[~np.tril(same, -1).any(axis=1)])
     around = x[:, None] + step * np.vstack([0 * x[0], np.eye(x.shape[1]), -np.eye(x.shape[1])])
     logs = target(charts.of_points(domain, around.reshape(-1, x.shape[1]), np.inf))
     if logs is None:

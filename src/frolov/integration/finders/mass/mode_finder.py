@@ -16,9 +16,8 @@ from frolov.integration.maps.mixture import Mixture, merged
 from frolov.integration.maps.proposal import Proposal, Tail
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import tuning
-from frolov.integration.methods.estimate import TELLING, Verdict
+from frolov.integration.methods.estimate import TELLING, Term, Verdict
 from frolov.integration.methods.method import Job
-from frolov.integration.problem.domain import Domain
 from frolov.support.types import Floats
 
 _WIDE = 100  # a box with a side this long may well hide a mode
@@ -27,7 +26,7 @@ _WIDE = 100  # a box with a side this long may well hide a mode
 _PEAKED, _PEAKED_LOGARITHM = (0.02, 0.45), (0.2, 0.65)
 _AMPLE = 2  # times a search's cost; a smaller budget goes to one only if the rules are lost
 _AGAIN = 5  # the growth of the evaluations that calls for another search; half of it at the end
-_LEADS = 32  # places from which a search starts
+_LEADS, _FOLLOWED = 32, 4  # places from which a search starts; and a look for a new peak
 _MANY = 16  # nodes in a mode
 _EFFORT = 1 / 12  # of the evaluations so far, for a later search
 _WORTH_BENDING = 0.1  # of the tolerance; an error that only just meets it may be hiding a tail
@@ -39,13 +38,16 @@ class Modes(Finder):
     searched_at: int = 0  # the evaluations at the end of the last search
     room: float = math.inf  # the budget that the first search had, if that cut it short
     mapped: int = 0  # the number of proposals that maps were made for
-    followed_at: int = 0  # the evaluations when a grid's surprise was last followed uphill
+    followed_at: int = 0  # the evaluations when a lead was last followed uphill
 
     def price(self, job: Job, context: Context) -> float:
-        return 0 if self._has_a_lead(job) else self._price_of_a_search(job, context)
+        return 0 if self._has_a_lead(job, context) else self._price_of_a_search(job, context)
 
-    def _has_a_lead(self, job: Job) -> bool:
-        return bool(job.surprises) and job.workers.used > _AGAIN * self.followed_at
+    def _has_a_lead(self, job: Job, context: Context) -> bool:
+        """A grid's check has failed, or much of the best rule's error is mass that it misses."""
+        best = context.best
+        misses = best and best.is_checked and np.any(4 * best.terms[Term.UNREACHED] > best.error)
+        return bool(job.surprises or misses) and job.workers.used > _AGAIN * self.followed_at
 
     def _price_of_a_search(self, job: Job, context: Context) -> float:
         problem, best, domain = job.problem, context.best, job.problem.domain
@@ -59,6 +61,8 @@ class Modes(Finder):
             return 0
         if best and best.transform.is_cut:  # the mass must be found without a cut too
             best = context.uncut_estimate
+        if context.is_subdividing() and not context.closing:
+            return math.inf
         if best and best.claim.spread <= min(most, each**domain.d):
             ample = _AMPLE * explorer.least_cost(domain.d) <= job.workers.left
             if ample or (not best.claim.spread and best.n >= min(TELLING, job.workers.budget / 8)):
@@ -70,12 +74,14 @@ class Modes(Finder):
 
     def propose(self, job: Job, context: Context) -> Found:
         findings, best, workers = context.findings, context.best, job.workers
-        leads = _leads(context, job.problem.domain)
-        if self._has_a_lead(job):
-            self, tops = replace(self, followed_at=workers.used), explorer.above_surprises(job)
-            if not len(tops):
+        leads = _leads(job, best)
+        if self._has_a_lead(job, context):
+            starts = [leads[1 : 1 + _FOLLOWED], *(each.places for each in job.surprises[-1:])]
+            self = replace(self, followed_at=workers.used)
+            tops = explorer.new_tops(job, findings, np.vstack(starts))
+            if tops is None:
                 return Found(self, findings)
-            leads = np.vstack([tops, leads])
+            findings, leads = findings.with_feature(tops), np.vstack([tops.places, leads])
         if self._was_cramped(job):
             self, findings = (
                 Modes(self.expected, followed_at=self.followed_at),
@@ -103,16 +109,15 @@ class Modes(Finder):
         return job.workers.left > _AGAIN * self.room
 
 
-def _leads(context: Context, domain: Domain) -> Floats:
+def _leads(job: Job, best: Verdict | None) -> Floats:
     """The best rule's heaviest node, and places with mass that it has missed."""
-    best, none = context.best, np.empty((0, domain.d))
+    domain, heaviest = job.problem.domain, np.zeros((1, job.problem.domain.d))
     if best is None:
-        return none
-    heaviest = none
+        return heaviest[:0]
     if best.absolute[0] > 0 and not best.transform.is_split:
         nodes = best.transform.nodes(best.transform.route(domain), best.claim.peak_node[None])
-        heaviest = np.vstack([points.places() for _, points in nodes])
-    return np.vstack([heaviest, context.missed_by(best)[:_LEADS]])
+        heaviest = next(nodes)[1].places()
+    return np.vstack([heaviest, job.places_missed_by(best.claim)[:_LEADS]])
 
 
 def _has_met_all(estimate: Verdict, findings: Findings) -> bool:
@@ -131,7 +136,7 @@ def _best_maps(job: Job, context: Context) -> list[Verdict]:
     """Trials of the best variant of the proposals as they are, and of the bent ones."""
     proposals, landscapes = explorer.proposals_of(context.findings), context.findings.landscapes
     workers, d = job.workers, job.problem.domain.d
-    wanted = max(job.first_size(context.maps[0]), min(workers.budget / 400, 512 * d))
+    wanted = max(job.first_size(context.maps[0]), min(workers.used / 32, 512 * d))
     n = min(wanted, workers.left / (16 * len(proposals)))
     if n < tuning.FEWEST_IN_A_TRIAL:
         return []

@@ -37,6 +37,7 @@ class Landscape(NamedTuple):
 
     modes: tuple[Mode, ...] = ()
     proposals: tuple[Proposal, ...] = ()
+    slopes: tuple[Mode, ...] = ()  # where an ascent ended early, far above what was expected there
 
     def expected(self, y: Floats) -> Floats:
         """log f, if the proposals were all of it."""
@@ -109,6 +110,8 @@ def with_more_modes(
             and stands_alone(target, top, known)
         ):
             known = _with_mode(known, target, top, rng)
+        elif top.log_height > known.expected(top.y[None])[0] + _SPIKE:
+            known = known._replace(slopes=(*known.slopes, top))
     return known
 
 
@@ -127,7 +130,7 @@ def _with_mode(known: Landscape, target: Target, top: Mode, rng: np.random.Gener
     top = top._replace(
         log_mass=proposal.log_mass, centre=_centre(proposal, target(proposal.mean[None]))
     )
-    return Landscape((*known.modes, top), (*known.proposals, proposal))
+    return known._replace(modes=(*known.modes, top), proposals=(*known.proposals, proposal))
 
 
 def stands_alone(target: Target, top: Mode, known: Landscape) -> bool:

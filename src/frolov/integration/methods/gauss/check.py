@@ -23,11 +23,14 @@ from frolov.integration.evaluation.samples import (
 from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.gauss.axes import Axis, variables
-from frolov.integration.methods.method import Job
+from frolov.integration.methods.method import GROWTH, Job
 from frolov.integration.methods.rank1 import ShiftedLattice
 from frolov.support.types import Array, Floats
 
 DISTANCES = np.logspace(-3, -14, 12)  # of the probes; each stands for a strip ten times as wide
+FEWEST = 128  # points of the lattice, where the interpolant or the map is too dear for more
+SHARE = 1 / 8  # a larger rule gets a larger check, as far as its interpolant is cheap
+_SIZES = 512, 512, 2048, 4096, 4096, 8192  # by dimension, the last for all above
 _FORGIVEN = 1e-7  # nearer to a face, a formula may fail by rounding
 _MOST_PROBED = 64  # coordinates; beyond, the lattice itself comes near enough to some face
 _FAR, _FAR_SHARE = 4, 8  # the deviations that far probes aim at; lattice points for each of them
@@ -64,6 +67,19 @@ class Check(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.edges) - self.probes
+
+    @property
+    def weights(self) -> Floats:
+        """Generous shares of the domain that the points stand for."""
+        near = np.resize(DISTANCES, self.probes - len(self.far))
+        return np.concatenate([10 * near, 10 * self.far, np.full(self.size, 1 / self.size)])
+
+    def concentration(self, has_mass: Array) -> tuple[float, Floats]:
+        """`Claim.spread` and `Claim.peak_node`. Mass that only the rule has met is a sharp peak."""
+        sizes = np.abs(self.sample.values[self.probes :])
+        spreads = np.where(sizes.any(axis=0), sizes.mean(axis=0) / sizes.max(axis=0), ~has_mass)
+        peak_node = self.edges[self.probes + np.argmax(np.nan_to_num(sizes[:, 0]))] % 1
+        return float(np.fmin.reduce(spreads, initial=sizes.any())), peak_node
 
     def residuals(
         self,
@@ -132,6 +148,31 @@ class Check(NamedTuple):
             last[:, None] < 0, 10 * DISTANCES[0], DISTANCES[last, None] * inner / power
         )
         return np.asarray(2 * np.nansum(masses, axis=0))
+
+
+def first_size(job: Job, transform: Transform) -> int:
+    """Of the lattice of every check, unless the budget is tiny."""
+    usual = _SIZES[min(job.problem.domain.d, len(_SIZES)) - 1] // -(-job.problem.components // 64)
+    wanted = min(usual, job.tolerance.points_to_confirm) / min(transform.count, GROWTH)
+    return power_of_two(min(max(wanted, FEWEST), job.workers.budget / 8 / transform.cost))
+
+
+def first_cost(job: Job, transform: Transform, axes: Sequence[Axis]) -> int:
+    size, budget = first_size(job, transform), job.workers.budget
+    return size + probe_count(len(axes), budget) + far_count(axes, budget, size)
+
+
+def edges_at(job: Job, transform: Transform, places: Sequence[Floats]) -> Floats:
+    """For places on the charts' lines. A split cannot be inverted, and has none."""
+    y = np.vstack([np.empty((0, job.problem.domain.d)), *places])
+    if transform.is_split or not len(y):
+        return y[:0]
+    t = transform.chain[-1].in_cube(job.problem.domain, y)
+    return np.asarray((t - np.rint(t))[np.all((t > 0) & (t < 1), axis=1)])
+
+
+def power_of_two(at_most: float) -> int:
+    return 1 << max(int(at_most).bit_length() - 1, 0)
 
 
 def probe_count(d: int, budget: int) -> int:

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -14,22 +14,14 @@ from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import EPS, Claim, Estimate, Surprise, Tails
+from frolov.integration.methods.gauss import check as checks
 from frolov.integration.methods.gauss.axes import Axis, axes_of
-from frolov.integration.methods.gauss.check import (
-    Check,
-    Residuals,
-    extended,
-    far_count,
-    probe_count,
-)
+from frolov.integration.methods.gauss.check import Check, Residuals, extended, probe_count
 from frolov.integration.methods.method import FLAT_POINTS, Job, Method
 from frolov.integration.problem.flaw import Flaw
 from frolov.support.types import Array, Floats
 
 MOST_NUMBERS = 1 << 23  # that a grid keeps: nodes times components. It works on about four copies.
-_CHECK_SIZES = 512, 512, 2048, 4096, 4096, 8192  # by dimension, the last for all above
-_FEWEST_CHECKED = 128  # where the interpolant is too dear for more
-_CHECK_SHARE = 1 / 8  # a larger grid gets a larger check, as far as its interpolant is cheap
 _NOISE = 300  # roundings that are left in a residual, against the integrand's size
 _AGREED = 10  # the most by which a check may find less of ∫|f| than a grid that it confirms
 _LEAST_CERTIFIED = 1 / 16  # of the expected residual: the least error that a check can certify
@@ -146,14 +138,16 @@ class Grid(Method):
         least = np.where(fit.smooth, fit.residual * _LEAST_CERTIFIED, np.inf)
         hoped = replace(own, error=np.minimum(own.error, 2 * least + own.rounding))
         claims = job.tolerance.is_met(hoped) or own.is_exhausted
-        ripe = grid.fit.n >= grid._check_size(job) * (2 if grid.fit.smooth.all() else 8)
+        ripe = grid.fit.n >= checks.first_size(job, self.transform) * (
+            2 if grid.fit.smooth.all() else 8
+        )
         due = claims or (ripe and grid._is_check_due(grid.fit)) or grid is self
         return grid._checked(job, grid.fit) if due else grid
 
     def forecast(self, job: Job) -> tuple[float, float] | None:
         if self.fit is None:
             return None
-        own, room = self._own, self._room(job)
+        own, room = self._own, min(self._room(job), job.outlook(self.transform))
         excess = job.tolerance.excess(own)
         forecast = self._extrapolated(self.fit, max(excess, 1), room)
         if forecast is None:
@@ -177,17 +171,8 @@ class Grid(Method):
     def _room(self, job: Job) -> int:
         return job.room(self.transform) - self._check_cost(job)
 
-    def _check_size(self, job: Job) -> int:
-        """The size that every check has, unless the budget is tiny."""
-        usual = _CHECK_SIZES[min(job.problem.domain.d, len(_CHECK_SIZES)) - 1]
-        usual = max(usual // -(-job.problem.components // 64), 2 * _FEWEST_CHECKED)
-        return _power_of_two(min(usual, job.workers.budget / 8 / self.transform.cost))
-
     def _check_cost(self, job: Job) -> int:
-        if self.check:
-            return 0
-        size, budget = self._check_size(job), job.workers.budget
-        return size + probe_count(len(self.axes), budget) + far_count(self.axes, budget, size)
+        return 0 if self.check else checks.first_cost(job, self.transform, self.axes)
 
     def _is_checkable(self, job: Job) -> bool:
         fresh = self.fit is not None and self.checked_at < self.fit.n
@@ -227,34 +212,30 @@ class Grid(Method):
     def _claim(self, error: Floats, tails: Tails, **changes: Any) -> Claim:
         """As before any check, but for the changes."""
         assert self.fit
-        given = {field.name: getattr(self._own, field.name) for field in fields(Estimate)}
-        given |= {"error": error, "typical": self.fit.typical, "tails": tails, "seen": self.seen}
+        given = {"error": error, "typical": self.fit.typical, "tails": tails, "seen": self.seen}
         given |= {"random_points": 1, "checked": False, "unbiased": False, "spread": 1}
         given |= {"peak_node": np.full(len(self.axes), 0.5), "rule": self.rule}
-        return Claim(**given | changes)
+        return Claim.of(self._own, **given | changes)
 
     def _checked(self, job: Job, fit: Fit) -> Self:
-        least = self._check_size(job)
+        least = checks.first_size(job, self.transform)
         check = self.check or extended(None, job, self.transform, self.axes, least)
         self, seen = replace(self, check=check), merged([self.seen, check.seen])
         flat = self.transform.is_plain and fit.norm.any() and seen and seen.is_constant
-        wanted = max(least, _CHECK_SHARE * fit.n, 2 * FLAT_POINTS * bool(flat))
-        size = min(wanted, max(self._affordable_check(fit), _FEWEST_CHECKED))
+        wanted = max(least, checks.SHARE * fit.n, 2 * FLAT_POINTS * bool(flat))
+        size = min(wanted, max(self._affordable_check(fit), checks.FEWEST))
         spare = max(self._room(job), 0) / 2 + check.size
         most = MOST_NUMBERS // max(len(self.axes), len(fit.value))
-        size = _power_of_two(min(size, spare, max(most, least)))
+        size = checks.power_of_two(min(size, spare, max(most, least)))
         check = extended(check, job, self.transform, self.axes, size)
         grid, claim = self._held_against(job, check, size)
         grid, claim = grid._at_known_misfits(job, check, size, claim)
-        sizes = np.abs(check.sample.values[check.probes :])
-        # Mass that the grid has seen and the check has not is as peaked as can be.
-        spreads = np.where(sizes.any(axis=0), sizes.mean(axis=0) / sizes.max(axis=0), fit.norm == 0)
+        (spread, peak_node), seen = (
+            check.concentration(fit.norm > 0),
+            merged([self.seen, check.seen]),
+        )
         claim = replace(
-            claim,
-            seen=merged([self.seen, check.seen]),
-            random_points=check.size,
-            spread=float(np.fmin.reduce(spreads, initial=sizes.any())),
-            peak_node=check.edges[check.probes + np.argmax(np.nan_to_num(sizes[:, 0]))] % 1,
+            claim, seen=seen, random_points=check.size, spread=spread, peak_node=peak_node
         )
         return replace(grid, claim=claim, check=check, checked_at=fit.n)
 
@@ -272,7 +253,9 @@ class Grid(Method):
             sizes = np.abs(values - self._interpolant(edges)) / self._own.absolute
             return np.asarray(np.fmax(sizes, 0)[:, : self.judged].max(axis=1))
 
-        edges, fails = self._known_misfits(job), self.surprised or not claim.checked
+        edges = checks.edges_at(job, self.transform, [each.places for each in job.surprises])
+        edges = edges if self.suspect is None else np.vstack([self.suspect, edges])
+        edges, fails = edges[: job.room(self.transform)], self.surprised or not claim.checked
         if not (fails or len(edges)):
             return self, claim
         sizes = misfits(check.edges[rows], check.sample.in_units(shift)[rows])
@@ -281,23 +264,21 @@ class Grid(Method):
         else:
             sample = sample_at(job.problem, self.transform, job.workers, rows_of(edges), len(edges))
             there = misfits(edges, sample.in_units(shift))
-            if there.max() <= _UNUSUAL * sizes.max() + self._noise.max():
+            most = min(_UNUSUAL * sizes.max(), job.faintest_surprise / _UNUSUAL)
+            if (sizes := there).max() <= most + self._noise.max():
                 return self, claim
             self = replace(self, suspect=edges[[there.argmax()]], surprised=True)
-        pieces = self.transform.route(job.problem.domain)(Points.at(np.array(self.suspect)))
-        places = np.vstack([piece.places() for piece in pieces])
-        surprise = Surprise(places, _TO_RESOLVE * check.size * self.surprised)
+        places = np.empty((0, len(self.axes)))
+        if self.transform.cost == self.transform.count:  # or else it takes calls to place a node
+            pieces = self.transform.route(job.problem.domain)(Points.at(np.array(self.suspect)))
+            places = np.vstack([piece.places() for piece in pieces])
+        points, size_of_it = (
+            (_TO_RESOLVE * check.size, sizes.max()) if self.surprised else (0, math.inf)
+        )
+        surprise = Surprise(places, points, size_of_it)
         # A feature that only a check has met may have any mass, until a grid resolves it.
         error = claim.error + self.surprised * claim.absolute / 10
         return self, replace(claim, error=error, checked=False, surprise=surprise)
-
-    def _known_misfits(self, job: Job) -> Floats:
-        """Their edges. A split cannot be inverted, and has often removed what others have met."""
-        known = [np.empty((0, len(self.axes))) if self.suspect is None else self.suspect]
-        for places, _ in job.surprises if not self.transform.is_split else ():
-            t = self.transform.chain[-1].in_cube(job.problem.domain, places)
-            known.append((t - np.rint(t))[np.all((t > 0) & (t < 1), axis=1)])
-        return np.vstack(known)[: job.room(self.transform)]
 
     @property
     def _noise(self) -> Floats:
@@ -340,7 +321,3 @@ class Grid(Method):
         )
         unexplained = claim.relative(doubt + found.at_faces + found.beyond_float64)
         return replace(self, unexplained=unexplained, surprised=bool(surprised.any())), claim
-
-
-def _power_of_two(at_most: float) -> int:
-    return 1 << max(int(at_most).bit_length() - 1, 0)

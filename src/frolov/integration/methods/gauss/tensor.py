@@ -22,6 +22,7 @@ _MOST_DIMENSIONS = 7  # above, a sparse grid was always ahead
 _FIRST_ORDERS = {1: 32, 2: 12, 3: 6, 4: 4}  # a check costs more than these grids; above, 3
 _GROWTH = 4  # of the nodes in a step, unless the least step is half as large
 _FEWEST_ORDER = 5  # for two pairs of coefficients past the mean, which show a decay
+_GEOMETRIC = 1  # the least power of the order by which a smooth integrand's residual falls
 _STALL = 10  # a change this much above what the decay predicts comes from something else
 _CHEAP = 128  # a smaller grid is refined until its residual alone meets the tolerance
 _CHECK_WORK = 1 << 29  # multiplications, about 30 ms
@@ -54,6 +55,7 @@ class _Spectrum(NamedTuple):
 class Tensor(Grid):
     spectrum: _Spectrum | None = None
     compared: bool = False  # with a grid before
+    rate: float = math.inf  # the power of n by which the residual has fallen since that one
     tolerance: Tolerance | None = None
 
     @classmethod
@@ -100,6 +102,11 @@ class Tensor(Grid):
         fit = Fit(n, spectrum.moments[0], absolute, norm, shift, *self._errors(spectrum, shift))
         recipe = kept.of_grid(job.problem, self.transform, partial(_written_out, rules), filled)
         grid = replace(self, fit=fit, spectrum=spectrum, rule=recipe)
+        if self.fit and min(self._degrees()) >= 2 * _FEWEST_ORDER:
+            fall = np.log(self._own.relative(self.fit.residual)) - np.log(
+                grid._own.relative(fit.residual)
+            )
+            grid = replace(grid, rate=float(np.nan_to_num(fall) / math.log(n / self.fit.n)))
         return replace(grid, compared=self.fit is not None, tolerance=job.tolerance)
 
     def _errors(self, now: _Spectrum, shift: Floats) -> tuple[Floats, Floats, Floats, Array]:
@@ -184,7 +191,11 @@ class Tensor(Grid):
         least = math.prod(self._wishes[0]) if self._wishes else math.inf
         scale = max(min(room / 1.3, MOST_NUMBERS / len(fit.value)) / fit.n, 1) ** (1 / d)
         # One grid alone cannot tell a rough integrand from one that it has yet to resolve.
-        if fit.smooth.all() or min(spectrum.orders) < _FEWEST_ORDER or not self.compared:
+        if (
+            (fit.smooth.all() and self.rate * d > _GEOMETRIC)
+            or min(spectrum.orders) < _FEWEST_ORDER
+            or not self.compared
+        ):
             # The digits grow like the orders; under Hermite's rule, often like their root only.
             power = 0.6 if Axis.HERMITE in self.axes else 1
             size = np.abs(spectrum.moments[1:]).max(axis=0) + fit.residual

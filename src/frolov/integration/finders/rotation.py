@@ -1,0 +1,61 @@
+"""The finder that turns many normal coordinates, so that the first ones matter most.
+
+The right singular vectors of some gradients are the directions in which the integrand changes most
+(Constantine, Active Subspaces, 2015). For a path they do as well as its principal components.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from frolov.integration.evaluation.caller import Caller, UndefinedError
+from frolov.integration.evaluation.samples import ranges
+from frolov.integration.finders.finder import Context, Finder, Found
+from frolov.integration.maps import routes
+from frolov.integration.methods.method import Job
+from frolov.support.types import Floats
+
+_FEWEST_DIMENSIONS = 8  # below, a rule treats all coordinates well enough
+_GRADIENTS = 32
+_STEP = 1e-3  # deviations; single precision still leaves a difference four digits
+_GAIN = 2  # times the largest share that a coordinate has in the gradients, for a direction's
+
+
+@dataclass(frozen=True)
+class Rotation(Finder):
+    done: bool = False
+
+    def price(self, job: Job, context: Context) -> float:
+        domain, cost = job.problem.domain, _GRADIENTS * (job.problem.domain.d + 1)
+        is_normal = domain.normal is not None and not (domain.law and domain.law.flat_axes)
+        is_open = not self.done and is_normal and domain.d >= _FEWEST_DIMENSIONS
+        if not is_open or context.findings.landscapes or 4 * cost > job.workers.left:
+            return math.inf
+        return cost / 4  # it mostly pays, and all that is spent before it is then lost
+
+    def propose(self, job: Job, context: Context) -> Found:
+        try:
+            gradients = _gradients(job)
+        except UndefinedError:
+            return Found(Rotation(True), context.findings)
+        shares, axes = np.linalg.eigh(products := gradients.T @ gradients)
+        turned = context.maps[0].changed(lambda proposal: replace(proposal, factor=axes[:, ::-1]))
+        gains = shares[-1] > _GAIN * products.diagonal().max()
+        return Found(Rotation(True), context.findings, [turned] if gains else [])
+
+
+def _gradients(job: Job) -> Floats:
+    """By rows, for all components. Each component's are scaled to the same size."""
+    problem, d = job.problem, job.problem.domain.d
+    y = job.rng.standard_normal((_GRADIENTS, 1, d)) + _STEP * np.eye(d + 1, d, -1)
+    y = y.reshape(-1, d)
+    tasks = [
+        routes.at_places(problem.domain, y[a:b])._replace(on_lines=None)
+        for a, b in ranges(problem, len(y))
+    ]
+    values = np.concatenate(job.workers.run(Caller.values_at, problem, tasks, len(y))).real
+    values = values.reshape(_GRADIENTS, d + 1, -1)
+    slopes = np.nan_to_num(values[:, 1:] - values[:, :1], posinf=0, neginf=0)
+    slopes = np.nan_to_num(slopes / np.abs(slopes).max(axis=(0, 1)))
+    return np.asarray(slopes.transpose(0, 2, 1).reshape(-1, d))

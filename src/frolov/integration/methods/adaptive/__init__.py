@@ -1,0 +1,1 @@
+"""Adaptive subdivision: nested lines of Gauss panels, which are split where the error is."""
