@@ -86,6 +86,12 @@ TRAPS = {
         -np.expm1(50 * Z.logcdf(5)),
         converges=True,
     ),
+    "100 failure modes": Trap(
+        on(probability, [Z] * 50, rtol=0.02),
+        lambda x: 5 - np.abs(x).max(axis=1),
+        -np.expm1(50 * np.log1p(-2 * Z.sf(5))),
+        converges=True,
+    ),
     "equal values": Trap(
         on(expectation, [0, 0], 1.0, breaks=lambda x: x[:, 0] - 4),
         lambda x: x[:, 0] < 4,

@@ -108,10 +108,11 @@ def test_two_dimensions_take_at_most_1500_evaluations(family):
 )
 def test_analytic_integrands_are_cheap(name, most):
     case = field.case(name)
-    result = case.solve()
-    assert (result.status, result.method) == ("converged", "gauss")
-    assert result.n_evals < most
-    assert case.miss(result.estimate) <= case.claimed(result) <= 1e-6
+    for method in "auto", "gauss":
+        result = case.solve(method=method)
+        assert result.status == "converged" and result.method in ("gauss", "train")
+        assert result.n_evals < most
+        assert case.miss(result.estimate) <= case.claimed(result) <= 1e-6
 
 
 @pytest.mark.parametrize(

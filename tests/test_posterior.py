@@ -24,7 +24,8 @@ def test_hard_kinds_converge_to_the_answer(name):
 
 
 def test_the_message_counts_the_modes():
-    assert "2 modes were found" in integrate(two_modes, *cube(2, -12, 12)).message
+    assert "2 modes were found" in integrate(two_modes, *cube(2, -12, 12), method="gauss").message
+    assert "2 modes were found" in integrate(two_modes, *space(2)).message
     assert "1 mode was found" in integrate(lambda x: -squares(x), *space(3), log=True).message
 
 

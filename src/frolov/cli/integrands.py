@@ -27,7 +27,7 @@ MaxEvals = Annotated[str, Option(help="The largest number of evaluations.")]
 MaxSeconds = Annotated[
     str | None, Option(help="Stop after about this many seconds, with the best result so far.")
 ]
-Method = Annotated[str, Option(help="auto, frolov, gauss, rank1, sobol or train.")]
+Method = Annotated[str, Option(help="auto, adaptive, frolov, gauss, rank1, sobol or train.")]
 Region = Annotated[
     str | None,
     Option(help="In place of limits: simplex([[0,0],[1,0],[0,1]]), ball([0,0],1) or sphere(...)."),

@@ -43,7 +43,10 @@ def integrate(
     workers: options.Workers = 1,
     processes: integrands.Processes = False,
     history: Annotated[
-        bool, Option("--history", help="Also print the estimate after each step.")
+        bool,
+        Option(
+            "--history", help="Also print the estimate after each step, and the terms of its error."
+        ),
     ] = False,
     progress: integrands.Progress = None,
     strict: integrands.Strict = False,
@@ -100,6 +103,14 @@ def print_result(result: "Result", history: bool) -> None:
     if history and result.history:
         steps = result.history
         output.print_table([s._asdict() | _shown(s.estimate, s.error) for s in steps])
+        print()
+        terms = result.error_terms.items()
+        output.print_table(
+            [
+                {"error term": name} | {"size": _shown(0 * part, part)["error"]}
+                for name, part in terms
+            ]
+        )
         print()
     status = result.status.replace("_", " ")
     if result.status == "converged":

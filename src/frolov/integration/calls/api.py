@@ -64,9 +64,9 @@ def integrate(
         If false, `f` and the limits take one point at a time.
     log : bool
         `f` returns the logarithm of the integrand, and the estimate is that of the integral.
-    method : {"auto", "frolov", "gauss", "rank1", "sobol", "train"}
-        "auto" tries Gauss grids, a tensor train, Frolov's lattices, a rank-1 lattice and scrambled
-        Sobol' points on a few evaluations each, and spends the budget on whichever is ahead.
+    method : {"auto", "adaptive", "frolov", "gauss", "rank1", "sobol", "train"}
+        "auto" tries Gauss grids, adaptive subdivision (d ≤ 3), a tensor train, Frolov's lattices, a
+        rank-1 lattice and Sobol' points on a few evaluations each, and goes on with the best.
     rng : int, numpy.random.Generator or None
         The same seed gives the same bits for any `workers`. None takes a fresh seed.
     workers : int or concurrent.futures.Executor

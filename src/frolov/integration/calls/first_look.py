@@ -50,7 +50,7 @@ def first_look(problem: Problem, workers: Workers) -> Problem:
             at = partial(_limit_at, domain, limit, j)
             functions.append((f"a limit of coordinate {j + 1}", at, at(x)))
     faults = (mistakes.batch_fault(*entry, x) for entry in functions if problem.vectorized)
-    fault, precision = next(filter(None, faults), ""), _precision(given)
+    fault, precision = next(filter(None, faults), ""), precision_of(given)
     problem = replace(problem, shape=shape, fault=fault, anchor=x[:1], precision=precision)
     if isinstance(domain.law, Joint):
         law = replace(domain.law, harmless=_harmless_ends(problem, domain.law, x, values, workers))
@@ -77,7 +77,7 @@ def _first_values(problem: Problem, workers: Workers, x: Floats) -> tuple[Floats
     return (x := np.resize(sound, x.shape)), values(x)
 
 
-def _precision(values: Array) -> float:
+def precision_of(values: Array) -> float:
     """That of a narrow type. After a cast it still shows, in several numbers of just 24 digits."""
     if values.dtype.kind in "fc" and np.finfo(values.dtype).bits < 64:
         return float(np.finfo(values.dtype).eps)

@@ -56,11 +56,9 @@ class Settings(NamedTuple):
         keep_rule: bool = False,
         keep_state: bool = False,
     ) -> "Settings":
-        tolerance = Tolerance(_tolerance("rtol", rtol), _tolerance("atol", atol))
-        budget = _budget(max_evals)
+        tolerance, budget = checked_tolerance(rtol, atol), checked_budget(max_evals)
         require_method(method, problem.domain.d, keep_rule)
-        generator = random_generator(rng)
-        pool = workers if hasattr(workers, "submit") else thread_count(workers)
+        generator, pool = random_generator(rng), checked_pool(workers)
         keep = bool(keep_rule), bool(keep_state)
         return cls(
             tolerance, budget, method, generator, pool, progress, _seconds(max_seconds), *keep
@@ -76,7 +74,9 @@ class Settings(NamedTuple):
             given.get("max_seconds", self.seconds),
         )
         return self._replace(
-            tolerance=Tolerance(rtol, atol), budget=_budget(budget), seconds=_seconds(seconds)
+            tolerance=Tolerance(rtol, atol),
+            budget=checked_budget(budget),
+            seconds=_seconds(seconds),
         )
 
     def with_a_live_pool(self) -> "Settings":
@@ -141,7 +141,15 @@ def warn_of_a_miss(result: Result, stacklevel: int = 3) -> None:
         warnings.warn(result.message, IntegrationWarning, stacklevel=stacklevel)
 
 
-def _budget(max_evals: int) -> int:
+def checked_tolerance(rtol: float, atol: float) -> Tolerance:
+    return Tolerance(_tolerance("rtol", rtol), _tolerance("atol", atol))
+
+
+def checked_pool(workers: int | Executor) -> int | Executor:
+    return workers if hasattr(workers, "submit") else thread_count(workers)
+
+
+def checked_budget(max_evals: int) -> int:
     budget = min(whole_number("max_evals", max_evals), MAX_EVALS)
     if budget < MIN_EVALS:
         raise ValueError(

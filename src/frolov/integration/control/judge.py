@@ -26,6 +26,7 @@ from frolov.support.types import Array, Floats
 
 HARDLY_A_DIGIT = 0.3  # an error, against ∫|f|
 _LIKELY = 1 / 4  # the part of a term that is expected to be a true error
+_FEW_FLOATS = 4
 _FEW = 0.1  # the share of the nodes that carry the mass of a peaked integrand
 
 
@@ -37,7 +38,20 @@ def _tail(claim: Claim, evidence: Evidence) -> Floats:
         surest = min(rivals, key=lambda rival: rival.claim.score).claim
         known = claim.in_my_units(surest, surest.tails.beyond_float64)
         beyond_float64 = np.maximum(beyond_float64, known if surest.score < claim.score else 0)
-    return np.asarray(beyond_nodes + beyond_float64 + undefined)
+    return np.asarray(beyond_nodes + beyond_float64 + undefined + _between_floats(claim, evidence))
+
+
+def _between_floats(claim: Claim, evidence: Evidence) -> Floats | float:
+    """If one float holds much of the mass, it is that of a pole whose top float64 has cut off.
+
+    Rounded nodes make a trapezoid rule on the floats, whose error goes with the square of that share.
+    """
+    if not (evidence.seen and len((extremes := evidence.seen.extremes).places)):
+        return 0
+    logs = extremes.values.real if evidence.problem.log else np.log(np.abs(extremes.values))
+    cells = extremes.log_jacobians + np.log(np.spacing(np.abs(extremes.places))).sum(axis=1)
+    shares = np.exp(np.fmax.reduce(logs + cells[:, None]) - claim.shift) / claim.absolute
+    return np.asarray(claim.absolute * np.nan_to_num(_FEW_FLOATS * shares).clip(0, 1) ** 2)
 
 
 TERMS: Mapping[Term, Callable[[Claim, Evidence], Floats]] = {

@@ -83,7 +83,10 @@ def _context(state: State, job: Job) -> Context:
         closing=job.settled or (best is not None and job.tolerance.is_reached(best)),
         surveyor=registry.surveyor(state.method, job.problem.domain.d, job.workers.budget),
         knowing=lambda findings: informed(job, state.having_found(findings, job)),
-        is_subdividing=lambda: any(r.method.follows_peaks for r, _ in favourites(state, job)),
+        is_subdividing=lambda: any(
+            r.method.follows_peaks and needed <= job.workers.left
+            for r, needed in favourites(state, job)
+        ),
     )
 
 
@@ -118,7 +121,7 @@ def _run(state: State, job: Job, turn: Turn) -> State:
         runner = Runner(method, runner.map, verdict, spent, runner.steps + 1, promised, markup)
     # Where the limits leave hardly any width, f is seldom called, and the work must still end.
     if workers.used - used < nodes * _MOSTLY_EMPTY:
-        workers.cut_to(max(workers.budget - int(nodes), workers.used))
+        workers.forgo(int(nodes))
     state = replace(state, values=state.values.joined_by(workers.seen))
     state = state.with_runner(turn.runner, runner)
     if runner.failure and _is_needed(state, runner):

@@ -89,7 +89,8 @@ def _outcome(best: Verdict, evidence: Evidence, job: Job, names: Names) -> str:
     cause, hint = _cause(term, best, evidence, names)
     cause = f"the largest error term is '{term}'" + _if(", and {}", cause)
     if best.relative(np.where(best.absolute > 0, best.error, 0)) > HARDLY_A_DIGIT:
-        doubt = "the integral may not exist; if it does, " * may_diverge(best, evidence)
+        doubt = "the integral may not exist, or only as a principal value, which is out of scope; "
+        doubt = (doubt + "if it does, ") * may_diverge(best, evidence)
         remedy = _either("narrow the limits around its mass" * bool(names.points), hint, more)
         return f"{text}, and hardly a digit is right; {cause}: {doubt}{remedy}"
     if term is Term.RULE and tolerance.may_be_zero(best):

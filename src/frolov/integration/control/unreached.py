@@ -38,7 +38,18 @@ def missed_places(claim: Claim, evidence: Evidence) -> Floats:
         places.append(masses.places)
         logs.append(missed[:, : evidence.problem.searched].max(axis=1))
     every = np.concatenate(logs)
-    return np.asarray(np.concatenate(places)[np.argsort(-every)[: np.sum(every > -np.inf)]])
+    with_mass = np.concatenate(places)[np.argsort(-every)[: np.sum(every > -np.inf)]]
+    return np.vstack([with_mass, _too_high(claim, evidence)])
+
+
+def _too_high(claim: Claim, evidence: Evidence) -> Floats:
+    """The places of extreme values that the claim has not met. Their mass is unknown."""
+    problem, extremes = evidence.problem, evidence.seen and evidence.seen.extremes
+    if not extremes or problem.components > problem.searched:
+        return np.empty((0, problem.domain.d))
+    logs = extremes.values.real if problem.log else np.log(np.abs(extremes.values))
+    factors = extremes.log_jacobians + claim.transform.log_terms(problem.domain, extremes.places)[0]
+    return np.asarray(extremes.places[_excess(claim, logs + factors[:, None]).any(axis=1)])
 
 
 def _log_terms(claim: Claim, evidence: Evidence) -> list[Floats]:

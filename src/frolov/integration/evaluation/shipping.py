@@ -4,6 +4,7 @@ They are the payload. A task is pickled with a number in place of each part of i
 """
 
 import io
+import multiprocessing
 import os
 import pickle
 import sys
@@ -42,6 +43,19 @@ def shipped(pool: int | Executor, payload: Payload) -> Iterator[int | Executor]:
             yield _Forwarder(pool, payload, fetch)
     else:
         yield pool
+
+
+def portable(error: Exception) -> Exception:
+    """The exception, or a stand-in if it could not come back from another process."""
+    if multiprocessing.parent_process() is None:
+        return error
+    try:
+        pickle.loads(pickle.dumps(error))
+    except Exception:
+        stand_in = RuntimeError(f"{type(error).__name__}: {error}")
+        stand_in.__notes__ = list(getattr(error, "__notes__", []))
+        return stand_in
+    return error
 
 
 def _dask_client(pool: object) -> Any:

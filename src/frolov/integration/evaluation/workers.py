@@ -144,6 +144,12 @@ class Workers:
     def cut_to(self, budget: int) -> None:
         self._granted, self._paced = min(self._granted, budget), min(self._paced, budget)
 
+    def forgo(self, evaluations: int) -> None:
+        """They count as spent, though they were not made."""
+        self._granted, self._paced = (
+            max(budget - evaluations, self.used) for budget in (self._granted, self._paced)
+        )
+
     def pace(self, least: int = 1) -> None:
         """Fit the budget to the time that is left."""
         self.clock.lap(self.used)

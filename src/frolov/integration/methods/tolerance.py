@@ -9,7 +9,7 @@ from frolov.integration.methods.estimate import Estimate, Verdict, worst_ratio
 from frolov.support.types import Array, Floats
 
 _FEWEST_POINTS = 512  # a small region may be high, and then matters at any tolerance
-_ZERO = 1e-13  # of ∫|f|: a smaller integral cannot be told from 0 in float64
+ZERO = 1e-13  # of ∫|f|: a smaller integral cannot be told from 0 in float64
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Tolerance:
         zero = size <= estimate.error
         if not (self.rtol and zero.any()):
             return np.asarray(allowed)
-        return np.where(zero, np.maximum(allowed, _ZERO * estimate.agreed), allowed)
+        return np.where(zero, np.maximum(allowed, ZERO * estimate.agreed), allowed)
 
     def excess(self, estimate: Estimate) -> float:
         """The factor by which the error has yet to fall; infinite if it can never suffice."""

@@ -36,7 +36,7 @@ def ascend(
     failures = np.zeros(count, int)
     for _ in range(_MOST_STEPS):
         live = live[~known(y[live])] if len(live) else live
-        h = _DIFFERENCE * widths[live] + 1e-11 * np.abs(y[live])
+        h = _DIFFERENCE * widths[live] + (finest := 1e-11 * np.abs(y[live]))
         around = y[live, None] + np.vstack([np.eye(d), -np.eye(d)]) * h[:, None]
         sides = target(around.reshape(-1, d)) if len(live) else None
         if sides is None:
@@ -66,8 +66,10 @@ def ascend(
         slight = np.abs(up - down) <= 1e-13 * np.abs(logs[live, None])
         rise = np.where(curved, (up - down) ** 2 / -(up + down) / 4, np.where(slight, 0, np.inf))
         flat = rise.sum(axis=1, where=gradient != 0) < gain
-        failures[live] = np.where(rises, 0, failures[live] + fresh[live])
-        done = (level & flat) | (failures[live] == _MOST_FAILURES)
+        # A difference across the whole top gives too large a width, and so a mass that is not there.
+        is_resolved = ~np.any(curved & (up + down < -1) & (h > 2 * finest), axis=1)
+        failures[live] = np.where(rises, 0, failures[live] + (fresh[live] & is_resolved))
+        done = (level & flat & is_resolved) | (failures[live] == _MOST_FAILURES)
         steps[live] = np.where(rises[:, None], tried[best] - y[live], 0)
         y[live] += steps[live]
         logs[live], gradients[live] = np.maximum(heights[best], logs[live]), gradient

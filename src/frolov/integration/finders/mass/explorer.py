@@ -74,7 +74,7 @@ def new_tops(job: Job, known: Findings, y: Floats) -> Masses | None:
     modes = (mode._replace(widths=3 * mode.widths) for mode in known.modes)
     is_new = ~Landscape(tuple(modes)).is_near_a_mode(tops.y)
     is_narrow = tops.arrived & (tops.widths.min(axis=1) < _NEARBY)
-    rows = np.flatnonzero((is_narrow | bool(known.modes)) & (tops.logs > logs) & is_new)
+    rows = np.flatnonzero((is_narrow | ((tops.logs > logs) & bool(known.modes))) & is_new)
     if not 0 < len(rows) <= job.workers.left:
         return None
     log_heights = np.fmax(_logs(job, tops.y[rows]), -np.inf)

@@ -64,7 +64,10 @@ class Hierarchy(Finder):
         needed = -math.log(max(job.tolerance.rtol, math.sqrt(EPS)))
         depths = min(needed + 2, _DEPTH - 2), max(needed + 6, _DEPTH)
         outer, done = np.array(self.outer), replace(self, outer=())
-        mapped = laplace_lattice.proposal_for(target, first.mean, first.factor, outer, depths)
+        is_bounded = bool(job.problem.domain.finite.all())
+        mapped = laplace_lattice.proposal_for(
+            target, first.mean, first.factor, outer, depths, is_bounded
+        )
         if mapped is None:
             return Found(done, findings)
         bent, ridge = mapped

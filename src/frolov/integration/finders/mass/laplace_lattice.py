@@ -34,11 +34,17 @@ class _Lattice(NamedTuple):
 
 
 def proposal_for(
-    target: Target, start: Floats, factor: Floats, outer: Array, depths: tuple[float, float]
+    target: Target,
+    start: Floats,
+    factor: Floats,
+    outer: Array,
+    depths: tuple[float, float],
+    is_bounded: bool,
 ) -> tuple[Proposal, Masses] | None:
     """The lattice goes down by the second of `depths` in the logarithm.
 
-    None if the budget does not take it down by the first, or if there is no peak to follow.
+    None if the budget does not take it down by the first, or if there is no peak to follow. A
+    bounded domain has no tail that could hide beyond the rim.
     """
     inner = np.setdiff1d(np.arange(len(start)), outer)
     top = peaks(target, start[None], given(factor, outer)[None], _FIRST_STEPS)
@@ -50,7 +56,7 @@ def proposal_for(
         return None
     log_masses = lattice.log_masses + np.log(spacing).sum()
     proposal = _proposal(lattice, outer, inner, spacing)
-    open_ends = rim & (lattice.importance > lattice.importance.max() - _OPEN)
+    open_ends = rim & (lattice.importance > lattice.importance.max() - _OPEN) & (not is_bounded)
     # No rule is known to reach the mass beyond an open end, so its height counts as infinite.
     log_heights = np.where(open_ends, np.inf, lattice.found.logs)[:, None]
     with_the_rest = (log_masses + _OPEN / 2 * open_ends)[:, None]

@@ -44,10 +44,13 @@ class Modes(Finder):
         return 0 if self._has_a_lead(job, context) else self._price_of_a_search(job, context)
 
     def _has_a_lead(self, job: Job, context: Context) -> bool:
-        """A grid's check has failed, or much of the best rule's error is mass that it misses."""
+        """A grid's check has failed, or the best rule misses much; in the end, anything at all."""
         best = context.best
         misses = best and best.is_checked and np.any(4 * best.terms[Term.UNREACHED] > best.error)
-        return bool(job.surprises or misses) and job.workers.used > _AGAIN * self.followed_at
+        if job.workers.used <= _AGAIN / (1 + context.closing) * self.followed_at:
+            return False
+        at_last = best and context.closing and len(job.places_missed_by(best.claim))
+        return bool(job.surprises or misses or at_last)
 
     def _price_of_a_search(self, job: Job, context: Context) -> float:
         problem, best, domain = job.problem, context.best, job.problem.domain

@@ -71,9 +71,9 @@ def with_first_mode(target: Target, starts: Starts, rng: np.random.Generator) ->
         start, height = proposal.mean, at_mean[0]
     scale = np.linalg.norm(proposal.factor, axis=1)
     top = ascend(target, start[None], np.array([height]), scale[None], Landscape().is_near_a_mode)
-    if not np.isfinite(proposal.log_mass):
-        proposal = replace(proposal, log_mass=log_mass_of_a_bell(top.logs[0], scale))
     widths = np.minimum(top.widths[0], scale)
+    if not np.isfinite(proposal.log_mass):
+        proposal = replace(proposal, log_mass=log_mass_of_a_bell(top.logs[0], widths))
     mode = Mode(top.y[0], top.logs[0], widths, proposal.log_mass, _centre(proposal, at_mean))
     return Landscape((mode,), (proposal,))
 
@@ -103,10 +103,11 @@ def with_more_modes(
             log_mass_of_a_bell(tops.logs[i], tops.widths[i]),
         )
         heaviest = max(mode.log_mass for mode in known.modes)
+        if known.is_near_a_mode(top.y[None])[0]:  # its ascent has ended before it had any widths
+            continue
         if (
             (tops.arrived[i] or top.log_height > highest + 1)
             and top.log_mass > heaviest + negligible
-            and not known.is_near_a_mode(top.y[None])[0]
             and stands_alone(target, top, known)
         ):
             known = _with_mode(known, target, top, rng)

@@ -29,8 +29,11 @@ _NEGLIGIBLE = 1 / 100  # of the allowed error, for the mass that a probe stands 
 _TO_TELL = (
     1e4  # times the error; a smaller misfit at one point would not show in its line's integral
 )
+_WARY = 4  # times its size
 _STRICTER = 10
-_SPARE = 2  # digits that the first panels are taken to have, when the cost is forecast
+# Until a feature is resolved there are no digits at all. So a forecast counts this many more, up to
+# this many times the first size, and ever fewer after that.
+_SPARE, _YOUNG = 2, 64
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,8 @@ class Adaptive(Method):
     best: Estimate | None = (
         None  # fresh lines raise the error for a while, so this serves forecasts
     )
-    faintest: float = math.inf  # the least misfit among those, against ∫|f|
+    faintest: float = math.inf  # the least misfit among the latest, against ∫|f|
+    wary_until: float = 0  # the size by which any feature behind that misfit has come to light
     leads: frozenset[bytes] = frozenset()  # the places that others have named, and are pins too
     strictness: float = 1  # the factor by which it aims below the tolerance
     is_finished: bool = False  # whether no split is left that could be afforded
@@ -111,7 +115,7 @@ class Adaptive(Method):
                 continue
             if larger and not self.check and self._size < 4 * self._check_cost(job):
                 return self
-            self = self._checked(job, found, own)
+            self = self._checked(job, found, own, follow=not larger)
             if larger or self.forest is forest:
                 return replace(self, is_finished=not larger and (is_exhausted or not is_done))
             self = replace(self, best=None)
@@ -121,7 +125,8 @@ class Adaptive(Method):
         if (own := self.best) is None:
             return None
         d, excess = len(self.transform.powers), job.tolerance.excess(own)
-        digits = _SPARE - math.log10(min(max(own.score, EPS), 1))
+        spare = _SPARE * min(_YOUNG * first_size(d) / self._size, 1) ** 0.5
+        digits = spare - math.log10(min(max(own.score, EPS), 1))
         needed = self._size * ((1 + math.log10(max(excess, 1)) / digits) ** d - 1)
         growth = 1 + job.outlook(self.transform) / self._size
         likely = own.relative(own.typical) * 10 ** -min(digits * (growth ** (1 / d) - 1), 20)
@@ -171,9 +176,9 @@ class Adaptive(Method):
         return replace(own, error=error + own.rounding)
 
     def _allowed(self, job: Job, own: Estimate) -> Floats:
-        allowed = job.tolerance.allowed(own)
-        hoped = np.where(allowed > 0, allowed, job.tolerance.rtol * np.abs(own.value) / 2)
-        hoped = np.fmin(hoped, min(job.faintest_surprise, self.faintest) * own.absolute / _TO_TELL)
+        hoped = np.maximum(job.tolerance.allowed(own), job.tolerance.rtol * np.abs(own.value) / 2)
+        if self._size < self.wary_until:
+            hoped = np.fmin(hoped, self.faintest * own.absolute / _TO_TELL)
         hoped[job.problem.judged :] = np.inf
         return np.asarray(np.maximum(hoped / self.strictness, 2 * own.rounding))
 
@@ -188,10 +193,16 @@ class Adaptive(Method):
         pinned = self.forest.pinned(np.zeros(len(edges), int), edges) if len(edges) else self.forest
         if not 0 < len(pinned.waiting) <= self._room(job):
             return self
-        return replace(self._with(job, pinned), leads=self.leads | {row.tobytes() for row in edges})
+        leads = self.leads | {row.tobytes() for row in edges}
+        return replace(self._with(job, pinned), leads=leads)._wary_of(job.faintest_surprise)
 
-    def _checked(self, job: Job, found: list[Findings], own: Estimate) -> Self:
-        """With a claim, and with pins at the worst points that the interpolant does not explain."""
+    def _wary_of(self, misfit: float) -> Self:
+        if self._size < self.wary_until:
+            return replace(self, faintest=min(self.faintest, misfit))
+        return replace(self, faintest=misfit, wary_until=_WARY * self._size)
+
+    def _checked(self, job: Job, found: list[Findings], own: Estimate, follow: bool) -> Self:
+        """With a claim; and to `follow` them, with pins at the points that are least explained."""
         assert self.forest
         check = self._extended_check(job, own)
         values, weights = check.sample.in_units(np.asarray(self.shift)), check.weights
@@ -205,10 +216,10 @@ class Adaptive(Method):
         claim = self._claim(job, found, own, check, masses, agrees)
         pinned = self.forest.pinned(0 * worst, check.edges[worst])
         self = replace(self, check=check, claim=claim)
-        if 0 < len(pinned.waiting) <= self._room(job):
+        if follow and 0 < len(pinned.waiting) <= self._room(job):
             inside = np.fmax(misfits / own.absolute, 0).max(axis=1)[worst[worst >= check.probes]]
-            faintest, followed = inside.min(initial=self.faintest), (*self.followed, *worst)
-            self = replace(self._with(job, pinned), followed=followed, faintest=faintest)
+            self = replace(self._with(job, pinned), followed=(*self.followed, *worst))
+            self = self._wary_of(inside.min(initial=math.inf))
         return self
 
     def _extended_check(self, job: Job, own: Estimate) -> checks.Check:

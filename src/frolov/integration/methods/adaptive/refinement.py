@@ -44,9 +44,7 @@ def refined(forest: Forest, found: list[Findings], allowed: Floats, room: float)
     good as those that they replace.
     """
     owners, urgencies, worst = _urgencies(forest, found, allowed)
-    is_chosen = _chosen(
-        np.concatenate(owners), urgency := np.concatenate(urgencies), forest.integrals
-    )
+    is_chosen, urgency = _chosen(owners, urgencies, forest.integrals), np.concatenate(urgencies)
     bounds = np.cumsum([len(part) for part in owners])[:-1]
     costs, is_idle = [], np.zeros(forest.integrals, bool)
     for j, (level, chosen) in enumerate(
@@ -107,14 +105,19 @@ def _urgencies(
     return owners, urgencies, worst
 
 
-def _chosen(owners: Ints, urgency: Floats, count: int) -> Array:
-    """Those above an equal share of the allowed error, unless others are far more urgent."""
-    finite, largest = np.where(urgency < np.inf, urgency, 0), np.zeros(count)
-    np.maximum.at(largest, owners, finite)
-    every = np.bincount(owners, minlength=count)
-    sharers = np.bincount(owners, finite * every[owners] > 1 / 4, count) + 1
-    least = np.clip(1 / 4 / sharers, largest / _BEHIND, largest / 4)
-    return np.asarray(urgency > least[owners])
+def _chosen(owners: list[Ints], urgencies: list[Floats], count: int) -> Array:
+    """Those above an equal share of their level's allowed error, unless others are far more urgent.
+
+    An outer panel costs as much as all the lines in it, so it does not share with their panels.
+    """
+    finite = [np.where(urgency < np.inf, urgency, 0) for urgency in urgencies]
+    largest, chosen = np.zeros(count), []
+    np.maximum.at(largest, np.concatenate(owners), np.concatenate(finite))
+    for owner, urgency, known in zip(owners, urgencies, finite, strict=True):
+        every = np.bincount(owner, minlength=count)
+        sharers = np.bincount(owner, known * every[owner] > 1 / 4, count) + 1
+        chosen.append(urgency > np.clip(1 / 4 / sharers, largest / _BEHIND, largest / 4)[owner])
+    return np.concatenate(chosen)
 
 
 def _parts(forest: Forest, found: list[Findings], depth: int, rows: Ints, worst: Ints) -> Panels:

@@ -16,7 +16,7 @@ _ROUNDINGS = 8  # that may be left in a coefficient
 _BEYOND_FLOAT64 = 10  # times its error, that a pole may hold in a panel too narrow to be split
 # A rough panel's error is believed once splits have made it shrink. Until then it may be the far
 # tail of a narrow peak, which looks like a pole without an integral.
-_SHRINKS, _UNKNOWN = 1 / 8, 1000
+_SHRINKS, _UNKNOWN = 1 / 64, 1000
 _AT_ONCE = 1 << 21  # numbers that an interpolation works on
 _ENDS = np.array([0.0, 1.0])
 

@@ -135,7 +135,7 @@ class Grid(Method):
         if grid.fit is None:
             return grid
         own, fit = grid._own, grid.fit
-        least = np.where(fit.smooth, fit.residual * _LEAST_CERTIFIED, np.inf)
+        least = np.where(fit.smooth, fit.residual * grid._least_certified, np.inf)
         hoped = replace(own, error=np.minimum(own.error, 2 * least + own.rounding))
         claims = job.tolerance.is_met(hoped) or own.is_exhausted
         ripe = grid.fit.n >= checks.first_size(job, self.transform) * (
@@ -281,6 +281,10 @@ class Grid(Method):
         return self, replace(claim, error=error, checked=False, surprise=surprise)
 
     @property
+    def _least_certified(self) -> float:
+        return _LEAST_CERTIFIED
+
+    @property
     def _noise(self) -> Floats:
         """The rounding that is left in a residual, against the integrand's size."""
         return np.nan_to_num(_NOISE * EPS + self._own.rounding / self._own.absolute)
@@ -298,7 +302,9 @@ class Grid(Method):
         fit, found = self.fit, self._residuals(check, size, self.fit.residual)
         # A Gauss rule has twice its interpolant's degree, and so at best twice its digits.
         square = np.nan_to_num(np.fmin(found.residual / fit.norm, 1) * found.residual)
-        by_decay = np.minimum(fit.error, np.maximum(found.error, _LEAST_CERTIFIED * fit.residual))
+        by_decay = np.minimum(
+            fit.error, np.maximum(found.error, self._least_certified * fit.residual)
+        )
         error = np.where(
             fit.smooth & found.agrees & (not self.transform.chain[0].leaves_kinks),
             np.maximum(by_decay, np.minimum(square, found.error)),

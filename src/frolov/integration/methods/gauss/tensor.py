@@ -65,6 +65,11 @@ class Tensor(Grid):
     def resumed(self, job: Job) -> Self:
         return replace(super().resumed(job), tolerance=job.tolerance)
 
+    @property
+    def _least_certified(self) -> float:
+        """Only a second grid shows the error from a weak singularity at a face."""
+        return super()._least_certified if self.compared else 1
+
     def _step(self, job: Job, room: int) -> int:
         orders = self._next_orders(job, room)
         return math.prod(orders) if orders else 0

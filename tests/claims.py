@@ -1,0 +1,40 @@
+"""Made-up claims on the unit interval, for the tests of the judge and the schedule."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from frolov.integration.control.evidence import Evidence
+from frolov.integration.control.judge import judge
+from frolov.integration.evaluation.seen import Extremes, Ranges, Seen
+from frolov.integration.maps.cuts import Cuts
+from frolov.integration.maps.transform import Transform
+from frolov.integration.methods.estimate import Claim, Tails
+from frolov.integration.methods.tolerance import Tolerance
+from frolov.integration.problem.domain import between
+from frolov.integration.problem.integrand import Problem
+
+PROBLEM = Problem.checked(np.ravel, between([0], [1], True), (), True, False, None, None)
+PLAIN, TOLERANCE = Transform.plain(PROBLEM.domain), Tolerance(1e-6, 0)
+FITTED, CUT = replace(PLAIN, group=1), replace(PLAIN.split_by(Cuts()), hints={"breaks"})
+
+
+def seen(low, high):
+    """Many values between these two, whose extremes lay in the middle of the interval."""
+    ranges = Ranges(np.array([[np.inf], [low]]), np.array([[-np.inf], [high]]), np.array([0, 1e3]))
+    places, values = np.zeros((2, 1)), np.array([[low], [high]], float)
+    return Seen(
+        ranges, Extremes(places, values, np.log([0.25] * 2), np.ones(2, int)), np.log([high])
+    )
+
+
+def claim(value, error, n=10**5, **changes):
+    sizes = np.array([[value], [error], [error / 8], [abs(value)], [abs(value)], [0]], float)
+    usual = {"tails": Tails(np.zeros(1), np.zeros(1)), "seen": seen(0.5, 2), "spread": 1}
+    usual |= {"random_points": n, "checked": True, "unbiased": True, "peak_node": np.full(1, 0.5)}
+    return replace(Claim(*sizes, n, PLAIN, "sobol", 1, 0, **usual), **changes)
+
+
+def verdict(claim, evidence=None):
+    with np.errstate(all="ignore"):
+        return judge(claim, evidence or Evidence(PROBLEM), TOLERANCE)
