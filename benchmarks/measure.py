@@ -30,11 +30,11 @@ def in_new_process(code, **environment):
     return time.perf_counter() - start, int(out.split()[-1]) / 1024
 
 
-def on_all_cores(function, arguments):
+def on_all_cores(function, arguments, chunksize=4):
     """`starmap` on processes, for figures that are not times."""
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with multiprocessing.get_context("spawn").Pool(None, warnings.simplefilter, ["ignore"]) as pool:
-        return pool.starmap(function, arguments, chunksize=4)
+        return pool.starmap(function, arguments, chunksize)
 
 
 def table(title, header, rows):

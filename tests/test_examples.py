@@ -8,6 +8,7 @@ import sys
 import textwrap
 from pathlib import Path
 
+import numpy as np
 import pytest
 from reference import ROOT
 
@@ -42,6 +43,14 @@ def test_jax_differentiates_a_kept_rule():
     lines = subprocess.check_output([sys.executable, script], text=True).splitlines()
     gradient, exact = (list(map(float, line.split()[1:])) for line in lines[1:])
     assert gradient == pytest.approx(exact, rel=1e-9)
+
+
+def test_a_mixed_model_agrees_with_an_independent_fit():
+    script = ROOT / "examples" / "mixed_model.py"
+    lines = subprocess.check_output([sys.executable, script], text=True).splitlines()[1:]
+    ours, independent = zip(*((n[1:3], n[3:]) for n in map(str.split, lines)), strict=True)
+    assert len(lines) == 5
+    assert np.abs(np.array(ours, float) - np.array(independent, float)).max() < 3e-4
 
 
 def blocks(page, language):

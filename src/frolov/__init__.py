@@ -9,6 +9,8 @@ import typing
 from frolov._version import __version__
 
 if typing.TYPE_CHECKING:
+    from frolov.batches.api import expectation_many, integrate_many
+    from frolov.batches.results import Results
     from frolov.integration.calls.api import expectation, integrate
     from frolov.integration.calls.bayes import posterior
     from frolov.integration.calls.failure import probability
@@ -33,6 +35,8 @@ if typing.TYPE_CHECKING:
 
 # Names are imported on first use, so that `frolov --help` does not wait for Numba and SciPy.
 _HOMES = {
+    "batches.api": ["expectation_many", "integrate_many"],
+    "batches.results": ["Results"],
     "integration.calls.api": ["expectation", "integrate"],
     "integration.calls.bayes": ["posterior"],
     "integration.calls.failure": ["probability"],
@@ -64,6 +68,7 @@ __all__ = [
     "Posterior",
     "PrecisionError",
     "Result",
+    "Results",
     "Rule",
     "Simplex",
     "Sphere",
@@ -73,9 +78,11 @@ __all__ = [
     "digital_net_rule",
     "error_bound",
     "expectation",
+    "expectation_many",
     "fibonacci_rule",
     "frolov_rule",
     "integrate",
+    "integrate_many",
     "iter_points",
     "kernel",
     "nquad",

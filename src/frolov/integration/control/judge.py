@@ -44,7 +44,7 @@ def _tail(claim: Claim, evidence: Evidence) -> Floats:
 def _between_floats(claim: Claim, evidence: Evidence) -> Floats | float:
     """If one float holds much of the mass, it is that of a pole whose top float64 has cut off.
 
-    Rounded nodes make a trapezoid rule on the floats, whose error goes with the square of that share.
+    Rounded nodes make a trapezoid rule on the floats, whose error goes with that share squared.
     """
     if not (evidence.seen and len((extremes := evidence.seen.extremes).places)):
         return 0

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from frolov.integration.maps.points import Points
-from frolov.support.jit import compiled
+from frolov.support.jit import compiled, inlined
 from frolov.support.types import Array, Floats
 
 # The quantile is a polynomial on each sixteenth of an octave, which a float's leading bits name.
@@ -19,7 +19,7 @@ _FIRST, _LAST = np.array([2.0**-340, 0.5]).view(np.int64) >> _LOW_BITS
 def quantile(edges: Floats) -> Floats:
     """Φ⁻¹ at distances from 0, or if negative from 1, of at least `NEAREST`."""
     z = np.empty(edges.shape)
-    _quantile(edges.ravel().view(np.int64), _polynomials(), z.ravel())
+    _quantile(edges.ravel().view(np.int64), polynomials(), z.ravel())
     return z
 
 
@@ -41,7 +41,7 @@ def correlate(mean: Floats, factor: Floats, points: Points) -> Points:
 
 
 @cache
-def _polynomials() -> Floats:
+def polynomials() -> Floats:
     """By segment and power of a variable that runs from -1 to 1."""
     ends = (np.arange(_FIRST, _LAST + 2) << _LOW_BITS).view(np.float64)
     nodes = np.round(np.polynomial.chebyshev.chebpts1(_DEGREE + 1) * 2**20) / 2**20  # exact below
@@ -55,10 +55,16 @@ def _polynomials() -> Floats:
 @compiled
 def _quantile(bits: Array, table: Floats, z: Floats) -> None:
     for i in range(len(bits)):
-        segment = (bits[i] & 0x7FFF_FFFF_FFFF_FFFF) >> _LOW_BITS
-        c = table[np.uint64(min(max(segment, _FIRST), _LAST) - _FIRST)]
-        s = (bits[i] & (1 << _LOW_BITS) - 1) / (1 << _LOW_BITS - 1) - 1
-        s2 = s * s
-        high = (c[5] + c[6] * s) + (c[7] + c[8] * s) * s2
-        value = c[0] + s * ((c[1] + c[2] * s) + (c[3] + c[4] * s) * s2 + high * (s2 * s2))
-        z[i] = value * (1 | bits[i] >> 63)
+        z[i] = quantile_of(bits[i], table)
+
+
+@inlined
+def quantile_of(bits: int, table: Floats) -> float:
+    """For the bits of one edge, and the table of `polynomials`."""
+    segment = (bits & 0x7FFF_FFFF_FFFF_FFFF) >> _LOW_BITS
+    k = np.uint64(min(max(segment, _FIRST), _LAST) - _FIRST)
+    s = (bits & (1 << _LOW_BITS) - 1) / (1 << _LOW_BITS - 1) - 1
+    c, s2 = table[k], s * s
+    high = (c[5] + c[6] * s) + (c[7] + c[8] * s) * s2
+    value: float = c[0] + s * ((c[1] + c[2] * s) + (c[3] + c[4] * s) * s2 + high * (s2 * s2))
+    return value * (1 | bits >> 63)

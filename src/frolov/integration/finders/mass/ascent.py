@@ -66,7 +66,7 @@ def ascend(
         slight = np.abs(up - down) <= 1e-13 * np.abs(logs[live, None])
         rise = np.where(curved, (up - down) ** 2 / -(up + down) / 4, np.where(slight, 0, np.inf))
         flat = rise.sum(axis=1, where=gradient != 0) < gain
-        # A difference across the whole top gives too large a width, and so a mass that is not there.
+        # A difference across the whole top gives too large a width, and so too much mass.
         is_resolved = ~np.any(curved & (up + down < -1) & (h > 2 * finest), axis=1)
         failures[live] = np.where(rises, 0, failures[live] + (fresh[live] & is_resolved))
         done = (level & flat & is_resolved) | (failures[live] == _MOST_FAILURES)

@@ -1,0 +1,173 @@
+"""`integrate_many` and `expectation_many`."""
+
+import warnings
+from concurrent.futures import Executor
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from frolov.batches.domains import boxes, normals
+from frolov.batches.engine import carried_out
+from frolov.batches.members import Members, data_of
+from frolov.batches.results import Results
+from frolov.batches.sheet import Goal
+from frolov.integration.calls.settings import checked_budget, checked_pool, checked_tolerance
+from frolov.integration.problem.integrand import arguments_of
+from frolov.integration.result import IntegrationWarning
+from frolov.support.checks import random_generator
+from frolov.support.integrand import require_callable
+from frolov.support.types import Integrand, Seed
+
+
+def integrate_many(
+    f: Integrand,
+    a: ArrayLike,
+    b: ArrayLike,
+    *,
+    each: tuple[ArrayLike, ...] = (),
+    args: tuple[Any, ...] = (),
+    rtol: float = 1e-6,
+    atol: float = 0.0,
+    max_evals: int = 2**20,
+    log: bool = False,
+    rng: Seed = 0,
+    workers: int | Executor = 1,
+    progress: bool = False,
+    keep_rule: bool = False,
+    start: Results | None = None,
+) -> Results:
+    """B integrals over boxes, each with its own data, estimate, error and verdict.
+
+    Quick rules work on many of these *members* at once, up to d = 6. A member that they cannot
+    finish goes to `integrate`, as does every member in more dimensions.
+
+    Parameters
+    ----------
+    f : callable
+        ``f(x, *each, *args)`` gets b members at a time: x has the shape (b, N, d), and f returns
+        (b, N, ...). Both b and N vary, and a member may come more than once.
+    a, b : array_like of shape (d,) or (B, d)
+        The limits, which may be infinite. One number applies to all coordinates. In one dimension,
+        limits that differ between the members have the shape (B, 1).
+    each : tuple of arrays
+        The members' data. An array of the shape (B, ...) comes to `f` as (b, 1, ...).
+    args : tuple
+        Further arguments of `f`, which all members share.
+    rtol, atol, max_evals, log
+        As in `integrate`, for each member.
+    rng, workers
+        As in `integrate`. A worker gets the data of its own members only.
+    progress : bool
+        Show on stderr how many members are done.
+    keep_rule : bool
+        Keep each member's rule, as the result's `nodes` and `weights`.
+    start : Results, optional
+        An earlier result for as many members. Each search for the mass starts where that ended.
+
+    Returns
+    -------
+    Results
+        Its arrays have a first axis of length B. If a member raises, or is NaN where its answer
+        needs a value, the exception names its index and comes after all other members are done.
+        Its `partial_result` holds their results, as does that of Ctrl-C.
+
+    Warns
+    -----
+    IntegrationWarning
+        Once, if any member does not meet the tolerance.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from frolov import integrate_many
+    >>> rates = np.array([1.0, 2.0, 4.0])
+    >>> results = integrate_many(lambda x, k: np.exp(-k * x[..., 0]), 0, [np.inf], each=(rates,))
+    >>> print(results.status, results.estimate.round(5))
+    converged [1.   0.5  0.25]
+    """
+    data = data_of(each)
+    members = Members(f, data, arguments_of(args), boxes(a, b, data))
+    goal = goal_of(rtol, atol, max_evals, log, rng, keep_rule)
+    return _results(members, goal, workers, progress, start)
+
+
+def expectation_many(
+    f: Integrand,
+    mean: ArrayLike,
+    cov: ArrayLike,
+    *,
+    each: tuple[ArrayLike, ...] = (),
+    args: tuple[Any, ...] = (),
+    rtol: float = 1e-6,
+    atol: float = 0.0,
+    max_evals: int = 2**20,
+    log: bool = False,
+    rng: Seed = 0,
+    workers: int | Executor = 1,
+    progress: bool = False,
+    keep_rule: bool = False,
+    start: Results | None = None,
+) -> Results:
+    """B expectations under normal distributions, such as the likelihoods of a mixed model's groups.
+
+    Parameters
+    ----------
+    f : callable
+        As in `integrate_many`.
+    mean : array_like of shape (d,) or (B, d)
+        One number applies to all coordinates.
+    cov : array_like of shape (d, d) or (B, d, d)
+        Symmetric and positive semi-definite. One variance, or d of them, stand for a diagonal.
+    each, args, rtol, atol, max_evals, log, rng, workers, progress, keep_rule, start
+        As in `integrate_many`.
+
+    Returns
+    -------
+    Results
+        As from `integrate_many`. A kept rule's weights include the normal density.
+
+    Examples
+    --------
+    The log likelihoods of three Poisson counts with a normal log rate:
+
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> from frolov import expectation_many
+    >>> def log_likelihood(u, count):
+    ...     return stats.poisson.logpmf(count, np.exp(u[..., 0]))
+    >>> results = expectation_many(log_likelihood, [1.0], 4.0, each=([0, 3, 500],), log=True)
+    >>> print(results.status, results.estimate.round(4))
+    converged [ -1.3651  -2.7575 -11.223 ]
+    """
+    data = data_of(each)
+    members = Members(f, data, arguments_of(args), normals(mean, cov, data))
+    goal = goal_of(rtol, atol, max_evals, log, rng, keep_rule)
+    return _results(members, goal, workers, progress, start)
+
+
+def goal_of(
+    rtol: float, atol: float, max_evals: int, log: bool, rng: Seed, keep_rule: bool = False
+) -> Goal:
+    tolerance, budget = checked_tolerance(rtol, atol), checked_budget(max_evals)
+    seed = int(random_generator(rng).integers(1 << 62))
+    return Goal(tolerance, budget, bool(log), seed, bool(keep_rule))
+
+
+def _results(
+    members: Members, goal: Goal, workers: int | Executor, progress: bool, start: Results | None
+) -> Results:
+    require_callable(members.f)
+    (count, d), frames = members.domain.shape, None
+    if start is not None:
+        if not isinstance(start, Results):
+            raise TypeError(f"start must be an earlier Results, not {type(start).__name__}")
+        frames = start._frames if start._frames is not None and start._frames.size else None
+        if len(start.converged) != count or (frames is not None and frames.shape[2] != d):
+            raise ValueError(
+                f"start must be the result for as many members ({count}) in as many dimensions "
+                f"({d}); leave it out for other members"
+            )
+    results = carried_out(members, goal, checked_pool(workers), progress, frames)
+    if results.status != "converged":
+        warnings.warn(results.message, IntegrationWarning, stacklevel=3)
+    return results

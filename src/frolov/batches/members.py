@@ -1,0 +1,144 @@
+"""The user's function with each member's data and domain, and a first look at it."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from frolov.batches.domains import Boxes, Normals
+from frolov.integration.calls.first_look import precision_of
+from frolov.support.types import Array, Floats, Integrand, Ints
+
+_LOOKED_AT, _TRIED = 3, 32  # members; more are tried only if those raise
+_POINTS = 7  # for each of them; with another number than any axis of theirs, none is mistaken
+_SAME = 1e-3  # of the largest value, for results that differ by rounding or by a solver's steps
+
+
+class ShapeError(ValueError):
+    """The integrand's values have the wrong shape, which is no single member's fault."""
+
+
+@dataclass(frozen=True)
+class Members:
+    f: Integrand
+    each: tuple[Array, ...]
+    args: tuple[Any, ...]
+    domain: Boxes | Normals
+    shape: tuple[int, ...] | None = None  # of one value, once it is known
+
+    @property
+    def components(self) -> int:
+        return int(np.prod(self.shape or ()))
+
+    def rows(self, rows: Ints) -> Self:
+        each = tuple(array[rows] for array in self.each)
+        return replace(self, each=each, domain=self.domain.rows(rows))
+
+    def returned(self, rows: Ints, x: Floats) -> Any:
+        """What f gives for these members, whose points it may overwrite."""
+        return self.f(x.copy("K"), *(array[rows, None] for array in self.each), *self.args)
+
+    def values(self, rows: Ints, x: Floats) -> Array:
+        """By member and point, in the function's own type."""
+        returned = self.returned(rows, x)
+        if isinstance(returned, np.ma.MaskedArray):
+            returned = np.where(np.ma.getmaskarray(returned), np.nan, returned.data)
+        values = np.asarray(returned)
+        if values.dtype.kind not in "biufc":
+            raise ShapeError(f"the integrand must return numbers, not {returned!r:.60}")
+        wanted = (*x.shape[:2], *(values.shape[2:] if self.shape is None else self.shape))
+        if values.shape != wanted or 0 in wanted:
+            further = ", ..." if self.shape is None else "".join(f", {n}" for n in self.shape)
+            raise ShapeError(
+                f"the integrand returned the shape {values.shape} for points of the shape "
+                f"{x.shape}, but must return ({len(x)}, {x.shape[1]}{further}), by member and "
+                "point; take a coordinate as x[..., 0], and sum with axis=-1"
+            )
+        return values
+
+
+def data_of(each: object) -> tuple[Array, ...]:
+    """A lone array may come without its tuple."""
+    arrays = []
+    for i, given in enumerate(each if isinstance(each, tuple | list) else (each,)):
+        try:
+            arrays.append(np.asanyarray(given))
+        except ValueError:
+            raise ValueError(
+                f"each[{i}] has rows of unequal length; pad them to one length, and give a mask of "
+                "the true entries as a further array"
+            ) from None
+        if not arrays[-1].ndim:
+            raise ValueError(
+                f"each[{i}] has no first axis; each is a tuple of arrays with one entry for each "
+                "member, and what all members share goes into args"
+            )
+    return tuple(arrays)
+
+
+def first_look(members: Members, n_evals: Ints) -> tuple[Members, float]:
+    """The members with their shape, and the relative spacing of their values, or 0 for float64's.
+
+    It raises if f fails for all the members that it tries, or if it mixes members or points.
+    """
+    able, d = np.flatnonzero(members.domain.sign), members.domain.shape[1]
+    if not len(able):
+        return replace(members, shape=()), 0
+    y = np.sin(np.arange(1.0, 1 + _POINTS * d)).reshape(1, _POINTS, d)
+
+    def values(rows: Ints, points: int = _POINTS) -> Array:
+        n_evals[rows] += points
+        return members.values(
+            rows, members.domain.rows(rows).at(y[:, :points].repeat(len(rows), 0)).x
+        )
+
+    rows = _spread(able, _LOOKED_AT)
+    try:
+        together = values(rows)
+    except ShapeError:
+        raise
+    except Exception as error:
+        if not len(sound := _sound(values, rows, _spread(able, _TRIED))):
+            error.add_note(_how_it_is_called(members, rows))
+            raise
+        try:
+            together = values(rows := sound)
+        except Exception as again:
+            again.add_note(f"It works for one member at a time. {_how_it_is_called(members, rows)}")
+            raise
+    members = replace(members, shape=together.shape[2:])
+    whole, alone = together[-1, :2] + 0.0, values(rows[-1:], 2)[0] + 0.0
+    largest = np.abs(whole[np.isfinite(whole)]).max(initial=0)
+    if not np.allclose(alone, whole, 0, _SAME * largest, equal_nan=True):
+        raise ValueError(
+            f"the integrand mixes members or points: member {rows[-1]} has other values alone than "
+            "beside others; a sum, a maximum or an index may lack its axis, or the values are "
+            f"random. {_how_it_is_called(members, rows)}"
+        )
+    return members, precision_of(together)
+
+
+def _spread(rows: Ints, most: int) -> Ints:
+    return np.unique(rows[np.linspace(0, len(rows) - 1, most).astype(int)])
+
+
+def _sound(values: Callable[[Ints], Array], first: Ints, more: Ints) -> Ints:
+    """A few of these members that do not raise."""
+    found: list[int] = []
+    for row in dict.fromkeys([*first, *more]):
+        with suppress(Exception):
+            if len(found) < _LOOKED_AT:
+                values(np.array([row]))
+                found.append(row)
+    return np.array(found, int)
+
+
+def _how_it_is_called(members: Members, rows: Ints) -> str:
+    shapes: list[tuple[int, ...]] = [(len(rows), _POINTS, members.domain.shape[1])]
+    shapes += [(len(rows), 1, *array.shape[1:]) for array in members.each]
+    return (
+        f"For the members {rows.tolist()}, f(x, *each, *args) got arrays of the shapes "
+        f"{', '.join(map(str, shapes))}, which are by member and point."
+    )

@@ -1,0 +1,139 @@
+"""Points on rays from each member's centre, which tell how far its mass goes, and of other peaks.
+
+Along a ray the logarithm of one peak is usually concave. Where it is not, a climb starts beyond
+the dent. So a second peak shows from anywhere in its basin, which is far wider than the peak.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from frolov.batches.block import Block
+from frolov.batches.centres import climbed, plain_frames, points_of
+from frolov.support.types import Floats, Ints
+
+_RATIO = 1.4  # of two radii on a ray
+_NEAREST, _GROUP, _MOST_RADII = 3, 4, 40  # radii go down to the first, a group at a time
+_RAYS, _MORE_RAYS, _MOST_RAYS = 16, 8, 2048  # in d = 2; and the factor for each further dimension
+_DENT = 0.05  # in the logarithm
+_FAINT = 1 / 100  # of the tolerance; a smaller share of the mass does not matter
+_MIXED = 1e-3  # of the top: with so much of another sign, the integrand is no peak
+_FLANK = 3  # widths of a second peak, which the rule must cover
+
+
+class Terrain(NamedTuple):
+    """By member, in units of its frame."""
+
+    frames: Floats
+    reach: Floats  # the distance out to which there is mass
+    neglected: Floats  # the share of the mass that fainter peaks may hold
+    others: Ints  # the members that have further peaks, once for each
+    distances: Floats  # of those peaks
+    widths: Floats  # and their narrowest extents
+
+
+def scouted(block: Block, rows: Ints, frames: Floats) -> Terrain:
+    """A member whose values change their sign gets the plain frame."""
+    rays, radii = _rays(block, rows, frames)
+    top, at_the_top = block.heights(rows, frames[:, :1])
+    heights = np.full((*radii.shape, top.shape[2]), np.nan)
+    is_mixed = np.zeros(len(rows), bool)
+    for last in range(radii.shape[2], 0, -_GROUP):
+        some, group = (
+            np.flatnonzero(radii[:, :, last - 1].max(axis=1) > _NEAREST),
+            slice(last - _GROUP, last),
+        )
+        z = (radii[some, :, group, None] * rays[some, :, None]).reshape(len(some), -1, block.d)
+        found, values = block.heights(rows[some], points_of(frames[some], z))
+        heights[some, :, group] = found.reshape(len(some), -1, _GROUP, top.shape[2])
+        if not block.goal.log:
+            has_turned = (values * at_the_top[some].conj()).real < 0
+            is_mixed[some] |= (has_turned & (found > top[some] + np.log(_MIXED))).any(axis=(1, 2))
+
+    highest = np.fmax(top[:, 0], np.fmax.reduce(heights, axis=(1, 2)))
+    faint = np.log(max(_FAINT * min(block.goal.tolerance.rtol, 1e-2), block.goal.precision))
+    masses = np.fmax.reduce(heights - highest[:, None, None], axis=3) + block.d * np.log(radii)
+    members, ray, radius = np.nonzero(masses > faint - np.log(_FAINT))
+    heavy = points_of(
+        frames[members], (radii[members, ray, radius, None] * rays[members, ray])[:, None]
+    )
+
+    others, ray, radius, components = _beyond_dents(radii, heights, top[:, 0], block.d + 1)
+    starts = frames[others]
+    starts[:, :1] = points_of(
+        starts, (radii[others, ray, radius, None] * rays[others, ray])[:, None]
+    )
+    peaks, tops = climbed(block, rows[others], starts, components)
+    volumes = np.linalg.slogdet(peaks[:, 1:])[1] - np.linalg.slogdet(frames[others, 1:])[1]
+    shares, neglected = tops + volumes - highest[others, components], np.zeros(len(rows))
+    matters = shares > faint
+    np.fmax.at(neglected, others[~matters], _FLANK * np.exp(shares[~matters]))
+    others, peaks = others[matters], peaks[matters]
+
+    frames = np.where(is_mixed[:, None, None], plain_frames(1, block.d), frames)
+    inverses, reach = np.linalg.inv(frames[:, 1:]), np.zeros(len(rows))
+
+    def distances(owners: Ints, y: Floats) -> Floats:
+        return np.asarray(np.linalg.norm((y - frames[owners, :1]) @ inverses[owners], axis=(1, 2)))
+
+    widths = np.linalg.svd(peaks[:, 1:] @ inverses[others], compute_uv=False)
+    np.maximum.at(reach, members, distances(members, heavy))
+    np.maximum.at(reach, others, (away := distances(others, peaks[:, :1])) + _FLANK * widths[:, 0])
+    return Terrain(frames, reach, neglected, others, away, widths[:, -1])
+
+
+@cache
+def _directions(d: int) -> Floats:
+    """Each is the farthest from those before it, among many."""
+    count = min(_RAYS * _MORE_RAYS ** (d - 2), _MOST_RAYS) if d > 1 else 2
+    pool = np.random.default_rng(d).standard_normal((16 * count, d))
+    pool /= np.linalg.norm(pool, axis=1, keepdims=True)
+    chosen, nearness = [0], pool @ pool[0]
+    while len(chosen) < count:
+        chosen.append(int(nearness.argmin()))
+        np.maximum(nearness, pool @ pool[chosen[-1]], out=nearness)
+    return pool[chosen]
+
+
+def _rays(block: Block, rows: Ints, frames: Floats) -> tuple[Floats, Floats]:
+    """Unit vectors by member and ray, and the rising radii on each.
+
+    The last ray passes through the origin, since a mirror image is the commonest second peak.
+    """
+    d, axes = block.d, frames[:, 1:]
+    shared = _directions(d)
+    home = np.linalg.solve(axes.mT, -frames[:, 0, :, None]).mT + 1e-9
+    rays = np.concatenate([np.broadcast_to(shared, (len(rows), *shared.shape)), home], axis=1)
+    rays /= np.linalg.norm(rays, axis=2, keepdims=True)
+    far = block.members.domain.far(frames[:, 0])[:, None] / np.linalg.norm(rays @ axes, axis=2)
+    far = np.maximum(far, _NEAREST * _RATIO ** (_GROUP - 1))
+    far[:, -1] /= _RATIO ** (1 / 2)  # so that it adds something where it repeats another ray
+    groups = np.ceil(np.log(far.max() / _NEAREST) / np.log(_RATIO) / _GROUP)
+    count = int(min(_GROUP * groups, _MOST_RADII))
+    return rays, far[..., None] / _RATIO ** np.arange(count)[::-1]
+
+
+def _beyond_dents(
+    radii: Floats, heights: Floats, top: Floats, most: int
+) -> tuple[Ints, Ints, Ints, Ints]:
+    """The member, ray, radius and component of points that lie beyond a dent in their ray.
+
+    Of a row of dents, as a heavy tail has, only the first counts unless the ray rises again. Each
+    member gets its `most` deepest dents, and its `most` highest points beyond one.
+    """
+    is_first = ~np.isnan(heights) & np.isnan(np.roll(heights, 1, axis=2))
+    is_first[:, :, 0] = True
+    r = radii[..., None]
+    before = np.where(is_first, top[:, None, None], np.roll(heights, 1, axis=2)).clip(-1e300)
+    near = np.where(is_first, 0, np.roll(r, 1, axis=2))
+    share = (r - near)[:, :, :-1] / (r[:, :, 1:] - near[:, :, :-1])
+    here, after = heights[:, :, :-1], heights[:, :, 1:]
+    chord = (1 - share) * before[:, :, :-1] + share * after
+    is_dent = (chord > here + _DENT + 1e-6 * np.abs(chord)) & np.isfinite(after)
+    is_dent[:, :, 1:] &= ~is_dent[:, :, :-1] | (after > here)[:, :, 1:]
+    members, rays, radius, components = at = np.nonzero(is_dent)
+    is_leading = np.arange(len(members)) - np.searchsorted(members, members) < most
+    rankings = (np.lexsort((-merit, members)) for merit in (chord[at] - here[at], after[at]))
+    order = np.union1d(*(ranking[is_leading] for ranking in rankings))
+    return members[order], rays[order], radius[order] + 1, components[order]

@@ -1,0 +1,168 @@
+"""The table of the members' outcomes, and the verdict on a quick rule's sums."""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from frolov.batches.results import Results
+from frolov.integration.methods.estimate import EPS
+from frolov.integration.methods.tolerance import ZERO, Tolerance
+from frolov.support.checks import require_memory
+from frolov.support.types import Array, Floats, Ints
+
+_ROUNDINGS = 8  # that a sum may be off by
+_EXHAUSTED = 4  # times the rounding; more nodes would not lower such an error
+_RESOLVED = 0.1  # of ∫|f|; with a larger error the nodes may have seen only a peak's foot
+_NAMED = 5  # members in a message
+
+
+class Sums(NamedTuple):
+    """By member and component, in units of exp(shift)."""
+
+    value: Array
+    error: Floats
+    absolute: Floats
+    shift: Floats
+
+    def rows(self, rows: Array) -> "Sums":
+        return Sums(*(part[rows] for part in self))
+
+
+class Goal(NamedTuple):
+    """What each member of a call has to meet."""
+
+    tolerance: Tolerance
+    budget: int
+    log: bool
+    seed: int
+    keeps_rule: bool = False
+    precision: float = EPS  # the relative spacing of the integrand's values
+
+    def rounding(self, sums: Sums) -> Floats:
+        """A large logarithm has fewer digits after the point."""
+        relative = _ROUNDINGS * EPS + self.precision * (1 + np.abs(sums.shift))
+        return np.asarray(relative * sums.absolute)
+
+    def allowed(self, sums: Sums) -> Floats:
+        size, (rtol, atol) = np.abs(sums.value), (self.tolerance.rtol, self.tolerance.atol)
+        allowed = rtol * np.maximum(size - sums.error, 0)
+        if atol:
+            allowed = np.maximum(allowed, np.exp(math.log(atol) - sums.shift))
+        is_zero = (size <= sums.error + self.rounding(sums)) & bool(rtol)
+        return np.asarray(np.maximum(allowed, ZERO * sums.absolute * is_zero))
+
+    def hoped(self, sums: Sums) -> Floats:
+        """The error to work towards, even while the estimate is lost in its error."""
+        allowed = self.allowed(sums._replace(error=0 * sums.absolute))
+        return np.maximum(allowed - self.rounding(sums), self.rounding(sums))
+
+    def are_finished(self, sums: Sums) -> Array:
+        """Whether each meets the tolerance, or comes as near as rounding allows."""
+        rounding = self.rounding(sums)
+        most = np.maximum(self.allowed(sums) - rounding, _EXHAUSTED * rounding)
+        is_small = sums.error <= np.minimum(most, _RESOLVED * sums.absolute)
+        has_mass = (np.all if self.log else np.any)(sums.absolute > 0, axis=1)
+        return np.asarray((is_small & np.isfinite(sums.absolute)).all(axis=1) & has_mass)
+
+
+class Rules(NamedTuple):
+    """As many nodes for each of some members. A member's rule may come in several such parts."""
+
+    rows: Ints
+    nodes: Floats
+    weights: Floats
+
+
+class Sheet:
+    """By member. One that is not done has no estimate."""
+
+    def __init__(self, count: int, components: int, d: int = 0) -> None:
+        """With `d`, it has room for each member's frame: its centre, and then its d axes."""
+        self.estimate: Array = np.full((count, components), np.nan)
+        self.error = np.full((count, components), np.inf)
+        self.converged, self.is_done = np.zeros(count, bool), np.zeros(count, bool)
+        self.n_evals = np.zeros(count, np.int64)
+        self.frames = np.full((count, d + 1, d), np.nan)
+        self.rules: list[Rules] = []
+        self.reason = count, ""  # the first member that has not converged, and why
+        self.failure: tuple[int, BaseException] | None = None  # the first one that has raised
+
+    def enter(self, rows: Array, estimate: Array, error: Floats, converged: Array | bool) -> None:
+        self.estimate = self.estimate.astype(np.result_type(self.estimate, estimate), copy=False)
+        self.estimate[rows], self.error[rows], self.converged[rows] = estimate, error, converged
+        self.is_done[rows] = True
+
+    def enter_sums(self, rows: Ints, sums: Sums, goal: Goal, log: bool) -> None:
+        """Of members that are finished, or whose budget is spent. With `log`, as logarithms."""
+        error = sums.error + goal.rounding(sums)
+        converged = goal.are_finished(sums) & (error <= goal.allowed(sums)).all(axis=1)
+        if log:
+            relative = np.fmin(error / np.abs(sums.value), 1)
+            self.enter(rows, np.emath.log(sums.value) + sums.shift, -np.log1p(-relative), converged)
+        else:
+            self.enter(rows, sums.value * np.exp(sums.shift), error * np.exp(sums.shift), converged)
+        for row in np.flatnonzero(~converged)[:1]:
+            if goal.are_finished(sums.rows([row])):  # type: ignore[arg-type]
+                cause = (
+                    f"it lies below the rounding of values with a spacing of {goal.precision:.0e}"
+                )
+                remedy = "raise rtol or atol"
+            else:
+                cause, remedy = "the budget is spent", "raise max_evals or rtol"
+            self.explain(int(rows[row]), f"the tolerance is not met, since {cause}; {remedy}")
+
+    def explain(self, row: int, reason: str) -> None:
+        self.reason = min(self.reason, (row, reason))
+
+    def take(self, rows: Ints, part: "Sheet") -> None:
+        """The outcomes of a task on these members."""
+        done = part.is_done
+        self.enter(rows[done], part.estimate[done], part.error[done], part.converged[done])
+        self.n_evals[rows] += part.n_evals
+        if part.frames.size:
+            self.frames[rows] = part.frames
+        self.rules += [each._replace(rows=rows[each.rows]) for each in part.rules]
+        if part.reason[1]:
+            self.explain(int(rows[part.reason[0]]), part.reason[1])
+        if part.failure:
+            found = int(rows[part.failure[0]]), part.failure[1]
+            self.failure = min(self.failure or found, found, key=lambda pair: pair[0])
+
+    def results(self, shape: tuple[int, ...], width: int | None = None) -> Results:
+        """With rules, if their nodes have a `width`."""
+        count, missed = len(self.converged), np.flatnonzero(~self.converged)
+        status: Literal["converged", "not_converged"] = "converged"
+        message = f"all {count} members converged, after {self.n_evals.sum()} evaluations"
+        if len(missed):
+            status, (row, reason) = "not_converged", self.reason
+            message = f"{len(missed)} of {count} members did not converge ({listed(missed)})"
+            message += f"; for member {row}, {reason}" if reason else ""
+        estimate, error = (a.reshape(count, *shape) for a in (self.estimate, self.error))
+        nodes, weights = (None, None) if width is None else self._padded_rules(width)
+        columns = estimate, error, self.converged, self.n_evals
+        return Results(*columns, status, message, nodes=nodes, weights=weights, _frames=self.frames)
+
+    def _padded_rules(self, width: int) -> tuple[Floats, Floats]:
+        count = len(self.converged)
+        sizes = np.zeros(count, int)
+        for each in self.rules:
+            sizes[each.rows] += each.weights.shape[1]
+        size = sizes.max(initial=0)
+        what = f"the table of {count} rules with up to {size} nodes"
+        remedy = "give fewer members at a time, lower max_evals, or leave out keep_rule"
+        require_memory(8 * count * size * (width + 1), what, remedy)
+        nodes, weights = np.zeros((count, size, width)), np.zeros((count, size))
+        filled = np.zeros(count, int)
+        for rows, x, w in self.rules:
+            at = rows[:, None], filled[rows, None] + np.arange(w.shape[1])
+            nodes[at], weights[at] = x, w
+            filled[rows] += w.shape[1]
+        if size:
+            heaviest = nodes[np.arange(count), np.abs(weights).argmax(axis=1), None]
+            np.copyto(nodes, heaviest, where=(np.arange(size) >= filled[:, None])[..., None])
+        return nodes, weights
+
+
+def listed(indices: Ints) -> str:
+    return ", ".join([*map(str, indices[:_NAMED]), *["..."] * (len(indices) > _NAMED)])
