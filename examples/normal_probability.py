@@ -1,4 +1,4 @@
-"""P(X ≤ b) for a correlated normal vector in five dimensions.
+"""P(X ≤ b) for a correlated normal vector in five dimensions, by Frolov's rule and by SciPy.
 
 The correlations come from one common factor, so a one-dimensional integral gives the independent
 value. Neither frolov nor SciPy is told so.
@@ -12,18 +12,6 @@ import frolov
 
 LOADINGS, UPPER = np.array([0.8, 0.6, -0.5, 0.7, 0.3]), np.array([0.2, 0.5, 0.6, 1.0, 1.5])
 COV = np.outer(LOADINGS, LOADINGS) + np.diag(1 - LOADINGS**2)
-ROOT = np.linalg.cholesky(COV)
-
-
-def separated(u):
-    """Genz's separation of variables, which SciPy uses too: an integrand on the unit 4-cube."""
-    z, probability = np.zeros((len(u), 5)), np.ones(len(u))
-    for j in range(5):
-        share = special.ndtr((UPPER[j] - z @ ROOT[j]) / ROOT[j, j])
-        probability *= share
-        if j < 4:
-            z[:, j] = special.ndtri(np.maximum(share * u[:, j], 1e-300))
-    return probability
 
 
 def given_the_factor(t):
@@ -33,11 +21,9 @@ def given_the_factor(t):
 
 
 def main():
-    density = stats.multivariate_normal(cov=COV).pdf
     return show(
         integrate.quad(given_the_factor, -10, 10, epsabs=1e-15, epsrel=1e-13)[0],
-        frolov=lambda: frolov.integrate(separated, [0] * 4, [1] * 4, rtol=1e-9),
-        frolov_on_the_density=lambda: frolov.integrate(density, [-np.inf] * 5, UPPER, rtol=1e-5),
+        frolov=lambda: frolov.box_probability(-np.inf, UPPER, cov=COV, rtol=1e-9),
         SciPy_cdf=lambda: stats.multivariate_normal.cdf(UPPER, cov=COV),
         SciPy_cdf_for_9_digits=lambda: stats.multivariate_normal.cdf(UPPER, cov=COV, abseps=1e-9),
     )

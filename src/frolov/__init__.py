@@ -11,6 +11,7 @@ from frolov._version import __version__
 if typing.TYPE_CHECKING:
     from frolov.batches.api import expectation_many, integrate_many
     from frolov.batches.results import Results
+    from frolov.boxes.api import box_probability
     from frolov.integration.calls.api import expectation, integrate
     from frolov.integration.calls.bayes import posterior
     from frolov.integration.calls.failure import probability
@@ -37,6 +38,7 @@ if typing.TYPE_CHECKING:
 _HOMES = {
     "batches.api": ["expectation_many", "integrate_many"],
     "batches.results": ["Results"],
+    "boxes.api": ["box_probability"],
     "integration.calls.api": ["expectation", "integrate"],
     "integration.calls.bayes": ["posterior"],
     "integration.calls.failure": ["probability"],
@@ -73,6 +75,7 @@ __all__ = [
     "Simplex",
     "Sphere",
     "__version__",
+    "box_probability",
     "count_points",
     "dblquad",
     "digital_net_rule",

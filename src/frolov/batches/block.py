@@ -85,7 +85,7 @@ class Block:
         """`rules` may hold other members too, and one member's nodes may come in several parts."""
         sign = self.members.domain.sign
         signed = sums._replace(value=sums.value * sign[rows, None])
-        self.sheet.enter_sums(rows, signed, self.goal, self.goal.log)
+        self.sheet.enter_sums(rows, signed, self.goal)
         for owners, nodes, weights in rules:
             if (kept := np.isin(owners, rows)).any():
                 signed_weights = weights[kept] * sign[owners[kept], None]

@@ -177,6 +177,12 @@ def roots_of(cov: Floats, d: int) -> Floats:
     return roots
 
 
+def require_positive(cov: Floats, d: int) -> Floats:
+    """As one matrix, or one for each member."""
+    roots_of(cov, d)
+    return cov if cov.ndim > 1 else np.diag(np.broadcast_to(cov, d))
+
+
 def _roots(cov: Floats, indices: Ints | None) -> Floats:
     """Working with correlations keeps a coordinate whose variance is tiny beside the others'."""
 

@@ -100,6 +100,7 @@ def _quickly(task: _Task) -> Sheet:
         frames = np.where(np.isnan(task.start), frames, task.start)
     if needs_a_centre.any():
         by_trapezoids(block, rows[needs_a_centre], frames[needs_a_centre])
+    block.sheet.explain_misses(task.goal)
     return block.sheet
 
 

@@ -14,6 +14,7 @@ from frolov.support.types import Array, Floats, Ints
 _ROUNDINGS = 8  # that a sum may be off by
 _EXHAUSTED = 4  # times the rounding; more nodes would not lower such an error
 _RESOLVED = 0.1  # of ∫|f|; with a larger error the nodes may have seen only a peak's foot
+_LEAST_FLOAT = 5e-324
 _NAMED = 5  # members in a message
 
 
@@ -24,9 +25,10 @@ class Sums(NamedTuple):
     error: Floats
     absolute: Floats
     shift: Floats
+    rounding: Floats | None = None  # beyond that of the values and of their sum
 
     def rows(self, rows: Array) -> "Sums":
-        return Sums(*(part[rows] for part in self))
+        return Sums._make(None if part is None else part[rows] for part in self)
 
 
 class Goal(NamedTuple):
@@ -42,7 +44,9 @@ class Goal(NamedTuple):
     def rounding(self, sums: Sums) -> Floats:
         """A large logarithm has fewer digits after the point."""
         relative = _ROUNDINGS * EPS + self.precision * (1 + np.abs(sums.shift))
-        return np.asarray(relative * sums.absolute)
+        return np.asarray(
+            relative * sums.absolute + (0 if sums.rounding is None else sums.rounding)
+        )
 
     def allowed(self, sums: Sums) -> Floats:
         size, (rtol, atol) = np.abs(sums.value), (self.tolerance.rtol, self.tolerance.atol)
@@ -82,6 +86,7 @@ class Sheet:
         self.estimate: Array = np.full((count, components), np.nan)
         self.error = np.full((count, components), np.inf)
         self.converged, self.is_done = np.zeros(count, bool), np.zeros(count, bool)
+        self._is_at_rounding = np.zeros(count, bool)
         self.n_evals = np.zeros(count, np.int64)
         self.frames = np.full((count, d + 1, d), np.nan)
         self.rules: list[Rules] = []
@@ -93,24 +98,36 @@ class Sheet:
         self.estimate[rows], self.error[rows], self.converged[rows] = estimate, error, converged
         self.is_done[rows] = True
 
-    def enter_sums(self, rows: Ints, sums: Sums, goal: Goal, log: bool) -> None:
-        """Of members that are finished, or whose budget is spent. With `log`, as logarithms."""
-        error = sums.error + goal.rounding(sums)
-        converged = goal.are_finished(sums) & (error <= goal.allowed(sums)).all(axis=1)
-        if log:
-            relative = np.fmin(error / np.abs(sums.value), 1)
+    def enter_sums(self, rows: Ints, sums: Sums, goal: Goal) -> None:
+        """A later entry for a member replaces this one."""
+        error, are_finished = sums.error + goal.rounding(sums), goal.are_finished(sums)
+        converged = are_finished & (error <= goal.allowed(sums)).all(axis=1)
+        if goal.log:
+            relative = np.where(error == 0, 0, np.fmin(error / np.abs(sums.value), 1))
             self.enter(rows, np.emath.log(sums.value) + sums.shift, -np.log1p(-relative), converged)
         else:
-            self.enter(rows, sums.value * np.exp(sums.shift), error * np.exp(sums.shift), converged)
-        for row in np.flatnonzero(~converged)[:1]:
-            if goal.are_finished(sums.rows([row])):  # type: ignore[arg-type]
-                cause = (
-                    f"it lies below the rounding of values with a spacing of {goal.precision:.0e}"
-                )
-                remedy = "raise rtol or atol"
+            estimate, error = (part * np.exp(sums.shift) for part in (sums.value, error))
+            error += _LEAST_FLOAT * (sums.absolute > 0)
+            converged &= ((error > 2 * _LEAST_FLOAT) | (sums.absolute == 0)).all(axis=1) | bool(
+                goal.tolerance.atol
+            )
+            self.enter(rows, estimate, error, converged)
+        self._is_at_rounding[rows] = are_finished
+
+    def explain_misses(self, goal: Goal) -> None:
+        """Of members that have been entered as sums."""
+        for row in np.flatnonzero(self.is_done & ~self.converged)[:1]:
+            if not self._is_at_rounding[row]:
+                reason = f"the tolerance is not met after {self.n_evals[row]} evaluations; "
+                reason += "raise max_evals or rtol"
+            elif not goal.log and self.error[row].min() <= 2 * _LEAST_FLOAT:
+                reason = "the result lies below the range of float64; use log=True"
             else:
-                cause, remedy = "the budget is spent", "raise max_evals or rtol"
-            self.explain(int(rows[row]), f"the tolerance is not met, since {cause}; {remedy}")
+                kind = (
+                    "float64 here" if goal.precision == EPS else "the integrand's single precision"
+                )
+                reason = f"the tolerance is below the rounding error of {kind}; raise rtol or atol"
+            self.explain(int(row), reason)
 
     def explain(self, row: int, reason: str) -> None:
         self.reason = min(self.reason, (row, reason))

@@ -10,6 +10,7 @@ import typer
 
 from frolov._version import __version__
 from frolov.cli import (
+    box,
     compare,
     error,
     integrate,
@@ -33,6 +34,8 @@ _plain = app.command(cls=parsing.Command)
 _with_formula(integrate.integrate)
 _with_formula(posterior.posterior)
 _with_formula(probability.probability)
+_plain(box.box)
+app.command("box-probability", cls=parsing.Command, hidden=True)(box.box)
 _plain(points.points)
 _plain(error.error)
 app.add_typer(lattices.app, name="lattices")

@@ -93,6 +93,7 @@ def laws(
             raise ValueError(f"give --distribution, as in {_LAWS}; or --mean and --cov")
         centre, matrix, scope = normal(mean, cov, settings)
         return stats.multivariate_normal(centre, matrix, allow_singular=True), scope
+    options.refuse("beside --distribution", mean=mean, cov=cov)
     named = [split_name(part) for text in texts for part in options.parts(text)]
     scope, frozen = _scope([name for name, _ in named], settings), []
     known = {name: law for name, law in vars(stats).items() if isinstance(law, stats.rv_continuous)}

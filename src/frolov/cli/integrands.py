@@ -32,6 +32,14 @@ Region = Annotated[
     str | None,
     Option(help="In place of limits: simplex([[0,0],[1,0],[0,1]]), ball([0,0],1) or sphere(...)."),
 ]
+Mean = Annotated[str | None, Option(help="The mean of a normal distribution, as in 0,1.")]
+Cov = Annotated[
+    str | None, Option(help="Its covariance, as in [[1,0.5],[0.5,2]], or its variances.")
+]
+Distribution = Annotated[
+    list[str] | None,
+    Option(help="Independent distributions of scipy.stats, as in r=gumbel_r(9,2),s=norm(20,2)."),
+]
 Args = Annotated[str | None, Option(help="Numbers passed on to model.py:name.")]
 Vectorized = Annotated[bool, Option(help="Whether model.py:name takes (N, d) points.")]
 Points = Annotated[list[str] | None, Option(help="Singular points or peaks, as '0.3,0.5;0,0'.")]

@@ -19,13 +19,9 @@ def integrate(
         Option(help="lower:upper for each coordinate, as in 0:1,-inf:inf or r=0:1,t=0:r."),
     ] = None,
     region: integrands.Region = None,
-    mean: Annotated[
-        str | None,
-        Option(help="For an expectation under a normal distribution: its mean, as in 0,1."),
-    ] = None,
-    cov: Annotated[
-        str | None, Option(help="Its covariance, as in [[1,0.5],[0.5,2]], or its variances.")
-    ] = None,
+    distribution: integrands.Distribution = None,
+    mean: integrands.Mean = None,
+    cov: integrands.Cov = None,
     parameters: integrands.Set = None,
     rtol: integrands.Rtol = "1e-6",
     atol: integrands.Atol = "0",
@@ -59,7 +55,11 @@ def integrate(
     import frolov
     from frolov.cli import domain
 
-    if region is not None:
+    first: Any
+    if distribution:
+        options.refuse("beside --distribution", limits=limits or None, region=region)
+        (first, scope), second = domain.laws(distribution, mean, cov, parameters), None
+    elif region is not None:
         options.refuse("beside --region", limits=limits or None, mean=mean, cov=cov)
         first, second, scope = domain.region(region, parameters)
     elif limits:

@@ -3,7 +3,7 @@
 from contextlib import ExitStack
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 from frolov.cli import integrands, options, output
 from frolov.cli.integrate import print_result
@@ -13,18 +13,9 @@ def probability(
     limit_state: Annotated[
         str, Argument(help="A formula or model.py:name, which is negative at a failure.")
     ],
-    distribution: Annotated[
-        list[str] | None,
-        Option(
-            help="Independent distributions of scipy.stats, as in r=gumbel_r(9,2),s=norm(20,2)."
-        ),
-    ] = None,
-    mean: Annotated[
-        str | None, Option(help="The mean of a normal distribution, as in 0,1.")
-    ] = None,
-    cov: Annotated[
-        str | None, Option(help="Its covariance, as in [[1,0.5],[0.5,2]], or its variances.")
-    ] = None,
+    distribution: integrands.Distribution = None,
+    mean: integrands.Mean = None,
+    cov: integrands.Cov = None,
     parameters: integrands.Set = None,
     rtol: integrands.Rtol = "1e-2",
     atol: integrands.Atol = "0",
@@ -46,8 +37,6 @@ def probability(
     import frolov
     from frolov.cli import domain
 
-    if distribution:
-        options.refuse("beside --distribution", mean=mean, cov=cov)
     laws, scope = domain.laws(distribution, mean, cov, parameters)
 
     def show(result: Any) -> None:

@@ -52,6 +52,7 @@ class Result:
         The number of points at which the integrand was evaluated, for any purpose.
     method : {"adaptive", "frolov", "gauss", "rank1", "sobol", "train"}
         The rule that gave the estimate; "rank1" is a rank-1 lattice, and "train" a tensor train.
+        `box_probability` says "exact" where it needed no rule.
     history : tuple
         The convergence, as named tuples (n_evals, estimate, error, method).
     error_terms : dict

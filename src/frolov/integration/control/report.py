@@ -163,6 +163,8 @@ def _remarks(best: Verdict, state: State, job: Job, names: Names) -> Iterator[st
             tried = any(hint in transform.hints for transform in state.maps)
             why = "the estimate was better without it" if tried else _NO_SPLIT[hint]
             yield f"the hint {getattr(names, hint)} was not used, because {why}"
+    if not best.converged and _may_be_a_normal_box(state, job):
+        yield "for the probability of a box under a normal distribution, use box_probability"
     if job.workers.undefined:
         yield (
             f"the integrand had no finite value at {job.workers.undefined} points far out in a "
@@ -174,6 +176,13 @@ def _remarks(best: Verdict, state: State, job: Job, names: Names) -> Iterator[st
         if runner.failure and not (runner.failure.located or runner.method.transform.is_split):
             yield f"a rule was given up, because the integrand raised {runner.failure.cause!r}"
             break
+
+
+def _may_be_a_normal_box(state: State, job: Job) -> bool:
+    domain, seen = job.problem.domain, state.values.seen
+    if domain.normal is None or domain.law or not (seen and state.findings.compares_coordinates):
+        return False
+    return bool(np.isin(seen.extremes.values, [0, 1]).all())
 
 
 _NO_SPLIT = {

@@ -13,7 +13,7 @@ from frolov.support.types import Array, Floats, Integrand
 
 MOST_COLUMNS = 2000  # in all notes; a function with more has too many breaks to cut
 _MOST_PAIRED = 4  # entries of a maximum; beyond, each is compared with the best of the others
-_BETWEEN_TWO = {"less", "less_equal", "greater", "greater_equal"}
+COMPARISONS = {"less", "less_equal", "greater", "greater_equal"}
 _EXTREMES = {"maximum", "minimum", "fmax", "fmin"}
 CHOICES = {*_EXTREMES, "where", "select"}  # which pass on one of their operands
 RESULT, _MOST_RESULTS = "result", 200  # the name and the number of notes on intermediate results
@@ -105,7 +105,7 @@ class _Notebook:
             self.add_ordering(name, given[0], options.get("axis", 0))
         elif method != "__call__":
             return
-        elif name in _BETWEEN_TWO or name in _EXTREMES or name == "clip":
+        elif name in COMPARISONS or name in _EXTREMES or name == "clip":
             for other in given[1:]:
                 self.add(name, np.subtract(given[0], other))
         elif name in _AT_ZERO or name == "copysign":

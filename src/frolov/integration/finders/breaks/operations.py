@@ -20,6 +20,7 @@ from frolov.integration.methods.method import Job
 from frolov.integration.problem.hints import MAX_BREAKS, Breaks
 from frolov.integration.problem.watching import (
     CHOICES,
+    COMPARISONS,
     RESULT,
     Axes,
     Note,
@@ -100,6 +101,7 @@ def _with_breaks(
 ) -> Findings:
     """The columns that change their sign become breaks, unless they are too many to cut at."""
     problem, x, chosen = job.problem, switches.points_at(job, y).x, _distinct(notes)
+    findings = replace(findings, compares_coordinates=_compares_coordinates(notes, x))
     if not 0 < len(chosen) <= MAX_BREAKS:
         return findings
     columns, levels, names, values = map(np.array, zip(*chosen, strict=True))
@@ -124,6 +126,13 @@ def _with_breaks(
     own = names[kept & ~(problem.is_indicator & (columns == last))].tolist()
     operations = dict.fromkeys("minima or maxima" if name == RESULT else name for name in own)
     return replace(findings, breaks=breaks, operations=tuple(operations))
+
+
+def _compares_coordinates(notes: list[Note], x: Floats) -> bool:
+    columns = np.hstack([x[:, :0], *(n.columns for n in notes if n.operation in COMPARISONS)])
+    changes = np.abs(np.diff(columns[:, np.isfinite(columns).all(axis=0)], axis=0)[:8]).T
+    own = np.abs(np.diff(x[:9], axis=0)).T
+    return bool(len(changes)) and all(np.isclose(c, own).all(axis=1).any() for c in changes)
 
 
 def _distinct(notes: list[Note]) -> list[tuple[int, float, str, Floats]]:

@@ -1,0 +1,1 @@
+"""Probabilities of boxes under normal and t distributions, after Genz's separation of variables."""

@@ -1,0 +1,114 @@
+"""`box_probability`."""
+
+import math
+import numbers
+import warnings
+from concurrent.futures import Executor
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from frolov.batches.api import goal_of
+from frolov.batches.domains import covariances, of_which, require_positive, shape_of, vectors
+from frolov.batches.results import Results
+from frolov.batches.sheet import Sheet
+from frolov.batches.tasks import fill
+from frolov.boxes.solving import Boxes, result_of_one, sheet_of
+from frolov.integration.calls.settings import checked_pool
+from frolov.integration.result import IntegrationWarning, Result
+from frolov.support.types import Ints, Seed
+
+_BLOCK = 1 << 12  # boxes in a task, times their squared dimension
+
+
+def box_probability(
+    lower: ArrayLike,
+    upper: ArrayLike,
+    mean: ArrayLike = 0,
+    cov: ArrayLike = 1,
+    *,
+    df: float = math.inf,
+    log: bool = False,
+    rtol: float = 1e-4,
+    atol: float = 0.0,
+    max_evals: int = 2**22,
+    rng: Seed = 0,
+    workers: int | Executor = 1,
+) -> Result | Results:
+    """P(lower ≤ X ≤ upper), for a normal or Student's t vector X of up to 1,000 coordinates.
+
+    The variables are separated, and the integral that is left goes to Frolov's rule in up to about
+    ten dimensions, and to Sobol' points above. The relative error stays small far out in the tails.
+
+    Parameters
+    ----------
+    lower, upper : array_like of shape (d,) or (B, d)
+        The limits, which may be infinite. One number applies to all coordinates. A box is empty,
+        and has the probability 0, if a lower limit lies above its upper one.
+    mean : array_like of shape (d,) or (B, d)
+    cov : array_like of shape (d, d) or (B, d, d)
+        Symmetric and positive semi-definite. One variance, or d of them, stand for a diagonal.
+    df : float
+        The degrees of freedom of a t distribution, whose shape matrix is then `cov`.
+    log : bool
+        Give the logarithm of the probability, which may lie far below the range of float64.
+    rtol, atol, max_evals, rng, workers
+        As in `integrate`, for each box.
+
+    Returns
+    -------
+    Result or Results
+        `Results` if any argument has a first axis that runs over B boxes.
+
+    Warns
+    -----
+    IntegrationWarning
+        Once, if any box does not meet the tolerance.
+
+    Examples
+    --------
+    With equal correlations of 1/2, an orthant has the probability 1/(d + 1):
+
+    >>> import numpy as np
+    >>> from frolov import box_probability
+    >>> cov = (np.eye(4) + 1) / 2
+    >>> print(f"{box_probability(0, np.inf, cov=cov, rtol=1e-11):.10f}")
+    0.2000000000
+    >>> print(box_probability([[0] * 4, [40] * 4], np.inf, cov=cov, log=True).estimate.round(2))
+    [   -1.61 -1294.2 ]
+    """
+    given = {"lower": vectors("lower", lower), "upper": vectors("upper", upper)}
+    given["mean"], matrices = vectors("mean", mean), covariances(cov)
+    if np.isinf(given["mean"]).any():
+        raise ValueError(f"mean must be finite, and is not{of_which(np.isinf(given['mean']), 1)}")
+    if not (isinstance(df, numbers.Real) and float(df) > 0):
+        raise ValueError(f"df must be a positive number, or inf for a normal law, not {df!r}")
+    count, d = shape_of(given, matrices)
+    goal, pool = goal_of(rtol, atol, max_evals, log, rng), checked_pool(workers)
+    is_a_batch = matrices.ndim == 3 or any(array.ndim == 2 for array in given.values())
+    matrices = require_positive(matrices, d)
+    a, b, centre = (np.broadcast_to(array, (count, d)) for array in given.values())
+    size = max(_BLOCK // d**2, 1)
+
+    def task_for(rows: Ints) -> Boxes:
+        own = matrices[rows] if matrices.ndim == 3 else matrices[None]
+        return Boxes(
+            a[rows], b[rows], centre[rows], own, float(df), goal, pool if count <= size else 1
+        )
+
+    outcome: Result | Results
+    if is_a_batch:
+        fill(
+            sheet := Sheet(count, 1),
+            np.arange(count),
+            size,
+            task_for,
+            sheet_of,
+            pool if count > size else 1,
+        )
+        outcome = sheet.results(())
+    else:
+        outcome = result_of_one(task_for(np.arange(1)))
+    if outcome.status != "converged":
+        warnings.warn(outcome.message, IntegrationWarning, stacklevel=2)
+    return outcome
