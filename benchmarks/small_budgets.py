@@ -1,17 +1,23 @@
-"""Digits on budgets of 300 to 5,000 evaluations, beside Gauss grids and plain Sobol' points."""
+"""Models on a few hundred runs: the digits of their means, their Sobol' indices, and our time."""
 
-import argparse
 import math
+import tempfile
+import time
+import warnings
+from pathlib import Path
 
 import composed
 import families
 import numpy as np
+import simulations
 from case import cube
-from measure import on_all_cores, table
-from scipy import special
+from measure import on_all_cores, run, seconds, table
+from scipy import special, stats
 from scipy.stats import qmc
 
-BUDGETS = 300, 1000, 5000
+import frolov
+
+BUDGETS, SEED = (300, 1000, 5000), 101  # the methods were tuned on smaller seeds
 SMOOTH = (*families.SMOOTH, "logistic", "decaying")
 KINKED = "kinked", "hinge", "distance"
 
@@ -34,27 +40,131 @@ def model(kind, d, seed):
 
 
 def outcome(kind, d, seed, budget):
-    """The digits of "auto", of "gauss", and of the Sobol' net whose size is nearest the budget."""
-    case = model(kind, d, seed)
+    """The digits of "auto", "gauss", "regression" and plain Sobol' points; and more on "auto"."""
+    case = model(kind, d, seed) if d else simulations.case(kind)
     options = {"rtol": 0, "max_evals": budget, "rng": seed}
-    ours = [case.solve(method=method, **options).estimate for method in ("auto", "gauss")]
-    net = case.on_cube(qmc.Sobol(d, rng=seed).random_base2(round(math.log2(budget)))).mean()
-    return [case.digits(estimate) for estimate in (*ours, net)]
+    ours = [case.solve(method=method, **options) for method in ("auto", "gauss", "regression")]
+    net = case.on_cube(qmc.Sobol(case.d, rng=seed).random_base2(round(math.log2(budget)))).mean()
+    found = [case.digits(estimate) for estimate in (*(result.estimate for result in ours), net)]
+    return (
+        *found,
+        max(found[1:]) - found[0],
+        case.certified(ours[0]),
+        case.verdict(ours[0], 1).outside,
+    )
 
 
-def row(name, budget, runs):
-    auto, gauss, sobol = np.transpose(runs)
-    better = np.maximum(gauss, sobol)
-    return name, budget, *(f"{c.mean():.2f}" for c in (auto, gauss, sobol, better, better - auto))
+def means(seed=SEED, budgets=BUDGETS):
+    groups = {"published": [(name, 0, seed + k) for name in simulations.PUBLISHED for k in (0, 1)]}
+    for name, kinds in ("smooth", SMOOTH), ("kinked", KINKED):
+        groups[name] = [(kind, d, seed) for kind in kinds for d in (2, 4, 7, 10)]
+    rows = []
+    for budget in budgets:
+        for name, cases in groups.items():
+            *found, outside = np.transpose(on_all_cores(outcome, [(*c, budget) for c in cases], 1))
+            rows.append(
+                [
+                    name,
+                    budget,
+                    *(f"{c.mean():.1f}" for c in found),
+                    f"{outside.sum():.0f} of {len(cases)}",
+                ]
+            )
+    header = ["models", "runs", "auto", "gauss", "regression", "Sobol' points", "auto's loss"]
+    table("Correct digits", [*header, "certified", "outside the error"], rows)
+
+
+def judged_indices(kind, seed):
+    rng = np.random.default_rng(seed)
+    f, inputs, *exact = simulations.with_known_indices(kind, rng.integers(2, 11), rng)
+    result = frolov.sensitivity(f, inputs, max_evals=rng.choice([150, 300, 1000]), rng=seed)
+    misses = np.abs(np.subtract([result.first_order, result.total_order], exact))
+    outside = misses > [result.first_order_error, result.total_order_error]
+    return 1, result.status == "converged", misses.size, outside.sum()
+
+
+def coverage(seed=SEED, count=170):
+    rows = [
+        [
+            kind,
+            *np.sum(on_all_cores(judged_indices, [(kind, seed + k) for k in range(count)]), axis=0),
+        ]
+        for kind in ("smooth", "normal", "kinked")
+    ]
+    table("Sobol' indices", ["models", "calls", "converged", "indices", "outside the error"], rows)
+
+
+def by_openturns(f, inputs, n, seed):
+    """Sparse polynomial chaos by LARS, with the best total degree by leaving one out."""
+    import openturns as ot
+
+    ot.Log.Show(ot.Log.NONE)
+    laws = [
+        ot.Normal() if law.dist.name == "norm" else ot.Uniform(*law.support()) for law in inputs
+    ]
+    u = qmc.Sobol(d := len(inputs), rng=seed).random_base2(9)[:n]
+    x = np.transpose([law.ppf(column) for law, column in zip(inputs, u.T, strict=True)])
+    basis = ot.OrthogonalProductPolynomialFactory(
+        [*map(ot.StandardDistributionPolynomialFactory, laws)]
+    )
+    fits = []
+    for size in (size for degree in range(2, 13) if (size := math.comb(d + degree, d)) <= 3100):
+        lars = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
+        strategies = ot.FixedStrategy(basis, size), ot.LeastSquaresStrategy(lars)
+        chaos = ot.FunctionalChaosAlgorithm(
+            x, f(x)[:, None], ot.JointDistribution(laws), *strategies
+        )
+        chaos.run()
+        fits.append(chaos.getResult())
+    found = ot.FunctionalChaosSobolIndices(min(fits, key=lambda fit: min(fit.getErrorHistory())))
+    return [[get(j) for j in range(d)] for get in (found.getSobolIndex, found.getSobolTotalIndex)]
+
+
+def largest_misses(kind, d, seed):
+    f, inputs, *exact = simulations.with_known_indices(kind, d, np.random.default_rng(seed))
+    ours = frolov.sensitivity(f, inputs, atol=0, max_evals=300, rng=seed)
+    n = 2 ** round(math.log2(300 / (d + 2)))
+    peer = stats.sobol_indices(func=lambda x: f(x.T), n=n, dists=inputs, rng=seed)
+    found = [(each.first_order, each.total_order) for each in (ours, peer)]
+    return [
+        np.abs(np.subtract(each, exact)).max()
+        for each in (*found, by_openturns(f, inputs, 300, seed))
+    ]
+
+
+def indices():
+    """The median over five models of the largest error of an index."""
+    rows = []
+    for kind in "smooth", "normal", "kinked":
+        for d in 3, 10:
+            misses = on_all_cores(largest_misses, [(kind, d, SEED + k) for k in range(5)], 1)
+            rows.append([kind, d, *(f"{miss:.0e}" for miss in np.median(misses, axis=0))])
+    table("After 300 runs", ["models", "d", "ours", "SciPy", "OpenTURNS"], rows)
+
+
+def overhead():
+    f, inputs = simulations.OWN["piston"]
+
+    def slow(x):
+        end = time.perf_counter() + 1e-3
+        while time.perf_counter() < end:
+            pass
+        return f(x)
+
+    def call(f, **options):
+        return frolov.expectation(f, inputs, rtol=0, max_evals=1000, **options)
+
+    def stored():
+        with tempfile.TemporaryDirectory() as folder:
+            call(slow, vectorized=False, checkpoint=Path(folder) / "runs")
+
+    own, plain, kept = seconds(
+        lambda: call(f), lambda: call(slow, vectorized=False), stored, rounds=3
+    )
+    print(f"\nOn 1,000 runs our own time is {own:.2f} s.")
+    print(f"A checkpoint adds {kept / plain - 1:.0%} to a model that takes 1 ms a run.")
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", nargs="+", type=int, default=[101, 102, 103])
-    seeds, rows = parser.parse_args().seeds, []
-    for budget in BUDGETS:
-        for name, kinds in ("smooth", SMOOTH), ("kinked", KINKED):
-            runs = [(k, d, seed, budget) for k in kinds for d in range(2, 13) for seed in seeds]
-            rows.append(row(name, budget, on_all_cores(outcome, runs)))
-    header = ["models", "budget", "auto", "gauss", "Sobol' points", "the better one", "auto's loss"]
-    table(f"Correct digits in d = 2 to 12, mean over the seeds {seeds}", header, rows)
+    warnings.simplefilter("ignore", frolov.IntegrationWarning)
+    run(means, coverage, indices, overhead)

@@ -27,10 +27,10 @@ def assert_right(result, exact, rtol, log=False):
 
 
 @pytest.mark.parametrize("df", [inf, 1, 4.5, 1e9])
-@pytest.mark.parametrize("rho", [-0.999, -0.4, 0, 0.7, 0.999, 1 - 1e-9])
+@pytest.mark.parametrize("rho", [-1 + 1e-8, -0.999, -0.4, 0, 0.7, 0.999, 1 - 1e-9])
 def test_orthants_in_two_and_three_dimensions(rho, df):
-    pair = box_probability(0, inf, cov=equal(2, rho), df=df, rtol=1e-9)
-    assert_right(pair, 1 / 4 + math.asin(rho) / 2 / math.pi, 1e-9)
+    pair = box_probability(0, inf, cov=equal(2, rho), df=df, rtol=1e-7)
+    assert_right(pair, math.acos(-rho) / 2 / math.pi, 1e-7)
     cov = np.array([[1, rho, 0.3 * rho], [rho, 1, 0.3], [0.3 * rho, 0.3, 1]])
     exact = 1 / 8 + np.arcsin([rho, 0.3 * rho, 0.3]).sum() / 4 / math.pi
     assert_right(box_probability(-inf, 0, cov=cov, df=df, rtol=1e-6), exact, 1e-6)

@@ -122,7 +122,8 @@ def test_variances_for_a_covariance(cov, exact):
 @pytest.mark.parametrize(
     ("law", "cause"),
     [
-        (stats.poisson(3), "discrete"),
+        (stats.poisson, "needs its parameters"),
+        (stats.poisson(-3), "valid parameters"),
         (stats.gamma, "needs its parameters"),
         (stats.norm(0, -1), "not valid"),
         (stats.wishart(3, np.eye(2)), "not a distribution that"),

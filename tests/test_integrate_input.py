@@ -21,7 +21,7 @@ from frolov import IntegrationWarning, expectation, integrate
         ({"max_evals": 5}, "too small for an error estimate"),
         (
             {"method": "simpson"},
-            "'auto', 'adaptive', 'frolov', 'gauss', 'rank1', 'sobol' or 'train'",
+            "'auto', 'adaptive', 'frolov', 'gauss', 'rank1', 'regression', 'sobol' or 'train'",
         ),
         ({"a": [0] * 17, "b": [1] * 17, "method": "frolov"}, "1 to 16 and 32"),
         ({"workers": 0}, "workers"),

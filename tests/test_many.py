@@ -40,6 +40,16 @@ def test_a_second_peak_is_found(q, count):
     assert_right(batch.solve(rtol=1e-4), batch.exact, 1e-4, log=True)
 
 
+def test_a_far_peak_that_outweighs_the_prior_is_found():
+    places, z = np.arange(5, 22.0), np.linspace(-10, 30, 40_001)
+
+    def f(z, place):
+        return 6 * stats.t.logpdf(z[..., 0], 3, place, 0.02)
+
+    exact = special.logsumexp(f(z[:, None], places[:, None]) + stats.norm.logpdf(z), 1, 1e-3)
+    assert_right(expectation_many(f, [0], 1, each=places, log=True), exact, log=True)
+
+
 def test_two_rungs_that_agree_by_chance_across_a_kink_are_not_believed(monkeypatch):
     monkeypatch.setattr(engine, "_alone", lambda task: engine.Sheet(1, 1))
     batch = members.option(1, 3000, np.random.default_rng(0))

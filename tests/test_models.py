@@ -82,7 +82,7 @@ def test_a_conditional_bend_has_its_inverse_its_jacobian_and_the_mass():
         return inner.sum(axis=1) + stats.norm.logpdf(y[:, ::3]).sum(axis=1)
 
     proposal, _ = laplace_lattice.proposal_for(
-        target, np.ones(4), np.eye(4), np.array([3, 0]), (9, 16)
+        target, np.ones(4), np.eye(4), np.array([3, 0]), (9, 16), False
     )
     z = np.random.default_rng(0).standard_normal((20, 4))
     (x, log_slope), forward = proposal.bend.forward(z), proposal.bend.forward

@@ -81,7 +81,7 @@ def test_the_command(frolov):
     [
         ("nrom(0,1)", "mean norm?"),
         ("gamma", "gamma(a, loc=0"),
-        ("poisson(3)", "continuous"),
+        ("poisson(-3)", "valid parameters"),
         ("1+", "as in"),
     ],
 )

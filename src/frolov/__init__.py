@@ -14,8 +14,10 @@ if typing.TYPE_CHECKING:
     from frolov.boxes.api import box_probability
     from frolov.integration.calls.api import expectation, integrate
     from frolov.integration.calls.bayes import posterior
+    from frolov.integration.calls.copula import GaussianCopula
     from frolov.integration.calls.failure import probability
     from frolov.integration.calls.nested import dblquad, nquad, tplquad
+    from frolov.integration.calls.sensitivity import Sensitivity, sensitivity
     from frolov.integration.problem.regions import Ball, Simplex, Sphere
     from frolov.integration.result import IntegrationWarning, Posterior, Result
     from frolov.lattices.lattice import Lattice
@@ -41,8 +43,10 @@ _HOMES = {
     "boxes.api": ["box_probability"],
     "integration.calls.api": ["expectation", "integrate"],
     "integration.calls.bayes": ["posterior"],
+    "integration.calls.copula": ["GaussianCopula"],
     "integration.calls.failure": ["probability"],
     "integration.calls.nested": ["dblquad", "nquad", "tplquad"],
+    "integration.calls.sensitivity": ["Sensitivity", "sensitivity"],
     "integration.problem.regions": ["Ball", "Simplex", "Sphere"],
     "integration.result": ["IntegrationWarning", "Posterior", "Result"],
     "lattices.lattice": ["Lattice"],
@@ -65,6 +69,7 @@ _HOMES = {
 __all__ = [
     "Ball",
     "FrolovEngine",
+    "GaussianCopula",
     "IntegrationWarning",
     "Lattice",
     "Posterior",
@@ -72,6 +77,7 @@ __all__ = [
     "Result",
     "Results",
     "Rule",
+    "Sensitivity",
     "Simplex",
     "Sphere",
     "__version__",
@@ -94,6 +100,7 @@ __all__ = [
     "probability",
     "rank1_rule",
     "search_polynomials",
+    "sensitivity",
     "shift_averaged_error",
     "sparse_grid_rule",
     "tplquad",

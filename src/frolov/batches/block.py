@@ -60,12 +60,12 @@ class Block:
         halves = zip(np.array_split(rows, 2), np.array_split(x, 2), strict=True)
         return np.concatenate([self.values(*half) for half in halves])
 
-    def heights(self, rows: Ints, y: Floats) -> tuple[Floats, Array]:
-        """By row, point and component: the logarithm of the mass at y, and the value there."""
+    def heights(self, rows: Ints, y: Floats, with_factor: bool = True) -> tuple[Floats, Array]:
+        """By row, point and component: log|f| at y, times the domain's factor; and f itself."""
         images = self.members.domain.rows(rows).at(y)
         values = self.values(rows, images.x)
         logs = values.real if self.goal.log else np.log(np.abs(values))
-        return logs + images.log_factor[..., None], values
+        return logs + images.log_factor[..., None] * with_factor, values
 
     def terms(
         self, rows: Ints, images: Images, shift: Floats | None = None

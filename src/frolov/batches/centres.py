@@ -35,11 +35,15 @@ def directions(d: int) -> Floats:
 
 
 def climbed(
-    block: Block, rows: Ints, frames: Floats, components: Ints | None = None
+    block: Block,
+    rows: Ints,
+    frames: Floats,
+    components: Ints | None = None,
+    with_factor: bool = True,
 ) -> tuple[Floats, Floats]:
     """The frames at the tops that lie uphill, and the heights there.
 
-    Each row climbs on one of the `components`, or on the largest.
+    Each row climbs on one of the `components`, or on the largest. See `Block.heights` for the rest.
     """
     frames, stencil = frames.copy(), _STEP * np.vstack([np.zeros(block.d), directions(block.d)])
     tops, moves = np.full(len(rows), -np.inf), np.zeros((len(rows), 1, block.d))
@@ -47,7 +51,9 @@ def climbed(
     for _ in range(_MOST_STEPS):
         if not len(going):
             break
-        heights = block.heights(rows[going], points_of(frames[going], moves[going] + stencil))[0]
+        heights = block.heights(
+            rows[going], points_of(frames[going], moves[going] + stencil), with_factor
+        )[0]
         if components is None:
             heights = heights.max(axis=2)
         else:

@@ -68,7 +68,7 @@ class Boxes(NamedTuple):
         logs[(logs > _FARTHEST) & (has_a != has_b)] = np.nan
         return self._inside(np.where(np.isnan(logs), 0, x), logs.sum(axis=2))
 
-    def far(self, centres: Floats) -> Floats:
+    def far(self, centres: Floats, log_heights: Floats) -> Floats:
         """The distance from each centre within which a second peak is looked for."""
         return np.asarray(1000 * np.maximum(np.linalg.norm(centres, axis=1), 1))
 
@@ -104,9 +104,9 @@ class Normals(NamedTuple):
         log_density = -(np.einsum("bnd,bnd->bn", y, y) + y.shape[2] * np.log(2 * np.pi)) / 2
         return Images(self.mean[:, None] + y @ self.root, log_density)
 
-    def far(self, centres: Floats) -> Floats:
-        """The distance from each centre within which a second peak is looked for."""
-        return np.asarray(2 * np.linalg.norm(centres, axis=1) + 10)
+    def far(self, centres: Floats, log_heights: Floats) -> Floats:
+        """Out to where even a likelihood of e^50 would have less mass than the known peak."""
+        return np.asarray(np.linalg.norm(centres, axis=1) + np.sqrt(2 * (50 + np.abs(log_heights))))
 
 
 def vectors(name: str, value: object) -> Floats:

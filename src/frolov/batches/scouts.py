@@ -11,6 +11,7 @@ import numpy as np
 
 from frolov.batches.block import Block
 from frolov.batches.centres import climbed, plain_frames, points_of
+from frolov.batches.domains import Normals
 from frolov.support.types import Floats, Ints
 
 _RATIO = 1.4  # of two radii on a ray
@@ -35,8 +36,8 @@ class Terrain(NamedTuple):
 
 def scouted(block: Block, rows: Ints, frames: Floats) -> Terrain:
     """A member whose values change their sign gets the plain frame."""
-    rays, radii = _rays(block, rows, frames)
     top, at_the_top = block.heights(rows, frames[:, :1])
+    rays, radii = _rays(block, frames, np.nan_to_num(top.max(axis=(1, 2)), posinf=0, neginf=0))
     heights = np.full((*radii.shape, top.shape[2]), np.nan)
     is_mixed = np.zeros(len(rows), bool)
     for last in range(radii.shape[2], 0, -_GROUP):
@@ -55,15 +56,35 @@ def scouted(block: Block, rows: Ints, frames: Floats) -> Terrain:
     faint = np.log(max(_FAINT * min(block.goal.tolerance.rtol, 1e-2), block.goal.precision))
     masses = np.fmax.reduce(heights - highest[:, None, None], axis=3) + block.d * np.log(radii)
     members, ray, radius = np.nonzero(masses > faint - np.log(_FAINT))
-    heavy = points_of(
-        frames[members], (radii[members, ray, radius, None] * rays[members, ray])[:, None]
-    )
 
-    others, ray, radius, components = _beyond_dents(radii, heights, top[:, 0], block.d + 1)
-    starts = frames[others]
-    starts[:, :1] = points_of(
-        starts, (radii[others, ray, radius, None] * rays[others, ray])[:, None]
-    )
+    def moved_to(owners: Ints, ray: Ints, radius: Ints) -> Floats:
+        """The frames, with their centres at these points."""
+        z = radii[owners, ray, radius, None] * rays[owners, ray]
+        return np.concatenate([points_of(frames[owners], z[:, None]), frames[owners, 1:]], axis=1)
+
+    heavy, shapes = moved_to(members, ray, radius)[:, :1], heights
+    if isinstance(block.members.domain, Normals):  # the density's own curvature would hide a dent
+        ways, r = rays @ frames[:, 1:], radii
+        shapes = (
+            heights
+            + (r * (ways @ frames[:, :1].mT) + r**2 * (ways**2).sum(2, keepdims=True) / 2)[
+                ..., None
+            ]
+        )
+    others, ray, radius, components = _beyond_dents(radii, shapes, top[:, 0], heights, block.d + 1)
+    starts = moved_to(others, ray, radius)
+    if isinstance(block.members.domain, Normals) and len(others):
+        # Far out, the density would draw a climb past a narrow peak. So one climbs on f alone.
+        owners, first = np.unique(others, return_index=True)
+        own = np.nan_to_num(shapes[owners, :, :, components[first]], nan=-np.inf)
+        ray, radius = np.divmod(own.reshape(len(owners), -1).argmax(axis=1), radii.shape[2])
+        is_inner = radius < radii.shape[2] - 1
+        owners, first, ray, radius = (part[is_inner] for part in (owners, first, ray, radius))
+        more = climbed(
+            block, rows[owners], moved_to(owners, ray, radius), components[first], False
+        )[0]
+        others, components = np.append(others, owners), np.append(components, components[first])
+        starts = np.concatenate([starts, more])
     peaks, tops = climbed(block, rows[others], starts, components)
     volumes = np.linalg.slogdet(peaks[:, 1:])[1] - np.linalg.slogdet(frames[others, 1:])[1]
     shares, neglected = tops + volumes - highest[others, components], np.zeros(len(rows))
@@ -96,7 +117,7 @@ def _directions(d: int) -> Floats:
     return pool[chosen]
 
 
-def _rays(block: Block, rows: Ints, frames: Floats) -> tuple[Floats, Floats]:
+def _rays(block: Block, frames: Floats, tops: Floats) -> tuple[Floats, Floats]:
     """Unit vectors by member and ray, and the rising radii on each.
 
     The last ray passes through the origin, since a mirror image is the commonest second peak.
@@ -104,9 +125,11 @@ def _rays(block: Block, rows: Ints, frames: Floats) -> tuple[Floats, Floats]:
     d, axes = block.d, frames[:, 1:]
     shared = _directions(d)
     home = np.linalg.solve(axes.mT, -frames[:, 0, :, None]).mT + 1e-9
-    rays = np.concatenate([np.broadcast_to(shared, (len(rows), *shared.shape)), home], axis=1)
+    rays = np.concatenate([np.broadcast_to(shared, (len(axes), *shared.shape)), home], axis=1)
     rays /= np.linalg.norm(rays, axis=2, keepdims=True)
-    far = block.members.domain.far(frames[:, 0])[:, None] / np.linalg.norm(rays @ axes, axis=2)
+    far = block.members.domain.far(frames[:, 0], tops)[:, None] / np.linalg.norm(
+        rays @ axes, axis=2
+    )
     far = np.maximum(far, _NEAREST * _RATIO ** (_GROUP - 1))
     far[:, -1] /= _RATIO ** (1 / 2)  # so that it adds something where it repeats another ray
     groups = np.ceil(np.log(far.max() / _NEAREST) / np.log(_RATIO) / _GROUP)
@@ -115,25 +138,27 @@ def _rays(block: Block, rows: Ints, frames: Floats) -> tuple[Floats, Floats]:
 
 
 def _beyond_dents(
-    radii: Floats, heights: Floats, top: Floats, most: int
+    radii: Floats, shapes: Floats, top: Floats, heights: Floats, most: int
 ) -> tuple[Ints, Ints, Ints, Ints]:
     """The member, ray, radius and component of points that lie beyond a dent in their ray.
 
     Of a row of dents, as a heavy tail has, only the first counts unless the ray rises again. Each
     member gets its `most` deepest dents, and its `most` highest points beyond one.
     """
-    is_first = ~np.isnan(heights) & np.isnan(np.roll(heights, 1, axis=2))
+    is_first = ~np.isnan(shapes) & np.isnan(np.roll(shapes, 1, axis=2))
     is_first[:, :, 0] = True
     r = radii[..., None]
-    before = np.where(is_first, top[:, None, None], np.roll(heights, 1, axis=2)).clip(-1e300)
+    before = np.where(is_first, top[:, None, None], np.roll(shapes, 1, axis=2)).clip(-1e300)
     near = np.where(is_first, 0, np.roll(r, 1, axis=2))
     share = (r - near)[:, :, :-1] / (r[:, :, 1:] - near[:, :, :-1])
-    here, after = heights[:, :, :-1], heights[:, :, 1:]
+    here, after = shapes[:, :, :-1], shapes[:, :, 1:]
     chord = (1 - share) * before[:, :, :-1] + share * after
     is_dent = (chord > here + _DENT + 1e-6 * np.abs(chord)) & np.isfinite(after)
-    is_dent[:, :, 1:] &= ~is_dent[:, :, :-1] | (after > here)[:, :, 1:]
+    is_dent[:, :, 1:] &= ~is_dent[:, :, :-1] | (np.diff(heights, axis=2) > 0)[:, :, 1:]
     members, rays, radius, components = at = np.nonzero(is_dent)
     is_leading = np.arange(len(members)) - np.searchsorted(members, members) < most
-    rankings = (np.lexsort((-merit, members)) for merit in (chord[at] - here[at], after[at]))
+    rankings = (
+        np.lexsort((-merit, members)) for merit in (chord[at] - here[at], heights[:, :, 1:][at])
+    )
     order = np.union1d(*(ranking[is_leading] for ranking in rankings))
     return members[order], rays[order], radius[order] + 1, components[order]

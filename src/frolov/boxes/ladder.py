@@ -128,9 +128,12 @@ def _copy(tilted: Tilted, rows: Ints, rule: Rule, copy: int) -> _Copy:
 
 
 def _sums(tilted: Tilted, rows: Ints, value: Floats, error: Floats) -> Sums:
-    """A small conditional deviation magnifies the rounding of the factor."""
+    """A small conditional deviation magnifies the rounding of the correlations."""
     unit = tilted.log_unit[rows]
     rounding = EPS * (1 + np.abs(unit)) * (1 / tilted.boxes.scales[rows]).sum(axis=1)
+    # A thin wedge between two limits has the relative error of that variance itself.
+    scales = tilted.boxes.scales[rows]
+    rounding += EPS * (np.fmin(scales / (value * np.exp(unit))[:, None], 1) / scales**2).sum(axis=1)
     return Sums._make(part[:, None] for part in (value, error, value, unit, rounding * value))
 
 

@@ -70,15 +70,15 @@ def _solve(
         factor, centres = factors[box], np.zeros(factors.shape[1])
         given = factor, low[box], high[box], width[box]
         residuals, variances, shifts, bound = _state(*given, centres, table, True)
-        bounds[box], gram = bound, factor @ factor.T
+        bounds[box] = moments(low[box, 0], high[box, 0], width[box, 0], table)[0]
+        inverse = np.linalg.inv(factor)
         for _ in range(_STEPS):
             size = np.linalg.norm(residuals)
             if size < _SOLVED:
                 out[box, :-1], bounds[box] = shifts[:-1], bound
             if not _SOLVED <= size < math.inf:
                 break
-            jacobian = gram * (1 - variances) + np.diag(variances + 1e-14 * np.diag(gram))
-            step = np.linalg.solve(jacobian, factor @ residuals)
+            step = np.linalg.solve(inverse * variances + factor.T * (1 - variances), residuals)
             for _ in range(_HALVINGS):
                 residuals, variances, shifts, bound = _state(*given, centres - step, table, False)
                 if np.linalg.norm(residuals) < size:

@@ -21,6 +21,7 @@ from frolov.cli import (
     posterior,
     probability,
     reproduce,
+    sensitivity,
 )
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
@@ -34,6 +35,7 @@ _plain = app.command(cls=parsing.Command)
 _with_formula(integrate.integrate)
 _with_formula(posterior.posterior)
 _with_formula(probability.probability)
+_with_formula(sensitivity.sensitivity)
 _plain(box.box)
 app.command("box-probability", cls=parsing.Command, hidden=True)(box.box)
 _plain(points.points)

@@ -95,14 +95,18 @@ def laws(
         return stats.multivariate_normal(centre, matrix, allow_singular=True), scope
     options.refuse("beside --distribution", mean=mean, cov=cov)
     named = [split_name(part) for text in texts for part in options.parts(text)]
-    scope, frozen = _scope([name for name, _ in named], settings), []
-    known = {name: law for name, law in vars(stats).items() if isinstance(law, stats.rv_continuous)}
+    scope, frozen = _scope([name for name, _ in named], settings), list[Any]()
+    kinds = stats.rv_continuous, stats.rv_discrete
+    known = {name: law for name, law in vars(stats).items() if isinstance(law, kinds)}
     for _, text in named:
+        if re.fullmatch(r"\s*[-+−]?[\d.]+([eE][-+]?\d+)?\s*", text):
+            frozen.append(options.number("--distribution", text, scope))
+            continue
         if not (call := re.fullmatch(r"\s*(\w+)\s*(?:\((.*)\))?\s*", text)):
             raise ValueError(f"--distribution takes distributions as in {_LAWS}, not {text!r}")
         if call[1] not in known:
             hint = suggestion(call[1], known)
-            raise ValueError(f"scipy.stats has no continuous distribution {call[1]!r}{hint}")
+            raise ValueError(f"scipy.stats has no distribution {call[1]!r}{hint}")
         given = [split_name(part) for part in options.parts(call[2])] if call[2] else []
         numbers = [(key, options.number("--distribution", cell, scope)) for key, cell in given]
         positional, law = [value for key, value in numbers if key is None], known[call[1]]

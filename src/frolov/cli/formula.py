@@ -85,6 +85,10 @@ class Formula:
         return self(x)
 
     @property
+    def is_a_comparison(self) -> bool:
+        return self._steps[-1][0] in ("less", "less_equal", "greater", "greater_equal")
+
+    @property
     def has_breaks(self) -> bool:
         return not self.is_constant and any(kind in _BREAKING for kind, _ in self._steps)
 

@@ -1,9 +1,10 @@
-"""What `frolov integrate` and `frolov posterior` share: their options, and reading them."""
+"""What the commands for integrals share: their options, and reading them."""
 
 import sys
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 from typer import Exit, Option
@@ -27,7 +28,9 @@ MaxEvals = Annotated[str, Option(help="The largest number of evaluations.")]
 MaxSeconds = Annotated[
     str | None, Option(help="Stop after about this many seconds, with the best result so far.")
 ]
-Method = Annotated[str, Option(help="auto, adaptive, frolov, gauss, rank1, sobol or train.")]
+Method = Annotated[
+    str, Option(help="auto, adaptive, frolov, gauss, rank1, regression, sobol or train.")
+]
 Region = Annotated[
     str | None,
     Option(help="In place of limits: simplex([[0,0],[1,0],[0,1]]), ball([0,0],1) or sphere(...)."),
@@ -40,6 +43,10 @@ Distribution = Annotated[
     list[str] | None,
     Option(help="Independent distributions of scipy.stats, as in r=gumbel_r(9,2),s=norm(20,2)."),
 ]
+Checkpoint = Annotated[
+    Path | None, Option(help="A file that stores each run, and from which the command goes on.")
+]
+OnFailure = Annotated[str, Option(help="raise, or skip to go on without runs that fail.")]
 Args = Annotated[str | None, Option(help="Numbers passed on to model.py:name.")]
 Vectorized = Annotated[bool, Option(help="Whether model.py:name takes (N, d) points.")]
 Points = Annotated[list[str] | None, Option(help="Singular points or peaks, as '0.3,0.5;0,0'.")]
@@ -121,7 +128,7 @@ class Outcome:
         self.result: Any = None
         self.is_whole, self._show = False, show
 
-    def of(self, call: Callable[..., "Result"], *arguments: Any, **keywords: Any) -> None:
+    def of(self, call: Callable[..., Any], *arguments: Any, **keywords: Any) -> None:
         try:
             self.result, self.is_whole = call(*arguments, **keywords), True
         except BaseException as error:

@@ -23,6 +23,8 @@ def probability(
     max_seconds: integrands.MaxSeconds = None,
     args: integrands.Args = None,
     vectorized: integrands.Vectorized = True,
+    checkpoint: integrands.Checkpoint = None,
+    on_failure: integrands.OnFailure = "raise",
     rng: integrands.Rng = 0,
     workers: options.Workers = 1,
     processes: integrands.Processes = False,
@@ -61,6 +63,11 @@ def probability(
         said = integrands.gathered_warnings(stack)
         read = integrands.Reader(stack, scope, vectorized)
         g, values = read.function(limit_state, args), read.arguments(args)
+        if getattr(g, "is_a_comparison", False):
+            raise ValueError(
+                "the limit state is a comparison, which is never negative; leave out '< 0', or "
+                "write a - b for a < b"
+            )
         read.warn_of_unused_parameters()
         outcome.of(
             frolov.probability,
@@ -70,6 +77,8 @@ def probability(
             args=values,
             vectorized=vectorized,
             rng=rng,
+            checkpoint=checkpoint,
+            on_failure=on_failure,
             workers=integrands.pool(stack, workers) if processes else workers,
             progress=output.on_terminal() if progress is None else progress,
         )

@@ -50,9 +50,9 @@ class Result:
         The reason for the stop, and what to try if it did not converge.
     n_evals : int
         The number of points at which the integrand was evaluated, for any purpose.
-    method : {"adaptive", "frolov", "gauss", "rank1", "sobol", "train"}
+    method : {"adaptive", "frolov", "gauss", "rank1", "regression", "sobol", "train"}
         The rule that gave the estimate; "rank1" is a rank-1 lattice, and "train" a tensor train.
-        `box_probability` says "exact" where it needed no rule.
+        It is "exact" for a sum over discrete inputs, or a box probability that needed no rule.
     history : tuple
         The convergence, as named tuples (n_evals, estimate, error, method).
     error_terms : dict

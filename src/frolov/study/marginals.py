@@ -22,7 +22,7 @@ def draw(result: Posterior, path: Path, evaluate: bool, names: list[str] | None)
     """For a result that has kept its state. Unless it may `evaluate`, the histograms are rough."""
     paused, n = state_of(result), min(_DRAWS, 4 * result.n_evals)
     sample, settings = paused.goal.pilot, paused.settings
-    if evaluate:
+    if evaluate and not paused.problem.record:  # such runs would not go into the checkpoint
         workers = Workers(1, 4 * n, lambda calls: None)
         job = Job(paused.problem, workers, settings.rng, settings.tolerance)
         with np.errstate(all="ignore"):

@@ -1,5 +1,6 @@
 """Tasks on threads or on an executor: in order, in bounded memory, and quick to interrupt."""
 
+import pickle
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
@@ -18,6 +19,15 @@ def checkpoint() -> None:
     event = _abandoned.get()
     if event is not None and event.is_set():
         raise CancelledError
+
+
+def travels(value: object) -> bool:
+    """Whether it can be sent to another process."""
+    try:
+        pickle.loads(pickle.dumps(value))
+    except Exception:
+        return False
+    return True
 
 
 def map_on_threads(

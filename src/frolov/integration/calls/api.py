@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from frolov.integration.calls.driver import Goal, Integral, carried_out
-from frolov.integration.calls.settings import Settings, warn_of_a_miss
+from frolov.integration.calls.models import ExactSum, for_a_model, with_sums
+from frolov.integration.calls.settings import Settings, checked_budget, warn_of_a_miss
 from frolov.integration.control.report import Names
 from frolov.integration.methods.estimate import Term
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.domain import Domain, between, under_normal
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import IntegrationWarning, Result
-from frolov.support.types import Integrand, Seed
+from frolov.support.types import Integrand, PathLike, Seed
 
 
 def integrate(
@@ -40,6 +41,8 @@ def integrate(
     max_seconds: float | None = None,
     keep_rule: bool = False,
     keep_state: bool = False,
+    checkpoint: PathLike | None = None,
+    on_failure: str = "raise",
 ) -> Result:
     """Integrate a function over a box, an unbounded domain, variable limits, or a region.
 
@@ -64,9 +67,10 @@ def integrate(
         If false, `f` and the limits take one point at a time.
     log : bool
         `f` returns the logarithm of the integrand, and the estimate is that of the integral.
-    method : {"auto", "adaptive", "frolov", "gauss", "rank1", "sobol", "train"}
+    method : {"auto", "adaptive", "frolov", "gauss", "rank1", "regression", "sobol", "train"}
         "auto" tries Gauss grids, adaptive subdivision (d ≤ 3), a tensor train, Frolov's lattices, a
-        rank-1 lattice and Sobol' points on a few evaluations each, and goes on with the best.
+        rank-1 lattice and Sobol' points on a few evaluations each, and goes on with the best. On a
+        budget of up to 8,192 it also tries "regression", a polynomial fitted at Sobol' points.
     rng : int, numpy.random.Generator or None
         The same seed gives the same bits for any `workers`. None takes a fresh seed.
     workers : int or concurrent.futures.Executor
@@ -91,6 +95,15 @@ def integrate(
         Keep what the work has found, so that `Result.resume` can go on from it. After Ctrl-C or an
         exception of `f`, the exception's `partial_result` holds the result so far, or None if
         there is no estimate yet. That result can always be resumed.
+    checkpoint : path, optional
+        A file that stores each value of `f` as it arrives. After any kill, the same call goes on
+        from it, and repeats only the runs that were in flight and up to three that show that the
+        model is the same. A tighter tolerance or a larger budget reuses the points that it meets
+        again. `f` is then not watched for breaks.
+    on_failure : {"raise", "skip"}
+        What to do where `f` raises or is NaN. With "skip", two runs close by take the place of a
+        failed one, and the error assumes that its value lies between theirs. The result does not
+        converge if more than a tenth of the runs fail, or if the failures fill a region.
 
     Returns
     -------
@@ -117,6 +130,7 @@ def integrate(
     0.125000
     """
     problem = Problem.checked(f, between(a, b, vectorized), args, vectorized, log, points, breaks)
+    problem = for_a_model(problem, checkpoint, on_failure)
     if remark := problem.domain.remark:
         warnings.warn(remark, IntegrationWarning, stacklevel=2)
     options = method, rng, workers, progress, max_seconds, keep_rule, keep_state
@@ -146,6 +160,8 @@ def expectation(
     max_seconds: float | None = None,
     keep_rule: bool = False,
     keep_state: bool = False,
+    checkpoint: PathLike | None = None,
+    on_failure: str = "raise",
 ) -> Result:
     """The expectation of f(X) for a random vector X.
 
@@ -160,13 +176,14 @@ def expectation(
         Symmetric and positive semi-definite; or the variances of independent coordinates. The
         integral has as many dimensions as its rank.
     distribution : distribution or list of distributions
-        From `scipy.stats`: a continuous one on the line, frozen or of the new style,
+        From `scipy.stats`: one on the line, continuous or discrete, frozen or of the new style,
         ``multivariate_normal``, ``multivariate_t``, ``dirichlet`` (`f` gets all the shares),
-        ``uniform_direction`` or ``vonmises_fisher``. Those of a list are independent, and their
-        coordinates follow each other in the points that `f` gets.
+        ``uniform_direction`` or ``vonmises_fisher``; or a `GaussianCopula`. Those of a list are
+        independent, and their coordinates follow each other in the points that `f` gets. A number
+        in a list is a constant. Discrete inputs are summed exactly as far as the budget allows.
     rtol, atol, max_evals, args, vectorized, log, method, rng, workers, progress, breaks, points
         As in `integrate`.
-    max_seconds, keep_rule, keep_state
+    max_seconds, keep_rule, keep_state, checkpoint, on_failure
         As in `integrate`.
 
     Returns
@@ -188,6 +205,7 @@ def expectation(
     """
     domain = _domain(mean, cov, distribution)
     problem = Problem.checked(f, domain, args, vectorized, log, points, breaks)
+    problem = with_sums(for_a_model(problem, checkpoint, on_failure), checked_budget(max_evals))
     options = method, rng, workers, progress, max_seconds, keep_rule, keep_state
     settings = Settings.checked(problem, rtol, atol, max_evals, *options)
     warn_of_a_miss(result := solve(problem, settings))
@@ -207,7 +225,7 @@ def _domain(mean: Any, cov: ArrayLike | None, distribution: Any) -> Domain:
 
 
 def solve(problem: Problem, settings: Settings, names: Names | None = None) -> Result:
-    kind = Integral if problem.domain.sign else _Empty
+    kind = ExactSum if problem.is_a_sum else Integral if problem.domain.sign else _Empty
     return carried_out(kind(settings.method, names or Names()), problem, settings)
 
 

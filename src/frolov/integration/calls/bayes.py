@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from frolov.integration.calls.driver import carried_out
+from frolov.integration.calls.models import for_a_model
 from frolov.integration.calls.settings import Settings, warn_of_a_miss
 from frolov.integration.calls.summary import Summary
 from frolov.integration.control.report import Names
@@ -17,7 +18,7 @@ from frolov.integration.problem.moments import Quantity
 from frolov.integration.result import Posterior
 from frolov.support.checks import require_memory, whole_number
 from frolov.support.integrand import require_callable
-from frolov.support.types import Integrand, Seed
+from frolov.support.types import Integrand, PathLike, Seed
 
 MAX_DIMENSION = 100  # the covariance makes an integrand of d²/2 components
 _COPIES = 16  # of the draws, that the weighted sample behind them usually takes
@@ -43,6 +44,8 @@ def posterior(
     max_seconds: float | None = None,
     keep_rule: bool = False,
     keep_state: bool = False,
+    checkpoint: PathLike | None = None,
+    on_failure: str = "raise",
     draws: int = 0,
 ) -> Posterior:
     """The evidence, means, covariance and modes of a density, from one set of evaluations.
@@ -65,8 +68,8 @@ def posterior(
         For the evidence alone.
     max_evals, args, vectorized, method, rng, workers, progress, breaks, points, max_seconds
         As in `integrate`.
-    keep_state : bool
-        As in `integrate`.
+    keep_state, checkpoint, on_failure
+        As in `integrate`. A checkpoint holds the values of the log density, and not those of `f`.
     keep_rule : bool
         Keep `nodes` and `weights`: the evidence is ``weights @ exp(log_density(nodes))``.
     draws : int
@@ -91,6 +94,7 @@ def posterior(
     density = Problem.checked(
         log_density, between(a, b, vectorized), args, vectorized, True, points, breaks
     )
+    density = for_a_model(density, checkpoint, on_failure)
     options = method, rng, workers, progress, max_seconds, keep_rule, keep_state
     settings = Settings.checked(density, rtol, atol, max_evals, *options)
     domain = density.domain

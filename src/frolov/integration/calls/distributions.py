@@ -1,6 +1,7 @@
 """SciPy's distributions as domains."""
 
 import math
+import numbers
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -9,9 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, stats
 
+from frolov.integration.calls.copula import GaussianCopula
 from frolov.integration.maps.laws import Functions, Joint, Marginal, Student
 from frolov.integration.maps.quantiles import tails_of
 from frolov.integration.maps.shapes import Direction, Shares
+from frolov.integration.maps.steps import Steps
 from frolov.integration.problem.domain import MAX_DIMENSION, Domain, under_normal
 from frolov.integration.problem.regions import log_area, sticks_of
 from frolov.support.types import Floats
@@ -29,9 +32,10 @@ class _Block(NamedTuple):
 
     mean: Floats
     factor: Floats
-    marginal: Marginal | None = None
+    marginal: Marginal | Steps | None = None
     degrees: float = math.inf  # of Student's law
     shape: Shares | Direction | None = None  # of its columns, which end here and count from the end
+    coupled: tuple[Marginal | Steps | None, ...] = ()  # a copula's marginals, by column
 
 
 def under(distribution: object) -> Domain:
@@ -39,10 +43,38 @@ def under(distribution: object) -> Domain:
     given = list(distribution) if isinstance(distribution, list | tuple) else [distribution]
     if not 1 <= len(given) <= MAX_DIMENSION:
         raise ValueError(f"give 1 to {MAX_DIMENSION} distributions, not {len(given)}")
+    if all(map(_is_a_number, given)):
+        raise ValueError("a mean needs its covariance: call expectation(f, mean, cov)")
     with np.errstate(all="ignore"):
         distinct = {id(entry): entry for entry in given}
         known = {key: list(_blocks(entry)) for key, entry in distinct.items()}
         return _joined([block for entry in given for block in known[id(entry)]])
+
+
+def under_independent(distribution: object) -> Domain:
+    """Each input then has one coordinate of its own, or none if it is constant."""
+    domain = under(distribution)
+    for i, entry in enumerate(
+        distribution if isinstance(distribution, list | tuple) else [distribution]
+    ):
+        is_normal = isinstance(entry, _MULTIVARIATE_NORMAL | GaussianCopula)
+        matrix = (
+            getattr(entry, "cov" if hasattr(entry, "cov") else "correlation") if is_normal else 0
+        )
+        is_coupled = is_normal and np.any(np.triu(matrix, 1))
+        if is_coupled or isinstance(
+            entry, _MULTIVARIATE_T | _DIRICHLET | _DIRECTION | _VON_MISES_FISHER
+        ):
+            raise ValueError(
+                f"Sobol' indices need independent inputs, and those of distribution {i}, a "
+                f"{type(entry).__name__.removesuffix('_frozen')}, depend on each other; write the "
+                "model in independent variables"
+            )
+    return domain
+
+
+def _is_a_number(entry: object) -> bool:
+    return isinstance(entry, numbers.Real) or (isinstance(entry, np.ndarray) and not entry.ndim)
 
 
 def _joined(blocks: list[_Block]) -> Domain:
@@ -61,19 +93,33 @@ def _joined(blocks: list[_Block]) -> Domain:
     if axes_of[-1] > MAX_DIMENSION:
         raise ValueError(f"the distributions have more than {MAX_DIMENSION} coordinates in all")
     marginals = {int(columns_of[i]): b.marginal for i, b in enumerate(blocks) if b.marginal}
-    flat = (int(axes_of[i]) for i, b in enumerate(blocks) if b.marginal and b.marginal.is_flat)
+    own = {int(axes_of[i]): b.marginal for i, b in enumerate(blocks) if b.marginal}
+    for start, block in zip(columns_of.tolist(), blocks, strict=False):
+        marginals |= {j: law for j, law in enumerate(block.coupled, start) if law}
     mean = np.concatenate([block.mean for block in blocks])
     factor = linalg.block_diag(*(block.factor for block in blocks))
+    factor = factor if factor.shape[1] else np.zeros((len(mean), 1))
     infinite = np.full(factor.shape[1], math.inf)
     domain = Domain(-infinite, infinite, normal=(mean, factor))
-    law = Joint(width, marginals, tuple(students), frozenset(flat), tuple(shapes))
+    flat = frozenset(j for j, marginal in own.items() if marginal.is_flat)
+    law = Joint(width, marginals, tuple(students), flat, tuple(shapes), own)
     return replace(domain, law=law) if marginals else domain
 
 
 def _blocks(entry: Any) -> Iterator[_Block]:
     if isinstance(entry, stats.rv_continuous) and not entry.shapes:
         entry = entry.freeze()
-    if isinstance(entry, _MULTIVARIATE_NORMAL):
+    if _is_a_number(entry):
+        yield _normal(float(entry), 0)
+    elif isinstance(entry, GaussianCopula):
+        yield _coupled(entry)
+    elif _is_discrete(entry):
+        is_frozen = hasattr(entry, "dist")
+        yield from (
+            _Block(np.zeros(1), np.eye(1), Steps.of(e))
+            for e in (_scalars(entry) if is_frozen else [entry])
+        )
+    elif isinstance(entry, _MULTIVARIATE_NORMAL):
         yield _normal(entry.mean, entry.cov)
     elif isinstance(entry, _MULTIVARIATE_T):
         yield _normal(entry.loc, entry.shape)._replace(degrees=float(entry.df))
@@ -95,7 +141,23 @@ def _blocks(entry: Any) -> Iterator[_Block]:
 def _normal(mean: Any, cov: Any) -> _Block:
     normal = under_normal(mean, cov).normal
     assert normal
-    return _Block(*normal)
+    return _Block(normal[0], normal[1][:, normal[1].any(axis=0)])
+
+
+def _coupled(copula: GaussianCopula) -> _Block:
+    parts = [list(_blocks(marginal)) for marginal in copula.marginals]
+    if any(len(b) > 1 or len(b[0].mean) > 1 or b[0].degrees < math.inf for b in parts):
+        raise ValueError("each marginal of a GaussianCopula must be one distribution on the line")
+    mean, scales = np.array([(b.mean[0], np.abs(b.factor).sum()) for (b,) in parts]).T
+    block = _normal(mean, copula.correlation * np.outer(scales, scales))
+    return block._replace(coupled=tuple(b.marginal for (b,) in parts))
+
+
+def _is_discrete(entry: Any) -> bool:
+    if isinstance(entry, stats.rv_discrete):
+        return not entry.shapes
+    is_new = any(kind.__name__ == "DiscreteDistribution" for kind in type(entry).__mro__)
+    return is_new or isinstance(getattr(entry, "dist", None), stats.rv_discrete)
 
 
 def _dirichlet(alpha: Floats) -> Iterator[_Block]:
@@ -156,6 +218,8 @@ def _scalars(frozen: Any) -> Iterator[Any]:
 
 
 def _frozen(frozen: Any) -> _Block:
+    if type(frozen.dist) is type(stats.vonmises):  # its density repeats along the whole line
+        frozen = stats.vonmises_line(*frozen.args, **frozen.kwds)
     support = _checked_support(*frozen.support())
     if type(frozen.dist) is type(stats.norm):
         return _normal(frozen.mean(), frozen.var())
@@ -168,8 +232,7 @@ def _frozen(frozen: Any) -> _Block:
 
 
 def _is_new_style(entry: Any) -> bool:
-    discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(entry).__mro__)
-    return hasattr(entry, "iccdf") and not (discrete or isinstance(entry, type))
+    return hasattr(entry, "iccdf") and not isinstance(entry, type)
 
 
 def _new_style(entry: Any) -> Iterator[_Block]:
@@ -198,14 +261,12 @@ def _checked_support(low: float, high: float) -> tuple[float, float]:
 
 
 def _refusal(entry: Any) -> str:
-    if isinstance(entry, stats.rv_continuous):
+    if isinstance(entry, stats.rv_continuous | stats.rv_discrete):
         return f"the distribution needs its parameters, as in stats.{entry.name}({entry.shapes})"
-    if hasattr(entry, "pmf") and not isinstance(entry, type):
-        return "the distribution is discrete; add up the expectations for its values yourself"
-    if isinstance(entry, int | float | np.number | np.ndarray | list):
+    if isinstance(entry, np.ndarray | list):
         return "a mean needs its covariance: call expectation(f, mean, cov)"
     return (
         f"{type(entry).__name__} is not a distribution that expectation takes; give one of SciPy's "
-        "continuous ones on the line, multivariate_normal, multivariate_t, dirichlet, "
-        "uniform_direction, vonmises_fisher or a list of them, or integrate f times the density"
+        "on the line, multivariate_normal, multivariate_t, dirichlet, uniform_direction, "
+        "vonmises_fisher, a GaussianCopula or a list of them, or integrate f times the density"
     )

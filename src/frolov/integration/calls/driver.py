@@ -72,7 +72,7 @@ class Paused(NamedTuple):
         settings = self.settings.changed(**changes)
         settings = settings._replace(rng=deepcopy(settings.rng), keep_state=True)
         settings.rng.bit_generator.state = self.random
-        if settings.budget < (used := self.ledger.closed().used):
+        if settings.budget < (used := self.ledger.closed().used * self.problem.runs):
             raise ValueError(
                 f"max_evals={settings.budget} counts from the first call, which has used {used}; "
                 "give a larger number"
@@ -138,7 +138,7 @@ def _so_far(paused: Paused | None, job: Job | None, error: BaseException) -> Res
 def _show(bar: Bar, goal: Goal, job: Job) -> None:
     if goal.state is None:
         return
-    label, job = f"{job.workers.used} evaluations", goal.raced(job)
+    label, job = f"{job.runs} evaluations", goal.raced(job)
     if best := goal.state.provisional(job).best:
         _, value, error, _ = step_of(0, best, (), job.problem.log)
         label = f"{with_error(np.real_if_close(value)[()], error)} after {label}"

@@ -8,7 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from frolov.integration.calls.driver import Integral, carried_out
-from frolov.integration.calls.settings import Settings, warn_of_a_miss
+from frolov.integration.calls.models import ExactSum, for_a_model, with_sums
+from frolov.integration.calls.settings import Settings, checked_budget, warn_of_a_miss
 from frolov.integration.control.report import Names
 from frolov.integration.control.state import State
 from frolov.integration.finders.breaks.hint_finder import Hints
@@ -20,7 +21,7 @@ from frolov.integration.methods.method import Job
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import Probability, Result
 from frolov.support.integrand import require_callable, returned_by
-from frolov.support.types import Array, Floats, Integrand, Seed
+from frolov.support.types import Array, Floats, Integrand, PathLike, Seed
 
 MAX_DIMENSION = 200  # a search takes d calls for each step, and SLSQP d³ operations
 
@@ -42,6 +43,8 @@ def probability(
     max_seconds: float | None = None,
     keep_rule: bool = False,
     keep_state: bool = False,
+    checkpoint: PathLike | None = None,
+    on_failure: str = "raise",
 ) -> Result:
     """The probability that g(X) < 0, such as that of a failure, down to about 1e-15.
 
@@ -60,7 +63,7 @@ def probability(
         ``breaks=()`` forbids any cut.
     rtol, atol, max_evals, args, vectorized, method, rng, workers, progress, max_seconds
         As in `integrate`.
-    keep_rule, keep_state
+    keep_rule, keep_state, checkpoint, on_failure
         As in `integrate`.
 
     Returns
@@ -91,11 +94,14 @@ def probability(
             f"probability takes up to {MAX_DIMENSION} coordinates, not {domain.d}; for a failure "
             "that is not rare, call expectation(lambda x: g(x) < 0, distribution)"
         )
-    problem = Problem.checked(_Fails(g), domain, args, vectorized, False, None, breaks)
-    problem = replace(problem, is_indicator=True)
+    problem = Problem.checked(g, domain, args, vectorized, False, None, breaks)
+    problem = for_a_model(replace(problem, is_indicator=True), checkpoint, on_failure)
+    problem = replace(problem, f=_Fails(problem.f))
+    problem = with_sums(problem, checked_budget(max_evals), all_or_none=True)
     options = method, rng, workers, progress, max_seconds, keep_rule, keep_state
     settings = Settings.checked(problem, rtol, atol, max_evals, *options)
-    result = carried_out(_Failure(method, Names(breaks="", points="", log="")), problem, settings)
+    kind = _SummedFailure if problem.is_a_sum else _Failure
+    result = carried_out(kind(method, Names(breaks="", points="", log="")), problem, settings)
     warn_of_a_miss(result)
     return result
 
@@ -120,6 +126,15 @@ class _Fails:
         if type(x) is not np.ndarray:  # under watch, the comparison must be seen in any case
             values = values + 0 * x[:, 0]
         return np.where(np.isnan(values), np.nan, values < 0)
+
+
+@dataclass(frozen=True)
+class _SummedFailure(ExactSum):
+    def result(self, job: Job) -> Result:
+        none = np.empty((0, job.problem.domain.width))
+        return Probability(
+            **vars(super().result(job)), design_points=none, reliability_indices=none[:, 0]
+        )
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from frolov.integration.evaluation.workers import Workers
 from frolov.integration.maps import routes
 from frolov.integration.maps.laws import Joint
 from frolov.integration.maps.points import Points
+from frolov.integration.maps.steps import Steps
 from frolov.integration.problem import mistakes
 from frolov.integration.problem.domain import Domain, Limit
 from frolov.integration.problem.integrand import Problem
@@ -19,6 +20,7 @@ from frolov.support.types import Array, Floats
 
 _AMPLE = 1 << 17  # evaluations; with time for so many, the pilots themselves tell the pace
 _SHARE = 1 / 50  # of the time and of the budget
+_DISTINCT, _LEVELS = 6, 100  # values, and last digits between them, that show a rounding
 _STEADY = 1e-6  # of its size; a root changes by less over the last 16 floats, and a pole by more
 
 
@@ -50,7 +52,8 @@ def first_look(problem: Problem, workers: Workers) -> Problem:
             at = partial(_limit_at, domain, limit, j)
             functions.append((f"a limit of coordinate {j + 1}", at, at(x)))
     faults = (mistakes.batch_fault(*entry, x) for entry in functions if problem.vectorized)
-    fault, precision = next(filter(None, faults), ""), precision_of(given)
+    fault = next(filter(None, faults), "")
+    precision = precision_of(given) or _printed_precision(problem, values)
     problem = replace(problem, shape=shape, fault=fault, anchor=x[:1], precision=precision)
     if isinstance(domain.law, Joint):
         law = replace(domain.law, harmless=_harmless_ends(problem, domain.law, x, values, workers))
@@ -89,6 +92,33 @@ def precision_of(values: Array) -> float:
     return float(np.finfo(np.float32).eps) if narrow else 0
 
 
+def _printed_precision(problem: Problem, values: Array) -> float:
+    """Half of the last digit, if all values have few decimals or few significant digits.
+
+    Values that differ by only a few such digits may be the exact levels of a step function.
+    """
+    law, parts = problem.domain.law, np.unique(values.real[np.isfinite(values)])
+    is_discrete = isinstance(law, Joint) and any(
+        isinstance(m, Steps) for m in law.marginals.values()
+    )
+    if is_discrete or len(parts := parts[parts != 0]) < _DISTINCT:
+        return 0
+    sizes = np.abs(parts)
+    scale = 1 + sizes.mean() if problem.log else sizes.mean()
+
+    def are_whole(multiples: Floats) -> bool:
+        is_whole = np.abs(multiples - np.rint(multiples)) <= 4 * np.spacing(np.abs(multiples))
+        return bool(is_whole.all() and np.abs(multiples).max() < 1e12)
+
+    fixed, floating = np.ones(len(parts)), 10 ** np.floor(np.log10(sizes))
+    found = [0.0]
+    for units in fixed, floating:
+        digits = next((k for k in range(13) if are_whole(parts / units * 10.0**k)), 0)
+        if digits and np.ptp(parts) > _LEVELS * (last := units.mean() / 10**digits):
+            found.append(last)
+    return 0 if are_whole(parts) else max(found) / 2 / float(scale)
+
+
 def _harmless_ends(
     problem: Problem, law: Joint, x: Floats, values: Array, workers: Workers
 ) -> frozenset[tuple[int, int]]:
@@ -124,6 +154,14 @@ def time_calls(problem: Problem, workers: Workers, least: int) -> None:
                 workers.run(Caller.values_at, problem, [Points.at(x)], len(x))
         clock.lap(workers.used)
         rows *= 4
+
+
+def landmarks(problem: Problem) -> Floats:
+    """Points that tell one domain from another. Checkpoints hold them, so they may not change."""
+    domain = problem.domain
+    y = 3 * np.sin(np.arange(1.0, 1 + 8 * domain.d)).reshape(8, -1)
+    x = routes.from_line(domain)(Points.at(y)).x if domain.sign else np.zeros((8, domain.width))
+    return np.nan_to_num(x)
 
 
 def central_points(problem: Problem, rows: int) -> Floats:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from frolov.integration.calls.api import solve
+from frolov.integration.calls.models import for_a_model
 from frolov.integration.calls.ranges import EPS, translated
 from frolov.integration.calls.scalar_calls import ArraysDifferError
 from frolov.integration.calls.settings import Settings
@@ -14,6 +15,7 @@ from frolov.integration.control.report import Names
 from frolov.integration.problem.integrand import Problem, arguments_of
 from frolov.integration.problem.mistakes import takes
 from frolov.integration.result import IntegrationWarning, Result
+from frolov.support.types import PathLike
 
 _SHORT_BUDGET = 2**18
 _NQUAD = Names(
@@ -28,6 +30,7 @@ def nquad(
     args: Any = None,
     opts: Any = None,
     full_output: bool = False,
+    **model: Any,
 ) -> tuple[Any, ...]:
     """Integrate a function of separate variables, with the arguments of `scipy.integrate.nquad`.
 
@@ -48,6 +51,8 @@ def nquad(
         it raises the budget of 2^24 evaluations in proportion). Others are refused.
     full_output : bool
         Also return a dict whose ``neval`` is the number of evaluations.
+    **model
+        `checkpoint` and `on_failure`, as in `integrate`; `dblquad` and `tplquad` take them too.
 
     Returns
     -------
@@ -70,7 +75,7 @@ def nquad(
     >>> print(f"{value:.10f}")
     0.1250000000
     """
-    result = _nested(func, list(ranges), () if args is None else args, opts, _NQUAD)
+    result = _nested(func, list(ranges), args, opts, _NQUAD, **model)
     pair = float(result.estimate), float(result.error)
     return (*pair, {"neval": result.n_evals}) if full_output else pair
 
@@ -84,6 +89,7 @@ def dblquad(
     args: Any = (),
     epsabs: float = EPS,
     epsrel: float = EPS,
+    **model: Any,
 ) -> tuple[float, float]:
     """A double integral, with the arguments of `scipy.integrate.dblquad`; see `nquad`.
 
@@ -112,7 +118,7 @@ def dblquad(
     3.1415927
     """
     ranges, opts = [(gfun, hfun), (a, b)], {"epsabs": epsabs, "epsrel": epsrel}
-    result = _nested(func, ranges, args, opts, _DBLQUAD)
+    result = _nested(func, ranges, args, opts, _DBLQUAD, **model)
     return float(result.estimate), float(result.error)
 
 
@@ -127,6 +133,7 @@ def tplquad(
     args: Any = (),
     epsabs: float = EPS,
     epsrel: float = EPS,
+    **model: Any,
 ) -> tuple[float, float]:
     """A triple integral, with the arguments of `scipy.integrate.tplquad`; see `nquad`.
 
@@ -156,16 +163,29 @@ def tplquad(
     24.00000
     """
     ranges, opts = [(qfun, rfun), (gfun, hfun), (a, b)], {"epsabs": epsabs, "epsrel": epsrel}
-    result = _nested(func, ranges, args, opts, _DBLQUAD)
+    result = _nested(func, ranges, args, opts, _DBLQUAD, **model)
     return float(result.estimate), float(result.error)
 
 
-def _nested(func: Any, ranges: list[Any], args: Any, opts: Any, names: Names) -> Result:
+def _nested(
+    func: Any,
+    ranges: list[Any],
+    args: Any,
+    opts: Any,
+    names: Names,
+    *,
+    checkpoint: PathLike | None = None,
+    on_failure: str = "raise",
+) -> Result:
+    args = () if args is None else args
     # SciPy unpacks any sequence. An array stays whole only for a function that takes it so.
     unpackable = isinstance(args, range | Iterator) or getattr(args, "ndim", 0) > 0
     if unpackable and takes(func, len(ranges) + len(unpacked := tuple(args))) is not False:
         args = unpacked
-    result = _solved(*translated(func, ranges, arguments_of(args), opts), names)
+    problem, *goal = translated(func, ranges, arguments_of(args), opts)
+    if checkpoint is not None:  # each value is stored as it arrives
+        problem = replace(problem, f=lambda x, f=problem.f: f(x[None])[0], vectorized=False)
+    result = _solved(for_a_model(problem, checkpoint, on_failure), *goal, names)  # type: ignore[call-arg,arg-type]
     if result.status != "converged":
         warnings.warn(result.message, IntegrationWarning, stacklevel=3)
     return result

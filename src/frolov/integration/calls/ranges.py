@@ -5,6 +5,8 @@ SciPy's first variable is the innermost. Ours is the outermost, so the order is 
 
 import math
 from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,6 +20,7 @@ from frolov.support.types import Array, Floats, Integrand
 
 EPS = 1.49e-8  # SciPy's default for both tolerances
 _LIMIT, _BUDGET = 50, 2**24  # SciPy's default limit on subintervals, and ours on evaluations
+_ANY = 1e300  # in place of an infinite tolerance
 _HONOURED = ("epsabs", "epsrel", "points", "limit")
 _IDLE = ("weight", "wvar", "wopts", "complex_func", "full_output")  # as long as they are not set
 _SAMPLE = 32  # points at which the limits are looked at
@@ -63,7 +66,12 @@ def translated(func: Any, ranges: list[Any], args: tuple[Any, ...], opts: Any) -
     limit = max(whole_number("limit", s.get("limit", _LIMIT)) for s in settings)
     f, (a, b) = partial(_value, calls), zip(*limits, strict=True)
     problem = Problem.checked(f, between(a, b, True), (), True, False, points, breaks or None)
-    return Request(problem, max(epsabs, 0), max(epsrel, 0), _BUDGET * max(limit // _LIMIT, 1))
+    return Request(
+        problem,
+        min(max(epsabs, 0), _ANY),
+        min(max(epsrel, 0), _ANY),
+        _BUDGET * max(limit // _LIMIT, 1),
+    )
 
 
 def _value(calls: ScalarCalls, x: Floats) -> Floats:
@@ -99,7 +107,9 @@ def _limits(pair: Any, args: tuple[Any, ...], outer: Floats) -> tuple[Limit, Lim
             for end in pair
         ]
     for side, end in enumerate(sides):
-        if callable(end):
+        if isinstance(end, Fraction | Decimal):
+            sides[side] = float(end)
+        elif callable(end):
             values = end(outer)
             if not outer.shape[1]:
                 sides[side] = float(values[0])

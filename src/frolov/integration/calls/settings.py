@@ -5,13 +5,13 @@ import numbers
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from frolov.integration.calls.first_look import first_look, time_calls
+from frolov.integration.calls.first_look import first_look, landmarks, time_calls
 from frolov.integration.control.report import Report
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.shipping import shipped
@@ -96,11 +96,19 @@ class Settings(NamedTuple):
 
         With a `ledger`, the problem has had its first look.
         """
-        with shipped(self.pool, [*problem.payload, *payload]) as pool, np.errstate(all="ignore"):
-            workers = Workers(pool, self.budget, advance, self.seconds, ledger)
-            if ledger is None:
-                problem = first_look(replace(problem, keeps_rule=self.keep_rule), workers)
-            time_calls(problem, workers, workers.used + MIN_EVALS)
+        with np.errstate(all="ignore"), ExitStack() as stack:
+            pool: int | Executor = 1
+            if problem.record:
+                stack.enter_context(
+                    problem.record.opened(landmarks(problem), self.pool, problem.skips)
+                )
+            else:
+                pool = stack.enter_context(shipped(self.pool, [*problem.payload, *payload]))
+            workers = Workers(pool, self.budget // problem.runs, advance, self.seconds, ledger)
+            problem = replace(problem, keeps_rule=self.keep_rule)
+            if not problem.is_a_sum:
+                problem = problem if ledger else first_look(problem, workers)
+                time_calls(problem, workers, workers.used + MIN_EVALS)
             if problem.fault:  # a few evaluations are enough for a result that means nothing
                 workers.cut_to(_FOR_A_FAULT)
             yield Job(problem, workers, self.rng, self.tolerance)
@@ -108,8 +116,9 @@ class Settings(NamedTuple):
 
 def result_of(outcome: Report, job: Job, shape: tuple[int, ...]) -> Result:
     """For the first components, which make a value of this shape."""
-    workers, message = job.workers, outcome.message
-    history = tuple(step_of(*entry, shape, job.problem.log) for entry in outcome.history)
+    message = outcome.message
+    runs, log = job.problem.runs, job.problem.log
+    history = tuple(step_of(runs * used, found, shape, log) for used, found in outcome.history)
     _, estimate, error, name = history[-1]
     verdict, fault = outcome.verdict, job.problem.fault
     status: Any = "converged" if verdict.converged and not fault else "not_converged"
@@ -118,12 +127,14 @@ def result_of(outcome: Report, job: Job, shape: tuple[int, ...]) -> Result:
         terms = {name: 0 * share + (name == Term.RULE) for name, share in terms.items()}
     parts = {str(name): np.where(share, share * error, 0)[()] for name, share in terms.items()}
     result = Result(
-        estimate, error, status, fault or message, workers.used, name, history, error_terms=parts
+        estimate, error, status, fault or message, job.runs, name, history, error_terms=parts
     )
     if not job.problem.keeps_rule:
         return result
     width, size = job.problem.domain.width, verdict.n * verdict.transform.count
     nodes, weights = kept.written_out(verdict.claim.rule, width, size)
+    if atoms := job.problem.atoms:
+        nodes, weights = atoms.expanded(nodes), np.outer(atoms.masses, weights).ravel()
     return replace(result, nodes=nodes, weights=weights)
 
 

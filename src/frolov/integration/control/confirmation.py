@@ -16,6 +16,8 @@ def lack_of(claim: Claim, needed: float, evidence: Evidence) -> Lack | None:
         return Lack.CHECK
     if claim.random_points < needed:
         return Lack.POINTS
+    if claim.has_holes or evidence.many_have_failed:
+        return Lack.VALUES
     if claim.transform.is_cut and not _has_an_uncut_estimate(evidence):
         return Lack.UNCUT_ESTIMATE
     return None

@@ -59,4 +59,6 @@ class Evidence(NamedTuple):
     uncut: UncutEffort = UncutEffort()
     findings: Findings = Findings()
     points_to_confirm: float = math.inf  # see `Tolerance`
+    replaced: float = 0  # the doubt from runs that stand in for failed ones, against a rule's terms
+    many_have_failed: bool = False
     purpose: Purpose = Purpose.RACE

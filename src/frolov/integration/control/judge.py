@@ -18,7 +18,7 @@ from frolov.integration.control.confirmation import lack_of, points_needed
 from frolov.integration.control.disagreement import disagreement
 from frolov.integration.control.evidence import Evidence, Purpose
 from frolov.integration.control.unreached import unreached
-from frolov.integration.methods.estimate import Claim, Term, Verdict
+from frolov.integration.methods.estimate import EPS, Claim, Term, Verdict
 from frolov.integration.methods.tails import HOPELESS
 from frolov.integration.methods.tolerance import Tolerance
 from frolov.integration.problem.flaw import Flaw
@@ -26,7 +26,8 @@ from frolov.support.types import Array, Floats
 
 HARDLY_A_DIGIT = 0.3  # an error, against ∫|f|
 _LIKELY = 1 / 4  # the part of a term that is expected to be a true error
-_FEW_FLOATS = 4
+_FLOATS = 32  # around a pole, that may hold no node
+_MEASURED = 1e-10  # of its place; a narrower mode has only the width of a difference
 _FEW = 0.1  # the share of the nodes that carry the mass of a peaked integrand
 
 
@@ -38,20 +39,31 @@ def _tail(claim: Claim, evidence: Evidence) -> Floats:
         surest = min(rivals, key=lambda rival: rival.claim.score).claim
         known = claim.in_my_units(surest, surest.tails.beyond_float64)
         beyond_float64 = np.maximum(beyond_float64, known if surest.score < claim.score else 0)
+    if evidence.replaced and claim.seen:
+        undefined = undefined + evidence.replaced * np.exp(claim.seen.log_heaviest - claim.shift)
     return np.asarray(beyond_nodes + beyond_float64 + undefined + _between_floats(claim, evidence))
 
 
 def _between_floats(claim: Claim, evidence: Evidence) -> Floats | float:
-    """If one float holds much of the mass, it is that of a pole whose top float64 has cut off.
+    """What a pole holds nearer than float64 resolves, from the mass in its highest float.
 
-    Rounded nodes make a trapezoid rule on the floats, whose error goes with that share squared.
+    For f like distance^(β - 1), that float has the share ε^β, and 1/β - 1 times as much is cut
+    off. A mode whose width has been measured is no pole.
     """
     if not (evidence.seen and len((extremes := evidence.seen.extremes).places)):
         return 0
-    logs = extremes.values.real if evidence.problem.log else np.log(np.abs(extremes.values))
-    cells = extremes.log_jacobians + np.log(np.spacing(np.abs(extremes.places))).sum(axis=1)
-    shares = np.exp(np.fmax.reduce(logs + cells[:, None]) - claim.shift) / claim.absolute
-    return np.asarray(claim.absolute * np.nan_to_num(_FEW_FLOATS * shares).clip(0, 1) ** 2)
+    problem, own = evidence.problem, slice(evidence.problem.searched)
+    logs = extremes.values[:, own].real if problem.log else np.log(np.abs(extremes.values[:, own]))
+    logs = logs + extremes.log_jacobians[:, None]
+    for c, landscape in evidence.findings.landscapes.items():
+        tops = (m.log_height for m in landscape.modes if np.all(m.widths > _MEASURED * np.abs(m.y)))
+        logs[logs[:, c] < max(tops, default=-np.inf) + 1, c] = -np.inf
+    cells = np.log(np.spacing(np.abs(extremes.places))).sum(axis=1, keepdims=True)
+    shares = np.fmax(
+        np.exp(np.fmax.reduce(logs + cells) - claim.shift[own]) / claim.absolute[own], 0
+    )
+    beta = np.clip(np.log(shares) / np.log(EPS) / problem.domain.d, 0.01, 1)
+    return np.asarray(claim.absolute * np.fmin(_FLOATS * shares * (1 / beta - 1), 1))
 
 
 TERMS: Mapping[Term, Callable[[Claim, Evidence], Floats]] = {

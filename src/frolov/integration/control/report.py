@@ -9,7 +9,7 @@ from frolov.integration.control.evidence import Evidence, Purpose
 from frolov.integration.control.judge import HARDLY_A_DIGIT, judge, may_diverge
 from frolov.integration.control.standings import MUCH, judged
 from frolov.integration.control.state import State
-from frolov.integration.methods.estimate import Term, Verdict
+from frolov.integration.methods.estimate import Lack, Term, Verdict
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.flaw import Flaw
 
@@ -42,12 +42,19 @@ def report(state: State, job: Job, names: Names, modes: int | None = None) -> Re
         causes = (runner.failure.cause for runner in state.runners if runner.failure)
         small = ValueError(f"{names.max_evals} is too small for an error estimate; raise it")
         raise next(causes, small)
-    late = job.workers.is_short_of_time and not best.converged
+    is_stuck = job.workers.left > 3 * job.workers.used and job.workers.clock.left > 0
+    late = job.workers.is_short_of_time and not (best.converged or is_stuck)
     evidence = state.evidence(job)._replace(purpose=Purpose.REPORT)
     if not best.converged:
         rivals = judged(state, job, everyone=True).verdicts
         best = judge(best.claim, evidence._replace(rivals=rivals), job.tolerance)
-    names = names._replace(max_evals="max_seconds") if late else names
+    names = (
+        names._replace(max_evals="max_seconds")
+        if late
+        else names._replace(max_evals="")
+        if is_stuck and state.method != "auto"
+        else names
+    )
     words = [_outcome(best, evidence, job, names)]
     if modes := len(state.findings.modes) if modes is None else modes:
         words.append("1 mode was found" if modes == 1 else f"{modes} modes were found")
@@ -57,7 +64,7 @@ def report(state: State, job: Job, names: Names, modes: int | None = None) -> Re
 
 
 def _outcome(best: Verdict, evidence: Evidence, job: Job, names: Names) -> str:
-    tolerance, evals, more = job.tolerance, job.workers.used, _if("raise {}", names.max_evals)
+    tolerance, evals, more = job.tolerance, job.runs, _if("raise {}", names.max_evals)
     if not (best.absolute.any() or best.terms[Term.UNREACHED].any() or evidence.findings.modes):
         logarithm = _if("pass its logarithm with {} if it underflows", names.log)
         return (
@@ -74,13 +81,16 @@ def _outcome(best: Verdict, evidence: Evidence, job: Job, names: Names) -> str:
     if not np.isfinite(best.value).all():
         remedy = _if("use {}", names.log) or "scale the integrand down"
         return f"the integral overflows float64 or diverges; if it is finite, {remedy}"
+    if best.lack is Lack.VALUES:
+        return f"the tolerance is not met after {evals} evaluations, because of the failed runs"
     if not (tolerance.rtol or tolerance.atol):
         return f"the tolerance is zero, so the work went on for {evals} evaluations"
     if tolerance.is_below_rounding(best):
-        kind = "the integrand's single precision" if best.precision else "float64 here"
-        remedy = _either(
-            f"raise {names.rtol} or {names.atol}", "use float64" * bool(best.precision)
-        )
+        kind, remedy = "float64 here", f"raise {names.rtol} or {names.atol}"
+        if best.precision == np.finfo(np.float32).eps:
+            kind, remedy = "the integrand's single precision", f"{remedy}, or use float64"
+        elif best.precision:
+            kind, remedy = "the integrand's values", f"{remedy}, or have it give more digits"
         return f"the tolerance is below the rounding error of {kind}; {remedy}"
     text = f"the tolerance is not met after {evals} evaluations"
     if tolerance.is_met(best):
@@ -165,6 +175,7 @@ def _remarks(best: Verdict, state: State, job: Job, names: Names) -> Iterator[st
             yield f"the hint {getattr(names, hint)} was not used, because {why}"
     if not best.converged and _may_be_a_normal_box(state, job):
         yield "for the probability of a box under a normal distribution, use box_probability"
+    yield from failure_remarks(job, best.lack is Lack.VALUES)
     if job.workers.undefined:
         yield (
             f"the integrand had no finite value at {job.workers.undefined} points far out in a "
@@ -176,6 +187,18 @@ def _remarks(best: Verdict, state: State, job: Job, names: Names) -> Iterator[st
         if runner.failure and not (runner.failure.located or runner.method.transform.is_split):
             yield f"a rule was given up, because the integrand raised {runner.failure.cause!r}"
             break
+
+
+def failure_remarks(job: Job, lacks_values: bool) -> list[str]:
+    failures = job.workers.failures
+    if not failures.runs:
+        return []
+    text = "1 run failed and was" if failures.runs == 1 else f"{failures.runs} runs failed and were"
+    if not lacks_values:
+        return [f"{text} skipped"]
+    are_many = failures.are_many(job.workers.used)
+    why = "are too many to be left out" if are_many else "fill a region, where f may be anything"
+    return [f"{text} skipped, but they {why}: mend the model, or narrow its inputs"]
 
 
 def _may_be_a_normal_box(state: State, job: Job) -> bool:

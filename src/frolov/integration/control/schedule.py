@@ -191,9 +191,15 @@ def _cheap_search(field: _Field) -> Finder | None:
 
 
 def _pilot_of_a_method(field: _Field) -> Turn | None:
-    """Under the plain map, the leader's map or a split. The smallest comes first."""
+    """Under the plain map, the leader's map or a split. The smallest comes first.
+
+    A plain sample may have a larger one if the leader will not meet the tolerance in the budget.
+    """
     leader, sizes = field.runners[field.leader], field.sizes
     most = _AT_MOST * min(leader.spent + field.costs[field.leader], field.to_come / 2)
+    workers = field.job.workers
+    is_lost = field.forecasts[field.leader].needed > workers.left == workers.outlook
+    last_chance = _AT_MOST * workers.left * is_lost
 
     def deserves_one(index: int) -> bool:
         runner = field.runners[index]
@@ -202,7 +208,8 @@ def _pilot_of_a_method(field: _Field) -> Turn | None:
             field.forecasts[field.leader].error, field.job.tolerance.rtol
         )
         is_untried = runner.steps < (1 if runner.verdict else 2)  # a first grid shows little
-        return is_as_good and may_win and is_untried and sizes[index] <= most
+        room = max(most, last_chance * runner.samples_the_whole)
+        return is_as_good and may_win and is_untried and sizes[index] <= room
 
     first = min(filter(deserves_one, sizes), key=sizes.__getitem__, default=None)
     return None if first is None else Turn(first, field.to_come)

@@ -18,7 +18,7 @@ MUCH = 10  # an error that is this many times another is much worse
 
 def standing(earlier: Verdict | None, later: Verdict) -> Verdict:
     """Of one runner: the later, unless the earlier is much better and the later lies within it."""
-    if not (earlier and earlier.is_checked) or (
+    if not (earlier and earlier.is_checked >= later.is_checked) or (
         later.claim.surprise and later.claim.surprise.points
     ):
         return later

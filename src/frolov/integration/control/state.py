@@ -121,7 +121,11 @@ class State:
         masses = *(masses for masses, _ in self.values.pools.values()), *self.known_masses
         seen, rivals, effort = self.values.seen, self.verdicts, self._uncut_effort(job)
         known = seen, masses, rivals, effort, self.findings
-        return Evidence(job.problem, job.workers.budget, *known, job.tolerance.points_to_confirm)
+        failures, used = job.workers.failures, job.workers.used
+        skipped = failures.doubt_in_a_mean(used), failures.are_many(used)
+        return Evidence(
+            job.problem, job.workers.budget, *known, job.tolerance.points_to_confirm, *skipped
+        )
 
     def _uncut_effort(self, job: Job) -> UncutEffort:
         if not any(transform.is_cut for transform in self.maps):

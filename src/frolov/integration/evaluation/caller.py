@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from frolov.integration.evaluation.failures import Failures, replaced
 from frolov.integration.evaluation.seen import Seen, seen_at
 from frolov.integration.evaluation.values import scaled
 from frolov.integration.maps.points import Points
@@ -14,6 +15,7 @@ from frolov.support.integrand import as_given, non_finite_error, require_same_sh
 from frolov.support.types import Array, Floats
 
 _UNDERFLOW = -2000  # times a Jacobian with a smaller logarithm, any float64 is 0
+_SKIP = "pass on_failure='skip' to go on without such runs"
 _PARTS = 16  # of a batch that raised: few levels of repeated points, and few calls on each
 
 Share = Callable[[Callable[[Floats], Any], Floats], list[Any]]  # see `Sharing`
@@ -61,6 +63,7 @@ class Caller:
         self.flawless = True  # until a value is NaN or infinite, or a point raises
         self._spare, self._share = spare, share or (lambda function, x: [function(x)])
         self._raised: Exception | None = None
+        self.failures = Failures()
 
     def call(self, x: Floats) -> Array:
         """The values at the user's points as they come, or any exception."""
@@ -73,12 +76,14 @@ class Caller:
     def as_given(self, x: Floats) -> Array:
         """The same, in the integrand's own type."""
         self.calls, problem = self.calls + len(x), self.problem
+        problem.prepare(x)
         return as_given(problem.f, x.copy(), problem.args, problem.vectorized)
 
     def metered(self, breaks: Breaks, x: Floats) -> Floats:
         """Breaks that call the integrand. If they fail, only the rule that needs them does."""
         self.calls += len(x)
         try:
+            self.problem.prepare(x)
             return breaks(x)
         except Exception as error:
             raise UndefinedError(error, located=False) from None
@@ -95,7 +100,17 @@ class Caller:
 
         `weights` are those of a random rule's periodization.
         """
-        return self.note(points, self.values_at(points), weights)
+        raw = self.values_at(points)
+        if self.problem.skips:
+            raw, failures = replaced(self.problem, points, raw, self._if_affordable)
+            self.failures = self.failures.plus(failures)
+        return self.note(points, raw, weights)
+
+    def _if_affordable(self, points: Points) -> Array | None:
+        if len(points.x) > self._spare:
+            return None
+        self._spare -= len(points.x)
+        return self.values_singly(points) if self.problem.vectorized else self.values_at(points)
 
     def note(self, points: Points, raw: Array, weights: Floats | None = None) -> Terms:
         """The same, for values that are known."""
@@ -120,8 +135,8 @@ class Caller:
         if not (undefined := self.problem.undefined(raw)).any():
             return None
         if self._raised is None:
-            return UndefinedError(non_finite_error(x, raw[undefined]))
-        self._raised.add_note(f"The integrand raised this at x = {x.tolist()}.")
+            return UndefinedError(ValueError(f"{non_finite_error(x, raw[undefined])}, or {_SKIP}"))
+        self._raised.add_note(f"The integrand raised this at x = {x.tolist()}. You may {_SKIP}.")
         return UndefinedError(self._raised)
 
     def _where_live(self, points: Points, values: Callable[[Floats], Array]) -> Array:
@@ -142,7 +157,7 @@ class Caller:
                 raise
             self._raised = None
             raw = self._in_parts(x, error)
-            if self._raised is None:
+            if self._raised is None and not self.problem.skips:
                 raise
             self.repeated += self.calls - before - len(x)
             return raw
@@ -151,7 +166,8 @@ class Caller:
     def _in_parts(self, x: Floats, error: Exception) -> Array:
         if len(x) > self._spare:  # a numerical failure is likely that of some far point
             numerical = isinstance(error, ArithmeticError | ValueError)
-            raise UndefinedError(error, located=False) if numerical else error
+            is_local = numerical or self.problem.skips
+            raise UndefinedError(error, located=False) if is_local else error
         self._spare -= len(x)
         parts = []
         for part in np.array_split(x, min(_PARTS, len(x))):
@@ -169,7 +185,7 @@ class Caller:
             failures += [(sum(map(len, parts)) + row, error) for row, error in raised[:1]]
             parts.append(self._by_component(values))
         self.calls += len(x)
-        for row, error in failures[:1]:
+        for row, error in failures[: not self.problem.skips]:
             if self._spare >= 2 and not (self._works() and self.failure_at(Points.at(x[[row]]))):
                 raise error
             self._spare -= 2

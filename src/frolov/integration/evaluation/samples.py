@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frolov.integration.evaluation.caller import Caller, UndefinedError
+from frolov.integration.evaluation.shipping import portable
 from frolov.integration.evaluation.workers import RandomRule, Workers
 from frolov.integration.maps import routes
 from frolov.integration.maps.points import Points
@@ -134,7 +135,7 @@ def _cause(caller: Caller, task: tuple[Transform, Floats]) -> Exception:
     transform, edge = task
     for points in transform.route(caller.problem.domain)(Points.at(edge[None].copy())):
         if failure := caller.failure_at(points):
-            return failure.cause
+            return portable(failure.cause)
     return non_finite_error(points.x[0], np.array(np.inf))  # times the Jacobian
 
 

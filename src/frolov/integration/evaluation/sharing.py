@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from frolov.integration.evaluation.shipping import portable
 from frolov.support.threads import map_on_executor, map_on_threads
 from frolov.support.types import Floats
 
@@ -59,6 +60,9 @@ def _timed(function: Callable[[Floats], Any], x: Floats) -> tuple[Any, float]:
     start = time.perf_counter()
     try:
         with np.errstate(all="ignore"):
-            return function(x), time.perf_counter() - start
+            outcome = function(x)
     except Exception as error:
-        return error, 0
+        return portable(error), 0
+    if isinstance(outcome, tuple):  # values, and the exceptions of single points
+        outcome = outcome[0], [(row, portable(error)) for row, error in outcome[1]]
+    return outcome, time.perf_counter() - start

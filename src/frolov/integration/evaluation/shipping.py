@@ -17,10 +17,13 @@ from functools import lru_cache, partial
 from multiprocessing import AuthenticationError, connection
 from typing import Any
 
+from frolov.support.threads import travels
+
 Payload = Sequence[Any]
 Fetch = Callable[[], Payload]  # on a worker
 
 _LIGHT = 1 << 13  # bytes; no more than a task itself, so such a payload travels with it
+_UNKNOWN_SIZE = 16
 _KEPT = 2  # payloads that a process holds on to
 _REMEDY = "define it at the top level of an importable module, or use threads, as in workers=4"
 _NOT_LOADED = f"If a process could not load the integrand, {_REMEDY}."
@@ -45,16 +48,40 @@ def shipped(pool: int | Executor, payload: Payload) -> Iterator[int | Executor]:
         yield pool
 
 
+def capacity(pool: int | Executor) -> int:
+    """The tasks that it can run at once. An executor's number is private, and may be missing."""
+    if isinstance(pool, int):
+        return pool
+    if (client := _dask_client(pool)) is not None:
+        return int(sum(client.nthreads().values())) or 1
+    return int(getattr(pool, "_max_workers", None) or _UNKNOWN_SIZE)
+
+
 def portable(error: Exception) -> Exception:
-    """The exception, or a stand-in if it could not come back from another process."""
-    if multiprocessing.parent_process() is None:
+    """On a worker, a stand-in for an exception that would not come back from there by itself."""
+    is_remote = multiprocessing.parent_process() is not None
+    if distributed := sys.modules.get("distributed"):
+        with suppress(ValueError):
+            is_remote = bool(distributed.get_worker())
+    if not is_remote or travels(error):
         return error
-    try:
-        pickle.loads(pickle.dumps(error))
-    except Exception:
-        stand_in = RuntimeError(f"{type(error).__name__}: {error}")
-        stand_in.__notes__ = list(getattr(error, "__notes__", []))
-        return stand_in
+    if travels(carrier := _Carrier(error)):
+        return carrier
+    return RuntimeError(f"{type(error).__name__}: {error}")
+
+
+class _Carrier(Exception):
+    """It arrives as the exception that it holds, whose constructor is not called."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        (error,) = self.args
+        return _rebuilt, (type(error), error.args, vars(error))
+
+
+def _rebuilt(kind: type[Exception], args: tuple[Any, ...], state: dict[str, Any]) -> Exception:
+    error = kind.__new__(kind)
+    error.args = args
+    vars(error).update(state)
     return error
 
 

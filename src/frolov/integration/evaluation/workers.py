@@ -12,8 +12,10 @@ import numpy as np
 
 from frolov.integration.evaluation.caller import Caller, UndefinedError
 from frolov.integration.evaluation.clock import Clock, OutOfTimeError
+from frolov.integration.evaluation.failures import Failures
 from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.evaluation.sharing import Sharing
+from frolov.integration.evaluation.shipping import portable
 from frolov.integration.maps.transform import Transform
 from frolov.integration.problem.hints import meter
 from frolov.integration.problem.integrand import Problem
@@ -34,6 +36,7 @@ class _Done(NamedTuple):
     flawless: bool  # whether every point had a value
     seconds: float
     seen: Seen | None
+    failures: Failures
 
 
 class RandomRule(NamedTuple):
@@ -50,6 +53,7 @@ class Ledger(NamedTuple):
     undefined: int
     repeated: int
     failed_probes: int
+    failures: Failures
     open: list[dict[int, _Done]]  # for each call of `Workers.run`, by task
 
     @property
@@ -78,11 +82,17 @@ def _do(
         try:
             outcome = work(caller, task)
         except UndefinedError as error:
-            outcome = error
+            outcome = UndefinedError(portable(error.cause), error.located)
+        except Exception as error:
+            if (stand_in := portable(error)) is error:
+                raise
+            raise stand_in from error
         finally:
             meter.reset(token)
         seen, seconds = merged(caller.seen, with_masses=True), time.perf_counter() - start
-    return _Done(outcome, caller.calls, caller.repeated, caller.flawless, seconds, seen)
+    return _Done(
+        outcome, caller.calls, caller.repeated, caller.flawless, seconds, seen, caller.failures
+    )
 
 
 class Workers:
@@ -97,11 +107,12 @@ class Workers:
         ledger: Ledger | None = None,
     ) -> None:
         """The first calls of `run` must be those that are open in `ledger`."""
-        ledger = ledger or Ledger(0, 0, 0, 0, [])
+        ledger = ledger or Ledger(0, 0, 0, 0, Failures(), [])
         self.used, self.clock = ledger.used, Clock(seconds, ledger.used)
         self.undefined = ledger.undefined  # points whose lack of a finite value was forgiven
         self.repeated = ledger.repeated  # evaluations that served to find the points that raise
         self.failed_probes = ledger.failed_probes  # points of the searches that had no value
+        self.failures = ledger.failures
         self.seen: list[tuple[Seen, RandomRule | None]] = []  # by call of `run`, in this step
         self._pool, self._advance, self._sharing = pool, advance, Sharing(pool)
         self._granted = self._paced = budget  # by the user; and as far as the time allows
@@ -112,7 +123,9 @@ class Workers:
     def new_ledger(self) -> Ledger:
         """It takes note of the tasks that finish from now on."""
         self._open = []
-        return Ledger(self.used, self.undefined, self.repeated, self.failed_probes, self._open)
+        return Ledger(
+            self.used, self.undefined, self.repeated, self.failed_probes, self.failures, self._open
+        )
 
     @property
     def budget(self) -> int:
@@ -229,6 +242,8 @@ class Workers:
         finally:
             for done in list(finished.values()):
                 self.used, self.repeated = self.used + done.calls, self.repeated + done.repeated
+        for done in finished.values():
+            self.failures = self.failures.plus(done.failures)
         outcomes = [finished[index].outcome for index in range(len(tasks))]
         for outcome in outcomes:
             if isinstance(outcome, UndefinedError):

@@ -5,7 +5,7 @@ A coordinate goes through the quantile of its nearer tail, so that both tails ke
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +15,9 @@ from scipy import special
 from frolov.integration.maps import quantile_table
 from frolov.integration.maps.quantiles import tails_of
 from frolov.integration.maps.shapes import Direction, Shares
+from frolov.integration.maps.steps import Steps
 from frolov.integration.problem.domain import Domain
+from frolov.support.threads import travels
 from frolov.support.types import Array, Floats
 
 Function = Callable[[Floats], Floats]
@@ -40,6 +42,19 @@ class Functions(NamedTuple):
     quick: bool = True  # whether quantiles come without a search for each point
 
 
+class _Local:
+    """A function that no worker needs, and that stays behind if its owner is pickled."""
+
+    def __init__(self, function: Function) -> None:
+        self._function = function
+
+    def __call__(self, x: Floats) -> Floats:
+        return self._function(x)
+
+    def __reduce__(self) -> tuple[type, tuple[None]]:
+        return _Local, (None,)
+
+
 @dataclass(frozen=True, eq=False)
 class Marginal:
     functions: Functions
@@ -55,8 +70,12 @@ class Marginal:
         if (tails := tails_of(functions.log_density, functions.support, middle)) is None:
             return given
         lower, upper = tails
-        own = Functions(lower.quantile, upper.quantile, lower.mass, upper.mass, *functions[4:6])
-        return cls(own, functions if functions.quick and given._agrees_with_mass() else None)
+        log_density = _Local(functions.log_density)
+        own = Functions(
+            lower.quantile, upper.quantile, lower.mass, upper.mass, log_density, functions.support
+        )
+        is_better = functions.quick and travels(functions) and given._agrees_with_mass()
+        return cls(own, functions if is_better else None)
 
     @cached_property
     def inside(self) -> Floats:
@@ -64,10 +83,14 @@ class Marginal:
         low, high = np.array(self.functions.support)[:, None]
         return np.clip(np.ravel(Domain(low, high).inside), -_FARTHEST, _FARTHEST)
 
+    @property
+    def is_bounded(self) -> bool:
+        return bool(np.isfinite(self.functions.support).all())
+
     @cached_property
     def is_flat(self) -> bool:
         """Whether the quantile is smooth up to both ends, as a uniform law's is."""
-        if not np.isfinite(self.functions.support).all():
+        if not self.is_bounded:
             return False
         logs = self.functions.log_density(self.quantiles(np.linspace(-6, 6, 25)))
         return bool(np.ptp(logs) < math.log(_FLAT))
@@ -130,14 +153,15 @@ class Joint:
     """See `domain.Law`. The columns of the user's point come first, and then any divisors."""
 
     width: int
-    marginals: dict[int, Marginal]  # by column; the others stay normal
+    marginals: dict[int, Marginal | Steps]  # by column; the others stay normal
     students: tuple[Student, ...]
     flat_axes: frozenset[int]
     shapes: tuple[Shares | Direction, ...] = ()
+    own_axes: dict[int, Marginal | Steps] = field(default_factory=dict)  # of independent inputs
     harmless: frozenset[tuple[int, int]] = frozenset()  # columns and sides; see `moved_ends`
 
     @property
-    def payload(self) -> list[Marginal]:
+    def payload(self) -> list[Marginal | Steps]:
         return list(self.marginals.values())
 
     def __call__(self, y: Floats) -> tuple[Floats, Array]:
@@ -174,6 +198,7 @@ class Joint:
         return [
             (j, side, marginal.inside[side], end)
             for j, marginal in self.marginals.items()
+            if isinstance(marginal, Marginal)
             for side, end in enumerate(marginal.functions.support)
             if j < self.width and j not in shaped and math.isfinite(end)
             if marginal.mass_beyond(side) > _UNRESOLVED

@@ -109,6 +109,7 @@ class Claim(Estimate):
     unbiased: bool
     spread: float  # the share of the nodes that carry the mass
     peak_node: Floats  # the point of the cube where the first component was largest
+    has_holes: bool = False  # whether runs failed at some nodes, and close to them too
     surprise: Surprise | None = None
     slow_error: Floats | float = 0  # a lattice's least error, should it prove to converge slowly
     rule: Recipe = ()
@@ -133,6 +134,7 @@ class Lack(Enum):
 
     CHECK = auto()  # a second sample, or a check that agrees with it
     POINTS = auto()  # enough random points to have met a small feature
+    VALUES = auto()  # of runs that have failed, if those are many or fill a region
     UNCUT_ESTIMATE = auto()  # one of the whole domain, since a cut can miss a thin region
 
 
@@ -149,7 +151,7 @@ class Verdict(Estimate):
     @property
     def is_checked(self) -> bool:
         """Whether enough independent points under its own map stand behind it."""
-        return self.lack in (None, Lack.UNCUT_ESTIMATE)
+        return self.lack in (None, Lack.VALUES, Lack.UNCUT_ESTIMATE)
 
     @cached_property
     def own_error(self) -> Floats:

@@ -23,6 +23,7 @@ from frolov.support.types import Array, Floats
 
 FLAT_POINTS = 30_000  # for an integrand that looks constant, as the indicator of a small set does
 GROWTH = 4  # of the pilots, from one to the next
+_FOR_FAILURES = 1 / 6  # of the budget that is left, for runs that replace failed ones
 _LEAST_PILOT = 16  # two points for each replicate
 _PILOT_SHARE = 1 / 16  # the most of a small budget
 
@@ -40,10 +41,16 @@ class Job:
     settled: bool = False  # the answer is known, and the rest of the budget only has to be spent
     markup: float = 1  # evaluations for each node, where points are repeated because f raises
 
+    @property
+    def runs(self) -> int:
+        """Of the user's function so far."""
+        return self.workers.used * self.problem.runs
+
     def room(self, transform: Transform) -> int:
         """How many points of the cube the budget still pays for."""
         spare = min(undefined.most_calls(transform), transform.cost + self.workers.budget // 50)
         left = max(self.workers.left - spare, 0)
+        left -= int(left * _FOR_FAILURES * self.problem.skips)
         return int(left / self.markup) // transform.cost
 
     def outlook(self, transform: Transform) -> int:
@@ -85,11 +92,17 @@ class Job:
     ) -> Claim:
         """A random rule's unchecked claim. `sizes` holds its value, error and likely error."""
         lost: Floats | float = 0
+        has_holes = False
         if tally.undefined:
             calls = undefined.most_calls(transform)
             work = undefined.lost_mass if calls <= self.workers.left else undefined.unforgiven
-            (lost,) = self.workers.run(work, self.problem, [(transform, tally)], calls)
-            self.workers.undefined += tally.undefined
+            try:
+                (lost,) = self.workers.run(work, self.problem, [(transform, tally)], calls)
+                self.workers.undefined += tally.undefined
+            except UndefinedError:
+                if not (has_holes := self.problem.skips and tally.undefined < n):
+                    raise
+                lost = tally.undefined * tally.peak * tally.peak_weight
         live, absolute = tally.peak > 0, tally.absolute / n
         carriers = (tally.absolute[live] / tally.peak[live]).min() if live.any() else 0
         return Claim(
@@ -107,6 +120,7 @@ class Job:
             random_points=n,
             checked=False,
             unbiased=True,
+            has_holes=has_holes,
             spread=carriers / (tally.weights.sum() / tally.peak_weight) if carriers > 4 else 0.0,
             peak_node=tally.peak_node,
         )

@@ -8,10 +8,20 @@ from frolov.integration.methods.gauss.sparse import Sparse
 from frolov.integration.methods.gauss.tensor import Tensor
 from frolov.integration.methods.method import Job, Method, RandomMethod
 from frolov.integration.methods.rank1 import Rank1
+from frolov.integration.methods.regression.method import Regression
 from frolov.integration.methods.sobol import Sobol
 from frolov.integration.methods.train.method import Train
 
-_METHODS: tuple[type[Method], ...] = (Tensor, Sparse, Adaptive, Train, Frolov, Rank1, Sobol)
+_METHODS: tuple[type[Method], ...] = (
+    Tensor,
+    Sparse,
+    Adaptive,
+    Regression,
+    Train,
+    Frolov,
+    Rank1,
+    Sobol,
+)
 _NAMES = ["auto", *sorted({method.name for method in _METHODS})]
 
 
@@ -42,7 +52,16 @@ def entrants(name: str, job: Job, transform: Transform) -> list[type[Method]]:
         return [Sobol]
     d, budget = job.problem.domain.d, job.workers.planned
     named = [method for method in _METHODS if name in ("auto", method.name)]
-    return [method for method in named if method.suits(d, budget)] or named[-1:]
+    suited = [method for method in named if method.suits(d, budget)] or named[-1:]
+    if name == "auto" and Regression in suited:
+        # Its points are Sobol's, so it takes their place on a budget too small for a lattice.
+        domain = job.problem.domain
+        is_natural = transform.is_plain and (domain.finite.all() or domain.normal is not None)
+        if job.workers.is_short_of_time or not is_natural:  # its fits take time of their own
+            suited.remove(Regression)
+        elif Frolov not in suited:
+            suited.remove(Sobol)
+    return suited
 
 
 def surveyor(name: str, d: int, budget: int) -> type[RandomMethod]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frolov.integration.methods.estimate import Estimate, Verdict, worst_ratio
+from frolov.integration.methods.estimate import Estimate, Lack, Term, Verdict, worst_ratio
 from frolov.support.types import Array, Floats
 
 _FEWEST_POINTS = 512  # a small region may be high, and then matters at any tolerance
@@ -52,6 +52,8 @@ class Tolerance:
         """Whether a checked claim meets the tolerance, or comes as near as rounding allows."""
         if not (verdict.is_checked and (self.rtol or self.atol)):
             return False
+        if verdict.lack is Lack.VALUES and np.any(verdict.terms[Term.TAIL] > verdict.error / 2):
+            return True  # more nodes would not tell what the failed runs hide
         return self.is_met(verdict) or (verdict.is_exhausted and self.is_below_rounding(verdict))
 
     def is_below_rounding(self, estimate: Estimate) -> bool:

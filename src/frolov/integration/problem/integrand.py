@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from frolov.integration.problem.atoms import Atoms
 from frolov.integration.problem.domain import Domain
 from frolov.integration.problem.hints import Breaks, checked_breaks, checked_points
 from frolov.support.integrand import evaluate, require_callable
@@ -34,6 +35,9 @@ class Problem:
     anchor: Floats | None = None  # one point, as a row, at which the first look got a value
     found_breaks: Breaks | None = None  # by a finder, if the user gave none
     precision: float = 0  # the relative spacing of its values, if that is coarser than float64's
+    skips: bool = False  # whether the work goes on without a run that has failed
+    record: Any = None  # the `Recorded` model within f, if there is a checkpoint
+    atoms: Atoms | None = None  # the discrete inputs that f sums over
 
     @classmethod
     def checked(
@@ -85,7 +89,23 @@ class Problem:
 
     def call(self, x: Floats) -> Array:
         """The integrand's own values."""
+        self.prepare(x)
         return evaluate(self.f, x, self.args, self.vectorized)
+
+    def prepare(self, x: Floats) -> None:
+        """A function of one point gets them one by one, so a checkpoint hears of them before."""
+        if self.record and not self.vectorized:
+            self.record.prepare(self.atoms.expanded(x) if self.atoms else np.asarray(x))
+
+    @property
+    def is_a_sum(self) -> bool:
+        """Whether no coordinate is left beside the discrete inputs."""
+        return bool(self.atoms and self.domain.normal and not self.domain.normal[1].any())
+
+    @property
+    def runs(self) -> int:
+        """Of the user's function, for each point."""
+        return len(self.atoms.masses) if self.atoms else 1
 
     def call_each(self, x: Floats) -> tuple[Array, list[tuple[int, Exception]]]:
         """For a function of one point: NaN where it raises, and those rows with the exceptions."""

@@ -20,7 +20,15 @@ RESULT, _MOST_RESULTS = "result", 200  # the name and the number of notes on int
 _AT_ZERO = {"absolute", "fabs", "sign", "signbit", "heaviside"}
 _AT_INTEGERS = {"floor": 0.0, "ceil": 0.0, "trunc": 0.0, "modf": 0.0, "rint": 0.5}
 _QUOTIENTS = {"floor_divide", "remainder", "fmod", "divmod"}
-_ORDERINGS = {"sort", "argsort", "argmax", "argmin", "median", "partition"}
+# By name: the place of `axis` among the arguments and its default, and 1 or -1 for an extreme.
+_ORDERINGS = {
+    **dict.fromkeys(["sort", "argsort"], (1, -1, 0)),
+    **dict.fromkeys(["partition", "argpartition"], (2, -1, 0)),
+    **dict.fromkeys(["median", "nanmedian"], (1, None, 0)),
+    **dict.fromkeys(["quantile", "percentile", "nanquantile", "nanpercentile"], (2, None, 0)),
+    **dict.fromkeys(["argmax", "nanargmax", "nanmax"], (1, None, 1)),
+    **dict.fromkeys(["argmin", "nanargmin", "nanmin"], (1, None, -1)),
+}
 
 Axes = tuple[int | None, ...]
 
@@ -115,9 +123,45 @@ class _Notebook:
         elif name in _QUOTIENTS:
             self.add(name, np.divide(*given), at_integers=True)
 
+    def note_function(self, name: str, given: list[Any], options: dict[str, Any]) -> None:
+        """For NumPy's functions that no ufunc is behind."""
+
+        def argument(place: int, key: str, default: Any = None) -> Any:
+            return _plain(options.get(key, given[place] if len(given) > place else default))
+
+        if name in _ORDERINGS:
+            place, default, sign = _ORDERINGS[name]
+            self.add_ordering(name, given[0], argument(place, "axis", default), sign)
+        elif name in ("interp", "digitize"):
+            self.add(name, np.subtract.outer(given[0], argument(1, "xp", options.get("bins"))))
+        elif name == "searchsorted":
+            self.add(name, np.subtract.outer(argument(1, "v"), given[0]))
+        elif name in ("round", "around"):
+            self.add(name, given[0] * 10.0 ** argument(1, "decimals", 0) + 0.5, at_integers=True)
+        elif name == "norm" and argument(1, "ord") in (1, np.inf, -np.inf):
+            self.add(name, given[0])
+            if (order := argument(1, "ord")) != 1:
+                self.add_ordering(name, np.abs(given[0]), argument(2, "axis"), int(np.sign(order)))
+
+
+def _as_function(name: str, in_place: bool = False) -> Any:
+    """A method that NumPy's function of the same name stands for, so that it is noted."""
+
+    def method(self: "Watched", *args: Any, **options: Any) -> Any:
+        result = getattr(np, name)(self, *args, **options)
+        if in_place:
+            self[...] = result
+        return None if in_place else result
+
+    return method
+
 
 class Watched(np.ndarray[Any, Any]):
     notebook: _Notebook | None
+    sort, partition = (_as_function(name, True) for name in ("sort", "partition"))
+    argmax, argmin, argsort, argpartition, round = map(
+        _as_function, ["argmax", "argmin", "argsort", "argpartition", "round"]
+    )
 
     def __array_finalize__(self, source: Any) -> None:
         self.notebook = getattr(source, "notebook", None)
@@ -136,12 +180,9 @@ class Watched(np.ndarray[Any, Any]):
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         name = function.__name__
         notebook = self.notebook if self.notebook and self.notebook.is_open else None
-        if notebook and name in _ORDERINGS and args:
-            axis = kwargs.get("axis", args[1] if args[1:] else -1 if "sort" in name else None)
-            notebook.add_ordering(name, args[0], axis)
-        elif notebook and name in ("interp", "digitize") and len(args) > 1:
-            notebook.add(name, np.subtract.outer(*_plain(args[:2])))
-        elif name in ("max", "min", "amax", "amin", "ptp", "clip", "round"):
+        if notebook and args:
+            notebook.note_function(name, list(_plain(args)), kwargs)
+        if name in ("max", "min", "amax", "amin", "ptp", "clip"):
             return super().__array_function__(function, types, args, kwargs)  # they use ufuncs
         result = function(*_plain(args), **{k: _plain(v) for k, v in kwargs.items()})
         if notebook:

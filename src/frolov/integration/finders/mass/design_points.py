@@ -36,7 +36,7 @@ _EXPLORED, _WIDEST = 1024, 5  # points, and the most that their radii are stretc
 _MOST_POINTS = 256  # design points; each costs an evaluation for every point of the cube
 _FRUITLESS = 3  # searches in a row that may find no new one
 _SAME = 0.5  # deviations; a unit normal law at one such point serves the other
-_STEP = 1e-4  # of a difference quotient, large enough for a model with some noise
+_STEP, _NOISE_STEP = 1e-4, 0.1  # the least of a difference quotient; and a share of a radius
 _INWARD = 0.3  # deviations, over which the slope of g is taken
 _MOST_PAIRED = 30  # coordinates, between which the curvature is measured too
 _STIFFNESS = 0.25, 25  # one over the variance of a law across the direction of a design point
@@ -77,7 +77,7 @@ class DesignPoints(Finder):
         log_densities = log_normal + special.logsumexp(log_ratios, axis=1, b=1 / len(scales))
         log_heights = np.where(values < 0, log_normal, -np.inf)[:, None]
         findings = context.findings.with_points(y, log_heights, log_densities)
-        points, is_complete = _search(g, y, values, at_origin[0])
+        points, is_complete = _search(g, y, values, at_origin[0], z[:3])
         masses = special.log_ndtr(-np.linalg.norm(points, axis=1))
         least = masses.max(initial=-np.inf) + math.log(_NEGLIGIBLE * max(job.tolerance.rtol, 1e-9))
         served = masses > least
@@ -162,7 +162,9 @@ def _limit_state(job: Job, g: Integrand, y: Floats) -> Floats:
     return np.concatenate(parts)[:, 0]
 
 
-def _search(g: LimitState, y: Floats, values: Floats, unit: float) -> tuple[Floats, bool]:
+def _search(
+    g: LimitState, y: Floats, values: Floats, unit: float, central: Floats
+) -> tuple[Floats, bool]:
     """The design points in the order of their discovery, and whether they explain every failure.
 
     `unit` is g at the origin. A far point may fail in many ways at once, and so hide a further
@@ -170,7 +172,8 @@ def _search(g: LimitState, y: Floats, values: Floats, unit: float) -> tuple[Floa
     """
     found: list[Floats] = []
     try:
-        while unit > 0 and _found_more(lambda z: g(z) / unit, y, values / unit, found):
+        noise = _noise(g, central) / unit
+        while unit > 0 and _found_more(lambda z: g(z) / unit, y, values / unit, found, noise):
             if not len(y := y[values < 0]):
                 break
             for point in found:
@@ -183,7 +186,22 @@ def _search(g: LimitState, y: Floats, values: Floats, unit: float) -> tuple[Floa
     return np.reshape(found, (-1, y.shape[1])), True
 
 
-def _found_more(g: LimitState, y: Floats, values: Floats, found: list[Floats]) -> bool:
+def _noise(g: LimitState, starts: Floats) -> float:
+    """The scatter of g, or its rounding, from the misfit of a polynomial along short rays.
+
+    One of them may cross a kink, so the least counts.
+    """
+    places = np.sin(np.arange(10.0))  # uneven, since a rounded line may rise by even steps
+    lines = starts[:, None] * (1 + _NOISE_STEP * places)[:, None]
+    values = g(lines.reshape(-1, starts.shape[1])).reshape(len(starts), -1)
+    misfits = values @ linalg.null_space(np.vander(places, 6).T)
+    scatter = np.where(np.ptp(values, axis=1) > 0, np.sqrt(np.mean(misfits**2, axis=1)), np.nan)
+    return float(np.nan_to_num(np.fmin.reduce(scatter), posinf=0))
+
+
+def _found_more(
+    g: LimitState, y: Floats, values: Floats, found: list[Floats], noise: float
+) -> bool:
     """Adds to `found`. Each search starts where a failure seems nearest and is not yet explained.
 
     A start need not fail itself, since a thin failure region may hold none of the points.
@@ -197,7 +215,7 @@ def _found_more(g: LimitState, y: Floats, values: Floats, found: list[Floats]) -
         if len(found) == _MOST_POINTS:
             raise _SpentError
         i = int(np.argmin(np.where(waiting, reaches, np.inf)))
-        point = _nearest_failure(g, y[i], fails[i], found)
+        point = _nearest_failure(g, y[i], fails[i], found, noise)
         waiting &= y @ y[i] < 0.9 * np.linalg.norm(y, axis=1) * np.linalg.norm(y[i])
         fruitless[int(fails[i])] = fruitless[int(fails[i])] + 1 if point is None else 0
         waiting &= np.array(fruitless)[fails.astype(int)] < _FRUITLESS
@@ -219,7 +237,7 @@ def _behind(point: Floats, margins: int) -> float:
 
 
 def _nearest_failure(
-    g: LimitState, start: Floats, fails: bool, known: list[Floats]
+    g: LimitState, start: Floats, fails: bool, known: list[Floats], noise: float
 ) -> Floats | None:
     """By SLSQP; where g jumps, only along the ray. None if the way leads to a known point."""
 
@@ -230,7 +248,8 @@ def _nearest_failure(
         return float(np.nan_to_num(g(np.array([z]))[0], nan=1, posinf=1e10, neginf=-1e10))
 
     def slopes(z: Floats) -> Floats:
-        return np.asarray(np.nan_to_num(g(z + _STEP * np.eye(len(z))) - value(tuple(z))) / _STEP)
+        step = min(max(10 * noise**0.5, _STEP), _SAME)
+        return np.asarray(np.nan_to_num(g(z + step * np.eye(len(z))) - value(tuple(z))) / step)
 
     low, high = 0.0, 1.0
     for _ in range(6 * fails):
@@ -244,10 +263,10 @@ def _nearest_failure(
             jac=True,
             method="SLSQP",
             constraints=failure,
-            options={"maxiter": 30, "ftol": 1e-4},
+            options={"maxiter": 30, "ftol": max(1e-4, 10 * noise)},
         ).x
         nearer = not fails or np.linalg.norm(end) <= high * np.linalg.norm(start)
-        if nearer and (value(tuple(end)) < 1e-3 or value(tuple(1.02 * end)) < 0):
+        if nearer and (value(tuple(end)) < max(1e-3, 4 * noise) or value(tuple(1.02 * end)) < 0):
             return np.asarray(end)
         value(tuple(high * start))
     except _KnownError:

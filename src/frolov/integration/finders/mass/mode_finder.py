@@ -47,9 +47,10 @@ class Modes(Finder):
         """A grid's check has failed, or the best rule misses much; in the end, anything at all."""
         best = context.best
         misses = best and best.is_checked and np.any(4 * best.terms[Term.UNREACHED] > best.error)
-        if job.workers.used <= _AGAIN / (1 + context.closing) * self.followed_at:
+        is_late = context.closing or job.workers.left < job.workers.used
+        if job.workers.used <= _AGAIN / (1 + is_late) * self.followed_at:
             return False
-        at_last = best and context.closing and len(job.places_missed_by(best.claim))
+        at_last = best and is_late and len(job.places_missed_by(best.claim))
         return bool(job.surprises or misses or at_last)
 
     def _price_of_a_search(self, job: Job, context: Context) -> float:

@@ -1,0 +1,206 @@
+"""`sensitivity`."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from frolov.integration.calls.indices import Indices, indices_of
+from frolov.integration.calls.models import for_a_model
+from frolov.integration.calls.settings import Settings
+from frolov.integration.control.report import failure_remarks
+from frolov.integration.evaluation.caller import UndefinedError
+from frolov.integration.maps.transform import Transform
+from frolov.integration.methods.method import Job
+from frolov.integration.methods.regression.method import Regression
+from frolov.integration.printing import with_error
+from frolov.integration.problem.integrand import Problem
+from frolov.integration.result import IntegrationWarning
+from frolov.support.progress import progress_bar
+from frolov.support.types import Array, Floats, Integrand
+
+_FIRST = 128  # runs
+_OPTIONS = {"args": (), "vectorized": True, "rng": 0, "workers": 1, "progress": False}
+_OPTIONS |= {"checkpoint": None, "on_failure": "raise", "max_seconds": None}
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """The outcome of `sensitivity`, which prints as a table.
+
+    Attributes
+    ----------
+    mean, variance : float or ndarray
+        Shaped like one value of the model.
+    first_order : ndarray of shape (..., d)
+        The share of the variance that each input causes alone. The last axis runs over the inputs.
+    total_order : ndarray of shape (..., d)
+        The share that it causes alone or together with others.
+    mean_error, variance_error, first_order_error, total_order_error : float or ndarray
+        Their error estimates.
+    status : {"converged", "not_converged"}
+        Whether every index met the tolerance.
+    message : str
+    n_evals : int
+    """
+
+    mean: Any
+    mean_error: Any
+    variance: Any
+    variance_error: Any
+    first_order: Floats
+    first_order_error: Floats
+    total_order: Floats
+    total_order_error: Floats
+    status: Literal["converged", "not_converged"]
+    message: str
+    n_evals: int
+
+    def __str__(self) -> str:
+        return table_of(self, [f"x{j + 1}" for j in range(self.first_order.shape[-1])])
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """In IPython and Jupyter, it displays as it prints."""
+        printer.text(str(self))
+
+
+def table_of(result: Sensitivity, names: Sequence[str]) -> str:
+    lines = []
+    for at in np.ndindex(np.shape(result.mean)):
+        lines += [f"output {list(at)}"] * bool(at)
+        lines.append(f"mean      {with_error(result.mean[at], result.mean_error[at])}")
+        lines.append(f"variance  {with_error(result.variance[at], result.variance_error[at])}")
+        first = map(with_error, result.first_order[at], result.first_order_error[at])
+        total = map(with_error, result.total_order[at], result.total_order_error[at])
+        rows = [("", "first order", "total"), *zip(names, first, total, strict=True)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    if result.status == "converged":
+        return "\n".join(
+            [*lines, f"converged after {result.n_evals} evaluations: {result.message}"]
+        )
+    return "\n".join([*lines, f"not converged: {result.message}"])
+
+
+def sensitivity(
+    f: Integrand, distribution: Any, *, atol: float = 0.01, max_evals: int = 4096, **options: Any
+) -> Sensitivity:
+    """The mean, the variance and the Sobol' indices of a model, from one set of runs.
+
+    A sparse polynomial is fitted to runs at Sobol' points. Their number doubles until every index
+    meets the tolerance.
+
+    Parameters
+    ----------
+    f : callable
+        As in `integrate`, with real values.
+    distribution : distribution or list of distributions
+        As in `expectation`, but all inputs must be independent.
+    atol : float
+        The error that each index may have.
+    max_evals : int
+        The most runs. No more than 32,768 are ever used.
+    **options
+        `args`, `vectorized`, `rng`, `workers`, `progress`, `max_seconds`, `checkpoint` and
+        `on_failure`, as in `integrate`.
+
+    Returns
+    -------
+    Sensitivity
+
+    Warns
+    -----
+    IntegrationWarning
+        If the tolerance is not met.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from frolov import sensitivity
+    >>> result = sensitivity(lambda x: x[:, 0] * (1 + x[:, 1]), [stats.norm(), stats.norm()])
+    >>> print(result.first_order.round(3), result.total_order.round(3))
+    [0.5 0. ] [1.  0.5]
+    """
+    from frolov.integration.calls.distributions import under_independent
+
+    if unknown := options.keys() - _OPTIONS.keys():
+        raise TypeError(f"sensitivity has no option {min(unknown)!r}; it has {', '.join(_OPTIONS)}")
+    given: dict[str, Any] = _OPTIONS | options
+    domain = under_independent(distribution)
+    problem = Problem.checked(f, domain, given["args"], given["vectorized"], False, None, ())
+    problem = for_a_model(problem, given["checkpoint"], given["on_failure"])
+    running = (given[name] for name in ("rng", "workers", "progress", "max_seconds"))
+    settings = Settings.checked(problem, 0, atol, max_evals, "regression", *running)
+    with (
+        progress_bar(settings.progress, "evaluations", settings.budget) as bar,
+        settings.working_on(problem, (), bar, None) as job,
+    ):
+        try:
+            result = _result(job, *_fitted(job))
+        except UndefinedError as error:
+            raise error.cause from None
+    if result.status != "converged":
+        warnings.warn(result.message, IntegrationWarning, stacklevel=2)
+    return result
+
+
+def _fitted(job: Job) -> tuple[Regression, Indices]:
+    if job.problem.fault:
+        raise ValueError(job.problem.fault)
+    method = Regression.started(job, Transform.plain(job.problem.domain))
+    size = min(_FIRST, method.last_size(job))
+    while True:
+        with job.workers.timed(binding=False):
+            method = method.grown_to(job, size)
+        job.workers.pace()
+        assert method.polynomial and method.claim
+        if np.iscomplexobj(method.claim.value):
+            raise ValueError("the model's values are complex; return both parts as real outputs")
+        found = indices_of(
+            method.polynomial, method.folds, job.problem.domain.d, method.claim.rounding
+        )
+        last = method.last_size(job)
+        size = 2 * size if 3 * size <= last else last
+        is_met = found.errors.max() <= job.tolerance.atol and found.variance.any()
+        if is_met or size < 1.1 * method.n or _lacks_values(job, method):
+            return method, found
+
+
+def _lacks_values(job: Job, method: Regression) -> bool:
+    assert method.claim
+    return method.claim.has_holes or job.workers.failures.are_many(job.workers.used)
+
+
+def _result(job: Job, method: Regression, found: Indices) -> Sensitivity:
+    claim, shape, domain = method.claim, job.problem.shape, job.problem.domain
+    assert claim and domain.normal
+    worst, used, lacks_values = found.errors.max(), job.workers.used, _lacks_values(job, method)
+    words = ["the tolerance is met"]
+    if not (converged := worst <= job.tolerance.atol and not lacks_values and found.variance.any()):
+        words = [f"the tolerance is not met after {used} evaluations"]
+    if not found.variance.any():
+        words.append("the model gave one value at every point, so there is no variance to share")
+    elif not (converged or lacks_values):
+        option = "max_seconds" if job.workers.is_short_of_time else "max_evals"
+        words.append(
+            f"an index may be off by {worst:.2g}, as the fit is rough: raise {option} or atol"
+        )
+    words += failure_remarks(job, lacks_values)
+
+    def shaped(amounts: Array) -> Any:
+        return amounts.reshape(shape)[()]
+
+    inputs = domain.normal[1] != 0  # by input and coordinate; a number has none
+    errors = np.ones(found.errors.shape) if claim.has_holes else found.errors
+    first, total, first_error, total_error = (
+        (inputs @ part).T.reshape(*shape, -1) for part in (*found.values, *errors)
+    )
+    mean_error = claim.error + claim.rounding + sum(claim.tails[:3])
+    variance_error = found.variance_error + (math.inf if claim.has_holes else 0)
+    moments = claim.value, mean_error, found.variance, variance_error
+    status: Any = "converged" if converged else "not_converged"
+    numbers = *map(shaped, moments), first, first_error, total, total_error
+    return Sensitivity(*numbers, status, "; ".join(words), used)  # type: ignore[call-arg]

@@ -1,0 +1,166 @@
+"""The checkpoint file: an SQLite database of a model's runs. docs/formats.md describes it."""
+
+import errno
+import json
+import os
+import sqlite3
+import time
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from frolov.support.types import Array, Floats
+
+APPLICATION, VERSION = 0x46524C56, 1  # "FRLV"
+_TABLES = (
+    "CREATE TABLE domain (points TEXT NOT NULL)",
+    "CREATE TABLE runs (point BLOB NOT NULL UNIQUE, layout TEXT NOT NULL, value BLOB NOT NULL, "
+    "failed INTEGER NOT NULL, checksum INTEGER NOT NULL)",
+)
+_SLOW = 0.5  # seconds for a run, beside which forcing it onto the disk takes no time
+
+Outcome = Array | str  # a value, or the words of an exception
+
+
+class Store:
+    """While it is open, no other process can read or write the file."""
+
+    def __init__(self, path: str, domain: Floats) -> None:
+        """`domain` holds a few points that tell one domain from another."""
+        self.path, self._written = path, time.monotonic()
+        with self._explained():
+            self._db = sqlite3.connect(os.path.abspath(path), timeout=0, isolation_level=None)
+        try:
+            with self._explained():
+                self._open(domain)
+        except BaseException:
+            self._db.close()
+            raise
+
+    def _open(self, domain: Floats) -> None:
+        """Nothing is written before the file is known to be ours."""
+        run = self._db.execute
+        run("PRAGMA trusted_schema = OFF")
+        run("PRAGMA locking_mode = EXCLUSIVE")
+        run("BEGIN EXCLUSIVE")
+        kind, version = (self._one(f"PRAGMA {name}") for name in ("application_id", "user_version"))
+        if not (kind or self._one("SELECT count(*) FROM sqlite_master")):
+            for statement in _TABLES:
+                run(statement)
+            run("INSERT INTO domain VALUES (?)", [json.dumps(domain.tolist())])
+            run(f"PRAGMA application_id = {APPLICATION}")
+            run(f"PRAGMA user_version = {VERSION}")
+        elif kind != APPLICATION:
+            raise sqlite3.DatabaseError("file is not a database")
+        elif version > VERSION:
+            raise ValueError(
+                f"the checkpoint {self.path} has the format version {version}, and this release "
+                f"reads up to {VERSION}; upgrade frolov"
+            )
+        else:
+            self._require_sound(domain)
+        run("COMMIT")
+        run("PRAGMA journal_mode = WAL")
+        run("PRAGMA synchronous = NORMAL")
+
+    def _require_sound(self, domain: Floats) -> None:
+        rows = self._db.execute("SELECT point, layout, value, failed, checksum FROM runs")
+        try:
+            known = np.array(json.loads(self._one("SELECT points FROM domain")), float)
+            is_sound = all(_checksum(*row[:4]) == row[4] for row in rows)
+        except (ValueError, TypeError, AttributeError):
+            is_sound = False
+        rows.close()
+        if not (is_sound and self._one("PRAGMA integrity_check") == "ok"):
+            raise sqlite3.DatabaseError("its contents do not match their checksums")
+        spread = np.ptp(domain, axis=0) if len(domain) else 0
+        if known.size != domain.size or not np.allclose(
+            known.reshape(domain.shape), domain, 1e-13, 1e-9 * spread
+        ):
+            raise ValueError(
+                f"the checkpoint {self.path} belongs to another domain or to other distributions; "
+                "give the same ones as before, or the path of a new file"
+            )
+
+    def close(self) -> None:
+        self._db.close()
+
+    def find(self, points: Iterable[bytes]) -> dict[bytes, Outcome]:
+        query = "SELECT layout, value FROM runs WHERE point = ?"
+        with self._explained():
+            rows = ((point, self._db.execute(query, [point]).fetchone()) for point in points)
+            return {point: _decoded(*row) for point, row in rows if row}
+
+    def add(self, outcomes: dict[bytes, Outcome]) -> None:
+        """All of them, or none."""
+        rows = [(point, *_encoded(outcome)) for point, outcome in outcomes.items()]
+        with self._explained(), self._db:
+            if len(rows) > 1:
+                self._db.execute("BEGIN")
+            statement = "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?)"
+            self._db.executemany(statement, [(*row, _checksum(*row)) for row in rows])
+        if time.monotonic() - self._written > _SLOW:
+            with self._explained():
+                self._db.execute("PRAGMA wal_checkpoint")
+        self._written = time.monotonic()
+
+    def samples(self) -> dict[bytes, Outcome]:
+        """The first and the last run that has a value."""
+        query = "SELECT point FROM runs WHERE NOT failed ORDER BY rowid {} LIMIT 1"
+        with self._explained():
+            return self.find(filter(None, (self._one(query.format(way)) for way in ("", "DESC"))))
+
+    def forget_failures(self) -> None:
+        with self._explained():
+            self._db.execute("DELETE FROM runs WHERE failed")
+
+    def _one(self, query: str) -> Any:
+        return (self._db.execute(query).fetchall() or [[None]])[0][0]
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, UnicodeDecodeError) as error:
+            raise _in_words(error, self.path) from None
+
+
+def _in_words(error: Exception, path: str) -> Exception:
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
+        words = f"the checkpoint {path} is in use by another process or call"
+        return OSError(errno.EBUSY, f"{words}; wait for that to end, or give another path")
+    if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+        words = f"the checkpoint {path} cannot be written ({error}), as when the disk is full"
+        return OSError(errno.ENOSPC, f"{words}; it keeps its runs, so make room and call again")
+    if code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM):
+        words = f"the checkpoint {path} cannot be opened for writing"
+        return OSError(errno.EACCES, f"{words}; name a file in a folder that exists and is yours")
+    if "not a database" in str(error):
+        return ValueError(f"{path} is not a checkpoint, and is left as it is; give another path")
+    return ValueError(
+        f"the checkpoint {path} is damaged ({error}), and is left as it is; restore a copy, or "
+        "give the path of a new file"
+    )
+
+
+def _checksum(point: bytes, layout: str, value: bytes, failed: int) -> int:
+    return zlib.crc32(point + layout.encode() + value + bytes([failed]))
+
+
+def _encoded(outcome: Outcome) -> tuple[str, bytes, int]:
+    if isinstance(outcome, str):
+        return "", outcome.encode(errors="replace"), 1
+    value = outcome.astype(outcome.dtype.newbyteorder("<"), copy=False)
+    layout = " ".join([value.dtype.str, *map(str, value.shape)])
+    return layout, value.tobytes(), int(np.isnan(value).any())
+
+
+def _decoded(layout: str, value: bytes) -> Outcome:
+    if not layout:
+        return value.decode(errors="replace")
+    kind, *shape = layout.split()
+    return np.frombuffer(value, kind).reshape(tuple(map(int, shape)))

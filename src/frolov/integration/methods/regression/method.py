@@ -1,0 +1,154 @@
+"""The method: the estimate is the polynomial's constant, and four further fits give its error."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from frolov.integration.evaluation import kept
+from frolov.integration.evaluation.samples import (
+    Sample,
+    joined,
+    require_defined,
+    rows_of,
+    sample_at,
+)
+from frolov.integration.evaluation.seen import Seen, merged
+from frolov.integration.maps.transform import Transform
+from frolov.integration.methods.estimate import EPS, Claim, Tails
+from frolov.integration.methods.method import Job, Method, size_for
+from frolov.integration.methods.regression.basis import tables_at
+from frolov.integration.methods.regression.fit import Fold, Polynomial, fitted, folds
+from frolov.integration.methods.sobol import Scrambling
+from frolov.integration.methods.tails import beyond_clamp
+from frolov.support.types import Array, Floats
+
+SMALL_BUDGET = 1 << 13  # up to which it is worth the time of its fits
+DEVIATIONS = 4  # of a mean over the points that a fit has not seen
+_FIRST, _GROWTH = 64, 4
+_MOST_POINTS, _MOST_NUMBERS = 1 << 15, 1 << 25  # a fit of so many takes a minute
+_RATES = 0.8, 5.0
+
+
+@dataclass(frozen=True)
+class Regression(Method):
+    name = "regression"
+    best_rate = 2  # or more, but a grid is then ahead too
+    follows_the_mass = True
+    sequence: Scrambling | None = None
+    edges: Floats | None = None
+    sample: Sample | None = None
+    seen: Seen | None = None
+    polynomial: Polynomial | None = None
+    folds: tuple[Fold, ...] = ()
+    rate: float = _RATES[0]  # the power of n by which the error has been falling
+
+    @classmethod
+    def suits(cls, d: int, budget: int) -> bool:
+        return budget <= SMALL_BUDGET and 4 * d <= budget
+
+    @classmethod
+    def started(cls, job: Job, transform: Transform) -> Self:
+        return cls(transform.for_grids(job.problem.domain)[0])
+
+    @property
+    def n(self) -> int:
+        return 0 if self.edges is None else len(self.edges)
+
+    def resumed(self, job: Job) -> Self:
+        return self
+
+    def cost(self, job: Job) -> float:
+        return (self._next_size(job) - self.n) * self.transform.cost or math.inf
+
+    def size(self, job: Job) -> float:
+        return self._next_size(job) * self.transform.cost
+
+    def last_size(self, job: Job) -> int:
+        most = _MOST_NUMBERS // (32 * len(self.transform.powers) + job.problem.components)
+        return min(self.n + job.room(self.transform), _MOST_POINTS, most)
+
+    def _next_size(self, job: Job) -> int:
+        """A power of 2, or all that is left."""
+        last = self.last_size(job)
+        if not self.claim:
+            return min(_FIRST, last) if last >= _FIRST / 4 else 0
+        needed = size_for(self.n, job.tolerance.excess(self.claim), self.rate)
+        size = 1 << self.n.bit_length() + (needed > _GROWTH * self.n or self.n > last / _GROWTH)
+        return size if size <= 0.8 * last else last if last > 1.1 * self.n else self.n
+
+    def advanced(self, job: Job) -> Self:
+        return self.grown_to(job, self._next_size(job))
+
+    def grown_to(self, job: Job, size: int) -> Self:
+        """With the sequence's first points, all fits, and a claim."""
+        problem, calls = job.problem, len(job.workers.seen)
+        sequence = self.sequence or Scrambling(problem.domain.d, job.rng)
+        (piece,) = sequence.pieces(range(0, whole := 1 << (size - 1).bit_length(), whole))
+        t = next(piece.batches(whole))[0][:size]
+        edges = t - np.rint(t)
+        fresh = sample_at(
+            problem, self.transform, job.workers, rows_of(edges[self.n :]), size - self.n, True
+        )
+        sample = joined([self.sample, fresh] if self.sample else [fresh])
+        known = np.asarray(np.isfinite(sample.values).all(axis=1))
+        if not (problem.skips and known.sum() >= _FIRST / 4):
+            require_defined(problem, self.transform, job.workers, edges, sample.values)
+        tables = tables_at(problem.domain, self.transform, edges[known])
+        values = np.ascontiguousarray(sample.values[known]).view(float)
+        polynomial, half = fitted(tables, values), len(values) // 2
+        before = self.polynomial or fitted([table[:, :half] for table in tables], values[:half])
+        fall = math.log(max(before.error, EPS) / max(polynomial.error, EPS))
+        rate = 0.5 + fall / math.log(max(len(values) / len(before.weights), 1.5))
+        seen = merged([self.seen, job.workers.seen_since(calls)])
+        self = replace(self, sequence=sequence, edges=edges, sample=sample, seen=seen)
+        self = replace(self, polynomial=polynomial, folds=tuple(folds(tables, values)))
+        return replace(self, rate=float(np.clip(rate, *_RATES)), claim=self._claim(job, known))
+
+    def _claim(self, job: Job, known: Array) -> Claim:
+        """A fold's constant plus its mean residual is unbiased, whatever the fit is worth."""
+        assert self.sample and self.polynomial and self.edges is not None
+        problem, (values, shift, clamped, _) = job.problem, self.sample
+        edges, weights, n = self.edges[known], self.polynomial.weights, int(known.sum())
+        value = self.polynomial.coefficients[0].copy().view(values.dtype)
+        constants = np.array([f.polynomial.coefficients[0] for f in self.folds]).view(values.dtype)
+        residuals = np.vstack([fold.residuals for fold in self.folds]).view(values.dtype)
+        misses, sizes = np.abs(residuals), np.abs(values[known])
+        scatter = np.hypot.reduce(misses, axis=0) / n
+        error = np.abs(constants.mean(axis=0) + residuals.mean(axis=0) - value)
+        error += DEVIATIONS * scatter + np.abs(constants - value).max(axis=0)
+        absolute, moved = sizes.mean(axis=0), np.asarray(clamped)[known]
+        beyond = beyond_clamp(moved @ sizes / n, absolute, moved.mean(), self.transform)
+        lost = (1 - known.mean()) * np.abs(values[known] - value).max(axis=0)
+        carriers = np.fmin.reduce(sizes.sum(axis=0) / sizes.max(axis=0), initial=n * sizes.any())
+        return Claim(
+            value,
+            error,
+            np.fmin(scatter / 2, error / 8),
+            absolute,
+            absolute,
+            np.where(absolute > 0, shift, 0),
+            self.n,
+            self.transform,
+            self.name,
+            problem.judged,
+            problem.precision,
+            tails=Tails(2 * misses.max(axis=0) / n, beyond, lost),
+            seen=self.seen,
+            random_points=n,
+            checked=True,
+            unbiased=True,
+            has_holes=not known.all(),
+            spread=carriers / n if carriers > 4 else 0.0,
+            peak_node=edges[sizes[:, 0].argmax()] % 1,
+            rule=kept.of_grid(problem, self.transform, lambda: (edges, weights), None),
+        )
+
+    def forecast(self, job: Job) -> tuple[float, float] | None:
+        if not (claim := self.claim):
+            return None
+        final = min(self.n + job.outlook(self.transform), _MOST_POINTS)
+        needed = size_for(self.n, job.tolerance.excess(claim), self.rate) - self.n
+        likely = claim.relative(claim.typical + claim.rounding / 4) * (self.n / final) ** self.rate
+        return needed * self.transform.cost, likely

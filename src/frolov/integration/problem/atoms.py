@@ -1,0 +1,78 @@
+"""Discrete inputs that are summed exactly: a point stands for one run at each of their values."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from frolov.support.integrand import evaluate, returned_by
+from frolov.support.types import Array, Floats, Integrand
+
+_NEGLIGIBLE = 1e-17  # of a sum, for the terms at which an endless support is cut off
+_AT_ONCE = 1 << 16  # runs
+
+
+class Atoms(NamedTuple):
+    columns: Array
+    values: Floats  # by combination and column
+    masses: Floats
+    is_last: Array  # by combination: whether the support goes on beyond it
+
+    def expanded(self, x: Floats, rows: slice = slice(None)) -> Floats:
+        """By combination, and then by point."""
+        values = self.values[rows]
+        x = np.tile(x, (len(values), 1, 1))
+        x[:, :, self.columns] = values[:, None]
+        return x.reshape(-1, x.shape[2])
+
+    def parts(self, f: Callable[[Floats], Array], x: Floats) -> Array:
+        """The values by combination and point. A watched array must keep its number of rows."""
+        step = max(_AT_ONCE // len(x), 1) if type(x) is np.ndarray else 1
+        starts = range(0, len(self.masses), step)
+        values = np.concatenate([f(self.expanded(x, slice(i, i + step))) for i in starts])
+        return values.reshape(len(self.masses), len(x), *values.shape[1:])
+
+
+@dataclass(frozen=True)
+class Summed:
+    __wrapped__: Integrand  # under this name, its signature shows through
+    atoms: Atoms
+    vectorized: bool
+    log: bool
+
+    def __call__(self, x: Floats, *args: Any) -> Any:
+        values = self.terms(np.atleast_2d(x), *args)
+        total = special.logsumexp(values, axis=0) if self.log else values.sum(axis=0)
+        return total if self.vectorized else total[0]
+
+    def terms(self, x: Floats, *args: Any) -> Array:
+        """By combination and point: the values times their probabilities."""
+        values = self.atoms.parts(lambda x: evaluate(self.__wrapped__, x, args, self.vectorized), x)
+        masses = self.atoms.masses.reshape(-1, *[1] * (values.ndim - 1))
+        terms = values + np.log(masses) if self.log else values * masses
+        sizes = terms.real if self.log else np.log(np.abs(terms))
+        at_the_end = sizes[self.atoms.is_last].max(axis=0, initial=-np.inf)
+        if np.any(at_the_end > sizes.max(axis=0) + np.log(_NEGLIGIBLE)):
+            raise ValueError(
+                "the sum over a discrete input has not died out where its probabilities fall below "
+                "1e-50, so the expectation may not exist; if it does, bound that input"
+            )
+        return np.asarray(terms)
+
+
+@dataclass(frozen=True)
+class AtEach:
+    """A function of the breaks, with its columns for each combination."""
+
+    function: Integrand
+    atoms: Atoms
+    vectorized: bool
+
+    def __call__(self, x: Floats, *args: Any) -> Array:
+        def signs(x: Floats) -> Array:
+            values = np.asarray(returned_by(self.function, x, args, self.vectorized))
+            return np.asarray(values - 0.5 * (values.dtype == bool))
+
+        return np.moveaxis(self.atoms.parts(signs, x), 0, 1).reshape(len(x), -1)
