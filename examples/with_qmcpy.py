@@ -21,6 +21,14 @@ class FrolovPoints(qmcpy.AbstractDiscreteDistribution):
         super().__init__(dimension, replications, seed, d_limit=16, n_limit=np.inf)
         self.engine = frolov.FrolovEngine(self.d, rng=self.rng)
 
+    def __repr__(self):
+        return f"FrolovPoints({self.d}, replications={self.replications})"
+
+    def _spawn(self, child_seed, dimension):
+        return FrolovPoints(
+            dimension, None if self.no_replications else self.replications, child_seed
+        )
+
     def _gen_samples(self, n_min, n_max, return_binary, warn):
         return np.stack([self.engine.random(int(n_max - n_min)) for _ in range(self.replications)])
 

@@ -133,7 +133,7 @@ def test_a_vector_without_a_header(tmp_path, text):
 
 @pytest.mark.parametrize("n", [1000, 2**16])
 def test_a_vector_at_a_size_that_it_was_not_built_for(tmp_path, n):
-    (tmp_path / "z.txt").write_text("# lattice\n2\n8192\n1\n2431")
+    (tmp_path / "z.txt").write_text("# lattice\n# embedded\n2\n8192\n1\n2431")
     assert len(rank1_rule(1024, tmp_path / "z.txt")) == 1024
     with pytest.warns(UserWarning, match="powers of 2 from 1 to 8192"):
         rank1_rule(n, tmp_path / "z.txt")

@@ -6,7 +6,7 @@ short sum of products of polynomials, K(x, y) = Σ_k a_k(x)·b_k(y). The sums ov
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -27,6 +27,7 @@ from frolov.rkhs.kernel import (
     smoothness_vector,
     squared_initial_error,
 )
+from frolov.support.checks import whole_number
 from frolov.support.types import Floats
 
 Polynomial = Any  # FLINT's, with rational coefficients, in the variable t = x - 1/2
@@ -236,7 +237,11 @@ def _order_weights(given: Iterable[float], d: int, space: str) -> tuple[float, .
             "order_weights do not apply to the zero-boundary space, whose functions depend on "
             "every coordinate; leave them out, or choose the space 'periodic' or 'unanchored'"
         )
-    weights = listed_numbers("order_weights", given)
+    listed = given
+    if isinstance(given, Mapping):  # from orders to weights; one that is left out has none
+        by_order = {whole_number("an order in order_weights", k): w for k, w in given.items()}
+        listed = [by_order.get(order, 0) for order in range(1, d + 1)]
+    weights = listed_numbers("order_weights", listed)
     if (
         weights.ndim != 1
         or not (np.isfinite(weights) & (weights >= 0)).all()

@@ -1,5 +1,6 @@
 """Digital nets in base 2 of higher order, by interlacing the digits of several coordinates."""
 
+import warnings
 from functools import lru_cache, reduce
 from operator import xor
 from pathlib import Path
@@ -123,6 +124,18 @@ def _continued(first: list[int], m: int, bits: int) -> list[int]:
     return [1 << bits - 1 - k for k in range(m)]  # the first coordinate has no recurrence
 
 
+def _fill_each_axis(matrices: list[list[int]], bits: int, m: int) -> bool:
+    """Whether the first 2^m points have one in each interval of width 2^-m, as a sequence's do."""
+    for columns in matrices:
+        basis: list[int] = []
+        for column in columns[:m]:
+            rest = reduce(lambda rest, other: min(rest, rest ^ other), basis, column >> bits - m)
+            basis.append(rest)
+        if not all(basis):
+            return False
+    return True
+
+
 def _from_file(path: PathLike, d: int, m: int, order: int) -> Matrices:
     """order·d matrices, or d that are interlaced already."""
     (columns, bits), interlaced, factor, complete = read_net(path)
@@ -149,4 +162,11 @@ def _from_file(path: PathLike, d: int, m: int, order: int) -> Matrices:
     most = min(bits, *map(len, columns))
     if m > most:
         raise ValueError(f"the matrices in {path} give 2^{most} points at most; lower m")
+    if complete and m < most and not _fill_each_axis(columns[:needed], bits, m):
+        warnings.warn(
+            f"{path} holds a net of 2^{most} points, whose first 2^{m} do not fill the cube; "
+            f"ask for m = {most}, or build a net of this size",
+            UserWarning,
+            stacklevel=4,
+        )
     return Matrices(first + columns[:needed], bits)

@@ -38,6 +38,10 @@ _UNHEADED = "(no heading)"
 
 WEIGHT_NAME = re.compile(r"(w|wt|wgt|weights?)(_?i)?(\s*[(\[].*)?")
 COORDINATE_NAME = re.compile(r"[xyz]|(x|u|t|dim|coord|coordinate)[ _.\[(]?\d+[\])]?")
+_SI = r"([µμmcdkMGn]?([mgsNKJWVAL]|Pa|Hz|mol|rad)|deg|°[CF]?|%|in|ft|h|min|1)(\^?-?\d|[²³])?"
+_UNIT = re.compile(
+    rf"|[-–—]|[(\[].*[)\]]|(?!\d+$){_SI}([/*· ]{_SI})*|(?i:none|unitless|dimensionless)"
+)
 _INDEX_NAME = re.compile(r"|#|index|idx|id|i|row|no\.?|nr\.?|unnamed: 0")
 
 
@@ -156,6 +160,8 @@ def _layout(lines: list[_Line], top: float, delimiter: str) -> _Layout:
 
     # Text between a header and the first numbers is a faulty row, not a title.
     rows = [line for line in content if line.number > header] if header else content[start:]
+    if header and len(rows) > 1 and all(map(_UNIT.fullmatch, _cells(rows[0].text, delimiter))):
+        rows = rows[1:]
     width = len(names) if names else width
     indexed = bool(names and _INDEX_NAME.fullmatch(names[0]) and width > 1)
     labelled = indexed and not all(_numeric(_cells(n.text, delimiter)[:1]) for n in rows)
