@@ -1,11 +1,10 @@
-"""The same call here and in SciPy, and the traffic to a Dask cluster. Parts: calls, traffic."""
+"""The same call here and in SciPy."""
 
 import math
 import warnings
-from types import SimpleNamespace
 
 import numpy as np
-from measure import run, seconds, table
+from measure import seconds, table
 from scipy import integrate, stats
 
 import frolov
@@ -59,36 +58,6 @@ def calls():
     table("The same call in both", header, (row(*case) for case in cases))
 
 
-def around(x, data):
-    return np.exp(-np.sum((x - data[0]) ** 2, axis=1))
-
-
-def traffic():
-    import distributed
-    import psutil
-
-    def megabytes(workers, data):
-        before = psutil.net_io_counters(pernic=True)["lo"].bytes_sent
-        options = {"rtol": 0, "max_evals": 2**22, "method": "frolov"}
-        frolov.integrate(around, [0] * 4, [1] * 4, args=(data,), workers=workers, **options)
-        return round((psutil.net_io_counters(pernic=True)["lo"].bytes_sent - before) / 1e6)
-
-    data = np.random.default_rng(0).random(500_000)
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with (
-        distributed.LocalCluster(n_workers=2, **options) as cluster,
-        cluster.get_client() as client,
-    ):
-        unknown = SimpleNamespace(submit=client.get_executor().submit)
-        rows = [
-            ("no data", megabytes(client, data[:1])),
-            ("4 MB in `args`", megabytes(client, data)),
-            ("4 MB as a scattered future", megabytes(client, client.scatter(data))),
-            ("4 MB sent with every task", megabytes(unknown, data)),
-        ]
-    table("2^22 evaluations on a LocalCluster of two workers", ["data", "MB of traffic"], rows)
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run(calls, traffic)
+    calls()

@@ -1,9 +1,8 @@
 """Posteriors of real models: how often a run converges, and whether it is right.
 
-Parts: convergence, workers.
+Parts: convergence, second_modes.
 """
 
-import time
 from math import inf
 
 import numpy as np
@@ -69,22 +68,32 @@ def convergence():
     table(f"The log evidence in {len(SEEDS)} runs", header, rows)
 
 
-def workers():
-    """A density that sleeps for 1 ms a point."""
-    case, seconds = published.case("gp_regr"), []
+def is_second_found(d, distance, width, seed):
+    """Beside a standard normal mode at the origin, one of the same mass in a random direction."""
+    direction = np.random.default_rng(seed).standard_normal(d)
+    centre = distance * direction / np.linalg.norm(direction)
 
-    def slow(x):
-        time.sleep(len(x) / 1000)
-        return case.f(x)
+    def f(x):
+        second = -(((x - centre) / width) ** 2).sum(axis=1) / 2 - d * np.log(width)
+        return np.logaddexp(-(x**2).sum(axis=1) / 2, second) - d / 2 * np.log(2 * np.pi)
 
-    frolov.posterior(case.f, case.a, case.b, rtol=1e-2)
-    for count in 1, 4:
-        start = time.perf_counter()
-        frolov.posterior(slow, case.a, case.b, rtol=1e-2, workers=count)
-        seconds.append(time.perf_counter() - start)
-    row = [*(f"{s:.1f}" for s in seconds), f"{seconds[0] / seconds[1]:.2f}"]
-    table("Seconds for gp_regr", ["1 worker", "4 workers", "ratio"], [row])
+    result = frolov.integrate(
+        f, [-np.inf] * d, [np.inf] * d, log=True, rtol=1e-2, max_evals=2**17, rng=seed
+    )
+    return result.estimate > 0.5
+
+
+def second_modes():
+    kinds = [(distance, width) for distance in (6, 30) for width in (0.5, 0.1, 0.02)]
+    runs = [(d, *kind, seed) for d in (2, 5, 8) for kind in kinds for seed in range(10)]
+    found = np.reshape(on_all_cores(is_second_found, runs), (3, len(kinds), 10)).sum(axis=2)
+    header = ["d", *(f"{distance} away, {width} wide" for distance, width in kinds)]
+    table(
+        "Second modes found, of 10",
+        header,
+        ([d, *row] for d, row in zip((2, 5, 8), found, strict=True)),
+    )
 
 
 if __name__ == "__main__":
-    run(convergence, workers)
+    run(convergence, second_modes)

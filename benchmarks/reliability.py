@@ -1,17 +1,15 @@
-"""Failure probabilities: our calls of the model to 5%, beside OpenTURNS's; and hinted cuts.
-
-Parts: calls, hints.
-"""
+"""Failure probabilities: our calls of the model to 5%, beside OpenTURNS's."""
 
 import numpy as np
 import published
-from measure import on_all_cores, run, table
+from measure import on_all_cores, table
 from published.failures import LIMIT_STATES
 from scipy import special
 
 import frolov
 
 RTOL, MOST, SEEDS = 0.05, 2**18, range(101, 106)
+SOLVERS = "AbdoRackwitz", "Cobyla", "SQP"
 _DEVIATIONS = 3.3  # in 5% for the peers: the 99.9% of a normal law, which is about our confidence
 
 
@@ -45,8 +43,9 @@ def theirs(name, seed, method):
     inputs = ot.RandomVector(ot.Normal(case.d))
     event = ot.ThresholdEvent(ot.CompositeRandomVector(model, inputs), ot.Less(), 0)
     try:
-        if method == "FORM":
-            solver = ot.AbdoRackwitz()
+        if method != "subset":
+            solver = getattr(ot, method)()
+            solver.setMaximumCallsNumber(20_000)
             solver.setStartingPoint([0.01] * case.d)
             form = ot.FORM(solver, event)
             form.run()
@@ -62,48 +61,48 @@ def theirs(name, seed, method):
         return np.inf, 1.0
     result = sampler.getResult()
     reached = max(result.getCoefficientOfVariation() / goal, 1) ** 2  # for subsets, extrapolated
-    needed = calls[0] * reached if method != "FORM" or reached == 1 else np.inf
+    needed = calls[0] * reached if method == "subset" or reached == 1 else np.inf
     return needed, case.miss(result.getProbabilityEstimate())
 
 
-def cell(runs, judged=True):
-    """The median of the calls, and how many runs that claim the tolerance miss it."""
-    spent, misses = np.reshape(runs, (-1, 2)).T
-    wrong, median = int(np.sum((misses > RTOL) & (spent < np.inf))), np.median(spent)
-    text = f"{float(f'{median:.2g}'):,.0f}" if median < np.inf else "no result"
-    return text + f" ({wrong} wrong)" * (judged and wrong > 0)
+def best_form(name):
+    """The runs of the optimizer that is right most often on this problem, and then the cheapest."""
+    runs = np.array([[theirs(name, seed, solver) for seed in SEEDS] for solver in SOLVERS])
+    is_right = (runs[..., 0] < np.inf) & (runs[..., 1] <= RTOL)
+    return runs[np.lexsort([np.median(runs[..., 0], axis=1), -is_right.sum(axis=1)])[0]]
 
 
 def calls():
     names = published.names("failure")
-    runs = [(name, seed) for name in names for seed in SEEDS]
-    columns = [
-        on_all_cores(ours, runs),
-        on_all_cores(theirs, [(*r, "FORM") for r in runs]),
-        on_all_cores(theirs, [(name, SEEDS[0], "subset") for name in names]),
+    own = np.reshape(
+        on_all_cores(ours, [(n, seed) for n in names for seed in SEEDS]), (len(names), -1, 2)
+    )
+    form = np.array(on_all_cores(best_form, [(name,) for name in names], 1))
+    subset = np.array(on_all_cores(theirs, [(name, SEEDS[0], "subset") for name in names], 1))[
+        :, None
     ]
-    columns = [np.reshape(column, (len(names), -1, 2)) for column in columns]
-    rows = [
-        (name, *(cell(column[index], judged=k < 2) for k, column in enumerate(columns)))
-        for index, name in [*enumerate(names), (slice(None), "**all**")]
-    ]
-    header = ["problem", "ours", "FORM with importance sampling", "subset sampling"]
-    table(f"Median calls to {RTOL:.0%}", header, rows)
-
-
-def hinted(name, seed):
-    case, rtol = published.case(name), 10 ** -np.random.default_rng(seed).uniform(1.3, 8)
-    result = case.solve(hinted=True, rtol=rtol, max_evals=2**17, rng=seed)
-    miss, converged = case.miss(result.estimate) - case.known_to, result.status == "converged"
-    return converged, converged and miss > 3 * rtol, miss > case.claimed(result)
-
-
-def hints(count=1000):
-    names = [name for name in published.names("failure") if published.case(name).d <= 20]
-    runs = on_all_cores(hinted, [(names[k % len(names)], 4000 + k) for k in range(count)])
-    header = ["runs", "converged", "of those, 3 tolerances off", "outside the error"]
-    table("The limit state as `breaks`", header, [(count, *np.sum(runs, axis=0))])
+    rows = []
+    for title, runs in {
+        "ours": own,
+        "FORM with importance sampling": form,
+        "subset sampling": subset,
+    }.items():
+        spent, misses = np.median(runs, axis=1).T
+        has_ended, is_right = (
+            spent < np.inf,
+            (spent < np.inf) & ((misses <= RTOL) | (runs is subset)),
+        )
+        ratios = (spent / np.median(own[..., 0], axis=1))[is_right]
+        cheaper = ", ".join(np.array(names)[is_right][ratios < 1])
+        counts = is_right.sum(), np.sum(has_ended & ~is_right), np.sum(~has_ended)
+        rows.append([title, *counts, f"{np.exp(np.log(ratios).mean()):.1f}", cheaper])
+    header = ["method", "right", "wrong", "no result", "calls ÷ ours", "cheaper on"]
+    table(
+        f"{len(names)} problems to {RTOL:.0%}; our median is {np.median(own[..., 0]):,.0f} calls",
+        header,
+        rows,
+    )
 
 
 if __name__ == "__main__":
-    run(calls, hints)
+    calls()

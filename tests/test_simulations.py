@@ -86,7 +86,7 @@ def test_runs_that_fail_now_and_then_are_skipped(method, how, vectorized):
         "method": method,
         "vectorized": vectorized,
         "rtol": 1e-3,
-        "max_evals": 2**16 if method == "sobol" else 8000,
+        "max_evals": 8000 if method == "auto" else 2**16,
     }
     with pytest.raises((RuntimeError, ValueError), match="on_failure='skip'"):
         expectation(f, [Z, U], **options)
@@ -187,6 +187,28 @@ def test_discrete_inputs_beside_continuous_ones():
         lambda x: x.sum(axis=1), [stats.poisson(40)] * 6 + [stats.zipf(5)], rtol=1e-3
     )
     assert covered(many, 240 + special.zeta(4) / special.zeta(5))
+
+
+@quiet
+@pytest.mark.parametrize("seed", range(4))
+def test_a_rare_value_of_a_discrete_input_is_not_passed_over(seed):
+    def f(x):
+        return 10 + x[:, -1] + 1000 * x[:, :-1].sum(axis=1)
+
+    for count in 1, 3:
+        inputs = [stats.bernoulli(0.002)] * count + [Z]
+        result = expectation(f, inputs, max_evals=300, rtol=1e-3, rng=seed)
+        assert covered(result, 10 + 2 * count) or (count == 3 and result.status != "converged")
+    indices = sensitivity(lambda x: f(x) / 30 + x[:, 1], inputs[2:], max_evals=300, rng=seed)
+    assert indices.status != "converged"
+
+
+def test_a_failed_run_at_the_median_does_not_end_the_search():
+    def g(x):
+        return np.where(x.any(axis=1), 3 - x.sum(axis=1) / 3**0.5, np.nan)
+
+    result = probability(g, [Z] * 3, on_failure="skip", max_evals=1000, rtol=0.05)
+    assert covered(result, Z.sf(3)) and "1 run failed" in result.message
 
 
 def test_a_gaussian_copula():

@@ -20,7 +20,9 @@ from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import Result, Step
 from frolov.support.types import PathLike
 
-_POINTS = 2000  # that the budget must leave for the other inputs
+# Points that the budget must leave for the other inputs: so many, or the second times the number
+# of combinations.
+_POINTS, _FEWEST_POINTS = 2000, 50
 _MOST_ATOMS, _MOST_ALONE = 1 << 12, 1 << 22  # combinations: beside other inputs, and without any
 
 
@@ -48,7 +50,11 @@ def with_sums(problem: Problem, budget: int, all_or_none: bool = False) -> Probl
     axes = sorted(discrete, key=lambda j: len(discrete[j].atoms))
     counts = np.cumprod([1.0 * len(discrete[j].atoms) for j in axes])
     if not (len(axes) == domain.d and counts[-1] <= min(budget, _MOST_ALONE)):
-        most = min(_MOST_ATOMS, budget / _POINTS, MAX_BREAKS / 8 if problem.breaks else np.inf)
+        most = min(
+            _MOST_ATOMS,
+            max(budget / _POINTS, (budget / _FEWEST_POINTS) ** 0.5),
+            MAX_BREAKS / 8 if problem.breaks else np.inf,
+        )
         axes = axes[: 0 if all_or_none else np.count_nonzero(counts <= most)]
     if not axes:
         return problem

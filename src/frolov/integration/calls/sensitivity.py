@@ -11,6 +11,7 @@ import numpy as np
 from frolov.integration.calls.indices import Indices, indices_of
 from frolov.integration.calls.models import for_a_model
 from frolov.integration.calls.settings import Settings
+from frolov.integration.control.confirmation import points_for_atoms
 from frolov.integration.control.report import failure_remarks
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.maps.transform import Transform
@@ -165,8 +166,18 @@ def _fitted(job: Job) -> tuple[Regression, Indices]:
         last = method.last_size(job)
         size = 2 * size if 3 * size <= last else last
         is_met = found.errors.max() <= job.tolerance.atol and found.variance.any()
-        if is_met or size < 1.1 * method.n or _lacks_values(job, method):
+        if (
+            (is_met and method.n >= _points_needed(job))
+            or size < 1.1 * method.n
+            or _lacks_values(job, method)
+        ):
             return method, found
+
+
+def _points_needed(job: Job) -> float:
+    """They meet a region that is as large as the tolerance, and the rare values of an input."""
+    usual = min(2.5 / max(job.tolerance.atol, 0.005), job.workers.budget / 3)
+    return max(usual, points_for_atoms(job.problem.domain))
 
 
 def _lacks_values(job: Job, method: Regression) -> bool:
@@ -177,7 +188,9 @@ def _lacks_values(job: Job, method: Regression) -> bool:
 def _result(job: Job, method: Regression, found: Indices) -> Sensitivity:
     claim, shape, domain = method.claim, job.problem.shape, job.problem.domain
     assert claim and domain.normal
-    worst, used, lacks_values = found.errors.max(), job.workers.used, _lacks_values(job, method)
+    is_blind = claim.has_holes or method.n < points_for_atoms(domain)
+    errors = np.ones(found.errors.shape) if is_blind else found.errors
+    worst, used, lacks_values = errors.max(), job.workers.used, _lacks_values(job, method)
     words = ["the tolerance is met"]
     if not (converged := worst <= job.tolerance.atol and not lacks_values and found.variance.any()):
         words = [f"the tolerance is not met after {used} evaluations"]
@@ -185,21 +198,18 @@ def _result(job: Job, method: Regression, found: Indices) -> Sensitivity:
         words.append("the model gave one value at every point, so there is no variance to share")
     elif not (converged or lacks_values):
         option = "max_seconds" if job.workers.is_short_of_time else "max_evals"
-        words.append(
-            f"an index may be off by {worst:.2g}, as the fit is rough: raise {option} or atol"
-        )
+        words.append(f"an index may be off by {worst:.2g}: raise {option} or atol")
     words += failure_remarks(job, lacks_values)
 
     def shaped(amounts: Array) -> Any:
         return amounts.reshape(shape)[()]
 
     inputs = domain.normal[1] != 0  # by input and coordinate; a number has none
-    errors = np.ones(found.errors.shape) if claim.has_holes else found.errors
     first, total, first_error, total_error = (
         (inputs @ part).T.reshape(*shape, -1) for part in (*found.values, *errors)
     )
     mean_error = claim.error + claim.rounding + sum(claim.tails[:3])
-    variance_error = found.variance_error + (math.inf if claim.has_holes else 0)
+    variance_error = found.variance_error + (math.inf if is_blind else 0)
     moments = claim.value, mean_error, found.variance, variance_error
     status: Any = "converged" if converged else "not_converged"
     numbers = *map(shaped, moments), first, first_error, total, total_error

@@ -3,10 +3,14 @@
 import numpy as np
 
 from frolov.integration.control.evidence import Evidence
+from frolov.integration.maps.laws import Joint
+from frolov.integration.maps.steps import Steps
 from frolov.integration.methods.estimate import Claim, Lack
 from frolov.integration.methods.method import FLAT_POINTS, GROWTH
+from frolov.integration.problem.domain import Domain
 
 _FEWEST_POINTS = 2000  # a small feature may lie between fewer
+_LIKELIEST, _DUE = 2, 8  # values of a discrete input, and the nodes that the rest must be due
 _UNCUT_ERROR = 0.05  # of an uncut estimate that confirms a cut one
 _UNCUT_EFFORT = 1 << 14  # evaluations that such an estimate is given in any case
 
@@ -14,10 +18,10 @@ _UNCUT_EFFORT = 1 << 14  # evaluations that such an estimate is given in any cas
 def lack_of(claim: Claim, needed: float, evidence: Evidence) -> Lack | None:
     if not claim.checked:
         return Lack.CHECK
-    if claim.random_points < needed:
-        return Lack.POINTS
     if claim.has_holes or evidence.many_have_failed:
         return Lack.VALUES
+    if claim.random_points < needed:
+        return Lack.POINTS
     if claim.transform.is_cut and not _has_an_uncut_estimate(evidence):
         return Lack.UNCUT_ESTIMATE
     return None
@@ -26,16 +30,31 @@ def lack_of(claim: Claim, needed: float, evidence: Evidence) -> Lack | None:
 def points_needed(claim: Claim, evidence: Evidence) -> float:
     """Of a random rule: more if it looks constant, or if a grid's check has met a surprise.
 
-    A grid needs none, since it sizes its own check.
+    A grid sizes its own check. But every rule must meet the rarer values of a discrete input.
     """
+    for_atoms = points_for_atoms(evidence.problem.domain)
     if not claim.unbiased:
-        return 0
+        return for_atoms
     transform, budget = claim.transform, evidence.budget / claim.transform.cost
     constant = transform.is_plain and claim.seen is not None and claim.seen.is_constant
     surprises = (_to_resolve(claim, rival.claim, evidence) for rival in evidence.rivals)
     wanted = max([FLAT_POINTS * constant, *surprises])
     usual = min(_FEWEST_POINTS, evidence.points_to_confirm) / min(transform.cost, GROWTH)
-    return max(min(wanted, budget / 4), min(usual, budget / 16))
+    return max(min(max(wanted, usual), budget / 4), for_atoms)
+
+
+def points_for_atoms(domain: Domain) -> float:
+    """For the discrete inputs that are not summed, since a rare value may change everything."""
+    if not (isinstance(domain.law, Joint) and domain.normal):
+        return 0
+    sampled = (law for j, law in domain.law.marginals.items() if domain.normal[1][j].any())
+    masses = (_least_of_the_likeliest(law) for law in sampled if isinstance(law, Steps))
+    return float(_DUE / min(masses, default=np.inf))
+
+
+def _least_of_the_likeliest(law: Steps) -> float:
+    """The probability of all values but the first few, or but the first if they are that few."""
+    return float(np.sort(law.masses)[: max(len(law.masses) - _LIKELIEST, 1)].sum())
 
 
 def _to_resolve(claim: Claim, grid: Claim, evidence: Evidence) -> float:

@@ -124,7 +124,11 @@ class State:
         failures, used = job.workers.failures, job.workers.used
         skipped = failures.doubt_in_a_mean(used), failures.are_many(used)
         return Evidence(
-            job.problem, job.workers.budget, *known, job.tolerance.points_to_confirm, *skipped
+            job.problem,
+            job.workers.budget - job.workers.repeated,
+            *known,
+            job.tolerance.points_to_confirm,
+            *skipped,
         )
 
     def _uncut_effort(self, job: Job) -> UncutEffort:

@@ -15,7 +15,7 @@ from frolov.support.integrand import as_given, non_finite_error, require_same_sh
 from frolov.support.types import Array, Floats
 
 _UNDERFLOW = -2000  # times a Jacobian with a smaller logarithm, any float64 is 0
-_SKIP = "pass on_failure='skip' to go on without such runs"
+_SKIP = "on_failure='skip' goes on without such runs"
 _PARTS = 16  # of a batch that raised: few levels of repeated points, and few calls on each
 
 Share = Callable[[Callable[[Floats], Any], Floats], list[Any]]  # see `Sharing`
@@ -134,16 +134,21 @@ class Caller:
         raw = self.values_singly(point)
         if not (undefined := self.problem.undefined(raw)).any():
             return None
+        advice = "hardly any run has a value" if self.problem.skips else _SKIP
         if self._raised is None:
-            return UndefinedError(ValueError(f"{non_finite_error(x, raw[undefined])}, or {_SKIP}"))
-        self._raised.add_note(f"The integrand raised this at x = {x.tolist()}. You may {_SKIP}.")
+            return UndefinedError(ValueError(f"{non_finite_error(x, raw[undefined])}; {advice}"))
+        self._raised.add_note(f"The integrand raised this at x = {x.tolist()}; {advice}.")
         return UndefinedError(self._raised)
 
     def _where_live(self, points: Points, values: Callable[[Floats], Array]) -> Array:
         problem, live = self.problem, live_among(self.problem, points)
+        x = points.x if live.all() else points.x[live]
+        raw = values(x) if len(x) else np.empty((0, problem.components))
+        if problem.skips:
+            failed = Failures(int(problem.undefined(raw).any(axis=1).sum()))
+            self.failures = self.failures.plus(failed)
         if live.all():
-            return values(points.x)
-        raw = values(points.x[live]) if live.any() else np.empty((0, problem.components))
+            return raw
         padded = np.full((len(live), problem.components), problem.zero, raw.dtype)
         padded[live] = raw
         return padded

@@ -20,10 +20,8 @@ _MANY = 0.1  # of the runs
 
 
 class Failures(NamedTuple):
-    """At the nodes of rules."""
-
     runs: int = 0
-    replaced: int = 0
+    replaced: int = 0  # of those at the nodes of rules
     doubt: float = 0  # the largest half difference of two runs, against the values around them
 
     def plus(self, other: "Failures") -> "Failures":
@@ -44,9 +42,9 @@ def replaced(
     """`values_at` gives None if the budget has no room for the runs."""
     rows = np.flatnonzero(problem.undefined(raw).any(axis=1))
     if not (len(rows) and points.on_lines):
-        return raw, Failures(len(rows))
+        return raw, Failures()
     largest = np.fmax.reduce(log_distances(problem, raw, 0 * raw + problem.zero), axis=0)
-    (y, _), runs, raw, doubt = points.on_lines(rows), len(rows), raw.copy(), 0.0
+    (y, _), raw, doubt = points.on_lines(rows), raw.copy(), 0.0
     direction, count = 1 + np.sin(np.arange(y.shape[1])) / 2, len(rows)
     for step in _STEPS:
         near = routes.from_line(problem.domain)(
@@ -55,10 +53,10 @@ def replaced(
         if not len(rows) or (values := values_at(Points.at(near.x))) is None:
             break
         (first, second), has_failed = np.split(values, 2), problem.undefined(values).any(axis=1)
-        works, runs = ~has_failed.reshape(2, -1).any(axis=0), runs + int(has_failed.sum())
+        works = ~has_failed.reshape(2, -1).any(axis=0)
         raw = raw.astype(np.result_type(raw, values), copy=False)
         raw[rows[works]] = (first / 2 + second / 2)[works]
         gaps: Floats = np.exp(log_distances(problem, first[works], second[works]) - largest) / 2
         doubt = max(doubt, float(np.fmin(np.fmax(gaps, 0), 1).max(initial=0)))
         rows, y = rows[~works], y[~works]
-    return raw, Failures(runs, count - len(rows), doubt)
+    return raw, Failures(0, count - len(rows), doubt)

@@ -70,14 +70,14 @@ class DesignPoints(Finder):
         count = 1 << min(_EXPLORED, job.workers.left // 2).bit_length() - 1
         z, stretches = _normal(job, count), job.rng.uniform(1, _WIDEST, count)
         y = z * stretches[:, None]
-        at_origin, values = np.split(g(np.vstack([np.zeros(d), y])), [1])
+        at_origin, values = np.split(g(np.vstack([np.zeros(d), _STEP * z[0], y])), [2])
         squares, scales = np.sum(y * y, axis=1)[:, None] / 2, np.linspace(1, _WIDEST, 64)
         log_ratios = squares - squares / scales**2 - d * np.log(scales)
         log_normal = normal.log_density(y)
         log_densities = log_normal + special.logsumexp(log_ratios, axis=1, b=1 / len(scales))
         log_heights = np.where(values < 0, log_normal, -np.inf)[:, None]
         findings = context.findings.with_points(y, log_heights, log_densities)
-        points, is_complete = _search(g, y, values, at_origin[0], z[:3])
+        points, is_complete = _search(g, y, values, np.fmax(*at_origin), z[:3])
         masses = special.log_ndtr(-np.linalg.norm(points, axis=1))
         least = masses.max(initial=-np.inf) + math.log(_NEGLIGIBLE * max(job.tolerance.rtol, 1e-9))
         served = masses > least

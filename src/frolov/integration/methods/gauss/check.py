@@ -151,10 +151,13 @@ class Check(NamedTuple):
 
 
 def first_size(job: Job, transform: Transform) -> int:
-    """Of the lattice of every check, unless the budget is tiny."""
+    """Of the lattice of every check. A small budget sets aside less than the usual size."""
+    return power_of_two(min(usual_size(job, transform), job.workers.budget / 8 / transform.cost))
+
+
+def usual_size(job: Job, transform: Transform) -> float:
     usual = _SIZES[min(job.problem.domain.d, len(_SIZES)) - 1] // -(-job.problem.components // 64)
-    wanted = min(usual, job.tolerance.points_to_confirm) / min(transform.count, GROWTH)
-    return power_of_two(min(max(wanted, FEWEST), job.workers.budget / 8 / transform.cost))
+    return max(min(usual, job.tolerance.points_to_confirm) / min(transform.count, GROWTH), FEWEST)
 
 
 def first_cost(job: Job, transform: Transform, axes: Sequence[Axis]) -> int:

@@ -218,7 +218,16 @@ class Grid(Method):
         return Claim.of(self._own, **given | changes)
 
     def _checked(self, job: Job, fit: Fit) -> Self:
-        least = checks.first_size(job, self.transform)
+        """If a small check would end the work, the rest of a small budget goes to a larger one."""
+        least, usual = (
+            checks.first_size(job, self.transform),
+            checks.usual_size(job, self.transform),
+        )
+        grid = self._checked_at(job, fit, least)
+        ends = grid.claim and grid.claim.checked and job.tolerance.is_met(grid.claim)
+        return grid._checked_at(job, fit, int(usual)) if ends and usual >= 2 * least else grid
+
+    def _checked_at(self, job: Job, fit: Fit, least: int) -> Self:
         check = self.check or extended(None, job, self.transform, self.axes, least)
         self, seen = replace(self, check=check), merged([self.seen, check.seen])
         flat = self.transform.is_plain and fit.norm.any() and seen and seen.is_constant
