@@ -113,6 +113,11 @@ TRAPS = {
         1.0004 * pi,
         feature=in_the_small_disc,
     ),
+    "a hint on a line that leaves out a step": Trap(
+        on(integrate, *cube(1), breaks=lambda x: x[:, 0] - 0.3, rtol=1e-4),
+        c(lambda x: np.exp(x) * (x > 0.3) + 0.3 * (np.abs(x - 0.71) < 0.004)),
+        np.e - np.exp(0.3) + 0.0024,
+    ),
     "a cell that looked empty": Trap(
         on(integrate, *cube(8), max_evals=2**18),
         two_corners,

@@ -211,6 +211,13 @@ def test_a_failed_run_at_the_median_does_not_end_the_search():
     assert covered(result, Z.sf(3)) and "1 run failed" in result.message
 
 
+@quiet
+def test_a_search_for_design_points_may_run_out_of_budget_at_any_step():
+    for budget in range(1300, 2100, 100):
+        result = probability(lambda x: 3 - np.abs(x).max(axis=1), [Z] * 6, max_evals=budget)
+        assert covered(result, 1 - (1 - 2 * Z.sf(3)) ** 6)
+
+
 def test_a_gaussian_copula():
     pair = GaussianCopula([U, stats.norm(1, 2)], 0.6)
     result = expectation(lambda x: x[:, 1] * x[:, 2], [3, pair], rtol=1e-8)

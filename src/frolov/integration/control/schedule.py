@@ -39,7 +39,7 @@ def schedule(state: State, job: Job, context: Context) -> Finder | Turn | None:
 
     - Under a time limit: a first random sample, if there is only a grid whose check has failed.
     - A finder whose search is due.
-    - Once the tolerance is reached: an uncut sample if a cut needs one, and otherwise the end.
+    - Once the tolerance is reached: uncut estimates if a cut needs them, and otherwise the end.
     - If the answer is known and the budget only has to be spent: the quickest runner.
     - A pilot under a map that has no forecast yet.
     - A finder whose search is cheap beside what has been spent and what is to come.
@@ -49,7 +49,7 @@ def schedule(state: State, job: Job, context: Context) -> Finder | Turn | None:
     """
     field = _Field(state, job, context)
     if state.best and job.tolerance.is_reached(state.best):
-        return _due_search(field) or _uncut_sample(field)
+        return _due_search(field) or _uncut_sample(field) or _uncut_subdivision(field)
     if not field.costs:
         return _due_search(field)
     priorities: tuple[Callable[[_Field], Finder | Turn | None], ...] = (
@@ -158,6 +158,26 @@ def _uncut_sample(field: _Field) -> Turn | None:
 
     newest = max(runner.map for runner in able.values())
     return Turn(min((i for i, r in able.items() if r.verdict or r.map == newest), key=deviation), 0)
+
+
+def _uncut_subdivision(field: _Field) -> Turn | None:
+    """It sees what a hint leaves out, so it may finish if that is cheap beside what was spent."""
+    assert field.state.best
+    for index, runner in field.runners.items() if field.state.best.transform.is_cut else ():
+        if (
+            runner.map == 0
+            and runner.method.follows_peaks
+            and not (runner.verdict and runner.verdict.converged)
+        ):
+            needed = (
+                field.forecasts[index].needed if index in field.forecasts else field.costs[index]
+            )
+            if (
+                runner.spent + 2 * max(needed, field.costs[index])
+                <= field.job.workers.used - runner.spent
+            ):
+                return Turn(index)
+    return None
 
 
 def _rest_of_the_budget(field: _Field) -> Turn | None:

@@ -15,6 +15,7 @@ from frolov.integration.maps.proposal import Proposal, Tail, triangular
 from frolov.integration.problem.domain import Domain
 from frolov.support.types import Array, Floats
 
+_AT_ONCE = 4096  # nodes whose shares are computed together, since each proposal takes a call
 _RESOLVING = 2  # nodes in a hole, for each factor e that the risk of missing it falls by
 
 
@@ -38,11 +39,17 @@ class Mixture(Map):
         onto = routes.from_line(domain)
 
         def route(points: Points) -> Iterator[Points]:
-            for index, proposal in enumerate(self.parts):
-                placed = proposal.place(points)
-                if len(self.parts) > 1:
-                    placed = placed.moved(placed.x, log_shares(self.parts, placed.x)[index])
-                yield from onward(onto(placed)._replace(on_lines=partial(_rows_of, placed)))
+            n, count = len(points.x), len(self.parts)
+            for first in range(0, count, step := _AT_ONCE // max(n, 1) + 1):
+                group = [proposal.place(points) for proposal in self.parts[first : first + step]]
+                if count > 1:
+                    shares = log_shares(self.parts, np.vstack([placed.x for placed in group]))
+                    own = (shares[first + k, k * n : (k + 1) * n] for k in range(len(group)))
+                    group = [
+                        placed.moved(placed.x, s) for placed, s in zip(group, own, strict=True)
+                    ]
+                for placed in group:
+                    yield from onward(onto(placed)._replace(on_lines=partial(_rows_of, placed)))
 
         return route
 

@@ -174,7 +174,8 @@ def _search(
     try:
         noise = _noise(g, central) / unit
         while unit > 0 and _found_more(lambda z: g(z) / unit, y, values / unit, found, noise):
-            if not len(y := y[values < 0]):
+            y, values = y[values < 0], values[values < 0]
+            if not len(y):
                 break
             for point in found:
                 beyond = np.maximum(y @ point / (point @ point) - _behind(point, 2), 0)
