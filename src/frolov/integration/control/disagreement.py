@@ -54,9 +54,15 @@ def _has_more_mass(own: Verdict, rival: Verdict) -> Array:
 
 
 def _least_from_checked(own: Verdict, rivals: list[Verdict]) -> Floats | float:
-    """An unchecked error estimate may be far too small, so it rests on a checked one, if any."""
+    """An unchecked error estimate may be far too small, so it rests on a checked one, if any.
+
+    What the checked rule has not reached is no fault of this one, which has its own such term.
+    """
     checked = (
         rival for rival in rivals if rival.is_checked or rival.claim.checked > own.claim.checked
     )
-    bounds = [own.distance_to(rival) + own.in_my_units(rival, rival.error) for rival in checked]
+    bounds = [
+        own.distance_to(rival) + own.in_my_units(rival, rival.without(Term.UNREACHED))
+        for rival in checked
+    ]
     return np.fmin.reduce(bounds) if bounds else 0

@@ -17,7 +17,7 @@ from frolov.support.types import Array, Floats
 
 _UNMET = 4  # times a rule's largest term, which is itself random by about this factor
 _EMPTY = 6  # nodes that a region may be due, and still get none in one rule out of 400
-_MARGIN = 2  # a few points, or a mode's curvature, tell a mass only roughly
+_CONFIDENCE = 0.998  # of Poisson's upper limit on a mass that a few places stand for
 _FEWEST_EQUAL = 8  # values; fewer may be equal by a grid's symmetry
 
 
@@ -25,7 +25,8 @@ def unreached(claim: Claim, evidence: Evidence) -> Floats:
     """The samples all estimate the same mass, so the largest counts alone."""
     samples = zip(evidence.masses, _log_terms(claim, evidence), strict=True)
     logs = [_log_missed(claim, masses, *log_terms) for masses, log_terms in samples]
-    largest = np.max([*logs, _log_beside_equal_values(claim, evidence)], axis=0)
+    logs += [_log_beside_equal_values(claim, evidence), _log_beside_a_jump(claim, evidence)]
+    largest = np.max(logs, axis=0)
     counted_twice = claim.transform.chain[-1].miscounted(claim.n) * claim.absolute
     return np.asarray(np.exp(largest - claim.shift) + counted_twice)
 
@@ -79,13 +80,25 @@ def _log_missed(claim: Claim, masses: Masses, log_terms: Floats, log_bounds: Flo
         shares = special.gammainc(masses.dimension / 2, excess)
     log_masses = np.where(shares > 0, masses.log_masses + np.log(shares + 0.0), -np.inf)
     log_empty = np.where(shares > 0, log_bounds, -np.inf) + math.log(_EMPTY / claim.random_points)
-    logs: Floats = np.fmin(
-        np.logaddexp.reduce(log_masses) + math.log(_MARGIN), log_empty.max(axis=0)
-    )
+    logs: Floats = np.fmin(_log_upper_limit(log_masses), log_empty.max(axis=0))
     # A few points say little about the mass of a component that was zero at every node.
     at_heaviest = np.take_along_axis(log_empty, log_masses.argmax(axis=0)[None], axis=0)[0]
     is_blank = (claim.absolute == 0) & (at_heaviest < np.inf)
     return np.where(is_blank, np.fmax(logs, at_heaviest), logs)
+
+
+def _log_upper_limit(log_masses: Floats) -> Floats:
+    """Of the sum over the places. The fewer of them carry it, the more it may fall short."""
+    total = np.logaddexp.reduce(log_masses)
+    carriers = np.fmax(1 / np.exp(2 * (log_masses - total)).sum(axis=0), 1)
+    return np.asarray(total + np.log(special.gammaincinv(carriers + 1, _CONFIDENCE) / carriers))
+
+
+def _log_beside_a_jump(claim: Claim, evidence: Evidence) -> Floats:
+    """However well its copies agree, a sample of an uncut indicator may be off by one node."""
+    if not (claim.seen and evidence.problem.is_indicator) or claim.transform.is_split:
+        return np.full(len(claim.value), -np.inf)
+    return claim.seen.log_heaviest - math.log(claim.random_points)
 
 
 def _log_beside_equal_values(claim: Claim, evidence: Evidence) -> Floats:

@@ -156,7 +156,10 @@ class Verdict(Estimate):
     @cached_property
     def own_error(self) -> Floats:
         """The error without the term that other claims have caused."""
-        return np.asarray(sum(v for term, v in self.terms.items() if term != Term.DISAGREEMENT))
+        return self.without(Term.DISAGREEMENT)
+
+    def without(self, left_out: Term) -> Floats:
+        return np.asarray(sum(part for term, part in self.terms.items() if term != left_out))
 
 
 def worst_ratio(errors: Floats, scales: Floats) -> float:

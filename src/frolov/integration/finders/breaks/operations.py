@@ -31,9 +31,10 @@ from frolov.integration.problem.watching import (
 from frolov.support.integrand import as_given
 from frolov.support.types import Array, Floats
 
-_FIRST = (
-    257  # points of the first call. It and the rest of the sample are primes, unlike most axes.
-)
+# By the size of a sample, the points of its first call. They and the rest are primes, unlike most
+# axes. The small sample serves a budget that is nearly spent.
+_FIRST = {switches.SAMPLE: 257, 48: 31}
+_COST = switches.SAMPLE + _FIRST[switches.SAMPLE]
 _MOST_LEVELS = 32  # integers that one rounded value may pass
 _MOST_OBLIQUE = 24  # breaks; with more, a cut leaves more kinks than it removes
 _EXACT = 1e-13  # of a column's size: the misfit of a polynomial that is the column
@@ -50,9 +51,9 @@ class Operations(Finder):
         ):
             return math.inf
         if context.findings.flaw:
-            return _FIRST + switches.SAMPLE
+            return _COST
         if best.claim.seen and best.claim.seen.is_constant:  # a comparison may have yet to switch
-            return 0 if context.closing else _FIRST + switches.SAMPLE
+            return 0 if context.closing else _COST
         return math.inf
 
     def propose(self, job: Job, context: Context) -> Found:
@@ -61,15 +62,15 @@ class Operations(Finder):
             context.findings,
             switches.sample(job, context.maps[0], context.best.transform),
         )
-        if len(y) == switches.SAMPLE and job.workers.left > 2 * len(y):
-            (watched,) = job.workers.run(_watch, job.problem, [y], _FIRST + len(y))
+        if size := max((n for n in _FIRST if n <= min(len(y), job.workers.left / 2)), default=0):
+            (watched,) = job.workers.run(_watch, job.problem, [y := y[:size]], size + _FIRST[size])
             findings = _with_breaks(job, findings, y, *watched) if watched else findings
         return Found(Operations(True), findings)
 
 
 def _watch(caller: Caller, y: Floats) -> tuple[list[Note], Axes] | None:
     """Nothing, if watching raises or changes a value, or if two calls differ."""
-    problem, (first, second) = caller.problem, np.split(y, [_FIRST])
+    problem, (first, second) = caller.problem, np.split(y, [_FIRST[len(y)]])
 
     def noted(y: Floats, call: Callable[[Floats], tuple[Array, list[Note], Axes]]) -> Any:
         points = routes.at_places(problem.domain, y)

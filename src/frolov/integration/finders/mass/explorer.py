@@ -73,7 +73,7 @@ def new_tops(job: Job, known: Findings, y: Floats) -> Masses | None:
     tops = ascend(heights, y, logs, np.full(y.shape, _NEARBY), Landscape().is_near_a_mode)
     modes = (mode._replace(widths=3 * mode.widths) for mode in known.modes)
     is_new = ~Landscape(tuple(modes)).is_near_a_mode(tops.y)
-    is_narrow = tops.arrived & (tops.widths.min(axis=1) < _NEARBY)
+    is_narrow = tops.widths.min(axis=1) < _NEARBY  # on a ridge, an ascent may never arrive
     rows = np.flatnonzero((is_narrow | ((tops.logs > logs) & bool(known.modes))) & is_new)
     if not 0 < len(rows) <= job.workers.left:
         return None
