@@ -7,7 +7,7 @@ from typing import NamedTuple
 import batteries
 import numpy as np
 import pytest
-from kinds import covered, cube, of_columns, space, squares
+from kinds import bell, covered, cube, of_columns, space, squares
 from scipy import special, stats
 
 from frolov import expectation, integrate, posterior, probability
@@ -149,6 +149,16 @@ TRAPS = {
         on(integrate, *cube(1), points=[0.3], max_evals=2**18),
         c(lambda x: np.abs(x - 0.3) ** -0.8),
         5 * (0.3**0.2 + 0.7**0.2),
+    ),
+    "a far kink on a constant, on a small budget": Trap(
+        on(expectation, [0] * 5, 1.0, max_evals=1100),
+        lambda x: 1 + 1e8 * np.maximum(x[:, 0] - 6, 0),
+        1 + 1e8 * (Z.pdf(6) - 6 * Z.sf(6)),
+    ),
+    "a peak whose foot only a grid has met": Trap(
+        on(integrate, *cube(5), rtol=1e-2, max_evals=2000),
+        lambda x: np.exp(x[:, 0]) + bell([0.56] * 5, 0.03)(x),
+        np.e,
     ),
     "a mode that is missed": Trap(
         on(integrate, *cube(8), max_evals=2**19),

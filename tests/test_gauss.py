@@ -1,16 +1,21 @@
 import itertools
+from types import SimpleNamespace
 
 import field
 import numpy as np
 import pytest
+from claims import CUT, PLAIN, PROBLEM
 from families import draw
 from kinds import EASY_TO_MISS, Watched, bell, covered, cube, of_columns, space, squares
 from scipy import special
 
 from frolov import expectation, integrate
+from frolov.integration.maps.cuts import Cuts
 from frolov.integration.maps.normal import quantile
+from frolov.integration.methods.estimate import Surprise
 from frolov.integration.methods.gauss import blocks
 from frolov.integration.methods.gauss.axes import Axis, rule
+from frolov.integration.methods.gauss.check import edges_of_leads
 from frolov.integration.methods.rank1 import SIZES, VECTOR, WEIGHTS, ShiftedLattice
 from frolov.rules.cbc import embedded_vector
 from frolov.rules.digital_net import sobol_matrices
@@ -140,6 +145,19 @@ def test_every_domain_and_kind_of_value(name):
     result = integrate(watched, a, b, method="gauss")
     assert (result.status, result.method, result.n_evals) == ("converged", "gauss", watched.calls)
     np.testing.assert_allclose(result.estimate, exact, rtol=1e-6)
+
+
+@pytest.mark.parametrize("seed", [1, 4, 7])
+def test_a_grid_may_fit_less_well_at_a_lead_far_out_in_its_tails(seed):
+    f, limits, _ = EASY_TO_MISS["two peaks"]
+    assert integrate(f, *limits, method="gauss", rng=seed).n_evals < 10**5
+
+
+def test_a_split_is_checked_where_another_check_has_failed_under_the_same_maps():
+    failed = Surprise(np.zeros((2, 1)), 1e4, 1, np.full((1, 1), 0.25), CUT.chain)
+    job = SimpleNamespace(problem=PROBLEM, surprises=[failed])
+    assert edges_of_leads(job, CUT).tolist() == [[0.25]]
+    assert not len(edges_of_leads(job, PLAIN.split_by(Cuts())))
 
 
 def test_a_sparse_grid_of_complex_arrays_and_of_logarithms():

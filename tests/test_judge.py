@@ -12,6 +12,8 @@ from frolov import Result, integrate
 from frolov.integration.control.evidence import Evidence, Purpose, UncutEffort
 from frolov.integration.control.standings import standing
 from frolov.integration.evaluation.seen import Masses
+from frolov.integration.finders.findings import Findings
+from frolov.integration.finders.mass.modes import Landscape, Mode
 from frolov.integration.methods.estimate import Lack, Surprise, Tails, Term
 
 NOTHING, NONE = Evidence(PROBLEM), np.zeros(1)
@@ -67,6 +69,32 @@ def test_mass_that_the_rules_own_nodes_would_have_met_is_not_unreached():
     assert verdict(claim(1, 1e-9), Evidence(PROBLEM, masses=[low])).converged
 
 
+def test_a_mass_that_one_place_stands_for_may_be_many_times_larger():
+    many = Masses(
+        np.zeros((100, 1)), np.full((100, 1), np.log(1e4)), np.full((100, 1), np.log(1e-5))
+    )
+    one, hundred = (verdict(claim(1, 0), Evidence(PROBLEM, masses=[m])).error for m in (SPOT, many))
+    assert 5e-3 < one < 1e-2 and 1e-3 < hundred < 1.5e-3
+
+
+def test_a_sample_of_an_uncut_indicator_is_never_better_than_one_node():
+    evidence = Evidence(replace(PROBLEM, is_indicator=True))
+    assert verdict(claim(1, 1e-9, n=10**5), evidence).error >= 1e-5
+    assert verdict(claim(1, 1e-9, transform=CUT), evidence).error < 1e-8
+
+
+def test_a_poor_sample_is_bounded_only_by_a_top_that_was_reached():
+    poor = claim(1, 2, tails=Tails(NONE, NONE, hill_index=2))
+    for is_top in True, False:
+        mode = Mode(np.zeros(1), 0, np.ones(1), 0, is_top=is_top)
+        findings = Findings({0: Landscape((mode,))})
+        evidence = Evidence(PROBLEM, findings=findings, purpose=Purpose.REPORT)
+        assert np.isfinite(verdict(poor, evidence).error) == is_top
+    rare = claim(1e-20, 2e-20, tails=poor.tails, seen=seen(0, 1e-18))
+    evidence = Evidence(replace(PROBLEM, is_indicator=True), purpose=Purpose.REPORT)
+    assert verdict(rare, evidence).error >= 1
+
+
 def test_equal_values_leave_room_for_another_that_was_seen_elsewhere():
     flat = claim(1, 0, seen=seen(1, 1))
     assert verdict(flat, Evidence(PROBLEM, seen=seen(1, 1))).converged
@@ -74,7 +102,9 @@ def test_equal_values_leave_room_for_another_that_was_seen_elsewhere():
     assert judged.terms[Term.UNREACHED] >= 3 / flat.n
 
 
-SURPRISED = claim(1, 0.1, checked=False, surprise=Surprise(np.zeros((1, 1)), 1e6, 1e-3))
+SURPRISED = claim(
+    1, 0.1, checked=False, surprise=Surprise(np.zeros((1, 1)), 1e6, 1e-3, np.zeros((1, 1)), ())
+)
 UNCONFIRMED = {
     "no check": (claim(1, 1e-9, checked=False), NOTHING, Lack.CHECK),
     "few points": (claim(1, 1e-9, n=100), NOTHING, Lack.POINTS),

@@ -61,7 +61,7 @@ def _to_resolve(claim: Claim, grid: Claim, evidence: Evidence) -> float:
     """A rule whose nodes are denser where the grid's check was surprised needs fewer."""
     if not (grid.surprise and grid.surprise.points and len(grid.surprise.places)):
         return grid.surprise.points if grid.surprise else 0
-    domain, (places, points, _) = evidence.problem.domain, grid.surprise
+    domain, (places, points, *_) = evidence.problem.domain, grid.surprise
     own, other = (each.transform.log_terms(domain, places)[1] for each in (claim, grid))
     return float(points * np.exp(np.fmin(own - other, 0).max()))
 

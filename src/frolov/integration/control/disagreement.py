@@ -56,13 +56,15 @@ def _has_more_mass(own: Verdict, rival: Verdict) -> Array:
 def _least_from_checked(own: Verdict, rivals: list[Verdict]) -> Floats | float:
     """An unchecked error estimate may be far too small, so it rests on a checked one, if any.
 
-    What the checked rule has not reached is no fault of this one, which has its own such term.
+    What a rule has not reached does not count against one whose nodes lie elsewhere.
     """
     checked = (
         rival for rival in rivals if rival.is_checked or rival.claim.checked > own.claim.checked
     )
-    bounds = [
-        own.distance_to(rival) + own.in_my_units(rival, rival.without(Term.UNREACHED))
-        for rival in checked
-    ]
+
+    def error(rival: Verdict) -> Floats:
+        is_alike = rival.transform.shares_mass_with(own.transform)
+        return rival.error if is_alike else rival.without(Term.UNREACHED)
+
+    bounds = [own.distance_to(rival) + own.in_my_units(rival, error(rival)) for rival in checked]
     return np.fmin.reduce(bounds) if bounds else 0

@@ -101,13 +101,15 @@ def _beyond_a_poor_sample(verdict: Verdict, evidence: Evidence) -> Floats:
     claim, findings = verdict.claim, evidence.findings
     heaviest = np.exp(claim.seen.log_heaviest - claim.shift) if claim.seen else 0
     bound: Floats | float
+    is_bounded = claim.tails.hill_index < HOPELESS or claim.tails.is_level
     if evidence.problem.is_indicator:
-        bound = np.fmin(heaviest + verdict.error, 1) if claim.absolute.any() else 1
+        bound = np.fmin(heaviest + verdict.error, 1) if claim.absolute.any() and is_bounded else 1
     elif claim.absolute.any() and not may_diverge(verdict, evidence):
         searched = np.arange(len(claim.value)) % evidence.problem.searched
-        has_a_mode = np.isin(searched, [*findings.landscapes])
-        has_a_top = has_a_mode | (claim.tails.hill_index < HOPELESS or claim.tails.is_level)
-        bound = np.where(has_a_top, heaviest + verdict.error, np.inf)
+        with_a_top = [c for c, landscape in findings.landscapes.items() if landscape.has_a_top]
+        bound = np.where(
+            np.isin(searched, with_a_top) | is_bounded, heaviest + verdict.error, np.inf
+        )
     else:
         bound = np.inf
     return np.where(_is_poor(verdict), bound, 0)

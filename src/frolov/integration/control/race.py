@@ -80,6 +80,7 @@ def _context(state: State, job: Job) -> Context:
         min((v for v in whole if v.claim.unbiased), key=lambda v: v.score, default=None),
         state.maps,
         state.findings,
+        state.values.seen and state.values.seen.extremes,
         closing=job.settled or (best is not None and job.tolerance.is_reached(best)),
         surveyor=registry.surveyor(state.method, job.problem.domain.d, job.workers.budget),
         knowing=lambda findings: informed(job, state.having_found(findings, job)),

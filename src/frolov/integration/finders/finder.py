@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from frolov.integration.evaluation.seen import Extremes
 from frolov.integration.finders.findings import Findings
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Verdict
@@ -18,6 +19,7 @@ class Context(NamedTuple):
     uncut_estimate: Verdict | None  # the best that is unbiased and rests on no split
     maps: Sequence[Transform]  # in the race, the plain one first
     findings: Findings
+    extremes: Extremes | None  # of all values at the nodes of any rule
     closing: bool  # whether the best estimate ends the race, unless a finder objects
     surveyor: type[RandomMethod]  # whose trials choose among the variants of a map
     knowing: Callable[[Findings], Job]  # the job whose verdicts take new findings into account

@@ -11,6 +11,7 @@ import numpy as np
 
 from frolov.integration.evaluation.kept import Recipe
 from frolov.integration.evaluation.seen import Seen
+from frolov.integration.maps.map import Chain
 from frolov.integration.maps.transform import Transform
 from frolov.support.types import Array, Floats
 
@@ -96,6 +97,8 @@ class Surprise(NamedTuple):
     places: Floats  # on the charts' lines, one for each piece
     points: float  # of the cube, that resolve the feature there; 0 if the grid looked rough anyway
     size: float  # of the residual against ∫|f|; infinite if the grid looked rough anyway
+    edges: Floats  # the point of the cube, as a row
+    chain: Chain  # the maps that take it to the places
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -15,7 +15,7 @@ from frolov.integration.evaluation.seen import Masses
 from frolov.integration.evaluation.values import log_distances
 from frolov.integration.finders.findings import Findings
 from frolov.integration.finders.mass.ascent import ascend
-from frolov.integration.finders.mass.modes import Landscape, log_mass_of_a_bell
+from frolov.integration.finders.mass.modes import log_mass_of_a_bell
 from frolov.integration.finders.probing import edges_of, metering
 from frolov.integration.maps import charts, routes
 from frolov.integration.maps.cuts import REACH
@@ -100,9 +100,7 @@ def _switch(job: Job, y: Floats, values: Floats, make: Callable[[], Breaks]) -> 
         return None if places else heights
 
     with metering(job), suppress(UndefinedError):  # the budget is spent, or the integrand raised
-        ascend(
-            target, y[[start]], -np.ones(1), np.ones((1, y.shape[1])), Landscape().is_near_a_mode
-        )
+        ascend(target, y[[start]], -np.ones(1), np.ones((1, y.shape[1])))
     return next(iter(places), None)
 
 

@@ -26,16 +26,16 @@ def ascend(
     starts: Floats,
     logs: Floats,
     widths: Floats,
-    known: Callable[[Floats], Array],
+    known: Callable[[Floats, Floats], Array] = lambda _, logs: np.zeros(len(logs), bool),
     gain: float = 1e-4,
 ) -> Tops:
-    """An ascent ends where `known` holds, or where a step promises less than `gain`."""
+    """An ascent ends where `known(y, logs)` holds, or where a step promises less than `gain`."""
     (count, d), y, logs, widths = starts.shape, starts.copy(), logs.copy(), widths.copy()
     inverses, gradients, steps = np.zeros((count, d, d)), np.zeros((count, d)), np.zeros((count, d))
     fresh, arrived, live = np.ones(count, bool), np.zeros(count, bool), np.arange(count)
     failures = np.zeros(count, int)
     for _ in range(_MOST_STEPS):
-        live = live[~known(y[live])] if len(live) else live
+        live = live[~known(y[live], logs[live])] if len(live) else live
         h = _DIFFERENCE * widths[live] + (finest := 1e-11 * np.abs(y[live]))
         around = y[live, None] + np.vstack([np.eye(d), -np.eye(d)]) * h[:, None]
         sides = target(around.reshape(-1, d)) if len(live) else None
@@ -75,7 +75,7 @@ def ascend(
         logs[live], gradients[live] = np.maximum(heights[best], logs[live]), gradient
         arrived[live], fresh[live] = done, level | ~rises
         live = live[~done]
-    return Tops(y, logs, widths, arrived & ~known(y))
+    return Tops(y, logs, widths, arrived & ~known(y, logs))
 
 
 def _updated(inverses: Floats, steps: Floats, changes: Floats) -> Floats:

@@ -13,7 +13,6 @@ from frolov.integration.finders.findings import Findings
 from frolov.integration.finders.mass.ascent import ascend
 from frolov.integration.finders.mass.exploration import explore, explore_around
 from frolov.integration.finders.mass.modes import (
-    Landscape,
     Starts,
     log_mass_of_a_bell,
     with_first_mode,
@@ -31,16 +30,31 @@ _MOST_COMPONENTS = 6  # that get a search of their own, which costs as much for 
 _MOST_EXPLORED = 1 << 16  # points in one search; more take longer to rank than to evaluate
 _ASCENT_STEPS = 8  # usual for one ascent, each with 2d + 4 evaluations
 _NEARBY = 0.1  # on the charts' lines; a grid would have resolved a wider peak
+STEEP = 0.2  # the change of log f over that distance, on a peak or at its foot
+_SAME_MODE = 2  # widths from a mode, within which an ascent of f alone may end
 _NEGLIGIBLE = 1e-4  # of the tolerance, for a mode's share of the mass, which is known only roughly
 
 
-def target(job: Job, component: int, allowance: float, jacobian: bool = True) -> Target:
-    """log|f| on the charts' lines, until `allowance` more evaluations are spent."""
+def target(
+    job: Job,
+    component: int,
+    allowance: float,
+    jacobian: bool = True,
+    met: list[tuple[Floats, Floats]] | None = None,
+) -> Target:
+    """log|f| on the charts' lines, until `allowance` more evaluations are spent.
+
+    The points and the logarithms of all components are appended to `met`.
+    """
     end = job.workers.used + allowance
 
     def logs(y: Floats) -> Floats | None:
-        affordable = job.workers.used + len(y) <= end
-        return _logs(job, y, jacobian)[:, component] if affordable else None
+        if job.workers.used + len(y) > end:
+            return None
+        found = _logs(job, y, jacobian)
+        if met is not None:
+            met.append((y.copy(), np.fmax(found, -np.inf)))
+        return found[:, component]
 
     return logs
 
@@ -59,10 +73,22 @@ def proposals_of(findings: Findings) -> list[Proposal]:
     ]
 
 
-def new_tops(job: Job, known: Findings, y: Floats) -> Masses | None:
-    """Those of any narrow peaks that are not yet known, and at whose foot one of the y lies."""
+def sticking_out(job: Job, y: Floats) -> Floats:
+    """Those of the y near which |f| is steep, on one of two random lines."""
+    steps = job.rng.standard_normal((2, len(y), y.shape[1]))
+    steps *= _NEARBY / np.linalg.norm(steps, axis=2, keepdims=True)
+    points = np.vstack([y, *(y + steps), *(y - steps)])
+    if not 0 < len(points) <= job.workers.left:
+        return y[:0]
+    logs = np.fmax.reduce(_logs(job, points, False), axis=1).reshape(5, -1)
+    changes = np.abs(logs[1:] - logs[0])
+    return np.asarray(y[np.any((changes > STEEP) & (changes < np.inf), axis=0)])
+
+
+def new_tops(job: Job, known: Findings, y: Floats) -> tuple[Masses, bool] | None:
+    """Where ascents from the y end, apart from known modes; and whether any is a narrow peak."""
     cost = 3 * _ASCENT_STEPS * (2 * job.problem.domain.d + 4) * len(y)
-    end = job.workers.used + min(cost, job.workers.left - len(y))
+    end = job.workers.used + min(cost, job.workers.left - len(y))  # and then the tops' heights
 
     def heights(y: Floats) -> Floats | None:
         affordable = job.workers.used + len(y) <= end
@@ -70,16 +96,17 @@ def new_tops(job: Job, known: Findings, y: Floats) -> Masses | None:
 
     if not len(y) or (logs := heights(y)) is None:
         return None
-    tops = ascend(heights, y, logs, np.full(y.shape, _NEARBY), Landscape().is_near_a_mode)
-    modes = (mode._replace(widths=3 * mode.widths) for mode in known.modes)
-    is_new = ~Landscape(tuple(modes)).is_near_a_mode(tops.y)
-    is_narrow = tops.widths.min(axis=1) < _NEARBY  # on a ridge, an ascent may never arrive
-    rows = np.flatnonzero((is_narrow | ((tops.logs > logs) & bool(known.modes))) & is_new)
-    if not 0 < len(rows) <= job.workers.left:
+    tops = ascend(heights, y, logs, np.full(y.shape, _NEARBY))
+    log_heights, is_new = np.fmax(_logs(job, tops.y), -np.inf), np.isfinite(tops.logs)
+    for c, landscape in known.landscapes.items():
+        is_new &= ~landscape.is_on_a_mode(tops.y, log_heights[:, c], _SAME_MODE)
+    if not is_new.any():
         return None
-    log_heights = np.fmax(_logs(job, tops.y[rows]), -np.inf)
-    log_volumes = np.array([[log_mass_of_a_bell(0, widths)] for widths in tops.widths[rows]])
-    return Masses(tops.y[rows], log_heights, log_heights + log_volumes, y.shape[1])
+    # Where no curvature was measured, as along a ridge, a top is as wide as the charts are.
+    widths = np.where(tops.widths == _NEARBY, 1, np.minimum(tops.widths, 1))[is_new]
+    log_heights = log_heights[is_new]
+    log_masses = log_heights + np.array([[log_mass_of_a_bell(0, row)] for row in widths])
+    return Masses(tops.y[is_new], log_heights, log_masses, y.shape[1]), widths.min() < _NEARBY
 
 
 def searched(job: Job, known: Findings, effort: float, leads: Floats) -> Findings:
@@ -104,6 +131,7 @@ def searched(job: Job, known: Findings, effort: float, leads: Floats) -> Finding
     def starts(c: int) -> Starts:
         return Starts(y, logs[:, c], widths, partial(_expected, domain, y), len(hints[0]))
 
+    met: list[tuple[Floats, Floats]] = []
     hints = [part[: count // 2] for part in _hints(job, leads)]
     drawn = explore(domain, count - len(hints[0]), known.explored > 0, rng)
     y, widths, logs = looked(*map(np.concatenate, zip(hints, drawn, strict=True)))
@@ -112,13 +140,12 @@ def searched(job: Job, known: Findings, effort: float, leads: Floats) -> Finding
     for c in map(int, live[np.unique(spaced)]):
         top = y[None, np.argmax(logs[:, c])]  # another component's proposal may serve this one
         if all(np.linalg.norm(p.whitened(top)) > 3 + d**0.5 for p in proposals_of(known)):
-            first = with_first_mode(target(job, c, end - workers.used), starts(c), rng)
+            first = with_first_mode(target(job, c, end - workers.used, met=met), starts(c), rng)
             known = replace(known, landscapes={**known.landscapes, c: first})
-    if not known.landscapes or workers.used + count > end:
-        return known
-
-    around = looked(*explore_around(domain, proposals_of(known), count, rng))
-    y, widths, logs = map(np.vstack, zip((y, widths, logs), around, strict=True))
+    more = [[at, np.full(at.shape, _NEARBY), heights] for at, heights in met]
+    if known.landscapes and workers.used + count <= end:
+        more.append(looked(*explore_around(domain, proposals_of(known), count, rng)))
+    y, widths, logs = map(np.vstack, zip((y, widths, logs), *more, strict=True))
     for c, landscape in known.landscapes.items():
         for turn in range(3):  # each new mode changes what is surprising
             before, left = landscape, end - workers.used

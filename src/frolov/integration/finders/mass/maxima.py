@@ -26,7 +26,7 @@ def maxima(job: Job, modes: Sequence[Mode]) -> Floats:
     target = explorer.target(job, 0, job.workers.left, jacobian=False)
     y, widths = np.array([mode.y for mode in modes]), np.array([mode.widths for mode in modes])
     if (logs := target(y)) is not None:
-        tops, kept = ascend(target, y, logs, widths, Landscape().is_near_a_mode, _GAIN), Landscape()
+        tops, kept = ascend(target, y, logs, widths, gain=_GAIN), Landscape()
         for top in map(Mode, tops.y, tops.logs, widths, tops.logs):
             if not kept.modes or stands_alone(target, top, kept):
                 kept = Landscape((*kept.modes, top))

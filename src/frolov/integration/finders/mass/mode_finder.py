@@ -39,9 +39,28 @@ class Modes(Finder):
     room: float = math.inf  # the budget that the first search had, if that cut it short
     mapped: int = 0  # the number of proposals that maps were made for
     followed_at: int = 0  # the evaluations when a lead was last followed uphill
+    highest: bytes = b""  # the places of the largest values, when those were last looked at
 
     def price(self, job: Job, context: Context) -> float:
-        return 0 if self._has_a_lead(job, context) else self._price_of_a_search(job, context)
+        if self._has_a_lead(job, context) or len(self._highest(job, context)):
+            return 0
+        return self._price_of_a_search(job, context)
+
+    def _highest(self, job: Job, context: Context) -> Floats:
+        """In the end, the places of the largest values, unless an interpolant has passed them."""
+        best, extremes, none = context.best, context.extremes, np.empty((0, job.problem.domain.d))
+        is_late = context.closing or (job.workers.left < job.workers.used and not self.highest)
+        if not (is_late and best and best.claim.seen and extremes and len(extremes.places)):
+            return none
+        sizes, own = (
+            each.values.real if job.problem.log else np.log(np.abs(each.values))
+            for each in (extremes, best.claim.seen.extremes)
+        )
+        excess = sizes.max(axis=0) - own.max(axis=0, initial=-np.inf)
+        is_open = best.claim.unbiased | (excess > explorer.STEEP)
+        rows = sizes.argmax(axis=0)[: job.problem.searched][is_open[: job.problem.searched]]
+        places = extremes.places[np.unique(rows)[:_FOLLOWED]]
+        return none if places.tobytes() == self.highest else places
 
     def _has_a_lead(self, job: Job, context: Context) -> bool:
         """A grid's check has failed, or the best rule misses much; in the end, anything at all."""
@@ -79,13 +98,19 @@ class Modes(Finder):
     def propose(self, job: Job, context: Context) -> Found:
         findings, best, workers = context.findings, context.best, job.workers
         leads = _leads(job, best)
-        if self._has_a_lead(job, context):
-            starts = [leads[1 : 1 + _FOLLOWED], *(each.places for each in job.surprises[-1:])]
-            self = replace(self, followed_at=workers.used)
-            tops = explorer.new_tops(job, findings, np.vstack(starts))
-            if tops is None:
+        has_a_lead, highest = self._has_a_lead(job, context), self._highest(job, context)
+        if has_a_lead or len(highest):
+            self = replace(self, highest=highest.tobytes() or self.highest)
+            starts = [explorer.sticking_out(job, highest)]
+            if has_a_lead:
+                starts += leads[1 : 1 + _FOLLOWED], *(each.places for each in job.surprises[-1:])
+                self = replace(self, followed_at=workers.used)
+            if not (found := explorer.new_tops(job, findings, np.vstack(starts))):
                 return Found(self, findings)
+            tops, is_narrow = found
             findings, leads = findings.with_feature(tops), np.vstack([tops.places, leads])
+            if not (is_narrow or _has_missed_more(best, context.knowing(findings))):
+                return Found(self, findings)
         if self._was_cramped(job):
             self, findings = (
                 Modes(self.expected, followed_at=self.followed_at),
@@ -122,6 +147,11 @@ def _leads(job: Job, best: Verdict | None) -> Floats:
         nodes = best.transform.nodes(best.transform.route(domain), best.claim.peak_node[None])
         heaviest = next(nodes)[1].places()
     return np.vstack([heaviest, job.places_missed_by(best.claim)[:_LEADS]])
+
+
+def _has_missed_more(best: Verdict | None, job: Job) -> bool:
+    """Whether what the job now knows has doubled the error."""
+    return best is None or job.verdict_on(best.claim).score > 2 * best.score
 
 
 def _has_met_all(estimate: Verdict, findings: Findings) -> bool:

@@ -30,6 +30,7 @@ class Mode(NamedTuple):
     log_mass: float  # roughly
     # The centre of that mass and log f there, if it was sampled. A funnel's is far from its top.
     centre: tuple[Floats, float] | None = None
+    is_top: bool = True  # false if the budget ended the ascent
 
 
 class Landscape(NamedTuple):
@@ -39,17 +40,24 @@ class Landscape(NamedTuple):
     proposals: tuple[Proposal, ...] = ()
     slopes: tuple[Mode, ...] = ()  # where an ascent ended early, far above what was expected there
 
+    @property
+    def has_a_top(self) -> bool:
+        """Whether the highest place that is known is a maximum."""
+        return max([*self.modes, *self.slopes], key=lambda mode: mode.log_height).is_top
+
     def expected(self, y: Floats) -> Floats:
         """log f, if the proposals were all of it."""
         if not self.proposals:
             return np.full(len(y), -np.inf)
         return np.asarray(special.logsumexp([p.log_density(y) for p in self.proposals], axis=0))
 
-    def is_near_a_mode(self, y: Floats) -> Array:
-        near = np.zeros(len(y), bool)
+    def is_on_a_mode(self, y: Floats, logs: Floats, reach: float = 0.7) -> Array:
+        """Within so many widths of its top, and hardly higher, as a peak upon it would be."""
+        on_one = np.zeros(len(y), bool)
         for mode in self.modes:
-            near |= (((y - mode.y) / mode.widths) ** 2).sum(axis=1) < 0.5
-        return near
+            is_near = (((y - mode.y) / mode.widths) ** 2).sum(axis=1) < reach**2
+            on_one |= is_near & (logs < mode.log_height + _SPIKE / 10)
+        return on_one
 
 
 class Starts(NamedTuple):
@@ -70,12 +78,12 @@ def with_first_mode(target: Target, starts: Starts, rng: np.random.Generator) ->
     if at_mean is not None and at_mean[0] >= height:
         start, height = proposal.mean, at_mean[0]
     scale = np.linalg.norm(proposal.factor, axis=1)
-    top = ascend(target, start[None], np.array([height]), scale[None], Landscape().is_near_a_mode)
+    top = ascend(target, start[None], np.array([height]), scale[None])
     widths = np.minimum(top.widths[0], scale)
     if not np.isfinite(proposal.log_mass):
         proposal = replace(proposal, log_mass=log_mass_of_a_bell(top.logs[0], widths))
     mode = Mode(top.y[0], top.logs[0], widths, proposal.log_mass, _centre(proposal, at_mean))
-    return Landscape((mode,), (proposal,))
+    return Landscape((mode._replace(is_top=bool(top.arrived[0])),), (proposal,))
 
 
 def with_more_modes(
@@ -93,7 +101,7 @@ def with_more_modes(
     (y, logs, widths, expected, given), (rationed, target) = starts, targets
     chosen = promising(y, logs, expected(known.proposals), count, rng)
     chosen = np.union1d(chosen, np.flatnonzero(np.isfinite(logs[:given]))).astype(int)
-    tops = ascend(rationed, y[chosen], logs[chosen], widths[chosen], known.is_near_a_mode)
+    tops = ascend(rationed, y[chosen], logs[chosen], widths[chosen], known.is_on_a_mode)
     highest = max(mode.log_height for mode in known.modes)
     for i in np.argsort(-tops.logs):
         top = Mode(
@@ -101,9 +109,10 @@ def with_more_modes(
             tops.logs[i],
             tops.widths[i],
             log_mass_of_a_bell(tops.logs[i], tops.widths[i]),
+            is_top=bool(tops.arrived[i]),
         )
         heaviest = max(mode.log_mass for mode in known.modes)
-        if known.is_near_a_mode(top.y[None])[0]:  # its ascent has ended before it had any widths
+        if known.is_on_a_mode(top.y[None], tops.logs[[i]])[0]:  # its ascent had no widths yet
             continue
         if (
             (tops.arrived[i] or top.log_height > highest + 1)

@@ -186,9 +186,7 @@ class Adaptive(Method):
         """Where a grid's check has failed, or other points have met mass that it has missed."""
         assert self.forest
         missed = [job.places_missed_by(self.claim)[:_FOLLOWED]] if self.claim else []
-        edges = checks.edges_at(
-            job, self.transform, [*(each.places for each in job.surprises), *missed]
-        )
+        edges = checks.edges_of_leads(job, self.transform, *missed)
         edges = edges[[row.tobytes() not in self.leads for row in edges]]
         pinned = self.forest.pinned(np.zeros(len(edges), int), edges) if len(edges) else self.forest
         if not 0 < len(pinned.waiting) <= self._room(job):

@@ -127,8 +127,8 @@ class Check(NamedTuple):
             excess = np.fmax(sizes - growth[:, None, :, None] * usual, 0)
             at_faces += 10 * DISTANCES @ excess.sum(axis=(0, 1))
             beyond = self._beyond_clamps(np.abs(self.sample.in_units(shift)[:near]) / unit)
-        if len(self.far):  # no orthonormal Hermite polynomial grows faster than exp(z²/4)
-            growth = np.exp(np.sum(variables(axes, edges[near : self.probes]) ** 2, axis=0) / 4)
+        if len(self.far):
+            growth = growth_at(axes, edges[near : self.probes])
             excess = np.fmax(np.abs(residuals[near : self.probes]) - growth[:, None] * usual, 0)
             at_faces += 10 * self.far @ excess
         return Residuals(
@@ -150,6 +150,12 @@ class Check(NamedTuple):
         return np.asarray(2 * np.nansum(masses, axis=0))
 
 
+def growth_at(axes: Sequence[Axis], edges: Floats) -> Floats:
+    """Of a residual in the tails: no orthonormal Hermite polynomial grows faster than exp(z²/4)."""
+    is_normal = [axis is Axis.HERMITE for axis in axes]
+    return np.asarray(np.exp(np.sum(np.array(variables(axes, edges))[is_normal] ** 2, axis=0) / 4))
+
+
 def first_size(job: Job, transform: Transform) -> int:
     """Of the lattice of every check. A small budget sets aside less than the usual size."""
     return power_of_two(min(usual_size(job, transform), job.workers.budget / 8 / transform.cost))
@@ -165,11 +171,16 @@ def first_cost(job: Job, transform: Transform, axes: Sequence[Axis]) -> int:
     return size + probe_count(len(axes), budget) + far_count(axes, budget, size)
 
 
-def edges_at(job: Job, transform: Transform, places: Sequence[Floats]) -> Floats:
-    """For places on the charts' lines. A split cannot be inverted, and has none."""
-    y = np.vstack([np.empty((0, job.problem.domain.d)), *places])
-    if transform.is_split or not len(y):
-        return y[:0]
+def edges_of_leads(job: Job, transform: Transform, *places: Floats) -> Floats:
+    """Where checks have failed, and these places on the charts' lines.
+
+    A split cannot be inverted, so it has only the points that failed under the same maps.
+    """
+    none = np.empty((0, job.problem.domain.d))
+    if transform.is_split:
+        return np.vstack([none, *(s.edges for s in job.surprises if s.chain == transform.chain)])
+    if not len(y := np.vstack([none, *(each.places for each in job.surprises), *places])):
+        return none
     t = transform.chain[-1].in_cube(job.problem.domain, y)
     return np.asarray((t - np.rint(t))[np.all((t > 0) & (t < 1), axis=1)])
 

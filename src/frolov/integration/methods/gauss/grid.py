@@ -262,7 +262,7 @@ class Grid(Method):
             sizes = np.abs(values - self._interpolant(edges)) / self._own.absolute
             return np.asarray(np.fmax(sizes, 0)[:, : self.judged].max(axis=1))
 
-        edges = checks.edges_at(job, self.transform, [each.places for each in job.surprises])
+        edges = checks.edges_of_leads(job, self.transform)
         edges = edges if self.suspect is None else np.vstack([self.suspect, edges])
         edges, fails = edges[: job.room(self.transform)], self.surprised or not claim.checked
         if not (fails or len(edges)):
@@ -272,7 +272,7 @@ class Grid(Method):
             self = replace(self, suspect=check.edges[rows][[sizes.argmax()]])
         else:
             sample = sample_at(job.problem, self.transform, job.workers, rows_of(edges), len(edges))
-            there = misfits(edges, sample.in_units(shift))
+            there = misfits(edges, sample.in_units(shift)) / checks.growth_at(self.axes, edges)
             most = min(_UNUSUAL * sizes.max(), job.faintest_surprise / _UNUSUAL)
             if (sizes := there).max() <= most + self._noise.max():
                 return self, claim
@@ -284,7 +284,9 @@ class Grid(Method):
         points, size_of_it = (
             (_TO_RESOLVE * check.size, sizes.max()) if self.surprised else (0, math.inf)
         )
-        surprise = Surprise(places, points, size_of_it)
+        surprise = Surprise(
+            places, points, size_of_it, np.array(self.suspect), self.transform.chain
+        )
         # A feature that only a check has met may have any mass, until a grid resolves it.
         error = claim.error + self.surprised * claim.absolute / 10
         return self, replace(claim, error=error, checked=False, surprise=surprise)
