@@ -84,10 +84,15 @@ def _context(state: State, job: Job) -> Context:
         closing=job.settled or (best is not None and job.tolerance.is_reached(best)),
         surveyor=registry.surveyor(state.method, job.problem.domain.d, job.workers.budget),
         knowing=lambda findings: informed(job, state.having_found(findings, job)),
-        is_subdividing=lambda: any(
-            r.method.follows_peaks and needed <= job.workers.left
-            for r, needed in favourites(state, job)
-        ),
+        is_subdividing=lambda: _is_subdividing(state, job),
+    )
+
+
+def _is_subdividing(state: State, job: Job) -> bool:
+    has_begun = any(runner.method.follows_peaks and runner.steps for runner in state.runners)
+    return has_begun and any(
+        runner.method.follows_peaks and needed <= job.workers.left
+        for runner, needed in favourites(state, job)
     )
 
 

@@ -124,7 +124,10 @@ def _cause(term: Term, best: Verdict, evidence: Evidence, names: Names) -> tuple
     if term is Term.ROUNDING:
         return "float64 or the integrand has too few digits", ""
     if term is Term.DISAGREEMENT:
-        return "another rule gives a different value", _if("give any peak in {}", names.points)
+        feature = "singular point" if may_diverge(best, evidence) else "peak"
+        return "another rule gives a different value", _if(
+            f"give any {feature} in {{}}", names.points
+        )
     if term is Term.UNREACHED:
         hints = " or ".join(filter(None, dict.fromkeys((names.points, names.breaks))))
         return "other points met mass where the rule has hardly any nodes", _if(

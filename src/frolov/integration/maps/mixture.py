@@ -11,7 +11,7 @@ from scipy import special
 from frolov.integration.maps import normal, routes, uncharted
 from frolov.integration.maps.map import Chain, Map, Route
 from frolov.integration.maps.points import Points
-from frolov.integration.maps.proposal import Proposal, Tail, triangular
+from frolov.integration.maps.proposal import Proposal, Tail
 from frolov.integration.problem.domain import Domain
 from frolov.support.types import Array, Floats
 
@@ -140,10 +140,3 @@ def _unresolved_holes(proposals: Sequence[Proposal], n: float) -> float:
     nodes = n * np.exp(log_holes - log_masses)
     shares = np.exp(log_holes - nodes / _RESOLVING - special.logsumexp(log_masses))
     return 2 * float(shares.sum(where=np.diag(logs) > logs + 1))
-
-
-def merged(proposals: Sequence[Proposal]) -> Proposal:
-    """One normal proposal with the mean and covariance of them all, taken as equally heavy."""
-    mean = np.mean([proposal.mean for proposal in proposals], axis=0)
-    roots = np.hstack([np.column_stack([p.factor, p.mean - mean]) for p in proposals])
-    return Proposal.normal(mean, triangular(roots / np.sqrt(len(proposals))))

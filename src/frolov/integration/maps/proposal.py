@@ -175,12 +175,9 @@ class Proposal:
         constant = self.log_mass - self.log_determinant - len(self.mean) * math.log(2 * math.pi) / 2
         return np.asarray(np.fmax(constant + log_slope - 0.5 * np.einsum("ij,ij->i", z, z), -1e300))
 
-    def with_tail(self, tail: Tail, only: int | None = None) -> "Proposal":
-        tails = (
-            old if plain or only not in (None, j) else tail
-            for j, (old, plain) in enumerate(zip(self.tails, self.plain, strict=True))
-        )
-        changed = tuple(tails)
+    def with_tail(self, tail: Tail) -> "Proposal":
+        pairs = zip(self.tails, self.plain, strict=True)
+        changed = tuple(old if plain else tail for old, plain in pairs)
         return self if changed == self.tails else replace(self, tails=changed)
 
     def with_no_normal_tail(self) -> "Proposal":

@@ -131,13 +131,8 @@ class Transform:
     def with_powers(self, powers: tuple[int, ...]) -> "Transform":
         return replace(self, powers=powers)
 
-    def stepped(self, steps: int, only: int | None = None) -> "Transform":
-        """With stronger or weaker periodizations, in one coordinate or in all."""
+    def stepped(self, steps: int) -> "Transform":
+        """With a stronger or weaker periodization."""
         least = 0 if len(self.powers) > 8 else 1  # only there can no periodization at all be best
-        powers = (
-            POWERS[min(max(POWERS.index(p) + steps, least), len(POWERS) - 1)]
-            if only in (None, j)
-            else p
-            for j, p in enumerate(self.powers)
-        )
-        return self.with_powers(tuple(powers))
+        places = (min(max(POWERS.index(p) + steps, least), len(POWERS) - 1) for p in self.powers)
+        return self.with_powers(tuple(POWERS[place] for place in places))

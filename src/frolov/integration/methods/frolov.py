@@ -150,7 +150,7 @@ class Frolov(RandomMethod):
     def _tune(self, job: Job, horizon: float) -> tuple[Verdict, Verdict | None]:
         """Spend a small share of the coming cost on trials: the best, and a higher power's."""
         best = self.tuned[-1]
-        cost, d = best.transform.cost, job.problem.domain.d
+        cost = best.transform.cost
         coming = min(self._needed(job), job.outlook(best.transform), horizon / cost)
         settled = best.score == math.inf or best.error.max() <= 2 * best.rounding.max()
         if settled or coming < 6 * best.n or best.n > job.workers.budget / 15:
@@ -161,13 +161,7 @@ class Frolov(RandomMethod):
             return tuning.trials(job, self, best.n, allowance)
 
         best, stronger = tuning.best_power(best, trials(min(max(share, 1.1 * unit), 5 * unit)))
-        trial = trials(min(share / 2, 6 * unit))
-        tuned = tuning.best_scale(tuning.best_tails(best, trial), trial)
-        # One sweep over the coordinates, at the last size that affords it or at an ample one.
-        sweep, ample = d * (2 if best.transform.proposals else 1) * unit, 4096 << d // 2
-        due = share / 2 < GROWTH * sweep or best.n > ample
-        if d > 1 and sweep < share / 2 and due and best.n <= GROWTH * ample:
-            tuned = tuning.best_by_coordinate(tuned, trials(share))
+        tuned = tuning.best_tails(best, trials(min(share / 2, 6 * unit)))
         return tuned, stronger if tuned is best else None
 
     def _next_size(self, job: Job) -> float:

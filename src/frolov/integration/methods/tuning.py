@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from operator import methodcaller
 
-from frolov.integration.maps.proposal import SYMMETRIC_TAILS, Tail
+from frolov.integration.maps.proposal import SYMMETRIC_TAILS
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Verdict
 from frolov.integration.methods.method import Job, RandomMethod
@@ -11,7 +11,6 @@ from frolov.integration.methods.method import Job, RandomMethod
 Trial = Callable[[Transform], Verdict | None]  # None when no more trials can be afforded
 
 FEWEST_IN_A_TRIAL = 16  # two points for each replicate
-_CLEAR_GAIN = 2.0  # error estimates are noisy, so a small gain proves nothing
 
 
 def trials(job: Job, method: RandomMethod, n: float, allowance: float) -> Trial:
@@ -44,31 +43,6 @@ def best_tails(best: Verdict, trial: Trial) -> Verdict:
     """Heavy tails gain on the light ones as the lattice grows."""
     for tail in SYMMETRIC_TAILS:
         best = better(best, best.transform.changed(methodcaller("with_tail", tail)), trial)
-    return best
-
-
-def best_scale(best: Verdict, trial: Trial) -> Verdict:
-    """The variance that a wrong scale adds grows with the dimension, so the steps get finer."""
-    start, step = best, min(1 + 0.55 / len(best.transform.powers) ** 0.5, 1.4)
-    for scale in (step, 1 / step):
-        change = methodcaller("scaled", scale)
-        while (other := better(best, best.transform.changed(change), trial)) is not best:
-            best = other
-        if best is not start:
-            break
-    return best
-
-
-def best_by_coordinate(best: Verdict, trial: Trial) -> Verdict:
-    """A singularity or a heavy tail in one coordinate need not cost all the others."""
-    for j in range(len(best.transform.powers)):
-        steps = -2 if best.transform.powers[j] > 2 else 2
-        best = better(best, best.transform.stepped(steps, only=j), trial, _CLEAR_GAIN)
-        proposals = best.transform.proposals
-        if proposals and not (proposals[0].plain[j] or best.transform.is_split):
-            tail = Tail.NORMAL if proposals[0].tails[j] == Tail.LOGISTIC else Tail.LOGISTIC
-            transform = best.transform.changed(methodcaller("with_tail", tail, j))
-            best = better(best, transform, trial, _CLEAR_GAIN)
     return best
 
 

@@ -12,7 +12,7 @@ from frolov.integration.finders.finder import Context, Finder, Found
 from frolov.integration.finders.findings import Findings
 from frolov.integration.finders.mass import bending, explorer
 from frolov.integration.maps import uncharted
-from frolov.integration.maps.mixture import Mixture, merged
+from frolov.integration.maps.mixture import Mixture
 from frolov.integration.maps.proposal import Proposal, Tail
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import tuning
@@ -73,9 +73,7 @@ class Modes(Finder):
         return bool(job.surprises or misses or at_last)
 
     def _price_of_a_search(self, job: Job, context: Context) -> float:
-        problem, best, domain = job.problem, context.best, job.problem.domain
-        most, each = _PEAKED_LOGARITHM if problem.log else _PEAKED
-        found = context.findings.landscapes
+        problem, best, found = job.problem, context.best, context.findings.landscapes
         if not context.closing and (self._was_cramped(job) or self._is_behind(context.findings)):
             return 0
         if job.workers.used <= self.searched_at * (_AGAIN / (1 + context.closing) if found else 2):
@@ -84,8 +82,13 @@ class Modes(Finder):
             return 0
         if best and best.transform.is_cut:  # the mass must be found without a cut too
             best = context.uncut_estimate
-        if context.is_subdividing() and not context.closing:
-            return math.inf
+        price = self._price_without_a_mode(job, best, context.closing)
+        is_needless = price < math.inf and not context.closing and context.is_subdividing()
+        return math.inf if is_needless else price
+
+    def _price_without_a_mode(self, job: Job, best: Verdict | None, closing: bool) -> float:
+        """A search is due if few nodes carry the mass, and worth its cost on a wide domain."""
+        domain, (most, each) = job.problem.domain, _PEAKED_LOGARITHM if job.problem.log else _PEAKED
         if best and best.claim.spread <= min(most, each**domain.d):
             ample = _AMPLE * explorer.least_cost(domain.d) <= job.workers.left
             if ample or (not best.claim.spread and best.n >= min(TELLING, job.workers.budget / 8)):
@@ -93,7 +96,7 @@ class Modes(Finder):
         wide = domain.normal is None and np.max(domain.upper - domain.lower) > _WIDE
         if not wide or self.searched_at > job.workers.used / _AGAIN:
             return math.inf
-        return 0 if context.closing else explorer.least_cost(domain.d)
+        return 0 if closing else explorer.least_cost(domain.d)
 
     def propose(self, job: Job, context: Context) -> Found:
         findings, best, workers = context.findings, context.best, job.workers
@@ -181,8 +184,6 @@ def _best_maps(job: Job, context: Context) -> list[Verdict]:
 
     trial = tuning.trials(job, method, n, workers.left / 2)
     found = [_best_variant(job, under(proposals, 0), trial)]
-    if len(proposals) > 1:  # a ring or a ridge may look like many modes
-        found.append(_best_variant(job, under([merged(proposals)], 1), trial))
     allowance = workers.left / 4
     if (
         len(landscapes) == 1
@@ -193,7 +194,7 @@ def _best_maps(job: Job, context: Context) -> list[Verdict]:
         target = explorer.target(job, next(iter(landscapes)), allowance)
         bent = bending.bent(proposals, target, allowance, job.rng)
         trial = tuning.trials(job, method, n, workers.left / 2)
-        if any(p.bend for p in bent) and (first := trial(under(bent, 2))):
+        if any(p.bend for p in bent) and (first := trial(under(bent, 1))):
             found.append(tuning.best_tails(first, trial))
     return sorted(filter(None, found), key=lambda estimate: -estimate.score)
 
