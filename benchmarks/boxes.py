@@ -3,9 +3,9 @@
 from functools import partial
 
 import numpy as np
-from case import digits
-from factor_boxes import random_box
 from measure import on_all_cores, run, seconds, table
+from problems.case import digits
+from problems.factor_boxes import random_box
 from scipy import stats
 
 import frolov

@@ -1,10 +1,8 @@
-"""`FrolovEngine` beside scrambled Sobol' points and `frolov_rule`. Parts: accuracy, speed."""
-
-from functools import partial
+"""`FrolovEngine` beside scrambled Sobol' points."""
 
 import numpy as np
-from case import digits
-from measure import run, seconds, table
+from measure import table
+from problems.case import digits
 from scipy.stats import qmc
 
 import frolov
@@ -34,24 +32,5 @@ def accuracy():
     table("Digits of the mean over 2^16 points, Frolov's / Sobol's", header, rows)
 
 
-def slowdown(d, n):
-    """Of the mean time, since the search for an exact count takes a random number of tries."""
-    engine, count = frolov.FrolovEngine(d, rng=100), 4 if n > 2**16 else REPEATS
-
-    def repeated(function):
-        for _ in range(count):
-            function()
-
-    calls = partial(engine.random, n), partial(frolov.frolov_rule, d, n, rng=100)
-    exact, plain = seconds(*(partial(repeated, call) for call in calls), rounds=1)
-    return f"{exact / plain:.1f}"
-
-
-def speed():
-    sizes = 10, 15, 20
-    rows = [(d, *(slowdown(d, 2**m) for m in sizes)) for d in (2, 4, 7, 10)]
-    table("The engine's time ÷ that of `frolov_rule`", ["d", *(f"n = 2^{m}" for m in sizes)], rows)
-
-
 if __name__ == "__main__":
-    run(accuracy, speed)
+    accuracy()

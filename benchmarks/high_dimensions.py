@@ -1,10 +1,12 @@
-"""Integrands of low rank in many dimensions, and some that are not. Parts: low_rank, full_rank."""
+"""Integrands of low rank in many dimensions, some that are not, and paths."""
 
 import numpy as np
-from case import Case, cube
-from families import draw
-from field.routes import gauss, hermite
+import peers
 from measure import on_all_cores, run, table
+from problems import batteries
+from problems.case import Case, cube, digits
+from problems.families import draw
+from problems.field.routes import gauss, hermite
 from scipy import special, stats
 
 BUDGET, SEEDS = 2**20, range(101, 104)
@@ -70,8 +72,8 @@ def diffusion(d, rng):
 
 
 MAKERS = {make.__name__: make for make in (rotors, field, spins, network, quadratic, diffusion)}
-LOW_RANK = [("rotors", 15), ("rotors", 64), ("field", 15), ("field", 64), ("spins", 32)]
-LOW_RANK += [(name, d) for name in ("oscillatory", "product peak", "gaussian") for d in (12, 20)]
+LOW_RANK = [("rotors", 64), ("field", 64), ("spins", 32)]
+LOW_RANK += [(name, 20) for name in ("oscillatory", "product peak", "gaussian")]
 FULL_RANK = [(name, d) for name in ("network", "quadratic", "diffusion") for d in (6, 12)]
 
 
@@ -86,7 +88,7 @@ def scored(name, d, seed, method):
 
 
 def digits_of(title, cases):
-    methods = "auto", "train", "sobol"
+    methods = "auto", "sobol"
     runs = [(*c, seed, method) for c in cases for method in methods for seed in SEEDS]
     means = np.reshape(on_all_cores(scored, runs), (len(cases), len(methods), -1, 2)).mean(axis=2)
     rows = [(*c, *(f"{a:.1f} / {b:.1f}" for a, b in m)) for c, m in zip(cases, means, strict=True)]
@@ -101,5 +103,20 @@ def full_rank():
     digits_of("Not of low rank", FULL_RANK)
 
 
+def on_a_path(d, seed):
+    """Our digits on independent increments, and those of Sobol' points on principal components."""
+    geometric = batteries.geometric_asian(d)
+    ours = geometric.solve(rtol=0, max_evals=2**17, rng=seed).estimate
+    return [geometric.miss(found) for found in (ours, peers.sobol(geometric, 0, 2**17, seed)[0])]
+
+
+def paths():
+    rows = []
+    for d in 16, 64, 360:
+        misses = on_all_cores(on_a_path, [(d, 101 + k) for k in range(8)], 1)
+        rows.append([d, *(f"{digits(e):.1f}" for e in np.sqrt(np.square(misses).mean(axis=0)))])
+    table("An Asian call in 2^17 evaluations", ["d", "ours", "Sobol' points after PCA"], rows)
+
+
 if __name__ == "__main__":
-    run(low_rank, full_rank)
+    run(low_rank, full_rank, paths)

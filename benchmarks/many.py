@@ -5,9 +5,9 @@ import sys
 from functools import partial
 from pathlib import Path
 
-import members
 import numpy as np
 from measure import on_all_cores, run, seconds, table
+from problems import members
 from scipy import integrate, special
 
 import frolov

@@ -6,9 +6,9 @@ Parts: convergence, second_modes.
 from math import inf
 
 import numpy as np
-import published
-from case import Case
 from measure import on_all_cores, run, table
+from problems import published
+from problems.case import Case
 from scipy import special
 
 import frolov

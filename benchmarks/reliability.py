@@ -1,9 +1,9 @@
 """Failure probabilities: our calls of the model to 5%, beside OpenTURNS's."""
 
 import numpy as np
-import published
 from measure import on_all_cores, table
-from published.failures import LIMIT_STATES
+from problems import published
+from problems.published.failures import LIMIT_STATES
 from scipy import special
 
 import frolov

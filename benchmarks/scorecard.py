@@ -24,14 +24,11 @@ import warnings
 from dataclasses import replace
 from statistics import fmean, geometric_mean
 
-import batteries
-import field
-import generated
 import numpy as np
-import published
-from case import Verdict, cube
-from generated.parts import drawn
 from measure import table
+from problems import batteries, field, generated, published
+from problems.case import Verdict, cube
+from problems.generated.parts import drawn
 
 CAP = 2**21
 TOLERANCES = {"1e-3": 1e-3, "1e-6": 1e-6}

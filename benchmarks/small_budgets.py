@@ -6,12 +6,10 @@ import time
 import warnings
 from pathlib import Path
 
-import composed
-import families
 import numpy as np
-import simulations
-from case import cube
 from measure import on_all_cores, run, seconds, table
+from problems import composed, families, simulations
+from problems.case import cube
 from scipy import special, stats
 from scipy.stats import qmc
 

@@ -3,11 +3,10 @@
 from concurrent.futures import ThreadPoolExecutor
 from math import e, inf, pi, sin, sqrt
 
-import batteries
-import field
 import numpy as np
 import pytest
 from kinds import Watched, bell, covered, cube, of_columns, space, squares
+from problems import batteries, field
 from scipy import stats
 
 from frolov import Ball, IntegrationWarning, expectation, integrate, nquad

@@ -4,11 +4,10 @@ import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
-import batteries
-import factor_boxes
 import mpmath
 import numpy as np
 import pytest
+from problems import batteries, factor_boxes
 from scipy import special, stats
 
 from frolov import IntegrationWarning, Result, Results, box_probability, expectation

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from math import pi
 from typing import NamedTuple
 
-import batteries
 import numpy as np
 import pytest
 from kinds import bell, covered, cube, of_columns, space, squares
+from problems import batteries
 from scipy import special, stats
 
 from frolov import expectation, integrate, posterior, probability

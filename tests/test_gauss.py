@@ -1,12 +1,12 @@
 import itertools
 from types import SimpleNamespace
 
-import field
 import numpy as np
 import pytest
 from claims import CUT, PLAIN, PROBLEM
-from families import draw
 from kinds import EASY_TO_MISS, Watched, bell, covered, cube, of_columns, space, squares
+from problems import field
+from problems.families import draw
 from scipy import special
 
 from frolov import expectation, integrate

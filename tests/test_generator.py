@@ -3,11 +3,10 @@
 from dataclasses import replace
 from types import SimpleNamespace
 
-import composed
-import generated
 import numpy as np
 import pytest
-from generated import backgrounds, hints, parts, probability, tails
+from problems import composed, generated
+from problems.generated import backgrounds, hints, parts, probability, tails
 from scipy import special, stats
 
 import frolov

@@ -1,12 +1,11 @@
 import math
 import warnings
 
-import field
 import hard_kinds
 import numpy as np
-import published
 import pytest
 from kinds import Watched, bell, covered, cube, of_columns, space, squares
+from problems import field, published
 
 from frolov import IntegrationWarning, expectation, integrate
 from frolov.integration.maps import roots

@@ -2,8 +2,8 @@ import math
 
 import numpy as np
 import pytest
-from families import DIFFICULTY, SMOOTH, draw
 from kinds import DIVERGENT, EASY_TO_MISS, ROUGH, ZERO, Watched, bell, covered, cube, space, squares
+from problems.families import DIFFICULTY, SMOOTH, draw
 from scipy import special, stats
 
 from frolov import IntegrationWarning, expectation, integrate

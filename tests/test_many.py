@@ -5,9 +5,9 @@ import pickle
 import tracemalloc
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 
-import members
 import numpy as np
 import pytest
+from problems import members
 from scipy import special, stats
 
 from frolov import IntegrationWarning, expectation_many, integrate_many

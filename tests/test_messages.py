@@ -3,10 +3,10 @@
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
-import batteries
 import numpy as np
 import pytest
 from kinds import covered, cube, space, squares
+from problems import batteries
 from scipy import stats
 
 from frolov import Ball, Sphere, expectation, integrate, posterior, probability

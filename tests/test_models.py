@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-import published
 import pytest
 from kinds import Watched, space, squares
 from models import regression
+from problems import published
 from scipy import stats
 
 from frolov import posterior

@@ -1,11 +1,11 @@
 import pickle
 import re
 
-import field
 import numpy as np
 import pytest
 from hard_kinds import POSTERIORS, three_modes, two_modes
 from kinds import Watched, bell, cube, space, squares
+from problems import field
 from scipy import special, stats
 
 from frolov import IntegrationWarning, integrate, posterior

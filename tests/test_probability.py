@@ -1,8 +1,8 @@
 import numpy as np
-import published
 import pytest
 from kinds import Watched, covered
-from published.failures import LIMIT_STATES
+from problems import published
+from problems.published.failures import LIMIT_STATES
 from scipy import special, stats
 
 from frolov import IntegrationWarning, probability

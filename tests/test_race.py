@@ -4,12 +4,11 @@ import math
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-import composed
 import numpy as np
 import promises
-import published
 import pytest
 from kinds import Watched, covered, cube, of_columns, space, squares
+from problems import composed, published
 
 from frolov import IntegrationWarning, expectation, integrate, posterior
 

@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from families import draw
 from kinds import Watched, covered, cube, space, squares
+from problems.families import draw
 
 from frolov import IntegrationWarning, Posterior, expectation, integrate, posterior
 

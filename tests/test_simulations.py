@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 import pytest
-import simulations
 from kinds import Watched, covered
+from problems import simulations
 from scipy import special, stats
 
 from frolov import (

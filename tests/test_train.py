@@ -4,11 +4,11 @@ import math
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
-import composed
 import high_dimensions
 import numpy as np
 import pytest
 from kinds import Watched, cube
+from problems import composed
 from scipy import special
 
 from frolov import expectation, integrate

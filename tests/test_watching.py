@@ -7,9 +7,9 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numba
 import numpy as np
-import published
 import pytest
 from kinds import Watched, covered, cube, of_columns, squares
+from problems import published
 from scipy import interpolate, special
 
 from frolov import expectation, integrate, nquad

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import interpolate, special, stats
 
 import frolov
-from generated import parts
-from generated.parts import KINDS, ball_volume, dimension, direction, drawn, pick, squares
+from problems.generated import parts
+from problems.generated.parts import KINDS, ball_volume, dimension, direction, drawn, pick, squares
 
 
 def _on_simplex(rng, kind, vertices):

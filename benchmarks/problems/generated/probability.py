@@ -1,10 +1,10 @@
 """Limit states g with P(g(X) < 0) between 1e-9 and 1e-2. Each variant is given that probability."""
 
 import numpy as np
-from field.routes import rotation
 from scipy import optimize, special, stats
 
-from generated.parts import NORMAL, dimension, drawn, line, pick, squares
+from problems.field.routes import rotation
+from problems.generated.parts import NORMAL, dimension, drawn, line, pick, squares
 
 LOG_PROBABILITIES = -9, -2  # the range of log10 of the probability
 

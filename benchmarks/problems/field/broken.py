@@ -5,10 +5,10 @@ import math
 
 import mpmath as mp
 import numpy as np
-from case import Case, cube
 from scipy import special as sp
 
-from field.routes import INF, line, rotation
+from problems.case import Case, cube
+from problems.field.routes import INF, line, rotation
 
 
 def cases(rng):

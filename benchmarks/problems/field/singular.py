@@ -1,10 +1,10 @@
 """Singular points, singular faces and sharp resonances."""
 
 import numpy as np
-from case import Case, cube
 from scipy import special as sp
 
-from field.routes import INF, gauss, hermite, line
+from problems.case import Case, cube
+from problems.field.routes import INF, gauss, hermite, line
 
 
 def cases(rng):

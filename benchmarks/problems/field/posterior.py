@@ -1,10 +1,10 @@
 """Log densities on the whole space."""
 
 import numpy as np
-from case import Case
 from scipy import special as sp
 
-from field.routes import INF, gauss, rotation
+from problems.case import Case
+from problems.field.routes import INF, gauss, rotation
 
 
 def cases(rng):

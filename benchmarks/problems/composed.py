@@ -10,9 +10,10 @@ from dataclasses import dataclass
 
 import mpmath as mp
 import numpy as np
-from case import Case
 from scipy import special
 from scipy.stats import qmc
+
+from problems.case import Case
 
 KINDS = "smooth", "ridge", "peak", "singular face", "kink", "jump"
 INTERVAL, HALF_LINE, LINE = range(3)

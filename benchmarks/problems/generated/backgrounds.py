@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from generated import parts
-from generated.parts import dimension, direction, drawn, on_cube, pick, squares
+from problems.generated import parts
+from problems.generated.parts import dimension, direction, drawn, on_cube, pick, squares
 
 
 def _width(rng, k):

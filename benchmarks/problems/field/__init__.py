@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from field import analytic, broken, posterior, singular
+from problems.field import analytic, broken, posterior, singular
 
 GROUPS = {"analytic": analytic, "singular": singular, "broken": broken, "posterior": posterior}
 

@@ -10,9 +10,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from case import Case
 from numpy import cos, exp, inf, log, pi, sin, sqrt
 from scipy import special as sp
+
+from problems.case import Case
 
 REF = {
     "loper-A": (1.5136817743454956, 14),
@@ -412,19 +413,17 @@ def asian(n, geometric):
 
 
 S = "Glasserman, Heidelberger and Shahabuddin (recalled): S = K = 50, r = 0.05, sigma = 0.3, T = 1"
-for n in (16, 64):
+
+
+def geometric_asian(n):
     m, s = 0.005 * (n + 1) / (2 * n), 0.3 * sqrt((n + 1) * (2 * n + 1) / 6) / n
     price = exp(-0.05) * 50 * (exp(m + s * s / 2) * sp.ndtr(m / s + s) - sp.ndtr(m / s))
-    add(
-        f"asian-geometric-{n}",
-        S,
-        n,
-        asian(n, True),
-        exact=price,
-        digits=14,
-        normal=True,
-        rotation=walk_rotation(n),
-    )
+    more = {"source": S, "known_to": 1e-14, "rotation": walk_rotation(n)}
+    return Collected(f"asian-geometric-{n}", GROUP, n, asian(n, True), float(price), **more)
+
+
+for n in (16, 64):
+    GROUPS[GROUP].append(geometric_asian(n))
     add(f"asian-arithmetic-{n}", S, n, asian(n, False), normal=True, rotation=walk_rotation(n))
 
 

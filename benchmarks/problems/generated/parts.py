@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from case import Case
-from field.routes import gauss
 from scipy import special, stats
 
 import frolov
+from problems.case import Case
+from problems.field.routes import gauss
 
 KINDS = "smooth", "peak", "kink", "jump"
 NORMAL = stats.norm()

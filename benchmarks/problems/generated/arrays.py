@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from generated import parts
-from generated.parts import NORMAL, dimension, direction, on_cube, pick, under
+from problems.generated import parts
+from problems.generated.parts import NORMAL, dimension, direction, on_cube, pick, under
 
 
 def _stacked(functions):

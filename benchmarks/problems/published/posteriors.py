@@ -8,8 +8,9 @@ from functools import cache, partial
 from math import inf, pi
 
 import numpy as np
-from case import Case
 from scipy import optimize, special, stats
+
+from problems.case import Case
 
 
 def ln(x, mean, deviation):

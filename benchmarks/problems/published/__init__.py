@@ -1,11 +1,11 @@
 """Problems from published collections, written from their published formulas.
 
-Each has a value by another route, and none has served to choose a method or a constant.
+Each has a value by another route.
 """
 
 from functools import cache
 
-from published import failures, means, posteriors
+from problems.published import failures, means, posteriors
 
 GROUPS = {
     "mean": lambda: means.CASES,

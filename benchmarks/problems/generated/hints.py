@@ -6,11 +6,11 @@ A named feature is a function, its integral and its hint.
 import math
 
 import numpy as np
-from composed import across
 from scipy import special
 
-from generated import parts
-from generated.parts import ball_volume, on_cube, pick, squares
+from problems.composed import across
+from problems.generated import parts
+from problems.generated.parts import ball_volume, on_cube, pick, squares
 
 LOG_WIDTHS = -3, -1.3  # the range of log10 of a named peak's width
 

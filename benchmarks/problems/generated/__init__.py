@@ -10,10 +10,18 @@ A case's `group` is its variant within the family.
 import math
 from dataclasses import replace
 
-import composed
 import numpy as np
 
-from generated import arrays, backgrounds, distributions, hints, probability, regions, tails
+from problems import composed
+from problems.generated import (
+    arrays,
+    backgrounds,
+    distributions,
+    hints,
+    probability,
+    regions,
+    tails,
+)
 
 _MODULES = regions, distributions, probability, arrays, hints, tails, backgrounds
 FAMILIES = "boxes", *(module.__name__.rpartition(".")[2] for module in _MODULES)

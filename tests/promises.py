@@ -1,7 +1,7 @@
 """Whether a result is far behind plain Sobol' points on the same budget."""
 
 import numpy as np
-from case import digits
+from problems.case import digits
 
 FAR_BEHIND = 1.5  # digits
 _SCRAMBLINGS = 3  # one alone is that far ahead of another in 2% of all runs, by luck

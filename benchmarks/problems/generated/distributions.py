@@ -5,8 +5,16 @@ import math
 import numpy as np
 from scipy import special, stats
 
-from generated import parts
-from generated.parts import KINDS, dimension, direction, pick, profile_under, squares, under
+from problems.generated import parts
+from problems.generated.parts import (
+    KINDS,
+    dimension,
+    direction,
+    pick,
+    profile_under,
+    squares,
+    under,
+)
 
 
 def _law(rng):

@@ -1,12 +1,12 @@
 """Means of engineering models, and integrals over the unit cube, as in UQTestFuns and Cuba."""
 
 import numpy as np
-from case import Case, cube
 from numpy import pi
 from scipy import special, stats
 from scipy.stats import norm as N
 
-from published.laws import lognormal, uniform
+from problems.case import Case, cube
+from problems.published.laws import lognormal, uniform
 
 CASES, SOURCES = [], {}
 

@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
-from case import Case, cube
 from scipy import special
+
+from problems.case import Case, cube
 
 DIFFICULTY = {
     "oscillatory": 9.0,

@@ -4,13 +4,13 @@ Those named RP are from TNO's black-box reliability challenge of 2019, as otbenc
 """
 
 import numpy as np
-from case import Case
 from numpy import pi
 from scipy import integrate, special, stats
 from scipy.stats import norm as N
 
-from published.laws import gumbel, lognormal, uniform
-from published.means import OSCILLATOR, oscillator
+from problems.case import Case
+from problems.published.laws import gumbel, lognormal, uniform
+from problems.published.means import OSCILLATOR, oscillator
 
 CASES, SOURCES, LIMIT_STATES = [], {}, {}
 Z = N()

@@ -4,10 +4,10 @@ import math
 
 import mpmath as mp
 import numpy as np
-from case import Case, cube
 from scipy import special as sp
 
-from field.routes import INF, gauss, hermite, line
+from problems.case import Case, cube
+from problems.field.routes import INF, gauss, hermite, line
 
 
 def cases(rng):

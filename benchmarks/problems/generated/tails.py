@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from generated.parts import NORMAL, dimension, direction, line, pick, under
+from problems.generated.parts import NORMAL, dimension, direction, line, pick, under
 
 DEVIATIONS = 3, 7
 

@@ -3,11 +3,11 @@
 from functools import cache
 
 import numpy as np
-import published
-from case import Case
 from scipy import special, stats
 
 import frolov
+from problems import published
+from problems.case import Case
 
 
 def uniform(*ranges):

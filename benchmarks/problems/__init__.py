@@ -1,0 +1,1 @@
+"""Integrals with known values, which the benchmarks and the tests share."""
