@@ -243,6 +243,20 @@ def test_a_density_of_scipys_may_get_a_lone_point():
 
 
 @may_not_converge
+def test_subdivision_follows_the_far_foot_of_a_peak_to_its_end():
+    """With this seed, which no offset moves, one point of the check lies seven deviations away."""
+    f, d, exact = TRAPS["peak between nodes"]
+    assert covered(integrate(f, *cube(d), max_evals=2**16, rng=np.random.SeedSequence(1001)), exact)
+
+
+@may_not_converge
+def test_a_lattice_on_which_a_few_nodes_carry_the_sum_does_not_lead():
+    case = field.case("ball-5")
+    estimates = [case.solve(rtol=0, max_evals=2**12, rng=seed).estimate for seed in range(30)]
+    assert sum(case.digits(estimate) < 1.2 for estimate in estimates) <= 1
+
+
+@may_not_converge
 @pytest.mark.parametrize("budget", [2**12, 2**14])
 @pytest.mark.parametrize("name", ["ball-5", "constraint-6", "spread-digital-8"])
 def test_a_failing_grid_does_not_take_a_small_budget(name, budget):

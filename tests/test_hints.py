@@ -322,6 +322,23 @@ def test_a_singular_line_or_plane_needs_no_hint(f, limits, rtol, exact):
     assert result.n_evals < 2**23
 
 
+def test_a_singular_plane_is_found_once_a_search_has_climbed_it():
+    result = integrate(lambda x: coulomb(x) * np.exp(-squares(x)), *space(4), rtol=1e-4, rng=1005)
+    assert result.status == "converged" and result.n_evals < 2**22
+
+
+@pytest.mark.parametrize("seed", [1000, 1008])
+@pytest.mark.parametrize("at", [0, 0.3])
+def test_the_search_for_modes_gives_a_pole_no_mass_that_it_lacks(at, seed):
+    def quadrant(a, b):
+        return a * math.asinh(b / a) + b * math.asinh(a / b)
+
+    exact = sum(quadrant(a, b) for a in (1 - at, 1 + at) for b in (1 - at, 1 + at))
+    options = {"points": [[at, at]], "rtol": 1e-10, "max_evals": 2**19, "rng": seed}
+    result = integrate(lambda x: 1 / np.hypot(*(x - at).T), -1, [1, 1], **options)
+    assert result.status == "converged" and covered(result, exact)
+
+
 def test_a_thin_but_bounded_ridge_is_not_searched_for_a_pole():
     f, limits, exact, _ = hard_kinds.POSTERIORS["thin ridge"]
     result = integrate(f, *limits, rtol=1e-3, rng=5)

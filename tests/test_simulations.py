@@ -95,7 +95,7 @@ def test_runs_that_fail_now_and_then_are_skipped(method, how, vectorized):
     assert "failed and were skipped" in result.message and result.error_terms["tail"] > 0
 
 
-@pytest.mark.parametrize("budget", [400, 2**20])
+@pytest.mark.parametrize(("budget", "seed"), [(400, 0), (400, 1000), (2**20, 0)])
 @pytest.mark.parametrize(
     ("f", "cause"),
     [
@@ -103,10 +103,10 @@ def test_runs_that_fail_now_and_then_are_skipped(method, how, vectorized):
         (lambda x: smooth(x) + 0 * np.sqrt(0.95 - x[1]), "fill a region"),
     ],
 )
-def test_many_failures_or_a_region_of_them_do_not_converge(f, cause, budget):
+def test_many_failures_or_a_region_of_them_do_not_converge(f, cause, budget, seed):
     with pytest.warns(IntegrationWarning, match=cause):
         result = expectation(
-            f, [Z, U], on_failure="skip", vectorized=False, rtol=0.1, max_evals=budget
+            f, [Z, U], on_failure="skip", vectorized=False, rtol=0.1, max_evals=budget, rng=seed
         )
     assert covered(result, math.exp(1 / 8) * (math.e - 1)) and result.n_evals <= min(budget, 30_000)
 

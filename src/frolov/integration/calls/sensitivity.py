@@ -182,7 +182,7 @@ def _points_needed(job: Job) -> float:
 
 def _lacks_values(job: Job, method: Regression) -> bool:
     assert method.claim
-    return method.claim.has_holes or job.workers.failures.are_many(job.workers.used)
+    return method.claim.has_holes or job.workers.failures.are_many
 
 
 def _result(job: Job, method: Regression, found: Indices) -> Sensitivity:

@@ -18,6 +18,7 @@ from frolov.integration.control.confirmation import lack_of, points_needed
 from frolov.integration.control.disagreement import disagreement
 from frolov.integration.control.evidence import Evidence, Purpose
 from frolov.integration.control.unreached import unreached
+from frolov.integration.finders.mass.ascent import are_measured
 from frolov.integration.methods.estimate import EPS, Claim, Term, Verdict
 from frolov.integration.methods.tails import HOPELESS
 from frolov.integration.methods.tolerance import Tolerance
@@ -27,7 +28,6 @@ from frolov.support.types import Array, Floats
 HARDLY_A_DIGIT = 0.3  # an error, against ∫|f|
 _LIKELY = 1 / 4  # the part of a term that is expected to be a true error
 _FLOATS = 32  # around a pole, that may hold no node
-_MEASURED = 1e-10  # of its place; a narrower mode has only the width of a difference
 _FEW = 0.1  # the share of the nodes that carry the mass of a peaked integrand
 
 
@@ -56,7 +56,7 @@ def _between_floats(claim: Claim, evidence: Evidence) -> Floats | float:
     logs = extremes.values[:, own].real if problem.log else np.log(np.abs(extremes.values[:, own]))
     logs = logs + extremes.log_jacobians[:, None]
     for c, landscape in evidence.findings.landscapes.items():
-        tops = (m.log_height for m in landscape.modes if np.all(m.widths > _MEASURED * np.abs(m.y)))
+        tops = (m.log_height for m in landscape.modes if are_measured(m.y, m.widths))
         logs[logs[:, c] < max(tops, default=-np.inf) + 1, c] = -np.inf
     cells = np.log(np.spacing(np.abs(extremes.places))).sum(axis=1, keepdims=True)
     shares = np.fmax(

@@ -199,8 +199,8 @@ def failure_remarks(job: Job, lacks_values: bool) -> list[str]:
     text = "1 run failed and was" if failures.runs == 1 else f"{failures.runs} runs failed and were"
     if not lacks_values:
         return [f"{text} skipped"]
-    are_many = failures.are_many(job.workers.used)
-    why = "are too many to be left out" if are_many else "fill a region, where f may be anything"
+    why = "fill a region, where f may be anything"
+    why = "are too many to be left out" if failures.are_many else why
     return [f"{text} skipped, but they {why}: mend the model, or narrow its inputs"]
 
 

@@ -121,8 +121,7 @@ class State:
         masses = *(masses for masses, _ in self.values.pools.values()), *self.known_masses
         seen, rivals, effort = self.values.seen, self.verdicts, self._uncut_effort(job)
         known = seen, masses, rivals, effort, self.findings
-        failures, used = job.workers.failures, job.workers.used
-        skipped = failures.doubt_in_a_mean(used), failures.are_many(used)
+        skipped = job.workers.failures.doubt_in_a_mean, job.workers.failures.are_many
         return Evidence(
             job.problem,
             job.workers.budget - job.workers.repeated,

@@ -16,24 +16,27 @@ from frolov.integration.problem.integrand import Problem
 from frolov.support.types import Array, Floats
 
 _STEPS = 1e-5, 1e-4, 1e-3  # on the charts' lines, one after the other
-_MANY = 0.1  # of the runs
+_MANY = 0.1  # of the nodes
 
 
 class Failures(NamedTuple):
     runs: int = 0
-    replaced: int = 0  # of those at the nodes of rules
+    nodes: int = 0  # of rules; a search's points and the runs close by would dilute the share
+    replaced: int = 0  # of those nodes
     doubt: float = 0  # the largest half difference of two runs, against the values around them
 
     def plus(self, other: "Failures") -> "Failures":
-        runs, replaced = self.runs + other.runs, self.replaced + other.replaced
-        return Failures(runs, replaced, max(self.doubt, other.doubt))
+        counts = self.runs + other.runs, self.nodes + other.nodes, self.replaced + other.replaced
+        return Failures(*counts, max(self.doubt, other.doubt))
 
-    def doubt_in_a_mean(self, evaluations: int) -> float:
+    @property
+    def doubt_in_a_mean(self) -> float:
         """A rule may have had more than its share of them."""
-        return self.doubt * min(4 * self.replaced / max(evaluations, 1), 1)
+        return self.doubt * min(4 * self.replaced / max(self.nodes, 1), 1)
 
-    def are_many(self, evaluations: int) -> bool:
-        return self.replaced > _MANY * (evaluations - 2 * self.replaced) + 2
+    @property
+    def are_many(self) -> bool:
+        return self.replaced > _MANY * self.nodes + 2
 
 
 def replaced(
@@ -42,7 +45,7 @@ def replaced(
     """`values_at` gives None if the budget has no room for the runs."""
     rows = np.flatnonzero(problem.undefined(raw).any(axis=1))
     if not (len(rows) and points.on_lines):
-        return raw, Failures()
+        return raw, Failures(nodes=len(raw))
     largest = np.fmax.reduce(log_distances(problem, raw, 0 * raw + problem.zero), axis=0)
     (y, _), raw, doubt = points.on_lines(rows), raw.copy(), 0.0
     direction, count = 1 + np.sin(np.arange(y.shape[1])) / 2, len(rows)
@@ -59,4 +62,4 @@ def replaced(
         gaps: Floats = np.exp(log_distances(problem, first[works], second[works]) - largest) / 2
         doubt = max(doubt, float(np.fmin(np.fmax(gaps, 0), 1).max(initial=0)))
         rows, y = rows[~works], y[~works]
-    return raw, Failures(0, count - len(rows), doubt)
+    return raw, Failures(0, len(raw), count - len(rows), doubt)

@@ -12,7 +12,7 @@ from frolov.integration.evaluation.pieces import piece_count, sum_up
 from frolov.integration.evaluation.tally import CLASSES, total
 from frolov.integration.evaluation.workers import RandomRule
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods import tails, tuning
+from frolov.integration.methods import tuning
 from frolov.integration.methods.estimate import EPS, Verdict
 from frolov.integration.methods.frolov_error import (
     STEEP,
@@ -117,8 +117,9 @@ class Frolov(RandomMethod):
         last = self.tuned[-1]
         growth = max(job.outlook(last.transform) / last.n, 1)
         d, gain = job.problem.domain.d, growth**self._rate
-        if self.untuned[-1].claim.tails.hill_index > tails.HOPELESS:  # it has yet to resolve a peak
-            last, gain = self.untuned[-1], growth ** _RATES[0]
+        own = self.untuned[-1]
+        if own.relative(2 * own.claim.tails.beyond_nodes) > 1:  # a few nodes carry the whole sum
+            last, gain = own, growth ** _RATES[0]
         elif job.flaw_under(last.transform) is Flaw.JUMP:
             gain = growth ** min(self._rate, 1)
         elif d <= 8:

@@ -11,6 +11,7 @@ from frolov.support.types import Array, Floats
 _MOST_STEPS = 60  # a curved ridge may take them all
 _MOST_FAILURES = 4  # ever shorter steps along the gradient; if all fail, this is a cusp or a cliff
 _DIFFERENCE = 1e-3  # of a width
+_FINEST = 1e-11  # of a coordinate, for a difference
 _STRIDES = np.array([1, 0.3, 0.03, 3])  # that each step tries
 
 
@@ -19,6 +20,7 @@ class Tops(NamedTuple):
     logs: Floats
     widths: Floats  # by coordinate, from the curvature
     arrived: Array  # whether it is a maximum, and none that was known
+    is_resolved: Array  # false if the widths, and so the mass, may be far too large
 
 
 def ascend(
@@ -33,10 +35,10 @@ def ascend(
     (count, d), y, logs, widths = starts.shape, starts.copy(), logs.copy(), widths.copy()
     inverses, gradients, steps = np.zeros((count, d, d)), np.zeros((count, d)), np.zeros((count, d))
     fresh, arrived, live = np.ones(count, bool), np.zeros(count, bool), np.arange(count)
-    failures = np.zeros(count, int)
+    failures, is_resolved = np.zeros(count, int), np.zeros(count, bool)
     for _ in range(_MOST_STEPS):
         live = live[~known(y[live], logs[live])] if len(live) else live
-        h = _DIFFERENCE * widths[live] + (finest := 1e-11 * np.abs(y[live]))
+        h = _DIFFERENCE * widths[live] + (finest := _FINEST * np.abs(y[live]))
         around = y[live, None] + np.vstack([np.eye(d), -np.eye(d)]) * h[:, None]
         sides = target(around.reshape(-1, d)) if len(live) else None
         if sides is None:
@@ -47,6 +49,8 @@ def ascend(
         widths[live] = np.where(
             curved, np.minimum(h / np.sqrt(-up - down), 4 * widths[live]), widths[live]
         )
+        # A difference across the whole top gives too large a width.
+        is_resolved[live] = ~np.any(curved & (up + down < -1) & (h > 2 * finest), axis=1)
         inverses[live] = _updated(inverses[live], steps[live], gradients[live] - gradient)
         restart = live[fresh[live]]
         inverses[restart] = widths[restart, None] ** 2 * np.eye(d)
@@ -66,16 +70,19 @@ def ascend(
         slight = np.abs(up - down) <= 1e-13 * np.abs(logs[live, None])
         rise = np.where(curved, (up - down) ** 2 / -(up + down) / 4, np.where(slight, 0, np.inf))
         flat = rise.sum(axis=1, where=gradient != 0) < gain
-        # A difference across the whole top gives too large a width, and so too much mass.
-        is_resolved = ~np.any(curved & (up + down < -1) & (h > 2 * finest), axis=1)
-        failures[live] = np.where(rises, 0, failures[live] + (fresh[live] & is_resolved))
-        done = (level & flat & is_resolved) | (failures[live] == _MOST_FAILURES)
+        failures[live] = np.where(rises, 0, failures[live] + (fresh & is_resolved)[live])
+        done = (level & flat & is_resolved[live]) | (failures[live] == _MOST_FAILURES)
         steps[live] = np.where(rises[:, None], tried[best] - y[live], 0)
         y[live] += steps[live]
         logs[live], gradients[live] = np.maximum(heights[best], logs[live]), gradient
         arrived[live], fresh[live] = done, level | ~rises
         live = live[~done]
-    return Tops(y, logs, widths, arrived & ~known(y, logs))
+    return Tops(y, logs, widths, arrived & ~known(y, logs), is_resolved)
+
+
+def are_measured(y: Floats, widths: Floats) -> Array:
+    """A pole gets the width of the finest difference, which says nothing of its mass."""
+    return np.asarray(np.all(widths > 10 * _FINEST * np.abs(y), axis=-1))
 
 
 def _updated(inverses: Floats, steps: Floats, changes: Floats) -> Floats:

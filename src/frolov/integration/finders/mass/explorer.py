@@ -10,7 +10,7 @@ from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.samples import log_sizes
 from frolov.integration.evaluation.seen import Masses
 from frolov.integration.finders.findings import Findings
-from frolov.integration.finders.mass.ascent import ascend
+from frolov.integration.finders.mass.ascent import are_measured, ascend
 from frolov.integration.finders.mass.exploration import explore, explore_around
 from frolov.integration.finders.mass.modes import (
     Starts,
@@ -98,6 +98,7 @@ def new_tops(job: Job, known: Findings, y: Floats) -> tuple[Masses, bool] | None
         return None
     tops = ascend(heights, y, logs, np.full(y.shape, _NEARBY))
     log_heights, is_new = np.fmax(_logs(job, tops.y), -np.inf), np.isfinite(tops.logs)
+    is_new &= are_measured(tops.y, tops.widths)
     for c, landscape in known.landscapes.items():
         is_new &= ~landscape.is_on_a_mode(tops.y, log_heights[:, c], _SAME_MODE)
     if not is_new.any():

@@ -112,7 +112,7 @@ def with_more_modes(
             is_top=bool(tops.arrived[i]),
         )
         heaviest = max(mode.log_mass for mode in known.modes)
-        if known.is_on_a_mode(top.y[None], tops.logs[[i]])[0]:  # its ascent had no widths yet
+        if not tops.is_resolved[i] or known.is_on_a_mode(top.y[None], tops.logs[[i]])[0]:
             continue
         if (
             (tops.arrived[i] or top.log_height > highest + 1)
@@ -162,7 +162,10 @@ def log_mass_of_a_bell(log_height: float, widths: Floats) -> float:
 
 
 def _centre(proposal: Proposal, logs: Floats | None) -> tuple[Floats, float] | None:
-    return (proposal.mean, float(logs[0])) if logs is not None and np.isfinite(logs[0]) else None
+    """The proposal caps the height, since a pole at the centre is far above the mass around it."""
+    if logs is None or not np.isfinite(logs[0]):
+        return None
+    return proposal.mean, float(np.fmin(logs, proposal.log_density(proposal.mean[None]))[0])
 
 
 def _alike(first: Proposal, second: Proposal) -> bool:

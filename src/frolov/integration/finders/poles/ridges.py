@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from frolov.integration.finders.finder import Context, Finder, Found
+from frolov.integration.finders.mass.ascent import are_measured
 from frolov.integration.finders.probing import Probe, prober
 from frolov.integration.maps.pyramids import Wedges
 from frolov.integration.methods.method import Job
@@ -29,7 +30,9 @@ class Ridges(Finder):
 
     def price(self, job: Job, context: Context) -> float:
         d, index = job.problem.domain.d, context.best.claim.tails.hill_index if context.best else 0
-        if self.done or d == 1 or not _TAIL_INDICES[0] < index < _TAIL_INDICES[1]:
+        # A proposal that was fitted to the pole hides it from the best rule's values.
+        is_climbed = not all(are_measured(mode.y, mode.widths) for mode in context.findings.modes)
+        if self.done or d == 1 or not (is_climbed or _TAIL_INDICES[0] < index < _TAIL_INDICES[1]):
             return math.inf
         return _SAMPLE + _WALKERS * d * _TRIES * _TURNS * d
 

@@ -210,7 +210,8 @@ class Adaptive(Method):
         shares = np.fmax(masses / self._allowed(job, own), 0).max(axis=1)
         shares[: check.probes] *= shares[: check.probes] > _NEGLIGIBLE
         worst = np.argsort(-shares)[: min(np.count_nonzero(shares), _FOLLOWED)]
-        agrees = not (len(worst) or are_surprised(self.forest, found)[0])
+        is_wary = self._size < self.wary_until and not follow
+        agrees = not (len(worst) or is_wary or are_surprised(self.forest, found)[0])
         claim = self._claim(job, found, own, check, masses, agrees)
         pinned = self.forest.pinned(0 * worst, check.edges[worst])
         self = replace(self, check=check, claim=claim)
