@@ -108,7 +108,7 @@ def test_one_coordinate_under_students_law():
     law = stats.t(3, 1, 2)
     assert box_probability(40, inf, 1, 4, df=3).estimate == pytest.approx(law.sf(40), rel=1e-14)
     narrow = box_probability(2, 2 + 2**-40, 1, 4, df=3, rtol=1e-10)
-    assert_right(narrow, law.pdf(2) * 2**-40, 1e-10)
+    assert_right(narrow, law.pdf(2 + 2**-41) * 2**-40, 1e-10)
     far = box_probability(1e120, inf, df=3, log=True, rtol=1e-9)
     assert_right(far, math.log(2 * 3**0.5 / math.pi) - 360 * math.log(10), 1e-9, log=True)
 

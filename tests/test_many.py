@@ -283,16 +283,17 @@ def mixed(x, k, cut):
 MIXED = np.linspace(0.5, 2, 1500), np.where(np.arange(1500) % 700, 2, 0.4)
 
 
-def test_workers_leave_the_bits_unchanged(capsys):
+def test_workers_leave_the_bits_unchanged(capsys, monkeypatch, offset):
     distributed = pytest.importorskip("distributed")
-    alone = integrate_many(mixed, 0, [1, 1], each=MIXED, progress=True)
+    monkeypatch.undo()  # the offset would not reach other processes
+    alone = integrate_many(mixed, 0, [1, 1], each=MIXED, rng=offset, progress=True)
     assert "1500 of 1500 members" in capsys.readouterr().err
     with (
         ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes,
         distributed.Client(processes=False, n_workers=2, dashboard_address=None) as client,
     ):
         for pool in 2, processes, client.get_executor():
-            results = integrate_many(mixed, 0, [1, 1], each=MIXED, workers=pool)
+            results = integrate_many(mixed, 0, [1, 1], each=MIXED, rng=offset, workers=pool)
             assert np.array_equal([*results, results.n_evals], [*alone, alone.n_evals])
 
 
