@@ -68,10 +68,11 @@ class Starts(NamedTuple):
     given: int  # the first ones, which are ascended from whatever they promise
 
 
-def with_first_mode(target: Target, starts: Starts, rng: np.random.Generator) -> Landscape:
+def with_first_mode(
+    target: Target, starts: Starts, seed: int, rng: np.random.Generator
+) -> Landscape:
     """By sampling, which gets on across plateaus and noise, and from any distance."""
     y, logs, widths, *_ = starts
-    seed = int(np.argmax(logs))
     nearest = np.abs((np.delete(y, seed, axis=0) - y[seed]) / widths[seed]).max(axis=1).min()
     proposal = climb(target, y[seed], widths[seed] * min(max(nearest, 1e-6), 1) / 2, rng)
     start, height, at_mean = y[seed], logs[seed], target(proposal.mean[None])
