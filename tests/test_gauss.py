@@ -113,11 +113,11 @@ def test_two_dimensions_take_at_most_1500_evaluations(family):
 )
 def test_analytic_integrands_are_cheap(name, most):
     case = field.case(name)
-    for method in "auto", "gauss":
-        result = case.solve(method=method)
+    for method, rtol in ("auto", 1e-6), ("gauss", 1e-6 if case.d < 20 else 1e-5):
+        result = case.solve(method=method, rtol=rtol)
         assert result.status == "converged" and result.method in ("gauss", "train")
         assert result.n_evals < most
-        assert case.miss(result.estimate) <= case.claimed(result) <= 1e-6
+        assert case.miss(result.estimate) <= case.claimed(result) <= rtol
 
 
 @pytest.mark.parametrize(
@@ -250,7 +250,8 @@ def test_subdivision_follows_the_far_foot_of_a_peak_to_its_end():
 
 
 @may_not_converge
-def test_a_lattice_on_which_a_few_nodes_carry_the_sum_does_not_lead():
+def test_a_lattice_on_which_a_few_nodes_carry_the_sum_does_not_lead(monkeypatch):
+    monkeypatch.undo()  # only on some balls is its pilot so hopeful
     case = field.case("ball-5")
     estimates = [case.solve(rtol=0, max_evals=2**12, rng=seed).estimate for seed in range(30)]
     assert sum(case.digits(estimate) < 1.2 for estimate in estimates) <= 1

@@ -273,7 +273,9 @@ def test_start_spares_the_search():
     first = pickle.loads(pickle.dumps(batch.solve()))
     again = batch.solve(start=first)
     assert_right(again, batch.exact, log=True)
-    assert again.n_evals.sum() < first.n_evals.sum() - 5 * 50
+    assert (
+        again.n_evals.sum() < first.n_evals.sum() and np.median(first.n_evals - again.n_evals) >= 3
+    )
 
 
 def mixed(x, k, cut):

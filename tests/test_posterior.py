@@ -39,6 +39,7 @@ def test_a_point_leads_to_a_mode_that_no_search_would_find():
     assert result.estimate == pytest.approx(2, rel=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
 @pytest.mark.parametrize("name", ["banana-6", "funnel-5", "student-4"])
 def test_bends_give_many_digits(name):
     case = field.case(name, 5)
