@@ -30,15 +30,9 @@ def test_published_models(name):
     fitted(published.case(name))
 
 
-def test_the_first_climb_starts_where_the_mass_is_and_not_in_a_funnel():
-    fitted(published.case("eight_schools_centered"), rng=np.random.SeedSequence(2001))
-
-
-@pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
-def test_a_first_fit_that_has_slid_down_a_funnel_does_not_blame_the_density():
-    case, seed = published.case("eight_schools_centered"), np.random.SeedSequence(2003)
-    result = posterior(case.f, case.a, case.b, rtol=1e-2, max_evals=2**19, rng=seed)
-    assert abs(result.log_evidence - case.exact) <= result.error + case.known_to
+@pytest.mark.parametrize("seed", [2001, 2003])
+def test_the_neck_of_a_funnel_is_no_mode(seed):
+    fitted(published.case("eight_schools_centered"), rng=np.random.SeedSequence(seed))
 
 
 def test_a_regression_with_thirty_correlated_coefficients():

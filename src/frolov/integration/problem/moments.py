@@ -10,8 +10,6 @@ from frolov.integration.problem.integrand import Problem
 from frolov.support.integrand import evaluate, require_same_shape
 from frolov.support.types import Array, Floats, Integrand
 
-_LARGEST = 1e150
-
 
 @dataclass(frozen=True)
 class Quantity:
@@ -49,7 +47,7 @@ class Moments(Problem):
     def call(self, x: Floats) -> Array:
         logs = super().call(x.copy())
         require_same_shape((), logs.shape[1:])
-        z, (first, second) = self._standard(x), np.triu_indices(len(self.centre))
+        z, (first, second) = (x - self.centre) / self.scale, np.triu_indices(len(self.centre))
         values = np.zeros((len(x), self.level.size), self.level.dtype)
         live = logs > -np.inf  # elsewhere the quantity need not be defined
         if self.quantity and live.any():
@@ -61,16 +59,12 @@ class Moments(Problem):
 
     def sizes_of_factors(self, x: Floats) -> Floats:
         """At points of a search. Where the quantity fails, the evidence's error stands for its."""
-        z, (first, second) = np.abs(self._standard(x)), np.triu_indices(x.shape[1])
+        z, (first, second) = np.abs(x - self.centre) / self.scale, np.triu_indices(x.shape[1])
         sizes = np.zeros((len(x), self.level.size))
         if self.quantity:
             with suppress(Exception):
                 sizes[:] = np.abs(self.quantity(x) - self.level).reshape(sizes.shape)
         return np.column_stack([z, np.nan_to_num(sizes, posinf=0), z[:, first] * z[:, second]])
-
-    def _standard(self, x: Floats) -> Floats:
-        """The scale of a poor first fit must not let a product overflow, which would blame f."""
-        return np.asarray(np.clip((x - self.centre) / self.scale, -_LARGEST, _LARGEST))
 
     def failed(self) -> Array:
         return np.array(np.nan)

@@ -139,13 +139,9 @@ def searched(job: Job, known: Findings, effort: float, leads: Floats) -> Finding
     live = np.setdiff1d(np.flatnonzero(np.isfinite(logs).any(axis=0)), [*known.landscapes])
     spaced = np.linspace(0, len(live) - 1, min(len(live), _MOST_COMPONENTS)).astype(int)
     for c in map(int, live[np.unique(spaced)]):
-        # By mass: the highest point may lie so deep in a funnel that no climb gets out of it.
-        seed = int(np.argmax(logs[:, c] - np.append([drawn[2].min()] * len(hints[0]), drawn[2])))
-        top = y[None, seed]  # another component's proposal may serve this one
+        top = y[None, np.argmax(logs[:, c])]  # another component's proposal may serve this one
         if all(np.linalg.norm(p.whitened(top)) > 3 + d**0.5 for p in proposals_of(known)):
-            first = with_first_mode(
-                target(job, c, end - workers.used, met=met), starts(c), seed, rng
-            )
+            first = with_first_mode(target(job, c, end - workers.used, met=met), starts(c), rng)
             known = replace(known, landscapes={**known.landscapes, c: first})
     more = [[at, np.full(at.shape, _NEARBY), heights] for at, heights in met]
     if known.landscapes and workers.used + count <= end:

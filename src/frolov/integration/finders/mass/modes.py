@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from frolov.integration.finders.mass.ascent import ascend
+from frolov.integration.finders.mass.ascent import are_measured, ascend
 from frolov.integration.finders.mass.climb import climb
 from frolov.integration.finders.mass.newton import Target
 from frolov.integration.finders.mass.seeds import promising
@@ -68,11 +68,10 @@ class Starts(NamedTuple):
     given: int  # the first ones, which are ascended from whatever they promise
 
 
-def with_first_mode(
-    target: Target, starts: Starts, seed: int, rng: np.random.Generator
-) -> Landscape:
+def with_first_mode(target: Target, starts: Starts, rng: np.random.Generator) -> Landscape:
     """By sampling, which gets on across plateaus and noise, and from any distance."""
     y, logs, widths, *_ = starts
+    seed = int(np.argmax(logs))
     nearest = np.abs((np.delete(y, seed, axis=0) - y[seed]) / widths[seed]).max(axis=1).min()
     proposal = climb(target, y[seed], widths[seed] * min(max(nearest, 1e-6), 1) / 2, rng)
     start, height, at_mean = y[seed], logs[seed], target(proposal.mean[None])
@@ -117,6 +116,7 @@ def with_more_modes(
             continue
         if (
             (tops.arrived[i] or top.log_height > highest + 1)
+            and are_measured(top.y, top.widths)
             and top.log_mass > heaviest + negligible
             and stands_alone(target, top, known)
         ):
