@@ -252,7 +252,7 @@ def test_subdivision_follows_the_far_foot_of_a_peak_to_its_end():
 @may_not_converge
 def test_a_lattice_on_which_a_few_nodes_carry_the_sum_does_not_lead(monkeypatch):
     monkeypatch.undo()  # only on some balls is its pilot so hopeful
-    case = field.case("ball-5")
+    (case,) = (c for c in field.cases.__wrapped__(1, "broken") if c.name == "ball-5")
     estimates = [case.solve(rtol=0, max_evals=2**12, rng=seed).estimate for seed in range(30)]
     assert sum(case.digits(estimate) < 1.2 for estimate in estimates) <= 1
 
