@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from kinds import bell, covered, cube, of_columns, space, squares
-from problems import batteries
+from problems import batteries, generated
 from scipy import special, stats
 
 from frolov import expectation, integrate, posterior, probability
@@ -179,3 +179,11 @@ def test_the_error_covers_the_truth(name, seed):
     result, met = trap.outcome(seed)
     assert covered(result, trap.exact) or not met
     assert result.status == "converged" or not trap.converges
+
+
+def test_a_search_starts_at_the_heaviest_node_of_a_sample_even_if_a_train_leads(monkeypatch):
+    """With this seed, a few of Sobol's points meet the foot of a narrow peak."""
+    monkeypatch.undo()
+    case = generated.draw("backgrounds", 440_032)
+    result = case.solve(rtol=case.rtol, max_evals=case.budget, rng=440_032)
+    assert not case.verdict(result, case.rtol).outside

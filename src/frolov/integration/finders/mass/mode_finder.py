@@ -123,6 +123,8 @@ class Modes(Finder):
             cramped = workers.left < _AMPLE**4 * explorer.least_cost(job.problem.domain.d)
             self = replace(self, room=workers.left) if cramped and not self.mapped else self
             effort = workers.used * (_EFFORT if findings.landscapes else 1)
+            if context.uncut_estimate is not best:  # a grid's nodes follow no mass
+                leads = np.vstack([_leads(job, context.uncut_estimate)[:1], leads])
             findings = explorer.searched(job, findings, effort, leads)
         trials: list[Verdict] = []
         job = context.knowing(findings)
