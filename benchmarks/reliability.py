@@ -21,20 +21,23 @@ def ours(name, seed):
     return result.n_evals if result.status == "converged" else np.inf, case.miss(result.estimate)
 
 
+def from_normal(law):
+    if law.dist.name == "norm":
+        return np.polynomial.Polynomial([law.mean(), law.std()])
+    return lambda t: np.where(t < 0, law.ppf(special.ndtr(t)), law.isf(special.ndtr(-t)))
+
+
 def theirs(name, seed, method):
     """The same for OpenTURNS, in standard normal coordinates and at its own estimate's word."""
     import openturns as ot
 
     case, calls = published.case(name), [0]
+    quantiles = [*map(from_normal, case.distribution)]
 
     def g(z):
         z = np.clip(z, -30, 30)
         calls[0] += len(z)
-        columns = zip(case.distribution, z.T, strict=True)
-        x = [
-            np.where(t < 0, law.ppf(special.ndtr(t)), law.isf(special.ndtr(-t)))
-            for law, t in columns
-        ]
+        x = [quantile(t) for quantile, t in zip(quantiles, z.T, strict=True)]
         return LIMIT_STATES[name](np.transpose(x))[:, None]
 
     ot.Log.Show(ot.Log.NONE)

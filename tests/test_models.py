@@ -35,6 +35,11 @@ def test_the_neck_of_a_funnel_is_no_mode(seed):
     fitted(published.case("eight_schools_centered"), rng=np.random.SeedSequence(seed))
 
 
+def test_a_top_at_the_edge_of_the_support_is_not_taken_for_a_bell():
+    case = published.case("genz_discontinuous_12")
+    assert case.miss(case.solve(rtol=1e-6, max_evals=2**20).estimate) < 1e-6
+
+
 def test_a_regression_with_thirty_correlated_coefficients():
     case, means, variances = regression(30)
     result = fitted(case)

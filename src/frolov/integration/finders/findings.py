@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from frolov.integration.evaluation.seen import Masses, pooled
-from frolov.integration.finders.mass.ascent import are_measured
 from frolov.integration.finders.mass.modes import Landscape, Mode, log_mass_of_a_bell
 from frolov.integration.maps import routes
 from frolov.integration.maps.points import Points
@@ -54,7 +53,7 @@ class Findings:
         """Each is an estimate of its own of where some of the mass lies."""
         yield from filter(None, (self.sample, *self.features))
         for component, (modes, _, ended) in self.landscapes.items():
-            bells, slopes = ([m for m in c if are_measured(m.y, m.widths)] for c in (modes, ended))
+            bells, slopes = ([m for m in c if m.is_a_bell] for c in (modes, ended))
             tops = [(m.y, m.log_height, log_mass_of_a_bell(m.log_height, m.widths)) for m in bells]
             centres = [(*mode.centre, mode.log_mass) for mode in modes if mode.centre]
             only = np.where(np.arange(problem.searched) == component, 0, -np.inf)

@@ -21,6 +21,7 @@ class Tops(NamedTuple):
     widths: Floats  # by coordinate, from the curvature
     arrived: Array  # whether it is a maximum, and none that was known
     is_resolved: Array  # false if the widths, and so the mass, may be far too large
+    is_at_an_edge: Array  # of the support, where f falls at once and not like a bell
 
 
 def ascend(
@@ -35,7 +36,7 @@ def ascend(
     (count, d), y, logs, widths = starts.shape, starts.copy(), logs.copy(), widths.copy()
     inverses, gradients, steps = np.zeros((count, d, d)), np.zeros((count, d)), np.zeros((count, d))
     fresh, arrived, live = np.ones(count, bool), np.zeros(count, bool), np.arange(count)
-    failures, is_resolved = np.zeros(count, int), np.zeros(count, bool)
+    failures, (is_resolved, is_at_an_edge) = np.zeros(count, int), np.zeros((2, count), bool)
     for _ in range(_MOST_STEPS):
         live = live[~known(y[live], logs[live])] if len(live) else live
         h = _DIFFERENCE * widths[live] + (finest := _FINEST * np.abs(y[live]))
@@ -51,6 +52,7 @@ def ascend(
         )
         # A difference across the whole top gives too large a width.
         is_resolved[live] = ~np.any(curved & (up + down < -1) & (h > 2 * finest), axis=1)
+        is_at_an_edge[live] = ~np.isfinite(up + down).all(axis=1)
         inverses[live] = _updated(inverses[live], steps[live], gradients[live] - gradient)
         restart = live[fresh[live]]
         inverses[restart] = widths[restart, None] ** 2 * np.eye(d)
@@ -77,7 +79,7 @@ def ascend(
         logs[live], gradients[live] = np.maximum(heights[best], logs[live]), gradient
         arrived[live], fresh[live] = done, level | ~rises
         live = live[~done]
-    return Tops(y, logs, widths, arrived & ~known(y, logs), is_resolved)
+    return Tops(y, logs, widths, arrived & ~known(y, logs), is_resolved, is_at_an_edge)
 
 
 def are_measured(y: Floats, widths: Floats) -> Array:

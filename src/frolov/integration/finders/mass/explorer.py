@@ -98,7 +98,7 @@ def new_tops(job: Job, known: Findings, y: Floats) -> tuple[Masses, bool] | None
         return None
     tops = ascend(heights, y, logs, np.full(y.shape, _NEARBY))
     log_heights, is_new = np.fmax(_logs(job, tops.y), -np.inf), np.isfinite(tops.logs)
-    is_new &= are_measured(tops.y, tops.widths)
+    is_new &= are_measured(tops.y, tops.widths) & ~tops.is_at_an_edge
     for c, landscape in known.landscapes.items():
         is_new &= ~landscape.is_on_a_mode(tops.y, log_heights[:, c], _SAME_MODE)
     if not is_new.any():

@@ -31,6 +31,12 @@ class Mode(NamedTuple):
     # The centre of that mass and log f there, if it was sampled. A funnel's is far from its top.
     centre: tuple[Floats, float] | None = None
     is_top: bool = True  # false if the budget ended the ascent
+    is_at_an_edge: bool = False  # see `Tops`
+
+    @property
+    def is_a_bell(self) -> bool:
+        """Whether its height and widths tell its mass."""
+        return bool(are_measured(self.y, self.widths)) and not self.is_at_an_edge
 
 
 class Landscape(NamedTuple):
@@ -83,7 +89,8 @@ def with_first_mode(target: Target, starts: Starts, rng: np.random.Generator) ->
     if not np.isfinite(proposal.log_mass):
         proposal = replace(proposal, log_mass=log_mass_of_a_bell(top.logs[0], widths))
     mode = Mode(top.y[0], top.logs[0], widths, proposal.log_mass, _centre(proposal, at_mean))
-    return Landscape((mode._replace(is_top=bool(top.arrived[0])),), (proposal,))
+    mode = mode._replace(is_top=bool(top.arrived[0]), is_at_an_edge=bool(top.is_at_an_edge[0]))
+    return Landscape((mode,), (proposal,))
 
 
 def with_more_modes(
@@ -110,6 +117,7 @@ def with_more_modes(
             tops.widths[i],
             log_mass_of_a_bell(tops.logs[i], tops.widths[i]),
             is_top=bool(tops.arrived[i]),
+            is_at_an_edge=bool(tops.is_at_an_edge[i]),
         )
         heaviest = max(mode.log_mass for mode in known.modes)
         if not tops.is_resolved[i] or known.is_on_a_mode(top.y[None], tops.logs[[i]])[0]:
