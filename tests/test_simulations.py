@@ -127,6 +127,28 @@ def test_rounded_values_set_the_floor(printed):
     assert 3e-5 < result.error < 5e-4 and covered(result, 3 + 1 / 28) and result.n_evals < 20_000
 
 
+@quiet
+@pytest.mark.parametrize("d", [1, 2])
+@pytest.mark.parametrize(
+    ("spoil", "digit"), [(lambda y: np.round(y, 4), 1e-4), (lambda y: y.astype("f4"), 2e-7)]
+)
+def test_a_jump_of_a_few_dozen_last_digits_is_not_taken_for_rounding(spoil, digit, d):
+    for seed, place in enumerate(np.random.default_rng(d).uniform(0.2, 0.8, 12)):
+
+        def f(x, place=place):
+            x = np.asarray(x)
+            return spoil(np.exp(x.sum(axis=1)) + 30 * digit * (x[:, 0] > place))
+
+        result = integrate(f, 0, [1] * d, rtol=2 * digit, rng=seed, max_evals=2**16)
+        assert covered(result, (np.e - 1) ** d + 30 * digit * (1 - place))
+
+
+@quiet
+def test_exact_steps_that_look_like_printed_digits():
+    result = integrate(lambda x: np.round(x.sum(axis=1), 1) ** 2, 0, [1, 1], rtol=5e-3)
+    assert covered(result, 1.1675)
+
+
 @pytest.mark.parametrize(
     "spoil",
     [

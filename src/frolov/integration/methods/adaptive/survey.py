@@ -11,7 +11,7 @@ from frolov.support.types import Array, Floats, Ints
 
 EXPLAINED = 8  # times an interpolant's likely residual, which is several times larger at the ends
 AHEAD = 32  # the factor by which inner integrals must be better than a panel that is split
-NOISE = 300  # roundings that may be left in a residual
+NOISE = 300  # roundings of float64 that may be left in a residual
 _ROUNDINGS = 8  # that may be left in a coefficient
 _BEYOND_FLOAT64 = 10  # times its error, that a pole may hold in a panel too narrow to be split
 # A rough panel's error is believed once splits have made it shrink. Until then it may be the far
@@ -47,12 +47,15 @@ class Findings(NamedTuple):
 
 
 def surveyed(forest: Forest, precision: float) -> list[Findings]:
-    """By level. `precision` is the relative spacing of the integrand's values."""
+    """By level. `precision` is the relative spacing of the integrand's values.
+
+    It is excused once, as the term "rounding" pays for it once. A multiple would hide small jumps.
+    """
     values, found = forest.values, list[Findings]()
     inner = Lines(values, np.broadcast_to(0.0, values.shape), np.abs(values), np.ones(len(values)))
     counts = [forest.integrals, *(len(level.line) for level in forest.levels[:-1])]
     for level, count in zip(forest.levels[::-1], counts[::-1], strict=True):
-        found.insert(0, _of_level(level, inner, count, max(precision, EPS)))
+        found.insert(0, _of_level(level, inner, count, precision))
         inner = found[0].lines
     return found
 
@@ -70,9 +73,10 @@ def _of_level(level: Level, inner: Lines, count: int, precision: float) -> Findi
     slopes = level.slope[nodes := level.nodes_of(panels)][..., None]
     terms, inner_error, absolute = (np.nan_to_num(a[nodes]) * slopes for a in inner[:3])
     inner_error, absolute = rule.weights @ inner_error, rule.weights @ absolute
-    own = spectrum(rule, panels, terms, _ROUNDINGS * precision * absolute)
+    own = spectrum(rule, panels, terms, (_ROUNDINGS * EPS + precision) * absolute)
     whole = by_line(panels.line, absolute, count)
-    noise = NOISE * precision * np.maximum(absolute, whole[panels.line] * panels.widths[:, None])
+    size = np.maximum(absolute, whole[panels.line] * panels.widths[:, None])
+    noise = (NOISE * EPS + precision) * size
     allowed = EXPLAINED * (own.residual + inner_error) + noise
 
     at_ends = _mismatches(level, own.coefficients, allowed)
@@ -156,7 +160,7 @@ def misfits_at(
     misfits, step = [], _AT_ONCE // (first_size(len(found)) * values.shape[1]) + 1
     for rows in np.array_split(np.arange(len(edges)), len(edges) // step + 1):
         fitted, residual = _predicted(forest, found, 0 * rows, edges[rows])
-        noise = NOISE * max(precision, EPS) * (np.abs(fitted) + found[0].lines.absolute[0])
+        noise = (NOISE * EPS + precision) * (np.abs(fitted) + found[0].lines.absolute[0])
         sizes = np.abs(values[rows] - fitted)
         misfits.append(np.where(sizes > EXPLAINED ** len(found) * residual + noise, sizes, 0))
     return np.vstack(misfits)
