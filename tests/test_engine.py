@@ -43,6 +43,12 @@ def test_each_set_is_fresh_and_a_reset_repeats_them():
         engine.fast_forward(4)
 
 
+def test_a_lattice_so_skewed_that_an_exact_count_biases_it_gets_a_warning():
+    with pytest.warns(UserWarning, match="biased"):
+        FrolovEngine(6, lattice="classical", rng=0).random(1024)
+    assert len(FrolovEngine(4, lattice="classical", rng=0).random(1024)) == 1024
+
+
 def test_scipys_routines():
     engine = FrolovEngine(2, lattice="classical", rng=0)
     result = qmc_quad(lambda x: bump(x.T), [0, 0], [1, 1], qrng=engine)

@@ -14,6 +14,7 @@ from scipy.stats import qmc, sampling
 
 from frolov import (
     FrolovEngine,
+    Lattice,
     Rule,
     dblquad,
     digital_net_rule,
@@ -72,8 +73,38 @@ def test_a_net_of_one_size_that_is_cut_short_gets_a_warning(tmp_path):
         assert digital_net_rule(2, 4, order=1, matrices=path).nodes[:, 0].max() < 0.07
 
 
+def test_hammersleys_net_is_known_to_have_one_size(tmp_path):
+    rows = "1 2 4 8 16 32 64 128\n128 64 32 16 8 4 2 1\n"
+    (path := tmp_path / "net.txt").write_text(f"# dnet\n2\n2\n256\n8\n{rows}")
+    assert len(digital_net_rule(2, 8, order=1, matrices=path)) == 256
+    with pytest.warns(UserWarning, match="first 2\\^7 do not fill"):
+        digital_net_rule(2, 7, order=1, matrices=path)
+
+
+@pytest.mark.parametrize("comment", ["embedded", "up to 2^10 points", "a lattice sequence"])
+def test_a_lattice_that_is_said_to_be_embedded_serves_smaller_sizes(comment, tmp_path):
+    (path := tmp_path / "z.txt").write_text(f"# lattice\n# {comment}\n2\n1024\n1\n275\n")
+    assert len(rank1_rule(128, path)) == 128
+
+
 @pytest.mark.parametrize(
-    "header", ["# not embedded\n2\n1024\n1\n275", "2\n1000\n1\n379", "2\n1024\n1\n383"]
+    "call",
+    [
+        lambda: rank1_rule(31, {1: 1, 2: 12}),
+        lambda: integrate(lambda x: x[:, 0], 0, {1: 5, 2: 5}),
+        lambda: nquad(math.hypot, {(0, 1), (0, 2)}),
+        lambda: Lattice.from_polynomial({1: 0, -1: 0, -3: 1}),
+        lambda: Rule([0.5], [1], box={0: 1, 2: 3}),
+    ],
+)
+def test_a_mapping_or_a_set_is_not_read_as_a_list(call):
+    with pytest.raises(ValueError, match="must be a list, since the order matters"):
+        call()
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["# not embedded\n2\n1024\n1\n275", "2\n1000\n1\n379", "2\n1024\n1\n383", "2\n4096\n1\n1557"],
 )
 def test_a_lattice_that_is_not_embedded_gets_a_warning_at_another_size(header, tmp_path):
     (path := tmp_path / "z.txt").write_text(f"# lattice\n{header}\n")

@@ -65,8 +65,8 @@ def probability(
         g, values = read.function(limit_state, args), read.arguments(args)
         if getattr(g, "is_a_comparison", False):
             raise ValueError(
-                "the limit state is a comparison, which is never negative; leave out '< 0', or "
-                "write a - b for a < b"
+                "the limit state is a comparison, which is never negative; leave out the "
+                "comparison, and write a - b for a < b, or b - a for a > b"
             )
         read.warn_of_unused_parameters()
         outcome.of(

@@ -4,7 +4,9 @@ The points are enumerated in a box that is longer in its last coordinate, and th
 it. Its count changes by one at a time, and is n on average, so it is most often n somewhere.
 """
 
+import warnings
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +18,8 @@ from frolov.support.types import Floats
 _LONGER = 0.25  # with less, more boxes hold no such place; with more, each takes longer
 _MOST_BOXES = 2000
 _PLACES = 4096  # that are tried along a box, at the least
+_SHIFTS, _FEW = 8, 1024  # with which the count's variance is measured, first on so few points
+_UNEVEN = 4  # times the variance of the count of random points; a good lattice has less than 1
 
 
 def points(polynomial: Polynomial, n: int, rng: np.random.Generator, threads: int) -> Floats:
@@ -29,11 +33,30 @@ def points(polynomial: Polynomial, n: int, rng: np.random.Generator, threads: in
             found[:, -1] = last
             kept = found.compress((last > 0) & (last < 1), axis=0)
             if len(kept) == n:
+                _warn_of_bias(polynomial, n)
                 return kept
     raise ValueError(
         f"no shift was found that gives this lattice exactly {n} nodes, since it is too skewed at "
         "this size; raise n, or choose the lattice 'improved'"
     )
+
+
+def _warn_of_bias(polynomial: Polynomial, n: int) -> None:
+    if _is_uneven(polynomial, min(n, _FEW)) and _is_uneven(polynomial, n):
+        warnings.warn(
+            f"this lattice is so skewed at n = {n} that the shifts with exactly n nodes are not "
+            "typical, and a mean over them is biased; choose the lattice 'improved'",
+            UserWarning,
+            stacklevel=4,
+        )
+
+
+@lru_cache(maxsize=256)
+def _is_uneven(polynomial: Polynomial, n: int) -> bool:
+    """Whether its count in the cube varies far more than that of random points would."""
+    rng = np.random.default_rng(0)
+    counts = np.array([enumeration.count(in_unit_cube(polynomial, n, rng)) for _ in range(_SHIFTS)])
+    return bool(np.mean((counts - n) ** 2.0) > _UNEVEN * n)
 
 
 def _start(last: Floats, n: int, rng: np.random.Generator) -> float | None:

@@ -11,7 +11,7 @@ from typing import Any
 
 import flint
 
-from frolov.support.checks import whole_number
+from frolov.support.checks import require_order, whole_number
 
 Polynomial = tuple[int, ...]
 
@@ -102,6 +102,7 @@ def _admissible(polynomial: Polynomial) -> Polynomial:
 def _integers(coefficients: Iterable[Any]) -> Polynomial:
     if isinstance(coefficients, str) or not isinstance(coefficients, Iterable):
         raise ValueError("give the polynomial as a list of integers, highest power first")
+    require_order("the polynomial", coefficients)
     name = "each coefficient of the polynomial"
     return tuple(whole_number(name, c, -MAX_COEFFICIENT, MAX_COEFFICIENT) for c in coefficients)
 

@@ -10,7 +10,7 @@ The first form has positive terms only. The second has r terms a_k(x)·b_k(y).
 """
 
 import math
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
@@ -18,7 +18,7 @@ import flint
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frolov.support.checks import real_array, whole_number
+from frolov.support.checks import real_array, require_order, whole_number
 from frolov.support.types import Floats
 
 Smoothness = int | Iterable[int]
@@ -65,10 +65,7 @@ def gamma_vector(gamma: Gamma, d: int, space: str) -> tuple[float, ...]:
 
 
 def listed_numbers(name: str, given: Any) -> Floats:
-    if isinstance(given, Mapping | Set):
-        raise ValueError(
-            f"{name} must be a list in the order of the coordinates, not {given!r:.60}"
-        )
+    require_order(name, given)
     listed = isinstance(given, Iterable) and not isinstance(given, str | np.ndarray)
     return real_array(name, list(given) if listed else given)
 

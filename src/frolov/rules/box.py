@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from frolov.rules.validity import RowName
-from frolov.support.checks import real_array
+from frolov.support.checks import real_array, require_order
 from frolov.support.types import Floats
 
 _SAME = 1e-6  # for a sum of weights that were typed or rounded
@@ -24,6 +24,7 @@ class Box(NamedTuple):
 
     @classmethod
     def checked(cls, corners: Any) -> "Box":
+        require_order("box", corners)
         try:
             lower, upper = corners
             ends = np.broadcast_arrays(*(real_array("box", end) for end in (lower, upper)))

@@ -162,7 +162,9 @@ def _from_file(path: PathLike, d: int, m: int, order: int) -> Matrices:
     most = min(bits, *map(len, columns))
     if m > most:
         raise ValueError(f"the matrices in {path} give 2^{most} points at most; lower m")
-    if complete and m < most and not _fill_each_axis(columns[:needed], bits, m):
+    # No sequence has the coordinate i/2^most, whose first digit comes from the last column alone.
+    ends = [all(c >> bits - 1 == 0 for c in matrix[:-1]) for matrix in columns[:needed]]
+    if (complete or any(ends)) and m < most and not _fill_each_axis(columns[:needed], bits, m):
         warnings.warn(
             f"{path} holds a net of 2^{most} points, whose first 2^{m} do not fill the cube; "
             f"ask for m = {most}, or build a net of this size",

@@ -3,11 +3,8 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
-
-import numpy as np
 
 from frolov.rules.generated import Matrices, polynomial_lattice
 from frolov.rules.table import decode
@@ -20,8 +17,8 @@ _OF_LATNET = re.compile(r"Parameters for a (polynomial lattice|lattice rule|digi
 _KINDS = {"polynomial lattice": "plattice", "lattice rule": "lattice", "digital net": "dnet"}
 _SAID_ORDER = re.compile(r"(?:alpha|interlaced\W+(?:\w+\W+){0,2}?(?:factor|order))[\W_]*(\d)", re.I)
 _SAID_SIZES = re.compile(r"lattice-\d+-(\d+)-(\d+)")  # as Frances Kuo names her files
+_EMBEDDED = re.compile(r"embedded|extensible|sequence|up to", re.I)
 _NOT_EMBEDDED = re.compile(r"\b(not|non)\W*(an\W+)?(embedded|extensible)", re.I)
-_FEW_LINES = 0.25  # times √n; a good lattice has about 1
 _TELLING_COLUMNS = 4  # fewer could end at the places of an interlaced matrix by chance
 SEARCH = "search"  # in place of a file
 MOST_SEARCHED = 100  # coordinates; all weigh the same, which leaves nothing to gain in more
@@ -44,11 +41,8 @@ class VectorFile(NamedTuple):
     components: list[int]
     least: int = 0  # it was built for the divisors of `most` from here on
     most: int = 0  # 0 if the file does not say
-    is_guessed: bool = False  # whether only a modulus of 2^m suggests that it is embedded
 
     def remark_on(self, n: int) -> str:
-        if self.is_guessed and n < self.most and not self.most % n and self._has_wide_gaps(n):
-            return f"this vector was built for n = {self.most} only, it seems: it is poor at {n}"
         if not self.most or (self.least <= n and self.most % n == 0):
             return ""
         sizes = f"n = {self.most} only"
@@ -56,12 +50,6 @@ class VectorFile(NamedTuple):
             kind = "powers of 2" if self.most & self.most - 1 == 0 else "divisors"
             sizes = f"the {kind} from {self.least} to {self.most}"
         return f"this vector was built for {sizes}, and may be poor at another n"
-
-    def _has_wide_gaps(self, n: int) -> bool:
-        """Whether the points lie on few lines, in a pair of the first coordinates."""
-        h = np.arange(-(reach := int(_FEW_LINES * n**0.5)), reach + 1)
-        pairs = combinations((z % n for z in self.components[:4]), 2)
-        return any(np.isin(h * a % n, h[h > 0] * b % n).any() for a, b in pairs)
 
 
 def asks_for_search(source: object) -> bool:
@@ -151,11 +139,12 @@ def vector_in(text: str, name: str = "") -> VectorFile:
     (kind, from_latnet), said = kind_of(text), _SAID_SIZES.search(name)
     if kind == "lattice":
         (count, most), rows = _header(_rows(text), 2)
-        is_open = not (from_latnet or most & most - 1 or _NOT_EMBEDDED.search(text))
-        embedded = is_open or re.search(r"(--multilevel|-M)[ =]true", text)
+        if from_latnet:
+            embedded = re.search(r"(--multilevel|-M)[ =]true", text)
+        else:
+            embedded = None if _NOT_EMBEDDED.search(text) else _EMBEDDED.search(text)
         least = int(said[1]) if said else 1 if embedded else most
-        is_guessed = is_open and not (said or re.search("embedded|extensible", text, re.I))
-        return VectorFile(_components(rows, count), least, most, is_guessed)
+        return VectorFile(_components(rows, count), least, most)
     if kind:
         raise ValueError(f"this is not an LDData 'lattice' file, but a '{kind}' file, of a net")
     lists = [row for _, row in _rows(re.sub(r"[][(){},;]", " ", text))]

@@ -10,7 +10,7 @@ from frolov.rules.cbc import searched_vector
 from frolov.rules.generated import rank1_nodes
 from frolov.rules.lddata import MOST_SEARCHED, asks_for_search, read_vector
 from frolov.rules.rule import Rule, made_rule
-from frolov.support.checks import whole_number
+from frolov.support.checks import require_order, whole_number
 from frolov.support.types import PathLike
 
 
@@ -49,6 +49,7 @@ def rank1_rule(n: int, generator: Iterable[int] | PathLike, *, d: int | None = N
         if remark := file.remark_on(n):
             warnings.warn(f"{generator}: {remark}", UserWarning, stacklevel=2)
         generator = file.components
+    require_order("the generator", generator)
     components = list(generator) if isinstance(generator, Iterable) else []
     if not components:
         raise ValueError("the generator must be a list of integers, or the path of an LDData file")

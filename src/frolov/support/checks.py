@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Mapping, Set
 from contextlib import suppress
 
 import numpy as np
@@ -46,6 +47,12 @@ def real_array(name: str, value: object) -> Floats:
     except (TypeError, ValueError, OverflowError):
         pass
     raise ValueError(f"{name} must be real numbers, in rows of equal length")
+
+
+def require_order(name: str, value: object) -> None:
+    """A loop over a mapping would give its keys, and one over a set would give any order."""
+    if isinstance(value, Mapping | Set):
+        raise ValueError(f"{name} must be a list, since the order matters, not {value!r:.60}")
 
 
 def thread_count(workers: object) -> int:

@@ -15,6 +15,7 @@ from frolov.integration.control.report import Names
 from frolov.integration.problem.integrand import Problem, arguments_of
 from frolov.integration.problem.mistakes import takes
 from frolov.integration.result import IntegrationWarning, Result
+from frolov.support.checks import require_order
 from frolov.support.types import PathLike
 
 _SHORT_BUDGET = 2**18
@@ -75,6 +76,7 @@ def nquad(
     >>> print(f"{value:.10f}")
     0.1250000000
     """
+    require_order("ranges", ranges)
     result = _nested(func, list(ranges), args, opts, _NQUAD, **model)
     pair = float(result.estimate), float(result.error)
     return (*pair, {"neval": result.n_evals}) if full_output else pair

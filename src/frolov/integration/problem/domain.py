@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from frolov.integration.problem.regions import Region
-from frolov.support.checks import real_array
+from frolov.support.checks import real_array, require_order
 from frolov.support.integrand import returned_by
 from frolov.support.types import Array, Floats
 
@@ -187,6 +187,7 @@ def _is_listed(value: object) -> bool:
 
 
 def _limits(name: str, value: Any) -> list[Limit]:
+    require_order(name, value)
     entries: list[Any] = list(value) if _is_listed(value) else [value]
     if not 1 <= len(entries) <= MAX_DIMENSION:
         raise ValueError(f"{name} must have 1 to {MAX_DIMENSION} limits, not {len(entries)}")

@@ -27,7 +27,7 @@ def read_latnet(text: str) -> Content:
             "run it again with --output-style net or lattice, and give its output.txt"
         )
     if kind == "lattice":
-        vector, _, n, _ = lddata.vector_in(text)
+        vector, _, n = lddata.vector_in(text)
         origin: dict[str, object] = {"rule": "rank1", "n": n, "generator": vector}
         return Content(table_of(generated.rank1_nodes(n, vector)), True, None, origin)
     matrices, _, factor, _ = lddata.net_in(text)
