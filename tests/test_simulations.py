@@ -95,6 +95,12 @@ def test_runs_that_fail_now_and_then_are_skipped(method, how, vectorized):
     assert "failed and were skipped" in result.message and result.error_terms["tail"] > 0
 
 
+def test_a_search_does_not_zoom_in_on_the_substitutes_of_failed_runs():
+    options = {"method": "regression", "rtol": 1e-3, "max_evals": 2**16, "on_failure": "skip"}
+    f, rng = failing(smooth, 25, "raises"), np.random.SeedSequence(3000)
+    assert expectation(f, [Z, U], rng=rng, **options).status == "converged"
+
+
 @pytest.mark.parametrize(("budget", "seed"), [(400, 0), (400, 1000), (2**20, 0)])
 @pytest.mark.parametrize(
     ("f", "cause"),

@@ -64,8 +64,10 @@ def sample_at(
     nodes: Nodes,
     n: int,
     at_random: bool = False,
+    for_a_search: bool = False,
 ) -> Sample:
-    tasks = [(transform, nodes(start, stop)) for start, stop in ranges(problem, n)]
+    """A search gets no substitute for a skipped run, since it would zoom in on the substitutes."""
+    tasks = [(transform, nodes(start, stop), for_a_search) for start, stop in ranges(problem, n)]
     rule = RandomRule(transform, n) if at_random else None
     return joined(workers.run(_evaluate, problem, tasks, n * transform.cost, rule))
 
@@ -139,11 +141,15 @@ def _cause(caller: Caller, task: tuple[Transform, Floats]) -> Exception:
     return non_finite_error(points.x[0], np.array(np.inf))  # times the Jacobian
 
 
-def _evaluate(caller: Caller, task: tuple[Transform, Callable[[], Floats]]) -> Sample:
-    (transform, make), problem = task, caller.problem
+def _evaluate(caller: Caller, task: tuple[Transform, Callable[[], Floats], bool]) -> Sample:
+    (transform, make, for_a_search), problem = task, caller.problem
     edges, parts = make(), []
     for points in transform.route(problem.domain)(Points.at(edges)):
-        values, shift, undefined = caller.terms_at(points)
+        values, shift, undefined = (
+            caller.note(points, caller.values_at(points))
+            if for_a_search
+            else caller.terms_at(points)
+        )
         parts.append(Sample(np.where(undefined, np.nan, values), shift, points.clamped))
     if len(parts) == 1:
         return parts[0]

@@ -26,7 +26,8 @@ def edges_of(t: Floats) -> Floats:
 
 def sampled(job: Job, transform: Transform, t: Floats) -> Sample:
     try:
-        return sample_at(job.problem, transform, job.workers, rows_of(edges_of(t)), len(t))
+        nodes = rows_of(edges_of(t))
+        return sample_at(job.problem, transform, job.workers, nodes, len(t), for_a_search=True)
     except UndefinedError:
         count = job.problem.components
         return Sample(np.full((len(t), count), np.nan), np.zeros(count))
