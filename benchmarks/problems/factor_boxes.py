@@ -44,8 +44,8 @@ def log_sum_over_a_line(logs_at, low, high, count):
         logs = np.nan_to_num(logs_at(z), nan=-np.inf)
         heavy = np.flatnonzero(logs > logs.max() - 40)
         low, high = z[max(heavy[0] - 1, 0)], z[min(heavy[-1] + 1, 40)]
-    z = np.linspace(low, high, count)
-    return special.logsumexp(np.nan_to_num(logs_at(z), nan=-np.inf)) + np.log(z[1] - z[0])
+    z, step = np.linspace(low, high, count, retstep=True)
+    return special.logsumexp(np.nan_to_num(logs_at(z), nan=-np.inf)) + np.log(step)
 
 
 def log_one_factor(lower, upper, loadings, s):
