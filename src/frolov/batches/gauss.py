@@ -14,7 +14,8 @@ from frolov.batches.block import Block
 from frolov.batches.domains import Boxes
 from frolov.batches.sheet import Rules, Sums
 from frolov.integration.methods.adaptive.forest import gap_for
-from frolov.integration.methods.adaptive.survey import EXPLAINED, NOISE
+from frolov.integration.methods.adaptive.survey import EXPLAINED
+from frolov.integration.methods.estimate import NOISE
 from frolov.integration.methods.gauss.axes import Axis, rule
 from frolov.support.types import Array, Floats, Ints
 

@@ -95,13 +95,16 @@ class Caller:
         self.flawless = flawless and bool(raw.real.sum() < np.inf)
         return raw
 
-    def terms_at(self, points: Points, weights: Floats | None = None) -> Terms:
+    def terms_at(
+        self, points: Points, weights: Floats | None = None, for_a_search: bool = False
+    ) -> Terms:
         """The values at the nodes of a map times its Jacobian. They are noted as evidence.
 
-        `weights` are those of a random rule's periodization.
+        `weights` are those of a random rule's periodization. A search gets no substitute for a
+        skipped run, since it would zoom in on the substitutes.
         """
         raw = self.values_at(points)
-        if self.problem.skips:
+        if self.problem.skips and not for_a_search:
             raw, failures = replaced(self.problem, points, raw, self._if_affordable)
             self.failures = self.failures.plus(failures)
         return self.note(points, raw, weights)

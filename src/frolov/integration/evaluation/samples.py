@@ -66,7 +66,6 @@ def sample_at(
     at_random: bool = False,
     for_a_search: bool = False,
 ) -> Sample:
-    """A search gets no substitute for a skipped run, since it would zoom in on the substitutes."""
     tasks = [(transform, nodes(start, stop), for_a_search) for start, stop in ranges(problem, n)]
     rule = RandomRule(transform, n) if at_random else None
     return joined(workers.run(_evaluate, problem, tasks, n * transform.cost, rule))
@@ -145,11 +144,7 @@ def _evaluate(caller: Caller, task: tuple[Transform, Callable[[], Floats], bool]
     (transform, make, for_a_search), problem = task, caller.problem
     edges, parts = make(), []
     for points in transform.route(problem.domain)(Points.at(edges)):
-        values, shift, undefined = (
-            caller.note(points, caller.values_at(points))
-            if for_a_search
-            else caller.terms_at(points)
-        )
+        values, shift, undefined = caller.terms_at(points, for_a_search=for_a_search)
         parts.append(Sample(np.where(undefined, np.nan, values), shift, points.clamped))
     if len(parts) == 1:
         return parts[0]

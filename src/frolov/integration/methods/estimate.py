@@ -16,6 +16,7 @@ from frolov.integration.maps.transform import Transform
 from frolov.support.types import Array, Floats
 
 EPS = float(np.finfo(float).eps)
+NOISE = 300  # roundings of float64 that may be left in a residual
 TELLING = 256  # nodes; fewer say too little about their error, or about where the mass lies
 
 

@@ -6,13 +6,12 @@ import numpy as np
 
 from frolov.integration.methods.adaptive.forest import Forest, Level, first_size
 from frolov.integration.methods.adaptive.panels import Spectrum, spectrum
-from frolov.integration.methods.estimate import EPS
+from frolov.integration.methods.estimate import EPS, NOISE
 from frolov.support.types import Array, Floats, Ints
 
 EXPLAINED = 8  # times an interpolant's likely residual, which is several times larger at the ends
 AHEAD = 32  # the factor by which inner integrals must be better than a panel that is split
-NOISE = 300  # roundings of float64 that may be left in a residual
-_ROUNDINGS = 8  # that may be left in a coefficient
+_ROUNDINGS = 8  # of float64, that may be left in a coefficient
 _BEYOND_FLOAT64 = 10  # times its error, that a pole may hold in a panel too narrow to be split
 # A rough panel's error is believed once splits have made it shrink. Until then it may be the far
 # tail of a narrow peak, which looks like a pole without an integral.

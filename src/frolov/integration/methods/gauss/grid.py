@@ -13,7 +13,7 @@ from frolov.integration.evaluation.samples import rows_of, sample_at
 from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import EPS, Claim, Estimate, Surprise, Tails
+from frolov.integration.methods.estimate import EPS, NOISE, Claim, Estimate, Surprise, Tails
 from frolov.integration.methods.gauss import check as checks
 from frolov.integration.methods.gauss.axes import Axis, axes_of
 from frolov.integration.methods.gauss.check import Check, Residuals, extended, probe_count
@@ -22,7 +22,6 @@ from frolov.integration.problem.flaw import Flaw
 from frolov.support.types import Array, Floats
 
 MOST_NUMBERS = 1 << 23  # that a grid keeps: nodes times components. It works on about four copies.
-_NOISE = 300  # roundings that are left in a residual, against the integrand's size
 _AGREED = 10  # the most by which a check may find less of ∫|f| than a grid that it confirms
 _LEAST_CERTIFIED = 1 / 16  # of the expected residual: the least error that a check can certify
 _UNUSUAL = 4  # times the largest residual of a check
@@ -298,7 +297,7 @@ class Grid(Method):
     @property
     def _noise(self) -> Floats:
         """The rounding that is left in a residual, against the integrand's size."""
-        return np.nan_to_num(_NOISE * EPS + self._own.rounding / self._own.absolute)
+        return np.nan_to_num(NOISE * EPS + self._own.rounding / self._own.absolute)
 
     def _residuals(
         self, check: Check, size: int, expected: Floats, typical: Floats | None = None
