@@ -12,6 +12,9 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pytest
+from numpy.polynomial.hermite import hermgauss
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.integrate import lebedev_rule
 from scipy.io import savemat
 
 from frolov import Rule, frolov_rule, worst_case_error
@@ -288,3 +291,90 @@ def test_a_randomized_net_has_its_scrambled_matrices():
     )
     rule = load(f"# Parameters for a digital net in base 2\n2\n2\n3\n{body}")
     assert (8 * rule.nodes).tolist() == [[0, 0], [4, 6], [2, 4], [6, 2]]
+
+
+def refusal(table=None, **options):
+    if table is not None:
+        np.savetxt("rule.txt", table)
+    with pytest.raises(ValueError) as caught:
+        Rule.load("rule.txt", **options)
+    return str(caught.value)
+
+
+def product_rule(rule, d):
+    x, w = (np.array([*product(part, repeat=d)]) for part in rule)
+    return x, w.prod(axis=1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1\n182667\n469891\n",
+        "1 182667 469891 498753 110447",
+        "1, 433",
+        "[1, 433, 229]",
+        "   1  1\n   2  182667\n   3  469891\n",
+        "# lattice\n2 # dimensions\n1024\n1\n433\n",
+    ],
+)
+def test_a_generating_vector_is_named(frolov, text):
+    Path("z.txt").write_text(text)
+    message = frolov("error z.txt -r 1").err
+    assert "generating vector" in message and "--box" not in message and "transpose" not in message
+    assert "error rank1 --generator FILE -d D -n N" in message
+    assert frolov("error rank1 --generator z.txt -d 2 -n 1024 -r 1").status == 0
+
+
+def test_a_vector_that_may_be_a_number_with_a_decimal_comma():
+    with pytest.raises(ValueError, match="decimal comma.*generating vector"):
+        load("1,433\n")
+
+
+def test_the_matrices_of_a_net_are_named(frolov):
+    Path("net.txt").write_text("# dnet\n2\n2\n3\n3\n4 2 1\n4 6 5\n")
+    assert "error net --matrices FILE -d D -m M" in frolov("error net.txt -r 1").err
+    assert frolov("error net --matrices net.txt -d 1 -m 3 -r 1").status == 0
+
+
+@pytest.mark.parametrize("degree", [5, 7, 41])
+def test_a_rule_for_the_sphere_is_named(degree):
+    (x, y, z), w = nodes, _ = lebedev_rule(degree)
+    angles = np.degrees([np.arctan2(y, x), np.arccos(z)])
+    for table in nodes, [x, y, z, w], [w / w.sum(), x, y, z], [*angles, w / w.sum()]:
+        message = refusal(np.transpose(table).round(8))
+        assert "unit sphere" in message and "--box" not in message
+    np.savetxt("rule.txt", np.c_[x, y, z, w], header="x y z weight")
+    with pytest.warns(UserWarning, match="unit sphere"):
+        Rule.load("rule.txt", box=(-1, 1))
+
+
+@pytest.mark.parametrize("d", [1, 2, 3])
+@pytest.mark.parametrize("order", [2, 3, 8])
+@pytest.mark.parametrize(
+    ("gauss", "remedy"), [(hermgauss, "(2**0.5 * x)"), (hermegauss, "ndtr(x)")]
+)
+def test_a_rule_for_a_normal_weight_is_named(gauss, remedy, order, d):
+    x, w = product_rule(gauss(order), d)
+    np.savetxt("w.txt", w)
+    messages = [refusal(np.c_[x, w]), refusal(x, weights_file="w.txt")]
+    if order > 2:
+        messages += [refusal(x), refusal(np.c_[w / w.sum(), x]), refusal(box=(-1, 1))]
+    for message in messages:
+        assert "normal weight" in message and remedy in message and "--box" not in message
+
+
+def test_a_sparse_grid_for_a_normal_weight_is_named():
+    x, w = hermegauss(3)
+    nodes = np.vstack([*(np.outer(x, axis) for axis in np.eye(4)), np.zeros(4)])
+    assert "normal weight" in refusal(np.c_[nodes, [*np.tile(w / w.sum(), 4), -3]])
+
+
+@pytest.mark.parametrize("d", [1, 2, 3])
+@pytest.mark.parametrize(
+    "rule", [*map(np.polynomial.legendre.leggauss, [2, 3, 6]), ([-1, 1], [1, 1])]
+)
+def test_a_rule_on_the_cube_keeps_its_advice(rule, d):
+    x, w = product_rule(rule, d)  # Gauss's 8 nodes in d = 3 lie on the unit sphere
+    message = refusal(np.c_[x, w])
+    assert "--box -1:1" in message and "looks like" not in message
+    assert "--box -1:1" in refusal(x) and "--box -1:1" in refusal(np.c_[x, w / w.sum()])

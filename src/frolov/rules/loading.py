@@ -11,6 +11,7 @@ import numpy as np
 
 from frolov.rules import columns
 from frolov.rules.box import UNIT_CUBE, Box
+from frolov.rules.other_domains import VECTOR, other_domain
 from frolov.rules.readers.content import read_content
 from frolov.rules.readers.reading import Content, turned
 from frolov.rules.table import WEIGHT_NAME, Table
@@ -47,7 +48,10 @@ def load(
                 content = Content(content.table, named=True)
             else:
                 said.append(f"its nodes are named as such, so weights={choice!r} does not apply")
-        nodes, weights = _rule_in(content, choice, given, box, said)
+        weights = content.weights if given is None else given
+        table = _upright(content, weights, said)
+        with _naming_another_domain(table, weights, box, said):
+            nodes, weights = _rule_in(content._replace(table=table), choice, given, box, said)
     kept = box.is_unit and given is None
     origin = content.origin if kept and content.origin else {}
     return Loaded(nodes, 1 / max(len(nodes), 1) if weights is None else weights, origin, remarks)
@@ -62,6 +66,24 @@ def _about(path: PathLike, remarks: list[str]) -> Iterator[list[str]]:
     except ValueError as error:
         raise type(error)(f"{path}: " + "; and ".join([*said, str(error)])) from None
     remarks += [f"{path}: {remark}" for remark in said]
+
+
+@contextmanager
+def _naming_another_domain(
+    table: Table, weights: Floats | None, box: Box, said: list[str]
+) -> Iterator[None]:
+    """A table that is no rule on a box is called what it is, in an error or else in a remark."""
+    try:
+        yield
+    except ValueError as error:
+        if not (found := other_domain(table, weights)):
+            raise
+        said.clear()
+        words = found.words if found.certain else f"{error}; otherwise {found.words}"
+        raise ValueError(words) from None
+    found = None if box.is_unit else other_domain(table, weights)
+    if found and found.certain and found.words != VECTOR:  # integers may be nodes in a given box
+        said.append(found.words)
 
 
 def _box(corners: object, remarks: list[str]) -> Box:
@@ -94,7 +116,7 @@ def _rule_in(
     content: Content, choice: str | None, given: Floats | None, box: Box, said: list[str]
 ) -> tuple[Floats, Floats | None]:
     weights = content.weights if given is None else given
-    table = _upright(content, weights, said)
+    table = content.table
     if not len(table.values) and table.names:
         _on_a_header_alone(table.names, said)
     column = None if content.named else _column(table, choice, given is not None, box, said)

@@ -5,9 +5,8 @@ import csv
 import math
 import re
 from array import array
-from collections.abc import Iterator, Sequence
-from functools import partial
-from itertools import chain
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -23,9 +22,24 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _LOOKALIKES = str.maketrans(
-    {"−": "-", "．": ".", "\xa0": " ", "\u202f": " "} | dict.fromkeys("\ufeff\u200b\x1a")
+    {"−": "-", "－": "-", "．": ".", "\xa0": " ", "\u202f": " "} | dict.fromkeys("\ufeff\u200b\x1a")
 )
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|%|!|//|```")  # not a spreadsheet's #N/A or #DIV/0!
+_LINE_END = re.compile(r"\r*\n|\r")
+# A spreadsheet's #N/A or #DIV/0! and the sign in "50%" are faulty cells, and begin no comment.
+_MARK = r'(?:#(?!N/A|[A-Z/0]+[!?])|(?<![^\s"])(?:%|!|//|```))'
+_COMMENT_LINE = re.compile(rf'[ \t"]*{_MARK}[#%!/]*')
+# A quote pairs with one on a later line only if a cell clearly ends there, unlike in `5" gap`.
+_QUOTED = re.compile(
+    r'(?<![^\s,;|])"(?:(?:[^"\r\n]|"")*+"(?![^\s,;|#])'
+    r'|(?:[^"]|"")*+"(?= *(?:[,;\t|\r\n]|$)| +["\d+-]))'
+)
+# The csv module knows no comments, and would let a stray quote swallow the rows after it. So both
+# give way to a space beforehand. The group holds what stays, even if it has a comment mark.
+_COMMENT_OR_STRAY_QUOTE = re.compile(
+    f"({_QUOTED.pattern}"
+    r"|[A-Za-z] ?#\d+[,;\t|])"  # the end of a label such as "run #1"
+    rf'|(?<![^\s,;|])"|{_MARK}[^\r\n]*'
+)
 _DECIMAL = r"(\d+(\.\d*|,\d+)?|[.,]\d+)([ed][+-]?\d+)?"
 _NUMBER = re.compile(rf"[+-]?({_DECIMAL}(/{_DECIMAL})?|nan|inf(inity)?)", re.I)
 _MEANT_AS_NUMBER = re.compile(r"[^a-z]*[\d¼-¾⅐-⅞][^a-z]*|.*(sqrt|pi\b|\d/|/\d).*", re.I)
@@ -33,7 +47,7 @@ _TO_PYTHON = str.maketrans(",dD", ".ee")
 _DELIMITERS = (";", "\t", "|", " ", ",")  # of two that read equally many rows, the first wins
 _SAMPLE = 200
 _END = 1 << 16  # characters at each end of a long table, from which its layout is learnt
-_BYTES_FOR_A_LINE = 200  # that the careful reader takes
+_BYTES_FOR_A_LINE, _BYTES_FOR_A_CHARACTER = 300, 5  # that the careful reader takes
 _UNHEADED = "(no heading)"
 
 WEIGHT_NAME = re.compile(r"(w|wt|wgt|weights?)(_?i)?(\s*[(\[].*)?")
@@ -51,20 +65,22 @@ class Table(NamedTuple):
     row_name: RowName
 
 
-class _Line(NamedTuple):
-    number: int
+class _Row(NamedTuple):
+    number: int  # of its first line; a quoted cell may go on over several
     text: str
-    comment: bool
+    cells: list[str]  # empty for a comment
 
 
 class _Layout(NamedTuple):
-    delimiter: str
     names: list[str] | None
     header: int  # its line, or 0
-    rows: list[_Line]
+    rows: list[_Row]
     width: int
-    indexed: bool  # the header calls the first column an index
-    labelled: bool  # and it holds text
+
+    @property
+    def indexed(self) -> bool:
+        """Whether the header calls the first column an index."""
+        return bool(self.names and _INDEX_NAME.fullmatch(self.names[0]) and self.width > 1)
 
 
 def decode(data: bytes) -> str:
@@ -85,31 +101,49 @@ def decode(data: bytes) -> str:
 
 def read_table(text: str, top: float = 1) -> Table:
     """`top` is the largest coordinate, past which 0, 1, 2, ... can only count rows or columns."""
-    return _clean_table(text, top) or _table(_lines(text), top)
+    return _clean_table(text, top) or _careful_table(text, top)
 
 
-def table_of_cells(rows: Sequence[Sequence[object]], top: float) -> Table:
-    """From a sheet or a nested list. Columns that are empty throughout are left out."""
+def table_of_sheet(rows: Sequence[Sequence[object]], top: float) -> Table:
+    """A sheet may hold comments, as a text does."""
+    text = "\n".join(map("\t".join, _texts(rows))).replace('"', "")
+    return _careful_table(text, top, "\t")
+
+
+def table_of_cells(
+    cells: Iterable[Iterable[object]], lines: Iterable[int], top: float, names: list[str] | None
+) -> Table:
+    """From rows that begin on the given lines. Without `names`, the first ones may be a header."""
+    header, *texts = _texts([names or [], *cells])
+    rows = [_Row(line, "\t".join(row), row) for row, line in zip(texts, lines, strict=False)]
+    if header:
+        return _table(_Layout([*map(str.lower, header)], 1, rows, len(header)), top)
+    rows = [row for row in rows if _trimmed(row.cells)]
+    return _named_rows(rows) or _table(_layout(rows, top, "\t"), top)
+
+
+def _texts(rows: Iterable[Iterable[object]]) -> list[list[str]]:
+    """The cells as text. Columns that are empty throughout are left out."""
     texts = [["" if cell is None else " ".join(str(cell).split()) for cell in row] for row in rows]
     used = sorted({j for row in texts for j, cell in enumerate(row) if cell})
-    text = "\n".join("\t".join(row[j] for j in used if j < len(row)) for row in texts)
-    return _table(_lines(text.translate(_LOOKALIKES)), top, "\t")
+    return [[row[j].translate(_LOOKALIKES) for j in used if j < len(row)] for row in texts]
 
 
 def _clean_table(text: str, top: float) -> Table | None:
     """NumPy parses a long table, if below its header there is nothing but plain numbers."""
     if len(text) < 4 * _END:
         return None
-    head, tail = _lines(text[:_END])[:-1], _lines(text[-_END:])[1:]
+    delimiter = _delimiter(text[:_END] + text[-_END:])
     try:
-        layout = _layout(head, top, _delimiter(head + tail))
-        if not layout.rows or layout.labelled:
+        layout = _layout([*_rows(text[:_END], delimiter)][:-1], top, delimiter)
+        if not layout.rows:
             return None
+        first = layout.rows[0].number
         values = np.loadtxt(
             _split_lines(text),
-            delimiter=None if layout.delimiter == " " else layout.delimiter,
+            delimiter=None if delimiter == " " else delimiter,
             comments=None,
-            skiprows=layout.rows[0].number - 1,
+            skiprows=first - 1,
             ndmin=2,
         )
     except ValueError:
@@ -117,11 +151,13 @@ def _clean_table(text: str, top: float) -> Table | None:
     if values.shape[1] != layout.width:
         return None
 
-    def row_name(row: int) -> str:
-        first = layout.rows[0].number
-        return _row_name([n for n in _lines(text) if n.number >= first and not n.comment], row)
+    def row_name(index: int) -> str:
+        rows = (row for row in _rows(text, delimiter) if row.number >= first and row.cells)
+        return _row_name(next(islice(rows, index, None)), index)
 
-    return _without_index(Table(values, layout.names, row_name), layout, top)
+    if layout.indexed:
+        return Table(values[:, 1:], layout.names and layout.names[1:], row_name)
+    return _without_count(Table(values, layout.names, row_name), layout, top)
 
 
 def _split_lines(text: str) -> Iterator[str]:
@@ -137,53 +173,54 @@ def _split_lines(text: str) -> Iterator[str]:
     return chain.from_iterable(blocks())
 
 
-def _table(lines: list[_Line], top: float, delimiter: str | None = None) -> Table:
-    delimiter = delimiter or _delimiter(lines)
-    if (table := _named_rows(lines, delimiter)) is not None:
-        return table
-    layout = _layout(lines, top, delimiter)
-    notes = _notes(layout)
-    names = layout.names and [name for j, name in enumerate(layout.names) if j not in notes]
-    values = _numbers(
-        layout.rows, delimiter, layout.width, notes | {0} if layout.labelled else notes
-    )
-    return _without_index(Table(values, names, partial(_row_name, layout.rows)), layout, top)
+def _careful_table(text: str, top: float, delimiter: str | None = None) -> Table:
+    lines = max(text.count("\n"), text.count("\r"))
+    size = _BYTES_FOR_A_LINE * lines + _BYTES_FOR_A_CHARACTER * len(text)
+    require_memory(size, f"a table of {lines} lines", "save it as .npz")
+    delimiter = delimiter or _delimiter(text)
+    rows = list(_rows(text, delimiter))
+    return _named_rows(rows) or _table(_layout(rows, top, delimiter), top)
 
 
-def _layout(lines: list[_Line], top: float, delimiter: str) -> _Layout:
-    content = [line for line in lines if not line.comment]
-    start, width = _first_row(content, delimiter, top)
-    above = [line for line in lines if start == len(content) or line < content[start]]
+def _table(layout: _Layout, top: float) -> Table:
+    skipped = _notes(layout) | ({0} if layout.indexed else set())
+    names = layout.names and [name for j, name in enumerate(layout.names) if j not in skipped]
+    values = _numbers(layout.rows, layout.width, skipped)
+    table = Table(values, names, lambda index: _row_name(layout.rows[index], index))
+    return table if layout.indexed else _without_count(table, layout, top)
+
+
+def _layout(every: list[_Row], top: float, delimiter: str) -> _Layout:
+    content = [row for row in every if row.cells]
+    start, width = _first_row([row.cells for row in content[:_SAMPLE]], top)
+    above = [row for row in every if start == len(content) or row < content[start]]
     names, header = _header(above, delimiter, width)
     if names is None and start == len(content):
         raise ValueError("there is no row of numbers; write one node a row")
 
     # Text between a header and the first numbers is a faulty row, not a title.
-    rows = [line for line in content if line.number > header] if header else content[start:]
-    if header and len(rows) > 1 and all(map(_UNIT.fullmatch, _cells(rows[0].text, delimiter))):
+    rows = [row for row in content if row.number > header] if header else content[start:]
+    if header and len(rows) > 1 and all(map(_UNIT.fullmatch, rows[0].cells)):
         rows = rows[1:]
-    width = len(names) if names else width
-    indexed = bool(names and _INDEX_NAME.fullmatch(names[0]) and width > 1)
-    labelled = indexed and not all(_numeric(_cells(n.text, delimiter)[:1]) for n in rows)
-    return _Layout(delimiter, names, header, rows, width, indexed, labelled)
+    return _Layout(names, header, rows, len(names) if names else width)
 
 
 def _notes(layout: _Layout) -> set[int]:
     """Columns without a number, under a name that we do not know, beside names that we do."""
     names = layout.names if layout.header and layout.names and layout.rows else []
-    notes = {j for j, name in enumerate(names) if not _is_known(name) and j >= layout.indexed}
-    for line in layout.rows if notes else ():
-        cells = _cells(line.text, layout.delimiter)
-        notes -= {j for j in notes if j < len(cells) and _may_be_a_number(cells[j])}
-        if not notes:
-            break
-    return notes
+    return {
+        j
+        for j, name in enumerate(names)
+        if not is_known(name)
+        and not any(_may_be_a_number(cell) for row in layout.rows for cell in row.cells[j : j + 1])
+    }
 
 
-def _without_index(table: Table, layout: _Layout, top: float) -> Table:
+def _without_count(table: Table, layout: _Layout, top: float) -> Table:
+    """Without a first column that counts the rows, although no header calls it an index."""
     values, names, _ = table
-    if layout.indexed or (layout.width > 1 and _counts_rows(values[:, 0], top)):
-        return table._replace(values=values[:, not layout.labelled :], names=names and names[1:])
+    if values.shape[1] > 1 and _counts_rows(values[:, 0], top):
+        return table._replace(values=values[:, 1:], names=names and names[1:])
     if names and names[0] == _UNHEADED:
         raise ValueError(
             f"the header on line {layout.header} has one name too few; name every column"
@@ -191,23 +228,21 @@ def _without_index(table: Table, layout: _Layout, top: float) -> Table:
     return table
 
 
-def _named_rows(lines: list[_Line], delimiter: str) -> Table | None:
+def _named_rows(every: list[_Row]) -> Table | None:
     """A table with one node a column, whose rows begin with the names x1, x2, ... or weight."""
-    content = [line for line in lines if not line.comment]
-    rows: list[_Line] = []
-    names: list[str] = []
-    for line in reversed(content):
-        name, *cells = _cells(line.text.lower(), delimiter) or [""]
-        if not (_is_known(name) and _numeric(cells[:1])):
+    content = [row for row in every if row.cells]
+    rows: list[_Row] = []
+    for row in reversed(content):
+        if not (is_known(row.cells[0].lower()) and _numeric(row.cells[1:2])):
             break
-        rows.insert(0, line)
-        names.insert(0, name)
-    above = [_cells(line.text, delimiter) for line in content[: -len(rows)][-2:]]
-    if not rows or len(set(names)) < len(names) or sum(_numeric(c[1:]) > 0 for c in above) > 1:
+        rows.insert(0, row)
+    names = [row.cells[0].lower() for row in rows]
+    above = [row.cells[1:] for row in content[: -len(rows)][-2:]]
+    if not rows or len(set(names)) < len(names):
         return None
-    if any(_numeric([cell for cell in cells[1:] if not cell.isdigit()]) for cells in above):
+    if sum(_numeric(cells) > 0 for cells in above) > 1 or any(map(_fractions, above)):
         return None
-    values = _numbers(rows, delimiter, len(_cells(rows[0].text, delimiter)), {0})
+    values = _numbers(rows, len(rows[0].cells), {0})
     return Table(np.ascontiguousarray(values.T), names, lambda row: f"column {row + 2}")
 
 
@@ -215,68 +250,83 @@ def _may_be_a_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell) or _MEANT_AS_NUMBER.fullmatch(cell))
 
 
-def _is_known(name: str) -> bool:
+def is_known(name: str) -> bool:
     return bool(WEIGHT_NAME.fullmatch(name) or COORDINATE_NAME.fullmatch(name))
 
 
-def _row_name(rows: Sequence[_Line], row: int) -> str:
-    number = rows[row].number
-    return f"row {number}" if number == row + 1 else f"line {number} (row {row + 1} of the nodes)"
+def _row_name(row: _Row, index: int) -> str:
+    line = row.number
+    return f"row {line}" if line == index + 1 else f"line {line} (row {index + 1} of the nodes)"
 
 
-def _lines(text: str) -> list[_Line]:
-    rows = max(text.count("\n"), text.count("\r"))
-    require_memory(_BYTES_FOR_A_LINE * rows, f"a table of {rows} lines", "save it as .npz")
-    lines = []
-    for number, line in enumerate(re.split(r"\r*\n|\r", text), start=1):
-        mark = _COMMENT.search(line)
-        if mark and not line[: mark.start()].strip(' \t"'):
-            lines.append(_Line(number, line[mark.end() :].lstrip("#%!/").strip(" "), True))
-            continue
-        # "50%" is a faulty cell, not a number with a comment.
-        ends = mark and (mark[0] == "#" or line[mark.start() - 1].isspace())
-        row = line[: mark.start()] if mark and ends else line
-        if row.strip(' \t\f,;|"'):
-            lines.append(_Line(number, row, False))
-    return lines
+def _rows(text: str, delimiter: str) -> Iterator[_Row]:
+    """The comments, and the rows that are not empty, without their last cells if those are."""
+    lines = _LINE_END.split(text)
+    bare = _LINE_END.split(_COMMENT_OR_STRAY_QUOTE.sub(lambda part: part[1] or " ", text))
+    # The added space stands for the line break in a quoted cell.
+    spaced = ((" ".join(line.split()) if delimiter == " " else line) + " " for line in bare)
+    reader = csv.reader(spaced, delimiter=delimiter, skipinitialspace=True)
+    while (start := reader.line_num) < len(bare):
+        try:
+            cells = _trimmed([cell.strip().strip("'") for cell in next(reader)])
+        except csv.Error:  # a cell is too long, as a whole line is under the wrong delimiter
+            cells = [bare[start]]
+        source = "\n".join(lines[start : reader.line_num])
+        mark = _COMMENT_LINE.match(source)
+        # A quoted "#1" before numbers is a label, but a quoted "#0.5" is a row that is left out.
+        if mark and (not _numeric(cells[1:]) or _fractions([cells[0][1:].strip()])):
+            # The comment may be a header, in which a further # is the name of the index.
+            yield _Row(start + 1, source[mark.end() :].replace("#", "id").strip(" "), [])
+        elif "".join(cells).strip(' \t,;|"'):
+            if '"' in source:  # a spreadsheet quotes the comment at the end of a row
+                cells = _trimmed([*cells[:-1], re.split(_MARK, cells[-1])[0].strip()])
+            yield _Row(start + 1, source, cells)
 
 
-def _cells(text: str, delimiter: str) -> list[str]:
-    if '"' in text and len(text) < csv.field_size_limit():
-        text = text.replace("\t", " ").strip() if delimiter == " " else text
-        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
-    else:
-        cells = text.split(None if delimiter == " " else delimiter)
-    cells = [cell.strip().strip("'") for cell in cells]
+def _trimmed(cells: list[str]) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def _cells(text: str, delimiter: str) -> list[str]:
+    return next((row.cells for row in _rows(text, delimiter)), [])
 
 
 def _numeric(cells: Sequence[str]) -> int:
     return sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
 
 
-def _delimiter(lines: Sequence[_Line]) -> str:
-    content = [line.text for line in lines if not line.comment]
-    sample = content[:_SAMPLE] + content[-_SAMPLE:]
+def _fractions(cells: Sequence[str]) -> int:
+    """How many cells are numbers other than the bare integers that a title or header may have."""
+    return _numeric([cell for cell in cells if not cell.isdigit()])
+
+
+def _delimiter(text: str) -> str:
+    lines = [line for line in _LINE_END.split(text) if line and not line.startswith("#")]
+    sample = "\n".join(lines[:_SAMPLE] + lines[-_SAMPLE:])
+    # Quoted text may hold numbers and delimiters, which say nothing about the table.
+    sample = _QUOTED.sub(
+        lambda cell: cell[0] if _numeric([cell[0].strip('" ')]) else "text", sample
+    )
+    rows = {mark: [row.cells for row in _rows(sample, mark) if row.cells] for mark in _DELIMITERS}
 
     def score(delimiter: str) -> float:
-        rows = [_cells(text, delimiter) for text in sample]
-        return sum((_numeric(cells) / len(cells)) ** 2 for cells in rows if cells)
+        return sum((_numeric(cells) / len(cells)) ** 2 for cells in rows[delimiter])
 
     # "0,1" is a number with a decimal comma, unless the table has nothing but such corners.
-    corners = all(re.fullmatch(r"[01],[01]|.*[a-z].*", text.strip(), re.I) for text in sample)
-    return max(_DELIMITERS[::-1] if corners else _DELIMITERS, key=score)
+    corners = all(re.fullmatch(r"[01],[01]|.*[a-z].*", ",".join(row), re.I) for row in rows[","])
+    return max((",", *_DELIMITERS) if corners else _DELIMITERS, key=score)
 
 
-def _first_row(content: Sequence[_Line], delimiter: str, top: float) -> tuple[int, int]:
+def _first_row(rows: Sequence[list[str]], top: float) -> tuple[int, int]:
     """Where the numbers begin, and how many cells most rows have."""
-    rows = [_cells(line.text, delimiter) for line in content[:_SAMPLE]]
-    widths = [len(cells) for cells in rows if _numeric(cells) >= max(len(cells) - 1, 1)]
+    # The last row is no title, so it shows how many cells of a node's row may be text.
+    texts = max(len(rows[-1]) - _numeric(rows[-1]), 1) if rows else 1
+    widths = [len(cells) for cells in rows if _numeric(cells) >= max(len(cells) - texts, 1)]
     width = max(widths, key=widths.count, default=0)
     for index, cells in enumerate(rows):
-        fractions = _numeric([cell for cell in cells if not cell.isdigit()])
+        fractions = _fractions(cells)
         if _numbers_the_columns(cells, rows[index + 1 :], top):
             continue
         if _numeric(cells) == len(cells) or (fractions and len(cells) == width):
@@ -297,23 +347,23 @@ def _numbers_the_columns(cells: list[str], later: Sequence[list[str]], top: floa
     return len(cells) > top + 1 or labels != cells or (len(cells) > 1 and bool(later) and not bare)
 
 
-def _header(above: Sequence[_Line], delimiter: str, width: int) -> tuple[list[str] | None, int]:
+def _header(above: Sequence[_Row], delimiter: str, width: int) -> tuple[list[str] | None, int]:
     """The names of the columns, and the number of their line if they are names that we know."""
     fallback = None
     for line in reversed(above):
         for separator in (delimiter, *_DELIMITERS):
             text = re.sub(r"^\s*(columns?|fields?)\s*:", "", line.text.lower())
             names = _cells(text, separator)
-            known = list(filter(_is_known, names))
-            plain = len(known) == len(names) > 0 and not line.comment
+            known = list(filter(is_known, names))
+            plain = len(known) == len(names) > 0 and line.cells
             if plain and len(names) == width - 1:  # R leaves its row names without a heading
                 continue
             if known and (len(names) == width or (plain and (len(names) > 1 or not width))):
                 return names, line.number
-            noted = len(known) > 1 and len(names) > width > 0 and not line.comment
-            if noted and separator == delimiter != " " and not any(map(_is_known, names[width:])):
+            noted = len(known) > 1 and len(names) > width > 0 and line.cells
+            if noted and separator == delimiter != " " and not any(map(is_known, names[width:])):
                 return names, line.number  # its last columns are notes, which most rows lack
-            if len(names) == width > 1 and separator == delimiter and not line.comment:
+            if len(names) == width > 1 and separator == delimiter and line.cells:
                 fallback = fallback or names
     for line in above[-1:]:
         names = _cells(line.text.lower(), delimiter)
@@ -322,21 +372,21 @@ def _header(above: Sequence[_Line], delimiter: str, width: int) -> tuple[list[st
     return fallback, 0
 
 
-def _numbers(rows: Sequence[_Line], delimiter: str, width: int, skipped: set[int]) -> Floats:
+def _numbers(rows: Sequence[_Row], width: int, skipped: set[int]) -> Floats:
     """The cells of the rows, less the columns that hold text."""
     values, kept = array("d"), [j for j in range(width) if j not in skipped]
-    for row, line in enumerate(rows):
-        cells = _cells(line.text, delimiter)
-        if not max(kept, default=0) < len(cells) <= width:
+    for index, row in enumerate(rows):
+        if not max(kept, default=0) < len(row.cells) <= width:
             raise ValueError(
-                f"{_row_name(rows, row)} has {len(cells)} values, but the table has {width} "
+                f"{_row_name(row, index)} has {len(row.cells)} values, but the table has {width} "
                 "columns; complete the row, or fetch the file again if it is truncated"
             )
-        for cell in map(cells.__getitem__, kept):
+        for cell in map(row.cells.__getitem__, kept):
             if not _NUMBER.fullmatch(cell):
                 raise ValueError(
-                    f"{_row_name(rows, row)}: {cell[:40]!r} is not a number; correct the cell, "
-                    "or begin a comment with #"
+                    f"{_row_name(row, index)}: {cell[:40]!r} is not a number; correct the cell, "
+                    "or begin a comment with #; a column of text is skipped if it holds no number "
+                    "and a header names the coordinates x1, x2, ..."
                 )
             values.append(_value(cell.translate(_TO_PYTHON)))
     return np.array(values).reshape(len(rows), len(kept))

@@ -13,6 +13,7 @@ from numpy.lib import format as npy
 
 from frolov.rules.files import NO_NODES
 from frolov.rules.lddata import kind_of
+from frolov.rules.other_domains import VECTOR
 from frolov.rules.readers.excel import read_xlsx
 from frolov.rules.readers.latnet import is_latnet, read_latnet
 from frolov.rules.readers.matlab import read_mat
@@ -26,11 +27,15 @@ from frolov.rules.readers.reading import (
     table_of,
     without_column_number,
 )
-from frolov.rules.table import decode, read_table
+from frolov.rules.table import decode, is_known, read_table
 from frolov.support.checks import require_memory
 
 _HEAD = 1 << 13  # characters that tell one kind of text from another
 _LDDATA = re.compile(r"\s*#+ *(dnet(up)?|lattice) *[\r\n]", re.I)
+_MATRICES = (
+    "it holds the matrices of a digital net, and no nodes; give it with a size, as in "
+    "frolov error net --matrices FILE -d D -m M (in Python, digital_net_rule(d, m, matrices=FILE))"
+)
 _LONE_ZERO = re.compile(r'"?0"? *[\r\n]')
 _LATER_INTEGER = re.compile(r"[\r\n] *\d+ *([\r\n]|$)")  # which pandas would write with a point
 _GZIP = b"\x1f\x8b"
@@ -75,18 +80,21 @@ def _read(stream: IO[bytes], suffix: str, reading: Reading) -> Content:
     require_memory(8 * _size(stream), "the table", "save it as .npz")
     text = decode(stream.read())
     head = text[:_HEAD]
-    if _LDDATA.match(head):
-        raise ValueError(
-            "this LDData file holds no nodes; give it to digital_net_rule(matrices=...) or "
-            "rank1_rule, or to the option --matrices or --generator"
-        )
+    if kind := _LDDATA.match(head):
+        what = VECTOR if kind[1].lower() == "lattice" else _MATRICES
+        raise ValueError(f"this is an LDData file: {what}")
     if is_latnet(head) or kind_of(head) == ("plattice", False):
         return read_latnet(text)
     if is_nested(head):
         return read_nested(text, reading)
+    if re.fullmatch(r"1,\d+\s*", head):
+        reading.remarks.append(f"its comma is read as a decimal comma; if it is none, {VECTOR}")
     table = read_table(text, reading.top)
     if not len(table.values) and NO_NODES.strip() in head:
         return Content(table_of(table.values[:, :-1]), True)
+    names = table.names or []
+    if 0 < sum(map(str.isdigit, names)) < len(names) and not any(map(is_known, names)):
+        reading.remarks.append(f"the row {names} is read as a header; if it is a node, correct it")
     if _LONE_ZERO.match(head) and not _LATER_INTEGER.search(text):
         table = without_column_number(table, reading)
     return Content(table)

@@ -5,7 +5,7 @@ from collections import Counter
 from typing import IO, Any
 
 from frolov.rules.readers.reading import Content, Reading, damaged, without_column_number
-from frolov.rules.table import table_of_cells
+from frolov.rules.table import table_of_sheet
 
 _MOST_ROWS = 1 << 20  # as in Excel
 _TOTAL = re.compile(r"=(SUM|COUNTA?|AVERAGE)\([^()]*\)", re.I)
@@ -46,7 +46,7 @@ def read_xlsx(stream: IO[bytes], reading: Reading) -> Content:
             "write numbers"
         )
     rows = sheets[chosen]
-    table = table_of_cells(rows, reading.top)
+    table = table_of_sheet(rows, reading.top)
     if rows[:1] == [(0,)] and (1,) not in rows:
         table = without_column_number(table, reading)
     return Content(table)

@@ -1,20 +1,20 @@
-"""Nested lists: JSON, as `frolov points --json` writes it, and Mathematica's braces."""
+"""Nested lists: JSON and JSON Lines, and the lists that Mathematica, Python or NumPy print."""
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import count
 from typing import Any
 
-import numpy as np
-
-from frolov.rules.readers.reading import Content, Reading, damaged, from_named
+from frolov.rules.readers.json_objects import from_object, from_records
+from frolov.rules.readers.reading import Content, Reading, damaged
 from frolov.rules.table import table_of_cells
 
-_COMMENT = r"\(\*(?:[^*]|\*(?!\)))*+\*\)|(?:#|//)[^\r\n]*+"
-_START = re.compile(rf"(?:\s|{_COMMENT})*+(?:\w+\s*=\s*)?(?=[{{\[]\s*(?:[{{\[\"\d.+-]|\(\*))")
+_COMMENT = r"\(\*(?:[^*]|\*(?!\)))*+\*\)|(?:#|//|```)[^\r\n]*+"
+_START = re.compile(rf"(?:\s|{_COMMENT})*+(?:\w+\s*=\s*)?(?=[{{\[]\s*(?:[{{\[\"\d.+-]|null|\(\*))")
 _TOKEN = re.compile(rf'{_COMMENT}|([{{}}\[\]]|"[^"]*"|[^{{}}\[\],;"\s(]++|\()')
 _MOST_DEPTH = 3  # {{{x, y}, w}, ...}
-_ORIGIN = ("rule", "d", "n", "polynomial", "lattice", "rng")
+_GAP = re.compile(rf"(?:[\s,;]|{_COMMENT})*+")  # between the values of JSON Lines, and after them
 
 
 def is_nested(head: str) -> bool:
@@ -24,24 +24,53 @@ def is_nested(head: str) -> bool:
 
 
 def read_nested(text: str, reading: Reading) -> Content:
-    start = _START.match(text)
-    text = text[start.end() if start else 0 :]
-    if re.match(r'(\[\s*)?\{\s*"[^"]*"\s*:', text):
-        return _from_json(text, reading)
-    lists = _lists(re.sub(r"\\\r?\n\s*", "", text))  # Mathematica breaks long numbers so
-    rows = lists[0] if len(lists) == 1 else lists
+    start = match.end() if (match := _START.match(text)) else 0
+    try:
+        values, lines = _json_values(text, start)
+    except (ValueError, RecursionError) as error:
+        if re.search(r'\{\s*"[^"]*"\s*:', text[start:]):
+            raise ValueError(f"its JSON is truncated or faulty ({error}); save it again") from None
+        # Mathematica breaks a long number with a backslash.
+        values, lines = _lists(re.sub(r"\\\r?\n\s*", "", text[start:])), []
+    if len(values) == 1:
+        values, lines = values[0], []
+    if isinstance(values, dict):
+        return from_object(values, reading)
+    if any(isinstance(value, dict) for value in values):
+        return from_records(values, reading, lines)
+    return _from_lists(values, reading, lines)
+
+
+def _json_values(text: str, start: int) -> tuple[list[Any], list[int]]:
+    """The values that follow one another in the text, and the line on which each begins."""
+    decoder, values, lines = json.JSONDecoder(), [], [1 + text.count("\n", 0, start)]
+    while start < len(text):
+        value, end = decoder.raw_decode(text, start)
+        end = gap.end() if (gap := _GAP.match(text, end)) else end
+        if not isinstance(value, list | dict):
+            raise ValueError(f"{value!r:.40} on line {lines[-1]} stands outside the list")
+        values.append(value)
+        lines.append(lines[-1] + (text.count("\n", start, end) or text.count("\r", start, end)))
+        start = end
+    return values, lines
+
+
+def _from_lists(rows: list[Any], reading: Reading, lines: Sequence[int]) -> Content:
     if len(rows) == 2 and all(isinstance(row, list) and row for row in rows):
         nodes, weights = rows
-        if isinstance(nodes[0], list) and len(nodes) == len(weights) == len([*_flat(weights)]):
-            rows = list(map(list, zip(nodes, weights, strict=True)))
-    cells = [list(_flat(row)) for row in rows]
-    if rows and all(_is_weighted_node(row) for row in rows):
-        cells.insert(0, [*(f"x{j}" for j in range(1, len(cells[0]))), "weight"])
-    return Content(table_of_cells(cells, reading.top))
+        are_nodes = all(isinstance(node, list) for node in nodes)
+        if are_nodes and len(nodes) == len(weights) == len([*_flat(weights)]):
+            rows, lines = list(map(list, zip(nodes, weights, strict=True))), []
+    cells, names = [list(_flat(row)) for row in rows], None
+    if rows and all(map(_is_weighted_node, rows)):
+        names = [*(f"x{j}" for j in range(1, len(cells[0]))), "weight"]
+    if cells and cells[0][:1] == ["0"] and len(cells[0]) <= reading.top + 1:
+        cells[0][0] = "0.0"  # in a list, 0, 1 is a node and not pandas' header
+    return Content(table_of_cells(cells, lines or count(1), reading.top, names))
 
 
 def _is_weighted_node(row: Any) -> bool:
-    return isinstance(row, list) and [type(part) for part in row] == [list, str]
+    return isinstance(row, list) and [isinstance(part, list) for part in row] == [True, False]
 
 
 def _flat(item: Any) -> Iterator[str]:
@@ -49,11 +78,11 @@ def _flat(item: Any) -> Iterator[str]:
         for part in item:
             yield from _flat(part)
     else:
-        yield item
+        yield "nan" if item is None else str(item)
 
 
 def _lists(text: str) -> list[Any]:
-    """The outermost lists, with the numbers still as text."""
+    """The outermost lists of a text that is not JSON, with the numbers still as text."""
     stack: list[list[Any]] = [[]]
     previous, end = "", 0
     for match in _TOKEN.finditer(text):
@@ -79,29 +108,3 @@ def _lists(text: str) -> list[Any]:
     if len(stack) > 1:
         raise damaged("a bracket is not closed")
     return stack[0]
-
-
-def _from_json(text: str, reading: Reading) -> Content:
-    try:
-        data = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"its JSON is truncated or faulty ({error}); save it again") from None
-    if isinstance(data, list):  # a record for each node
-        names = list(data[0])
-        if not all(isinstance(record, dict) and record.keys() == set(names) for record in data):
-            raise ValueError(f"every record must have the fields of the first, {names}")
-        rows = [names, *([record[name] for name in names] for record in data)]
-        return Content(table_of_cells(rows, reading.top))
-    data = {key.lower(): value for key, value in data.items()}
-    arrays: dict[str, Any] = {key: value for key, value in data.items() if isinstance(value, list)}
-    own = data.get("rule") == "frolov"
-    if own and "nodes" not in arrays:
-        raise ValueError("it holds a summary and no nodes; run frolov points without -o or --count")
-    if own and not arrays["nodes"] and isinstance(data.get("d"), int):
-        arrays["nodes"] = np.empty((0, data["d"]))
-    for key in {"weight", "weights", "w"} & (data.keys() - arrays.keys()):  # one for all nodes
-        arrays[key] = [data[key]] * len(
-            arrays.get("nodes", arrays.get("points", arrays.get("x", [])))
-        )
-    content = from_named(arrays, arrays.__getitem__)
-    return content._replace(origin={key: data[key] for key in data if own and key in _ORIGIN})

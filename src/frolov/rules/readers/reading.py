@@ -81,7 +81,8 @@ def from_named(names: Collection[str], array: Callable[[str], Any]) -> Content:
 
 
 def _node_names(names: Collection[str]) -> list[str]:
-    numbered = [f"x{j + 1}" for j in range(len(names))]
+    first = 0 if "x0" in names and "x1" in names else 1
+    numbered = [f"x{j + first}" for j in range(len(names))]
     for series in (["nodes"], ["points"], ["x", "y", "z"], numbered):
         count = next((j for j, name in enumerate(series) if name not in names), len(series))
         if count:
