@@ -16,7 +16,8 @@ import frolov
 INPUTS = [stats.norm(), stats.uniform(), stats.gamma(3)]
 
 
-def model(x, log, last, study):
+def model(x, log):
+    last, study = map(int, os.environ["KILL_AT"].split())  # in args, they would make another call
     with open(log, "a") as file:
         file.write(f"{x.tobytes().hex()}\n")
         count = file.tell() // (16 * len(x) + 1)
@@ -29,6 +30,7 @@ def model(x, log, last, study):
 
 
 def main(kind, path, log, last):
+    os.environ["KILL_AT"] = f"{last} {os.getpgrp()}"
     with ExitStack() as stack:
         workers = {"serial": 1, "threads": 2}.get(kind)
         if kind == "processes":
@@ -39,10 +41,9 @@ def main(kind, path, log, last):
             import distributed
 
             options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
-            workers = stack.enter_context(distributed.Client(**options)).get_executor()
+            workers = stack.enter_context(distributed.Client(**options))
         options = {"checkpoint": path, "on_failure": "skip", "workers": workers, "max_evals": 300}
-        args = log, int(last), os.getpgrp()
-        result = frolov.expectation(model, INPUTS, args=args, vectorized=False, rtol=0, **options)
+        result = frolov.expectation(model, INPUTS, args=log, vectorized=False, rtol=0, **options)
     print(result.estimate.hex(), result.error.hex(), result.n_evals)
 
 

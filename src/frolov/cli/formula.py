@@ -85,6 +85,11 @@ class Formula:
         return self(x)
 
     @property
+    def checkpoint_data(self) -> object:
+        """What a checkpoint knows it by. The steps hold the values of its parameters."""
+        return self._steps
+
+    @property
     def is_a_comparison(self) -> bool:
         return self._steps[-1][0] in ("less", "less_equal", "greater", "greater_equal")
 

@@ -23,6 +23,11 @@ class Model(NamedTuple):
     def __call__(self, *arguments: Any) -> Any:
         return _load(self.path, self.name)(*arguments, **dict(self.keywords))
 
+    @property
+    def checkpoint_data(self) -> object:
+        """What a checkpoint knows it by. The file may be moved or mended."""
+        return dict(self.keywords)
+
     def given(self, parameters: Mapping[str, float]) -> "Model":
         """With those of the parameters that the function takes by name."""
         if not parameters:

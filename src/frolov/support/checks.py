@@ -4,6 +4,7 @@ import math
 import numbers
 from collections.abc import Mapping, Set
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,8 @@ def positive_number(name: str, value: object) -> float:
 
 
 def real_array(name: str, value: object) -> Floats:
+    if any(map(np.ma.is_masked, value if isinstance(value, list | tuple) else [value])):
+        raise ValueError(f"{name} must have no masked entries; fill them in, or leave them out")
     try:
         array = np.asarray(value)
         if array.dtype.kind in "biufO":
@@ -47,6 +50,12 @@ def real_array(name: str, value: object) -> Floats:
     except (TypeError, ValueError, OverflowError):
         pass
     raise ValueError(f"{name} must be real numbers, in rows of equal length")
+
+
+def as_number(value: Any) -> Any:
+    """The number in an array without axes, as NumPy and JAX give them; anything else as it is."""
+    is_wrapped = getattr(value, "ndim", None) == 0 and not np.ma.is_masked(value)
+    return np.asarray(value).item() if is_wrapped else value
 
 
 def require_order(name: str, value: object) -> None:

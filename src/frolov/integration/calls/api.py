@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from frolov.integration.calls.driver import Goal, Integral, carried_out
-from frolov.integration.calls.models import ExactSum, for_a_model, with_sums
-from frolov.integration.calls.settings import Settings, checked_budget, warn_of_a_miss
+from frolov.integration.calls.models import for_a_model
+from frolov.integration.calls.settings import Settings, warn_of_a_miss
+from frolov.integration.calls.sums import ExactSum, solved_with_sums
 from frolov.integration.control.report import Names
 from frolov.integration.methods.estimate import Term
 from frolov.integration.methods.method import Job
@@ -97,9 +98,9 @@ def integrate(
         there is no estimate yet. That result can always be resumed.
     checkpoint : path, optional
         A file that stores each value of `f` as it arrives. After any kill, the same call goes on
-        from it, and repeats only the runs that were in flight and up to three that show that the
-        model is the same. A tighter tolerance or a larger budget reuses the points that it meets
-        again. `f` is then not watched for breaks.
+        from it. It repeats the runs that were in flight or had failed, and a few that show that the
+        model is the same. Other `args` are refused. A tighter tolerance or a larger budget reuses
+        the points that it meets again. `f` is then not watched for breaks.
     on_failure : {"raise", "skip"}
         What to do where `f` raises or is NaN. With "skip", two runs close by take the place of a
         failed one, and the error assumes that its value lies between theirs. The result does not
@@ -205,10 +206,9 @@ def expectation(
     """
     domain = _domain(mean, cov, distribution)
     problem = Problem.checked(f, domain, args, vectorized, log, points, breaks)
-    problem = with_sums(for_a_model(problem, checkpoint, on_failure), checked_budget(max_evals))
+    problem = for_a_model(problem, checkpoint, on_failure)
     options = method, rng, workers, progress, max_seconds, keep_rule, keep_state
-    settings = Settings.checked(problem, rtol, atol, max_evals, *options)
-    warn_of_a_miss(result := solve(problem, settings))
+    warn_of_a_miss(result := solved_with_sums(problem, (rtol, atol, max_evals, *options), solve))
     return result
 
 

@@ -8,8 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from frolov.integration.calls.driver import Integral, carried_out
-from frolov.integration.calls.models import ExactSum, for_a_model, with_sums
-from frolov.integration.calls.settings import Settings, checked_budget, warn_of_a_miss
+from frolov.integration.calls.models import for_a_model
+from frolov.integration.calls.settings import Settings, warn_of_a_miss
+from frolov.integration.calls.sums import ExactSum, solved_with_sums
 from frolov.integration.control.report import Names
 from frolov.integration.control.state import State
 from frolov.integration.finders.breaks.hint_finder import Hints
@@ -97,13 +98,17 @@ def probability(
     problem = Problem.checked(g, domain, args, vectorized, False, None, breaks)
     problem = for_a_model(replace(problem, is_indicator=True), checkpoint, on_failure)
     problem = replace(problem, f=_Fails(problem.f))
-    problem = with_sums(problem, checked_budget(max_evals), all_or_none=True)
     options = method, rng, workers, progress, max_seconds, keep_rule, keep_state
-    settings = Settings.checked(problem, rtol, atol, max_evals, *options)
-    kind = _SummedFailure if problem.is_a_sum else _Failure
-    result = carried_out(kind(method, Names(breaks="", points="", log="")), problem, settings)
+    result = solved_with_sums(problem, (rtol, atol, max_evals, *options), _solve, all_or_none=True)
     warn_of_a_miss(result)
     return result
+
+
+def _solve(problem: Problem, settings: Settings) -> Result:
+    kind = _SummedFailure if problem.is_a_sum else _Failure
+    return carried_out(
+        kind(settings.method, Names(breaks="", points="", log="")), problem, settings
+    )
 
 
 @dataclass(frozen=True)

@@ -184,10 +184,10 @@ def _nested(
     unpackable = isinstance(args, range | Iterator) or getattr(args, "ndim", 0) > 0
     if unpackable and takes(func, len(ranges) + len(unpacked := tuple(args))) is not False:
         args = unpacked
-    problem, *goal = translated(func, ranges, arguments_of(args), opts)
+    problem, *goal = translated(func, ranges, args := arguments_of(args), opts)
     if checkpoint is not None:  # each value is stored as it arrives
         problem = replace(problem, f=lambda x, f=problem.f: f(x[None])[0], vectorized=False)
-    result = _solved(for_a_model(problem, checkpoint, on_failure), *goal, names)  # type: ignore[call-arg,arg-type]
+    result = _solved(for_a_model(problem, checkpoint, on_failure, args), *goal, names)  # type: ignore[call-arg,arg-type]
     if result.status != "converged":
         warnings.warn(result.message, IntegrationWarning, stacklevel=3)
     return result

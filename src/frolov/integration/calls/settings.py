@@ -22,7 +22,13 @@ from frolov.integration.methods.registry import require_method
 from frolov.integration.methods.tolerance import Tolerance
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import IntegrationWarning, Result, Step
-from frolov.support.checks import positive_number, random_generator, thread_count, whole_number
+from frolov.support.checks import (
+    as_number,
+    positive_number,
+    random_generator,
+    thread_count,
+    whole_number,
+)
 from frolov.support.progress import Advance
 from frolov.support.types import Floats, Seed
 
@@ -99,9 +105,7 @@ class Settings(NamedTuple):
         with np.errstate(all="ignore"), ExitStack() as stack:
             pool: int | Executor = 1
             if problem.record:
-                stack.enter_context(
-                    problem.record.opened(landmarks(problem), self.pool, problem.skips)
-                )
+                stack.enter_context(problem.record.opened(landmarks(problem), self.pool))
             else:
                 pool = stack.enter_context(shipped(self.pool, [*problem.payload, *payload]))
             workers = Workers(pool, self.budget // problem.runs, advance, self.seconds, ledger)
@@ -117,8 +121,8 @@ class Settings(NamedTuple):
 def result_of(outcome: Report, job: Job, shape: tuple[int, ...]) -> Result:
     """For the first components, which make a value of this shape."""
     message = outcome.message
-    runs, log = job.problem.runs, job.problem.log
-    history = tuple(step_of(runs * used, found, shape, log) for used, found in outcome.history)
+    runs, log = job.problem.runs_for, job.problem.log
+    history = tuple(step_of(runs(used), found, shape, log) for used, found in outcome.history)
     _, estimate, error, name = history[-1]
     verdict, fault = outcome.verdict, job.problem.fault
     status: Any = "converged" if verdict.converged and not fault else "not_converged"
@@ -157,6 +161,8 @@ def checked_tolerance(rtol: float, atol: float) -> Tolerance:
 
 
 def checked_pool(workers: int | Executor) -> int | Executor:
+    if hasattr(workers, "get_executor"):  # a Dask client, whose own futures are not Python's
+        workers = workers.get_executor(pure=False)
     return workers if hasattr(workers, "submit") else thread_count(workers)
 
 
@@ -175,7 +181,7 @@ def _seconds(max_seconds: float | None) -> float:
 
 
 def _tolerance(name: str, value: object) -> float:
-    if not (isinstance(value, numbers.Real) and 0 <= float(value) < math.inf):
+    if not (isinstance(value := as_number(value), numbers.Real) and 0 <= float(value) < math.inf):
         raise ValueError(
             f"the tolerance {name} must be a finite non-negative number, not {value!r}"
         )

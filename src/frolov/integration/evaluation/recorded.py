@@ -7,13 +7,21 @@ are sent than can start at once, so a kill loses only those.
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager, suppress
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from frolov.integration.evaluation.identity import fingerprint, most_telling
 from frolov.integration.evaluation.shipping import capacity, portable, shipped
 from frolov.integration.evaluation.store import Outcome, Store
 from frolov.support.integrand import as_given
@@ -28,37 +36,35 @@ class _Fatal(BaseException):
 
 
 class Recorded:
-    def __init__(self, f: Integrand, args: tuple[Any, ...], vectorized: bool, path: object) -> None:
+    def __init__(
+        self, f: Integrand, args: tuple[Any, ...], vectorized: bool, path: object, data: object
+    ) -> None:
+        """`data` is what identifies the call: the user's arguments, and any formula."""
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be the path of a file, not {path!r}")
         self.__wrapped__ = f  # under this name, its signature shows through
         self._args, self._vectorized, self._path = args, vectorized, os.fspath(path)
-        self._run = partial(_run, f, args, vectorized)
+        self._run, self._call = partial(_run, f, args, vectorized), fingerprint(data)
         self._raised: dict[bytes, Exception] = {}
         self._at_hand: dict[bytes, Outcome] = {}
 
     @contextmanager
-    def opened(self, domain: Floats, pool: int | Executor, skips: bool) -> Iterator[None]:
-        """If a failed run ends the work, the next call tries such runs again."""
+    def opened(self, domain: Floats, pool: int | Executor) -> Iterator[None]:
+        """The runs that failed in an earlier call are tried again, as the model may be mended."""
         with ExitStack() as stack:
-            self._store, self._width = Store(self._path, domain), domain.shape[1]
-            stack.callback(self._store.close)
-            self._given = pool
+            self._given, self._raised, self._at_hand = pool, {}, {}
             if isinstance(pool, int) and pool > 1:
                 threads = ThreadPoolExecutor(pool)
                 stack.callback(threads.shutdown, False)
                 pool = threads
+            elif isinstance(pool, ProcessPoolExecutor):
+                pool.submit(int).result()  # a process forked later would keep the lock after a kill
+            self._store, self._width = Store(self._path, domain, stack), domain.shape[1]
             self._pool = stack.enter_context(shipped(pool, [self.__wrapped__, self._args]))
+            self._require_the_same_model()
+            self._store.adopt(self._call)
             try:
-                self._require_the_same_model()
-                try:
-                    yield
-                except Exception:
-                    with suppress(OSError):
-                        self._raised, self._at_hand = {}, {}
-                        if not (skips and self._store.samples()):
-                            self._store.forget_failures()
-                    raise
+                yield
             except _Fatal as fatal:
                 raise fatal.args[0] from None
 
@@ -124,31 +130,54 @@ class Recorded:
                 future.cancel()
 
     def _require_the_same_model(self) -> None:
-        """Two runs are repeated. If one differs, a third tells whether the model is random."""
-        stored, fresh = self._store.samples(), dict[bytes, Any]()
+        """A few runs are repeated. Those that differ are made again, as the model may be random."""
+        if not (stored := self._store.sample()):
+            return
+        if self._store.call not in (None, self._call):
+            raise self._another_model("it was filled with other args, or by another formula")
+        points = list(stored)
+        values = np.reshape([np.ravel(value) for value in stored.values()], (len(points), -1))
+        chosen = [points[row] for row in most_telling(_points(points), values)]
+        first = self._repeated(chosen)
+        second = self._repeated([p for p in chosen if not _agree(stored[p], first[p])])
+        noise = max((_distance(first[point], second[point]) for point in second), default=0)
+        for point, value in second.items():
+            if isinstance(value, Exception):
+                value.add_note(f"The checkpoint {self._path} has a value for this run.")
+                raise value
+            if not _agree(stored[point], value, noise):
+                x, old = _points([point])[0].tolist(), stored[point]
+                raise self._another_model(f"at x = {x} it holds {old}, and this one gives {value}")
 
-        def run_again(*points: bytes) -> list[Array]:
-            self._dispatch([[p] for p in points], lambda task, got: fresh.update({task[0]: got}))
-            for error in (fresh[p] for p in points if isinstance(fresh[p], Exception)):
-                error.add_note(f"The checkpoint {self._path} has a value for this run.")
-                raise error
-            return [fresh[point][0] + 0.0 for point in points]
+    def _repeated(self, points: list[bytes]) -> dict[bytes, Array | Exception]:
+        fresh = dict[bytes, Array | Exception]()
 
-        for point, value in zip(stored, run_again(*stored), strict=True):
-            old = np.asarray(stored[point]) + 0.0
-            sizes = np.abs(np.nan_to_num(old, posinf=0, neginf=0))
-            slack = min(_SAME * np.finfo(old.dtype).eps, 1e-4) * sizes
-            if old.shape == value.shape:
-                if np.isclose(value, old, 0, slack).all():
-                    continue
-                noise = np.nan_to_num(np.abs(run_again(point)[0] - value))
-                if np.isclose(value, old, 0, slack + _NOISE * noise.max()).all():
-                    return
-            raise ValueError(
-                f"the checkpoint {self._path} belongs to another model: at x = "
-                f"{np.frombuffer(point, '<f8').tolist()} it holds {old}, and this one gives "
-                f"{value}; give the same function and args as before, or the path of a new file"
-            )
+        def keep(task: list[bytes], values: Array | Exception) -> None:
+            fresh[task[0]] = values if isinstance(values, Exception) else values[0] + 0.0
+
+        self._dispatch([[point] for point in points], keep)
+        return fresh
+
+    def _another_model(self, sign: str) -> ValueError:
+        return ValueError(
+            f"the checkpoint {self._path} belongs to another model: {sign}; give the same function "
+            "and args as before, or the path of a new file"
+        )
+
+
+def _distance(first: Array | Exception, second: Array | Exception) -> float:
+    if isinstance(first, Exception) or isinstance(second, Exception) or first.shape != second.shape:
+        return 0
+    return float(np.nan_to_num(np.abs(first - second), posinf=0).max())
+
+
+def _agree(outcome: Outcome, fresh: Array | Exception, noise: float = 0) -> bool:
+    stored = np.asarray(outcome) + 0.0
+    if isinstance(fresh, Exception) or fresh.shape != stored.shape:
+        return False
+    sizes = np.abs(np.nan_to_num(stored, posinf=0, neginf=0))
+    slack = min(_SAME * np.finfo(stored.dtype).eps, 1e-4) * sizes
+    return bool(np.isclose(fresh, stored, 0, slack + _NOISE * noise).all())
 
 
 @contextmanager
@@ -163,12 +192,15 @@ def _keys(x: Floats) -> list[bytes]:
     return [point.tobytes() for point in np.ascontiguousarray(x, "<f8")]
 
 
+def _points(keys: list[bytes]) -> Floats:
+    return np.frombuffer(b"".join(keys), "<f8").reshape(len(keys), -1).astype(float)
+
+
 def _run(
     f: Integrand, args: tuple[Any, ...], vectorized: bool, points: list[bytes]
 ) -> Array | Exception:
-    x = np.frombuffer(b"".join(points), "<f8").reshape(len(points), -1).astype(float)
     try:
         with np.errstate(all="ignore"):
-            return as_given(f, x, args, vectorized).copy()
+            return as_given(f, _points(points), args, vectorized).copy()
     except Exception as error:
         return portable(error)

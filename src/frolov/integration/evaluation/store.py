@@ -4,22 +4,24 @@ import errno
 import json
 import os
 import sqlite3
+import sys
 import time
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import numpy as np
 
 from frolov.support.types import Array, Floats
 
-APPLICATION, VERSION = 0x46524C56, 1  # "FRLV"
+APPLICATION, VERSION = 0x46524C56, 2  # "FRLV"
 _TABLES = (
     "CREATE TABLE domain (points TEXT NOT NULL)",
     "CREATE TABLE runs (point BLOB NOT NULL UNIQUE, layout TEXT NOT NULL, value BLOB NOT NULL, "
     "failed INTEGER NOT NULL, checksum INTEGER NOT NULL)",
 )
+_SAMPLED = 1 << 16  # runs that are read to choose among
 _SLOW = 0.5  # seconds for a run, beside which forcing it onto the disk takes no time
 
 Outcome = Array | str  # a value, or the words of an exception
@@ -28,17 +30,14 @@ Outcome = Array | str  # a value, or the words of an exception
 class Store:
     """While it is open, no other process can read or write the file."""
 
-    def __init__(self, path: str, domain: Floats) -> None:
-        """`domain` holds a few points that tell one domain from another."""
+    def __init__(self, path: str, domain: Floats, stack: ExitStack) -> None:
+        """`domain` holds a few points that tell one domain from another. `stack` closes it."""
         self.path, self._written = path, time.monotonic()
+        stack.enter_context(_locked(path))
         with self._explained():
             self._db = sqlite3.connect(os.path.abspath(path), timeout=0, isolation_level=None)
-        try:
-            with self._explained():
-                self._open(domain)
-        except BaseException:
-            self._db.close()
-            raise
+            stack.callback(self._db.close)
+            self._open(domain)
 
     def _open(self, domain: Floats) -> None:
         """Nothing is written before the file is known to be ours."""
@@ -52,7 +51,7 @@ class Store:
                 run(statement)
             run("INSERT INTO domain VALUES (?)", [json.dumps(domain.tolist())])
             run(f"PRAGMA application_id = {APPLICATION}")
-            run(f"PRAGMA user_version = {VERSION}")
+            run("PRAGMA user_version = 1")  # `adopt` adds the rest, as it does to an old file
         elif kind != APPLICATION:
             raise sqlite3.DatabaseError("file is not a database")
         elif version > VERSION:
@@ -85,8 +84,23 @@ class Store:
                 "give the same ones as before, or the path of a new file"
             )
 
-    def close(self) -> None:
-        self._db.close()
+    @property
+    def call(self) -> str | None:
+        """The fingerprint of the call that filled the file. Version 1 has none."""
+        with self._explained():
+            is_old = self._one("PRAGMA user_version") == 1
+            return None if is_old else str(self._one("SELECT fingerprint FROM call"))
+
+    def adopt(self, call: str) -> None:
+        """Give the file to a call that has shown the same model. Its failed runs are dropped."""
+        with self._explained(), self._db:
+            run = self._db.execute
+            run("BEGIN")
+            run("CREATE TABLE IF NOT EXISTS call (fingerprint TEXT NOT NULL)")
+            run("DELETE FROM call")
+            run("INSERT INTO call VALUES (?)", [call])
+            run("DELETE FROM runs WHERE failed")
+            run(f"PRAGMA user_version = {VERSION}")
 
     def find(self, points: Iterable[bytes]) -> dict[bytes, Outcome]:
         query = "SELECT layout, value FROM runs WHERE point = ?"
@@ -107,15 +121,12 @@ class Store:
                 self._db.execute("PRAGMA wal_checkpoint")
         self._written = time.monotonic()
 
-    def samples(self) -> dict[bytes, Outcome]:
-        """The first and the last run that has a value."""
-        query = "SELECT point FROM runs WHERE NOT failed ORDER BY rowid {} LIMIT 1"
+    def sample(self) -> dict[bytes, Outcome]:
+        """The runs that have a value, in their order; of a large file, an even share of them."""
+        query = "SELECT point, layout, value FROM runs WHERE NOT failed AND rowid % ? = 0"
         with self._explained():
-            return self.find(filter(None, (self._one(query.format(way)) for way in ("", "DESC"))))
-
-    def forget_failures(self) -> None:
-        with self._explained():
-            self._db.execute("DELETE FROM runs WHERE failed")
+            stride = (self._one("SELECT max(rowid) FROM runs") or 0) // _SAMPLED | 1
+            return {point: _decoded(*row) for point, *row in self._db.execute(query, [stride])}
 
     def _one(self, query: str) -> Any:
         return (self._db.execute(query).fetchall() or [[None]])[0][0]
@@ -128,17 +139,63 @@ class Store:
             raise _in_words(error, self.path) from None
 
 
+@contextmanager
+def _locked(path: str) -> Iterator[None]:
+    """A lock on a file beside the checkpoint, which the system lifts when the process ends.
+
+    SQLite's own lock is not enough. POSIX drops it as soon as this process closes the database
+    anywhere, as a model does that makes a copy of it. The locks of `flock` and of Windows stay.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    name = f"{os.path.realpath(path)}-lock"
+    with ExitStack() as stack:
+        try:
+            file = stack.enter_context(open(name, "a+b"))
+        except OSError:
+            raise _not_writable(path) from None
+        try:
+            fcntl.lockf(file, fcntl.LOCK_SH | fcntl.LOCK_NB)  # SQLite would not say why this fails
+            fcntl.lockf(file, fcntl.LOCK_UN)
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            raise _in_use(path) from None
+        except OSError as error:
+            os.unlink(name)
+            raise OSError(
+                error.errno,
+                f"the file system of the checkpoint {path} cannot lock files ({error.strerror}), "
+                "so two jobs could damage it; put it on a local disk, or mount that with locks",
+            ) from None
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                os.unlink(name)
+
+
+def _in_use(path: str) -> OSError:
+    words = f"the checkpoint {path} is in use by another process or call"
+    return OSError(errno.EBUSY, f"{words}; wait for that to end, or give another path")
+
+
+def _not_writable(path: str) -> OSError:
+    words = f"the checkpoint {path} cannot be opened for writing"
+    return OSError(errno.EACCES, f"{words}; name a file in a folder that exists and is yours")
+
+
 def _in_words(error: Exception, path: str) -> Exception:
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
     if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
-        words = f"the checkpoint {path} is in use by another process or call"
-        return OSError(errno.EBUSY, f"{words}; wait for that to end, or give another path")
+        return _in_use(path)
     if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
         words = f"the checkpoint {path} cannot be written ({error}), as when the disk is full"
         return OSError(errno.ENOSPC, f"{words}; it keeps its runs, so make room and call again")
     if code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM):
-        words = f"the checkpoint {path} cannot be opened for writing"
-        return OSError(errno.EACCES, f"{words}; name a file in a folder that exists and is yours")
+        return _not_writable(path)
     if "not a database" in str(error):
         return ValueError(f"{path} is not a checkpoint, and is left as it is; give another path")
     return ValueError(
@@ -156,7 +213,7 @@ def _encoded(outcome: Outcome) -> tuple[str, bytes, int]:
         return "", outcome.encode(errors="replace"), 1
     value = outcome.astype(outcome.dtype.newbyteorder("<"), copy=False)
     layout = " ".join([value.dtype.str, *map(str, value.shape)])
-    return layout, value.tobytes(), int(np.isnan(value).any())
+    return layout, value.tobytes(), int(not np.all(value.real < np.inf))
 
 
 def _decoded(layout: str, value: bytes) -> Outcome:

@@ -10,51 +10,65 @@ from scipy import special
 
 from frolov.support.types import Floats
 
-_NEGLIGIBLE = 1e-50  # the probability of a value at which an endless support is cut off
-_MOST_ATOMS = 1 << 19  # on each side of the median
+# The probabilities at which a support is cut off. The next is taken if a sum has not died out.
+FLOORS = 1e-50, 1e-100, 1e-200, 1e-300
+_MOST_ATOMS = 1 << 20  # on each side of the centre
+_FIRST_ATOMS = 64  # from the lower end; if they hold no mass, the mean is the centre
+_LEFT_OUT = 1e-3  # the most mass that may lie beyond the atoms
+# The masses' distance from the sum 1 is one draw of their rounding error. A normal draw lies this
+# far below its standard deviation once in a hundred times.
+_CHANCE = 80
 
 
 @dataclass(frozen=True, eq=False)
 class Steps:
     """It serves where a `Marginal` does."""
 
+    law: Any  # SciPy's
     atoms: Floats  # the values, in their order
     masses: Floats
-    beyond: tuple[float, float]  # the mass outside the atoms, below them and above
-    is_cut_off: tuple[bool, bool]
+    beyond: tuple[float, float] = (
+        0,
+        0,
+    )  # the mass below the atoms and above, if those are too many
+    is_cut_off: tuple[bool, bool] = (False, False)  # whether values of less mass follow
+    precision: float = 0  # the relative error of the masses
     is_flat = False
 
     @classmethod
-    def of(cls, law: Any) -> Self:
-        """For one of SciPy's, frozen or of the new style."""
-        (low, high), median = law.support(), law.median()
-        if np.ndim(median) or not low <= median <= high:
+    def of(cls, given: Any, floor: float = FLOORS[0]) -> Self:
+        """For one of SciPy's, frozen or of the new style; down to the probability `floor`."""
+        law, shift = _unshifted(given)
+        family = getattr(law, "dist", law)
+        low, high = law.support()
+        if np.ndim(low) or not (low <= high and np.isfinite(shift)):
             raise ValueError(
                 "a discrete distribution needs valid parameters, and one number for each; list "
                 "several distributions one by one"
             )
-        listed = getattr(law, "dist", law)
-        if hasattr(listed, "xk"):
-            kept = listed.pk > 0
-            atoms = listed.xk[kept] + (low - listed.xk[0])
-            return cls(atoms + 0.0, listed.pk[kept] / listed.pk.sum(), (0, 0), (False, False))
-        reach = 16
-        while True:
-            atoms = median + np.arange(-min(reach, median - low), min(reach, high - median) + 1)
-            masses = law.pmf(atoms)
-            is_open = (atoms[[0, -1]] != [low, high]) & (masses[[0, -1]] > _NEGLIGIBLE)
-            if not is_open.any() or reach >= _MOST_ATOMS:
-                break
-            reach *= 4
-        rest = max(1 - masses.sum(), 0) / max(is_open.sum(), 1)
-        if rest > 1e-3:
+        if hasattr(family, "xk"):
+            kept = family.pk > 0
+            return cls(given, family.xk[kept] + shift, family.pk[kept] / family.pk.sum())
+        atoms, masses = _window(law, low, high, getattr(family, "inc", 1), floor)
+        total, is_open = masses.sum(), (masses[[0, -1]] > floor) & (atoms[[0, -1]] != [low, high])
+        is_whole = (atoms[0], atoms[-1]) == (low, high)
+        if not total > (0 if is_whole else 1 - _LEFT_OUT):
             raise ValueError(
-                f"a discrete distribution may have about {2 * _MOST_ATOMS} likely values; "
-                "for more, give a continuous one, and round its values in the function"
+                f"a discrete distribution needs a finite pmf, and may have about {_MOST_ATOMS} "
+                "likely values; for more, give a continuous one, and round it in the function"
             )
-        atoms, masses = atoms[masses > _NEGLIGIBLE], masses[masses > _NEGLIGIBLE]
-        beyond = np.maximum(rest, masses[[0, -1]]) * is_open
-        return cls(atoms, masses, (beyond[0], beyond[1]), (atoms[0] > low, atoms[-1] < high))
+        # The first value below the floor is kept, so that the last term of a sum is a small one.
+        kept = np.flatnonzero(np.convolve(masses > floor, [1, 1, 1])[1:-1] * masses)
+        is_cut_off = bool(masses[: kept[0]].any()), bool(masses[kept[-1] + 1 :].any())
+        beyond = np.maximum((1 - total) / max(is_open.sum(), 1), masses[[0, -1]]) * is_open
+        total += beyond.sum()
+        # A sum that is far from 1 is the user's own scale, and no sign of rounding.
+        precision = _CHANCE * abs(total - 1) * (abs(total - 1) < _LEFT_OUT)
+        ends = tuple(beyond / total)
+        return cls(given, atoms[kept] + shift, masses[kept] / total, ends, is_cut_off, precision)
+
+    def down_to(self, floor: float) -> "Steps":
+        return Steps.of(self.law, floor) if floor < FLOORS[0] and any(self.is_cut_off) else self
 
     @cached_property
     def inside(self) -> Floats:
@@ -78,3 +92,32 @@ class Steps:
         low, high = bounds[rows], bounds[rows + 1]
         margin = np.minimum(high - low, 1) / 2
         return np.asarray(np.clip(0, low + margin, high - margin))
+
+
+def _unshifted(law: Any) -> tuple[Any, float]:
+    """The law without its `loc`, and that shift.
+
+    SciPy subtracts the shift from each value, and its pmf is 0 where rounding leaves no integer.
+    """
+    if not hasattr(law, "dist"):
+        return law, 0.0
+    shapes, named = law.args[: law.dist.numargs], dict(law.kwds)
+    shift = named.pop("loc", sum(law.args[law.dist.numargs :]))
+    return law.dist(*shapes, **named), shift + 0.0
+
+
+def _window(law: Any, low: float, high: float, step: float, floor: float) -> tuple[Floats, Floats]:
+    """Values of the support and their probabilities, out to where these are below `floor`."""
+    centre = low if math.isfinite(low) else 0
+    if not law.pmf(centre + step * np.arange(_FIRST_ATOMS)).sum() > _LEFT_OUT**2:
+        centre += step * np.rint(np.nan_to_num((law.mean() - centre) / step, posinf=0))
+    reach = _FIRST_ATOMS
+    while True:
+        atoms = centre + step * np.arange(-reach, reach + 1.0)
+        masses = law.pmf(atoms := atoms[(low <= atoms) & (atoms <= high)])
+        has_more = atoms[[0, -1]] != [low, high]
+        if masses.sum() > 1 - _LEFT_OUT**2:  # or else the support may have a gap
+            has_more &= masses[[0, -1]] > floor
+        if not has_more.any() or reach >= _MOST_ATOMS:
+            return atoms, masses
+        reach *= 4

@@ -44,7 +44,7 @@ class Job:
     @property
     def runs(self) -> int:
         """Of the user's function so far."""
-        return self.workers.used * self.problem.runs
+        return self.problem.runs_for(self.workers.used)
 
     def room(self, transform: Transform) -> int:
         """How many points of the cube the budget still pays for."""

@@ -1,17 +1,21 @@
 """Discrete inputs that are summed exactly: a point stands for one run at each of their values."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from frolov.support.integrand import evaluate, returned_by
+from frolov.support.integrand import as_given, returned_by
 from frolov.support.types import Array, Floats, Integrand
 
 _NEGLIGIBLE = 1e-17  # of a sum, for the terms at which an endless support is cut off
 _AT_ONCE = 1 << 16  # runs
+
+
+class CutTooEarlyError(ValueError):
+    """The terms of a sum are not negligible where its support was cut off."""
 
 
 class Atoms(NamedTuple):
@@ -19,6 +23,12 @@ class Atoms(NamedTuple):
     values: Floats  # by combination and column
     masses: Floats
     is_last: Array  # by combination: whether the support goes on beyond it
+    rims: (
+        Array  # by combination: 1 in the last part of a tail that is too long, 2 in the one before
+    )
+    precision: float  # of the masses
+    floor: float  # the probability at which the supports are cut off
+    earlier_runs: int  # for sums that were cut off too early
 
     def expanded(self, x: Floats, rows: slice = slice(None)) -> Floats:
         """By combination, and then by point."""
@@ -41,23 +51,30 @@ class Summed:
     atoms: Atoms
     vectorized: bool
     log: bool
+    runs: list[int] = field(default_factory=list)  # of each call
 
     def __call__(self, x: Floats, *args: Any) -> Any:
-        values = self.terms(np.atleast_2d(x), *args)
-        total = special.logsumexp(values, axis=0) if self.log else values.sum(axis=0)
+        """The sum keeps a narrow type, since that tells the precision of the values."""
+        terms = self.terms(values := self.values(np.atleast_2d(x), *args))
+        total = special.logsumexp(terms, axis=0) if self.log else terms.sum(axis=0)
+        total = total.astype(values.dtype) if values.dtype.kind in "fc" else total
         return total if self.vectorized else total[0]
 
-    def terms(self, x: Floats, *args: Any) -> Array:
-        """By combination and point: the values times their probabilities."""
-        values = self.atoms.parts(lambda x: evaluate(self.__wrapped__, x, args, self.vectorized), x)
+    def values(self, x: Floats, *args: Any) -> Array:
+        """By combination and point, in the function's own type."""
+        self.runs.append(len(x) * len(self.atoms.masses))
+        return self.atoms.parts(lambda x: as_given(self.__wrapped__, x, args, self.vectorized), x)
+
+    def terms(self, values: Array) -> Array:
+        """The values times their probabilities."""
         masses = self.atoms.masses.reshape(-1, *[1] * (values.ndim - 1))
         terms = values + np.log(masses) if self.log else values * masses
-        sizes = terms.real if self.log else np.log(np.abs(terms))
+        sizes = np.fmax.reduce(terms.real if self.log else np.log(np.abs(terms)), axis=1)
         at_the_end = sizes[self.atoms.is_last].max(axis=0, initial=-np.inf)
         if np.any(at_the_end > sizes.max(axis=0) + np.log(_NEGLIGIBLE)):
-            raise ValueError(
-                "the sum over a discrete input has not died out where its probabilities fall below "
-                "1e-50, so the expectation may not exist; if it does, bound that input"
+            raise CutTooEarlyError(
+                "the sum over a discrete input has not died out where its probabilities end in "
+                "float64, so the expectation may not exist; if it does, bound that input"
             )
         return np.asarray(terms)
 

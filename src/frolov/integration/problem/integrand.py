@@ -107,6 +107,10 @@ class Problem:
         """Of the user's function, for each point."""
         return len(self.atoms.masses) if self.atoms else 1
 
+    def runs_for(self, points: int) -> int:
+        """Of the user's function in the whole call, once so many points have been evaluated."""
+        return points * self.runs + (self.atoms.earlier_runs if self.atoms else 0)
+
     def call_each(self, x: Floats) -> tuple[Array, list[tuple[int, Exception]]]:
         """For a function of one point: NaN where it raises, and those rows with the exceptions."""
         failures: list[tuple[int, Exception]] = []

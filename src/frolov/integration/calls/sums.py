@@ -1,0 +1,186 @@
+"""Discrete inputs are summed exactly, as far as the budget affords."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from frolov.integration.calls.driver import Goal
+from frolov.integration.calls.first_look import precision_of
+from frolov.integration.calls.settings import Settings, checked_budget, step_of
+from frolov.integration.maps import routes
+from frolov.integration.maps.laws import Joint
+from frolov.integration.maps.points import Points
+from frolov.integration.maps.steps import FLOORS, Steps
+from frolov.integration.maps.transform import Transform
+from frolov.integration.methods.estimate import EPS, Estimate, Term
+from frolov.integration.methods.method import Job
+from frolov.integration.problem.atoms import AtEach, Atoms, CutTooEarlyError, Summed
+from frolov.integration.problem.hints import MAX_BREAKS
+from frolov.integration.problem.integrand import Problem
+from frolov.integration.result import Result
+from frolov.support.types import Array, Floats
+
+# Points that the budget must leave for the other inputs: so many, or the second times the number
+# of combinations.
+_POINTS, _FEWEST_POINTS = 2000, 50
+_MOST_ATOMS, _MOST_ALONE = 1 << 12, 1 << 22  # combinations: beside other inputs, and without any
+_RIMS = 16  # equal parts of a long tail, of which the last two tell how it goes on
+
+
+def solved_with_sums(
+    problem: Problem,
+    options: tuple[Any, ...],
+    solve: Callable[[Problem, Settings], Result],
+    all_or_none: bool = False,
+) -> Result:
+    """If a sum has not died out where a support is cut off, the call starts anew with more of it.
+
+    `options` are those of `Settings.checked`.
+    """
+    budget, spent, floors = checked_budget(options[2]), 0, list(FLOORS)
+    while True:
+        summed = _with_sums(problem, budget - spent, floors.pop(0), spent, all_or_none)
+        try:
+            return solve(summed, Settings.checked(summed, *options)._replace(budget=budget - spent))
+        except CutTooEarlyError:
+            if not (floors and isinstance(summed.f, Summed)):
+                raise
+            spent += sum(summed.f.runs)
+
+
+def _with_sums(
+    problem: Problem, budget: int, floor: float, spent: int, all_or_none: bool
+) -> Problem:
+    """The discrete inputs with the fewest values are summed first."""
+    domain, law = problem.domain, problem.domain.law
+    if not (isinstance(law, Joint) and domain.normal):
+        return problem
+    discrete = {j: own.down_to(floor) for j, own in law.own_axes.items() if isinstance(own, Steps)}
+    axes = sorted(discrete, key=lambda j: len(discrete[j].atoms))
+    counts = np.cumprod([1.0 * len(discrete[j].atoms) for j in axes])
+    if not (len(axes) == domain.d and counts[-1] <= min(budget, _MOST_ALONE)):
+        most = min(
+            _MOST_ATOMS,
+            max(budget / _POINTS, (budget / _FEWEST_POINTS) ** 0.5),
+            MAX_BREAKS / 8 if problem.breaks else np.inf,
+        )
+        axes = axes[: 0 if all_or_none else np.count_nonzero(counts <= most)]
+    if not axes:
+        return problem
+    (mean, factor), steps = domain.normal, [discrete[j] for j in axes]
+    columns, rows = (
+        np.abs(factor[:, axes]).argmax(axis=0),
+        np.indices([len(s.atoms) for s in steps]),
+    )
+    pairs = list(zip(steps, rows.reshape(len(axes), -1), strict=True))
+    atoms = Atoms(
+        columns,
+        np.column_stack([s.atoms[i] for s, i in pairs]),
+        np.prod([s.masses[i] for s, i in pairs], axis=0),
+        np.any([(i == 0) & s.is_cut_off[0] | (i == i[-1]) & s.is_cut_off[1] for s, i in pairs], 0),
+        np.max([_rims(s)[i] for s, i in pairs], axis=0),
+        sum(s.precision for s in steps),
+        floor,
+        spent,
+    )
+    kept = [j for j in range(domain.d) if j not in axes]
+    infinite = np.full(max(len(kept), 1), np.inf)
+    factor = factor[:, kept] if kept else 0 * factor[:, :1]
+    law = replace(
+        law,
+        flat_axes=frozenset(kept.index(j) for j in law.flat_axes),
+        own_axes={kept.index(j): own for j, own in law.own_axes.items() if j in kept},
+    )
+    domain = replace(domain, lower=-infinite, upper=infinite, normal=(mean, factor), law=law)
+    if breaks := problem.breaks:
+        functions = tuple(AtEach(f, atoms, breaks.vectorized) for f in breaks.functions)
+        breaks = replace(breaks, functions=functions, vectorized=True)
+    f = Summed(problem.f, atoms, problem.vectorized, problem.log)
+    return replace(problem, f=f, domain=domain, breaks=breaks, atoms=atoms)
+
+
+def _rims(steps: Steps) -> Array:
+    """By atom; see `Atoms.rims`."""
+    rows, centre = np.arange(len(steps.atoms)), steps.masses.argmax()
+    reach = np.where(rows < centre, centre, max(rows[-1] - centre, 1))
+    rims = np.maximum(_RIMS + 1 - np.ceil(_RIMS * np.abs(rows - centre) / reach), 1)
+    return np.where((np.where(rows < centre, *steps.beyond) > 0) & (rims <= 2), rims, 0)
+
+
+@dataclass(frozen=True)
+class ExactSum(Goal):
+    """The expectation of a function whose inputs are all summed."""
+
+    found: Result | None = None
+
+    def steps(self, job: Job) -> Iterator[Self]:
+        problem, (f, atoms) = job.problem, (job.problem.f, job.problem.atoms)
+        assert isinstance(f, Summed) and atoms
+        if self.found:
+            return
+        x = routes.from_normal(problem.domain, Points.at(np.zeros((1, 1)))).x
+        problem.prepare(x)
+        values, nodes, count = f.values(x, *problem.args), atoms.expanded(x), len(atoms.masses)
+        terms = f.terms(values).reshape(count, -1)
+        if (undefined := problem.undefined(terms).any(axis=1)).any():
+            raise ValueError(
+                f"the function has no finite value at x = {nodes[undefined.argmax()].tolist()}, "
+                "which a sum over discrete inputs needs; define it there"
+            )
+        if (terms == problem.zero).all() and atoms.is_last.any() and atoms.floor > FLOORS[-1]:
+            raise CutTooEarlyError  # all the mass may lie farther out
+        estimate, parts = _estimate(problem, atoms, terms, precision_of(values))
+        shape, used = values.shape[2:], count + atoms.earlier_runs
+        step = step_of(used, estimate, shape, problem.log)
+        shares = {term: np.nan_to_num(parts.get(term, 0) / estimate.error) for term in Term}
+        is_met = job.tolerance.is_met(estimate) or not estimate.absolute.any()
+        result = Result(
+            step.estimate,
+            step.error,
+            "converged" if is_met else "not_converged",
+            "all values were summed" if is_met else _complaint(used, parts),
+            used,
+            "exact",
+            (step,),
+            error_terms={str(t): (s.reshape(shape) * step.error)[()] for t, s in shares.items()},
+        )
+        rule = {"nodes": nodes, "weights": atoms.masses} if problem.keeps_rule else {}
+        yield replace(self, found=replace(result, **rule))  # type: ignore[arg-type]
+
+    def result(self, job: Job) -> Result:
+        assert self.found
+        return self.found
+
+
+def _estimate(
+    problem: Problem, atoms: Atoms, terms: Array, precision: float
+) -> tuple[Estimate, dict[Term, Floats]]:
+    """The sum of the terms, which are by combination and component; and the parts of its error."""
+    shift = np.nan_to_num(terms.real.max(axis=0), neginf=0) * problem.log
+    terms = np.exp(terms - shift) if problem.log else terms
+    value, sizes = np.ascontiguousarray(terms.T).sum(axis=1), np.abs(terms)  # a pairwise sum
+    absolute, entropy = sizes.sum(axis=0), -np.log(atoms.masses) @ atoms.masses
+    rounding = (
+        16 * EPS * (8 + entropy + np.abs(shift)) + precision * (1 + np.abs(shift))
+    ) * absolute
+    # The masses add up to 1, so their errors act only on the values' distances from the mean.
+    rounding += atoms.precision * np.abs(terms - atoms.masses[:, None] * value).sum(axis=0)
+    # Terms that fall like k^-p leave out R/(p - 1) times the last, if they end at k = R.
+    last, before = (sizes[atoms.rims == rim].sum(axis=0) for rim in (1, 2))
+    power = np.log(before / last) / np.log((_RIMS - 1 / 2) / (_RIMS - 3 / 2))
+    tail = np.where(last > 0, 1.25 * _RIMS * last / np.fmax(power - 1, 0), 0)
+    error, transform = rounding + tail, Transform.plain(problem.domain)
+    sums = value, error, error, absolute, absolute, shift
+    estimate = Estimate(*sums, len(terms), transform, "exact", len(value), precision)
+    return estimate, {Term.ROUNDING: rounding, Term.TAIL: tail}
+
+
+def _complaint(runs: int, parts: dict[Term, Floats]) -> str:
+    if np.any(parts[Term.TAIL] > parts[Term.ROUNDING]):
+        return (
+            f"the tolerance is not met after {runs} evaluations: a discrete input has a heavy "
+            "tail, and the sum may not exist; if it does, raise rtol, or bound that input"
+        )
+    return "the tolerance is below the rounding error of the values and the pmf; raise rtol or atol"
