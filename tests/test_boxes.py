@@ -121,6 +121,23 @@ def test_tails_far_below_float64(limit):
     assert_right(box.solve(rtol=1e-6), box.log_exact, 1e-6, log=True)
 
 
+def test_the_narrowest_boxes():
+    assert box_probability(0, [5e-324], log=True).estimate == pytest.approx(-745.359010, abs=1e-6)
+    widths = np.array([5e-324, 1e-140, 1e-200])
+    exact = np.sum(np.log(widths) + stats.norm.logpdf(0, scale=2))
+    assert box_probability(0, widths, cov=4, log=True).estimate == pytest.approx(exact, rel=1e-14)
+
+
+def test_arguments_as_other_libraries_make_them():
+    single = np.float32(equal(3, 0.5))
+    single[0, 1] = np.nextafter(single[0, 1], np.float32(1))
+    for cov in single, stats.Covariance.from_cholesky(np.linalg.cholesky(equal(3, 0.5))):
+        assert_right(box_probability(0, inf, cov=cov, df=np.array(4.0)), 1 / 4, 1e-4)
+        assert expectation(lambda x: x[:, 0] * x[:, 1], [0] * 3, cov).estimate == pytest.approx(0.5)
+    factor = np.float32([[1, 0], [0.3, 0.7], [0.7, -0.7], [1.3, 0.7]])
+    assert box_probability(-inf, [0, inf, inf, inf], cov=factor @ factor.T).estimate == 0.5
+
+
 def test_an_underflow_names_its_remedy():
     with pytest.warns(IntegrationWarning, match="log=True"):
         assert box_probability(60, inf, cov=equal(3, 0.5)).estimate == 0

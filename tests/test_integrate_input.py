@@ -1,11 +1,14 @@
 import math
 import re
+import tracemalloc
 
 import numpy as np
 import pytest
 from kinds import cube, squares
 
+import frolov
 from frolov import IntegrationWarning, expectation, integrate
+from frolov.support import machine
 
 
 @pytest.mark.parametrize(
@@ -128,3 +131,35 @@ def test_a_list_of_columns_is_told_how_to_stack_them(second):
     with pytest.raises(ValueError, match=r"np\.stack") as caught:
         integrate(lambda x: [x[:, 0], second(x)], *cube(2))
     assert "one point only" not in str(caught.value)
+
+
+def test_masked_arguments_are_refused():
+    masked = np.ma.masked_equal([1.0, -999], -999)
+    for call in (
+        lambda: frolov.expectation(lambda x: x[:, 1], masked, 1),
+        lambda: frolov.expectation(lambda x: x[:, 1], [0, 0], [masked, masked]),
+        lambda: frolov.integrate(lambda x: x[:, 1], 0, masked),
+        lambda: frolov.integrate_many(lambda x: x[..., 0], 0, masked[:, None]),
+        lambda: frolov.box_probability(masked, np.inf),
+    ):
+        with pytest.raises(ValueError, match="masked entries; fill"):
+            call()
+    assert frolov.box_probability(np.ma.array([0.0]), np.inf).estimate == 0.5
+
+
+def test_too_many_members_or_components_are_refused_before_memory_is_taken(monkeypatch):
+    monkeypatch.setattr(machine, "memory", lambda: 3 * 10**9)
+    many, wide = np.broadcast_to(1.0, (10**8, 1)), np.ones(10**6)
+    tracemalloc.start()
+    for call in (
+        lambda: frolov.integrate_many(lambda x, k: x[..., 0], 0, 1, each=many),
+        lambda: frolov.expectation_many(lambda x: x[..., 0], many, 1),
+        lambda: frolov.box_probability(0, many),
+        lambda: frolov.integrate(lambda x: x * wide, 0, 1),
+        lambda: frolov.integrate_many(lambda x: x * wide, 0, 1),
+    ):
+        with pytest.raises(ValueError, match="too large for memory.*give fewer"):
+            call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 3e8

@@ -236,6 +236,32 @@ def test_mistakes(call, message):
         call()
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_vector_that_may_be_meant_for_the_members_is_refused(seed):
+    def f(x, k):
+        return np.exp(-k * x[..., 0])
+
+    k = np.array([1.0, 2, 3])
+    with pytest.raises(ValueError, match=r"b\[:, None\].*np.tile\(b, \(3, 1\)\)"):
+        integrate_many(f, 0, k, each=(k,), rng=seed)
+    with pytest.raises(ValueError, match=r"b\[:, None\]"):
+        integrate_many(lambda x: f(x, 1), 0, k, rng=seed)
+    with pytest.raises(ValueError, match=r"mean\[:, None\].*np.tile"):
+        expectation_many(f, k, 1, each=(k,), rng=seed)
+    with pytest.raises(ValueError, match=r"cov\[:, None, None\].*np.diag"):
+        expectation_many(f, 0, k, each=(k,), rng=seed)
+    assert_right(integrate_many(f, 0, k[:, None], each=(k,), rng=seed), -np.expm1(-k * k) / k)
+    assert_right(integrate_many(f, 0, np.tile(k, (3, 1)), each=(k,)), -6 * np.expm1(-k) / k)
+
+
+def test_a_true_box_works_for_as_many_members_as_coordinates():
+    k = np.array([1.0, 2])
+    exact = np.prod(-np.expm1(-np.outer(k, k)) / k[:, None], axis=1)
+    assert_right(integrate_many(decay, 0, k, each=(k,)), exact)
+    strip = integrate_many(lambda x, k: k + (x[..., 1] > 1.999), 0, k, each=(k,), rtol=1e-5)
+    assert_right(strip, 2 * k + 0.001, 1e-5)
+
+
 def test_an_empty_batch():
     for results in (
         integrate_many(decay, 0, [1, 1], each=K[:0], keep_rule=True),

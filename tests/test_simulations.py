@@ -117,6 +117,49 @@ def test_many_failures_or_a_region_of_them_do_not_converge(f, cause, budget, see
     assert covered(result, math.exp(1 / 8) * (math.e - 1)) and result.n_evals <= min(budget, 30_000)
 
 
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(("d", "edge"), [(2, 3), (10, 4)])
+def test_a_region_of_failures_that_only_a_search_meets_bars_convergence(d, edge, seed):
+    def g(x):
+        return np.where(x[:, 1] > edge, np.nan, 3 - x[:, 0])
+
+    with pytest.warns(IntegrationWarning, match="fill a region"):
+        result = probability(g, [Z] * d, on_failure="skip", rng=seed)
+    assert covered(result, Z.sf(3)) and covered(result, Z.sf(3) + Z.cdf(3) * Z.sf(edge))
+
+
+@pytest.mark.parametrize("on_failure", ["skip", "raise"])
+def test_failures_far_out_in_a_tail_do_not_matter(on_failure):
+    def g(x):
+        return np.where(x[:, 1] > 8, np.nan, 3 - x[:, 0])
+
+    result = probability(g, [Z] * 3, on_failure=on_failure)
+    assert result.status == "converged" and covered(result, Z.sf(3))
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("d", [2, 6])
+def test_runs_that_fail_at_random_allow_the_default_tolerance(d, seed):
+    rng = np.random.default_rng(seed)
+
+    def f(x):
+        return np.where(rng.random(len(x)) < 0.02, np.nan, np.exp(x.sum(axis=1) / d))
+
+    result = expectation(f, [Z] * d, on_failure="skip", rng=seed)
+    assert result.status == "converged" and covered(result, math.exp(1 / 2 / d))
+
+
+def test_scattered_failures_among_many_runs_are_no_region():
+    rng = np.random.default_rng(0)
+
+    def f(x):
+        return np.where(rng.random(len(x)) < 0.06, np.nan, np.abs(x.sum(axis=1) - 2))
+
+    with pytest.warns(IntegrationWarning) as caught:
+        integrate(f, 0, [1] * 5, on_failure="skip", method="sobol", max_evals=2**18, breaks=())
+    assert "region" not in str(caught[0].message)
+
+
 def test_a_probability_with_failed_runs():
     g = failing(lambda x: 3 - x.sum(axis=-1) / 2**0.5, 100, "raises")
     result = probability(g, [Z, Z], on_failure="skip", vectorized=False, rtol=0.05)
@@ -147,6 +190,15 @@ def test_a_jump_of_a_few_dozen_last_digits_is_not_taken_for_rounding(spoil, digi
 
         result = integrate(f, 0, [1] * d, rtol=2 * digit, rng=seed, max_evals=2**16)
         assert covered(result, (np.e - 1) ** d + 30 * digit * (1 - place))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_tariff_is_not_taken_for_printed_digits(seed):
+    fare = expectation(lambda x: 2.5 + 0.35 * np.floor(x[:, 0]), stats.uniform(0, 40), rng=seed)
+    assert fare.status == "converged" and covered(fare, 9.325)
+    prices = np.random.default_rng(seed).uniform(5, 50, 30).round(2)
+    table = integrate(lambda x: prices[x[:, 0].astype(int)], 0, 30, rng=seed)
+    assert table.status == "converged" and covered(table, prices.sum())
 
 
 @quiet

@@ -48,7 +48,8 @@ def integrate_many(
         (b, N, ...). Both b and N vary, and a member may come more than once.
     a, b : array_like of shape (d,) or (B, d)
         The limits, which may be infinite. One number applies to all coordinates. In one dimension,
-        limits that differ between the members have the shape (B, 1).
+        limits that differ between the members have the shape (B, 1). A vector of B limits is
+        refused if `f` ignores all coordinates but the first.
     each : tuple of arrays
         The members' data. An array of the shape (B, ...) comes to `f` as (b, 1, ...).
     args : tuple
@@ -86,7 +87,7 @@ def integrate_many(
     converged [1.   0.5  0.25]
     """
     data = data_of(each)
-    members = Members(f, data, arguments_of(args), boxes(a, b, data))
+    members = Members(f, data, arguments_of(args), *boxes(a, b, data))
     goal = goal_of(rtol, atol, max_evals, log, rng, keep_rule)
     return _results(members, goal, workers, progress, start)
 
@@ -140,7 +141,7 @@ def expectation_many(
     converged [ -1.3651  -2.7575 -11.223 ]
     """
     data = data_of(each)
-    members = Members(f, data, arguments_of(args), normals(mean, cov, data))
+    members = Members(f, data, arguments_of(args), *normals(mean, cov, data))
     goal = goal_of(rtol, atol, max_evals, log, rng, keep_rule)
     return _results(members, goal, workers, progress, start)
 

@@ -14,7 +14,9 @@ from frolov.support.types import Floats, Ints
 _STEP = 0.5  # of the differences, in units of the frame
 _MOST_STEPS = 40
 _CHANGE = 4  # the factor by which an axis may grow in one step, and a failed step shrinks
-_NEAR, _ALIKE = 0.3, 2.0  # a step and a change of the curvature that are too small to matter
+# A step and a change of the curvature that are too small to matter. They are no round numbers,
+# since a fit often starts at those, and the result would jump there.
+_NEAR, _ALIKE = 1 / np.pi, np.pi**0.5
 
 
 def plain_frames(count: int, d: int) -> Floats:
@@ -66,7 +68,7 @@ def climbed(
         frames[up, :1], tops[up] = points_of(frames[up], moves[up]), heights[is_up, 0]
         change, slopes = _newton(heights[is_up], block.d)
         frames[up, 1:] = change @ frames[up, 1:]
-        scales, length = np.linalg.norm(change, axis=2), np.linalg.norm(slopes, axis=1)
+        scales, length = np.linalg.eigvalsh(change), np.linalg.norm(slopes, axis=1)
         trust[up] *= 2 / scales.min(axis=1)
         moves[up, 0] = slopes * np.fmin(trust[up] / length, 1)[:, None]
 
@@ -82,5 +84,6 @@ def _newton(heights: Floats, d: int) -> tuple[Floats, Floats]:
     (i, j), hessians = np.triu_indices(d, 1), bends[:, :d, None] * np.eye(d)
     hessians[:, j, i] = (bends[:, d:] - bends[:, i] - bends[:, j]) / 2
     curvatures, axes = np.linalg.eigh(np.nan_to_num(hessians).clip(-1e100, 1e100))
-    change = axes.mT / np.sqrt(np.maximum(np.abs(curvatures), _CHANGE**-2))[..., None]
+    # The symmetric root is continuous where two curvatures tie, and the principal axes are not.
+    change = axes / np.sqrt(np.maximum(np.abs(curvatures), _CHANGE**-2))[:, None] @ axes.mT
     return change, np.einsum("bij,bj->bi", change, slopes)

@@ -1,16 +1,25 @@
 """The members' domains, each as the image of the whole space, and the checks of their arguments."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from frolov.integration.problem.domain import MAX_DIMENSION, NEAREST, Domain, between, under_normal
-from frolov.support.checks import real_array
+from frolov.integration.problem.domain import (
+    MAX_DIMENSION,
+    NEAREST,
+    Domain,
+    between,
+    covariance_array,
+    principal_axes,
+    under_normal,
+)
+from frolov.support.checks import real_array, require_memory
 from frolov.support.types import Array, Floats, Ints
 
-_ROUNDING = 1e-10  # what a correlation may be off by
 _AT_ONCE = 1 << 20  # entries of the covariances that are factored together
+_FOR_A_MEMBER = 64  # bytes for its outcome, and as many for each coordinate
 _FARTHEST = -np.log(NEAREST)  # in the logarithm of the distance from a limit
 
 
@@ -98,7 +107,10 @@ class Normals(NamedTuple):
         return Normals(self.mean[rows], self.root[rows])
 
     def of_member(self, row: int) -> Domain:
-        return under_normal(self.mean[row], self.root[row].T @ self.root[row])
+        """Principal axes would jump where two variances tie, so only a singular law gets those."""
+        mean, root = self.mean[row], self.root[row]
+        domain = under_normal(mean, root.T @ root)
+        return replace(domain, normal=(mean, root.T)) if domain.d == len(mean) else domain
 
     def at(self, y: Floats) -> Images:
         log_density = -(np.einsum("bnd,bnd->bn", y, y) + y.shape[2] * np.log(2 * np.pi)) / 2
@@ -150,12 +162,27 @@ def shape_of(
     remedy = "give one entry for each member, or leave the first axis out"
     count = common_size(counts, "first axes", remedy)
     remedy = "the last axis runs over the coordinates, so B members in one dimension need (B, 1)"
-    return count, common_size(widths, "numbers of coordinates", remedy)
+    d = common_size(widths, "numbers of coordinates", remedy)
+    require_memory(
+        count * _FOR_A_MEMBER * (1 + d), f"a call of {count} members", "give fewer at a time"
+    )
+    return count, d
+
+
+def doubtful_vector(given: Mapping[str, Floats], each: tuple[Array, ...]) -> str:
+    """The name of a vector that is read as d coordinates, but may be meant for d members.
+
+    It is empty if another argument settles the matter.
+    """
+    names = [name for name, array in given.items() if array.ndim == 1 and len(array) > 1]
+    if not names or any(array.ndim > 1 for array in given.values()):
+        return ""
+    return names[-1] if all(len(array) == len(given[names[0]]) for array in each) else ""
 
 
 def covariances(value: object) -> Floats:
     """One variance, d variances, one matrix, or a matrix for each member."""
-    cov = real_array("cov", value)
+    cov = covariance_array(value)
     is_square = cov.ndim < 2 or cov.shape[-1] == cov.shape[-2]
     if cov.ndim > 3 or not is_square or (cov.ndim and not 1 <= cov.shape[-1] <= MAX_DIMENSION):
         raise ValueError(
@@ -180,30 +207,18 @@ def roots_of(cov: Floats, d: int) -> Floats:
 def require_positive(cov: Floats, d: int) -> Floats:
     """As one matrix, or one for each member."""
     roots_of(cov, d)
-    return cov if cov.ndim > 1 else np.diag(np.broadcast_to(cov, d))
+    return (cov + cov.mT) / 2 if cov.ndim > 1 else np.diag(np.broadcast_to(cov, d))
 
 
 def _roots(cov: Floats, indices: Ints | None) -> Floats:
-    """Working with correlations keeps a coordinate whose variance is tiny beside the others'."""
-
-    def refuse(faults: Array, complaint: str) -> None:
-        if faults.any():
-            which = "" if indices is None else f" of member {indices[faults.argmax()]}"
-            raise ValueError(f"the covariance{which} is not {complaint}")
-
-    deviations = np.sqrt(np.abs(np.diagonal(cov, axis1=1, axis2=2)))
-    least = _ROUNDING * deviations.max(axis=1, keepdims=True)
-    units = np.where(deviations > 0, deviations, np.where(least > 0, least, 1))
-    correlation = cov / units[:, None] / units[:, :, None]
-    asymmetry = np.abs(correlation - correlation.mT).max(axis=(1, 2))
-    refuse(asymmetry > 100 * _ROUNDING, "symmetric; pass the matrix itself, not a factor of it")
-    variances, axes = np.linalg.eigh(correlation)
-    refuse(variances[:, 0] < -_ROUNDING * cov.shape[1], "positive semi-definite; check its entries")
+    deviations, variances, axes = principal_axes(
+        cov, lambda row: "cov" if indices is None else f"the covariance of member {indices[row]}"
+    )
     return np.asarray(axes * np.sqrt(variances.clip(0))[:, None] @ axes.mT * deviations[:, None])
 
 
-def boxes(a: object, b: object, each: tuple[Array, ...]) -> Boxes:
-    """The domains of `integrate_many`."""
+def boxes(a: object, b: object, each: tuple[Array, ...]) -> tuple[Boxes, str]:
+    """The domains of `integrate_many`, and the `doubtful_vector` if it would change an integral."""
     if any(callable(v) for side in (a, b) for v in (side if type(side) is list else [side])):
         raise TypeError(
             "the limits of integrate_many are numbers; change the variables so that they are, or "
@@ -221,15 +236,22 @@ def boxes(a: object, b: object, each: tuple[Array, ...]) -> Boxes:
             "towards 0"
         )
     sign = ((start < stop) * 1.0 - (start > stop)).prod(axis=-1)
+    doubtful = doubtful_vector(given, each)
+    if doubtful and np.ptp(start) == 0 and np.all(stop - start == 1):
+        doubtful = ""
     lower, upper = np.broadcast_to(lower, shape), np.broadcast_to(upper, shape)
-    return Boxes(lower, upper, np.broadcast_to(sign, shape[0]))
+    return Boxes(lower, upper, np.broadcast_to(sign, shape[0])), doubtful
 
 
-def normals(mean: object, cov: object, each: tuple[Array, ...]) -> Normals:
-    """The domains of `expectation_many`."""
+def normals(mean: object, cov: object, each: tuple[Array, ...]) -> tuple[Normals, str]:
+    """The domains of `expectation_many`, and the `doubtful_vector` likewise."""
     centre, matrices = vectors("mean", mean), covariances(cov)
     if np.isinf(centre).any():
         raise ValueError(f"mean must be finite, and is not{of_which(np.isinf(centre), 1)}")
     count, d = shape_of({"mean": centre}, matrices, each)
     roots = np.broadcast_to(roots_of(matrices, d), (count, d, d))
-    return Normals(np.broadcast_to(centre, (count, d)), roots)
+    given = {"cov": matrices, "mean": centre}
+    doubtful = doubtful_vector(given, each)
+    if doubtful and not any(map(np.ptp, given.values())):
+        doubtful = ""
+    return Normals(np.broadcast_to(centre, (count, d)), roots), doubtful

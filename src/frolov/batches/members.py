@@ -8,11 +8,14 @@ from typing import Any, Self
 import numpy as np
 
 from frolov.batches.domains import Boxes, Normals
-from frolov.integration.calls.first_look import precision_of
+from frolov.integration.calls.first_look import precision_of, require_room_for
+from frolov.support.checks import require_memory
 from frolov.support.types import Array, Floats, Integrand, Ints
 
 _LOOKED_AT, _TRIED = 3, 32  # members; more are tried only if those raise
 _POINTS = 7  # for each of them; with another number than any axis of theirs, none is mistaken
+_WIDE = 16  # points all over the domain, which show whether a coordinate matters
+_FOR_A_RESULT = 32  # bytes for an estimate and its error, and a copy
 _SAME = 1e-3  # of the largest value, for results that differ by rounding or by a solver's steps
 
 
@@ -26,6 +29,7 @@ class Members:
     each: tuple[Array, ...]
     args: tuple[Any, ...]
     domain: Boxes | Normals
+    doubtful: str = ""  # see `doubtful_vector`
     shape: tuple[int, ...] | None = None  # of one value, once it is known
 
     @property
@@ -84,6 +88,15 @@ def first_look(members: Members, n_evals: Ints) -> tuple[Members, float]:
     It raises if f fails for all the members that it tries, or if it mixes members or points.
     """
     able, d = np.flatnonzero(members.domain.sign), members.domain.shape[1]
+    if members.doubtful and _ignores_the_later_coordinates(members, n_evals):
+        name = members.doubtful
+        apart = f"{name}[:, None, None]" if name == "cov" else f"{name}[:, None]"
+        shared = f"np.diag({name})" if name == "cov" else f"np.tile({name}, ({len(n_evals)}, 1))"
+        raise ValueError(
+            f"{name} has the shape ({d},), which means {d} coordinates, but the integrand uses "
+            f"only the first; for {d} members in one dimension, give {apart}, and likewise any "
+            f"other such vector; for one domain in {d} dimensions, give {shared}"
+        )
     if not len(able):
         return replace(members, shape=()), 0
     y = np.sin(np.arange(1.0, 1 + _POINTS * d)).reshape(1, _POINTS, d)
@@ -109,6 +122,9 @@ def first_look(members: Members, n_evals: Ints) -> tuple[Members, float]:
             again.add_note(f"It works for one member at a time. {_how_it_is_called(members, rows)}")
             raise
     members = replace(members, shape=together.shape[2:])
+    require_room_for(members.components)
+    what = f"a call of {len(n_evals)} members with {members.components} components"
+    require_memory(_FOR_A_RESULT * len(n_evals) * members.components, what, "give fewer at a time")
     whole, alone = together[-1, :2] + 0.0, values(rows[-1:], 2)[0] + 0.0
     largest = np.abs(whole[np.isfinite(whole)]).max(initial=0)
     if not np.allclose(alone, whole, 0, _SAME * largest, equal_nan=True):
@@ -118,6 +134,18 @@ def first_look(members: Members, n_evals: Ints) -> tuple[Members, float]:
             f"random. {_how_it_is_called(members, rows)}"
         )
     return members, precision_of(together)
+
+
+def _ignores_the_later_coordinates(members: Members, n_evals: Ints) -> bool:
+    """Whether f works on the first coordinate alone, and gives the same values as on all."""
+    rows, d = _spread(np.arange(len(n_evals)), _LOOKED_AT), members.domain.shape[1]
+    y = 4 * np.sin(np.arange(1.0, 1 + _WIDE * d) ** 2).reshape(1, _WIDE, d)
+    x = members.domain.rows(rows).at(y.repeat(len(rows), 0)).x
+    n_evals[rows] += 2 * _WIDE
+    try:
+        return np.array_equal(members.values(rows, x), members.values(rows, x[..., :1]), True)
+    except Exception:
+        return False
 
 
 def _spread(rows: Ints, most: int) -> Ints:

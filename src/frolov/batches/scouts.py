@@ -124,7 +124,7 @@ def _rays(block: Block, frames: Floats, tops: Floats) -> tuple[Floats, Floats]:
     """
     d, axes = block.d, frames[:, 1:]
     shared = _directions(d)
-    home = np.linalg.solve(axes.mT, -frames[:, 0, :, None]).mT + 1e-9
+    home = np.linalg.solve(axes.mT, -frames[:, 0, :, None]).mT + 1e-3 * np.sin(np.arange(1, d + 1))
     rays = np.concatenate([np.broadcast_to(shared, (len(axes), *shared.shape)), home], axis=1)
     rays /= np.linalg.norm(rays, axis=2, keepdims=True)
     far = block.members.domain.far(frames[:, 0], tops)[:, None] / np.linalg.norm(

@@ -16,6 +16,7 @@ from frolov.batches.tasks import fill
 from frolov.boxes.solving import Boxes, result_of_one, sheet_of
 from frolov.integration.calls.settings import checked_pool
 from frolov.integration.result import IntegrationWarning, Result
+from frolov.support.checks import as_number
 from frolov.support.types import Ints, Seed
 
 _BLOCK = 1 << 12  # boxes in a task, times their squared dimension
@@ -81,7 +82,7 @@ def box_probability(
     given["mean"], matrices = vectors("mean", mean), covariances(cov)
     if np.isinf(given["mean"]).any():
         raise ValueError(f"mean must be finite, and is not{of_which(np.isinf(given['mean']), 1)}")
-    if not (isinstance(df, numbers.Real) and float(df) > 0):
+    if not (isinstance(df := as_number(df), numbers.Real) and float(df) > 0):
         raise ValueError(f"df must be a positive number, or inf for a normal law, not {df!r}")
     count, d = shape_of(given, matrices)
     goal, pool = goal_of(rtol, atol, max_evals, log, rng), checked_pool(workers)

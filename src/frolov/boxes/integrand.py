@@ -6,7 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from frolov.boxes import radius
-from frolov.boxes.intervals import DEEP, deep_draw, log_deep_mass, split, tail_table
+from frolov.boxes.intervals import (
+    DEEP,
+    deep_draw,
+    log_deep_mass,
+    log_narrow_mass,
+    split,
+    tail_table,
+)
 from frolov.boxes.separation import Separated
 from frolov.boxes.tilting import tilts
 from frolov.integration.maps.normal import polynomials, quantile_of
@@ -178,11 +185,13 @@ def _drawn(
     if b < -DEEP:
         return 0.0, 1.0, 1.0, log_deep_mass(-b, width), -deep_draw(-b, width, u) if edge else 0.0
     below, mass, above = split(a, b, width, tables[0])
+    lower, upper, log_mass = below + u * mass, above + v * mass, 0.0
+    if mass < _SMALL:  # only a narrow interval holds so little
+        mass, log_mass = 1.0, log_narrow_mass(a, width)
     if not edge:
-        return below, mass, above, 0.0, 0.0
-    lower, upper = below + u * mass, above + v * mass
+        return below, mass, above, log_mass, 0.0
     nearer = np.float64(lower if lower < upper else -upper)
-    return below, mass, above, 0.0, quantile_of(nearer.view(np.int64), tables[1])  # type: ignore[arg-type]
+    return below, mass, above, log_mass, quantile_of(nearer.view(np.int64), tables[1])  # type: ignore[arg-type]
 
 
 @inlined

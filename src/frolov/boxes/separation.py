@@ -15,6 +15,9 @@ from frolov.support.jit import compiled_allocating
 from frolov.support.types import Array, Floats, Ints
 
 _SINGULAR = 2e-15  # for each coordinate: a smaller share of a variance is rounding
+# A later coordinate comes first only if its log probability is less by this much. The estimate
+# jumps where the order changes, and that must not be at a tie, where fits start.
+_CLEARLY = math.pi / 1000
 
 
 class Separated(NamedTuple):
@@ -61,7 +64,7 @@ def _separate(
                 log_mass, own, _ = moments(
                     (a[i] - means[i]) / s, (b[i] - means[i]) / s, w[i] / s, table
                 )
-                if log_mass < least or pivot < 0:
+                if log_mass < least - _CLEARLY or pivot < 0:
                     pivot, least, mean = int(i), log_mass, own
             deviation = math.sqrt(variances[pivot])
             for i in np.flatnonzero(is_waiting):

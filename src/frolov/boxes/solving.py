@@ -35,12 +35,13 @@ class Boxes(NamedTuple):
 def sheet_of(boxes: Boxes, watch: Callable[[Sheet, Stage], None] | None = None) -> Sheet:
     """`watch` sees the sheet after each stage."""
     goal, sheet = boxes.goal, Sheet(len(boxes.lower), 1)
-    parts, is_empty = _separated(boxes)
+    parts, is_empty, log_factors = _separated(boxes)
     for rows, p in (is_empty, 0.0), (~is_empty & (parts.rank == 0), 1.0):
         sheet.enter(rows, np.log([p]) if goal.log else np.array([p]), np.zeros(1), True)
 
     def enter(rows: Ints, stage: Stage) -> None:
-        sheet.enter_sums(rows[stage.rows], stage.sums, goal)
+        shift = stage.sums.shift + log_factors[rows[stage.rows], None]
+        sheet.enter_sums(rows[stage.rows], stage.sums._replace(shift=shift), goal)
         sheet.n_evals[rows[stage.rows]] += stage.n_evals
         np.minimum(sheet.estimate, 1 - goal.log, out=sheet.estimate)
         if watch:
@@ -93,8 +94,11 @@ def result_of_one(boxes: Boxes) -> Result:
     )
 
 
-def _separated(boxes: Boxes) -> tuple[Separated, Array]:
-    """And whether each box is empty. A constant coordinate is within its limits, or it is not."""
+def _separated(boxes: Boxes) -> tuple[Separated, Array, Floats]:
+    """And whether each box is empty. A constant coordinate is within its limits, or it is not.
+
+    A width that would underflow is stretched. The last array has the logarithm of what undoes that.
+    """
     lower, upper, mean, cov, *_ = boxes
     deviations = np.sqrt(np.abs(np.diagonal(cov, axis1=1, axis2=2)))
     units = np.where(is_random := deviations > 0, deviations, 1)
@@ -105,10 +109,11 @@ def _separated(boxes: Boxes) -> tuple[Separated, Array]:
     correlation = np.broadcast_to(
         cov / units[:, None] / units[..., None], (*low.shape, low.shape[1])
     )
-    parts = separated(correlation.copy(), low, high, (upper - lower) / units)
+    parts = separated(correlation.copy(), low, high, np.fmax((upper - lower) / units, _FAR**-2))
+    log_factors = np.fmin(np.log(upper - lower) - np.log(units) + 2 * math.log(_FAR), 0)
     for box in np.flatnonzero(parts.starts[:, -1] > parts.rank):
         is_empty[box] = _has_no_inside(parts.rows(box))  # type: ignore[arg-type]
-    return parts, is_empty
+    return parts, is_empty, log_factors.sum(axis=1, where=counts)
 
 
 def _has_no_inside(box: Separated) -> bool:

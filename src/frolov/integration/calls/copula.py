@@ -37,7 +37,7 @@ class GaussianCopula:
             raise TypeError("the marginals of a GaussianCopula must be a list of distributions")
         d, matrix = len(marginals), real_array("correlation", correlation)
         matrix = np.where(np.eye(d), 1, matrix) if not matrix.ndim else matrix.copy()
-        if matrix.shape != (d, d) or not np.allclose(np.diag(matrix), 1, 0, 1e-8):
+        if matrix.shape != (d, d) or not np.allclose(np.diag(matrix), 1, 0, 1e-6):
             raise ValueError(
                 f"the correlation of {d} marginals must be one number, or a {d} × {d} matrix with "
                 "ones on its diagonal; divide a covariance by the standard deviations"

@@ -114,11 +114,10 @@ def _blocks(entry: Any) -> Iterator[_Block]:
     elif isinstance(entry, GaussianCopula):
         yield _coupled(entry)
     elif _is_discrete(entry):
-        is_frozen = hasattr(entry, "dist")
-        yield from (
-            _Block(np.zeros(1), np.eye(1), Steps.of(e))
-            for e in (_scalars(entry) if is_frozen else [entry])
-        )
+        # Only the parameter of Poisson's binomial law is an array for one coordinate.
+        may_be_several = hasattr(entry, "dist") and entry.dist.name != "poisson_binom"
+        laws = _scalars(entry) if may_be_several else [entry]
+        yield from (_Block(np.zeros(1), np.eye(1), Steps.of(law)) for law in laws)
     elif isinstance(entry, _MULTIVARIATE_NORMAL):
         yield _normal(entry.mean, entry.cov)
     elif isinstance(entry, _MULTIVARIATE_T):

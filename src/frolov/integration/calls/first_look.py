@@ -9,18 +9,21 @@ import numpy as np
 
 from frolov.integration.evaluation.caller import Caller, UndefinedError
 from frolov.integration.evaluation.workers import Workers
-from frolov.integration.maps import routes
+from frolov.integration.maps import charts, routes
 from frolov.integration.maps.laws import Joint
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.steps import Steps
+from frolov.integration.methods.estimate import EPS, NOISE
 from frolov.integration.problem import mistakes
 from frolov.integration.problem.domain import Domain, Limit
 from frolov.integration.problem.integrand import Problem
+from frolov.support.checks import require_memory
 from frolov.support.types import Array, Floats
 
 _AMPLE = 1 << 17  # evaluations; with time for so many, the pilots themselves tell the pace
 _SHARE = 1 / 50  # of the time and of the budget
 _DISTINCT, _LEVELS = 6, 100  # values, and last digits between them, that show a rounding
+_FOR_A_COMPONENT = 1 << 13  # bytes: a few copies of its values at the least rule's nodes
 _STEADY = 1e-6  # of its size; a root changes by less over the last 16 floats, and a pole by more
 
 
@@ -43,6 +46,7 @@ def first_look(problem: Problem, workers: Workers) -> Problem:
         raise ValueError(
             f"the integrand's values have shape {shape}: there is nothing to integrate"
         )
+    require_room_for(values[0].size)
     if problem.breaks:
         problem.breaks(x)  # a wrong shape shows at once
 
@@ -53,12 +57,20 @@ def first_look(problem: Problem, workers: Workers) -> Problem:
             functions.append((f"a limit of coordinate {j + 1}", at, at(x)))
     faults = (mistakes.batch_fault(*entry, x) for entry in functions if problem.vectorized)
     fault = next(filter(None, faults), "")
-    precision = precision_of(given) or _printed_precision(problem, values)
+    precision = precision_of(given) or _printed_precision(problem, workers, x, values)
+    if problem.atoms and problem.atoms.precision > NOISE * EPS:  # less lies within that allowance
+        precision = max(precision, problem.atoms.precision)
     problem = replace(problem, shape=shape, fault=fault, anchor=x[:1], precision=precision)
     if isinstance(domain.law, Joint):
         law = replace(domain.law, harmless=_harmless_ends(problem, domain.law, x, values, workers))
         problem = replace(problem, domain=replace(domain, law=law))
     return problem
+
+
+def require_room_for(components: int) -> None:
+    if components > 1:
+        what, remedy = f"an integrand of {components} components", "give fewer at a time"
+        require_memory(_FOR_A_COMPONENT * components, what, remedy)
 
 
 def _first_values(problem: Problem, workers: Workers, x: Floats) -> tuple[Floats, Array]:
@@ -92,7 +104,7 @@ def precision_of(values: Array) -> float:
     return float(np.finfo(np.float32).eps) if narrow else 0
 
 
-def _printed_precision(problem: Problem, values: Array) -> float:
+def _printed_precision(problem: Problem, workers: Workers, x: Floats, values: Array) -> float:
     """Half of the last digit, if all values have few decimals or few significant digits.
 
     Values that differ by only a few such digits may be the exact levels of a step function.
@@ -116,7 +128,27 @@ def _printed_precision(problem: Problem, values: Array) -> float:
         digits = next((k for k in range(13) if are_whole(parts / units * 10.0**k)), 0)
         if digits and np.ptp(parts) > _LEVELS * (last := units.mean() / 10**digits):
             found.append(last)
-    return 0 if are_whole(parts) else max(found) / 2 / float(scale)
+    if are_whole(parts) or not max(found) or _has_steps(problem, workers, x, values, max(found)):
+        return 0
+    return max(found) / 2 / float(scale)
+
+
+def _has_steps(problem: Problem, workers: Workers, x: Floats, values: Array, digit: float) -> bool:
+    """Whether values with few digits are the exact levels of a step function, such as a tariff.
+
+    Each point moves towards the next, so far that a smooth function would change by one last
+    digit, and by three. A printed value then mostly changes, and now and then by a single digit.
+    A step function mostly stays as it is, and otherwise changes by more.
+    """
+    y, values = charts.of_points(problem.domain, x, 0), values.reshape(len(x), -1)
+    gaps = np.fmax(np.abs(np.roll(values, 1, axis=0) - values).max(axis=1, keepdims=True), digit)
+    moves = (np.roll(y, 1, axis=0) - y) * np.minimum(digit / gaps, 1 / _LEVELS)
+    near = routes.at_places(problem.domain, np.vstack([y + moves, y + 3 * moves]))
+    with suppress(UndefinedError):
+        found = workers.run(Caller.values_at, problem, [near], len(near.x))[0]
+        changes = np.abs(found - np.vstack([values, values])).max(axis=1) / digit
+        return bool(np.mean(changes > 0) < 3 / 4 and not np.any((changes > 0) & (changes < 1.5)))
+    return False
 
 
 def _harmless_ends(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from frolov.integration.control.evidence import Evidence
+from frolov.integration.finders.findings import MATTERS
 from frolov.integration.maps.laws import Joint
 from frolov.integration.maps.steps import Steps
 from frolov.integration.methods.estimate import Claim, Lack
@@ -22,6 +23,9 @@ def lack_of(claim: Claim, needed: float, evidence: Evidence) -> Lack | None:
         return Lack.VALUES
     if claim.random_points < needed:
         return Lack.POINTS
+    is_lost = evidence.findings.failed_region.lost(claim) > MATTERS * claim.absolute
+    if is_lost[claim.absolute > 0].any():
+        return Lack.VALUES
     if claim.transform.is_cut and not _has_an_uncut_estimate(evidence):
         return Lack.UNCUT_ESTIMATE
     return None

@@ -41,6 +41,7 @@ def _tail(claim: Claim, evidence: Evidence) -> Floats:
         beyond_float64 = np.maximum(beyond_float64, known if surest.score < claim.score else 0)
     if evidence.replaced and claim.seen:
         undefined = undefined + evidence.replaced * np.exp(claim.seen.log_heaviest - claim.shift)
+    undefined = np.maximum(undefined, evidence.findings.failed_region.lost(claim))
     return np.asarray(beyond_nodes + beyond_float64 + undefined + _between_floats(claim, evidence))
 
 

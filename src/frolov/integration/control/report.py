@@ -195,7 +195,8 @@ def _remarks(best: Verdict, state: State, job: Job, names: Names) -> Iterator[st
 def failure_remarks(job: Job, lacks_values: bool) -> list[str]:
     failures = job.workers.failures
     if not failures.runs:
-        return []
+        region = "a search met a region without values: mend the model, or narrow its inputs"
+        return [region] * lacks_values
     text = "1 run failed and was" if failures.runs == 1 else f"{failures.runs} runs failed and were"
     if not lacks_values:
         return [f"{text} skipped"]

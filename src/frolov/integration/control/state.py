@@ -12,6 +12,7 @@ from frolov.integration.evaluation.seen import Masses
 from frolov.integration.finders.breaks.hint_finder import Hints
 from frolov.integration.finders.breaks.operations import Operations
 from frolov.integration.finders.breaks.roughness import Roughness
+from frolov.integration.finders.failed_regions import FailedRegions
 from frolov.integration.finders.finder import Finder
 from frolov.integration.finders.findings import Findings, with_factors
 from frolov.integration.finders.mass.hierarchy import Hierarchy
@@ -70,9 +71,8 @@ class State:
 
     @classmethod
     def initial(cls, job: Job, method: str, finders: tuple[Finder, ...] = ()) -> Self:
-        return cls(method, finders or usual_finders()).joined_by(
-            job, [Transform.plain(job.problem.domain)]
-        )
+        state = cls(method, (FailedRegions(), *(finders or usual_finders())))
+        return state.joined_by(job, [Transform.plain(job.problem.domain)])
 
     @property
     def verdicts(self) -> list[Verdict]:

@@ -88,11 +88,20 @@ class Caller:
         except Exception as error:
             raise UndefinedError(error, located=False) from None
 
-    def values_at(self, points: Points) -> Array:
-        """By point and component; logarithms if the problem is in logarithms."""
+    def values_at(self, points: Points, substitutes: bool = False) -> Array:
+        """By point and component; logarithms if the problem is in logarithms.
+
+        With `substitutes`, runs close by take the place of failed ones. The points that stay
+        without a value are noted, whoever has asked for them.
+        """
         flawless, self.flawless = self.flawless, False
         raw = self._where_live(points, self._guarded if self.problem.vectorized else self._each)
         self.flawless = flawless and bool(raw.real.sum() < np.inf)
+        if substitutes:
+            raw, failures = replaced(self.problem, points, raw, self._if_affordable)
+            self.failures = self.failures.plus(failures)
+        if not self.flawless and (lacking := self.problem.undefined(raw).any(axis=1)).any():
+            self.failures = self.failures.plus(Failures(unexplained=(points.x[lacking],)))
         return raw
 
     def terms_at(
@@ -103,17 +112,14 @@ class Caller:
         `weights` are those of a random rule's periodization. A search gets no substitute for a
         skipped run, since it would zoom in on the substitutes.
         """
-        raw = self.values_at(points)
-        if self.problem.skips and not for_a_search:
-            raw, failures = replaced(self.problem, points, raw, self._if_affordable)
-            self.failures = self.failures.plus(failures)
+        raw = self.values_at(points, substitutes=self.problem.skips and not for_a_search)
         return self.note(points, raw, weights)
 
     def _if_affordable(self, points: Points) -> Array | None:
         if len(points.x) > self._spare:
             return None
         self._spare -= len(points.x)
-        return self.values_singly(points) if self.problem.vectorized else self.values_at(points)
+        return self._where_live(points, self._singly if self.problem.vectorized else self._each)
 
     def note(self, points: Points, raw: Array, weights: Floats | None = None) -> Terms:
         """The same, for values that are known."""
@@ -129,7 +135,10 @@ class Caller:
 
     def values_singly(self, points: Points) -> Array:
         """The same, where many points are expected to raise. None is repeated."""
-        return self._where_live(points, lambda x: np.vstack([*map(self._alone, x[:, None])]))
+        return self._where_live(points, self._singly)
+
+    def _singly(self, x: Floats) -> Array:
+        return np.vstack([*map(self._alone, x[:, None])])
 
     def failure_at(self, point: Points) -> UndefinedError | None:
         """For a single point: why it has no value, if it has none."""

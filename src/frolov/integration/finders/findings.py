@@ -1,7 +1,9 @@
 """What the finders have learned about the integrand."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,12 +11,25 @@ from frolov.integration.evaluation.seen import Masses, pooled
 from frolov.integration.finders.mass.modes import Landscape, Mode, log_mass_of_a_bell
 from frolov.integration.maps import routes
 from frolov.integration.maps.points import Points
-from frolov.integration.methods.estimate import EPS
+from frolov.integration.methods.estimate import EPS, Estimate
 from frolov.integration.problem.flaw import Flaw
 from frolov.integration.problem.hints import Breaks
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.problem.moments import Moments
 from frolov.support.types import Floats
+
+MATTERS = 1e-6  # of ∫|f|; a failed region with less only adds to the error, as a far tail does
+
+
+class FailedRegion(NamedTuple):
+    """What the regions in which the model fails may hold: the greater of two bounds."""
+
+    distance: float = math.inf  # of their edge from the centre of the mass
+    share: float = 0  # of ∫|f|
+    log_mass: float = -math.inf
+
+    def lost(self, estimate: Estimate) -> Floats:
+        return np.fmax(self.share * estimate.absolute, np.exp(self.log_mass - estimate.shift))
 
 
 @dataclass(frozen=True)
@@ -29,6 +44,7 @@ class Findings:
     switches: Floats | None = None  # the user's points, in regions that a break seldom cuts off
     design_points: Floats | None = None  # of a failure region, in normal coordinates
     flaw: Flaw | None = None
+    failed_region: FailedRegion = field(default_factory=FailedRegion)
 
     @property
     def modes(self) -> list[Mode]:

@@ -13,6 +13,7 @@ from frolov.integration.evaluation.caller import Caller, UndefinedError
 from frolov.integration.evaluation.samples import ranges
 from frolov.integration.finders.finder import Context, Finder, Found
 from frolov.integration.maps import routes
+from frolov.integration.methods.estimate import tie_breakers
 from frolov.integration.methods.method import Job
 from frolov.support.types import Floats
 
@@ -39,7 +40,10 @@ class Rotation(Finder):
             gradients = _gradients(job)
         except UndefinedError:
             return Found(Rotation(True), context.findings)
-        shares, axes = np.linalg.eigh(products := gradients.T @ gradients)
+        products = gradients.T @ gradients  # its null space has no axes of its own
+        shares, axes = np.linalg.eigh(
+            products + np.diag(tie_breakers(len(products))) * products.max() / 1e3
+        )
         turned = context.maps[0].changed(lambda proposal: replace(proposal, factor=axes[:, ::-1]))
         gains = shares[-1] > _GAIN * products.diagonal().max()
         return Found(Rotation(True), context.findings, [turned] if gains else [])

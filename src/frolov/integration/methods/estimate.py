@@ -166,6 +166,15 @@ class Verdict(Estimate):
         return np.asarray(sum(part for term, part in self.terms.items() if term != left_out))
 
 
+def tie_breakers(count: int) -> Floats:
+    """Distinct factors near 1, for merits that a symmetric integrand makes equal.
+
+    Rounding would otherwise choose among those, and the result would jump with the least change of
+    a parameter. Fits start at just such places, and take differences there.
+    """
+    return 1 + 1e-3 * np.sin(np.arange(count))
+
+
 def worst_ratio(errors: Floats, scales: Floats) -> float:
     """An error of zero counts as 0, whatever its scale; an undefined one as infinite."""
     worst = float((errors / scales).max(where=errors != 0, initial=0))

@@ -19,6 +19,7 @@ MAX_DIMENSION = 1000
 NEAREST = 1e-100  # no point is nearer to a face: its cube, or its inverse's, is still a float64
 AT_A_FACE = 1e-7  # a difference such as 1 - cos(x) is lost from about 1e-8 on
 _ROUNDING = 1e-10  # what a covariance may be off by, relative to the variances
+_SINGLE_ROUNDING = 1e-6  # the same for one that was computed in float32
 
 
 class Law(Protocol):
@@ -202,9 +203,41 @@ def _limits(name: str, value: Any) -> list[Limit]:
     return entries
 
 
+def covariance_array(cov: object) -> Floats:
+    """It may be one of SciPy's `Covariance` objects."""
+    return real_array("cov", getattr(cov, "covariance", cov))
+
+
+def principal_axes(cov: Floats, name: Callable[[int], str]) -> tuple[Floats, Floats, Floats]:
+    """By matrix: the standard deviations, and the eigenvalues and eigenvectors of the correlations.
+
+    Working with correlations keeps a coordinate whose variance is tiny beside the others'. A matrix
+    that is no covariance is refused under its `name`.
+    """
+    deviations = np.sqrt(np.abs(np.diagonal(cov, axis1=1, axis2=2)))
+    least = _ROUNDING * deviations.max(axis=1, keepdims=True)
+    units = np.where(deviations > 0, deviations, np.where(least > 0, least, 1))
+    correlation = cov / units[:, None] / units[:, :, None]
+    asymmetry = np.abs(correlation - correlation.mT).max(axis=(1, 2))
+    for row in np.flatnonzero(asymmetry > _SINGLE_ROUNDING * cov.shape[1])[:1]:
+        raise ValueError(
+            f"{name(row)} is not symmetric; pass the matrix itself, not a factor of it"
+        )
+    variances, axes = np.linalg.eigh((correlation + correlation.mT) / 2)
+    with np.errstate(over="ignore"):
+        is_single = (cov.astype(np.float32) == cov).all(axis=(1, 2))
+    slack = np.where(is_single, _SINGLE_ROUNDING, _ROUNDING) * cov.shape[1]
+    for row in np.flatnonzero(variances[:, 0] < -slack)[:1]:
+        raise ValueError(
+            f"{name(row)} is not positive semi-definite: its correlation matrix has the eigenvalue "
+            f"{variances[row, 0]:.3g}; check its entries"
+        )
+    return deviations, variances, axes
+
+
 def under_normal(mean: object, cov: object) -> Domain:
     """The domain of `expectation`: as many standard normal coordinates as the covariance's rank."""
-    centre, matrix = np.atleast_1d(real_array("mean", mean)), real_array("cov", cov)
+    centre, matrix = np.atleast_1d(real_array("mean", mean)), covariance_array(cov)
     d = len(centre)
     if matrix.shape in [(), (d,)] and d <= MAX_DIMENSION:
         matrix = np.diag(np.broadcast_to(matrix, d))
@@ -215,18 +248,9 @@ def under_normal(mean: object, cov: object) -> Domain:
         )
     if not (np.isfinite(centre).all() and np.isfinite(matrix).all()):
         raise ValueError("mean and cov must be finite, without NaN")
-    # Working with correlations keeps a coordinate whose variance is tiny beside the others'.
-    deviations = np.sqrt(np.abs(np.diag(matrix)))
-    units = np.where(deviations > 0, deviations, _ROUNDING * deviations.max() or 1)
-    correlation = matrix / units / units[:, None]
-    if np.abs(correlation - correlation.T).max() > 100 * _ROUNDING:
-        raise ValueError("cov is not symmetric; pass the covariance matrix, not a factor of it")
-    variances, axes = np.linalg.eigh((correlation + correlation.T) / 2)
-    if variances[0] < -_ROUNDING * d:
-        raise ValueError(
-            f"cov is not positive semi-definite: its correlation matrix has the eigenvalue "
-            f"{variances[0]:.3g}; check its entries"
-        )
+    deviations, variances, axes = (
+        part[0] for part in principal_axes(matrix[None], lambda _: "cov")
+    )
     kept = np.flatnonzero(variances > 4 * d * np.finfo(float).eps * variances[-1])
     kept = kept[np.argsort(-variances[kept], kind="stable")]
     factor = deviations[:, None] * axes[:, kept] * np.sqrt(variances[kept])

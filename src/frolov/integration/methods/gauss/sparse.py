@@ -14,7 +14,7 @@ import numpy as np
 
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.samples import Sample, joined, on_grid
-from frolov.integration.methods.estimate import EPS, worst_ratio
+from frolov.integration.methods.estimate import EPS, tie_breakers, worst_ratio
 from frolov.integration.methods.gauss import blocks
 from frolov.integration.methods.gauss.axes import variables
 from frolov.integration.methods.gauss.blocks import Blocks
@@ -264,7 +264,10 @@ def _guard_axes(grid: Blocks, tops: Floats, sizes: Floats) -> Array:
 def _in_order(queue: Floats) -> Floats:
     """By promise for each node; but in every stretch, a share goes to the smallest blocks."""
     places = np.full(len(queue), np.inf)
-    for key, share in (np.log(queue[:, 2]) - queue[:, 3], 1 - _BLIND), (queue[:, 2], _BLIND):
+    for key, share in (
+        (np.log(queue[:, 2] * tie_breakers(len(queue))) - queue[:, 3], 1 - _BLIND),
+        (queue[:, 2], _BLIND),
+    ):
         order = key.argsort(kind="stable")
         places[order] = np.minimum(places[order], queue[order, 2].cumsum() / share)
     return queue[places.argsort(kind="stable")]

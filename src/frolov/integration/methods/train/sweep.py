@@ -13,6 +13,7 @@ import numpy as np
 from scipy import linalg
 
 from frolov.integration.evaluation.samples import Sample
+from frolov.integration.methods.estimate import tie_breakers
 from frolov.integration.methods.train.cores import Cores
 from frolov.integration.methods.train.line import Line
 from frolov.support.types import Array, Floats
@@ -96,12 +97,15 @@ def _balanced(fibres: Array) -> tuple[Array, Floats]:
 
 def _cross(matrix: Array, most: int, threshold: float) -> tuple[Array, Array, float]:
     """A basis of the columns that is the identity in some rows; those rows; and `Outcome.rest`."""
+    matrix = matrix * tie_breakers(matrix.shape[1])
     basis, triangle, _ = linalg.qr(matrix, mode="economic", pivoting=True, check_finite=False)
     sizes = np.abs(np.diag(triangle))
     sizes = sizes / (sizes[0] or 1)
     rank = min(max(int(np.sum(sizes > threshold)), 1), most)
     basis = basis[:, :rank]
-    chosen = linalg.qr(basis.T, mode="r", pivoting=True, check_finite=False)[1][:rank]
+    chosen = linalg.qr(
+        basis.T * tie_breakers(len(basis)), mode="r", pivoting=True, check_finite=False
+    )[1][:rank]
     rest = sizes[rank] if rank < len(sizes) else sizes[-1] ** (rank / max(rank - 1, 1))
     is_full = rank == len(matrix) or rest <= threshold
     return np.linalg.solve(basis[chosen].T, basis.T).T, chosen, 0 if is_full else float(rest)
