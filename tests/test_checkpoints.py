@@ -8,6 +8,7 @@ import subprocess
 import sys
 from contextlib import closing
 from dataclasses import make_dataclass
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -255,6 +256,7 @@ def test_a_fingerprint_follows_the_data_alone():
         ({"a": 1, "b": 2}, {"b": 2, "a": 1}),
         (Path("a"), "a"),
         (object(), object()),
+        (stats.norm(3), stats.norm(3.0)),
         (np.arange(6).reshape(2, 3), np.asfortranarray([[0, 1, 2], [3, 4, 5.0]])),
     ]
     assert all(fingerprint(a) == fingerprint(b) for a, b in alike)
@@ -262,11 +264,12 @@ def test_a_fingerprint_follows_the_data_alone():
     large[1, 5000] = 1e-300
     distinct = [*large, 1, 1j, "1", None, (1, (2, 3)), ((1, 2), 3), {"a": 1}, {"b": 1}]
     distinct += [Option(1), Option(2), np.array(["a", "b"]), np.array(["a", "c"]), 2**70, 2**71]
+    distinct += [stats.norm(0), stats.norm(50), timedelta(1), timedelta(2)]
     assert len(set(map(fingerprint, distinct))) == len(distinct)
 
 
 @pytest.mark.parametrize("seed", range(5))
-@pytest.mark.parametrize("failure", [np.nan, np.inf, "raises"])
+@pytest.mark.parametrize("failure", [np.nan, np.inf, -np.inf, "raises"])
 def test_skipped_runs_are_tried_again(failure, seed, path):
     def broken(x):
         return f(x) if x[0] < 0.8 else float(failure)

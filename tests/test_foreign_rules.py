@@ -378,3 +378,10 @@ def test_a_rule_on_the_cube_keeps_its_advice(rule, d):
     message = refusal(np.c_[x, w])
     assert "--box -1:1" in message and "looks like" not in message
     assert "--box -1:1" in refusal(x) and "--box -1:1" in refusal(np.c_[x, w / w.sum()])
+
+
+def test_a_table_that_pandas_has_saved_twice(tmp_path):
+    (path := tmp_path / "rule.csv").write_text(
+        ",Unnamed: 0,x,y,weight\n0,0,.25,.5,.4\n1,1,.75,.5,.6"
+    )
+    assert Rule.load(path).nodes.tolist() == [[0.25, 0.5], [0.75, 0.5]]

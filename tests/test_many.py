@@ -262,6 +262,12 @@ def test_a_true_box_works_for_as_many_members_as_coordinates():
     assert_right(strip, 2 * k + 0.001, 1e-5)
 
 
+def test_masked_data_keep_their_masks():
+    y = np.ma.masked_equal([[1, 2, -999.0], [1, 2, 3]], -999)
+    for data in y, list(y):
+        assert_right(expectation_many(lambda z, y: (y + z).sum(-1), 0, 1, each=(data,)), [3, 6])
+
+
 def test_an_empty_batch():
     for results in (
         integrate_many(decay, 0, [1, 1], each=K[:0], keep_rule=True),

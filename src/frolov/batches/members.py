@@ -68,7 +68,8 @@ def data_of(each: object) -> tuple[Array, ...]:
     arrays = []
     for i, given in enumerate(each if isinstance(each, tuple | list) else (each,)):
         try:
-            arrays.append(np.asanyarray(given))
+            has_masks = isinstance(given, list | tuple) and any(map(np.ma.is_masked, given))
+            arrays.append(np.ma.stack(given) if has_masks else np.asanyarray(given))
         except ValueError:
             raise ValueError(
                 f"each[{i}] has rows of unequal length; pad them to one length, and give a mask of "

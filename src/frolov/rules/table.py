@@ -6,7 +6,7 @@ import math
 import re
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +56,7 @@ _SI = r"([µμmcdkMGn]?([mgsNKJWVAL]|Pa|Hz|mol|rad)|deg|°[CF]?|%|in|ft|h|min|1)
 _UNIT = re.compile(
     rf"|[-–—]|[(\[].*[)\]]|(?!\d+$){_SI}([/*· ]{_SI})*|(?i:none|unitless|dimensionless)"
 )
-_INDEX_NAME = re.compile(r"|#|index|idx|id|i|row|no\.?|nr\.?|unnamed: 0")
+_INDEX_NAME = re.compile(r"|#|index|idx|id|i|row|no\.?|nr\.?|unnamed: 0(\.\d+)?")
 
 
 class Table(NamedTuple):
@@ -78,9 +78,9 @@ class _Layout(NamedTuple):
     width: int
 
     @property
-    def indexed(self) -> bool:
-        """Whether the header calls the first column an index."""
-        return bool(self.names and _INDEX_NAME.fullmatch(self.names[0]) and self.width > 1)
+    def indexed(self) -> int:
+        """How many of the first columns the header calls an index. pandas adds one at each save."""
+        return len([*takewhile(_INDEX_NAME.fullmatch, (self.names or [])[: self.width - 1])])
 
 
 def decode(data: bytes) -> str:
@@ -156,7 +156,9 @@ def _clean_table(text: str, top: float) -> Table | None:
         return _row_name(next(islice(rows, index, None)), index)
 
     if layout.indexed:
-        return Table(values[:, 1:], layout.names and layout.names[1:], row_name)
+        return Table(
+            values[:, layout.indexed :], layout.names and layout.names[layout.indexed :], row_name
+        )
     return _without_count(Table(values, layout.names, row_name), layout, top)
 
 
@@ -183,7 +185,7 @@ def _careful_table(text: str, top: float, delimiter: str | None = None) -> Table
 
 
 def _table(layout: _Layout, top: float) -> Table:
-    skipped = _notes(layout) | ({0} if layout.indexed else set())
+    skipped = _notes(layout) | set(range(layout.indexed))
     names = layout.names and [name for j, name in enumerate(layout.names) if j not in skipped]
     values = _numbers(layout.rows, layout.width, skipped)
     table = Table(values, names, lambda index: _row_name(layout.rows[index], index))

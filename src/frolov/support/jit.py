@@ -44,7 +44,12 @@ def compiled_allocating(function: F) -> F:
 
 def inlined(function: F) -> F:
     """Compile a step of a kernel. It can be called from compiled code only."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, **_WITHOUT_COUNTS}
+    return subroutine(function, forceinline=True)
+
+
+def subroutine(function: F, **options: bool) -> F:
+    """Like `inlined`, for a long step, whose copies would take long to compile."""
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_WITHOUT_COUNTS}
     return cast(F, numba.njit(**options, **_OPTIONS)(function))
 
 

@@ -105,7 +105,9 @@ class Settings(NamedTuple):
         with np.errstate(all="ignore"), ExitStack() as stack:
             pool: int | Executor = 1
             if problem.record:
-                stack.enter_context(problem.record.opened(landmarks(problem), self.pool))
+                stack.enter_context(
+                    problem.record.opened(landmarks(problem), self.pool, problem.log)
+                )
             else:
                 pool = stack.enter_context(shipped(self.pool, [*problem.payload, *payload]))
             workers = Workers(pool, self.budget // problem.runs, advance, self.seconds, ledger)

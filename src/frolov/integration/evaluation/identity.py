@@ -10,9 +10,10 @@ import os
 from collections.abc import Iterator, Mapping, Set
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
+from datetime import date, timedelta
 from enum import Enum
 from numbers import Number
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -24,18 +25,19 @@ _AT_A_SLOPE, _AT_STEPS = 3, 24  # runs that are repeated where the model changes
 _COMPARED = 1024  # runs among which those are looked for; the work grows with the square
 
 
-def fingerprint(data: object) -> str:
-    """A digest of numbers, text, arrays and containers. Any other object counts by its type.
+def fingerprint(data: object, is_outermost: bool = True) -> str:
+    """A digest of numbers, text, arrays and containers. An object counts by its type,
+    and by such data among its own attributes.
 
     It is the same in every process, and with every version of Python and NumPy.
     """
     digest = hashlib.sha256()
-    for part in _parts(data):
+    for part in _parts(data, is_outermost):
         digest.update(b"%d:%b" % (len(part), part))
     return digest.hexdigest()
 
 
-def _parts(data: Any) -> Iterator[bytes]:
+def _parts(data: Any, is_outermost: bool) -> Iterator[bytes]:
     if is_dataclass(data) and not isinstance(data, type):
         data = {field.name: getattr(data, field.name, None) for field in fields(data)}
     data = vars(data) if isinstance(data, SimpleNamespace) else data
@@ -43,9 +45,9 @@ def _parts(data: Any) -> Iterator[bytes]:
         yield os.fsencode(data)
     elif isinstance(data, Mapping | Set):
         entries = data.items() if isinstance(data, Mapping) else data
-        yield from map(str.encode, sorted(map(fingerprint, entries)))
+        yield from map(str.encode, sorted(fingerprint(e, is_outermost) for e in entries))
     elif isinstance(data, list | tuple):
-        yield from (fingerprint(entry).encode() for entry in data)
+        yield from (fingerprint(entry, is_outermost).encode() for entry in data)
     else:
         array = np.array(None)
         with suppress(Exception):
@@ -54,9 +56,13 @@ def _parts(data: Any) -> Iterator[bytes]:
             kind = "<c16" if array.dtype.kind == "c" else "<f8"
             yield from (str(array.shape).encode(), array.astype(kind).tobytes())
         elif array.ndim:
-            yield from _parts(array.tolist())
-        else:
-            yield (repr(data) if isinstance(data, Number | Enum) else type(data).__name__).encode()
+            yield from _parts(array.tolist(), is_outermost)
+        elif isinstance(data, Number | Enum | date | timedelta):
+            yield str(data).encode()
+        else:  # objects within it may be loggers or connections, which lead anywhere
+            is_opened = is_outermost and not isinstance(data, type | ModuleType)
+            yield type(data).__name__.encode()
+            yield from _parts(getattr(data, "__dict__", {}) if is_opened else {}, False)
 
 
 def most_telling(points: Floats, values: Array) -> Ints:

@@ -49,10 +49,10 @@ class Recorded:
         self._at_hand: dict[bytes, Outcome] = {}
 
     @contextmanager
-    def opened(self, domain: Floats, pool: int | Executor) -> Iterator[None]:
+    def opened(self, domain: Floats, pool: int | Executor, log: bool) -> Iterator[None]:
         """The runs that failed in an earlier call are tried again, as the model may be mended."""
         with ExitStack() as stack:
-            self._given, self._raised, self._at_hand = pool, {}, {}
+            self._given, self._log, self._raised, self._at_hand = pool, log, {}, {}
             if isinstance(pool, int) and pool > 1:
                 threads = ThreadPoolExecutor(pool)
                 stack.callback(threads.shutdown, False)
@@ -102,7 +102,7 @@ class Recorded:
                     outcomes = {task[0]: f"{type(values).__name__}: {values}"}
                 else:
                     errors.append(values)
-                self._store.add(outcomes)
+                self._store.add(outcomes, self._log)
                 known.update(outcomes)
 
             self._dispatch(tasks, keep)

@@ -108,9 +108,9 @@ class Store:
             rows = ((point, self._db.execute(query, [point]).fetchone()) for point in points)
             return {point: _decoded(*row) for point, row in rows if row}
 
-    def add(self, outcomes: dict[bytes, Outcome]) -> None:
-        """All of them, or none."""
-        rows = [(point, *_encoded(outcome)) for point, outcome in outcomes.items()]
+    def add(self, outcomes: dict[bytes, Outcome], log: bool) -> None:
+        """All of them, or none. With `log`, -∞ is a value and no failure."""
+        rows = [(point, *_encoded(outcome, log)) for point, outcome in outcomes.items()]
         with self._explained(), self._db:
             if len(rows) > 1:
                 self._db.execute("BEGIN")
@@ -208,12 +208,16 @@ def _checksum(point: bytes, layout: str, value: bytes, failed: int) -> int:
     return zlib.crc32(point + layout.encode() + value + bytes([failed]))
 
 
-def _encoded(outcome: Outcome) -> tuple[str, bytes, int]:
+def _encoded(outcome: Outcome, log: bool) -> tuple[str, bytes, int]:
     if isinstance(outcome, str):
         return "", outcome.encode(errors="replace"), 1
     value = outcome.astype(outcome.dtype.newbyteorder("<"), copy=False)
     layout = " ".join([value.dtype.str, *map(str, value.shape)])
-    return layout, value.tobytes(), int(not np.all(value.real < np.inf))
+    return (
+        layout,
+        value.tobytes(),
+        int(not np.all(value.real < np.inf if log else np.isfinite(value))),
+    )
 
 
 def _decoded(layout: str, value: bytes) -> Outcome:

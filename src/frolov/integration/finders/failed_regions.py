@@ -30,7 +30,7 @@ class FailedRegions(Finder):
     def price(self, job: Job, context: Context) -> float:
         """On a box, a rule's nodes reach everywhere, and raise unless failed runs are skipped."""
         matters = job.problem.skips or job.problem.domain.normal is not None
-        return 0 if matters and job.workers.failures.unexplained else math.inf
+        return 0 if matters and context.best and job.workers.failures.unexplained else math.inf
 
     def propose(self, job: Job, context: Context) -> Found:
         workers, domain, findings = job.workers, job.problem.domain, context.findings
