@@ -55,23 +55,14 @@ class Tilted(NamedTuple):
         """
         d, df = self.boxes.low.shape[1], self.df
         totals, losses = np.zeros(len(rows)), np.zeros((len(rows), d, 2, 2))
-        law = (df, radius.spread(df), radius.log_constant(df)) if df < math.inf else (df, 0.0, 0.0)
+        law = df, radius.spread(df), radius.log_constant(df)
         points = max(_WORK // (d + d * d // 64), _POINTS)
         step = max(points // len(edges), 1)
+        given = self.boxes, *self[2:], law, (tail_table(), polynomials())
         for some in (slice(i, i + step) for i in range(0, len(rows), step)):
             for at in (slice(i, i + points) for i in range(0, len(edges), points)):
                 checkpoint()
-                rule, tables = (edges[at], weights[at]), (tail_table(), polynomials())
-                _sum(
-                    self.boxes,
-                    *self[2:],
-                    rows[some],
-                    law,
-                    *rule,
-                    tables,
-                    totals[some],
-                    losses[some],
-                )
+                _sum(*given, edges[at], weights[at], rows[some], totals[some], losses[some])
         return totals, losses
 
 
@@ -81,16 +72,18 @@ def _sum(
     scales: Floats,
     shifts: Floats,
     log_unit: Floats,
-    rows: Ints,
     law: tuple[float, float, float],
+    tables: tuple[Floats, Floats],
     edges: Floats,
     weights: Floats,
-    tables: tuple[Floats, Floats],
+    rows: Ints,
     totals: Floats,
     losses: Array,
 ) -> None:
-    # By point: the integrand is `product` times the exponential of `logs`.
+    # The kernel makes its own work arrays, which adds little to its compilation. They are then
+    # aligned for vector loads and known not to overlap, and given ones are up to a fifth slower.
     z, work = np.empty((shifts.shape[1], _POINTS)), np.empty((7, _POINTS))
+    # By point: the integrand is `product` times the exponential of `logs`.
     product, logs, s, centres = work[0], work[1], work[2], work[3]
     limits, binding = work[4:], np.empty((2, _POINTS), np.int64)
     is_t = law[0] < math.inf
@@ -188,10 +181,9 @@ def _drawn(
     lower, upper, log_mass = below + u * mass, above + v * mass, 0.0
     if mass < _SMALL:  # only a narrow interval holds so little
         mass, log_mass = 1.0, log_narrow_mass(a, width)
-    if not edge:
-        return below, mass, above, log_mass, 0.0
     nearer = np.float64(lower if lower < upper else -upper)
-    return below, mass, above, log_mass, quantile_of(nearer.view(np.int64), tables[1])  # type: ignore[arg-type]
+    draw = quantile_of(nearer.view(np.int64), tables[1]) if edge else 0.0  # type: ignore[arg-type]
+    return below, mass, above, log_mass, draw
 
 
 @inlined

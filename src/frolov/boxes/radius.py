@@ -21,9 +21,10 @@ def likeliest_scales(boxes: Separated, df: float) -> Floats:
     """Where s²·df = df + d(log P)/d(log s). Botev's bound stands for P."""
     reach = np.maximum(np.maximum(boxes.low, -boxes.high) * boxes.scales, 0).max(axis=1)
     logs = -np.log(np.hypot(1, reach / math.sqrt(df)))
+    twice = boxes.rows(np.arange(len(logs)).repeat(2))  # one call gives both ends of a difference
     for _ in range(_STEPS):
-        slopes = (tilts(boxes, np.exp(logs + _STEP))[1] - tilts(boxes, np.exp(logs))[1]) / _STEP
-        slopes = np.nan_to_num(slopes / df)
+        bounds = tilts(twice, np.exp(logs[:, None] + [0, _STEP]).ravel())[1]
+        slopes = np.nan_to_num((bounds[1::2] - bounds[::2]) / _STEP / df)
         steps = np.log((1 + slopes.clip(0)) / (np.exp(2 * logs) - slopes.clip(None, 0))) / 2
         logs += steps
         if np.abs(steps).max() < spread(df) / 4:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frolov.boxes.intervals import moments, tail_table
-from frolov.support.jit import compiled_allocating
+from frolov.support.jit import compiled
 from frolov.support.types import Array, Floats, Ints
 
 _SINGULAR = 2e-15  # for each coordinate: a smaller share of a variance is rounding
@@ -42,46 +42,67 @@ def separated(correlation: Floats, low: Floats, high: Floats, width: Floats) -> 
     out = Separated(
         np.zeros((count, d, d)), *ends, starts, starts[:, 0].copy(), np.ones((count, d))
     )  # type: ignore[call-arg]
-    _separate(correlation, low, high, width, tail_table(), out)
+    _separate(correlation, low, high, width, tail_table(), np.empty((d, d)), *np.empty((2, d)), out)  # type: ignore[call-arg]
     return out
 
 
-@compiled_allocating
+@compiled
 def _separate(
-    correlation: Floats, low: Floats, high: Floats, width: Floats, table: Floats, out: Separated
+    correlation: Floats,
+    low: Floats,
+    high: Floats,
+    width: Floats,
+    table: Floats,
+    root: Floats,
+    variances: Floats,
+    means: Floats,
+    out: Separated,
 ) -> None:
+    """Fill `out`. The three arrays before it are overwritten for each box.
+
+    `root` is Cholesky's factor. `variances` and `means` are those of each coordinate, given the
+    earlier z at their means. A variance is NaN if the coordinate has its row, or needs none.
+    """
     d = low.shape[1]
     for box in range(len(low)):
         a, b, w = low[box], high[box], width[box]
-        is_waiting = (a > -math.inf) | (b < math.inf)
-        # Of each coordinate, given the earlier z at their means.
-        root, variances, means = np.zeros((d, d)), np.ones(d), np.zeros(d)
-        j = row = 0
-        while is_waiting.any():
+        for i in range(d):
+            variances[i] = 1.0 if a[i] > -math.inf or b[i] < math.inf else math.nan
+            means[i] = 0.0
+        row = 0
+        for j in range(d):
             pivot, least, mean = -1, math.inf, 0.0
-            for i in np.flatnonzero(is_waiting):
-                s = math.sqrt(variances[i])
-                log_mass, own, _ = moments(
-                    (a[i] - means[i]) / s, (b[i] - means[i]) / s, w[i] / s, table
-                )
-                if log_mass < least - _CLEARLY or pivot < 0:
-                    pivot, least, mean = int(i), log_mass, own
-            deviation = math.sqrt(variances[pivot])
-            for i in np.flatnonzero(is_waiting):
-                entry = correlation[box, i, pivot]
+            for i in range(d):
+                if variances[i] > 0:
+                    s = math.sqrt(variances[i])
+                    log_mass, own, _ = moments(
+                        (a[i] - means[i]) / s, (b[i] - means[i]) / s, w[i] / s, table
+                    )
+                    if log_mass < least - _CLEARLY or pivot < 0:
+                        pivot, least, mean = i, log_mass, own
+            if pivot >= 0:
+                deviation = math.sqrt(variances[pivot])
+                for i in range(d):
+                    if variances[i] > 0:
+                        entry = correlation[box, i, pivot]
+                        for k in range(j):
+                            entry -= root[i, k] * root[pivot, k]
+                        entry /= deviation
+                        root[i, j] = entry
+                        variances[i] -= entry * entry
+                        means[i] += entry * mean
+                root[pivot, j] = deviation
+                out.rank[box] += 1
+            # The pivot gets the first row. Every coordinate that has no variance left follows it.
+            while pivot >= 0:
+                scale, variances[pivot] = root[pivot, j], math.nan
                 for k in range(j):
-                    entry -= root[i, k] * root[pivot, k]
-                root[i, j] = entry / deviation
-                variances[i] -= root[i, j] ** 2
-                means[i] += root[i, j] * mean
-            root[pivot, j], variances[pivot] = deviation, -math.inf
-            settled = np.flatnonzero(is_waiting & (variances < _SINGULAR * d))
-            for i in settled[np.argsort(variances[settled])]:
-                scale, is_waiting[i] = root[i, j], False
-                out.factor[box, row, :j] = root[i, :j] / scale
-                out.low[box, row] = min(a[i] / scale, b[i] / scale)
-                out.high[box, row] = max(a[i] / scale, b[i] / scale)
-                out.width[box, row], out.scales[box, row] = w[i] / abs(scale), abs(scale)
-                row += 1
-            j += 1
-            out.starts[box, j:], out.rank[box] = row, j
+                    out.factor[box, row, k] = root[pivot, k] / scale
+                out.low[box, row] = min(a[pivot] / scale, b[pivot] / scale)
+                out.high[box, row] = max(a[pivot] / scale, b[pivot] / scale)
+                out.width[box, row], out.scales[box, row] = w[pivot] / abs(scale), abs(scale)
+                row, pivot, least = row + 1, -1, _SINGULAR * d
+                for i in range(d):
+                    if variances[i] < least:
+                        pivot, least = i, variances[i]
+            out.starts[box, j + 1] = row

@@ -11,7 +11,7 @@ import numpy as np
 
 from frolov.boxes.intervals import moments, tail_table
 from frolov.boxes.separation import Separated
-from frolov.support.jit import compiled_allocating
+from frolov.support.jit import compiled
 from frolov.support.types import Floats
 
 _STEPS, _HALVINGS = 60, 30
@@ -21,67 +21,67 @@ _SOLVED = 1e-3  # a residual, in deviations
 def tilts(boxes: Separated, scales: Floats) -> tuple[Floats, Floats]:
     """The shifts, and the logarithm of a bound on the integrand, for limits times these scales.
 
-    All boxes have one rank. Each z has the limits of its first row.
+    All boxes have one rank. Each z has the limits of its first row. The system is solved by
+    Newton's method with backtracking, and a box for which that fails gets no shifts.
     """
     count, rank = len(scales), int(boxes.rank[0])
-    firsts = np.arange(count)[:, None], boxes.starts[:, :rank]
-    factor = boxes.factor[firsts][..., :rank] + np.eye(rank)
-    low, high, width = (part[firsts] * scales[:, None] for part in boxes[1:4])
-    shifts, bounds = np.zeros((count, rank)), np.zeros(count)
-    _solve(np.ascontiguousarray(factor), low, high, width, tail_table(), shifts, bounds)
+    factors = boxes.factor[np.arange(count)[:, None], boxes.starts[:, :rank], :rank] + np.eye(rank)
+    inverses, state = np.linalg.inv(factors), np.zeros((7, count, rank))
+    shifts, steps, residuals, variances = state[:4]
+    bounds, sizes = np.full((2, count), math.inf)
+    for _ in range(_STEPS):
+        _advance(boxes, scales, tail_table(), state, bounds, sizes)
+        (live,) = sizes.nonzero()
+        if not len(live):
+            break
+        v = variances[live, None]
+        jacobians = inverses[live] * v + factors[live].swapaxes(1, 2) * (1 - v)
+        steps[live] = np.linalg.solve(jacobians, residuals[live, :, None])[..., 0]
     return shifts, bounds
 
 
-@compiled_allocating
-def _state(
-    factor: Floats, a: Floats, b: Floats, w: Floats, centres: Floats, table: Floats, first: bool
-) -> tuple[Floats, Floats, Floats, float]:
-    """The residuals, the variances, the shifts and the bound. `first` sets centres of no shift."""
-    n = len(centres)
-    residuals, variances, shifts, z, bound = np.zeros(n), np.empty(n), np.empty(n), np.empty(n), 0.0
-    for j in range(n):
-        before = 0.0
-        for k in range(j):
-            before += factor[j, k] * z[k]
-        if first:
-            centres[j] = before
-        log_mass, mean, variances[j] = moments(a[j] - centres[j], b[j] - centres[j], w[j], table)
-        shifts[j] = centres[j] - before
-        z[j] = shifts[j] + mean
-        bound += log_mass + shifts[j] * (shifts[j] / 2 - z[j])
-        residuals[j] = shifts[j]
-        for k in range(j):
-            residuals[k] -= factor[j, k] * mean
-    return residuals, variances, shifts, bound
-
-
-@compiled_allocating
-def _solve(
-    factors: Floats,
-    low: Floats,
-    high: Floats,
-    width: Floats,
-    table: Floats,
-    out: Floats,
-    bounds: Floats,
+@compiled
+def _advance(
+    boxes: Separated, scales: Floats, table: Floats, state: Floats, bounds: Floats, sizes: Floats
 ) -> None:
-    """By Newton's method with backtracking. A box whose system is not solved gets no shifts."""
-    for box in range(len(factors)):
-        factor, centres = factors[box], np.zeros(factors.shape[1])
-        given = factor, low[box], high[box], width[box]
-        residuals, variances, shifts, bound = _state(*given, centres, table, True)
-        bounds[box] = moments(low[box, 0], high[box, 0], width[box, 0], table)[0]
-        inverse = np.linalg.inv(factor)
-        for _ in range(_STEPS):
-            size = np.linalg.norm(residuals)
-            if size < _SOLVED:
-                out[box, :-1], bounds[box] = shifts[:-1], bound
-            if not _SOLVED <= size < math.inf:
+    """Move each box's centres by its step, which is halved until the residuals fall.
+
+    `sizes` holds the norms of the residuals. They are infinite at the start, when the centres are
+    set to those of no shift, and 0 for a box that is solved or given up. Only a box that is solved
+    gets its shifts and their bound.
+    """
+    shifts, steps, residuals, variances, centres, z, trial = state
+    rank = state.shape[2]
+    for box in range(len(sizes)):
+        if not sizes[box]:
+            continue
+        s, is_first = scales[box], sizes[box] == math.inf
+        move = -1.0  # the whole step; each further move takes back half of what is left of it
+        for _ in range(_HALVINGS):
+            bound = size = 0.0
+            for j in range(rank):
+                row, before = boxes.starts[box, j], 0.0
+                factor = boxes.factor[box, row]
+                for k in range(j):
+                    before += factor[k] * z[box, k]
+                m = before if is_first else centres[box, j] + move * steps[box, j]
+                a, b = boxes.low[box, row] * s - m, boxes.high[box, row] * s - m
+                log_mass, mean, variances[box, j] = moments(a, b, boxes.width[box, row] * s, table)
+                shift = m - before
+                centres[box, j], trial[box, j] = m, shift
+                z[box, j], residuals[box, j] = shift + mean, shift
+                bound += log_mass - shift * (shift / 2 + mean)
+                for k in range(j):
+                    residuals[box, k] -= factor[k] * mean
+                if is_first and not j:  # without shifts, the first mass bounds the integrand
+                    bounds[box] = log_mass
+            for j in range(rank):
+                size = math.hypot(size, residuals[box, j])
+            if size < sizes[box]:
                 break
-            step = np.linalg.solve(inverse * variances + factor.T * (1 - variances), residuals)
-            for _ in range(_HALVINGS):
-                residuals, variances, shifts, bound = _state(*given, centres - step, table, False)
-                if np.linalg.norm(residuals) < size:
-                    break
-                step /= 2
-            centres = centres - step
+            move = abs(move) / 2
+        sizes[box] = size if _SOLVED <= size < math.inf else 0
+        if size < _SOLVED:
+            bounds[box] = bound
+            for j in range(rank - 1):
+                shifts[box, j] = trial[box, j]
