@@ -1,7 +1,6 @@
 """The roots of functions along many lines at once."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,6 +15,8 @@ _HALVINGS = 24  # of an interval that may hide roots; a thinner region has no we
 _SUSPECTS = 4  # intervals that are halved at once, for each line
 _EVEN = 1.7  # the ratio of neighbouring slopes that a smooth function soon falls below
 _SAME = 1e-9  # of a line's length: roots this near each other or an end count as one or none
+_EXACT = 1e-13  # of the largest value on a line: the misfit of a parabola that is the function
+_BLUR = 2 * _EXACT**0.5  # of a line's length: how far that misfit can move a root near a tangent
 
 
 def scan(functions: OnLines, lines: int, places: Floats) -> Floats:
@@ -35,17 +36,22 @@ def roots(
 ) -> tuple[Floats, Array]:
     """By line, the roots in rising order and then infinities; and which function has each.
 
-    `places` are scanned for changes of sign, and an interval that may hide more roots is halved.
-    So is one with a root that may be three, if it is `thorough`; and one in which a jump may pass
-    for a bend, if it is `wary`. The work ends before `most` evaluations in all.
+    The functions are scanned at `places`. One that is a parabola on a line has its roots there in
+    closed form. For any other, an interval with a change of sign holds a root, and one that may
+    hide more roots is halved. So is one with a root that may be three, if it is `thorough`; and one
+    in which a jump may pass for a bend, if it is `wary`. The work ends before `most` evaluations.
     """
     values = scan(functions, lines, places)
-    values = np.where(np.isinf(values), np.sign(values) * 1e300, values)
+    most -= lines * len(places)
+    is_parabola, *exact = _of_parabolas(functions, places, values, most)
+    if is_parabola.all():
+        return _by_line(lines, places, *exact)
+    most -= len(exact[0])
+    values = np.where(is_parabola[:, None], np.nan, values.clip(-1e300, 1e300))
     x = sliding_window_view(np.pad(places, 1, constant_values=np.nan), 4)
     y = sliding_window_view(np.pad(values, [(0, 0), (1, 1), (0, 0)], constant_values=np.nan), 4, 1)
     line, at, which = np.nonzero(_crosses(y) | _may_hide_a_pair(x[:, None], y, wary))
     x, y, brackets = x[at], y[line, at, which], []
-    most -= lines * len(places)
     for depth in range(_HALVINGS + 1):
         crosses = _crosses(y)
         suspect = np.where(crosses, thorough and _is_uneven(x, y), _may_hide_a_pair(x, y, False))
@@ -66,7 +72,49 @@ def roots(
         line, which = np.tile(line, 2), np.tile(which, 2)
     line, which, ends = map(np.concatenate, zip(*brackets, strict=True))
     found = _refined(functions, line, which, ends.T, steps, most)
-    return _by_line(lines, line, which, found, places[0], places[-1])
+    return _by_line(lines, places, *map(np.append, exact, (line, which, found)))  # type: ignore[arg-type]
+
+
+def _of_parabolas(
+    functions: OnLines, places: Floats, values: Floats, most: float
+) -> tuple[Array, ...]:
+    """The roots of the functions that are parabolas, as a plane or a quadric is on a straight line.
+
+    Returns whether each function is one, by line and function; and for each evaluation that was
+    made, the line, the function and the root, which is NaN if there is none after all.
+
+    The parabola comes from values far apart, whose rounding can move a root by many of its digits,
+    most of all near a tangent. So the function is evaluated at each root, and the equation is
+    solved again around that place. That value must lie on the parabola too.
+    """
+    sizes, powers = np.abs(values).max(axis=1), np.vander(places, 3)
+    values = values / sizes[:, None]
+    fit = np.linalg.pinv(powers) @ values
+    is_parabola = np.abs(powers @ fit - values).max(axis=1) <= _EXACT
+    # A parabola that misses zero by no more than its misfit may have roots after all.
+    a, b, c = fit.swapaxes(0, 1)
+    rough = np.array([_root(a, b, c - np.copysign(_EXACT, a), side) for side in (-1, 1)])
+    s = rough.clip(places[0], places[-1])
+    is_chosen = is_parabola & (abs(s - rough) < _BLUR * np.ptp(places))
+    side, line, which = np.nonzero(is_chosen)
+    s, (a, b, c), y = s[is_chosen], fit[line, :, which].T, np.nan
+    if 0 < len(s) <= most:
+        y = functions(line, s)[np.arange(len(s)), which] / sizes[line, which]
+    np.logical_and.at(is_parabola, (line, which), abs((a * s + b) * s + c - y) <= _EXACT)
+    s += _root(a, 2 * a * s + b, y, 2 * side - 1)
+    # The roots lie slope / a apart. Two that count as one are a tangent, with no change of sign.
+    is_root = is_parabola[line, which] & (abs(2 * a * s + b) > _SAME * abs(a))
+    return is_parabola, line, which, np.where(is_root, s, np.nan)
+
+
+def _root(a: Floats, b: Floats, c: Floats | float, side: Array | int) -> Floats:
+    """Where a·s² + b·s + c falls through zero if `side` is -1, or rises if it is 1; else NaN.
+
+    Of the two formulas, the one without cancellation is taken. It also holds for a = 0, where the
+    other root is infinite.
+    """
+    slope: Floats = side * np.sqrt(b * b - 4 * a * c)
+    return np.where(slope * b > 0, -2 * c / (b + slope), (slope - b) / (2 * a))
 
 
 def _crosses(y: Floats) -> Array:
@@ -105,18 +153,10 @@ def critical(functions: OnLines, lines: int, places: Floats, at_ends: bool) -> F
     (Saye, SIAM J. Sci. Comput. 37, 2015).
     """
     values = scan(functions, lines, places)
-    count = values.shape[2]
-    line, which = np.divmod(np.arange(lines * count), count)
     columns = [values[:, 0], values[:, -1]] if at_ends else []
-    for side in 1.0, -1.0:
-        at = np.nan_to_num(side * values, nan=np.inf).argmin(axis=1).ravel()
-        three = np.clip(at, 1, len(places) - 2)[:, None] + np.arange(-1, 2)
-        heights, sides = values[line[:, None], three, which[:, None]], np.full(len(line), side)
-        columns.append(
-            _extreme(functions, line, which, places[three], heights, sides)[1].reshape(lines, -1)
-        )
-    for j in range(1, count):
-        found = roots(partial(_column, functions, j), lines, places, 12)[0]
+    columns += [_extremes(functions, places, values, side) for side in (1, -1)]
+    for j in range(1, values.shape[2]):
+        found = roots(lambda rows, s, j=j: functions(rows, s)[:, [j]], lines, places, 12)[0]  # type: ignore[misc]
         own = np.where(np.isfinite(found), found, np.nan)
         nearest = places[np.nan_to_num(np.abs(values[:, :, j]), nan=np.inf).argmin(axis=1)]
         for outermost in np.fmin, np.fmax:
@@ -127,37 +167,33 @@ def critical(functions: OnLines, lines: int, places: Floats, at_ends: bool) -> F
     return np.hstack(columns)
 
 
-def _column(functions: OnLines, j: int, lines: Array, s: Floats) -> Floats:
-    return functions(lines, s)[:, [j]]
+def _vertex(x: Floats, y: Floats) -> Floats:
+    """Where the parabola through three points is least; NaN if it has no minimum."""
+    left, right = (np.diff(y) / np.diff(x)).T
+    curvature = (right - left) / (x[:, 2] - x[:, 0])
+    return np.where(curvature > 0, (x[:, 0] + x[:, 1] - left / curvature) / 2, np.nan)
 
 
-def _vertex(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """The minimum of the parabola through three points; NaN if it has none."""
-    slopes = np.diff(y) / np.diff(x)
-    curvature = (slopes[:, 1] - slopes[:, 0]) / (x[:, 2] - x[:, 0])
-    slope = slopes[:, 0] + curvature * (x[:, 1] - x[:, 0])
-    step = np.where(curvature > 0, -slope / (2 * curvature), np.nan)
-    return x[:, 1] + step, y[:, 1] + slope * step / 2
+def _extremes(functions: OnLines, places: Floats, values: Floats, side: int) -> Floats:
+    """By line and function, the least value if `side` is 1, and the greatest if it is -1.
 
-
-def _extreme(
-    functions: OnLines, line: Array, which: Array, x: Floats, y: Floats, side: Floats
-) -> tuple[Floats, Floats]:
-    """Where side·function is least between the outer of three places, and the function there."""
-    x, y, low, high = x.copy(), side[:, None] * y, x[:, 0].copy(), x[:, 2].copy()
+    It is sought between the neighbours of the best of the scanned `values`.
+    """
+    at = np.nan_to_num(side * values, nan=np.inf).argmin(axis=1)
+    line, which = np.indices(at.shape).reshape(2, -1)
+    three = at.reshape(-1, 1).clip(1, len(places) - 2) + np.arange(-1, 2)
+    x, y = places[three], side * values[line, three.T, which].T
+    low, _, high = x.T.copy()
     for _ in range(_PARABOLAS):
-        vertex = _vertex(x, y)[0]
-        new = np.abs(x - vertex[:, None]).min(axis=1) > 1e-7 * (high - low)
+        vertex = _vertex(x, y)
+        new = np.abs(x.T - vertex).min(axis=0) > 1e-7 * (high - low)
         rows = np.flatnonzero(new & (low < vertex) & (vertex < high))
         if not len(rows):
             break
-        worst = y[rows].argmax(axis=1)
-        x[rows, worst] = vertex[rows]
-        y[rows, worst] = (
-            side[rows] * functions(line[rows], vertex[rows])[np.arange(len(rows)), which[rows]]
-        )
-    best = np.arange(len(x)), np.nan_to_num(y, nan=np.inf).argmin(axis=1)
-    return x[best], side * y[best]
+        worst = rows, y[rows].argmax(axis=1)
+        x[worst] = vertex[rows]
+        y[worst] = side * functions(line[rows], x[worst])[np.arange(len(rows)), which[rows]]
+    return np.reshape(side * np.fmin.reduce(y, axis=1), at.shape)
 
 
 def _refined(
@@ -189,8 +225,9 @@ def _refined(
 
 
 def _by_line(
-    lines: int, line: Array, which: Array, found: Floats, low: float, high: float
+    lines: int, places: Floats, line: Array, which: Array, found: Floats
 ) -> tuple[Floats, Array]:
+    low, high = places[[0, -1]]
     same = _SAME * (high - low)
     order = np.lexsort((found, line))
     order = order[(low + same < found[order]) & (found[order] < high - same)]
