@@ -61,8 +61,10 @@ class Slab(NamedTuple):
     """A piece of the outer coordinate, within which the pattern of the cuts stays the same."""
 
     ends: tuple[float, float]
-    middle: Floats  # Chebyshev series of the middle coordinate's cuts, by degree and cut
-    roots: int  # the most on an inner line; the last piece takes in any more
+    # For each strip between the middle coordinate's cuts, the most roots on an inner line. The
+    # strip's last piece takes in any more.
+    roots: list[int]
+    middle: Floats = np.empty((1, 0))  # Chebyshev series of those cuts, by degree and cut
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,13 +85,11 @@ class Cuts(Split):
 
     @property
     def count(self) -> int:
-        return self._cell_count * (
-            sum((s.middle.shape[1] + 1) * (s.roots + 1) for s in self.slabs) or 1
-        )
+        return self._cell_count * (sum(sum(s.roots) + len(s.roots) for s in self.slabs) or 1)
 
     @property
     def extra(self) -> int:
-        strips = sum(slab.middle.shape[1] + 1 for slab in self.slabs)
+        strips = sum(len(slab.roots) for slab in self.slabs)
         return 0 if self.effort == math.inf else math.ceil(self._cell_count * strips * self.effort)
 
     @property
@@ -154,28 +154,27 @@ class Cuts(Split):
                 yield points
 
     def _in_slab(self, slab: Slab, onto: Step, points: Points) -> Iterator[Points]:
+        assert self.inner and self.breaks
         strips = [points]
         if self.outer:
             t = points.x[:, self.outer.axis]
             strips = [_between(self.outer, *slab.ends, points, eased=True)]
             if self.middle:
-                cuts = np.array(chebyshev.chebval(2 * t - np.sign(t), slab.middle), np.float64).T
-                strips = list(_split(self.middle, np.sort(cuts), strips[0], eased=True))
-        for strip in strips:
-            if not (self.inner and self.breaks):
-                yield strip
-                continue
+                borders = chebyshev.chebval(2 * t - np.sign(t), slab.middle)
+                ends = pairwise([-np.inf, *np.sort(borders, axis=0), np.inf])
+                strips = [_between(self.middle, *pair, strips[0], eased=True) for pair in ends]
+        for strip, count in zip(strips, slab.roots, strict=True):
             live = np.flatnonzero(np.broadcast_to(strip.factor, len(strip.x)))
             functions = partial(along, self.breaks, onto, self.inner, strip.x[live])
             found = np.empty((0, 0))
             if len(live):
                 places, most = self.inner.places(), self.effort * len(live)
                 found = roots.roots(functions, len(live), places, _STEPS, True, most, self.wary)[0]
-            cuts = np.full((len(strip.x), 1 + max(slab.roots, found.shape[1])), np.inf)
+            cuts = np.full((len(strip.x), 1 + max(count, found.shape[1])), np.inf)
             cuts[:, 0], cuts[live, 1 : 1 + found.shape[1]] = -np.inf, found
-            for low, high in pairwise(cuts.T[: slab.roots + 1]):
+            for low, high in pairwise(cuts.T[: count + 1]):
                 yield _between(self.inner, low, high, strip, eased=False)
-            yield _beyond(self.inner, cuts[:, slab.roots :], strip)
+            yield _beyond(self.inner, cuts[:, count:], strip)
 
 
 class Panels(Cuts):
@@ -222,11 +221,6 @@ def eased_place(line: Line, ends: tuple[float, float], t: Floats) -> Floats:
     return _between(line._replace(axis=0), *ends, Points.at((t - np.rint(t))[:, None]), True).x[
         :, 0
     ]
-
-
-def _split(line: Line, cuts: Floats, points: Points, eased: bool) -> Iterator[Points]:
-    for low, high in zip([-np.inf, *cuts.T], [*cuts.T, np.inf], strict=True):
-        yield _between(line, low, high, points, eased)
 
 
 def _between(

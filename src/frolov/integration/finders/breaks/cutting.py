@@ -177,9 +177,9 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks, through: Floats) -
         outcomes.append((found, owners, job.workers.used - before, wary))
     found, owners, calls, wary = max(outcomes, key=lambda outcome: np.isfinite(outcome[0]).sum())
     effort = _SLACK * calls / len(edges) if breaks.counted else np.inf
-    whole = Slab((-np.inf, np.inf), np.empty((1, 0)), min(found.shape[1], _NO_MORE_ROOTS))
+    whole = Slab((-np.inf, np.inf), [min(found.shape[1], _NO_MORE_ROOTS)])
     planes = tuple(plane for plane in fixed if plane[0] != inner)
-    if whole.roots:
+    if found.size:
         cuts = Cuts(planes, inner, slabs=(whole,), breaks=breaks, effort=effort, wary=wary)
         varies = bool(np.ptp(np.isfinite(found).sum(axis=1)))
         kinked = (varies and not inner.unbounded) or _do_cross(found, owners)
@@ -245,14 +245,16 @@ def _with_slabs(
     scanned = outer.places(41 if middle else 257)
     scanned = scanned * (0.7 if outer.unbounded else 1)  # farther out, a kink has no weight
     scanned = np.union1d(scanned, outer.variable(through[:, outer.axis]))
-    changes = _changes(lambda s: next_roots(outer.edges(s))[1], scanned, 26 if middle else 44)
+    changes = _changes(
+        lambda s: next_roots(outer.edges(s))[1], scanned, 26 if middle and breaks.counted else 44
+    )
     ends = [-np.inf, *np.union1d(changes, planes.get(outer.axis, [])), np.inf]
     t, slabs = (chebyshev.chebpts1(_DEGREE) + 1) / 2, []
     for pair in pairwise(ends):
         first = eased_place(outer, pair, t)
         found = next_roots(first)[0]
         if middle is None:
-            slabs.append(Slab(pair, np.empty((1, 0)), found.shape[1]))
+            slabs.append(Slab(pair, [found.shape[1]]))
             continue
         counts = np.isfinite(found).sum(axis=1)
         count = int(np.bincount(counts).argmax())
@@ -267,41 +269,39 @@ def _with_slabs(
         sides = np.column_stack([bounds[0] + 0 * t, found.clip(*bounds), bounds[1] + 0 * t])
         centres = (sides[:, 1:] + sides[:, :-1]) / 2
         functions = on_inner(np.repeat(first, centres.shape[1]), centres.ravel())
-        slabs.append(
-            Slab(pair, series, roots.roots(functions, centres.size, inner.places(), 2)[0].shape[1])
-        )
+        found = roots.roots(functions, centres.size, inner.places(), 2)[0]
+        counts = np.isfinite(found).sum(axis=1).reshape(centres.shape)
+        # Where the middle cuts are not the usual ones, a line may belong to any strip.
+        most = counts[usual, : count + 1].max(axis=0, initial=counts[~usual].max(initial=0))
+        slabs.append(Slab(pair, most.tolist(), series))
     if len(slabs) == 1 and not slabs[0].middle.size:
         return []
     return [replace(cuts, slabs=tuple(slabs))]
 
 
 def _changes(pattern: Pattern, s: Floats, halvings: int) -> Floats:
-    """The places where the pattern changes, by bisection of every interval whose ends differ."""
+    """The places where the pattern changes, by bisection of the intervals whose ends differ.
+
+    Roots pass for one, or for an end, just before they are, and rounding then makes the pattern
+    change many times. Such a cluster counts as one change, in its middle. Only its first and last
+    intervals are halved, so that it cannot crowd out the other changes.
+    """
 
     def labels(s: Floats) -> Array:
         return np.array([hash(tuple(row[row >= 0].tolist())) for row in pattern(s)])
 
-    known = labels(s)
-    low, high, at_low, at_high = s[:-1], s[1:], known[:-1], known[1:]
+    known, gap = labels(s), 1e-6 * (s[-1] - s[0])
     for turn in range(halvings + 1):
-        differ = np.flatnonzero(at_low != at_high)[:_MOST_CHANGES]
-        low, high, at_low, at_high = (a[differ] for a in (low, high, at_low, at_high))
-        middle = (low + high) / 2
-        if turn == halvings or not len(low):
+        at = np.flatnonzero(np.diff(known))
+        is_apart = np.diff(s[at], prepend=-np.inf, append=np.inf) > gap
+        first, last = at[is_apart[:-1]][:_MOST_CHANGES], at[is_apart[1:]][:_MOST_CHANGES]
+        if turn == halvings or not len(at):
             break
-        at_middle = labels(middle)
-        low, high = np.append(low, middle), np.append(middle, high)
-        at_low, at_high = np.append(at_low, at_middle), np.append(at_middle, at_high)
-    # Roots pass for one, or for an end, just before they are: take the middle of such a cluster.
-    found, gap = np.sort(middle), 1e-6 * (s[-1] - s[0])
-    found = found[(s[0] + gap < found) & (found < s[-1] - gap)]
-    return np.array(
-        [
-            part.mean()
-            for part in np.split(found, np.flatnonzero(np.diff(found) > gap) + 1)
-            if len(part)
-        ]
-    )
+        at = np.union1d(first, last) + 1
+        middle = (s[at - 1] + s[at]) / 2
+        s, known = np.insert(s, at, middle), np.insert(known, at, labels(middle))
+    found = (s[first] + s[last + 1]) / 2
+    return np.asarray(found[(s[0] + gap < found) & (found < s[-1] - gap)])
 
 
 def _slopes(function: Callable[[Floats], Floats], at: Floats) -> Floats:
