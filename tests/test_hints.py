@@ -8,12 +8,14 @@ from kinds import Watched, bell, covered, cube, of_columns, space, squares
 from problems import field, published
 
 from frolov import IntegrationWarning, expectation, integrate
+from frolov.integration.finders.breaks import cutting
 from frolov.integration.maps import roots
 
 may_not_converge = pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
 c = of_columns
 
 
+@np.errstate(all="ignore")
 def test_roots_are_found_in_order_even_close_together():
     gaps = np.array([0.3, 1e-4, -1e-4])
 
@@ -26,6 +28,84 @@ def test_roots_are_found_in_order_even_close_together():
         found, [[0.11, log, 0.71], [0.4099, 0.4101, log], [log, np.inf, np.inf]], atol=1e-12
     )
     assert owners.tolist() == [[0, 1, 0], [0, 0, 1], [1, -1, -1]]
+
+
+@np.errstate(all="ignore")
+def roots_on_one_line(function, **options):
+    """Returns the roots in (0, 1), and the number of evaluations."""
+    watched = Watched(lambda s: function(s[:, 0]))
+    found = roots.roots(
+        lambda _, s: watched(s[:, None])[:, None], 1, np.linspace(0, 1, 9), 60, **options
+    )
+    return found[0][0], watched.calls
+
+
+@pytest.mark.parametrize("places", [np.linspace(0, 1, 9), np.linspace(-8.5, 8.5, 9)])
+@pytest.mark.parametrize("size", [1e-200, 1, 1e200])
+@np.errstate(all="ignore")
+def test_the_closed_form_agrees_with_the_numerical_roots(places, size, monkeypatch):
+    first, second, third = np.random.default_rng(0).uniform(-0.3, 1.3, (3, 500)) * np.ptp(places)
+
+    def functions(lines, s):
+        s = s - places[0]
+        plane, pair = s - first[lines], (s - second[lines]) * (third[lines] - s)
+        return size * np.column_stack([plane, pair, plane**2 + 0.01, np.sin(s / 9) - 0.05])
+
+    found, owners = roots.roots(functions, 500, places, 60, True)
+    monkeypatch.setattr(roots, "_EXACT", -1)  # no function passes for a parabola
+    expected, expected_owners = roots.roots(functions, 500, places, 60, True)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=2e-15 * np.ptp(places))
+    np.testing.assert_array_equal(owners, expected_owners)
+
+
+@pytest.mark.parametrize(
+    ("function", "expected"),
+    [
+        (lambda s: s - 0.3, [0.3]),
+        (lambda s: (s - 0.3) * (1 + 1e-12 * s), [0.3]),
+        (lambda s: (s - 0.3) * (1 - 1e-17 * s), [0.3]),
+        (lambda s: (s - 1e-8) * (s - 0.9), [1e-8, 0.9]),
+        (lambda s: (s - 0.3) ** 2 - 1e-12, [0.3 - 1e-6, 0.3 + 1e-6]),
+        (lambda s: (s - 0.3) ** 2, []),
+        (lambda s: (s - 0.5) ** 2, []),
+        (lambda s: (s - 0.3) ** 2 + 1e-16, []),
+        (lambda s: s * (1 - s), []),
+        (lambda s: 0 * s + 2, []),
+    ],
+)
+def test_a_parabola_takes_one_evaluation_for_each_root(function, expected):
+    found, calls = roots_on_one_line(function)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=2e-16)
+    assert calls <= 9 + 2
+
+
+@pytest.mark.parametrize("vertex", [0.3, 1e-7])
+def test_two_roots_that_the_scanned_values_cannot_tell_from_a_tangent(vertex):
+    """The slope keeps the rounding of those values, which costs the last two digits."""
+    found, _ = roots_on_one_line(lambda s: (s - vertex) ** 2 - 1e-16)
+    np.testing.assert_allclose(found, [vertex - 1e-8, vertex + 1e-8], rtol=0, atol=1e-13)
+
+
+def test_a_function_that_is_a_parabola_at_the_scanned_places_alone_is_not_taken_for_one():
+    found, _ = roots_on_one_line(lambda s: s - 0.3 - 0.02 * np.sin(8 * np.pi * s) ** 2)
+    assert len(found) == 1
+    assert found - 0.3 == pytest.approx(0.02 * np.sin(8 * np.pi * found) ** 2, abs=1e-15)
+
+
+@pytest.mark.parametrize("most", [9, 10, 11])
+def test_the_closed_form_keeps_to_the_budget(most):
+    assert roots_on_one_line(lambda s: (s - 0.3) * (s - 0.7), most=most)[1] <= most
+
+
+def test_a_change_that_rounding_blurs_crowds_out_no_other():
+    rng = np.random.default_rng(0)
+
+    def pattern(s):
+        blurred = np.where(abs(s - 0.3) < 1e-8, rng.integers(2, 99, len(s)), s > 0.3)
+        return np.column_stack([blurred, s > 0.7])
+
+    changes = cutting._changes(pattern, np.linspace(0, 1, 41), 44)
+    np.testing.assert_allclose(changes, [0.3, 0.7], rtol=0, atol=1e-14)
 
 
 @pytest.mark.parametrize(
@@ -362,6 +442,7 @@ def test_a_cut_rule_that_does_not_reach_a_sighted_failure_region_says_so():
     assert case.miss(result.estimate) <= case.claimed(result)
 
 
+@np.errstate(all="ignore")
 def test_a_jump_that_passes_for_a_bend_hides_no_roots():
     def falls_and_jumps(lines, s):
         return np.where(s < 0.49, 0.47 - s, 0.03 - s / 100)[:, None]
