@@ -31,7 +31,7 @@ def tilts(boxes: Separated, scales: Floats) -> tuple[Floats, Floats]:
     bounds, sizes = np.full((2, count), math.inf)
     for _ in range(_STEPS):
         _advance(boxes, scales, tail_table(), state, bounds, sizes)
-        (live,) = sizes.nonzero()
+        live = np.flatnonzero(sizes)
         if not len(live):
             break
         v = variances[live, None]
