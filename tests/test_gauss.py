@@ -10,13 +10,13 @@ from problems.families import draw
 from scipy import special
 
 from frolov import expectation, integrate
+from frolov.integration.core.axes import Axis, rule
+from frolov.integration.evaluation.lattice import SIZES, VECTOR, WEIGHTS, ShiftedLattice
 from frolov.integration.maps.cuts import Cuts
 from frolov.integration.maps.normal import quantile
 from frolov.integration.methods.estimate import Surprise
 from frolov.integration.methods.gauss import blocks
-from frolov.integration.methods.gauss.axes import Axis, rule
 from frolov.integration.methods.gauss.check import edges_of_leads
-from frolov.integration.methods.rank1 import SIZES, VECTOR, WEIGHTS, ShiftedLattice
 from frolov.rules.cbc import embedded_vector
 from frolov.rules.digital_net import sobol_matrices
 

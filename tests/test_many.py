@@ -10,10 +10,11 @@ import pytest
 from problems import members
 from scipy import special, stats
 
-from frolov import IntegrationWarning, expectation_many, integrate_many
+from frolov import IntegrationWarning, expectation, expectation_many, integrate_many
 from frolov.batches import engine
 
 K = np.linspace(0.5, 4, 9)
+CHECK = 560  # points in d = 2
 QUICK = 3000  # evaluations, which `integrate` would exceed in d = 2
 
 
@@ -50,15 +51,10 @@ def test_a_far_peak_that_outweighs_the_prior_is_found():
     assert_right(expectation_many(f, [0], 1, each=places, log=True), exact, log=True)
 
 
-def test_two_rungs_that_agree_by_chance_across_a_kink_are_not_believed(monkeypatch):
-    monkeypatch.setattr(engine, "_alone", lambda task: engine.Sheet(1, 1))
+def test_the_core_finishes_options_by_itself(monkeypatch):
+    monkeypatch.setattr(engine, "_alone", lambda task: pytest.fail("a member was given up"))
     batch = members.option(1, 3000, np.random.default_rng(0))
-    with pytest.warns(IntegrationWarning):
-        results = batch.solve(rtol=1e-3)
-    assert (
-        results.converged.sum() > 1000
-        and batch.judged(results, 1e-3)[1][results.converged].sum() == 0
-    )
+    assert_right(batch.solve(rtol=1e-3), batch.exact, 1e-3)
 
 
 @pytest.mark.parametrize(("d", "count"), [(1, 200), (2, 3)])
@@ -148,7 +144,8 @@ def test_a_member_is_not_evaluated_once_it_has_converged():
         return 2 + np.cos(k * x[..., 0])
 
     results = integrate_many(f, 0, [1, 1], each=([1, 60], [0, 1]))
-    assert (results.n_evals == counts).all() and counts[0] < 300 < 10 * counts[0] < counts[1]
+    assert (results.n_evals == counts).all() and counts[0] - CHECK < 300
+    assert 10 * (counts[0] - CHECK) < counts[1] - CHECK
 
 
 @pytest.mark.parametrize("budget", [100, 700, 5000])
@@ -350,3 +347,66 @@ def test_memory_does_not_grow_with_the_points_of_all_members():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * results.n_evals.sum() / 5
+
+
+def stock(z):
+    return 100 * np.exp(0.2 * z[..., 0] - 0.02)
+
+
+def below(price):
+    return special.ndtr((np.log(price / 100) + 0.02) / 0.2)
+
+
+def call_price(strike):
+    return 100 * special.ndtr((np.log(100 / strike) + 0.02) / 0.2) - strike * (1 - below(strike))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_windows_and_butterflies_on_a_bond(seed):
+    strikes = np.array([112.0, 119, 126, 140])
+
+    def window(z, k):
+        return 100 + 10 * ((stock(z) > k) & (stock(z) < k + 5))
+
+    def butterfly(z, k):
+        return 100 + np.maximum(2.5 - np.abs(stock(z) - k), 0)
+
+    exact = 100 + 10 * (below(strikes + 5) - below(strikes))
+    assert_right(expectation_many(window, [0], 1, each=(strikes,), rng=seed), exact)
+    exact = 100 + call_price(strikes - 2.5) - 2 * call_price(strikes) + call_price(strikes + 2.5)
+    assert_right(expectation_many(butterfly, [0], 1, each=(strikes,), rng=seed), exact)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_narrow_features_and_faint_jumps_on_an_interval(seed):
+    c = np.random.default_rng(seed).uniform(0.05, 0.95, 100)
+
+    def solve(f):
+        return integrate_many(lambda x, c: f(x[..., 0], c), 0, 1, each=(c,), rng=seed)
+
+    assert_right(solve(lambda x, c: 1.0 + (np.abs(x - c) < 0.005)), 1.01)
+    assert_right(solve(lambda x, c: 1 + np.exp(-((x - c) ** 2) / 2e-6)), 1 + (2e-6 * np.pi) ** 0.5)
+    single = solve(lambda x, c: (np.exp(x) + 0.001 * (x > c)).astype("f4"))
+    assert_right(single, np.e - 1 + 0.001 * (1 - c))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_lines_follow_a_half_plane_into_the_tails(seed):
+    result = expectation(lambda z: np.asarray(z).sum(1) / 2**0.5 > 3, [0, 0], 1, rng=seed)
+    assert result.status == "converged" and abs(result.estimate - special.ndtr(-3)) <= result.error
+
+
+def test_points_for_all_members_or_for_each():
+    c = np.array([0.3, 0.6180339])
+    peak = integrate_many(
+        lambda x, c: np.exp(x[..., 0]) + 1e5 * np.exp(-(((x[..., 0] - c) / 1e-6) ** 2)),
+        0,
+        1,
+        each=(c,),
+        points=c[:, None, None],
+    )
+    assert_right(peak, np.e - 1 + 0.1 * np.pi**0.5)
+    pole = expectation_many(lambda z, k: k / np.hypot(*z.T).T, [0, 0], 1, each=c, points=[0, 0])
+    assert_right(pole, c * (np.pi / 2) ** 0.5)
+    with pytest.raises(ValueError, match=r"\(2, m, 1\) for each"):
+        integrate_many(decay, 0, 1, each=c, points=np.ones((3, 1, 1)))

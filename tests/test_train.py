@@ -12,7 +12,7 @@ from problems import composed
 from scipy import special
 
 from frolov import expectation, integrate
-from frolov.integration.methods.gauss.axes import Axis
+from frolov.integration.core.axes import Axis
 from frolov.integration.methods.train.cores import Cores
 from frolov.integration.methods.train.line import Line
 

@@ -6,12 +6,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from frolov.batches.domains import boxes, normals
+from frolov.batches.domains import boxes, normals, points_of
 from frolov.batches.engine import carried_out
 from frolov.batches.members import Members, data_of
 from frolov.batches.results import Results
-from frolov.batches.sheet import Goal
 from frolov.integration.calls.settings import checked_budget, checked_pool, checked_tolerance
+from frolov.integration.core.goal import Goal
 from frolov.integration.problem.integrand import arguments_of
 from frolov.integration.result import IntegrationWarning
 from frolov.support.checks import random_generator
@@ -35,11 +35,12 @@ def integrate_many(
     progress: bool = False,
     keep_rule: bool = False,
     start: Results | None = None,
+    points: ArrayLike | None = None,
 ) -> Results:
     """B integrals over boxes, each with its own data, estimate, error and verdict.
 
-    Quick rules work on many of these *members* at once, up to d = 6. A member that they cannot
-    finish goes to `integrate`, as does every member in more dimensions.
+    The rules and the check that `integrate` starts with work on many of these *members* at once,
+    up to d = 6. A member that they cannot finish goes to `integrate`, as do all above that.
 
     Parameters
     ----------
@@ -64,6 +65,8 @@ def integrate_many(
         Keep each member's rule, as the result's `nodes` and `weights`.
     start : Results, optional
         An earlier result for as many members. Each search for the mass starts where that ended.
+    points : array_like of shape (m, d) or (B, m, d)
+        As in `integrate`, for all members or for each. The members then go to `integrate`.
 
     Returns
     -------
@@ -87,7 +90,10 @@ def integrate_many(
     converged [1.   0.5  0.25]
     """
     data = data_of(each)
-    members = Members(f, data, arguments_of(args), *boxes(a, b, data))
+    domain, doubtful = boxes(a, b, data)
+    members = Members(
+        f, data, arguments_of(args), domain, doubtful, points_of(points, domain.shape)
+    )
     goal = goal_of(rtol, atol, max_evals, log, rng, keep_rule)
     return _results(members, goal, workers, progress, start)
 
@@ -108,6 +114,7 @@ def expectation_many(
     progress: bool = False,
     keep_rule: bool = False,
     start: Results | None = None,
+    points: ArrayLike | None = None,
 ) -> Results:
     """B expectations under normal distributions, such as the likelihoods of a mixed model's groups.
 
@@ -119,7 +126,7 @@ def expectation_many(
         One number applies to all coordinates.
     cov : array_like of shape (d, d) or (B, d, d)
         Symmetric and positive semi-definite. One variance, or d of them, stand for a diagonal.
-    each, args, rtol, atol, max_evals, log, rng, workers, progress, keep_rule, start
+    each, args, rtol, atol, max_evals, log, rng, workers, progress, keep_rule, start, points
         As in `integrate_many`.
 
     Returns
@@ -141,7 +148,10 @@ def expectation_many(
     converged [ -1.3651  -2.7575 -11.223 ]
     """
     data = data_of(each)
-    members = Members(f, data, arguments_of(args), *normals(mean, cov, data))
+    domain, doubtful = normals(mean, cov, data)
+    members = Members(
+        f, data, arguments_of(args), domain, doubtful, points_of(points, domain.shape)
+    )
     goal = goal_of(rtol, atol, max_evals, log, rng, keep_rule)
     return _results(members, goal, workers, progress, start)
 
@@ -151,7 +161,7 @@ def goal_of(
 ) -> Goal:
     tolerance, budget = checked_tolerance(rtol, atol), checked_budget(max_evals)
     seed = int(random_generator(rng).integers(1 << 62))
-    return Goal(tolerance, budget, bool(log), seed, bool(keep_rule))
+    return Goal(tolerance.rtol, tolerance.atol, budget, bool(log), seed, bool(keep_rule))
 
 
 def _results(

@@ -1,20 +1,19 @@
-"""A block of members at work: its evaluations, their count, and the members that are finished."""
+"""A block of members at work: its evaluations, and their count."""
 
 import numpy as np
 
-from frolov.batches.domains import Images
 from frolov.batches.members import Members, ShapeError
-from frolov.batches.sheet import Goal, Rules, Sheet, Sums
+from frolov.batches.sheet import Sheet
 from frolov.integration.calls.settings import MIN_EVALS
+from frolov.integration.core.goal import Goal
 from frolov.support.threads import checkpoint
 from frolov.support.types import Array, Floats, Ints
 
 AT_ONCE = 1 << 13  # points in a call of f, whose own arrays are often many times as large
-MOVED = 100  # times the mass at points that were moved off a face, for a pole's mass beyond them
 
 
 class Block:
-    """The quick rules get half of each member's budget, and leave the rest to `integrate`."""
+    """The core gets half of each member's budget, and leaves the rest to `integrate`."""
 
     def __init__(self, members: Members, goal: Goal, spent: Ints) -> None:
         count, self.d = members.domain.shape
@@ -24,10 +23,6 @@ class Block:
 
     def left(self, rows: Ints) -> Ints:
         return np.asarray(self._granted[rows] - self.sheet.n_evals[rows])
-
-    def rng(self, *purpose: int) -> np.random.Generator:
-        """The same for every block."""
-        return np.random.default_rng([self.goal.seed, *purpose])
 
     def values(self, rows: Ints, x: Floats) -> Array:
         """By row, point and component. A member may have several rows.
@@ -66,27 +61,3 @@ class Block:
         values = self.values(rows, images.x)
         logs = values.real if self.goal.log else np.log(np.abs(values))
         return logs + images.log_factor[..., None] * with_factor, values
-
-    def terms(
-        self, rows: Ints, images: Images, shift: Floats | None = None
-    ) -> tuple[Array, Floats]:
-        """The values times their factors in units of exp(shift), and that shift."""
-        values, logs = self.values(rows, images.x), images.log_factor[..., None]
-        if not self.goal.log:
-            values *= np.exp(logs)
-            return values, np.zeros((len(rows), values.shape[2]))
-        values += logs
-        if shift is None:
-            shift = np.nan_to_num(values.real.max(axis=1), posinf=0, neginf=0)
-        values -= shift[:, None]
-        return np.exp(values, out=values), shift
-
-    def finish(self, rows: Ints, sums: Sums, rules: list[Rules]) -> None:
-        """`rules` may hold other members too, and one member's nodes may come in several parts."""
-        sign = self.members.domain.sign
-        signed = sums._replace(value=sums.value * sign[rows, None])
-        self.sheet.enter_sums(rows, signed, self.goal)
-        for owners, nodes, weights in rules:
-            if (kept := np.isin(owners, rows)).any():
-                signed_weights = weights[kept] * sign[owners[kept], None]
-                self.sheet.rules.append(Rules(owners[kept], nodes[kept], signed_weights))

@@ -29,7 +29,8 @@ class Members:
     each: tuple[Array, ...]
     args: tuple[Any, ...]
     domain: Boxes | Normals
-    doubtful: str = ""  # see `doubtful_vector`
+    doubtful: str  # see `doubtful_vector`
+    points: Floats  # by member, the user's singular points
     shape: tuple[int, ...] | None = None  # of one value, once it is known
 
     @property
@@ -38,7 +39,7 @@ class Members:
 
     def rows(self, rows: Ints) -> Self:
         each = tuple(array[rows] for array in self.each)
-        return replace(self, each=each, domain=self.domain.rows(rows))
+        return replace(self, each=each, domain=self.domain.rows(rows), points=self.points[rows])
 
     def returned(self, rows: Ints, x: Floats) -> Any:
         """What f gives for these members, whose points it may overwrite."""

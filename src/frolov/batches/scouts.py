@@ -12,7 +12,7 @@ import numpy as np
 from frolov.batches.block import Block
 from frolov.batches.centres import climbed, plain_frames, points_of
 from frolov.batches.domains import Normals
-from frolov.support.types import Floats, Ints
+from frolov.support.types import Array, Floats, Ints
 
 _RATIO = 1.4  # of two radii on a ray
 _NEAREST, _GROUP, _MOST_RADII = 3, 4, 40  # radii go down to the first, a group at a time
@@ -20,7 +20,8 @@ _RAYS, _MORE_RAYS, _MOST_RAYS = 16, 8, 2048  # in d = 2; and the factor for each
 _DENT = 0.05  # in the logarithm
 _FAINT = 1 / 100  # of the tolerance; a smaller share of the mass does not matter
 _MIXED = 1e-3  # of the top: with so much of another sign, the integrand is no peak
-_FLANK = 3  # widths of a second peak, which the rule must cover
+_FLANK = 3  # times the mass of a faint peak's bell, for what its flanks may hold
+_SIMILAR = np.pi / 2  # a frame's shift plus its change of scale, which are not worth making
 
 
 class Terrain(NamedTuple):
@@ -28,10 +29,10 @@ class Terrain(NamedTuple):
 
     frames: Floats
     reach: Floats  # the distance out to which there is mass
+    is_plain: Array  # whether a normal law's own rule suits it
     neglected: Floats  # the share of the mass that fainter peaks may hold
     others: Ints  # the members that have further peaks, once for each
-    distances: Floats  # of those peaks
-    widths: Floats  # and their narrowest extents
+    peaks: Floats  # their places
 
 
 def scouted(block: Block, rows: Ints, frames: Floats) -> Terrain:
@@ -53,7 +54,7 @@ def scouted(block: Block, rows: Ints, frames: Floats) -> Terrain:
             is_mixed[some] |= (has_turned & (found > top[some] + np.log(_MIXED))).any(axis=(1, 2))
 
     highest = np.fmax(top[:, 0], np.fmax.reduce(heights, axis=(1, 2)))
-    faint = np.log(max(_FAINT * min(block.goal.tolerance.rtol, 1e-2), block.goal.precision))
+    faint = np.log(max(_FAINT * min(block.goal.rtol, 1e-2), block.goal.precision))
     masses = np.fmax.reduce(heights - highest[:, None, None], axis=3) + block.d * np.log(radii)
     members, ray, radius = np.nonzero(masses > faint - np.log(_FAINT))
 
@@ -92,16 +93,22 @@ def scouted(block: Block, rows: Ints, frames: Floats) -> Terrain:
     np.fmax.at(neglected, others[~matters], _FLANK * np.exp(shares[~matters]))
     others, peaks = others[matters], peaks[matters]
 
+    change = np.linalg.norm(frames[:, 0], axis=1) + np.abs(np.linalg.slogdet(frames[:, 1:])[1])
+    is_plain = (is_mixed | (change < _SIMILAR)) & (
+        isinstance(block.members.domain, Normals) and not block.goal.log
+    )
     frames = np.where(is_mixed[:, None, None], plain_frames(1, block.d), frames)
     inverses, reach = np.linalg.inv(frames[:, 1:]), np.zeros(len(rows))
-
-    def distances(owners: Ints, y: Floats) -> Floats:
-        return np.asarray(np.linalg.norm((y - frames[owners, :1]) @ inverses[owners], axis=(1, 2)))
-
-    widths = np.linalg.svd(peaks[:, 1:] @ inverses[others], compute_uv=False)
-    np.maximum.at(reach, members, distances(members, heavy))
-    np.maximum.at(reach, others, (away := distances(others, peaks[:, :1])) + _FLANK * widths[:, 0])
-    return Terrain(frames, reach, neglected, others, away, widths[:, -1])
+    heavy, places = (
+        ((y - frames[m, :1]) @ inverses[m])[:, 0]
+        for m, y in ((members, heavy), (others, peaks[:, :1]))
+    )
+    np.maximum.at(
+        reach, np.append(members, others), np.linalg.norm(np.vstack([heavy, places]), axis=1)
+    )
+    widths = np.linalg.svdvals(peaks[:, 1:] @ inverses[others])[:, -1]
+    is_new = (np.linalg.norm(places, axis=1) > _FLANK) | (widths < 1 / 2)  # or a grid resolves it
+    return Terrain(frames, reach, is_plain, neglected, others[is_new], places[is_new])
 
 
 @cache

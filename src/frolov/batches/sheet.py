@@ -1,73 +1,17 @@
-"""The table of the members' outcomes, and the verdict on a quick rule's sums."""
+"""The table of the members' outcomes."""
 
-import math
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from frolov.batches.results import Results
-from frolov.integration.methods.estimate import EPS
-from frolov.integration.methods.tolerance import ZERO, Tolerance
+from frolov.integration.core.axes import EPS
+from frolov.integration.core.goal import Goal, Sums
 from frolov.support.checks import require_memory
 from frolov.support.types import Array, Floats, Ints
 
-_ROUNDINGS = 8  # that a sum may be off by
-_EXHAUSTED = 4  # times the rounding; more nodes would not lower such an error
-_RESOLVED = 0.1  # of ∫|f|; with a larger error the nodes may have seen only a peak's foot
 _LEAST_FLOAT = 5e-324
 _NAMED = 5  # members in a message
-
-
-class Sums(NamedTuple):
-    """By member and component, in units of exp(shift)."""
-
-    value: Array
-    error: Floats
-    absolute: Floats
-    shift: Floats
-    rounding: Floats | None = None  # beyond that of the values and of their sum
-
-    def rows(self, rows: Array) -> "Sums":
-        return Sums._make(None if part is None else part[rows] for part in self)
-
-
-class Goal(NamedTuple):
-    """What each member of a call has to meet."""
-
-    tolerance: Tolerance
-    budget: int
-    log: bool
-    seed: int
-    keeps_rule: bool = False
-    precision: float = EPS  # the relative spacing of the integrand's values
-
-    def rounding(self, sums: Sums) -> Floats:
-        """A large logarithm has fewer digits after the point."""
-        relative = _ROUNDINGS * EPS + self.precision * (1 + np.abs(sums.shift))
-        return np.asarray(
-            relative * sums.absolute + (0 if sums.rounding is None else sums.rounding)
-        )
-
-    def allowed(self, sums: Sums) -> Floats:
-        size, (rtol, atol) = np.abs(sums.value), (self.tolerance.rtol, self.tolerance.atol)
-        allowed = rtol * np.maximum(size - sums.error, 0)
-        if atol:
-            allowed = np.maximum(allowed, np.exp(math.log(atol) - sums.shift))
-        is_zero = (size <= sums.error + self.rounding(sums)) & bool(rtol)
-        return np.asarray(np.maximum(allowed, ZERO * sums.absolute * is_zero))
-
-    def hoped(self, sums: Sums) -> Floats:
-        """The error to work towards, even while the estimate is lost in its error."""
-        allowed = self.allowed(sums._replace(error=0 * sums.absolute))
-        return np.maximum(allowed - self.rounding(sums), self.rounding(sums))
-
-    def are_finished(self, sums: Sums) -> Array:
-        """Whether each meets the tolerance, or comes as near as rounding allows."""
-        rounding = self.rounding(sums)
-        most = np.maximum(self.allowed(sums) - rounding, _EXHAUSTED * rounding)
-        is_small = sums.error <= np.minimum(most, _RESOLVED * sums.absolute)
-        has_mass = (np.all if self.log else np.any)(sums.absolute > 0, axis=1)
-        return np.asarray((is_small & np.isfinite(sums.absolute)).all(axis=1) & has_mass)
 
 
 class Rules(NamedTuple):
@@ -90,6 +34,7 @@ class Sheet:
         self.n_evals = np.zeros(count, np.int64)
         self.frames = np.full((count, d + 1, d), np.nan)
         self.rules: list[Rules] = []
+        self.peaks: dict[int, list[Floats]] = {}  # that the scouts have found beside the centre
         self.reason = count, ""  # the first member that has not converged, and why
         self.failure: tuple[int, BaseException] | None = None  # the first one that has raised
 
@@ -109,7 +54,7 @@ class Sheet:
             estimate, error = (part * np.exp(sums.shift) for part in (sums.value, error))
             error += _LEAST_FLOAT * (sums.absolute > 0)
             converged &= ((error > 2 * _LEAST_FLOAT) | (sums.absolute == 0)).all(axis=1) | bool(
-                goal.tolerance.atol
+                goal.atol
             )
             self.enter(rows, estimate, error, converged)
         self._is_at_rounding[rows] = are_finished
@@ -140,6 +85,7 @@ class Sheet:
         if part.frames.size:
             self.frames[rows] = part.frames
         self.rules += [each._replace(rows=rows[each.rows]) for each in part.rules]
+        self.peaks |= {rows[row]: peaks for row, peaks in part.peaks.items() if not done[row]}
         if part.reason[1]:
             self.explain(int(rows[part.reason[0]]), part.reason[1])
         if part.failure:

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from frolov.batches.sheet import Goal, Sums
 from frolov.boxes.integrand import Tilted
 from frolov.boxes.rules import Rule
+from frolov.integration.core.goal import Goal, Sums
 from frolov.integration.methods.estimate import EPS
 from frolov.support.threads import map_on_executor, map_on_threads
 from frolov.support.types import Array, Floats, Ints

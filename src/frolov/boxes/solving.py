@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from frolov.batches.sheet import Goal, Sheet, Sums
+from frolov.batches.sheet import Sheet
 from frolov.boxes.integrand import Tilted
 from frolov.boxes.ladder import Stage, climb, exactly
 from frolov.boxes.separation import Separated, separated
+from frolov.integration.core.goal import Goal, Sums
 from frolov.integration.methods.estimate import EPS, Term
 from frolov.integration.result import Result, Step
 from frolov.support.types import Array, Floats, Ints

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import special
 
 from frolov.integration.evaluation.caller import Caller, UndefinedError
+from frolov.integration.evaluation.lattice import ShiftedLattice
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
-from frolov.integration.methods.rank1 import ShiftedLattice
 from frolov.support.types import Floats
 
 _TASK, _TASKS = 256, 16  # points in a task, unless that makes more tasks than these

@@ -10,10 +10,17 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from frolov.integration.calls.settings import Settings, result_of, step_of, warn_of_a_miss
+from frolov.integration.calls.settings import (
+    Settings,
+    result_of,
+    result_of_the_core,
+    step_of,
+    warn_of_a_miss,
+)
 from frolov.integration.control import race
 from frolov.integration.control.report import Names, report
 from frolov.integration.control.schedule import favourites
+from frolov.integration.control.start import Start, starts_in_the_core
 from frolov.integration.control.state import State
 from frolov.integration.evaluation.workers import Ledger
 from frolov.integration.methods.method import Job
@@ -30,6 +37,10 @@ class Goal(ABC):
     method: str
     names: Names
     state: State | None = None
+    start: Start | None = None  # the core's work, until there is a race
+    is_midway: bool = (
+        False  # through the core, which a resumed call repeats from its finished tasks
+    )
 
     @property
     def payload(self) -> Sequence[object]:
@@ -51,10 +62,23 @@ class Goal(ABC):
 @dataclass(frozen=True)
 class Integral(Goal):
     def steps(self, job: Job) -> Iterator[Self]:
+        state, start = self.state, None if self.is_midway else self.start
+        if not (state or start) and starts_in_the_core(job, self.method):
+            midway = replace(self, start=(start := Start(job)), is_midway=True)
+            for _ in start.steps():
+                start.note()
+                yield midway
+            yield replace(self, start=start, is_midway=False)
+        if start and start.is_enough(job):
+            return
+        if start:
+            yield (self := replace(self, state=start.handed_on(job), start=None, is_midway=False))
         for state in race.steps(self.state or State.initial(job, self.method), job):
-            yield replace(self, state=state)
+            yield replace(self, state=state, start=None, is_midway=False)
 
     def result(self, job: Job) -> Result:
+        if self.start:
+            return result_of_the_core(self.start, job)
         state = self.state or State.initial(job, self.method)
         return result_of(report(state, job, self.names), job, job.problem.shape)
 
@@ -102,8 +126,11 @@ def carried_out(
             steps: Iterator[Goal] = goal.steps(job)
             latest: Goal | None = goal
             while latest:
-                random = job.rng.bit_generator.state
-                paused = Paused(latest, job.problem, settings, random, job.workers.new_ledger())
+                if paused and latest.is_midway:
+                    paused = paused._replace(goal=latest)
+                else:
+                    random = job.rng.bit_generator.state
+                    paused = Paused(latest, job.problem, settings, random, job.workers.new_ledger())
                 if bar.shown:
                     _show(bar, latest, job)
                 latest = next(steps, None)
@@ -123,12 +150,14 @@ def _detached(paused: Paused) -> Paused:
 
 
 def _so_far(paused: Paused | None, job: Job | None, error: BaseException) -> Result | None:
-    if not (paused and job and paused.goal.state):
+    if not (
+        paused and job and ((goal := paused.goal).state or (goal.start and goal.start.history))
+    ):
         return None
     with suppress(Exception), np.errstate(all="ignore"):  # it must not hide the user's exception
-        result = replace(
-            paused.goal, state=paused.goal.state.provisional(paused.goal.raced(job))
-        ).result(job)
+        result = replace(goal, state=goal.state and goal.state.provisional(goal.raced(job))).result(
+            job
+        )
         message = f"{type(error).__name__} ended the work after {result.n_evals} evaluations"
         result = replace(result, status="not_converged", message=job.problem.fault or message)
         return resumable(result, _detached(paused))
@@ -136,9 +165,11 @@ def _so_far(paused: Paused | None, job: Job | None, error: BaseException) -> Res
 
 
 def _show(bar: Bar, goal: Goal, job: Job) -> None:
-    if goal.state is None:
-        return
     label, job = f"{job.runs} evaluations", goal.raced(job)
+    if goal.state is None:
+        if goal.start and goal.start.history:
+            bar.expect(f"{with_error(*goal.result(job))} after {label}", math.inf, "")
+        return
     if best := goal.state.provisional(job).best:
         _, value, error, _ = step_of(0, best, (), job.problem.log)
         label = f"{with_error(np.real_if_close(value)[()], error)} after {label}"

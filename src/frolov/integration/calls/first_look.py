@@ -7,13 +7,13 @@ from functools import partial
 
 import numpy as np
 
+from frolov.integration.core.axes import EPS, NOISE
 from frolov.integration.evaluation.caller import Caller, UndefinedError
 from frolov.integration.evaluation.workers import Workers
 from frolov.integration.maps import charts, routes
 from frolov.integration.maps.laws import Joint
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.steps import Steps
-from frolov.integration.methods.estimate import EPS, NOISE
 from frolov.integration.problem import mistakes
 from frolov.integration.problem.domain import Domain, Limit
 from frolov.integration.problem.integrand import Problem
@@ -22,6 +22,7 @@ from frolov.support.types import Array, Floats
 
 _AMPLE = 1 << 17  # evaluations; with time for so many, the pilots themselves tell the pace
 _SHARE = 1 / 50  # of the time and of the budget
+_DIGITS = np.arange(13)[:, None]  # that a printed value may have
 _DISTINCT, _LEVELS = 6, 100  # values, and last digits between them, that show a rounding
 _FOR_A_COMPONENT = 1 << 13  # bytes: a few copies of its values at the least rule's nodes
 _STEADY = 1e-6  # of its size; a root changes by less over the last 16 floats, and a pole by more
@@ -116,21 +117,18 @@ def _printed_precision(problem: Problem, workers: Workers, x: Floats, values: Ar
     if is_discrete or len(parts := parts[parts != 0]) < _DISTINCT:
         return 0
     sizes = np.abs(parts)
-    scale = 1 + sizes.mean() if problem.log else sizes.mean()
-
-    def are_whole(multiples: Floats) -> bool:
-        is_whole = np.abs(multiples - np.rint(multiples)) <= 4 * np.spacing(np.abs(multiples))
-        return bool(is_whole.all() and np.abs(multiples).max() < 1e12)
-
-    fixed, floating = np.ones(len(parts)), 10 ** np.floor(np.log10(sizes))
-    found = [0.0]
-    for units in fixed, floating:
-        digits = next((k for k in range(13) if are_whole(parts / units * 10.0**k)), 0)
-        if digits and np.ptp(parts) > _LEVELS * (last := units.mean() / 10**digits):
-            found.append(last)
-    if are_whole(parts) or not max(found) or _has_steps(problem, workers, x, values, max(found)):
+    # By kind (a fixed point or a floating one), number of digits, and value.
+    units = 10 ** (np.floor(np.log10(sizes)) * np.array([0, 1])[:, None, None] - _DIGITS)
+    multiples = sizes / units
+    is_whole = (np.abs(multiples - np.rint(multiples)) <= 4 * EPS * multiples) & (multiples < 1e12)
+    fits = is_whole.all(axis=2)
+    if fits[0, 0] or not fits.any():
         return 0
-    return max(found) / 2 / float(scale)
+    lasts = (units[kind, k].mean() for kind, k in enumerate(fits.argmax(axis=1)) if k)
+    last = max((last for last in lasts if np.ptp(parts) > _LEVELS * last), default=0)
+    if not last or _has_steps(problem, workers, x, values, last):
+        return 0
+    return float(last / 2 / (1 + sizes.mean() if problem.log else sizes.mean()))
 
 
 def _has_steps(problem: Problem, workers: Workers, x: Floats, values: Array, digit: float) -> bool:

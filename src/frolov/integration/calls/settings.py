@@ -3,7 +3,7 @@
 import math
 import numbers
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -13,10 +13,11 @@ import numpy as np
 
 from frolov.integration.calls.first_look import first_look, landmarks, time_calls
 from frolov.integration.control.report import Report
+from frolov.integration.control.start import Start
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.shipping import shipped
 from frolov.integration.evaluation.workers import Ledger, Workers
-from frolov.integration.methods.estimate import Estimate, Term, Verdict
+from frolov.integration.methods.estimate import Estimate, Term
 from frolov.integration.methods.method import Job
 from frolov.integration.methods.registry import require_method
 from frolov.integration.methods.tolerance import Tolerance
@@ -122,34 +123,66 @@ class Settings(NamedTuple):
 
 def result_of(outcome: Report, job: Job, shape: tuple[int, ...]) -> Result:
     """For the first components, which make a value of this shape."""
-    message = outcome.message
-    runs, log = job.problem.runs_for, job.problem.log
-    history = tuple(step_of(runs(used), found, shape, log) for used, found in outcome.history)
-    _, estimate, error, name = history[-1]
     verdict, fault = outcome.verdict, job.problem.fault
-    status: Any = "converged" if verdict.converged and not fault else "not_converged"
-    error, terms = error + math.inf if fault else error, _shares(verdict, shape)
-    if fault:
-        terms = {name: 0 * share + (name == Term.RULE) for name, share in terms.items()}
-    parts = {str(name): np.where(share, share * error, 0)[()] for name, share in terms.items()}
-    result = Result(
-        estimate, error, status, fault or message, job.runs, name, history, error_terms=parts
+    result = assembled(
+        outcome.history, verdict.terms, job.problem, shape, outcome.message, verdict.converged
     )
-    if not job.problem.keeps_rule:
+    if fault:
+        terms = {
+            name: result.error + math.inf if name == Term.RULE else 0 * result.estimate.real
+            for name in result.error_terms
+        }
+        result = replace(
+            result, error=terms[Term.RULE], status="not_converged", message=fault, error_terms=terms
+        )
+    return _with_rule(result, job.problem, verdict.claim.rule, verdict.n * verdict.transform.count)
+
+
+def result_of_the_core(start: Start, job: Job) -> Result:
+    """As if it had converged."""
+    problem, found, tail, used = job.problem, start.estimate(), start.core.tail[0], job.workers.used
+    history = [*(entry for entry in start.history if entry[0] < used), (used, found)]
+    terms = {
+        Term.RULE: found.typical - tail,
+        Term.ROUNDING: found.error - found.typical,
+        Term.TAIL: tail,
+    }
+    result = assembled(history, terms, problem, problem.shape, "the tolerance is met", True)
+    recipe = kept.of_grid(problem, start.transform, lambda: start.core.rules[0][1:], None)
+    return _with_rule(result, problem, recipe if start.core.rules else (), 0)
+
+
+def assembled(
+    history: Sequence[tuple[int, Estimate]],
+    terms: Mapping[Term, Floats],
+    problem: Problem,
+    shape: tuple[int, ...],
+    message: str,
+    converged: bool,
+) -> Result:
+    """The last estimate is the result. The terms add up to the error, also of a logarithm."""
+    steps = tuple(
+        step_of(problem.runs_for(used), found, shape, problem.log) for used, found in history
+    )
+    n_evals, estimate, error, name = steps[-1]
+    sizes = np.array(
+        [terms.get(term, np.zeros(len(terms[Term.ROUNDING])))[: math.prod(shape)] for term in Term]
+    )
+    sizes = np.where(np.isinf(sizes).any(axis=0), np.isinf(sizes), sizes).reshape(-1, *shape)
+    parts = dict(
+        zip(map(str, Term), np.where(sizes > 0, sizes / sizes.sum(axis=0) * error, 0), strict=True)
+    )
+    status: Any = "converged" if converged else "not_converged"
+    return Result(estimate, error, status, message, n_evals, name, steps, error_terms=parts)
+
+
+def _with_rule(result: Result, problem: Problem, recipe: kept.Recipe, size: float) -> Result:
+    if not problem.keeps_rule:
         return result
-    width, size = job.problem.domain.width, verdict.n * verdict.transform.count
-    nodes, weights = kept.written_out(verdict.claim.rule, width, size)
-    if atoms := job.problem.atoms:
+    nodes, weights = kept.written_out(recipe, problem.domain.width, size)
+    if atoms := problem.atoms:
         nodes, weights = atoms.expanded(nodes), np.outer(atoms.masses, weights).ravel()
     return replace(result, nodes=nodes, weights=weights)
-
-
-def _shares(verdict: Verdict, shape: tuple[int, ...]) -> dict[Term, Floats]:
-    """Of each term in the error, which then add up to the error of a logarithm too."""
-    terms = np.array([part[: math.prod(shape)] for part in verdict.terms.values()])
-    terms = np.where(np.isinf(terms).any(axis=0), np.isinf(terms), terms)
-    shares = np.where(terms > 0, terms / terms.sum(axis=0), 0).reshape(-1, *shape)
-    return dict(zip(verdict.terms, shares, strict=True))
 
 
 def warn_of_a_miss(result: Result, stacklevel: int = 3) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from frolov.integration.calls.driver import Goal
 from frolov.integration.calls.first_look import precision_of
-from frolov.integration.calls.settings import Settings, checked_budget, step_of
+from frolov.integration.calls.settings import Settings, assembled, checked_budget
 from frolov.integration.maps import routes
 from frolov.integration.maps.laws import Joint
 from frolov.integration.maps.points import Points
@@ -132,20 +132,9 @@ class ExactSum(Goal):
         if (terms == problem.zero).all() and atoms.is_last.any() and atoms.floor > FLOORS[-1]:
             raise CutTooEarlyError  # all the mass may lie farther out
         estimate, parts = _estimate(problem, atoms, terms, precision_of(values))
-        shape, used = values.shape[2:], count + atoms.earlier_runs
-        step = step_of(used, estimate, shape, problem.log)
-        shares = {term: np.nan_to_num(parts.get(term, 0) / estimate.error) for term in Term}
         is_met = job.tolerance.is_met(estimate) or not estimate.absolute.any()
-        result = Result(
-            step.estimate,
-            step.error,
-            "converged" if is_met else "not_converged",
-            "all values were summed" if is_met else _complaint(used, parts),
-            used,
-            "exact",
-            (step,),
-            error_terms={str(t): (s.reshape(shape) * step.error)[()] for t, s in shares.items()},
-        )
+        message = "all values were summed" if is_met else _complaint(problem.runs_for(1), parts)
+        result = assembled([(1, estimate)], parts, problem, values.shape[2:], message, is_met)
         rule = {"nodes": nodes, "weights": atoms.masses} if problem.keeps_rule else {}
         yield replace(self, found=replace(result, **rule))  # type: ignore[arg-type]
 

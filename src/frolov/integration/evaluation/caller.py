@@ -153,13 +153,16 @@ class Caller:
         return UndefinedError(self._raised)
 
     def _where_live(self, points: Points, values: Callable[[Floats], Array]) -> Array:
-        problem, live = self.problem, live_among(self.problem, points)
-        x = points.x if live.all() else points.x[live]
+        problem = self.problem
+        is_plain = isinstance(points.factor, float) and points.log_factor is None
+        is_whole = is_plain and points.factor != 0 and not len(problem.points)
+        is_whole = is_whole or bool((live := live_among(problem, points)).all())
+        x = points.x if is_whole else points.x[live]
         raw = values(x) if len(x) else np.empty((0, problem.components))
         if problem.skips:
             failed = Failures(int(problem.undefined(raw).any(axis=1).sum()))
             self.failures = self.failures.plus(failed)
-        if live.all():
+        if is_whole:
             return raw
         padded = np.full((len(live), problem.components), problem.zero, raw.dtype)
         padded[live] = raw

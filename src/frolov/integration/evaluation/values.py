@@ -33,4 +33,6 @@ def scaled(problem: Problem, raw: Array, points: Points) -> tuple[Array, Floats]
         raw = raw * half * half
     if isinstance(points.factor, float) and points.factor == 1:
         return raw, shift
-    return raw * np.reshape(points.factor, (-1, 1)), shift
+    return raw * (
+        points.factor if isinstance(points.factor, float) else points.factor[:, None]
+    ), shift

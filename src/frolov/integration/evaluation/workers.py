@@ -207,49 +207,44 @@ class Workers:
         """The outcomes in order, of tasks that take `planned` evaluations unless f raises."""
         sharing = self._sharing if self._sharing.pays_for(len(tasks)) else None
         spare = (self.left - planned) / max(len(tasks), 1) - 1
-        do = partial(
-            _do, work, problem, spare, sharing, rule.n * rule.transform.count if rule else 0
-        )
-        pool = 1 if sharing else self._pool
+        nodes = rule.n * rule.transform.count if rule else 0
+        do, pool = partial(_do, work, problem, spare, sharing, nodes), 1 if sharing else self._pool
         finished = dict(self._known.pop()) if self._known else {}
         self._open.append(finished)
         waiting = [index for index in range(len(tasks)) if index not in finished]
-
-        def in_time() -> None:
-            if len(finished) < len(tasks):
-                self.require_time()
 
         def note(index: int, done: _Done) -> None:
             finished[index] = done
             self._advance(done.calls)
             if not sharing:
                 self._sharing.note(done.calls, done.seconds)
-
-        def on_a_thread(index: int) -> None:
-            in_time()
-            note(index, do(tasks[index]))
+            if len(finished) < len(tasks):
+                self.require_time()
 
         try:
+            if waiting:
+                self.require_time()
             if isinstance(pool, int):
-                map_on_threads(on_a_thread, waiting, pool)
+                map_on_threads(lambda index: note(index, do(tasks[index])), waiting, pool)
             else:
-                in_time()
                 sent = (tasks[index] for index in waiting)
                 with closing(map_on_executor(do, sent, pool, _AHEAD)) as arriving:
                     for index, done in zip(waiting, arriving, strict=True):
                         note(index, done)
-                        in_time()
         finally:
             for done in list(finished.values()):
                 self.used, self.repeated = self.used + done.calls, self.repeated + done.repeated
-        for done in finished.values():
-            self.failures = self.failures.plus(done.failures)
-        outcomes = [finished[index].outcome for index in range(len(tasks))]
+        outcomes, seen = [], []
+        for _, done in sorted(finished.items()):
+            if any(done.failures):
+                self.failures = self.failures.plus(done.failures)
+            outcomes.append(done.outcome)
+            seen += [done.seen] if done.seen else []
         for outcome in outcomes:
             if isinstance(outcome, UndefinedError):
                 raise outcome
-        if seen := merged([finished[index].seen for index in range(len(tasks))], with_masses=True):
-            self.seen.append((seen, rule))
+        if seen and (every := merged(seen, with_masses=True)):
+            self.seen.append((every, rule))
         return outcomes
 
     def seen_since(self, calls: int) -> Seen | None:

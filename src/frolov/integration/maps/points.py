@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,11 @@ class Points(NamedTuple):
     @classmethod
     def at(cls, x: Floats) -> "Points":
         return cls(x, np.zeros(len(x), bool))
+
+    def rows(self, rows: slice) -> "Points":
+        """Without the way back to the charts' lines."""
+        parts: list[Any] = [p[rows] if isinstance(p, np.ndarray) else p for p in self[:4]]
+        return Points(*parts)
 
     def log_jacobian(self, rows: Array) -> Floats:
         """Of its absolute value, at these rows."""

@@ -9,14 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from frolov.integration.core.axes import EPS as EPS
 from frolov.integration.evaluation.kept import Recipe
 from frolov.integration.evaluation.seen import Seen
 from frolov.integration.maps.map import Chain
 from frolov.integration.maps.transform import Transform
 from frolov.support.types import Array, Floats
 
-EPS = float(np.finfo(float).eps)
-NOISE = 300  # roundings of float64 that may be left in a residual
 TELLING = 256  # nodes; fewer say too little about their error, or about where the mass lies
 
 

@@ -1,8 +1,8 @@
 """The methods behind each value of ``method=``."""
 
+from frolov.integration.core.lines.forest import MOST_DIMENSIONS
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.adaptive.forest import MOST_DIMENSIONS
-from frolov.integration.methods.adaptive.method import Adaptive
+from frolov.integration.methods.adaptive import Adaptive
 from frolov.integration.methods.frolov import LATTICE_DIMENSIONS, Frolov
 from frolov.integration.methods.gauss.sparse import Sparse
 from frolov.integration.methods.gauss.tensor import Tensor

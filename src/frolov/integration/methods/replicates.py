@@ -7,7 +7,7 @@ consecutive blocks are unbiased rules too, and their scatter bounds the error of
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from operator import methodcaller
@@ -27,7 +27,6 @@ from frolov.integration.methods import tuning
 from frolov.integration.methods.estimate import EPS, Claim, Estimate, Verdict
 from frolov.integration.methods.method import Job, RandomMethod, observed_rate, size_for
 from frolov.integration.problem.flaw import Flaw
-from frolov.support.threads import checkpoint
 from frolov.support.types import Floats
 
 _COUNT = 8  # more cost digits, and fewer lengthen Student's interval
@@ -231,11 +230,3 @@ def _extended(old: _Replicate, fresh: dict[int, Tally], size: int, block: int) -
     known = {k * old.size // len(old.blocks): tally for k, tally in enumerate(old.blocks)}
     groups = groupby((known | fresh).items(), key=lambda item: item[0] // block)
     return _Replicate(old.sequence, size, tuple(total(t for _, t in group) for _, group in groups))
-
-
-def aligned_batches(start: int, size: int, most: int, d: int) -> Iterator[tuple[int, Floats]]:
-    """The first index of each batch of a piece, and room for its points: a power of 2."""
-    rows = 1 << min(most, size).bit_length() - 1
-    for first in range(start, start + size, rows):
-        checkpoint()
-        yield first, np.empty((rows, d))

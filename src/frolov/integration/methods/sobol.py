@@ -6,9 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from frolov.integration.evaluation.pieces import aligned_batches
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
-from frolov.integration.methods.replicates import Replicates, aligned_batches
+from frolov.integration.methods.replicates import Replicates
 from frolov.rules.digital_net import sobol_matrices
 from frolov.support.jit import compiled
 from frolov.support.simd import trailing_zeros

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from frolov.integration.core.goal import ZERO, points_to_confirm
 from frolov.integration.methods.estimate import Estimate, Lack, Term, Verdict, worst_ratio
 from frolov.support.types import Array, Floats
-
-_FEWEST_POINTS = 512  # a small region may be high, and then matters at any tolerance
-ZERO = 1e-13  # of ∫|f|: a smaller integral cannot be told from 0 in float64
 
 
 @dataclass(frozen=True)
@@ -19,8 +17,7 @@ class Tolerance:
 
     @property
     def points_to_confirm(self) -> float:
-        """They meet a region that is as large as the tolerance, 19 times out of 20."""
-        return max(3 / self.rtol, _FEWEST_POINTS) if self.rtol else math.inf
+        return points_to_confirm(self.rtol)
 
     def allowed(self, estimate: Estimate) -> Floats:
         size = np.abs(estimate.value)

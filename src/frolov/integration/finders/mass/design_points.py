@@ -15,6 +15,7 @@ import numpy as np
 from scipy import linalg, optimize, special
 
 from frolov.integration.evaluation.caller import Caller, UndefinedError
+from frolov.integration.evaluation.lattice import ShiftedLattice
 from frolov.integration.evaluation.seen import Masses
 from frolov.integration.finders.finder import Context, Finder, Found
 from frolov.integration.finders.findings import Findings
@@ -24,7 +25,6 @@ from frolov.integration.maps.paraboloid import Paraboloid
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.proposal import Proposal
 from frolov.integration.methods.method import Job
-from frolov.integration.methods.rank1 import ShiftedLattice
 from frolov.integration.methods.sobol import Sobol
 from frolov.integration.problem.flaw import Flaw
 from frolov.integration.problem.hints import Breaks

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from frolov.integration.evaluation.lattice import ShiftedLattice
 from frolov.integration.maps import charts
 from frolov.integration.maps.proposal import Proposal
-from frolov.integration.methods.rank1 import ShiftedLattice
 from frolov.integration.problem.domain import Domain
 from frolov.support.types import Floats
 

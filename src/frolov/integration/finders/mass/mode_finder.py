@@ -18,6 +18,8 @@ from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import tuning
 from frolov.integration.methods.estimate import TELLING, Term, Verdict
 from frolov.integration.methods.method import Job
+from frolov.integration.problem.domain import Domain
+from frolov.integration.problem.integrand import Problem
 from frolov.support.types import Floats
 
 _WIDE = 100  # a box with a side this long may well hide a mode
@@ -30,6 +32,16 @@ _LEADS, _FOLLOWED = 32, 4  # places from which a search starts; and a look for a
 _MANY = 16  # nodes in a mode
 _EFFORT = 1 / 12  # of the evaluations so far, for a later search
 _WORTH_BENDING = 0.1  # of the tolerance; an error that only just meets it may be hiding a tail
+
+
+def is_peaked(problem: Problem, spread: float) -> bool:
+    """Whether so small a share of the nodes carries the mass that there may be further modes."""
+    most, each = _PEAKED_LOGARITHM if problem.log else _PEAKED
+    return bool(spread <= min(most, each**problem.domain.d))
+
+
+def is_wide(domain: Domain) -> bool:
+    return domain.normal is None and bool(np.max(domain.upper - domain.lower) > _WIDE)
 
 
 @dataclass(frozen=True)
@@ -88,13 +100,12 @@ class Modes(Finder):
 
     def _price_without_a_mode(self, job: Job, best: Verdict | None, closing: bool) -> float:
         """A search is due if few nodes carry the mass, and worth its cost on a wide domain."""
-        domain, (most, each) = job.problem.domain, _PEAKED_LOGARITHM if job.problem.log else _PEAKED
-        if best and best.claim.spread <= min(most, each**domain.d):
+        domain = job.problem.domain
+        if best and is_peaked(job.problem, best.claim.spread):
             ample = _AMPLE * explorer.least_cost(domain.d) <= job.workers.left
             if ample or (not best.claim.spread and best.n >= min(TELLING, job.workers.budget / 8)):
                 return 0
-        wide = domain.normal is None and np.max(domain.upper - domain.lower) > _WIDE
-        if not wide or self.searched_at > job.workers.used / _AGAIN:
+        if not is_wide(domain) or self.searched_at > job.workers.used / _AGAIN:
             return math.inf
         return 0 if closing else explorer.least_cost(domain.d)
 

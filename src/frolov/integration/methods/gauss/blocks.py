@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frolov.integration.methods.gauss.axes import Axis, rule
+from frolov.integration.core.axes import Axis, rule
 from frolov.support.jit import compiled, inlined
 from frolov.support.types import Array, Floats
 

@@ -8,22 +8,28 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from frolov.integration.core.axes import EPS, NOISE, Axis
+from frolov.integration.core.check import (
+    FEWEST,
+    LEAST_CERTIFIED,
+    certified,
+    growth_at,
+    power_of_two,
+    probe_count,
+)
 from frolov.integration.evaluation.kept import Recipe
 from frolov.integration.evaluation.samples import rows_of, sample_at
 from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import EPS, NOISE, Claim, Estimate, Surprise, Tails
+from frolov.integration.methods.estimate import Claim, Estimate, Surprise, Tails
 from frolov.integration.methods.gauss import check as checks
-from frolov.integration.methods.gauss.axes import Axis, axes_of
-from frolov.integration.methods.gauss.check import Check, Residuals, extended, probe_count
+from frolov.integration.methods.gauss.check import Check, axes_of, extended
 from frolov.integration.methods.method import FLAT_POINTS, Job, Method
 from frolov.integration.problem.flaw import Flaw
 from frolov.support.types import Array, Floats
 
 MOST_NUMBERS = 1 << 23  # that a grid keeps: nodes times components. It works on about four copies.
-_AGREED = 10  # the most by which a check may find less of ∫|f| than a grid that it confirms
-_LEAST_CERTIFIED = 1 / 16  # of the expected residual: the least error that a check can certify
 _UNUSUAL = 4  # times the largest residual of a check
 _TRIAL_NODES = 200  # for each map that is tried
 _TO_RESOLVE = 32  # times the check's size: a lattice then resolves what the check met just once
@@ -141,7 +147,7 @@ class Grid(Method):
             2 if grid.fit.smooth.all() else 8
         )
         due = claims or (ripe and grid._is_check_due(grid.fit)) or grid is self
-        return grid._checked(job, grid.fit) if due else grid
+        return grid.checked(job) if due else grid
 
     def forecast(self, job: Job) -> tuple[float, float] | None:
         if self.fit is None:
@@ -216,8 +222,10 @@ class Grid(Method):
         given |= {"peak_node": np.full(len(self.axes), 0.5), "rule": self.rule}
         return Claim.of(self._own, **given | changes)
 
-    def _checked(self, job: Job, fit: Fit) -> Self:
+    def checked(self, job: Job) -> Self:
         """If a small check would end the work, the rest of a small budget goes to a larger one."""
+        fit = self.fit
+        assert fit
         least, usual = (
             checks.first_size(job, self.transform),
             checks.usual_size(job, self.transform),
@@ -231,10 +239,10 @@ class Grid(Method):
         self, seen = replace(self, check=check), merged([self.seen, check.seen])
         flat = self.transform.is_plain and fit.norm.any() and seen and seen.is_constant
         wanted = max(least, checks.SHARE * fit.n, 2 * FLAT_POINTS * bool(flat))
-        size = min(wanted, max(self._affordable_check(fit), checks.FEWEST))
+        size = min(wanted, max(self._affordable_check(fit), FEWEST))
         spare = max(self._room(job), 0) / 2 + check.size
         most = MOST_NUMBERS // max(len(self.axes), len(fit.value))
-        size = checks.power_of_two(min(size, spare, max(most, least)))
+        size = power_of_two(min(size, spare, max(most, least)))
         check = extended(check, job, self.transform, self.axes, size)
         grid, claim = self._held_against(job, check, size)
         grid, claim = grid._at_known_misfits(job, check, size, claim)
@@ -271,7 +279,7 @@ class Grid(Method):
             self = replace(self, suspect=check.edges[rows][[sizes.argmax()]])
         else:
             sample = sample_at(job.problem, self.transform, job.workers, rows_of(edges), len(edges))
-            there = misfits(edges, sample.in_units(shift)) / checks.growth_at(self.axes, edges)
+            there = misfits(edges, sample.in_units(shift)) / growth_at(self.axes, edges)
             most = min(_UNUSUAL * sizes.max(), job.faintest_surprise / _UNUSUAL)
             if (sizes := there).max() <= most + self._noise.max():
                 return self, claim
@@ -292,7 +300,7 @@ class Grid(Method):
 
     @property
     def _least_certified(self) -> float:
-        return _LEAST_CERTIFIED
+        return LEAST_CERTIFIED
 
     @property
     def _noise(self) -> Floats:
@@ -301,39 +309,42 @@ class Grid(Method):
 
     def _residuals(
         self, check: Check, size: int, expected: Floats, typical: Floats | None = None
-    ) -> Residuals:
-        assert self.fit
-        units = self._own.shift, expected, self.fit.norm, self._noise, typical
-        return check.residuals(self.axes, self._interpolant, self._degrees(), size, *units)
+    ) -> Array:
+        """The check's findings on the first `size` points of its lattice, by component.
+
+        Where the interpolant is larger than `typical`, the residual counts in proportion to it.
+        """
+        assert self.fit and check.sample.clamped is not None
+        values = check.sample.in_units(self._own.shift)
+        fitted = self._interpolant(check.edges[: check.probes + size])
+        residuals = values[: len(fitted)] - fitted
+        if typical is not None:
+            residuals /= np.fmax(np.abs(fitted) / typical, 1)
+        arrays = (
+            np.ascontiguousarray(a[None]) for a in (values.T, residuals.T, check.sample.clamped)
+        )
+        sizes, cut = (expected, self.fit.norm, self._noise), self.transform.chain[0].singular_axes
+        return np.asarray(check.findings(*arrays, self._degrees(), sizes, cut)[0])  # type: ignore[call-arg,arg-type]
 
     def _held_against(self, job: Job, check: Check, size: int) -> tuple[Self, Claim]:
         """The claim that the first `size` points of the check's lattice support."""
         assert self.fit
         fit, found = self.fit, self._residuals(check, size, self.fit.residual)
-        # A Gauss rule has twice its interpolant's degree, and so at best twice its digits.
-        square = np.nan_to_num(np.fmin(found.residual / fit.norm, 1) * found.residual)
-        by_decay = np.minimum(
-            fit.error, np.maximum(found.error, self._least_certified * fit.residual)
+        is_smooth, agrees = fit.smooth & (not self.transform.chain[0].leaves_kinks), found["agrees"]
+        error, doubt, has_the_mass = certified(
+            fit._asdict(), found, self._least_certified, is_smooth
         )
-        error = np.where(
-            fit.smooth & found.agrees & (not self.transform.chain[0].leaves_kinks),
-            np.maximum(by_decay, np.minimum(square, found.error)),
-            np.maximum(fit.error, np.maximum(found.error, fit.residual)),
-        )
-        surprised = (fit.smooth | self.surprised) & ~(fit.smooth & found.agrees)
-        # A poor map can blow up a grid's ∫|f|, against which any error would look small.
-        sampled = np.abs(check.sample.in_units(self._own.shift)[check.probes :]).mean(axis=0)
-        confirmed = fit.absolute <= _AGREED * sampled
-        absolute = np.where(found.agrees, fit.absolute, np.maximum(fit.absolute, found.error))
-        doubt = np.where(found.agrees, 0, found.residual)
-        doubt = np.where(confirmed, doubt, np.maximum(doubt, error))
+        surprised = (fit.smooth | self.surprised) & ~(fit.smooth & agrees)
+        absolute = np.where(agrees, fit.absolute, np.maximum(fit.absolute, found["error"]))
         claim = self._claim(
             error + doubt,
-            Tails(found.at_faces, found.beyond_float64),
+            Tails(found["at_faces"], found["beyond"]),
             typical=fit.typical + doubt / 4,
-            absolute=np.where(confirmed, absolute, np.maximum(sampled, np.abs(fit.value))),
-            agreed=np.minimum(fit.absolute, sampled),
-            checked=bool((found.agrees & confirmed)[: self.judged].all()),
+            absolute=np.where(
+                has_the_mass, absolute, np.maximum(found["sampled"], np.abs(fit.value))
+            ),
+            agreed=np.minimum(fit.absolute, found["sampled"]),
+            checked=bool((agrees & has_the_mass)[: self.judged].all()),
         )
-        unexplained = claim.relative(doubt + found.at_faces + found.beyond_float64)
+        unexplained = claim.relative(doubt + found["at_faces"] + found["beyond"])
         return replace(self, unexplained=unexplained, surprised=bool(surprised.any())), claim

@@ -12,11 +12,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from frolov.integration.core.axes import variables
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.samples import Sample, joined, on_grid
 from frolov.integration.methods.estimate import EPS, tie_breakers, worst_ratio
 from frolov.integration.methods.gauss import blocks
-from frolov.integration.methods.gauss.axes import variables
 from frolov.integration.methods.gauss.blocks import Blocks
 from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Fit, Grid
 from frolov.integration.methods.method import Job

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from frolov.integration.core.axes import Axis
 from frolov.integration.maps import normal
 from frolov.integration.maps.laws import Joint, Marginal
 from frolov.integration.maps.steps import Steps
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.gauss.axes import Axis, axes_of
+from frolov.integration.methods.gauss.check import axes_of
 from frolov.integration.problem.domain import Domain
 from frolov.support.types import Floats
 

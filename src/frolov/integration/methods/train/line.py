@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from frolov.integration.methods.gauss.axes import Axis, decay, rule
+from frolov.integration.core.axes import Axis, decay, rule
 from frolov.support.types import Array, Floats
 
 
@@ -60,6 +60,6 @@ class Line:
         """
         by_panel = self.coefficients(fibres).reshape(-1, self.order, fibres.shape[2])
         energy = np.sum(np.abs(by_panel) ** 2, axis=(0, 2))
-        norm = np.sqrt(energy.sum(keepdims=True))
-        (tail,), (ratio,), _ = decay(energy[None], norm)
-        return (0, 0.5) if ratio == 0.5 else (float(tail / norm[0]), float(ratio))
+        norm = np.sqrt(energy.sum())
+        tail, ratio, _ = decay(energy, norm)
+        return (0, 0.5) if ratio == 0.5 else (float(tail / norm), float(ratio))

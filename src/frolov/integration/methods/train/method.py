@@ -207,14 +207,14 @@ class Train(Grid):
         is_surprised = bool(surprised[: self.judged].any())
         claim = self._claim(
             validation.error,
-            Tails(found.at_faces, found.beyond_float64),
+            Tails(found["at_faces"], found["beyond"]),
             typical=self.fit.typical + is_surprised * self.fit.absolute / 40,
             absolute=validation.absolute,
             agreed=np.minimum(validation.absolute, self.fit.absolute),
             checked=last.followed or not validation.strays,
         )
         last = last._replace(validation=validation._replace(residual=last.validation.residual))
-        unexplained = claim.relative(found.at_faces + found.beyond_float64)
+        unexplained = claim.relative(found["at_faces"] + found["beyond"])
         return replace(self, last=last, unexplained=unexplained, surprised=is_surprised), claim
 
     def _extrapolated(self, fit: Fit, excess: float, room: int) -> tuple[float, float] | None:

@@ -4,17 +4,17 @@ import math
 from collections.abc import Sequence
 from enum import Enum
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, special
 
 from frolov.integration.maps import normal
-from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import EPS
 from frolov.support.jit import compiled
-from frolov.support.types import Array, Floats
+from frolov.support.types import Floats
 
+EPS = float(np.finfo(float).eps)
+NOISE = 300  # roundings of float64 that may be left in a residual
 PLATEAU = 8 * EPS  # the coefficients of rounding errors, against the integrand's size
 _SMOOTH = 4  # the least power of the degree at which a decay counts as geometric; a kink has 2
 
@@ -24,8 +24,11 @@ class Axis(Enum):
 
     LEGENDRE = 512  # uniform on (-1, 1)
     HERMITE = 120  # standard normal
+    CHEBYSHEV = 256  # the trapezoid rule, for a peak in the middle that vanishes towards both ends
 
     def variable(self, edges: Floats) -> Floats:
+        if self is Axis.CHEBYSHEV:
+            return np.asarray(-np.cos(np.pi * edges) * np.sign(edges))
         return normal.quantile(edges) if self is Axis.HERMITE else 2 * edges - np.sign(edges)
 
     def polynomials(self, z: Floats, count: int) -> Floats:
@@ -46,14 +49,6 @@ def variables(axes: Sequence[Axis], edges: Floats) -> Floats:
     return np.array([axis.variable(edges[:, j]) for j, axis in enumerate(axes)])
 
 
-def axes_of(transform: Transform, flat: frozenset[int]) -> tuple[Axis, ...]:
-    """Hermite's rule where every proposal is normal. Elsewhere Legendre's, through the quantile."""
-    whole = transform.normal_axes - flat
-    return tuple(
-        Axis.HERMITE if j in whole else Axis.LEGENDRE for j in range(len(transform.powers))
-    )
-
-
 @cache
 def rule(axis: Axis, order: int) -> Rule:
     """Golub and Welsch's nodes, polished by Newton's method, and Christoffel's weights."""
@@ -66,30 +61,44 @@ def rule(axis: Axis, order: int) -> Rule:
     weights = 1 / (table**2).sum(axis=0)
     weights /= weights.sum()
     near = special.ndtr(-np.abs(z)) if axis is Axis.HERMITE else (1 - np.abs(z)) / 2
+    near = np.arccos(np.abs(z)) / np.pi if axis is Axis.CHEBYSHEV else near
     return Rule(np.where(z > 0, -near, near), weights, table * weights)
 
 
-def decay(energy: Floats, norm: Floats) -> tuple[Floats, Floats, Array]:
-    """From the squares by component and degree: the tail, its ratio, and whether that is geometric.
+@compiled
+def decay(energy: Floats, norm: float) -> tuple[float, float, bool]:
+    """From the squares by degree: the tail, its ratio, and whether that is geometric.
 
     Degrees are taken at least in pairs, since an even function has no odd ones. Aliasing can make
     a kink's last few fall quickly, so the decay from half the degree counts too.
     """
-    n = energy.shape[1]
-    width = max(n // 8, 2)
-    top, ratio = energy[:, -width:].sum(axis=1), np.zeros(len(energy))
-    for back in {width, max(n // 2 - 1, width)}:
-        lower = energy[:, max(n - width - back, 1) : max(n - back, 2) + (n < 5)].sum(axis=1)
-        ratio = np.fmax(ratio, np.fmin((top / lower) ** (0.5 / back), 1))
-    tail = np.sqrt(top)
-    resolved = tail <= PLATEAU * math.sqrt(n) * norm
-    return tail, np.where(resolved, 0.5, ratio), resolved | (ratio**n <= math.exp(-_SMOOTH))
+    n = len(energy)
+    width, top, ratio = max(n // 8, 2), 0.0, 0.0
+    for k in range(n - width, n):
+        top += energy[k]
+    if math.sqrt(top) <= PLATEAU * math.sqrt(n) * norm:
+        return math.sqrt(top), 0.5, True
+    for back in (width, max(n // 2 - 1, width)):
+        lower = 0.0
+        for k in range(max(n - width - back, 1), min(max(n - back, 2) + (n < 5), n)):
+            lower += energy[k]
+        ratio = max(ratio, (top / lower) ** (0.5 / back) if top < lower else 1.0)
+    return math.sqrt(top), ratio, ratio**n <= math.exp(-_SMOOTH)
+
+
+def columns(reals: str, integers: str = "", flags: str = "") -> Any:
+    """The type of a table's row. Kernels read its fields as attributes."""
+    kinds = zip((reals, integers, flags), ("f8", "i4", "?"), strict=True)
+    fields = [(name, kind) for names, kind in kinds for name in names.split()]
+    return np.dtype((np.record, np.dtype(fields, align=True)))
 
 
 @cache
 def _recurrence(axis: Axis) -> Floats:
     """The b of z·p(k) = b(k + 1)·p(k + 1) + b(k)·p(k - 1)."""
     k = np.arange(axis.value + 3.0)
+    if axis is Axis.CHEBYSHEV:
+        return np.asarray(np.sqrt((k > 0) * (1 + (k == 1))) / 2)
     return np.asarray(np.sqrt(k) if axis is Axis.HERMITE else k / np.sqrt(np.abs(4 * k * k - 1)))
 
 

@@ -1,0 +1,238 @@
+"""The start of a call: the core works on it as a batch of one, before any race is set up.
+
+If the core gives it up, the race takes over its grid, its lines and its check, and all its values
+serve as evidence.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import takewhile
+
+import numpy as np
+
+from frolov.integration.control.confirmation import points_for_atoms
+from frolov.integration.control.evidence import Values
+from frolov.integration.control.race import informed
+from frolov.integration.control.standings import judged
+from frolov.integration.control.state import Runner, State
+from frolov.integration.core.axes import EPS
+from frolov.integration.core.engine import LINE_DIMENSIONS, Core, Purpose
+from frolov.integration.core.goal import Goal
+from frolov.integration.evaluation.caller import Caller, UndefinedError
+from frolov.integration.evaluation.samples import Sample, ranges
+from frolov.integration.evaluation.seen import Seen, are_equal, merged, ordered
+from frolov.integration.evaluation.values import scaled
+from frolov.integration.evaluation.workers import RandomRule
+from frolov.integration.finders.mass.mode_finder import is_peaked, is_wide
+from frolov.integration.finders.mass.rays import rises_somewhere
+from frolov.integration.maps.points import Points
+from frolov.integration.maps.transform import Transform
+from frolov.integration.methods.adaptive import Adaptive
+from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.gauss.check import Check, axes_for
+from frolov.integration.methods.gauss.tensor import Tensor
+from frolov.integration.methods.method import Job, Method
+from frolov.integration.methods.regression.method import Regression
+from frolov.support.types import Array, Floats, Ints
+
+_MOST_DIMENSIONS = 4  # above, a sparse grid or a train is often ahead from the first step on
+_MOST_NODES = 1 << 13  # of a grid
+# Of the lines, after which a search for poles or breaks may pay. Each digit costs the lines more
+# and a cut next to nothing, so from the tolerance `_TIGHT` on they give up sooner.
+_MOST_POINTS, _FEWER_POINTS, _TIGHT = 1 << 18, 1 << 14, 1e-7
+_MOST_SHIFT = 300  # by which a logarithm may exceed those of the first grid
+_ONLY = np.zeros(1, np.int64)  # the row of the one member
+
+
+def starts_in_the_core(job: Job, method: str) -> bool:
+    """Not if a search or a hint must come first, or if the budget is small or has to be spent."""
+    problem, domain = job.problem, job.problem.domain
+    needs_a_finder = (
+        problem.breaks
+        or len(problem.points)
+        or problem.is_indicator
+        or ((problem.log or domain.d > LINE_DIMENSIONS) and is_wide(domain))
+    )
+    is_small = (
+        Regression.suits(domain.d, job.workers.budget) or problem.components > _MOST_NODES / 64
+    )
+    has_a_goal = (
+        method == "auto"
+        and (job.tolerance.rtol or job.tolerance.atol)
+        and not (problem.fault or problem.skips)
+    )
+    is_plain = domain.d <= _MOST_DIMENSIONS and not points_for_atoms(domain)
+    return bool(has_a_goal and is_plain and not (needs_a_finder or is_small))
+
+
+class Start:
+    """It is the core's `Integrands`, and changes in place."""
+
+    def __init__(self, job: Job) -> None:
+        problem, tolerance = job.problem, job.tolerance
+        self._job, self.transform = (
+            job,
+            Transform.plain(problem.domain).for_grids(problem.domain)[-1],
+        )
+        self._onto = self.transform.onto(problem.domain)
+        self.shift = np.zeros((1, problem.components))
+        self._known: dict[Purpose, list[tuple[Floats, Array]]] = {}  # edges, and f's own values
+        self._has_converged = False
+        self.history: list[tuple[int, Estimate]] = []  # by the evaluations so far
+        options = (
+            job.workers.budget,
+            problem.log,
+            0,
+            problem.keeps_rule,
+            max(problem.precision, EPS),
+        )
+        goal = Goal(tolerance.rtol, tolerance.atol, *options)
+        self.core = Core(axes_for(problem.domain, self.transform), goal, self, job.rng)
+
+    def steps(self) -> Iterator[None]:
+        core, job = self.core, self._job
+        with suppress(UndefinedError):
+            yield from core.by_grids(_ONLY, _MOST_NODES)
+            has_a_grid = core.coefficients is not None
+            if has_a_grid and len(core.axes) <= LINE_DIMENSIONS and not core.is_finished[0]:
+                most = _MOST_POINTS if max(core.goal[:2]) > _TIGHT else _FEWER_POINTS
+                yield from takewhile(lambda _: job.workers.clock.left, core.by_lines(_ONLY, most))
+            self._has_converged = bool(
+                core.is_finished[0] and self._is_met() and not self._is_doubtful()
+            )
+
+    def note(self) -> None:
+        """Add to the history, whenever the evaluations have doubled."""
+        used = self._job.workers.used
+        if self.core.coefficients is not None and (
+            not self.history or used > 2 * self.history[-1][0]
+        ):
+            self.history.append((used, self.estimate()))
+
+    def estimate(self) -> Estimate:
+        """The latest."""
+        sums, problem = self.core.sums(), self._job.problem
+        value, error, absolute, shift = (part[0].copy() for part in sums[:4])
+        sizes = value, error + self.core.goal.rounding(sums)[0], error, absolute, absolute, shift, 0
+        name = Adaptive.name if self.core.lines else Tensor.name
+        return Estimate(*sizes, self.transform, name, problem.judged, problem.precision)
+
+    def _is_met(self) -> bool:
+        """The race has the words for an integral of zero, or a tolerance below the rounding."""
+        found, tolerance = self.estimate(), self._job.tolerance
+        return (
+            tolerance.is_met(found)
+            and bool(found.absolute.all())
+            and not tolerance.zero_within_rounding(found).any()
+        )
+
+    def _is_doubtful(self) -> bool:
+        """Whether what the check has seen calls for a search."""
+        core, job, domain = self.core, self._job, self._job.problem.domain
+        raw, probes = ordered(self._known[Purpose.CHECK][0][1]), core.points.probes
+        if not core.lines and are_equal(raw.min(axis=0), raw.max(axis=0)).all():
+            return True
+        if domain.normal is not None and job.workers.failures.unexplained:
+            return True
+        sizes = np.abs(core.at_check[0, :, probes:])
+        has_followed_peaks = core.lines and domain.normal is None
+        if not has_followed_peaks and is_peaked(
+            job.problem, np.fmax((sizes.mean(1) / sizes.max(1)).min(), 0)
+        ):
+            return True
+        if not is_wide(domain):
+            return False
+        highest = core.points.edges[[probes + np.abs(raw[probes:, 0]).argmax()]]
+        centre, oscillates = (
+            self._onto(Points.at(highest)).places()[0],
+            np.any(raw[probes:] * raw[-1] < 0),
+        )
+        return rises_somewhere(job, centre, bool(oscillates))
+
+    def left(self, rows: Ints) -> Ints:
+        """Half of the budget is kept for the race."""
+        return np.full(len(rows), self._job.workers.left - self._job.workers.budget // 2)
+
+    def at(self, rows: Ints, edges: Floats, purpose: Purpose) -> tuple[Array, Array]:
+        problem, workers, shape = self._job.problem, self._job.workers, edges.shape[:2]
+        edges = edges.reshape(-1, edges.shape[2]).copy()
+        if len(edges) > workers.left:  # failed runs have taken it
+            raise UndefinedError(ValueError("the budget is spent"), located=False)
+        points = self._onto(Points.at(edges.copy()))
+        tasks = [points.rows(slice(*ends)) for ends in ranges(problem, len(edges))]
+        raw = np.concatenate(workers.run(Caller.values_at, problem, tasks, len(edges)))
+        if workers.clock.seconds < np.inf:
+            workers.pace()
+        values, shift = scaled(problem, raw, points)
+        if problem.log:
+            self.shift[0] = self.shift[0] if self._known else shift
+            values = Sample(values, shift).in_units(self.shift[0])
+        self._known.setdefault(purpose, []).append((edges, raw))
+        if problem.log and (shift - self.shift).max() > _MOST_SHIFT:
+            raise UndefinedError(OverflowError("the values overflow"), located=False)
+        return values.reshape(*shape, -1), points.clamped.reshape(shape)
+
+    def is_enough(self, job: Job) -> bool:
+        """Whether the core has met the tolerance, and has seen nothing that calls for a search."""
+        return self._has_converged and job.tolerance == self._job.tolerance
+
+    def handed_on(self, job: Job) -> State:
+        """The race's first state."""
+        core, state, known = self.core, State.initial(job, "auto"), self._known
+        at_grids, at_lines = (
+            self._seen(known.get(purpose, [])) for purpose in (Purpose.GRID, Purpose.LINES)
+        )
+        evidence: list[tuple[Seen | None, RandomRule | None]] = [(at_grids, None), (at_lines, None)]
+        check, points, shift = None, core.points, self.shift[0]
+        for edges, raw in known.get(Purpose.CHECK, []):
+            at_probes = self._seen([(edges[: points.probes], raw[: points.probes])])
+            inside = self._seen([(edges[points.probes :], raw[points.probes :])], points.size)
+            evidence += (at_probes, None), (inside, RandomRule(self.transform, points.size))
+            if core.has_a_check(0):
+                seen = inside if self.transform.proposals else merged([at_probes, inside])
+                sample = Sample(core.at_check[0].T, shift, core.clamped[0])
+                check = Check(
+                    core.axes, points.lattice, points.probes, points.far, edges, sample, seen
+                )
+        state = replace(state, values=Values().joined_by((s, rule) for s, rule in evidence if s))
+        is_done = core.is_finished[0] and not core.lines  # by a grid
+        for index, runner in enumerate(state.runners):
+            method: Method = runner.method
+            job, purpose = informed(job, state), Purpose.GRID
+            if (
+                isinstance(method, Tensor)
+                and core.coefficients is not None
+                and (is_done or not method.alternatives)
+            ):
+                method = replace(method, transform=self.transform, alternatives=()).having(
+                    job, core.ladder, core.coefficients, shift, core.is_compared[0]
+                )
+                method = replace(method, seen=at_grids, check=check)
+                method = (
+                    method.checked(job)
+                    if check and (is_done or job.workers.is_short_of_time)
+                    else method
+                )
+            elif isinstance(method, Adaptive) and core.lines and core.lines.is_whole:
+                method = replace(
+                    method, lines=core.lines.copy(), shift=shift, seen=at_lines, check=check
+                )
+                method, purpose = method.checked(job).resumed(job), Purpose.LINES
+            else:
+                continue
+            verdict, spent = (
+                job.verdict_on(method.claim) if method.claim else None,
+                sum(len(edges) for edges, _ in known[purpose]),
+            )
+            state = state.with_runner(index, Runner(method, 0, verdict, spent, len(known[purpose])))
+        state = replace(state, values=state.values.joined_by(job.workers.seen))
+        return judged(state, job, everyone=True)
+
+    def _seen(self, known: list[tuple[Floats, Array]], random_points: int = 0) -> Seen | None:
+        if not sum(len(edges) for edges, _ in known):
+            return None
+        edges, raw = map(np.concatenate, zip(*known, strict=True))
+        caller = Caller(self._job.problem, 0, None, random_points)
+        caller.note(self._onto(Points.at(edges)), raw)
+        return caller.seen[0]

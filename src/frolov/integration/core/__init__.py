@@ -1,0 +1,1 @@
+"""Many integrals over the unit cube at once: Gauss grids, adaptive lines, and their check."""

@@ -1,0 +1,261 @@
+"""The core: Gauss grids of growing order, then adaptive lines, and the check of each.
+
+It works on many integrals over the unit cube at once, which are its *members*. A member is finished
+only if a rule meets its goal and the check agrees. The core gives all others up.
+"""
+
+import math
+from collections.abc import Iterator
+from enum import Enum, auto
+from typing import Any, NamedTuple, Protocol
+from weakref import proxy
+
+import numpy as np
+
+from frolov.integration.core import check, grids
+from frolov.integration.core.axes import EPS, NOISE, Axis
+from frolov.integration.core.check import LEAST_CERTIFIED, CheckPoints
+from frolov.integration.core.goal import Goal, Sums, points_to_confirm
+from frolov.integration.core.lines.forest import Forest, first_size
+from frolov.integration.core.lines.subdivision import Subdivision, Witnesses
+from frolov.support.types import Array, Floats, Ints
+
+LINE_DIMENSIONS = 2  # the most in which lines go on where the grids give up
+_PROGRESS = 4  # the power of the orders by which a residual must fall; a kink has up to 2
+_STRIDE = 4  # orders in few dimensions are multiples of it, so that many members share a grid
+_AT_ONCE = 1 << 18  # values of a grid
+_MOVED = 100  # times the mass at points that were moved off a face, for a pole's mass beyond them
+
+
+class Purpose(Enum):
+    GRID = auto()
+    CHECK = auto()
+    LINES = auto()
+
+
+class Integrands(Protocol):
+    shift: Floats  # by member and component: the values are in units of its exponential
+
+    def left(self, rows: Ints) -> Ints:
+        """The evaluations that each of these members may still take."""
+
+    def at(self, rows: Ints, edges: Floats, purpose: Purpose) -> tuple[Array, Array]:
+        """The values by row, point and component; and by row and point, whether one was moved.
+
+        `edges` is by row, point and coordinate, and has one row if the points are the same for all.
+        A value is NaN where there is none.
+        """
+
+
+class Sample(NamedTuple):
+    rows: Ints
+    edges: Floats
+    values: Array  # by row, component and point
+
+
+class Core:
+    """The arrays are by member and component. Each method yields after a call of the integrands."""
+
+    def __init__(
+        self, axes: tuple[Axis, ...], goal: Goal, integrands: Integrands, rng: np.random.Generator
+    ) -> None:
+        self.axes, self.goal = axes, goal
+        self.integrands: Integrands = proxy(integrands)  # they own it, and a cycle would linger
+        count, components = shape = integrands.shift.shape
+        self.value: Array = np.full(shape, np.nan)
+        self.error, self.tail, self.absolute = np.zeros((3, *shape))  # `error` includes `tail`
+        self.is_finished, self.is_compared, self._is_checked = np.zeros((3, count), bool)
+        usual = check.usual_size(len(axes), components, points_to_confirm(goal.rtol))
+        size = check.power_of_two(min(usual, goal.budget / 8))
+        self.points = CheckPoints.drawn(axes, size, goal.budget, rng)
+        self.at_check: Array = np.empty((*shape, len(self.points.edges)))
+        self.clamped = np.empty((count, len(self.points.edges)), bool)
+        self.ladder = grids.Ladder.of(axes, count, components, np.dtype(float))
+        self.coefficients: Array | None = None  # of the latest grid
+        self.samples: list[Sample] = []  # of the grids that have not finished their members
+        # Places that need a close look: members, edges, and the misfits there against ∫|f|.
+        self.suspects: list[tuple[Ints, Floats, Floats]] = []
+        self.lines: Subdivision | None = None  # the latest
+        self.rules: list[tuple[Ints, Floats, Floats]] = []  # rows, with their edges and weights
+
+    def sums(self, rows: Array | slice = slice(None)) -> Sums:
+        return Sums(self.value, self.error, self.absolute, self.integrands.shift).rows(rows)  # type: ignore[arg-type]
+
+    def by_grids(self, rows: Ints, most_nodes: int, patience: int = 0) -> Iterator[None]:
+        """A member climbs as long as its grids make progress, or have at most `patience` nodes."""
+        d, most = len(self.axes), min(most_nodes, self.goal.budget // 8)
+        first = grids.first_orders(self.axes, most)
+        wishes = {first: [rows]} if first else {}
+        while wishes:
+            orders = min(wishes, key=math.prod)
+            rows, size = np.concatenate(wishes.pop(orders)), math.prod(orders)
+            rows = rows[self._room(rows) >= size]
+            for start in range(0, len(rows), step := _AT_ONCE // size // self.value.shape[1] + 1):
+                going = self._climbed(rows[start : start + step], orders, size <= patience)
+                yield
+                if len(going):
+                    sums = self.sums(going)
+                    goals = np.fmin.reduce(self.goal.hoped(sums) / sums.absolute, axis=1)
+                    rooms = np.minimum(self._room(going), most_nodes) + 0.0
+                    wished = self.ladder.next_orders(going, goals, rooms)[:, 1]
+                    wished += -wished % _STRIDE * (d <= LINE_DIMENSIONS)
+                    for row, wish in enumerate(map(tuple, wished.tolist())):
+                        if all(wish):
+                            wishes.setdefault(wish, []).append(going[row : row + 1])
+
+    def _room(self, rows: Ints) -> Ints:
+        return np.asarray(
+            self.integrands.left(rows) - len(self.points.edges) * ~self._is_checked[rows]
+        )
+
+    def _climbed(self, rows: Ints, orders: tuple[int, ...], is_patient: bool) -> Ints:
+        """One more grid for these members. Returns those that should go on to a larger one."""
+        edges = (grids.small_grid if len(orders) <= LINE_DIMENSIONS else grids.grid)(
+            self.axes, orders
+        )
+        values = self._at(rows, edges, Purpose.GRID)[0]
+        if not (is_defined := np.isfinite(values).all(axis=(1, 2))).all():
+            if not len(rows := rows[is_defined]):
+                return rows
+            values = values[is_defined]
+        growth = (np.array(orders) / self.ladder.orders[rows]).max(axis=1, keepdims=True)
+        to_beat = self.ladder.fits["residual"][rows] / growth**_PROGRESS
+        self.is_compared[rows] = compared = self.ladder.orders[rows, 0] > 0
+        self.coefficients = self.ladder.climb(rows, orders, values)
+        fit = self.ladder.fits[rows]
+        self.value[rows], self.absolute[rows] = self.ladder.moments[rows, :, 0], fit["absolute"]
+        self.error[rows] = np.maximum(fit["error"], fit["residual"])
+
+        # Only a second grid shows the error from a weak singularity at a face.
+        least = np.where(compared, LEAST_CERTIFIED, 1)[:, None]
+        hoped = np.minimum(
+            fit["error"], np.where(fit["is_smooth"], 2 * least * fit["residual"], np.inf)
+        )
+        # One small grid cannot tell a rough integrand from one that it has yet to resolve.
+        is_unproven = (
+            is_patient | (~compared & (len(orders) > 1)) | (min(orders) < 2 * grids.FEWEST_ORDER)
+        )
+        is_falling = np.where(compared[:, None], fit["residual"] <= to_beat, fit["is_smooth"])
+        goes_on = is_unproven | (is_falling | (fit["residual"] <= NOISE * EPS * fit["norm"])).all(
+            axis=1
+        )
+        if (claims := self.goal.are_finished(self.sums(rows)._replace(error=hoped))).any():
+            some = rows[claims]
+            goes_on[claims] = self._agrees(some, orders, self.coefficients[claims], least[claims])
+            self.is_finished[some] = goes_on[claims] & self.goal.are_finished(self.sums(some))
+        if (rest := ~self.is_finished[rows]).any() and len(orders) <= LINE_DIMENSIONS:
+            self.samples.append(Sample(rows[rest], edges, values[rest]))
+        if self.goal.keeps_rule and not rest.all():
+            self.rules.append((rows[~rest], edges, grids.weights(self.axes, orders)))
+        return np.asarray(rows[goes_on & rest & fit["absolute"].any(axis=1)])
+
+    def _at(self, rows: Ints, edges: Floats, purpose: Purpose) -> tuple[Array, Array]:
+        """By row, component and point."""
+        values, clamped = self.integrands.at(rows, edges[None], purpose)
+        self._allow_for(values)
+        return np.ascontiguousarray(values.mT, self.value.dtype), clamped
+
+    def _allow_for(self, values: Array) -> None:
+        if values.dtype.kind == "c" != self.value.dtype.kind:
+            self.value, self.at_check = self.value + 0j, self.at_check + 0j
+            self.ladder = self.ladder._replace(moments=self.ladder.moments + 0j)
+
+    def has_a_check(self, row: int) -> bool:
+        return bool(self._is_checked[row] and self.are_checkable(np.array([row]))[0])
+
+    def are_checkable(self, rows: Ints) -> Array:
+        """Evaluate the check once for each member. Returns whether it has the values that count."""
+        if len(new := rows[~self._is_checked[rows]]):
+            found = self._at(new, self.points.edges, Purpose.CHECK)
+            (self.at_check[new], self.clamped[new]), self._is_checked[new] = found, True
+        is_defined: Any = np.isfinite(self.at_check[rows]).all(axis=1)
+        if not is_defined.all():
+            is_defined |= ~self.points.are_needed()
+        return np.asarray(is_defined.all(axis=1))
+
+    def _agrees(
+        self, rows: Ints, orders: tuple[int, ...], coefficients: Array, least: Floats
+    ) -> Array:
+        """Whether the check agrees with these grids. It sets their errors."""
+        has_values, fit, sums = self.are_checkable(rows), self.ladder.fits[rows], self.sums(rows)
+        values = self.at_check[rows]
+        residuals = values - grids.interpolant(self.axes, orders, coefficients, self.points.edges)
+        noise = NOISE * EPS + np.fmax(self.goal.rounding(sums) / sums.absolute, 0)
+        sizes = fit["residual"], fit["norm"], noise
+        found = self.points.findings(values, residuals, self.clamped[rows], orders, sizes)
+        error, doubt, has_the_mass = check.certified(fit, found, least, fit["is_smooth"])
+        if not (agrees := found["agrees"].all(axis=1)).all():
+            sizes = np.fmax(
+                np.abs(residuals[~agrees, :, self.points.probes :])
+                / sums.absolute[~agrees, :, None],
+                0,
+            ).max(axis=1)
+            worst = self.points.edges[self.points.probes + sizes.argmax(axis=1)]
+            self.suspects.append((rows[~agrees], worst, sizes.max(axis=1)))
+        self.tail[rows] = found["at_faces"] + found["beyond"]
+        self.error[rows] = error + doubt + self.tail[rows]
+        # No grid mends what only the probes have met.
+        is_mendable = 2 * self.tail[rows] <= np.maximum(self.goal.hoped(sums), error)
+        return np.asarray(has_values & agrees & (has_the_mass & is_mendable).all(axis=1))
+
+    def by_lines(self, rows: Ints, most_points: int) -> Iterator[None]:
+        """For members in rising order. Each stops once it has over `most_points`."""
+        rows = rows[self._room(rows) >= 2 * first_size(self.axes)]
+        if not len(rows := rows[self.are_checkable(rows)]):
+            return
+        shape, goal = (len(rows), self.value.shape[1]), self.goal
+        forest = Forest(self.axes, shape, goal.rtol, goal.precision * (goal.precision > EPS))
+        self.lines = lines = Subdivision(forest)
+        lines.members["room"], shift = self.integrands.left(rows), self.integrands.shift[rows]
+        lines.goals["rtol"], lines.goals["atol"] = goal.rtol, np.exp(np.log(goal.atol) - shift)
+        lines.goals["least"] = 24 * EPS + goal.rounding(Sums(shift, shift, np.ones(shape), shift))
+        witnesses, suspects, is_open = (
+            self._witnesses(rows),
+            self.suspects,
+            np.ones(len(rows), bool),
+        )
+        while len(forest.edges):
+            while len(forest.edges):
+                values, clamped = self.integrands.at(
+                    rows[forest.owners], forest.edges[:, None], Purpose.LINES
+                )
+                self._allow_for(values)
+                lines.take(values[:, 0], clamped[:, 0], most_points)
+                self.value[rows], self.error[rows], self.absolute[rows] = forest.sums
+                yield
+            if suspects:
+                owners, edges, misfits = map(np.concatenate, zip(*suspects, strict=True))
+                mine, suspects = np.isin(owners, rows), []
+                if lines.pin(np.searchsorted(rows, owners[mine]), edges[mine], misfits[mine]):
+                    continue
+            met = np.flatnonzero(is_open & lines.are_met)
+            agrees, _, self.tail[rows[met]] = lines.checked(met, witnesses, follow=True)
+            is_open[met[agrees]] = False
+
+        self.tail[rows] += _MOVED * lines.moved()[0]
+        self.error[rows] += self.tail[rows]
+        self.is_finished[rows] = ~is_open & goal.are_finished(self.sums(rows))
+        if goal.keeps_rule:
+            points = np.flatnonzero(weights := forest.weights())
+            owners, edges = forest.places(points)
+            for row in np.flatnonzero(self.is_finished[rows]):
+                self.rules.append(
+                    (rows[[row]], edges[owners == row], weights[points[owners == row]])
+                )
+
+    def _witnesses(self, rows: Ints) -> Witnesses:
+        """The check's points, and the nodes of all grids that these members have had."""
+        edges, values = [self.points.edges], [self.at_check[rows]]
+        for sample in self.samples:
+            _, mine, theirs = np.intersect1d(rows, sample.rows, True, True)
+            if len(mine):
+                edges.append(sample.edges)
+                values.append(
+                    np.full((len(rows), *sample.values.shape[1:]), np.nan, self.value.dtype)
+                )
+                values[-1][mine] = sample.values[theirs]
+        weights = np.full(sum(map(len, edges)), 1 / self.points.size)
+        weights[: len(edges[0])] = self.points.weights
+        return Witnesses(
+            np.concatenate(edges), weights, self.points.probes, np.concatenate(values, 2)
+        )

@@ -1,0 +1,271 @@
+"""Products of Gauss rules, whose order in each coordinate follows its coefficients' decay."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from frolov.integration.core.axes import EPS, PLATEAU, Axis, columns, decay, rule, variables
+from frolov.integration.core.check import PEAK_WIDTHS
+from frolov.support.jit import compiled, inlined
+from frolov.support.types import Array, Floats, Ints
+
+FEWEST_ORDER = 5  # for two pairs of coefficients past the mean, which show a decay
+_FIRST_ORDERS = {1: 32, 2: 12, 3: 6, 4: 4}  # a check costs more than these grids; above, 3
+_GROWTH = 4  # of the nodes in a step, unless the least step is half as large
+_STALL = 10  # a change this much above what the decay predicts comes from something else
+_CHEAP = 128  # a smaller grid is refined until its residual alone meets the tolerance
+_AT_ONCE = 1 << 19  # numbers that an interpolation works on
+
+# What a grid says of one integral and component:
+# absolute   ∫|f|; `norm` is the root mean square, and `slope` the largest coefficient of degree 1
+# residual   what its highest coefficients say that the interpolant misses
+# error      if their decay is believed, and `typical` its likely size
+# is_smooth  whether they decay fast enough for that
+FIT = columns("absolute norm slope residual error typical", flags="is_smooth")
+# Along one coordinate: the norm of the highest coefficients, and their decay by degree.
+_SPECTRUM = columns("tail ratio", flags="is_smooth")
+
+
+class Ladder(NamedTuple):
+    """By member, what its latest grid has shown. It changes in place."""
+
+    axes: tuple[Axis, ...]
+    orders: Ints  # by coordinate; 0 before the first grid
+    fits: Array  # by component
+    spectra: Array  # by component and coordinate
+    moments: Array  # by component: the integral, and then the coefficients of degree 1
+
+    @classmethod
+    def of(cls, axes: tuple[Axis, ...], count: int, components: int, kind: np.dtype) -> "Ladder":
+        shape = count, components, len(axes)
+        tables = np.zeros(shape[:2], FIT), np.zeros(shape, _SPECTRUM)
+        moments = np.zeros((count, components, 1 + len(axes)), kind)
+        return cls(axes, np.zeros(shape[::2], np.int64), *tables, moments)
+
+    def climb(self, rows: Ints, orders: tuple[int, ...], values: Array) -> Array:
+        """Take the next grid's values, by row, component and node. Returns their coefficients."""
+        coefficients, absolute = values, np.abs(values)
+        for axis, order in zip(self.axes[::-1], orders[::-1], strict=True):
+            own = rule(
+                axis, order
+            )  # each product moves the coordinate that it has done to the front
+            coefficients = coefficients.reshape(-1, order) @ own.analysis.T
+            coefficients = coefficients.reshape(*values.shape[:2], -1, order).mT
+            absolute = absolute.reshape(-1, order) @ own.weights
+        coefficients = np.ascontiguousarray(coefficients).reshape(values.shape)
+        self.fits["absolute"][rows] = absolute.reshape(values.shape[:2])
+        _assess(*self[1:], rows, np.array(orders), coefficients, np.empty(max(orders)))
+        return coefficients
+
+    def next_orders(self, rows: Ints, goals: Floats, rooms: Floats, is_blind: bool = False) -> Ints:
+        """By row: the least orders that are worth a step, and those to take; 0 if none fits.
+
+        `goals` are the errors that are allowed, against ∫|f|, and `rooms` the most nodes.
+        If it `is_blind`, a check has failed, and the decay cannot say where to look.
+        """
+        found = np.zeros((len(rows), 2, len(self.axes)), np.int64)
+        highest = np.array([axis.value for axis in self.axes])
+        _choose(self.orders, self.fits, self.spectra, highest, rows, goals, rooms, is_blind, found)
+        return found
+
+
+def first_orders(axes: Sequence[Axis], most: float) -> tuple[int, ...]:
+    """Empty if no grid of at most so many nodes is worth while."""
+    d, least = len(axes), PEAK_WIDTHS * (Axis.CHEBYSHEV in axes)
+    order = min(max(_FIRST_ORDERS.get(d, 3), least), int(max(most + 0.5, 0) ** (1 / d)))
+    return (order,) * d * (order > 2)
+
+
+def grid(axes: Sequence[Axis], orders: Sequence[int], rows: slice = slice(None)) -> Floats:
+    """The edges of some of its nodes."""
+    places = np.unravel_index(np.arange(*rows.indices(math.prod(orders))), orders)
+    return np.column_stack(
+        [r.edges[i] for r, i in zip(map(rule, axes, orders), places, strict=True)]
+    )
+
+
+small_grid = lru_cache(32)(grid)
+
+
+def weights(axes: Sequence[Axis], orders: Sequence[int]) -> Floats:
+    return np.ravel(reduce(np.multiply.outer, [own.weights for own in map(rule, axes, orders)]))
+
+
+def interpolant(
+    axes: Sequence[Axis], orders: Sequence[int], coefficients: Array, edges: Floats
+) -> Array:
+    """By row, component and point. The last coordinates go through one product of matrices."""
+    tables = list(map(Axis.polynomials, axes, variables(axes, edges), orders))
+    count = coefficients.size // math.prod(orders)
+    split = min(
+        range(len(axes)), key=lambda j: count * math.prod(orders[:j]) + math.prod(orders[j:])
+    )
+    flat, parts = coefficients.reshape(-1, math.prod(orders[split:])), []
+    for start in range(0, len(edges), step := max(_AT_ONCE // max(flat.shape), 16)):
+        chunk = [table[:, start : start + step] for table in tables]
+        values = flat @ reduce(_outer, chunk[split:])
+        if split:
+            values = values.reshape(count, -1, values.shape[1])
+            values = np.einsum("cap,ap->cp", values, reduce(_outer, chunk[:split]))
+        parts.append(values)
+    return np.hstack(parts).reshape(*coefficients.shape[:2], -1)
+
+
+def _outer(first: Floats, second: Floats) -> Floats:
+    return (first[:, None] * second).reshape(-1, first.shape[-1])
+
+
+@inlined
+def _product(orders: Ints) -> float:
+    size = 1.0
+    for order in orders:
+        size *= order
+    return size
+
+
+@inlined
+def _predicted(spectrum: Any, have: int, order: int) -> float:
+    """The error of a rule of this order, which is about the coefficient of twice that degree."""
+    share = (
+        spectrum.ratio ** (2.0 * order - have + 2) if spectrum.is_smooth else (have / order) ** 2
+    )
+    return float(spectrum.tail * share)
+
+
+@compiled
+def _assess(
+    earlier: Ints,
+    fits: Array,
+    spectra: Array,
+    moments: Array,
+    rows: Ints,
+    orders: Ints,
+    coefficients: Array,
+    energy: Floats,
+) -> None:
+    """Fill in the spectra and the fits. `energy` is room for the squares by degree."""
+    for row, m in enumerate(rows):
+        for c in range(coefficients.shape[1]):
+            own, fit, unit = coefficients[row, c], fits[m, c], 1e-300  # so that no square overflows
+            for coefficient in own:
+                unit = max(unit, abs(coefficient))
+            # Two integrals can agree by luck; their first moments then still differ.
+            change, moments[m, c, 0], stride = abs(own[0] - moments[m, c, 0]), own[0], len(own)
+            fit.slope = fit.residual = 0.0
+            for j, order in enumerate(orders):
+                stride, squares = stride // order, 0.0
+                for k in range(order):
+                    energy[k] = 0
+                    for start in range(k * stride, len(own), order * stride):
+                        for i in range(start, start + stride):
+                            energy[k] += (abs(own[i]) * (1 / unit)) ** 2
+                    squares += energy[k]
+                spectrum, fit.norm = spectra[m, c, j], math.sqrt(squares) * unit
+                tail, spectrum.ratio, spectrum.is_smooth = decay(energy[:order], math.sqrt(squares))
+                spectrum.tail, fit.residual = tail * unit, math.hypot(fit.residual, tail * unit)
+                change = max(change, abs(own[stride] - moments[m, c, 1 + j]) / 2)
+                moments[m, c, 1 + j], fit.slope = own[stride], max(fit.slope, abs(own[stride]))
+            _set_error(fit, spectra[m, c], earlier[m], orders, change, unit)
+        for j, order in enumerate(orders):
+            earlier[m, j] = order
+
+
+@inlined
+def _set_error(
+    fit: Any, spectra: Array, before: Ints, now: Ints, change: float, unit: float
+) -> None:
+    """It is the error of the grid before: its distance, and what the decay predicts for it."""
+    predicted = likely = 0.0
+    growth, least, least_before = math.inf, now[0], before[0]
+    for j, spectrum in enumerate(spectra):
+        likely += _predicted(spectrum, now[j], now[j])
+        least, least_before = min(least, now[j]), min(least_before, before[j])
+        if now[j] > before[j] > 0:
+            growth = min(growth, now[j] / before[j] - 1)
+        predicted += (
+            _predicted(spectrum, now[j], before[j]) if now[j] > before[j] > 0 else spectrum.tail
+        )
+    # A kink's error falls like 1/n², so a small step shows a small part of it.
+    error = max(max(2, 0.7 / growth) * change, predicted) if least_before else 0.0
+    is_steady = change <= _STALL * predicted + PLATEAU * unit
+    is_smooth = is_steady if least_before else least >= 2 * FEWEST_ORDER
+    for spectrum in spectra:
+        is_smooth &= spectrum.is_smooth or spectrum.tail <= error / 8
+    fit.is_smooth = is_smooth
+    if not least_before:
+        fit.error, fit.typical = (1 if is_smooth else 4) * fit.residual, min(likely, fit.residual)
+        return
+    is_believed = is_smooth and least >= FEWEST_ORDER and _product(now) >= _CHEAP
+    fit.error = error if is_believed else max(error, fit.residual)
+    fit.typical = (
+        change * (likely / predicted if likely < predicted else 1) if is_steady else change / 2
+    )
+    if least < FEWEST_ORDER:  # no decay is known, but for that down to the change
+        fit.typical = change * (change / fit.slope if 10 * change < fit.slope else 0.1) ** (
+            1 / least_before
+        )
+
+
+@inlined
+def _left_at(fits: Array, spectra: Array, j: int, have: int, order: int) -> tuple[float, float]:
+    """Against ∫|f|: the largest tail along a coordinate, and its error at a higher order."""
+    tail = error = 0.0
+    for c, fit in enumerate(fits):
+        if spectra[c, j].tail > tail * fit.absolute:
+            tail, error = (
+                spectra[c, j].tail / fit.absolute,
+                _predicted(spectra[c, j], have, order) / fit.absolute,
+            )
+    return tail, error
+
+
+@compiled
+def _choose(
+    orders: Ints,
+    fits: Array,
+    spectra: Array,
+    highest: Ints,
+    rows: Ints,
+    goals: Floats,
+    rooms: Floats,
+    is_blind: bool,
+    found: Ints,
+) -> None:
+    """From the least next orders on, the order with the largest error is raised, up to the goal."""
+    d = len(highest)
+    for row, m in enumerate(rows):
+        have, least, wish = orders[m], found[row, 0], found[row, 1]
+        goal, small, lowest = max(goals[row] / 4 / d, EPS / 100), 2 * PLATEAU, have[0]
+        for j in range(d):
+            small = max(small, goal, _left_at(fits[m], spectra[m], j, have[j], have[j])[1] / 100)
+            lowest = min(lowest, have[j])
+        # A coordinate may stay as it is if even its interpolation error does not matter.
+        is_any_open = is_stuck = False
+        for j in range(d):
+            wish[j] = have[j] < FEWEST_ORDER or _left_at(fits[m], spectra[m], j, 1, 1)[0] > small
+            is_any_open, is_stuck = (
+                is_any_open or wish[j] > 0,
+                is_stuck or wish[j] * have[j] == highest[j],
+            )
+        for j in range(d):
+            more = have[j] // 2 if is_blind else max(have[j] // 8, 1) * (wish[j] or not is_any_open)
+            least[j] = wish[j] = min(have[j] + more, highest[j])
+
+        # Room is left for a last, small step, which vouches for this grid.
+        size, nodes = _product(least), _product(have)
+        most = min(rooms[row] / (1 + size / nodes), max(_GROWTH * nodes, 2 * size))
+        most = most if size <= most else rooms[row]
+        while lowest > 3:
+            worst, largest = -1, goal
+            for j in range(d):
+                error = _left_at(fits[m], spectra[m], j, have[j], wish[j])[1]
+                if error > largest and wish[j] < min(2 * have[j], highest[j]):
+                    worst, largest = j, error
+            if worst < 0 or _product(wish) * (1 + 1 / wish[worst]) > most:
+                break
+            wish[worst] += 1
+        for j in range(d if is_stuck or not nodes < size <= rooms[row] else 0):
+            wish[j] = 0

@@ -1,0 +1,240 @@
+"""The core's adaptive lines as a method of the race."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from frolov.integration.core.axes import EPS, Axis
+from frolov.integration.core.check import power_of_two
+from frolov.integration.core.engine import LINE_DIMENSIONS
+from frolov.integration.core.lines.forest import Forest, first_size, gap_for
+from frolov.integration.core.lines.subdivision import Subdivision, Witnesses
+from frolov.integration.core.lines.tables import NONE
+from frolov.integration.evaluation import kept
+from frolov.integration.evaluation.samples import require_defined, rows_of, sample_at
+from frolov.integration.evaluation.seen import Seen, merged
+from frolov.integration.maps.transform import Transform
+from frolov.integration.methods.estimate import Claim, Estimate, Tails
+from frolov.integration.methods.gauss import check as checks
+from frolov.integration.methods.gauss.grid import MOST_NUMBERS
+from frolov.integration.methods.method import FLAT_POINTS, Job, Method
+from frolov.integration.methods.tails import beyond_clamp
+from frolov.support.types import Floats
+
+_FIRST_STEP = 512  # points; fewer tell nothing of a rough integrand
+_LIKELY = 1 / 30  # the part of the error estimate that is a true error, once that is small
+_FOLLOWED = 8  # places with missed mass that get lines of their own at once
+_STRICTER = 10
+# Until a feature is resolved there are no digits at all. So a forecast counts this many more, up to
+# this many times the first size, and ever fewer after that.
+_SPARE, _YOUNG = 2, 64
+_ONLY = np.zeros(1, np.int64)  # the row of its one member
+
+
+@dataclass(frozen=True)
+class Adaptive(Method):
+    """A step works on a copy of the lines."""
+
+    name = "adaptive"
+    best_rate = 4
+    lines: Subdivision | None = None
+    shift: Floats | None = None  # its values are in units of exp(shift)
+    seen: Seen | None = None
+    check: checks.Check | None = None
+    best: Estimate | None = None  # for forecasts, since fresh lines raise the error for a while
+    strictness: float = 1  # the factor by which it aims below the tolerance
+    is_finished: bool = False  # whether no split is left that could be afforded
+
+    @classmethod
+    def suits(cls, d: int, budget: int) -> bool:
+        return d <= LINE_DIMENSIONS and 16 * first_size([Axis.LEGENDRE] * d) <= budget
+
+    @classmethod
+    def started(cls, job: Job, transform: Transform) -> Self:
+        """With the heaviest tails, which cost it only a few more panels."""
+        return super().started(
+            job, transform if transform.is_split else transform.for_grids(job.problem.domain)[-1]
+        )
+
+    @property
+    def follows_peaks(self) -> bool:
+        return not self.transform.proposals
+
+    def resumed(self, job: Job) -> Self:
+        if self.lines and self.lines.forest.t.limits[0] > 10 * gap_for(job.tolerance.rtol):
+            return type(self)(self.transform, self.claim, check=self.check)
+        return replace(self, is_finished=False, strictness=1)
+
+    def cost(self, job: Job) -> float:
+        least = 1 if self.lines else 2 * first_size(self._axes(job))
+        if self.is_finished or (room := self._room(job)) < least:
+            return math.inf
+        cost = self.transform.cost
+        return min(max(self._size, _FIRST_STEP // cost, least), room) * cost
+
+    def size(self, job: Job) -> float:
+        if self.lines is None:
+            return first_size(self._axes(job)) * self.transform.cost
+        return self.cost(job) + self._size * self.transform.cost
+
+    def advanced(self, job: Job) -> Self:
+        end, problem = self._size + self.cost(job) / self.transform.cost, job.problem
+        if self.claim and job.tolerance.is_met(self.claim):  # but the judge has found more
+            self = replace(self, strictness=self.strictness * _STRICTER)
+        if self.lines:
+            self = replace(self, lines=(lines := self.lines.copy()))
+        else:
+            shape = 1, problem.components
+            lines = Subdivision(
+                Forest(self._axes(job), shape, job.tolerance.rtol, problem.precision)
+            )
+            self = replace(self, lines=lines)._grown(job, 0)
+        self = self._pinned_at_leads(job)
+        while True:
+            own, size = self._estimate(job), self._size
+            self = replace(self, best=(best := min(own, self.best or own, key=lambda e: e.score)))
+            most = end * (1 if own.score <= 2 * best.score else 2)
+            if size <= most:
+                self._aim(job, own)
+                if not len(lines.forest.edges):
+                    lines.go_on()
+                if (self := self._grown(job, most))._size > size:
+                    continue
+            elif not self.check and size < 4 * self._check_cost(job):
+                return self
+            self = self.checked(job, follow=size <= most)
+            if not len(lines.forest.edges):
+                is_exhausted = own.is_exhausted or not own.absolute.any()
+                return replace(
+                    self, is_finished=size <= most and (is_exhausted or not lines.are_met[0])
+                )
+            self = replace(self, best=None)
+
+    def forecast(self, job: Job) -> tuple[float, float] | None:
+        """Each line's panels grow like the digits."""
+        if (own := self.best) is None:
+            return None
+        d, excess = len(self.transform.powers), job.tolerance.excess(own)
+        spare = _SPARE * min(_YOUNG * first_size(self._axes(job)) / self._size, 1) ** 0.5
+        digits = spare - math.log10(min(max(own.score, EPS), 1))
+        needed = self._size * ((1 + math.log10(max(excess, 1)) / digits) ** d - 1)
+        growth = 1 + job.outlook(self.transform) / self._size
+        likely = own.relative(own.typical) * 10 ** -min(digits * (growth ** (1 / d) - 1), 20)
+        return (needed + self._check_cost(job)) * self.transform.cost, likely
+
+    @property
+    def _size(self) -> int:
+        """Without the points that wait for their values."""
+        return (
+            int(self.lines.members["size"][0] - len(self.lines.forest.edges)) if self.lines else 0
+        )
+
+    def _room(self, job: Job) -> int:
+        most = MOST_NUMBERS // (job.problem.components + 3) - self._size
+        return min(job.room(self.transform) - self._check_cost(job), most)
+
+    def _axes(self, job: Job) -> tuple[Axis, ...]:
+        return checks.axes_for(job.problem.domain, self.transform)
+
+    def _check_cost(self, job: Job) -> int:
+        return 0 if self.check else checks.first_cost(job, self.transform, self._axes(job))
+
+    def _grown(self, job: Job, most_points: float) -> Self:
+        """After rounds, until it stops or has so many points."""
+        assert self.lines
+        (lines, shift), calls, problem = (
+            (self.lines, self.shift),
+            len(job.workers.seen),
+            job.problem,
+        )
+        while len(edges := lines.forest.edges.copy()):
+            sample = sample_at(problem, self.transform, job.workers, rows_of(edges), len(edges))
+            if shift is not None and np.any(sample.shift > shift):
+                lines.forest.rescale(np.exp(shift - np.maximum(shift, sample.shift)))
+                lines.goals["atol"] *= np.exp(shift - np.maximum(shift, sample.shift))
+            shift = sample.shift if shift is None else np.maximum(shift, sample.shift)
+            lines.members["room"] = lines.members["size"] + self._room(job)
+            lines.take(sample.in_units(shift), np.asarray(sample.clamped), most_points)
+            if (hole := lines.members["hole"])[0] != NONE:
+                require_defined(
+                    problem,
+                    self.transform,
+                    job.workers,
+                    lines.forest.places(hole)[1],
+                    np.full((1, 1), np.nan),
+                )
+        return replace(self, shift=shift, seen=merged([self.seen, job.workers.seen_since(calls)]))
+
+    def _estimate(self, job: Job) -> Estimate:
+        assert self.lines
+        value, error, absolute = (amounts[0] for amounts in self.lines.forest.sums)
+        shift, problem = np.where(absolute > 0, np.asarray(self.shift), 0), job.problem
+        likely = error * np.clip(np.sqrt(np.fmin(error / absolute, 1)), _LIKELY, 1 / 2)
+        sizes = value, error, likely, absolute, absolute, shift, self._size
+        own = Estimate(*sizes, self.transform, self.name, problem.judged, problem.precision)
+        return replace(own, error=error + own.rounding)
+
+    def _aim(self, job: Job, own: Estimate) -> None:
+        """The lines follow a relative tolerance by themselves, unless it is one for ratios."""
+        assert self.lines
+        goals, judged, rtol = self.lines.goals[0], job.problem.judged, job.tolerance.rtol
+        hoped = np.maximum(job.tolerance.allowed(own), rtol * np.abs(own.value) / 2)
+        goals["rtol"] = rtol / self.strictness * (job.problem.searched == job.problem.components)
+        goals["atol"], goals["least"] = (
+            hoped / self.strictness,
+            24 * EPS + np.fmax(own.rounding / own.absolute, 0),
+        )
+        goals["atol"][judged:] = goals["most"][judged:] = np.inf
+        self.lines.members["room"] = self._size + self._room(job)
+
+    def _pinned_at_leads(self, job: Job) -> Self:
+        """Where a grid's check has failed, or other points have met mass that it has missed."""
+        assert self.lines
+        missed = [job.places_missed_by(self.claim)[:_FOLLOWED]] if self.claim else []
+        edges = checks.edges_of_leads(job, self.transform, *missed)
+        self.lines.members["room"] = self._size + self._room(job)
+        self.lines.pin(_ONLY.repeat(len(edges)), edges, np.full(len(edges), job.faintest_surprise))
+        return self._grown(job, 0)
+
+    def checked(self, job: Job, follow: bool = False) -> Self:
+        """With a claim; and to `follow` them, with pins at the points that are least explained."""
+        assert self.lines
+        lines, own = self.lines, self._estimate(job)
+        check, (moved, volume) = self._extended_check(job, own), lines.moved()
+        weights = lines.forest.weights() if job.problem.keeps_rule else np.empty(0)
+        values = check.sample.in_units(np.asarray(self.shift)).T[None]
+        witnesses, is_sure = (
+            Witnesses(check.edges, check.weights, check.probes, values),
+            lines.is_sure(0),
+        )
+        lines.members["room"] = self._size + replace(self, check=check)._room(job)
+        agrees, inside, at_probes = (part[0] for part in lines.checked(_ONLY, witnesses, follow))
+        spread, peak_node = check.concentration(own.absolute > 0)
+
+        def rule() -> tuple[Floats, Floats]:
+            return lines.forest.places(rows := np.flatnonzero(weights))[1], weights[rows]
+
+        claim = Claim.of(
+            own,
+            error=np.fmax(own.error - own.rounding, 0) + inside,
+            tails=Tails(at_probes, beyond_clamp(moved[0], own.absolute, volume[0], self.transform)),
+            seen=merged([self.seen, check.seen]),
+            random_points=check.size,
+            checked=bool(agrees and is_sure),
+            unbiased=False,
+            spread=1 if self.follows_peaks and own.absolute.all() else spread,
+            peak_node=peak_node,
+            rule=kept.of_grid(job.problem, self.transform, rule, None),
+        )
+        return replace(self, check=check, claim=claim, best=self.best or own)
+
+    def _extended_check(self, job: Job, own: Estimate) -> checks.Check:
+        axes, least = self._axes(job), checks.first_size(job, self.transform)
+        check = checks.extended(self.check, job, self.transform, axes, least)
+        seen = merged([self.seen, check.seen])
+        is_flat = self.transform.is_plain and own.absolute.any() and seen and seen.is_constant
+        wanted = max(self._size * checks.SHARE, 2 * FLAT_POINTS * bool(is_flat))
+        size = min(wanted, 2 * FLAT_POINTS, check.size + job.room(self.transform) / 2)
+        return checks.extended(check, job, self.transform, axes, power_of_two(size))
