@@ -39,7 +39,8 @@ from frolov.support.types import Array, Floats, Ints
 _MOST_DIMENSIONS = 4  # above, a sparse grid or a train is often ahead from the first step on
 _MOST_NODES = 1 << 13  # of a grid
 # Of the lines, after which a search for poles or breaks may pay. Each digit costs the lines more
-# and a cut next to nothing, so from the tolerance `_TIGHT` on they give up sooner.
+# and a cut next to nothing, so from the tolerance `_TIGHT` on they give up sooner. So they do on a
+# wide domain, where a search for modes often finds a far better map.
 _MOST_POINTS, _FEWER_POINTS, _TIGHT = 1 << 18, 1 << 14, 1e-7
 _MOST_SHIFT = 300  # by which a logarithm may exceed those of the first grid
 _ONLY = np.zeros(1, np.int64)  # the row of the one member
@@ -96,7 +97,8 @@ class Start:
             yield from core.by_grids(_ONLY, _MOST_NODES)
             has_a_grid = core.coefficients is not None
             if has_a_grid and len(core.axes) <= LINE_DIMENSIONS and not core.is_finished[0]:
-                most = _MOST_POINTS if max(core.goal[:2]) > _TIGHT else _FEWER_POINTS
+                is_loose = max(core.goal[:2]) > _TIGHT and not is_wide(job.problem.domain)
+                most = _MOST_POINTS if is_loose else _FEWER_POINTS
                 yield from takewhile(lambda _: job.workers.clock.left, core.by_lines(_ONLY, most))
             self._has_converged = bool(
                 core.is_finished[0] and self._is_met() and not self._is_doubtful()
