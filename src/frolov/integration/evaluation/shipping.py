@@ -5,16 +5,15 @@ They are the payload. A task is pickled with a number in place of each part of i
 
 import io
 import multiprocessing
-import os
 import pickle
 import sys
-import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from functools import lru_cache, partial
-from multiprocessing import AuthenticationError, connection
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from frolov.support.threads import travels
@@ -22,7 +21,6 @@ from frolov.support.threads import travels
 Payload = Sequence[Any]
 Fetch = Callable[[], Payload]  # on a worker
 
-_LIGHT = 1 << 13  # bytes; no more than a task itself, so such a payload travels with it
 _UNKNOWN_SIZE = 16
 _KEPT = 2  # payloads that a process holds on to
 _REMEDY = "define it at the top level of an importable module, or use threads, as in workers=4"
@@ -34,8 +32,10 @@ def shipped(pool: int | Executor, payload: Payload) -> Iterator[int | Executor]:
     """The pool to use in the block. An executor of an unknown kind is left as it is."""
     if isinstance(pool, ProcessPoolExecutor):
         try:
-            with _Depot(pool, payload) as depot:
-                yield depot
+            # A pool cannot address one process, so each reads the payload when it first needs it.
+            with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+                (path := Path(folder, "payload")).write_bytes(_pickled(payload))
+                yield _Forwarder(pool, payload, partial(_fetched, path))
         except BrokenProcessPool as error:
             error.add_note(_NOT_LOADED)
             raise
@@ -124,67 +124,21 @@ def _run(fetch: Fetch, packed: bytes) -> Any:
     return _Unpacker(packed, fetch()).load()()
 
 
-class _Depot(_Forwarder):
-    """A pool cannot address one process, so each comes for the payload when it first needs it.
-
-    The way is a local pipe, under a key that only our tasks know.
-    """
-
-    def __init__(self, pool: ProcessPoolExecutor, payload: Payload) -> None:
-        try:
-            self._bytes = pickle.dumps(payload)
-        except (pickle.PicklingError, AttributeError, TypeError) as error:
-            raise ValueError(
-                "the integrand, a limit or an argument cannot be sent to a process pool, because "
-                f"it cannot be pickled ({error}); {_REMEDY}"
-            ) from None
-        self._key, self._listener = os.urandom(20), None
-        self._running: set[Future[Any]] = set()
-        self._server = threading.Thread(target=self._serve, daemon=True)
-        self._closing = threading.Event()
-        if len(self._bytes) > _LIGHT:
-            with suppress(OSError):  # without a place for the pipe, it goes with every task
-                self._listener = connection.Listener(backlog=1024, authkey=self._key)
-        source = self._listener.address if self._listener else self._bytes
-        super().__init__(pool, payload, partial(_fetched, source, self._key))
-
-    def submit(self, function: Any, /, *args: Any, **kwargs: Any) -> Future[Any]:
-        future = super().submit(function, *args, **kwargs)
-        self._running.add(future)
-        future.add_done_callback(self._running.discard)
-        if self._listener and self._server.ident is None:  # only now, since the pool may fork
-            self._server.start()
-        return future
-
-    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        """Closes the depot, and leaves the user's pool open."""
-        if self._listener and self._server.ident is None:
-            self._listener.close()
-        elif self._listener:
-            threading.Thread(target=self._close, args=[self._listener.address], daemon=True).start()
-
-    def _close(self, address: Any) -> None:
-        wait(self._running.copy())  # a task that was given up on may still come for the payload
-        self._closing.set()
-        with suppress(OSError):
-            connection.Client(address).close()  # wakes the server
-
-    def _serve(self) -> None:
-        assert self._listener
-        with self._listener as listener:
-            while not self._closing.is_set():
-                with suppress(OSError, EOFError, AuthenticationError), listener.accept() as pipe:
-                    pipe.send_bytes(self._bytes)
+def _pickled(payload: Payload) -> bytes:
+    try:
+        return pickle.dumps(payload)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise ValueError(
+            "the integrand, a limit or an argument cannot be sent to a process pool, because "
+            f"it cannot be pickled ({error}); {_REMEDY}"
+        ) from None
 
 
 @lru_cache(_KEPT)
-def _fetched(source: str | bytes, key: bytes) -> Any:
-    """`source` is a depot's address, or the payload itself."""
-    if isinstance(source, str):
-        with connection.Client(source, authkey=key) as pipe:
-            source = pipe.recv_bytes()
+def _fetched(path: Path) -> Any:
+    """From a folder that only this user can open."""
     try:
-        return pickle.loads(source)
+        return pickle.loads(path.read_bytes())
     except (AttributeError, ImportError) as error:
         error.add_note(_NOT_LOADED)
         raise
