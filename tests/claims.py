@@ -29,7 +29,7 @@ def seen(low, high):
 
 
 def claim(value, error, n=10**5, **changes):
-    sizes = np.array([[value], [error], [error / 8], [abs(value)], [abs(value)], [0]], float)
+    sizes = np.array([[value], [error], [abs(value)], [abs(value)], [0]], float)
     usual = {"tails": Tails(np.zeros(1), np.zeros(1)), "seen": seen(0.5, 2), "spread": 1}
     usual |= {"random_points": n, "checked": True, "unbiased": True, "peak_node": np.full(1, 0.5)}
     return replace(Claim(*sizes, n, PLAIN, "sobol", 1, 0, **usual), **changes)

@@ -18,21 +18,15 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 @dataclass
 class Stated:
-    """A method whose next step takes `step` evaluations, and the tolerance `needed` more."""
+    """A method whose next step takes `step` evaluations."""
 
     step: float
-    needed: float | None = None
     follows_the_mass: bool = True
     transform = PLAIN
-    best_rate = math.inf
+    provisional = None
 
     def cost(self, job):
         return self.step
-
-    size = cost
-
-    def forecast(self, job):
-        return None if self.needed is None else (self.needed, 1e-6)
 
 
 @dataclass
@@ -43,21 +37,31 @@ class Priced:
         return self.evaluations
 
 
-def runner(step, needed=None, spent=0, map=0, **more):
-    return Runner(Stated(step, needed), map, spent=spent, steps=2 * bool(spent), **more)
+def runner(step, error=None, spent=0, map=0):
+    found = error and verdict(claim(1, error, n=spent))
+    return Runner(Stated(step), map, found, spent, steps=2 * bool(spent))
 
 
-def next_actor(*runners, price=math.inf, best=None, seconds=math.inf, budget=2**24, **more):
-    """The index of the runner that is chosen, "search", or None."""
+def job_after(used, seconds=math.inf, budget=2**24, **more):
     workers = Workers(1, budget, print, seconds)
-    workers.used = sum(each.spent for each in runners)
-    job = Job(PROBLEM, workers, np.random.default_rng(0), TOLERANCE, **more)
+    workers.used = used
+    return Job(PROBLEM, workers, np.random.default_rng(0), TOLERANCE, **more)
+
+
+def next_actor(*runners, price=math.inf, best=None, **more):
+    """The index of the runner that is chosen, "search", or None."""
     state = State("auto", (Priced(price),), (PLAIN, FITTED), runners, best=best)
-    actor = schedule(state, job, None)
-    return "search" if isinstance(actor, Priced) else actor and actor.runner
+    actor = schedule(state, job_after(sum(each.spent for each in runners), **more), None)
+    return "search" if isinstance(actor, Priced) else actor and runners.index(actor)
 
 
-LEADER = runner(10_000, 60_000, spent=30_000)
+LEADER = runner(10_000, 1e-5, spent=30_000)
+
+
+def test_the_rate_is_the_power_by_which_the_error_has_fallen():
+    steady = runner(10, 1e-4, spent=2400)
+    assert steady.rate == pytest.approx(2)
+    assert steady.to_go(job_after(2400)) == pytest.approx(24_000 - 2400, rel=1e-3)
 
 
 def test_a_due_search_comes_before_any_runner_and_before_the_end():
@@ -72,13 +76,13 @@ def test_the_race_ends_with_the_tolerance_or_with_the_budget():
 
 def test_a_cut_that_meets_the_tolerance_gets_an_uncut_sample():
     evidence = Evidence(PROBLEM, uncut=UncutEffort(can_grow=True))
-    grid = replace(LEADER, method=Stated(10, 10, follows_the_mass=False))
+    grid = replace(LEADER, method=Stated(10, follows_the_mass=False))
     assert next_actor(grid, runner(500), best=verdict(claim(1, 1e-9, transform=CUT), evidence)) == 1
 
 
 def test_against_the_clock_a_failed_grid_is_followed_by_a_sample():
     failed = verdict(claim(1, 1, checked=False, unbiased=False))
-    grid = Runner(Stated(10, 10, follows_the_mass=False), 0, failed, 100)
+    grid = Runner(Stated(10, follows_the_mass=False), 0, failed, 100)
     assert next_actor(grid, runner(500), price=0, best=failed, seconds=10) == 1
     assert next_actor(grid, runner(500), price=0, best=failed) == "search"
 
@@ -96,19 +100,29 @@ def test_a_new_map_gets_its_pilot_before_a_cheap_search():
 def test_a_search_and_a_pilot_wait_until_they_are_small_beside_what_is_spent(budget):
     assert next_actor(LEADER, price=9000, budget=budget) == "search"
     assert next_actor(LEADER, price=20_000, budget=budget) == 0
-    assert next_actor(LEADER, runner(9000), budget=budget) == 1
+    assert next_actor(LEADER, runner(7000), budget=budget) == 1
     assert next_actor(LEADER, runner(20_000), budget=budget) == 0
 
 
 def test_a_follower_gets_a_smaller_share_than_a_pilot():
-    assert next_actor(LEADER, runner(3000, 10**6, spent=100)) == 1
-    assert next_actor(LEADER, runner(9000, 10**6, spent=100)) == 0
+    assert next_actor(LEADER, runner(3000, 0.5, spent=100)) == 1
+    assert next_actor(LEADER, runner(9000, 0.5, spent=100)) == 0
 
 
-def test_the_lead_changes_only_for_a_clearly_better_forecast():
-    assert next_actor(LEADER, runner(10_000, 50_000, spent=5000)) == 0
-    assert next_actor(LEADER, runner(10_000, 30_000, spent=5000)) == 1
+def test_only_the_next_two_get_the_larger_share():
+    ahead = [runner(10**6, 0.2, spent=100) for _ in range(2)]
+    assert next_actor(LEADER, *ahead, runner(3000, 0.5, spent=100)) == 0
+    assert next_actor(LEADER, *ahead, runner(300, 0.5, spent=100)) == 3
 
 
-def test_a_forecast_that_has_been_too_low_loses_the_lead():
-    assert next_actor(replace(LEADER, promised=10_000), runner(10_000, 10**5, spent=5000)) == 1
+def test_the_highest_rate_leads_and_not_the_least_error():
+    assert next_actor(replace(LEADER, method=Stated(10**5)), runner(10**5, 1e-3, spent=5000)) == 0
+    assert next_actor(replace(LEADER, method=Stated(10**5)), runner(10**5, 1e-4, spent=5000)) == 1
+
+
+def test_a_contradicted_runner_loses_the_lead():
+    small, large = claim(1, 1e-5, n=30_000), claim(2, 1e-2, n=60_000)
+    refuted = verdict(small, Evidence(PROBLEM, rivals=[verdict(large)]))
+    assert refuted.is_contradicted
+    rival = runner(10**5, 2.0, spent=60_000)
+    assert next_actor(replace(LEADER, method=Stated(10**5), verdict=refuted), rival) == 1

@@ -59,10 +59,8 @@ class OnTheCube:
             values += logs
             if not (known := self._has_a_shift[rows]).all():
                 highest = np.fmax.reduce(values[~known].real, axis=1)
-                self.shift[rows[~known]], self._has_a_shift[rows] = (
-                    np.nan_to_num(highest, posinf=0, neginf=0),
-                    True,
-                )
+                self.shift[rows[~known]] = np.nan_to_num(highest, posinf=0, neginf=0)
+                self._has_a_shift[rows] = True
             values, logs = np.exp(values - self.shift[rows, None]), np.zeros(1)
         values = values * np.exp(logs)
         if self._frames is not None:  # far beyond its reach a formula may overflow, and has no mass
@@ -81,10 +79,8 @@ class OnTheCube:
         rest = -np.expm1(_SHARPNESS * np.log1p(-2 * v))  # 1 - (1 - 2v)^p
         angles = _STRETCH * ends * np.copysign(1 - 2 * v, -edges) / rest ** (1 / _SHARPNESS)
         slopes = 2 * ends / rest ** (1 + 1 / _SHARPNESS)
-        is_far, angles = (
-            (np.abs(angles) > _FARTHEST / 2).any(axis=2),
-            angles.clip(-_FARTHEST, _FARTHEST),
-        )
+        is_far = (np.abs(angles) > _FARTHEST / 2).any(axis=2)
+        angles = angles.clip(-_FARTHEST, _FARTHEST)
         x, logs, is_moved = domain.at(points_of(frames, np.sinh(angles) / _STRETCH))
         logs = (
             logs
@@ -110,10 +106,8 @@ class OnTheCube:
             self.core.suspects.append(
                 (peaks[0], np.copysign((1 - v) / 2, -t), np.full(len(t), np.inf))
             )
-        rows, step = (
-            rows[~self.core.is_finished[rows]],
-            _LINES_AT_ONCE[self._block.d - 1] // self.shift.shape[1] + 1,
-        )
+        rows = rows[~self.core.is_finished[rows]]
+        step = _LINES_AT_ONCE[self._block.d - 1] // self.shift.shape[1] + 1
         for start in range(0, len(rows), step):
             for _ in self.core.by_lines(rows[start : start + step], _MOST_NODES):
                 pass

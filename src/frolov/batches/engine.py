@@ -44,10 +44,8 @@ def carried_out(
 ) -> Results:
     """Any exception gains `partial_result`."""
     (count, d), sheet = members.domain.shape, None
-    width, is_quick = (
-        d if goal.keeps_rule else None,
-        d <= MOST_DIMENSIONS and not members.points.size,
-    )
+    width = d if goal.keeps_rule else None
+    is_quick = d <= MOST_DIMENSIONS and not members.points.size
     try:
         with np.errstate(all="ignore"):
             members, precision = first_look(members, spent := np.zeros(count, np.int64))

@@ -42,10 +42,8 @@ def scouted(block: Block, rows: Ints, frames: Floats) -> Terrain:
     heights = np.full((*radii.shape, top.shape[2]), np.nan)
     is_mixed = np.zeros(len(rows), bool)
     for last in range(radii.shape[2], 0, -_GROUP):
-        some, group = (
-            np.flatnonzero(radii[:, :, last - 1].max(axis=1) > _NEAREST),
-            slice(last - _GROUP, last),
-        )
+        some = np.flatnonzero(radii[:, :, last - 1].max(axis=1) > _NEAREST)
+        group = slice(last - _GROUP, last)
         z = (radii[some, :, group, None] * rays[some, :, None]).reshape(len(some), -1, block.d)
         found, values = block.heights(rows[some], points_of(frames[some], z))
         heights[some, :, group] = found.reshape(len(some), -1, _GROUP, top.shape[2])

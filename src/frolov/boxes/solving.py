@@ -135,10 +135,8 @@ def _has_no_inside(box: Separated) -> bool:
 def _student_on_a_line(boxes: Separated, df: float) -> Stage:
     """Those whose difference of two tails neither cancels nor underflows."""
     is_used = np.arange(boxes.low.shape[1]) < boxes.starts[:, -1:]
-    a, b = (
-        boxes.low.max(1, where=is_used, initial=-np.inf),
-        boxes.high.min(1, where=is_used, initial=np.inf),
-    )
+    a = boxes.low.max(1, where=is_used, initial=-np.inf)
+    b = boxes.high.min(1, where=is_used, initial=np.inf)
     larger, smaller = special.stdtr(df, np.where(a > -b, [-a, -b], [b, a]))
     rows = np.flatnonzero(_CANCELS * (larger - smaller) > np.maximum(larger, 1e-290))
     value, none = (larger - smaller)[rows, None], np.zeros((len(rows), 1))

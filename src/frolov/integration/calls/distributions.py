@@ -19,10 +19,8 @@ from frolov.integration.problem.domain import MAX_DIMENSION, Domain, under_norma
 from frolov.integration.problem.regions import log_area, sticks_of
 from frolov.support.types import Floats
 
-_MULTIVARIATE_NORMAL, _MULTIVARIATE_T = (
-    type(stats.multivariate_normal()),
-    type(stats.multivariate_t()),
-)
+_MULTIVARIATE_NORMAL = type(stats.multivariate_normal())
+_MULTIVARIATE_T = type(stats.multivariate_t())
 _DIRICHLET, _DIRECTION = type(stats.dirichlet([1, 1])), type(stats.uniform_direction(2))
 _VON_MISES_FISHER = type(stats.vonmises_fisher([1, 0], 1))
 

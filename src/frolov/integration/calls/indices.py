@@ -28,10 +28,8 @@ def indices_of(polynomial: Polynomial, folds: Sequence[Fold], d: int, rounding: 
     """`rounding` is the error of one value."""
     parts = _projections(polynomial, d) @ polynomial.coefficients**2
     squares = np.vstack([fold.residuals for fold in folds]) ** 2
-    own, n = (
-        [_projections(f.polynomial, d) @ f.polynomial.coefficients**2 for f in folds],
-        len(squares),
-    )
+    own = [_projections(f.polynomial, d) @ f.polynomial.coefficients**2 for f in folds]
+    n = len(squares)
     means, scatter = np.zeros((2, *parts.shape))
     for polynomial_k, columns, residuals in folds:
         masks = _projections(polynomial_k, d)

@@ -76,10 +76,8 @@ class Settings(NamedTuple):
         rtol, atol = (
             _tolerance(k, given.get(k, vars(self.tolerance)[k])) for k in ("rtol", "atol")
         )
-        budget, seconds = (
-            given.get("max_evals", self.budget),
-            given.get("max_seconds", self.seconds),
-        )
+        budget = given.get("max_evals", self.budget)
+        seconds = given.get("max_seconds", self.seconds)
         return self._replace(
             tolerance=Tolerance(rtol, atol),
             budget=checked_budget(budget),
@@ -142,11 +140,8 @@ def result_of_the_core(start: Start, job: Job) -> Result:
     """As if it had converged."""
     problem, found, tail, used = job.problem, start.estimate(), start.core.tail[0], job.workers.used
     history = [*(entry for entry in start.history if entry[0] < used), (used, found)]
-    terms = {
-        Term.RULE: found.typical - tail,
-        Term.ROUNDING: found.error - found.typical,
-        Term.TAIL: tail,
-    }
+    own = start.core.error[0]
+    terms = {Term.RULE: own - tail, Term.ROUNDING: found.error - own, Term.TAIL: tail}
     result = assembled(history, terms, problem, problem.shape, "the tolerance is met", True)
     recipe = kept.of_grid(problem, start.transform, lambda: start.core.rules[0][1:], None)
     return _with_rule(result, problem, recipe if start.core.rules else (), 0)

@@ -70,10 +70,8 @@ def _with_sums(
     if not axes:
         return problem
     (mean, factor), steps = domain.normal, [discrete[j] for j in axes]
-    columns, rows = (
-        np.abs(factor[:, axes]).argmax(axis=0),
-        np.indices([len(s.atoms) for s in steps]),
-    )
+    columns = np.abs(factor[:, axes]).argmax(axis=0)
+    rows = np.indices([len(s.atoms) for s in steps])
     pairs = list(zip(steps, rows.reshape(len(axes), -1), strict=True))
     atoms = Atoms(
         columns,
@@ -161,7 +159,7 @@ def _estimate(
     power = np.log(before / last) / np.log((_RIMS - 1 / 2) / (_RIMS - 3 / 2))
     tail = np.where(last > 0, 1.25 * _RIMS * last / np.fmax(power - 1, 0), 0)
     error, transform = rounding + tail, Transform.plain(problem.domain)
-    sums = value, error, error, absolute, absolute, shift
+    sums = value, error, absolute, absolute, shift
     estimate = Estimate(*sums, len(terms), transform, "exact", len(value), precision)
     return estimate, {Term.ROUNDING: rounding, Term.TAIL: tail}
 

@@ -26,7 +26,6 @@ from frolov.integration.problem.flaw import Flaw
 from frolov.support.types import Array, Floats
 
 HARDLY_A_DIGIT = 0.3  # an error, against ∫|f|
-_LIKELY = 1 / 4  # the part of a term that is expected to be a true error
 _FLOATS = 32  # around a pole, that may hold no node
 _FEW = 0.1  # the share of the nodes that carry the mass of a peaked integrand
 
@@ -133,9 +132,8 @@ def _summed(claim: Claim, evidence: Evidence, given: Mapping[Term, Floats]) -> V
     """An undefined term is infinite."""
     none = np.zeros(len(claim.value))
     terms = {name: np.fmin(given.get(name, none), np.inf) for name in Term}
-    added = sum(part for name, part in terms.items() if name != Term.RULE)
     estimate = claim.as_fields()
-    estimate |= {"error": terms[Term.RULE] + added, "typical": claim.typical + _LIKELY * added}
+    estimate["error"] = sum(terms.values())
     needed = points_needed(claim, evidence)
     lack = lack_of(claim, needed, evidence)
     return Verdict(**estimate, claim=claim, terms=terms, points_needed=needed, lack=lack)

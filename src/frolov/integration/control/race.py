@@ -1,6 +1,5 @@
 """The race: a step takes one state to the next, and knows no method, map or finder by name."""
 
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -8,7 +7,7 @@ from functools import cache
 
 from frolov.integration.control.evidence import Purpose
 from frolov.integration.control.judge import judge
-from frolov.integration.control.schedule import Turn, favourites, schedule
+from frolov.integration.control.schedule import schedule
 from frolov.integration.control.standings import judged, standing
 from frolov.integration.control.state import Runner, State
 from frolov.integration.control.unreached import missed_places
@@ -22,7 +21,6 @@ from frolov.integration.methods.method import Job
 _AVERAGED = 2048  # nodes whose rounding errors average out
 _MOSTLY_EMPTY = 1 / 16  # of a step's nodes; if fewer lie in the domain, all count as spent
 _FOR_THE_RULES = 1 / 2  # of the budget that is left, which no search may touch
-_REPEATS = 2.5  # evaluations for a node, where a batch that raises is evaluated again in parts
 
 
 def steps(state: State, job: Job, finders_only: bool = False) -> Iterator[State]:
@@ -30,13 +28,13 @@ def steps(state: State, job: Job, finders_only: bool = False) -> Iterator[State]
     with suppress(OutOfTimeError):  # the step is lost, and the report names the time limit
         while True:
             job = informed(job, state)
-            state = state.joined_by(job, [])  # a longer outlook may suit more methods
+            state = state.joined_by(job, [])  # a longer race may suit more methods
             context = _context(state, job)
             actor = schedule(state, job, context)
-            if actor is None or (finders_only and isinstance(actor, Turn)):
+            if actor is None or (finders_only and isinstance(actor, Runner)):
                 return
             with job.workers.timed(binding=state.best is not None):  # time waits for an estimate
-                if isinstance(actor, Turn):
+                if isinstance(actor, Runner):
                     state = _run(state, job, actor)
                 else:
                     state = _search(state, job, actor, context)
@@ -47,10 +45,7 @@ def resumed(state: State, job: Job) -> State:
     """For another tolerance or budget, which may suit more methods. Nothing is evaluated."""
     job = informed(job, state)
     runners = tuple(
-        replace(
-            runner, method=runner.method.resumed(runner.job(job)), promised=math.inf, failure=None
-        )
-        for runner in state.runners
+        replace(runner, method=runner.method.resumed(job), failure=None) for runner in state.runners
     )
     return judged(replace(state, runners=runners).joined_by(job, []), job, everyone=True)
 
@@ -84,15 +79,6 @@ def _context(state: State, job: Job) -> Context:
         closing=job.settled or (best is not None and job.tolerance.is_reached(best)),
         surveyor=registry.surveyor(state.method, job.problem.domain.d, job.workers.budget),
         knowing=lambda findings: informed(job, state.having_found(findings, job)),
-        is_subdividing=lambda: _is_subdividing(state, job),
-    )
-
-
-def _is_subdividing(state: State, job: Job) -> bool:
-    has_begun = any(runner.method.follows_peaks and runner.steps for runner in state.runners)
-    return has_begun and any(
-        runner.method.follows_peaks and needed <= job.workers.left
-        for runner, needed in favourites(state, job)
     )
 
 
@@ -106,33 +92,28 @@ def _search(state: State, job: Job, finder: Finder, context: Context) -> State:
     return judged(state, job, everyone=True)
 
 
-def _run(state: State, job: Job, turn: Turn) -> State:
-    runner, workers = state.runners[turn.runner], job.workers
-    used, repeated, job = workers.used, workers.repeated, runner.job(job)
+def _run(state: State, job: Job, runner: Runner) -> State:
+    index, workers = state.runners.index(runner), job.workers
+    used = workers.used
     nodes = runner.cost(job) / runner.method.transform.cost
     try:
         method = runner.method.advanced(job)
     except UndefinedError as error:
         runner = replace(runner, failure=error)
     else:
-        markup = _REPEATS if workers.repeated > repeated else runner.markup
         verdict = runner.verdict
         if method.claim and method.claim is not runner.method.claim:
             verdict = standing(verdict, job.verdict_on(method.claim))
-        if verdict and not job.tolerance.is_reached(verdict):
-            method = method.planned(replace(job, markup=markup), turn.horizon)
-        spent, promised = runner.spent + workers.used - used, runner.promised
-        if forecast := method.forecast(job):
-            promised = min(promised, spent + forecast[0])
-        runner = Runner(method, runner.map, verdict, spent, runner.steps + 1, promised, markup)
+        spent = runner.spent + workers.used - used
+        runner = Runner(method, runner.map, verdict, spent, runner.steps + 1)
     # Where the limits leave hardly any width, f is seldom called, and the work must still end.
     if workers.used - used < nodes * _MOSTLY_EMPTY:
         workers.forgo(int(nodes))
     state = replace(state, values=state.values.joined_by(workers.seen))
-    state = state.with_runner(turn.runner, runner)
+    state = state.with_runner(index, runner)
     if runner.failure and _is_needed(state, runner):
         raise runner.failure.cause from None
-    return judged(state, job, turn.runner)
+    return judged(state, job, index)
 
 
 def _is_needed(state: State, failed: Runner) -> bool:

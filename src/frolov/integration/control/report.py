@@ -9,7 +9,7 @@ from frolov.integration.control.evidence import Evidence, Purpose
 from frolov.integration.control.judge import HARDLY_A_DIGIT, judge, may_diverge
 from frolov.integration.control.standings import MUCH, judged
 from frolov.integration.control.state import State
-from frolov.integration.methods.estimate import Lack, Term, Verdict
+from frolov.integration.methods.estimate import Estimate, Lack, Term, Verdict
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.flaw import Flaw
 
@@ -28,12 +28,9 @@ class Names(NamedTuple):
 
 
 class Report(NamedTuple):
-    history: list[tuple[int, Verdict]]  # the last is the result
+    history: list[tuple[int, Estimate]]  # it ends with the verdict
+    verdict: Verdict
     message: str
-
-    @property
-    def verdict(self) -> Verdict:
-        return self.history[-1][1]
 
 
 def report(state: State, job: Job, names: Names, modes: int | None = None) -> Report:
@@ -60,7 +57,7 @@ def report(state: State, job: Job, names: Names, modes: int | None = None) -> Re
         words.append("1 mode was found" if modes == 1 else f"{modes} modes were found")
     words += _remarks(best, state, job, names)
     message = "the time limit was reached: " * (late and not best.converged) + "; ".join(words)
-    return Report([*state.history[:-1], (job.workers.used, best)], message)
+    return Report([*state.history[:-1], (job.workers.used, best)], best, message)
 
 
 def _outcome(best: Verdict, evidence: Evidence, job: Job, names: Names) -> str:
@@ -158,9 +155,9 @@ def _either(*remedies: str) -> str:
 
 def _remarks(best: Verdict, state: State, job: Job, names: Names) -> Iterator[str]:
     if any(
-        e.is_checked and np.any((best.error > MUCH * best.in_my_units(e, e.error))[: best.judged])
+        np.any((best.error > MUCH * best.in_my_units(e, e.error))[: best.judged])
         for _, e in state.history
-        if len(e.value) == len(best.value)
+        if isinstance(e, Verdict) and e.is_checked and len(e.value) == len(best.value)
     ):
         yield "later nodes contradicted an earlier estimate that had a smaller error"
     used = best.transform.hints | ({"points"} if best.transform.is_fitted else set())

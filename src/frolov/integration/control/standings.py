@@ -5,11 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from frolov.integration.control.evidence import Evidence
 from frolov.integration.control.judge import judge
-from frolov.integration.control.state import Runner, State
-from frolov.integration.control.unreached import unreached
-from frolov.integration.methods.estimate import Term, Verdict
+from frolov.integration.control.state import State
+from frolov.integration.methods.estimate import Verdict
 from frolov.integration.methods.method import Job
 from frolov.integration.methods.tolerance import Tolerance
 
@@ -35,14 +33,15 @@ def judged(state: State, job: Job, *changed: int, everyone: bool = False) -> Sta
     due = {
         index
         for index, runner in enumerate(state.runners)
-        if runner.verdict and (everyone or index in changed or _is_contradicted(runner.verdict))
+        if runner.verdict and (everyone or index in changed or runner.verdict.is_contradicted)
     }
     done: set[int] = set()
     while True:
         for index in sorted(due, key=lambda index: index not in changed):
-            state = state.with_runner(
-                index, _judged(state.runners[index], state.evidence(job), job)
-            )
+            runner = state.runners[index]
+            assert runner.verdict
+            verdict = judge(runner.verdict.claim, state.evidence(job), job.tolerance)
+            state = state.with_runner(index, replace(runner, verdict=verdict))
         done |= due
         best = best_of(state.verdicts, job.tolerance)
         due = {i for i, r in enumerate(state.runners) if best and r.verdict is best} - done
@@ -54,29 +53,9 @@ def judged(state: State, job: Job, *changed: int, everyone: bool = False) -> Sta
 
 
 def best_of(verdicts: Sequence[Verdict], tolerance: Tolerance) -> Verdict | None:
-    """One that reaches the tolerance, or else the one that is likely nearest the truth."""
-    if len(verdicts) < 2:
-        return next(iter(verdicts), None)
+    """One that reaches the tolerance, or else the one with the least error."""
     reached = [verdict for verdict in verdicts if tolerance.is_reached(verdict)]
-    least = min((verdict.score for verdict in verdicts if verdict.is_checked), default=np.inf)
     candidates = (
-        [verdict for verdict in reached if tolerance.is_met(verdict)]
-        or reached
-        or [verdict for verdict in verdicts if verdict.score <= MUCH * least]
+        [verdict for verdict in reached if tolerance.is_met(verdict)] or reached or verdicts
     )
-    return min(candidates, key=lambda verdict: verdict.likely_error)
-
-
-def _is_contradicted(verdict: Verdict) -> bool:
-    return bool(verdict.terms[Term.DISAGREEMENT].any())
-
-
-def _judged(runner: Runner, evidence: Evidence, job: Job) -> Runner:
-    assert runner.verdict
-    claim = runner.verdict.claim
-    verdict, out_of_reach = judge(claim, evidence, job.tolerance), 0.0
-    if np.any(MUCH * verdict.terms[Term.UNREACHED] > verdict.error):
-        final = claim.n + job.outlook(claim.transform)
-        lasting = unreached(replace(claim, n=final, random_points=final), evidence)
-        out_of_reach = claim.relative(lasting)
-    return replace(runner, verdict=verdict, out_of_reach=out_of_reach)
+    return min(candidates, key=lambda verdict: verdict.score, default=None)

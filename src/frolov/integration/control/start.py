@@ -40,7 +40,7 @@ _MOST_DIMENSIONS = 4  # above, a sparse grid or a train is often ahead from the 
 _MOST_NODES = 1 << 13  # of a grid
 # Of the lines, after which a search for poles or breaks may pay. Each digit costs the lines more
 # and a cut next to nothing, so from the tolerance `_TIGHT` on they give up sooner. So they do on a
-# wide domain, where a search for modes often finds a far better map.
+# wide plane, where a search for modes often finds a far better map.
 _MOST_POINTS, _FEWER_POINTS, _TIGHT = 1 << 18, 1 << 14, 1e-7
 _MOST_SHIFT = 300  # by which a logarithm may exceed those of the first grid
 _ONLY = np.zeros(1, np.int64)  # the row of the one member
@@ -72,10 +72,8 @@ class Start:
 
     def __init__(self, job: Job) -> None:
         problem, tolerance = job.problem, job.tolerance
-        self._job, self.transform = (
-            job,
-            Transform.plain(problem.domain).for_grids(problem.domain)[-1],
-        )
+        self._job = job
+        self.transform = Transform.plain(problem.domain).for_grids(problem.domain)[-1]
         self._onto = self.transform.onto(problem.domain)
         self.shift = np.zeros((1, problem.components))
         self._known: dict[Purpose, list[tuple[Floats, Array]]] = {}  # edges, and f's own values
@@ -97,8 +95,12 @@ class Start:
             yield from core.by_grids(_ONLY, _MOST_NODES)
             has_a_grid = core.coefficients is not None
             if has_a_grid and len(core.axes) <= LINE_DIMENSIONS and not core.is_finished[0]:
-                is_loose = max(core.goal[:2]) > _TIGHT and not is_wide(job.problem.domain)
-                most = _MOST_POINTS if is_loose else _FEWER_POINTS
+                is_a_wide_plane = len(core.axes) > 1 and is_wide(job.problem.domain)
+                most = (
+                    _FEWER_POINTS
+                    if is_a_wide_plane or max(core.goal[:2]) <= _TIGHT
+                    else _MOST_POINTS
+                )
                 yield from takewhile(lambda _: job.workers.clock.left, core.by_lines(_ONLY, most))
             self._has_converged = bool(
                 core.is_finished[0] and self._is_met() and not self._is_doubtful()
@@ -116,7 +118,7 @@ class Start:
         """The latest."""
         sums, problem = self.core.sums(), self._job.problem
         value, error, absolute, shift = (part[0].copy() for part in sums[:4])
-        sizes = value, error + self.core.goal.rounding(sums)[0], error, absolute, absolute, shift, 0
+        sizes = value, error + self.core.goal.rounding(sums)[0], absolute, absolute, shift, 0
         name = Adaptive.name if self.core.lines else Tensor.name
         return Estimate(*sizes, self.transform, name, problem.judged, problem.precision)
 
@@ -146,10 +148,8 @@ class Start:
         if not is_wide(domain):
             return False
         highest = core.points.edges[[probes + np.abs(raw[probes:, 0]).argmax()]]
-        centre, oscillates = (
-            self._onto(Points.at(highest)).places()[0],
-            np.any(raw[probes:] * raw[-1] < 0),
-        )
+        centre = self._onto(Points.at(highest)).places()[0]
+        oscillates = np.any(raw[probes:] * raw[-1] < 0)
         return rises_somewhere(job, centre, bool(oscillates))
 
     def left(self, rows: Ints) -> Ints:
@@ -199,15 +199,12 @@ class Start:
                 )
         state = replace(state, values=Values().joined_by((s, rule) for s, rule in evidence if s))
         is_done = core.is_finished[0] and not core.lines  # by a grid
+        history = tuple(self.history)
         for index, runner in enumerate(state.runners):
             method: Method = runner.method
             job, purpose = informed(job, state), Purpose.GRID
-            if (
-                isinstance(method, Tensor)
-                and core.coefficients is not None
-                and (is_done or not method.alternatives)
-            ):
-                method = replace(method, transform=self.transform, alternatives=()).having(
+            if isinstance(method, Tensor) and core.coefficients is not None:
+                method = method.having(
                     job, core.ladder, core.coefficients, shift, core.is_compared[0]
                 )
                 method = replace(method, seen=at_grids, check=check)
@@ -223,12 +220,10 @@ class Start:
                 method, purpose = method.checked(job).resumed(job), Purpose.LINES
             else:
                 continue
-            verdict, spent = (
-                job.verdict_on(method.claim) if method.claim else None,
-                sum(len(edges) for edges, _ in known[purpose]),
-            )
+            verdict = job.verdict_on(method.claim) if method.claim else None
+            spent = sum(len(edges) for edges, _ in known[purpose])
             state = state.with_runner(index, Runner(method, 0, verdict, spent, len(known[purpose])))
-        state = replace(state, values=state.values.joined_by(job.workers.seen))
+        state = replace(state, values=state.values.joined_by(job.workers.seen), history=history)
         return judged(state, job, everyone=True)
 
     def _seen(self, known: list[tuple[Floats, Array]], random_points: int = 0) -> Seen | None:

@@ -3,7 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
+
+import numpy as np
 
 from frolov.integration.control.evidence import Evidence, UncutEffort, Values
 from frolov.integration.control.judge import judge
@@ -22,8 +25,10 @@ from frolov.integration.finders.poles.singularities import SingularPoints
 from frolov.integration.finders.rotation import Rotation
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import registry
-from frolov.integration.methods.estimate import Verdict
+from frolov.integration.methods.estimate import EPS, Estimate, Verdict
 from frolov.integration.methods.method import Job, Method, RandomMethod
+
+_FIRST_DIGIT = 24  # evaluations; with about so many, any method's error is as large as ∫|f|
 
 
 def usual_finders(modes_expected: bool = False) -> tuple[Finder, ...]:
@@ -31,7 +36,7 @@ def usual_finders(modes_expected: bool = False) -> tuple[Finder, ...]:
     return Hints(), *of_mass, Rotation(), Roughness(), Operations(), SingularPoints(), Ridges()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Runner:
     """A method under a map."""
 
@@ -40,21 +45,36 @@ class Runner:
     verdict: Verdict | None = None  # on its latest claim, or on an earlier and much better one
     spent: int = 0
     steps: int = 0
-    promised: float = math.inf  # the evaluations in all that its most hopeful forecast named
-    markup: float = 1  # see `Job.markup`
-    out_of_reach: float = 0  # the share of the known mass that it will not reach within the budget
     failure: UndefinedError | None = None  # which has ended its part in the race
 
-    def job(self, job: Job) -> Job:
-        return job if self.markup == 1 else replace(job, markup=self.markup)
-
     def cost(self, job: Job) -> float:
-        return math.inf if self.failure else self.method.cost(self.job(job))
+        return math.inf if self.failure else self.method.cost(job)
+
+    @cached_property
+    def estimate(self) -> Estimate | None:
+        return self.verdict or self.method.provisional
+
+    @property
+    def size(self) -> float:
+        """The evaluations behind its estimate, which may be a finder's trial."""
+        return max(self.spent, self.verdict.n if self.verdict else 0, 2 * _FIRST_DIGIT)
+
+    @property
+    def rate(self) -> float:
+        """The power of the evaluations by which its error has fallen, from ∫|f| at the start."""
+        error = min(max(self.estimate.score, EPS), 1) if self.estimate else 1
+        return -math.log(error) / math.log(self.size / _FIRST_DIGIT)
+
+    def to_go(self, job: Job) -> float:
+        """The evaluations until it meets the tolerance, if it keeps its rate."""
+        excess = job.tolerance.excess(self.estimate) if self.estimate else 1
+        return max(self.cost(job), self.size * (np.float64(excess) ** (1 / (self.rate + EPS)) - 1))
 
     @property
     def samples_the_whole(self) -> bool:
-        """Whether it gives an unbiased estimate of the uncut domain, at any size."""
-        return self.method.follows_the_mass and not self.method.transform.is_split
+        """Whether it gives an unbiased estimate of the uncut domain."""
+        is_unbiased = self.method.follows_the_mass or isinstance(self.method, RandomMethod)
+        return is_unbiased and not self.method.transform.is_split
 
 
 @dataclass(frozen=True)
@@ -67,7 +87,7 @@ class State:
     findings: Findings = field(default_factory=Findings)
     known_masses: tuple[Masses, ...] = ()  # those of the findings, for all components
     best: Verdict | None = None
-    history: tuple[tuple[int, Verdict], ...] = ()  # the best verdicts, by the evaluations spent
+    history: tuple[tuple[int, Estimate], ...] = ()  # the best ones, by the evaluations spent
 
     @classmethod
     def initial(cls, job: Job, method: str, finders: tuple[Finder, ...] = ()) -> Self:

@@ -120,12 +120,10 @@ def certified(
 
     `fit` and `found` have the fields of `grids.FIT` and of `_FOUND`.
     """
-    own, residual, measured, agrees = (
-        fit["error"],
-        found["residual"],
-        found["error"],
-        found["agrees"],
-    )
+    own = fit["error"]
+    residual = found["residual"]
+    measured = found["error"]
+    agrees = found["agrees"]
     # A Gauss rule has twice its interpolant's degree, and so at best twice its digits.
     square = np.fmin(residual / fit["norm"], 1) * residual
     by_decay = np.minimum(own, np.maximum(measured, least_certified * fit["residual"]))

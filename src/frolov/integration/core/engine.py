@@ -21,7 +21,9 @@ from frolov.integration.core.lines.subdivision import Subdivision, Witnesses
 from frolov.support.types import Array, Floats, Ints
 
 LINE_DIMENSIONS = 2  # the most in which lines go on where the grids give up
-_PROGRESS = 4  # the power of the orders by which a residual must fall; a kink has up to 2
+# The power of the orders by which a residual must fall. A kink has up to 2. Low orders, at which a
+# smooth integrand's decay has yet to set in, need only half of it.
+_PROGRESS = 4
 _STRIDE = 4  # orders in few dimensions are multiples of it, so that many members share a grid
 _AT_ONCE = 1 << 18  # values of a grid
 _MOVED = 100  # times the mass at points that were moved off a face, for a pole's mass beyond them
@@ -119,7 +121,8 @@ class Core:
                 return rows
             values = values[is_defined]
         growth = (np.array(orders) / self.ladder.orders[rows]).max(axis=1, keepdims=True)
-        to_beat = self.ladder.fits["residual"][rows] / growth**_PROGRESS
+        power = _PROGRESS if min(orders) >= 2 * grids.FEWEST_ORDER else _PROGRESS / 2
+        to_beat = self.ladder.fits["residual"][rows] / growth**power
         self.is_compared[rows] = compared = self.ladder.orders[rows, 0] > 0
         self.coefficients = self.ladder.climb(rows, orders, values)
         fit = self.ladder.fits[rows]
@@ -132,9 +135,7 @@ class Core:
             fit["error"], np.where(fit["is_smooth"], 2 * least * fit["residual"], np.inf)
         )
         # One small grid cannot tell a rough integrand from one that it has yet to resolve.
-        is_unproven = (
-            is_patient | (~compared & (len(orders) > 1)) | (min(orders) < 2 * grids.FEWEST_ORDER)
-        )
+        is_unproven = is_patient | (~compared & (len(orders) > 1))
         is_falling = np.where(compared[:, None], fit["residual"] <= to_beat, fit["is_smooth"])
         goes_on = is_unproven | (is_falling | (fit["residual"] <= NOISE * EPS * fit["norm"])).all(
             axis=1
@@ -209,11 +210,9 @@ class Core:
         lines.members["room"], shift = self.integrands.left(rows), self.integrands.shift[rows]
         lines.goals["rtol"], lines.goals["atol"] = goal.rtol, np.exp(np.log(goal.atol) - shift)
         lines.goals["least"] = 24 * EPS + goal.rounding(Sums(shift, shift, np.ones(shape), shift))
-        witnesses, suspects, is_open = (
-            self._witnesses(rows),
-            self.suspects,
-            np.ones(len(rows), bool),
-        )
+        witnesses = self._witnesses(rows)
+        suspects = self.suspects
+        is_open = np.ones(len(rows), bool)
         while len(forest.edges):
             while len(forest.edges):
                 values, clamped = self.integrands.at(

@@ -20,11 +20,11 @@ _CHEAP = 128  # a smaller grid is refined until its residual alone meets the tol
 _AT_ONCE = 1 << 19  # numbers that an interpolation works on
 
 # What a grid says of one integral and component:
-# absolute   ∫|f|; `norm` is the root mean square, and `slope` the largest coefficient of degree 1
+# absolute   ∫|f|, and `norm` is the root mean square
 # residual   what its highest coefficients say that the interpolant misses
-# error      if their decay is believed, and `typical` its likely size
+# error      if their decay is believed
 # is_smooth  whether they decay fast enough for that
-FIT = columns("absolute norm slope residual error typical", flags="is_smooth")
+FIT = columns("absolute norm residual error", flags="is_smooth")
 # Along one coordinate: the norm of the highest coefficients, and their decay by degree.
 _SPECTRUM = columns("tail ratio", flags="is_smooth")
 
@@ -154,7 +154,7 @@ def _assess(
                 unit = max(unit, abs(coefficient))
             # Two integrals can agree by luck; their first moments then still differ.
             change, moments[m, c, 0], stride = abs(own[0] - moments[m, c, 0]), own[0], len(own)
-            fit.slope = fit.residual = 0.0
+            fit.residual = 0.0
             for j, order in enumerate(orders):
                 stride, squares = stride // order, 0.0
                 for k in range(order):
@@ -167,7 +167,7 @@ def _assess(
                 tail, spectrum.ratio, spectrum.is_smooth = decay(energy[:order], math.sqrt(squares))
                 spectrum.tail, fit.residual = tail * unit, math.hypot(fit.residual, tail * unit)
                 change = max(change, abs(own[stride] - moments[m, c, 1 + j]) / 2)
-                moments[m, c, 1 + j], fit.slope = own[stride], max(fit.slope, abs(own[stride]))
+                moments[m, c, 1 + j] = own[stride]
             _set_error(fit, spectra[m, c], earlier[m], orders, change, unit)
         for j, order in enumerate(orders):
             earlier[m, j] = order
@@ -178,10 +178,9 @@ def _set_error(
     fit: Any, spectra: Array, before: Ints, now: Ints, change: float, unit: float
 ) -> None:
     """It is the error of the grid before: its distance, and what the decay predicts for it."""
-    predicted = likely = 0.0
+    predicted = 0.0
     growth, least, least_before = math.inf, now[0], before[0]
     for j, spectrum in enumerate(spectra):
-        likely += _predicted(spectrum, now[j], now[j])
         least, least_before = min(least, now[j]), min(least_before, before[j])
         if now[j] > before[j] > 0:
             growth = min(growth, now[j] / before[j] - 1)
@@ -196,17 +195,10 @@ def _set_error(
         is_smooth &= spectrum.is_smooth or spectrum.tail <= error / 8
     fit.is_smooth = is_smooth
     if not least_before:
-        fit.error, fit.typical = (1 if is_smooth else 4) * fit.residual, min(likely, fit.residual)
+        fit.error = (1 if is_smooth else 4) * fit.residual
         return
     is_believed = is_smooth and least >= FEWEST_ORDER and _product(now) >= _CHEAP
     fit.error = error if is_believed else max(error, fit.residual)
-    fit.typical = (
-        change * (likely / predicted if likely < predicted else 1) if is_steady else change / 2
-    )
-    if least < FEWEST_ORDER:  # no decay is known, but for that down to the change
-        fit.typical = change * (change / fit.slope if 10 * change < fit.slope else 0.1) ** (
-            1 / least_before
-        )
 
 
 @inlined
@@ -215,10 +207,8 @@ def _left_at(fits: Array, spectra: Array, j: int, have: int, order: int) -> tupl
     tail = error = 0.0
     for c, fit in enumerate(fits):
         if spectra[c, j].tail > tail * fit.absolute:
-            tail, error = (
-                spectra[c, j].tail / fit.absolute,
-                _predicted(spectra[c, j], have, order) / fit.absolute,
-            )
+            tail = spectra[c, j].tail / fit.absolute
+            error = _predicted(spectra[c, j], have, order) / fit.absolute
     return tail, error
 
 
@@ -246,10 +236,8 @@ def _choose(
         is_any_open = is_stuck = False
         for j in range(d):
             wish[j] = have[j] < FEWEST_ORDER or _left_at(fits[m], spectra[m], j, 1, 1)[0] > small
-            is_any_open, is_stuck = (
-                is_any_open or wish[j] > 0,
-                is_stuck or wish[j] * have[j] == highest[j],
-            )
+            is_any_open = is_any_open or wish[j] > 0
+            is_stuck = is_stuck or wish[j] * have[j] == highest[j]
         for j in range(d):
             more = have[j] // 2 if is_blind else max(have[j] // 8, 1) * (wish[j] or not is_any_open)
             least[j] = wish[j] = min(have[j] + more, highest[j])

@@ -40,10 +40,8 @@ class Sharing:
         """The function of consecutive parts of x. All parts are evaluated, even if one raises."""
         most = self._pool if isinstance(self._pool, int) else _MOST_PARTS
         worthwhile = len(x) * self._for_a_point / self._for_a_call / _OVERHEADS
-        parts, work = (
-            np.array_split(x, int(min(max(worthwhile, 1), most))),
-            partial(_timed, function),
-        )
+        parts = np.array_split(x, int(min(max(worthwhile, 1), most)))
+        work = partial(_timed, function)
         if isinstance(self._pool, int):
             outcomes = map_on_threads(work, parts, self._pool)
         else:

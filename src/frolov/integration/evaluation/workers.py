@@ -136,19 +136,9 @@ class Workers:
         return self._paced - int(self._reserved * self._paced) - self.used
 
     @property
-    def outlook(self) -> int:
-        """The evaluations that plans are made for. They follow those spent, and not the budget."""
-        return min(max(self.left, 0), _OUTLOOK * max(self.used, _FIRST_PLANS))
-
-    @property
     def planned(self) -> int:
-        """The budget as far as plans are made for it."""
-        return self.used + self.outlook if self.outlook < self.left else self.budget
-
-    @property
-    def reach(self) -> float:
-        """The evaluations within which a tolerance is worth aiming at."""
-        return _OUTLOOK * self.outlook if self.outlook < self.left else self.left
+        """The budget that methods are chosen for. It follows what is spent, up to the real one."""
+        return min(self.used + _OUTLOOK * max(self.used, _FIRST_PLANS), self.budget)
 
     @property
     def is_short_of_time(self) -> bool:

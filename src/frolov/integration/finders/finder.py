@@ -23,7 +23,6 @@ class Context(NamedTuple):
     closing: bool  # whether the best estimate ends the race, unless a finder objects
     surveyor: type[RandomMethod]  # whose trials choose among the variants of a map
     knowing: Callable[[Findings], Job]  # the job whose verdicts take new findings into account
-    is_subdividing: Callable[[], bool]  # whether the favourite follows peaks on a box by itself
 
     @property
     def next_group(self) -> int:

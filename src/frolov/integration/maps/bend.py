@@ -83,10 +83,8 @@ class Bend(NamedTuple):
 
     def stages(self, x: Floats) -> Stages:
         u, (first, second) = x @ self.linear.T, pairs(x.shape[1])
-        products, ramps = (
-            u[:, first] * u[:, second],
-            np.hstack(_ramps(u)),
-        )
+        products = u[:, first] * u[:, second]
+        ramps = np.hstack(_ramps(u))
         log_scales = ramps @ self.slopes.T
         means = self.shift + products @ self.quadratic.T + ramps @ self.steps.T
         e = (u - means) * np.exp(-log_scales)

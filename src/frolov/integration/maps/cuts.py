@@ -234,10 +234,8 @@ def _between(
 
     Easing is u = 3t² - 2t³, which makes a square root at an end analytic: a tangent leaves one.
     """
-    (below, past_low), (past_high, above) = (
-        line.sides(np.asarray(low)),
-        line.sides(np.asarray(high)),
-    )
+    below, past_low = line.sides(np.asarray(low))
+    past_high, above = line.sides(np.asarray(high))
     width = np.maximum(np.where(below < above, past_high - below, past_low - above), 0)
     t = points.x[:, line.axis]
     near, slope = np.abs(t), 1.0

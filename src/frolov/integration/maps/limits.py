@@ -15,11 +15,9 @@ def between_limits(domain: Domain, points: Points) -> Points:
     for j, limits in domain.variable.items():
         a, b = (domain.limit_at(limit, x[:, :j]) for limit in limits)
         if (closed := np.isnan(a) | np.isnan(b)).any():  # within rounding of an earlier face
-            a, b, factor = (
-                np.where(closed, 0, a),
-                np.where(closed, 1, b),
-                np.where(closed, 0.0, factor),
-            )
+            a = np.where(closed, 0, a)
+            b = np.where(closed, 1, b)
+            factor = np.where(closed, 0.0, factor)
         t, bounded = x[:, j], np.isfinite(a) & np.isfinite(b)
         if domain.finite[j] and bounded.all():
             column, slope = _onto_interval(a, b, t, 1 - t)

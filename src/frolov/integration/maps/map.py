@@ -80,7 +80,7 @@ class Map(ABC):
         return frozenset()
 
     def for_grids(self, domain: Domain, rest: Chain) -> list[Chain]:
-        """The forms of the chain that are worth a trial with a Gauss rule."""
+        """The forms of the chain that suit a Gauss rule, from light tails to heavy ones."""
         return [(self, *rest)]
 
     def for_samples(self, domain: Domain) -> "Map":

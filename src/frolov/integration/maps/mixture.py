@@ -61,17 +61,13 @@ class Mixture(Map):
         """Normal proposals for Hermite's rule, and rational maps for Legendre's."""
         if self._is_the_law_of(domain):
             return [(self,)]
-        light = self.changed(lambda proposal: replace(proposal.with_tail(Tail.NORMAL), width=1))
+        light = self.changed(lambda proposal: proposal.with_tail(Tail.NORMAL))
         if all(proposal.bend for proposal in self.parts):
             return [(light,)]
         linear = light.changed(partial(uncharted.linear_where_broad, domain))
         rational = linear.changed(partial(uncharted.rational_on_half_lines, domain))
         heavy = rational.changed(lambda proposal: proposal.with_tail(Tail.HEAVY))
-        distinct = {
-            tuple((p.tails, p.plain.tobytes()) for p in option.parts): option
-            for option in (light, rational, heavy)
-        }
-        return [(option,) for option in distinct.values()]
+        return [(light,), (heavy,)]
 
     def changed(self, change: Callable[[Proposal], Proposal]) -> Self:
         return replace(self, parts=tuple(map(change, self.parts)))

@@ -21,19 +21,10 @@ class Tail(IntEnum):
     NORMAL = 0
     LOGISTIC = 1  # falls off exponentially
     HEAVY = 2  # falls off like z^-2
-    UPWARD = 3  # exp(z) is half-logistic: for mass at the start of a half line
-    DOWNWARD = 4  # its mirror image
 
     def quantile(self, edges: Floats) -> tuple[Floats, Floats]:
         """The z for these points of (0, 1), and minus its log density."""
         near = np.abs(edges)
-        if self == Tail.DOWNWARD:
-            z, log_slope = Tail.UPWARD.quantile(-edges)
-            return -z, log_slope
-        if self == Tail.UPWARD:
-            below, above = np.where(edges > 0, near, 1 - near), np.where(edges > 0, 1 - near, near)
-            length = np.log1p(2 * below / above)
-            return np.log(length), np.log(2 / (above * (1 + below) * length))
         if self == Tail.NORMAL:
             size = normal.quantile(near)
             log_slope = 0.5 * size * size + math.log(2 * math.pi) / 2
@@ -53,11 +44,6 @@ class Tail(IntEnum):
         """
         if self == Tail.NORMAL:
             return special.log_ndtr(-np.abs(z)), 0.5 * z * z + math.log(2 * math.pi) / 2
-        if self in (Tail.UPWARD, Tail.DOWNWARD):
-            z = np.clip(z if self == Tail.UPWARD else -z, -700, 700)
-            log_above = math.log(2) - np.logaddexp(np.exp(z), 0)
-            below = np.tanh(np.exp(z) / 2)
-            return np.minimum(np.log(below), log_above), np.log(2 / (1 + below)) - log_above - z
         if self == Tail.LOGISTIC:
             logit, slope = np.abs(z) / LOGISTIC_SCALE, np.array(LOGISTIC_SCALE)
         else:
@@ -67,16 +53,11 @@ class Tail(IntEnum):
 
     def distribution(self, z: Floats) -> Floats:
         """The inverse of `quantile`, as points of (0, 1)."""
-        if self in (Tail.UPWARD, Tail.DOWNWARD):
-            return np.tanh(np.exp(z) / 2) if self == Tail.UPWARD else 1 - np.tanh(np.exp(-z) / 2)
         if self == Tail.NORMAL:
             return special.ndtr(z)
         return special.expit(
             z / LOGISTIC_SCALE if self == Tail.LOGISTIC else np.arcsinh(z / _HEAVY_SCALE)
         )
-
-
-SYMMETRIC_TAILS = (Tail.NORMAL, Tail.LOGISTIC, Tail.HEAVY)
 
 
 class Bijection(Protocol):
@@ -89,7 +70,7 @@ class Bijection(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """y = mean + factor·bend(width·z), where z has independent coordinates with the given tails.
+    """y = mean + factor·bend(z), where z has independent coordinates with the given tails.
 
     A `plain` coordinate is set up to give the linear map onto its finite interval, and stays so.
     """
@@ -100,7 +81,6 @@ class Proposal:
     plain: Array
     log_mass: float = 0.0  # of its mode, roughly; it sets its share among several
     bend: Bijection | None = None
-    width: float = 1.0
 
     @classmethod
     def normal(cls, mean: Floats, factor: Floats) -> "Proposal":
@@ -138,8 +118,8 @@ class Proposal:
         """The inverse of `place`, as in `Map.inverse`."""
         x = np.clip(self.whitened(y), -1e100, 1e100)
         z, log_slope = self.bend.inverse(x) if self.bend else (x, np.zeros(len(y)))
-        log_slope = self.log_determinant + len(self.mean) * math.log(self.width) - log_slope
-        z, log_edges = z / self.width if self.bend else z, np.empty(y.shape)
+        log_slope = self.log_determinant - log_slope
+        log_edges = np.empty(y.shape)
         for tail in set(self.tails):
             columns = np.equal(self.tails, tail)
             log_edges[:, columns], log_slopes = tail.inverse(z[:, columns])
@@ -148,9 +128,8 @@ class Proposal:
 
     def from_standard(self, z: Floats) -> tuple[Floats, Floats]:
         """The points y, and the logarithm of the Jacobian."""
-        x, log_slope = self.bend.forward(self.width * z) if self.bend else (z, np.zeros(len(z)))
-        log_volume = self.log_determinant + len(self.mean) * math.log(self.width)
-        return self.mean + x @ self.factor.T, log_slope + log_volume
+        x, log_slope = self.bend.forward(z) if self.bend else (z, np.zeros(len(z)))
+        return self.mean + x @ self.factor.T, log_slope + self.log_determinant
 
     def whitened(self, y: Floats) -> Floats:
         """Undoes the mean and the factor."""
@@ -165,11 +144,11 @@ class Proposal:
     def in_cube(self, y: Floats) -> Floats:
         """The inverse of `place`, as points of (0, 1)^d."""
         x = self.whitened(y)
-        z = self.bend.inverse(x)[0] / self.width if self.bend else x
+        z = self.bend.inverse(x)[0] if self.bend else x
         return np.transpose(list(map(Tail.distribution, self.tails, z.T)))
 
     def log_density(self, y: Floats) -> Floats:
-        """For normal tails and the width 1, times the mass."""
+        """For normal tails, times the mass."""
         x = np.clip(self.whitened(y), -1e100, 1e100)
         z, log_slope = self.bend.inverse(x) if self.bend else (x, np.zeros(1))
         constant = self.log_mass - self.log_determinant - len(self.mean) * math.log(2 * math.pi) / 2
@@ -183,27 +162,21 @@ class Proposal:
     def with_no_normal_tail(self) -> "Proposal":
         return self.with_tail(Tail.LOGISTIC) if Tail.NORMAL in self.tails else self
 
-    def scaled(self, scale: float) -> "Proposal":
-        if self.bend:
-            return replace(self, width=self.width * scale)
-        outward = np.equal(self.tails, Tail.UPWARD) * 1.0 - np.equal(self.tails, Tail.DOWNWARD)
-        factor = self.factor * np.where(self.plain | (outward != 0), 1, scale)
-        return replace(self, mean=self.mean + outward * math.log(scale), factor=factor)
-
     def along_axes(self) -> "Proposal":
         """Without the rotation, which would turn a kink along an axis into an oblique one."""
         return replace(self, factor=np.diag(np.linalg.norm(self.factor, axis=1)))
 
-    def undoing_charts(self, chosen: Array, centres: Floats, tail: Tail) -> "Proposal":
-        """The chosen coordinates become linear on their interval, or at a half line's start."""
+    def undoing_charts(self, chosen: Array, centres: Floats) -> "Proposal":
+        """The chosen coordinates become linear on an interval, and rational on a half line."""
         if self.bend or not chosen.any():
             return self
-        plain = chosen & (tail == Tail.LOGISTIC)
-        own = np.diag(np.where(plain, 1 / LOGISTIC_SCALE, chosen))
+        own = np.diag(chosen / LOGISTIC_SCALE)
         factor = triangular(np.hstack([np.where(chosen[:, None], 0, self.factor), own]))
-        tails = tuple(tail if new else old for new, old in zip(chosen, self.tails, strict=True))
+        tails = tuple(
+            Tail.LOGISTIC if new else old for new, old in zip(chosen, self.tails, strict=True)
+        )
         mean = np.where(chosen, centres, self.mean)
-        return Proposal(mean, factor, tails, self.plain | plain, self.log_mass)
+        return Proposal(mean, factor, tails, self.plain | chosen, self.log_mass)
 
 
 def triangular(factor: Floats) -> Floats:

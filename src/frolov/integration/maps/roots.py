@@ -202,10 +202,8 @@ def _refined(
     """Chandrupatla's method: inverse quadratic steps where they are safe, and else bisection."""
     a, b, fa, fb = ends
     found, live = np.where(np.abs(fa) < np.abs(fb), a, b), np.arange(len(a))
-    t, tolerance = (
-        np.clip(np.nan_to_num(fa / (fa - fb), nan=0.5), 0, 1),
-        2e-16 * (np.abs(a) + np.abs(b)),
-    )
+    t = np.clip(np.nan_to_num(fa / (fa - fb), nan=0.5), 0, 1)
+    tolerance = 2e-16 * (np.abs(a) + np.abs(b))
     going = (fa != 0) & (fb != 0)
     for _ in range(steps):
         live, a, b, fa, fb, t, tolerance = (v[going] for v in (live, a, b, fa, fb, t, tolerance))

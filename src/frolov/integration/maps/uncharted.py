@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from frolov.integration.maps import charts
-from frolov.integration.maps.proposal import Proposal, Tail
+from frolov.integration.maps.proposal import Proposal
 from frolov.integration.problem.domain import Domain
 
 _BROAD = 0.25  # of an interval's width, for the mass within a standard deviation of its centre
@@ -14,23 +14,11 @@ _NEAR_THE_START = 0.35  # for the standard deviation of the logarithm of the dis
 def linear_where_broad(domain: Domain, proposal: Proposal) -> Proposal:
     centres, deviations = charts.centres(domain), np.linalg.norm(proposal.factor, axis=1)
     low, high = special.expit(proposal.mean - centres + np.outer([-1, 1], deviations))
-    return proposal.undoing_charts(domain.finite & (high - low > _BROAD), centres, Tail.LOGISTIC)
-
-
-def from_the_start(domain: Domain, proposal: Proposal) -> Proposal:
-    """Half-logistic maps for the half lines whose mass reaches to their finite end."""
-    wide = (np.linalg.norm(proposal.factor, axis=1) > _NEAR_THE_START) & ~domain.finite
-    # Measured on normal and exponential mass, the best scale lies 0.35 past the mean logarithm.
-    proposal = proposal.undoing_charts(
-        wide & np.isfinite(domain.lower), proposal.mean + 0.35, Tail.UPWARD
-    )
-    return proposal.undoing_charts(
-        wide & np.isfinite(domain.upper), proposal.mean - 0.35, Tail.DOWNWARD
-    )
+    return proposal.undoing_charts(domain.finite & (high - low > _BROAD), centres)
 
 
 def rational_on_half_lines(domain: Domain, proposal: Proposal) -> Proposal:
     """The map x = s·u/(1 - u), under which both exp(-x) and a power of x suit Legendre's rule."""
     outward = np.isfinite(domain.lower) * 1.0 - np.isfinite(domain.upper)
     wide = np.linalg.norm(proposal.factor, axis=1) > _NEAR_THE_START
-    return proposal.undoing_charts(wide & (outward != 0), proposal.mean + outward, Tail.LOGISTIC)
+    return proposal.undoing_charts(wide & (outward != 0), proposal.mean + outward)

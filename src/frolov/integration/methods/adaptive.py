@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 
 from frolov.integration.core.axes import EPS, Axis
-from frolov.integration.core.check import power_of_two
 from frolov.integration.core.engine import LINE_DIMENSIONS
 from frolov.integration.core.lines.forest import Forest, first_size, gap_for
 from frolov.integration.core.lines.subdivision import Subdivision, Witnesses
@@ -24,12 +23,8 @@ from frolov.integration.methods.tails import beyond_clamp
 from frolov.support.types import Floats
 
 _FIRST_STEP = 512  # points; fewer tell nothing of a rough integrand
-_LIKELY = 1 / 30  # the part of the error estimate that is a true error, once that is small
 _FOLLOWED = 8  # places with missed mass that get lines of their own at once
 _STRICTER = 10
-# Until a feature is resolved there are no digits at all. So a forecast counts this many more, up to
-# this many times the first size, and ever fewer after that.
-_SPARE, _YOUNG = 2, 64
 _ONLY = np.zeros(1, np.int64)  # the row of its one member
 
 
@@ -38,12 +33,10 @@ class Adaptive(Method):
     """A step works on a copy of the lines."""
 
     name = "adaptive"
-    best_rate = 4
     lines: Subdivision | None = None
     shift: Floats | None = None  # its values are in units of exp(shift)
     seen: Seen | None = None
     check: checks.Check | None = None
-    best: Estimate | None = None  # for forecasts, since fresh lines raise the error for a while
     strictness: float = 1  # the factor by which it aims below the tolerance
     is_finished: bool = False  # whether no split is left that could be afforded
 
@@ -74,11 +67,6 @@ class Adaptive(Method):
         cost = self.transform.cost
         return min(max(self._size, _FIRST_STEP // cost, least), room) * cost
 
-    def size(self, job: Job) -> float:
-        if self.lines is None:
-            return first_size(self._axes(job)) * self.transform.cost
-        return self.cost(job) + self._size * self.transform.cost
-
     def advanced(self, job: Job) -> Self:
         end, problem = self._size + self.cost(job) / self.transform.cost, job.problem
         if self.claim and job.tolerance.is_met(self.claim):  # but the judge has found more
@@ -91,38 +79,24 @@ class Adaptive(Method):
                 Forest(self._axes(job), shape, job.tolerance.rtol, problem.precision)
             )
             self = replace(self, lines=lines)._grown(job, 0)
-        self = self._pinned_at_leads(job)
+        self, least = self._pinned_at_leads(job), self.claim.score if self.claim else math.inf
         while True:
             own, size = self._estimate(job), self._size
-            self = replace(self, best=(best := min(own, self.best or own, key=lambda e: e.score)))
-            most = end * (1 if own.score <= 2 * best.score else 2)
+            least = min(least, own.score)
+            # Fresh lines raise the error at first, so a step may run on until it falls again.
+            most = end * (1 if own.score <= 2 * least else 2)
             if size <= most:
                 self._aim(job, own)
                 if not len(lines.forest.edges):
                     lines.go_on()
                 if (self := self._grown(job, most))._size > size:
                     continue
-            elif not self.check and size < 4 * self._check_cost(job):
-                return self
             self = self.checked(job, follow=size <= most)
             if not len(lines.forest.edges):
                 is_exhausted = own.is_exhausted or not own.absolute.any()
                 return replace(
                     self, is_finished=size <= most and (is_exhausted or not lines.are_met[0])
                 )
-            self = replace(self, best=None)
-
-    def forecast(self, job: Job) -> tuple[float, float] | None:
-        """Each line's panels grow like the digits."""
-        if (own := self.best) is None:
-            return None
-        d, excess = len(self.transform.powers), job.tolerance.excess(own)
-        spare = _SPARE * min(_YOUNG * first_size(self._axes(job)) / self._size, 1) ** 0.5
-        digits = spare - math.log10(min(max(own.score, EPS), 1))
-        needed = self._size * ((1 + math.log10(max(excess, 1)) / digits) ** d - 1)
-        growth = 1 + job.outlook(self.transform) / self._size
-        likely = own.relative(own.typical) * 10 ** -min(digits * (growth ** (1 / d) - 1), 20)
-        return (needed + self._check_cost(job)) * self.transform.cost, likely
 
     @property
     def _size(self) -> int:
@@ -144,11 +118,9 @@ class Adaptive(Method):
     def _grown(self, job: Job, most_points: float) -> Self:
         """After rounds, until it stops or has so many points."""
         assert self.lines
-        (lines, shift), calls, problem = (
-            (self.lines, self.shift),
-            len(job.workers.seen),
-            job.problem,
-        )
+        lines, shift = self.lines, self.shift
+        calls = len(job.workers.seen)
+        problem = job.problem
         while len(edges := lines.forest.edges.copy()):
             sample = sample_at(problem, self.transform, job.workers, rows_of(edges), len(edges))
             if shift is not None and np.any(sample.shift > shift):
@@ -171,8 +143,7 @@ class Adaptive(Method):
         assert self.lines
         value, error, absolute = (amounts[0] for amounts in self.lines.forest.sums)
         shift, problem = np.where(absolute > 0, np.asarray(self.shift), 0), job.problem
-        likely = error * np.clip(np.sqrt(np.fmin(error / absolute, 1)), _LIKELY, 1 / 2)
-        sizes = value, error, likely, absolute, absolute, shift, self._size
+        sizes = value, error, absolute, absolute, shift, self._size
         own = Estimate(*sizes, self.transform, self.name, problem.judged, problem.precision)
         return replace(own, error=error + own.rounding)
 
@@ -186,7 +157,7 @@ class Adaptive(Method):
             hoped / self.strictness,
             24 * EPS + np.fmax(own.rounding / own.absolute, 0),
         )
-        goals["atol"][judged:] = goals["most"][judged:] = np.inf
+        goals["atol"][judged:] = np.inf  # these need only be resolved
         self.lines.members["room"] = self._size + self._room(job)
 
     def _pinned_at_leads(self, job: Job) -> Self:
@@ -202,13 +173,12 @@ class Adaptive(Method):
         """With a claim; and to `follow` them, with pins at the points that are least explained."""
         assert self.lines
         lines, own = self.lines, self._estimate(job)
-        check, (moved, volume) = self._extended_check(job, own), lines.moved()
+        least, (moved, volume) = checks.first_size(job, self.transform), lines.moved()
+        check, _ = checks.for_a_rule(self.check, job, own, self.seen, least, 2 * FLAT_POINTS)
         weights = lines.forest.weights() if job.problem.keeps_rule else np.empty(0)
         values = check.sample.in_units(np.asarray(self.shift)).T[None]
-        witnesses, is_sure = (
-            Witnesses(check.edges, check.weights, check.probes, values),
-            lines.is_sure(0),
-        )
+        witnesses = Witnesses(check.edges, check.weights, check.probes, values)
+        is_sure = lines.is_sure(0)
         lines.members["room"] = self._size + replace(self, check=check)._room(job)
         agrees, inside, at_probes = (part[0] for part in lines.checked(_ONLY, witnesses, follow))
         spread, peak_node = check.concentration(own.absolute > 0)
@@ -228,13 +198,4 @@ class Adaptive(Method):
             peak_node=peak_node,
             rule=kept.of_grid(job.problem, self.transform, rule, None),
         )
-        return replace(self, check=check, claim=claim, best=self.best or own)
-
-    def _extended_check(self, job: Job, own: Estimate) -> checks.Check:
-        axes, least = self._axes(job), checks.first_size(job, self.transform)
-        check = checks.extended(self.check, job, self.transform, axes, least)
-        seen = merged([self.seen, check.seen])
-        is_flat = self.transform.is_plain and own.absolute.any() and seen and seen.is_constant
-        wanted = max(self._size * checks.SHARE, 2 * FLAT_POINTS * bool(is_flat))
-        size = min(wanted, 2 * FLAT_POINTS, check.size + job.room(self.transform) / 2)
-        return checks.extended(check, job, self.transform, axes, power_of_two(size))
+        return replace(self, check=check, claim=claim)

@@ -25,7 +25,6 @@ class Estimate:
 
     value: Array
     error: Floats
-    typical: Floats  # the likely size of the error, by which methods are compared
     absolute: Floats  # ∫|f|
     agreed: Floats  # as much of ∫|f| as independent nodes have confirmed
     shift: Floats
@@ -50,13 +49,6 @@ class Estimate:
     def score(self) -> float:
         """The worst error against ∫|f|; infinite if the integrand was zero at every node."""
         return self.relative(self.error)
-
-    @cached_property
-    def likely_error(self) -> float:
-        """Against ∫|f|, to choose the result by. The first component's error breaks a near tie."""
-        likely = max(self.relative(self.typical), 1e-4 * self.score, EPS)
-        first = worst_ratio(self.error[:1], self.absolute[:1]) or self.score
-        return float(likely**0.85 * first**0.15)
 
     @cached_property
     def is_exhausted(self) -> bool:
@@ -155,6 +147,10 @@ class Verdict(Estimate):
     def is_checked(self) -> bool:
         """Whether enough independent points under its own map stand behind it."""
         return self.lack in (None, Lack.VALUES, Lack.UNCUT_ESTIMATE)
+
+    @property
+    def is_contradicted(self) -> bool:
+        return bool(self.terms[Term.DISAGREEMENT].any())
 
     @cached_property
     def own_error(self) -> Floats:

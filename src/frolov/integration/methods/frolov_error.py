@@ -19,7 +19,6 @@ _LOW, _HIGH = slice(2, 16), slice(30, 52)  # ranks among the 60 shifted copies
 class LatticeSum(NamedTuple):
     value: Array
     error: Floats
-    typical: Floats
     slow_error: Floats  # see `Claim.slow_error`
     factor: float  # that takes the plain sum over the nodes to the value
 
@@ -54,11 +53,9 @@ def from_lattice(tally: Tally, n: float, determinant: float, one_factor: bool) -
     error = np.fmax(error, _FLAT_MARGIN * high * np.fmin(_FLAT * low / high, 1) ** 2)
     if not 0.5 < weight < 2:  # too few nodes even for a constant
         error = np.where(tally.absolute > 0, np.inf, error)
-    steepness = np.nan_to_num(2 * np.log10(high / low), nan=1, posinf=1) ** 2
-    typical = low / np.clip(2 * maturity, 1, 3) ** steepness
     value = np.where(divide, normalized, plain)
     slow_error = high * np.clip(_ROUGH_MARGIN / maturity, 2, _ROUGH_MARGIN)
-    return LatticeSum(value, error, typical, slow_error, 1 / n / (weight if divide[0] else 1))
+    return LatticeSum(value, error, slow_error, 1 / n / (weight if divide[0] else 1))
 
 
 def comparable(lattices: Sequence[Verdict]) -> list[Verdict]:
@@ -100,21 +97,8 @@ def cross_checked(lattices: Sequence[Verdict], rough: bool) -> Claim:
     distrust = 2 * gaps * shares ** np.where(overruns > 1, 1, 2 - rough / 2)
     error = np.fmax(error, np.where((overruns > 1).any(axis=0) | rough, distrust.max(axis=0), 0))
     agreed = np.minimum(last.absolute, last.in_my_units(earlier[-1], earlier[-1].absolute))
-    typical = last.claim.typical
-    typical = np.fmin(typical * optimism(lattices), np.maximum(typical, error / 4))
     points = sum(lattice.n for lattice in lattices)
-    return replace(
-        last.claim, error=error, typical=typical, agreed=agreed, random_points=points, checked=True
-    )
-
-
-def optimism(lattices: Sequence[Estimate]) -> Floats | float:
-    """The factor by which the lattice before the last was clearly worse than its likely error."""
-    if len(lattices) < 2:
-        return 1
-    *_, before, last = lattices
-    likely = last.in_my_units(before, before.typical) + 64 * last.rounding
-    return np.asarray(np.fmax(last.distance_to(before) / likely / 4, 1))
+    return replace(last.claim, error=error, agreed=agreed, random_points=points, checked=True)
 
 
 def _gaps(lattices: Sequence[Estimate]) -> tuple[Floats, Floats]:
@@ -123,17 +107,3 @@ def _gaps(lattices: Sequence[Estimate]) -> tuple[Floats, Floats]:
     gaps = np.array([last.distance_to(other) for other in earlier])
     errors = np.array([last.in_my_units(other, other.error) for other in earlier])
     return gaps, np.where(gaps <= 64 * last.rounding, 0, gaps / errors)
-
-
-def foreseen_shortening(lattices: Sequence[Estimate], rate: float) -> float:
-    """What `cross_checked` will do to the error estimate of the next lattice."""
-    if len(lattices) < 3:
-        return 1
-    return float(np.clip(np.fmin(10 * 2.5**rate * _gaps(lattices)[1][-2:].max(), 1), 1e-3, 1))
-
-
-def overconfidence(lattices: Sequence[Estimate]) -> float:
-    """The factor by which recent error estimates were too small, as along a diagonal."""
-    if len(lattices) < 2:
-        return 1
-    return float(np.fmax.reduce(_gaps(lattices)[1][-3:, : lattices[-1].judged].ravel(), initial=1))

@@ -15,15 +15,18 @@ from frolov.integration.evaluation.tally import Tally
 from frolov.integration.evaluation.workers import Workers
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import tails
-from frolov.integration.methods.estimate import Claim, Estimate, Surprise, Verdict
+from frolov.integration.methods.estimate import Claim, Surprise, Verdict
 from frolov.integration.methods.tolerance import Tolerance
 from frolov.integration.problem.flaw import Flaw
 from frolov.integration.problem.integrand import Problem
 from frolov.support.types import Array, Floats
 
 FLAT_POINTS = 30_000  # for an integrand that looks constant, as the indicator of a small set does
-GROWTH = 4  # of the pilots, from one to the next
+# A random rule grows by the first factor. Within the second of the tolerance it only doubles, which
+# is enough if its error falls like 1/n^3, and wastes less than the larger step if it takes longer.
+GROWTH, NEAR = 4, 8
 _FOR_FAILURES = 1 / 6  # of the budget that is left, for runs that replace failed ones
+_REPEATS = 2.5  # evaluations for a node, where a batch that raises is evaluated again in parts
 _LEAST_PILOT = 16  # two points for each replicate
 _PILOT_SHARE = 1 / 16  # the most of a small budget
 
@@ -39,7 +42,6 @@ class Job:
     flaw: Flaw | None = None  # of the integrand, if one has been seen
     surprises: Sequence[Surprise] = ()  # of the grids in the race
     settled: bool = False  # the answer is known, and the rest of the budget only has to be spent
-    markup: float = 1  # evaluations for each node, where points are repeated because f raises
 
     @property
     def runs(self) -> int:
@@ -51,11 +53,7 @@ class Job:
         spare = min(undefined.most_calls(transform), transform.cost + self.workers.budget // 50)
         left = max(self.workers.left - spare, 0)
         left -= int(left * _FOR_FAILURES * self.problem.skips)
-        return int(left / self.markup) // transform.cost
-
-    def outlook(self, transform: Transform) -> int:
-        """How many points of the cube forecasts are made for."""
-        return min(self.room(transform), self.workers.outlook // transform.cost)
+        return int(left / (_REPEATS if self.workers.repeated else 1)) // transform.cost
 
     def first_size(self, transform: Transform) -> float:
         """Of a random rule."""
@@ -88,9 +86,10 @@ class Job:
         transform: Transform,
         method: str,
         n: float,
-        sizes: tuple[Array, Floats, Floats],
+        value: Array,
+        error: Floats,
     ) -> Claim:
-        """A random rule's unchecked claim. `sizes` holds its value, error and likely error."""
+        """A random rule's unchecked claim."""
         lost: Floats | float = 0
         has_holes = False
         if tally.undefined:
@@ -106,7 +105,8 @@ class Job:
         live, absolute = tally.peak > 0, tally.absolute / n
         carriers = (tally.absolute[live] / tally.peak[live]).min() if live.any() else 0
         return Claim(
-            *sizes,
+            value,
+            error,
             absolute=absolute,
             agreed=0 * absolute,
             shift=np.where(live, tally.shift, 0),
@@ -131,7 +131,6 @@ class Method(ABC):
     """A method and how far it has come. A step gives a new value, and leaves this one as it is."""
 
     name: ClassVar[str]
-    best_rate: ClassVar[float] = math.inf  # the power of 1/n that its error follows, at best
     keeps_rules: ClassVar[bool] = True  # whether its estimate has nodes and weights
     follows_the_mass: ClassVar[bool] = False  # whether every node is as needed as any other
     transform: Transform
@@ -151,21 +150,13 @@ class Method(ABC):
     def cost(self, job: Job) -> float:
         """The evaluations of the next step; infinite if there is none within the budget."""
 
-    def size(self, job: Job) -> float:
-        """The evaluations that the estimate after the next step rests on."""
-        return self.cost(job)
-
     @abstractmethod
     def advanced(self, job: Job) -> Self:
         """After the next step."""
 
-    def planned(self, job: Job, horizon: float) -> Self:
-        """Tuned for the next step. It will hardly get more than `horizon` evaluations."""
-        return self
-
     def resumed(self, job: Job) -> Self:
         """Ready for a step towards another tolerance, or within another budget."""
-        return self.planned(job, 0) if self.claim else self.started(job, self.transform)
+        return self if self.claim else self.started(job, self.transform)
 
     @property
     def follows_peaks(self) -> bool:
@@ -176,13 +167,6 @@ class Method(ABC):
     def provisional(self) -> Claim | None:
         """The best that it has, even if that may not be reported at the end of a race."""
         return self.claim
-
-    @abstractmethod
-    def forecast(self, job: Job) -> tuple[float, float] | None:
-        """The evaluations yet to meet the tolerance, and the likely error after all that are left.
-
-        The error is relative to ∫|f|. None until there is evidence for a forecast.
-        """
 
 
 @dataclass(frozen=True)
@@ -207,19 +191,3 @@ class RandomMethod(Method):
     @abstractmethod
     def moved(self, job: Job, found: Verdict) -> Self:
         """Under the transform of one of its own trials."""
-
-
-def observed_rate(estimates: Sequence[Estimate], least: float, usual: float, most: float) -> float:
-    """The power of n by which the error estimate has been falling."""
-    last = estimates[-1]
-    alike = (e for e in estimates if e.transform.shares_mass_with(last.transform))
-    smaller = [e for e in alike if 3 <= last.n / e.n <= 20]
-    if not smaller or not all(0 < e.score < math.inf for e in (smaller[0], last)):
-        return usual
-    slope = math.log(smaller[0].score / last.score) / math.log(last.n / smaller[0].n)
-    return min(max(slope, least), most)
-
-
-def size_for(n: float, excess: float, rate: float) -> float:
-    """The size at which an error that is `excess` times too large at n is safely small enough."""
-    return float(n * min(1.5 * max(excess, 1), 1e100) ** (1 / rate)) if rate > 0.35 else math.inf

@@ -10,7 +10,6 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
-from operator import methodcaller
 from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -21,20 +20,15 @@ from frolov.integration.evaluation.pieces import Piece, piece_count, sum_up
 from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.evaluation.tally import Tally, total
 from frolov.integration.evaluation.workers import RandomRule
-from frolov.integration.maps.proposal import Tail
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods import tuning
-from frolov.integration.methods.estimate import EPS, Claim, Estimate, Verdict
-from frolov.integration.methods.method import Job, RandomMethod, observed_rate, size_for
-from frolov.integration.problem.flaw import Flaw
+from frolov.integration.methods.estimate import EPS, Claim, Verdict
+from frolov.integration.methods.method import Job, RandomMethod
 from frolov.support.types import Floats
 
 _COUNT = 8  # more cost digits, and fewer lengthen Student's interval
 _CONFIDENCE = 0.999  # on each side
 _VARIANCE_RATE = 1.5  # between Monte Carlo's 1 and a smooth integrand's 2 or more
-_RATES = 0.5, 1.5  # those of Monte Carlo, and of a smooth integrand
-_IN_REACH = 4  # budgets; forecasts are often this much too gloomy
-_LONGEST = 4  # blocks in the longest copy, as usual at the end of a budget
+_IN_REACH = 1000  # times the tolerance; an error beyond is unlikely ever to meet it
 _LEVELS_REMEMBERED = 4  # a few replicates can agree by luck, but rarely at so many sizes in a row
 
 
@@ -54,10 +48,7 @@ class Replicates(RandomMethod):
     follows_the_mass = True
     grows_one: ClassVar[bool] = True  # whether the scatter of blocks can be trusted
     replicates: tuple[_Replicate, ...] = ()
-    verdict: Verdict | None = None  # on its claim, when that was made
     levels: tuple[Claim, ...] = ()  # after each step, with Student's interval alone
-    tuned_at: float = 0  # the size at the last trials
-    alike: bool = True  # whether the copies grow alike
 
     @abstractmethod
     def sequence(self, d: int, rng: np.random.Generator) -> RandomSequence: ...
@@ -74,65 +65,30 @@ class Replicates(RandomMethod):
         more = sum(self._next_sizes(job)) - sum(r.size for r in self.replicates)
         return more * self.transform.cost or math.inf
 
-    def size(self, job: Job) -> float:
-        return self.cost(job) + sum(r.size for r in self.replicates) * self.transform.cost
-
     def advanced(self, job: Job) -> Self:
         return self._grown(job, self._next_sizes(job))
 
     def _sampled(self, job: Job, transform: Transform, n: float) -> Verdict | None:
         fresh = type(self)(transform)
         sizes = fresh._next_sizes(job, n)
-        return fresh._grown(job, sizes).verdict if sizes else None
+        claim = fresh._grown(job, sizes).claim if sizes else None
+        return job.verdict_on(claim) if claim else None
 
     def moved(self, job: Job, found: Verdict) -> Self:
-        return type(self)(found.transform, found.claim, verdict=found, tuned_at=found.n)
-
-    def planned(self, job: Job, horizon: float) -> Self:
-        """Heavier tails and a wider proposal gain as the sample grows, so try them now and then."""
-        forecast, best = self.forecast(job), self.verdict
-        assert forecast and best
-        in_reach = forecast[0] <= _IN_REACH * job.workers.reach
-        self = replace(self, alike=in_reach or not self.grows_one)
-        coming = min(forecast[0], job.workers.outlook, horizon)
-        due = 4 * self.tuned_at <= best.n <= coming / self.transform.cost / 24
-        if not (due and self.transform.is_fitted) or best.is_exhausted:
-            return self
-        trial = tuning.trials(job, self, best.n, coming / 12)
-        wider = self.transform.changed(methodcaller("scaled", 1 + 0.4 / job.problem.domain.d**0.5))
-        heavier = self.transform.changed(methodcaller("with_tail", Tail.LOGISTIC))
-
-        def lasting(verdict: Verdict) -> float:
-            """Its score without the mass that is out of reach only until the sample has grown."""
-            final = verdict.n + coming / self.transform.cost
-            return job.verdict_on(replace(verdict.claim, random_points=final)).score
-
-        others = (trial(other) for other in (wider, heavier) if other != self.transform)
-        best = min([best, *filter(None, others)], key=lasting)
-        return replace(self, tuned_at=best.n) if best is self.verdict else self.moved(job, best)
-
-    def forecast(self, job: Job) -> tuple[float, float] | None:
-        if self.verdict is None:
-            return None
-        last, recent = self.verdict, self.levels[-3:] or (self.verdict.claim,)
-        # Eight replicates tell their deviation to a quarter only, so take several levels together.
-        rate, final = _rate(self.levels or recent, job), last.n + job.outlook(self.transform)
-        rate = min(rate, max(_RATES[1] - last.claim.tails.hill_index, _RATES[0]))
-        errors = [e.relative(e.typical + e.rounding / 4) * (e.n / final) ** rate for e in recent]
-        errors = [error / _LONGEST ** ((rate - 0.5) * self.grows_one) for error in errors]
-        needed = max(size_for(last.n, job.tolerance.excess(last), rate), last.points_needed)
-        return (needed - last.n) * self.transform.cost, math.prod(errors) ** (1 / len(errors))
+        return type(self)(found.transform, found.claim)
 
     def _next_sizes(self, job: Job, first: float = 0) -> list[int]:
         """Up to twice the total, by doubling copies as far as the budget allows."""
         room, sizes = job.room(self.transform), [r.size for r in self.replicates]
         if not sizes:
-            first = first or self.tuned_at or job.first_size(self.transform)
+            first = first or (self.claim.n if self.claim else job.first_size(self.transform))
             size = int(min(first, room) / _COUNT).bit_length()
             return [1 << max(size - 1, 0)] * _COUNT if room >= _COUNT else []
         most, last = 2 * sum(sizes), sum(sizes) + room
+        assert self.claim
+        is_far = self.grows_one and job.tolerance.excess(self.claim) > _IN_REACH
         while fitting := [size for size in sizes if sum(sizes) + size <= last]:
-            size = min(fitting) if self.alike else max(fitting)
+            size = max(fitting) if is_far else min(fitting)
             if sum(sizes) + size > most:
                 break
             sizes[sizes.index(size)] *= 2
@@ -161,12 +117,10 @@ class Replicates(RandomMethod):
         claim = replace(
             level,
             error=np.fmax.reduce([level.error, *remembered]),
-            typical=level.typical / (max(sizes) / block) ** (_rate(levels, job) - 0.5),
             checked=bool(self.levels),
             rule=self._rule(job, grown) if job.problem.keeps_rule else (),
         )
-        verdict = job.verdict_on(claim)
-        return replace(self, claim=claim, verdict=verdict, replicates=grown, levels=levels)
+        return replace(self, claim=claim, replicates=grown, levels=levels)
 
     def _rule(self, job: Job, replicates: Sequence[_Replicate]) -> kept.Recipe:
         rule: kept.Recipe = ()
@@ -195,18 +149,9 @@ class Replicates(RandomMethod):
         flat = bool(np.all(agree & (whole.peak <= np.abs(value) * (1 + 1e-9))))
         agree &= np.any(np.diff(np.sort(whole.largest)) == 0, axis=1)
         error = np.where(agree & (not flat), whole.peak / block, error)
-        typical = np.where(agree, error / 8, 0.6 * deviation)
-        n, found = float(sizes.sum()), (value, error, typical)
-        claim = job.claim_from(whole, seen, self.transform, self.name, n, found)
+        claim = job.claim_from(whole, seen, self.transform, self.name, sizes.sum(), value, error)
         masses = [tally.absolute for tally in tallies] * units
         return replace(claim, agreed=masses[full].min(axis=0))
-
-
-def _rate(levels: Sequence[Estimate], job: Job) -> float:
-    """Halfway between the observed one and that of a jump or a kink in this dimension."""
-    d, jumps = job.problem.domain.d, job.flaw_under(levels[0].transform) is Flaw.JUMP
-    usual = 0.55 + 0.5 / d if jumps else min(0.75 + 1.2 / d, _RATES[1])
-    return (observed_rate(levels, _RATES[0], usual, _RATES[1]) + usual) / 2
 
 
 def _weights(replicates: Sequence[_Replicate]) -> Floats:

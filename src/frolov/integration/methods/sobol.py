@@ -37,7 +37,6 @@ class Scrambling:
 @dataclass(frozen=True)
 class Sobol(Replicates):
     name = "sobol"
-    best_rate = 1.25
 
     def sequence(self, d: int, rng: np.random.Generator) -> Scrambling:
         return Scrambling(d, rng)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from operator import methodcaller
 
-from frolov.integration.maps.proposal import SYMMETRIC_TAILS
+from frolov.integration.maps.proposal import Tail
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Verdict
 from frolov.integration.methods.method import Job, RandomMethod
@@ -24,24 +24,24 @@ def trials(job: Job, method: RandomMethod, n: float, allowance: float) -> Trial:
     return trial
 
 
-def best_power(best: Verdict, trial: Trial) -> tuple[Verdict, Verdict | None]:
-    """Climb to the best common power of the periodization. Also returns the next one's trial."""
-    start, stronger = best, None
-    while (transform := best.transform.stepped(1)) != best.transform and (
-        stronger := trial(transform)
-    ):
-        if stronger.score >= best.score:
+def best_power(best: Verdict, trial: Trial) -> Verdict:
+    """Climb to the best common power of the periodization, upwards first.
+
+    A higher power gains with the size, and the next lattice is larger. So once there is a digit, a
+    higher power wins unless its error is twice as large. A lower one must halve the error.
+    """
+    start = best
+    for step, gain in (1, 1 / 2 if best.score < 0.1 else 1), (-1, 2):
+        while (other := better(best, best.transform.stepped(step), trial, gain)) is not best:
+            best = other
+        if best is not start:
             break
-        best, stronger = stronger, None
-    if best is start:
-        while (weaker := better(best, best.transform.stepped(-1), trial, gain=1)) is not best:
-            best, stronger = weaker, best
-    return best, stronger
+    return best
 
 
 def best_tails(best: Verdict, trial: Trial) -> Verdict:
     """Heavy tails gain on the light ones as the lattice grows."""
-    for tail in SYMMETRIC_TAILS:
+    for tail in Tail:
         best = better(best, best.transform.changed(methodcaller("with_tail", tail)), trial)
     return best
 

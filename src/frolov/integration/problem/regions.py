@@ -100,10 +100,8 @@ class Simplex(Region):
 
 class _Round(Region):
     def __init__(self, center: ArrayLike, radius: float) -> None:
-        self.center, self.radius = (
-            _coordinates("the center", center),
-            positive_number("the radius", radius),
-        )
+        self.center = _coordinates("the center", center)
+        self.radius = positive_number("the radius", radius)
         if self.center.ndim != 1 or not self.center.size:
             raise ValueError(
                 f"the center has the shape {self.center.shape}; give its coordinates, as in [0, 0]"

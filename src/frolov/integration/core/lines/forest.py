@@ -68,10 +68,8 @@ class Forest:
         """Take the values at the waiting points, by point and component; see `rounds.advance`."""
         if values.dtype.kind == "c" != self.t.values.dtype.kind:
             self.t = self.t._replace(values=self.t.values + 0j, fits=self.t.fits + 0j)
-        values, pins = (
-            values.astype(self.t.values.dtype, "C", copy=False),
-            self._edges[:0] if pins is None else pins,
-        )
+        values = values.astype(self.t.values.dtype, "C", copy=False)
+        pins = self._edges[:0] if pins is None else pins
         if (needed := self.t.used[0] + 2 * len(pinned) * self.first_size) > len(self.t.nodes) / 2:
             self._reserve(4 * needed)
         while not advance(self.t, values, pinned, pins, self._points, self._owners, self._edges):
@@ -80,11 +78,9 @@ class Forest:
                 break
             values = values[:0]
         waiting = self.t.used[2]
-        self.points, self.owners, self.edges = (
-            self._points[:waiting],
-            self._owners[:waiting],
-            self._edges[:waiting],
-        )
+        self.points = self._points[:waiting]
+        self.owners = self._owners[:waiting]
+        self.edges = self._edges[:waiting]
 
     def _reserve(self, nodes: int) -> None:
         """Memory that is never written costs nothing, so there is always much to spare."""
@@ -100,11 +96,9 @@ class Forest:
         changes |= {name: grown(getattr(t, name), panels, panels_used) for name in _BY_PANEL}
         self.t = t._replace(**changes)
         if not waiting:
-            self._points, self._owners, self._edges = (
-                _NO_MEMBERS,
-                _NO_MEMBERS,
-                np.empty((0, len(t.axes))),
-            )
+            self._points = _NO_MEMBERS
+            self._owners = _NO_MEMBERS
+            self._edges = np.empty((0, len(t.axes)))
         self._points, self._owners, self._edges = (
             grown(array, nodes, waiting) for array in (self._points, self._owners, self._edges)
         )

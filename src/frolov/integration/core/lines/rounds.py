@@ -96,11 +96,9 @@ def _set_goals(t: Tables) -> None:
     for m in range(len(t.members)):
         member = t.members[m]
         if member.is_going:
-            member.is_met, member.has_grown, member.spare = (
-                True,
-                False,
-                (member.room - member.size) * (member.size <= t.limits[2]),
-            )
+            member.is_met = True
+            member.has_grown = False
+            member.spare = (member.room - member.size) * (member.size <= t.limits[2])
             member.largest, member.stuck, member.is_surprised = 0.0, 0.0, False
             for depth in range(len(t.axes)):
                 t.shares[m, depth, 1] = 1
@@ -156,10 +154,8 @@ def _set_urgency(t: Tables, p: int, weight: float) -> None:
         is_surprised = part.is_surprised and is_open and goal.atol < math.inf
         if (is_surprised and part.is_ripe) or (panel.is_growing and is_open and share > 1):
             share = math.inf
-        member.is_met, member.is_surprised = (
-            member.is_met and not is_surprised,
-            member.is_surprised or is_surprised,
-        )
+        member.is_met = member.is_met and not is_surprised
+        member.is_surprised = member.is_surprised or is_surprised
         if share > panel.urgency:
             panel.urgency, panel.worst = share, c
     if not is_open:

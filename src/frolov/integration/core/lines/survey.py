@@ -87,10 +87,8 @@ def _compare_with_pins(t: Tables, v: int, p: int) -> None:
         weight = slope * (rule[NODES, 0] if is_at_an_end else rule[WEIGHTS, order // 2])
         fill_basis(rule, order, tau, t.basis)
         for c in range(t.values.shape[1]):
-            part, misfit = (
-                t.parts[p, c],
-                abs(t.values[k, c] * slope - combined(t, panel, c, t.basis)),
-            )
+            part = t.parts[p, c]
+            misfit = abs(t.values[k, c] * slope - combined(t, panel, c, t.basis))
             t.errors[v, c] += weight * t.errors[k, c] * pin.is_probe
             # An old line that is simpler than all around it has missed what they have met.
             counts = pin.is_probe or 2 * pin.size > least_size
@@ -138,10 +136,8 @@ def _add_error(t: Tables, v: int, p: int) -> None:
 
     panel.is_feature = panel.is_rough and panel.power == 1
     if panel.previous != NONE and panel.next != NONE:
-        width, before, after = (
-            panel.high - panel.low,
-            t.panels[panel.previous],
-            t.panels[panel.next],
-        )
+        width = panel.high - panel.low
+        before = t.panels[panel.previous]
+        after = t.panels[panel.next]
         panel.is_feature |= before.high - before.low >= width < after.high - after.low
     t.nodes[v].features += panel.is_feature

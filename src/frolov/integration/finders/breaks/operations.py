@@ -58,10 +58,8 @@ class Operations(Finder):
 
     def propose(self, job: Job, context: Context) -> Found:
         assert context.best
-        findings, y = (
-            context.findings,
-            switches.sample(job, context.maps[0], context.best.transform),
-        )
+        findings = context.findings
+        y = switches.sample(job, context.maps[0], context.best.transform)
         if size := max((n for n in _FIRST if n <= min(len(y), job.workers.left / 2)), default=0):
             (watched,) = job.workers.run(_watch, job.problem, [y := y[:size]], size + _FIRST[size])
             findings = _with_breaks(job, findings, y, *watched) if watched else findings

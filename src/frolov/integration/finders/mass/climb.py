@@ -2,8 +2,7 @@
 
 It starts from the curvature at the mode, if Newton's method finds one. Each step samples the
 current normal q and moves to q^(1-γ)·f^γ, with γ as large as the sample can support. The new
-moments come from a quadratic fit of log f where that is the more reliable, and else from importance
-weights.
+moments come from importance weights.
 """
 
 import math
@@ -18,14 +17,14 @@ from frolov.support.types import Floats
 
 _MOST_STEPS = 80  # each may widen or narrow the proposal severalfold
 _NEWTON_STEPS = 30  # a funnel has no mode, and would take any number
-_MOST_FITTED = 24  # dimensions; above, a fit costs too much, and the correlations stay as they are
+_MOST_CORRELATED = 24  # dimensions; above, a sample is too small to tell the correlations
 _LONGEST_STRIDE = 4.0  # standard deviations
 _GAMMAS = 2.0 ** -np.concatenate([np.arange(0, 12, 0.5), np.arange(12, 100, 2)])  # finer near 1
 
 
 def climb(target: Target, start: Floats, widths: Floats, rng: np.random.Generator) -> Proposal:
     d = len(start)
-    size = 32 + 2 * (d + 1) * (min(d, _MOST_FITTED) + 2)
+    size = 32 + 2 * (d + 1) * (min(d, _MOST_CORRELATED) + 2)
     mean, factor, log_mass = start, np.diag(widths), -math.inf
     if (top := peaks(target, start[None], factor[None], _NEWTON_STEPS)).arrived[0]:
         mean, factor = top.y[0], triangular(top.factors[0])
@@ -48,8 +47,6 @@ def climb(target: Target, start: Floats, widths: Floats, rng: np.random.Generato
         log_weights = logs + 0.5 * (z * z).sum(axis=1)
         log_mass = special.logsumexp(log_weights) + np.log(np.diag(factor)).sum() - np.log(len(y))
         gamma, step, root = _by_weights(z, log_weights)
-        if d <= _MOST_FITTED and seen.mean() > 0.9:
-            gamma, step, root = max(_by_fit(z, logs), (gamma, step, root), key=lambda way: way[0])
         stride = math.sqrt(step @ step)
         if stride > _LONGEST_STRIDE:
             gamma, step = 0.0, step * _LONGEST_STRIDE / stride
@@ -80,24 +77,6 @@ def _by_weights(z: Floats, log_weights: Floats) -> tuple[float, Floats, Floats]:
     weights, d = tempered[choice], z.shape[1]
     step = weights @ z
     covariance = (z - step).T * weights @ (z - step)
-    doubt = d / (d + effective[choice]) if d <= _MOST_FITTED else 1.0  # in the correlations
+    doubt = d / (d + effective[choice]) if d <= _MOST_CORRELATED else 1.0  # in the correlations
     covariance = (1 - doubt) * covariance + doubt * np.diag(np.diag(covariance) + 1e-6)
     return float(_GAMMAS[choice]), step, np.linalg.cholesky(covariance)
-
-
-def _by_fit(z: Floats, logs: Floats) -> tuple[float, Floats, Floats]:
-    """As `_by_weights`. The lowest values are left out: a steep wall would dominate the fit."""
-    kept, d = np.argsort(-logs)[: 7 * len(z) // 8], z.shape[1]
-    z, logs = z[kept], logs[kept] - logs[kept[0]]
-    unit = max(-logs[-1], 1.0)
-    rows, columns = np.triu_indices(d)
-    design = np.column_stack([np.ones(len(z)), z, z[:, rows] * z[:, columns]])
-    fit = np.linalg.solve(design.T @ design, design.T @ (logs / unit))
-    misfit = unit * np.linalg.norm(design @ fit - logs / unit) / math.sqrt(len(z) - len(fit))
-    gamma = float(min(1, 0.7 / misfit)) if misfit else 1.0
-    curvature = np.zeros((d, d))
-    curvature[rows, columns] = -gamma * unit * fit[d + 1 :]
-    precisions, axes = np.linalg.eigh((1 - gamma) * np.eye(d) + curvature + curvature.T)
-    precisions = np.clip(precisions, 0.1, 1e8)
-    step = axes @ (axes.T @ (gamma * unit * fit[1 : d + 1]) / precisions)
-    return gamma, step, axes / np.sqrt(precisions)

@@ -135,10 +135,8 @@ def _jacobian(bend: Bend, at: Stages, x: Floats, triangular: bool) -> Floats:
 
     by_u, (first, second), unit = -by_mean, pairs(d), np.eye(d)
     if triangular:
-        by_products, by_ramps = (
-            by_mean @ bend.quadratic,
-            by_mean @ bend.steps + by_scale @ bend.slopes,
-        )
+        by_products = by_mean @ bend.quadratic
+        by_ramps = by_mean @ bend.steps + by_scale @ bend.slopes
         by_u += (by_products * at.u[:, second]) @ unit[first] + (
             by_products * at.u[:, first]
         ) @ unit[second]

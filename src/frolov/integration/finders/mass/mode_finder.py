@@ -31,6 +31,7 @@ _AGAIN = 5  # the growth of the evaluations that calls for another search; half 
 _LEADS, _FOLLOWED = 32, 4  # places from which a search starts; and a look for a new peak
 _MANY = 16  # nodes in a mode
 _EFFORT = 1 / 12  # of the evaluations so far, for a later search
+_POOR = 1e-2  # of ∫|f|, for the error under a fitted map by the time of the next search
 _WORTH_BENDING = 0.1  # of the tolerance; an error that only just meets it may be hiding a tail
 
 
@@ -94,9 +95,7 @@ class Modes(Finder):
             return 0
         if best and best.transform.is_cut:  # the mass must be found without a cut too
             best = context.uncut_estimate
-        price = self._price_without_a_mode(job, best, context.closing)
-        is_needless = price < math.inf and not context.closing and context.is_subdividing()
-        return math.inf if is_needless else price
+        return self._price_without_a_mode(job, best, context.closing)
 
     def _price_without_a_mode(self, job: Job, best: Verdict | None, closing: bool) -> float:
         """A search is due if few nodes carry the mass, and worth its cost on a wide domain."""
@@ -126,10 +125,8 @@ class Modes(Finder):
             if not (is_narrow or _has_missed_more(best, context.knowing(findings))):
                 return Found(self, findings)
         if self._was_cramped(job):
-            self, findings = (
-                Modes(self.expected, followed_at=self.followed_at),
-                replace(findings, landscapes={}),
-            )
+            self = Modes(self.expected, followed_at=self.followed_at)
+            findings = replace(findings, landscapes={})
         if not self._is_behind(findings):
             cramped = workers.left < _AMPLE**4 * explorer.least_cost(job.problem.domain.d)
             self = replace(self, room=workers.left) if cramped and not self.mapped else self
@@ -140,7 +137,10 @@ class Modes(Finder):
         trials: list[Verdict] = []
         job = context.knowing(findings)
         stands = best and job.tolerance.is_reached(job.verdict_on(best.claim))
-        if self._is_behind(findings) and not (best and stands and _has_met_all(best, findings)):
+        # A bend is fitted to a random sample. If that has gone wrong, a second fit mostly mends it.
+        is_poor = best and best.transform.is_fitted and not stands and best.score > _POOR
+        is_covered = best and stands and _has_met_all(best, findings)
+        if is_poor or (self._is_behind(findings) and not is_covered):
             trials = _best_maps(job, context._replace(findings=findings))
             self = replace(self, mapped=len(explorer.proposals_of(findings)))
         finder = replace(self, searched_at=workers.used)
@@ -219,11 +219,10 @@ def _best_variant(job: Job, transform: Transform, trial: tuning.Trial) -> Verdic
         return None
     for change in (
         partial(uncharted.linear_where_broad, domain),
+        partial(uncharted.rational_on_half_lines, domain),
         methodcaller("with_tail", Tail.LOGISTIC),
         methodcaller("with_tail", Tail.HEAVY),
         Proposal.along_axes,
     ):
         best = tuning.better(best, best.transform.changed(change), trial, gain=1.2)
-    # Its advantage shows on larger lattices only, so it wins unless it is clearly worse.
-    from_the_start = best.transform.changed(partial(uncharted.from_the_start, domain))
-    return tuning.better(best, from_the_start, trial, gain=0.4)
+    return best

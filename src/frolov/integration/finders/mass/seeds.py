@@ -4,7 +4,6 @@ from itertools import chain, zip_longest
 
 import numpy as np
 
-from frolov.support.jit import compiled
 from frolov.support.types import Array, Floats
 
 _MOST_COMPARED = 2048  # points, whose distances are all taken
@@ -38,31 +37,11 @@ def promising(
 
 def _isolation(y: Floats) -> Floats:
     """For points in falling order: the distance to a higher one, against that to a neighbour."""
+    from scipy.spatial.distance import cdist  # it is slow to load
+
     low, middle, high = np.quantile(y, [0.25, 0.5, 0.75], axis=0)
     x = np.clip((y - middle) / np.where(high > low, high - low, 1), -1e6, 1e6)
-    isolation = np.empty(len(x))
-    _isolate(np.ascontiguousarray(x.T), np.empty(len(x)), isolation)
-    return isolation
-
-
-@compiled
-def _isolate(x: Floats, squares: Floats, isolation: Floats) -> None:
-    """`x` holds a row for each coordinate. The neighbour is the third nearest."""
-    for i in range(len(isolation)):
-        squares[:] = 0
-        for row in x:
-            here = row[i]
-            for k in range(len(row)):
-                squares[k] += (row[k] - here) ** 2
-        higher = first = second = third = np.inf
-        for k in range(len(squares)):
-            if k == i:
-                higher = first
-            elif squares[k] < third:
-                square = squares[k]
-                first, second, third = (
-                    min(first, square),
-                    min(second, max(first, square)),
-                    max(second, square),
-                )
-        isolation[i] = higher / max(min(third, 1e300), 1e-12)
+    squares = cdist(x, x, "sqeuclidean")
+    to_a_higher = squares.min(axis=1, where=np.tri(len(x), k=-1, dtype=bool), initial=np.inf)
+    squares.partition(third := min(3, len(x) - 1))  # the nearest is the point itself
+    return np.asarray(to_a_higher / np.maximum(squares[:, third], 1e-12))

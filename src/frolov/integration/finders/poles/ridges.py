@@ -79,10 +79,8 @@ def _summits(probe: Probe, d: int, rng: np.random.Generator) -> Floats:
         found = found.reshape(len(active), _TRIES)
         gains, top = np.sum(found > heights[active, None], axis=1), found.argmax(axis=1)
         moved = np.flatnonzero(gains)
-        t[active[moved]], heights[active[moved]] = (
-            tried[moved, top[moved]],
-            found[moved, top[moved]],
-        )
+        t[active[moved]] = tried[moved, top[moved]]
+        heights[active[moved]] = found[moved, top[moved]]
         steps[active] *= np.select([gains == 0, gains <= _TRIES // 4], [0.4, 0.75], 1.3)
         halfway = np.where(steps > _FINEST**0.5, heights, halfway)
     arrived = (steps < _ON_IT / 100) & (heights >= _UNBOUNDED * halfway)

@@ -6,7 +6,7 @@ import numpy as np
 
 from frolov.integration.core import check as core
 from frolov.integration.core.axes import Axis
-from frolov.integration.core.check import CheckPoints, far_count, power_of_two, probe_count
+from frolov.integration.core.check import FEWEST, CheckPoints, far_count, power_of_two, probe_count
 from frolov.integration.evaluation.samples import (
     Sample,
     joined,
@@ -16,11 +16,12 @@ from frolov.integration.evaluation.samples import (
 )
 from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.method import GROWTH, Job
+from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.method import FLAT_POINTS, GROWTH, Job
 from frolov.integration.problem.domain import Domain
 from frolov.support.types import Array, Floats
 
-SHARE = 1 / 8  # a larger rule gets a larger check, as far as its interpolant is cheap
+_SHARE = 1 / 8  # a larger rule gets a larger check, as far as its interpolant is cheap
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,18 +39,14 @@ class Check(CheckPoints):
         return float(np.fmin.reduce(spreads, initial=sizes.any())), peak_node
 
 
-def axes_of(transform: Transform, flat: frozenset[int]) -> tuple[Axis, ...]:
-    """Hermite's rule where every proposal is normal. Elsewhere Legendre's, through the quantile."""
-    whole = transform.normal_axes - flat
-    return tuple(
-        Axis.HERMITE if j in whole else Axis.LEGENDRE for j in range(len(transform.powers))
-    )
-
-
 def axes_for(domain: Domain, transform: Transform) -> tuple[Axis, ...]:
-    """The same, where a distribution's own map is smooth in some coordinates' quantiles."""
+    """Hermite's rule where every proposal is normal. Elsewhere Legendre's, through the quantile.
+
+    Legendre's also serves where a distribution's own map is smooth in a coordinate's quantile.
+    """
     flat = domain.law.flat_axes if domain.law and not transform.is_fitted else frozenset()
-    return axes_of(transform, flat)
+    whole = transform.normal_axes - flat
+    return tuple(Axis.HERMITE if j in whole else Axis.LEGENDRE for j in range(domain.d))
 
 
 def first_size(job: Job, transform: Transform) -> int:
@@ -83,10 +80,29 @@ def edges_of_leads(job: Job, transform: Transform, *places: Floats) -> Floats:
     return np.asarray((t - np.rint(t))[np.all((t > 0) & (t < 1), axis=1)])
 
 
-def extended(
-    check: Check | None, job: Job, transform: Transform, axes: tuple[Axis, ...], size: int
-) -> Check:
+def for_a_rule(
+    check: Check | None,
+    job: Job,
+    rule: Estimate,
+    seen: Seen | None,
+    least: int,
+    most: float,
+) -> tuple[Check, int]:
+    """The check, and how many points of its lattice count for a rule that has `seen` these values.
+
+    A large rule gets more than the `least`, and so does an integrand that looks constant.
+    """
+    check = check or _extended(None, job, rule.transform, least)
+    seen = merged([seen, check.seen])
+    is_flat = rule.transform.is_plain and rule.absolute.any() and seen and seen.is_constant
+    wanted = max(least, _SHARE * rule.n, 2 * FLAT_POINTS * bool(is_flat))
+    size = power_of_two(min(wanted, max(most, FEWEST), check.size + job.room(rule.transform) / 2))
+    return _extended(check, job, rule.transform, size), size
+
+
+def _extended(check: Check | None, job: Job, transform: Transform, size: int) -> Check:
     """With at least `size` points of the lattice: a power of 2."""
+    axes = axes_for(job.problem.domain, transform)
     points, known = check or CheckPoints.drawn(axes, size, job.workers.budget, job.rng), 0
     samples, seen = [], []
     if check:

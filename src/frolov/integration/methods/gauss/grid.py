@@ -10,13 +10,12 @@ import numpy as np
 
 from frolov.integration.core.axes import EPS, NOISE, Axis
 from frolov.integration.core.check import (
-    FEWEST,
     LEAST_CERTIFIED,
     certified,
     growth_at,
-    power_of_two,
     probe_count,
 )
+from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.kept import Recipe
 from frolov.integration.evaluation.samples import rows_of, sample_at
 from frolov.integration.evaluation.seen import Seen, merged
@@ -24,14 +23,12 @@ from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim, Estimate, Surprise, Tails
 from frolov.integration.methods.gauss import check as checks
-from frolov.integration.methods.gauss.check import Check, axes_of, extended
-from frolov.integration.methods.method import FLAT_POINTS, Job, Method
-from frolov.integration.problem.flaw import Flaw
+from frolov.integration.methods.gauss.check import Check, axes_for
+from frolov.integration.methods.method import Job, Method
 from frolov.support.types import Array, Floats
 
 MOST_NUMBERS = 1 << 23  # that a grid keeps: nodes times components. It works on about four copies.
 _UNUSUAL = 4  # times the largest residual of a check
-_TRIAL_NODES = 200  # for each map that is tried
 _TO_RESOLVE = 32  # times the check's size: a lattice then resolves what the check met just once
 
 
@@ -45,22 +42,19 @@ class Fit(NamedTuple):
     shift: Floats
     residual: Floats  # what its highest coefficients say that the interpolant misses
     error: Floats  # if their decay is believed
-    typical: Floats
     smooth: Array  # whether they decay fast enough for that
 
 
 @dataclass(frozen=True)
 class Grid(Method):
     name = "gauss"
-    alternatives: tuple[Transform, ...] = ()  # other maps, to be tried before the first step
+    axes: tuple[Axis, ...] = ()
     judged: int = 1  # see `Problem.judged`
     precision: float = 0  # see `Problem.precision`
-    flat_axes: frozenset[int] = frozenset()  # see `Law.flat_axes`
     fit: Fit | None = None
     check: Check | None = None
     checked_at: int = 0  # the size of the grid at the last check
     seen: Seen | None = None  # at all of its nodes
-    unexplained: float = 0  # what the check found beyond the grid's own error, relative to ∫|f|
     suspect: Floats | None = None  # the edges at which the check last failed, as a row
     surprised: bool = False  # whether the check has met a feature that the grid has not resolved
     rule: Recipe = ()
@@ -68,10 +62,6 @@ class Grid(Method):
     @abstractmethod
     def _step(self, job: Job, room: int) -> int:
         """The number of nodes that the next step adds; 0 if there is no step within `room`."""
-
-    def _size(self, job: Job, room: int) -> int:
-        """Of the grid after the next step."""
-        return self._step(job, room)
 
     @abstractmethod
     def _refined(self, job: Job, room: int) -> Self: ...
@@ -87,26 +77,19 @@ class Grid(Method):
     def _affordable_check(self, fit: Fit) -> float:
         """The points at which the interpolant takes about as long as the grid itself did."""
 
-    @abstractmethod
-    def _is_check_due(self, fit: Fit) -> bool:
-        """Whether to check a grid that does not claim to meet the tolerance."""
-
-    @abstractmethod
-    def _extrapolated(self, fit: Fit, excess: float, room: int) -> tuple[float, float] | None:
-        """The nodes that divide the error by `excess`, and the factor that `room` nodes gain."""
-
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
-        first, *alternatives = transform.for_grids(job.problem.domain)
-        law = job.problem.domain.law
-        flat = law.flat_axes if law and not first.is_fitted else frozenset()
-        return cls(
-            first, None, tuple(alternatives), job.problem.judged, job.problem.precision, flat
+        """A fitted map keeps its light tails, for Hermite's rule. Any other takes the heaviest."""
+        return cls._under(
+            job, transform.for_grids(job.problem.domain)[0 if transform.is_fitted else -1]
         )
 
-    @cached_property
-    def axes(self) -> tuple[Axis, ...]:
-        return axes_of(self.transform, self.flat_axes)
+    @classmethod
+    def _under(cls, job: Job, transform: Transform) -> Self:
+        domain = job.problem.domain
+        return cls(
+            transform, None, axes_for(domain, transform), job.problem.judged, job.problem.precision
+        )
 
     @property
     def provisional(self) -> Claim | None:
@@ -124,54 +107,27 @@ class Grid(Method):
         nodes = self._step(job, self._room(job))
         if not nodes:
             return self._check_cost(job) if self._is_checkable(job) else math.inf
-        if self.alternatives:
-            nodes = (1 + len(self.alternatives)) * max(nodes, 2 * self._trial_size(job))
         return nodes * self.transform.cost
 
-    def size(self, job: Job) -> float:
-        return max(self._size(job, self._room(job)) * self.transform.cost, self.cost(job))
-
     def advanced(self, job: Job) -> Self:
-        if self.alternatives:
-            grid = self._after_trials(job)
-        else:
-            room = self._room(job)
-            grid = self._stepped(job, room) if self._step(job, room) else self
-        if grid.fit is None:
-            return grid
+        grid, calls = self, len(job.workers.seen)
+        if self._step(job, room := self._room(job)):
+            try:
+                grid = self._refined(job, room)
+            except UndefinedError:  # in heavy tails a formula may overflow
+                light = self._under(job, self.transform.for_grids(job.problem.domain)[0])
+                if light.axes == self.axes:
+                    raise
+                return light
+            grid = replace(grid, seen=merged([self.seen, job.workers.seen_since(calls)]))
+        assert grid.fit
         own, fit = grid._own, grid.fit
         least = np.where(fit.smooth, fit.residual * grid._least_certified, np.inf)
         hoped = replace(own, error=np.minimum(own.error, 2 * least + own.rounding))
         claims = job.tolerance.is_met(hoped) or own.is_exhausted
-        ripe = grid.fit.n >= checks.first_size(job, self.transform) * (
-            2 if grid.fit.smooth.all() else 8
-        )
-        due = claims or (ripe and grid._is_check_due(grid.fit)) or grid is self
+        is_large = fit.n >= checks.first_size(job, self.transform) * (2 if fit.smooth.all() else 8)
+        due = claims or (is_large and fit.n >= 1.5 * grid.checked_at) or grid is self
         return grid.checked(job) if due else grid
-
-    def forecast(self, job: Job) -> tuple[float, float] | None:
-        if self.fit is None:
-            return None
-        own, room = self._own, min(self._room(job), job.outlook(self.transform))
-        excess = job.tolerance.excess(own)
-        forecast = self._extrapolated(self.fit, max(excess, 1), room)
-        if forecast is None:
-            return None
-        needed, gain = forecast
-        error = max(own.relative(own.typical) / gain, self.unexplained)
-        if job.flaw_under(self.transform) is Flaw.JUMP:  # the nodes fall beside it at random
-            error = max(error, own.relative(self.fit.residual) / (self.fit.n + room) ** 0.4)
-        if not own.absolute.any():
-            error = math.inf
-        failed = self.claim is not None and not self.claim.checked
-        doubted = failed or self.unexplained * excess > own.score
-        needed = math.inf if doubted and self.unexplained else needed + self._check_cost(job)
-        return needed * self.transform.cost, error
-
-    def _stepped(self, job: Job, room: int) -> Self:
-        calls = len(job.workers.seen)
-        grid = self._refined(job, room)
-        return replace(grid, seen=merged([self.seen, job.workers.seen_since(calls)]))
 
     def _room(self, job: Job) -> int:
         return job.room(self.transform) - self._check_cost(job)
@@ -183,41 +139,20 @@ class Grid(Method):
         fresh = self.fit is not None and self.checked_at < self.fit.n
         return fresh and self._check_cost(job) <= job.room(self.transform)
 
-    def _trial_size(self, job: Job) -> int:
-        return min(_TRIAL_NODES, job.workers.budget // 50)
-
-    def _after_trials(self, job: Job) -> Self:
-        """The small grid under the map that leaves the least residual."""
-        grids: list[Self] = []
-        for transform in (self.transform, *self.alternatives):
-            grid = replace(self, transform=transform, alternatives=())
-            while (grid.fit is None or grid.fit.n < self._trial_size(job)) and grid._step(
-                job, room := grid._room(job) // 2 if grids else grid._room(job)
-            ):
-                grid = grid._stepped(job, room)
-                if len(grid.axes) == 1:
-                    break
-            grids.append(grid)
-
-        def residual(grid: Self) -> float:
-            return grid._own.relative(grid.fit.residual) if grid.fit else math.inf
-
-        return min(grids, key=residual)
-
     @cached_property
     def _own(self) -> Estimate:
         """The estimate before the independent check, by which the next steps are planned."""
         assert self.fit is not None
         fit = self.fit
-        sizes = fit.value, fit.error, fit.typical, fit.absolute, fit.absolute
+        sizes = fit.value, fit.error, fit.absolute, fit.absolute
         shift = np.where(fit.absolute > 0, fit.shift, 0)
         own = Estimate(*sizes, shift, fit.n, self.transform, self.name, self.judged, self.precision)
-        return replace(own, error=fit.error + own.rounding, typical=fit.typical + own.rounding / 4)
+        return replace(own, error=fit.error + own.rounding)
 
     def _claim(self, error: Floats, tails: Tails, **changes: Any) -> Claim:
         """As before any check, but for the changes."""
         assert self.fit
-        given = {"error": error, "typical": self.fit.typical, "tails": tails, "seen": self.seen}
+        given = {"error": error, "tails": tails, "seen": self.seen}
         given |= {"random_points": 1, "checked": False, "unbiased": False, "spread": 1}
         given |= {"peak_node": np.full(len(self.axes), 0.5), "rule": self.rule}
         return Claim.of(self._own, **given | changes)
@@ -226,30 +161,22 @@ class Grid(Method):
         """If a small check would end the work, the rest of a small budget goes to a larger one."""
         fit = self.fit
         assert fit
-        least, usual = (
-            checks.first_size(job, self.transform),
-            checks.usual_size(job, self.transform),
-        )
+        least = checks.first_size(job, self.transform)
+        usual = checks.usual_size(job, self.transform)
         grid = self._checked_at(job, fit, least)
         ends = grid.claim and grid.claim.checked and job.tolerance.is_met(grid.claim)
         return grid._checked_at(job, fit, int(usual)) if ends and usual >= 2 * least else grid
 
     def _checked_at(self, job: Job, fit: Fit, least: int) -> Self:
-        check = self.check or extended(None, job, self.transform, self.axes, least)
-        self, seen = replace(self, check=check), merged([self.seen, check.seen])
-        flat = self.transform.is_plain and fit.norm.any() and seen and seen.is_constant
-        wanted = max(least, checks.SHARE * fit.n, 2 * FLAT_POINTS * bool(flat))
-        size = min(wanted, max(self._affordable_check(fit), FEWEST))
-        spare = max(self._room(job), 0) / 2 + check.size
-        most = MOST_NUMBERS // max(len(self.axes), len(fit.value))
-        size = power_of_two(min(size, spare, max(most, least)))
-        check = extended(check, job, self.transform, self.axes, size)
+        most = min(
+            self._affordable_check(fit),
+            max(MOST_NUMBERS // max(len(self.axes), len(fit.value)), least),
+        )
+        check, size = checks.for_a_rule(self.check, job, self._own, self.seen, least, most)
         grid, claim = self._held_against(job, check, size)
         grid, claim = grid._at_known_misfits(job, check, size, claim)
-        (spread, peak_node), seen = (
-            check.concentration(fit.norm > 0),
-            merged([self.seen, check.seen]),
-        )
+        spread, peak_node = check.concentration(fit.norm > 0)
+        seen = merged([self.seen, check.seen])
         claim = replace(
             claim, seen=seen, random_points=check.size, spread=spread, peak_node=peak_node
         )
@@ -339,12 +266,10 @@ class Grid(Method):
         claim = self._claim(
             error + doubt,
             Tails(found["at_faces"], found["beyond"]),
-            typical=fit.typical + doubt / 4,
             absolute=np.where(
                 has_the_mass, absolute, np.maximum(found["sampled"], np.abs(fit.value))
             ),
             agreed=np.minimum(fit.absolute, found["sampled"]),
             checked=bool((agrees & has_the_mass)[: self.judged].all()),
         )
-        unexplained = claim.relative(doubt + found["at_faces"] + found["beyond"])
-        return replace(self, unexplained=unexplained, surprised=bool(surprised.any())), claim
+        return replace(self, surprised=bool(surprised.any())), claim

@@ -4,7 +4,6 @@ A step adds the blocks that promise the most for each node. What the last half o
 added, without any cancellation, is the measure of what is still missing.
 """
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
@@ -15,7 +14,7 @@ import numpy as np
 from frolov.integration.core.axes import variables
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.samples import Sample, joined, on_grid
-from frolov.integration.methods.estimate import EPS, tie_breakers, worst_ratio
+from frolov.integration.methods.estimate import EPS, tie_breakers
 from frolov.integration.methods.gauss import blocks
 from frolov.integration.methods.gauss.blocks import Blocks
 from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Fit, Grid
@@ -50,7 +49,6 @@ class _State(NamedTuple):
     sums: Floats  # see `blocks.block_sums`; in the fit's units
     queue: Floats = np.empty(0)  # see `blocks.neighbours`; the most promising first
     costs: Floats = np.empty(0)  # the nodes of the queue, up to each of its blocks
-    rate: float = 0  # the power of n by which the blocks have been falling
 
 
 @dataclass(frozen=True)
@@ -59,14 +57,12 @@ class Sparse(Grid):
 
     @classmethod
     def suits(cls, d: int, budget: int) -> bool:
-        return _FEWEST_DIMENSIONS <= d <= _MOST_DIMENSIONS and 16 * d <= budget
+        """A smaller budget is too small to share with regression."""
+        return _FEWEST_DIMENSIONS <= d <= _MOST_DIMENSIONS and 64 * d <= budget
 
     @cached_property
     def _tables(self) -> tuple[Array, ...]:
         return tuple(map(np.array, zip(*map(blocks.tables, self.axes), strict=True)))
-
-    def _size(self, job: Job, room: int) -> int:
-        return self._step(job, room) + (self.fit.n if self.fit else 0)
 
     def _step(self, job: Job, room: int) -> int:
         if self.state is None:
@@ -124,22 +120,6 @@ class Sparse(Grid):
         rule = kept.of_grid(job.problem, self.transform, written_out, sample.filled)
         return replace(self, fit=fit, state=state, rule=rule)
 
-    def _extrapolated(self, fit: Fit, excess: float, room: int) -> tuple[float, float] | None:
-        d = len(self.axes)
-        if self.state is None or fit.n <= 2 * d + 1:
-            return None
-        rate, most = (
-            max(self.state.rate, 0.1),
-            min(MOST_NUMBERS / 2 / len(fit.value), _MOST_ENTRIES / d),
-        )
-        needed = fit.n * min(1.2 * excess, 1e20) ** (1 / rate)
-        growth = max(min(fit.n + room, most) / fit.n, 1)
-        # The farther the rule is ahead of its interpolant, the more its rate is still rising.
-        digits = -math.log10(worst_ratio(fit.typical, fit.residual) + EPS)
-        digits = min(digits, 0.5 - math.log10(worst_ratio(fit.residual, fit.norm) + EPS))
-        gain = growth ** (rate * min(max(digits, 0.5), 1.5) if growth > 6 else rate)
-        return (max(needed - fit.n, _GROWTH * fit.n, _SMALL) if needed <= most else math.inf), gain
-
     def _interpolant(self, edges: Floats) -> Array:
         assert self.state is not None
         grid, nodes, _, anchored, unit, *_ = self.state
@@ -163,9 +143,6 @@ class Sparse(Grid):
 
     def _affordable_check(self, fit: Fit) -> float:
         return _CHECK_WORK / fit.n / (1 + len(fit.value) / 16)
-
-    def _is_check_due(self, fit: Fit) -> bool:
-        return fit.n >= 16 * self.checked_at
 
 
 def _combination(grid: Blocks) -> Floats:
@@ -231,21 +208,15 @@ def _judged(state: _State) -> tuple[Fit, _State]:
     # Blocks that were chosen by rounding errors say little of what the interpolant misses.
     recent = starts[0 if rounded.all() and n > _SMALL * d else 2]
     error, residual = _MARGIN * (missing + unfinished), np.hypot.reduce(tops[recent:], axis=0)
-    drifts = np.maximum.accumulate(np.abs(np.cumsum(gains[starts[1] :][::-1], axis=0)))
-    typical = np.sqrt(drifts[len(sizes) - starts[2] - 1] * drifts[-1] / 8**rate) + capped
     smooth = (rate >= _SMOOTH) & (n >= 4 * d * d) & (error <= np.maximum(residual, _ROUNDED * norm))
     rough = np.minimum(error * error / residual / _AHEAD, residual)
-    typical = np.maximum(typical, error / 50)  # a smaller drift is luck
-    typical *= 1.5 * np.fmin(typical / residual, 1) ** 0.2  # as fitted to 6,000 grids
-    error, typical = np.fmax(error, rough), np.fmax(typical, rough / 25)
-    amounts = residual, np.where(smooth, error, np.maximum(error, residual)), typical
-    residual, error, typical = (amount * unit for amount in amounts)
+    error = np.where(smooth, np.fmax(error, rough), np.fmax(error, residual)) * unit
     absolute = np.maximum(np.abs(value), 0.7 * norm) * unit  # the weights' signs forbid a sum
     fit = Fit(
-        n, value * unit, absolute, norm * unit, state.sample.shift, residual, error, typical, smooth
+        n, value * unit, absolute, norm * unit, state.sample.shift, residual * unit, error, smooth
     )
     queue = _in_order(queue)
-    return fit, state._replace(queue=queue, costs=queue[:, 2].cumsum(), rate=float(rate.min()))
+    return fit, state._replace(queue=queue, costs=queue[:, 2].cumsum())
 
 
 def _guard_axes(grid: Blocks, tops: Floats, sizes: Floats) -> Array:

@@ -7,7 +7,6 @@ from frolov.integration.maps import normal
 from frolov.integration.maps.laws import Joint, Marginal
 from frolov.integration.maps.steps import Steps
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.gauss.check import axes_of
 from frolov.integration.problem.domain import Domain
 from frolov.support.types import Floats
 
@@ -23,8 +22,8 @@ def tables_at(domain: Domain, transform: Transform, edges: Floats) -> list[Float
     is_own = isinstance(domain.law, Joint) and transform.is_plain
     own = domain.law.own_axes if is_own else {}  # type: ignore[union-attr]
     tables = []
-    for j, (axis, column) in enumerate(zip(axes_of(transform, frozenset()), edges.T, strict=True)):
-        law = own.get(j)
+    for j, column in enumerate(edges.T):
+        law, axis = own.get(j), Axis.HERMITE if j in transform.normal_axes else Axis.LEGENDRE
         if axis is Axis.HERMITE and law and (isinstance(law, Steps) or law.is_bounded):
             tables.append(_stieltjes(law, normal.quantile(column.copy())))
         else:

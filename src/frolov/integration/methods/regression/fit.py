@@ -67,11 +67,9 @@ def fitted(tables: Sequence[Floats], values: Floats) -> Polynomial:
     most = max(min(_MOST_TERMS, int(_MOST_SHARE * n)), 1)
     terms, basis = [Term()], np.full((most, n), n**-0.5)  # orthonormal rows
     design = np.ones((most, n))
-    leverages, errors, stems = (
-        np.full(n, 1 / n),
-        [np.sum(residual**2) / (1 - 1 / n) ** 3],
-        _Stems(tables),
-    )
+    leverages = np.full(n, 1 / n)
+    errors = [np.sum(residual**2) / (1 - 1 / n) ** 3]
+    stems = _Stems(tables)
     idle, best = 0, errors[0]
     while idle < _PATIENCE and len(terms) < most and errors[-1] > floor:
         count = min(int(_GROWTH * len(terms)) + 2, most - len(terms))

@@ -16,8 +16,8 @@ from frolov.integration.evaluation.samples import (
 )
 from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import EPS, Claim, Tails
-from frolov.integration.methods.method import Job, Method, size_for
+from frolov.integration.methods.estimate import Claim, Tails
+from frolov.integration.methods.method import GROWTH, NEAR, Job, Method
 from frolov.integration.methods.regression.basis import tables_at
 from frolov.integration.methods.regression.fit import Fold, Polynomial, fitted, folds
 from frolov.integration.methods.sobol import Scrambling
@@ -26,15 +26,13 @@ from frolov.support.types import Array, Floats
 
 SMALL_BUDGET = 1 << 13  # up to which it is worth the time of its fits
 DEVIATIONS = 4  # of a mean over the points that a fit has not seen
-_FIRST, _GROWTH = 64, 4
+_FIRST = 64
 _MOST_POINTS, _MOST_NUMBERS = 1 << 15, 1 << 25  # a fit of so many takes a minute
-_RATES = 0.8, 5.0
 
 
 @dataclass(frozen=True)
 class Regression(Method):
     name = "regression"
-    best_rate = 2  # or more, but a grid is then ahead too
     follows_the_mass = True
     sequence: Scrambling | None = None
     edges: Floats | None = None
@@ -42,7 +40,6 @@ class Regression(Method):
     seen: Seen | None = None
     polynomial: Polynomial | None = None
     folds: tuple[Fold, ...] = ()
-    rate: float = _RATES[0]  # the power of n by which the error has been falling
 
     @classmethod
     def suits(cls, d: int, budget: int) -> bool:
@@ -62,9 +59,6 @@ class Regression(Method):
     def cost(self, job: Job) -> float:
         return (self._next_size(job) - self.n) * self.transform.cost or math.inf
 
-    def size(self, job: Job) -> float:
-        return self._next_size(job) * self.transform.cost
-
     def last_size(self, job: Job) -> int:
         most = _MOST_NUMBERS // (32 * len(self.transform.powers) + job.problem.components)
         return min(self.n + job.room(self.transform), _MOST_POINTS, most)
@@ -74,8 +68,8 @@ class Regression(Method):
         last = self.last_size(job)
         if not self.claim:
             return min(_FIRST, last) if last >= _FIRST / 4 else 0
-        needed = size_for(self.n, job.tolerance.excess(self.claim), self.rate)
-        size = 1 << self.n.bit_length() + (needed > _GROWTH * self.n or self.n > last / _GROWTH)
+        is_far = job.tolerance.excess(self.claim) > NEAR
+        size = 1 << self.n.bit_length() + (is_far or self.n > last / GROWTH)
         return size if size <= 0.8 * last else last if last > 1.1 * self.n else self.n
 
     def advanced(self, job: Job) -> Self:
@@ -97,14 +91,10 @@ class Regression(Method):
             require_defined(problem, self.transform, job.workers, edges, sample.values)
         tables = tables_at(problem.domain, self.transform, edges[known])
         values = np.ascontiguousarray(sample.values[known]).view(float)
-        polynomial, half = fitted(tables, values), len(values) // 2
-        before = self.polynomial or fitted([table[:, :half] for table in tables], values[:half])
-        fall = math.log(max(before.error, EPS) / max(polynomial.error, EPS))
-        rate = 0.5 + fall / math.log(max(len(values) / len(before.weights), 1.5))
         seen = merged([self.seen, job.workers.seen_since(calls)])
         self = replace(self, sequence=sequence, edges=edges, sample=sample, seen=seen)
-        self = replace(self, polynomial=polynomial, folds=tuple(folds(tables, values)))
-        return replace(self, rate=float(np.clip(rate, *_RATES)), claim=self._claim(job, known))
+        self = replace(self, polynomial=fitted(tables, values), folds=tuple(folds(tables, values)))
+        return replace(self, claim=self._claim(job, known))
 
     def _claim(self, job: Job, known: Array) -> Claim:
         """A fold's constant plus its mean residual is unbiased, whatever the fit is worth."""
@@ -125,7 +115,6 @@ class Regression(Method):
         return Claim(
             value,
             error,
-            np.fmin(scatter / 2, error / 8),
             absolute,
             absolute,
             np.where(absolute > 0, shift, 0),
@@ -144,11 +133,3 @@ class Regression(Method):
             peak_node=edges[sizes[:, 0].argmax()] % 1,
             rule=kept.of_grid(problem, self.transform, lambda: (edges, weights), None),
         )
-
-    def forecast(self, job: Job) -> tuple[float, float] | None:
-        if not (claim := self.claim):
-            return None
-        final = min(self.n + job.outlook(self.transform), _MOST_POINTS)
-        needed = size_for(self.n, job.tolerance.excess(claim), self.rate) - self.n
-        likely = claim.relative(claim.typical + claim.rounding / 4) * (self.n / final) ** self.rate
-        return needed * self.transform.cost, likely

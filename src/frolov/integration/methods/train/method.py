@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from frolov.integration.evaluation.samples import Sample, joined, on_grid, rows_of
-from frolov.integration.methods.estimate import EPS, Claim, Tails, worst_ratio
+from frolov.integration.methods.estimate import EPS, Claim, Tails
 from frolov.integration.methods.gauss.check import Check
 from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Fit, Grid
 from frolov.integration.methods.method import Job
@@ -25,8 +25,6 @@ from frolov.support.types import Array, Floats
 _DIMENSIONS = 3, 100  # below, a train is a tensor grid; above, a first pass is too dear a pilot
 _FIRST_ORDER, _FIRST_RANK = 6, 3  # enough to show how the coefficients and the ranks decay
 _FRESH = 2  # candidates, at the least
-_RATES = 0.1, 20  # the least and the most power of the evaluations by which the error falls
-_RISING = 2  # a lower rate is that of a kink or of a high rank, and will not rise
 _MOST_RANK = 100  # a pass takes time like its fourth power
 _GROWTHS = 0.5, 0.25, 0.1, 0  # of a rank that was too low; the first that the budget allows
 _FEWEST_TESTED, _TESTED_SHARE = (
@@ -47,7 +45,6 @@ class _Validation(NamedTuple):
     """Of a train at random points; by component, in the train's units."""
 
     error: Floats
-    missed: Floats  # the mean size of the residual
     residual: Floats  # its root mean square
     absolute: Floats
     urgent: Floats  # the points, in the order in which they should become candidates
@@ -60,7 +57,6 @@ class _Pass(NamedTuple):
     threshold: float
     validation: _Validation
     followed: bool  # whether a stray point was among its candidates
-    progress: tuple[tuple[int, float], ...]  # the evaluations and the relative `missed` of each
 
 
 @dataclass(frozen=True)
@@ -72,9 +68,6 @@ class Train(Grid):
     @classmethod
     def suits(cls, d: int, budget: int) -> bool:
         return _DIMENSIONS[0] <= d <= _DIMENSIONS[1] and 1024 * d <= budget
-
-    def _size(self, job: Job, room: int) -> int:
-        return self._step(job, room) + (self.fit.n if self.fit else 0)
 
     def _step(self, job: Job, room: int) -> int:
         return _with_test_points(stages) if (stages := self._stages(job, room)) else 0
@@ -96,7 +89,7 @@ class Train(Grid):
             return []
         most, threshold = MOST_NUMBERS // max(len(self.axes), job.problem.components), 0.0
         if self.last:
-            _, outcomes, before, validation, followed, _ = self.last
+            _, outcomes, before, validation, followed = self.last
             threshold = self._threshold(job)
             done = all(max(each.rest, each.tail) <= before for each in outcomes)
             has_a_lead = self.surprised or validation.strays
@@ -138,25 +131,10 @@ class Train(Grid):
         even = job.rng.uniform(-0.5, 0.5, (_test_points(most_evaluations(stages)), len(self.axes)))
         validation = self._validated(job, cores, even, self._sample(job, even), len(even))
         n = (self.fit.n if self.fit else 0) + (job.workers.used - start) // self.transform.cost
-        progress = (
-            *(old.progress if old else ()),
-            (n, worst_ratio(validation.missed, validation.absolute)),
-        )
-        value, typical = cores.integral(), validation.missed / _DEVIATIONS**2
-        if old and self.fit:  # the last pass's error is now known, and tells how the two compare
-            change = np.abs(value - Sample(self.fit.value, self.fit.shift).in_units(cores.shift))
-            before = Sample(old.validation.missed, self.fit.shift).in_units(cores.shift)
-            typical = np.fmin(typical, np.fmax(change / before, 1e-3) * validation.missed)
-        sizes = (
-            validation.absolute,
-            cores.norm,
-            cores.shift,
-            validation.residual,
-            validation.error,
-            typical,
-        )
+        value = cores.integral()
+        sizes = validation.absolute, cores.norm, cores.shift, validation.residual, validation.error
         followed = bool(old and (old.validation.strays or self.surprised))
-        last = _Pass(cores, outcomes, threshold, validation, followed, progress)
+        last = _Pass(cores, outcomes, threshold, validation, followed)
         return replace(
             self, fit=Fit(max(n, 1), value, *sizes, np.ones(len(value), bool)), last=last
         )
@@ -189,9 +167,7 @@ class Train(Grid):
         # The worst points lie close together, so typical ones take turns with them.
         turns = np.column_stack([by_size, np.arange(n)[::-1]]).ravel()
         urgent = edges[list(dict.fromkeys([*strays[:1], *turns[:_MOST_RANK]]))]
-        return _Validation(
-            np.fmin(error, np.inf), missed, residual, absolute, urgent, len(strays) > 0
-        )
+        return _Validation(np.fmin(error, np.inf), residual, absolute, urgent, len(strays) > 0)
 
     def _held_against(self, job: Job, check: Check, size: int) -> tuple[Self, Claim]:
         """The error is a statistical bound in any case, so it takes no smoothness on trust."""
@@ -208,31 +184,12 @@ class Train(Grid):
         claim = self._claim(
             validation.error,
             Tails(found["at_faces"], found["beyond"]),
-            typical=self.fit.typical + is_surprised * self.fit.absolute / 40,
             absolute=validation.absolute,
             agreed=np.minimum(validation.absolute, self.fit.absolute),
             checked=last.followed or not validation.strays,
         )
         last = last._replace(validation=validation._replace(residual=last.validation.residual))
-        unexplained = claim.relative(found["at_faces"] + found["beyond"])
-        return replace(self, last=last, unexplained=unexplained, surprised=is_surprised), claim
-
-    def _extrapolated(self, fit: Fit, excess: float, room: int) -> tuple[float, float] | None:
-        assert self.last
-        sizes, misses = np.fmax(self.last.progress, [1, EPS]).T
-        steps = np.log(np.maximum(sizes[1:] / sizes[:-1], 2))
-        rates = np.clip(np.nan_to_num(-np.diff(np.log(misses)) / steps), *_RATES)
-        if not len(rates):
-            if any(each.rest for each in self.last.outcomes):
-                return None
-            rates = np.array([_RATES[1] / 2])  # the ranks are known, and only the orders must grow
-        n, rate, wanted = sizes[-1], rates[-1], math.log(min(excess, 1e15))
-        growth = max((n + room) / 2 / n, 1)
-        if rate < rates[-2:][0] or rate < _RISING:
-            return n * max(math.exp(wanted / rate) - 1, 1), growth**rate
-        # While the rate rises, the digits grow like the orders and the ranks: a cube root.
-        gain = math.exp(min(3 * rate * (growth ** (1 / 3) - 1), 100))
-        return n * max((1 + wanted / rate / 3) ** 3 - 1, 1), gain
+        return replace(self, last=last, surprised=is_surprised), claim
 
     def _interpolant(self, edges: Floats) -> Array:
         assert self.last
@@ -246,9 +203,6 @@ class Train(Grid):
     def _affordable_check(self, fit: Fit) -> float:
         assert self.last
         return _CHECK_WORK / self.last.cores.work
-
-    def _is_check_due(self, fit: Fit) -> bool:
-        return True
 
 
 def _test_points(evaluations: int) -> int:
