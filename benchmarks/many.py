@@ -12,7 +12,7 @@ from scipy import integrate, special
 
 import frolov
 
-SEED = 1000  # the quick rules were tuned on smaller ones
+SEED = 1000  # the core was tuned on smaller ones
 COUNTS = {1: 8000, 2: 1500, 3: 100, 4: 20}  # for each model, by the number of effects
 TOLERANCES = 1e-3, 1e-4, 1e-6, 1e-8
 
@@ -56,6 +56,63 @@ def reliability():
         rows.append([name, *np.sum(on_all_cores(counted, tasks, 1), axis=0)])
     rows.append(["**all**", *np.sum([row[1:] for row in rows], axis=0)])
     table("Members", ["kind", "members", "converged", "of those, wrong", "outside the error"], rows)
+
+
+def hidden_feature(kind, count, rng):
+    """1 + h on a random region: f, its data, the calls' limits or law, and the exact values."""
+    h, u = 10 ** rng.uniform(-1, 1, count), rng.random((3, count))
+    if kind == "windows on an interval":
+        width = 10 ** (-3.3 + 2.3 * u[0])
+        data, share = (h, u[1] * (1 - width), width), width
+    elif kind == "windows under a normal law":
+        start, width = 6 * u[1] - 3, 10 ** (-2.5 + 2.5 * u[0])
+        data, share = (h, start, width), special.ndtr(start + width) - special.ndtr(start)
+    elif kind == "lines under a normal law":
+        data, share = (h, 2 * np.pi * u[0], 3.5 * u[1]), special.ndtr(-3.5 * u[1])
+    else:
+        radius = 10 ** (-2 + 1.5 * u[0])
+        data, share = (h, radius, *radius + (1 - 2 * radius) * u[1:]), np.pi * radius**2
+
+    def window(x, h, start, width):
+        return 1 + h * ((start < x[..., 0]) & (x[..., 0] < start + width))
+
+    def line(z, h, angle, distance):
+        return 1 + h * (np.cos(angle) * z[..., 0] + np.sin(angle) * z[..., 1] > distance)
+
+    def disc(x, h, radius, a, b):
+        return 1 + h * ((x[..., 0] - a) ** 2 + (x[..., 1] - b) ** 2 < radius**2)
+
+    feature, d = {"w": (window, 1), "l": (line, 2), "d": (disc, 2)}[kind[0]]
+
+    def f(x, *data):
+        """On a slope, since an integrand that looks constant gets a far larger check."""
+        return feature(x, *data) + (x[..., 0] - 0.5 * ("normal" not in kind)) / 4
+
+    return f, data, ([0] * d, 1), 1 + h * share
+
+
+def wrong_in_both(kind, count, seed, rtol=1e-3):
+    f, data, domain, exact = hidden_feature(kind, count, np.random.default_rng(seed))
+    many, one = frolov.integrate_many, frolov.integrate
+    if "normal" in kind:
+        many, one = frolov.expectation_many, frolov.expectation
+    batch = many(f, *domain, each=data, rtol=rtol, rng=seed)
+    loop = [one(f, *domain, args=own, rtol=rtol, rng=seed) for own in zip(*data, strict=True)]
+    alone = [r.estimate for r in loop], [r.status == "converged" for r in loop]
+    outcomes = (batch.estimate, batch.converged), alone
+    return [count, *(np.sum((np.abs(x / exact - 1) > rtol) & ok) for x, ok in outcomes)]
+
+
+def hidden():
+    """Each seed has its own check, so each gets a few members only."""
+    counts = {"windows on an interval": 1800, "windows under a normal law": 1800}
+    counts |= {"lines under a normal law": 700, "discs in a square": 700}
+    rows = []
+    for kind, count in counts.items():
+        tasks = [(kind, 20, SEED + k) for k in range(count // 20)]
+        rows.append([kind, *np.sum(on_all_cores(wrong_in_both, tasks, 1), axis=0)])
+    rows.append(["**all**", *np.sum([row[1:] for row in rows], axis=0)])
+    table("Wrongly converged", ["kind", "members", "in a batch", "one by one"], rows)
 
 
 def hermite_rules(design, offsets, y, mask, order=13):
@@ -174,4 +231,4 @@ def sweeps():
 
 
 if __name__ == "__main__":
-    run(reliability, likelihoods, fit, sweeps)
+    run(reliability, hidden, likelihoods, fit, sweeps)

@@ -187,3 +187,10 @@ def test_the_command_shows_the_terms(frolov):
     assert "disagreement" in frolov(line + "--history").out
     result = frolov(line + "--json").json
     assert sum(result["error_terms"].values()) == pytest.approx(result["error"])
+
+
+@pytest.mark.parametrize(("error", "is_confirmed"), [(0.5, True), (3, False)])
+def test_at_the_end_of_the_budget_a_cut_needs_an_uncut_order_of_magnitude(error, is_confirmed):
+    effort = UncutEffort(500, 2000, can_grow=False)
+    evidence = Evidence(PROBLEM, rivals=[verdict(claim(1, error))], uncut=effort)
+    assert verdict(claim(1, 1e-9, transform=CUT), evidence).converged == is_confirmed

@@ -38,9 +38,8 @@ class Goal(ABC):
     names: Names
     state: State | None = None
     start: Start | None = None  # the core's work, until there is a race
-    is_midway: bool = (
-        False  # through the core, which a resumed call repeats from its finished tasks
-    )
+    # Through the core, which a resumed call repeats from its finished tasks.
+    is_midway: bool = False
 
     @property
     def payload(self) -> Sequence[object]:

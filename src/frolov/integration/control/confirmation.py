@@ -71,10 +71,14 @@ def _to_resolve(claim: Claim, grid: Claim, evidence: Evidence) -> float:
 
 
 def _has_an_uncut_estimate(evidence: Evidence) -> bool:
-    """Whether the whole domain was sampled to a few percent, or as far as the same effort goes."""
+    """Whether the whole domain was sampled to a few percent, or as far as the same effort goes.
+
+    At the end of the budget, its order of magnitude must do. A named grid has no such sample.
+    """
     uncut = [r for r in evidence.rivals if r.claim.unbiased and not r.transform.is_split]
-    scores = [rival.score for rival in uncut if rival.is_checked]
+    score = min((rival.score for rival in uncut if rival.is_checked), default=None)
     spent, others, can_grow = evidence.uncut
-    if not can_grow:
-        return True
-    return bool(scores) and (min(scores) <= _UNCUT_ERROR or spent > max(others, _UNCUT_EFFORT))
+    if score is None:
+        return not (can_grow or spent)
+    enough, effort = (_UNCUT_ERROR, max(others, _UNCUT_EFFORT)) if can_grow else (1, others)
+    return score <= enough or spent > effort

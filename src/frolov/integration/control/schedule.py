@@ -101,12 +101,9 @@ def _behind_its_share(job: Job, able: list[Runner], ranked: list[Runner]) -> Run
     first = ranked[0]
 
     def is_behind(runner: Runner) -> bool:
-        is_promising = (
-            runner.map in (0, first.map, able[-1].map) or runner.method.transform.is_split
-        )
-        if is_promising and runner.steps < (
-            1 if runner.verdict else 2
-        ):  # a first grid shows little
+        is_current = runner.map in (0, first.map, able[-1].map) or runner.method.transform.is_split
+        # A first grid has no verdict, and shows little, so a grid's pilot has two steps.
+        if is_current and runner.steps < (1 if runner.verdict else 2):
             return runner.cost(job) <= _PILOT * job.workers.used
         share = _RUNNER_UP if runner in ranked[:3] else _OTHER
         return runner.spent + runner.cost(job) <= share * (first.spent + first.cost(job))

@@ -49,9 +49,8 @@ class Ladder(NamedTuple):
         """Take the next grid's values, by row, component and node. Returns their coefficients."""
         coefficients, absolute = values, np.abs(values)
         for axis, order in zip(self.axes[::-1], orders[::-1], strict=True):
-            own = rule(
-                axis, order
-            )  # each product moves the coordinate that it has done to the front
+            # Each product moves the coordinate that it has done to the front.
+            own = rule(axis, order)
             coefficients = coefficients.reshape(-1, order) @ own.analysis.T
             coefficients = coefficients.reshape(*values.shape[:2], -1, order).mT
             absolute = absolute.reshape(-1, order) @ own.weights

@@ -224,11 +224,7 @@ def eased_place(line: Line, ends: tuple[float, float], t: Floats) -> Floats:
 
 
 def _between(
-    line: Line,
-    low: Floats | float,
-    high: Floats | float,
-    points: Points,
-    eased: bool,
+    line: Line, low: Floats | float, high: Floats | float, points: Points, eased: bool
 ) -> Points:
     """One coordinate goes onto an interval.
 

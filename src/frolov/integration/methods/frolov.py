@@ -1,4 +1,4 @@
-"""Frolov's randomized lattices: pilots choose the transform for one large rule."""
+"""Frolov's randomized lattices: each is larger than the last, and trials choose its transform."""
 
 import math
 from collections.abc import Iterator
@@ -14,11 +14,7 @@ from frolov.integration.evaluation.workers import RandomRule
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import tuning
 from frolov.integration.methods.estimate import Verdict
-from frolov.integration.methods.frolov_error import (
-    comparable,
-    cross_checked,
-    from_lattice,
-)
+from frolov.integration.methods.frolov_error import comparable, cross_checked, from_lattice
 from frolov.integration.methods.method import GROWTH, NEAR, Job, RandomMethod
 from frolov.lattices import enumeration
 from frolov.lattices.bases import reduced_basis
@@ -41,9 +37,8 @@ _TUNED = 1 / 64  # of the budget; a larger lattice is not worth repeating for a 
 @dataclass(frozen=True)
 class Frolov(RandomMethod):
     name = "frolov"
-    lattices: tuple[
-        Verdict, ...
-    ] = ()  # no trial is among them, as one can win by missing something
+    # No trial is among them, since a trial can win by missing something.
+    lattices: tuple[Verdict, ...] = ()
 
     @classmethod
     def suits(cls, d: int, budget: int) -> bool:

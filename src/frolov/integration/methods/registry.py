@@ -12,10 +12,11 @@ from frolov.integration.methods.regression.method import Regression
 from frolov.integration.methods.sobol import Sobol
 from frolov.integration.methods.train.method import Train
 
+# Under a new map, the first that suits has the first step.
 _METHODS: tuple[type[Method], ...] = (
+    Adaptive,
     Tensor,
     Sparse,
-    Adaptive,
     Regression,
     Train,
     Frolov,

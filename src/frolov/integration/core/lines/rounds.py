@@ -16,13 +16,7 @@ _PARTS = 5  # times the points of a panel: it has up to three parts, whose lines
 
 @compiled
 def advance(
-    t: Tables,
-    values: Array,
-    pinned: Ints,
-    pins: Floats,
-    points: Ints,
-    owners: Ints,
-    edges: Floats,
+    t: Tables, values: Array, pinned: Ints, pins: Floats, points: Ints, owners: Ints, edges: Floats
 ) -> bool:
     """Take the `values` at the waiting `points`, and put the next ones in their place.
 

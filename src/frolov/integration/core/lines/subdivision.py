@@ -34,9 +34,8 @@ class Subdivision:
         self.forest, self.members, self.goals = forest, forest.t.members, forest.t.goals
         self.goals["most"] = RESOLVED
         self._wary_until = np.zeros(len(self.members))
-        self._followed: dict[
-            int, tuple[tuple[float, ...], ...]
-        ] = {}  # by member, the points that are pins
+        # By member, the witnesses that have become pins.
+        self._followed: dict[int, tuple[tuple[float, ...], ...]] = {}
         self._clamped: tuple[Ints, ...] = ()  # points
 
     def copy(self) -> "Subdivision":

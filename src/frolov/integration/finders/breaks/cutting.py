@@ -210,10 +210,7 @@ def _flips(function: Callable[[Floats], Floats], edges: Floats) -> Floats:
 
 
 def _with_slabs(
-    cuts: Cuts,
-    onto: Step,
-    fixed: list[tuple[Line, Floats]],
-    through: Floats,
+    cuts: Cuts, onto: Step, fixed: list[tuple[Line, Floats]], through: Floats
 ) -> list[Cuts]:
     """The kinks that are left where a root meets a face or another root become cuts too."""
     inner, middle, outer, breaks = cuts.inner, cuts.middle, cuts.outer, cuts.breaks

@@ -31,7 +31,8 @@ def climb(target: Target, start: Floats, widths: Floats, rng: np.random.Generato
     best, highest, settled = start, -math.inf, 0
     for _ in range(_MOST_STEPS):
         z = rng.standard_normal((size * (2 if settled else 1) // 2, d))
-        z = np.vstack([z, -z])
+        # With exact first and second moments, a normal that fits already stays as it is.
+        z = np.linalg.qr(np.vstack([z, -z])).Q * math.sqrt(2 * len(z))
         y = mean + z @ factor.T
         logs = target(y)
         if logs is None:

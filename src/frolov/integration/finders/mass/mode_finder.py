@@ -139,8 +139,10 @@ class Modes(Finder):
         stands = best and job.tolerance.is_reached(job.verdict_on(best.claim))
         # A bend is fitted to a random sample. If that has gone wrong, a second fit mostly mends it.
         is_poor = best and best.transform.is_fitted and not stands and best.score > _POOR
-        is_covered = best and stands and _has_met_all(best, findings)
-        if is_poor or (self._is_behind(findings) and not is_covered):
+        is_new = self._is_behind(findings) and not (
+            best and stands and _has_met_all(best, findings)
+        )
+        if is_poor or is_new:
             trials = _best_maps(job, context._replace(findings=findings))
             self = replace(self, mapped=len(explorer.proposals_of(findings)))
         finder = replace(self, searched_at=workers.used)

@@ -81,12 +81,7 @@ def edges_of_leads(job: Job, transform: Transform, *places: Floats) -> Floats:
 
 
 def for_a_rule(
-    check: Check | None,
-    job: Job,
-    rule: Estimate,
-    seen: Seen | None,
-    least: int,
-    most: float,
+    check: Check | None, job: Job, rule: Estimate, seen: Seen | None, least: int, most: float
 ) -> tuple[Check, int]:
     """The check, and how many points of its lattice count for a rule that has `seen` these values.
 

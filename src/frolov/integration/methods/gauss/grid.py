@@ -9,12 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from frolov.integration.core.axes import EPS, NOISE, Axis
-from frolov.integration.core.check import (
-    LEAST_CERTIFIED,
-    certified,
-    growth_at,
-    probe_count,
-)
+from frolov.integration.core.check import LEAST_CERTIFIED, certified, growth_at, probe_count
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.kept import Recipe
 from frolov.integration.evaluation.samples import rows_of, sample_at

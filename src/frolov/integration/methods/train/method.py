@@ -27,10 +27,8 @@ _FIRST_ORDER, _FIRST_RANK = 6, 3  # enough to show how the coefficients and the 
 _FRESH = 2  # candidates, at the least
 _MOST_RANK = 100  # a pass takes time like its fourth power
 _GROWTHS = 0.5, 0.25, 0.1, 0  # of a rank that was too low; the first that the budget allows
-_FEWEST_TESTED, _TESTED_SHARE = (
-    64,
-    1 / 32,
-)  # points of each half, at the least; and of a pass's evaluations
+# The points of each half, at the least; and their share of a pass's evaluations.
+_FEWEST_TESTED, _TESTED_SHARE = 64, 1 / 32
 _FINEST = 16 * EPS  # a threshold below which rounding errors would pass for rank
 _DEVIATIONS = 4  # of the residual's mean
 _LEAST_CERTIFIED = (
