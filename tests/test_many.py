@@ -410,3 +410,14 @@ def test_points_for_all_members_or_for_each():
     assert_right(pole, c * (np.pi / 2) ** 0.5)
     with pytest.raises(ValueError, match=r"\(2, m, 1\) for each"):
         integrate_many(decay, 0, 1, each=c, points=np.ones((3, 1, 1)))
+
+
+@pytest.mark.parametrize("rtol", [1e-5, 1e-7])
+def test_a_floor_far_in_a_normal_tail(rtol):
+    floors = np.linspace(2, 6, 201)
+    exact = stats.norm.pdf(floors) + floors * stats.norm.cdf(floors)
+    results = expectation_many(
+        lambda z, floor: np.maximum(z[..., 0], floor), [0], 1, each=(floors,), rtol=rtol
+    )
+    assert results.status == "converged"
+    assert np.all(np.abs(results.estimate - exact) <= results.error)

@@ -68,8 +68,8 @@ class Summary(Goal):
                 pilot = draws.weighted(job, transform, min(_PILOT, job.workers.left // 8))
                 moments = _centred(job.problem, transform, self.quantity, pilot.x, pilot.weights)
                 self = replace(self, moments=moments, pilot=pilot)
+                # It has no estimate yet, so an interruption falls back on the state before.
                 state = state.restarted(self.raced(job), transform)
-                yield replace(self, state=state)
             for state in race.steps(state, self.raced(job)):  # noqa: B020
                 yield (self := replace(self, state=state, modes=None))
         if self.modes is None:

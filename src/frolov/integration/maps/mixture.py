@@ -62,11 +62,14 @@ class Mixture(Map):
         if self._is_the_law_of(domain):
             return [(self,)]
         light = self.changed(lambda proposal: proposal.with_tail(Tail.NORMAL))
-        if all(proposal.bend for proposal in self.parts):
+        if self.count == 1 and self.parts[0].bend:
             return [(light,)]
-        linear = light.changed(partial(uncharted.linear_where_broad, domain))
-        rational = linear.changed(partial(uncharted.rational_on_half_lines, domain))
-        heavy = rational.changed(lambda proposal: proposal.with_tail(Tail.HEAVY))
+        light = light.changed(partial(uncharted.linear_where_broad, domain))
+        heavy = light.changed(
+            lambda proposal: uncharted.rational_on_half_lines(domain, proposal).with_tail(
+                Tail.HEAVY
+            )
+        )
         return [(light,), (heavy,)]
 
     def changed(self, change: Callable[[Proposal], Proposal]) -> Self:

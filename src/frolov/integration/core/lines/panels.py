@@ -127,7 +127,9 @@ def measure(t: Tables, p: int) -> None:
 
         ratio, part.residual = decay(third, second, last)
         is_rounded = max(last, second) <= (_ROUNDINGS * EPS + t.limits[1]) * part.absolute
-        share = min(max(2 * (ratio / _SMOOTH) ** 2, _LEAST_SHARE), _MOST_SHARE)
+        # In a graded panel, the decay of the slope's own coefficients hides a kink of their size.
+        least = _LEAST_SHARE if panel.power == 1 else 1.0
+        share = min(max(2 * (ratio / _SMOOTH) ** 2, least), _MOST_SHARE)
         part.spectral = 0.0 if is_rounded else share * part.residual
         part.is_rough = ratio > _SMOOTH and not is_rounded
         panel.is_rough |= part.is_rough

@@ -74,10 +74,9 @@ class Grid(Method):
 
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
-        """A fitted map keeps its light tails, for Hermite's rule. Any other takes the heaviest."""
-        return cls._under(
-            job, transform.for_grids(job.problem.domain)[0 if transform.is_fitted else -1]
-        )
+        """One fitted proposal keeps its light tails, for Hermite's rule. Others take heavy ones."""
+        is_a_bell = transform.is_fitted and len(transform.proposals) == 1
+        return cls._under(job, transform.for_grids(job.problem.domain)[0 if is_a_bell else -1])
 
     @classmethod
     def _under(cls, job: Job, transform: Transform) -> Self:
