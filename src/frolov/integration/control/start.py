@@ -39,9 +39,9 @@ from frolov.support.types import Array, Floats, Ints
 _MOST_DIMENSIONS = 4  # above, a sparse grid or a train is often ahead from the first step on
 _MOST_NODES = 1 << 13  # of a grid
 # Of the lines, after which a search for poles or breaks may pay. Each digit costs the lines more
-# and a cut next to nothing, so from the tolerance `_TIGHT` on they give up sooner. So they do on a
-# wide plane, where a search for modes often finds a far better map.
+# and a cut next to nothing, so from the tolerance `_TIGHT` on they give up sooner.
 _MOST_POINTS, _FEWER_POINTS, _TIGHT = 1 << 18, 1 << 14, 1e-7
+_ON_A_PLANE = 1 << 16  # on a wide one; a search for modes and its maps take about as many
 _MOST_SHIFT = 300  # by which a logarithm may exceed those of the first grid
 _ONLY = np.zeros(1, np.int64)  # the row of the one member
 
@@ -95,22 +95,19 @@ class Start:
             yield from core.by_grids(_ONLY, _MOST_NODES)
             has_a_grid = core.coefficients is not None
             if has_a_grid and len(core.axes) <= LINE_DIMENSIONS and not core.is_finished[0]:
-                is_a_wide_plane = len(core.axes) > 1 and is_wide(job.problem.domain)
-                most = (
-                    _FEWER_POINTS
-                    if is_a_wide_plane or max(core.goal[:2]) <= _TIGHT
-                    else _MOST_POINTS
-                )
+                most = _FEWER_POINTS if max(core.goal[:2]) <= _TIGHT else _MOST_POINTS
+                if len(core.axes) > 1 and is_wide(job.problem.domain):
+                    most = min(most, _ON_A_PLANE)
                 yield from takewhile(lambda _: job.workers.clock.left, core.by_lines(_ONLY, most))
             self._has_converged = bool(
                 core.is_finished[0] and self._is_met() and not self._is_doubtful()
             )
 
     def note(self) -> None:
-        """Add to the history, whenever the evaluations have doubled."""
+        """Add to the history, whenever the evaluations have grown fourfold."""
         used = self._job.workers.used
         if self.core.coefficients is not None and (
-            not self.history or used > 2 * self.history[-1][0]
+            not self.history or used > 4 * self.history[-1][0]
         ):
             self.history.append((used, self.estimate()))
 
@@ -199,7 +196,6 @@ class Start:
                 )
         state = replace(state, values=Values().joined_by((s, rule) for s, rule in evidence if s))
         is_done = core.is_finished[0] and not core.lines  # by a grid
-        history = tuple(self.history)
         for index, runner in enumerate(state.runners):
             method: Method = runner.method
             job, purpose = informed(job, state), Purpose.GRID
@@ -223,7 +219,9 @@ class Start:
             verdict = job.verdict_on(method.claim) if method.claim else None
             spent = sum(len(edges) for edges, _ in known[purpose])
             state = state.with_runner(index, Runner(method, 0, verdict, spent, len(known[purpose])))
-        state = replace(state, values=state.values.joined_by(job.workers.seen), history=history)
+        state = replace(
+            state, values=state.values.joined_by(job.workers.seen), history=tuple(self.history)
+        )
         return judged(state, job, everyone=True)
 
     def _seen(self, known: list[tuple[Floats, Array]], random_points: int = 0) -> Seen | None:

@@ -81,7 +81,9 @@ class Core:
         self.rules: list[tuple[Ints, Floats, Floats]] = []  # rows, with their edges and weights
 
     def sums(self, rows: Array | slice = slice(None)) -> Sums:
-        return Sums(self.value, self.error, self.absolute, self.integrands.shift).rows(rows)  # type: ignore[arg-type]
+        return Sums(
+            self.value[rows], self.error[rows], self.absolute[rows], self.integrands.shift[rows]
+        )
 
     def by_grids(self, rows: Ints, most_nodes: int, patience: int = 0) -> Iterator[None]:
         """A member climbs as long as its grids make progress, or have at most `patience` nodes."""
@@ -99,7 +101,7 @@ class Core:
                     sums = self.sums(going)
                     goals = np.fmin.reduce(self.goal.hoped(sums) / sums.absolute, axis=1)
                     rooms = np.minimum(self._room(going), most_nodes) + 0.0
-                    wished = self.ladder.next_orders(going, goals, rooms)[:, 1]
+                    wished = self.ladder.next_orders(going, goals, rooms)
                     wished += -wished % _STRIDE * (d <= LINE_DIMENSIONS)
                     for row, wish in enumerate(map(tuple, wished.tolist())):
                         if all(wish):

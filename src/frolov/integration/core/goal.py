@@ -27,10 +27,10 @@ class Sums(NamedTuple):
     error: Floats
     absolute: Floats
     shift: Floats
-    rounding: Floats | None = None  # beyond that of the values and of their sum
+    rounding: Floats | float = 0  # beyond that of the values and of their sum
 
     def rows(self, rows: Array) -> "Sums":
-        return Sums._make(None if part is None else part[rows] for part in self)
+        return Sums._make(part[rows] if isinstance(part, np.ndarray) else part for part in self)
 
 
 class Goal(NamedTuple):
@@ -51,9 +51,7 @@ class Goal(NamedTuple):
     def rounding(self, sums: Sums) -> Floats:
         """A large logarithm has fewer digits after the point."""
         relative = _ROUNDINGS * EPS + self.precision * (1 + np.abs(sums.shift))
-        return np.asarray(
-            relative * sums.absolute + (0 if sums.rounding is None else sums.rounding)
-        )
+        return np.asarray(relative * sums.absolute + sums.rounding)
 
     def allowed(self, sums: Sums) -> Floats:
         size, (rtol, atol) = np.abs(sums.value), self[:2]
@@ -73,5 +71,5 @@ class Goal(NamedTuple):
         rounding = self.rounding(sums)
         most = np.maximum(self.allowed(sums) - rounding, _EXHAUSTED * rounding)
         is_small = sums.error <= np.minimum(most, RESOLVED * sums.absolute)
-        has_mass = (np.all if self.log else np.any)(sums.absolute > 0, axis=1)
+        has_mass = (np.all if self.log else np.any)(sums.absolute, axis=1)
         return np.asarray((is_small & np.isfinite(sums.absolute)).all(axis=1) & has_mass)

@@ -60,7 +60,7 @@ class Ladder(NamedTuple):
         return coefficients
 
     def next_orders(self, rows: Ints, goals: Floats, rooms: Floats, is_blind: bool = False) -> Ints:
-        """By row: the least orders that are worth a step, and those to take; 0 if none fits.
+        """By row, the orders of the next grid; 0 if none fits.
 
         `goals` are the errors that are allowed, against ∫|f|, and `rooms` the most nodes.
         If it `is_blind`, a check has failed, and the decay cannot say where to look.
@@ -68,7 +68,7 @@ class Ladder(NamedTuple):
         found = np.zeros((len(rows), 2, len(self.axes)), np.int64)
         highest = np.array([axis.value for axis in self.axes])
         _choose(self.orders, self.fits, self.spectra, highest, rows, goals, rooms, is_blind, found)
-        return found
+        return found[:, 1]
 
 
 def first_orders(axes: Sequence[Axis], most: float) -> tuple[int, ...]:

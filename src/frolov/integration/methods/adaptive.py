@@ -64,8 +64,8 @@ class Adaptive(Method):
         least = 1 if self.lines else 2 * first_size(self._axes(job))
         if self.is_finished or (room := self._room(job)) < least:
             return math.inf
-        cost, first = self.transform.cost, min(_FIRST_STEP, job.workers.budget // 4)
-        return min(max(self._size, first // cost, least), room) * cost
+        first = min(_FIRST_STEP, job.workers.budget // 4) // self.transform.cost
+        return min(max(self._size, first, least), room) * self.transform.cost
 
     def advanced(self, job: Job) -> Self:
         end, problem = self._size + self.cost(job) / self.transform.cost, job.problem

@@ -59,6 +59,8 @@ class Forest:
             np.array([gap_for(rtol), precision, np.inf]),
             np.empty(MOST_ORDER),
         )
+        self._points = self._owners = _NO_MEMBERS
+        self._edges = np.empty((0, d))
         self._reserve(max(4 * count, 32) * self.first_size)
         self.advance(self.t.values[:0])
 
@@ -95,10 +97,6 @@ class Forest:
         panels = nodes // min(ORDERS) + 1
         changes |= {name: grown(getattr(t, name), panels, panels_used) for name in _BY_PANEL}
         self.t = t._replace(**changes)
-        if not waiting:
-            self._points = _NO_MEMBERS
-            self._owners = _NO_MEMBERS
-            self._edges = np.empty((0, len(t.axes)))
         self._points, self._owners, self._edges = (
             grown(array, nodes, waiting) for array in (self._points, self._owners, self._edges)
         )

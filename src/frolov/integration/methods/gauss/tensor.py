@@ -46,7 +46,7 @@ class Tensor(Grid):
             )
         goal = np.fmax([self._own.score / job.tolerance.excess(self._own)], 0)
         orders = self.ladder.next_orders(_ONLY, goal, np.array([float(most)]), self.surprised)
-        return tuple(orders[0, 1].tolist())
+        return tuple(orders[0].tolist())
 
     def _refined(self, job: Job, room: int) -> Self:
         orders, components = self._next_orders(job, room), job.problem.components
