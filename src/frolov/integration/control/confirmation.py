@@ -16,12 +16,12 @@ _UNCUT_ERROR = 0.05  # of an uncut estimate that confirms a cut one
 _UNCUT_EFFORT = 1 << 14  # evaluations that such an estimate is given in any case
 
 
-def lack_of(claim: Claim, needed: float, evidence: Evidence) -> Lack | None:
+def lack_of(claim: Claim, evidence: Evidence) -> Lack | None:
     if not claim.checked:
         return Lack.CHECK
     if claim.has_holes or evidence.many_have_failed:
         return Lack.VALUES
-    if claim.random_points < needed:
+    if claim.random_points < points_needed(claim, evidence):
         return Lack.POINTS
     is_lost = evidence.findings.failed_region.lost(claim) > MATTERS * claim.absolute
     if is_lost[claim.absolute > 0].any():

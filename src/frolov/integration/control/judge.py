@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from frolov.integration.control.confirmation import lack_of, points_needed
+from frolov.integration.control.confirmation import lack_of
 from frolov.integration.control.disagreement import disagreement
 from frolov.integration.control.evidence import Evidence, Purpose
 from frolov.integration.control.unreached import unreached
@@ -134,6 +134,4 @@ def _summed(claim: Claim, evidence: Evidence, given: Mapping[Term, Floats]) -> V
     terms = {name: np.fmin(given.get(name, none), np.inf) for name in Term}
     estimate = claim.as_fields()
     estimate["error"] = sum(terms.values())
-    needed = points_needed(claim, evidence)
-    lack = lack_of(claim, needed, evidence)
-    return Verdict(**estimate, claim=claim, terms=terms, points_needed=needed, lack=lack)
+    return Verdict(**estimate, claim=claim, terms=terms, lack=lack_of(claim, evidence))

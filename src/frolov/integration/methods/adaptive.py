@@ -141,7 +141,7 @@ class Adaptive(Method):
 
     def _estimate(self, job: Job) -> Estimate:
         assert self.lines
-        value, error, absolute = (amounts[0] for amounts in self.lines.forest.sums)
+        value, error, absolute = (amounts[0].copy() for amounts in self.lines.forest.sums)
         shift, problem = np.where(absolute > 0, np.asarray(self.shift), 0), job.problem
         sizes = value, error, absolute, absolute, shift, self._size
         own = Estimate(*sizes, self.transform, self.name, problem.judged, problem.precision)

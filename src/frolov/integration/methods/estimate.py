@@ -139,7 +139,6 @@ class Verdict(Estimate):
 
     claim: Claim
     terms: Mapping[Term, Floats]
-    points_needed: float  # of the cube, for a random rule to be believed
     lack: Lack | None
     converged: bool = False
 

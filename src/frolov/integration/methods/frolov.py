@@ -94,7 +94,7 @@ class Frolov(RandomMethod):
 
     def _with(self, job: Job, lattice: Verdict) -> Self:
         lattices = comparable([*self.lattices, lattice])
-        claim = cross_checked(lattices, bool(job.flaw_under(lattice.transform)))
+        claim = cross_checked(lattices, bool(job.flaw) and not lattice.transform.is_split)
         return type(self)(lattice.transform, claim, tuple(lattices))
 
 

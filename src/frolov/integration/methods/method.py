@@ -62,10 +62,6 @@ class Job:
         usual = (128 << min(self.problem.domain.d, 2)) // min(transform.cost, GROWTH)
         return max(min(usual, _PILOT_SHARE * self.workers.budget / transform.cost), _LEAST_PILOT)
 
-    def flaw_under(self, transform: Transform) -> Flaw | None:
-        """The jump, kink or pole that has been seen; None if the domain is split."""
-        return None if transform.is_split else self.flaw
-
     def verdict_on(self, claim: Claim) -> Verdict:
         assert self.judge
         return self.judge(claim)

@@ -27,6 +27,8 @@ def gap_for(rtol: float) -> float:
 
 def first_size(axes: Sequence[Axis]) -> int:
     """The most points of one integral before any split."""
+    if len(axes) == 1:
+        return 4 * ORDERS[0] + 4
     pairs = zip(axes[::-1], ORDERS, strict=False)
     return math.prod(3 * order if axis is Axis.HERMITE else order + 4 for axis, order in pairs)
 
@@ -117,9 +119,9 @@ class Forest:
 
     @property
     def sums(self) -> tuple[Array, Floats, Floats]:
-        """By member and component: the integral, its error, and ∫|f|."""
+        """By member and component: the integral, its error, and ∫|f|. They change in place."""
         count = len(self.t.members)
-        return tuple(array[:count].copy() for array in self.t[1:4])  # type: ignore[return-value]
+        return tuple(array[:count] for array in self.t[1:4])  # type: ignore[return-value]
 
     def misfits(self, members: Ints, edges: Floats, values: Array) -> Floats:
         """By member, component and point, as the values are; see `find_misfits`."""

@@ -69,13 +69,18 @@ def _new_panel(t: Tables, v: int, previous: int, low: float, high: float, power:
 
 @subroutine
 def plant(t: Tables, v: int) -> None:
-    """Give a line its first panels. On a finite interval, pins guard the strips at its ends."""
+    """Give a line its first panels. On a finite interval, pins guard the strips at its ends.
+
+    In one dimension a round costs more than many points, so the first two splits are made at once.
+    """
     if t.axes[t.nodes[v].depth, 1]:
         p = _new_panel(t, v, NONE, 0.0, _TAIL, _TAIL_POWER)
         p = _new_panel(t, v, p, _TAIL, 1 - _TAIL, 1.0)
         _new_panel(t, v, p, 1 - _TAIL, 1.0, _TAIL_POWER)
         return
-    _new_panel(t, v, NONE, 0.0, 1.0, 1.0)
+    p, count = NONE, 4 if len(t.axes) == 1 else 1
+    for k in range(count):
+        p = _new_panel(t, v, p, k / count, (k + 1) / count, 1.0)
     for k in range(4 if t.limits[0] < ALONE else 2):
         add_pin(t, v, (t.limits[0] if k < 2 else SAFE) * (1 - 2 * (k % 2)))
 

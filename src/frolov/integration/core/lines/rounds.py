@@ -10,7 +10,7 @@ from frolov.integration.problem.domain import AT_A_FACE
 from frolov.support.jit import compiled, inlined, subroutine
 from frolov.support.types import Array, Floats, Ints
 
-_BEHIND = 32  # the factor by which a panel's error may lie below the largest, and still be split
+_BEHIND = 128  # the factor by which a panel's error may lie below the largest, and still be split
 _PARTS = 5  # times the points of a panel: it has up to three parts, whose lines need more
 
 

@@ -47,9 +47,9 @@ class Subdivision:
 
     def take(self, values: Array, clamped: Array, most_points: float) -> None:
         """A round, with the values at the waiting points. A member stops past `most_points`."""
-        if clamped.any():
+        if np.count_nonzero(clamped):
             self._clamped += (self.forest.points[clamped],)
-        if self._wary_until.any():
+        if self._followed:
             self.goals["most"][self._wary_until <= self.members["size"]] = RESOLVED
         self.forest.t.limits[2] = most_points
         self.forest.advance(values)

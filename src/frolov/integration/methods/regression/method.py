@@ -53,9 +53,6 @@ class Regression(Method):
     def n(self) -> int:
         return 0 if self.edges is None else len(self.edges)
 
-    def resumed(self, job: Job) -> Self:
-        return self
-
     def cost(self, job: Job) -> float:
         return (self._next_size(job) - self.n) * self.transform.cost or math.inf
 
