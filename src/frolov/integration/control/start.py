@@ -17,7 +17,7 @@ from frolov.integration.control.race import informed
 from frolov.integration.control.standings import judged
 from frolov.integration.control.state import Runner, State
 from frolov.integration.core.axes import EPS
-from frolov.integration.core.engine import LINE_DIMENSIONS, Core, Purpose
+from frolov.integration.core.engine import LINE_DIMENSIONS, SOLE_ROW, Core, Purpose
 from frolov.integration.core.goal import Goal
 from frolov.integration.evaluation.caller import Caller, UndefinedError
 from frolov.integration.evaluation.samples import Sample, ranges
@@ -43,7 +43,6 @@ _MOST_NODES = 1 << 13  # of a grid
 _MOST_POINTS, _FEWER_POINTS, _TIGHT = 1 << 18, 1 << 14, 1e-7
 _ON_A_PLANE = 1 << 16  # on a wide one; a search for modes and its maps take about as many
 _MOST_SHIFT = 300  # by which a logarithm may exceed those of the first grid
-_ONLY = np.zeros(1, np.int64)  # the row of the one member
 
 
 def starts_in_the_core(job: Job, method: str) -> bool:
@@ -92,13 +91,15 @@ class Start:
     def steps(self) -> Iterator[None]:
         core, job = self.core, self._job
         with suppress(UndefinedError):
-            yield from core.by_grids(_ONLY, _MOST_NODES)
+            yield from core.by_grids(SOLE_ROW, _MOST_NODES)
             has_a_grid = core.coefficients is not None
             if has_a_grid and len(core.axes) <= LINE_DIMENSIONS and not core.is_finished[0]:
                 most = _FEWER_POINTS if max(core.goal[:2]) <= _TIGHT else _MOST_POINTS
                 if len(core.axes) > 1 and is_wide(job.problem.domain):
                     most = min(most, _ON_A_PLANE)
-                yield from takewhile(lambda _: job.workers.clock.left, core.by_lines(_ONLY, most))
+                yield from takewhile(
+                    lambda _: job.workers.clock.left, core.by_lines(SOLE_ROW, most)
+                )
             self._has_converged = bool(
                 core.is_finished[0] and self._is_met() and not self._is_doubtful()
             )

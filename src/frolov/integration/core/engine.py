@@ -20,6 +20,7 @@ from frolov.integration.core.lines.forest import Forest, first_size
 from frolov.integration.core.lines.subdivision import Subdivision, Witnesses
 from frolov.support.types import Array, Floats, Ints
 
+SOLE_ROW = np.zeros(1, np.int64)  # the rows of a batch of one
 LINE_DIMENSIONS = 2  # the most in which lines go on where the grids give up
 # The power of the orders by which a residual must fall. A kink has up to 2. Low orders, at which a
 # smooth integrand's decay has yet to set in, need only half of it.

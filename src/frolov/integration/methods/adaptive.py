@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from frolov.integration.core.axes import EPS, Axis
-from frolov.integration.core.engine import LINE_DIMENSIONS
+from frolov.integration.core.engine import LINE_DIMENSIONS, SOLE_ROW
 from frolov.integration.core.lines.forest import Forest, first_size, gap_for
 from frolov.integration.core.lines.subdivision import Subdivision, Witnesses
 from frolov.integration.core.lines.tables import NONE
@@ -25,7 +25,6 @@ from frolov.support.types import Floats
 _FIRST_STEP = 512  # points; fewer tell nothing of a rough integrand
 _FOLLOWED = 8  # places with missed mass that get lines of their own at once
 _STRICTER = 10
-_ONLY = np.zeros(1, np.int64)  # the row of its one member
 
 
 @dataclass(frozen=True)
@@ -166,7 +165,9 @@ class Adaptive(Method):
         missed = [job.places_missed_by(self.claim)[:_FOLLOWED]] if self.claim else []
         edges = checks.edges_of_leads(job, self.transform, *missed)
         self.lines.members["room"] = self._size + self._room(job)
-        self.lines.pin(_ONLY.repeat(len(edges)), edges, np.full(len(edges), job.faintest_surprise))
+        self.lines.pin(
+            SOLE_ROW.repeat(len(edges)), edges, np.full(len(edges), job.faintest_surprise)
+        )
         return self._grown(job, 0)
 
     def checked(self, job: Job, follow: bool = False) -> Self:
@@ -180,7 +181,7 @@ class Adaptive(Method):
         witnesses = Witnesses(check.edges, check.weights, check.probes, values)
         is_sure = lines.is_sure(0)
         lines.members["room"] = self._size + replace(self, check=check)._room(job)
-        agrees, inside, at_probes = (part[0] for part in lines.checked(_ONLY, witnesses, follow))
+        agrees, inside, at_probes = (part[0] for part in lines.checked(SOLE_ROW, witnesses, follow))
         spread, peak_node = check.concentration(own.absolute > 0)
 
         def rule() -> tuple[Floats, Floats]:

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from frolov.integration.core import grids
+from frolov.integration.core.engine import SOLE_ROW
 from frolov.integration.core.grids import FEWEST_ORDER, Ladder
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.samples import on_grid
@@ -17,7 +18,6 @@ from frolov.support.types import Array, Floats
 
 _MOST_DIMENSIONS = 7  # above, a sparse grid was always ahead
 _CHECK_WORK = 1 << 29  # multiplications, about 30 ms
-_ONLY = np.zeros(1, np.int64)  # the row of the ladder's one member
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Tensor(Grid):
                 self.axes, min(most, max(job.workers.budget // 8, FEWEST_ORDER**d))
             )
         goal = np.fmax([self._own.score / job.tolerance.excess(self._own)], 0)
-        orders = self.ladder.next_orders(_ONLY, goal, np.array([float(most)]), self.surprised)
+        orders = self.ladder.next_orders(SOLE_ROW, goal, np.array([float(most)]), self.surprised)
         return tuple(orders[0].tolist())
 
     def _refined(self, job: Job, room: int) -> Self:
@@ -62,7 +62,7 @@ class Tensor(Grid):
             moments = self.ladder.moments * np.exp(self.fit.shift - shift)[:, None] + ladder.moments
             ladder = ladder._replace(orders=self.ladder.orders.copy(), moments=moments)
         coefficients = ladder.climb(
-            _ONLY, orders, np.ascontiguousarray(values.T, ladder.moments.dtype)[None]
+            SOLE_ROW, orders, np.ascontiguousarray(values.T, ladder.moments.dtype)[None]
         )
         return self.having(job, ladder, coefficients, shift, self.fit is not None, filled)
 
