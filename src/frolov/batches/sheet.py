@@ -46,7 +46,7 @@ class Sheet:
     def enter_sums(self, rows: Ints, sums: Sums, goal: Goal) -> None:
         """A later entry for a member replaces this one."""
         error, are_finished = sums.error + goal.rounding(sums), goal.are_finished(sums)
-        converged = are_finished & (error <= goal.allowed(sums)).all(axis=1)
+        converged = are_finished & (error <= goal.allowed(sums, goal.rounding(sums))).all(axis=1)
         if goal.log:
             relative = np.where(error == 0, 0, np.fmin(error / np.abs(sums.value), 1))
             self.enter(rows, np.emath.log(sums.value) + sums.shift, -np.log1p(-relative), converged)

@@ -125,11 +125,11 @@ def carried_out(
             steps: Iterator[Goal] = goal.steps(job)
             latest: Goal | None = goal
             while latest:
-                if paused and latest.is_midway:
-                    paused = paused._replace(goal=latest)
-                else:
+                if not (paused and latest.is_midway):
                     random = job.rng.bit_generator.state
                     paused = Paused(latest, job.problem, settings, random, job.workers.new_ledger())
+                elif latest is not paused.goal:
+                    paused = paused._replace(goal=latest)
                 if bar.shown:
                     _show(bar, latest, job)
                 latest = next(steps, None)

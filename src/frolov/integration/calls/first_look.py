@@ -110,11 +110,13 @@ def _printed_precision(problem: Problem, workers: Workers, x: Floats, values: Ar
 
     Values that differ by only a few such digits may be the exact levels of a step function.
     """
-    law, parts = problem.domain.law, np.unique(values.real[np.isfinite(values)])
-    is_discrete = isinstance(law, Joint) and any(
-        isinstance(m, Steps) for m in law.marginals.values()
-    )
-    if is_discrete or len(parts := parts[parts != 0]) < _DISTINCT:
+    law, sample = problem.domain.law, float(values.real.flat[0])
+    has_all_digits = abs(sample - float(f"{sample:.12g}")) > 4 * EPS * abs(sample)
+    if has_all_digits or (
+        isinstance(law, Joint) and any(isinstance(m, Steps) for m in law.marginals.values())
+    ):
+        return 0
+    if len(parts := np.unique(values.real[np.isfinite(values) & (values.real != 0)])) < _DISTINCT:
         return 0
     sizes = np.abs(parts)
     # By kind (a fixed point or a floating one), number of digits, and value.

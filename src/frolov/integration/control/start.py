@@ -160,7 +160,8 @@ class Start:
         if len(edges) > workers.left:  # failed runs have taken it
             raise UndefinedError(ValueError("the budget is spent"), located=False)
         points = self._onto(Points.at(edges.copy()))
-        tasks = [points.rows(slice(*ends)) for ends in ranges(problem, len(edges))]
+        parts = ranges(problem, len(edges))
+        tasks = [points.rows(slice(*ends)) for ends in parts] if parts[1:] else [points]
         raw = np.concatenate(workers.run(Caller.values_at, problem, tasks, len(edges)))
         if workers.clock.seconds < np.inf:
             workers.pace()

@@ -53,23 +53,24 @@ class Goal(NamedTuple):
         relative = _ROUNDINGS * EPS + self.precision * (1 + np.abs(sums.shift))
         return np.asarray(relative * sums.absolute + sums.rounding)
 
-    def allowed(self, sums: Sums) -> Floats:
-        size, (rtol, atol) = np.abs(sums.value), self[:2]
-        allowed = rtol * np.maximum(size - sums.error, 0)
-        if atol:
-            allowed = np.maximum(allowed, np.exp(math.log(atol) - sums.shift))
-        is_zero = (size <= sums.error + self.rounding(sums)) & bool(rtol)
+    def allowed(self, sums: Sums, rounding: Floats) -> Floats:
+        size = np.abs(sums.value)
+        allowed = self.rtol * np.maximum(size - sums.error, 0)
+        if self.atol:
+            allowed = np.maximum(allowed, np.exp(math.log(self.atol) - sums.shift))
+        is_zero = (size <= sums.error + rounding) & bool(self.rtol)
         return np.asarray(np.maximum(allowed, ZERO * sums.absolute * is_zero))
 
     def hoped(self, sums: Sums) -> Floats:
         """The error to work towards, even while the estimate is lost in its error."""
-        allowed = self.allowed(sums._replace(error=0 * sums.absolute))
-        return np.maximum(allowed - self.rounding(sums), self.rounding(sums))
+        rounding = self.rounding(sums)
+        allowed = self.allowed(sums._replace(error=0 * sums.absolute), rounding)
+        return np.maximum(allowed - rounding, rounding)
 
     def are_finished(self, sums: Sums) -> Array:
         """Whether each meets the tolerance, or comes as near as rounding allows."""
         rounding = self.rounding(sums)
-        most = np.maximum(self.allowed(sums) - rounding, _EXHAUSTED * rounding)
+        most = np.maximum(self.allowed(sums, rounding) - rounding, _EXHAUSTED * rounding)
         is_small = sums.error <= np.minimum(most, RESOLVED * sums.absolute)
-        has_mass = (np.all if self.log else np.any)(sums.absolute, axis=1)
+        has_mass = sums.absolute.all(axis=1) if self.log else sums.absolute.any(axis=1)
         return np.asarray((is_small & np.isfinite(sums.absolute)).all(axis=1) & has_mass)

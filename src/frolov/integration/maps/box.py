@@ -90,7 +90,7 @@ class _Stretch:
         if abs(self._log_volume) > _MOST_LOG_VOLUME:
             points = points._replace(factor=points.factor * self._sign)
             return points.moved(x, np.full(len(x), self._log_volume))
-        return points._replace(x=x, factor=points.factor * self._sign * self._volume)
+        return Points(x, points.clamped, points.factor * self._sign * self._volume, *points[3:])
 
 
 @compiled

@@ -23,7 +23,7 @@ def onto_domain(domain: Domain, points: Points) -> Points:
     x, log_factor = np.empty(y.shape), np.zeros(len(y))
     for j, (least, most) in enumerate(zip(*domain.inside, strict=True)):
         column, log_slope, held = from_line(y[:, j], domain.lower[j], domain.upper[j])
-        x[:, j] = np.clip(column, least, most)
+        x[:, j] = np.minimum(np.maximum(column, least), most)
         clamped = clamped | held | (x[:, j] != column)
         log_factor += log_slope
     return Points(y, clamped, points.factor * domain.sign, points.log_factor).moved(x, log_factor)

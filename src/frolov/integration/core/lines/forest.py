@@ -91,7 +91,8 @@ class Forest:
 
         def grown(array: Array, rows: int, used: int) -> Array:
             larger = np.empty((rows, *array.shape[1:]), array.dtype)
-            larger[:used].view(np.uint8)[...] = array[:used].view(np.uint8)  # records are slow
+            if used:
+                larger[:used].view(np.uint8)[...] = array[:used].view(np.uint8)  # records are slow
             return larger
 
         t, (nodes_used, panels_used, waiting) = self.t, self.t.used
@@ -120,8 +121,8 @@ class Forest:
     @property
     def sums(self) -> tuple[Array, Floats, Floats]:
         """By member and component: the integral, its error, and ∫|f|. They change in place."""
-        count = len(self.t.members)
-        return tuple(array[:count] for array in self.t[1:4])  # type: ignore[return-value]
+        t, count = self.t, len(self.t.members)
+        return t.values[:count], t.errors[:count], t.absolutes[:count]
 
     def misfits(self, members: Ints, edges: Floats, values: Array) -> Floats:
         """By member, component and point, as the values are; see `find_misfits`."""

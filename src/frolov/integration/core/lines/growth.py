@@ -69,20 +69,40 @@ def _new_panel(t: Tables, v: int, previous: int, low: float, high: float, power:
 
 @subroutine
 def plant(t: Tables, v: int) -> None:
-    """Give a line its first panels. On a finite interval, pins guard the strips at its ends.
+    """Give a line its first panels, unless it has inherited some. Pins guard a finite one's ends.
 
     In one dimension a round costs more than many points, so the first two splits are made at once.
     """
-    if t.axes[t.nodes[v].depth, 1]:
-        p = _new_panel(t, v, NONE, 0.0, _TAIL, _TAIL_POWER)
+    p, is_normal, is_bare = NONE, t.axes[t.nodes[v].depth, 1], t.nodes[v].panels == NONE
+    if is_normal and is_bare:
+        p = _new_panel(t, v, p, 0.0, _TAIL, _TAIL_POWER)
         p = _new_panel(t, v, p, _TAIL, 1 - _TAIL, 1.0)
         _new_panel(t, v, p, 1 - _TAIL, 1.0, _TAIL_POWER)
+    if is_normal:
         return
-    p, count = NONE, 4 if len(t.axes) == 1 else 1
-    for k in range(count):
+    count = 4 if len(t.axes) == 1 else 1
+    for k in range(count * is_bare):
         p = _new_panel(t, v, p, k / count, (k + 1) / count, 1.0)
     for k in range(4 if t.limits[0] < ALONE else 2):
         add_pin(t, v, (t.limits[0] if k < 2 else SAFE) * (1 - 2 * (k % 2)))
+
+
+@inlined
+def _inherit(t: Tables, v: int, coarser: int, finer: int) -> None:
+    """Give a fresh line the ends of panels that the lines on its two sides have in common.
+
+    It would need those splits too, and each would take a round and waste a panel's points.
+    """
+    p, q = t.nodes[coarser].panels, t.nodes[finer].panels
+    last, low, power = NONE, 0.0, 1.0
+    while p != NONE:
+        model = t.panels[p]
+        p, power = model.next, max(power, model.power)
+        q = holder_of(t.panels, q, t.panels[p].low) if p != NONE else q
+        if p == NONE or t.panels[q].low == t.panels[p].low:
+            high = model.high + (model.low < 0 <= low)
+            last = _new_panel(t, v, last, low, high, power if high <= 0.5 else 1.0)
+            t.panels[last].record, low, power = model.record, t.panels[p].low, 1.0
 
 
 @subroutine
@@ -172,29 +192,35 @@ def _jump(t: Tables, p: int, is_steep: tuple[bool, bool]) -> int:
 
 @subroutine
 def follow_neighbours(t: Tables, v: int, most: int) -> None:
-    """Give a fresh line pins at the features of the lines beside it, and halfway between those.
+    """Plant a fresh line as the old lines beside it suggest, with at most so many more points.
 
-    So a region is followed to its tip, where a line's own nodes would pass it by. The models are
-    the nearest line with a feature on each side, and any that has more features than both.
+    It inherits the splits of the nearest line on each side. It also gets pins at features, and
+    halfway between those, so that a region is followed to its tip, where a line's own nodes would
+    pass it by. The models for that are the nearest line with a feature on each side, and any that
+    has more features than both.
     """
-    line, below, above, richest = t.nodes[v], v, v, v
-    to_below = to_above = math.inf
+    line, left, right, below, above, richest = t.nodes[v], v, v, v, v, v
     own = t.panels[line.holder]
     for p in (own.previous, line.holder, own.next):
         first = t.panels[p].first
         k = first if p != NONE else NONE
         while k != NONE:
             other = t.nodes[k]
-            distance = other.edge - line.edge + (other.edge < 0) - (line.edge < 0)
-            if other.features and 0 < -distance < to_below:
-                below, to_below = k, -distance
-            if other.features and 0 <= distance < to_above:
-                above, to_above = k, distance
+            if other.size > 1:
+                left, right = _nearer(t, v, k, left, right)
+            if other.features:
+                below, above = _nearer(t, v, k, below, above)
             richest = k if other.features > t.nodes[richest].features else richest
             last = first + t.axes[own.depth, 0] - 1
             k = k + 1 if first <= k < last else t.panels[p].pins if k == last else other.next
     if t.nodes[richest].features <= max(t.nodes[below].features, t.nodes[above].features):
         richest = v
+    if t.nodes[left].size > t.nodes[right].size:
+        left, right = right, left
+    if line.depth + 1 == len(t.axes) and 1 < t.nodes[left].size <= most:
+        _inherit(t, v, left, right)
+        most -= t.nodes[left].size
+    plant(t, v)
     for model in (below, above, richest):
         p, before = t.nodes[model].panels if model != v else NONE, 0.0
         while p != NONE and most > 1:
@@ -205,6 +231,20 @@ def follow_neighbours(t: Tables, v: int, most: int) -> None:
                     add_pin(t, v, as_edge((before % 1 + centre % 1) / 2))
                 before, most = centre, most - 2
             p = t.panels[p].next
+
+
+@inlined
+def _nearer(t: Tables, v: int, k: int, below: int, above: int) -> tuple[int, int]:
+    """The nearest lines on the two sides of v, once k is seen too. v itself stands for none."""
+    if _precedes(t, k, v):
+        return k if below == v or _precedes(t, below, k) else below, above
+    return below, k if above == v or _precedes(t, k, above) else above
+
+
+@inlined
+def _precedes(t: Tables, j: int, k: int) -> bool:
+    first, second = t.nodes[j].edge, t.nodes[k].edge
+    return bool(first - second + (first < 0) - (second < 0) < 0)
 
 
 @inlined

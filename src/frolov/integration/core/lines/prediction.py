@@ -12,7 +12,7 @@ from frolov.integration.core.lines.panels import (
     tau_of,
 )
 from frolov.integration.core.lines.survey import EXPLAINED
-from frolov.integration.core.lines.tables import TO_COEFFICIENTS, Tables
+from frolov.integration.core.lines.tables import TO_COEFFICIENTS, Row, Tables
 from frolov.support.jit import compiled, inlined
 from frolov.support.types import Array, Floats, Ints
 
@@ -45,8 +45,15 @@ def find_misfits(
                     holders[j, k] = holder_of(t.panels, line.panels, edges[i, j])
                 count *= order
             for j in range(d - 1, -1, -1):
+                before, slope = t.panels[holders[j, 0]], 0.0
                 for k in range(count):
-                    _predict(t, j, k, edges[i, j], work)
+                    panel = t.panels[holders[j, k]]
+                    # Neighbouring lines often have the same panel, and so the same basis.
+                    if not k or _shape(panel) != _shape(before):
+                        tau = tau_of(panel, edges[i, j])
+                        before, slope = panel, place(panel, tau)[1]
+                        fill_basis(t.rules[j], t.axes[j, 0], tau, t.basis)
+                    _predict(t, j, k, slope, work)
                 count //= t.axes[max(j - 1, 0), 0]
             for c in range(values.shape[1]):
                 noise = (NOISE * EPS + t.limits[1]) * (abs(fitted[0, c, 0]) + t.absolutes[m, c])
@@ -55,14 +62,16 @@ def find_misfits(
 
 
 @inlined
-def _predict(t: Tables, j: int, k: int, edge: float, work: tuple[Ints, Array, Floats]) -> None:
-    """For the k-th line along the coordinate j, from its nodes' own predictions."""
+def _shape(panel: Row) -> tuple[float, float, float]:
+    return panel.low, panel.high, panel.power
+
+
+@inlined
+def _predict(t: Tables, j: int, k: int, slope: float, work: tuple[Ints, Array, Floats]) -> None:
+    """For the k-th line along the coordinate j, from its nodes' predictions and `t.basis`."""
     holders, fitted, residuals = work
     p, order, rule = holders[j, k], t.axes[j, 0], t.rules[j]
     panel = t.panels[p]
-    tau = tau_of(panel, edge)
-    slope = place(panel, tau)[1]
-    fill_basis(rule, order, tau, t.basis)
     for c in range(t.values.shape[1]):
         if j + 1 == len(t.axes):
             fitted[j, c, k], residual = combined(t, panel, c, t.basis), t.parts[p, c].residual

@@ -48,10 +48,10 @@ def advance(
             node = t.nodes[known]
             if node.depth == len(t.axes):
                 _ask_for(t, known, points, owners, edges)
+            elif node.panels == NONE and known < from_splits:
+                follow_neighbours(t, known, node.next // _first_size(t, node.depth + 1))
             elif node.panels == NONE:
                 plant(t, known)
-                if known < from_splits:
-                    follow_neighbours(t, known, node.next // _first_size(t, node.depth + 1))
             known += 1
     for member in t.members:
         member.is_going &= member.has_grown or not splits
