@@ -6,12 +6,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from frolov.batches.domains import boxes, normals, points_of
+from frolov.batches.domains import boxes, normals
 from frolov.batches.engine import carried_out
 from frolov.batches.members import Members, data_of
 from frolov.batches.results import Results
 from frolov.integration.calls.settings import checked_budget, checked_pool, checked_tolerance
 from frolov.integration.core.goal import Goal
+from frolov.integration.problem.hints import checked_points
 from frolov.integration.problem.integrand import arguments_of
 from frolov.integration.result import IntegrationWarning
 from frolov.support.checks import random_generator
@@ -92,7 +93,7 @@ def integrate_many(
     data = data_of(each)
     domain, doubtful = boxes(a, b, data)
     members = Members(
-        f, data, arguments_of(args), domain, doubtful, points_of(points, domain.shape)
+        f, data, arguments_of(args), domain, doubtful, checked_points(points, *domain.shape[::-1])
     )
     goal = goal_of(rtol, atol, max_evals, log, rng, keep_rule)
     return _results(members, goal, workers, progress, start)
@@ -150,7 +151,7 @@ def expectation_many(
     data = data_of(each)
     domain, doubtful = normals(mean, cov, data)
     members = Members(
-        f, data, arguments_of(args), domain, doubtful, points_of(points, domain.shape)
+        f, data, arguments_of(args), domain, doubtful, checked_points(points, *domain.shape[::-1])
     )
     goal = goal_of(rtol, atol, max_evals, log, rng, keep_rule)
     return _results(members, goal, workers, progress, start)

@@ -180,23 +180,6 @@ def doubtful_vector(given: Mapping[str, Floats], each: tuple[Array, ...]) -> str
     return names[-1] if all(len(array) == len(given[names[0]]) for array in each) else ""
 
 
-def points_of(points: object, shape: tuple[int, ...]) -> Floats:
-    """By member, for this number of members and of coordinates."""
-    array, (count, d) = real_array("points", [] if points is None else points), shape
-    if array.ndim < 2 and (d == 1 or array.size in (0, d)):
-        array = array.reshape(-1, d)
-    if (
-        array.shape[-1:] != (d,)
-        or array.shape[:-2] not in [(), (count,)]
-        or not np.isfinite(array).all()
-    ):
-        raise ValueError(
-            f"points has the shape {array.shape}, but must be finite, and have the shape (m, {d}) "
-            f"for all members, or ({count}, m, {d}) for each"
-        )
-    return np.broadcast_to(array, (count, *array.shape[-2:]))
-
-
 def covariances(value: object) -> Floats:
     """One variance, d variances, one matrix, or a matrix for each member."""
     cov = covariance_array(value)

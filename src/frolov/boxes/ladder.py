@@ -17,7 +17,7 @@ from frolov.boxes.integrand import Tilted
 from frolov.boxes.rules import Rule
 from frolov.integration.core.goal import Goal, Sums
 from frolov.integration.methods.estimate import EPS
-from frolov.support.threads import map_on_executor, map_on_threads
+from frolov.support.threads import map_on
 from frolov.support.types import Array, Floats, Ints
 
 _FIRST, _LEAP = 128, 8  # nodes of a copy; and the most growth that a forecast is trusted for
@@ -110,12 +110,8 @@ def _next_size(rule: Rule, excess: float, left: float) -> int:
 def _copies(
     tilted: Tilted, rows: Ints, rule: Rule, copies: range, pool: int | Executor
 ) -> list[_Copy]:
-    work = partial(_copy, tilted, rows, rule)
-    if len(rows) * rule.n * rule.dimension < _WORTH_A_POOL:
-        pool = 1
-    if isinstance(pool, int):
-        return map_on_threads(work, copies, pool)
-    return list(map_on_executor(work, copies, pool, len(copies)))
+    is_large = len(rows) * rule.n * rule.dimension >= _WORTH_A_POOL
+    return map_on(pool if is_large else 1, partial(_copy, tilted, rows, rule), copies)
 
 
 def _copy(tilted: Tilted, rows: Ints, rule: Rule, copy: int) -> _Copy:

@@ -3,13 +3,18 @@
 import pickle
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
-from contextvars import ContextVar, copy_context
-from typing import TypeVar
+from contextvars import Context, ContextVar, copy_context
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
+
+_AHEAD = 256  # tasks in an executor's queue
 
 _abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 
@@ -75,21 +80,49 @@ def map_on_threads(
     return [values[index] for index in range(len(items))]
 
 
-def map_on_executor(
-    function: Callable[[Item], Value], items: Iterable[Item], executor: Executor, ahead: int
-) -> Generator[Value, None, None]:
-    """Like `map`, with at most `ahead` tasks submitted and not yet collected."""
-    pending: deque[Future[Value]] = deque()
+def run_on(
+    pool: int | Executor,
+    work: Callable[[Item], Value],
+    task_for: Callable[[int], Item],
+    keys: Sequence[int],
+    take: Callable[[int, Value], None],
+) -> None:
+    """Work on the task for each key, and let `take` have the key and the outcome.
+
+    Tasks are made only as they are needed. On threads, `take` is called in the order in which they
+    end, and by any of the threads. The work is done under the caller's `np.errstate`.
+    """
+    if isinstance(pool, int):
+        map_on_threads(lambda key: take(key, work(task_for(key))), keys, pool)
+        return
+    work = partial(_under, np.geterr(), work)
+    if isinstance(pool, ThreadPoolExecutor):
+        work = partial(_in_a_copy, copy_context(), work)
+    pending: deque[tuple[int, Future[Value]]] = deque()
     try:
-        for item in items:
-            if isinstance(executor, ThreadPoolExecutor):
-                pending.append(executor.submit(copy_context().run, function, item))
-            else:
-                pending.append(executor.submit(function, item))
-            if len(pending) >= ahead:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+        for count, key in enumerate(keys, start=1):
+            pending.append((key, pool.submit(work, task_for(key))))
+            while len(pending) >= (_AHEAD if count < len(keys) else 1):
+                take(pending[0][0], pending[0][1].result())
+                pending.popleft()
     finally:
-        for future in pending:
+        for _, future in pending:
             future.cancel()
+
+
+def map_on(
+    pool: int | Executor, work: Callable[[Item], Value], items: Sequence[Item]
+) -> list[Value]:
+    """Like `map`, on threads or on an executor."""
+    found: dict[int, Value] = {}
+    run_on(pool, work, items.__getitem__, range(len(items)), found.__setitem__)
+    return [found[index] for index in range(len(items))]
+
+
+def _under(errors: Any, work: Callable[[Item], Value], item: Item) -> Value:
+    with np.errstate(**errors):
+        return work(item)
+
+
+def _in_a_copy(context: Context, work: Callable[[Item], Value], item: Item) -> Value:
+    return context.copy().run(work, item)

@@ -8,14 +8,13 @@ import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import closing
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from frolov.integration.evaluation.shipping import portable
-from frolov.support.threads import map_on_executor, map_on_threads
+from frolov.support.threads import map_on
 from frolov.support.types import Floats
 
 _SLOW = 1e-4  # seconds for a point, beside which the work around the calls is negligible
@@ -41,12 +40,7 @@ class Sharing:
         most = self._pool if isinstance(self._pool, int) else _MOST_PARTS
         worthwhile = len(x) * self._for_a_point / self._for_a_call / _OVERHEADS
         parts = np.array_split(x, int(min(max(worthwhile, 1), most)))
-        work = partial(_timed, function)
-        if isinstance(self._pool, int):
-            outcomes = map_on_threads(work, parts, self._pool)
-        else:
-            with closing(map_on_executor(work, parts, self._pool, most)) as arriving:
-                outcomes = list(arriving)
+        outcomes = map_on(self._pool, partial(_timed, function), parts)
         for part, (outcome, seconds) in zip(parts, outcomes, strict=True):
             if isinstance(outcome, Exception):
                 raise outcome
@@ -57,8 +51,7 @@ class Sharing:
 def _timed(function: Callable[[Floats], Any], x: Floats) -> tuple[Any, float]:
     start = time.perf_counter()
     try:
-        with np.errstate(all="ignore"):
-            outcome = function(x)
+        outcome = function(x)
     except Exception as error:
         return portable(error), 0
     if isinstance(outcome, tuple):  # values, and the exceptions of single points

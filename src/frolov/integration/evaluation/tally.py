@@ -34,7 +34,6 @@ class Tally(NamedTuple):
     innermost: Floats | None  # the point of the cube behind the one of those farthest from a face
     peak_node: Floats  # the point of the cube behind the largest |g| of the first component
     judged: int  # see `Problem.judged`
-    precision: float  # see `Problem.precision`
     holes: tuple[Array, ...]  # for a kept rule, its undefined nodes: t[0] + 1j·(which node of t)
 
     def __add__(self, other: "Tally") -> "Tally":  # type: ignore[override]
@@ -58,7 +57,6 @@ class Tally(NamedTuple):
                 max(undefined, key=_depth, default=None),
                 self.peak_node if self.peak[0] >= other.peak[0] else other.peak_node,
                 self.judged,
-                self.precision,
                 self.holes + other.holes,
             )
 
@@ -111,7 +109,6 @@ def tally_of(
             innermost=rows[np.argmax(_depth(rows))] if len(rows) else None,
             peak_node=t[peak].copy(),
             judged=problem.judged,
-            precision=problem.precision,
             holes=(rows[:, 0] + 1j * k,) if problem.keeps_rule and len(rows) else (),
         )
         tallies.append(tally)

@@ -4,11 +4,9 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
-
-import numpy as np
 
 from frolov.integration.evaluation.caller import Caller, UndefinedError
 from frolov.integration.evaluation.clock import Clock, OutOfTimeError
@@ -20,10 +18,9 @@ from frolov.integration.maps.transform import Transform
 from frolov.integration.problem.hints import meter
 from frolov.integration.problem.integrand import Problem
 from frolov.support.progress import Advance
-from frolov.support.threads import map_on_executor, map_on_threads
+from frolov.support.threads import run_on
 
 _OUTLOOK, _FIRST_PLANS = 16, 2048  # times the evaluations so far; and the least that is assumed
-_AHEAD = 256  # tasks in an executor's queue
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -78,18 +75,17 @@ def _do(
     """A lack of values is an outcome, so that the count does not depend on the tasks' timing."""
     caller, start = Caller(problem, spare, sharing, nodes), time.perf_counter()
     token = meter.set(caller.metered)
-    with np.errstate(all="ignore"):  # overflows are ours to judge
-        try:
-            outcome = work(caller, task)
-        except UndefinedError as error:
-            outcome = UndefinedError(portable(error.cause), error.located)
-        except Exception as error:
-            if (stand_in := portable(error)) is error:
-                raise
-            raise stand_in from error
-        finally:
-            meter.reset(token)
-        seen, seconds = merged(caller.seen, with_masses=True), time.perf_counter() - start
+    try:
+        outcome = work(caller, task)
+    except UndefinedError as error:
+        outcome = UndefinedError(portable(error.cause), error.located)
+    except Exception as error:
+        if (stand_in := portable(error)) is error:
+            raise
+        raise stand_in from error
+    finally:
+        meter.reset(token)
+    seen, seconds = merged(caller.seen, with_masses=True), time.perf_counter() - start
     return _Done(
         outcome, caller.calls, caller.repeated, caller.flawless, seconds, seen, caller.failures
     )
@@ -214,13 +210,7 @@ class Workers:
         try:
             if waiting:
                 self.require_time()
-            if isinstance(pool, int):
-                map_on_threads(lambda index: note(index, do(tasks[index])), waiting, pool)
-            else:
-                sent = (tasks[index] for index in waiting)
-                with closing(map_on_executor(do, sent, pool, _AHEAD)) as arriving:
-                    for index, done in zip(waiting, arriving, strict=True):
-                        note(index, done)
+            run_on(pool, do, tasks.__getitem__, waiting, note)
         finally:
             for done in list(finished.values()):
                 self.used, self.repeated = self.used + done.calls, self.repeated + done.repeated

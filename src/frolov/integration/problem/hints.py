@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from frolov.integration.problem.domain import Domain
 from frolov.support.checks import real_array
 from frolov.support.integrand import returned_by
 from frolov.support.types import Array, Floats
@@ -65,21 +64,23 @@ def checked_breaks(breaks: object, args: tuple[Any, ...], vectorized: bool) -> B
     return Breaks(functions, args, vectorized) if functions else None
 
 
-def checked_points(points: object, domain: Domain) -> Floats:
-    """By rows. One point may come without its list, and in one dimension as a number."""
-    width = domain.width
+def checked_points(points: object, width: int, members: int = 0) -> Floats:
+    """By rows. One point may come without its list, and in one dimension as a number.
+
+    A call with `members` may give each of them a list of its own.
+    """
     array = real_array("points", [] if points is None else points)
     if array.ndim < 2 and (width == 1 or array.size in (0, width)):
         array = array.reshape(-1, width)
-    if array.ndim != 2 or array.shape[1] != width:
+    if array.ndim < 2 or array.shape[-1] != width or array.shape[:-2] not in [(), (members,)]:
         raise ValueError(
             f"points has the shape {array.shape}, but each point must have the length {width}; "
             f"give a list such as [{[0.5] * min(width, 8)}]"
+            + f", or the shape ({members}, m, {width}) for a list for each member"
+            * bool(members)
         )
-    if len(array) > MAX_POINTS:
-        raise ValueError(
-            f"there are {len(array)} points, past the limit of {MAX_POINTS}; give fewer"
-        )
+    if (count := array.shape[-2]) > MAX_POINTS:
+        raise ValueError(f"there are {count} points, past the limit of {MAX_POINTS}; give fewer")
     if not np.isfinite(array).all():
         raise ValueError("points must be finite, without NaN; leave out those at infinity")
-    return array
+    return np.broadcast_to(array, (members, count, width)) if members else array

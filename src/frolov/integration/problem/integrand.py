@@ -52,7 +52,7 @@ class Problem:
     ) -> "Problem":
         require_callable(f)
         arguments = arguments_of(args)
-        hints = checked_points(points, domain), checked_breaks(breaks, arguments, vectorized)
+        hints = checked_points(points, domain.width), checked_breaks(breaks, arguments, vectorized)
         return cls(f, domain, arguments, vectorized, log, *hints, breaks is None)
 
     @property
