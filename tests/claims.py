@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from frolov.integration.control.evidence import Evidence
-from frolov.integration.control.judge import judge
+from frolov.integration.core.tolerance import Tolerance
 from frolov.integration.evaluation.seen import Extremes, Ranges, Seen
+from frolov.integration.judge.evidence import Evidence
+from frolov.integration.judge.verdict import judge
 from frolov.integration.maps.cuts import Cuts
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim, Tails
-from frolov.integration.methods.tolerance import Tolerance
 from frolov.integration.problem.domain import between
 from frolov.integration.problem.integrand import Problem
 
@@ -28,11 +28,11 @@ def seen(low, high):
     )
 
 
-def claim(value, error, n=10**5, **changes):
-    sizes = np.array([[value], [error], [abs(value)], [abs(value)], [0]], float)
+def claim(value, error, n=10**5, precision=1e-15, **changes):
+    sizes = np.array([[value], [error], [abs(value)], [0], [precision * abs(value)]], float)
     usual = {"tails": Tails(np.zeros(1), np.zeros(1)), "seen": seen(0.5, 2), "spread": 1}
     usual |= {"random_points": n, "checked": True, "unbiased": True, "peak_node": np.full(1, 0.5)}
-    return replace(Claim(*sizes, n, PLAIN, "sobol", 1, 0, **usual), **changes)
+    return replace(Claim(*sizes, n, PLAIN, "sobol", 1, agreed=sizes[2], **usual), **changes)
 
 
 def verdict(claim, evidence=None):

@@ -9,11 +9,11 @@ from claims import CUT, FITTED, PROBLEM, claim, seen, verdict
 from kinds import covered, cube
 
 from frolov import Result, integrate
-from frolov.integration.control.evidence import Evidence, Purpose, UncutEffort
 from frolov.integration.control.standings import standing
 from frolov.integration.evaluation.seen import Masses
-from frolov.integration.finders.findings import Findings
-from frolov.integration.finders.mass.modes import Landscape, Mode
+from frolov.integration.judge.evidence import Evidence, Purpose, UncutEffort
+from frolov.integration.judge.findings import Findings
+from frolov.integration.judge.landscape import Landscape, Mode
 from frolov.integration.methods.estimate import Lack, Surprise, Tails, Term
 
 NOTHING, NONE = Evidence(PROBLEM), np.zeros(1)
@@ -34,7 +34,7 @@ FAULTS = {
     Term.RULE: (claim(1, 1e-3), NOTHING),
     Term.ROUNDING: (claim(1, 1e-9, precision=1e-4), NOTHING),
     Term.TAIL: (claim(1, 1e-9, tails=Tails(NONE + 1e-3, NONE)), NOTHING),
-    Term.UNREACHED: (claim(1, 1e-9), Evidence(PROBLEM, masses=[SPOT])),
+    Term.UNREACHED: (claim(1, 1e-9), Evidence(PROBLEM, samples=[SPOT])),
     Term.DISAGREEMENT: (claim(1, 1e-9), against(claim(2, 1e-3, transform=FITTED))),
 }
 
@@ -66,14 +66,16 @@ def test_a_heavy_tail_is_covered_where_the_replicates_fall_short():
 
 def test_mass_that_the_rules_own_nodes_would_have_met_is_not_unreached():
     low = SPOT._replace(log_heights=np.log([[0.25]]))
-    assert verdict(claim(1, 1e-9), Evidence(PROBLEM, masses=[low])).converged
+    assert verdict(claim(1, 1e-9), Evidence(PROBLEM, samples=[low])).converged
 
 
 def test_a_mass_that_one_place_stands_for_may_be_many_times_larger():
     many = Masses(
         np.zeros((100, 1)), np.full((100, 1), np.log(1e4)), np.full((100, 1), np.log(1e-5))
     )
-    one, hundred = (verdict(claim(1, 0), Evidence(PROBLEM, masses=[m])).error for m in (SPOT, many))
+    one, hundred = (
+        verdict(claim(1, 0), Evidence(PROBLEM, samples=[m])).error for m in (SPOT, many)
+    )
     assert 5e-3 < one < 1e-2 and 1e-3 < hundred < 1.5e-3
 
 

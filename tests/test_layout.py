@@ -10,7 +10,17 @@ import frolov
 LAYERS = ["cli", "study", "boxes", "batches", "integration", "rkhs", "rules", "lattices", "support"]
 SOURCE = ROOT / "src" / "frolov"
 MODULES = sorted(SOURCE.glob("*/*.py"))
-STAGES = ["calls", "control", "finders", "methods", "core", "evaluation", "maps", "problem"]
+STAGES = [
+    "calls",
+    "control",
+    "finders",
+    "judge",
+    "methods",
+    "core",
+    "evaluation",
+    "maps",
+    "problem",
+]
 
 
 def imported(tree):

@@ -10,7 +10,8 @@ from scipy import special, stats
 
 from frolov import IntegrationWarning, integrate, posterior
 from frolov.integration.finders.mass import least_squares
-from frolov.integration.finders.mass.modes import Landscape, Mode, Starts, with_more_modes
+from frolov.integration.finders.mass.modes import Starts, with_more_modes
+from frolov.integration.judge.landscape import Landscape, Mode
 from frolov.integration.maps.bend import Bend
 from frolov.integration.maps.proposal import Proposal
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from claims import CUT, FITTED, PLAIN, PROBLEM, TOLERANCE, claim, verdict
 
-from frolov.integration.control.evidence import Evidence, UncutEffort
 from frolov.integration.control.schedule import schedule
 from frolov.integration.control.state import Runner, State
 from frolov.integration.evaluation.workers import Workers
+from frolov.integration.judge.evidence import Evidence, UncutEffort
 from frolov.integration.methods.method import Job
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")

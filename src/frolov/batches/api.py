@@ -11,7 +11,7 @@ from frolov.batches.engine import carried_out
 from frolov.batches.members import Members, data_of
 from frolov.batches.results import Results
 from frolov.integration.calls.settings import checked_budget, checked_pool, checked_tolerance
-from frolov.integration.core.goal import Goal
+from frolov.integration.core.tolerance import Goal
 from frolov.integration.problem.hints import checked_points
 from frolov.integration.problem.integrand import arguments_of
 from frolov.integration.result import IntegrationWarning

@@ -5,7 +5,7 @@ import numpy as np
 from frolov.batches.members import Members, ShapeError
 from frolov.batches.sheet import Sheet
 from frolov.integration.calls.settings import MIN_EVALS
-from frolov.integration.core.goal import Goal
+from frolov.integration.core.tolerance import Goal
 from frolov.support.threads import checkpoint
 from frolov.support.types import Array, Floats, Ints
 

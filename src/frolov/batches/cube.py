@@ -6,6 +6,8 @@ that runs to its *reach* over most of the interval, and then to infinity. The po
 sinh(a·t)/a, so that the rule goes far into a tail that is wider than the curvature says.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from frolov.batches.block import Block
@@ -119,10 +121,9 @@ class OnTheCube:
         """
         core, block = self.core, self._block
         is_done, sign = core.is_finished & self._varies, block.members.domain.sign[self._rows, None]
-        sums = core.sums()._replace(
-            value=core.value * sign, error=core.error + neglected * core.absolute
-        )
-        block.sheet.enter_sums(self._rows[is_done], sums.rows(is_done), block.goal)
+        sums = core.sums(is_done, (core.error + neglected * core.absolute)[is_done])
+        sums = replace(sums, value=sums.value * sign[is_done])
+        block.sheet.enter_sums(self._rows[is_done], sums, block.goal)
         for rows, edges, weights in core.rules:
             x, logs, _ = self._images(rows := rows[is_done[rows]], edges[None])
             block.sheet.rules.append(

@@ -2,6 +2,7 @@
 
 from concurrent.futures import Executor
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +20,8 @@ from frolov.batches.tasks import fill
 from frolov.integration.calls.api import solve
 from frolov.integration.calls.settings import Settings
 from frolov.integration.core.engine import LINE_DIMENSIONS
-from frolov.integration.core.goal import Goal
+from frolov.integration.core.tolerance import Goal, Tolerance
 from frolov.integration.evaluation.shipping import portable, shipped
-from frolov.integration.methods.tolerance import Tolerance
 from frolov.integration.problem.integrand import Problem
 from frolov.support.progress import progress_bar
 from frolov.support.types import Array, Floats, Ints
@@ -49,7 +49,7 @@ def carried_out(
     try:
         with np.errstate(all="ignore"):
             members, precision = first_look(members, spent := np.zeros(count, np.int64))
-        goal = goal._replace(precision=max(precision, goal.precision))
+        goal = replace(goal, precision=precision)
         sheet = Sheet(count, members.components, d * is_quick)
         sheet.n_evals += spent
         sheet.enter(

@@ -1,12 +1,12 @@
 """The table of the members' outcomes."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from frolov.batches.results import Results
-from frolov.integration.core.axes import EPS
-from frolov.integration.core.goal import Goal, Sums
+from frolov.integration.core.tolerance import Goal, Sums
+from frolov.integration.result import status_of
 from frolov.support.checks import require_memory
 from frolov.support.types import Array, Floats, Ints
 
@@ -45,18 +45,11 @@ class Sheet:
 
     def enter_sums(self, rows: Ints, sums: Sums, goal: Goal) -> None:
         """A later entry for a member replaces this one."""
-        error, are_finished = sums.error + goal.rounding(sums), goal.are_finished(sums)
-        converged = are_finished & (error <= goal.allowed(sums, goal.rounding(sums))).all(axis=1)
-        if goal.log:
-            relative = np.where(error == 0, 0, np.fmin(error / np.abs(sums.value), 1))
-            self.enter(rows, np.emath.log(sums.value) + sums.shift, -np.log1p(-relative), converged)
-        else:
-            estimate, error = (part * np.exp(sums.shift) for part in (sums.value, error))
-            error += _LEAST_FLOAT * (sums.absolute > 0)
-            converged &= ((error > 2 * _LEAST_FLOAT) | (sums.absolute == 0)).all(axis=1) | bool(
-                goal.atol
-            )
-            self.enter(rows, estimate, error, converged)
+        (estimate, error), are_finished = sums.reported(goal.log), goal.are_finished(sums)
+        underflows = (error <= _LEAST_FLOAT) & (sums.absolute > 0) & (not goal.log)
+        is_confirmed = are_finished & (bool(goal.atol) | ~underflows.any(axis=1))
+        error = error + _LEAST_FLOAT * (sums.absolute > 0)
+        self.enter(rows, estimate, error, goal.has_converged(sums, is_confirmed))
         self._is_at_rounding[rows] = are_finished
 
     def explain_misses(self, goal: Goal) -> None:
@@ -68,9 +61,7 @@ class Sheet:
             elif not goal.log and self.error[row].min() <= 2 * _LEAST_FLOAT:
                 reason = "the result lies below the range of float64; use log=True"
             else:
-                kind = (
-                    "float64 here" if goal.precision == EPS else "the integrand's single precision"
-                )
+                kind = "the integrand's single precision" if goal.precision else "float64 here"
                 reason = f"the tolerance is below the rounding error of {kind}; raise rtol or atol"
             self.explain(int(row), reason)
 
@@ -95,16 +86,15 @@ class Sheet:
     def results(self, shape: tuple[int, ...], width: int | None = None) -> Results:
         """With rules, if their nodes have a `width`."""
         count, missed = len(self.converged), np.flatnonzero(~self.converged)
-        status: Literal["converged", "not_converged"] = "converged"
         message = f"all {count} members converged, after {self.n_evals.sum()} evaluations"
         if len(missed):
-            status, (row, reason) = "not_converged", self.reason
+            row, reason = self.reason
             message = f"{len(missed)} of {count} members did not converge ({listed(missed)})"
             message += f"; for member {row}, {reason}" if reason else ""
         estimate, error = (a.reshape(count, *shape) for a in (self.estimate, self.error))
         nodes, weights = (None, None) if width is None else self._padded_rules(width)
-        columns = estimate, error, self.converged, self.n_evals
-        return Results(*columns, status, message, nodes=nodes, weights=weights, _frames=self.frames)
+        columns = estimate, error, self.converged, self.n_evals, status_of(not len(missed))
+        return Results(*columns, message, nodes=nodes, weights=weights, _frames=self.frames)
 
     def _padded_rules(self, width: int) -> tuple[Floats, Floats]:
         count = len(self.converged)

@@ -15,7 +15,7 @@ from scipy import special
 
 from frolov.boxes.integrand import Tilted
 from frolov.boxes.rules import Rule
-from frolov.integration.core.goal import Goal, Sums
+from frolov.integration.core.tolerance import Goal, Sums
 from frolov.integration.methods.estimate import EPS
 from frolov.support.threads import map_on
 from frolov.support.types import Array, Floats, Ints
@@ -75,10 +75,10 @@ def climb(
         unreached = _unreached(tilted, rows, losses[rows], value[rows], rule)
         error[rows] = np.maximum(own, np.where(foreseen < np.inf, foreseen, 4 * own)) + unreached
         spent[rows] += (n_evals := sum(c.n for c in copies))
-        sums = _sums(tilted, rows, value[rows], error[rows])
+        sums = _sums(tilted, goal, rows, value[rows], error[rows])
         report(Stage(rows, sums, unreached, n_evals, rule.name))
 
-        excess = np.fmin(error[rows] / goal.hoped(sums)[:, 0], 1e100)
+        excess = np.fmin((sums.error / goal.hoped(sums))[:, 0], 1e100)
         sizes[rows] = 0
         for i in np.flatnonzero(~goal.are_finished(sums)):
             sizes[rows[i]] = _next_size(rule, excess[i], goal.budget - spent[rows[i]])
@@ -90,7 +90,11 @@ def climb(
         if rule.power and left > used / 2:
             ((found, _, weight, n_evals),) = _copies(tilted, rows, rule, range(1), pool)
             sums = _sums(
-                tilted, rows, found / weight, error[rows] + np.abs(found / weight - value[rows])
+                tilted,
+                goal,
+                rows,
+                found / weight,
+                error[rows] + np.abs(found / weight - value[rows]),
             )
             report(Stage(rows, sums, np.zeros(len(rows)), n_evals, rule.name))
 
@@ -123,21 +127,21 @@ def _copy(tilted: Tilted, rows: Ints, rule: Rule, copy: int) -> _Copy:
     return _Copy(totals, losses, weight, n)
 
 
-def _sums(tilted: Tilted, rows: Ints, value: Floats, error: Floats) -> Sums:
+def _sums(tilted: Tilted, goal: Goal, rows: Ints, value: Floats, error: Floats) -> Sums:
     """A small conditional deviation magnifies the rounding of the correlations."""
     unit = tilted.log_unit[rows]
     rounding = EPS * (1 + np.abs(unit)) * (1 / tilted.boxes.scales[rows]).sum(axis=1)
     # A thin wedge between two limits has the relative error of that variance itself.
     scales = tilted.boxes.scales[rows]
     rounding += EPS * (np.fmin(scales / (value * np.exp(unit))[:, None], 1) / scales**2).sum(axis=1)
-    return Sums._make(part[:, None] for part in (value, error, value, unit, rounding * value))
+    return goal.sums(*(part[:, None] for part in (value, error, value, unit, rounding * value)))
 
 
-def exactly(tilted: Tilted) -> Stage:
+def exactly(tilted: Tilted, goal: Goal) -> Stage:
     """For boxes that need no draw."""
     rows = np.arange(len(tilted.scales))
     value = tilted.sums(rows, np.empty((1, 0)), np.ones(1))[0]
-    return Stage(rows, _sums(tilted, rows, value, 0 * value), 0 * value, 0, "exact")
+    return Stage(rows, _sums(tilted, goal, rows, value, 0 * value), 0 * value, 0, "exact")
 
 
 def _unreached(tilted: Tilted, rows: Ints, losses: Array, value: Floats, rule: Rule) -> Floats:

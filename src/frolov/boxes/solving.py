@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ from frolov.batches.sheet import Sheet
 from frolov.boxes.integrand import Tilted
 from frolov.boxes.ladder import Stage, climb, exactly
 from frolov.boxes.separation import Separated, separated
-from frolov.integration.core.goal import Goal, Sums
+from frolov.integration.calls.settings import assembled
+from frolov.integration.core.tolerance import Goal
 from frolov.integration.methods.estimate import EPS, Term
 from frolov.integration.result import Result, Step
 from frolov.support.types import Array, Floats, Ints
@@ -42,57 +44,42 @@ def sheet_of(boxes: Boxes, watch: Callable[[Sheet, Stage], None] | None = None) 
 
     def enter(rows: Ints, stage: Stage) -> None:
         shift = stage.sums.shift + log_factors[rows[stage.rows], None]
-        sheet.enter_sums(rows[stage.rows], stage.sums._replace(shift=shift), goal)
+        sheet.enter_sums(rows[stage.rows], replace(stage.sums, shift=shift), goal)
         sheet.n_evals[rows[stage.rows]] += stage.n_evals
         np.minimum(sheet.estimate, 1 - goal.log, out=sheet.estimate)
         if watch:
             watch(sheet, stage)
 
     if boxes.df < math.inf and len(rows := np.flatnonzero(~sheet.is_done & (parts.rank == 1))):
-        enter(rows, _student_on_a_line(parts.rows(rows), boxes.df))
+        enter(rows, _student_on_a_line(parts.rows(rows), boxes.df, goal))
     for rank in np.unique(parts.rank[~sheet.is_done]):
         rows = np.flatnonzero(~sheet.is_done & (parts.rank == rank))
         tilted = Tilted.of(parts.rows(rows), boxes.df)
         if tilted.dimension:
             climb(tilted, goal, boxes.pool, lambda stage, rows=rows: enter(rows, stage))  # type: ignore[misc]
         else:
-            enter(rows, exactly(tilted))
+            enter(rows, exactly(tilted, goal))
     sheet.explain_misses(goal)
     return sheet
 
 
 def result_of_one(boxes: Boxes) -> Result:
-    history, shares = list[Step](), {Term.RULE: 1.0}
+    history, terms = list[Step](), dict[Term, Floats]()
+
+    def step(sheet: Sheet, method: str) -> Step:
+        return Step(int(sheet.n_evals[0]), sheet.estimate[0, 0], sheet.error[0, 0], method)
 
     def watch(sheet: Sheet, stage: Stage) -> None:
         if len(stage.rows):
-            history.append(
-                Step(int(sheet.n_evals[0]), sheet.estimate[0, 0], sheet.error[0, 0], stage.method)
-            )
-            error, rounding = stage.sums.error.item(), boxes.goal.rounding(stage.sums).item()
-            shares.update({Term.UNREACHED: stage.unreached[0], Term.ROUNDING: rounding})
-            shares[Term.RULE] = error - stage.unreached[0]
+            history.append(step(sheet, stage.method))
+            terms.update({Term.UNREACHED: stage.unreached, Term.ROUNDING: stage.sums.rounding})
+            terms[Term.RULE] = stage.sums.error - stage.sums.rounding - stage.unreached
 
     with np.errstate(all="ignore"):
         sheet = sheet_of(boxes, watch)
-    estimate, error, total = sheet.estimate[0, 0], sheet.error[0, 0], sum(shares.values())
-    terms = {
-        str(term): error * shares[term] / total if shares.get(term) else np.float64(0)
-        for term in Term
-    }
-    message = "the tolerance is met" if sheet.converged[0] else sheet.reason[1]
-    last = (history or [Step(0, estimate, error, "exact")])[-1]
-    status: Any = "converged" if sheet.converged[0] else "not_converged"
-    return Result(
-        estimate,
-        error,
-        status,
-        message,
-        last.n_evals,
-        last.method,
-        tuple(history),
-        error_terms=terms,
-    )
+        message = "the tolerance is met" if sheet.converged[0] else sheet.reason[1]
+        steps = tuple(history) or (step(sheet, "exact"),)
+        return assembled(steps, terms, message, sheet.converged[0])
 
 
 def _separated(boxes: Boxes) -> tuple[Separated, Array, Floats]:
@@ -132,7 +119,7 @@ def _has_no_inside(box: Separated) -> bool:
     return bool(found.status == 2)
 
 
-def _student_on_a_line(boxes: Separated, df: float) -> Stage:
+def _student_on_a_line(boxes: Separated, df: float, goal: Goal) -> Stage:
     """Those whose difference of two tails neither cancels nor underflows."""
     is_used = np.arange(boxes.low.shape[1]) < boxes.starts[:, -1:]
     a = boxes.low.max(1, where=is_used, initial=-np.inf)
@@ -141,4 +128,4 @@ def _student_on_a_line(boxes: Separated, df: float) -> Stage:
     rows = np.flatnonzero(_CANCELS * (larger - smaller) > np.maximum(larger, 1e-290))
     value, none = (larger - smaller)[rows, None], np.zeros((len(rows), 1))
     rounding = _CANCELS * EPS * (larger * (1 - np.log(larger)))[rows, None]
-    return Stage(rows, Sums(value, none, value, none, rounding), none[:, 0], 0, "exact")
+    return Stage(rows, goal.sums(value, none, value, none, rounding), none[:, 0], 0, "exact")

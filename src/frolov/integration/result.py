@@ -150,6 +150,10 @@ class Result:
         return np.asarray(self.estimate).item()
 
 
+def status_of(has_converged: bool) -> Literal["converged", "not_converged"]:
+    return "converged" if has_converged else "not_converged"
+
+
 def resumable(result: Result, paused: _Paused) -> Result:
     vars(result)[_STATE] = paused
     return result

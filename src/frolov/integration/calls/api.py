@@ -11,14 +11,13 @@ from numpy.typing import ArrayLike
 
 from frolov.integration.calls.driver import Goal, Integral, carried_out
 from frolov.integration.calls.models import for_a_model
-from frolov.integration.calls.settings import Settings, warn_of_a_miss
+from frolov.integration.calls.settings import Settings, assembled, warn_of_a_miss
 from frolov.integration.calls.sums import ExactSum, solved_with_sums
 from frolov.integration.control.report import Names
-from frolov.integration.methods.estimate import Term
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.domain import Domain, between, under_normal
 from frolov.integration.problem.integrand import Problem
-from frolov.integration.result import IntegrationWarning, Result
+from frolov.integration.result import IntegrationWarning, Result, Step
 from frolov.support.types import Integrand, PathLike, Seed
 
 
@@ -237,7 +236,9 @@ class _Empty(Goal):
 
     def result(self, job: Job) -> Result:
         zero, name = np.float64(job.problem.zero), self.method.replace("auto", "frolov")
-        result = Result(zero, np.float64(0), "converged", "the domain has no width", 0, name, ())
-        result = replace(result, error_terms={str(term): np.float64(0) for term in Term})
+        result = assembled(
+            (Step(0, zero, np.float64(0), name),), {}, "the domain has no width", True
+        )
+        result = replace(result, history=())
         empty = replace(result, nodes=np.empty((0, job.problem.domain.width)), weights=np.empty(0))
         return empty if job.problem.keeps_rule else result

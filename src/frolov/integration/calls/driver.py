@@ -14,7 +14,7 @@ from frolov.integration.calls.settings import (
     Settings,
     result_of,
     result_of_the_core,
-    step_of,
+    steps_of,
     warn_of_a_miss,
 )
 from frolov.integration.control import race
@@ -170,7 +170,7 @@ def _show(bar: Bar, goal: Goal, job: Job) -> None:
             bar.expect(f"{with_error(*goal.result(job))} after {label}", math.inf, "")
         return
     if best := goal.state.provisional(job).best:
-        _, value, error, _ = step_of(0, best, (), job.problem.log)
+        ((_, value, error, _),) = steps_of([(0, best)], job.problem, ())
         label = f"{with_error(np.real_if_close(value)[()], error)} after {label}"
     needed = sum(leader.to_go(job) for leader in ranking(goal.state.runners)[:1])
     ending = "to the tolerance" if needed <= job.workers.left else "to the end of the budget"

@@ -11,15 +11,16 @@ import numpy as np
 from frolov.integration.calls.indices import Indices, indices_of
 from frolov.integration.calls.models import for_a_model
 from frolov.integration.calls.settings import Settings
-from frolov.integration.control.confirmation import points_for_atoms
 from frolov.integration.control.report import failure_remarks
+from frolov.integration.core.tolerance import Sums
 from frolov.integration.evaluation.caller import UndefinedError
+from frolov.integration.judge.confirmation import points_for_atoms
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
 from frolov.integration.methods.regression.method import Regression
 from frolov.integration.printing import with_error
 from frolov.integration.problem.integrand import Problem
-from frolov.integration.result import IntegrationWarning
+from frolov.integration.result import IntegrationWarning, status_of
 from frolov.support.progress import progress_bar
 from frolov.support.types import Array, Floats, Integrand
 
@@ -165,13 +166,19 @@ def _fitted(job: Job) -> tuple[Regression, Indices]:
         )
         last = method.last_size(job)
         size = 2 * size if 3 * size <= last else last
-        is_met = found.errors.max() <= job.tolerance.atol and found.variance.any()
         if (
-            (is_met and method.n >= _points_needed(job))
+            _has_converged(job, method, found)
             or size < 1.1 * method.n
             or _lacks_values(job, method)
         ):
             return method, found
+
+
+def _has_converged(job: Job, method: Regression, found: Indices) -> bool:
+    values, errors, none = found.values.ravel(), found.errors.ravel(), np.zeros(1)
+    is_confirmed = found.variance.any() and method.n >= _points_needed(job)
+    sums = Sums(values, errors, values, none, none)
+    return bool(job.tolerance.has_converged(sums, is_confirmed and not _lacks_values(job, method)))
 
 
 def _points_needed(job: Job) -> float:
@@ -192,7 +199,7 @@ def _result(job: Job, method: Regression, found: Indices) -> Sensitivity:
     errors = np.ones(found.errors.shape) if is_blind else found.errors
     worst, used, lacks_values = errors.max(), job.workers.used, _lacks_values(job, method)
     words = ["the tolerance is met"]
-    if not (converged := worst <= job.tolerance.atol and not lacks_values and found.variance.any()):
+    if not (converged := _has_converged(job, method, found)):
         words = [f"the tolerance is not met after {used} evaluations"]
     if not found.variance.any():
         words.append("the model gave one value at every point, so there is no variance to share")
@@ -208,9 +215,8 @@ def _result(job: Job, method: Regression, found: Indices) -> Sensitivity:
     first, total, first_error, total_error = (
         (inputs @ part).T.reshape(*shape, -1) for part in (*found.values, *errors)
     )
-    mean_error = claim.error + claim.rounding + sum(claim.tails[:3])
+    mean_error = claim.full_error
     variance_error = found.variance_error + (math.inf if is_blind else 0)
     moments = claim.value, mean_error, found.variance, variance_error
-    status: Any = "converged" if converged else "not_converged"
     numbers = *map(shaped, moments), first, first_error, total, total_error
-    return Sensitivity(*numbers, status, "; ".join(words), used)  # type: ignore[call-arg]
+    return Sensitivity(*numbers, status_of(converged), "; ".join(words), used)  # type: ignore[call-arg]

@@ -14,15 +14,15 @@ import numpy as np
 from frolov.integration.calls.first_look import first_look, landmarks, time_calls
 from frolov.integration.control.report import Report
 from frolov.integration.control.start import Start
+from frolov.integration.core.tolerance import Tolerance
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.shipping import shipped
 from frolov.integration.evaluation.workers import Ledger, Workers
 from frolov.integration.methods.estimate import Estimate, Term
 from frolov.integration.methods.method import Job
 from frolov.integration.methods.registry import require_method
-from frolov.integration.methods.tolerance import Tolerance
 from frolov.integration.problem.integrand import Problem
-from frolov.integration.result import IntegrationWarning, Result, Step
+from frolov.integration.result import IntegrationWarning, Result, Step, status_of
 from frolov.support.checks import (
     as_number,
     positive_number,
@@ -31,7 +31,7 @@ from frolov.support.checks import (
     whole_number,
 )
 from frolov.support.progress import Advance
-from frolov.support.types import Floats, Seed
+from frolov.support.types import Seed
 
 MIN_EVALS, MAX_EVALS = 100, 2**48
 _FOR_A_FAULT = 2**14
@@ -122,9 +122,8 @@ class Settings(NamedTuple):
 def result_of(outcome: Report, job: Job, shape: tuple[int, ...]) -> Result:
     """For the first components, which make a value of this shape."""
     verdict, fault = outcome.verdict, job.problem.fault
-    result = assembled(
-        outcome.history, verdict.terms, job.problem, shape, outcome.message, verdict.converged
-    )
+    history = steps_of(outcome.history, job.problem, shape)
+    result = assembled(history, verdict.terms, outcome.message, verdict.converged)
     if fault:
         terms = {
             name: result.error + math.inf if name == Term.RULE else 0 * result.estimate.real
@@ -140,35 +139,38 @@ def result_of_the_core(start: Start, job: Job) -> Result:
     """As if it had converged."""
     problem, found, tail, used = job.problem, start.estimate(), start.core.tail[0], job.workers.used
     history = [*(entry for entry in start.history if entry[0] < used), (used, found)]
-    own = start.core.error[0]
-    terms = {Term.RULE: own - tail, Term.ROUNDING: found.error - own, Term.TAIL: tail}
-    result = assembled(history, terms, problem, problem.shape, "the tolerance is met", True)
+    terms = {Term.RULE: start.core.error[0] - tail, Term.ROUNDING: found.rounding, Term.TAIL: tail}
+    steps = steps_of(history, problem, problem.shape)
+    result = assembled(steps, terms, "the tolerance is met", start.is_enough(job))
     recipe = kept.of_grid(problem, start.transform, lambda: start.core.rules[0][1:], None)
     return _with_rule(result, problem, recipe if start.core.rules else (), 0)
 
 
+def steps_of(
+    history: Sequence[tuple[int, Estimate]], problem: Problem, shape: tuple[int, ...]
+) -> tuple[Step, ...]:
+    """As the user gets them. The first components make a value of this shape."""
+
+    def step(used: int, found: Estimate) -> Step:
+        value, error = (a[: math.prod(shape)].reshape(shape) for a in found.reported(problem.log))
+        return Step(problem.runs_for(used), value[()], error[()], found.method)
+
+    return tuple(step(*entry) for entry in history)
+
+
 def assembled(
-    history: Sequence[tuple[int, Estimate]],
-    terms: Mapping[Term, Floats],
-    problem: Problem,
-    shape: tuple[int, ...],
-    message: str,
-    converged: bool,
+    history: tuple[Step, ...], terms: Mapping[Term, Any], message: str, converged: bool
 ) -> Result:
-    """The last estimate is the result. The terms add up to the error, also of a logarithm."""
-    steps = tuple(
-        step_of(problem.runs_for(used), found, shape, problem.log) for used, found in history
-    )
-    n_evals, estimate, error, name = steps[-1]
-    sizes = np.array(
-        [terms.get(term, np.zeros(len(terms[Term.ROUNDING])))[: math.prod(shape)] for term in Term]
-    )
-    sizes = np.where(np.isinf(sizes).any(axis=0), np.isinf(sizes), sizes).reshape(-1, *shape)
-    parts = dict(
-        zip(map(str, Term), np.where(sizes > 0, sizes / sizes.sum(axis=0) * error, 0), strict=True)
-    )
-    status: Any = "converged" if converged else "not_converged"
-    return Result(estimate, error, status, message, n_evals, name, steps, error_terms=parts)
+    """The last step is the result. The terms are scaled to add up to its error."""
+    n_evals, estimate, error, name = history[-1]
+    sizes = np.zeros((len(Term), np.size(error)))
+    for row, term in zip(sizes, Term, strict=True):
+        row[:] = np.ravel(terms.get(term, 0))[: len(row)]
+    sizes = np.where(np.isinf(sizes).any(axis=0), np.isinf(sizes), sizes).reshape(-1, *error.shape)
+    parts = np.where(sizes > 0, sizes / sizes.sum(axis=0) * error, 0)
+    by_name = dict(zip(map(str, Term), parts, strict=True))
+    status = status_of(converged)
+    return Result(estimate, error, status, message, n_evals, name, history, error_terms=by_name)
 
 
 def _with_rule(result: Result, problem: Problem, recipe: kept.Recipe, size: float) -> Result:
@@ -216,13 +218,3 @@ def _tolerance(name: str, value: object) -> float:
             f"the tolerance {name} must be a finite non-negative number, not {value!r}"
         )
     return float(value)
-
-
-def step_of(evals: int, estimate: Estimate, shape: tuple[int, ...], log: bool) -> Step:
-    value, error, shift = (
-        a[: math.prod(shape)] for a in (estimate.value, estimate.error, estimate.shift)
-    )
-    if log:
-        relative = np.where(error == 0, 0, np.minimum(error / np.abs(value), 1))
-        value, error = np.emath.log(value) + shift, -np.log1p(-relative)
-    return Step(evals, value.reshape(shape)[()], error.reshape(shape)[()], estimate.method)

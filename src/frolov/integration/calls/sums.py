@@ -8,7 +8,7 @@ import numpy as np
 
 from frolov.integration.calls.driver import Goal
 from frolov.integration.calls.first_look import precision_of
-from frolov.integration.calls.settings import Settings, assembled, checked_budget
+from frolov.integration.calls.settings import Settings, assembled, checked_budget, steps_of
 from frolov.integration.maps import routes
 from frolov.integration.maps.laws import Joint
 from frolov.integration.maps.points import Points
@@ -130,9 +130,11 @@ class ExactSum(Goal):
         if (terms == problem.zero).all() and atoms.is_last.any() and atoms.floor > FLOORS[-1]:
             raise CutTooEarlyError  # all the mass may lie farther out
         estimate, parts = _estimate(problem, atoms, terms, precision_of(values))
-        is_met = job.tolerance.is_met(estimate) or not estimate.absolute.any()
+        is_met = job.tolerance.has_converged(estimate, True)
         message = "all values were summed" if is_met else _complaint(problem.runs_for(1), parts)
-        result = assembled([(1, estimate)], parts, problem, values.shape[2:], message, is_met)
+        result = assembled(
+            steps_of([(1, estimate)], problem, values.shape[2:]), parts, message, is_met
+        )
         rule = {"nodes": nodes, "weights": atoms.masses} if problem.keeps_rule else {}
         yield replace(self, found=replace(result, **rule))  # type: ignore[arg-type]
 
@@ -159,8 +161,8 @@ def _estimate(
     power = np.log(before / last) / np.log((_RIMS - 1 / 2) / (_RIMS - 3 / 2))
     tail = np.where(last > 0, 1.25 * _RIMS * last / np.fmax(power - 1, 0), 0)
     error, transform = rounding + tail, Transform.plain(problem.domain)
-    sums = value, error, absolute, absolute, shift
-    estimate = Estimate(*sums, len(terms), transform, "exact", len(value), precision)
+    sums = value, error, absolute, shift, rounding
+    estimate = Estimate(*sums, len(terms), transform, "exact", len(value))
     return estimate, {Term.ROUNDING: rounding, Term.TAIL: tail}
 
 

@@ -1,1 +1,1 @@
-"""The race: its state, its schedule, the audit of its estimates, and the report."""
+"""The race: its start in the core, its state, its plan, and the report."""

@@ -3,22 +3,19 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
 
-from frolov.integration.control.evidence import Purpose
-from frolov.integration.control.judge import judge
 from frolov.integration.control.schedule import schedule
 from frolov.integration.control.standings import judged, standing
 from frolov.integration.control.state import Runner, State
-from frolov.integration.control.unreached import missed_places
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.clock import OutOfTimeError
 from frolov.integration.finders.finder import Context, Finder
+from frolov.integration.judge.unreached import missed_places
 from frolov.integration.methods import registry
-from frolov.integration.methods.estimate import Claim, Verdict
 from frolov.integration.methods.method import Job
 
 _AVERAGED = 2048  # nodes whose rounding errors average out
+_LEADS = 8  # places with missed mass that a method follows in one step
 _MOSTLY_EMPTY = 1 / 16  # of a step's nodes; if fewer lie in the domain, all count as spent
 _FOR_THE_RULES = 1 / 2  # of the budget that is left, which no search may touch
 
@@ -55,17 +52,10 @@ def informed(job: Job, state: State) -> Job:
     best, problem = state.best, job.problem
     if problem.found_breaks is not state.findings.breaks:
         job = replace(job, problem=replace(problem, found_breaks=state.findings.breaks))
-    evidence = cache(lambda: state.evidence(job)._replace(purpose=Purpose.TRIAL))
-
-    def on_its_own(claim: Claim) -> Verdict:
-        return judge(claim, evidence(), job.tolerance)
-
-    exhausted = best and best.is_checked and best.n >= _AVERAGED and best.is_exhausted
-    settled = bool(best and exhausted and not job.tolerance.is_reached(best))
-    flaw, surprises = state.findings.flaw, [s for v in state.verdicts if (s := v.claim.surprise)]
-    surprises = [surprise for surprise in surprises if len(surprise.places)]
-    job = replace(job, judge=on_its_own, missed_by=lambda claim: missed_places(claim, evidence()))
-    return replace(job, flaw=flaw, surprises=surprises, settled=settled)
+    is_exact = bool(best and best.is_checked and best.n >= _AVERAGED and best.is_exhausted)
+    surprises = [s for v in state.verdicts if (s := v.claim.surprise) and len(s.places)]
+    settled = is_exact and not state.is_final
+    return replace(job, flaw=state.findings.flaw, surprises=surprises, settled=settled)
 
 
 def _context(state: State, job: Job) -> Context:
@@ -74,11 +64,9 @@ def _context(state: State, job: Job) -> Context:
         best,
         min((v for v in whole if v.claim.unbiased), key=lambda v: v.score, default=None),
         state.maps,
-        state.findings,
-        state.values.seen and state.values.seen.extremes,
-        closing=job.settled or (best is not None and job.tolerance.is_reached(best)),
+        state.evidence(job),
+        closing=job.settled or state.is_final,
         surveyor=registry.surveyor(state.method, job.problem.domain.d, job.workers.budget),
-        knowing=lambda findings: informed(job, state.having_found(findings, job)),
     )
 
 
@@ -96,6 +84,8 @@ def _run(state: State, job: Job, runner: Runner) -> State:
     index, workers = state.runners.index(runner), job.workers
     used = workers.used
     nodes = runner.cost(job) / runner.method.transform.cost
+    if runner.method.follows_leads and runner.method.claim:
+        job = replace(job, leads=[missed_places(runner.method.claim, state.evidence(job))[:_LEADS]])
     try:
         method = runner.method.advanced(job)
     except UndefinedError as error:
@@ -103,7 +93,7 @@ def _run(state: State, job: Job, runner: Runner) -> State:
     else:
         verdict = runner.verdict
         if method.claim and method.claim is not runner.method.claim:
-            verdict = standing(verdict, job.verdict_on(method.claim))
+            verdict = standing(verdict, state.verdict_on(method.claim, job))
         spent = runner.spent + workers.used - used
         runner = Runner(method, runner.map, verdict, spent, runner.steps + 1)
     # Where the limits leave hardly any width, f is seldom called, and the work must still end.

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frolov.integration.control.evidence import Evidence, Purpose
-from frolov.integration.control.judge import HARDLY_A_DIGIT, judge, may_diverge
 from frolov.integration.control.standings import MUCH, judged
 from frolov.integration.control.state import State
+from frolov.integration.core.tolerance import worst_ratio
+from frolov.integration.judge.evidence import Evidence, Purpose
+from frolov.integration.judge.verdict import HARDLY_A_DIGIT, judge, may_diverge
 from frolov.integration.methods.estimate import Estimate, Lack, Term, Verdict
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.flaw import Flaw
@@ -70,7 +71,7 @@ def _outcome(best: Verdict, evidence: Evidence, job: Job, names: Names) -> str:
         )
     if best.converged:
         text = "the tolerance is met"
-        if tolerance.zero_within_rounding(best).any():
+        if tolerance.is_met_as_zero(best):
             text += "; an integral is zero to within the rounding of its terms"
         if not best.absolute[: job.problem.judged].all():
             text += "; a component was zero at every point"
@@ -82,11 +83,11 @@ def _outcome(best: Verdict, evidence: Evidence, job: Job, names: Names) -> str:
         return f"the tolerance is not met after {evals} evaluations, because of the failed runs"
     if not (tolerance.rtol or tolerance.atol):
         return f"the tolerance is zero, so the work went on for {evals} evaluations"
-    if tolerance.is_below_rounding(best):
+    if tolerance.is_reached(best) and not tolerance.is_met(best):
         kind, remedy = "float64 here", f"raise {names.rtol} or {names.atol}"
-        if best.precision == np.finfo(np.float32).eps:
+        if job.problem.precision == np.finfo(np.float32).eps:
             kind, remedy = "the integrand's single precision", f"{remedy}, or use float64"
-        elif best.precision:
+        elif job.problem.precision:
             kind, remedy = "the integrand's values", f"{remedy}, or have it give more digits"
         return f"the tolerance is below the rounding error of {kind}; {remedy}"
     text = f"the tolerance is not met after {evals} evaluations"
@@ -102,7 +103,8 @@ def _outcome(best: Verdict, evidence: Evidence, job: Job, names: Names) -> str:
         return f"{text}, and hardly a digit is right; {cause}: {doubt}{remedy}"
     if term is Term.RULE and tolerance.may_be_zero(best):
         return f"{text}; the integral may be zero, which only {names.atol} can certify: set it"
-    excess = np.ceil(10 * max(tolerance.excess(best), 1.01)) / 10
+    hoped = np.maximum(tolerance.allowed(best), tolerance.rtol * np.abs(best.value))
+    excess = np.ceil(10 * max(worst_ratio(best.error, hoped), 1.01)) / 10
     size = f"{excess:.2g} times too large" if excess < np.inf else "larger than the estimate"
     option = names.rtol if excess < np.inf else names.atol
     remedy = _either(hint, f"{more} or {option}" if more else f"raise {option}")

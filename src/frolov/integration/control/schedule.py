@@ -27,7 +27,7 @@ def schedule(state: State, job: Job, context: Context) -> Finder | Runner | None
         return sample
     if not price:
         return finder
-    if state.best and job.tolerance.is_reached(state.best):
+    if state.is_final:
         return _uncut_sample(state, able) or _uncut_subdivision(state, job, able)
     if not able:
         return None

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from frolov.integration.control.judge import judge
 from frolov.integration.control.state import State
+from frolov.integration.core.tolerance import Tolerance
+from frolov.integration.judge.verdict import judge
 from frolov.integration.methods.estimate import Verdict
 from frolov.integration.methods.method import Job
-from frolov.integration.methods.tolerance import Tolerance
 
 MUCH = 10  # an error that is this many times another is much worse
 
@@ -54,7 +54,7 @@ def judged(state: State, job: Job, *changed: int, everyone: bool = False) -> Sta
 
 def best_of(verdicts: Sequence[Verdict], tolerance: Tolerance) -> Verdict | None:
     """One that reaches the tolerance, or else the one with the least error."""
-    reached = [verdict for verdict in verdicts if tolerance.is_reached(verdict)]
+    reached = [verdict for verdict in verdicts if verdict.is_final]
     candidates = (
         [verdict for verdict in reached if tolerance.is_met(verdict)] or reached or verdicts
     )

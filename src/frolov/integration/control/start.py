@@ -11,14 +11,11 @@ from itertools import takewhile
 
 import numpy as np
 
-from frolov.integration.control.confirmation import points_for_atoms
-from frolov.integration.control.evidence import Values
 from frolov.integration.control.race import informed
 from frolov.integration.control.standings import judged
 from frolov.integration.control.state import Runner, State
-from frolov.integration.core.axes import EPS
 from frolov.integration.core.engine import LINE_DIMENSIONS, SOLE_ROW, Core, Purpose
-from frolov.integration.core.goal import Goal
+from frolov.integration.core.tolerance import Goal
 from frolov.integration.evaluation.caller import Caller, UndefinedError
 from frolov.integration.evaluation.samples import Sample, ranges
 from frolov.integration.evaluation.seen import Seen, are_equal, merged, ordered
@@ -26,6 +23,8 @@ from frolov.integration.evaluation.values import scaled
 from frolov.integration.evaluation.workers import RandomRule
 from frolov.integration.finders.mass.mode_finder import is_peaked, is_wide
 from frolov.integration.finders.mass.rays import rises_somewhere
+from frolov.integration.judge.confirmation import points_for_atoms
+from frolov.integration.judge.evidence import Values
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.adaptive import Adaptive
@@ -78,13 +77,7 @@ class Start:
         self._known: dict[Purpose, list[tuple[Floats, Array]]] = {}  # edges, and f's own values
         self._has_converged = False
         self.history: list[tuple[int, Estimate]] = []  # by the evaluations so far
-        options = (
-            job.workers.budget,
-            problem.log,
-            0,
-            problem.keeps_rule,
-            max(problem.precision, EPS),
-        )
+        options = job.workers.budget, problem.log, 0, problem.keeps_rule, problem.precision
         goal = Goal(tolerance.rtol, tolerance.atol, *options)
         self.core = Core(axes_for(problem.domain, self.transform), goal, self, job.rng)
 
@@ -94,14 +87,20 @@ class Start:
             yield from core.by_grids(SOLE_ROW, _MOST_NODES)
             has_a_grid = core.coefficients is not None
             if has_a_grid and len(core.axes) <= LINE_DIMENSIONS and not core.is_finished[0]:
-                most = _FEWER_POINTS if max(core.goal[:2]) <= _TIGHT else _MOST_POINTS
+                most = (
+                    _FEWER_POINTS if max(core.goal.rtol, core.goal.atol) <= _TIGHT else _MOST_POINTS
+                )
                 if len(core.axes) > 1 and is_wide(job.problem.domain):
                     most = min(most, _ON_A_PLANE)
                 yield from takewhile(
                     lambda _: job.workers.clock.left, core.by_lines(SOLE_ROW, most)
                 )
+            # The race has the words for an integral of zero, or a tolerance below the rounding.
+            found, tolerance = self.estimate(), job.tolerance
+            is_plain = found.absolute.all() and not tolerance.is_met_as_zero(found)
             self._has_converged = bool(
-                core.is_finished[0] and self._is_met() and not self._is_doubtful()
+                tolerance.has_converged(found, core.is_finished[0] and is_plain)
+                and not self._is_doubtful()
             )
 
     def note(self) -> None:
@@ -114,20 +113,9 @@ class Start:
 
     def estimate(self) -> Estimate:
         """The latest."""
-        sums, problem = self.core.sums(), self._job.problem
-        value, error, absolute, shift = (part[0].copy() for part in sums[:4])
-        sizes = value, error + self.core.goal.rounding(sums)[0], absolute, absolute, shift, 0
+        sums = (part[0] for part in vars(self.core.sums(SOLE_ROW)).values())
         name = Adaptive.name if self.core.lines else Tensor.name
-        return Estimate(*sizes, self.transform, name, problem.judged, problem.precision)
-
-    def _is_met(self) -> bool:
-        """The race has the words for an integral of zero, or a tolerance below the rounding."""
-        found, tolerance = self.estimate(), self._job.tolerance
-        return (
-            tolerance.is_met(found)
-            and bool(found.absolute.all())
-            and not tolerance.zero_within_rounding(found).any()
-        )
+        return Estimate(*sums, 0, self.transform, name, self._job.problem.judged)  # type: ignore[call-arg]
 
     def _is_doubtful(self) -> bool:
         """Whether what the check has seen calls for a search."""
@@ -218,7 +206,7 @@ class Start:
                 method, purpose = method.checked(job).resumed(job), Purpose.LINES
             else:
                 continue
-            verdict = job.verdict_on(method.claim) if method.claim else None
+            verdict = state.verdict_on(method.claim, job) if method.claim else None
             spent = sum(len(edges) for edges, _ in known[purpose])
             state = state.with_runner(index, Runner(method, 0, verdict, spent, len(known[purpose])))
         state = replace(

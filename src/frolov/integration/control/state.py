@@ -8,24 +8,24 @@ from typing import Self
 
 import numpy as np
 
-from frolov.integration.control.evidence import Evidence, UncutEffort, Values
-from frolov.integration.control.judge import judge
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.seen import Masses
 from frolov.integration.finders.breaks.hint_finder import Hints
 from frolov.integration.finders.breaks.operations import Operations
 from frolov.integration.finders.breaks.roughness import Roughness
 from frolov.integration.finders.failed_regions import FailedRegions
-from frolov.integration.finders.finder import Finder
-from frolov.integration.finders.findings import Findings, with_factors
+from frolov.integration.finders.finder import Finder, Trial
 from frolov.integration.finders.mass.hierarchy import Hierarchy
 from frolov.integration.finders.mass.mode_finder import Modes
 from frolov.integration.finders.poles.ridges import Ridges
 from frolov.integration.finders.poles.singularities import SingularPoints
 from frolov.integration.finders.rotation import Rotation
+from frolov.integration.judge.evidence import Evidence, Purpose, UncutEffort, Values
+from frolov.integration.judge.findings import Findings, with_factors
+from frolov.integration.judge.verdict import judge
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import registry
-from frolov.integration.methods.estimate import EPS, Estimate, Verdict
+from frolov.integration.methods.estimate import EPS, Claim, Estimate, Verdict
 from frolov.integration.methods.method import Job, Method, RandomMethod
 
 _FIRST_DIGIT = 24  # evaluations; with about so many, any method's error is as large as ∫|f|
@@ -98,29 +98,32 @@ class State:
     def verdicts(self) -> list[Verdict]:
         return [runner.verdict for runner in self.runners if runner.verdict]
 
-    def joined_by(
-        self, job: Job, maps: Sequence[Transform], trials: Sequence[Verdict] = ()
-    ) -> Self:
+    @property
+    def is_final(self) -> bool:
+        """Whether the best estimate would end the race."""
+        return bool(self.best and self.best.is_final)
+
+    def verdict_on(self, claim: Claim, job: Job) -> Verdict:
+        """On which no rival's claim weighs yet."""
+        return judge(claim, self.evidence(job)._replace(purpose=Purpose.TRIAL), job.tolerance)
+
+    def joined_by(self, job: Job, maps: Sequence[Transform], trials: Sequence[Trial] = ()) -> Self:
         """With a runner for each suitable method under each map. None of them evaluates yet."""
         runners, entered = [], {(runner.map, type(runner.method)) for runner in self.runners}
         for index, transform in enumerate((*self.maps, *maps)):
-            trial = next((t for t in trials if t.transform is transform), None)
+            tried = {type(t.method): t for t in trials if t.method.transform is transform}
             for kind in registry.entrants(self.method, job, transform):
-                if (index, kind) in entered:
-                    continue
-                method = kind.started(job, transform)
-                if trial and trial.method == method.name and isinstance(method, RandomMethod):
-                    runners.append(Runner(method.moved(job, trial), index, trial))
-                else:
-                    runners.append(Runner(method, index))
+                if trial := tried.get(kind):  # type: ignore[arg-type]
+                    runners.append(Runner(trial.method, index, trial.verdict))
+                elif (index, kind) not in entered:
+                    runners.append(Runner(kind.started(job, transform), index))
         return replace(self, maps=(*self.maps, *maps), runners=(*self.runners, *runners))
 
     def with_runner(self, index: int, runner: Runner) -> Self:
         return replace(self, runners=(*self.runners[:index], runner, *self.runners[index + 1 :]))
 
     def having_found(self, findings: Findings, job: Job) -> Self:
-        masses = (with_factors(masses, job.problem) for masses in findings.masses(job.problem))
-        return replace(self, findings=findings, known_masses=tuple(masses))
+        return replace(self, findings=findings, known_masses=findings.masses(job.problem))
 
     def restarted(self, job: Job, leading: Transform) -> Self:
         """For a problem with the same mass and more components. All but the runners stays."""
@@ -138,16 +141,19 @@ class State:
         return replace(self, best=min(verdicts, key=lambda verdict: verdict.score, default=None))
 
     def evidence(self, job: Job) -> Evidence:
-        masses = *(masses for masses, _ in self.values.pools.values()), *self.known_masses
-        seen, rivals, effort = self.values.seen, self.verdicts, self._uncut_effort(job)
-        known = seen, masses, rivals, effort, self.findings
-        skipped = job.workers.failures.doubt_in_a_mean, job.workers.failures.are_many
+        workers = job.workers
         return Evidence(
             job.problem,
-            job.workers.budget - job.workers.repeated,
-            *known,
+            workers.budget - workers.repeated,
+            self.values.seen,
+            [masses for masses, _ in self.values.pools.values()],
+            self.known_masses,
+            self.verdicts,
+            self._uncut_effort(job),
+            self.findings,
             job.tolerance.points_to_confirm,
-            *skipped,
+            workers.failures.doubt_in_a_mean,
+            workers.failures.are_many,
         )
 
     def _uncut_effort(self, job: Job) -> UncutEffort:

@@ -15,9 +15,9 @@ import numpy as np
 from frolov.integration.core import check, grids
 from frolov.integration.core.axes import EPS, NOISE, Axis
 from frolov.integration.core.check import LEAST_CERTIFIED, CheckPoints
-from frolov.integration.core.goal import Goal, Sums, points_to_confirm
 from frolov.integration.core.lines.forest import Forest, first_size
 from frolov.integration.core.lines.subdivision import Subdivision, Witnesses
+from frolov.integration.core.tolerance import Goal, Sums, rounding_of
 from frolov.support.types import Array, Floats, Ints
 
 SOLE_ROW = np.zeros(1, np.int64)  # the rows of a batch of one
@@ -68,7 +68,7 @@ class Core:
         self.value: Array = np.full(shape, np.nan)
         self.error, self.tail, self.absolute = np.zeros((3, *shape))  # `error` includes `tail`
         self.is_finished, self.is_compared, self._is_checked = np.zeros((3, count), bool)
-        usual = check.usual_size(len(axes), components, points_to_confirm(goal.rtol))
+        usual = check.usual_size(len(axes), components, goal.points_to_confirm)
         size = check.power_of_two(min(usual, goal.budget / 8))
         self.points = CheckPoints.drawn(axes, size, goal.budget, rng)
         self.at_check: Array = np.empty((*shape, len(self.points.edges)))
@@ -81,10 +81,10 @@ class Core:
         self.lines: Subdivision | None = None  # the latest
         self.rules: list[tuple[Ints, Floats, Floats]] = []  # rows, with their edges and weights
 
-    def sums(self, rows: Array | slice = slice(None)) -> Sums:
-        return Sums(
-            self.value[rows], self.error[rows], self.absolute[rows], self.integrands.shift[rows]
-        )
+    def sums(self, rows: Array | slice = slice(None), error: Floats | None = None) -> Sums:
+        """The latest estimates, with their own errors or with these."""
+        own = self.value[rows], self.error[rows] if error is None else error, self.absolute[rows]
+        return self.goal.sums(*own, self.integrands.shift[rows])
 
     def by_grids(self, rows: Ints, most_nodes: int, patience: int = 0) -> Iterator[None]:
         """A member climbs as long as its grids make progress, or have at most `patience` nodes."""
@@ -100,13 +100,17 @@ class Core:
                 yield
                 if len(going):
                     sums = self.sums(going)
-                    goals = np.fmin.reduce(self.goal.hoped(sums) / sums.absolute, axis=1)
+                    goals = np.fmin.reduce(self._aim(sums) / sums.absolute, axis=1)
                     rooms = np.minimum(self._room(going), most_nodes) + 0.0
                     wished = self.ladder.next_orders(going, goals, rooms)
                     wished += -wished % _STRIDE * (d <= LINE_DIMENSIONS)
                     for row, wish in enumerate(map(tuple, wished.tolist())):
                         if all(wish):
                             wishes.setdefault(wish, []).append(going[row : row + 1])
+
+    def _aim(self, sums: Sums) -> Floats:
+        """The error that a rule may have beside the rounding."""
+        return self.goal.hoped(sums) - sums.rounding
 
     def _room(self, rows: Ints) -> Ints:
         return np.asarray(
@@ -143,7 +147,7 @@ class Core:
         goes_on = is_unproven | (is_falling | (fit["residual"] <= NOISE * EPS * fit["norm"])).all(
             axis=1
         )
-        if (claims := self.goal.are_finished(self.sums(rows)._replace(error=hoped))).any():
+        if (claims := self.goal.are_finished(self.sums(rows, hoped))).any():
             some = rows[claims]
             goes_on[claims] = self._agrees(some, orders, self.coefficients[claims], least[claims])
             self.is_finished[some] = goes_on[claims] & self.goal.are_finished(self.sums(some))
@@ -184,7 +188,7 @@ class Core:
         has_values, fit, sums = self.are_checkable(rows), self.ladder.fits[rows], self.sums(rows)
         values = self.at_check[rows]
         residuals = values - grids.interpolant(self.axes, orders, coefficients, self.points.edges)
-        noise = NOISE * EPS + np.fmax(self.goal.rounding(sums) / sums.absolute, 0)
+        noise = NOISE * EPS + np.fmax(sums.rounding / sums.absolute, 0)
         sizes = fit["residual"], fit["norm"], noise
         found = self.points.findings(values, residuals, self.clamped[rows], orders, sizes)
         error, doubt, has_the_mass = check.certified(fit, found, least, fit["is_smooth"])
@@ -199,7 +203,7 @@ class Core:
         self.tail[rows] = found["at_faces"] + found["beyond"]
         self.error[rows] = error + doubt + self.tail[rows]
         # No grid mends what only the probes have met.
-        is_mendable = 2 * self.tail[rows] <= np.maximum(self.goal.hoped(sums), error)
+        is_mendable = 2 * self.tail[rows] <= np.maximum(self._aim(sums), error)
         return np.asarray(has_values & agrees & (has_the_mass & is_mendable).all(axis=1))
 
     def by_lines(self, rows: Ints, most_points: int) -> Iterator[None]:
@@ -208,11 +212,11 @@ class Core:
         if not len(rows := rows[self.are_checkable(rows)]):
             return
         shape, goal = (len(rows), self.value.shape[1]), self.goal
-        forest = Forest(self.axes, shape, goal.rtol, goal.precision * (goal.precision > EPS))
+        forest = Forest(self.axes, shape, goal.rtol, goal.precision)
         self.lines = lines = Subdivision(forest)
         lines.members["room"], shift = self.integrands.left(rows), self.integrands.shift[rows]
         lines.goals["rtol"], lines.goals["atol"] = goal.rtol, np.exp(np.log(goal.atol) - shift)
-        lines.goals["least"] = 24 * EPS + goal.rounding(Sums(shift, shift, np.ones(shape), shift))
+        lines.goals["least"] = 24 * EPS + rounding_of(np.ones(shape), shift, goal.precision)
         witnesses = self._witnesses(rows)
         suspects = self.suspects
         is_open = np.ones(len(rows), bool)

@@ -15,7 +15,7 @@ from scipy import special
 
 from frolov.integration.evaluation.caller import Caller
 from frolov.integration.finders.finder import Context, Finder, Found
-from frolov.integration.finders.findings import MATTERS, FailedRegion
+from frolov.integration.judge.findings import MATTERS, FailedRegion
 from frolov.integration.maps import charts, routes
 from frolov.integration.methods.method import Job
 from frolov.support.types import Floats

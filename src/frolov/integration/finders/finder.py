@@ -1,14 +1,16 @@
 """The interface of a finder. It looks at the integrand, and proposes maps that join the race."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from frolov.integration.evaluation.seen import Extremes
-from frolov.integration.finders.findings import Findings
+from frolov.integration.judge.evidence import Evidence, Purpose
+from frolov.integration.judge.findings import Findings
+from frolov.integration.judge.verdict import judge
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import Verdict
+from frolov.integration.methods.estimate import Claim, Verdict
 from frolov.integration.methods.method import Job, RandomMethod
 
 
@@ -18,23 +20,45 @@ class Context(NamedTuple):
     best: Verdict | None
     uncut_estimate: Verdict | None  # the best that is unbiased and rests on no split
     maps: Sequence[Transform]  # in the race, the plain one first
-    findings: Findings
-    extremes: Extremes | None  # of all values at the nodes of any rule
+    evidence: Evidence
     closing: bool  # whether the best estimate ends the race, unless a finder objects
     surveyor: type[RandomMethod]  # whose trials choose among the variants of a map
-    knowing: Callable[[Findings], Job]  # the job whose verdicts take new findings into account
+
+    @property
+    def findings(self) -> Findings:
+        return self.evidence.findings
+
+    @property
+    def extremes(self) -> Extremes | None:
+        """Of all values at the nodes of any rule."""
+        return self.evidence.seen and self.evidence.seen.extremes
 
     @property
     def next_group(self) -> int:
         """For a map that meets other mass than those in the race."""
         return max(transform.group for transform in self.maps) + 1
 
+    def knowing(self, findings: Findings) -> "Context":
+        masses = findings.masses(self.evidence.problem)
+        return self._replace(evidence=self.evidence._replace(findings=findings, found=masses))
+
+    def verdict_on(self, claim: Claim, job: Job) -> Verdict:
+        """On which no rival's claim weighs."""
+        return judge(claim, self.evidence._replace(purpose=Purpose.TRIAL), job.tolerance)
+
+
+class Trial(NamedTuple):
+    """A first small rule under a map. It goes on as a runner if that map joins the race."""
+
+    method: RandomMethod
+    verdict: Verdict
+
 
 class Found(NamedTuple):
     finder: "Finder"  # as it is after the search
     findings: Findings
     maps: Sequence[Transform] = ()  # the most promising last
-    trials: Sequence[Verdict] = ()  # the surveyor's, under those of the maps that had one
+    trials: Sequence[Trial] = ()  # the surveyor's, under those of the maps that had one
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.samples import require_defined, rows_of, sample_at
 from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import Claim, Estimate, Tails
+from frolov.integration.methods.estimate import Claim, Tails
 from frolov.integration.methods.gauss import check as checks
 from frolov.integration.methods.gauss.grid import MOST_NUMBERS
 from frolov.integration.methods.method import FLAT_POINTS, Job, Method
@@ -23,7 +23,6 @@ from frolov.integration.methods.tails import beyond_clamp
 from frolov.support.types import Floats
 
 _FIRST_STEP = 512  # points; fewer tell nothing of a rough integrand
-_FOLLOWED = 8  # places with missed mass that get lines of their own at once
 _STRICTER = 10
 
 
@@ -32,6 +31,7 @@ class Adaptive(Method):
     """A step works on a copy of the lines."""
 
     name = "adaptive"
+    follows_leads = True
     lines: Subdivision | None = None
     shift: Floats | None = None  # its values are in units of exp(shift)
     seen: Seen | None = None
@@ -138,15 +138,13 @@ class Adaptive(Method):
                 )
         return replace(self, shift=shift, seen=merged([self.seen, job.workers.seen_since(calls)]))
 
-    def _estimate(self, job: Job) -> Estimate:
+    def _estimate(self, job: Job) -> Claim:
+        """Before the check."""
         assert self.lines
         value, error, absolute = (amounts[0].copy() for amounts in self.lines.forest.sums)
-        shift, problem = np.where(absolute > 0, np.asarray(self.shift), 0), job.problem
-        sizes = value, error, absolute, absolute, shift, self._size
-        own = Estimate(*sizes, self.transform, self.name, problem.judged, problem.precision)
-        return replace(own, error=error + own.rounding)
+        return self._claim(job, self._size, value, error, absolute, np.asarray(self.shift))
 
-    def _aim(self, job: Job, own: Estimate) -> None:
+    def _aim(self, job: Job, own: Claim) -> None:
         """The lines follow a relative tolerance by themselves, unless it is one for ratios."""
         assert self.lines
         goals, judged, rtol = self.lines.goals[0], job.problem.judged, job.tolerance.rtol
@@ -162,8 +160,7 @@ class Adaptive(Method):
     def _pinned_at_leads(self, job: Job) -> Self:
         """Where a grid's check has failed, or other points have met mass that it has missed."""
         assert self.lines
-        missed = [job.places_missed_by(self.claim)[:_FOLLOWED]] if self.claim else []
-        edges = checks.edges_of_leads(job, self.transform, *missed)
+        edges = checks.edges_of_leads(job, self.transform, *job.leads)
         self.lines.members["room"] = self._size + self._room(job)
         self.lines.pin(
             SOLE_ROW.repeat(len(edges)), edges, np.full(len(edges), job.faintest_surprise)
@@ -187,14 +184,13 @@ class Adaptive(Method):
         def rule() -> tuple[Floats, Floats]:
             return lines.forest.places(rows := np.flatnonzero(weights))[1], weights[rows]
 
-        claim = Claim.of(
+        claim = replace(
             own,
-            error=np.fmax(own.error - own.rounding, 0) + inside,
+            misfit=inside,
             tails=Tails(at_probes, beyond_clamp(moved[0], own.absolute, volume[0], self.transform)),
             seen=merged([self.seen, check.seen]),
             random_points=check.size,
             checked=bool(agrees and is_sure),
-            unbiased=False,
             spread=1 if self.follows_peaks and own.absolute.all() else spread,
             peak_node=peak_node,
             rule=kept.of_grid(job.problem, self.transform, rule, None),

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from frolov.integration.core.axes import EPS as EPS
+from frolov.integration.core.axes import NOISE
+from frolov.integration.core.tolerance import Sums, worst_ratio
 from frolov.integration.evaluation.kept import Recipe
 from frolov.integration.evaluation.seen import Seen
 from frolov.integration.maps.map import Chain
@@ -20,30 +22,13 @@ TELLING = 256  # nodes; fewer say too little about their error, or about where t
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
-    """Each array has one number for each component, in units of exp(shift)."""
+class Estimate(Sums):
+    """Of one integral: each array has one number for each component."""
 
-    value: Array
-    error: Floats
-    absolute: Floats  # ∫|f|
-    agreed: Floats  # as much of ∫|f| as independent nodes have confirmed
-    shift: Floats
     n: float  # points of the cube
     transform: Transform
     method: str
     judged: int  # see `Problem.judged`
-    precision: float  # see `Problem.precision`
-
-    @cached_property
-    def rounding(self) -> Floats:
-        """The error from float64, and from the integrand's own precision."""
-        roundings = 4 + 8 * bool(self.transform.proposals) + np.abs(self.shift)
-        return np.asarray((roundings * EPS + self._coarseness) * self.absolute)
-
-    @property
-    def _coarseness(self) -> Floats:
-        """A logarithm's own rounding grows with its size."""
-        return np.asarray(self.precision * (1 + np.abs(self.shift)))
 
     @cached_property
     def score(self) -> float:
@@ -52,8 +37,8 @@ class Estimate:
 
     @cached_property
     def is_exhausted(self) -> bool:
-        """Whether more nodes could hardly lower the error estimate."""
-        least = 32 * self.rounding - 30 * self._coarseness * self.absolute
+        """Whether the error is all noise, so that more nodes could hardly lower it."""
+        least = 2 * self.rounding + NOISE * EPS * self.absolute
         return bool(self.absolute.any() and np.all(self.error <= least))
 
     def as_fields(self) -> dict[str, Any]:
@@ -76,8 +61,8 @@ class Estimate:
 class Tails(NamedTuple):
     """The mass that a rule's own values point to, but that its sum cannot hold."""
 
-    beyond_nodes: Floats  # past its largest values, or past a grid's outermost nodes
-    beyond_float64: Floats  # nearer to a face, or farther out, than float64 lets a node go
+    beyond_nodes: Floats | float = 0  # past its largest values, or past a grid's outermost nodes
+    beyond_float64: Floats | float = 0  # nearer to a face, or farther out, than a node can go
     undefined: Floats | float = 0  # at nodes where the integrand has no value
     hill_index: float = 0  # of the largest values: a singularity r^-p in d dimensions has p/d
     is_level: bool = False  # whether the largest value was met twice, as an indicator's is
@@ -97,25 +82,28 @@ class Surprise(NamedTuple):
 class Claim(Estimate):
     """What a method reports. Its error is the rule's own, and nothing changes it afterwards."""
 
-    tails: Tails
-    seen: Seen | None  # the values at its points; None if none of them lay in the domain
-    random_points: float  # of the cube: its nodes, or those of a grid's check
-    checked: bool  # whether a second sample, or a check at independent points, agrees with it
-    unbiased: bool
-    spread: float  # the share of the nodes that carry the mass
+    agreed: Floats  # as much of ∫|f| as independent nodes have confirmed
     peak_node: Floats  # the point of the cube where the first component was largest
+    tails: Tails = Tails()  # noqa: RUF009
+    seen: Seen | None = None  # the values at its points; None if none of them lay in the domain
+    random_points: float = 1  # of the cube: its nodes, or those of a grid's check
+    checked: bool = False  # whether a second sample or a check at independent points agrees
+    unbiased: bool = False
+    spread: float = 1  # the share of the nodes that carry the mass
     has_holes: bool = False  # whether runs failed at some nodes, and close to them too
+    misfit: Floats | float = 0  # what a check that has failed found beyond the rule's own error
     surprise: Surprise | None = None
     slow_error: Floats | float = 0  # a lattice's least error, should it prove to converge slowly
     rule: Recipe = ()
 
-    @classmethod
-    def of(cls, estimate: Estimate, **more: Any) -> "Claim":
-        return cls(**estimate.as_fields() | more)
+    @cached_property
+    def full_error(self) -> Floats:
+        """All that its own values tell, without any other evidence."""
+        return np.asarray(self.error + self.rounding + sum(self.tails[:3]))
 
 
 class Term(StrEnum):
-    """A part of an error. `control.judge` says what each one bounds."""
+    """A part of an error. `judge.verdict` says what each one bounds."""
 
     RULE = auto()
     ROUNDING = auto()
@@ -141,6 +129,7 @@ class Verdict(Estimate):
     terms: Mapping[Term, Floats]
     lack: Lack | None
     converged: bool = False
+    is_final: bool = False  # whether it is checked, and as near to the tolerance as it can come
 
     @property
     def is_checked(self) -> bool:
@@ -150,6 +139,11 @@ class Verdict(Estimate):
     @property
     def is_contradicted(self) -> bool:
         return bool(self.terms[Term.DISAGREEMENT].any())
+
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether most of the error is what failed runs hide, which no further nodes would tell."""
+        return self.lack is Lack.VALUES and bool(np.any(self.terms[Term.TAIL] > self.error / 2))
 
     @cached_property
     def own_error(self) -> Floats:
@@ -167,9 +161,3 @@ def tie_breakers(count: int) -> Floats:
     a parameter. Fits start at just such places, and take differences there.
     """
     return 1 + 1e-3 * np.sin(np.arange(count))
-
-
-def worst_ratio(errors: Floats, scales: Floats) -> float:
-    """An error of zero counts as 0, whatever its scale; an undefined one as infinite."""
-    worst = float((errors / scales).max(where=errors != 0, initial=0))
-    return math.inf if math.isnan(worst) else worst

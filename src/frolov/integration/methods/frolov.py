@@ -7,13 +7,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from frolov.integration.core.tolerance import RESOLVED
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.pieces import piece_count, sum_up
 from frolov.integration.evaluation.tally import CLASSES, total
 from frolov.integration.evaluation.workers import RandomRule
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods import tuning
-from frolov.integration.methods.estimate import Verdict
+from frolov.integration.methods.estimate import Claim
 from frolov.integration.methods.frolov_error import comparable, cross_checked, from_lattice
 from frolov.integration.methods.method import GROWTH, NEAR, Job, RandomMethod
 from frolov.lattices import enumeration
@@ -31,14 +31,14 @@ from frolov.support.jit import compiled
 from frolov.support.types import Floats
 
 LATTICE_DIMENSIONS = sorted({*DIMENSIONS["improved"], *DIMENSIONS["chebyshev"]})
+_TRIALS = 3  # with other powers, which together cost less than the next lattice
 _TUNED = 1 / 64  # of the budget; a larger lattice is not worth repeating for a trial
 
 
 @dataclass(frozen=True)
 class Frolov(RandomMethod):
     name = "frolov"
-    # No trial is among them, since a trial can win by missing something.
-    lattices: tuple[Verdict, ...] = ()
+    lattices: tuple[Claim, ...] = ()  # without the trials, which can win by missing something
 
     @classmethod
     def suits(cls, d: int, budget: int) -> bool:
@@ -68,49 +68,53 @@ class Frolov(RandomMethod):
 
     def advanced(self, job: Job) -> Self:
         n = self.cost(job) / self.transform.cost
-        return self._with(job, _lattice(job, self._tuned(job), n))
+        return replace(self, transform=self._tuned(job)).sampled(job, n)
 
     def _tuned(self, job: Job) -> Transform:
-        """While it is small and far from the tolerance, each size tries other powers and tails."""
-        for last in self.lattices[-1:]:
-            cost, is_open = (
-                last.n * last.transform.cost,
-                last.absolute.any() and not last.is_exhausted,
-            )
-            if (
-                is_open
-                and job.tolerance.excess(last) > NEAR
-                and cost <= _TUNED * job.workers.budget
-            ):
-                trial = tuning.trials(job, self, last.n, 3.5 * cost)
-                return tuning.best_tails(tuning.best_power(last, trial), trial).transform
-        return self.transform
+        """While the lattice is small and far from the tolerance, it is repeated with other powers.
 
-    def _sampled(self, job: Job, transform: Transform, n: float) -> Verdict | None:
-        return _lattice(job, transform, n) if job.room(transform) else None
+        A higher power gains with the size, and the next lattice is larger. So once there is a
+        digit, a higher power wins unless its error is twice as large. A lower one must halve it.
+        """
+        if not self.lattices:
+            return self.transform
+        best = last = self.lattices[-1]
+        is_open = last.absolute.any() and not last.is_exhausted
+        is_small = last.n * last.transform.cost <= _TUNED * job.workers.budget
+        if not (is_open and is_small and job.tolerance.excess(last) > NEAR):
+            return self.transform
+        for step, gain in (1, 1 / 2 if last.score < RESOLVED else 1), (-1, 2):
+            for _ in range(_TRIALS):
+                other = best.transform.stepped(step)
+                trial = other != best.transform and self.trial(job, other, last.n)
+                if not (trial and _score(found := trial.lattices[0]) * gain < _score(best)):
+                    break
+                best = found
+            if best is not last:
+                break
+        return best.transform
 
-    def moved(self, job: Job, found: Verdict) -> Self:
-        return type(self)(found.transform)._with(job, found)
+    def sampled(self, job: Job, n: float) -> Self:
+        lattices = comparable([*self.lattices, self._lattice(job, n)])
+        claim = cross_checked(lattices, bool(job.flaw) and not self.transform.is_split)
+        return replace(self, claim=claim, lattices=tuple(lattices))
 
-    def _with(self, job: Job, lattice: Verdict) -> Self:
-        lattices = comparable([*self.lattices, lattice])
-        claim = cross_checked(lattices, bool(job.flaw) and not lattice.transform.is_split)
-        return type(self)(lattice.transform, claim, tuple(lattices))
+    def _lattice(self, job: Job, n: float) -> Claim:
+        problem, transform, d = job.problem, self.transform, job.problem.domain.d
+        lattice = Lattice.named("improved" if d <= MAX_DEGREE else "chebyshev", d)
+        room, calls = job.room(transform), len(job.workers.seen)
+        n = min(n, room - min(d * math.sqrt(room) / 4, room / 8))  # N strays from n
+        pieces, n, size = _pieces(lattice.polynomial, n, room, job.rng)
+        tasks, rule = [(transform, piece) for piece in pieces], RandomRule(transform, n)
+        tally = total(job.workers.run(sum_up, problem, tasks, size * transform.cost, rule))
+        found = from_lattice(tally, n, lattice.determinant, problem.keeps_rule)
+        claim = self._claim_from(job, tally, job.workers.seen_since(calls), n, *found[:2])
+        recipe = kept.times(found.factor, kept.of_pieces(problem, transform, pieces, tally))
+        return replace(claim, slow_error=found.slow_error, rule=recipe)
 
 
-def _lattice(job: Job, transform: Transform, n: float) -> Verdict:
-    d, room = job.problem.domain.d, job.room(transform)
-    lattice = Lattice.named("improved" if d <= MAX_DEGREE else "chebyshev", d)
-    n = min(n, room - min(d * math.sqrt(room) / 4, room / 8))  # N strays from n
-    pieces, n, size = _pieces(lattice.polynomial, n, room, job.rng)
-    tasks = [(transform, piece) for piece in pieces]
-    rule = RandomRule(transform, n)
-    calls = len(job.workers.seen)
-    tally = total(job.workers.run(sum_up, job.problem, tasks, size * transform.cost, rule))
-    found = from_lattice(tally, n, lattice.determinant, job.problem.keeps_rule)
-    claim = job.claim_from(tally, job.workers.seen_since(calls), transform, "frolov", n, *found[:2])
-    recipe = kept.times(found.factor, kept.of_pieces(job.problem, transform, pieces, tally))
-    return job.verdict_on(replace(claim, slow_error=found.slow_error, rule=recipe))
+def _score(claim: Claim) -> float:
+    return claim.relative(claim.full_error)
 
 
 class _Piece(NamedTuple):

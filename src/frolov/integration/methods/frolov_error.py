@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frolov.integration.evaluation.tally import Tally
-from frolov.integration.methods.estimate import Claim, Estimate, Verdict
+from frolov.integration.methods.estimate import Claim
 from frolov.support.types import Array, Floats
 
 STEEP = 1.75  # an error that falls like this power of n comes from no jump or oblique kink
@@ -58,14 +58,14 @@ def from_lattice(tally: Tally, n: float, determinant: float, one_factor: bool) -
     return LatticeSum(value, error, slow_error, 1 / n / (weight if divide[0] else 1))
 
 
-def comparable(lattices: Sequence[Verdict]) -> list[Verdict]:
+def comparable(lattices: Sequence[Claim]) -> list[Claim]:
     """The last lattice, and those before it that looked in the same place and met some mass."""
     *earlier, last = lattices
     alike = (e for e in earlier if e.transform.shares_mass_with(last.transform))
     return [*(e for e in alike if e.absolute.any()), last]
 
 
-def cross_checked(lattices: Sequence[Verdict], rough: bool) -> Claim:
+def cross_checked(lattices: Sequence[Claim], rough: bool) -> Claim:
     """The last lattice's claim, with its error adjusted by the earlier, independent lattices.
 
     Their distances from it show how much too large their own error estimates were, which lowers
@@ -75,35 +75,36 @@ def cross_checked(lattices: Sequence[Verdict], rough: bool) -> Claim:
     """
     last, earlier = lattices[-1], lattices[-5:-1]
     if not earlier:
-        return last.claim
+        return last
     gaps, overruns = _gaps(lattices)
     shares = np.array([other.n / last.n for other in earlier])[:, None]
-    error = last.claim.error
+    error = last.error
     steep = (
-        last.error
-        <= last.in_my_units(earlier[-1], earlier[-1].error) * min(shares[-1, 0], 1 / 3) ** STEEP
+        last.full_error
+        <= last.in_my_units(earlier[-1], earlier[-1].full_error)
+        * min(shares[-1, 0], 1 / 3) ** STEEP
     )
     if len(earlier) > 1 or steep.all():
         recent = max(int(np.sum(shares > 1 / 25)), 2)
-        shortened = np.maximum(10 * overruns[-recent:].max(axis=0) * last.error, 8 * gaps[-1])
+        shortened = np.maximum(10 * overruns[-recent:].max(axis=0) * last.full_error, 8 * gaps[-1])
         error = np.fmin(error, shortened)
     before = next((other for other in earlier[::-1] if other.n * 3 <= last.n), earlier[0])
     fall = min(before.n / last.n, 1 / 3) ** STEEP
-    slow = (last.error > last.in_my_units(before, before.error) * fall) & (
+    slow = (last.full_error > last.in_my_units(before, before.full_error) * fall) & (
         gaps[-1] > 64 * last.rounding
     )
-    error = np.fmax(error, np.where(slow, last.claim.slow_error, 0))
+    error = np.fmax(error, np.where(slow, last.slow_error, 0))
     error = np.fmax(error, gaps[-1] * (1.1 + shares[-1]))
     distrust = 2 * gaps * shares ** np.where(overruns > 1, 1, 2 - rough / 2)
     error = np.fmax(error, np.where((overruns > 1).any(axis=0) | rough, distrust.max(axis=0), 0))
     agreed = np.minimum(last.absolute, last.in_my_units(earlier[-1], earlier[-1].absolute))
     points = sum(lattice.n for lattice in lattices)
-    return replace(last.claim, error=error, agreed=agreed, random_points=points, checked=True)
+    return replace(last, error=error, agreed=agreed, random_points=points, checked=True)
 
 
-def _gaps(lattices: Sequence[Estimate]) -> tuple[Floats, Floats]:
+def _gaps(lattices: Sequence[Claim]) -> tuple[Floats, Floats]:
     """The distances of up to four earlier lattices from the last, also over their own errors."""
     last, earlier = lattices[-1], lattices[-5:-1]
     gaps = np.array([last.distance_to(other) for other in earlier])
-    errors = np.array([last.in_my_units(other, other.error) for other in earlier])
+    errors = np.array([last.in_my_units(other, other.full_error) for other in earlier])
     return gaps, np.where(gaps <= 64 * last.rounding, 0, gaps / errors)

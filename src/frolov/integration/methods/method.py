@@ -2,12 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from frolov.integration.core.tolerance import Tolerance, rounding_of
 from frolov.integration.evaluation import undefined
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.seen import Seen
@@ -15,8 +16,7 @@ from frolov.integration.evaluation.tally import Tally
 from frolov.integration.evaluation.workers import Workers
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import tails
-from frolov.integration.methods.estimate import Claim, Surprise, Verdict
-from frolov.integration.methods.tolerance import Tolerance
+from frolov.integration.methods.estimate import Claim, Surprise
 from frolov.integration.problem.flaw import Flaw
 from frolov.integration.problem.integrand import Problem
 from frolov.support.types import Array, Floats
@@ -27,7 +27,7 @@ FLAT_POINTS = 30_000  # for an integrand that looks constant, as the indicator o
 GROWTH, NEAR = 4, 8
 _FOR_FAILURES = 1 / 6  # of the budget that is left, for runs that replace failed ones
 _REPEATS = 2.5  # evaluations for a node, where a batch that raises is evaluated again in parts
-_LEAST_PILOT = 16  # two points for each replicate
+LEAST_PILOT = 16  # two points for each replicate
 _PILOT_SHARE = 1 / 16  # the most of a small budget
 
 
@@ -37,10 +37,9 @@ class Job:
     workers: Workers
     rng: np.random.Generator
     tolerance: Tolerance
-    judge: Callable[[Claim], Verdict] | None = None  # on the evidence so far, within a race
-    missed_by: Callable[[Claim], Floats] | None = None  # places with mass where it has few nodes
     flaw: Flaw | None = None  # of the integrand, if one has been seen
     surprises: Sequence[Surprise] = ()  # of the grids in the race
+    leads: Sequence[Floats] = ()  # places with mass that the method's last claim has missed
     settled: bool = False  # the answer is known, and the rest of the budget only has to be spent
 
     @property
@@ -60,66 +59,12 @@ class Job:
         if self.settled:
             return self.workers.left
         usual = (128 << min(self.problem.domain.d, 2)) // min(transform.cost, GROWTH)
-        return max(min(usual, _PILOT_SHARE * self.workers.budget / transform.cost), _LEAST_PILOT)
-
-    def verdict_on(self, claim: Claim) -> Verdict:
-        assert self.judge
-        return self.judge(claim)
+        return max(min(usual, _PILOT_SHARE * self.workers.budget / transform.cost), LEAST_PILOT)
 
     @property
     def faintest_surprise(self) -> float:
         """An interpolant with a larger residual, against ∫|f|, could not tell that feature."""
         return min((surprise.size for surprise in self.surprises), default=math.inf)
-
-    def places_missed_by(self, claim: Claim) -> Floats:
-        assert self.missed_by
-        return self.missed_by(claim)
-
-    def claim_from(
-        self,
-        tally: Tally,
-        seen: Seen | None,
-        transform: Transform,
-        method: str,
-        n: float,
-        value: Array,
-        error: Floats,
-    ) -> Claim:
-        """A random rule's unchecked claim."""
-        lost: Floats | float = 0
-        has_holes = False
-        if tally.undefined:
-            calls = undefined.most_calls(transform)
-            work = undefined.lost_mass if calls <= self.workers.left else undefined.unforgiven
-            try:
-                (lost,) = self.workers.run(work, self.problem, [(transform, tally)], calls)
-                self.workers.undefined += tally.undefined
-            except UndefinedError:
-                if not (has_holes := self.problem.skips and tally.undefined < n):
-                    raise
-                lost = tally.undefined * tally.peak * tally.peak_weight
-        live, absolute = tally.peak > 0, tally.absolute / n
-        carriers = (tally.absolute[live] / tally.peak[live]).min() if live.any() else 0
-        return Claim(
-            value,
-            error,
-            absolute=absolute,
-            agreed=0 * absolute,
-            shift=np.where(live, tally.shift, 0),
-            n=n,
-            transform=transform,
-            method=method,
-            judged=self.problem.judged,
-            precision=self.problem.precision,
-            tails=tails.of_sample(tally, transform, n, lost),
-            seen=seen,
-            random_points=n,
-            checked=False,
-            unbiased=True,
-            has_holes=has_holes,
-            spread=carriers / (tally.weights.sum() / tally.peak_weight) if carriers > 4 else 0.0,
-            peak_node=tally.peak_node,
-        )
 
 
 @dataclass(frozen=True)
@@ -129,13 +74,14 @@ class Method(ABC):
     name: ClassVar[str]
     keeps_rules: ClassVar[bool] = True  # whether its estimate has nodes and weights
     follows_the_mass: ClassVar[bool] = False  # whether every node is as needed as any other
+    follows_leads: ClassVar[bool] = False  # whether it can put nodes at `Job.leads`
     transform: Transform
     claim: Claim | None = None  # the latest that may be reported
 
     @classmethod
-    @abstractmethod
     def suits(cls, d: int, budget: int) -> bool:
         """Whether it deserves a pilot beside the others."""
+        return True
 
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
@@ -164,6 +110,22 @@ class Method(ABC):
         """The best that it has, even if that may not be reported at the end of a race."""
         return self.claim
 
+    def _claim(
+        self,
+        job: Job,
+        n: float,
+        value: Array,
+        error: Floats,
+        absolute: Floats,
+        shift: Floats,
+        **more: Any,
+    ) -> Claim:
+        """On n points of the cube under its transform, with any further fields of a `Claim`."""
+        problem, shift = job.problem, np.where(absolute > 0, shift, 0)
+        sums = value, error, absolute, shift, rounding_of(absolute, shift, problem.precision)
+        usual: dict[str, Any] = {"agreed": absolute, "peak_node": np.full(problem.domain.d, 0.5)}
+        return Claim(*sums, n, self.transform, self.name, problem.judged, **usual | more)
+
 
 @dataclass(frozen=True)
 class RandomMethod(Method):
@@ -175,15 +137,46 @@ class RandomMethod(Method):
         return (0,) * job.problem.domain.d
 
     @abstractmethod
-    def _sampled(self, job: Job, transform: Transform, n: float) -> Verdict | None: ...
+    def sampled(self, job: Job, n: float) -> Self:
+        """For a method that has not started: after a first step of about n points."""
 
-    def trial(self, job: Job, transform: Transform, n: float) -> Verdict | None:
-        """An independent estimate from about n points; None if it lacks the budget or values."""
+    @classmethod
+    def trial(cls, job: Job, transform: Transform, n: float) -> Self | None:
+        """A new runner with a claim from about n points; None if it lacks the budget or values."""
         try:
-            return self._sampled(job, transform, n)
+            return cls(transform).sampled(job, n) if job.room(transform) >= LEAST_PILOT else None
         except UndefinedError:
             return None
 
-    @abstractmethod
-    def moved(self, job: Job, found: Verdict) -> Self:
-        """Under the transform of one of its own trials."""
+    def _claim_from(
+        self, job: Job, tally: Tally, seen: Seen | None, n: float, value: Array, error: Floats
+    ) -> Claim:
+        """A random rule's unchecked claim."""
+        lost, has_holes, transform = np.zeros(len(value)), False, self.transform
+        if tally.undefined:
+            calls = undefined.most_calls(transform)
+            work = undefined.lost_mass if calls <= job.workers.left else undefined.unforgiven
+            try:
+                (lost,) = job.workers.run(work, job.problem, [(transform, tally)], calls)
+                job.workers.undefined += tally.undefined
+            except UndefinedError:
+                if not (has_holes := job.problem.skips and tally.undefined < n):
+                    raise
+                lost = tally.undefined * tally.peak * tally.peak_weight
+        live = tally.peak > 0
+        carriers = (tally.absolute[live] / tally.peak[live]).min() if live.any() else 0
+        return self._claim(
+            job,
+            n,
+            value,
+            error,
+            tally.absolute / n,
+            tally.shift,
+            tails=tails.of_sample(tally, transform, n, lost),
+            seen=seen,
+            random_points=n,
+            unbiased=True,
+            has_holes=has_holes,
+            spread=carriers / (tally.weights.sum() / tally.peak_weight) if carriers > 4 else 0.0,
+            peak_node=tally.peak_node,
+        )

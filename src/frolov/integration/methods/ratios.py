@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frolov.integration.methods.estimate import Estimate
-from frolov.integration.methods.tolerance import Tolerance
+from frolov.integration.core.tolerance import Sums, Tolerance
 from frolov.integration.problem.moments import Moments
 from frolov.support.types import Array, Floats
 
@@ -18,7 +17,7 @@ class Ratios(NamedTuple):
     errors: Floats
 
     @classmethod
-    def of(cls, estimate: Estimate) -> "Ratios":
+    def of(cls, estimate: Sums) -> "Ratios":
         """If N and Z are off by at most e and E, then N/Z is by at most (e + |N/Z|·E)/(Z - E)."""
         evidence, doubt = estimate.value[0].real, estimate.error[0]
         values = estimate.value / evidence
@@ -53,7 +52,7 @@ class RatioTolerance(Tolerance):
 
     problem: Moments
 
-    def allowed(self, estimate: Estimate) -> Floats:
+    def allowed(self, estimate: Sums) -> Floats:
         problem, allowed = self.problem, np.full(len(estimate.value), np.inf)
         allowed[0], evidence = super().allowed(estimate)[0], estimate.value[0].real
         if not (self.rtol and evidence > 0):
@@ -72,8 +71,8 @@ class RatioTolerance(Tolerance):
         allowed[1:end] = room - offsets * min(estimate.error[0], allowed[0])
         return allowed
 
-    def zero_within_rounding(self, estimate: Estimate) -> Array:
-        return np.zeros(1, bool)
+    def is_met_as_zero(self, estimate: Sums) -> bool:
+        return False
 
-    def may_be_zero(self, estimate: Estimate) -> bool:
+    def may_be_zero(self, estimate: Sums) -> bool:
         return False

@@ -21,7 +21,7 @@ from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.evaluation.tally import Tally, total
 from frolov.integration.evaluation.workers import RandomRule
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import EPS, Claim, Verdict
+from frolov.integration.methods.estimate import EPS, Claim
 from frolov.integration.methods.method import Job, RandomMethod
 from frolov.support.types import Floats
 
@@ -68,21 +68,14 @@ class Replicates(RandomMethod):
     def advanced(self, job: Job) -> Self:
         return self._grown(job, self._next_sizes(job))
 
-    def _sampled(self, job: Job, transform: Transform, n: float) -> Verdict | None:
-        fresh = type(self)(transform)
-        sizes = fresh._next_sizes(job, n)
-        claim = fresh._grown(job, sizes).claim if sizes else None
-        return job.verdict_on(claim) if claim else None
-
-    def moved(self, job: Job, found: Verdict) -> Self:
-        return type(self)(found.transform, found.claim)
+    def sampled(self, job: Job, n: float) -> Self:
+        return self._grown(job, self._next_sizes(job, n))
 
     def _next_sizes(self, job: Job, first: float = 0) -> list[int]:
         """Up to twice the total, by doubling copies as far as the budget allows."""
         room, sizes = job.room(self.transform), [r.size for r in self.replicates]
         if not sizes:
-            first = first or (self.claim.n if self.claim else job.first_size(self.transform))
-            size = int(min(first, room) / _COUNT).bit_length()
+            size = int(min(first or job.first_size(self.transform), room) / _COUNT).bit_length()
             return [1 << max(size - 1, 0)] * _COUNT if room >= _COUNT else []
         most, last = 2 * sum(sizes), sum(sizes) + room
         assert self.claim
@@ -149,7 +142,7 @@ class Replicates(RandomMethod):
         flat = bool(np.all(agree & (whole.peak <= np.abs(value) * (1 + 1e-9))))
         agree &= np.any(np.diff(np.sort(whole.largest)) == 0, axis=1)
         error = np.where(agree & (not flat), whole.peak / block, error)
-        claim = job.claim_from(whole, seen, self.transform, self.name, sizes.sum(), value, error)
+        claim = self._claim_from(job, whole, seen, sizes.sum(), value, error)
         masses = [tally.absolute for tally in tallies] * units
         return replace(claim, agreed=masses[full].min(axis=0))
 

@@ -47,10 +47,6 @@ class Sobol(Replicates):
         forms = transform.for_grids(job.problem.domain) if transform.is_plain else [transform]
         return super().started(job, forms[-1])
 
-    @classmethod
-    def suits(cls, d: int, budget: int) -> bool:
-        return True
-
 
 class _Piece(NamedTuple):
     columns: Array  # the generating matrices' columns, by index bit and coordinate

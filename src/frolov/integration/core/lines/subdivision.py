@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frolov.integration.core.goal import RESOLVED
 from frolov.integration.core.lines.forest import Forest
 from frolov.integration.core.lines.tables import NONE
+from frolov.integration.core.tolerance import RESOLVED
 from frolov.support.types import Array, Floats, Ints
 
 _FOLLOWED = 8  # witnesses that get lines of their own at once

@@ -14,7 +14,7 @@ import numpy as np
 from frolov.integration.evaluation.caller import Caller
 from frolov.integration.finders.breaks import switches
 from frolov.integration.finders.finder import Context, Finder, Found
-from frolov.integration.finders.findings import Findings
+from frolov.integration.judge.findings import Findings
 from frolov.integration.maps import routes
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.hints import MAX_BREAKS, Breaks

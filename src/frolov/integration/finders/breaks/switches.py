@@ -13,10 +13,10 @@ import numpy as np
 from frolov.integration.evaluation.caller import Caller, UndefinedError
 from frolov.integration.evaluation.seen import Masses
 from frolov.integration.evaluation.values import log_distances
-from frolov.integration.finders.findings import Findings
 from frolov.integration.finders.mass.ascent import ascend
-from frolov.integration.finders.mass.modes import log_mass_of_a_bell
 from frolov.integration.finders.probing import edges_of, metering
+from frolov.integration.judge.findings import Findings
+from frolov.integration.judge.landscape import log_mass_of_a_bell
 from frolov.integration.maps import charts, routes
 from frolov.integration.maps.cuts import REACH
 from frolov.integration.maps.points import Points

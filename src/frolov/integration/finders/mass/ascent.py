@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from frolov.integration.finders.mass.newton import Target
+from frolov.integration.judge.landscape import FINEST
 from frolov.support.types import Array, Floats
 
 _MOST_STEPS = 60  # a curved ridge may take them all
 _MOST_FAILURES = 4  # ever shorter steps along the gradient; if all fail, this is a cusp or a cliff
 _DIFFERENCE = 1e-3  # of a width
-_FINEST = 1e-11  # of a coordinate, for a difference
 _STRIDES = np.array([1, 0.3, 0.03, 3])  # that each step tries
 
 
@@ -39,7 +39,7 @@ def ascend(
     failures, (is_resolved, is_at_an_edge) = np.zeros(count, int), np.zeros((2, count), bool)
     for _ in range(_MOST_STEPS):
         live = live[~known(y[live], logs[live])] if len(live) else live
-        h = _DIFFERENCE * widths[live] + (finest := _FINEST * np.abs(y[live]))
+        h = _DIFFERENCE * widths[live] + (finest := FINEST * np.abs(y[live]))
         around = y[live, None] + np.vstack([np.eye(d), -np.eye(d)]) * h[:, None]
         sides = target(around.reshape(-1, d)) if len(live) else None
         if sides is None:
@@ -80,11 +80,6 @@ def ascend(
         arrived[live], fresh[live] = done, level | ~rises
         live = live[~done]
     return Tops(y, logs, widths, arrived & ~known(y, logs), is_resolved, is_at_an_edge)
-
-
-def are_measured(y: Floats, widths: Floats) -> Array:
-    """A pole gets the width of the finest difference, which says nothing of its mass."""
-    return np.asarray(np.all(widths > 10 * _FINEST * np.abs(y), axis=-1))
 
 
 def _updated(inverses: Floats, steps: Floats, changes: Floats) -> Floats:

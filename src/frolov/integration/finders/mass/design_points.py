@@ -18,7 +18,8 @@ from frolov.integration.evaluation.caller import Caller, UndefinedError
 from frolov.integration.evaluation.lattice import ShiftedLattice
 from frolov.integration.evaluation.seen import Masses
 from frolov.integration.finders.finder import Context, Finder, Found
-from frolov.integration.finders.findings import Findings
+from frolov.integration.finders.trials import tried
+from frolov.integration.judge.findings import Findings
 from frolov.integration.maps import normal, routes
 from frolov.integration.maps.mixture import Mixture
 from frolov.integration.maps.paraboloid import Paraboloid
@@ -137,7 +138,8 @@ def _proposed(
         for group, proposals in enumerate(mixtures, context.next_group)
         if proposals
     ]
-    trials = (Sobol(m).trial(context.knowing(seen), m, _TASK) for m in maps)
+    context = context.knowing(seen)._replace(surveyor=Sobol)
+    trials = (tried(job, context, transform, _TASK) for transform in maps)
     return Found(finder, seen, maps, [trial for trial in trials if trial])
 
 

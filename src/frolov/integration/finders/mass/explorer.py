@@ -9,16 +9,16 @@ import numpy as np
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.samples import log_sizes
 from frolov.integration.evaluation.seen import Masses
-from frolov.integration.finders.findings import Findings
-from frolov.integration.finders.mass.ascent import are_measured, ascend
+from frolov.integration.finders.mass.ascent import ascend
 from frolov.integration.finders.mass.exploration import explore, explore_around
 from frolov.integration.finders.mass.modes import (
     Starts,
-    log_mass_of_a_bell,
     with_first_mode,
     with_more_modes,
 )
 from frolov.integration.finders.mass.newton import Target
+from frolov.integration.judge.findings import Findings
+from frolov.integration.judge.landscape import are_measured, log_mass_of_a_bell
 from frolov.integration.maps import charts
 from frolov.integration.maps.proposal import Proposal
 from frolov.integration.methods.estimate import EPS

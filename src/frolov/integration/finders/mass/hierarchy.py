@@ -13,10 +13,10 @@ import numpy as np
 from frolov.integration.finders.finder import Context, Finder, Found
 from frolov.integration.finders.mass import explorer, laplace_lattice, newton
 from frolov.integration.finders.mass.newton import Target
+from frolov.integration.finders.trials import tried
 from frolov.integration.maps.mixture import Mixture
 from frolov.integration.maps.proposal import Proposal
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods import tuning
 from frolov.integration.methods.estimate import EPS
 from frolov.integration.methods.method import Job
 from frolov.support.types import Array, Floats
@@ -72,10 +72,10 @@ class Hierarchy(Finder):
             return Found(done, findings)
         bent, ridge = mapped
         findings = findings.with_feature(ridge) if job.problem.searched == 1 else findings
-        method = context.surveyor(context.maps[0])
+        powers = context.surveyor.first_powers(job)
         parts = bent, *_missed(target, bent, others)
-        transform = Transform(method.first_powers(job), (Mixture(parts),), context.next_group)
-        found = tuning.trials(job, method, _TRIAL, job.workers.left)(transform)
+        transform = Transform(powers, (Mixture(parts),), context.next_group)
+        found = tried(job, context, transform, _TRIAL)
         return Found(done, findings, [transform], [found] if found else [])
 
 

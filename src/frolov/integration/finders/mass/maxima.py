@@ -6,8 +6,9 @@ import numpy as np
 
 from frolov.integration.finders.mass import explorer
 from frolov.integration.finders.mass.ascent import ascend
-from frolov.integration.finders.mass.modes import Landscape, Mode, stands_alone
+from frolov.integration.finders.mass.modes import stands_alone
 from frolov.integration.finders.mass.newton import Target
+from frolov.integration.judge.landscape import Landscape, Mode
 from frolov.integration.maps import charts, routes
 from frolov.integration.maps.points import Points
 from frolov.integration.methods.method import Job

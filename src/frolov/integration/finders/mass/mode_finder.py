@@ -5,19 +5,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import methodcaller
+from typing import Any
 
 import numpy as np
 
-from frolov.integration.finders.finder import Context, Finder, Found
-from frolov.integration.finders.findings import Findings
+from frolov.integration.finders.finder import Context, Finder, Found, Trial
 from frolov.integration.finders.mass import bending, explorer
+from frolov.integration.finders.trials import best_variant
+from frolov.integration.judge.findings import Findings
+from frolov.integration.judge.unreached import missed_places
 from frolov.integration.maps import uncharted
 from frolov.integration.maps.mixture import Mixture
 from frolov.integration.maps.proposal import Proposal, Tail
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods import tuning
 from frolov.integration.methods.estimate import TELLING, Term, Verdict
-from frolov.integration.methods.method import Job
+from frolov.integration.methods.method import LEAST_PILOT, Job
 from frolov.integration.problem.domain import Domain
 from frolov.integration.problem.integrand import Problem
 from frolov.support.types import Floats
@@ -82,7 +84,7 @@ class Modes(Finder):
         is_late = context.closing or job.workers.left < job.workers.used
         if job.workers.used <= _AGAIN / (1 + is_late) * self.followed_at:
             return False
-        at_last = best and is_late and len(job.places_missed_by(best.claim))
+        at_last = best and is_late and len(missed_places(best.claim, context.evidence))
         return bool(job.surprises or misses or at_last)
 
     def _price_of_a_search(self, job: Job, context: Context) -> float:
@@ -110,7 +112,7 @@ class Modes(Finder):
 
     def propose(self, job: Job, context: Context) -> Found:
         findings, best, workers = context.findings, context.best, job.workers
-        leads = _leads(job, best)
+        leads = _leads(context, best)
         has_a_lead, highest = self._has_a_lead(job, context), self._highest(job, context)
         if has_a_lead or len(highest):
             self = replace(self, highest=highest.tobytes() or self.highest)
@@ -122,7 +124,7 @@ class Modes(Finder):
                 return Found(self, findings)
             tops, is_narrow = found
             findings, leads = findings.with_feature(tops), np.vstack([tops.places, leads])
-            if not (is_narrow or _has_missed_more(best, context.knowing(findings))):
+            if not (is_narrow or _has_missed_more(job, context.knowing(findings))):
                 return Found(self, findings)
         if self._was_cramped(job):
             self = Modes(self.expected, followed_at=self.followed_at)
@@ -132,21 +134,21 @@ class Modes(Finder):
             self = replace(self, room=workers.left) if cramped and not self.mapped else self
             effort = workers.used * (_EFFORT if findings.landscapes else 1)
             if context.uncut_estimate is not best:  # a grid's nodes follow no mass
-                leads = np.vstack([_leads(job, context.uncut_estimate)[:1], leads])
+                leads = np.vstack([_leads(context, context.uncut_estimate)[:1], leads])
             findings = explorer.searched(job, findings, effort, leads)
-        trials: list[Verdict] = []
-        job = context.knowing(findings)
-        stands = best and job.tolerance.is_reached(job.verdict_on(best.claim))
+        trials: list[Trial] = []
+        context = context.knowing(findings)
+        stands = best and context.verdict_on(best.claim, job).is_final
         # A bend is fitted to a random sample. If that has gone wrong, a second fit mostly mends it.
         is_poor = best and best.transform.is_fitted and not stands and best.score > _POOR
         is_new = self._is_behind(findings) and not (
             best and stands and _has_met_all(best, findings)
         )
         if is_poor or is_new:
-            trials = _best_maps(job, context._replace(findings=findings))
+            trials = _best_maps(job, context)
             self = replace(self, mapped=len(explorer.proposals_of(findings)))
         finder = replace(self, searched_at=workers.used)
-        return Found(finder, findings, [trial.transform for trial in trials], trials)
+        return Found(finder, findings, [trial.method.transform for trial in trials], trials)
 
     def _is_behind(self, findings: Findings) -> bool:
         return len(explorer.proposals_of(findings)) > self.mapped
@@ -156,20 +158,22 @@ class Modes(Finder):
         return job.workers.left > _AGAIN * self.room
 
 
-def _leads(job: Job, best: Verdict | None) -> Floats:
+def _leads(context: Context, best: Verdict | None) -> Floats:
     """The best rule's heaviest node, and places with mass that it has missed."""
-    domain, heaviest = job.problem.domain, np.zeros((1, job.problem.domain.d))
+    domain = context.evidence.problem.domain
+    heaviest = np.zeros((1, domain.d))
     if best is None:
         return heaviest[:0]
     if best.absolute[0] > 0 and not best.transform.is_split:
         nodes = best.transform.nodes(best.transform.route(domain), best.claim.peak_node[None])
         heaviest = next(nodes)[1].places()
-    return np.vstack([heaviest, job.places_missed_by(best.claim)[:_LEADS]])
+    return np.vstack([heaviest, missed_places(best.claim, context.evidence)[:_LEADS]])
 
 
-def _has_missed_more(best: Verdict | None, job: Job) -> bool:
-    """Whether what the job now knows has doubled the error."""
-    return best is None or job.verdict_on(best.claim).score > 2 * best.score
+def _has_missed_more(job: Job, context: Context) -> bool:
+    """Whether what is now known has doubled the best error."""
+    best = context.best
+    return best is None or context.verdict_on(best.claim, job).score > 2 * best.score
 
 
 def _has_met_all(estimate: Verdict, findings: Findings) -> bool:
@@ -184,47 +188,33 @@ def _has_met_all(estimate: Verdict, findings: Findings) -> bool:
     return bool(np.all(estimate.n * np.exp(densities - proposals[0].log_mass + volumes) > _MANY))
 
 
-def _best_maps(job: Job, context: Context) -> list[Verdict]:
+def _best_maps(job: Job, context: Context) -> list[Trial]:
     """Trials of the best variant of the proposals as they are, and of the bent ones."""
     proposals, landscapes = explorer.proposals_of(context.findings), context.findings.landscapes
-    workers, d = job.workers, job.problem.domain.d
+    workers, domain, d = job.workers, job.problem.domain, job.problem.domain.d
     wanted = max(job.first_size(context.maps[0]), min(workers.used / 32, 512 * d))
     n = min(wanted, workers.left / (16 * len(proposals)))
-    if n < tuning.FEWEST_IN_A_TRIAL:
+    if n < LEAST_PILOT:
         return []
-    method, group = context.surveyor(context.maps[0]), context.next_group
 
     def under(proposals: Sequence[Proposal], offset: int) -> Transform:
-        return Transform(method.first_powers(job), (Mixture(tuple(proposals)),), group + offset)
+        powers, group = context.surveyor.first_powers(job), context.next_group + offset
+        return Transform(powers, (Mixture(tuple(proposals)),), group)
 
-    trial = tuning.trials(job, method, n, workers.left / 2)
-    found = [_best_variant(job, under(proposals, 0), trial)]
+    # The user's own coordinates, heavier tails, and no rotation.
+    uncharting = uncharted.linear_where_broad, uncharted.rational_on_half_lines
+    tails = [methodcaller("with_tail", tail) for tail in (Tail.LOGISTIC, Tail.HEAVY)]
+    changes: list[Any] = [*(partial(f, domain) for f in uncharting), *tails, Proposal.along_axes]
+    found = [best_variant(job, context, under(proposals, 0), n, changes)]
     allowance = workers.left / 4
     if (
         len(landscapes) == 1
         and d <= bending.MOST_DIMENSIONS
         and allowance > len(proposals) * bending.least_cost(d)
-        and not (found[0] and job.tolerance.excess(found[0]) <= _WORTH_BENDING)
+        and not (found[0] and job.tolerance.excess(found[0].verdict) <= _WORTH_BENDING)
     ):
         target = explorer.target(job, next(iter(landscapes)), allowance)
         bent = bending.bent(proposals, target, allowance, job.rng)
-        trial = tuning.trials(job, method, n, workers.left / 2)
-        if any(p.bend for p in bent) and (first := trial(under(bent, 1))):
-            found.append(tuning.best_tails(first, trial))
-    return sorted(filter(None, found), key=lambda estimate: -estimate.score)
-
-
-def _best_variant(job: Job, transform: Transform, trial: tuning.Trial) -> Verdict | None:
-    """Try the user's own coordinates, heavier tails, and no rotation."""
-    best, domain = trial(transform), job.problem.domain
-    if best is None:
-        return None
-    for change in (
-        partial(uncharted.linear_where_broad, domain),
-        partial(uncharted.rational_on_half_lines, domain),
-        methodcaller("with_tail", Tail.LOGISTIC),
-        methodcaller("with_tail", Tail.HEAVY),
-        Proposal.along_axes,
-    ):
-        best = tuning.better(best, best.transform.changed(change), trial, gain=1.2)
-    return best
+        if any(p.bend for p in bent):
+            found.append(best_variant(job, context, under(bent, 1), n, tails))
+    return sorted(filter(None, found), key=lambda trial: -trial.verdict.score)

@@ -6,64 +6,26 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from frolov.integration.finders.mass.ascent import are_measured, ascend
+from frolov.integration.finders.mass.ascent import ascend
 from frolov.integration.finders.mass.climb import climb
 from frolov.integration.finders.mass.newton import Target
 from frolov.integration.finders.mass.seeds import promising
+from frolov.integration.judge.landscape import (
+    SPIKE,
+    Landscape,
+    Mode,
+    are_measured,
+    log_mass_of_a_bell,
+)
 from frolov.integration.maps.proposal import Proposal
-from frolov.support.types import Array, Floats
+from frolov.support.types import Floats
 
 # Each costs an evaluation for every point of the cube. A further mode is kept without one, so its
 # mass counts as unreached.
 _MOST_PROPOSALS = 16
 _PATH = np.array([0.03, 0.1, 0.25, 0.5, 0.75, 0.9])  # where a valley is looked for
 _VALLEY = 0.02  # the least dip in log f that parts two modes
-_SPIKE = 2.0  # a mode that is this much higher than the proposals expect needs its own
-
-
-class Mode(NamedTuple):
-    y: Floats  # on the charts' lines
-    log_height: float
-    widths: Floats  # along the coordinates, with the others held fixed
-    log_mass: float  # roughly
-    # The centre of that mass and log f there, if it was sampled. A funnel's is far from its top.
-    centre: tuple[Floats, float] | None = None
-    is_top: bool = True  # false if the budget ended the ascent
-    is_at_an_edge: bool = False  # see `Tops`
-
-    @property
-    def is_a_bell(self) -> bool:
-        """Whether its height and widths tell its mass."""
-        return bool(are_measured(self.y, self.widths)) and not self.is_at_an_edge
-
-
-class Landscape(NamedTuple):
-    """What is known of one component."""
-
-    modes: tuple[Mode, ...] = ()
-    proposals: tuple[Proposal, ...] = ()
-    slopes: tuple[Mode, ...] = ()  # where an ascent ended early, far above what was expected there
-
-    @property
-    def has_a_top(self) -> bool:
-        """Whether the highest place that is known is a maximum."""
-        return max([*self.modes, *self.slopes], key=lambda mode: mode.log_height).is_top
-
-    def expected(self, y: Floats) -> Floats:
-        """log f, if the proposals were all of it."""
-        if not self.proposals:
-            return np.full(len(y), -np.inf)
-        return np.asarray(special.logsumexp([p.log_density(y) for p in self.proposals], axis=0))
-
-    def is_on_a_mode(self, y: Floats, logs: Floats, reach: float = 0.7) -> Array:
-        """Within so many widths of its top, and hardly higher, as a peak upon it would be."""
-        on_one = np.zeros(len(y), bool)
-        for mode in self.modes:
-            is_near = (((y - mode.y) / mode.widths) ** 2).sum(axis=1) < reach**2
-            on_one |= is_near & (logs < mode.log_height + _SPIKE / 10)
-        return on_one
 
 
 class Starts(NamedTuple):
@@ -129,7 +91,7 @@ def with_more_modes(
             and stands_alone(target, top, known)
         ):
             known = _with_mode(known, target, top, rng)
-        elif top.log_height > known.expected(top.y[None])[0] + _SPIKE:
+        elif top.log_height > known.expected(top.y[None])[0] + SPIKE:
             known = known._replace(slopes=(*known.slopes, top))
     return known
 
@@ -137,12 +99,12 @@ def with_more_modes(
 def _with_mode(known: Landscape, target: Target, top: Mode, rng: np.random.Generator) -> Landscape:
     reach = 1.5 + math.sqrt(len(top.y))
     near = any(np.linalg.norm(p.whitened(top.y[None])) < reach for p in known.proposals)
-    covered = near and top.log_height < known.expected(top.y[None])[0] + _SPIKE
+    covered = near and top.log_height < known.expected(top.y[None])[0] + SPIKE
     if covered or len(known.proposals) == _MOST_PROPOSALS:
         return known._replace(modes=(*known.modes, top))
     proposal = climb(target, top.y, top.widths, rng)
     if not np.isfinite(proposal.log_mass) or any(_alike(proposal, p) for p in known.proposals):
-        if near and top.log_height < known.expected(top.y[None])[0] + 2 * _SPIKE:
+        if near and top.log_height < known.expected(top.y[None])[0] + 2 * SPIKE:
             return known._replace(modes=(*known.modes, top))
         # The samples slid off into a heavier mode, so go by the curvature.
         proposal = replace(Proposal.normal(top.y, np.diag(top.widths)), log_mass=top.log_mass)
@@ -164,10 +126,6 @@ def stands_alone(target: Target, top: Mode, known: Landscape) -> bool:
     return bool(
         np.all(lows < lower - _VALLEY) or top.log_height > max(m.log_height for m in modes) + 1
     )
-
-
-def log_mass_of_a_bell(log_height: float, widths: Floats) -> float:
-    return float(log_height + np.log(widths * math.sqrt(2 * math.pi)).sum())
 
 
 def _centre(proposal: Proposal, logs: Floats | None) -> tuple[Floats, float] | None:

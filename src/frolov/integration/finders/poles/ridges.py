@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from frolov.integration.finders.finder import Context, Finder, Found
-from frolov.integration.finders.mass.ascent import are_measured
 from frolov.integration.finders.probing import Probe, prober
+from frolov.integration.judge.landscape import are_measured
 from frolov.integration.maps.pyramids import Wedges
 from frolov.integration.methods.method import Job
 from frolov.support.types import Floats

@@ -3,8 +3,7 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from frolov.integration.evaluation.samples import rows_of, sample_at
 from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import Claim, Estimate, Surprise, Tails
+from frolov.integration.methods.estimate import Claim, Surprise, Tails
 from frolov.integration.methods.gauss import check as checks
 from frolov.integration.methods.gauss.check import Check, axes_for
 from frolov.integration.methods.method import Job, Method
@@ -44,15 +43,13 @@ class Fit(NamedTuple):
 class Grid(Method):
     name = "gauss"
     axes: tuple[Axis, ...] = ()
-    judged: int = 1  # see `Problem.judged`
-    precision: float = 0  # see `Problem.precision`
     fit: Fit | None = None
+    own: Claim | None = None  # what the fit says before any check; the next steps are planned by it
     check: Check | None = None
     checked_at: int = 0  # the size of the grid at the last check
     seen: Seen | None = None  # at all of its nodes
     suspect: Floats | None = None  # the edges at which the check last failed, as a row
     surprised: bool = False  # whether the check has met a feature that the grid has not resolved
-    rule: Recipe = ()
 
     @abstractmethod
     def _step(self, job: Job, room: int) -> int:
@@ -80,17 +77,17 @@ class Grid(Method):
 
     @classmethod
     def _under(cls, job: Job, transform: Transform) -> Self:
-        domain = job.problem.domain
-        return cls(
-            transform, None, axes_for(domain, transform), job.problem.judged, job.problem.precision
-        )
+        return cls(transform, None, axes_for(job.problem.domain, transform))
 
     @property
     def provisional(self) -> Claim | None:
         if self.claim or not self.fit:
             return self.claim
-        none = np.zeros(len(self.fit.error))
-        return self._claim(np.fmax(self.fit.error, self.fit.residual), Tails(none, none))
+        return replace(self._own, error=np.fmax(self.fit.error, self.fit.residual), seen=self.seen)
+
+    def _with_fit(self, job: Job, fit: Fit, rule: Recipe = ()) -> Self:
+        own = self._claim(job, fit.n, fit.value, fit.error, fit.absolute, fit.shift, rule=rule)
+        return replace(self, fit=fit, own=own)
 
     def resumed(self, job: Job) -> Self:
         """A check that had no budget for probes is made anew."""
@@ -117,7 +114,7 @@ class Grid(Method):
         assert grid.fit
         own, fit = grid._own, grid.fit
         least = np.where(fit.smooth, fit.residual * grid._least_certified, np.inf)
-        hoped = replace(own, error=np.minimum(own.error, 2 * least + own.rounding))
+        hoped = replace(own, error=np.minimum(own.error, 2 * least) + own.rounding)
         claims = job.tolerance.is_met(hoped) or own.is_exhausted
         is_large = fit.n >= checks.first_size(job, self.transform) * (2 if fit.smooth.all() else 8)
         due = claims or (is_large and fit.n >= 1.5 * grid.checked_at) or grid is self
@@ -133,23 +130,10 @@ class Grid(Method):
         fresh = self.fit is not None and self.checked_at < self.fit.n
         return fresh and self._check_cost(job) <= job.room(self.transform)
 
-    @cached_property
-    def _own(self) -> Estimate:
-        """The estimate before the independent check, by which the next steps are planned."""
-        assert self.fit is not None
-        fit = self.fit
-        sizes = fit.value, fit.error, fit.absolute, fit.absolute
-        shift = np.where(fit.absolute > 0, fit.shift, 0)
-        own = Estimate(*sizes, shift, fit.n, self.transform, self.name, self.judged, self.precision)
-        return replace(own, error=fit.error + own.rounding)
-
-    def _claim(self, error: Floats, tails: Tails, **changes: Any) -> Claim:
-        """As before any check, but for the changes."""
-        assert self.fit
-        given = {"error": error, "tails": tails, "seen": self.seen}
-        given |= {"random_points": 1, "checked": False, "unbiased": False, "spread": 1}
-        given |= {"peak_node": np.full(len(self.axes), 0.5), "rule": self.rule}
-        return Claim.of(self._own, **given | changes)
+    @property
+    def _own(self) -> Claim:
+        assert self.own
+        return self.own
 
     def checked(self, job: Job) -> Self:
         """If a small check would end the work, the rest of a small budget goes to a larger one."""
@@ -188,7 +172,7 @@ class Grid(Method):
 
         def misfits(edges: Floats, values: Array) -> Floats:
             sizes = np.abs(values - self._interpolant(edges)) / self._own.absolute
-            return np.asarray(np.fmax(sizes, 0)[:, : self.judged].max(axis=1))
+            return np.asarray(np.fmax(sizes, 0)[:, : job.problem.judged].max(axis=1))
 
         edges = checks.edges_of_leads(job, self.transform)
         edges = edges if self.suspect is None else np.vstack([self.suspect, edges])
@@ -215,9 +199,7 @@ class Grid(Method):
         surprise = Surprise(
             places, points, size_of_it, np.array(self.suspect), self.transform.chain
         )
-        # A feature that only a check has met may have any mass, until a grid resolves it.
-        error = claim.error + self.surprised * claim.absolute / 10
-        return self, replace(claim, error=error, checked=False, surprise=surprise)
+        return self, replace(claim, checked=False, surprise=surprise)
 
     @property
     def _least_certified(self) -> float:
@@ -257,13 +239,15 @@ class Grid(Method):
         )
         surprised = (fit.smooth | self.surprised) & ~(fit.smooth & agrees)
         absolute = np.where(agrees, fit.absolute, np.maximum(fit.absolute, found["error"]))
-        claim = self._claim(
-            error + doubt,
-            Tails(found["at_faces"], found["beyond"]),
+        claim = replace(
+            self._own,
+            error=error,
+            misfit=doubt,
+            tails=Tails(found["at_faces"], found["beyond"]),
             absolute=np.where(
                 has_the_mass, absolute, np.maximum(found["sampled"], np.abs(fit.value))
             ),
             agreed=np.minimum(fit.absolute, found["sampled"]),
-            checked=bool((agrees & has_the_mass)[: self.judged].all()),
+            checked=bool((agrees & has_the_mass)[: job.problem.judged].all()),
         )
         return replace(self, surprised=bool(surprised.any())), claim

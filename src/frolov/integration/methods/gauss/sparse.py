@@ -118,7 +118,7 @@ class Sparse(Grid):
         fit, state = _judged(_State(grid, nodes, sample, anchored, unit, sums))
         written_out = partial(_written_out, grid, nodes, edges, weights)
         rule = kept.of_grid(job.problem, self.transform, written_out, sample.filled)
-        return replace(self, fit=fit, state=state, rule=rule)
+        return replace(self._with_fit(job, fit, rule), state=state)
 
     def _interpolant(self, edges: Floats) -> Array:
         assert self.state is not None

@@ -88,7 +88,10 @@ class Tensor(Grid):
             filled,
         )
         return replace(
-            self, fit=fit, ladder=ladder, coefficients=coefficients, rule=rule, compared=compared
+            self._with_fit(job, fit, rule),
+            ladder=ladder,
+            coefficients=coefficients,
+            compared=compared,
         )
 
     def _interpolant(self, edges: Floats) -> Array:

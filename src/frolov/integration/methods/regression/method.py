@@ -91,9 +91,9 @@ class Regression(Method):
         seen = merged([self.seen, job.workers.seen_since(calls)])
         self = replace(self, sequence=sequence, edges=edges, sample=sample, seen=seen)
         self = replace(self, polynomial=fitted(tables, values), folds=tuple(folds(tables, values)))
-        return replace(self, claim=self._claim(job, known))
+        return replace(self, claim=self._assessed(job, known))
 
-    def _claim(self, job: Job, known: Array) -> Claim:
+    def _assessed(self, job: Job, known: Array) -> Claim:
         """A fold's constant plus its mean residual is unbiased, whatever the fit is worth."""
         assert self.sample and self.polynomial and self.edges is not None
         problem, (values, shift, clamped, _) = job.problem, self.sample
@@ -109,17 +109,13 @@ class Regression(Method):
         beyond = beyond_clamp(moved @ sizes / n, absolute, moved.mean(), self.transform)
         lost = (1 - known.mean()) * np.abs(values[known] - value).max(axis=0)
         carriers = np.fmin.reduce(sizes.sum(axis=0) / sizes.max(axis=0), initial=n * sizes.any())
-        return Claim(
+        return self._claim(
+            job,
+            self.n,
             value,
             error,
             absolute,
-            absolute,
-            np.where(absolute > 0, shift, 0),
-            self.n,
-            self.transform,
-            self.name,
-            problem.judged,
-            problem.precision,
+            shift,
             tails=Tails(2 * misses.max(axis=0) / n, beyond, lost),
             seen=self.seen,
             random_points=n,

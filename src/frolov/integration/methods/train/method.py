@@ -133,9 +133,8 @@ class Train(Grid):
         sizes = validation.absolute, cores.norm, cores.shift, validation.residual, validation.error
         followed = bool(old and (old.validation.strays or self.surprised))
         last = _Pass(cores, outcomes, threshold, validation, followed)
-        return replace(
-            self, fit=Fit(max(n, 1), value, *sizes, np.ones(len(value), bool)), last=last
-        )
+        fit = Fit(max(n, 1), value, *sizes, np.ones(len(value), bool))
+        return replace(self._with_fit(job, fit), last=last)
 
     def _sample(self, job: Job, edges: Floats) -> Sample:
         return on_grid(job.problem, self.transform, job.workers, rows_of(edges), len(edges))
@@ -160,7 +159,7 @@ class Train(Grid):
         error += even.shape[1] * EPS * absolute  # every coordinate's weights are rounded
         residual = np.hypot.reduce(sizes / np.sqrt(weights), axis=0) / math.sqrt(n)
 
-        by_size = np.argsort(-np.fmax(sizes / absolute, 0)[:, : self.judged].max(axis=1))
+        by_size = np.argsort(-np.fmax(sizes / absolute, 0)[:, : job.problem.judged].max(axis=1))
         strays = by_size[np.any(np.abs(values) > _STRAY * np.abs(fitted), axis=1)[by_size]]
         # The worst points lie close together, so typical ones take turns with them.
         turns = np.column_stack([by_size, np.arange(n)[::-1]]).ravel()
@@ -178,10 +177,11 @@ class Train(Grid):
         expected = np.maximum(validation.residual, last.validation.residual)
         found = self._residuals(check, _FEWEST_TESTED, expected, validation.absolute)
         surprised = validation.residual > _SURPRISING * last.validation.residual + noise
-        is_surprised = bool(surprised[: self.judged].any())
-        claim = self._claim(
-            validation.error,
-            Tails(found["at_faces"], found["beyond"]),
+        is_surprised = bool(surprised[: job.problem.judged].any())
+        claim = replace(
+            self._own,
+            error=validation.error,
+            tails=Tails(found["at_faces"], found["beyond"]),
             absolute=validation.absolute,
             agreed=np.minimum(validation.absolute, self.fit.absolute),
             checked=last.followed or not validation.strays,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from frolov.integration.control.evidence import Evidence, Purpose
+from frolov.integration.judge.evidence import Evidence, Purpose
 from frolov.integration.methods.estimate import TELLING, Term, Verdict
 from frolov.support.types import Array, Floats
 
@@ -46,7 +46,7 @@ def _has_more_nodes(own: Verdict, rival: Verdict) -> Array:
     is_larger = rival.transform.shares_mass_with(own.transform) and rival.n > own.n
     is_as_sure = rival.is_checked or not own.is_checked
     mass = own.in_my_units(rival, rival.absolute)
-    return np.asarray((is_larger and is_as_sure) & (2 * mass >= own.agreed))
+    return np.asarray((is_larger and is_as_sure) & (2 * mass >= own.claim.agreed))
 
 
 def _has_more_mass(own: Verdict, rival: Verdict) -> Array:

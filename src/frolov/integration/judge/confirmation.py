@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from frolov.integration.control.evidence import Evidence
-from frolov.integration.finders.findings import MATTERS
+from frolov.integration.core.tolerance import RESOLVED, ZERO
+from frolov.integration.judge.evidence import Evidence
+from frolov.integration.judge.findings import MATTERS
 from frolov.integration.maps.laws import Joint
 from frolov.integration.maps.steps import Steps
 from frolov.integration.methods.estimate import Claim, Lack
@@ -17,7 +18,9 @@ _UNCUT_EFFORT = 1 << 14  # evaluations that such an estimate is given in any cas
 
 
 def lack_of(claim: Claim, evidence: Evidence) -> Lack | None:
-    if not claim.checked:
+    # A poor map can blow up ∫|f|, and any integral would then pass for zero.
+    is_blown_up = claim.agreed < RESOLVED * claim.absolute
+    if not claim.checked or np.any(is_blown_up & (np.abs(claim.value) < ZERO * claim.absolute)):
         return Lack.CHECK
     if claim.has_holes or evidence.many_have_failed:
         return Lack.VALUES

@@ -9,9 +9,9 @@ import math
 import numpy as np
 from scipy import special
 
-from frolov.integration.control.evidence import Evidence
 from frolov.integration.evaluation.seen import Masses, are_equal, ordered
 from frolov.integration.evaluation.values import log_distances
+from frolov.integration.judge.evidence import Evidence
 from frolov.integration.methods.estimate import Claim
 from frolov.support.types import Array, Floats
 

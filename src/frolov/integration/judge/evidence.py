@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from frolov.integration.evaluation.seen import Masses, Seen, merged, pooled
 from frolov.integration.evaluation.workers import RandomRule
-from frolov.integration.finders.findings import Findings
+from frolov.integration.judge.findings import Findings
 from frolov.integration.methods.estimate import Verdict
 from frolov.integration.problem.integrand import Problem
 
@@ -45,7 +45,7 @@ class UncutEffort(NamedTuple):
 class Purpose(Enum):
     """What a verdict is for."""
 
-    TRIAL = auto()  # a method's choice among its own trials, on which no rival's claim may weigh
+    TRIAL = auto()  # a finder's choice among its trials, on which no rival's claim may weigh
     RACE = auto()  # the comparison of the runners, which needs finite errors
     REPORT = auto()  # the result, whose error must stand alone
 
@@ -54,7 +54,8 @@ class Evidence(NamedTuple):
     problem: Problem
     budget: float = math.inf
     seen: Seen | None = None
-    masses: Sequence[Masses] = ()  # independent estimates of where the mass lies
+    samples: Sequence[Masses] = ()  # the pools of `Values`
+    found: Sequence[Masses] = ()  # those of the findings
     rivals: Sequence[Verdict] = ()  # the latest on each runner's claim
     uncut: UncutEffort = UncutEffort()
     findings: Findings = Findings()
@@ -62,3 +63,8 @@ class Evidence(NamedTuple):
     replaced: float = 0  # the doubt from runs that stand in for failed ones, against a rule's terms
     many_have_failed: bool = False
     purpose: Purpose = Purpose.RACE
+
+    @property
+    def masses(self) -> tuple[Masses, ...]:
+        """Independent estimates of where the mass lies."""
+        return *self.samples, *self.found

@@ -1,4 +1,4 @@
-"""The judge: it alone adds to a method's error, and it alone calls a result converged.
+"""The judge: it holds a claim against the evidence, and it alone adds to a method's error.
 
 | term         | what it bounds                                                                 |
 | ------------ | ------------------------------------------------------------------------------ |
@@ -14,14 +14,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from frolov.integration.control.confirmation import lack_of
-from frolov.integration.control.disagreement import disagreement
-from frolov.integration.control.evidence import Evidence, Purpose
-from frolov.integration.control.unreached import unreached
-from frolov.integration.finders.mass.ascent import are_measured
+from frolov.integration.core.tolerance import RESOLVED, Tolerance
+from frolov.integration.judge.confirmation import lack_of
+from frolov.integration.judge.disagreement import disagreement
+from frolov.integration.judge.evidence import Evidence, Purpose
+from frolov.integration.judge.landscape import are_measured
+from frolov.integration.judge.unreached import unreached
 from frolov.integration.methods.estimate import EPS, Claim, Term, Verdict
 from frolov.integration.methods.tails import HOPELESS
-from frolov.integration.methods.tolerance import Tolerance
 from frolov.integration.problem.flaw import Flaw
 from frolov.support.types import Array, Floats
 
@@ -30,13 +30,19 @@ _FLOATS = 32  # around a pole, that may hold no node
 _FEW = 0.1  # the share of the nodes that carry the mass of a peaked integrand
 
 
+def _rule(claim: Claim, _: Evidence) -> Floats:
+    """A feature that only a check has met may have any mass, until a grid resolves it."""
+    is_surprised = bool(claim.surprise and claim.surprise.points)
+    return np.asarray(claim.error + claim.misfit + is_surprised * RESOLVED * claim.absolute)
+
+
 def _tail(claim: Claim, evidence: Evidence) -> Floats:
     """A plain sample lacks the mass beyond float64 even if only other rules have come near it."""
     beyond_nodes, beyond_float64, undefined, *_ = claim.tails
-    rivals = [r for r in evidence.rivals if r.is_checked and r.claim.tails.beyond_float64.any()]
+    rivals = [r for r in evidence.rivals if r.is_checked and np.any(r.claim.tails.beyond_float64)]
     if rivals and claim.unbiased and not claim.transform.is_split:
         surest = min(rivals, key=lambda rival: rival.claim.score).claim
-        known = claim.in_my_units(surest, surest.tails.beyond_float64)
+        known = claim.in_my_units(surest, np.asarray(surest.tails.beyond_float64))
         beyond_float64 = np.maximum(beyond_float64, known if surest.score < claim.score else 0)
     if evidence.replaced and claim.seen:
         undefined = undefined + evidence.replaced * np.exp(claim.seen.log_heaviest - claim.shift)
@@ -67,7 +73,7 @@ def _between_floats(claim: Claim, evidence: Evidence) -> Floats | float:
 
 
 TERMS: Mapping[Term, Callable[[Claim, Evidence], Floats]] = {
-    Term.RULE: lambda claim, _: claim.error,
+    Term.RULE: _rule,
     Term.ROUNDING: lambda claim, _: claim.rounding,
     Term.TAIL: _tail,
     Term.UNREACHED: unreached,
@@ -79,16 +85,18 @@ def judge(claim: Claim, evidence: Evidence, tolerance: Tolerance) -> Verdict:
     terms = {name: term(claim, evidence) for name, term in TERMS.items()}
     verdict = _summed(claim, evidence, terms)
     verdict = _plus(verdict, evidence, Term.DISAGREEMENT, disagreement(verdict, evidence))
-    if verdict.lack is None and tolerance.is_met(verdict):
-        return replace(verdict, converged=True)
+    has_mass = claim.absolute.any() and bool(tolerance.rtol or tolerance.atol)
+    if tolerance.has_converged(verdict, has_mass and verdict.lack is None):
+        return replace(verdict, converged=True, is_final=True)
     if evidence.purpose is Purpose.REPORT:
         return _plus(verdict, evidence, Term.TAIL, _beyond_a_poor_sample(verdict, evidence))
-    return verdict
+    is_final = verdict.is_hopeless or (has_mass and tolerance.is_reached(verdict))
+    return replace(verdict, is_final=True) if is_final and verdict.is_checked else verdict
 
 
 def may_diverge(verdict: Verdict, evidence: Evidence) -> bool:
     """Whether the integrand was seen to have a pole, or its mass to reach the end of float64."""
-    beyond = verdict.relative(verdict.claim.tails.beyond_float64)
+    beyond = verdict.relative(verdict.claim.tails.beyond_float64 + 0 * verdict.absolute)
     reaches_the_end = bool(verdict.absolute.any()) and beyond > HARDLY_A_DIGIT
     return evidence.findings.flaw is Flaw.POLE or reaches_the_end
 
@@ -118,7 +126,7 @@ def _beyond_a_poor_sample(verdict: Verdict, evidence: Evidence) -> Floats:
 def _is_poor(verdict: Verdict) -> Array:
     """By component: whether the error is of the size of the mass that the nodes have met."""
     most = (HARDLY_A_DIGIT if verdict.claim.spread < _FEW else 1) * verdict.absolute
-    inferred = verdict.error - verdict.claim.error
+    inferred = verdict.without(Term.RULE)
     sound = (verdict.error < most) & (inferred < HARDLY_A_DIGIT / 2 * verdict.absolute)
     return np.asarray(~sound & ((verdict.absolute > 0) | ~verdict.absolute.any()))
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frolov.integration.evaluation.seen import Masses, pooled
-from frolov.integration.finders.mass.modes import Landscape, Mode, log_mass_of_a_bell
+from frolov.integration.judge.landscape import Landscape, Mode, log_mass_of_a_bell
 from frolov.integration.maps import routes
 from frolov.integration.maps.points import Points
 from frolov.integration.methods.estimate import EPS, Estimate
@@ -65,8 +65,11 @@ class Findings:
     def with_feature(self, masses: Masses) -> "Findings":
         return replace(self, features=(*self.features, masses))
 
-    def masses(self, problem: Problem) -> Iterator[Masses]:
+    def masses(self, problem: Problem) -> tuple[Masses, ...]:
         """Each is an estimate of its own of where some of the mass lies."""
+        return tuple(with_factors(masses, problem) for masses in self._masses(problem))
+
+    def _masses(self, problem: Problem) -> Iterator[Masses]:
         yield from filter(None, (self.sample, *self.features))
         for component, (modes, _, ended) in self.landscapes.items():
             bells, slopes = ([m for m in c if m.is_a_bell] for c in (modes, ended))

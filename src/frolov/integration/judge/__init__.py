@@ -1,0 +1,1 @@
+"""The judge, and all that it holds a claim against."""
