@@ -9,6 +9,7 @@ import numpy as np
 
 from frolov.integration.core.axes import EPS, NOISE
 from frolov.integration.evaluation.caller import Caller, UndefinedError
+from frolov.integration.evaluation.samples import values_at_places
 from frolov.integration.evaluation.workers import Workers
 from frolov.integration.maps import charts, routes
 from frolov.integration.maps.laws import Joint
@@ -143,12 +144,9 @@ def _has_steps(problem: Problem, workers: Workers, x: Floats, values: Array, dig
     y, values = charts.of_points(problem.domain, x, 0), values.reshape(len(x), -1)
     gaps = np.fmax(np.abs(np.roll(values, 1, axis=0) - values).max(axis=1, keepdims=True), digit)
     moves = (np.roll(y, 1, axis=0) - y) * np.minimum(digit / gaps, 1 / _LEVELS)
-    near = routes.at_places(problem.domain, np.vstack([y + moves, y + 3 * moves]))
-    with suppress(UndefinedError):
-        found = workers.run(Caller.values_at, problem, [near], len(near.x))[0]
-        changes = np.abs(found - np.vstack([values, values])).max(axis=1) / digit
-        return bool(np.mean(changes > 0) < 3 / 4 and not np.any((changes > 0) & (changes < 1.5)))
-    return False
+    found = values_at_places(problem, workers, np.vstack([y + moves, y + 3 * moves]))
+    changes = np.abs(found - np.vstack([values, values])).max(axis=1) / digit
+    return bool(np.mean(changes != 0) < 3 / 4 and not np.any((changes > 0) & (changes < 1.5)))
 
 
 def _harmless_ends(

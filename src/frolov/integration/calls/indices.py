@@ -22,10 +22,13 @@ class Indices(NamedTuple):
     variance_error: Floats
     values: Floats
     errors: Floats
+    unreached: Floats  # the variance in regions that the fit has not met
 
 
-def indices_of(polynomial: Polynomial, folds: Sequence[Fold], d: int, rounding: Floats) -> Indices:
-    """`rounding` is the error of one value."""
+def indices_of(
+    polynomial: Polynomial, folds: Sequence[Fold], d: int, rounding: Floats, unreached: Floats
+) -> Indices:
+    """`rounding` is the error of one value, and `unreached` the part of ‖r‖² in rare regions."""
     parts = _projections(polynomial, d) @ polynomial.coefficients**2
     squares = np.vstack([fold.residuals for fold in folds]) ** 2
     own = [_projections(f.polynomial, d) @ f.polynomial.coefficients**2 for f in folds]
@@ -39,7 +42,7 @@ def indices_of(polynomial: Polynomial, folds: Sequence[Fold], d: int, rounding: 
             products = 2 * (masks * coefficients) @ columns * r
             means[:, c] += products.sum(axis=1) / n
             scatter[:, c] += (products**2).sum(axis=1) / n**2
-    rest = squares.mean(axis=0) + DEVIATIONS * squares.std(axis=0) / n**0.5
+    rest = squares.mean(axis=0) + DEVIATIONS * squares.std(axis=0) / n**0.5 + unreached
     errors = np.abs(np.mean(own, axis=0) + means - parts) + DEVIATIONS * np.sqrt(scatter) + rest
     errors += np.abs(own - parts).max(axis=0) + 2 * np.sqrt(parts) * rounding + 64 * EPS * parts[0]
     variance = parts[0] + polynomial.error**2 * parts[0] / max(1 - polynomial.error**2, 0.5)
@@ -49,9 +52,8 @@ def indices_of(polynomial: Polynomial, folds: Sequence[Fold], d: int, rounding: 
     ends = (parts[1:] - errors[1:]) / (parts[0] + errors[0]), (parts[1:] + errors[1:]) / least
     doubts = np.abs(np.clip(ends, 0, 1) - shares).max(axis=0)
     doubts = np.where(variance + squares.max(axis=0) > 0, np.fmin(doubts, 1), 0)
-    return Indices(
-        variance, errors[0] + variance - parts[0], *(a.reshape(2, d, -1) for a in (shares, doubts))
-    )
+    shares, doubts = shares.reshape(2, d, -1), doubts.reshape(2, d, -1)
+    return Indices(variance, errors[0] + variance - parts[0], shares, doubts, unreached)
 
 
 def _projections(polynomial: Polynomial, d: int) -> Floats:

@@ -14,7 +14,10 @@ from frolov.integration.calls.settings import Settings
 from frolov.integration.control.report import failure_remarks
 from frolov.integration.core.tolerance import Sums
 from frolov.integration.evaluation.caller import UndefinedError
+from frolov.integration.finders.mass.rare_regions import has_tails, looked_at
 from frolov.integration.judge.confirmation import points_for_atoms
+from frolov.integration.judge.far_samples import FarSample
+from frolov.integration.judge.unreached import log_misfit_mass
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
 from frolov.integration.methods.regression.method import Regression
@@ -153,7 +156,7 @@ def _fitted(job: Job) -> tuple[Regression, Indices]:
     if job.problem.fault:
         raise ValueError(job.problem.fault)
     method = Regression.started(job, Transform.plain(job.problem.domain))
-    size = min(_FIRST, method.last_size(job))
+    size, far = min(_FIRST, method.last_size(job)), tuple[FarSample, ...]()
     while True:
         with job.workers.timed(binding=False):
             method = method.grown_to(job, size)
@@ -161,17 +164,23 @@ def _fitted(job: Job) -> tuple[Regression, Indices]:
         assert method.polynomial and method.claim
         if np.iscomplexobj(method.claim.value):
             raise ValueError("the model's values are complex; return both parts as real outputs")
-        found = indices_of(
-            method.polynomial, method.folds, job.problem.domain.d, method.claim.rounding
-        )
-        last = method.last_size(job)
-        size = 2 * size if 3 * size <= last else last
-        if (
-            _has_converged(job, method, found)
-            or size < 1.1 * method.n
-            or _lacks_values(job, method)
-        ):
+        found, is_last = _indices(job, method, far), method.last_size(job) < 1.1 * method.n
+        # The flatter points come before the last of the budget is spent, or before the result.
+        is_late = 2 * size > job.workers.left and not far
+        if has_tails(job) and (is_late or _has_converged(job, method, found)):
+            far = looked_at(job, method.claim, far, found.variance_error, power=2)
+            found = _indices(job, method, far)
+        if is_last or _has_converged(job, method, found) or _lacks_values(job, method):
             return method, found
+        size = 2 * size if 3 * size <= method.last_size(job) else method.last_size(job)
+
+
+def _indices(job: Job, method: Regression, far: Sequence[FarSample]) -> Indices:
+    claim = method.claim
+    assert method.polynomial and claim
+    unreached = np.exp(log_misfit_mass(claim, job.problem, far, power=2))
+    d = job.problem.domain.d
+    return indices_of(method.polynomial, method.folds, d, claim.rounding, unreached)
 
 
 def _has_converged(job: Job, method: Regression, found: Indices) -> bool:
@@ -215,7 +224,7 @@ def _result(job: Job, method: Regression, found: Indices) -> Sensitivity:
     first, total, first_error, total_error = (
         (inputs @ part).T.reshape(*shape, -1) for part in (*found.values, *errors)
     )
-    mean_error = claim.full_error
+    mean_error = claim.full_error + np.sqrt(found.unreached / method.n)
     variance_error = found.variance_error + (math.inf if is_blind else 0)
     moments = claim.value, mean_error, found.variance, variance_error
     numbers = *map(shaped, moments), first, first_error, total, total_error

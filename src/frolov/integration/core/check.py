@@ -23,10 +23,13 @@ DISTANCES = np.logspace(-3, -14, 12)  # of the probes; each stands for a strip t
 FEWEST = 128  # points of the lattice, where the interpolant or the map is too dear for more
 LEAST_CERTIFIED = 1 / 16  # of the expected residual: the least error that a check can certify
 PEAK_WIDTHS = 12  # in the unit interval, of a peak that suits the trapezoid rule
+# Under a normal law that is so many times as wide, so many points meet any half space at the
+# distance 5 in 997 calls of 1,000, whatever the dimension.
+FLATTER, FAR_POINTS = 2.5, 256
 _SIZES = 512, 512, 2048, 4096, 4096, 8192  # by dimension, the last for all above
 _FORGIVEN = 1e-7  # nearer to a face, a formula may fail by rounding
 _MOST_PROBED = 64  # coordinates; beyond, the lattice itself comes near enough to some face
-_FAR, _FAR_SHARE = 4, 8  # the deviations that far probes aim at; lattice points for each of them
+_FAR_SHARE = 8  # points of the lattice for each far probe
 _AGREEMENT = 4  # analytic integrands leave 0.04 to 1 times the expected residual
 _AGREED = 10  # the most by which a check may find less of ∫|f| than a grid that it confirms
 _FEW, _OUTLIER = 8, 10  # so far above the 8th largest is a peak's foot; corners raise it with d
@@ -221,7 +224,7 @@ def probe_count(d: int, budget: int) -> int:
 def far_count(axes: Sequence[Axis], budget: int, size: int) -> int:
     """For a check that starts with `size` points of the lattice."""
     wanted = axes.count(Axis.HERMITE) > 1 and probe_count(len(axes), budget)
-    return size // _FAR_SHARE if wanted else 0
+    return min(size // _FAR_SHARE, FAR_POINTS) if wanted else 0
 
 
 def _probes(d: int, rng: np.random.Generator) -> Floats:
@@ -237,10 +240,9 @@ def _far(axes: Sequence[Axis], count: int, rng: np.random.Generator) -> tuple[Fl
     if not count:
         return np.empty((0, len(axes))), np.empty(0)
     t, wide = rng.uniform(0.2, 0.8, (count, len(axes))), [a is Axis.HERMITE for a in axes]
-    width = math.sqrt(1 + _FAR**2 / sum(wide))
-    z, edges = width * rng.standard_normal((count, sum(wide))), t - np.rint(t)
+    z, edges = FLATTER * rng.standard_normal((count, sum(wide))), t - np.rint(t)
     edges[:, wide] = np.copysign(special.ndtr(-np.abs(z)), -z)
-    log_weights = np.sum(z * z * (width**-2 - 1) / 2 + math.log(width), axis=1)
+    log_weights = np.sum(z * z * (FLATTER**-2 - 1) / 2 + math.log(FLATTER), axis=1)
     return edges, np.exp(log_weights) / count
 
 

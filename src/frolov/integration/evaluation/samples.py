@@ -1,6 +1,7 @@
 """Values at given nodes, for a method that keeps them in place of their sums."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -69,6 +70,19 @@ def sample_at(
     tasks = [(transform, nodes(start, stop), for_a_search) for start, stop in ranges(problem, n)]
     rule = RandomRule(transform, n) if at_random else None
     return joined(workers.run(_evaluate, problem, tasks, n * transform.cost, rule))
+
+
+def values_at_places(problem: Problem, workers: Workers, y: Floats) -> Array:
+    """The integrand's own values at points of the charts' lines, by point and component.
+
+    They are NaN where it fails, and everywhere if the budget is too small for them.
+    """
+    points = routes.from_line(problem.domain)(Points.at(y.copy()))
+    tasks = [Points.at(points.x[slice(*ends)]) for ends in ranges(problem, len(y))]
+    with suppress(UndefinedError):
+        if 0 < len(y) <= workers.left:
+            return np.concatenate(workers.run(Caller.values_at, problem, tasks, len(y)))
+    return np.full((len(y), problem.components), np.nan)
 
 
 def log_sizes(problem: Problem, workers: Workers, y: Floats, jacobian: bool = True) -> Floats:

@@ -9,10 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from frolov.integration.evaluation.caller import Caller, UndefinedError
-from frolov.integration.evaluation.samples import ranges
+from frolov.integration.evaluation.samples import values_at_places
 from frolov.integration.finders.finder import Context, Finder, Found
-from frolov.integration.maps import routes
 from frolov.integration.methods.estimate import tie_breakers
 from frolov.integration.methods.method import Job
 from frolov.support.types import Floats
@@ -36,10 +34,7 @@ class Rotation(Finder):
         return cost / 4  # it mostly pays, and all that is spent before it is then lost
 
     def propose(self, job: Job, context: Context) -> Found:
-        try:
-            gradients = _gradients(job)
-        except UndefinedError:
-            return Found(Rotation(True), context.findings)
+        gradients = _gradients(job)
         products = gradients.T @ gradients  # its null space has no axes of its own
         shares, axes = np.linalg.eigh(
             products + np.diag(tie_breakers(len(products))) * products.max() / 1e3
@@ -53,12 +48,7 @@ def _gradients(job: Job) -> Floats:
     """By rows, for all components. Each component's are scaled to the same size."""
     problem, d = job.problem, job.problem.domain.d
     y = job.rng.standard_normal((_GRADIENTS, 1, d)) + _STEP * np.eye(d + 1, d, -1)
-    y = y.reshape(-1, d)
-    tasks = [
-        routes.at_places(problem.domain, y[a:b])._replace(on_lines=None)
-        for a, b in ranges(problem, len(y))
-    ]
-    values = np.concatenate(job.workers.run(Caller.values_at, problem, tasks, len(y))).real
+    values = values_at_places(problem, job.workers, y.reshape(-1, d)).real
     values = values.reshape(_GRADIENTS, d + 1, -1)
     slopes = np.nan_to_num(values[:, 1:] - values[:, :1], posinf=0, neginf=0)
     slopes = np.nan_to_num(slopes / np.abs(slopes).max(axis=(0, 1)))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frolov.integration.evaluation.seen import Masses, pooled
+from frolov.integration.judge.far_samples import FarSample
 from frolov.integration.judge.landscape import Landscape, Mode, log_mass_of_a_bell
 from frolov.integration.maps import routes
 from frolov.integration.maps.points import Points
@@ -38,6 +39,8 @@ class Findings:
     explored: int = 0  # points, at many scales
     sample: Masses | None = None  # of those points
     features: tuple[Masses, ...] = ()  # ridges, design points, narrow peaks and small regions
+    far_samples: tuple[FarSample, ...] = ()  # of a flatter law, and around rare regions
+    has_a_rare_region: bool = False  # whether one of those has refuted a claim
     breaks: Breaks | None = None  # that the user did not give
     operations: tuple[str, ...] = ()  # of the integrand, that those were read off
     compares_coordinates: bool = False  # with numbers, and has no other comparison

@@ -5,6 +5,7 @@ above all that the rule has met, or a value other than all its equal ones, it ha
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
@@ -12,10 +13,11 @@ from scipy import special
 from frolov.integration.evaluation.seen import Masses, are_equal, ordered
 from frolov.integration.evaluation.values import log_distances
 from frolov.integration.judge.evidence import Evidence
+from frolov.integration.judge.far_samples import UNMET, FarSample
 from frolov.integration.methods.estimate import Claim
+from frolov.integration.problem.integrand import Problem
 from frolov.support.types import Array, Floats
 
-_UNMET = 4  # times a rule's largest term, which is itself random by about this factor
 _EMPTY = 6  # nodes that a region may be due, and still get none in one rule out of 400
 _CONFIDENCE = 0.998  # of Poisson's upper limit on a mass that a few places stand for
 _FEWEST_EQUAL = 8  # values; fewer may be equal by a grid's symmetry
@@ -26,6 +28,7 @@ def unreached(claim: Claim, evidence: Evidence) -> Floats:
     samples = zip(evidence.masses, _log_terms(claim, evidence), strict=True)
     logs = [_log_missed(claim, masses, *log_terms) for masses, log_terms in samples]
     logs += [_log_beside_equal_values(claim, evidence), _log_beside_a_jump(claim, evidence)]
+    logs.append(log_misfit_mass(claim, evidence.problem, evidence.findings.far_samples) + claim.shift)
     largest = np.max(logs, axis=0)
     counted_twice = claim.transform.chain[-1].miscounted(claim.n) * claim.absolute
     return np.asarray(np.exp(largest - claim.shift) + counted_twice)
@@ -66,7 +69,7 @@ def _log_terms(claim: Claim, evidence: Evidence) -> list[Floats]:
 def _excess(claim: Claim, log_terms: Floats) -> Floats:
     """The logarithm of the factor by which each term is too large to have been met, or 0."""
     heaviest = claim.seen.log_heaviest if claim.seen else -np.inf
-    return np.asarray(np.fmax(log_terms - heaviest - math.log(_UNMET), 0))
+    return np.asarray(np.fmax(log_terms - heaviest - math.log(UNMET), 0))
 
 
 def _log_missed(claim: Claim, masses: Masses, log_terms: Floats, log_bounds: Floats) -> Floats:
@@ -85,6 +88,15 @@ def _log_missed(claim: Claim, masses: Masses, log_terms: Floats, log_bounds: Flo
     at_heaviest = np.take_along_axis(log_empty, log_masses.argmax(axis=0)[None], axis=0)[0]
     is_blank = (claim.absolute == 0) & (at_heaviest < np.inf)
     return np.where(is_blank, np.fmax(logs, at_heaviest), logs)
+
+
+def log_misfit_mass(
+    claim: Claim, problem: Problem, samples: Sequence[FarSample], power: int = 1
+) -> Floats:
+    """The mean of this power of the claim's misfits, in all rare regions together."""
+    masses = (power * s.log_misfits(claim, problem) + s.log_weights[:, None] for s in samples)
+    none = np.full(len(claim.value), -np.inf)
+    return np.asarray(np.logaddexp.reduce([none, *map(_log_upper_limit, masses)]))
 
 
 def _log_upper_limit(log_masses: Floats) -> Floats:

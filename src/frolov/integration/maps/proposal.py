@@ -86,6 +86,11 @@ class Proposal:
     def normal(cls, mean: Floats, factor: Floats) -> "Proposal":
         return cls(mean, factor, (Tail.NORMAL,) * len(mean), np.zeros(len(mean), bool))
 
+    @classmethod
+    def around(cls, point: Floats) -> "Proposal":
+        """A unit normal law, whose first coordinate leads away from the origin."""
+        return cls.normal(point, frame(point))
+
     @cached_property
     def is_standard(self) -> bool:
         """Whether it is the standard normal law, however its coordinates are turned."""
@@ -183,3 +188,9 @@ def triangular(factor: Floats) -> Floats:
     """Cholesky's factor of factor·factorᵀ, without forming that product."""
     lower = np.linalg.qr(factor.mT).R.mT
     return np.asarray(lower * np.where(np.linalg.diagonal(lower) < 0, -1.0, 1.0)[..., None, :])
+
+
+def frame(direction: Floats) -> Floats:
+    """A rotation whose first column lies along the direction."""
+    axes, size = np.linalg.qr(direction[:, None], "complete")
+    return np.asarray(axes * np.sign(size[0, 0]))

@@ -1,7 +1,7 @@
 """An estimate of an integral; a method's claim to one; and the judge's verdict on that claim."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from enum import Enum, StrEnum, auto
 from functools import cached_property
@@ -91,6 +91,7 @@ class Claim(Estimate):
     unbiased: bool = False
     spread: float = 1  # the share of the nodes that carry the mass
     has_holes: bool = False  # whether runs failed at some nodes, and close to them too
+    interpolant: Callable[[Floats], Array] | None = None  # from edges to terms, if it has one
     misfit: Floats | float = 0  # what a check that has failed found beyond the rule's own error
     surprise: Surprise | None = None
     slow_error: Floats | float = 0  # a lattice's least error, should it prove to converge slowly

@@ -50,7 +50,7 @@ class Operations(Finder):
             problem.watched and problem.vectorized and best and problem.domain.d > 1
         ):
             return math.inf
-        if context.findings.flaw:
+        if context.findings.flaw or context.findings.has_a_rare_region:
             return _COST
         if best.claim.seen and best.claim.seen.is_constant:  # a comparison may have yet to switch
             return 0 if context.closing else _COST

@@ -10,7 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from frolov.integration.evaluation.caller import Caller, UndefinedError
+from frolov.integration.evaluation.caller import UndefinedError
+from frolov.integration.evaluation.samples import values_at_places
 from frolov.integration.evaluation.seen import Masses
 from frolov.integration.evaluation.values import log_distances
 from frolov.integration.finders.mass.ascent import ascend
@@ -124,14 +125,10 @@ def _with_regions(job: Job, findings: Findings, regions: Floats) -> Findings:
     if not len(regions := regions[: job.workers.left // 2]):
         return findings
     pairs, places = regions[:, :2].reshape(-1, regions.shape[2]), regions[:, 2]
-    points = points_at(job, pairs)
-    try:
-        (raw,) = job.workers.run(Caller.values_at, job.problem, [points], len(pairs))
-    except UndefinedError:
-        return findings
+    raw = values_at_places(job.problem, job.workers, pairs)
     log_jacobians = points_at(job, places).log_jacobian(np.arange(len(places)))
     logs = log_distances(job.problem, raw[::2], raw[1::2]) + log_jacobians[:, None]
     logs = np.where(logs < np.inf, logs, -np.inf)
     log_masses = logs + log_mass_of_a_bell(0, np.ones(places.shape[1]))
     masses = Masses(places, logs, log_masses, 0, lambda t: t.chain[0].follows_every_break)
-    return replace(findings.with_feature(masses), switches=points.x[::2])
+    return replace(findings.with_feature(masses), switches=points_at(job, pairs[::2]).x)

@@ -24,7 +24,7 @@ from frolov.integration.maps import normal, routes
 from frolov.integration.maps.mixture import Mixture
 from frolov.integration.maps.paraboloid import Paraboloid
 from frolov.integration.maps.points import Points
-from frolov.integration.maps.proposal import Proposal
+from frolov.integration.maps.proposal import Proposal, frame
 from frolov.integration.methods.method import Job
 from frolov.integration.methods.sobol import Sobol
 from frolov.integration.problem.flaw import Flaw
@@ -99,7 +99,7 @@ class DesignPoints(Finder):
         curved = [replace(_curved(g, point), log_mass=mass) for point, mass in heavy]
         mixtures = [curved]
         if any(np.linalg.norm(p.factor, axis=0).min() < _CORNER for p in curved):
-            mixtures.append([replace(Proposal.normal(p, _frame(p)), log_mass=m) for p, m in heavy])
+            mixtures.append([replace(Proposal.around(p), log_mass=m) for p, m in heavy])
         return _proposed(job, context, replace(self, done=True), findings, mixtures)
 
 
@@ -282,8 +282,8 @@ def _curved(g: LimitState, point: Floats) -> Proposal:
 
     Differences are taken over about the law's own width, since g need not be nearly quadratic.
     """
-    frame, distance, k = _frame(point), np.linalg.norm(point), len(point) - 1
-    outward, across, curvatures, widths = frame[:, 0], frame[:, 1:], np.zeros(k), np.ones(k)
+    axes, distance, k = frame(point), np.linalg.norm(point), len(point) - 1
+    outward, across, curvatures, widths = axes[:, 0], axes[:, 1:], np.zeros(k), np.ones(k)
     with suppress(_SpentError):
         here, inner = g(point - np.outer([0, _INWARD], outward))
         first, second = np.triu_indices(k, 1)
@@ -311,12 +311,6 @@ def _curved(g: LimitState, point: Floats) -> Proposal:
     return replace(proposal, bend=Paraboloid((stiffness[order] - 1) / distance * widths**2))
 
 
-def _frame(direction: Floats) -> Floats:
-    """A rotation whose first column lies along the direction."""
-    frame, size = linalg.qr(direction[:, None])
-    return np.asarray(frame * np.sign(size[0, 0]))
-
-
 def _fitted(y: Floats, log_weights: Floats) -> Proposal:
     """The weighted moments, shrunk as far as the sample leaves them in doubt."""
     weights, d = special.softmax(log_weights), y.shape[1]
@@ -324,12 +318,12 @@ def _fitted(y: Floats, log_weights: Floats) -> Proposal:
     clear = mean**2 * effective > _CLEAR**2
     faint = np.where(clear, 0, mean)
     mean = mean - faint * min(np.sum(~clear) / effective / (faint @ faint + 1e-300), 0.9)
-    frame = _frame(mean)
-    across = (y - mean) @ frame[:, 1:]
+    outward, sideways = np.hsplit(frame(mean), [1])
+    across = (y - mean) @ sideways
     covariance, trust = across.T * weights @ across, effective / (effective + d * d)
     variances, axes = np.linalg.eigh(covariance)
     variances = trust * variances + (1 - trust) * variances.sum() / max(d - 1, 1)
     variances = np.maximum(variances, np.abs(variances) ** 0.8)  # too narrow is worse than too wide
-    lateral = frame[:, 1:] @ axes[:, ::-1] * np.sqrt(np.clip(variances[::-1], *_VARIANCES))
-    along = np.clip(weights @ ((y - mean) @ frame[:, 0]) ** 2, 1, _VARIANCES[1])
-    return Proposal.normal(mean, np.column_stack([frame[:, 0] * math.sqrt(along), lateral]))
+    lateral = sideways @ axes[:, ::-1] * np.sqrt(np.clip(variances[::-1], *_VARIANCES))
+    along = np.clip(weights @ ((y - mean) @ outward[:, 0]) ** 2, 1, _VARIANCES[1])
+    return Proposal.normal(mean, np.column_stack([outward * math.sqrt(along), lateral]))

@@ -95,7 +95,8 @@ class Regression(Method):
 
     def _assessed(self, job: Job, known: Array) -> Claim:
         """A fold's constant plus its mean residual is unbiased, whatever the fit is worth."""
-        assert self.sample and self.polynomial and self.edges is not None
+        polynomial = self.polynomial
+        assert self.sample and polynomial and self.edges is not None
         problem, (values, shift, clamped, _) = job.problem, self.sample
         edges, weights, n = self.edges[known], self.polynomial.weights, int(known.sum())
         value = self.polynomial.coefficients[0].copy().view(values.dtype)
@@ -109,6 +110,13 @@ class Regression(Method):
         beyond = beyond_clamp(moved @ sizes / n, absolute, moved.mean(), self.transform)
         lost = (1 - known.mean()) * np.abs(values[known] - value).max(axis=0)
         carriers = np.fmin.reduce(sizes.sum(axis=0) / sizes.max(axis=0), initial=n * sizes.any())
+
+        def interpolant(edges: Floats) -> Array:
+            columns = polynomial.columns(
+                tables_at(problem.domain, self.transform, edges), slice(None)
+            )
+            return np.asarray((columns.T @ polynomial.coefficients).view(values.dtype))
+
         return self._claim(
             job,
             self.n,
@@ -120,6 +128,7 @@ class Regression(Method):
             seen=self.seen,
             random_points=n,
             checked=True,
+            interpolant=interpolant,
             unbiased=True,
             has_holes=not known.all(),
             spread=carriers / n if carriers > 4 else 0.0,
