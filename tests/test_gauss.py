@@ -1,4 +1,3 @@
-import itertools
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,7 +14,6 @@ from frolov.integration.evaluation.lattice import SIZES, VECTOR, WEIGHTS, Shifte
 from frolov.integration.maps.cuts import Cuts
 from frolov.integration.maps.normal import quantile
 from frolov.integration.methods.estimate import Surprise
-from frolov.integration.methods.gauss import blocks
 from frolov.integration.methods.gauss.check import edges_of_leads
 from frolov.rules.cbc import embedded_vector
 from frolov.rules.digital_net import sobol_matrices
@@ -41,28 +39,15 @@ def test_the_quantile_is_scipys():
     assert np.array_equal(quantile(-p), -quantile(p))
 
 
-def test_anchoring_is_inclusion_and_exclusion():
-    grid = blocks.Blocks.centre(3).with_more(np.zeros(3, int), np.arange(3))
-    for _ in range(3):
-        queue = np.empty((100, 4))
-        count = blocks.neighbours(*grid[:3], np.zeros(len(grid.levels)), queue)
-        grid = grid.with_more(*queue[:count, :2].T.astype(int))
-    assert sorted(map(tuple, grid.levels)) == [
-        row for row in itertools.product(range(5), repeat=3) if sum(row) <= 4
-    ]
-    nodes = np.empty((grid.starts[-1], 3), np.uint16)
-    blocks.number_nodes(grid.levels, grid.starts, nodes)
+@may_not_converge
+def test_a_sparse_grid_is_exact_for_its_polynomials_and_keeps_that_rule():
+    def f(x):
+        return x[:, 0] ** 4 * x[:, 1] ** 2 + x[:, 2] ** 6 + x[:, 3] * x[:, 8] + 1
 
-    def f(numbers):
-        return np.cos(numbers @ [0.3, 0.7, 1.1])
-
-    values = f(nodes)
-    blocks.anchor(grid.levels, grid.below, grid.starts, values, False)
-    slow = sum(
-        np.prod(np.where(kept, 1, -1 * (nodes > 0)), axis=1) * f(nodes * kept)
-        for kept in map(np.array, itertools.product([0, 1], repeat=3))
-    )
-    np.testing.assert_allclose(values, slow, atol=1e-14)
+    result = expectation(f, np.zeros(9), 1, method="gauss", rtol=1e-12, keep_rule=True)
+    assert result.estimate == pytest.approx(19, rel=1e-13)
+    assert result.weights @ f(result.nodes) == pytest.approx(19, rel=1e-13)
+    assert result.weights.sum() == pytest.approx(1, rel=1e-13)
 
 
 def test_the_search_finds_the_best_second_component_and_the_stored_vector():

@@ -15,11 +15,6 @@ from frolov import IntegrationWarning, expectation, integrate, posterior
 pytestmark = pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
 c = of_columns
 SEEDS = range(2)
-no_map_fits = pytest.mark.xfail(
-    "not config.getoption('seed_offset')",
-    reason="no runner has a digit, so the budget is spread over poor maps and the error stays wide",
-    strict=True,
-)
 
 
 @pytest.mark.parametrize("first", [0, 60])
@@ -37,7 +32,7 @@ def test_the_promises_on_generated_integrals(first):
     assert converged >= 6 and outside <= 4 and behind <= 4
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=no_map_fits)])
+@pytest.mark.parametrize("seed", SEEDS)
 def test_a_poor_map_does_not_pass_the_integral_off_as_zero(seed):
     ridge = c(lambda x, y, z: np.exp(-x * x / 2 - ((x + y - z) / 0.3) ** 2))
     result = integrate(ridge, *cube(3, -10, 10), rtol=1e-4, max_evals=2**20, rng=seed)

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from kinds import covered
-from problems import batteries, field
 from scipy import stats
 
 from frolov import expectation, sensitivity

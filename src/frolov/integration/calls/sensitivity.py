@@ -168,7 +168,8 @@ def _fitted(job: Job) -> tuple[Regression, Indices]:
         # The flatter points come before the last of the budget is spent, or before the result.
         is_late = 2 * size > job.workers.left and not far
         if has_tails(job) and (is_late or _has_converged(job, method, found)):
-            far = looked_at(job, method.claim, far, found.variance_error, power=2)
+            error = np.maximum(found.variance_error, job.tolerance.atol * found.variance / 2)
+            far = looked_at(job, method.claim, far, error, power=2)
             found = _indices(job, method, far)
         if is_last or _has_converged(job, method, found) or _lacks_values(job, method):
             return method, found
@@ -178,9 +179,10 @@ def _fitted(job: Job) -> tuple[Regression, Indices]:
 def _indices(job: Job, method: Regression, far: Sequence[FarSample]) -> Indices:
     claim = method.claim
     assert method.polynomial and claim
-    unreached = np.exp(log_misfit_mass(claim, job.problem, far, power=2))
-    d = job.problem.domain.d
-    return indices_of(method.polynomial, method.folds, d, claim.rounding, unreached)
+    fit = method.polynomial, method.folds, job.problem.domain.d, claim.rounding
+    found = indices_of(*fit, 0 * claim.error)
+    unreached = np.exp(log_misfit_mass(claim, job.problem, far, found.variance_error, power=2))
+    return indices_of(*fit, unreached) if unreached.any() else found
 
 
 def _has_converged(job: Job, method: Regression, found: Indices) -> bool:

@@ -15,12 +15,15 @@ MUCH = 10  # an error that is this many times another is much worse
 
 
 def standing(earlier: Verdict | None, later: Verdict) -> Verdict:
-    """Of one runner: the later, unless the earlier is much better and the later lies within it."""
+    """Of one runner's verdicts, the one that counts.
+
+    The earlier one stands if it is much better or alone is checked, and the later lies within it.
+    """
     if not (earlier and earlier.is_checked >= later.is_checked) or (
         later.claim.surprise and later.claim.surprise.points
     ):
         return later
-    stands = MUCH * earlier.score < later.score
+    stands = MUCH * earlier.score < later.score or earlier.is_checked > later.is_checked
     return earlier if stands and np.all(earlier.distance_to(later) <= earlier.error) else later
 
 

@@ -149,7 +149,9 @@ class Start:
             raise UndefinedError(ValueError("the budget is spent"), located=False)
         points = self._onto(Points.at(edges.copy()))
         parts = ranges(problem, len(edges))
-        tasks = [points.rows(slice(*ends)) for ends in parts] if parts[1:] else [points]
+        tasks = (
+            [points.rows(slice(*ends)) for ends in parts] if parts[1:] else [Points(*points[:4])]
+        )
         raw = np.concatenate(workers.run(Caller.values_at, problem, tasks, len(edges)))
         if workers.clock.seconds < np.inf:
             workers.pace()

@@ -96,14 +96,22 @@ def weights(axes: Sequence[Axis], orders: Sequence[int]) -> Floats:
 def interpolant(
     axes: Sequence[Axis], orders: Sequence[int], coefficients: Array, edges: Floats
 ) -> Array:
-    """By row, component and point. The last coordinates go through one product of matrices."""
-    tables = list(map(Axis.polynomials, axes, variables(axes, edges), orders))
+    """By row, component and point."""
+    return combined(list(map(Axis.polynomials, axes, variables(axes, edges), orders)), coefficients)
+
+
+def combined(tables: Sequence[Floats], coefficients: Array) -> Array:
+    """The same, from each coordinate's polynomials by degree and point.
+
+    The last coordinates go through one product of matrices.
+    """
+    orders = [len(table) for table in tables]
     count = coefficients.size // math.prod(orders)
     split = min(
-        range(len(axes)), key=lambda j: count * math.prod(orders[:j]) + math.prod(orders[j:])
+        range(len(tables)), key=lambda j: count * math.prod(orders[:j]) + math.prod(orders[j:])
     )
     flat, parts = coefficients.reshape(-1, math.prod(orders[split:])), []
-    for start in range(0, len(edges), step := max(_AT_ONCE // max(flat.shape), 16)):
+    for start in range(0, tables[0].shape[1], step := max(_AT_ONCE // max(flat.shape), 16)):
         chunk = [table[:, start : start + step] for table in tables]
         values = flat @ reduce(_outer, chunk[split:])
         if split:

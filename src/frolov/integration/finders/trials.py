@@ -11,8 +11,8 @@ _GAIN = 1.25  # by which a variant must lower the error; a trial's own error is 
 
 
 def tried(job: Job, context: Context, transform: Transform, n: float) -> Trial | None:
-    """By the surveyor's rule of n points; None if that lacks values, or room for a larger one."""
-    method = context.surveyor.trial(job, transform, n) if job.room(transform) > 2 * n else None
+    """By the surveyor's rule of about n points."""
+    method = context.surveyor.trial(job, transform, n)
     return Trial(method, context.verdict_on(method.claim, job)) if method and method.claim else None
 
 

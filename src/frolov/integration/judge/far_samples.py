@@ -1,8 +1,8 @@
 """Samples far out in a normal law's tails, and what they show that a rule has missed.
 
-A rule predicts the integrand everywhere: a grid, a train or a regression by its interpolant, and a
-plain sample by the range of its own values. A *misfit* is a difference from that prediction which
-is too large to have been met by the rule's own random points.
+A rule predicts the integrand everywhere: a train or a regression by its interpolant, and any other
+by the range of its own values. A *misfit* is a difference from that prediction which is too large
+to have been met by the rule's own random points.
 """
 
 from typing import NamedTuple
@@ -39,11 +39,17 @@ class FarSample(NamedTuple):
         if claim.interpolant and transform.cost == 1 and not transform.is_split:
             # At one of the check's points, a larger residual would have been the whole error.
             t = transform.chain[-1].in_cube(problem.domain, self.y)
-            expected, usual = claim.interpolant(t - np.rint(t)), claim.random_points * claim.error
+            expected, usual = (
+                claim.interpolant(t - np.rint(t)),
+                UNMET * claim.random_points * claim.error,
+            )
         elif seen and transform.is_plain and not problem.log:
             expected, usual = claim.value, seen.ranges.high.max(0) - seen.ranges.low.min(0)
         else:
-            expected, usual = np.zeros(1), np.exp(seen.log_heaviest - claim.shift) if seen else 0
+            expected, usual = (
+                np.zeros(1),
+                UNMET * np.exp(seen.log_heaviest - claim.shift) if seen else 0,
+            )
         sizes = np.abs(terms - expected)
-        is_a_misfit = ~is_undefined & (sizes > UNMET * usual + claim.random_points * claim.rounding)
+        is_a_misfit = ~is_undefined & (sizes > usual + claim.random_points * claim.rounding)
         return np.where(is_a_misfit, np.log(sizes) - log_ratios[:, None], -np.inf)

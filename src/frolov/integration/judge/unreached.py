@@ -28,7 +28,8 @@ def unreached(claim: Claim, evidence: Evidence) -> Floats:
     samples = zip(evidence.masses, _log_terms(claim, evidence), strict=True)
     logs = [_log_missed(claim, masses, *log_terms) for masses, log_terms in samples]
     logs += [_log_beside_equal_values(claim, evidence), _log_beside_a_jump(claim, evidence)]
-    logs.append(log_misfit_mass(claim, evidence.problem, evidence.findings.far_samples) + claim.shift)
+    if far := evidence.findings.far_samples:
+        logs.append(log_misfit_mass(claim, evidence.problem, far, claim.full_error) + claim.shift)
     largest = np.max(logs, axis=0)
     counted_twice = claim.transform.chain[-1].miscounted(claim.n) * claim.absolute
     return np.asarray(np.exp(largest - claim.shift) + counted_twice)
@@ -91,12 +92,19 @@ def _log_missed(claim: Claim, masses: Masses, log_terms: Floats, log_bounds: Flo
 
 
 def log_misfit_mass(
-    claim: Claim, problem: Problem, samples: Sequence[FarSample], power: int = 1
+    claim: Claim, problem: Problem, samples: Sequence[FarSample], error: Floats, power: int = 1
 ) -> Floats:
-    """The mean of this power of the claim's misfits, in all rare regions together."""
-    masses = (power * s.log_misfits(claim, problem) + s.log_weights[:, None] for s in samples)
-    none = np.full(len(claim.value), -np.inf)
-    return np.asarray(np.logaddexp.reduce([none, *map(_log_upper_limit, masses)]))
+    """The mean of this power of the claim's misfits, in all rare regions together.
+
+    A smooth integrand leaves a residual in its tails too, which the `error` covers. So a region
+    counts only if it holds more than that.
+    """
+    total = np.full(len(claim.value), -np.inf)
+    for sample in samples:
+        logs = power * sample.log_misfits(claim, problem) + sample.log_weights[:, None]
+        counts = np.logaddexp.reduce(logs) > np.log(error)
+        total = np.logaddexp(total, np.where(counts, _log_upper_limit(logs), -np.inf))
+    return total
 
 
 def _log_upper_limit(log_masses: Floats) -> Floats:

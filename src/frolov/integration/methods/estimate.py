@@ -91,7 +91,8 @@ class Claim(Estimate):
     unbiased: bool = False
     spread: float = 1  # the share of the nodes that carry the mass
     has_holes: bool = False  # whether runs failed at some nodes, and close to them too
-    interpolant: Callable[[Floats], Array] | None = None  # from edges to terms, if it has one
+    # From edges to terms, if the error is a mean of this function's residuals.
+    interpolant: Callable[[Floats], Array] | None = None
     misfit: Floats | float = 0  # what a check that has failed found beyond the rule's own error
     surprise: Surprise | None = None
     slow_error: Floats | float = 0  # a lattice's least error, should it prove to converge slowly

@@ -142,9 +142,9 @@ class RandomMethod(Method):
 
     @classmethod
     def trial(cls, job: Job, transform: Transform, n: float) -> Self | None:
-        """A new runner with a claim from about n points; None if it lacks the budget or values."""
+        """With a claim from about n points; None if it lacks values, or room for a larger rule."""
         try:
-            return cls(transform).sampled(job, n) if job.room(transform) >= LEAST_PILOT else None
+            return cls(transform).sampled(job, n) if job.room(transform) > 2 * n else None
         except UndefinedError:
             return None
 

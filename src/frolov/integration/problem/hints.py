@@ -76,7 +76,7 @@ def checked_points(points: object, width: int, members: int = 0) -> Floats:
         raise ValueError(
             f"points has the shape {array.shape}, but each point must have the length {width}; "
             f"give a list such as [{[0.5] * min(width, 8)}]"
-            + f", or the shape ({members}, m, {width}) for a list for each member"
+            + f", or the shape ({members}, m, {width}) for each member"
             * bool(members)
         )
     if (count := array.shape[-2]) > MAX_POINTS:

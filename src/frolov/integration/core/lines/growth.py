@@ -217,9 +217,9 @@ def follow_neighbours(t: Tables, v: int, most: int) -> None:
         richest = v
     if t.nodes[left].size > t.nodes[right].size:
         left, right = right, left
-    if line.depth + 1 == len(t.axes) and 1 < t.nodes[left].size <= most:
+    if line.depth + 1 == len(t.axes) and 1 < t.nodes[left].size <= most / 2:
         _inherit(t, v, left, right)
-        most -= t.nodes[left].size
+        most //= 2
     plant(t, v)
     for model in (below, above, richest):
         p, before = t.nodes[model].panels if model != v else NONE, 0.0

@@ -42,7 +42,9 @@ class RareRegions(Finder):
     def propose(self, job: Job, context: Context) -> Found:
         best, known = context.best, context.findings.far_samples
         assert best
-        samples = looked_at(job, best.claim, known, best.error)
+        samples = looked_at(
+            job, best.claim, known, np.maximum(best.error, job.tolerance.allowed(best) / 2)
+        )
         findings = replace(context.findings, far_samples=samples)
         later = context.knowing(findings).verdict_on(best.claim, job)
         if len(samples) <= max(len(known), 1) or later.is_final or later.score < 2 * best.score:

@@ -158,7 +158,6 @@ class Grid(Method):
         claim = replace(
             claim, seen=seen, random_points=check.size, spread=spread, peak_node=peak_node
         )
-        claim = replace(claim, interpolant=self._interpolant)
         return replace(grid, claim=claim, check=check, checked_at=fit.n)
 
     def _at_known_misfits(

@@ -1,244 +1,211 @@
 """Dimension-adaptive sparse grids of Gauss rules, after Gerstner and Griebel (Computing 71, 2003).
 
-A step adds the blocks that promise the most for each node. What the last half of the nodes has
-added, without any cancellation, is the measure of what is still missing.
+A *block* has a level for each coordinate. It is the tensor product of the differences between the
+interpolant of that level and the one below, and the grid's interpolant is the sum of its blocks. A
+step adds the blocks that promise the most for each node. What the last half of the nodes has added,
+without any cancellation, is the measure of what is still missing.
 """
 
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from itertools import pairwise
+from functools import cache, reduce
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from frolov.integration.core.axes import variables
+from frolov.integration.core import grids
+from frolov.integration.core.axes import EPS, NOISE, Axis, Rule, rule, variables
 from frolov.integration.evaluation import kept
-from frolov.integration.evaluation.samples import Sample, joined, on_grid
-from frolov.integration.methods.estimate import EPS, tie_breakers
-from frolov.integration.methods.gauss import blocks
-from frolov.integration.methods.gauss.blocks import Blocks
+from frolov.integration.evaluation.samples import Sample, joined, on_grid, rows_of
+from frolov.integration.methods.estimate import tie_breakers
 from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Fit, Grid
 from frolov.integration.methods.method import Job
 from frolov.support.threads import checkpoint
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Ints
 
-_FEWEST_DIMENSIONS = 3  # below, a tensor grid was always ahead
-_MOST_DIMENSIONS = 100  # above, the pairs of coordinates alone outweigh a pilot
-_MOST_ENTRIES = 1 << 25  # nodes times coordinates, which take two bytes each
-_GROWTH = 0.3  # of the nodes in a step: every step passes over all of them
+Levels = tuple[int, ...]
+
+# By level. They are odd, so that all rules share their centre, and grow by two or by a quarter.
+_ORDERS = sorted({int(1.25**k) | 1 for k in range(22)})
+_DIMENSIONS = 3, 100  # below, a tensor grid is ahead; above, the pairs of coordinates are too many
+_GROWTH = 1 / 3  # of the nodes in a step
 _SMALL = 512  # nodes that take less time than the bookkeeping of a step
 _BLIND = 0.1  # the share of a step for the smallest blocks, whatever they promise
-_SQUARE = 0.1  # a block's integral is at least about this times its top coefficient's square
-_RATES = 0.1, 3.0  # the least and the most power of n by which the blocks are taken to fall
-_MARGIN = 1.5  # without it, 1 in 300 of 3,400 grids on smooth integrands fell short, by up to this
-_SMOOTH = 0.5  # the least power of n by which the blocks must fall for their sum to be believed
 # On a smooth integrand Gauss's rules are this far ahead of their interpolant. Across a kink the
 # changes of the integral are as large as the residual's tenth, and small ones are luck.
 _AHEAD = 1 / 100
-_ROUNDED = 100 * EPS
-_CHECK_WORK = 1 << 26  # nodes times points, about 30 ms
-_CHUNK, _POINTS = 256, 512  # nodes and points in a part of the basis, which stays in the cache
+_CHECK_WORK = 1 << 26  # nodes times points
 
 
-class _State(NamedTuple):
-    blocks: Blocks
-    nodes: Array  # their numbers in each coordinate
-    sample: Sample
-    anchored: Array  # in units of `unit`
-    unit: Floats
-    sums: Floats  # see `blocks.block_sums`; in the fit's units
-    queue: Floats = np.empty(0)  # see `blocks.neighbours`; the most promising first
-    costs: Floats = np.empty(0)  # the nodes of the queue, up to each of its blocks
+class _Block(NamedTuple):
+    rows: Ints  # of its nodes, with those of the blocks below it
+    coefficients: Array  # by component, and by the degrees in the coordinates that it varies
+    norm: Floats  # of those, by component
 
 
 @dataclass(frozen=True)
 class Sparse(Grid):
-    state: _State | None = None
+    nodes: Mapping[bytes, int] | None = None  # the row of each node, by its edges
+    sample: Sample | None = None
+    blocks: Mapping[Levels, _Block] | None = None  # in the order in which they were added
+    queue: tuple[Levels, ...] = ()  # the blocks that may come next, the most promising first
 
     @classmethod
     def suits(cls, d: int, budget: int) -> bool:
         """A smaller budget is too small to share with regression."""
-        return _FEWEST_DIMENSIONS <= d <= _MOST_DIMENSIONS and 64 * d <= budget
-
-    @cached_property
-    def _tables(self) -> tuple[Array, ...]:
-        return tuple(map(np.array, zip(*map(blocks.tables, self.axes), strict=True)))
+        return _DIMENSIONS[0] <= d <= _DIMENSIONS[1] and 64 * d <= budget
 
     def _step(self, job: Job, room: int) -> int:
-        if self.state is None:
-            return 2 * len(self.axes) + 1 if room > 2 * len(self.axes) else 0
-        count = self._chosen(job, self.state, room)
-        return int(self.state.costs[count - 1]) if count else 0
+        return sum(map(_new_nodes, self._chosen(job, room)))
 
-    def _chosen(self, job: Job, state: _State, room: int) -> int:
-        """How many blocks of the queue the next step adds."""
-        n, d = state.nodes.shape
-        room = min(room, min(MOST_NUMBERS // 2 // job.problem.components, _MOST_ENTRIES // d) - n)
-        wanted = max(_GROWTH * n, min(n, _SMALL), min(16 * d, job.workers.budget / 16))
-        if room < wanted / 8:
-            return 0
-        wanted = room if room < 1.5 * wanted else wanted
-        return int(
-            min(state.costs.searchsorted(wanted) + 1, state.costs.searchsorted(room, "right"))
-        )
+    def _chosen(self, job: Job, room: int) -> list[Levels]:
+        d, n, centre = len(self.axes), len(self.nodes or ()), (0,) * len(self.axes)
+        if not n:
+            return [centre, *(_moved(centre, j, 1) for j in range(d))] if room > 2 * d else []
+        room = min(room, MOST_NUMBERS // max(d, job.problem.components) - n)
+        wanted = max(_GROWTH * n, min(2 * n, _SMALL, job.workers.budget / 8))
+        costs = np.cumsum([*map(_new_nodes, self.queue)])
+        count = min(costs.searchsorted(wanted) + 1, costs.searchsorted(room, "right"))
+        return list(self.queue[: count * (8 * room > wanted)])
 
     def _refined(self, job: Job, room: int) -> Self:
-        old, d = self.state, len(self.axes)
-        if old is None:
-            grid, done = Blocks.centre(d).with_more(np.zeros(d, int), np.arange(d)), 0
-        else:
-            bases, axes = old.queue[: self._chosen(job, old, room), :2].T.astype(int)
-            grid, done = old.blocks.with_more(bases, axes), len(old.blocks.levels)
-        nodes = np.empty((grid.starts[-1] - grid.starts[done], d), np.uint16)
-        blocks.number_nodes(grid.levels[done:], grid.starts[done:], nodes)
-        edges, weights, tops = self._tables
-        sample = on_grid(
-            job.problem,
-            self.transform,
-            job.workers,
-            lambda start, stop: partial(_looked_up, edges, nodes[start:stop]),
-            len(nodes),
-        )
-        if old is not None:
-            nodes, sample = np.vstack([old.nodes, nodes]), joined([old.sample, sample])
+        nodes, rows, d = dict(self.nodes or {}), {}, len(self.axes)
+        for levels in self._chosen(job, room):
+            own = self._rules(levels)
+            edges = np.full((*(len(each.edges) for each in own.values()), d), 0.5)
+            for j, column in zip(own, np.ix_(*(each.edges for each in own.values())), strict=True):
+                edges[..., j] = column
+            keys = edges.view(f"V{8 * d}").ravel().tolist()
+            rows[levels] = np.array([nodes.setdefault(key, len(nodes)) for key in keys])
+        edges = np.frombuffer(b"".join(nodes)).reshape(-1, d)
+        fresh = edges[len(self.nodes or ()) :]
+        sample = on_grid(job.problem, self.transform, job.workers, rows_of(fresh), len(fresh))
+        blocks = dict(self.blocks or {})
+        if self.sample and np.any(
+            (sample := joined([self.sample, sample])).shift > self.sample.shift
+        ):
+            rows = {levels: block.rows for levels, block in blocks.items()} | rows  # in new units
+        blocks |= {levels: self._block(levels, own, sample) for levels, own in rows.items()}
 
-        unit = np.ldexp(1.0, np.frexp(np.abs(sample.values).max(axis=0))[1] - 1)
-        anchored = sample.values / unit
-        columns = anchored.view(float)
-        blocks.anchor(
-            grid.levels, grid.below, grid.starts * columns.shape[1], columns.ravel(), False
+        def weights() -> Floats:
+            total = np.zeros(len(edges))
+            for levels, block in blocks.items():
+                factors = (each.weights for each in self._rules(levels).values())
+                total[block.rows] += np.ravel(reduce(np.multiply.outer, factors, np.ones(1)))
+            return total
+
+        fit, queue = _assessed(blocks, sample, {*self.queue, *_neighbours(rows, blocks)})
+        recipe = kept.of_grid(
+            job.problem, self.transform, lambda: (edges, weights()), sample.filled
         )
-        sums = np.zeros((3, len(grid.levels) - done, columns.shape[1]))
-        blocks.block_sums(
-            grid.levels[done:], grid.starts[done:], nodes, weights, tops, columns, sums
-        )
-        sums = sums.view(anchored.dtype) * unit
-        if old is not None:
-            sums = np.hstack([Sample(old.sums, old.sample.shift).in_units(sample.shift), sums])
-        fit, state = _judged(_State(grid, nodes, sample, anchored, unit, sums))
-        written_out = partial(_written_out, grid, nodes, edges, weights)
-        rule = kept.of_grid(job.problem, self.transform, written_out, sample.filled)
-        return replace(self._with_fit(job, fit, rule), state=state)
+        self = self._with_fit(job, fit, recipe)
+        return replace(self, nodes=nodes, sample=sample, blocks=blocks, queue=queue)
+
+    def _rules(self, levels: Levels) -> dict[int, Rule]:
+        return {j: _difference(self.axes[j], level) for j, level in enumerate(levels) if level}
+
+    def _block(self, levels: Levels, rows: Ints, sample: Sample) -> _Block:
+        """A difference has no constant, so the centre's value is taken off before it can round."""
+        values = sample.values[rows] - sample.values[0] * any(levels)
+        for own in self._rules(levels).values():  # each product moves its coordinate to the end
+            values = values.reshape(len(own.edges), -1).T @ own.analysis.T
+        values = values.reshape(len(sample.shift), -1)
+        return _Block(rows, values, np.hypot.reduce(np.abs(values), axis=1))
 
     def _interpolant(self, edges: Floats) -> Array:
-        assert self.state is not None
-        grid, nodes, _, anchored, unit, *_ = self.state
-        factors, z = _combination(grid), variables(self.axes, edges)
-        rows = np.flatnonzero(factors)
-        nodes, columns = nodes[rows], (anchored[rows] * factors[rows, None]).view(float)
-
-        highest, parts = grid.levels.max(axis=0), []
-        offsets = np.cumsum([0, *blocks.FIRSTS[highest + 1]])
-        coordinates = list(zip(self.axes, highest.tolist(), pairwise(offsets), strict=True))
-        for points in np.array_split(z, -(-z.shape[1] // _POINTS), axis=1):
-            table = np.empty((offsets[-1], points.shape[1]))
-            for (axis, level, (start, stop)), variable in zip(coordinates, points, strict=True):
-                blocks.lagrange(axis, variable, level, table[start:stop])
-            parts.append(_combined(nodes, columns, table, offsets).T)
-        return np.asarray(np.ascontiguousarray(np.vstack(parts)).view(anchored.dtype) * unit)
+        assert self.blocks
+        tables = list(
+            map(Axis.polynomials, self.axes, variables(self.axes, edges), self._degrees())
+        )
+        total = 0
+        for levels, block in self.blocks.items():
+            checkpoint()
+            own = [tables[j][: _ORDERS[level]] for j, level in enumerate(levels) if level]
+            total = total + grids.combined(own or [tables[0][:1]], block.coefficients[None])[0].T
+        return np.asarray(total)
 
     def _degrees(self) -> tuple[int, ...]:
-        assert self.state is not None
-        return tuple(blocks.ORDERS[level] for level in self.state.blocks.levels.max(axis=0))
+        return tuple(_ORDERS[max(levels)] for levels in zip(*self.blocks or (), strict=True))
 
     def _affordable_check(self, fit: Fit) -> float:
-        return _CHECK_WORK / fit.n / (1 + len(fit.value) / 16)
+        return _CHECK_WORK / fit.n / len(fit.value)
 
 
-def _combination(grid: Blocks) -> Floats:
-    """By node, the factors of the combination technique: most blocks cancel against those above."""
-    by_block = np.ones((len(grid.levels), 1))
-    blocks.difference(grid.levels, grid.below, by_block, True)
-    return np.repeat(by_block, np.diff(grid.starts))
+@cache
+def _difference(axis: Axis, level: int) -> Rule:
+    """The rule of this level less the one below, on the nodes of both."""
+    upper, lower = rule(axis, _ORDERS[level]), rule(axis, _ORDERS[level - 1])
+    edges, places = np.unique(np.append(upper.edges, lower.edges), return_inverse=True)
+    analysis, size = np.zeros((len(upper.edges), len(edges))), len(upper.edges)
+    analysis[:, places[:size]] = upper.analysis
+    analysis[: len(lower.edges), places[size:]] -= lower.analysis
+    return Rule(edges, analysis[0], analysis)
 
 
-def _written_out(
-    grid: Blocks, nodes: Array, edges: Floats, weights: Floats
-) -> tuple[Floats, Floats]:
-    products = _combination(grid) * _looked_up(weights, nodes).prod(axis=1)
-    blocks.anchor(grid.levels, grid.below, grid.starts, products, True)
-    return _looked_up(edges, nodes), products
+def _new_nodes(levels: Levels) -> int:
+    return math.prod(_ORDERS[level] - 1 for level in levels if level)
 
 
-def _combined(nodes: Array, columns: Floats, table: Floats, offsets: Array) -> Floats:
-    """By column and point. Many columns share the basis, through a product of matrices."""
-    points, many = table.shape[1], columns.shape[1] > 4
-    work, total = np.ones((nodes.shape[1] + 1, points)), np.zeros((columns.shape[1], points))
-    basis, step = np.empty((_CHUNK, points)), _CHUNK if many else _CHUNK**2
-    for start in range(0, len(nodes), step):
-        checkpoint()
-        part, values = nodes[start : start + step], columns[start : start + step]
-        if many:
-            blocks.basis(part, table, offsets, work, values[:0], basis)
-            total += values.T @ basis[: len(part)]
-        else:
-            blocks.basis(part, table, offsets, work, values, total)
-    return total
+def _moved(levels: Levels, j: int, step: int) -> Levels:
+    return (*levels[:j], levels[j] + step, *levels[j + 1 :])
 
 
-def _looked_up(table: Floats, nodes: Array) -> Floats:
-    return np.asarray(table.take(nodes + np.arange(len(table)) * table.shape[1]))
+def _below(levels: Levels) -> dict[int, Levels]:
+    return {j: _moved(levels, j, -1) for j, level in enumerate(levels) if level}
 
 
-def _judged(state: _State) -> tuple[Fit, _State]:
-    grid, unit = state.blocks, state.unit
-    n, d = state.nodes.shape
-    gains = state.sums[0] / unit  # what each block adds to the integral
-    blocks.difference(grid.levels, grid.below, gains.view(float), False)
-    value, sizes = gains[::-1].sum(axis=0), np.abs(gains)
-    tops = np.hypot(*np.abs(state.sums[1:] / unit))
-    norm = np.sqrt(np.abs(value) ** 2 + (tops[1:] ** 2).sum(axis=0))
-    ends = _guard_axes(grid, tops, sizes)
+def _neighbours(added: Mapping[Levels, Ints], blocks: Mapping[Levels, _Block]) -> Iterator[Levels]:
+    """The blocks above these that have all the blocks below them."""
+    for levels in added:
+        below = _below(levels).values()
+        for j, level in enumerate(levels):
+            if level + 1 < len(_ORDERS) and all(_moved(each, j, 1) in blocks for each in below):
+                yield _moved(levels, j, 1)
 
-    # By chance or by symmetry a block may add nothing, and yet lead to others that do.
-    promise = np.fmax(((sizes + _SQUARE * tops**2 / norm) / norm), EPS**2).max(axis=1)
-    promise[0] = promise[1 : d + 1].sum()
-    queue = np.empty((min(len(sizes) * d, _MOST_ENTRIES // 16), 4))
-    queue = queue[: blocks.neighbours(grid.levels, grid.below, grid.above, np.log(promise), queue)]
 
-    starts = np.searchsorted(grid.starts[:-2], [n / 8, n / 4, n / 2])
-    since_eighth, since_quarter, since_half = (sizes[start:].sum(axis=0) for start in starts)
-    rate = np.clip(np.fmax(np.log2(since_eighth / since_half) / 2, 0), *_RATES)
-    rounded = since_half <= EPS * norm * (len(sizes) + 8)
-    rate = np.where(rounded, _RATES[1], rate)
-    capped = sizes[grid.levels.max(axis=1) == len(blocks.ORDERS) - 1].sum(axis=0)
-    missing = np.maximum(since_half / np.minimum(2**rate - 1, 1), since_quarter / 3)
-    missing = np.maximum(missing, np.exp(queue[:, 3]).sum() * norm * (rate < _RATES[1]))
-    unfinished = sizes[ends].sum(axis=0) + 4 * capped
-    # Blocks that were chosen by rounding errors say little of what the interpolant misses.
-    recent = starts[0 if rounded.all() and n > _SMALL * d else 2]
-    error, residual = _MARGIN * (missing + unfinished), np.hypot.reduce(tops[recent:], axis=0)
-    smooth = (rate >= _SMOOTH) & (n >= 4 * d * d) & (error <= np.maximum(residual, _ROUNDED * norm))
+def _assessed(
+    blocks: Mapping[Levels, _Block], sample: Sample, candidates: set[Levels]
+) -> tuple[Fit, tuple[Levels, ...]]:
+    """The grid's fit, and the candidates in the order of their promise."""
+    gains = np.array([block.coefficients[:, 0] for block in blocks.values()])
+    norms, sizes = np.array([block.norm for block in blocks.values()]), np.abs(gains)
+    value, n, d = gains[::-1].sum(axis=0), len(sample.values), len(next(iter(blocks)))
+    norm = np.hypot(np.abs(value), np.hypot.reduce(norms[1:], axis=0))
+    # By chance or by symmetry a block may add nothing, and yet lead to others that do. A Gauss rule
+    # has twice its interpolant's degree, so the square of the norm tells what to expect of it.
+    shares = np.fmax(sizes / norm + _BLIND * (norms / norm) ** 2, EPS**2).max(axis=1)
+    promise = dict(zip(blocks, np.append(shares[1 : d + 1].sum(), shares[1:]), strict=True))
+    queue = sorted(candidates - blocks.keys())
+    predicted = np.array([_predicted(levels, promise) for levels in queue])
+
+    ends = np.cumsum([*map(_new_nodes, blocks)])
+    eighth, quarter, half = np.searchsorted(ends[:-1], [n / 8, n / 4, n / 2]).clip(1)
+    since_half, noise = sizes[half:].sum(axis=0), NOISE * EPS * norm
+    fall = np.fmax(np.sqrt(sizes[eighth:].sum(axis=0) / since_half), 1.1)  # as the nodes double
+    # The rest is a geometric series, but no less than the last two doublings let one expect.
+    error = np.maximum(since_half / np.minimum(fall - 1, 1), sizes[quarter:].sum(axis=0) / 3)
+    error = 2 * np.maximum(error, predicted.sum() * norm * (since_half > noise))
+    residual = np.hypot.reduce(norms[half:], axis=0)
+    is_smooth = (fall**2 >= 2) & (n >= 2 * d * d) & (error <= residual) | (error <= noise)
     rough = np.minimum(error * error / residual / _AHEAD, residual)
-    error = np.where(smooth, np.fmax(error, rough), np.fmax(error, residual)) * unit
-    absolute = np.maximum(np.abs(value), 0.7 * norm) * unit  # the weights' signs forbid a sum
-    fit = Fit(
-        n, value * unit, absolute, norm * unit, state.sample.shift, residual * unit, error, smooth
-    )
-    queue = _in_order(queue)
-    return fit, state._replace(queue=queue, costs=queue[:, 2].cumsum())
+    error = np.fmax(error, np.where(is_smooth, rough, residual))
+    absolute = np.maximum(np.abs(value), norm / math.sqrt(2))  # the weights' signs forbid a sum
+    fit = Fit(n, value, absolute, norm, sample.shift, residual, error, is_smooth)
 
-
-def _guard_axes(grid: Blocks, tops: Floats, sizes: Floats) -> Array:
-    """Raise the size of the last block on each axis to what its coefficients' decay predicts.
-
-    A faint kink across an axis gives sizes of random sign, and a small one would end the axis.
-    Returns those blocks.
-    """
-    ends, levels, halves = found = np.empty((3, grid.levels.shape[1]), int)
-    blocks.axis_ends(grid.above, found)
-    predicted = tops[ends] * np.fmin(tops[ends] / tops[halves], 1) ** 2
-    sizes[ends] = np.maximum(sizes[ends], np.where(levels[:, None] > 2, predicted, 0))
-    return np.asarray(ends)
-
-
-def _in_order(queue: Floats) -> Floats:
-    """By promise for each node; but in every stretch, a share goes to the smallest blocks."""
-    places = np.full(len(queue), np.inf)
-    for key, share in (
-        (np.log(queue[:, 2] * tie_breakers(len(queue))) - queue[:, 3], 1 - _BLIND),
-        (queue[:, 2], _BLIND),
-    ):
+    # In every stretch of the queue, a share goes to the smallest blocks.
+    costs, places = np.array([*map(_new_nodes, queue)]), np.full(len(queue), np.inf)
+    for key, share in (costs * tie_breakers(len(queue)) / predicted, 1 - _BLIND), (costs, _BLIND):
         order = key.argsort(kind="stable")
-        places[order] = np.minimum(places[order], queue[order, 2].cumsum() / share)
-    return queue[places.argsort(kind="stable")]
+        places[order] = np.minimum(places[order], costs[order].cumsum() / share)
+    return fit, tuple(queue[k] for k in places.argsort(kind="stable"))
+
+
+def _predicted(levels: Levels, promise: Mapping[Levels, float]) -> float:
+    """It is exact for a product of functions whose levels fall geometrically."""
+    *others, (j, base) = _below(levels).items()
+    # A step in the coordinate j gains as it does beside this block, or else as it did before.
+    pairs = [(side, _moved(side, j, -1)) for _, side in others] or [(base, _moved(base, j, -1))]
+    ratios = [promise[upper] / promise[lower] for upper, lower in pairs]
+    least = min(promise[each] for each in _below(levels).values())
+    return min(promise[base] * math.prod(ratios) ** (1 / len(ratios)), least)

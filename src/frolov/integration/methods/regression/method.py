@@ -98,8 +98,8 @@ class Regression(Method):
         polynomial = self.polynomial
         assert self.sample and polynomial and self.edges is not None
         problem, (values, shift, clamped, _) = job.problem, self.sample
-        edges, weights, n = self.edges[known], self.polynomial.weights, int(known.sum())
-        value = self.polynomial.coefficients[0].copy().view(values.dtype)
+        edges, weights, n = self.edges[known], polynomial.weights, int(known.sum())
+        value = polynomial.coefficients[0].copy().view(values.dtype)
         constants = np.array([f.polynomial.coefficients[0] for f in self.folds]).view(values.dtype)
         residuals = np.vstack([fold.residuals for fold in self.folds]).view(values.dtype)
         misses, sizes = np.abs(residuals), np.abs(values[known])
