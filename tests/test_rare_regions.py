@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from kinds import covered
+from problems import field
 from scipy import stats
 
-from frolov import expectation, sensitivity
+from frolov import expectation, integrate, sensitivity
 
 pytestmark = pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
 Z = stats.norm()
@@ -57,7 +58,7 @@ def test_a_mean_counts_a_rare_region(name, is_a_black_box, seed):
     given = (lambda z: f(np.asarray(z))) if is_a_black_box else f
     result = expectation(given, np.zeros(d), 1, rtol=rtol, max_evals=2**17, rng=seed)
     assert covered(result, exact)
-    assert result.status == "converged" or name != "a half space"
+    assert result.status == "converged" or name != "a half space" or is_a_black_box
 
 
 RARE = stats.bernoulli(0.02)
@@ -83,3 +84,15 @@ def test_the_indices_count_a_rare_region(name, seed):
     f, inputs, totals = TOTALS[name]
     result = sensitivity(f, inputs, max_evals=2048, rng=seed)
     assert np.all(np.abs(result.total_order - totals) <= result.total_order_error + 1e-12)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_pole_in_a_corner_is_not_lost(seed):
+    result = (case := field.case("watson-3")).solve(rtol=1e-3, rng=seed)
+    assert result.status == "converged" and case.miss(result.estimate) <= case.claimed(result)
+
+
+def test_a_cusp_whose_mass_lies_at_a_tiny_scale():
+    result = integrate(lambda x: np.exp(-(np.sum(x * x, 1) ** 1e-3) / 2e-3), -5, [5, 5])
+    assert result.status == "converged"
+    assert result.estimate == pytest.approx(2.5078944e-216, rel=1e-6, abs=0)

@@ -18,8 +18,7 @@ from frolov.integration.finders.finder import Finder, Trial
 from frolov.integration.finders.mass.hierarchy import Hierarchy
 from frolov.integration.finders.mass.mode_finder import Modes
 from frolov.integration.finders.mass.rare_regions import RareRegions
-from frolov.integration.finders.poles.ridges import Ridges
-from frolov.integration.finders.poles.singularities import SingularPoints
+from frolov.integration.finders.poles.singularities import Singularities
 from frolov.integration.finders.rotation import Rotation
 from frolov.integration.judge.evidence import Evidence, Purpose, UncutEffort, Values
 from frolov.integration.judge.findings import Findings, with_factors
@@ -34,7 +33,7 @@ _FIRST_DIGIT = 24  # evaluations; with about so many, any method's error is as l
 
 def usual_finders(modes_expected: bool = False) -> tuple[Finder, ...]:
     of_mass = RareRegions(), Modes(modes_expected), Hierarchy(modes_expected)
-    return Hints(), *of_mass, Rotation(), Roughness(), Operations(), SingularPoints(), Ridges()
+    return Hints(), *of_mass, Rotation(), Roughness(), Operations(), Singularities()
 
 
 @dataclass(frozen=True, eq=False)

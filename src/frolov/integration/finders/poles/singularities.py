@@ -1,120 +1,136 @@
-"""The finder of singular points in two or three dimensions. It zooms in where f is rough."""
+"""The finder of singular points, and of a singular line or plane, as x = y in 1/|x - y|.
+
+Walkers climb from the local extremes of a sample, with ever shorter steps. Those that end where f
+is not smooth lie on the singular set, to within rounding. Either they gather at a few points, or a
+singular value decomposition shows whether that set is flat.
+"""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-from itertools import product
 
 import numpy as np
-from scipy import ndimage
 
+from frolov.integration.core.axes import EPS, NOISE
+from frolov.integration.evaluation.seen import ordered
 from frolov.integration.finders.breaks.cutting import split_at
 from frolov.integration.finders.finder import Context, Finder, Found
-from frolov.integration.finders.probing import Probe, edges_of, prober
-from frolov.integration.maps.points import Points
+from frolov.integration.finders.probing import Probe, prober
+from frolov.integration.judge.landscape import are_measured
 from frolov.integration.maps.proposal import Proposal
+from frolov.integration.maps.pyramids import Wedges
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import EPS
 from frolov.integration.methods.method import Job
-from frolov.support.types import Floats
+from frolov.integration.problem.flaw import Flaw
+from frolov.support.types import Array, Floats
 
-_SCANNED = {2: 32, 3: 12}  # nodes along a coordinate, in the first look at the whole cube
-_ZOOMED = 7  # and in each later window
-_WINDOW = 3.2  # spacings of the last grid, which the next one spans
-_FINEST = {2: 1e-11, 3: 1e-8}  # a point this far off leaves 1/√r or 1/r right to rounding
+_ALWAYS = 3  # dimensions; in more, a search is dear and waits for the sign of a pole
+_TAIL_INDICES = 0.15, 2  # of a pole: bounded values show less, and a narrow peak more
+_SAMPLE, _WALKERS, _TURNS = 256, 4, 40  # points, walkers and their steps, for each coordinate
+_TRIES = 8  # in a step
+_ON_IT = 1e-9  # the most that a walker may be off the set; its last steps are far shorter
 _MOST_POINTS = 4
-_SMOOTH = 3.3  # a cubic's misfit falls like the 4th power of the width where f is smooth
-_FARTHER = 1e-4  # of its distance to a face; if float64 ends there, a point is rough by rounding
-_ON_A_FACE = 1e-12  # nearer, a zoom has met the rounding of the limit
+
+Heights = Callable[[Floats], Floats]  # by walker and point; NaN once the budget is spent
 
 
 @dataclass(frozen=True)
-class SingularPoints(Finder):
-    done: frozenset[int] = frozenset()  # groups
+class Singularities(Finder):
+    done: frozenset[int] = frozenset()  # the groups of the maps that have been searched
 
     def price(self, job: Job, context: Context) -> float:
-        d = job.problem.domain.d
-        if d not in _SCANNED or not self._next(job, context):
+        d, best, findings = job.problem.domain.d, context.best, context.findings
+        if not (best and d > 1 and self._next(context)) or findings.flaw in (Flaw.JUMP, Flaw.KINK):
             return math.inf
-        levels = math.log(_FINEST[d] * _SCANNED[d]) / math.log(_WINDOW / _ZOOMED)
-        return float(_SCANNED[d] ** d + levels * _ZOOMED**d)
+        # A proposal that was fitted to the pole hides it from the best rule's values.
+        is_climbed = not all(are_measured(mode.y, mode.widths) for mode in findings.modes)
+        has_a_sign = is_climbed or _TAIL_INDICES[0] < best.claim.tails.hill_index < _TAIL_INDICES[1]
+        # About half of the walkers start, and they need half of their steps.
+        cost = d * (_SAMPLE + _WALKERS * _TRIES * _TURNS * d / 4)
+        return cost if has_a_sign or d <= _ALWAYS else math.inf
 
-    def _next(self, job: Job, context: Context) -> Transform | None:
-        """The leading map; and before a fitted one a box's own, whose faces it can reach."""
-        if not context.best:
-            return None
-        domain, leading = job.problem.domain, context.best.transform
-        maps = [*context.maps[: bool(leading.is_fitted and domain.finite.all())], leading]
+    def _next(self, context: Context) -> Transform | None:
+        """The plain map, which reaches the faces and keeps a diagonal straight; then the leader."""
+        maps = context.maps[0], *([context.best.transform] if context.best else [])
         return next((m for m in maps if m.cost == 1 and m.group not in self.done), None)
 
     def propose(self, job: Job, context: Context) -> Found:
-        transform, domain, d = self._next(job, context), job.problem.domain, job.problem.domain.d
+        transform, d = self._next(context), job.problem.domain.d
         assert transform
-        if transform.is_fitted:  # no trial shows a jump's tail too light
+        if transform.is_fitted:  # beside a singularity, no trial shows a tail to be too light
             transform = transform.changed(Proposal.with_no_normal_tail)
-        points = _rough_points(prober(job, transform.unsplit()), d)
-        inside = np.all(np.abs(points - np.rint(points)) > _ON_A_FACE, axis=1)
-        if transform.proposals and len(points):  # their faces lie at infinity
-            beyond = transform.unsplit().onto(domain)(Points.at(edges_of(points) * _FARTHER))
-            points = points[inside & ~beyond.clamped]
-        finder = SingularPoints(self.done | {transform.group})
-        return Found(finder, context.findings, split_at(points, transform))
+        ends = _singular_ends(prober(job, transform.unsplit()), d, job.rng)
+        is_inside = np.all(np.abs(ends - np.rint(ends)) > _ON_IT, axis=1)
+        ends, inner = ends[is_inside | (not transform.proposals)], ends[is_inside]
+        is_repeated = np.tril(np.abs(ends[:, None] - ends).max(axis=2) < _ON_IT**0.5, -1).any(
+            axis=1
+        )
+        maps = []
+        if len(points := ends[~is_repeated]) <= _MOST_POINTS:
+            maps = split_at(points, transform)
+        elif len(inner) > d:
+            _, scatter, axes = np.linalg.svd(inner - inner.mean(axis=0))
+            if (across := scatter < _ON_IT * len(inner)).any():
+                maps = [transform.split_by(Wedges.around(inner.mean(axis=0), axes[across]))]
+        return Found(Singularities(self.done | {transform.group}), context.findings, maps)
 
 
-def _rough_points(probe: Probe, d: int) -> Floats:
-    """By rows. There are points if whole lines or surfaces are rough."""
-    count, points = _SCANNED[d], np.empty((0, d))
-    if (values := probe(nodes := _grid(np.zeros(d), np.ones(d), count))) is None:
-        return points
-    sizes = np.abs(np.nan_to_num(values))
-    scales = np.quantile(sizes, 0.9, axis=0) + sizes.max(axis=0) * 1e-6 + 1e-300
-    values = np.nan_to_num(values / scales).reshape(*[count] * d, -1)
-    rough = np.zeros([count] * d)
-    for j in range(d):
-        differences = np.abs(np.diff(values, 4, axis=j)).max(axis=-1)
-        rough += np.pad(differences, [(2 * (k == j),) * 2 for k in range(d)], "edge")
-    if np.sum(rough > rough.max() / 5) > 4 * 3**d:
-        return points
-    # A feature stands out from the smooth part's own differences, a few nodes away.
-    peaks = (rough == ndimage.maximum_filter(rough, 7)) & (rough > max(1e3 * EPS, rough.max() / 20))
-    labels, number = ndimage.label(peaks, np.ones([3] * d))
-    groups = (np.flatnonzero(labels == k + 1) for k in range(number))
-    for rows in sorted(groups, key=lambda rows: -rough.flat[rows[0]])[:_MOST_POINTS]:
-        point = _zoomed(probe, nodes[rows].mean(axis=0), 6 / count, scales)
-        if point is not None and np.abs(points - point).max(axis=1).min(initial=1) > 1e-7:
-            points = np.vstack([points, point])
-    return points
+def _singular_ends(probe: Probe, d: int, rng: np.random.Generator) -> Floats:
+    """The points of the cube at which walkers have ended, if f is not smooth there."""
+    from scipy.spatial import KDTree  # it is slow to load
+
+    t = rng.random((_SAMPLE * d, d))
+    if (values := probe(t)) is None:
+        return t[:0]
+    scales = np.nan_to_num(1 / np.abs(np.nan_to_num(values)).mean(axis=0), posinf=0)
+    sums = np.nan_to_num(ordered(values) @ scales)
+    deviations, around = sums - np.median(sums), sums[KDTree(t).query(t, _TRIES * d)[1]]
+    is_extreme = np.where(deviations > 0, around.max(axis=1), around.min(axis=1)) == sums
+    starts = np.argsort(-np.abs(deviations) * is_extreme)[: min(_WALKERS * d, is_extreme.sum())]
+
+    def heights(t: Floats) -> Floats:
+        """A point without a value is taken for the pole itself."""
+        if not t.size or (found := probe(t.reshape(-1, d))) is None:
+            return np.full(t.shape[:2], np.nan)
+        return np.reshape(
+            np.nan_to_num(ordered(found) @ scales, nan=np.inf, posinf=np.inf), t.shape[:2]
+        )
+
+    ends = _climbed(heights, t[starts], sums[starts], np.sign(deviations[starts]), rng)
+    return np.asarray(ends[_are_singular(heights, ends, rng)])
 
 
-def _zoomed(probe: Probe, centre: Floats, width: float, scales: Floats) -> Floats | None:
-    """Follow the largest misfit of a cubic down to the finest scale, or to rounding."""
-    d, misfits = len(centre), []
-    while width > _FINEST[d]:
-        start = np.clip(centre - width / 2, 0, 1 - width)
-        if (values := probe(nodes := _grid(start, start + width, _ZOOMED))) is None:
-            return None
-        if not np.isfinite(values).all():
-            return np.asarray(nodes[np.argmin(np.isfinite(values).all(axis=1))])
-        sizes = np.abs(_residual_maker(d) @ (values := values / scales)).max(axis=1)
-        if sizes.max() <= 200 * EPS * np.abs(values).max():
+def _climbed(
+    heights: Heights, t: Floats, values: Floats, signs: Floats, rng: np.random.Generator
+) -> Floats:
+    """The steps grow while many tries gain, and shrink otherwise (Rechenberg's rule)."""
+    d, values = t.shape[1], signs * values
+    steps = np.full(len(t), _SAMPLE ** (-1 / d) / d)
+    for _ in range(_TURNS * d):
+        active = np.flatnonzero((steps > _ON_IT**1.5) & (values < np.inf))
+        moves = steps[active, None, None] * rng.standard_normal((len(active), _TRIES, d))
+        found = heights(tried := np.clip(t[active, None] + moves, 0, 1))
+        if np.isnan(found).all():
             break
-        misfits.append((math.log(width), math.log(sizes.max())))
-        if len(misfits) > 2 and np.divide(*np.subtract(misfits[-3], misfits[-1])[::-1]) > _SMOOTH:
-            return None
-        centre, width = nodes[np.argmax(sizes)], width * _WINDOW / _ZOOMED
-    is_at_a_face = np.abs(centre - np.rint(centre)) < 2 * width
-    return np.where(is_at_a_face, np.rint(centre), centre) if len(misfits) > 2 else None
+        found = np.where(found < np.inf, signs[active, None] * found, np.inf)
+        gains, top = np.sum(found > values[active, None], axis=1), found.argmax(axis=1)
+        moved = np.flatnonzero(gains)
+        t[active[moved]], values[active[moved]] = tried[moved, top[moved]], found[moved, top[moved]]
+        steps[active] *= np.select([gains == 0, gains <= _TRIES // 4], [0.4, 0.75], 1.3)
+    return t
 
 
-def _grid(low: Floats, high: Floats, count: int) -> Floats:
-    """The middles of equal cells."""
-    cells = np.indices([count] * len(low)).reshape(len(low), -1).T
-    return np.asarray(low + (high - low) * (cells + 0.5) / count)
+def _are_singular(heights: Heights, ends: Floats, rng: np.random.Generator) -> Array:
+    """By the misfit of a plane, which falls like the square of the scale where f is smooth.
 
-
-@cache
-def _residual_maker(d: int) -> Floats:
-    nodes = _grid(-np.ones(d), np.ones(d), _ZOOMED)
-    powers = [p for p in product(range(4), repeat=d) if sum(p) <= 3]
-    basis = np.linalg.qr((nodes[:, None] ** np.array(powers)).prod(axis=2))[0]
-    return np.asarray(np.eye(len(nodes)) - basis @ basis.T)
+    At a cone it falls like the scale, and at a pole it grows. The cloud is mirrored at the faces.
+    """
+    misfits, (count, d) = [], ends.shape
+    cloud = rng.standard_normal((_TRIES * d, d))
+    for scale in 1000 * (least := 10 * _ON_IT), least:
+        t = 1 - np.abs(1 - np.abs(ends[:, None] + scale * cloud))
+        values = np.nan_to_num(heights(t))[..., None]
+        basis = np.linalg.qr(np.dstack([np.ones((count, len(cloud))), t - ends[:, None]])).Q
+        misfits.append(np.abs(values - basis @ (basis.mT @ values)).max(axis=(1, 2)))
+    noise = NOISE * EPS * np.abs(values).max(axis=(1, 2))
+    return np.asarray(misfits[1] > np.maximum(misfits[0] / 1000**1.5, noise))
