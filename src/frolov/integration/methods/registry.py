@@ -54,8 +54,10 @@ def entrants(name: str, job: Job, transform: Transform) -> list[type[Method]]:
     d, budget = job.problem.domain.d, job.workers.planned
     named = [method for method in _METHODS if name in ("auto", method.name)]
     suited = [method for method in named if method.suits(d, budget)] or named[-1:]
-    if name == "auto" and Sparse in suited and Train in suited and not job.problem.keeps_rule:
-        suited.remove(Sparse)  # a train does as well, and on more integrands
+    # A train does as well as a sparse grid, but it has no rule, and its ranks grow with components.
+    needs_a_grid = job.problem.keeps_rule or job.problem.components > 1
+    if name == "auto" and Sparse in suited and Train in suited and not needs_a_grid:
+        suited.remove(Sparse)
     if name == "auto" and Regression in suited:
         # Its points are Sobol's, so it takes their place on a budget too small for a lattice.
         domain = job.problem.domain

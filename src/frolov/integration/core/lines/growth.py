@@ -217,9 +217,10 @@ def follow_neighbours(t: Tables, v: int, most: int) -> None:
         richest = v
     if t.nodes[left].size > t.nodes[right].size:
         left, right = right, left
-    if line.depth + 1 == len(t.axes) and 1 < t.nodes[left].size <= most / 2:
+    pins = 2 * (t.nodes[below].features + t.nodes[above].features + t.nodes[richest].features)
+    if line.depth + 1 == len(t.axes) and 1 < t.nodes[left].size <= most - pins:
         _inherit(t, v, left, right)
-        most //= 2
+        most -= t.nodes[left].size
     plant(t, v)
     for model in (below, above, richest):
         p, before = t.nodes[model].panels if model != v else NONE, 0.0

@@ -26,7 +26,7 @@ from frolov.support.types import Floats
 _SHARE = 1 / 8  # of the budget that is left, for the flatter points
 # A walk has so many steps, each with a cloud of so many points for each coordinate. That tells the
 # direction of a half space to a quarter of a radian, and its likeliest place to about a deviation.
-_STEPS, _CLOUD = 6, 4
+_STEPS, _CLOUD = 5, 4
 _RAY = np.linspace(0.2, 1.1, 16)[:, None]  # places on a ray, against the last one's distance
 
 
@@ -109,10 +109,12 @@ def _likeliest(
     cloud of points, adds it to those before, and looks along that ray from the origin.
     """
     best, direction = start, start / np.linalg.norm(start)
-    for _ in range(_STEPS):
+    for step in range(_STEPS + 1):
         ray = _RAY * direction * (np.linalg.norm(best) / np.linalg.norm(direction))
         if (heights := log_sizes(ray) - (ray * ray).sum(axis=1) / 2).max() > -np.inf:
             best = ray[heights.argmax()]
+        if step == _STEPS:
+            break
         steps = rng.standard_normal((count, len(start)))
         # Only sizes that differ by much are told apart, so a slope within the region cannot lead.
         sizes = np.floor(log_sizes(best + steps))
