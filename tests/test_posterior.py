@@ -10,10 +10,7 @@ from scipy import special, stats
 
 from frolov import IntegrationWarning, integrate, posterior
 from frolov.integration.finders.mass import least_squares
-from frolov.integration.finders.mass.modes import Starts, with_more_modes
-from frolov.integration.judge.landscape import Landscape, Mode
 from frolov.integration.maps.bend import Bend
-from frolov.integration.maps.proposal import Proposal
 
 
 @pytest.mark.parametrize("name", POSTERIORS)
@@ -180,9 +177,6 @@ def test_an_ascent_goes_on_where_a_peak_stands_upon_a_known_mode():
     def logs(y):
         return np.logaddexp(-squares(y) / 2, 6 - squares(y - 0.1) / 2e-4)
 
-    broad = Landscape((Mode(np.zeros(2), 0, np.ones(2), 2),), (Proposal.normal([0, 0], np.eye(2)),))
-    y = np.array([[0.12, 0.11], [1, 1], [-1, 0.5], [0, -2]])
-    starts = Starts(y, logs(y), np.full(y.shape, 0.1), lambda _: -squares(y) / 2, 1)
-    with np.errstate(all="ignore"):
-        found = with_more_modes(broad, (logs, logs), starts, 2, -10, np.random.default_rng(0))
-    assert len(found.modes) == 2 and found.modes[1].y == pytest.approx(0.1, abs=1e-3)
+    fit = posterior(logs, *space(2), points=[[0.12, 0.11]], rtol=1e-2)
+    assert np.abs(fit.modes - 0.1).max(axis=1).min() < 1e-3
+    assert abs(fit.log_evidence - np.log(2 * np.pi * (1 + np.exp(6) / 1e4))) <= fit.error

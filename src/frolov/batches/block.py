@@ -25,9 +25,9 @@ class Block:
         return np.asarray(self._granted[rows] - self.sheet.n_evals[rows])
 
     def values(self, rows: Ints, x: Floats) -> Array:
-        """By row, point and component. A member may have several rows.
+        """Return f by row, point and component. A member may have several rows.
 
-        They are NaN in a row that raises, and for a member that cannot afford all its rows.
+        The values are NaN in a row that raises, and for a member that cannot afford all its rows.
         """
         size, count = x.shape[1], len(self._granted)
         wanted = size * np.bincount(rows, minlength=count)
@@ -43,6 +43,7 @@ class Block:
         return values
 
     def _guarded(self, rows: Ints, x: Floats) -> Array:
+        """Call f once. If it raises, halve the rows until the ones that fail are found."""
         checkpoint()
         np.add.at(self.sheet.n_evals, rows, x.shape[1])
         try:
@@ -56,7 +57,7 @@ class Block:
         return np.concatenate([self.values(*half) for half in halves])
 
     def heights(self, rows: Ints, y: Floats, with_factor: bool = True) -> tuple[Floats, Array]:
-        """By row, point and component: log|f| at y, times the domain's factor; and f itself."""
+        """Return log|f| with the domain's Jacobian or density, and f: by row, point, component."""
         images = self.members.domain.rows(rows).at(y)
         values = self.values(rows, images.x)
         logs = values.real if self.goal.log else np.log(np.abs(values))

@@ -13,6 +13,7 @@ import numpy as np
 from frolov.batches.block import Block
 from frolov.batches.centres import points_of
 from frolov.batches.domains import Boxes, Images
+from frolov.batches.scouts import RATIO, Terrain
 from frolov.batches.sheet import Rules
 from frolov.integration.core.axes import Axis
 from frolov.integration.core.engine import LINE_DIMENSIONS, Core, Purpose
@@ -22,31 +23,38 @@ from frolov.support.types import Array, Floats, Ints
 
 _MOST_NODES = 1 << 17  # of a grid, or of lines; `integrate` takes no longer than more would
 _STRETCH, _LEAST_END = 0.3, 4.0  # the a above, and the least reach in t
-_MARGIN = 1.4  # the ratio of two radii on a scout's ray; the mass may go on to the next
 _SHARPNESS = 8  # t is v/(1 - v^p)^(1/p) times the reach, for v from -1 to 1 and this power p
-_BEYOND = 0.05  # from an end of the interval
+_BEYOND = 0.05  # the share of the interval, at each end, that lies well beyond the reach
 _FARTHEST = 200  # the largest a·t; mass past half of it counts as cut off
 _AROUND_A_PEAK = 64  # nodes along an axis; a line takes about twice as many
 _LINES_AT_ONCE = 256, 8  # members, by dimension
 
 
-class OnTheCube:
-    """Some rows of a block, with their core. Its own methods count rows among those."""
+def _unstretched(z: Floats) -> Floats:
+    """Return the t of a frame's point."""
+    return np.arcsinh(_STRETCH * z) / _STRETCH
 
-    def __init__(
-        self, block: Block, rows: Ints, frames: Floats | None = None, reach: Floats | None = None
-    ) -> None:
-        self._block, self._rows, self._frames = block, rows, frames
-        self._ends = (
-            np.empty(0)
-            if reach is None
-            else np.maximum(np.arcsinh(_STRETCH * _MARGIN * reach) / _STRETCH, _LEAST_END)
-        )
+
+class OnTheCube:
+    """Some rows of a block, with their core. Its own methods count rows among those.
+
+    With a `terrain`, the rules lie around the members' peaks.
+    """
+
+    def __init__(self, block: Block, rows: Ints, terrain: Terrain | None = None) -> None:
+        self._block, self._rows, self._terrain = block, rows, terrain
         self.shift = np.zeros((len(rows), block.members.components))
         self._has_a_shift, self._varies = np.zeros((2, len(rows)), bool)
         plain = Axis.LEGENDRE if isinstance(block.members.domain, Boxes) else Axis.HERMITE
-        axes = (plain if frames is None else Axis.CHEBYSHEV,) * block.d
+        axes = (Axis.CHEBYSHEV if terrain else plain,) * block.d
         self.core = Core(axes, block.goal, self, block.goal.rng())
+        if terrain:
+            # The mass may go on to the next radius on the rays.
+            self._ends = np.maximum(_unstretched(RATIO * terrain.reach), _LEAST_END)
+            t = _unstretched(terrain.peaks) / self._ends[terrain.others, None]
+            v = np.abs(t) / (1 + t**_SHARPNESS) ** (1 / _SHARPNESS)
+            edges = np.copysign((1 - v) / 2, -t)
+            self.core.suspects.append((terrain.others, edges, np.full(len(t), np.inf)))
 
     def left(self, rows: Ints) -> Ints:
         return self._block.left(self._rows[rows])
@@ -65,49 +73,40 @@ class OnTheCube:
                 self._has_a_shift[rows] = True
             values, logs = np.exp(values - self.shift[rows, None]), np.zeros(1)
         values = values * np.exp(logs)
-        if self._frames is not None:  # far beyond its reach a formula may overflow, and has no mass
+        if self._terrain:  # far beyond its reach a formula may overflow, and has no mass
             is_beyond = (np.abs(edges) < _BEYOND).any(axis=2, keepdims=True)
             values = np.where(is_beyond & ~np.isfinite(values), 0, values)
         return values, np.zeros(x.shape[:2], bool) if is_moved is None else is_moved
 
     def _images(self, rows: Ints, edges: Floats) -> Images:
         domain = self._block.members.domain.rows(self._rows[rows])
-        if self._frames is None and isinstance(domain, Boxes):
-            return domain.at_edges(edges)
-        if self._frames is None:
+        if not self._terrain:
+            if isinstance(domain, Boxes):
+                return domain.at_edges(edges)
             z = normal.quantile(edges.reshape(-1, edges.shape[2])).reshape(edges.shape)
             return domain.at(z)._replace(log_factor=np.zeros((1, 1)))
-        frames, ends, v = self._frames[rows], self._ends[rows, None, None], np.abs(edges)
+        frames, ends, v = self._terrain.frames[rows], self._ends[rows, None, None], np.abs(edges)
         rest = -np.expm1(_SHARPNESS * np.log1p(-2 * v))  # 1 - (1 - 2v)^p
         angles = _STRETCH * ends * np.copysign(1 - 2 * v, -edges) / rest ** (1 / _SHARPNESS)
         slopes = 2 * ends / rest ** (1 + 1 / _SHARPNESS)
         is_far = (np.abs(angles) > _FARTHEST / 2).any(axis=2)
         angles = angles.clip(-_FARTHEST, _FARTHEST)
         x, logs, is_moved = domain.at(points_of(frames, np.sinh(angles) / _STRETCH))
-        logs = (
-            logs
-            + np.log(slopes * np.cosh(angles)).sum(axis=2)
-            + np.linalg.slogdet(frames[:, 1:])[1][:, None]
-        )
+        log_volumes = np.linalg.slogdet(frames[:, 1:])[1][:, None]
+        logs = logs + np.log(slopes * np.cosh(angles)).sum(axis=2) + log_volumes
         return Images(x, logs, is_far if is_moved is None else is_far | is_moved)
 
     def by_grids(self, rows: Ints) -> None:
-        """They go on for as long as what would come next costs more: lines, or else `integrate`."""
+        """Grow grids for as long as what would come next costs more: lines, or `integrate`."""
         d, has_tails = self._block.d, Axis.LEGENDRE not in self.core.axes
         patience = _MOST_NODES if d > LINE_DIMENSIONS else _AROUND_A_PEAK**d * has_tails
         for _ in self.core.by_grids(rows, _MOST_NODES, patience):
             pass
 
-    def by_lines(self, rows: Ints, peaks: tuple[Ints, Floats] | None = None) -> None:
-        """For those of these rows that are left. `peaks` holds rows, and places in their frames."""
+    def by_lines(self, rows: Ints) -> None:
+        """Subdivide those of these rows that are left."""
         if self._block.d > LINE_DIMENSIONS:
             return
-        if peaks:
-            t = np.arcsinh(_STRETCH * peaks[1]) / _STRETCH / self._ends[peaks[0], None]
-            v = np.abs(t) / (1 + t**_SHARPNESS) ** (1 / _SHARPNESS)
-            self.core.suspects.append(
-                (peaks[0], np.copysign((1 - v) / 2, -t), np.full(len(t), np.inf))
-            )
         rows = rows[~self.core.is_finished[rows]]
         step = _LINES_AT_ONCE[self._block.d - 1] // self.shift.shape[1] + 1
         for start in range(0, len(rows), step):

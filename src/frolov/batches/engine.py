@@ -1,4 +1,4 @@
-"""The way of a member: the core on its block, and then `integrate` if the core gives it up."""
+"""Many integrals: the core works on blocks of members, and `integrate` on those it gives up."""
 
 from concurrent.futures import Executor
 from contextlib import suppress
@@ -34,15 +34,15 @@ _PEAKED = 1 / 32  # the mean size over the largest, below which a box's mass nee
 class _Task(NamedTuple):
     members: Members
     goal: Goal
-    spent: Ints
-    start: Floats | None = None  # frames
-    points: Floats | None = None  # of a single member: the user's, and the peaks that are known
+    spent: Ints  # evaluations, by member
+    start: Floats | None  # the frames of an earlier call
+    points: Floats  # of a single member: the user's, and the peaks that are known
 
 
 def carried_out(
     members: Members, goal: Goal, pool: int | Executor, progress: bool, start: Floats | None
 ) -> Results:
-    """Any exception gains `partial_result`."""
+    """Return the results of all members. Any exception gains the attribute `partial_result`."""
     (count, d), sheet = members.domain.shape, None
     width = d if goal.keeps_rule else None
     is_quick = d <= MOST_DIMENSIONS and not members.points.size
@@ -65,18 +65,9 @@ def carried_out(
             progress_bar(progress, f"0 of {count} members", count) as bar,
             shipped(pool, [members.f, members.args]) as workers,
         ):
-            if is_quick:
-                size = max(_BLOCK // _DEARER ** (d - 1) // members.components, 1)
-                fill(
-                    sheet,
-                    np.flatnonzero(~sheet.is_done),
-                    size,
-                    task_for,
-                    _in_the_core,
-                    workers,
-                    bar,
-                )
-            fill(sheet, np.flatnonzero(~sheet.is_done), 1, task_for, _alone, workers, bar)
+            size = max(_BLOCK // _DEARER ** (d - 1) // members.components, 1)
+            for work, at_once in [(_in_the_core, size)] * is_quick + [(_alone, 1)]:
+                fill(sheet, np.flatnonzero(~sheet.is_done), at_once, task_for, work, workers, bar)
         if sheet.failure:
             raise _named(*sheet.failure, np.flatnonzero(~sheet.is_done))
     except BaseException as error:
@@ -88,7 +79,7 @@ def carried_out(
 
 
 def _named(index: int, error: BaseException, failed: Ints) -> BaseException:
-    """The user may be waiting for the very class of the exception."""
+    """Name the member in its exception, whose class stays, since the user may catch it."""
     if type(error) is ValueError and len(error.args) == 1:
         error.args = (f"member {index}: {error}",)
     error.add_note(
@@ -99,47 +90,62 @@ def _named(index: int, error: BaseException, failed: Ints) -> BaseException:
 
 
 def _in_the_core(task: _Task) -> Sheet:
-    block, domain = Block(task.members, task.goal, task.spent), task.members.domain
-    rows, frames = np.arange(len(task.spent)), plain_frames(len(task.spent), block.d)
-    needs_a_centre = np.ones(len(rows), bool)
-    if isinstance(domain, Boxes) and len(
-        finite := rows[np.isfinite(domain.upper - domain.lower).all(axis=1)]
-    ):
-        cube = OnTheCube(block, finite)
-        cube.by_grids(own := rows[: len(finite)])
-        is_peaked, own = np.zeros(len(finite), bool), own[~cube.core.is_finished]
-        if block.d > LINE_DIMENSIONS or (block.d > 1 and task.goal.log):
-            own = own[cube.core.are_checkable(own)]
-            sizes = np.abs(cube.core.at_check[own, 0, cube.core.points.probes :])
-            is_peaked[own] = sizes.mean(axis=1) < _PEAKED * sizes.max(axis=1)
-            peaks = cube.core.points.edges[cube.core.points.probes + sizes.argmax(axis=1)]
-            frames[finite[own], 0] = np.sign(peaks) * special.logit(np.abs(peaks))
-        cube.by_lines(np.flatnonzero(~is_peaked))
-        cube.enter()
-        needs_a_centre[finite] = is_peaked
+    block = Block(task.members, task.goal, task.spent)
+    rows, frames = _without_centres(block)
     if task.start is not None:
         frames = np.where(np.isnan(task.start), frames, task.start)
-    if len(rows := rows[needs_a_centre]):
-        block.sheet.frames[rows] = frames = climbed(block, rows, frames[rows])[0]
-        frames, reach, is_plain, neglected, others, peaks = scouted(block, rows, frames)
-        if len(own := np.flatnonzero(is_plain & ~np.isin(np.arange(len(rows)), others))):
-            cube = OnTheCube(block, rows[own])
-            cube.by_grids(every := np.arange(len(own)))
-            cube.by_lines(every)
-            cube.enter(neglected[own, None])
-        if len(own := np.setdiff1d(np.arange(len(rows)), own)):
-            cube = OnTheCube(block, rows, frames, reach)
-            cube.by_grids(np.setdiff1d(own, others))
-            cube.by_lines(own, (others, peaks))
-            cube.enter(neglected[:, None])
-        places = domain.rows(rows[others]).at(points_of(frames[others], peaks[:, None])).x
-        for row, place in zip(rows[others].tolist(), places, strict=True):
-            block.sheet.peaks.setdefault(row, []).append(place)
+    if len(rows):
+        _around_centres(block, rows, frames[rows])
     block.sheet.explain_misses(task.goal)
     return block.sheet
 
 
+def _without_centres(block: Block) -> tuple[Ints, Floats]:
+    """Work on the finite boxes as they are. Return the rows that need a centre, and all frames.
+
+    The frames are those from which the climbs start.
+    """
+    domain = block.members.domain
+    rows, frames = np.arange(domain.shape[0]), plain_frames(*domain.shape)
+    if not isinstance(domain, Boxes):
+        return rows, frames
+    is_plain = np.asarray(np.isfinite(domain.upper - domain.lower).all(axis=1))
+    if is_plain.any():
+        cube = OnTheCube(block, rows)
+        cube.by_grids(rows[is_plain])
+        # Lines follow a peak by themselves, unless it is as narrow as a likelihood's may be.
+        if block.d > LINE_DIMENSIONS or (block.d > 1 and block.goal.log):
+            core, probes = cube.core, cube.core.points.probes
+            left = rows[is_plain & ~core.is_finished]
+            left = left[core.are_checkable(left)]
+            sizes = np.abs(core.at_check[left, 0, probes:])
+            is_plain[left] = ~(sizes.mean(axis=1) < _PEAKED * sizes.max(axis=1))
+            edges = core.points.edges[probes + sizes.argmax(axis=1)]
+            frames[left, 0] = np.sign(edges) * special.logit(np.abs(edges))
+        cube.by_lines(rows[is_plain])
+        cube.enter()
+    return rows[~is_plain], frames
+
+
+def _around_centres(block: Block, rows: Ints, frames: Floats) -> None:
+    """Climb to the members' peaks, and put the rules around them if that is worth it."""
+    block.sheet.frames[rows] = frames = climbed(block, rows, frames)[0]
+    terrain = scouted(block, rows, frames)
+    for is_own, around in (terrain.is_plain, None), (~terrain.is_plain, terrain):
+        if len(own := np.flatnonzero(is_own)):
+            cube = OnTheCube(block, rows, around)
+            cube.by_grids(np.setdiff1d(own, terrain.others))  # a grid may miss a second peak
+            cube.by_lines(own)
+            cube.enter(terrain.neglected[:, None])
+    # `integrate` gets the further peaks as its `points`, if the core has given a member up.
+    others = rows[terrain.others]
+    y = points_of(terrain.frames[terrain.others], terrain.peaks[:, None])
+    for row, place in zip(others.tolist(), block.members.domain.rows(others).at(y).x, strict=True):
+        block.sheet.peaks.setdefault(row, []).append(place)
+
+
 def _alone(task: _Task) -> Sheet:
+    """Give one member to `integrate`."""
     members, goal, only = task.members, task.goal, np.zeros(1, int)
     sheet = Sheet(1, members.components)
 

@@ -4,13 +4,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from frolov.integration.maps.proposal import Proposal
 from frolov.support.types import Array, Floats
 
-FINEST = 1e-11  # of a coordinate: the least step of a difference
 SPIKE = 2.0  # in the logarithm; a mode that is this much higher than expected is a new one
+STEEP = 0.2  # a rise of log f over a short distance that only a peak or its foot shows
+_FINEST = 1e-10  # of a coordinate: a narrower width is too near to its rounding to be measured
 
 
 class Mode(NamedTuple):
@@ -18,15 +18,15 @@ class Mode(NamedTuple):
     log_height: float
     widths: Floats  # along the coordinates, with the others held fixed
     log_mass: float  # roughly
-    # The centre of that mass and log f there, if it was sampled. A funnel's is far from its top.
-    centre: tuple[Floats, float] | None = None
     is_top: bool = True  # false if the budget ended the ascent
-    is_at_an_edge: bool = False  # see `Tops`
+    is_at_an_edge: bool = False  # of the support, where f falls at once and not like a bell
+    # The centre of the mass and log f there, if it was sampled. A funnel's is far from its top.
+    centre: tuple[Floats, float] | None = None
 
     @property
     def is_a_bell(self) -> bool:
         """Whether its height and widths tell its mass."""
-        return bool(are_measured(self.y, self.widths)) and not self.is_at_an_edge
+        return are_measured(self.y, self.widths) and not self.is_at_an_edge
 
 
 class Landscape(NamedTuple):
@@ -41,25 +41,27 @@ class Landscape(NamedTuple):
         """Whether the highest place that is known is a maximum."""
         return max([*self.modes, *self.slopes], key=lambda mode: mode.log_height).is_top
 
-    def expected(self, y: Floats) -> Floats:
-        """log f, if the proposals were all of it."""
-        if not self.proposals:
-            return np.full(len(y), -np.inf)
-        return np.asarray(special.logsumexp([p.log_density(y) for p in self.proposals], axis=0))
+    def expected(self, y: Floats) -> float:
+        """Return log f at one point, if the proposals were all of f."""
+        return float(np.logaddexp.reduce([p.log_density(y[None])[0] for p in self.proposals]))
 
-    def is_on_a_mode(self, y: Floats, logs: Floats, reach: float = 0.7) -> Array:
-        """Within so many widths of its top, and hardly higher, as a peak upon it would be."""
-        on_one = np.zeros(len(y), bool)
-        for mode in self.modes:
-            is_near = (((y - mode.y) / mode.widths) ** 2).sum(axis=1) < reach**2
-            on_one |= is_near & (logs < mode.log_height + SPIKE / 10)
-        return on_one
+    def is_on_a_mode(self, y: Floats, logs: Floats | float, reach: float = 1) -> Array:
+        """Return whether each y is within `reach` widths of a top, and hardly higher than that.
+
+        A point that is clearly higher lies on another peak, which stands upon the known one.
+        """
+        are_on = [
+            (np.linalg.norm((y - mode.y) / mode.widths, axis=-1) < reach)
+            & (logs < mode.log_height + STEEP)
+            for mode in self.modes
+        ]
+        return np.asarray(np.any(are_on, axis=0))
 
 
 def log_mass_of_a_bell(log_height: float, widths: Floats) -> float:
     return float(log_height + np.log(widths * math.sqrt(2 * math.pi)).sum())
 
 
-def are_measured(y: Floats, widths: Floats) -> Array:
-    """A pole gets the width of the finest difference, which says nothing of its mass."""
-    return np.asarray(np.all(widths > 10 * FINEST * np.abs(y), axis=-1))
+def are_measured(y: Floats, widths: Floats) -> bool:
+    """Return False for a pole, whose widths shrink to the rounding of y and tell no mass."""
+    return bool(np.all(widths > _FINEST * np.abs(y)))

@@ -1,7 +1,10 @@
-"""From many starts to a maximum and its curvature, by Newton's method with differences.
+"""From many starts to a maximum of log f and its curvature, by Newton's method with differences.
 
 The differences are taken along the axes of the curvature that was found last. So they keep their
-digits however the coordinates are scaled and correlated.
+digits however the coordinates are scaled and correlated. The axes also serve as a trust region: a
+step may widen them only by a fixed factor, and a step that fails shrinks them by that factor.
+
+Lengths are counted in *deviations*, the standard deviations of the normal law with that curvature.
 """
 
 from collections.abc import Callable
@@ -10,72 +13,119 @@ from typing import NamedTuple
 import numpy as np
 
 from frolov.integration.methods.estimate import EPS
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Ints
 
 Target = Callable[[Floats], Floats | None]  # log f; None once the budget for looking is spent
 
-_DIFFERENCE = 0.03  # deviations: a mixed difference is off by about as much
-_STRIDES = np.array([1, 2, 0.3, 0.05, 0.003, 10])  # that each step tries
-_STRETCH = 30  # the most by which a step widens an axis
-_CLOSE = 0.01  # the squared distance from a maximum, in deviations, at which it is reached
-_PARABOLA = 1e-4  # the misfit along a step that shows log f to be quadratic
+DIFFERENCE = 0.03  # deviations: a mixed difference is off by about as much
+_STRIDES = np.array([1, 2, 0.3, 0.05, 0.003, 10])  # the multiples of Newton's step that are tried
+_STRETCH = 30  # the factor by which a step may widen an axis, and a failed step shrinks it
+_PATIENCE = 4  # steps in a row without a rise, after which an ascent has stalled
 
 
 class Peaks(NamedTuple):
-    y: Floats  # by start and coordinate
+    """Where the ascents have ended, by start."""
+
+    y: Floats
     factors: Floats  # by start, coordinate and axis: a root of the inverse curvature
     logs: Floats
-    arrived: Array  # whether it is a maximum
+    arrived: Array  # at a smooth maximum
+    stalled: Array  # at a cusp, a pole, a jump, or on a level ridge
+    has_met_an_edge: Array  # beyond which log f is not finite
+    is_too_wide: Array  # whether the last differences reached across the whole peak
 
 
 def step_cost(axes: int) -> int:
+    """Return the evaluations that one step takes from one start."""
     return (axes + 1) * (axes + 2) // 2 + len(_STRIDES)
 
 
-def peaks(target: Target, starts: Floats, factors: Floats, steps: int) -> Peaks:
-    """Each start moves within the span of its factor, which also gives the first scales."""
-    y, factors, (count, d, r) = starts.copy(), factors.copy(), factors.shape
-    logs, arrived, live = np.full(count, -np.inf), np.zeros(count, bool), np.arange(count)
-    (first, second), unit = np.triu_indices(r, 1), np.eye(r)
-    stencil = _DIFFERENCE * np.vstack([np.zeros(r), unit, -unit, unit[first] + unit[second]])
-    for _ in range(steps):
-        around = (y[live, None] + stencil @ factors[live].mT).reshape(-1, d)
-        if not len(live) or (values := target(around)) is None:
-            break
-        values = values.reshape(len(live), -1)
-        logs[live], sound = values[:, 0], np.isfinite(values - values[:, :1]).all(axis=1)
-        factors[live[~sound]] /= _STRETCH
-        if len(rows := live[sound]):
-            step, gain, root, peaked = _model(values[sound], r)
-            moves = _STRIDES[:, None] * (factors[rows] @ step[..., None]).mT
-            tried = np.clip(np.nan_to_num(y[rows, None] + moves), -1e100, 1e100)
-            if (heights := target(tried.reshape(-1, d))) is None:
-                break
-            rises = np.fmax(heights, -np.inf).reshape(len(rows), -1) - logs[rows, None]
-            exact = np.abs(rises[:, :2] - np.outer(gain, [0.5, 0])).max(axis=1) < _PARABOLA
-            arrived[rows] = peaked & (exact | (gain < _CLOSE))
-            up = np.flatnonzero(rises.max(axis=1) > 0)
-            y[rows[up]] = tried[up, rises[up].argmax(axis=1)]
-            logs[rows[up]] += rises[up].max(axis=1)
-            factors[rows] = factors[rows] @ root
-        live = live[np.isfinite(logs[live]) & ~arrived[live]]
-    return Peaks(y, factors, logs, arrived)
+def peaks(
+    target: Target, starts: Floats, factors: Floats, steps: int, difference: float = DIFFERENCE
+) -> Peaks:
+    """Return `maximized` for starts that all ascend on the same function."""
+
+    def heights(_: Ints, y: Floats) -> Floats | None:
+        logs = target(y.reshape(-1, y.shape[2]))
+        return None if logs is None else logs.reshape(y.shape[:2])
+
+    return maximized(heights, starts, factors, steps, difference)
 
 
-def _model(values: Floats, r: int) -> tuple[Floats, Floats, Floats, Array]:
-    """Newton's step, twice its gain, the new axes, and whether those are sure to be a peak's.
+def maximized(
+    heights: Callable[[Ints, Floats], Floats | None],
+    starts: Floats,
+    factors: Floats,
+    steps: int,
+    difference: float = DIFFERENCE,
+) -> Peaks:
+    """Ascend from each start, within the span of its factor, which also gives the first axes.
 
-    A curvature of the wrong sign is turned over, so that the step leads uphill.
+    `heights(rows, y)` returns log f for these starts, at points that are by start and point. A
+    maximum counts as reached within about three times the `difference`.
     """
-    here, up, down, both = np.split(values, [1, 1 + r, 1 + 2 * r], axis=1)
-    up, down, (first, second) = up - here, down - here, np.triu_indices(r, 1)
-    matrix = np.zeros((len(values), r, r))
-    matrix[:, second, first] = up[:, first] + up[:, second] - (both - here)
-    matrix[:, np.arange(r), np.arange(r)] = -(up + down)
-    curvatures, axes = np.linalg.eigh(np.clip(matrix, -1e200, 1e200) / _DIFFERENCE**2)
-    noise = 4 * r * EPS * np.abs(values).max(axis=1, keepdims=True) / _DIFFERENCE**2
-    sizes = np.maximum(np.where(np.abs(curvatures) > noise, np.abs(curvatures), 0), _STRETCH**-2)
-    root = axes / np.sqrt(sizes)[:, None]
-    slopes = root.mT @ (up - down)[..., None] / (2 * _DIFFERENCE)
-    peaked = np.all((curvatures == sizes) & (sizes < _STRETCH), axis=1)
-    return (root @ slopes)[..., 0], np.sum(slopes**2, axis=(1, 2)), root, peaked
+    count, _, r = factors.shape
+    y, factors, axes = starts.copy(), factors.copy(), factors.copy()
+    logs, idle, live = np.full(count, -np.inf), np.zeros(count), np.arange(count)
+    arrived, has_failed, has_met_an_edge, is_too_wide = np.zeros((4, count), bool)
+    (first, second), unit = np.triu_indices(r, 1), np.eye(r)
+    stencil = difference * np.vstack([np.zeros(r), unit, -unit, unit[first] + unit[second]])
+    close = 10 * difference**2  # a squared distance in deviations, or a rise that is too small
+    for _ in range(steps):
+        values = heights(live, y[live, None] + stencil @ axes[live].mT) if len(live) else None
+        if values is None:
+            break
+        logs[live] = np.fmax(values[:, 0], logs[live])
+        is_finite = np.isfinite(values).all(axis=1)
+        has_met_an_edge[live] |= ~is_finite
+        is_too_wide[live] = False
+        is_accepted = np.zeros(count, bool)
+        idle[live] += 1
+        if len(rows := live[is_finite]):
+            step, gain, root, is_peaked, is_too_wide[rows] = _model(
+                values[is_finite], r, difference
+            )
+            moves = _STRIDES[:, None] * (axes[rows] @ step).mT
+            tried = np.clip(np.nan_to_num(y[rows, None] + moves), -1e100, 1e100)
+            if (values := heights(rows, tried)) is None:
+                break
+            rises = np.fmax(values, -np.inf) - logs[rows, None]
+            rise = np.maximum(rises.max(axis=1), 0)
+            y[rows[rise > 0]] = tried[rise > 0, rises[rise > 0].argmax(axis=1)]
+            logs[rows] += rise
+            # A parabola rises by half the gain in one step, and is back at its level in two.
+            misfit = np.abs(rises[:, :2] - np.outer(gain, [0.5, 0])).max(axis=1)
+            arrived[rows] = is_peaked & ((gain < close) | (misfit < close**2))
+            # A step that has only narrowed the axes does not count as idle.
+            idle[rows] = np.where(rise > close, 0, idle[rows] - is_too_wide[rows])
+            is_accepted[rows] = (rise > 0) | (gain < close)
+            axes[rows[is_accepted[rows]]] @= root[is_accepted[rows]]
+        axes[live[~is_accepted[live]]] /= _STRETCH
+        # Once a failure has shrunk the axes, they show the curvature again only after a rise.
+        has_failed = (has_failed | ~is_accepted) & (idle > 0) & ~arrived
+        factors[~has_failed] = axes[~has_failed]
+        live = np.flatnonzero(np.isfinite(logs) & ~arrived & (idle < _PATIENCE))
+    return Peaks(y, factors, logs, arrived, idle == _PATIENCE, has_met_an_edge, is_too_wide)
+
+
+def _model(values: Floats, r: int, difference: float) -> tuple[Array, ...]:
+    """Return Newton's step, twice its gain and the new axes, in units of the old axes.
+
+    Two flags follow: whether the curvature is surely a peak's, and whether the old axes were too
+    wide to measure it. A curvature of the wrong sign is turned over, so that the step leads uphill.
+    """
+    up, down, both = np.split(values[:, 1:] - values[:, :1], [r, 2 * r], axis=1)
+    (first, second), matrix = np.triu_indices(r, 1), -(up + down)[..., None] * np.eye(r)
+    matrix[:, second, first] = up[:, first] + up[:, second] - both
+    curvatures, axes = np.linalg.eigh(np.nan_to_num(matrix / difference**2))
+    noise = 4 * r * EPS * np.abs(values).max(axis=1, keepdims=True) / difference**2
+    sizes = np.maximum(np.abs(curvatures) * (np.abs(curvatures) > noise), _STRETCH**-2)
+    slopes = ((up - down)[:, None] @ axes)[:, 0] / (2 * difference)
+    step = slopes / sizes
+    # On a wall like -exp(y), the curvature's axes would be too short for float64 to resolve.
+    sizes = np.fmin(sizes, _STRETCH**4 / step**2).clip(_STRETCH**-2)
+    is_too_wide = np.any(curvatures > _STRETCH, axis=1)
+    is_peaked = np.all(curvatures == sizes, axis=1) & ~is_too_wide
+    # The symmetric root is continuous where two curvatures tie, and the principal axes are not.
+    root = axes / np.sqrt(sizes)[:, None] @ axes.mT
+    return axes @ step[..., None], np.vecdot(slopes, step), root, is_peaked, is_too_wide

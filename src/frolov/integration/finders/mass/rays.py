@@ -19,9 +19,9 @@ _RISE = np.log(8)  # less may come from a centre beside the top, or from nodes t
 
 
 def rises_somewhere(job: Job, centre: Floats, oscillates: bool) -> bool:
-    """For a centre on the charts' lines, in d ≤ 2.
+    """Return whether |f| rises along any ray from a centre on the charts' lines, in d ≤ 2.
 
-    An integrand that `oscillates` must rise above all that it had from half the distance on.
+    An integrand that `oscillates` must rise above all its values since half the distance.
     """
     domain, count = job.problem.domain, _RAYS[len(centre) - 1]
     angles, radii = 2 * np.pi * np.arange(count) / count, np.geomspace(*_RADII, _POINTS // count)

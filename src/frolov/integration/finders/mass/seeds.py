@@ -1,47 +1,40 @@
-"""Which of the explored points to ascend from."""
+"""Which of the explored points to ascend from: those higher than the known modes explain.
 
-from itertools import chain, zip_longest
+Where the modes are normal, the excess of log f over the proposals shows such points. A heavy tail
+has an excess everywhere, but f still falls in the same order as the proposals do. So the points are
+also ranked twice, by f and by the proposals, and one that does far better by f stands out.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from frolov.support.types import Array, Floats
+from frolov.integration.judge.landscape import SPIKE
+from frolov.integration.maps import charts
+from frolov.integration.maps.proposal import Proposal
+from frolov.integration.problem.domain import Domain
+from frolov.support.types import Floats
 
-_MOST_COMPARED = 2048  # points, whose distances are all taken
+_HIGHEST = 64  # is added to the ranks, since the order of so many highest points is up to chance
 
 
 def promising(
-    y: Floats, logs: Floats, expected: Floats, count: int, rng: np.random.Generator
-) -> Array:
-    """In turn: points far from any higher one, points higher than expected, and any high points.
-
-    The first kind finds modes in a few dimensions, the second wherever the known modes are fitted
-    well, and the third is for the rest.
-    """
-    order = np.argsort(-logs)[: np.isfinite(logs).sum()]
-    if not len(order):
-        return order
-    surprise = np.nan_to_num((logs - expected)[order], nan=0) / (logs[order[0]] - logs[order] + 4)
-    half = _MOST_COMPARED // 2  # the known modes may hold all of the highest points
-    kept = np.append(
-        np.arange(half)[: len(order)], half + np.sort(np.argsort(-surprise[half:])[:half])
-    )
-    order, surprise = order[kept], surprise[kept]
-    kinds = (
-        order[np.argsort(-_isolation(y[order]))][:count],
-        order[np.argsort(-surprise)][:count],
-        rng.permutation(order[: max(len(order) // 2, count)])[:count],
-    )
-    turns = (index for index in chain(*zip_longest(*kinds)) if index is not None)
-    return np.array(list(dict.fromkeys(turns))[:count])
-
-
-def _isolation(y: Floats) -> Floats:
-    """For points in falling order: the distance to a higher one, against that to a neighbour."""
-    from scipy.spatial.distance import cdist  # it is slow to load
-
-    low, middle, high = np.quantile(y, [0.25, 0.5, 0.75], axis=0)
-    x = np.clip((y - middle) / np.where(high > low, high - low, 1), -1e6, 1e6)
-    squares = cdist(x, x, "sqeuclidean")
-    to_a_higher = squares.min(axis=1, where=np.tri(len(x), k=-1, dtype=bool), initial=np.inf)
-    squares.partition(third := min(3, len(x) - 1))  # the nearest is the point itself
-    return np.asarray(to_a_higher / np.maximum(squares[:, third], 1e-12))
+    domain: Domain, y: Floats, logs: Floats, proposals: Sequence[Proposal], count: int
+) -> list[int]:
+    """Return the rows of up to `count` points. Three measures take turns in choosing them."""
+    # A mode may be normal on the charts' lines or in the domain.
+    explained: list[Floats] = []
+    for proposal in proposals:
+        straight, log_slopes = charts.straightened(domain, y, proposal.mean)
+        explained += proposal.log_density(y), proposal.log_density(straight) + log_slopes
+    expected = np.fmax.reduce(explained)
+    # Any fit is poor far down a tail, so the excess counts against the depth below the top.
+    excess = (logs - expected) / (logs.max() - logs + 2 * SPIKE)
+    # The charts' Jacobian is no part of a mode's shape, and would disturb the order.
+    rows = np.argsort(log_slopes - logs)[: np.isfinite(logs).sum()]
+    ranks = np.arange(len(rows)) + _HIGHEST
+    expected_ranks = np.argsort(np.argsort((log_slopes - expected)[rows])) + _HIGHEST
+    # The ratio favours a point near a peak's top, and the difference one far down its flank.
+    measures = [ranks / expected_ranks, ranks - expected_ranks, -excess[rows]]
+    turns = rows[np.argsort(measures).T]
+    return list(dict.fromkeys(turns.ravel().tolist()))[:count]

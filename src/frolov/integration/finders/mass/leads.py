@@ -1,0 +1,80 @@
+"""Leads: places at which the rules have met more than they explain. A peak may stand beside one.
+
+Following a few of them uphill costs far less than a search for modes.
+"""
+
+import numpy as np
+
+from frolov.integration.evaluation.seen import Masses
+from frolov.integration.finders.finder import Context
+from frolov.integration.finders.mass.ascent import MOST_STEPS, ascend
+from frolov.integration.finders.mass.explorer import NEARBY, logs_at, target
+from frolov.integration.finders.mass.newton import step_cost
+from frolov.integration.judge.findings import Findings
+from frolov.integration.judge.landscape import STEEP, log_mass_of_a_bell
+from frolov.integration.methods.estimate import Verdict
+from frolov.integration.methods.method import Job
+from frolov.support.types import Floats
+
+FOLLOWED = 4  # leads of each kind
+
+
+def heaviest_node(job: Job, verdict: Verdict | None) -> Floats:
+    """Return as one row the place of a rule's largest term, or the origin if that is not known."""
+    domain = job.problem.domain
+    if not (verdict and verdict.absolute[0] > 0) or verdict.transform.is_split:
+        return np.zeros((1, domain.d))
+    nodes = verdict.transform.nodes(verdict.transform.route(domain), verdict.claim.peak_node[None])
+    return next(nodes)[1].places()
+
+
+def largest_values(job: Job, context: Context) -> Floats:
+    """Return the places of the components' largest values, among all that any rule has met.
+
+    A place is left out if the best rule is an interpolant that has met about as large a value.
+    """
+    best, extremes = context.best, context.extremes
+    if not (best and best.claim.seen and extremes and len(extremes.places)):
+        return np.empty((0, job.problem.domain.d))
+    values = (
+        each.values[:, : job.problem.searched] for each in (extremes, best.claim.seen.extremes)
+    )
+    logs, own = (each.real if job.problem.log else np.log(np.abs(each)) for each in values)
+    is_open = best.claim.unbiased | (logs.max(axis=0) > own.max(axis=0, initial=-np.inf) + STEEP)
+    return np.asarray(extremes.places[np.unique(logs.argmax(axis=0)[is_open])[:FOLLOWED]])
+
+
+def where_steep(job: Job, y: Floats) -> Floats:
+    """Return those of the y near which |f| is steep, on one of two random lines."""
+    steps = job.rng.standard_normal((2, *y.shape))
+    steps *= NEARBY / np.linalg.norm(steps, axis=2, keepdims=True)
+    points = np.vstack([y, *(y + steps), *(y - steps)])
+    if not 0 < len(points) <= job.workers.left:
+        return y[:0]
+    logs = np.fmax.reduce(logs_at(job, points, jacobian=False), axis=1).reshape(-1, len(y))
+    changes = np.abs(logs - logs[0])
+    return np.asarray(y[np.any((changes > STEEP) & (changes < np.inf), axis=0)])
+
+
+def new_tops(job: Job, known: Findings, y: Floats) -> tuple[Masses, bool] | None:
+    """Return the masses where ascents from the y end, apart from known modes; and if any is narrow.
+
+    They ascend on f alone, since the charts' Jacobian could draw them past a faint peak.
+    """
+    d = y.shape[1]
+    allowance = min(len(y) * step_cost(d) * MOST_STEPS / 2, job.workers.left - len(y))
+    heights = target(job, slice(None), allowance, jacobian=False)
+    tops = ascend(heights, y, -np.inf, np.full(y.shape, NEARBY))
+    if not (tops := [top for top in tops if top.is_a_bell and top.log_height > -np.inf]):
+        return None
+    places, is_new = np.array([top.y for top in tops]), np.ones(len(tops), bool)
+    logs = np.fmax(logs_at(job, places), -np.inf)
+    for c, landscape in known.landscapes.items():
+        # The Jacobian shifts a mode by up to about two of its widths.
+        is_new &= ~landscape.is_on_a_mode(places, logs[:, c], reach=2)
+    if not is_new.any():
+        return None
+    # Along a level ridge, a top is as wide as the charts are.
+    widths = np.minimum([top.widths for top in tops], 1)[is_new]
+    log_masses = logs[is_new] + [[log_mass_of_a_bell(0, row)] for row in widths]
+    return Masses(places[is_new], logs[is_new], log_masses, d), widths.min() < NEARBY
