@@ -127,7 +127,9 @@ def searched(job: Job, known: Findings, effort: float, leads: Floats) -> Finding
         while fitted < len(landscape.proposals):  # each new one changes which points stand out
             fitted = len(landscape.proposals)
             rows += promising(domain, y, logs[:, c], landscape.proposals, ascents)
-            tops = ascend(heights, y[rows], -np.inf, widths[rows])
+            # A part of the evaluations is kept for fitting what the ascents find.
+            rationed = target(job, c, (end - workers.used) * 2 / _PARTS)
+            tops = ascend(rationed, y[rows], -np.inf, widths[rows])
             for top in sorted(tops, key=lambda top: -top.log_height):
                 landscape = modes.with_top(landscape, heights, top, negligible, rng)
             rows = []
