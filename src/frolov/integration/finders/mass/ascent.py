@@ -26,22 +26,25 @@ def ascend(
     tops = peaks(target, starts, axes, MOST_STEPS, difference)
     logs = np.fmax(tops.logs, logs)
     widths = 1 / np.linalg.norm(np.linalg.pinv(tops.factors, 0), axis=1)
+    # A smooth peak that is oblique to the coordinates holds more than those widths say.
+    obliqueness = np.linalg.slogdet(tops.factors / widths[..., None])[1]
     widths[tops.is_too_wide] = 0  # not measured, as at a pole
-    widths *= _bluntness(target, tops.y, logs, widths)
-    log_masses = map(log_mass_of_a_bell, logs, widths)
-    is_top, is_at_an_edge = tops.arrived | tops.stalled, tops.has_met_an_edge & ~tops.arrived
+
+    # At a cusp, differences give a width that is too small by about their own step. Four widths
+    # out, log f has then hardly fallen, while even Cauchy's law has a quarter of a bell's fall.
+    distances = np.fmin(4 * widths, 1)  # along a level ridge, more would leave the charts
+    falls = _falls(target, tops.y, logs, distances)
+    widths *= np.fmax((distances / widths) ** 2 / 8 / falls, 1).clip(max=1 / DIFFERENCE)
+    is_at_an_edge = (falls == np.inf).any(axis=1) & ~tops.arrived
+    log_masses = map(log_mass_of_a_bell, logs + np.where(tops.arrived, obliqueness, 0), widths)
+    is_top = tops.arrived | tops.stalled
     return list(map(Mode, tops.y, logs, widths, log_masses, is_top, is_at_an_edge))
 
 
-def _bluntness(target: Target, y: Floats, logs: Floats, widths: Floats) -> Floats | float:
-    """Return the factors by which the tops are wider than their curvature says.
-
-    At a cusp, differences give a width that is too small by about their own step. Four widths out,
-    log f has then hardly fallen, while a bell's has fallen by 8, and even Cauchy's by over 2.
-    """
-    steps = 4 * widths[:, None] * np.eye(y.shape[1])
-    points = np.clip(np.nan_to_num(y[:, None] + [steps, -steps]), -1e100, 1e100)
-    if not np.isfinite(logs).any() or (sides := target(points.reshape(-1, y.shape[1]))) is None:
-        return 1
-    falls = logs[:, None] - sides.reshape(2, *y.shape).mean(axis=0)
-    return np.fmax(2 / falls, 1).clip(max=1 / DIFFERENCE)
+def _falls(target: Target, y: Floats, logs: Floats, distances: Floats) -> Floats:
+    """Return the mean fall of log f to both sides, by point and coordinate; NaN if unknown."""
+    steps = distances[:, None] * np.eye(y.shape[1])
+    points = np.reshape(y[:, None] + [steps, -steps], (-1, y.shape[1]))
+    if not np.isfinite(logs).any() or (sides := target(points)) is None:
+        return np.full(y.shape, np.nan)
+    return np.asarray(logs[:, None] - np.fmax(sides, -np.inf).reshape(2, *y.shape).mean(axis=0))

@@ -11,7 +11,7 @@ from frolov.integration.finders.mass.ascent import MOST_STEPS, ascend
 from frolov.integration.finders.mass.explorer import NEARBY, logs_at, target
 from frolov.integration.finders.mass.newton import step_cost
 from frolov.integration.judge.findings import Findings
-from frolov.integration.judge.landscape import STEEP, log_mass_of_a_bell
+from frolov.integration.judge.landscape import STEEP
 from frolov.integration.methods.estimate import Verdict
 from frolov.integration.methods.method import Job
 from frolov.support.types import Floats
@@ -74,7 +74,9 @@ def new_tops(job: Job, known: Findings, y: Floats) -> tuple[Masses, bool] | None
         is_new &= ~landscape.is_on_a_mode(places, logs[:, c], reach=2)
     if not is_new.any():
         return None
-    # Along a level ridge, a top is as wide as the charts are.
-    widths = np.minimum([top.widths for top in tops], 1)[is_new]
-    log_masses = logs[is_new] + [[log_mass_of_a_bell(0, row)] for row in widths]
-    return Masses(places[is_new], logs[is_new], log_masses, d), widths.min() < NEARBY
+    widths = np.array([top.widths for top in tops])
+    log_volumes = np.array([[top.log_mass - top.log_height] for top in tops])
+    # Along a level ridge, a top is no wider than the charts are.
+    log_volumes -= np.log(widths).clip(0).sum(axis=1, keepdims=True)
+    masses = Masses(places[is_new], logs[is_new], (logs + log_volumes)[is_new], d)
+    return masses, widths[is_new].min() < NEARBY

@@ -126,7 +126,9 @@ class Modes(Finder):
             effort = workers.used * (_EFFORT if findings.landscapes else 1)
             # A grid's nodes follow no mass, so a random rule's heaviest node counts too.
             nodes = [leads.heaviest_node(job, each) for each in (best, context.uncut_estimate)]
-            findings = explorer.searched(job, findings, effort, np.vstack([*nodes, missed]))
+            findings = explorer.searched(
+                job, findings, effort, np.vstack([missed[:1], *nodes, missed[1:]])
+            )
         trials: list[Trial] = []
         context = context.knowing(findings)
         if self._needs_maps(job, context):

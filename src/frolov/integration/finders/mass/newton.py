@@ -31,7 +31,6 @@ class Peaks(NamedTuple):
     logs: Floats
     arrived: Array  # at a smooth maximum
     stalled: Array  # at a cusp, a pole, a jump, or on a level ridge
-    has_met_an_edge: Array  # beyond which log f is not finite
     is_too_wide: Array  # whether the last differences reached across the whole peak
 
 
@@ -62,22 +61,24 @@ def maximized(
     """Ascend from each start, within the span of its factor, which also gives the first axes.
 
     `heights(rows, y)` returns log f for these starts, at points that are by start and point. A
-    maximum counts as reached within about three times the `difference`.
+    maximum counts as reached within about three times the `difference`. Once `heights` cannot
+    afford all the starts and returns None, the first half of them go on alone.
     """
     count, _, r = factors.shape
     y, factors, axes = starts.copy(), factors.copy(), factors.copy()
     logs, idle, live = np.full(count, -np.inf), np.zeros(count), np.arange(count)
-    arrived, has_failed, has_met_an_edge, is_too_wide = np.zeros((4, count), bool)
+    arrived, has_failed, is_too_wide = np.zeros((3, count), bool)
     (first, second), unit = np.triu_indices(r, 1), np.eye(r)
     stencil = difference * np.vstack([np.zeros(r), unit, -unit, unit[first] + unit[second]])
     close = 10 * difference**2  # a squared distance in deviations, or a rise that is too small
     for _ in range(steps):
-        values = heights(live, y[live, None] + stencil @ axes[live].mT) if len(live) else None
-        if values is None:
+        if not len(live):
             break
+        if (values := heights(live, y[live, None] + stencil @ axes[live].mT)) is None:
+            live = live[: len(live) // 2]
+            continue
         logs[live] = np.fmax(values[:, 0], logs[live])
         is_finite = np.isfinite(values).all(axis=1)
-        has_met_an_edge[live] |= ~is_finite
         is_too_wide[live] = False
         is_accepted = np.zeros(count, bool)
         idle[live] += 1
@@ -104,8 +105,8 @@ def maximized(
         # Once a failure has shrunk the axes, they show the curvature again only after a rise.
         has_failed = (has_failed | ~is_accepted) & (idle > 0) & ~arrived
         factors[~has_failed] = axes[~has_failed]
-        live = np.flatnonzero(np.isfinite(logs) & ~arrived & (idle < _PATIENCE))
-    return Peaks(y, factors, logs, arrived, idle == _PATIENCE, has_met_an_edge, is_too_wide)
+        live = live[(np.isfinite(logs) & ~arrived & (idle < _PATIENCE))[live]]
+    return Peaks(y, factors, logs, arrived, idle == _PATIENCE, is_too_wide)
 
 
 def _model(values: Floats, r: int, difference: float) -> tuple[Array, ...]:
