@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from claims import CUT, FITTED, PLAIN, PROBLEM, TOLERANCE, claim, verdict
 
-from frolov.integration.control.schedule import schedule
+from frolov.integration.control import plan
 from frolov.integration.control.state import Runner, State
 from frolov.integration.evaluation.workers import Workers
 from frolov.integration.judge.evidence import Evidence, UncutEffort
@@ -24,6 +25,7 @@ class Stated:
     follows_the_mass: bool = True
     transform = PLAIN
     provisional = None
+    follows_leads = False
 
     def cost(self, job):
         return self.step
@@ -51,7 +53,8 @@ def job_after(used, seconds=math.inf, budget=2**24, **more):
 def next_actor(*runners, price=math.inf, best=None, **more):
     """The index of the runner that is chosen, "search", or None."""
     state = State("auto", (Priced(price),), (PLAIN, FITTED), runners, best=best)
-    actor = schedule(state, job_after(sum(each.spent for each in runners), **more), None)
+    job = job_after(sum(each.spent for each in runners), **more)
+    actor = plan.next_actor(state, job, SimpleNamespace(closing=state.is_final or job.settled))
     return "search" if isinstance(actor, Priced) else actor and runners.index(actor)
 
 

@@ -19,7 +19,7 @@ from frolov.integration.calls.settings import (
 )
 from frolov.integration.control import race
 from frolov.integration.control.report import Names, report
-from frolov.integration.control.schedule import ranking
+from frolov.integration.control.plan import ranking
 from frolov.integration.control.start import Start, starts_in_the_core
 from frolov.integration.control.state import State
 from frolov.integration.evaluation.workers import Ledger
@@ -172,6 +172,6 @@ def _show(bar: Bar, goal: Goal, job: Job) -> None:
     if best := goal.state.provisional(job).best:
         ((_, value, error, _),) = steps_of([(0, best)], job.problem, ())
         label = f"{with_error(np.real_if_close(value)[()], error)} after {label}"
-    needed = sum(leader.to_go(job) for leader in ranking(goal.state.runners)[:1])
+    needed = sum(leader.to_go(job) for leader in ranking(goal.state.runners, job)[:1])
     ending = "to the tolerance" if needed <= job.workers.left else "to the end of the budget"
     bar.expect(label, min(needed, job.workers.left) if needed else math.inf, ending)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from frolov.integration.control.schedule import schedule
+from frolov.integration.control.plan import next_actor
 from frolov.integration.control.standings import judged, standing
 from frolov.integration.control.state import Runner, State
 from frolov.integration.evaluation.caller import UndefinedError
@@ -27,7 +27,7 @@ def steps(state: State, job: Job, finders_only: bool = False) -> Iterator[State]
             job = informed(job, state)
             state = state.joined_by(job, [])  # a longer race may suit more methods
             context = _context(state, job)
-            actor = schedule(state, job, context)
+            actor = next_actor(state, job, context)
             if actor is None or (finders_only and isinstance(actor, Runner)):
                 return
             with job.workers.timed(binding=state.best is not None):  # time waits for an estimate

@@ -71,10 +71,13 @@ class Runner:
         return max(self.cost(job), self.size * (np.float64(excess) ** (1 / (self.rate + EPS)) - 1))
 
     @property
+    def is_random(self) -> bool:
+        """Whether its estimate is unbiased, whatever the integrand is."""
+        return self.method.follows_the_mass or isinstance(self.method, RandomMethod)
+
+    @property
     def samples_the_whole(self) -> bool:
-        """Whether it gives an unbiased estimate of the uncut domain."""
-        is_unbiased = self.method.follows_the_mass or isinstance(self.method, RandomMethod)
-        return is_unbiased and not self.method.transform.is_split
+        return self.is_random and not self.method.transform.is_split
 
 
 @dataclass(frozen=True)

@@ -28,28 +28,24 @@ class FarSample(NamedTuple):
 
     def log_misfits(self, claim: Claim, problem: Problem) -> Floats:
         """By point and component, in the claim's units of f; -∞ where there is no misfit."""
-        transform, seen = claim.transform, claim.seen
-        log_ratios = normal.log_density(self.y) + transform.log_terms(problem.domain, self.y)[0]
-        log_ratios = log_ratios.clip(-_MOST_LOG, _MOST_LOG)  # of the law's density to the nodes'
-        points = Points.at(self.y).moved(self.y, log_ratios)
+        transform, seen, y = claim.transform, claim.seen, self.y
+        predict = claim.interpolant if transform.cost == 1 and not transform.is_split else None
+        by_range = seen and transform.is_plain and not (predict or problem.log)
+        # A term is f times the ratio of the law's density to that of the rule's nodes.
+        log_ratios = normal.log_density(y) + transform.log_terms(problem.domain, y)[0]
+        log_ratios = log_ratios.clip(-_MOST_LOG, _MOST_LOG) * (not by_range)
         is_undefined = problem.undefined(self.values)
         known = np.where(is_undefined, problem.zero, self.values)
-        terms = Sample(*scaled(problem, known, points)).in_units(claim.shift)
+        terms = Sample(*scaled(problem, known, Points.at(y).moved(y, log_ratios))).in_units(claim.shift)
         usual: Floats | float
-        if claim.interpolant and transform.cost == 1 and not transform.is_split:
-            # At one of the check's points, a larger residual would have been the whole error.
-            t = transform.chain[-1].in_cube(problem.domain, self.y)
-            expected, usual = (
-                claim.interpolant(t - np.rint(t)),
-                UNMET * claim.random_points * claim.error,
-            )
-        elif seen and transform.is_plain and not problem.log:
+        if predict:  # at one of its own random points, a larger residual would have been the error
+            t = transform.chain[-1].in_cube(problem.domain, y)
+            expected, usual = predict(t - np.rint(t)), UNMET * claim.random_points * claim.error
+        elif seen and by_range:
             expected, usual = claim.value, seen.ranges.high.max(0) - seen.ranges.low.min(0)
         else:
-            expected, usual = (
-                np.zeros(1),
-                UNMET * np.exp(seen.log_heaviest - claim.shift) if seen else 0,
-            )
+            expected = np.zeros(1)
+            usual = UNMET * np.exp(seen.log_heaviest - claim.shift) if seen else 0
         sizes = np.abs(terms - expected)
         is_a_misfit = ~is_undefined & (sizes > usual + claim.random_points * claim.rounding)
         return np.where(is_a_misfit, np.log(sizes) - log_ratios[:, None], -np.inf)

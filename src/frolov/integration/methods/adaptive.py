@@ -68,7 +68,7 @@ class Adaptive(Method):
 
     def advanced(self, job: Job) -> Self:
         end, problem = self._size + self.cost(job) / self.transform.cost, job.problem
-        if self.claim and job.tolerance.is_met(self.claim):  # but the judge has found more
+        if self.claim and job.tolerance.excess(self.claim) <= 1:  # but the judge has found more
             self = replace(self, strictness=self.strictness * _STRICTER)
         if self.lines:
             self = replace(self, lines=(lines := self.lines.copy()))

@@ -27,6 +27,7 @@ FLAT_POINTS = 30_000  # for an integrand that looks constant, as the indicator o
 GROWTH, NEAR = 4, 8
 _FOR_FAILURES = 1 / 6  # of the budget that is left, for runs that replace failed ones
 _REPEATS = 2.5  # evaluations for a node, where a batch that raises is evaluated again in parts
+_AHEAD, _FIRST_PLANS = 16, 2048  # times the evaluations so far; and the least that is assumed
 LEAST_PILOT = 16  # two points for each replicate
 _PILOT_SHARE = 1 / 16  # the most of a small budget
 
@@ -46,6 +47,11 @@ class Job:
     def runs(self) -> int:
         """Of the user's function so far."""
         return self.problem.runs_for(self.workers.used)
+
+    @property
+    def horizon(self) -> int:
+        """The size of run that methods are chosen for. It grows with the run, up to the budget."""
+        return min(_AHEAD * max(self.workers.used, _FIRST_PLANS), self.workers.budget)
 
     def room(self, transform: Transform) -> int:
         """How many points of the cube the budget still pays for."""

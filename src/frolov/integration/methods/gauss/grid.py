@@ -115,7 +115,7 @@ class Grid(Method):
         own, fit = grid._own, grid.fit
         least = np.where(fit.smooth, fit.residual * grid._least_certified, np.inf)
         hoped = replace(own, error=np.minimum(own.error, 2 * least) + own.rounding)
-        claims = job.tolerance.is_met(hoped) or own.is_exhausted
+        claims = own.absolute.any() and (job.tolerance.is_met(hoped) or own.is_exhausted)
         is_large = fit.n >= checks.first_size(job, self.transform) * (2 if fit.smooth.all() else 8)
         due = claims or (is_large and fit.n >= 1.5 * grid.checked_at) or grid is self
         return grid.checked(job) if due else grid

@@ -1,61 +1,93 @@
-"""Who acts next: a finder, or a runner. The schedule reads verdicts, and decides no truth.
+"""The plan: who acts next, a finder or a runner. It reads verdicts, and decides no truth.
 
-Runners are compared by one number, their `rate`. The highest rate leads, and the other runners and
-the searches get fixed shares of what has been spent. So the budget matters only near its end.
+Runners are compared by one number, their `rate`, which tells how soon each would meet the tolerance.
+The soonest leads, and the other runners and the searches get fixed shares of what has been spent.
+So the budget matters only near its end.
 """
 
 import math
 from collections.abc import Sequence
 
 from frolov.integration.control.state import Runner, State
+from frolov.integration.core.tolerance import RESOLVED
 from frolov.integration.finders.finder import Context, Finder
 from frolov.integration.methods.estimate import Lack
 from frolov.integration.methods.method import Job
 
-# Of what the leader has spent: for each of the next two runners by their rates, and for any other.
-# A rate at a pilot's size can mislead, so no share is 0.
+# Of what the leader has spent: for each of the next two runners, and for any other. A rate at a
+# pilot's size can mislead, so no share is 0.
 _RUNNER_UP, _OTHER = 1 / 8, 1 / 64
+# The same for adaptive lines. Their error stays large until they have found the last feature, and
+# then falls at once, so their rate says little.
+_LINES = 1 / 2
 _PILOT = 1 / 4  # of all that has been spent, for a method that has not been tried
 _FOR_A_SEARCH = 1 / 16  # of the budget; a small one would otherwise go into searches
 
 
-def schedule(state: State, job: Job, context: Context) -> Finder | Runner | None:
+def next_actor(state: State, job: Job, context: Context) -> Finder | Runner | None:
     """The first of these steps that applies. None ends the race."""
     price, finder = min(((f.price(job, context), f) for f in state.finders), key=lambda p: p[0])
     able = [runner for runner in state.runners if runner.cost(job) < math.inf]
+    ranked, pilot = ranking(able, job), _pilot_of_a_new_map(state, job, able)
     if sample := _sample_against_the_clock(state, job, able):
         return sample
+    if pilot and pilot.map and not context.closing:  # it may make a search needless
+        return pilot
     if not price:
         return finder
     if state.is_final:
         return _uncut_sample(state, able) or _uncut_subdivision(state, job, able)
-    if not able:
-        return None
     if job.settled:  # the plain map's simplest method takes the least time for a point
-        return min(reversed(able), key=lambda runner: runner.map)
-    ranked = ranking(able)
-    if pilot := _pilot_of_a_new_map(state, job, able):
-        return pilot
-    if not ranked:
-        return min(able, key=lambda runner: runner.cost(job))
+        return min(reversed(able), key=lambda runner: runner.map, default=None)
+    if pilot or not ranked:
+        return pilot or min(able, key=lambda runner: runner.cost(job), default=None)
     if price <= min(job.workers.used / 2, _FOR_A_SEARCH * job.workers.budget):
         return finder
     return _behind_its_share(job, able, ranked) or ranked[0]
 
 
-def ranking(runners: Sequence[Runner]) -> list[Runner]:
-    """Those with an estimate, by their rates.
+def ranking(runners: Sequence[Runner], job: Job) -> list[Runner]:
+    """Those with an estimate, by the evaluations that they still need, or else by their rates.
 
     One that a rival contradicts comes last, since more nodes would not mend that. Among those
     without a digit, the random rule with the least error comes first.
     """
 
-    def rank(runner: Runner) -> tuple[bool, float, float]:
+    def rank(runner: Runner) -> tuple[float, ...]:
         verdict = runner.verdict
         error = min(verdict.score, 1e300) if verdict and verdict.claim.unbiased else math.inf
-        return bool(verdict and verdict.is_contradicted), -runner.rate, error
+        return bool(verdict and verdict.is_contradicted), runner.to_go(job), -runner.rate, error
 
     return sorted((runner for runner in runners if runner.estimate), key=rank)
+
+
+def _pilot_of_a_new_map(state: State, job: Job, able: list[Runner]) -> Runner | None:
+    """The next pilot under the newest map of which nothing is known yet.
+
+    That is its first method, and then a random rule if a grid has shown no digit.
+    """
+    tried = [runner for runner in state.runners if runner.estimate]
+    known = {r.map for r in tried if r.is_random or (r.estimate and r.estimate.score < RESOLVED)}
+    begun = {runner.map for runner in tried}
+    pilots = (r for r in able if r.map not in known and (r.is_random or r.map not in begun))
+    affordable = (r for r in pilots if r.cost(job) <= _PILOT * job.horizon)
+    return max(affordable, key=lambda runner: runner.map, default=None)
+
+
+def _behind_its_share(job: Job, able: list[Runner], ranked: list[Runner]) -> Runner | None:
+    """The one with the smallest step, among those whose share pays for that step."""
+    first = ranked[0]
+
+    def is_behind(runner: Runner) -> bool:
+        is_current = runner.map in (0, first.map)
+        # A first grid has no verdict, and shows little, so a grid's pilot has two steps.
+        if (is_current or runner.map == able[-1].map) and runner.steps < 2 - bool(runner.verdict):
+            return runner.cost(job) <= _PILOT * job.workers.used
+        share = _RUNNER_UP if runner in ranked[:3] else _OTHER
+        share = _LINES if is_current and runner.method.follows_leads else share
+        return runner.spent + runner.cost(job) <= share * (first.spent + first.cost(job))
+
+    return min(filter(is_behind, able), key=lambda runner: runner.cost(job), default=None)
 
 
 def _sample_against_the_clock(state: State, job: Job, able: list[Runner]) -> Runner | None:
@@ -87,25 +119,3 @@ def _uncut_subdivision(state: State, job: Job, able: list[Runner]) -> Runner | N
         if is_open and is_cheap and runner.method.follows_peaks:
             return runner
     return None
-
-
-def _pilot_of_a_new_map(state: State, job: Job, able: list[Runner]) -> Runner | None:
-    """The first method under the newest map that has no estimate yet, unless it is dear."""
-    known = {runner.map for runner in state.runners if runner.estimate}
-    new = (r for r in able if r.map not in known and r.cost(job) <= job.workers.planned / 4)
-    return max(new, key=lambda runner: runner.map, default=None)
-
-
-def _behind_its_share(job: Job, able: list[Runner], ranked: list[Runner]) -> Runner | None:
-    """The one with the smallest step, among those whose share pays for that step."""
-    first = ranked[0]
-
-    def is_behind(runner: Runner) -> bool:
-        is_current = runner.map in (0, first.map, able[-1].map) or runner.method.transform.is_split
-        # A first grid has no verdict, and shows little, so a grid's pilot has two steps.
-        if is_current and runner.steps < (1 if runner.verdict else 2):
-            return runner.cost(job) <= _PILOT * job.workers.used
-        share = _RUNNER_UP if runner in ranked[:3] else _OTHER
-        return runner.spent + runner.cost(job) <= share * (first.spent + first.cost(job))
-
-    return min(filter(is_behind, able), key=lambda runner: runner.cost(job), default=None)
