@@ -41,9 +41,12 @@ def next_actor(state: State, job: Job, context: Context) -> Finder | Runner | No
         return min(reversed(able), key=lambda runner: runner.map, default=None)
     if pilot or not ranked:
         return pilot or min(able, key=lambda runner: runner.cost(job), default=None)
-    if price <= min(job.workers.used / 2, _FOR_A_SEARCH * job.workers.budget):
+    # Nothing else is worth a step that costs over half of what the leader needs to finish.
+    most = ranked[0].to_go(job) / 2
+    if price <= min(most, job.workers.used / 2, _FOR_A_SEARCH * job.workers.budget):
         return finder
-    return _behind_its_share(job, able, ranked) or ranked[0]
+    follower = _behind_its_share(job, able, ranked)
+    return follower if follower and follower.cost(job) <= most else ranked[0]
 
 
 def ranking(runners: Sequence[Runner], job: Job) -> list[Runner]:

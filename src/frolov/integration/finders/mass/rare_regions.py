@@ -19,7 +19,8 @@ from frolov.integration.finders.finder import Context, Finder, Found
 from frolov.integration.judge.far_samples import FarSample
 from frolov.integration.maps.mixture import Mixture
 from frolov.integration.maps.proposal import Proposal, frame
-from frolov.integration.methods.estimate import Claim
+from frolov.integration.methods.estimate import Claim, Verdict
+from frolov.integration.problem.domain import NEAREST
 from frolov.integration.methods.method import Job
 from frolov.support.types import Floats
 
@@ -35,16 +36,22 @@ class RareRegions(Finder):
     claim: Claim | None = None  # the last one that was looked at
 
     def price(self, job: Job, context: Context) -> float:
+        return 0 if has_tails(job) and self._to_look_at(job, context) else math.inf
+
+    def _to_look_at(self, job: Job, context: Context) -> Verdict | None:
+        """A sample that has met only one value; else the best estimate, once the end is near."""
+        best, sample = context.best, context.uncut_estimate
+        if not self.claim and sample and sample.claim.seen and sample.claim.seen.is_constant:
+            return sample
         is_late = job.workers.left < job.workers.used and not self.claim
-        is_new = context.best and context.best.claim is not self.claim
-        return 0 if is_new and (context.closing or is_late) and has_tails(job) else math.inf
+        is_new = best and best.claim is not self.claim
+        return best if is_new and (context.closing or is_late) else None
 
     def propose(self, job: Job, context: Context) -> Found:
-        best, known = context.best, context.findings.far_samples
+        best, known = self._to_look_at(job, context), context.findings.far_samples
         assert best
-        samples = looked_at(
-            job, best.claim, known, np.maximum(best.error, job.tolerance.allowed(best) / 2)
-        )
+        error = np.fmax(best.error, job.tolerance.allowed(best) / 2).clip(NEAREST)
+        samples = looked_at(job, best.claim, known, error)
         findings = replace(context.findings, far_samples=samples)
         later = context.knowing(findings).verdict_on(best.claim, job)
         if len(samples) <= max(len(known), 1) or later.is_final or later.score < 2 * best.score:
