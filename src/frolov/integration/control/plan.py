@@ -26,12 +26,11 @@ _FOR_A_SEARCH = 1 / 16  # of the budget; a small one would otherwise go into sea
 
 def next_actor(state: State, job: Job, context: Context) -> Finder | Runner | None:
     """The first of these steps that applies. None ends the race."""
-    price, finder = min(((f.price(job, context), f) for f in state.finders), key=lambda p: p[0])
+    price, finder = _cheapest_search(state, job, context)
     able = [runner for runner in state.runners if runner.cost(job) < math.inf]
     ranked, pilot = ranking(able, job), _pilot_of_a_new_map(state, job, able)
-    if sample := _sample_against_the_clock(state, job, able):
-        return sample
-    if pilot and pilot.map and not context.closing:  # it may make a search needless
+    # A pilot may make a search needless, and leaves an estimate if the search takes all the time.
+    if pilot and state.verdicts and not context.closing:
         return pilot
     if not price:
         return finder
@@ -41,12 +40,28 @@ def next_actor(state: State, job: Job, context: Context) -> Finder | Runner | No
         return min(reversed(able), key=lambda runner: runner.map, default=None)
     if pilot or not ranked:
         return pilot or min(able, key=lambda runner: runner.cost(job), default=None)
-    # Nothing else is worth a step that costs over half of what the leader needs to finish.
-    most = ranked[0].to_go(job) / 2
+    most = _beside_the_leader(ranked[0], job)
     if price <= min(most, job.workers.used / 2, _FOR_A_SEARCH * job.workers.budget):
         return finder
     follower = _behind_its_share(job, able, ranked)
     return follower if follower and follower.cost(job) <= most else ranked[0]
+
+
+def due_search(state: State, job: Job, context: Context) -> Finder | Runner | None:
+    """In place of `next_actor`, for a call that needs a map before it can set up its integrand."""
+    price, finder = _cheapest_search(state, job, context)
+    return finder if price <= min(job.workers.used / 2, _FOR_A_SEARCH * job.workers.budget) else None
+
+
+def _cheapest_search(state: State, job: Job, context: Context) -> tuple[float, Finder]:
+    """Its price, which is 0 if it is due, and its finder."""
+    return min(((f.price(job, context), f) for f in state.finders), key=lambda pair: pair[0])
+
+
+def _beside_the_leader(leader: Runner, job: Job) -> float:
+    """The most that any other step may cost: half of what the leader needs, or would leave."""
+    needed, left = leader.to_go(job), job.workers.left
+    return min(needed, left - needed if needed <= left else left) / 2
 
 
 def ranking(runners: Sequence[Runner], job: Job) -> list[Runner]:
@@ -69,10 +84,17 @@ def _pilot_of_a_new_map(state: State, job: Job, able: list[Runner]) -> Runner | 
 
     That is its first method, and then a random rule if a grid has shown no digit.
     """
+
+    def has_a_digit(runner: Runner) -> bool:
+        has_failed = runner.verdict and not runner.verdict.is_checked
+        return bool(runner.estimate and runner.estimate.score < RESOLVED and not has_failed)
+
     tried = [runner for runner in state.runners if runner.estimate]
-    known = {r.map for r in tried if r.is_random or (r.estimate and r.estimate.score < RESOLVED)}
+    known = {runner.map for runner in tried if runner.is_random or has_a_digit(runner)}
     begun = {runner.map for runner in tried}
     pilots = (r for r in able if r.map not in known and (r.is_random or r.map not in begun))
+    # Under a fitted map the integrand should be smooth, and lines would be a dear first try.
+    pilots = (r for r in pilots if not (r.method.follows_leads and r.method.transform.is_fitted))
     affordable = (r for r in pilots if r.cost(job) <= _PILOT * job.horizon)
     return max(affordable, key=lambda runner: runner.map, default=None)
 
@@ -91,14 +113,6 @@ def _behind_its_share(job: Job, able: list[Runner], ranked: list[Runner]) -> Run
         return runner.spent + runner.cost(job) <= share * (first.spent + first.cost(job))
 
     return min(filter(is_behind, able), key=lambda runner: runner.cost(job), default=None)
-
-
-def _sample_against_the_clock(state: State, job: Job, able: list[Runner]) -> Runner | None:
-    """Under a time limit, a first random sample if there is only a grid whose check has failed."""
-    is_unsound = state.best and not any(v.is_checked or v.claim.unbiased for v in state.verdicts)
-    if not (is_unsound and job.workers.clock.seconds < math.inf):
-        return None
-    return next((runner for runner in able if runner.samples_the_whole), None)
 
 
 def _uncut_sample(state: State, able: list[Runner]) -> Runner | None:

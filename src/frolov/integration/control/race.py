@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from frolov.integration.control.plan import next_actor
+from frolov.integration.control.plan import due_search, next_actor
 from frolov.integration.control.standings import judged, standing
 from frolov.integration.control.state import Runner, State
 from frolov.integration.evaluation.caller import UndefinedError
@@ -21,14 +21,14 @@ _FOR_THE_RULES = 1 / 2  # of the budget that is left, which no search may touch
 
 
 def steps(state: State, job: Job, finders_only: bool = False) -> Iterator[State]:
-    """The state after each step, until the race ends."""
+    """The state after each step, until the race ends, or until no search is due any more."""
     with suppress(OutOfTimeError):  # the step is lost, and the report names the time limit
         while True:
             job = informed(job, state)
             state = state.joined_by(job, [])  # a longer race may suit more methods
             context = _context(state, job)
-            actor = next_actor(state, job, context)
-            if actor is None or (finders_only and isinstance(actor, Runner)):
+            actor = (due_search if finders_only else next_actor)(state, job, context)
+            if actor is None:
                 return
             with job.workers.timed(binding=state.best is not None):  # time waits for an estimate
                 if isinstance(actor, Runner):

@@ -1,4 +1,4 @@
-"""The schedule's order of priority, on methods and finders that only state their figures."""
+"""The plan's order of priority, on methods and finders that only state their figures."""
 
 import math
 from dataclasses import dataclass, replace
@@ -67,8 +67,8 @@ def test_the_rate_is_the_power_by_which_the_error_has_fallen():
     assert steady.to_go(job_after(2400)) == pytest.approx(24_000 - 2400, rel=1e-3)
 
 
-def test_a_due_search_comes_before_any_runner_and_before_the_end():
-    assert next_actor(LEADER, runner(100, map=1), price=0) == "search"
+def test_a_due_search_comes_before_any_follower_and_before_the_end():
+    assert next_actor(LEADER, runner(100), price=0) == "search"
     assert next_actor(LEADER, price=0, best=verdict(claim(1, 1e-9))) == "search"
 
 
@@ -83,11 +83,10 @@ def test_a_cut_that_meets_the_tolerance_gets_an_uncut_sample():
     assert next_actor(grid, runner(500), best=verdict(claim(1, 1e-9, transform=CUT), evidence)) == 1
 
 
-def test_against_the_clock_a_failed_grid_is_followed_by_a_sample():
-    failed = verdict(claim(1, 1, checked=False, unbiased=False))
+def test_a_failed_grid_is_followed_by_a_sample_before_any_search():
+    failed = verdict(claim(1, 1e-3, checked=False, unbiased=False))
     grid = Runner(Stated(10, follows_the_mass=False), 0, failed, 100)
-    assert next_actor(grid, runner(500), price=0, best=failed, seconds=10) == 1
-    assert next_actor(grid, runner(500), price=0, best=failed) == "search"
+    assert next_actor(grid, runner(500), price=0, best=failed) == 1
 
 
 def test_a_budget_that_only_has_to_be_spent_goes_to_the_plain_map():
@@ -129,3 +128,21 @@ def test_a_contradicted_runner_loses_the_lead():
     assert refuted.is_contradicted
     rival = runner(10**5, 2.0, spent=60_000)
     assert next_actor(replace(LEADER, method=Stated(10**5), verdict=refuted), rival) == 1
+
+
+def test_a_leader_that_is_nearly_done_is_not_held_up():
+    near = runner(100, 1.001e-6, spent=30_000)
+    assert next_actor(near, runner(500), price=600) == 0
+
+
+def test_no_follower_takes_what_the_leader_needs_to_finish():
+    needed = LEADER.to_go(job_after(30_000))
+    assert next_actor(LEADER, runner(3000), budget=30_000 + int(needed) + 7000) == 1
+    assert next_actor(LEADER, runner(3000), budget=30_000 + int(needed) + 5000) == 0
+
+
+def test_lines_get_a_large_share_whatever_their_rate():
+    lost = runner(5000, 2.0, spent=10_000)
+    assert next_actor(LEADER, lost) == 0
+    lost.method.follows_leads = True
+    assert next_actor(LEADER, lost) == 1
