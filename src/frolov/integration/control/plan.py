@@ -18,8 +18,8 @@ from frolov.integration.methods.method import Job
 # pilot's size can mislead, so no share is 0.
 _RUNNER_UP, _OTHER = 1 / 8, 1 / 64
 # The same for adaptive lines. Their error stays large until they have found the last feature, and
-# then falls at once, so their rate says little.
-_LINES = 1 / 2
+# then falls at once, so their rate says little. So does any rate before the leader has a digit.
+_IN_DOUBT = 1 / 2
 _PILOT = 1 / 4  # of all that has been spent, for a method that has not been tried
 _FOR_A_SEARCH = 1 / 16  # of the budget; a small one would otherwise go into searches
 
@@ -35,7 +35,7 @@ def next_actor(state: State, job: Job, context: Context) -> Finder | Runner | No
     if not price:
         return finder
     if state.is_final:
-        return _uncut_sample(state, able) or _uncut_subdivision(state, job, able)
+        return _uncut_sample(state, able) or _unfinished_lines(state, job, able)
     if job.settled:  # the plain map's simplest method takes the least time for a point
         return min(reversed(able), key=lambda runner: runner.map, default=None)
     if pilot or not ranked:
@@ -105,11 +105,13 @@ def _behind_its_share(job: Job, able: list[Runner], ranked: list[Runner]) -> Run
 
     def is_behind(runner: Runner) -> bool:
         is_current = runner.map in (0, first.map)
-        # A first grid has no verdict, and shows little, so a grid's pilot has two steps.
-        if (is_current or runner.map == able[-1].map) and runner.steps < 2 - bool(runner.verdict):
-            return runner.cost(job) <= _PILOT * job.workers.used
         share = _RUNNER_UP if runner in ranked[:3] else _OTHER
-        share = _LINES if is_current and runner.method.follows_leads else share
+        if is_current and (runner.method.follows_leads or not first.rate):
+            share = _IN_DOUBT
+        # A first grid has no verdict, and shows little, so a grid's pilot has two steps.
+        is_untried = runner.steps < 2 - bool(runner.verdict)
+        if is_untried and (is_current or runner.map == able[-1].map):
+            return runner.cost(job) <= (_PILOT if first.rate else 1) * job.workers.used
         return runner.spent + runner.cost(job) <= share * (first.spent + first.cost(job))
 
     return min(filter(is_behind, able), key=lambda runner: runner.cost(job), default=None)
@@ -128,11 +130,16 @@ def _uncut_sample(state: State, able: list[Runner]) -> Runner | None:
     return min((r for r in able if r.verdict or r.map == newest), key=deviation)
 
 
-def _uncut_subdivision(state: State, job: Job, able: list[Runner]) -> Runner | None:
-    """It sees what a hint leaves out, so it may finish if that is cheap beside what was spent."""
-    for runner in able if state.best and state.best.transform.is_cut else ():
-        is_open = not (runner.map or (runner.verdict and runner.verdict.converged))
-        is_cheap = 2 * (runner.spent + runner.to_go(job)) <= job.workers.used
-        if is_open and is_cheap and runner.method.follows_peaks:
+def _unfinished_lines(state: State, job: Job, able: list[Runner]) -> Runner | None:
+    """Lines see what a hint leaves out, so they may finish if that is cheap beside what was spent.
+
+    That holds for those under the plain map, and for any whose own check has met a feature that
+    they are still following.
+    """
+    for runner in able if state.best and state.best.transform.is_split else ():
+        verdict, most = runner.verdict, _IN_DOUBT * job.workers.used - runner.spent
+        is_following = verdict and verdict.lack is Lack.CHECK and runner.cost(job) <= most
+        is_near = not (runner.map or (verdict and verdict.converged)) and runner.to_go(job) <= most
+        if runner.method.follows_peaks and (is_following or is_near):
             return runner
     return None
