@@ -11,7 +11,7 @@ from kinds import covered, cube
 from frolov import Result, integrate
 from frolov.integration.control.standings import standing
 from frolov.integration.evaluation.seen import Masses
-from frolov.integration.judge.evidence import Evidence, Purpose, UncutEffort
+from frolov.integration.judge.evidence import Evidence, UncutEffort
 from frolov.integration.judge.findings import Findings
 from frolov.integration.judge.landscape import Landscape, Mode
 from frolov.integration.methods.estimate import Lack, Surprise, Tails, Term
@@ -90,10 +90,10 @@ def test_a_poor_sample_is_bounded_only_by_a_top_that_was_reached():
     for is_top in True, False:
         mode = Mode(np.zeros(1), 0, np.ones(1), 0, is_top=is_top)
         findings = Findings({0: Landscape((mode,))})
-        evidence = Evidence(PROBLEM, findings=findings, purpose=Purpose.REPORT)
+        evidence = Evidence(PROBLEM, findings=findings, is_for_the_result=True)
         assert np.isfinite(verdict(poor, evidence).error) == is_top
     rare = claim(1e-20, 2e-20, tails=poor.tails, seen=seen(0, 1e-18))
-    evidence = Evidence(replace(PROBLEM, is_indicator=True), purpose=Purpose.REPORT)
+    evidence = Evidence(replace(PROBLEM, is_indicator=True), is_for_the_result=True)
     assert verdict(rare, evidence).error >= 1
 
 
@@ -166,7 +166,7 @@ def test_of_two_cuts_that_disagree_the_one_with_less_mass_gives_way():
 
 def test_an_unchecked_result_takes_its_error_from_a_checked_one():
     few, many = claim(0.95, 0.01, n=16, checked=False), claim(1, 0.05)
-    assert verdict(few, against(many, purpose=Purpose.REPORT)).error == pytest.approx(0.1)
+    assert verdict(few, against(many, is_for_the_result=True)).error == pytest.approx(0.1)
     assert verdict(few, against(many)).error == pytest.approx(0.01)
 
 

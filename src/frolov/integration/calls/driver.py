@@ -18,8 +18,8 @@ from frolov.integration.calls.settings import (
     warn_of_a_miss,
 )
 from frolov.integration.control import race
-from frolov.integration.control.report import Names, report
 from frolov.integration.control.plan import ranking
+from frolov.integration.control.report import Names, report
 from frolov.integration.control.start import Start, starts_in_the_core
 from frolov.integration.control.state import State
 from frolov.integration.evaluation.workers import Ledger

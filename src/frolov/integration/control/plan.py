@@ -1,8 +1,8 @@
 """The plan: who acts next, a finder or a runner. It reads verdicts, and decides no truth.
 
-Runners are compared by one number, their `rate`, which tells how soon each would meet the tolerance.
-The soonest leads, and the other runners and the searches get fixed shares of what has been spent.
-So the budget matters only near its end.
+Runners are compared by one number, their `rate`, which tells how soon each would meet the
+tolerance. The soonest leads, and the other runners and the searches get fixed shares of what has
+been spent. So the budget matters only near its end.
 """
 
 import math
@@ -50,7 +50,9 @@ def next_actor(state: State, job: Job, context: Context) -> Finder | Runner | No
 def due_search(state: State, job: Job, context: Context) -> Finder | Runner | None:
     """In place of `next_actor`, for a call that needs a map before it can set up its integrand."""
     price, finder = _cheapest_search(state, job, context)
-    return finder if price <= min(job.workers.used / 2, _FOR_A_SEARCH * job.workers.budget) else None
+    return (
+        finder if price <= min(job.workers.used / 2, _FOR_A_SEARCH * job.workers.budget) else None
+    )
 
 
 def _cheapest_search(state: State, job: Job, context: Context) -> tuple[float, Finder]:

@@ -8,7 +8,7 @@ import numpy as np
 from frolov.integration.control.standings import MUCH, judged
 from frolov.integration.control.state import State
 from frolov.integration.core.tolerance import worst_ratio
-from frolov.integration.judge.evidence import Evidence, Purpose
+from frolov.integration.judge.evidence import Evidence
 from frolov.integration.judge.verdict import HARDLY_A_DIGIT, judge, may_diverge
 from frolov.integration.methods.estimate import Estimate, Lack, Term, Verdict
 from frolov.integration.methods.method import Job
@@ -42,7 +42,7 @@ def report(state: State, job: Job, names: Names, modes: int | None = None) -> Re
         raise next(causes, small)
     is_stuck = job.workers.left > 3 * job.workers.used and job.workers.clock.left > 0
     late = job.workers.is_short_of_time and not (best.converged or is_stuck)
-    evidence = state.evidence(job)._replace(purpose=Purpose.REPORT)
+    evidence = state.evidence(job)._replace(is_for_the_result=True)
     if not best.converged:
         rivals = judged(state, job, everyone=True).verdicts
         best = judge(best.claim, evidence._replace(rivals=rivals), job.tolerance)

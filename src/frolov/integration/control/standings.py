@@ -7,7 +7,6 @@ import numpy as np
 
 from frolov.integration.control.state import State
 from frolov.integration.core.tolerance import Tolerance
-from frolov.integration.judge.verdict import judge
 from frolov.integration.methods.estimate import Verdict
 from frolov.integration.methods.method import Job
 
@@ -43,7 +42,7 @@ def judged(state: State, job: Job, *changed: int, everyone: bool = False) -> Sta
         for index in sorted(due, key=lambda index: index not in changed):
             runner = state.runners[index]
             assert runner.verdict
-            verdict = judge(runner.verdict.claim, state.evidence(job), job.tolerance)
+            verdict = state.verdict_on(runner.verdict.claim, job)
             state = state.with_runner(index, replace(runner, verdict=verdict))
         done |= due
         best = best_of(state.verdicts, job.tolerance)

@@ -20,7 +20,7 @@ from frolov.integration.finders.mass.mode_finder import Modes
 from frolov.integration.finders.mass.rare_regions import RareRegions
 from frolov.integration.finders.poles.singularities import Singularities
 from frolov.integration.finders.rotation import Rotation
-from frolov.integration.judge.evidence import Evidence, Purpose, UncutEffort, Values
+from frolov.integration.judge.evidence import Evidence, UncutEffort, Values
 from frolov.integration.judge.findings import Findings, with_factors
 from frolov.integration.judge.verdict import judge
 from frolov.integration.maps.transform import Transform
@@ -107,8 +107,7 @@ class State:
         return bool(self.best and self.best.is_final)
 
     def verdict_on(self, claim: Claim, job: Job) -> Verdict:
-        """On which no rival's claim weighs yet."""
-        return judge(claim, self.evidence(job)._replace(purpose=Purpose.TRIAL), job.tolerance)
+        return judge(claim, self.evidence(job), job.tolerance)
 
     def joined_by(self, job: Job, maps: Sequence[Transform], trials: Sequence[Trial] = ()) -> Self:
         """With a runner for each suitable method under each map. None of them evaluates yet."""
@@ -140,7 +139,7 @@ class State:
         if self.best:
             return self
         claims = filter(None, (runner.method.provisional for runner in self.runners))
-        verdicts = (judge(claim, self.evidence(job), job.tolerance) for claim in claims)
+        verdicts = (self.verdict_on(claim, job) for claim in claims)
         return replace(self, best=min(verdicts, key=lambda verdict: verdict.score, default=None))
 
     def evidence(self, job: Job) -> Evidence:

@@ -7,7 +7,7 @@ in random directions among the normal coordinates.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -20,6 +20,7 @@ from frolov.support.jit import compiled, inlined
 from frolov.support.types import Array, Floats
 
 DISTANCES = np.logspace(-3, -14, 12)  # of the probes; each stands for a strip ten times as wide
+SHARE = 1 / 8  # of the budget: the most for a first grid, a check's lattice, or its probes
 FEWEST = 128  # points of the lattice, where the interpolant or the map is too dear for more
 LEAST_CERTIFIED = 1 / 16  # of the expected residual: the least error that a check can certify
 PEAK_WIDTHS = 12  # in the unit interval, of a peak that suits the trapezoid rule
@@ -61,12 +62,19 @@ class CheckPoints:
         axes: tuple[Axis, ...], size: int, budget: int, rng: np.random.Generator
     ) -> "CheckPoints":
         """With `size` points of the lattice: a power of 2."""
-        lattice, near = ShiftedLattice(len(axes), rng), probe_count(len(axes), budget)
-        far, weights = _far(axes, far_count(axes, budget, size), rng)
+        lattice, (near, count) = ShiftedLattice(len(axes), rng), probe_counts(axes, budget, size)
+        far, weights = _far(axes, count, rng)
         t = np.vstack([_probes(len(axes), rng)[:near], far, lattice.points(0, size, tent=False)])
         if Axis.CHEBYSHEV in axes:  # its points go where the peak has its mass
             t[near:] = (0.5 + special.ndtri(t[near:]) / PEAK_WIDTHS).clip(0.01, 0.99)
         return CheckPoints(axes, lattice, near + len(far), weights, t - np.rint(t))
+
+    def grown_to(self, size: int) -> "CheckPoints":
+        """With further points of the lattice, each time as many again."""
+        while self.size < size:
+            t = self.lattice.points(self.size, self.size, tent=False)
+            self = replace(self, edges=np.vstack([self.edges, t - np.rint(t)]))
+        return self
 
     @property
     def size(self) -> int:
@@ -216,15 +224,14 @@ def power_of_two(at_most: float) -> int:
     return 1 << max(int(at_most).bit_length() - 1, 0)
 
 
-def probe_count(d: int, budget: int) -> int:
-    count = 2 * min(d, _MOST_PROBED) * len(DISTANCES)
-    return count if count <= budget / 8 else 0
+def probe_counts(axes: Sequence[Axis], budget: int, size: int) -> tuple[int, int]:
+    """Those near the faces and those far out, for a check with `size` points of the lattice.
 
-
-def far_count(axes: Sequence[Axis], budget: int, size: int) -> int:
-    """For a check that starts with `size` points of the lattice."""
-    wanted = axes.count(Axis.HERMITE) > 1 and probe_count(len(axes), budget)
-    return min(size // _FAR_SHARE, FAR_POINTS) if wanted else 0
+    A small budget has none. A single normal coordinate has its tails at the faces.
+    """
+    near = 2 * min(len(axes), _MOST_PROBED) * len(DISTANCES)
+    far = min(size // _FAR_SHARE, FAR_POINTS) * (axes.count(Axis.HERMITE) > 1)
+    return (near, far) if near <= SHARE * budget else (0, 0)
 
 
 def _probes(d: int, rng: np.random.Generator) -> Floats:

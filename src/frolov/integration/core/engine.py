@@ -16,7 +16,7 @@ from frolov.integration.core import check, grids
 from frolov.integration.core.axes import EPS, NOISE, Axis
 from frolov.integration.core.check import LEAST_CERTIFIED, CheckPoints
 from frolov.integration.core.lines.forest import Forest, first_size
-from frolov.integration.core.lines.subdivision import Subdivision, Witnesses
+from frolov.integration.core.lines.subdivision import LEAST_ERROR, Subdivision, Witnesses
 from frolov.integration.core.tolerance import Goal, Sums, rounding_of
 from frolov.support.types import Array, Floats, Ints
 
@@ -69,7 +69,7 @@ class Core:
         self.error, self.tail, self.absolute = np.zeros((3, *shape))  # `error` includes `tail`
         self.is_finished, self.is_compared, self._is_checked = np.zeros((3, count), bool)
         usual = check.usual_size(len(axes), components, goal.points_to_confirm)
-        size = check.power_of_two(min(usual, goal.budget / 8))
+        size = check.power_of_two(min(usual, check.SHARE * goal.budget))
         self.points = CheckPoints.drawn(axes, size, goal.budget, rng)
         self.at_check: Array = np.empty((*shape, len(self.points.edges)))
         self.clamped = np.empty((count, len(self.points.edges)), bool)
@@ -88,7 +88,7 @@ class Core:
 
     def by_grids(self, rows: Ints, most_nodes: int, patience: int = 0) -> Iterator[None]:
         """A member climbs as long as its grids make progress, or have at most `patience` nodes."""
-        d, most = len(self.axes), min(most_nodes, self.goal.budget // 8)
+        d, most = len(self.axes), min(most_nodes, check.SHARE * self.goal.budget)
         first = grids.first_orders(self.axes, most)
         wishes = {first: [rows]} if first else {}
         while wishes:
@@ -216,7 +216,7 @@ class Core:
         self.lines = lines = Subdivision(forest)
         lines.members["room"], shift = self.integrands.left(rows), self.integrands.shift[rows]
         lines.goals["rtol"], lines.goals["atol"] = goal.rtol, np.exp(np.log(goal.atol) - shift)
-        lines.goals["least"] = 24 * EPS + rounding_of(np.ones(shape), shift, goal.precision)
+        lines.goals["least"] = LEAST_ERROR + rounding_of(np.ones(shape), shift, goal.precision)
         witnesses = self._witnesses(rows)
         suspects = self.suspects
         is_open = np.ones(len(rows), bool)

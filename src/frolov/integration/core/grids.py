@@ -13,7 +13,10 @@ from frolov.support.jit import compiled, inlined
 from frolov.support.types import Array, Floats, Ints
 
 FEWEST_ORDER = 5  # for two pairs of coefficients past the mean, which show a decay
-_FIRST_ORDERS = {1: 32, 2: 12, 3: 6, 4: 4}  # a check costs more than these grids; above, 3
+_LEAST_ORDER = 3  # its coefficients show no decay yet
+_FIRST_ORDERS = {1: 32, 2: 12, 3: 6, 4: 4}  # by dimension; a check costs more than these grids
+_MARGIN = 4  # by which a grid aims below its goal, since a further grid costs more than that
+_NEGLIGIBLE = 100  # an error that is so many times below another does not matter
 _GROWTH = 4  # of the nodes in a step, unless the least step is half as large
 _STALL = 10  # a change this much above what the decay predicts comes from something else
 _CHEAP = 128  # a smaller grid is refined until its residual alone meets the tolerance
@@ -65,17 +68,17 @@ class Ladder(NamedTuple):
         `goals` are the errors that are allowed, against ∫|f|, and `rooms` the most nodes.
         If it `is_blind`, a check has failed, and the decay cannot say where to look.
         """
-        found = np.zeros((len(rows), 2, len(self.axes)), np.int64)
+        found = np.zeros((len(rows), len(self.axes)), np.int64)
         highest = np.array([axis.value for axis in self.axes])
         _choose(self.orders, self.fits, self.spectra, highest, rows, goals, rooms, is_blind, found)
-        return found[:, 1]
+        return found
 
 
 def first_orders(axes: Sequence[Axis], most: float) -> tuple[int, ...]:
     """Empty if no grid of at most so many nodes is worth while."""
     d, least = len(axes), PEAK_WIDTHS * (Axis.CHEBYSHEV in axes)
-    order = min(max(_FIRST_ORDERS.get(d, 3), least), int(max(most + 0.5, 0) ** (1 / d)))
-    return (order,) * d * (order > 2)
+    order = min(max(_FIRST_ORDERS.get(d, _LEAST_ORDER), least), int(max(most + 0.5, 0) ** (1 / d)))
+    return (order,) * d * (order >= _LEAST_ORDER)
 
 
 def grid(axes: Sequence[Axis], orders: Sequence[int], rows: slice = slice(None)) -> Floats:
@@ -231,29 +234,33 @@ def _choose(
     is_blind: bool,
     found: Ints,
 ) -> None:
-    """From the least next orders on, the order with the largest error is raised, up to the goal."""
+    """By row, the next orders, or 0.
+
+    Every coordinate that matters grows by an eighth. Then the order with the largest predicted
+    error is raised, until the errors meet the goal, or the grid has grown as far as one step may.
+    """
     d = len(highest)
     for row, m in enumerate(rows):
-        have, least, wish = orders[m], found[row, 0], found[row, 1]
-        goal, small, lowest = max(goals[row] / 4 / d, EPS / 100), 2 * PLATEAU, have[0]
-        for j in range(d):
-            small = max(small, goal, _left_at(fits[m], spectra[m], j, have[j], have[j])[1] / 100)
-            lowest = min(lowest, have[j])
+        have, wish, goal = orders[m], found[row], max(goals[row] / _MARGIN / d, EPS / _NEGLIGIBLE)
         # A coordinate may stay as it is if even its interpolation error does not matter.
-        is_any_open = is_stuck = False
+        small, lowest = max(goal, 2 * PLATEAU), have[0]
+        for j in range(d):
+            error = _left_at(fits[m], spectra[m], j, have[j], have[j])[1]
+            small, lowest = max(small, error / _NEGLIGIBLE), min(lowest, have[j])
+        is_stuck, count = False, 0
         for j in range(d):
             wish[j] = have[j] < FEWEST_ORDER or _left_at(fits[m], spectra[m], j, 1, 1)[0] > small
-            is_any_open = is_any_open or wish[j] > 0
+            count += wish[j]
             is_stuck = is_stuck or wish[j] * have[j] == highest[j]
         for j in range(d):
-            more = have[j] // 2 if is_blind else max(have[j] // 8, 1) * (wish[j] or not is_any_open)
-            least[j] = wish[j] = min(have[j] + more, highest[j])
+            more = have[j] // 2 if is_blind else max(have[j] // 8, 1) * (wish[j] or not count)
+            wish[j] = min(have[j] + more, highest[j])
 
         # Room is left for a last, small step, which vouches for this grid.
-        size, nodes = _product(least), _product(have)
+        size, nodes = _product(wish), _product(have)
         most = min(rooms[row] / (1 + size / nodes), max(_GROWTH * nodes, 2 * size))
         most = most if size <= most else rooms[row]
-        while lowest > 3:
+        while lowest > _LEAST_ORDER:
             worst, largest = -1, goal
             for j in range(d):
                 error = _left_at(fits[m], spectra[m], j, have[j], wish[j])[1]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from frolov.integration.evaluation.seen import Extremes
-from frolov.integration.judge.evidence import Evidence, Purpose
+from frolov.integration.judge.evidence import Evidence
 from frolov.integration.judge.findings import Findings
 from frolov.integration.judge.verdict import judge
 from frolov.integration.maps.transform import Transform
@@ -44,7 +44,7 @@ class Context(NamedTuple):
 
     def verdict_on(self, claim: Claim, job: Job) -> Verdict:
         """On which no rival's claim weighs."""
-        return judge(claim, self.evidence._replace(purpose=Purpose.TRIAL), job.tolerance)
+        return judge(claim, self.evidence._replace(rivals=()), job.tolerance)
 
 
 class Trial(NamedTuple):

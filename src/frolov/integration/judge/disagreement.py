@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from frolov.integration.judge.evidence import Evidence, Purpose
+from frolov.integration.judge.evidence import Evidence
 from frolov.integration.methods.estimate import TELLING, Term, Verdict
 from frolov.support.types import Array, Floats
 
@@ -13,11 +13,11 @@ def disagreement(own: Verdict, evidence: Evidence) -> Floats:
     """`own` holds all other terms."""
     rivals = [rival for rival in evidence.rivals if rival.claim is not own.claim]
     distance = np.zeros(len(own.value))
-    for rival in rivals if evidence.purpose is not Purpose.TRIAL else ():
+    for rival in rivals:
         if np.any((gap := own.distance_to(rival)) > own.error):
             refuted = _is_clearly_refuted(own, rival, gap) | _is_a_lighter_cut(own, rival, gap)
             distance = np.fmax(distance, np.where(refuted, gap, 0))
-    if evidence.purpose is Purpose.REPORT and not own.is_checked:
+    if evidence.is_for_the_result and not own.is_checked:
         return np.asarray(np.fmax(distance, _least_from_checked(own, rivals) - own.error))
     return distance
 

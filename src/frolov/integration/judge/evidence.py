@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from enum import Enum, auto
 from typing import NamedTuple
 
 from frolov.integration.evaluation.seen import Masses, Seen, merged, pooled
@@ -42,14 +41,6 @@ class UncutEffort(NamedTuple):
     can_grow: bool = False
 
 
-class Purpose(Enum):
-    """What a verdict is for."""
-
-    TRIAL = auto()  # a finder's choice among its trials, on which no rival's claim may weigh
-    RACE = auto()  # the comparison of the runners, which needs finite errors
-    REPORT = auto()  # the result, whose error must stand alone
-
-
 class Evidence(NamedTuple):
     problem: Problem
     budget: float = math.inf
@@ -62,7 +53,8 @@ class Evidence(NamedTuple):
     points_to_confirm: float = math.inf  # see `Tolerance`
     replaced: float = 0  # the doubt from runs that stand in for failed ones, against a rule's terms
     many_have_failed: bool = False
-    purpose: Purpose = Purpose.RACE
+    # A result's error must stand alone. Within the race errors stay finite, so that they compare.
+    is_for_the_result: bool = False
 
     @property
     def masses(self) -> tuple[Masses, ...]:

@@ -36,7 +36,9 @@ class FarSample(NamedTuple):
         log_ratios = log_ratios.clip(-_MOST_LOG, _MOST_LOG) * (not by_range)
         is_undefined = problem.undefined(self.values)
         known = np.where(is_undefined, problem.zero, self.values)
-        terms = Sample(*scaled(problem, known, Points.at(y).moved(y, log_ratios))).in_units(claim.shift)
+        terms = Sample(*scaled(problem, known, Points.at(y).moved(y, log_ratios))).in_units(
+            claim.shift
+        )
         usual: Floats | float
         if predict:  # at one of its own random points, a larger residual would have been the error
             t = transform.chain[-1].in_cube(problem.domain, y)

@@ -17,7 +17,7 @@ import numpy as np
 from frolov.integration.core.tolerance import RESOLVED, Tolerance
 from frolov.integration.judge.confirmation import lack_of
 from frolov.integration.judge.disagreement import disagreement
-from frolov.integration.judge.evidence import Evidence, Purpose
+from frolov.integration.judge.evidence import Evidence
 from frolov.integration.judge.landscape import are_measured
 from frolov.integration.judge.unreached import unreached
 from frolov.integration.methods.estimate import EPS, Claim, Term, Verdict
@@ -88,7 +88,7 @@ def judge(claim: Claim, evidence: Evidence, tolerance: Tolerance) -> Verdict:
     has_mass = claim.absolute.any() and bool(tolerance.rtol or tolerance.atol)
     if tolerance.has_converged(verdict, has_mass and verdict.lack is None):
         return replace(verdict, converged=True, is_final=True)
-    if evidence.purpose is Purpose.REPORT:
+    if evidence.is_for_the_result:
         return _plus(verdict, evidence, Term.TAIL, _beyond_a_poor_sample(verdict, evidence))
     is_final = verdict.is_hopeless or (has_mass and tolerance.is_reached(verdict))
     return replace(verdict, is_final=True) if is_final and verdict.is_checked else verdict

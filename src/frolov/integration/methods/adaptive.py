@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from frolov.integration.core.axes import EPS, Axis
+from frolov.integration.core.axes import Axis
 from frolov.integration.core.engine import LINE_DIMENSIONS, SOLE_ROW
 from frolov.integration.core.lines.forest import Forest, first_size, gap_for
-from frolov.integration.core.lines.subdivision import Subdivision, Witnesses
+from frolov.integration.core.lines.subdivision import LEAST_ERROR, Subdivision, Witnesses
 from frolov.integration.core.lines.tables import NONE
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.samples import require_defined, rows_of, sample_at
@@ -23,7 +23,8 @@ from frolov.integration.methods.tails import beyond_clamp
 from frolov.support.types import Floats
 
 _FIRST_STEP = 512  # points; fewer tell nothing of a rough integrand
-_STRICTER = 10
+_STRICTER = 10  # the factor by which it aims lower, if the judge adds too much to its error
+_OVERHEAD = 3  # a point takes as much memory as so many further components
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ class Adaptive(Method):
         return replace(self, is_finished=False, strictness=1)
 
     def cost(self, job: Job) -> float:
+        """A step doubles the points."""
         least = 1 if self.lines else 2 * first_size(self._axes(job))
         if self.is_finished or (room := self._room(job)) < least:
             return math.inf
@@ -71,128 +73,103 @@ class Adaptive(Method):
         if self.claim and job.tolerance.excess(self.claim) <= 1:  # but the judge has found more
             self = replace(self, strictness=self.strictness * _STRICTER)
         if self.lines:
-            self = replace(self, lines=(lines := self.lines.copy()))
+            lines = self.lines.copy()
         else:
             shape = 1, problem.components
-            lines = Subdivision(
-                Forest(self._axes(job), shape, job.tolerance.rtol, problem.precision)
-            )
-            self = replace(self, lines=lines)._grown(job, 0)
-        self, least = self._pinned_at_leads(job), self.claim.score if self.claim else math.inf
+            forest = Forest(self._axes(job), shape, job.tolerance.rtol, problem.precision)
+            lines = Subdivision(forest)
+        self = replace(self, lines=lines)._grown(job, lines, 0)
+        edges = checks.edges_of_leads(job, self.transform, *job.leads)
+        lines.pin(SOLE_ROW.repeat(len(edges)), edges, np.full(len(edges), job.faintest_surprise))
+        self, least = self._grown(job, lines, 0), self.claim.score if self.claim else math.inf
         while True:
-            own, size = self._estimate(job), self._size
+            own, size = self._estimate(job, lines), self._size
             least = min(least, own.score)
             # Fresh lines raise the error at first, so a step may run on until it falls again.
             most = end * (1 if own.score <= 2 * least else 2)
             if size <= most:
-                self._aim(job, own)
+                self._aim(job, lines, own)
                 if not len(lines.forest.edges):
                     lines.go_on()
-                if (self := self._grown(job, most))._size > size:
-                    continue
+                self = self._grown(job, lines, most)
+            if self._size > size:
+                continue
             self = self.checked(job, follow=size <= most)
-            if not len(lines.forest.edges):
-                is_exhausted = own.is_exhausted or not own.absolute.any()
-                return replace(
-                    self, is_finished=size <= most and (is_exhausted or not lines.are_met[0])
-                )
+            if not len(lines.forest.edges):  # or else the check has put pins, which wait for values
+                is_stuck = own.is_exhausted or not (own.absolute.any() and lines.are_met[0])
+                return replace(self, is_finished=size <= most and is_stuck)
 
     @property
     def _size(self) -> int:
-        """Without the points that wait for their values."""
-        return (
-            int(self.lines.members["size"][0] - len(self.lines.forest.edges)) if self.lines else 0
-        )
+        """The points that have their values."""
+        lines = self.lines
+        return int(lines.members["size"][0] - len(lines.forest.edges)) if lines else 0
 
     def _room(self, job: Job) -> int:
-        most = MOST_NUMBERS // (job.problem.components + 3) - self._size
-        return min(job.room(self.transform) - self._check_cost(job), most)
+        """The further points that the budget and the memory allow, beside the check's."""
+        for_the_check = 0 if self.check else checks.first_cost(job, self.transform)
+        most = MOST_NUMBERS // (job.problem.components + _OVERHEAD) - self._size
+        return min(job.room(self.transform) - for_the_check, most)
 
     def _axes(self, job: Job) -> tuple[Axis, ...]:
         return checks.axes_for(job.problem.domain, self.transform)
 
-    def _check_cost(self, job: Job) -> int:
-        return 0 if self.check else checks.first_cost(job, self.transform, self._axes(job))
-
-    def _grown(self, job: Job, most_points: float) -> Self:
-        """After rounds, until it stops or has so many points."""
-        assert self.lines
-        lines, shift = self.lines, self.shift
-        calls = len(job.workers.seen)
-        problem = job.problem
+    def _grown(self, job: Job, lines: Subdivision, most_points: float) -> Self:
+        """After rounds, until the lines stop or have so many points."""
+        problem, workers, shift, calls = job.problem, job.workers, self.shift, len(job.workers.seen)
         while len(edges := lines.forest.edges.copy()):
-            sample = sample_at(problem, self.transform, job.workers, rows_of(edges), len(edges))
-            if shift is not None and np.any(sample.shift > shift):
-                lines.forest.rescale(np.exp(shift - np.maximum(shift, sample.shift)))
-                lines.goals["atol"] *= np.exp(shift - np.maximum(shift, sample.shift))
-            shift = sample.shift if shift is None else np.maximum(shift, sample.shift)
+            sample = sample_at(problem, self.transform, workers, rows_of(edges), len(edges))
+            if shift is None:
+                shift = sample.shift
+            elif np.any(sample.shift > shift):
+                before, shift = shift, np.maximum(shift, sample.shift)
+                lines.forest.rescale(np.exp(before - shift))
             lines.members["room"] = lines.members["size"] + self._room(job)
             lines.take(sample.in_units(shift), np.asarray(sample.clamped), most_points)
             if (hole := lines.members["hole"])[0] != NONE:
-                require_defined(
-                    problem,
-                    self.transform,
-                    job.workers,
-                    lines.forest.places(hole)[1],
-                    np.full((1, 1), np.nan),
-                )
-        return replace(self, shift=shift, seen=merged([self.seen, job.workers.seen_since(calls)]))
+                _, place = lines.forest.places(hole)
+                require_defined(problem, self.transform, workers, place, np.full((1, 1), np.nan))
+        lines.members["room"] = self._size + self._room(job)
+        return replace(self, shift=shift, seen=merged([self.seen, workers.seen_since(calls)]))
 
-    def _estimate(self, job: Job) -> Claim:
+    def _estimate(self, job: Job, lines: Subdivision) -> Claim:
         """Before the check."""
-        assert self.lines
-        value, error, absolute = (amounts[0].copy() for amounts in self.lines.forest.sums)
+        value, error, absolute = (amounts[0].copy() for amounts in lines.forest.sums)
         return self._claim(job, self._size, value, error, absolute, np.asarray(self.shift))
 
-    def _aim(self, job: Job, own: Claim) -> None:
+    def _aim(self, job: Job, lines: Subdivision, own: Claim) -> None:
         """The lines follow a relative tolerance by themselves, unless it is one for ratios."""
-        assert self.lines
-        goals, judged, rtol = self.lines.goals[0], job.problem.judged, job.tolerance.rtol
+        goals, problem, rtol = lines.goals[0], job.problem, job.tolerance.rtol
         hoped = np.maximum(job.tolerance.allowed(own), rtol * np.abs(own.value) / 2)
-        goals["rtol"] = rtol / self.strictness * (job.problem.searched == job.problem.components)
-        goals["atol"], goals["least"] = (
-            hoped / self.strictness,
-            24 * EPS + np.fmax(own.rounding / own.absolute, 0),
-        )
-        goals["atol"][judged:] = np.inf  # these need only be resolved
-        self.lines.members["room"] = self._size + self._room(job)
-
-    def _pinned_at_leads(self, job: Job) -> Self:
-        """Where a grid's check has failed, or other points have met mass that it has missed."""
-        assert self.lines
-        edges = checks.edges_of_leads(job, self.transform, *job.leads)
-        self.lines.members["room"] = self._size + self._room(job)
-        self.lines.pin(
-            SOLE_ROW.repeat(len(edges)), edges, np.full(len(edges), job.faintest_surprise)
-        )
-        return self._grown(job, 0)
+        goals["rtol"] = rtol / self.strictness * (problem.searched == problem.components)
+        goals["atol"] = hoped / self.strictness
+        goals["atol"][problem.judged :] = np.inf  # these need only be resolved
+        goals["least"] = LEAST_ERROR + np.fmax(own.rounding / own.absolute, 0)
 
     def checked(self, job: Job, follow: bool = False) -> Self:
-        """With a claim; and to `follow` them, with pins at the points that are least explained."""
-        assert self.lines
-        lines, own = self.lines, self._estimate(job)
-        least, (moved, volume) = checks.first_size(job, self.transform), lines.moved()
+        """With a claim. To `follow` them, the points that are least explained become pins."""
+        lines = self.lines
+        assert lines
+        own, (moved, volume) = self._estimate(job, lines), lines.moved()
+        least = checks.first_size(job, self.transform)
         check, _ = checks.for_a_rule(self.check, job, own, self.seen, least, 2 * FLAT_POINTS)
+        self, is_sure = replace(self, check=check), lines.is_sure(0)
         weights = lines.forest.weights() if job.problem.keeps_rule else np.empty(0)
         values = check.sample.in_units(np.asarray(self.shift)).T[None]
         witnesses = Witnesses(check.edges, check.weights, check.probes, values)
-        is_sure = lines.is_sure(0)
-        lines.members["room"] = self._size + replace(self, check=check)._room(job)
+        lines.members["room"] = self._size + self._room(job)
         agrees, inside, at_probes = (part[0] for part in lines.checked(SOLE_ROW, witnesses, follow))
-        spread, peak_node = check.concentration(own.absolute > 0)
 
         def rule() -> tuple[Floats, Floats]:
-            return lines.forest.places(rows := np.flatnonzero(weights))[1], weights[rows]
+            rows = np.flatnonzero(weights)
+            return lines.forest.places(rows)[1], weights[rows]
 
         claim = replace(
-            own,
+            check.behind(own, self.seen),
             misfit=inside,
             tails=Tails(at_probes, beyond_clamp(moved[0], own.absolute, volume[0], self.transform)),
-            seen=merged([self.seen, check.seen]),
-            random_points=check.size,
             checked=bool(agrees and is_sure),
-            spread=1 if self.follows_peaks and own.absolute.all() else spread,
-            peak_node=peak_node,
             rule=kept.of_grid(job.problem, self.transform, rule, None),
         )
-        return replace(self, check=check, claim=claim)
+        has_seen_all = self.follows_peaks and own.absolute.all()
+        return replace(self, claim=replace(claim, spread=1) if has_seen_all else claim)

@@ -116,6 +116,7 @@ class Forest:
         (nodes, panels, _), t = self.t.used, self.t
         for array in t.values, t.errors, t.absolutes:
             array[:nodes] *= factors
+        t.goals["atol"] *= factors
         t.nodes["is_stale"][:nodes] = t.panels["is_stale"][:panels] = True
 
     @property

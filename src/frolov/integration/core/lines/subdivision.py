@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from frolov.integration.core.axes import EPS
 from frolov.integration.core.lines.forest import Forest
 from frolov.integration.core.lines.tables import NONE
 from frolov.integration.core.tolerance import RESOLVED
 from frolov.support.types import Array, Floats, Ints
 
+LEAST_ERROR = 24 * EPS  # of ∫|f|, beside the rounding: the noise in a panel's six last coefficients
 _FOLLOWED = 8  # witnesses that get lines of their own at once
 _NEGLIGIBLE = 1 / 100  # of the allowed error, for the mass that a probe stands for
 # A misfit at one point shows in its line's integral only if the lines around it are far better. So

@@ -20,8 +20,8 @@ from frolov.integration.judge.far_samples import FarSample
 from frolov.integration.maps.mixture import Mixture
 from frolov.integration.maps.proposal import Proposal, frame
 from frolov.integration.methods.estimate import Claim, Verdict
-from frolov.integration.problem.domain import NEAREST
 from frolov.integration.methods.method import Job
+from frolov.integration.problem.domain import NEAREST
 from frolov.support.types import Floats
 
 _SHARE = 1 / 8  # of the budget that is left, for the flatter points

@@ -6,7 +6,7 @@ import numpy as np
 
 from frolov.integration.core import check as core
 from frolov.integration.core.axes import Axis
-from frolov.integration.core.check import FEWEST, CheckPoints, far_count, power_of_two, probe_count
+from frolov.integration.core.check import FEWEST, CheckPoints, power_of_two, probe_counts
 from frolov.integration.evaluation.samples import (
     Sample,
     joined,
@@ -16,12 +16,10 @@ from frolov.integration.evaluation.samples import (
 )
 from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import Estimate
+from frolov.integration.methods.estimate import Claim
 from frolov.integration.methods.method import FLAT_POINTS, GROWTH, Job
 from frolov.integration.problem.domain import Domain
-from frolov.support.types import Array, Floats
-
-_SHARE = 1 / 8  # a larger rule gets a larger check, as far as its interpolant is cheap
+from frolov.support.types import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +29,21 @@ class Check(CheckPoints):
     sample: Sample
     seen: Seen | None  # without the probes in a normal law's tails, which stand for no whole strip
 
-    def concentration(self, has_mass: Array) -> tuple[float, Floats]:
-        """`Claim.spread` and `Claim.peak_node`. Mass that only the rule has met is a sharp peak."""
+    def behind(self, claim: Claim, seen: Seen | None) -> Claim:
+        """A rule's claim, with what these random points tell of where the mass lies.
+
+        `seen` are the rule's own values. Mass that only the rule has met is a sharp peak.
+        """
         sizes = np.abs(self.sample.values[self.probes :])
-        spreads = np.where(sizes.any(axis=0), sizes.mean(axis=0) / sizes.max(axis=0), ~has_mass)
-        peak_node = self.edges[self.probes + np.argmax(np.nan_to_num(sizes[:, 0]))] % 1
-        return float(np.fmin.reduce(spreads, initial=sizes.any())), peak_node
+        means = sizes.mean(axis=0)
+        spreads = np.where(means > 0, means / sizes.max(axis=0), claim.absolute == 0)
+        return replace(
+            claim,
+            seen=merged([seen, self.seen]),
+            random_points=self.size,
+            spread=float(np.fmin.reduce(spreads, initial=sizes.any())),
+            peak_node=self.edges[self.probes + np.argmax(np.nan_to_num(sizes[:, 0]))] % 1,
+        )
 
 
 def axes_for(domain: Domain, transform: Transform) -> tuple[Axis, ...]:
@@ -51,7 +58,9 @@ def axes_for(domain: Domain, transform: Transform) -> tuple[Axis, ...]:
 
 def first_size(job: Job, transform: Transform) -> int:
     """Of the lattice of every check. A small budget sets aside less than the usual size."""
-    return power_of_two(min(usual_size(job, transform), job.workers.budget / 8 / transform.cost))
+    return power_of_two(
+        min(usual_size(job, transform), core.SHARE * job.workers.budget / transform.cost)
+    )
 
 
 def usual_size(job: Job, transform: Transform) -> float:
@@ -61,9 +70,10 @@ def usual_size(job: Job, transform: Transform) -> float:
     )
 
 
-def first_cost(job: Job, transform: Transform, axes: tuple[Axis, ...]) -> int:
-    size, budget = first_size(job, transform), job.workers.budget
-    return size + probe_count(len(axes), budget) + far_count(axes, budget, size)
+def first_cost(job: Job, transform: Transform) -> int:
+    """Of the first check with its probes, in points of the cube."""
+    size, axes = first_size(job, transform), axes_for(job.problem.domain, transform)
+    return size + sum(probe_counts(axes, job.workers.budget, size))
 
 
 def edges_of_leads(job: Job, transform: Transform, *places: Floats) -> Floats:
@@ -81,48 +91,41 @@ def edges_of_leads(job: Job, transform: Transform, *places: Floats) -> Floats:
 
 
 def for_a_rule(
-    check: Check | None, job: Job, rule: Estimate, seen: Seen | None, least: int, most: float
+    check: Check | None, job: Job, rule: Claim, seen: Seen | None, least: int, most: float
 ) -> tuple[Check, int]:
     """The check, and how many points of its lattice count for a rule that has `seen` these values.
 
-    A large rule gets more than the `least`, and so does an integrand that looks constant.
+    A large rule gets more than the `least`, and so does an integrand that looks constant. The
+    interpolant affords the `most`.
     """
     check = check or _extended(None, job, rule.transform, least)
     seen = merged([seen, check.seen])
     is_flat = rule.transform.is_plain and rule.absolute.any() and seen and seen.is_constant
-    wanted = max(least, _SHARE * rule.n, 2 * FLAT_POINTS * bool(is_flat))
+    wanted = max(least, core.SHARE * rule.n, 2 * FLAT_POINTS * bool(is_flat))
     size = power_of_two(min(wanted, max(most, FEWEST), check.size + job.room(rule.transform) / 2))
     return _extended(check, job, rule.transform, size), size
 
 
 def _extended(check: Check | None, job: Job, transform: Transform, size: int) -> Check:
     """With at least `size` points of the lattice: a power of 2."""
-    axes = axes_for(job.problem.domain, transform)
-    points, known = check or CheckPoints.drawn(axes, size, job.workers.budget, job.rng), 0
-    samples, seen = [], []
-    if check:
-        samples, seen, known = [check.sample], [check.seen], len(check.edges)
-    while points.size < size:
-        t = points.lattice.points(points.size, points.size, tent=False)
-        points = replace(points, edges=np.vstack([points.edges, t - np.rint(t)]))
-    if check and points is check:
+    if check and check.size >= size:
         return check
-    for edges, at_random in (
-        (points.edges[known : points.probes], False),
-        (points.edges[max(known, points.probes) :], True),
-    ):
-        if len(edges):
-            calls = len(job.workers.seen)
-            samples.append(
-                sample_at(
-                    job.problem, transform, job.workers, rows_of(edges), len(edges), at_random
-                )
-            )
-            seen += [job.workers.seen_since(calls)] * (at_random or Axis.HERMITE not in axes)
+    problem, workers, axes = job.problem, job.workers, axes_for(job.problem.domain, transform)
+
+    def values(edges: Floats, at_random: bool) -> tuple[Sample, Seen | None]:
+        calls = len(workers.seen)
+        sample = sample_at(problem, transform, workers, rows_of(edges), len(edges), at_random)
+        return sample, workers.seen_since(calls)
+
+    points = (check or CheckPoints.drawn(axes, size, workers.budget, job.rng)).grown_to(size)
+    parts = [(check.sample, check.seen)] if check else []
+    if points.probes and not check:
+        sample, seen = values(points.edges[: points.probes], False)
+        parts.append((sample, None if Axis.HERMITE in axes else seen))
+    parts.append(values(points.edges[len(check.edges) if check else points.probes :], True))
+    samples, seens = zip(*parts, strict=True)
     sample, needed = joined(samples), points.are_needed()
-    require_defined(
-        job.problem, transform, job.workers, points.edges[needed], sample.values[needed]
-    )
+    require_defined(problem, transform, workers, points.edges[needed], sample.values[needed])
     return Check(
-        axes, points.lattice, points.probes, points.far, points.edges, sample, merged(seen)
+        axes, points.lattice, points.probes, points.far, points.edges, sample, merged(seens)
     )

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from frolov.integration.core.axes import EPS, NOISE, Axis
-from frolov.integration.core.check import LEAST_CERTIFIED, certified, growth_at, probe_count
+from frolov.integration.core.check import LEAST_CERTIFIED, certified, growth_at
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.kept import Recipe
 from frolov.integration.evaluation.samples import rows_of, sample_at
@@ -91,8 +91,7 @@ class Grid(Method):
 
     def resumed(self, job: Job) -> Self:
         """A check that had no budget for probes is made anew."""
-        probed = self.check and self.check.probes >= probe_count(len(self.axes), job.workers.budget)
-        return replace(self, check=self.check if probed else None)
+        return replace(self, check=self.check if self.check and self.check.probes else None)
 
     def cost(self, job: Job) -> float:
         nodes = self._step(job, self._room(job))
@@ -124,7 +123,7 @@ class Grid(Method):
         return job.room(self.transform) - self._check_cost(job)
 
     def _check_cost(self, job: Job) -> int:
-        return 0 if self.check else checks.first_cost(job, self.transform, self.axes)
+        return 0 if self.check else checks.first_cost(job, self.transform)
 
     def _is_checkable(self, job: Job) -> bool:
         fresh = self.fit is not None and self.checked_at < self.fit.n
@@ -146,19 +145,12 @@ class Grid(Method):
         return grid._checked_at(job, fit, int(usual)) if ends and usual >= 2 * least else grid
 
     def _checked_at(self, job: Job, fit: Fit, least: int) -> Self:
-        most = min(
-            self._affordable_check(fit),
-            max(MOST_NUMBERS // max(len(self.axes), len(fit.value)), least),
-        )
+        in_memory = max(MOST_NUMBERS // max(len(self.axes), len(fit.value)), least)
+        most = min(self._affordable_check(fit), in_memory)
         check, size = checks.for_a_rule(self.check, job, self._own, self.seen, least, most)
         grid, claim = self._held_against(job, check, size)
         grid, claim = grid._at_known_misfits(job, check, size, claim)
-        spread, peak_node = check.concentration(fit.norm > 0)
-        seen = merged([self.seen, check.seen])
-        claim = replace(
-            claim, seen=seen, random_points=check.size, spread=spread, peak_node=peak_node
-        )
-        return replace(grid, claim=claim, check=check, checked_at=fit.n)
+        return replace(grid, claim=check.behind(claim, self.seen), check=check, checked_at=fit.n)
 
     def _at_known_misfits(
         self, job: Job, check: Check, size: int, claim: Claim

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from frolov.integration.core import grids
+from frolov.integration.core.check import SHARE
 from frolov.integration.core.engine import SOLE_ROW
 from frolov.integration.core.grids import FEWEST_ORDER, Ladder
 from frolov.integration.evaluation import kept
@@ -42,7 +43,7 @@ class Tensor(Grid):
         d, most = len(self.axes), min(room, MOST_NUMBERS // job.problem.components)
         if self.ladder is None:
             return grids.first_orders(
-                self.axes, min(most, max(job.workers.budget // 8, FEWEST_ORDER**d))
+                self.axes, min(most, max(SHARE * job.workers.budget, FEWEST_ORDER**d))
             )
         goal = np.fmax([self._own.score / job.tolerance.excess(self._own)], 0)
         orders = self.ladder.next_orders(SOLE_ROW, goal, np.array([float(most)]), self.surprised)
