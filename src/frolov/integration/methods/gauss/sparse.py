@@ -35,6 +35,7 @@ _BLIND = 0.1  # the share of a step for the smallest blocks, whatever they promi
 # On a smooth integrand Gauss's rules are this far ahead of their interpolant. Across a kink the
 # changes of the integral are as large as the residual's tenth, and small ones are luck.
 _AHEAD = 1 / 100
+_MOST_NODES = 1 << 20  # their bookkeeping takes some seconds
 _CHECK_WORK = 1 << 26  # nodes times points
 
 
@@ -63,7 +64,8 @@ class Sparse(Grid):
         d, n, centre = len(self.axes), len(self.nodes or ()), (0,) * len(self.axes)
         if not n:
             return [centre, *(_moved(centre, j, 1) for j in range(d))] if room > 2 * d else []
-        room = min(room, MOST_NUMBERS // max(d, job.problem.components) - n)
+        most = min(MOST_NUMBERS // max(d, job.problem.components), _MOST_NODES)
+        room = min(room, most - n)
         wanted = max(_GROWTH * n, min(2 * n, _SMALL, job.workers.budget / 8))
         costs = np.cumsum([*map(_new_nodes, self.queue)])
         count = min(costs.searchsorted(wanted) + 1, costs.searchsorted(room, "right"))
