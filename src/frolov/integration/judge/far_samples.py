@@ -1,8 +1,11 @@
 """Samples far out in a normal law's tails, and what they show that a rule has missed.
 
-A rule predicts the integrand everywhere: a train or a regression by its interpolant, and any other
-by the range of its own values. A *misfit* is a difference from that prediction which is too large
-to have been met by the rule's own random points.
+A rule predicts the integrand everywhere: a regression by its polynomial, and any other rule by the
+range of its own values. A *misfit* is a difference from that prediction which is too large to have
+been met by the rule's own random points.
+
+The interpolant of a Gauss rule would not serve. It is far off in the tails, though its integral is
+right. So grids and trains compare it with the far points of their own check, and allow for that.
 """
 
 from typing import NamedTuple
@@ -29,7 +32,7 @@ class FarSample(NamedTuple):
     def log_misfits(self, claim: Claim, problem: Problem) -> Floats:
         """By point and component, in the claim's units of f; -∞ where there is no misfit."""
         transform, seen, y = claim.transform, claim.seen, self.y
-        predict = claim.interpolant if transform.cost == 1 and not transform.is_split else None
+        predict = claim.interpolant if transform.is_plain else None
         by_range = seen and transform.is_plain and not (predict or problem.log)
         # A term is f times the ratio of the law's density to that of the rule's nodes.
         log_ratios = normal.log_density(y) + transform.log_terms(problem.domain, y)[0]

@@ -91,7 +91,7 @@ class Claim(Estimate):
     unbiased: bool = False
     spread: float = 1  # the share of the nodes that carry the mass
     has_holes: bool = False  # whether runs failed at some nodes, and close to them too
-    # From edges to terms, if the error is a mean of this function's residuals.
+    # From edges to terms, if this function was fitted to its random points.
     interpolant: Callable[[Floats], Array] | None = None
     misfit: Floats | float = 0  # what a check that has failed found beyond the rule's own error
     surprise: Surprise | None = None

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from frolov.integration.core.axes import EPS, NOISE, Axis
-from frolov.integration.core.check import LEAST_CERTIFIED, certified, growth_at
+from frolov.integration.core.check import LEAST_CERTIFIED, SHARE, certified, growth_at
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.kept import Recipe
 from frolov.integration.evaluation.samples import rows_of, sample_at
@@ -46,6 +46,7 @@ class Grid(Method):
     fit: Fit | None = None
     own: Claim | None = None  # what the fit says before any check; the next steps are planned by it
     check: Check | None = None
+    awaits_its_check: bool = False
     checked_at: int = 0  # the size of the grid at the last check
     seen: Seen | None = None  # at all of its nodes
     suspect: Floats | None = None  # the edges at which the check last failed, as a row
@@ -94,30 +95,39 @@ class Grid(Method):
         return replace(self, check=self.check if self.check and self.check.probes else None)
 
     def cost(self, job: Job) -> float:
-        nodes = self._step(job, self._room(job))
+        nodes = 0 if self.awaits_its_check else self._step(job, self._room(job))
         if not nodes:
             return self._check_cost(job) if self._is_checkable(job) else math.inf
         return nodes * self.transform.cost
 
     def advanced(self, job: Job) -> Self:
-        grid, calls = self, len(job.workers.seen)
-        if self._step(job, room := self._room(job)):
-            try:
-                grid = self._refined(job, room)
-            except UndefinedError:  # in heavy tails a formula may overflow
-                light = self._under(job, self.transform.for_grids(job.problem.domain)[0])
-                if light.axes == self.axes:
-                    raise
-                return light
-            grid = replace(grid, seen=merged([self.seen, job.workers.seen_since(calls)]))
-        assert grid.fit
-        own, fit = grid._own, grid.fit
-        least = np.where(fit.smooth, fit.residual * grid._least_certified, np.inf)
+        """A larger grid, and its check if that is due. The first check is a step of its own."""
+        room, calls = self._room(job), len(job.workers.seen)
+        if self.awaits_its_check or not self._step(job, room):
+            return self.checked(job)
+        try:
+            grid = self._refined(job, room)
+        except UndefinedError:  # in heavy tails a formula may overflow
+            light = self._under(job, self.transform.for_grids(job.problem.domain)[0])
+            if light.axes == self.axes:
+                raise
+            return light
+        grid = replace(grid, seen=merged([self.seen, job.workers.seen_since(calls)]))
+        if not grid._is_worth_a_check(job):
+            return grid
+        return grid.checked(job) if grid.check else replace(grid, awaits_its_check=True)
+
+    def _is_worth_a_check(self, job: Job) -> bool:
+        """If the check may certify the tolerance, or costs little beside the grid."""
+        assert self.fit
+        own, fit = self._own, self.fit
+        least = np.where(fit.smooth, fit.residual * self._least_certified, np.inf)
         hoped = replace(own, error=np.minimum(own.error, 2 * least) + own.rounding)
-        claims = own.absolute.any() and (job.tolerance.is_met(hoped) or own.is_exhausted)
-        is_large = fit.n >= checks.first_size(job, self.transform) * (2 if fit.smooth.all() else 8)
-        due = claims or (is_large and fit.n >= 1.5 * grid.checked_at) or grid is self
-        return grid.checked(job) if due else grid
+        if own.absolute.any() and (job.tolerance.is_met(hoped) or own.is_exhausted):
+            return True
+        # A rough integrand is unlikely to pass, so its grid must be the larger.
+        size = checks.first_size(job, self.transform) * (2 if fit.smooth.all() else 1 / SHARE)
+        return fit.n >= max(size, 1.5 * self.checked_at)
 
     def _room(self, job: Job) -> int:
         return job.room(self.transform) - self._check_cost(job)
@@ -150,7 +160,13 @@ class Grid(Method):
         check, size = checks.for_a_rule(self.check, job, self._own, self.seen, least, most)
         grid, claim = self._held_against(job, check, size)
         grid, claim = grid._at_known_misfits(job, check, size, claim)
-        return replace(grid, claim=check.behind(claim, self.seen), check=check, checked_at=fit.n)
+        return replace(
+            grid,
+            claim=check.behind(claim, self.seen),
+            check=check,
+            checked_at=fit.n,
+            awaits_its_check=False,
+        )
 
     def _at_known_misfits(
         self, job: Job, check: Check, size: int, claim: Claim

@@ -184,7 +184,6 @@ class Train(Grid):
             tails=Tails(found["at_faces"], found["beyond"]),
             absolute=validation.absolute,
             agreed=np.minimum(validation.absolute, self.fit.absolute),
-            interpolant=self._interpolant,
             checked=last.followed or not validation.strays,
         )
         last = last._replace(validation=validation._replace(residual=last.validation.residual))
