@@ -120,7 +120,10 @@ def _behind_its_share(job: Job, able: list[Runner], ranked: list[Runner]) -> Run
 
 
 def _uncut_sample(state: State, able: list[Runner]) -> Runner | None:
-    """By the runner with the least variance; a pilot under the newest map comes first."""
+    """The runner that can best confirm a cut: the one with the least variance for a point.
+
+    Under the newest map, a runner without an estimate comes first.
+    """
     able = [runner for runner in able if runner.samples_the_whole]
     if not (state.best and state.best.lack is Lack.UNCUT_ESTIMATE and able):
         return None

@@ -48,7 +48,7 @@ def resumed(state: State, job: Job) -> State:
 
 
 def informed(job: Job, state: State) -> Job:
-    """With what the race knows so far."""
+    """The job, with the facts from the race that methods plan their steps by."""
     best, problem = state.best, job.problem
     if problem.found_breaks is not state.findings.breaks:
         job = replace(job, problem=replace(problem, found_breaks=state.findings.breaks))

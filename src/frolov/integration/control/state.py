@@ -128,14 +128,14 @@ class State:
         return replace(self, findings=findings, known_masses=findings.masses(job.problem))
 
     def restarted(self, job: Job, leading: Transform) -> Self:
-        """For a problem with the same mass and more components. All but the runners stays."""
+        """For a problem with the same mass and more components: it keeps all but the runners."""
         pools = {k: (with_factors(m, job.problem), n) for k, (m, n) in self.values.pools.items()}
         fresh = replace(self, maps=(), runners=(), values=Values(None, pools), best=None)
         maps = sorted(self.maps[1:], key=leading.shares_mass_with)
         return fresh.having_found(self.findings, job).joined_by(job, [self.maps[0], *maps])
 
     def provisional(self, job: Job) -> Self:
-        """For a race that is cut short: with any estimate, if none may be reported yet."""
+        """For a race that is cut short. An unchecked grid is the best, if there is nothing else."""
         if self.best:
             return self
         claims = filter(None, (runner.method.provisional for runner in self.runners))

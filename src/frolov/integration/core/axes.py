@@ -38,7 +38,7 @@ class Axis(Enum):
         return table
 
 
-class Rule(NamedTuple):
+class GaussRule(NamedTuple):
     edges: Floats
     weights: Floats
     analysis: Floats  # takes values at the nodes to the coefficients of their interpolant
@@ -50,7 +50,7 @@ def variables(axes: Sequence[Axis], edges: Floats) -> Floats:
 
 
 @cache
-def rule(axis: Axis, order: int) -> Rule:
+def rule(axis: Axis, order: int) -> GaussRule:
     """Golub and Welsch's nodes, polished by Newton's method, and Christoffel's weights."""
     steps = _recurrence(axis)
     z = np.asarray(linalg.eigvalsh_tridiagonal(np.zeros(order), steps[1:order]), np.float64)
@@ -62,7 +62,7 @@ def rule(axis: Axis, order: int) -> Rule:
     weights /= weights.sum()
     near = special.ndtr(-np.abs(z)) if axis is Axis.HERMITE else (1 - np.abs(z)) / 2
     near = np.arccos(np.abs(z)) / np.pi if axis is Axis.CHEBYSHEV else near
-    return Rule(np.where(z > 0, -near, near), weights, table * weights)
+    return GaussRule(np.where(z > 0, -near, near), weights, table * weights)
 
 
 @compiled

@@ -209,13 +209,16 @@ def _beyond_clamps(values: Array, clamped: Array) -> float:
 
 
 def usual_size(d: int, components: int, points_to_confirm: float, pieces: int = 1) -> float:
-    """Of the lattice, if each of its points gives a node in so many pieces."""
+    """The points of a check's lattice, if each of them gives a node in so many pieces."""
     usual = _SIZES[min(d, len(_SIZES)) - 1] // -(-components // 64)
     return max(min(usual, points_to_confirm) / pieces, FEWEST)
 
 
 def growth_at(axes: Sequence[Axis], edges: Floats) -> Floats:
-    """Of a residual in the tails: no orthonormal Hermite polynomial grows faster than exp(z²/4)."""
+    """The factor by which a residual may be larger at these points than it usually is.
+
+    No orthonormal Hermite polynomial grows faster than exp(z²/4), by Cramér's inequality.
+    """
     is_normal = [axis is Axis.HERMITE for axis in axes]
     return np.asarray(np.exp(np.sum(np.array(variables(axes, edges))[is_normal] ** 2, axis=0) / 4))
 

@@ -113,6 +113,7 @@ class Core:
         return self.goal.hoped(sums) - sums.rounding
 
     def _room(self, rows: Ints) -> Ints:
+        """The evaluations that each member has left for its rule, beside its check."""
         return np.asarray(
             self.integrands.left(rows) - len(self.points.edges) * ~self._is_checked[rows]
         )
@@ -158,12 +159,13 @@ class Core:
         return np.asarray(rows[goes_on & rest & fit["absolute"].any(axis=1)])
 
     def _at(self, rows: Ints, edges: Floats, purpose: Purpose) -> tuple[Array, Array]:
-        """By row, component and point."""
+        """The values by row, component and point; and by row and point, whether one was moved."""
         values, clamped = self.integrands.at(rows, edges[None], purpose)
         self._allow_for(values)
         return np.ascontiguousarray(values.mT, self.value.dtype), clamped
 
     def _allow_for(self, values: Array) -> None:
+        """The tables become complex with the first complex value."""
         if values.dtype.kind == "c" != self.value.dtype.kind:
             self.value, self.at_check = self.value + 0j, self.at_check + 0j
             self.ladder = self.ladder._replace(moments=self.ladder.moments + 0j)
@@ -207,7 +209,7 @@ class Core:
         return np.asarray(has_values & agrees & (has_the_mass & is_mendable).all(axis=1))
 
     def by_lines(self, rows: Ints, most_points: int) -> Iterator[None]:
-        """For members in rising order. Each stops once it has over `most_points`."""
+        """Adaptive lines for these members, whose rows rise. Each stops past `most_points`."""
         rows = rows[self._room(rows) >= 2 * first_size(self.axes)]
         if not len(rows := rows[self.are_checkable(rows)]):
             return

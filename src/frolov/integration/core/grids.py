@@ -187,7 +187,10 @@ def _assess(
 def _set_error(
     fit: Any, spectra: Array, before: Ints, now: Ints, change: float, unit: float
 ) -> None:
-    """It is the error of the grid before: its distance, and what the decay predicts for it."""
+    """A grid's error is taken to be that of the grid before it.
+
+    That one is known from the `change` between the two, and from what the decay predicts for it.
+    """
     predicted = 0.0
     growth, least, least_before = math.inf, now[0], before[0]
     for j, spectrum in enumerate(spectra):

@@ -12,12 +12,14 @@ from frolov.integration.methods.method import FLAT_POINTS, GROWTH
 from frolov.integration.problem.domain import Domain
 
 _FEWEST_POINTS = 2000  # a small feature may lie between fewer
-_LIKELIEST, _DUE = 2, 8  # values of a discrete input, and the nodes that the rest must be due
+_LIKELIEST = 2  # values of a discrete input, which do not count as rare
+_DUE = 8  # nodes that the rare values must expect; they then get none in one rule of 3,000
 _UNCUT_ERROR = 0.05  # of an uncut estimate that confirms a cut one
 _UNCUT_EFFORT = 1 << 14  # evaluations that such an estimate is given in any case
 
 
 def lack_of(claim: Claim, evidence: Evidence) -> Lack | None:
+    """The first confirmation that the claim lacks, or None if it has them all."""
     # A poor map can blow up ∫|f|, and any integral would then pass for zero.
     is_blown_up = claim.agreed < RESOLVED * claim.absolute
     if not claim.checked or np.any(is_blown_up & (np.abs(claim.value) < ZERO * claim.absolute)):
@@ -35,9 +37,10 @@ def lack_of(claim: Claim, evidence: Evidence) -> Lack | None:
 
 
 def points_needed(claim: Claim, evidence: Evidence) -> float:
-    """Of a random rule: more if it looks constant, or if a grid's check has met a surprise.
+    """The random points that must stand behind a claim.
 
-    A grid sizes its own check. But every rule must meet the rarer values of a discrete input.
+    A random rule needs more if it looks constant, or if a grid's check has met a surprise. A grid
+    sizes its own check. But every rule must meet the rare values of a discrete input.
     """
     for_atoms = points_for_atoms(evidence.problem.domain)
     if not claim.unbiased:
@@ -51,21 +54,24 @@ def points_needed(claim: Claim, evidence: Evidence) -> float:
 
 
 def points_for_atoms(domain: Domain) -> float:
-    """For the discrete inputs that are not summed, since a rare value may change everything."""
+    """The points that meet the rare values of those discrete inputs which are not summed."""
     if not (isinstance(domain.law, Joint) and domain.normal):
         return 0
     sampled = (law for j, law in domain.law.marginals.items() if domain.normal[1][j].any())
-    masses = (_least_of_the_likeliest(law) for law in sampled if isinstance(law, Steps))
+    masses = (_probability_of_rare_values(law) for law in sampled if isinstance(law, Steps))
     return float(_DUE / min(masses, default=np.inf))
 
 
-def _least_of_the_likeliest(law: Steps) -> float:
-    """The probability of all values but the first few, or but the first if they are that few."""
+def _probability_of_rare_values(law: Steps) -> float:
+    """The rare values are all but the two likeliest. Of only two values, one is rare."""
     return float(np.sort(law.masses)[: max(len(law.masses) - _LIKELIEST, 1)].sum())
 
 
 def _to_resolve(claim: Claim, grid: Claim, evidence: Evidence) -> float:
-    """A rule whose nodes are denser where the grid's check was surprised needs fewer."""
+    """The points with which a random rule resolves a feature that has surprised a grid's check.
+
+    It needs fewer if its nodes are denser there than the check's were.
+    """
     if not (grid.surprise and grid.surprise.points and len(grid.surprise.places)):
         return grid.surprise.points if grid.surprise else 0
     domain, (places, points, *_) = evidence.problem.domain, grid.surprise

@@ -10,7 +10,7 @@ _CLEAR = 3  # times both errors: a distance that no chance explains
 
 
 def disagreement(own: Verdict, evidence: Evidence) -> Floats:
-    """`own` holds all other terms."""
+    """The term to add to a verdict that holds all its other terms already."""
     rivals = [rival for rival in evidence.rivals if rival.claim is not own.claim]
     distance = np.zeros(len(own.value))
     for rival in rivals:
@@ -23,6 +23,7 @@ def disagreement(own: Verdict, evidence: Evidence) -> Floats:
 
 
 def _is_clearly_refuted(own: Verdict, rival: Verdict, gap: Floats) -> Array:
+    """Whether the rival has seen more, and lies much farther away than both errors allow."""
     is_telling = rival.is_checked or (rival.claim.unbiased and rival.n >= TELLING)
     has_seen_more = _has_more_nodes(own, rival) | (_has_more_mass(own, rival) & is_telling)
     errors = own.error + own.in_my_units(rival, rival.own_error)
@@ -42,7 +43,10 @@ def _is_a_lighter_cut(own: Verdict, rival: Verdict, gap: Floats) -> Array:
 
 
 def _has_more_nodes(own: Verdict, rival: Verdict) -> Array:
-    """In the same places. They do not count if they have missed what `own` has met twice."""
+    """Whether the rival has more nodes in the same places.
+
+    They do not count if they have missed mass on which two samples of `own` agree.
+    """
     is_larger = rival.transform.shares_mass_with(own.transform) and rival.n > own.n
     is_as_sure = rival.is_checked or not own.is_checked
     mass = own.in_my_units(rival, rival.absolute)

@@ -24,7 +24,7 @@ _FEWEST_EQUAL = 8  # values; fewer may be equal by a grid's symmetry
 
 
 def unreached(claim: Claim, evidence: Evidence) -> Floats:
-    """The samples all estimate the same mass, so the largest counts alone."""
+    """By component. The samples all estimate the same mass, so only the largest counts."""
     samples = zip(evidence.masses, _log_terms(claim, evidence), strict=True)
     logs = [_log_missed(claim, masses, *log_terms) for masses, log_terms in samples]
     logs += [_log_beside_equal_values(claim, evidence), _log_beside_a_jump(claim, evidence)]
@@ -36,7 +36,7 @@ def unreached(claim: Claim, evidence: Evidence) -> Floats:
 
 
 def missed_places(claim: Claim, evidence: Evidence) -> Floats:
-    """Where the claim's nodes are too thin, the place with the most mass first."""
+    """The places with mass at which the claim has hardly any nodes, the heaviest first."""
     places, logs = [np.empty((0, evidence.problem.domain.d))], [np.empty(0)]
     for masses, (log_terms, _) in zip(evidence.masses, _log_terms(claim, evidence), strict=True):
         missed = np.where(_excess(claim, log_terms) > 0, masses.log_masses - claim.shift, -np.inf)
@@ -74,7 +74,10 @@ def _excess(claim: Claim, log_terms: Floats) -> Floats:
 
 
 def _log_missed(claim: Claim, masses: Masses, log_terms: Floats, log_bounds: Floats) -> Floats:
-    """What one sample puts there, but no more than a region without a node can hold."""
+    """The mass that one sample finds where the claim has no nodes.
+
+    That is no more than a region without a node can hold.
+    """
     shares: Array = (excess := _excess(claim, log_terms)) > 0
     if masses.is_resolved_by:
         shares = np.full(shares.shape, not masses.is_resolved_by(claim.transform))
@@ -108,7 +111,11 @@ def log_misfit_mass(
 
 
 def _log_upper_limit(log_masses: Floats) -> Floats:
-    """Of the sum over the places. The fewer of them carry it, the more it may fall short."""
+    """An upper confidence limit for the sum of these masses.
+
+    The sum is treated as a Poisson count of the places that carry it. The fewer they are, the more
+    it may fall short.
+    """
     total = np.logaddexp.reduce(log_masses)
     carriers = np.fmax(1 / np.exp(2 * (log_masses - total)).sum(axis=0), 1)
     return np.asarray(total + np.log(special.gammaincinv(carriers + 1, _CONFIDENCE) / carriers))
@@ -122,7 +129,11 @@ def _log_beside_a_jump(claim: Claim, evidence: Evidence) -> Floats:
 
 
 def _log_beside_equal_values(claim: Claim, evidence: Evidence) -> Floats:
-    """Equal values, in one cell between the breaks or in all, leave room for any other one."""
+    """The mass that a rule may have missed although its values are all equal.
+
+    They may be equal everywhere, or in one of the cells between the breaks. It counts only if other
+    points have met a different value there, and is as much as a region without a node can hold.
+    """
     none = np.full(len(claim.value), -np.inf)
     if not (claim.seen and evidence.seen):
         return none

@@ -31,13 +31,19 @@ _FEW = 0.1  # the share of the nodes that carry the mass of a peaked integrand
 
 
 def _rule(claim: Claim, _: Evidence) -> Floats:
-    """A feature that only a check has met may have any mass, until a grid resolves it."""
+    """The method's own error, and what a failed check adds to it.
+
+    A feature that only a check has met may have any mass, until a grid resolves it.
+    """
     is_surprised = bool(claim.surprise and claim.surprise.points)
     return np.asarray(claim.error + claim.misfit + is_surprised * RESOLVED * claim.absolute)
 
 
 def _tail(claim: Claim, evidence: Evidence) -> Floats:
-    """A plain sample lacks the mass beyond float64 even if only other rules have come near it."""
+    """The mass that the claim's own values point to, and that its sum cannot hold.
+
+    A plain sample lacks the mass beyond float64 too, even if only other rules have come near it.
+    """
     beyond_nodes, beyond_float64, undefined, *_ = claim.tails
     rivals = [r for r in evidence.rivals if r.is_checked and np.any(r.claim.tails.beyond_float64)]
     if rivals and claim.unbiased and not claim.transform.is_split:
@@ -137,7 +143,7 @@ def _plus(verdict: Verdict, evidence: Evidence, name: Term, more: Floats) -> Ver
 
 
 def _summed(claim: Claim, evidence: Evidence, given: Mapping[Term, Floats]) -> Verdict:
-    """An undefined term is infinite."""
+    """The verdict with these terms, of which an undefined one counts as infinite."""
     none = np.zeros(len(claim.value))
     terms = {name: np.fmin(given.get(name, none), np.inf) for name in Term}
     estimate = claim.as_fields()

@@ -45,7 +45,7 @@ class Job:
 
     @property
     def runs(self) -> int:
-        """Of the user's function so far."""
+        """The runs of the user's function so far."""
         return self.problem.runs_for(self.workers.used)
 
     @property
@@ -61,7 +61,7 @@ class Job:
         return int(left / (_REPEATS if self.workers.repeated else 1)) // transform.cost
 
     def first_size(self, transform: Transform) -> float:
-        """Of a random rule."""
+        """The points of a random rule's pilot."""
         if self.settled:
             return self.workers.left
         usual = (128 << min(self.problem.domain.d, 2)) // min(transform.cost, GROWTH)
@@ -139,7 +139,7 @@ class RandomMethod(Method):
 
     @classmethod
     def first_powers(cls, job: Job) -> tuple[int, ...]:
-        """Of the periodization."""
+        """The powers of the periodization that its pilot takes."""
         return (0,) * job.problem.domain.d
 
     @abstractmethod

@@ -144,9 +144,9 @@ def _set_urgency(t: Tables, p: int, weight: float) -> None:
     panel.urgency, panel.worst, is_open = 0.0, 0, weight > 0 and can_be_split(panel)
     for c in range(t.values.shape[1]):
         part, goal = t.parts[p, c], t.goals[panel.member, c]
-        share = part.error * part.is_ripe * weight / goal.allowed
+        share = part.error * part.is_decisive * weight / goal.allowed
         is_surprised = part.is_surprised and is_open and goal.atol < math.inf
-        if (is_surprised and part.is_ripe) or (panel.is_growing and is_open and share > 1):
+        if (is_surprised and part.is_decisive) or (panel.is_growing and is_open and share > 1):
             share = math.inf
         member.is_met = member.is_met and not is_surprised
         member.is_surprised = member.is_surprised or is_surprised

@@ -15,9 +15,10 @@ LEAST_ERROR = 24 * EPS  # of ∫|f|, beside the rounding: the noise in a panel's
 _FOLLOWED = 8  # witnesses that get lines of their own at once
 _NEGLIGIBLE = 1 / 100  # of the allowed error, for the mass that a probe stands for
 # A misfit at one point shows in its line's integral only if the lines around it are far better. So
-# a member is wary after one. It aims so many times below it, until it has grown by the second
-# factor, and past the square of that times its first size.
-_TO_TELL, _WARY = 1e4, 4
+# after a misfit, a member aims at an error that is so many times smaller than that.
+_TO_TELL = 1e4
+# It does so until it has grown by this factor, and past the square of it times its first size.
+_STRICT_GROWTH = 4
 
 
 class Witnesses(NamedTuple):
@@ -35,14 +36,14 @@ class Subdivision:
     def __init__(self, forest: Forest) -> None:
         self.forest, self.members, self.goals = forest, forest.t.members, forest.t.goals
         self.goals["most"] = RESOLVED
-        self._wary_until = np.zeros(len(self.members))
+        self._strict_until = np.zeros(len(self.members))
         # By member, the witnesses that have become pins.
         self._followed: dict[int, tuple[tuple[float, ...], ...]] = {}
         self._clamped: tuple[Ints, ...] = ()  # points
 
     def copy(self) -> "Subdivision":
         twin = copy(self)
-        twin.forest, twin._wary_until = self.forest.copy(), self._wary_until.copy()
+        twin.forest, twin._strict_until = self.forest.copy(), self._strict_until.copy()
         twin._followed = self._followed.copy()
         twin.members, twin.goals = twin.forest.t.members, twin.forest.t.goals
         return twin
@@ -52,7 +53,7 @@ class Subdivision:
         if np.count_nonzero(clamped):
             self._clamped += (self.forest.points[clamped],)
         if self._followed:
-            self.goals["most"][self._wary_until <= self.members["size"]] = RESOLVED
+            self.goals["most"][self._strict_until <= self.members["size"]] = RESOLVED
         self.forest.t.limits[2] = most_points
         self.forest.advance(values)
 
@@ -72,11 +73,11 @@ class Subdivision:
         return not len(self.forest.edges) and bool(np.all(self.members["hole"] == NONE))
 
     def is_sure(self, row: int) -> bool:
-        """Whether a member's error can be believed: it is neither surprised nor wary."""
+        """Whether a member's error can be believed: it is not still following a misfit."""
         member = self.members[row]
         return bool(
             member["is_met"]
-            or not (member["is_surprised"] or member["size"] < self._wary_until[row])
+            or not (member["is_surprised"] or member["size"] < self._strict_until[row])
         )
 
     def checked(
@@ -117,9 +118,9 @@ class Subdivision:
             self._followed[owners[k]] = (*known, point)
         owners, edges, misfits = owners[is_new], edges[is_new], misfits[is_new]
         np.minimum.at(self.goals["most"], owners, misfits[:, None] / _TO_TELL)
-        fresh = owners[self._wary_until[owners] <= self.members["size"][owners]]
-        self._wary_until[fresh] = _WARY * np.maximum(
-            self.members["size"][fresh], _WARY * self.forest.first_size
+        fresh = owners[self._strict_until[owners] <= self.members["size"][owners]]
+        self._strict_until[fresh] = _STRICT_GROWTH * np.maximum(
+            self.members["size"][fresh], _STRICT_GROWTH * self.forest.first_size
         )
         if len(owners):
             self.members["is_going"][owners], self.members["is_met"][owners] = True, False

@@ -128,7 +128,7 @@ def _add_error(t: Tables, v: int, p: int) -> None:
         part.error = factor * (part.spectral + at_ends + rule[WEIGHTS, order // 2] * part.missed)
         t.errors[v, c] += part.error + part.inner
         inner = _AHEAD * (part.inner + _AHEAD * part.doubt)
-        part.is_ripe = inner <= min(
+        part.is_decisive = inner <= min(
             part.error, max(part.absolute, part.missed, part.at_low, part.at_high)
         )
         if part.error > panel.lag * part.inner:

@@ -56,11 +56,11 @@ PANEL = columns(
 # spectral  the error that its coefficients suggest; `error` adds what pins and neighbours show
 # at_low    the jump that may lie before the first node, and `at_high` after the last
 # missed    by how much it misses a pin, and `doubt` the error of such pins
-# is_ripe   whether the inner integrals are too good to be the cause of its error
+# is_decisive  whether its error is its own, since the inner integrals are too good to cause it
 PART = columns(
     "absolute inner residual slack spectral error at_low at_high missed doubt",
     "",
-    "is_rough is_surprised is_ripe",
+    "is_rough is_surprised is_decisive",
 )
 
 # Of one integral:

@@ -57,7 +57,7 @@ def axes_for(domain: Domain, transform: Transform) -> tuple[Axis, ...]:
 
 
 def first_size(job: Job, transform: Transform) -> int:
-    """Of the lattice of every check. A small budget sets aside less than the usual size."""
+    """The least points of a check's lattice. A small budget sets aside fewer than usual."""
     return power_of_two(
         min(usual_size(job, transform), core.SHARE * job.workers.budget / transform.cost)
     )
@@ -71,7 +71,7 @@ def usual_size(job: Job, transform: Transform) -> float:
 
 
 def first_cost(job: Job, transform: Transform) -> int:
-    """Of the first check with its probes, in points of the cube."""
+    """The points of the cube that the first check takes, with its probes."""
     size, axes = first_size(job, transform), axes_for(job.problem.domain, transform)
     return size + sum(probe_counts(axes, job.workers.budget, size))
 

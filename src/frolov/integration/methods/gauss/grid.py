@@ -171,7 +171,7 @@ class Grid(Method):
     def _at_known_misfits(
         self, job: Job, check: Check, size: int, claim: Claim
     ) -> tuple[Self, Claim]:
-        """With the place of the largest residual, if the check fails.
+        """The grid and its claim, which gets a `Surprise` if the check has failed.
 
         A check that agrees may be too small to meet a feature again. So the interpolant must also
         fit wherever the check of this grid or of another has failed before.

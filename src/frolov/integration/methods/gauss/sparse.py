@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from frolov.integration.core import grids
-from frolov.integration.core.axes import EPS, NOISE, Axis, Rule, rule, variables
+from frolov.integration.core.axes import EPS, NOISE, Axis, GaussRule, rule, variables
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.samples import Sample, joined, on_grid, rows_of
 from frolov.integration.methods.estimate import tie_breakers
@@ -104,7 +104,7 @@ class Sparse(Grid):
         self = self._with_fit(job, fit, recipe)
         return replace(self, nodes=nodes, sample=sample, blocks=blocks, queue=queue)
 
-    def _rules(self, levels: Levels) -> dict[int, Rule]:
+    def _rules(self, levels: Levels) -> dict[int, GaussRule]:
         return {j: _difference(self.axes[j], level) for j, level in enumerate(levels) if level}
 
     def _block(self, levels: Levels, rows: Ints, sample: Sample) -> _Block:
@@ -135,14 +135,14 @@ class Sparse(Grid):
 
 
 @cache
-def _difference(axis: Axis, level: int) -> Rule:
+def _difference(axis: Axis, level: int) -> GaussRule:
     """The rule of this level less the one below, on the nodes of both."""
     upper, lower = rule(axis, _ORDERS[level]), rule(axis, _ORDERS[level - 1])
     edges, places = np.unique(np.append(upper.edges, lower.edges), return_inverse=True)
     analysis, size = np.zeros((len(upper.edges), len(edges))), len(upper.edges)
     analysis[:, places[:size]] = upper.analysis
     analysis[: len(lower.edges), places[size:]] -= lower.analysis
-    return Rule(edges, analysis[0], analysis)
+    return GaussRule(edges, analysis[0], analysis)
 
 
 def _new_nodes(levels: Levels) -> int:

@@ -31,9 +31,7 @@ _GROWTHS = 0.5, 0.25, 0.1, 0  # of a rank that was too low; the first that the b
 _FEWEST_TESTED, _TESTED_SHARE = 64, 1 / 32
 _FINEST = 16 * EPS  # a threshold below which rounding errors would pass for rank
 _DEVIATIONS = 4  # of the residual's mean
-_LEAST_CERTIFIED = (
-    1 / 8
-)  # of the residual's mean size: the least error, since that mean may be lucky
+_LEAST_CERTIFIED = 1 / 8  # of the residual's mean size: the least error, as its mean may be lucky
 _STRAY = 1000  # times the train's value: a point there lies on the foot of something unknown
 _SURPRISING = 30  # times the residual that the train's own points have met
 _CHECK_WORK = 1 << 29  # multiplications, about 100 ms
@@ -71,7 +69,7 @@ class Train(Grid):
         return _with_test_points(stages) if (stages := self._stages(job, room)) else 0
 
     def _threshold(self, job: Job) -> float:
-        """For what a pass leaves out at each coordinate."""
+        """The relative size of what the next pass may leave out at each coordinate."""
         if self.last is None:
             return max(job.tolerance.rtol / len(self.axes), _FINEST)
         own, threshold = self._own, self.last.threshold
@@ -82,7 +80,7 @@ class Train(Grid):
         return max(min(wanted, threshold), _FINEST)
 
     def _stages(self, job: Job, room: int) -> list[Stage]:
-        """Of the next pass, which runs the other way; none if it is too large or of no use."""
+        """The next pass, which runs the other way; empty if it is too large or of no use."""
         if job.problem.keeps_rule:
             return []
         most, threshold = MOST_NUMBERS // max(len(self.axes), job.problem.components), 0.0
@@ -212,7 +210,7 @@ def _with_test_points(stages: list[Stage]) -> int:
 
 
 def _order(line: Line, outcome: Outcome, level: float, growth: float) -> int:
-    """At which the tail falls to this level, or as far as the growth allows."""
+    """The order at which the tail falls to this level, as far as the growth allows."""
     if outcome.tail <= level:
         return line.order
     wanted = math.log(level / outcome.tail) / math.log(min(max(outcome.ratio, 0.01), 0.99))
