@@ -8,7 +8,7 @@ from kinds import Watched, bell, covered, cube, of_columns, space, squares
 from problems import field, published
 
 from frolov import IntegrationWarning, expectation, integrate
-from frolov.integration.finders.breaks import cutting
+from frolov.integration.finders.breaks import slabs
 from frolov.integration.maps import roots
 
 may_not_converge = pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
@@ -22,7 +22,7 @@ def test_roots_are_found_in_order_even_close_together():
     def functions(lines, s):
         return np.column_stack([(s - 0.41) ** 2 - gaps[lines] * abs(gaps[lines]), np.exp(s) - 2])
 
-    found, owners = roots.roots(functions, 3, np.linspace(0, 1, 9), 17)
+    found, owners = roots.roots(functions, 3, np.linspace(0, 1, 9))
     log = math.log(2)
     np.testing.assert_allclose(
         found, [[0.11, log, 0.71], [0.4099, 0.4101, log], [log, np.inf, np.inf]], atol=1e-12
@@ -35,7 +35,7 @@ def roots_on_one_line(function, **options):
     """Returns the roots in (0, 1), and the number of evaluations."""
     watched = Watched(lambda s: function(s[:, 0]))
     found = roots.roots(
-        lambda _, s: watched(s[:, None])[:, None], 1, np.linspace(0, 1, 9), 60, **options
+        lambda _, s: watched(s[:, None])[:, None], 1, np.linspace(0, 1, 9), **options
     )
     return found[0][0], watched.calls
 
@@ -51,9 +51,9 @@ def test_the_closed_form_agrees_with_the_numerical_roots(places, size, monkeypat
         plane, pair = s - first[lines], (s - second[lines]) * (third[lines] - s)
         return size * np.column_stack([plane, pair, plane**2 + 0.01, np.sin(s / 9) - 0.05])
 
-    found, owners = roots.roots(functions, 500, places, 60, True)
+    found, owners = roots.roots(functions, 500, places)
     monkeypatch.setattr(roots, "_EXACT", -1)  # no function passes for a parabola
-    expected, expected_owners = roots.roots(functions, 500, places, 60, True)
+    expected, expected_owners = roots.roots(functions, 500, places)
     np.testing.assert_allclose(found, expected, rtol=0, atol=2e-15 * np.ptp(places))
     np.testing.assert_array_equal(owners, expected_owners)
 
@@ -104,7 +104,7 @@ def test_a_change_that_rounding_blurs_crowds_out_no_other():
         blurred = np.where(abs(s - 0.3) < 1e-8, rng.integers(2, 99, len(s)), s > 0.3)
         return np.column_stack([blurred, s > 0.7])
 
-    changes = cutting._changes(pattern, np.linspace(0, 1, 41), 44)
+    changes = slabs._changes(pattern, np.linspace(0, 1, 41))
     np.testing.assert_allclose(changes, [0.3, 0.7], rtol=0, atol=1e-14)
 
 
@@ -447,11 +447,8 @@ def test_a_jump_that_passes_for_a_bend_hides_no_roots():
     def falls_and_jumps(lines, s):
         return np.where(s < 0.49, 0.47 - s, 0.03 - s / 100)[:, None]
 
-    places = np.linspace(0, 1, 9)
-    assert roots.roots(falls_and_jumps, 1, places, 60)[0].size == 0
-    assert roots.roots(falls_and_jumps, 1, places, 60, wary=True)[0][0] == pytest.approx(
-        [0.47, 0.49]
-    )
+    found = roots.roots(falls_and_jumps, 1, np.linspace(0, 1, 9))[0][0]
+    assert found == pytest.approx([0.47, 0.49])
 
 
 @pytest.mark.parametrize("d", [4, 8])

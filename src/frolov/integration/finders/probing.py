@@ -1,36 +1,59 @@
 """Values at a finder's own points of the cube. Where the integrand fails, they are NaN."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
 
 from frolov.integration.evaluation.caller import Caller, UndefinedError
 from frolov.integration.evaluation.samples import Sample, ranges, rows_of, sample_at
+from frolov.integration.evaluation.seen import ordered
 from frolov.integration.maps import charts
 from frolov.integration.maps.mixture import Mixture, log_shares
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.domain import NEAREST
 from frolov.integration.problem.hints import Breaks, meter
-from frolov.support.types import Array, Floats
+from frolov.support.types import Floats
 
-Probe = Callable[[Floats], Array | None]  # by point and component; None past the budget
+# Takes points of the cube in an array of any shape. Components replace their coordinates.
+Probe = Callable[[Floats], Floats]
 
 
 def edges_of(t: Floats) -> Floats:
-    """For points of the closed cube, which must keep off its faces."""
+    """Return the edges of points of the closed cube, a little off its faces."""
     return np.where(t <= 0.5, np.maximum(t, 10 * NEAREST), np.minimum(t - 1, -10 * NEAREST))
 
 
+def mirrored(t: Floats) -> Floats:
+    """Reflect points at the faces, into the cube."""
+    return np.minimum(np.abs(t), 2 - t)
+
+
 def sampled(job: Job, transform: Transform, t: Floats) -> Sample:
-    try:
-        nodes = rows_of(edges_of(t))
-        return sample_at(job.problem, transform, job.workers, nodes, len(t), for_a_search=True)
-    except UndefinedError:
-        count = job.problem.components
-        return Sample(np.full((len(t), count), np.nan), np.zeros(count))
+    """The values have the shape of a `Probe`'s. They are all NaN if the budget is too small."""
+    edges, count = edges_of(t).reshape(-1, t.shape[-1]), job.problem.components
+    sample = Sample(np.full((len(edges), count), np.nan), np.zeros(count))
+    if 0 < len(edges) * transform.cost <= job.workers.left:
+        with suppress(UndefinedError):
+            nodes = rows_of(edges)
+            sample = sample_at(
+                job.problem, transform, job.workers, nodes, len(edges), for_a_search=True
+            )
+    return sample._replace(values=sample.values.reshape(*t.shape[:-1], count))
+
+
+def prober(job: Job, transform: Transform) -> Probe:
+    """Return a probe whose values are made real, and all have the unit of its first ones."""
+    shifts = []
+
+    def probe(t: Floats) -> Floats:
+        sample = sampled(job, transform, t)
+        shifts.append(sample.shift)
+        return ordered(sample.in_units(shifts[0]))
+
+    return probe
 
 
 @contextmanager
@@ -54,21 +77,11 @@ def _metered(caller: Caller, task: tuple[Breaks, Floats]) -> Floats:
     return caller.metered(*task)
 
 
-def prober(job: Job, transform: Transform) -> Probe:
-    """Its values share one unit."""
-    shifts = []
-
-    def probe(t: Floats) -> Array | None:
-        if len(t) * transform.cost > job.workers.left:
-            return None
-        shifts.append((sample := sampled(job, transform, t)).shift)
-        return sample.in_units(shifts[0])
-
-    return probe
-
-
 def in_cubes(job: Job, transform: Transform, points: Floats) -> tuple[list[Transform], Floats]:
-    """Those of the user's points that lie in the domain, each in its densest proposal's cube."""
+    """For those of the user's points that lie in the domain, return a map and a point of its cube.
+
+    Of a mixture, that map keeps only the proposal that is densest at the point.
+    """
     domain = job.problem.domain
     if not len(points):
         return [], np.empty((0, domain.d))

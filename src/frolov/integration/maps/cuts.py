@@ -1,12 +1,21 @@
 """Cutting the cube where the integrand breaks, so that it is smooth on every piece.
 
 Each point of the cube gives a node in each piece. The pieces cover the cube wherever the cuts lie,
-so a wrong cut can only slow the convergence, and every method works and is checked as usual. Along
-the inner coordinate this is preintegration (Griewank, Kuo, Leövey and Sloan, 2018).
+so a wrong cut can only slow the convergence, and every method works and is checked as usual.
+
+There are three kinds of cut:
+
+- *Planes* across one coordinate divide the cube into cells.
+- Along the *inner* coordinate, the roots of the breaks are found anew for each point. This is
+  preintegration (Griewank, Kuo, Leövey and Sloan, 2018).
+- In two and three dimensions, the *outer* coordinate is cut into slabs, and the *middle* one cuts
+  each slab into strips, so that all inner lines of a strip have the same pattern of roots.
+
+Points of the cube are given as *edges*: the distance to the nearer face, negative for the upper.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise, product
@@ -23,162 +32,162 @@ from frolov.integration.problem.domain import NEAREST, Domain
 from frolov.integration.problem.hints import Breaks
 from frolov.support.types import Array, Floats
 
-SCANNED = 9  # places on a line
-_STEPS = 48  # towards a root; a smooth function takes about 5, and a jump all
-_ULPS = 8  # that a node keeps from a cut
-_WIDER = 3.0  # a cut normal coordinate then vanishes like u⁸ at its ends, as Legendre's rule needs
 REACH = 8.5  # deviations, beyond which a normal coordinate has no digit of mass
+_SCANNED = 9  # places on a line, at which the search for roots starts
+ULPS = 8  # that a node keeps from a cut or a singular point
+_WIDER = 3  # a cut normal coordinate then vanishes like u⁸ at its ends, as Legendre's rule needs
+
+InCube = Callable[[Floats], Floats]  # takes edges, and gives some functions by columns
+
+
+def in_cube(breaks: Breaks, onto: Step) -> InCube:
+    return lambda edges: breaks(onto(Points.at(edges)).x)
 
 
 class Line(NamedTuple):
-    """The variable in which roots are sought: the cube's own, or its normal quantile."""
+    """A coordinate, with the variable in which roots are sought along it.
+
+    That is the cube's own, or its normal quantile if the coordinate is `unbounded`.
+    """
 
     axis: int
     unbounded: bool
-    width: float = 1.0  # of the proposal along it, in deviations
+    width: float = 1  # of the proposal along it, in deviations
 
-    def places(self, count: int = SCANNED) -> Floats:
-        return (
-            np.linspace(-REACH, REACH, count) / self.width
-            if self.unbounded
-            else np.linspace(0, 1, count)
-        )
-
-    def sides(self, s: Floats) -> tuple[Floats, Floats]:
-        """The distances to both faces. Infinities stand for the faces themselves."""
+    def places(self, count: int = _SCANNED) -> Floats:
         if self.unbounded:
-            return special.ndtr(s), special.ndtr(-s)
+            return np.linspace(-REACH, REACH, count) / self.width
+        return np.linspace(0, 1, count)
+
+    def sides(self, s: Floats | float) -> tuple[Floats, Floats]:
+        """Return the distances to both faces. Infinities stand for the faces themselves."""
+        if self.unbounded:
+            return special.ndtr(s), special.ndtr(-s)  # type: ignore[return-value]
         return np.clip(s, 0, 1), np.clip(1 - s, 0, 1)
 
     def edges(self, s: Floats) -> Floats:
-        return _edges(*self.sides(s))
+        return nearer_face(*self.sides(s))
 
     def variable(self, edges: Floats) -> Floats:
         return normal.quantile(edges) if self.unbounded else edges + (edges < 0)
+
+    def values(self, functions: InCube, edges: Floats, rows: Array, s: Floats) -> Floats:
+        """Return the functions at the places s, on the lines through these rows of `edges`."""
+        moved = edges[rows]
+        moved[:, self.axis] = self.edges(s)
+        return functions(moved)
+
+    def roots(
+        self, functions: InCube, edges: Floats, effort: float = math.inf, scanned: int = _SCANNED
+    ) -> tuple[Floats, Array]:
+        """Return the roots on the line through each point, and the function that has each.
+
+        They take at most `effort` evaluations for each line, on average.
+        """
+        on_lines = partial(self.values, functions, edges)
+        return roots.roots(on_lines, len(edges), self.places(scanned), effort * len(edges))
 
 
 class Slab(NamedTuple):
     """A piece of the outer coordinate, within which the pattern of the cuts stays the same."""
 
-    ends: tuple[float, float]
-    # For each strip between the middle coordinate's cuts, the most roots on an inner line. The
-    # strip's last piece takes in any more.
+    # For each strip, the most roots on an inner line. The strip's last piece takes in any more.
     roots: list[int]
-    middle: Floats = np.empty((1, 0))  # Chebyshev series of those cuts, by degree and cut
+    ends: tuple[float, float] = -np.inf, np.inf
+    borders: Floats = np.empty((1, 0))  # between the strips: Chebyshev series, by degree and border
 
 
 @dataclass(frozen=True, eq=False)
 class Cuts(Split):
-    fixed: tuple[tuple[Line, Floats], ...] = ()  # planes across a coordinate
-    inner: Line | None = None  # along which the roots of `breaks` are found for each point
+    planes: tuple[tuple[Line, Floats], ...] = ()
+    breaks: Breaks | None = None
+    inner: Line | None = None
     outer: Line | None = None
     middle: Line | None = None
     slabs: tuple[Slab, ...] = ()
-    breaks: Breaks | None = None
     effort: float = math.inf  # the most evaluations of `breaks` for a line, if they are counted
-    wary: bool = False  # whether a jump of `breaks` was seen to hide roots
-    kinked: bool = False  # whether a root was seen to meet a face or another root
-    complete: bool = False  # see `Map.follows_every_break`
-    singular: bool = False  # whether the integrand may be infinite at a fixed cut
-    stepped: bool = False  # whether it is constant between the roots
-    graded: bool = False  # whether narrow peaks at the user's points have pieces of their own
+    is_stepped: bool = False  # whether the integrand is constant between the roots
+    leaves_kinks: bool = False
+    follows_every_break: bool = False
 
     @property
     def count(self) -> int:
-        return self._cell_count * (sum(sum(s.roots) + len(s.roots) for s in self.slabs) or 1)
+        return self._cells * (sum(sum(slab.roots) + len(slab.roots) for slab in self.slabs) or 1)
 
     @property
     def extra(self) -> int:
         strips = sum(len(slab.roots) for slab in self.slabs)
-        return 0 if self.effort == math.inf else math.ceil(self._cell_count * strips * self.effort)
+        return 0 if self.effort == math.inf else math.ceil(self._cells * strips * self.effort)
 
     @property
-    def _cell_count(self) -> int:
-        return math.prod(len(places) + 1 for _, places in self.fixed)
-
-    @property
-    def follows_every_break(self) -> bool:
-        return self.complete
-
-    @property
-    def is_graded(self) -> bool:
-        return self.graded
+    def _cells(self) -> int:
+        return math.prod(len(places) + 1 for _, places in self.planes)
 
     @property
     def knots(self) -> Floats:
-        return np.concatenate([[], *(line.sides(places)[0] for line, places in self.fixed)])
-
-    @property
-    def singular_axes(self) -> list[int]:
-        return [line.axis for line, _ in self.fixed if self.singular]
-
-    @property
-    def leaves_kinks(self) -> bool:
-        return self.kinked
+        return np.concatenate([[], *(line.sides(places)[0] for line, places in self.planes)])
 
     @property
     def cut_axes(self) -> list[int]:
         """The slabs' coordinates are not among them, since a slab may end far from the mass."""
-        lines = self.inner, *(line for line, _ in self.fixed)
+        lines = self.inner, *(line for line, _ in self.planes)
         return [line.axis for line in lines if line and line.unbounded]
 
     def normal_axes(self, onward: frozenset[int]) -> frozenset[int]:
         return onward - {*self.cut_axes, *(line.axis for line in (self.outer, self.middle) if line)}
 
     def for_grids(self, domain: Domain, rest: Chain) -> list[Chain]:
-        """With a wider normal proposal in the inner and the fixed cuts' coordinates."""
+        """Widen the normal proposal in the cut coordinates. A step function needs no such help."""
         flat, widths = domain.law.flat_axes if domain.law else (), np.ones(domain.d)
-        for line in self.inner, *(line for line, _ in self.fixed):
-            if line and line.unbounded and line.axis not in flat:
-                widths[line.axis] = _WIDER
-        if self.stepped or self.outer or widths.max() == 1 or rest[-1].proposals[0].bend:
+        widths[[axis for axis in self.cut_axes if axis not in flat]] = _WIDER
+        if self.is_stepped or self.outer or widths.max() == 1 or rest[-1].proposals[0].bend:
             return [(self, *rest)]
-        fixed = tuple(
-            (line._replace(width=widths[line.axis]), at / widths[line.axis])
-            for line, at in self.fixed
+        planes = tuple(
+            (line._replace(width=widths[line.axis]), places / widths[line.axis])
+            for line, places in self.planes
         )
         inner = self.inner and self.inner._replace(width=widths[self.inner.axis])
         wider = rest[-1].changed(lambda p: replace(p, factor=p.factor * widths))
-        return [(replace(self, fixed=fixed, inner=inner), *rest[:-1], wider)]
+        return [(replace(self, planes=planes, inner=inner), *rest[:-1], wider)]
 
     def pieces(self, onto: Step, edges: Floats) -> Iterator[Points]:
-        """Points of the cube, with the Jacobian; that is 0 where a piece is empty."""
-        ends = [[-np.inf, *at, np.inf] for _, at in self.fixed]
-        for cell in product(*(range(len(at) - 1) for at in ends)):
+        """The Jacobian is 0 where a piece is empty."""
+        for cell in product(*(_intervals(places) for _, places in self.planes)):
             points = Points.at(edges)
-            for (line, _), at, k in zip(self.fixed, ends, cell, strict=True):
-                points = _between(line, at[k], at[k + 1], points, self.singular)
-            for slab in self.slabs:
-                yield from self._in_slab(slab, onto, points)
+            for (line, _), ends in zip(self.planes, cell, strict=True):
+                points = _between(line, *ends, points)
             if not self.slabs:
                 yield points
+            for slab in self.slabs:
+                for strip, count in zip(self.strips(slab, points), slab.roots, strict=True):
+                    yield from self._between_roots(onto, strip, count)
 
-    def _in_slab(self, slab: Slab, onto: Step, points: Points) -> Iterator[Points]:
+    def strips(self, slab: Slab, points: Points) -> list[Points]:
+        """Return the points as they lie in each strip of the slab."""
+        if not self.outer:
+            return [points]
+        in_slab = _between(self.outer, *slab.ends, points, eased=True)
+        if not self.middle:
+            return [in_slab]
+        t = points.x[:, self.outer.axis]
+        borders = np.sort(chebyshev.chebval(2 * t - np.sign(t), slab.borders), axis=0)
+        return [_between(self.middle, *ends, in_slab, eased=True) for ends in _intervals(borders)]
+
+    def _between_roots(self, onto: Step, strip: Points, count: int) -> Iterator[Points]:
         assert self.inner and self.breaks
-        strips = [points]
-        if self.outer:
-            t = points.x[:, self.outer.axis]
-            strips = [_between(self.outer, *slab.ends, points, eased=True)]
-            if self.middle:
-                borders = chebyshev.chebval(2 * t - np.sign(t), slab.middle)
-                ends = pairwise([-np.inf, *np.sort(borders, axis=0), np.inf])
-                strips = [_between(self.middle, *pair, strips[0], eased=True) for pair in ends]
-        for strip, count in zip(strips, slab.roots, strict=True):
-            live = np.flatnonzero(np.broadcast_to(strip.factor, len(strip.x)))
-            functions = partial(along, self.breaks, onto, self.inner, strip.x[live])
-            found = np.empty((0, 0))
-            if len(live):
-                places, most = self.inner.places(), self.effort * len(live)
-                found = roots.roots(functions, len(live), places, _STEPS, True, most, self.wary)[0]
-            cuts = np.full((len(strip.x), 1 + max(count, found.shape[1])), np.inf)
-            cuts[:, 0], cuts[live, 1 : 1 + found.shape[1]] = -np.inf, found
-            for low, high in pairwise(cuts.T[: count + 1]):
-                yield _between(self.inner, low, high, strip, eased=False)
-            yield _beyond(self.inner, cuts[:, count:], strip)
+        live, found = np.flatnonzero(strip.factor * np.ones(len(strip.x))), np.empty((0, 0))
+        if len(live):
+            found = self.inner.roots(in_cube(self.breaks, onto), strip.x[live], self.effort)[0]
+        cuts = np.full((len(strip.x), max(count, found.shape[1]) + 2), np.inf)
+        cuts[:, 0] = -np.inf
+        cuts[live, 1 : 1 + found.shape[1]] = found
+        for low, high in pairwise(cuts.T[: count + 1]):
+            yield _between(self.inner, low, high, strip)
+        yield _between_all(self.inner, cuts[:, count:], strip)
 
 
 class Panels(Cuts):
-    """Fixed cuts in one piece: the intervals of each coordinate share its nodes equally."""
+    """Planes that leave the cube in one piece: each coordinate's intervals share its nodes."""
 
     @property
     def count(self) -> int:
@@ -186,70 +195,60 @@ class Panels(Cuts):
 
     @property
     def panels(self) -> dict[int, int]:
-        return {line.axis: len(places) + 1 for line, places in self.fixed}
+        return {line.axis: len(places) + 1 for line, places in self.planes}
 
     def pieces(self, onto: Step, edges: Floats) -> Iterator[Points]:
         points = Points.at(edges)
-        for line, places in self.fixed:
-            points = _beyond(line, np.tile([-np.inf, *places], (len(edges), 1)), points)
+        for line, places in self.planes:
+            cuts = np.tile([-np.inf, *places, np.inf], (len(edges), 1))
+            points = _between_all(line, cuts, points)
         yield points
 
 
-def _beyond(line: Line, cuts: Floats, points: Points) -> Points:
-    """Onto all intervals past the first cut. They get equal shares, so a thin one has nodes too."""
-    if cuts.shape[1] == 1:
-        return _between(line, cuts[:, 0], np.inf, points, eased=False)
+def _intervals(cuts: Array) -> Iterator[tuple[float, float]]:
+    return pairwise([-np.inf, *cuts, np.inf])
+
+
+def _between_all(line: Line, cuts: Floats, points: Points) -> Points:
+    """Map one coordinate onto all intervals between a row of cuts, which ends with an infinity.
+
+    The intervals get equal shares of the coordinate, so a thin one has nodes too.
+    """
     counts, edges = np.maximum(np.sum(cuts < np.inf, axis=1), 1), points.x.copy()
     scaled = edges[:, line.axis] * counts
     edges[:, line.axis] = scaled - np.rint(scaled)
     chosen = np.floor(scaled).astype(int) % counts
-    low, high = np.pad(cuts, [(0, 0), (0, 1)], constant_values=np.inf)[
-        np.arange(len(cuts)), [chosen, chosen + 1]
-    ]
-    return _between(line, low, high, points._replace(x=edges, factor=points.factor * counts), False)
-
-
-def along(breaks: Breaks, onto: Step, line: Line, edges: Floats, lines: Array, s: Floats) -> Floats:
-    """`breaks` on the lines through these points of the cube."""
-    moved = edges[lines]
-    moved[:, line.axis] = line.edges(s)
-    return breaks(onto(Points.at(moved)).x)
-
-
-def eased_place(line: Line, ends: tuple[float, float], t: Floats) -> Floats:
-    """The edges in a slab, for points t of (0, 1)."""
-    return _between(line._replace(axis=0), *ends, Points.at((t - np.rint(t))[:, None]), True).x[
-        :, 0
-    ]
+    low, high = cuts[np.arange(len(cuts)), [chosen, chosen + 1]]
+    return _between(line, low, high, points._replace(x=edges, factor=points.factor * counts))
 
 
 def _between(
-    line: Line, low: Floats | float, high: Floats | float, points: Points, eased: bool
+    line: Line, low: Floats | float, high: Floats | float, points: Points, eased: bool = False
 ) -> Points:
-    """One coordinate goes onto an interval.
+    """Map one coordinate onto an interval.
 
-    Easing is u = 3t² - 2t³, which makes a square root at an end analytic: a tangent leaves one.
+    Easing is u = 3t² - 2t³. It makes a square root at an end analytic, such as a tangent leaves.
     """
-    below, past_low = line.sides(np.asarray(low))
-    past_high, above = line.sides(np.asarray(high))
+    below, past_low = line.sides(low)
+    past_high, above = line.sides(high)
     width = np.maximum(np.where(below < above, past_high - below, past_low - above), 0)
     t = points.x[:, line.axis]
-    near, slope = np.abs(t), 1.0
+    near, slope = np.abs(t), np.ones(len(t))
     if eased:
         near, slope = near * near * (3 - 2 * near), 6 * near * (1 - near)
     # The integrand may be infinite on a cut, whose own last digits are in doubt.
-    step = width * near
-    least = _ULPS * np.spacing(
-        np.where(t > 0, np.minimum(below, past_low), np.minimum(past_high, above))
-    )
-    least = np.maximum(least, NEAREST)
-    step, clamped = np.maximum(step, np.minimum(least, width / 2)), points.clamped | (step < least)
+    nearer_end = np.where(t > 0, np.minimum(below, past_low), np.minimum(past_high, above))
+    least = np.maximum(ULPS * np.spacing(nearer_end), NEAREST)
+    step = np.maximum(width * near, np.minimum(least, width / 2))
     edges = points.x.copy()
     edges[:, line.axis] = np.where(
-        t > 0, _edges(below + step, past_low - step), _edges(past_high - step, above + step)
+        t > 0,
+        nearer_face(below + step, past_low - step),
+        nearer_face(past_high - step, above + step),
     )
-    return Points(edges, clamped, points.factor * width * slope * np.ones(len(t)))
+    return Points(edges, points.clamped | (width * near < least), points.factor * width * slope)
 
 
-def _edges(below: Floats, above: Floats) -> Floats:
+def nearer_face(below: Floats, above: Floats) -> Floats:
+    """Return the edges of points with these distances to the lower and the upper faces."""
     return np.where(below <= above, np.maximum(below, NEAREST), -np.maximum(above, NEAREST))

@@ -11,6 +11,8 @@ from frolov.integration.maps.proposal import Proposal
 from frolov.integration.problem.domain import Domain
 from frolov.support.types import Floats
 
+MOST_PIECES = 128  # of a split; each costs an evaluation for every point of the cube
+
 Route = Callable[[Points], Iterator[Points]]  # from points of the cube to their nodes, by pieces
 Chain = tuple["Map", ...]  # the last leads into the domain, and the others stay within the cube
 
@@ -21,9 +23,14 @@ class Map(ABC):
     The rest tells methods and finders what they may count on.
     """
 
+    # Whether the integrand is known to have kinks under it, however faint they may be.
+    leaves_kinks: bool = False
+    # Whether it has nodes in each region that a break cuts off, however small that is.
+    follows_every_break: bool = False
+
     @abstractmethod
     def route(self, domain: Domain, onward: Route) -> Route:
-        """This map, followed by the rest of its chain."""
+        """Return the route through this map, and then through the rest of its chain."""
 
     @property
     def count(self) -> int:
@@ -43,16 +50,6 @@ class Map(ABC):
     @property
     def is_graded(self) -> bool:
         """Whether it has nodes for the narrow peaks at the user's points."""
-        return False
-
-    @property
-    def leaves_kinks(self) -> bool:
-        """Whether the integrand is known to have kinks under it, however faint they may be."""
-        return False
-
-    @property
-    def follows_every_break(self) -> bool:
-        """Whether it has nodes in each region that a break cuts off, however small that is."""
         return False
 
     @property
@@ -84,11 +81,11 @@ class Map(ABC):
         return [(self, *rest)]
 
     def for_samples(self, domain: Domain) -> "Map":
-        """As the only map of a rule that gains more from a low variance than from smoothness."""
+        """Return the form that suits a rule which gains more from low variance than smoothness."""
         return self
 
     def changed(self, change: Callable[[Proposal], Proposal]) -> Self:
-        """With the change made to each of its proposals."""
+        """Return the map with the change made to each of its proposals."""
         return self
 
     def inverse(self, domain: Domain, y: Floats) -> tuple[Floats, Floats]:
@@ -115,6 +112,8 @@ class Split(Map):
         """Points of the cube with their Jacobian. `onto` takes such points to the domain."""
 
     def route(self, domain: Domain, onward: Route) -> Route:
+        """Each node also gets the factor that makes its term comparable to `log_terms`."""
+
         def route(points: Points) -> Iterator[Points]:
             for piece in self.pieces(lambda at: next(onward(at)), points.x):
                 clamped, factor = piece.clamped | points.clamped, piece.factor * points.factor

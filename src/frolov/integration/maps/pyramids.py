@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from frolov.integration.maps.cuts import ULPS, nearer_face
 from frolov.integration.maps.map import Split
 from frolov.integration.maps.points import Points, Step
-from frolov.integration.problem.domain import NEAREST
 from frolov.support.types import Array, Floats
 
 _ON_A_FACE = 1e-9  # a pyramid this flat is left out, and the apex moves onto its base
@@ -24,6 +24,8 @@ _EVEN = 1 / 8  # of the height; farther from the apex, a graded pyramid has even
 
 
 class _Pyramid(NamedTuple):
+    """Its base is the face of the box from `low` to `high` at which `axis` has the value `base`."""
+
     low: Floats
     high: Floats
     apex: Floats  # one, or one for each point
@@ -32,26 +34,34 @@ class _Pyramid(NamedTuple):
     width: float = 0  # of a peak at the apex
 
     def filled(self, edges: Floats) -> Points:
+        """Map points of the cube into the pyramid. Distances to both faces keep their digits."""
         low, high, apex, axis, base, width = self
         t, rest = np.abs(edges + (edges < 0)), np.abs((edges > 0) - edges)  # t and 1 - t
-        stretch: Floats | float = 1.0
-        if width:
-            t[:, 0], rest[:, 0], stretch = _graded(t[:, 0], rest[:, 0], width)
-        order, height = np.insert(np.arange(1, len(low)), axis, 0), np.abs(base - apex[..., axis])
+        out, back, slope = _radial(t[:, :1], rest[:, :1], width, len(low))
+
+        # The other coordinates choose a point of the base.
+        order = np.insert(np.arange(1, len(low)), axis, 0)
         below = low + (high - low) * t[:, order]
         above = 1 - high + (high - low) * rest[:, order]
         below[:, axis], above[:, axis] = base, 1 - base
+        height = np.abs(base - apex[..., [axis]])
+        jacobian = height * np.delete(high - low, axis).prod() * slope * out ** (len(low) - 1)
+
         # No node may round onto the apex, or be thrown far off by rounding.
-        least = np.fmin(8 * np.spacing(np.minimum(apex, 1 - apex).max(axis=-1)) / height, 1)
-        out, back = np.maximum(t[:, 0], least)[:, None], rest[:, :1]
-        below, above = back * apex + out * below, back * (1 - apex) + out * above
-        moved = np.where(below <= above, np.maximum(below, NEAREST), -np.maximum(above, NEAREST))
-        volume = height * np.delete(high - low, axis).prod()
-        return Points(moved, np.zeros(len(t), bool), volume * stretch * t[:, 0] ** (len(low) - 1))
+        spacing = np.spacing(np.minimum(apex, 1 - apex).max(axis=-1, keepdims=True))
+        kept_off = np.maximum(out, np.fmin(ULPS * spacing / height, 1))
+        moved = nearer_face(back * apex + kept_off * below, back * (1 - apex) + kept_off * above)
+        return Points(moved, (kept_off > out).ravel(), jacobian.ravel())
 
 
-def _graded(u: Floats, rest: Floats, width: float) -> tuple[Floats, Floats, Floats]:
-    """t, 1 - t and dt/du. The spacing is even up to the width, then geometric, then even again."""
+def _radial(u: Floats, rest: Floats, width: float, d: int) -> tuple[Floats, Floats, Floats | float]:
+    """Return the share t of the way from the apex to the base, 1 - t and dt/du; `rest` is 1 - u.
+
+    For a peak, the spacing is even up to its width, then geometric, and then even again. In one
+    dimension no Jacobian cancels a pole, but t = u² makes a square root analytic.
+    """
+    if not width:
+        return (u, rest, 1) if d > 1 else (u * u, rest * (1 + u), 2 * u)
     ratio = min(width / _EVEN, 1)
     rate = math.log1p(math.expm1(1 / _EVEN) / ratio)
     grown = ratio * np.expm1(rate * u)
@@ -65,7 +75,7 @@ class Pyramids(Split):
 
     @classmethod
     def around(cls, apexes: Floats, widths: Floats) -> "Pyramids":
-        """For points of the unit cube, by rows. The cube is halved until each has a box."""
+        """Return the pyramids around points of the unit cube, which have peaks of these widths."""
         apexes = np.where(np.abs(apexes - np.rint(apexes)) < _ON_A_FACE, np.rint(apexes), apexes)
         d = apexes.shape[1]
         plain = _in_box(np.zeros(d), np.ones(d), np.unique(apexes, axis=0))
@@ -75,6 +85,11 @@ class Pyramids(Split):
     @property
     def is_graded(self) -> bool:
         return any(pyramid.width for pyramid in self.pyramids)
+
+    @property
+    def singular_axes(self) -> list[int]:
+        """In one dimension, the Jacobian cancels nothing."""
+        return [0] if len(self.pyramids[0].low) == 1 else []
 
     @property
     def count(self) -> int:
@@ -95,7 +110,7 @@ class Wedges(Split):
 
     @classmethod
     def around(cls, point: Floats, normals: Floats) -> "Wedges":
-        """For the flat set through the point that is orthogonal to the rows of `normals`."""
+        """Return those around the flat set through a point, across the rows of `normals`."""
         order = linalg.qr(normals, mode="r", pivoting=True)[1]
         inner, outer = np.sort(order[: len(normals)]), np.sort(order[len(normals) :])
         slopes = -np.linalg.solve(normals[:, inner], normals[:, outer]).T
@@ -112,15 +127,15 @@ class Wedges(Split):
         outer, k = edges[:, self.outer], len(self.inner)
         apexes = np.clip((outer + (outer < 0)) @ self.slopes + self.offset, 0, 1)
         for axis, base in product(range(k), (0.0, 1.0)):
-            points = _Pyramid(np.zeros(k), np.ones(k), apexes, axis, base).filled(
-                edges[:, self.inner]
-            )
+            pyramid = _Pyramid(np.zeros(k), np.ones(k), apexes, axis, base)
+            points = pyramid.filled(edges[:, self.inner])
             moved = edges.copy()
             moved[:, self.inner] = points.x
             yield points._replace(x=moved)
 
 
 def _in_box(low: Floats, high: Floats, apexes: Floats) -> Iterator[_Pyramid]:
+    """Yield a box's pyramids. It is cut in the widest gap until each part has one apex."""
     if len(apexes) == 1:
         for axis, bases in enumerate(zip(low, high, strict=True)):
             yield from (

@@ -13,7 +13,8 @@ from frolov.support.types import Array, Floats
 
 MAX_POINTS = MAX_BREAKS = 1000
 
-# Whoever counts the evaluations at present. It takes the breaks and their points.
+# The function through which counted breaks are evaluated, so that their calls of the integrand are
+# charged to the budget. A worker sets it for a rule, and `probing.metering` for a finder.
 meter: ContextVar[Callable[["Breaks", Floats], Floats]] = ContextVar("meter")
 
 
@@ -24,11 +25,11 @@ class Breaks:
     functions: tuple[Callable[..., Any], ...]
     args: tuple[Any, ...]
     vectorized: bool
-    columns: Array | None = None  # the ones in use, if not all
+    columns: Array | None = None  # the indices or the mask of those in use, if not all are
     counted: bool = False  # whether they call the integrand, and so must go through the `meter`
 
     def __call__(self, x: Floats) -> Floats:
-        """By point and function; NaN where one is undefined."""
+        """Return the values by point and function. They are NaN where one is undefined."""
         if self.counted:
             return meter.get()(replace(self, counted=False), x)
         with np.errstate(all="ignore"):
@@ -65,7 +66,7 @@ def checked_breaks(breaks: object, args: tuple[Any, ...], vectorized: bool) -> B
 
 
 def checked_points(points: object, width: int, members: int = 0) -> Floats:
-    """By rows. One point may come without its list, and in one dimension as a number.
+    """Return the points by rows. One may come without its list, and in one dimension as a number.
 
     A call with `members` may give each of them a list of its own.
     """

@@ -4,60 +4,61 @@ import math
 from dataclasses import dataclass, replace
 
 from frolov.integration.finders.breaks import switches
-from frolov.integration.finders.breaks.cutting import cut, split_at
+from frolov.integration.finders.breaks.cutting import cut
 from frolov.integration.finders.finder import Context, Finder, Found
 from frolov.integration.finders.poles import narrow_peaks
+from frolov.integration.finders.poles.singularities import split_at
 from frolov.integration.finders.probing import in_cubes
+from frolov.integration.maps import routes
 from frolov.integration.maps.proposal import Proposal
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.hints import Breaks
 
-_CUTTING = 8000  # evaluations of breaks that call the integrand, to choose a cut
+# The evaluations that the choice of a cut takes, if the breaks call the integrand: for the roots
+# on its sample of lines, and for the slopes along each coordinate.
+_FOR_ROOTS, _FOR_SLOPES = 4096, 128
 
 
 @dataclass(frozen=True)
 class Hints(Finder):
-    done: frozenset[int] = frozenset()  # groups
-    found: Breaks | None = None  # by a finder, when those were done
+    # The groups of maps that have been split, each with the breaks that had been found by then.
+    done: frozenset[tuple[int, Breaks | None]] = frozenset()
 
     def price(self, job: Job, context: Context) -> float:
-        breaks = job.problem.breaks or context.findings.breaks
-        if not (breaks or len(job.problem.points)) or not (waiting := self._waiting(context)):
+        problem, whole = job.problem, self._next(context)
+        breaks = problem.breaks or context.findings.breaks
+        if not (whole and (breaks or len(problem.points))):
             return math.inf
         if not (breaks and breaks.counted):
             return 0
         # A cut of a normal law's own map finds a rare event by itself.
-        needless = waiting[0].is_fitted and job.problem.domain.normal is not None
-        return math.inf if needless else _CUTTING + 128 * job.problem.domain.d
+        is_needless = whole.is_fitted and problem.domain.normal is not None
+        return math.inf if is_needless else _FOR_ROOTS + _FOR_SLOPES * problem.domain.d
 
-    def _done(self, context: Context) -> frozenset[int]:
-        """Breaks that were found later make every group wait again."""
-        return self.done if self.found is context.findings.breaks else frozenset()
-
-    def _waiting(self, context: Context) -> list[Transform]:
+    def _next(self, context: Context) -> Transform | None:
         """Found breaks are a guess, so of the fitted maps only one that leads is cut at them."""
-        maps = (m for m in context.maps if m.group not in self._done(context) and not m.is_split)
-        leading = {0, context.best.transform.group if context.best else 0}
-        return [m for m in maps if m.group in leading or not context.findings.breaks]
+        found, leading = context.findings.breaks, context.best and context.best.transform.group
+        maps = (m for m in context.maps if (m.group, found) not in self.done and not m.is_split)
+        return next((m for m in maps if m.group in (0, leading) or not found), None)
 
     def propose(self, job: Job, context: Context) -> Found:
-        whole = self._waiting(context)[0]
-        problem, findings, maps = job.problem, context.findings, []
+        problem, findings, whole, maps = job.problem, context.findings, self._next(context), []
+        assert whole
         breaks = problem.breaks or findings.breaks
         if whole.is_fitted and breaks:  # beside a jump, no trial shows a tail to be too light
             whole = whole.changed(Proposal.with_no_normal_tail)
         if problem.breaks and not self.done:
-            findings = switches.of_a_hint(job, findings, problem.breaks, whole)
+            y = switches.sample(job, whole, whole)
+            values = problem.breaks(routes.at_places(problem.domain, y).x)
+            findings = switches.found(job, findings, y, values, problem.breaks.only)[0]
         cubes, centres = in_cubes(job, whole, problem.points)
-        if narrow := narrow_peaks.at(job, cubes, centres) if cubes else None:
-            findings = findings.with_feature(narrow.masses)
+        widths, findings = narrow_peaks.found(job, findings, cubes, centres)
         if whole.cost == 1:  # several proposals have a cube each
             if breaks:
-                cuts = cut(job, whole, breaks, findings.switches)
-                maps = [replace(m, hints={"breaks"}) for m in cuts]
-            if cubes:
+                maps = cut(job, replace(whole, hints={"breaks"}), breaks, findings.switches)
+            # On a box, a map that was fitted to a pole gains nothing over the plain one's pyramids.
+            if widths.any() or not (whole.is_fitted and problem.domain.finite.all()):
                 base = maps[-1] if maps and problem.domain.d == 1 else whole
-                widths, hints = narrow.widths if narrow else None, {"points", *base.hints}
-                maps += [replace(m, hints=hints) for m in split_at(centres, base, widths)]
-        return Found(Hints(self._done(context) | {whole.group}, findings.breaks), findings, maps)
+                maps += split_at(replace(base, hints={"points", *base.hints}), centres, widths)
+        return Found(Hints(self.done | {(whole.group, findings.breaks)}), findings, maps)

@@ -5,7 +5,6 @@ smooth integrand gets plain arrays alone.
 """
 
 import math
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -31,10 +30,10 @@ from frolov.integration.problem.watching import (
 from frolov.support.integrand import as_given
 from frolov.support.types import Array, Floats
 
-# By the size of a sample, the points of its first call. They and the rest are primes, unlike most
-# axes. The small sample serves a budget that is nearly spent.
-_FIRST = {switches.SAMPLE: 257, 48: 31}
-_COST = switches.SAMPLE + _FIRST[switches.SAMPLE]
+# The sizes of the watched sample are primes, unlike those of most other axes. The small one serves
+# a budget that is nearly spent.
+_SIZES = switches.SAMPLE, 47
+_REPEATED = 8  # one point in so many is evaluated twice more, to see that watching does no harm
 _MOST_LEVELS = 32  # integers that one rounded value may pass
 _MOST_OBLIQUE = 24  # breaks; with more, a cut leaves more kinks than it removes
 _EXACT = 1e-13  # of a column's size: the misfit of a polynomial that is the column
@@ -46,127 +45,122 @@ class Operations(Finder):
 
     def price(self, job: Job, context: Context) -> float:
         problem, best = job.problem, context.best
-        if self.done or not (
-            problem.watched and problem.vectorized and best and problem.domain.d > 1
-        ):
+        can_watch = problem.watched and problem.vectorized and problem.domain.d > 1
+        if self.done or not (can_watch and best):
             return math.inf
         if context.findings.flaw or context.findings.has_a_rare_region:
-            return _COST
+            return _cost(switches.SAMPLE)
         if best.claim.seen and best.claim.seen.is_constant:  # a comparison may have yet to switch
-            return 0 if context.closing else _COST
+            return 0 if context.closing else _cost(switches.SAMPLE)
         return math.inf
 
     def propose(self, job: Job, context: Context) -> Found:
         assert context.best
-        findings = context.findings
-        y = switches.sample(job, context.maps[0], context.best.transform)
-        if size := max((n for n in _FIRST if n <= min(len(y), job.workers.left / 2)), default=0):
-            (watched,) = job.workers.run(_watch, job.problem, [y := y[:size]], size + _FIRST[size])
-            findings = _with_breaks(job, findings, y, *watched) if watched else findings
-        return Found(Operations(True), findings)
+        findings, y = (
+            context.findings,
+            switches.sample(job, context.maps[0], context.best.transform),
+        )
+        if size := max((n for n in _SIZES if n <= min(len(y), job.workers.left / 2)), default=0):
+            (watched,) = job.workers.run(_watch, job.problem, [y[:size]], _cost(size))
+            findings = _with_breaks(job, findings, y[:size], *watched) if watched else findings
+        return Found(Operations(done=True), findings)
+
+
+def _cost(size: int) -> int:
+    return size + 2 * (size // _REPEATED)
 
 
 def _watch(caller: Caller, y: Floats) -> tuple[list[Note], Axes] | None:
-    """Nothing, if watching raises or changes a value, or if two calls differ."""
-    problem, (first, second) = caller.problem, np.split(y, [_FIRST[len(y)]])
+    """Return the notes at these places, and their axes.
 
-    def noted(y: Floats, call: Callable[[Floats], tuple[Array, list[Note], Axes]]) -> Any:
-        points = routes.at_places(problem.domain, y)
-        caller.calls += len(y)
-        try:
-            values, *more = call(points.x.copy())
-        except Exception:  # the integrand is then a black box, as any other may be
-            return None, [], ()
-        if values.size == len(y) * problem.components:  # not so for the moments of a posterior
-            caller.note(points, values.reshape(len(y), -1) + np.float64(0))
-        return values, *more
+    Return None if watching raises or changes a value, or if two calls differ in their operations.
+    """
+    problem, points = caller.problem, routes.at_places(caller.problem.domain, y)
 
-    def watched(x: Floats) -> tuple[Array, list[Note], Axes]:
-        return under_watch(problem.f, x, problem.args, problem.is_indicator)
+    def counted(size: int) -> Floats:
+        caller.calls += size
+        return points.x[:size].copy()
 
-    plain = noted(first, lambda x: (as_given(problem.f, x, problem.args, True), [], ()))[0]
-    values, notes, axes = noted(first, watched)
-    if not (notes and np.array_equal(values, plain, equal_nan=values.dtype.kind in "fc")):
+    f, args, results, few = problem.f, problem.args, problem.is_indicator, len(y) // _REPEATED
+    try:
+        plain = as_given(f, counted(few), args, True)
+        values, notes, axes = under_watch(f, counted(len(y)), args, results)
+        again, more, _ = under_watch(f, counted(few), args, results, axes)
+    except Exception:  # the integrand is then a black box, as any other may be
         return None
-    _, more, again = noted(second, watched)
-    if (signature(notes), axes) != (signature(more), again):
+    if not np.array_equal(again, plain, equal_nan=plain.dtype.kind in "fc"):
         return None
-    pairs = zip(notes, more, strict=True)
-    return [a._replace(columns=np.vstack([a.columns, b.columns])) for a, b in pairs], axes
+    if values.size == len(y) * problem.components:  # not so for the moments of a posterior
+        caller.note(points, values.reshape(len(y), -1) + np.float64(0))
+    return (notes, axes) if notes and signature(notes) == signature(more) else None
 
 
 def _with_breaks(
     job: Job, findings: Findings, y: Floats, notes: list[Note], axes: Axes
 ) -> Findings:
     """The columns that change their sign become breaks, unless they are too many to cut at."""
-    problem, x, chosen = job.problem, switches.points_at(job, y).x, _distinct(notes)
-    findings = replace(findings, compares_coordinates=_compares_coordinates(notes, x))
+    problem, chosen = job.problem, _distinct(notes)
     if not 0 < len(chosen) <= MAX_BREAKS:
         return findings
     columns, levels, names, values = map(np.array, zip(*chosen, strict=True))
+    x, watch = routes.at_places(problem.domain, y).x, (axes, signature(notes))
 
-    def breaks_of(rows: Array) -> tuple[Breaks, "_Quadrics | None"]:
-        fitted, watch = _Quadrics.through(x, values[rows].T), (axes, signature(notes))
+    def only(rows: Array) -> Breaks:
+        quadrics = _fitted(x, values[rows].T)
         replay = Replay(problem.f, problem.is_indicator, *watch, columns[rows], levels[rows])
-        function: Any = fitted or replay
-        return Breaks((function,), problem.args, True, counted=not fitted), fitted
+        function: Any = quadrics or replay
+        return Breaks((function,), problem.args, True, counted=not quadrics)
 
-    findings, kept = switches.found(
-        job, findings, y, values.T, lambda k: breaks_of(np.array([k]))[0]
-    )
+    findings, kept = switches.found(job, findings, y, values.T, only)
     if not kept.any():
         return findings
-    breaks, fitted = breaks_of(kept)
-    if (fitted.oblique if fitted else kept.sum() - problem.domain.d) > _MOST_OBLIQUE:
-        return findings
-    if not fitted and problem.keeps_rule:  # its nodes could not be written out without f
+    breaks = only(kept)
+    (function,) = breaks.functions
+    oblique = function.oblique if isinstance(function, _Quadrics) else kept.sum() - len(x.T)
+    # A kept rule's nodes must be written out without calls of f.
+    if oblique > _MOST_OBLIQUE or (breaks.counted and problem.keeps_rule):
         return findings
     last = sum(note.columns.shape[1] for note in notes) - 1  # of a limit state, our own "g < 0"
     own = names[kept & ~(problem.is_indicator & (columns == last))].tolist()
     operations = dict.fromkeys("minima or maxima" if name == RESULT else name for name in own)
-    return replace(findings, breaks=breaks, operations=tuple(operations))
-
-
-def _compares_coordinates(notes: list[Note], x: Floats) -> bool:
-    columns = np.hstack([x[:, :0], *(n.columns for n in notes if n.operation in COMPARISONS)])
-    changes = np.abs(np.diff(columns[:, np.isfinite(columns).all(axis=0)], axis=0)[:8]).T
-    own = np.abs(np.diff(x[:9], axis=0)).T
-    return bool(len(changes)) and all(np.isclose(c, own).all(axis=1).any() for c in changes)
+    is_a_box = not (breaks.counted or oblique) and COMPARISONS.issuperset(operations)
+    return replace(
+        findings, breaks=breaks, operations=tuple(operations), compares_coordinates=is_a_box
+    )
 
 
 def _distinct(notes: list[Note]) -> list[tuple[int, float, str, Floats]]:
-    """For each difference that decides an operation: its column, level, operation and values."""
+    """Return the column, level, operation and values of each difference that decides an operation.
+
+    Those that are multiples of each other count once.
+    """
     chosen: dict[bytes, tuple[int, float, str, Floats]] = {}
-    every = ((note, column) for note in notes for column in note.columns.T)
-    idle = _without_use(notes)
-    for index, (note, column) in enumerate(every):
+    uses = zip(notes, _are_of_use(notes), strict=True)
+    every = ((note, is_of_use, column) for note, is_of_use in uses for column in note.columns.T)
+    for index, (note, is_of_use, column) in enumerate(every):
         low, high = np.fmin.reduce(column), np.fmax.reduce(column)
-        if id(note) in idle or not low < high:
+        if not (is_of_use and low < high) or (note.at_integers and high - low > _MOST_LEVELS):
             continue
-        levels: Iterable[int] = [0]
-        if note.at_integers:
-            levels = (
-                range(math.floor(low) + 1, math.ceil(high)) if high - low < _MOST_LEVELS else []
-            )
-        for level in levels:
+        for level in np.arange(np.floor(low) + 1, high) if note.at_integers else [0]:
             values = column - level
             shape = np.float32(values / values[np.nanargmax(np.abs(values))])
             chosen.setdefault(shape.tobytes(), (index, level, note.operation, values))
     return list(chosen.values())
 
 
-def _without_use(notes: list[Note]) -> set[int]:
+def _are_of_use(notes: list[Note]) -> Array:
     """A limit state, which is the last note, gives way to the smooth parts that it chooses from.
 
-    They are the results that it equals at some points, even if a list has hidden the choice.
+    Those are the intermediate results that it equals at some points, even if a list has hidden the
+    choice. Other results are of no use.
     """
-    results = [note for note in notes if note.operation == RESULT]
-    equal = {id(note): note.columns == notes[-1].columns for note in results}
-    parts = {key for key, same in equal.items() if same.any() and not same.all()}
-    if not (parts and np.any([equal[key] for key in parts], axis=0).all()):
-        return set(equal)
-    choices = (note for note in notes if note.operation in CHOICES)
-    return {*equal, *map(id, choices), id(notes[-1])} - parts
+    names = np.array([note.operation for note in notes])
+    equal = np.array([note.columns[:, 0] == notes[-1].columns[:, 0] for note in notes])
+    is_part = (names == RESULT) & equal.any(axis=1) & ~equal.all(axis=1)
+    if not equal[is_part].any(axis=0).all():
+        return np.asarray(names != RESULT)
+    is_of_use = is_part | ~np.isin(names, [RESULT, *CHOICES])
+    return np.append(is_of_use[:-1], False)
 
 
 class _Quadrics(NamedTuple):
@@ -177,37 +171,37 @@ class _Quadrics(NamedTuple):
     terms: Array  # the two factors of each, among 1 and the scaled coordinates
     coefficients: Floats  # by term and break
 
-    @classmethod
-    def through(cls, x: Floats, values: Floats) -> "_Quadrics | None":
-        low, centre, high = np.quantile(x, [0.25, 0.5, 0.75], axis=0)
-        d, sizes = x.shape[1], np.abs(values).max(axis=0)
-        every = np.transpose(np.triu_indices(d + 1))
-        for terms in every[: d + 1], every[(every[:, 0] == 0) | (np.diff(every)[:, 0] == 0)], every:
-            if len(terms) > 0.7 * len(x) or not np.isfinite(sizes).all():
-                break
-            empty = cls(centre, np.where(high > low, high - low, 1), terms, np.empty(0))
-            design = empty._monomials(x)
-            norms = np.abs(design).max(axis=0)[:, None]
-            fit = np.linalg.lstsq(design / norms.T, values)[0]
-            fit = np.where(np.abs(fit) > _EXACT * sizes, fit, 0) / norms
-            for k, used in enumerate(fit.T != 0):  # without the terms that were rounding errors
-                fit[used, k] += np.linalg.lstsq(design[:, used], values[:, k] - design @ fit[:, k])[
-                    0
-                ]
-            local = np.abs(design) @ np.abs(fit) + np.median(np.abs(values), axis=0)
-            if np.all(np.abs(design @ fit - values) <= _EXACT * local):
-                kept = fit.any(axis=1)
-                return empty._replace(terms=terms[kept], coefficients=fit[kept])
-        return None
-
     @property
     def oblique(self) -> int:
         """The number of those that depend on several coordinates."""
         return sum(len({*self.terms[c != 0].flat} - {0}) > 1 for c in self.coefficients.T)
 
     def __call__(self, x: Floats, *_: Any) -> Floats:
-        return self._monomials(x) @ self.coefficients
+        return _monomials((x - self.centre) / self.scale, self.terms) @ self.coefficients
 
-    def _monomials(self, x: Floats) -> Floats:
-        z = np.column_stack([np.ones(len(x)), (x - self.centre) / self.scale])
-        return np.asarray(z[:, self.terms[:, 0]] * z[:, self.terms[:, 1]])
+
+def _monomials(z: Floats, terms: Array) -> Floats:
+    z = np.insert(z, 0, 1, axis=1)
+    return np.asarray(z[:, terms[:, 0]] * z[:, terms[:, 1]])
+
+
+def _fitted(x: Floats, values: Floats) -> _Quadrics | None:
+    """Try planes, then quadrics without mixed terms, and then all, as long as points are spare."""
+    low, centre, high = np.quantile(x, [0.25, 0.5, 0.75], axis=0)
+    scale, sizes = np.where(high > low, high - low, 1), np.abs(values).max(axis=0)
+    first, second = every = np.array(np.triu_indices(len(centre) + 1))
+    for terms in every.T[first == 0], every.T[(first == 0) | (first == second)], every.T:
+        if len(terms) > 0.7 * len(x) or not np.isfinite(sizes).all():
+            break
+        design = _monomials((x - centre) / scale, terms)
+        norms = np.abs(design).max(axis=0)
+        fit = np.linalg.lstsq(design / norms, values)[0]
+        fit = np.where(np.abs(fit) > _EXACT * sizes, fit, 0) / norms[:, None]
+        # The fit is refined without the terms that were rounding errors.
+        for own, column in zip(fit.T, values.T, strict=True):
+            own[own != 0] += np.linalg.lstsq(design[:, own != 0], column - design @ own)[0]
+        local = np.abs(design) @ np.abs(fit) + np.median(np.abs(values), axis=0)
+        if np.all(np.abs(design @ fit - values) <= _EXACT * local):
+            kept = fit.any(axis=1)
+            return _Quadrics(centre, scale, terms[kept], fit[kept])
+    return None

@@ -1,12 +1,13 @@
-"""Looking for the other sign of a break that has had only one.
+"""Looking for the regions where a break has a sign that a sample has seldom or never met.
 
-It may cut off a region that is too small for any rule's nodes. An ascent towards zero leads there.
+Such a region may be too small for any rule's nodes. An ascent towards zero leads into it. The judge
+is then told its mass, which only a cut that follows every break can account for.
 """
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -26,109 +27,102 @@ from frolov.integration.methods.method import Job
 from frolov.integration.problem.hints import Breaks
 from frolov.support.types import Array, Floats
 
-SAMPLE = 388  # points at which the signs of the breaks are looked at first
+SAMPLE = 389  # points at which the signs of the breaks are looked at first
 _WIDEST = 4  # times a normal law's deviations, so that a rare event changes its sign too
+_AT_A_FACE = 0.05  # of the points that lie at each face of a box
 _THINNEST = 1e-7  # layer along a face; the error from a kink in it, its square, is rounding
-_BISECTIONS, _BEHIND = 8, 0.5  # to a region's border; and the distance at which a kink shows there
 _SELDOM = 4  # points of the sample; a region with fewer may be missed by the lines of a cut
+_RAY = 33  # places on the way from the centre to a region; they are a quarter deviation apart
 
 
 def sample(job: Job, plain: Transform, leading: Transform) -> Floats:
-    """Places on the charts' lines, half under each map.
+    """Return places on the charts' lines, half under each map.
 
     Some lie at each face of a box, where a break may cut off a layer that no rule's nodes meet.
     """
-    domain, shape = job.problem.domain, (SAMPLE, job.problem.domain.d)
-    first, second = job.rng.random((2, *shape))
-    first = np.where(domain.finite, np.clip(1.1 * first - 0.05, _THINNEST, 1 - _THINNEST), first)
-    pairs = (plain, first), (leading.unsplit(), second)
+    domain = job.problem.domain
+    first, second = job.rng.random((2, SAMPLE, domain.d))
+    stretched = np.clip(first + _AT_A_FACE * (2 * first - 1), _THINNEST, 1 - _THINNEST)
+    pairs = (plain, np.where(domain.finite, stretched, first)), (leading.unsplit(), second)
     parts = [transform.onto(domain)(Points.at(edges_of(t))).places() for transform, t in pairs]
     if domain.normal is not None:
-        parts[0] = job.rng.standard_normal(shape) * job.rng.uniform(1, _WIDEST, (SAMPLE, 1))
+        parts[0] = job.rng.normal(0, job.rng.uniform(1, _WIDEST, (SAMPLE, 1)), first.shape)
     y = job.rng.permutation(np.vstack(parts))
-    return np.asarray(y[job.problem.may_call(points_at(job, y).x)][:SAMPLE])
-
-
-def points_at(job: Job, y: Floats) -> Points:
-    return routes.at_places(job.problem.domain, y)
-
-
-def of_a_hint(job: Job, findings: Findings, breaks: Breaks, plain: Transform) -> Findings:
-    values = breaks(points_at(job, y := sample(job, plain, plain)).x)
-    return found(job, findings, y, values, lambda column: breaks.only(np.array([column])))[0]
+    return np.asarray(y[job.problem.may_call(routes.at_places(domain, y).x)][:SAMPLE])
 
 
 def found(
-    job: Job, findings: Findings, y: Floats, values: Floats, alone: Callable[[int], Breaks]
+    job: Job, findings: Findings, y: Floats, values: Floats, only: Callable[[Array], Breaks]
 ) -> tuple[Findings, Array]:
-    """With the small regions; and for each break, whether it is now known to change its sign.
+    """Return the findings with the small regions, and whether each break changes its sign.
 
-    `values` holds the breaks at y by columns, and `alone` gives one of them as a function.
+    `values` holds the breaks at y by columns, and `only` gives some of those as functions.
     """
+    domain, regions, alone = job.problem.domain, [], cache(lambda column: only(np.array([column])))
     above, below = np.sum(values > 0, axis=0), np.sum(values < 0, axis=0)
-    switches, pairs = (above > 0) & (below > 0), []
+    switches, rare_signs = (above > 0) & (below > 0), np.where(above > below, -1, 1)
+
+    def heights(column: int, y: Floats) -> Floats:
+        """The break, with the sign that makes it positive in its small region."""
+        return np.asarray(rare_signs[column] * alone(column)(routes.at_places(domain, y).x)[:, 0])
+
     for column in np.flatnonzero(np.minimum(above, below) < _SELDOM).tolist():
-        side = np.nan_to_num(
-            values[:, column] * (1 if above[column] > below[column] else -1), nan=np.inf
-        )
-        inside = (
-            y[side.argmin()]
-            if switches[column]
-            else _switch(job, y, values[:, column], partial(alone, column))
-        )
-        if inside is not None:
-            switches[column] = True
-            pairs.append(_at_the_border(job, inside, alone(column)))
-    return (_with_regions(job, findings, np.array(pairs)) if pairs else findings), switches
+        function = partial(heights, column)
+        with (
+            metering(job),
+            suppress(UndefinedError),
+        ):  # the budget is spent, or the integrand raised
+            inside = _positive_place(job, function, y, rare_signs[column] * values[:, column])
+            if inside is not None:
+                switches[column] = True
+                regions.append(_at_the_border(function, charts.centres(domain), inside))
+    return _with_regions(job, findings, regions[: job.workers.left // 2]), switches
 
 
-def _switch(job: Job, y: Floats, values: Floats, make: Callable[[], Breaks]) -> Floats | None:
-    """A place with the other sign, if the ascent from the value nearest to zero comes to one."""
-    start, usual = np.nan_to_num(np.abs(values), nan=np.inf).argmin(), np.nanmedian(values)
-    if not _THINNEST * 10 < values[start] / usual < 1 / 2:  # it ends at a face, or stays far away
-        return None
-    function, middle, places = make(), charts.centres(job.problem.domain), []
-    reach = (
-        np.maximum(np.abs(y - middle).max(axis=0), REACH)
-        if job.problem.domain.normal is None
-        else REACH
-    )
+def _positive_place(
+    job: Job, function: Callable[[Floats], Floats], y: Floats, heights: Floats
+) -> Floats | None:
+    """Return the highest of the places y if it is positive, or else one that an ascent meets."""
+    start = np.fmax(heights, -np.inf).argmax()
+    if heights[start] > 0:
+        return np.asarray(y[start])
+    if not _THINNEST * 10 < heights[start] / np.nanmedian(heights) < 1 / 2:
+        return None  # the break ends at a face, or stays far from zero
+    centre = charts.centres(job.problem.domain)
+    reach = np.abs(y - centre).max(axis=0, initial=REACH, where=job.problem.domain.normal is None)
+    places: list[Floats] = []
 
     def target(at: Floats) -> Floats | None:
-        heights = -function(points_at(job, at).x)[:, 0] / abs(values[start]) * np.sign(usual)
-        heights[np.any(np.abs(at - middle) > reach, axis=1)] = -np.inf
-        places.extend(at[heights > 0][:1])
-        return None if places else heights
+        is_near = np.all(np.abs(at - centre) <= reach, axis=1)
+        scaled = np.where(is_near, function(at) / -heights[start], -np.inf)
+        places.extend(at[scaled > 0])
+        return None if places else scaled
 
-    with metering(job), suppress(UndefinedError):  # the budget is spent, or the integrand raised
-        ascend(target, y[[start]], -np.ones(1), np.ones((1, y.shape[1])))
+    ascend(target, y[[start]], -np.ones(1), np.ones((1, len(centre))))
     return next(iter(places), None)
 
 
-def _at_the_border(job: Job, inside: Floats, function: Breaks) -> Floats:
-    """Places behind, before and on a region's border, on the straight way from the centre."""
-    centre, low, high = charts.centres(job.problem.domain), 0.0, 1.0
-    with metering(job), suppress(UndefinedError):
-        for _ in range(_BISECTIONS):
-            way = centre + np.outer([1, middle := (low + high) / 2], inside - centre)
-            there, here = function(points_at(job, way).x)[:, 0] > 0
-            low, high = (low, middle) if here == there else (middle, high)
-    step = _BEHIND / np.linalg.norm(inside - centre)
-    return np.asarray(centre + np.outer([min(high + step, 1), low, high], inside - centre))
+def _at_the_border(function: Callable[[Floats], Floats], centre: Floats, inside: Floats) -> Floats:
+    """Return places well within a region, just before it and just in it, as seen from the centre.
 
-
-def _with_regions(job: Job, findings: Findings, regions: Floats) -> Findings:
-    """For each region: a place in it, one beside it, and its likeliest place.
-
-    Its mass is taken to be that of a bell of unit width, as high as the first two values differ.
+    The first lies half a unit behind the border, where a kink there has changed the integrand.
     """
-    if not len(regions := regions[: job.workers.left // 2]):
+    ray = np.linspace(centre, inside, _RAY)
+    before = np.flatnonzero(function(ray[:-1]) <= 0).max(initial=0)
+    within = before + 1 + np.ceil(1 / 2 / np.linalg.norm(ray[1] - centre))
+    return np.asarray(ray[[int(min(within, _RAY - 1)), before, before + 1]])
+
+
+def _with_regions(job: Job, findings: Findings, regions: list[Floats]) -> Findings:
+    """Give each region the mass of a bell of unit width, as high as f changes at its border."""
+    if not regions:
         return findings
-    pairs, places = regions[:, :2].reshape(-1, regions.shape[2]), regions[:, 2]
-    raw = values_at_places(job.problem, job.workers, pairs)
-    log_jacobians = points_at(job, places).log_jacobian(np.arange(len(places)))
-    logs = log_distances(job.problem, raw[::2], raw[1::2]) + log_jacobians[:, None]
+    problem, (within, before, places) = job.problem, np.stack(regions, axis=1)
+    values = (values_at_places(problem, job.workers, y) for y in (within, before))
+    log_jacobians = routes.at_places(problem.domain, places).log_jacobian(np.arange(len(places)))
+    logs = log_distances(problem, *values) + log_jacobians[:, None]
     logs = np.where(logs < np.inf, logs, -np.inf)
-    log_masses = logs + log_mass_of_a_bell(0, np.ones(places.shape[1]))
+    log_masses = logs + log_mass_of_a_bell(0, np.ones(problem.domain.d))
     masses = Masses(places, logs, log_masses, 0, lambda t: t.chain[0].follows_every_break)
-    return replace(findings.with_feature(masses), switches=points_at(job, pairs[::2]).x)
+    switches = routes.at_places(problem.domain, within).x
+    return replace(findings.with_feature(masses), switches=switches)

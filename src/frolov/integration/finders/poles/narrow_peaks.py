@@ -5,101 +5,98 @@ next falls all the way if it is smooth, and follows a power if it is singular. A
 rises and falls again.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from frolov.integration.evaluation.seen import Masses
-from frolov.integration.finders.probing import edges_of, sampled
+from frolov.integration.finders.probing import edges_of, mirrored, sampled
+from frolov.integration.judge.findings import Findings
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import EPS
 from frolov.integration.methods.method import Job
 from frolov.support.types import Array, Floats
 
-_RADII = 0.5 ** np.arange(36)
+_RADII = 0.5 ** np.arange(36)  # the last one can still be nudged in float64
 _NUDGE = 1 + 2.0**-16  # at so near a radius, only rounding makes much of a difference
-_NOISY = 1 / 64  # of the change between two radii
-_CLEAR = 4  # the factor of a rise or a fall
+_NOISY = 1 / 64  # of the change between two radii; if the nudge changes more, the rest is noise
+_CLEAR = 4  # the factor of a rise or a fall; it is that of a smooth function's change
 _ROUNDING = 1000 * EPS
 _NEGLIGIBLE = 1e-2  # of the tolerance
-_SHARE = 1 / 8  # of the budget that is left
 
 
-class NarrowPeaks(NamedTuple):
-    widths: Floats  # in the cube, by point; 0 where there is none
-    masses: Masses  # about what they hold
+def found(
+    job: Job, findings: Findings, cubes: list[Transform], centres: Floats
+) -> tuple[Floats, Findings]:
+    """Return the width of the peak at each centre or 0, and the findings with the peaks' masses.
 
-
-def at(job: Job, cubes: list[Transform], centres: Floats) -> NarrowPeaks | None:
-    """Each centre is a point in the cube of its own transform, which has one map and no split."""
-    d = centres.shape[1]
+    Each centre is a point in the cube of its own transform, which has one map and no split.
+    """
+    widths, d = np.zeros(len(centres)), centres.shape[1]
     lines = job.rng.standard_normal((min(d, 2), d))
     lines /= np.linalg.norm(lines, axis=1, keepdims=True)
-    offsets = np.einsum("k,n,s,ld->knsld", _RADII, [1, _NUDGE], [1, -1], lines)
-    if len(centres) * offsets.size / d > _SHARE * job.workers.left:
-        return None
-    widths, masses, places = np.zeros(len(centres)), [], []
+    offsets = np.einsum("s,n,k,ld->snkld", [1, -1], [1, _NUDGE], _RADII, lines)
+    if len(centres) * offsets.size / d > job.workers.left / 2:
+        return widths, findings
+    masses, places = [], []
     for i, (cube, centre) in enumerate(zip(cubes, centres, strict=True)):
         gaps = np.linalg.norm(centres - centre, axis=1)
         reach = gaps.min(where=gaps > 0, initial=1) / 2
         if cube.proposals:  # their faces lie at infinity
             reach = min(reach, centre.min(), 1 - centre.max())
-        values, shift = _around(job, cube, centre + reach * offsets)
-        widths[i], mass = _finest(values, reach * _RADII, d, job.tolerance.rtol)
-        masses.append(np.log(mass) + shift)
+        sample = sampled(job, cube, mirrored(centre + reach * offsets))
+        # The mean of opposite points has no slope.
+        values, nudged = sample.values.mean(axis=0)
+        widths[i], mass = _finest(values, nudged, reach * _RADII[:-1, None], d, job.tolerance.rtol)
+        masses.append(np.log(mass) + sample.shift)
         places.append(cube.onto(job.problem.domain)(Points.at(edges_of(centre[None]))).places())
     if not widths.any():
-        return None
-    at_a_face = np.any(np.minimum(centres, 1 - centres).min(axis=1) < _CLEAR * widths)
+        return widths, findings
+    is_at_a_face = np.any(np.minimum(centres, 1 - centres) < _CLEAR * widths[:, None])
 
     def is_resolved_by(transform: Transform) -> bool:
         """Each map has its own search. But proposals move a box's faces beyond its reach."""
         if transform.shares_mass_with(cubes[0]):
             return transform.is_graded
-        return cubes[0].is_fitted or not at_a_face
+        return cubes[0].is_fitted or not is_at_a_face
 
-    log_masses = np.array(masses)
-    unknown = np.full(log_masses.shape, np.inf)
-    return NarrowPeaks(widths, Masses(np.vstack(places), unknown, log_masses, 0, is_resolved_by))
-
-
-def _around(job: Job, cube: Transform, t: Floats) -> tuple[Array, Floats]:
-    """By radius, nudge, line and component: the mean of opposite points, mirrored at the faces."""
-    *shape, d = t.shape
-    t = np.abs(t).reshape(-1, d)
-    sample = sampled(job, cube, t := np.minimum(t, 2 - t))
-    x = cube.onto(job.problem.domain)(Points.at(edges_of(t))).x.reshape(*shape[:2], -1)
-    values = sample.values.reshape(*shape, -1).mean(axis=2)
-    values[np.all(x[:, 0] == x[:, 1], axis=1)] = np.nan  # float64 no longer resolves the radius
-    return values, sample.shift
+    unknown_heights = np.full_like(masses, np.inf)
+    peaks = Masses(np.vstack(places), unknown_heights, np.array(masses), 0, is_resolved_by)
+    return widths, findings.with_feature(peaks)
 
 
-def _finest(values: Array, radii: Floats, d: int, rtol: float) -> tuple[float, Floats]:
-    """The least width of a peak that matters, or 0; and by component a generous mass."""
-    sizes, radii = np.abs(values[1:, 0]).max(axis=1), radii[:-1, None]
-    changes = np.abs(np.diff(values[:, 0], axis=0)).max(axis=1)
-    noise = np.abs(values[1:, 1] - values[1:, 0]).max(axis=1)
-    padded = np.pad(changes, [(1, 1), (0, 0)])
-    nearby = np.fmax.reduce([padded[:-2], changes, padded[2:]])
-    sound = np.logical_and.accumulate(noise <= np.maximum(_NOISY * nearby, _ROUNDING * sizes))
-    changes = np.where(sound, np.maximum(changes, _ROUNDING * sizes), np.nan)
+def _finest(
+    values: Array, nudged: Array, radii: Floats, d: int, rtol: float
+) -> tuple[float, Floats]:
+    """Return the least width of a peak that matters or 0, and by component a generous mass.
 
-    # A damped pole, such as Yukawa's, keeps rising. But the mass at each radius has a peak.
-    peaks = _peaks(changes) | _peaks(changes * radii**d)
+    The values are by radius, line and component.
+    """
+    sizes, changes, noise = np.abs(
+        [values[1:], np.diff(values, axis=0), (nudged - values)[1:]]
+    ).max(2)
+    rounding = _ROUNDING * sizes
+    is_sound = np.logical_and.accumulate(noise <= np.maximum(_NOISY * _nearby(changes), rounding))
+    changes = np.where(is_sound, np.maximum(changes, rounding), np.nan)
     masses = changes * (2 * radii) ** d
-    peaks &= (changes > _CLEAR * _ROUNDING * sizes) & (
-        masses > max(_NEGLIGIBLE * rtol, EPS) * sizes[0]
-    )
+    # A damped pole, such as Yukawa's, keeps rising. But the mass at each radius has a peak.
+    peaks = (_peaks(changes) | _peaks(masses)) & (changes > _CLEAR * rounding)
+    peaks &= masses > max(_NEGLIGIBLE * rtol, EPS) * sizes[0]
     width = radii[peaks.any(axis=1)].min() if peaks.any() else 0
-    return float(width), masses.sum(axis=0, where=peaks)
+    return width, masses.sum(axis=0, where=peaks)
+
+
+def _nearby(rows: Floats) -> Floats:
+    """Return the largest of each row and its two neighbours."""
+    padded = np.pad(rows, [(1, 1), (0, 0)])
+    return np.asarray(np.fmax.reduce([padded[:-2], rows, padded[2:]]))
 
 
 def _peaks(rows: Floats) -> Array:
-    """The local maxima down each column, with two low rows in a row both before and after."""
-    pairs, none = np.maximum(rows[:-1], rows[1:]), np.full((2, rows.shape[1]), np.nan)
-    before = np.fmin.accumulate(np.vstack([none, pairs[:-1]]))
-    after = np.fmin.accumulate(np.vstack([pairs[1:], none])[::-1])[::-1]
-    padded = np.pad(rows, [(1, 1), (0, 0)])
-    highest = (rows >= padded[:-2]) & (rows >= padded[2:])
-    return np.asarray(highest & (rows > _CLEAR * np.maximum(before, after)))
+    """Mark the local maxima down each column that stand clear of a valley on either side.
+
+    A valley has two low rows in a row, since a single change may vanish by chance.
+    """
+    pairs = np.pad(np.maximum(rows[:-1], rows[1:]), [(2, 2), (0, 0)], constant_values=np.nan)
+    before = np.fmin.accumulate(pairs)[: len(rows)]
+    after = np.fmin.accumulate(pairs[::-1])[: len(rows)][::-1]
+    return np.asarray((rows == _nearby(rows)) & (rows > _CLEAR * np.maximum(before, after)))
