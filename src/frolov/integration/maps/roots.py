@@ -94,11 +94,13 @@ def _may_hide_a_pair(x: Floats, y: Floats) -> Array:
     """Tell whether the secant on either side, continued into the middle interval, reaches zero.
 
     A convex function lies above both secants, and any other may follow one of them and then jump.
-    A secant that reaches zero in the last thousandth only points to a root at that end.
+    A thousandth at each end does not count. A secant that reaches zero there has come down from a
+    pole, or points to a root at that end, and would do the same in every half.
     """
     widths = np.diff(x, axis=0)
-    left, _, right = np.diff(y, axis=0) / widths * widths[1] * 0.999
-    return np.asarray((-left / y[1] > 1) | (right / y[2] > 1))
+    left, _, right = np.diff(y, axis=0) / widths * widths[1]
+    shares = np.array([-y[1] / left, y[2] / right])  # of the interval, up to that zero
+    return np.asarray(np.any(np.minimum(shares, 1 - shares) > 1e-3, axis=0))
 
 
 def _of_parabolas(
