@@ -15,9 +15,9 @@ from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.hints import Breaks
 
-# The evaluations that the choice of a cut takes, if the breaks call the integrand: for the roots
-# on its sample of lines, and for the slopes along each coordinate.
-_FOR_ROOTS, _FOR_SLOPES = 4096, 128
+# The evaluations that a cut risks if the breaks call the integrand: for the roots on its sample of
+# lines and on as many of its first rule, and for the slopes along each coordinate.
+_FOR_ROOTS, _FOR_SLOPES = 8192, 128
 
 
 @dataclass(frozen=True)
