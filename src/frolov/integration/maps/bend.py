@@ -1,123 +1,139 @@
 """A smooth bijection of R^d that turns the standard normal law into a skewed, curved or heavy one.
 
-From the normal side, in turn:
+It takes a normal point z to x in four steps:
 
 1. a radial stretch |v|² = (exp(k|z|²) - 1)/k, which gives tails like the power 1/k;
-2. a sinh-arcsinh shape in each coordinate (Jones and Pewsey, Biometrika 96, 2009);
-3. a triangular map, in which each coordinate gets a mean that is quadratic in the earlier ones and
-   a log scale that grows linearly with them: ridges and funnels. Both may also level off, as in a
-   hierarchical model;
-4. a linear map.
+2. a sinh-arcsinh shape from v to e in each coordinate (Jones and Pewsey, Biometrika 96, 2009);
+3. a triangular map u = mean + exp(log scale)·e, whose mean and log scale in each coordinate are
+   linear in some *features* of the earlier coordinates, which gives ridges and funnels;
+4. a linear map from u to x.
+
+Within this module, arrays of points are by coordinate and point.
 """
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from frolov.support.types import Array, Floats
 
-KNEE = 2.5  # where a shape or a log scale turns; its singularities lie this far off the real line
+KNEE = 2.5  # where a shape or a ramp turns; its singularities lie this far off the real line
 _FARTHEST = 1e40  # a point that lands beyond has lost its digits, and is given no weight
+_MOST_MIXED = 12  # coordinates; beyond, the products of all pairs would be too many to fit
 
 
 class Stages(NamedTuple):
-    """The way of some points towards the normal side, by point and coordinate."""
+    """Some points on their way from x to the normal side, and what a fit needs to know of it."""
 
     u: Floats
-    products: Floats  # of pairs of the u
-    ramps: Floats  # the u, their smoothed absolute values, and their smoothed signs
+    features: Floats
     log_scales: Floats
     e: Floats
-    inner: Floats  # the arcsinh
-    outer: Floats  # the argument of the sinh
+    inner: Floats  # the arcsinh of e
+    outer: Floats  # the argument of the sinh that gives v
     v: Floats
     squares: Floats  # |v|², by point
     shrink: Floats  # |z|²/|v|², by point
+    log_slope: Floats  # the logarithm of the Jacobian dz/dx, by point
 
 
 class Bend(NamedTuple):
-    linear: Floats  # u = linear·x
-    shift: Floats
-    quadratic: Floats  # by coordinate and pair
-    steps: Floats  # of the mean, by coordinate and ramp
-    slopes: Floats  # of the log scale, by coordinate and ramp
-    skew: Floats
-    log_lightness: Floats  # of each coordinate's tails
-    radial: Floats  # k, as an array of one
+    """Each field is a matrix, and all but the last have a row for each coordinate.
+
+    A fit also uses it for masks of the same shapes.
+    """
+
+    linear: Array  # u = linear·x
+    means: Array  # a column for each feature; without a triangular map, only for the constant
+    log_scales: Array  # likewise
+    skew: Array
+    log_lightness: Array  # of each coordinate's tails
+    radial: Array  # k
 
     @classmethod
-    def of(cls, linear: Floats) -> "Bend":
+    def of(cls, linear: Array, is_triangular: bool) -> "Bend":
+        """The linear map alone, with or without room for a triangular one."""
         d = len(linear)
-        shapes = [(d,), (d, len(pairs(d)[0])), (d, 3 * d), (d, 3 * d), (d,), (d,), (1,)]
-        return cls(linear, *(np.zeros(shape) for shape in shapes))
+        means, shapes = np.zeros((d, len(features(linear, is_triangular)))), np.zeros((d, 1))
+        return cls(linear, means, means, shapes, shapes, shapes[:1])
+
+    @property
+    def is_triangular(self) -> bool:
+        return len(self.means.T) > 1
 
     def forward(self, z: Floats) -> tuple[Floats, Floats]:
-        """The points x, and the logarithm of the Jacobian."""
-        d, squares = z.shape[1], np.einsum("ij,ij->i", z, z)
-        exponent = np.maximum(self.radial[0] * squares, 1e-300)
+        """The points x by rows, and the logarithm of the Jacobian."""
+        d, k = z.shape[1], self.radial.item()
+        exponent = np.maximum(k * np.einsum("ij,ij->i", z, z), 1e-300)
         stretch = np.expm1(exponent) / exponent
-        log_slope = exponent + (d / 2 - 1) * np.log(stretch)
+        log_slope = exponent + (d / 2 - 1) * np.log(stretch) - self._log_volume()
 
-        v = z.T * (np.sqrt(stretch) / KNEE)
-        u = np.sinh((np.arcsinh(v) + self.skew[:, None]) * np.exp(-self.log_lightness)[:, None])
-        log_slope += 0.5 * np.log((1 + u * u) / (1 + v * v)).sum(axis=0)
-        u = np.ascontiguousarray(KNEE * u)
+        v = np.ascontiguousarray(z.T) * (np.sqrt(stretch) / KNEE)
+        e = np.sinh((np.arcsinh(v) + self.skew) * np.exp(-self.log_lightness))
+        log_slope += np.log((1 + e * e) / (1 + v * v)).sum(axis=0) / 2
 
-        if self.quadratic.any() or self.slopes.any():
-            forms, ramps = np.zeros((d, d, d)), np.empty((d, 3, len(z)))
-            forms[:, *pairs(d)] = self.quadratic
-            by_ramp = np.stack([self.steps, self.slopes], axis=1).reshape(d, 2, 3, d).mT
-            for j in range(d):
-                mean, log_scale = by_ramp[j, :, :j].reshape(2, -1) @ ramps[:j].reshape(-1, len(z))
-                mean += np.einsum("ij,ij->j", forms[j, :j, :j] @ u[:j], u[:j])
-                u[j] = self.shift[j] + mean + u[j] * np.exp(log_scale)
-                ramps[j] = _ramps(u[j])
-                log_slope += log_scale
-        else:
-            u += self.shift[:, None]
+        u, known = KNEE * e, np.ones((1, len(z)))
+        for j in range(d):
+            if j and self.is_triangular:
+                known = np.vstack([known, *_features_of(u, j - 1)])
+            log_scale = self.log_scales[j, : len(known)] @ known
+            u[j] = self.means[j, : len(known)] @ known + u[j] * np.exp(log_scale)
+            log_slope += log_scale
+
         x = u.T @ np.linalg.inv(self.linear).T
         lost = ~(np.einsum("ij,ij->i", x, x) < _FARTHEST**2) | ~np.isfinite(log_slope)
         x[lost], log_slope[lost] = 0, -np.inf
-        return x, log_slope - self._log_volume()
+        return x, log_slope
+
+    def inverse(self, x: Floats) -> tuple[Floats, Floats]:
+        """The points z by rows, and the logarithm of the Jacobian."""
+        at = self.stages(x)
+        return (at.v * np.sqrt(at.shrink)).T, at.log_slope
 
     def stages(self, x: Floats) -> Stages:
-        u, (first, second) = x @ self.linear.T, pairs(x.shape[1])
-        products = u[:, first] * u[:, second]
-        ramps = np.hstack(_ramps(u))
-        log_scales = ramps @ self.slopes.T
-        means = self.shift + products @ self.quadratic.T + ramps @ self.steps.T
-        e = (u - means) * np.exp(-log_scales)
+        """The inverse of each step in turn, for points x by rows."""
+        u = self.linear @ x.T
+        known = features(u, self.is_triangular)
+        log_scales = self.log_scales @ known
+        e = (u - self.means @ known) * np.exp(-log_scales)
+
         inner = np.arcsinh(e / KNEE)
         outer = np.exp(self.log_lightness) * inner - self.skew
         v = KNEE * np.sinh(outer)
-        squares = np.einsum("ij,ij->i", v, v)
-        exponent = np.maximum(self.radial[0] * squares, 1e-300)
+        log_slope = np.sum(np.log(np.cosh(outer) / np.cosh(inner)) - log_scales, axis=0)
+
+        squares = np.sum(v * v, axis=0)
+        exponent = np.maximum(self.radial.item() * squares, 1e-300)
         shrink = np.log1p(exponent) / exponent
-        return Stages(u, products, ramps, log_scales, e, inner, outer, v, squares, shrink)
-
-    def inverse(self, x: Floats) -> tuple[Floats, Floats]:
-        return self.backward(self.stages(x))
-
-    def backward(self, at: Stages) -> tuple[Floats, Floats]:
-        """The points z, and the logarithm of the Jacobian dz/dx."""
-        by_coordinate = np.log(np.cosh(at.outer) / np.cosh(at.inner)) - at.log_scales
-        radial = (at.u.shape[1] / 2 - 1) * np.log(at.shrink) - np.log1p(self.radial[0] * at.squares)
-        log_slope = np.einsum("ij->i", by_coordinate) + radial + self._log_volume()
-        return at.v * np.sqrt(at.shrink)[:, None], log_slope
+        log_slope += (len(u) / 2 - 1) * np.log(shrink) - np.log1p(exponent) + self._log_volume()
+        return Stages(u, known, log_scales, e, inner, outer, v, squares, shrink, log_slope)
 
     def _log_volume(self) -> float:
         return float(np.linalg.slogdet(self.linear)[1] + self.log_lightness.sum())
 
 
-def _ramps(u: Floats) -> tuple[Floats, Floats, Floats]:
-    root = np.sqrt(KNEE**2 + u * u)
-    return u, root - KNEE, KNEE * u / root
+def features(u: Floats, is_triangular: bool) -> Floats:
+    """The constant, and for a triangular map the features of each coordinate but the last."""
+    parents = range((len(u) - 1) * is_triangular)
+    return np.vstack([np.ones(u.shape[1]), *(row for j in parents for row in _features_of(u, j))])
 
 
-@cache
-def pairs(d: int) -> tuple[Array, Array]:
-    """The products that a mean may hold. Past d = 12 there would be too many, so squares only."""
-    first, second = np.triu_indices(d - 1)
-    kept = (first == second) | (d <= 12)
-    return first[kept], second[kept]
+def _features_of(u: Floats, j: int) -> list[Floats]:
+    """The coordinate, its smoothed size and sign, its square, and its products with earlier ones.
+
+    The size and the sign let a ridge or a funnel level off, as it does in a hierarchical model.
+    """
+    root = np.sqrt(KNEE**2 + u[j] ** 2)
+    partners = u[: j * (len(u) <= _MOST_MIXED)]
+    return [u[j], root - KNEE, KNEE * u[j] / root, u[j] ** 2, *(u[j] * partners)]
+
+
+def layout(d: int, is_triangular: bool) -> tuple[Array, Array]:
+    """For each feature, the last coordinate that it depends on, and its place among that one's.
+
+    The constant comes first, and has -1 for both.
+    """
+    counts = [len(_features_of(np.zeros((d, 1)), j)) for j in range((d - 1) * is_triangular)]
+    pairs = [(j, place) for j, count in enumerate(counts) for place in range(count)]
+    parents, places = np.transpose([(-1, -1), *pairs])
+    return parents, places
