@@ -15,7 +15,7 @@ from frolov.integration.control.report import Names
 from frolov.integration.control.state import State
 from frolov.integration.finders.breaks.hint_finder import Hints
 from frolov.integration.finders.breaks.operations import Operations
-from frolov.integration.finders.mass.design_points import CrossEntropy, DesignPoints
+from frolov.integration.finders.mass.failure_proposals import CrossEntropy, DesignPoints
 from frolov.integration.maps import routes
 from frolov.integration.maps.points import Points
 from frolov.integration.methods.method import Job
@@ -113,6 +113,8 @@ def _solve(problem: Problem, settings: Settings) -> Result:
 
 @dataclass(frozen=True)
 class _Fails:
+    """The indicator of g < 0. `margin` is g itself."""
+
     __wrapped__: Integrand  # under this name, its signature shows through
 
     def margin(self, x: Floats, *args: Any) -> Array:
@@ -128,7 +130,8 @@ class _Fails:
 
     def __call__(self, x: Floats, *args: Any) -> Array:
         values = self.margin(x, *args)
-        if type(x) is not np.ndarray:  # under watch, the comparison must be seen in any case
+        # While x is watched for breaks, the comparison must be seen even if g has unwrapped x.
+        if type(x) is not np.ndarray:
             values = values + 0 * x[:, 0]
         return np.where(np.isnan(values), np.nan, values < 0)
 
