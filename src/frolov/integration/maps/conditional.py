@@ -4,19 +4,18 @@ Those outer coordinates, such as a hierarchical model's scales, follow their own
 inner ones are normal, with a mean and a Cholesky factor that are cubic splines in the outer ones.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
-from frolov.support.jit import compiled
 from frolov.support.types import Array, Floats
 
 _FINE = 16  # steps of a marginal's quantile, for each of the lattice
 _FAR = 1e6  # deviations; a point beyond has no weight
-_B_SPLINE = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6
+_DROP = 20  # in the logarithm, by which a marginal falls over twice its range beyond each end
 
 
 class Quantile(NamedTuple):
@@ -26,15 +25,16 @@ class Quantile(NamedTuple):
     backward: Any
 
     @classmethod
-    def of(cls, log_density: Floats) -> "Quantile":
-        """For values at 0, 1, 2, and so on. Beyond them it falls exponentially."""
+    def of(cls, logs: Floats) -> "Quantile":
+        """From the log density at 0, 1, 2, and so on. Beyond those, the tails are exponential."""
         from scipy.interpolate import PchipInterpolator  # it takes a while to load
 
-        n, logs = len(log_density), log_density - log_density.max()
-        knots, logs = [-2 * n, *range(n), 3 * n], [logs[0] - 20, *logs, logs[-1] - 20]
-        u = np.arange(-2 * n * _FINE, 3 * n * _FINE + 1) / _FINE
-        masses = np.exp(PchipInterpolator(knots, logs)((u[1:] + u[:-1]) / 2))
-        masses /= masses.sum()
+        n = len(logs)
+        knots = [-2 * n, *range(n), 3 * n]
+        spline = PchipInterpolator(knots, [logs[0] - _DROP, *logs, logs[-1] - _DROP])
+        u = np.arange(knots[0], knots[-1], 1 / _FINE)
+        masses = special.softmax(spline((u[1:] + u[:-1]) / 2))
+        # Each tail is summed from its own end, to keep its digits.
         below, above = np.cumsum(masses)[:-1], np.cumsum(masses[::-1])[-2::-1]
         z = np.where(below < above, special.ndtri(below), -special.ndtri(above))
         rising = np.append(True, np.diff(z) > 1e-12) & np.isfinite(z)
@@ -51,7 +51,7 @@ class Conditional:
     origin: Floats
     spacing: Floats
     quantiles: Sequence[Quantile]
-    nodes: Array  # by index of the lattice, the row of `table` that serves it
+    rows: Array  # by index of the lattice, the row of `table` that serves it
     table: Floats  # the splines' coefficients, by row and inner coordinate: the mean, the factor
 
     def forward(self, z: Floats) -> tuple[Floats, Floats]:
@@ -59,53 +59,41 @@ class Conditional:
         k, x, near = len(self.outer), np.empty(z.shape), z.clip(-_FAR, _FAR)
         index = np.column_stack([q.forward(near[:, j]) for j, q in enumerate(self.quantiles)])
         x[:, self.outer] = self.origin + self.spacing * index
-        x[:, self.inner], log_slope = self._applied(index, near, near[:, k:].copy(), False)
+        log_slope = self._log_outer_slope(near)
+        for j, (mean, factors) in enumerate(self._laws(index)):
+            x[:, self.inner[j]] = mean + np.einsum("ij,ij->i", factors, near[:, k : k + j + 1])
+            log_slope += np.log(factors[:, j])
         return x, np.where((near == z).all(axis=1), log_slope, -np.inf)
 
     def inverse(self, x: Floats) -> tuple[Floats, Floats]:
+        """The points z, and the logarithm of the Jacobian."""
+        k, z = len(self.outer), np.zeros(x.shape)
         index = ((x[:, self.outer] - self.origin) / self.spacing).clip(-_FAR, _FAR)
-        z = np.column_stack([q.backward(index[:, j]) for j, q in enumerate(self.quantiles)])
-        inner, log_slope = self._applied(index, z, np.ascontiguousarray(x[:, self.inner]), True)
-        return np.hstack([z, inner]), -log_slope
+        z[:, :k] = np.column_stack([q.backward(index[:, j]) for j, q in enumerate(self.quantiles)])
+        log_slope = self._log_outer_slope(z)
+        for j, (mean, factors) in enumerate(self._laws(index)):
+            known = mean + np.einsum("ij,ij->i", factors, z[:, k : k + j + 1])
+            z[:, k + j] = (x[:, self.inner[j]] - known) / factors[:, j]
+            log_slope += np.log(factors[:, j])
+        return z, -log_slope
 
-    def _applied(self, index: Floats, z: Floats, v: Floats, back: bool) -> tuple[Floats, Floats]:
-        n = len(index)
-        cells, weights, log_slope = np.zeros((n, 1), int), np.ones((n, 1)), np.zeros(n)
-        for j, size in enumerate(self.nodes.shape):
-            start, s = np.divmod(np.nan_to_num(index[:, [j]]), 1)
-            near = (start.astype(int) + np.arange(-1, 3)).clip(0, size - 1)
-            own = s ** np.arange(4) @ _B_SPLINE.T
-            cells = (cells[:, :, None] * size + near[:, None]).reshape(n, 4 ** (j + 1))
-            weights = (weights[:, :, None] * own[:, None]).reshape(cells.shape)
-            log_slope += np.log(self.spacing[j] * self.quantiles[j].forward(z[:, j], 1))
-        scratch = np.empty((2, len(self.inner) + 1))
-        _triangular(self.table, self.nodes.ravel()[cells], weights, back, scratch, v, log_slope)
-        return v, log_slope
+    def _log_outer_slope(self, z: Floats) -> Floats:
+        slopes = [q.forward(z[:, j], 1) for j, q in enumerate(self.quantiles)]
+        return np.asarray(np.log(self.spacing * np.transpose(slopes)).sum(axis=1))
 
+    def _laws(self, index: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """For each inner coordinate, its mean and its row of the factor at each of these indices.
 
-@compiled
-def _triangular(
-    table: Floats,
-    rows: Array,
-    weights: Floats,
-    back: bool,
-    scratch: Floats,
-    v: Floats,
-    log_slope: Floats,
-) -> None:
-    """Each point's own mean + factor·v in place of v, or the inverse. `z` holds 1 and the v."""
-    blend, z = scratch[0], scratch[1]
-    z[0] = 1
-    for i in range(len(v)):
-        for j in range(v.shape[1]):
-            blend[: j + 2] = 0
-            for a in range(rows.shape[1]):
-                row, weight = table[rows[i, a], j], weights[i, a]
-                for m in range(j + 2):
-                    blend[m] += weight * row[m]
-            known = 0.0
-            for m in range(j + 1):
-                known += blend[m] * z[m]
-            z[j + 1] = (v[i, j] - known) / blend[j + 1] if back else v[i, j]
-            v[i, j] = z[j + 1] if back else known + blend[j + 1] * z[j + 1]
-            log_slope[i] += np.log(blend[j + 1])
+        The lattice is padded with copies of its faces, so the splines are constant beyond it.
+        """
+        from scipy.interpolate import NdBSpline
+
+        rows = np.pad(self.rows, 2, mode="edge")
+        knots = tuple(np.arange(-4.0, size) for size in rows.shape)
+        inside = np.ascontiguousarray(np.nan_to_num(index).clip(-1, self.rows.shape))
+        basis = NdBSpline.design_matrix(inside, knots, 3)
+        entries = basis.data, rows.ravel()[basis.indices], basis.indptr
+        weights = sparse.csr_array(entries, shape=(len(index), len(self.table)))
+        for j in range(len(self.inner)):
+            blend = weights @ self.table[:, j, : j + 2]
+            yield blend[:, 0], blend[:, 1:]

@@ -40,14 +40,13 @@ class Mixture(Map):
 
         def route(points: Points) -> Iterator[Points]:
             n, count = len(points.x), len(self.parts)
-            for first in range(0, count, step := _AT_ONCE // max(n, 1) + 1):
+            step = _AT_ONCE // max(n, 1) + 1
+            for first in range(0, count, step):
                 group = [proposal.place(points) for proposal in self.parts[first : first + step]]
                 if count > 1:
                     shares = log_shares(self.parts, np.vstack([placed.x for placed in group]))
-                    own = (shares[first + k, k * n : (k + 1) * n] for k in range(len(group)))
-                    group = [
-                        placed.moved(placed.x, s) for placed, s in zip(group, own, strict=True)
-                    ]
+                    for k, placed in enumerate(group):
+                        group[k] = placed.moved(placed.x, shares[first + k, k * n : (k + 1) * n])
                 for placed in group:
                     yield from onward(onto(placed)._replace(on_lines=partial(_rows_of, placed)))
 
@@ -65,12 +64,8 @@ class Mixture(Map):
         if self.count == 1 and self.parts[0].bend:
             return [(light,)]
         light = light.changed(partial(uncharted.linear_where_broad, domain))
-        heavy = light.changed(
-            lambda proposal: uncharted.rational_on_half_lines(domain, proposal).with_tail(
-                Tail.HEAVY
-            )
-        )
-        return [(light,), (heavy,)]
+        rational = light.changed(partial(uncharted.rational_on_half_lines, domain))
+        return [(light,), (rational.changed(lambda proposal: proposal.with_tail(Tail.HEAVY)),)]
 
     def changed(self, change: Callable[[Proposal], Proposal]) -> Self:
         return replace(self, parts=tuple(map(change, self.parts)))
@@ -94,6 +89,7 @@ class Mixture(Map):
         return _unresolved_holes(self.parts, n)
 
     def _is_the_law_of(self, domain: Domain) -> bool:
+        """Whether the nodes follow the domain's own distribution."""
         return domain.normal is not None and len(self.parts) == 1 and self.parts[0].is_standard
 
 
@@ -126,7 +122,9 @@ def log_shares(proposals: Sequence[Proposal], y: Floats) -> Floats:
 def _unresolved_holes(proposals: Sequence[Proposal], n: float) -> float:
     """The part of the mass that may be counted twice by a rule of n points.
 
-    A narrow proposal's share cuts a hole into that of a wide one, whose nodes may all miss it.
+    A narrow proposal's share cuts a hole into that of a wide one, whose nodes may all miss it. A
+    hole is the narrow one's ellipsoid in which it is the denser, and is missed with Poisson's
+    probability for the wide one's nodes that are due there.
     """
     if len(proposals) < 2:
         return 0

@@ -51,14 +51,6 @@ class Tail(IntEnum):
         log_edges = -logit - np.log1p(np.exp(-logit))
         return log_edges, np.log(slope) - 2 * log_edges - logit
 
-    def distribution(self, z: Floats) -> Floats:
-        """The inverse of `quantile`, as points of (0, 1)."""
-        if self == Tail.NORMAL:
-            return special.ndtr(z)
-        return special.expit(
-            z / LOGISTIC_SCALE if self == Tail.LOGISTIC else np.arcsinh(z / _HEAVY_SCALE)
-        )
-
 
 class Bijection(Protocol):
     """Of R^d. Both ways give the points and the logarithm of the Jacobian."""
@@ -101,12 +93,13 @@ class Proposal:
 
     @cached_property
     def is_turned(self) -> bool:
+        """Whether the factor does more than stretch each coordinate."""
         return not np.array_equal(self.factor, np.abs(np.diag(np.diag(self.factor))))
 
     @cached_property
     def log_determinant(self) -> float:
-        diagonal = np.diag(triangular(self.factor) if self.is_turned else self.factor)
-        return float(np.log(np.abs(diagonal)).sum())
+        """The transpose makes the pivots independent of the coordinates' units."""
+        return float(np.linalg.slogdet(self.factor.T)[1])
 
     def place(self, points: Points) -> Points:
         """The map from the edges of points of the unit cube."""
@@ -121,9 +114,7 @@ class Proposal:
 
     def inverse(self, y: Floats) -> tuple[Floats, Floats]:
         """The inverse of `place`, as in `Map.inverse`."""
-        x = np.clip(self.whitened(y), -1e100, 1e100)
-        z, log_slope = self.bend.inverse(x) if self.bend else (x, np.zeros(len(y)))
-        log_slope = self.log_determinant - log_slope
+        z, log_slope = self._to_standard(y)
         log_edges = np.empty(y.shape)
         for tail in set(self.tails):
             columns = np.equal(self.tails, tail)
@@ -136,6 +127,12 @@ class Proposal:
         x, log_slope = self.bend.forward(z) if self.bend else (z, np.zeros(len(z)))
         return self.mean + x @ self.factor.T, log_slope + self.log_determinant
 
+    def _to_standard(self, y: Floats) -> tuple[Floats, Floats]:
+        """The points z, and the logarithm of the same Jacobian dy/dz."""
+        x = np.clip(self.whitened(y), -1e100, 1e100)  # its squares must not overflow
+        z, log_slope = self.bend.inverse(x) if self.bend else (x, np.zeros(len(y)))
+        return z, self.log_determinant - log_slope
+
     def whitened(self, y: Floats) -> Floats:
         """Undoes the mean and the factor."""
         units, inverse = self._whitening
@@ -143,23 +140,22 @@ class Proposal:
 
     @cached_property
     def _whitening(self) -> tuple[Floats, Floats]:
+        """A unit for each coordinate, and the factor's inverse in those units."""
         units = np.abs(self.factor).max(axis=1)
         return units, np.asarray(np.linalg.inv(self.factor / units[:, None]))
 
     def in_cube(self, y: Floats) -> Floats:
         """The inverse of `place`, as points of (0, 1)^d."""
-        x = self.whitened(y)
-        z = self.bend.inverse(x)[0] if self.bend else x
-        return np.transpose(list(map(Tail.distribution, self.tails, z.T)))
+        edges = np.exp(self.inverse(y)[0])
+        return np.where(self._to_standard(y)[0] < 0, edges, 1 - edges)
 
     def log_density(self, y: Floats) -> Floats:
-        """For normal tails, times the mass."""
-        x = np.clip(self.whitened(y), -1e100, 1e100)
-        z, log_slope = self.bend.inverse(x) if self.bend else (x, np.zeros(1))
-        constant = self.log_mass - self.log_determinant - len(self.mean) * math.log(2 * math.pi) / 2
-        return np.asarray(np.fmax(constant + log_slope - 0.5 * np.einsum("ij,ij->i", z, z), -1e300))
+        """The logarithm of the mass times the density that normal tails would give."""
+        z, log_slope = self._to_standard(y)
+        return np.asarray(np.fmax(self.log_mass + normal.log_density(z) - log_slope, -1e300))
 
     def with_tail(self, tail: Tail) -> "Proposal":
+        """With this tail in every coordinate that is not plain."""
         pairs = zip(self.tails, self.plain, strict=True)
         changed = tuple(old if plain else tail for old, plain in pairs)
         return self if changed == self.tails else replace(self, tails=changed)

@@ -19,12 +19,13 @@ from frolov.integration.maps.proposal import Proposal
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import EPS
 from frolov.integration.methods.method import Job
-from frolov.support.types import Array, Floats
+from frolov.support.types import Floats
 
 _NODES = 30, 300, 3000  # that a lattice usually has, for each number of outer coordinates
 _OVERRUN = 16  # times the usual cost, at which a search is given up
 _STEPS = 10  # towards the mode, whose curvature suits a ridge better than the moments do
-_LINES, _ALONG = 24, np.linspace(-0.2, 0.2, 4)  # random lines through the mass, and places on each
+_LINES, _SCATTER = 24, 1 / 8  # random lines; and the deviations by which they miss the mode
+_ALONG = np.linspace(-0.2, 0.2, 4)[:, None]  # places on each line, in deviations
 _NORMAL = 1e-5  # a third difference that is too small to be worth a bend
 _EXPLAINED = 10  # the factor by which the outer coordinates must lower the third differences
 _DEPTH = 16  # in the logarithm, at the least: a ridge may carry the variance with so little mass
@@ -47,6 +48,7 @@ class Hierarchy(Finder):
         return 0 if self.expected and cost < job.workers.used else cost
 
     def _cost(self, d: int) -> int:
+        """The usual evaluations of the next search: for the lattice, or the outer coordinates."""
         if self.outer:
             return _NODES[len(self.outer) - 1] * newton.step_cost(d - len(self.outer))
         return sum(range(len(_NODES) + 1)) * d * _LINES * len(_ALONG)
@@ -59,68 +61,58 @@ class Hierarchy(Finder):
         target = explorer.target(job, component, allowance)
         first, *others = sorted(landscape.proposals, key=lambda proposal: -proposal.log_mass)
         if self.outer is None:
-            found_outer = _outer(target, findings.modes[0].y, first, job.rng)
-            return Found(replace(self, outer=found_outer), findings)
+            outer = _outer(target, findings.modes[0].y, first, job.rng)
+            return Found(replace(self, outer=outer), findings)
+
+        # The lattice must pass the tolerance by a factor e², and aims at e⁶ for the variances.
         needed = -math.log(max(job.tolerance.rtol, math.sqrt(EPS)))
         depths = min(needed + 2, _DEPTH - 2), max(needed + 6, _DEPTH)
-        outer, done = np.array(self.outer), replace(self, outer=())
-        is_bounded = bool(job.problem.domain.finite.all())
+        done, is_bounded = replace(self, outer=()), bool(job.problem.domain.finite.all())
         mapped = laplace_lattice.proposal_for(
-            target, first.mean, first.factor, outer, depths, is_bounded
+            target, first.mean, first.factor, np.array(self.outer), depths, is_bounded
         )
         if mapped is None:
             return Found(done, findings)
         bent, ridge = mapped
         findings = findings.with_feature(ridge) if job.problem.searched == 1 else findings
-        powers = context.surveyor.first_powers(job)
-        parts = bent, *_missed(target, bent, others)
-        transform = Transform(powers, (Mixture(parts),), context.next_group)
-        found = tried(job, context, transform, _TRIAL)
-        return Found(done, findings, [transform], [found] if found else [])
+        mixture = Mixture((bent, *_missed(target, bent, others)))
+        transform = Transform(context.surveyor.first_powers(job), (mixture,), context.next_group)
+        trial = tried(job, context, transform, _TRIAL)
+        return Found(done, findings, [transform], [trial] if trial else [])
 
 
 def _outer(
     target: Target, mode: Floats, proposal: Proposal, rng: np.random.Generator
 ) -> tuple[int, ...]:
-    """One by one, the coordinate that lowers the third differences most by being held fixed."""
-    mean, factor, d = proposal.mean, proposal.factor, len(proposal.mean)
-    if (top := newton.peaks(target, mode[None], factor[None], _STEPS)).arrived[0]:
-        mean, factor = top.y[0], top.factors[0]
-    offsets, ways = rng.standard_normal((2, _LINES, d)) @ factor.T
-    centres, covariance = mean + offsets / 8, factor @ factor.T
+    """Return the outer coordinates, or none if the log density is not nearly quadratic given a few.
 
-    def sizes(choices: list[list[int]]) -> Floats:
-        lines = np.array([_across(ways, covariance, np.array(held, int)) for held in choices])
-        logs = target((centres[:, None] + _ALONG[:, None] * lines[:, :, None]).reshape(-1, d))
+    One by one, it takes the coordinate that lowers the third differences most by being held fixed.
+    """
+    top, d = newton.peaks(target, mode[None], proposal.factor[None], _STEPS), len(mode)
+    mean, factor = (top.y[0], top.factors[0]) if top.arrived else (proposal.mean, proposal.factor)
+    offsets, ways = rng.standard_normal((2, _LINES, 1, d))
+
+    def third_difference(held: list[int]) -> float:
+        """Its mean size along the same random lines, once they keep these coordinates fixed."""
+        axes = laplace_lattice.free_axes(factor, held)
+        z = _SCATTER * offsets + _ALONG * (ways @ axes @ axes.T)
+        logs = target(mean + z.reshape(-1, d) @ factor.T)
         if logs is None:
-            return np.full(len(choices), np.inf)
-        thirds = np.diff(logs.reshape(len(choices), _LINES, -1), 3)[..., 0]
-        return np.asarray(np.nan_to_num(np.abs(thirds), nan=np.inf).mean(axis=1))
+            return math.inf
+        return float(np.fmin(np.abs(np.diff(logs.reshape(_LINES, -1), 3)).mean(), math.inf))
 
     def with_the_best(held: list[int]) -> list[int]:
-        choices = [[*held, j] for j in range(d) if j not in held]
-        return choices[int(sizes(choices).argmin())]
+        return min(([*held, j] for j in range(d) if j not in held), key=third_difference)
 
     outer: list[int] = []
-    (whole,) = sizes([outer])
+    whole = third_difference(outer)
     while _NORMAL < whole < np.inf and len(outer) < min(len(_NODES), (d + 1) // 2):
         outer = with_the_best(outer)
         for _ in outer[1:]:  # the earlier choices were made with less knowledge
             outer = with_the_best(outer[1:])
-        if _EXPLAINED * sizes([outer])[0] < whole:
+        if _EXPLAINED * third_difference(outer) < whole:
             return tuple(outer)
     return ()
-
-
-def _across(ways: Floats, covariance: Floats, held: Array) -> Floats:
-    """Draws of a normal law, turned into draws given that these coordinates are 0."""
-    scales = np.sqrt(np.diag(covariance))[held]
-    correlation = covariance[np.ix_(held, held)] / scales / scales[:, None]
-    ways = ways - (ways[:, held] / scales) @ np.linalg.pinv(correlation) @ (
-        covariance[held] / scales[:, None]
-    )
-    ways[:, held] = 0
-    return ways
 
 
 def _missed(target: Target, bent: Proposal, others: list[Proposal]) -> list[Proposal]:

@@ -5,32 +5,39 @@ and Chopin (JRSS B 71, 2009). Here it only makes a proposal, so its own error co
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from frolov.integration.evaluation.seen import Masses
-from frolov.integration.finders.mass.newton import Peaks, Target, peaks
+from frolov.integration.finders.mass.newton import Target, peaks
 from frolov.integration.maps.conditional import Conditional, Quantile
 from frolov.integration.maps.proposal import Proposal, triangular
 from frolov.support.types import Array, Floats
 
 _FIRST_STEPS, _STEPS = 30, 8  # of Newton's method: from afar, and from a neighbouring node
-_MOVES = 40  # towards the marginal's top; each may be three times as long as the last
+_MOVES, _STRETCH = 40, 3  # towards the marginal's top; and the most that one changes the spacing
 _CHANGE = 0.7  # of the logarithm of an inner scale from node to node, which a spline still follows
+_SPACINGS = 0.7, 1.2  # that are accepted, against the ideal one
 _TEMPER = 0.7  # the power of a lone marginal in the proposal; several may be correlated
 _OPEN = 8  # in the logarithm; a rim that adds more to the variances hides a part of them
 _MOST_NUMBERS = 1 << 23  # in the table
 _MOST_RINGS = 100  # a tail that is longer in deviations is too heavy for an even lattice
 
 
-class _Lattice(NamedTuple):
-    indices: Array  # by node and outer coordinate; the first node is the marginal's top
-    found: Peaks
-    log_masses: Floats
-    importance: Floats  # the same, with more for a node that adds much to the variances
+class _Nodes(NamedTuple):
+    """For some values of the outer coordinates, the peak in the inner ones."""
+
+    y: Floats
+    factors: Floats  # by node, coordinate and axis: a root of the inverse curvature
+    logs: Floats  # of the height
+    log_masses: Floats  # of the marginal density; -inf where no peak was found
+
+    def at(self, rows: Array | list[int]) -> "_Nodes":
+        return _Nodes(*(part[rows] for part in self))
 
 
 def proposal_for(
@@ -41,134 +48,150 @@ def proposal_for(
     depths: tuple[float, float],
     is_bounded: bool,
 ) -> tuple[Proposal, Masses] | None:
-    """The lattice goes down by the second of `depths` in the logarithm.
+    """Return a proposal that follows the ridge of inner peaks, and the masses along that ridge.
 
-    None if the budget does not take it down by the first, or if there is no peak to follow. A
-    bounded domain has no tail that could hide beyond the rim.
+    The lattice goes down by the second of `depths` in the logarithm. The result is None if the
+    budget does not take it down by the first, or if there is no peak to follow. A bounded domain
+    has no tail that could hide beyond the lattice's rim.
     """
-    inner = np.setdiff1d(np.arange(len(start)), outer)
-    top = peaks(target, start[None], given(factor, outer)[None], _FIRST_STEPS)
-    if not top.arrived[0]:
+    from scipy import ndimage  # it takes a while to load
+
+    search = _Search(target, outer, np.setdiff1d(np.arange(len(start)), outer))
+    top = search.peaks(start[None], (factor @ free_axes(factor, outer))[None], _FIRST_STEPS)
+    if top.log_masses == -np.inf:
         return None
-    top, spacing = _marginal_top(target, top, outer, inner, np.linalg.norm(factor[outer], axis=1))
-    lattice, rim = _flooded(target, top, outer, inner, spacing, depths[1])
-    if lattice.log_masses[rim].max(initial=-np.inf) > lattice.log_masses.max() - depths[0]:
+    top, spacing = search.marginal_top(top, np.linalg.norm(factor[outer], axis=1))
+    nodes, indices = search.lattice(top, spacing, depths[1])
+    rows = np.full(indices.max(axis=0) + 1, -1)
+    rows[*indices.T] = range(len(indices))
+    rim = ~ndimage.binary_erosion(rows >= 0)[*indices.T]
+    if np.any(nodes.log_masses[rim] > nodes.log_masses.max() - depths[0]):
         return None
-    log_masses = lattice.log_masses + np.log(spacing).sum()
-    proposal = _proposal(lattice, outer, inner, spacing)
-    open_ends = rim & (lattice.importance > lattice.importance.max() - _OPEN) & (not is_bounded)
+
+    importance = search.importance(nodes, top)
+    open_ends = rim & (importance > importance.max() - _OPEN) & (not is_bounded)
     # No rule is known to reach the mass beyond an open end, so its height counts as infinite.
-    log_heights = np.where(open_ends, np.inf, lattice.found.logs)[:, None]
+    log_heights = np.where(open_ends, np.inf, nodes.logs)[:, None]
+    log_masses = nodes.log_masses + np.log(spacing).sum()
     with_the_rest = (log_masses + _OPEN / 2 * open_ends)[:, None]
-    ridge = Masses(lattice.found.y, log_heights, with_the_rest, len(inner))
-    return replace(proposal, log_mass=special.logsumexp(log_masses)), ridge
+    ridge = Masses(nodes.y, log_heights, with_the_rest, len(search.inner))
+
+    # The bend works on coordinates with the mean 0 and the variance 1.
+    weights = special.softmax(log_masses)
+    mean = weights @ nodes.y
+    scales = np.sqrt(weights @ _mean_squares(nodes, mean))
+    x, steps = (nodes.y - mean) / scales, spacing / scales[outer]
+    roots = triangular((nodes.factors / scales[:, None])[:, search.inner])
+    nearest = ndimage.distance_transform_edt(rows < 0, return_indices=True)[1]
+    weights += special.softmax(importance)
+    marginals = (np.log(np.bincount(column, weights) + 1e-300) for column in indices.T)
+    bend = Conditional(
+        outer,
+        search.inner,
+        x[:, outer].min(axis=0),
+        steps,
+        [Quantile.of(_TEMPER / math.sqrt(len(outer)) * logs) for logs in marginals],
+        rows[*nearest],
+        _coefficients(np.dstack([x[:, search.inner], roots]), rows, indices),
+    )
+    proposal = Proposal.normal(mean, np.diag(scales))
+    return replace(proposal, bend=bend, log_mass=special.logsumexp(log_masses)), ridge
 
 
-def given(factor: Floats, outer: Array) -> Floats:
-    """A root of a normal law's covariance, once these coordinates are fixed."""
-    order = np.append(outer, np.setdiff1d(np.arange(len(factor)), outer)).astype(int)
-    return triangular(factor[order])[np.argsort(order), len(outer) :]
+def free_axes(factor: Floats, held: Array | list[int]) -> Floats:
+    """By columns, an orthonormal basis of the z for which factor·z is 0 in the held coordinates."""
+    return np.linalg.qr(factor[held].T, "complete").Q[:, len(held) :]
 
 
-def _log_masses(found: Peaks, inner: Array) -> Floats:
-    logs = found.logs + np.linalg.slogdet(found.factors[:, inner])[1]
-    return np.where(found.arrived, logs + len(inner) * math.log(2 * math.pi) / 2, -np.inf)
+@dataclass(frozen=True)
+class _Search:
+    target: Target
+    outer: Array
+    inner: Array
 
+    def peaks(self, starts: Floats, factors: Floats, steps: int) -> _Nodes:
+        y, factors, logs, arrived = peaks(self.target, starts, factors, steps)
+        log_volumes = np.linalg.slogdet(math.sqrt(2 * math.pi) * factors[:, self.inner])[1]
+        return _Nodes(y, factors, logs, np.where(arrived, logs + log_volumes, -np.inf))
 
-def _beside(target: Target, known: Peaks, outer: Array, moves: Floats) -> Peaks:
-    starts = known.y.copy()
-    starts[:, outer] += moves
-    return peaks(target, starts, known.factors, _STEPS)
+    def beside(self, known: _Nodes, moves: Floats) -> _Nodes:
+        """The peaks after each of these nodes has moved in the outer coordinates."""
+        starts = known.y.copy()
+        starts[:, self.outer] += moves
+        return self.peaks(starts, known.factors, _STEPS)
 
+    def importance(self, nodes: _Nodes, top: _Nodes) -> Floats:
+        """The logarithms of the masses, with more for a node that adds much to the variances."""
+        ratios = _mean_squares(nodes, top.y) / _mean_squares(top, top.y)
+        return np.asarray(nodes.log_masses + np.log1p(ratios[:, self.inner].mean(axis=1)))
 
-def _rows(found: Peaks, rows: Array | list[int]) -> Peaks:
-    return Peaks(*(part[rows] for part in found))
+    def marginal_top(self, top: _Nodes, spacing: Floats) -> tuple[_Nodes, Floats]:
+        """Climb the marginal by steps along each coordinate, and return its top and a spacing.
 
+        The ideal spacing is a deviation, or less if the inner scales change fast.
+        """
+        for _ in range(_MOVES):
+            moves = _ways(len(spacing)) * spacing
+            sides = self.beside(top.at([0] * len(moves)), moves)
+            rises = sides.log_masses - top.log_masses
+            ratios = np.linalg.solve(top.factors[:, self.inner], sides.factors[:, self.inner])
+            changes = np.abs(np.log(np.linalg.svdvals(np.nan_to_num(ratios)))).max(axis=1)
+            by_curvature = np.sqrt(-rises.reshape(2, -1).sum(axis=0))
+            excess = np.fmax(by_curvature, changes.reshape(2, -1).max(axis=0) / _CHANGE)
+            if rises.max() > 0:
+                top = sides.at([int(rises.argmax())])
+            elif np.all(excess == excess.clip(*_SPACINGS)):
+                break
+            spacing = spacing / excess.clip(1 / _STRETCH, _STRETCH)
+        return top, spacing
 
-def _marginal_top(
-    target: Target, top: Peaks, outer: Array, inner: Array, spacing: Floats
-) -> tuple[Peaks, Floats]:
-    """By steps along each coordinate. The spacing ends as about a deviation."""
-    k = len(outer)
-    for _ in range(_MOVES):
-        moves = np.vstack([np.diag(spacing), -np.diag(spacing)])
-        sides = _beside(target, _rows(top, [0] * (2 * k)), outer, moves)
-        rises = _log_masses(sides, inner) - _log_masses(top, inner)
-        ratios = np.linalg.solve(top.factors[:, inner], sides.factors[:, inner])
-        changes = np.abs(np.log(np.linalg.svd(np.nan_to_num(ratios), compute_uv=False))).max(axis=1)
-        by_scales = changes.reshape(2, k).max(axis=0) / _CHANGE
-        excess = np.fmax(np.sqrt(-rises[:k] - rises[k:]), by_scales)
-        if rises.max() > 0:
-            top = _rows(sides, [int(rises.argmax())])
-        elif np.all((excess > 0.7) & (excess < 1.2)):
-            break
-        spacing = spacing / np.clip(excess, 1 / 3, 3)
-    return top, spacing
+    def lattice(self, top: _Nodes, spacing: Floats, depth: float) -> tuple[_Nodes, Array]:
+        """The nodes that have a peak, ring by ring outwards from the top, and their indices."""
 
+        def indices_of(nodes: _Nodes) -> Array:
+            return np.asarray(np.rint((nodes.y - top.y)[:, self.outer] / spacing), int)
 
-def _flooded(
-    target: Target, top: Peaks, outer: Array, inner: Array, spacing: Floats, depth: float
-) -> tuple[_Lattice, Array]:
-    """Outwards from the top, ring by ring; and the nodes that have a neighbour without a peak."""
-    k, scales = len(outer), np.linalg.norm(top.factors[0, inner], axis=1)
-    ways = np.vstack([np.eye(k, dtype=int), -np.eye(k, dtype=int)])
-
-    def ring(indices: Array, found: Peaks) -> _Lattice:
-        squares = (found.y - top.y)[:, inner] ** 2 + np.sum(found.factors[:, inner] ** 2, axis=2)
-        logs = _log_masses(found, inner)
-        return _Lattice(indices, found, logs, logs + np.log1p(np.mean(squares / scales**2, axis=1)))
-
-    rings, seen = [ring(np.zeros((1, k), int), top)], {(0,) * k}
-    while len(seen) * len(inner) ** 2 < _MOST_NUMBERS and len(rings) < _MOST_RINGS:
-        last, fresh = rings[-1], {}
-        highest = max(each.log_masses.max() for each in rings)
-        for parent in np.argsort(-last.importance)[: np.sum(last.importance > highest - depth)]:
-            for index in map(tuple, (last.indices[parent] + ways).tolist()):
-                if index not in seen and last.log_masses[parent] > highest - 2 * depth:
+        rings, seen, highest = [top], {(0,) * len(spacing)}, -math.inf
+        while len(seen) * len(self.inner) ** 2 < _MOST_NUMBERS and len(rings) < _MOST_RINGS:
+            last, parents, moves = rings[-1], [], []
+            importance, indices = self.importance(last, top), indices_of(last)
+            highest = last.log_masses.max(initial=highest)
+            matters = np.minimum(importance, last.log_masses + depth) > highest - depth
+            for parent, way in product(np.argsort(-importance), _ways(len(spacing))):
+                index = tuple(indices[parent] + way)
+                if matters[parent] and index not in seen:
                     seen.add(index)
-                    fresh[index] = parent
-        if not fresh:
-            break
-        indices, parents = np.array(list(fresh)), np.array(list(fresh.values()))
-        moves = (indices - last.indices[parents]) * spacing
-        found = _beside(target, _rows(last.found, parents), outer, moves)
-        if not found.arrived.any():
-            break
-        rings.append(ring(indices[found.arrived], _rows(found, found.arrived)))
-    parts, founds, logs, importance = zip(*rings, strict=True)
-    found = Peaks(*map(np.concatenate, zip(*founds, strict=True)))
-    indices = np.concatenate(parts)
-    known = set(map(tuple, indices.tolist()))
-    rim = np.array([not known.issuperset(map(tuple, (at + ways).tolist())) for at in indices])
-    return _Lattice(indices, found, np.concatenate(logs), np.concatenate(importance)), rim
+                    parents.append(parent)
+                    moves.append(way * spacing)
+            if not parents:
+                break
+            ring = self.beside(last.at(parents), np.array(moves))
+            rings.append(ring.at(ring.log_masses > -np.inf))
+        nodes = _Nodes(*map(np.concatenate, zip(*rings, strict=True)))
+        indices = indices_of(nodes)
+        return nodes, indices - indices.min(axis=0)
 
 
-def _proposal(lattice: _Lattice, outer: Array, inner: Array, spacing: Floats) -> Proposal:
-    from scipy import ndimage
+def _ways(k: int) -> Array:
+    """The steps from a node to its neighbours: first all up, and then all down."""
+    return np.kron([[1], [-1]], np.eye(k, dtype=int))
 
-    (y, factors, *_), k = lattice.found, len(outer)
-    indices = lattice.indices - lattice.indices.min(axis=0)
-    weights = special.softmax(lattice.log_masses)
-    mean = weights @ y
-    scales = np.sqrt(weights @ ((y - mean) ** 2 + np.sum(factors**2, axis=2)))
-    x, roots = (y - mean) / scales, triangular((factors / scales[:, None])[:, inner])
-    nodes = np.full(indices.max(axis=0) + 1, -1)
-    nodes[*indices.T] = np.arange(len(y))
 
-    # A cubic B-spline with these coefficients meets the values to the fourth order.
-    table, padded = np.dstack([x[:, inner], roots]), np.pad(nodes, 1, constant_values=-1)
-    for way in np.eye(k, dtype=int):
+def _mean_squares(nodes: _Nodes, centre: Floats) -> Floats:
+    """Of the distance from the centre under each node's normal law, by node and coordinate."""
+    return np.asarray((nodes.y - centre) ** 2 + np.sum(nodes.factors**2, axis=2))
+
+
+def _coefficients(values: Floats, rows: Array, indices: Array) -> Floats:
+    """Those of a cubic B-spline that meets the means and factors at the nodes to the fourth order.
+
+    A factor's diagonal keeps at least half of its value, so that it stays positive.
+    """
+    table, padded = values.copy(), np.pad(rows, 1, constant_values=-1)
+    for way in np.eye(rows.ndim, dtype=int):
         before, after = padded[*(indices + 1 - way).T], padded[*(indices + 1 + way).T]
-        rows = np.flatnonzero((before >= 0) & (after >= 0))
-        table[rows] -= (table[before[rows]] - 2 * table[rows] + table[after[rows]]) / 6
-    own = np.arange(len(inner))
-    table[:, own, own + 1] = np.maximum(table[:, own, own + 1], roots[:, own, own] / 2)
-
-    nearest = ndimage.distance_transform_edt(nodes < 0, return_distances=False, return_indices=True)
-    importance = weights + special.softmax(lattice.importance)
-    marginals = (np.log(np.bincount(column, importance) + 1e-300) for column in indices.T)
-    quantiles = [Quantile.of(_TEMPER / math.sqrt(k) * logs) for logs in marginals]
-    steps = spacing / scales[outer]
-    origin = x[0, outer] - steps * indices[0]
-    bend = Conditional(outer, inner, origin, steps, quantiles, nodes[*nearest], table)
-    return replace(Proposal.normal(mean, np.diag(scales)), bend=bend)
+        inside = np.minimum(before, after) >= 0
+        table[inside] -= (table[before] - 2 * table + table[after])[inside] / 6
+    j = np.arange(values.shape[1])
+    table[:, j, j + 1] = np.maximum(table, values / 2)[:, j, j + 1]
+    return table
