@@ -14,13 +14,15 @@ from frolov.integration.methods.regression.fit import Fold, Polynomial
 from frolov.integration.methods.regression.method import DEVIATIONS
 from frolov.support.types import Floats
 
+_ROUNDINGS = 64  # that a sum of squared coefficients may suffer
+
 
 class Indices(NamedTuple):
-    """By component. The indices are by order (first and total) and coordinate before that."""
+    """The last axis of each field runs over the components."""
 
     variance: Floats
     variance_error: Floats
-    values: Floats
+    values: Floats  # by order (first and total) and coordinate
     errors: Floats
     unreached: Floats  # the variance in regions that the fit has not met
 
@@ -31,33 +33,36 @@ def indices_of(
     """`rounding` is the error of one value, and `unreached` the part of ‖r‖² in rare regions."""
     parts = _projections(polynomial, d) @ polynomial.coefficients**2
     squares = np.vstack([fold.residuals for fold in folds]) ** 2
-    own = [_projections(f.polynomial, d) @ f.polynomial.coefficients**2 for f in folds]
-    n = len(squares)
+    n, changes = len(squares), []
     means, scatter = np.zeros((2, *parts.shape))
-    for polynomial_k, columns, residuals in folds:
-        masks = _projections(polynomial_k, d)
-        for c, (coefficients, r) in enumerate(
-            zip(polynomial_k.coefficients.T, residuals.T, strict=True)
-        ):
-            products = 2 * (masks * coefficients) @ columns * r
-            means[:, c] += products.sum(axis=1) / n
-            scatter[:, c] += (products**2).sum(axis=1) / n**2
-    rest = squares.mean(axis=0) + DEVIATIONS * squares.std(axis=0) / n**0.5 + unreached
-    errors = np.abs(np.mean(own, axis=0) + means - parts) + DEVIATIONS * np.sqrt(scatter) + rest
-    errors += np.abs(own - parts).max(axis=0) + 2 * np.sqrt(parts) * rounding + 64 * EPS * parts[0]
-    variance = parts[0] + polynomial.error**2 * parts[0] / max(1 - polynomial.error**2, 0.5)
-    variance = np.minimum(variance, parts[0] + squares.mean(axis=0))
+    for fit, columns, residuals in folds:
+        masks = _projections(fit, d)
+        changes.append(masks @ fit.coefficients**2 - parts)
+        for c, residual in enumerate(residuals.T):
+            products = 2 * (masks * fit.coefficients[:, c]) @ columns * residual / n
+            means[:, c] += products.sum(axis=1)
+            scatter[:, c] += np.sum(products**2, axis=1)
+    # The distance to the folds' estimate of the first two terms, and to the farthest fold.
+    errors = np.abs(np.mean(changes, axis=0) + means) + np.abs(changes).max(axis=0)
+    errors += DEVIATIONS * np.sqrt(scatter)
+    errors += squares.mean(axis=0) + DEVIATIONS * squares.std(axis=0) / n**0.5 + unreached
+    errors += 2 * np.sqrt(parts) * rounding + _ROUNDINGS * EPS * parts[0]
+
+    # An index is a ratio, whose ends come from the opposite ends of its two parts.
+    variance = parts[0] + polynomial.unexplained
     shares = np.where(variance > 0, parts[1:] / variance, 0)
-    least = np.maximum(parts[0] - errors[0], 0)
-    ends = (parts[1:] - errors[1:]) / (parts[0] + errors[0]), (parts[1:] + errors[1:]) / least
-    doubts = np.abs(np.clip(ends, 0, 1) - shares).max(axis=0)
-    doubts = np.where(variance + squares.max(axis=0) > 0, np.fmin(doubts, 1), 0)
-    shares, doubts = shares.reshape(2, d, -1), doubts.reshape(2, d, -1)
-    return Indices(variance, errors[0] + variance - parts[0], shares, doubts, unreached)
+    lowest = (parts - errors)[1:] / (parts + errors)[0]
+    highest = (parts + errors)[1:] / np.maximum(parts - errors, 0)[0]
+    doubts = np.abs(np.clip([lowest, highest], 0, 1) - shares).max(axis=0)
+    doubts = np.where(variance > 0, np.fmin(doubts, 1), 0)
+    by_order = np.reshape([shares, doubts], (2, 2, d, -1))
+    return Indices(
+        variance, errors[0] + polynomial.unexplained, by_order[0], by_order[1], unreached
+    )
 
 
 def _projections(polynomial: Polynomial, d: int) -> Floats:
-    """The terms of the variance, of each first-order index, and of each total one."""
+    """By rows, which terms belong to the variance, to each first-order index, and to each total."""
     has = np.zeros((d, len(polynomial.terms)))
     for k, term in enumerate(polynomial.terms):
         has[[j for j, _ in term], k] = 1

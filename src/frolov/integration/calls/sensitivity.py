@@ -20,7 +20,7 @@ from frolov.integration.judge.far_samples import FarSample
 from frolov.integration.judge.unreached import log_misfit_mass
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
-from frolov.integration.methods.regression.method import Regression
+from frolov.integration.methods.regression.method import LEAST_GROWTH, Regression
 from frolov.integration.printing import with_error
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import IntegrationWarning, status_of
@@ -83,11 +83,10 @@ def table_of(result: Sensitivity, names: Sequence[str]) -> str:
         rows = [("", "first order", "total"), *zip(names, first, total, strict=True)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    outcome = "not converged"
     if result.status == "converged":
-        return "\n".join(
-            [*lines, f"converged after {result.n_evals} evaluations: {result.message}"]
-        )
-    return "\n".join([*lines, f"not converged: {result.message}"])
+        outcome = f"converged after {result.n_evals} evaluations"
+    return "\n".join([*lines, f"{outcome}: {result.message}"])
 
 
 def sensitivity(
@@ -153,6 +152,7 @@ def sensitivity(
 
 
 def _fitted(job: Job) -> tuple[Regression, Indices]:
+    """Double the runs until the indices converge or the budget ends."""
     if job.problem.fault:
         raise ValueError(job.problem.fault)
     method = Regression.started(job, Transform.plain(job.problem.domain))
@@ -164,7 +164,8 @@ def _fitted(job: Job) -> tuple[Regression, Indices]:
         assert method.polynomial and method.claim
         if np.iscomplexobj(method.claim.value):
             raise ValueError("the model's values are complex; return both parts as real outputs")
-        found, is_last = _indices(job, method, far), method.last_size(job) < 1.1 * method.n
+        found = _indices(job, method, far)
+        is_last = method.last_size(job) < LEAST_GROWTH * size
         # The flatter points come before the last of the budget is spent, or before the result.
         is_late = 2 * size > job.workers.left and not far
         if has_tails(job) and (is_late or _has_converged(job, method, found)):
@@ -177,6 +178,7 @@ def _fitted(job: Job) -> tuple[Regression, Indices]:
 
 
 def _indices(job: Job, method: Regression, far: Sequence[FarSample]) -> Indices:
+    """With errors that cover the misfit at the far samples, where that exceeds them."""
     claim = method.claim
     assert method.polynomial and claim
     fit = method.polynomial, method.folds, job.problem.domain.d, claim.rounding
@@ -193,7 +195,11 @@ def _has_converged(job: Job, method: Regression, found: Indices) -> bool:
 
 
 def _points_needed(job: Job) -> float:
-    """They meet a region that is as large as the tolerance, and the rare values of an input."""
+    """The runs that meet the rare values of an input, and a region as likely as the tolerance.
+
+    2.5 runs are due in that region, so it is met in nine calls of ten. A tight tolerance or a small
+    budget lowers the demand.
+    """
     usual = min(2.5 / max(job.tolerance.atol, 0.005), job.workers.budget / 3)
     return max(usual, points_for_atoms(job.problem.domain))
 
@@ -208,21 +214,20 @@ def _result(job: Job, method: Regression, found: Indices) -> Sensitivity:
     assert claim and domain.normal
     is_blind = claim.has_holes or method.n < points_for_atoms(domain)
     errors = np.ones(found.errors.shape) if is_blind else found.errors
-    worst, used, lacks_values = errors.max(), job.workers.used, _lacks_values(job, method)
-    words = ["the tolerance is met"]
-    if not (converged := _has_converged(job, method, found)):
-        words = [f"the tolerance is not met after {used} evaluations"]
+    converged, lacks_values = _has_converged(job, method, found), _lacks_values(job, method)
+    used = job.workers.used
+    words = ["the tolerance is " + ("met" if converged else f"not met after {used} evaluations")]
     if not found.variance.any():
         words.append("the model gave one value at every point, so there is no variance to share")
     elif not (converged or lacks_values):
         option = "max_seconds" if job.workers.is_short_of_time else "max_evals"
-        words.append(f"an index may be off by {worst:.2g}: raise {option} or atol")
+        words.append(f"an index may be off by {errors.max():.2g}: raise {option} or atol")
     words += failure_remarks(job, lacks_values)
 
     def shaped(amounts: Array) -> Any:
         return amounts.reshape(shape)[()]
 
-    inputs = domain.normal[1] != 0  # by input and coordinate; a number has none
+    inputs = domain.normal[1] != 0  # by input and coordinate; an input that is a number has none
     first, total, first_error, total_error = (
         (inputs @ part).T.reshape(*shape, -1) for part in (*found.values, *errors)
     )

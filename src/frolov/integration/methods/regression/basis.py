@@ -10,8 +10,8 @@ from frolov.integration.maps.transform import Transform
 from frolov.integration.problem.domain import Domain
 from frolov.support.types import Floats
 
-_DEGREES = 24
-_LINE = np.arange(-256, 257) / 32  # normal deviations, on which a bounded law's moments are summed
+DEGREES = 25  # from 0 on
+_LINE = np.linspace(-8, 8, 513)  # normal deviations, on which a bounded law's moments are summed
 
 
 def tables_at(domain: Domain, transform: Transform, edges: Floats) -> list[Floats]:
@@ -27,12 +27,16 @@ def tables_at(domain: Domain, transform: Transform, edges: Floats) -> list[Float
         if axis is Axis.HERMITE and law and (isinstance(law, Steps) or law.is_bounded):
             tables.append(_stieltjes(law, normal.quantile(column.copy())))
         else:
-            tables.append(axis.polynomials(axis.variable(column.copy()), _DEGREES + 1))
+            tables.append(axis.polynomials(axis.variable(column.copy()), DEGREES))
     return tables
 
 
 def _stieltjes(law: Marginal | Steps, z: Floats) -> Floats:
-    """Each is x times the one before, less its parts along all earlier ones."""
+    """The orthonormal polynomials of a law, at its values for the normal points z.
+
+    By Stieltjes' procedure, each is x times the one before, less its parts along all earlier ones.
+    The points are carried along as nodes without weight.
+    """
     if isinstance(law, Steps):
         nodes, weights = law.atoms, law.masses
     else:
@@ -40,7 +44,7 @@ def _stieltjes(law: Marginal | Steps, z: Floats) -> Floats:
     weights = np.append(weights / weights.sum(), 0 * z)
     x = np.append(nodes, law(z).clip(*law.inside))
     x -= weights @ x
-    table = np.ones((min(_DEGREES + 1, len(nodes)), len(x)))
+    table = np.ones((min(DEGREES, len(nodes)), len(x)))
     for k in range(1, len(table)):
         table[k] = x * table[k - 1]
         for _ in range(2):

@@ -18,15 +18,16 @@ from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim, Tails
 from frolov.integration.methods.method import GROWTH, NEAR, Job, Method
-from frolov.integration.methods.regression.basis import tables_at
-from frolov.integration.methods.regression.fit import Fold, Polynomial, fitted, folds
+from frolov.integration.methods.regression.basis import DEGREES, tables_at
+from frolov.integration.methods.regression.fit import Fold, Polynomial, columns_of, fitted, folds
 from frolov.integration.methods.sobol import Scrambling
 from frolov.integration.methods.tails import beyond_clamp
 from frolov.support.types import Array, Floats
 
 SMALL_BUDGET = 1 << 13  # up to which it is worth the time of its fits
+LEAST_GROWTH = 1.2  # of the points, for which it is worth fitting again
 DEVIATIONS = 4  # of a mean over the points that a fit has not seen
-_FIRST = 64
+_FIRST, _FEWEST = 64, 16  # points; with fewer, a fold would leave out hardly any
 _MOST_POINTS, _MOST_NUMBERS = 1 << 15, 1 << 25  # a fit of so many takes a minute
 
 
@@ -57,17 +58,20 @@ class Regression(Method):
         return (self._next_size(job) - self.n) * self.transform.cost or math.inf
 
     def last_size(self, job: Job) -> int:
-        most = _MOST_NUMBERS // (32 * len(self.transform.powers) + job.problem.components)
+        """The most points that the budget and the memory allow."""
+        most = _MOST_NUMBERS // (DEGREES * job.problem.domain.d + job.problem.components)
         return min(self.n + job.room(self.transform), _MOST_POINTS, most)
 
     def _next_size(self, job: Job) -> int:
-        """A power of 2, or all that is left."""
+        """A power of 2, or all that is left if that would leave too little for a further step."""
         last = self.last_size(job)
         if not self.claim:
-            return min(_FIRST, last) if last >= _FIRST / 4 else 0
+            return min(_FIRST, last) if last >= _FEWEST else 0
         is_far = job.tolerance.excess(self.claim) > NEAR
         size = 1 << self.n.bit_length() + (is_far or self.n > last / GROWTH)
-        return size if size <= 0.8 * last else last if last > 1.1 * self.n else self.n
+        if size * LEAST_GROWTH <= last:
+            return size
+        return last if self.n * LEAST_GROWTH <= last else self.n
 
     def advanced(self, job: Job) -> Self:
         return self.grown_to(job, self._next_size(job))
@@ -76,7 +80,8 @@ class Regression(Method):
         """With the sequence's first points, all fits, and a claim."""
         problem, calls = job.problem, len(job.workers.seen)
         sequence = self.sequence or Scrambling(problem.domain.d, job.rng)
-        (piece,) = sequence.pieces(range(0, whole := 1 << (size - 1).bit_length(), whole))
+        whole = 1 << (size - 1).bit_length()
+        (piece,) = sequence.pieces(range(0, whole, whole))
         t = next(piece.batches(whole))[0][:size]
         edges = t - np.rint(t)
         fresh = sample_at(
@@ -84,7 +89,7 @@ class Regression(Method):
         )
         sample = joined([self.sample, fresh] if self.sample else [fresh])
         known = np.asarray(np.isfinite(sample.values).all(axis=1))
-        if not (problem.skips and known.sum() >= _FIRST / 4):
+        if not (problem.skips and known.sum() >= _FEWEST):
             require_defined(problem, self.transform, job.workers, edges, sample.values)
         tables = tables_at(problem.domain, self.transform, edges[known])
         values = np.ascontiguousarray(sample.values[known]).view(float)
@@ -94,7 +99,11 @@ class Regression(Method):
         return replace(self, claim=self._assessed(job, known))
 
     def _assessed(self, job: Job, known: Array) -> Claim:
-        """A fold's constant plus its mean residual is unbiased, whatever the fit is worth."""
+        """The claim from the points whose values are `known`.
+
+        A fold's constant plus its mean residual is unbiased, whatever the fit is worth. The error
+        is the distance to that, with its scatter, plus the distance to the farthest fold.
+        """
         polynomial = self.polynomial
         assert self.sample and polynomial and self.edges is not None
         problem, (values, shift, clamped, _) = job.problem, self.sample
@@ -112,9 +121,7 @@ class Regression(Method):
         carriers = np.fmin.reduce(sizes.sum(axis=0) / sizes.max(axis=0), initial=n * sizes.any())
 
         def interpolant(edges: Floats) -> Array:
-            columns = polynomial.columns(
-                tables_at(problem.domain, self.transform, edges), slice(None)
-            )
+            columns = columns_of(tables_at(problem.domain, self.transform, edges), polynomial.terms)
             return np.asarray((columns.T @ polynomial.coefficients).view(values.dtype))
 
         return self._claim(
