@@ -98,6 +98,7 @@ def test_a_conditional_bend_has_its_inverse_its_jacobian_and_the_mass():
     (x, log_slope), forward = proposal.bend.forward(z), proposal.bend.forward
     assert proposal.log_mass == pytest.approx(0, abs=1e-3)
     assert proposal.bend.inverse(x)[0] == pytest.approx(z, abs=1e-3)
+    assert proposal.bend.inverse(x[:0])[0].shape == forward(z[:0])[0].shape == (0, 4)
     columns = [(forward(z + h)[0] - forward(z - h)[0]) / 2e-6 for h in 1e-6 * np.eye(4)]
     assert np.linalg.slogdet(np.stack(columns, axis=2))[1] == pytest.approx(log_slope, abs=1e-6)
 

@@ -88,6 +88,8 @@ class Conditional:
         """
         from scipy.interpolate import NdBSpline
 
+        if not len(index):  # SciPy's matrix needs a point
+            return
         rows = np.pad(self.rows, 2, mode="edge")
         knots = tuple(np.arange(-4.0, size) for size in rows.shape)
         inside = np.ascontiguousarray(np.nan_to_num(index).clip(-1, self.rows.shape))

@@ -57,7 +57,9 @@ def proposal_for(
     from scipy import ndimage  # it takes a while to load
 
     search = _Search(target, outer, np.setdiff1d(np.arange(len(start)), outer))
-    top = search.peaks(start[None], (factor @ free_axes(factor, outer))[None], _FIRST_STEPS)
+    given = factor @ free_axes(factor, outer)
+    given[outer] = 0  # exactly, since Newton's method may widen it without bound
+    top = search.peaks(start[None], given[None], _FIRST_STEPS)
     if top.log_masses == -np.inf:
         return None
     top, spacing = search.marginal_top(top, np.linalg.norm(factor[outer], axis=1))
