@@ -37,6 +37,14 @@ def test_a_median_that_fails_has_no_design_point():
     assert result.design_points.shape == (0, 16) and covered(result, stats.chi2(16).cdf(3))
 
 
+def test_failures_on_all_sides_get_one_wide_proposal():
+    limit = stats.chi2(4).isf(1e-4)
+    result = probability(
+        lambda x: limit - np.sum(np.asarray(x) ** 2, axis=1), [Z] * 4, rtol=0.1, breaks=()
+    )
+    assert result.status == "converged" and covered(result, 1e-4) and result.n_evals < 2**16
+
+
 @pytest.mark.parametrize("name", ["RP53", "RP33"])
 def test_a_tight_tolerance_is_met_by_a_cut(name):
     case, g = published.case(name), Watched(LIMIT_STATES[name])
