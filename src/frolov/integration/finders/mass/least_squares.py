@@ -63,15 +63,18 @@ def _descended(
             jacobian = _jacobian(bend, at, x, free)
             jacobian -= (jacobian @ robust / robust.sum())[:, None]
             gradient = jacobian @ (robust * misfits) - loss * precisions * _flat(bend)[_flat(free)]
-            if shaped and not bend.radial and gradient[-1] < 0:  # k comes last, and stays at 0
-                jacobian[-1] = gradient[-1] = 0
             jacobian *= np.sqrt(robust)
             normal = jacobian @ jacobian.T + np.diag(loss * precisions)
             scales = np.diag(normal) + np.diag(normal).mean() / 10
             if not 0 < scales.sum() < math.inf:
                 break
         damped = normal + np.diag(scales * (damping * min(loss, 1) ** 0.5 + 1e-13))
-        moved = _moved(bend, free, np.linalg.solve(damped, gradient))
+        step = np.linalg.solve(damped, gradient)
+        # The radial k comes last. If it would turn negative, the others move as suits k = 0.
+        if shaped and step[-1] < -bend.radial.item():
+            pull = damped[:-1, -1] * bend.radial.item()
+            step[:-1] = np.linalg.solve(damped[:-1, :-1], gradient[:-1] + pull)
+        moved = _moved(bend, free, step)
         outcome = _judged(moved, x, logs, weights)
         has_moved = outcome[-1] < loss
         damping *= 1 / _DAMPING if has_moved else _DAMPING
