@@ -27,7 +27,9 @@ class Scrambling:
         self._shift = rng.integers(0, 1 << _BITS, d)
 
     def pieces(self, starts: range) -> list["_Piece"]:
+        """Return the points from each start on, as many as the step of the range."""
         m = (starts.stop - 1).bit_length()
+        # All short nets share the matrices of 2^12 points, which are then made only once.
         matrices, bits = sobol_matrices(len(self._shift), max(m, 12))
         digits = np.array(matrices).T[:m, None] >> (bits - 1 - np.arange(m))[:, None] & 1
         columns = np.bitwise_xor.reduce(digits * self._images[:m], axis=1)
@@ -43,7 +45,7 @@ class Sobol(Replicates):
 
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
-        """Under the plain map they are the safety net, and take its heaviest tails."""
+        """Under the plain map they take its heaviest tails, and so guard the other methods."""
         forms = transform.for_grids(job.problem.domain) if transform.is_plain else [transform]
         return super().started(job, forms[-1])
 
@@ -62,7 +64,10 @@ class _Piece(NamedTuple):
 
 @compiled
 def _sobol_block(columns: Array, first: int, digits: Array, t: Floats) -> None:
-    """The points from index `first` on, in Gray code order. `digits` starts as the shift."""
+    """Fill t with the points from index `first` on, in Gray code order.
+
+    `digits` starts as the shift, and is overwritten.
+    """
     for k in range(len(columns)):
         for j in range(len(digits)):
             digits[j] ^= columns[k, j] * (first >> k & 1)
