@@ -22,60 +22,49 @@ _TILE = 64  # numbers in a row of limits: enough for the kernel's loop to vector
 
 @dataclass(frozen=True)
 class Box(Map):
+    """The plain map of a finite box, of variable limits within one, or of a region."""
+
+    # Whether it goes onto a region with a constant Jacobian: less smooth, but adding no variance.
+    is_even: bool = False
+
     def for_samples(self, domain: Domain) -> Map:
-        return _Even() if domain.region else self
+        return Box(is_even=True) if domain.region else self
 
     def route(self, domain: Domain, onward: Route) -> Route:
-        stretch = _Stretch(domain)
+        stretch, region = _Stretch(domain), domain.region
 
         def route(points: Points) -> Iterator[Points]:
-            on_lines = partial(_on_lines, self, domain, points)
-            return onward(between_limits(domain, stretch(points))._replace(on_lines=on_lines))
+            nodes = stretch(points)
+            if region and self.is_even:
+                t = np.clip(region._evenly(nodes.x), *domain.inside)
+                points = nodes._replace(x=t - np.rint(t))
+                nodes = nodes.moved(region._at(t)[0], np.full(len(t), region._log_measure))
+            else:
+                nodes = between_limits(domain, nodes)
+            return onward(nodes._replace(on_lines=partial(self._on_lines, domain, points)))
 
         return route
+
+    def _on_lines(self, domain: Domain, points: Points, rows: Array) -> tuple[Floats, Floats]:
+        """Return `Points.on_lines`, for points that are edges of the cube."""
+        edges = points.x[rows]
+        y = charts.centres(domain) + np.sign(edges) * special.logit(np.abs(edges))
+        return y, self.inverse(domain, y)[1] + points.log_jacobian(rows)
 
     def inverse(self, domain: Domain, y: Floats) -> tuple[Floats, Floats]:
         distances = np.abs(y - charts.centres(domain))
         log_edges = -distances - np.log1p(np.exp(-distances))
-        return log_edges, -(2 * log_edges + distances).sum(axis=1)
+        log_slope = -(2 * log_edges + distances).sum(axis=1)
+        if domain.region and self.is_even:
+            log_slope -= domain.region._at(np.clip(special.expit(y), *domain.inside))[1]
+        return log_edges, log_slope
 
     def in_cube(self, domain: Domain, y: Floats) -> Floats:
         return special.expit(y - charts.centres(domain))
 
 
-@dataclass(frozen=True)
-class _Even(Box):
-    """Onto a region with a constant Jacobian. It is less smooth, but adds no variance."""
-
-    def route(self, domain: Domain, onward: Route) -> Route:
-        stretch, region = _Stretch(domain), domain.region
-        assert region
-
-        def route(points: Points) -> Iterator[Points]:
-            points = stretch(points)
-            t = np.clip(region._evenly(points.x), *domain.inside)
-            on_lines = partial(_on_lines, self, domain, points._replace(x=t - np.rint(t)))
-            points = points.moved(region._at(t)[0], np.full(len(t), region._log_measure))
-            return onward(points._replace(on_lines=on_lines))
-
-        return route
-
-    def inverse(self, domain: Domain, y: Floats) -> tuple[Floats, Floats]:
-        assert domain.region
-        log_edges, log_slope = super().inverse(domain, y)
-        return log_edges, log_slope - domain.region._at(np.clip(special.expit(y), *domain.inside))[
-            1
-        ]
-
-
-def _on_lines(box: Box, domain: Domain, points: Points, rows: Array) -> tuple[Floats, Floats]:
-    edges = points.x[rows]
-    y = charts.centres(domain) + np.sign(edges) * special.logit(np.abs(edges))
-    return y, box.inverse(domain, y)[1] + points.log_jacobian(rows)
-
-
 class _Stretch:
-    """It takes edges: distances to the nearer face, negative for the upper one."""
+    """The linear map from edges: distances to the nearer face, negative for the upper one."""
 
     def __init__(self, domain: Domain) -> None:
         widths = domain.upper - domain.lower
@@ -90,7 +79,7 @@ class _Stretch:
         if abs(self._log_volume) > _MOST_LOG_VOLUME:
             points = points._replace(factor=points.factor * self._sign)
             return points.moved(x, np.full(len(x), self._log_volume))
-        return Points(x, points.clamped, points.factor * self._sign * self._volume, *points[3:])
+        return points._replace(x=x, factor=points.factor * self._sign * self._volume)
 
 
 @compiled

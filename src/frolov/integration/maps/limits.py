@@ -8,13 +8,15 @@ from frolov.support.types import Floats
 
 
 def between_limits(domain: Domain, points: Points) -> Points:
+    """Map points of the box onward, one coordinate after the other. It overwrites them."""
     if region := domain.region:
         x, log_density = region._at(points.x)
         return points.moved(x, log_density + region._log_measure)
     x, clamped, factor, log_factor, *_ = points
     for j, limits in domain.variable.items():
         a, b = (domain.limit_at(limit, x[:, :j]) for limit in limits)
-        if (closed := np.isnan(a) | np.isnan(b)).any():  # within rounding of an earlier face
+        closed = np.isnan(a) | np.isnan(b)  # within rounding of an earlier face
+        if closed.any():
             a = np.where(closed, 0, a)
             b = np.where(closed, 1, b)
             factor = np.where(closed, 0.0, factor)
@@ -34,11 +36,12 @@ def between_limits(domain: Domain, points: Points) -> Points:
 
 
 def _onto_interval(a: Floats, b: Floats, below: Floats, above: Floats) -> tuple[Floats, Floats]:
+    """Return the points with these shares of the interval on either side, and the Jacobian."""
     return np.where(below < 0.5, a + (b - a) * below, b - (b - a) * above), b - a
 
 
 def _onto_any(a: Floats, b: Floats, s: Floats) -> tuple[Floats, Floats]:
-    """From (0, ∞) to intervals, half lines or the line; and the signed Jacobian."""
+    """Map (0, ∞) to intervals, half lines or the line. Return the signed Jacobian too."""
     sign, bounded, line = np.sign(b - a), np.isfinite(b - a), np.isinf(a) & np.isinf(b)
     column, slope = np.where(np.isinf(b), a + sign * s, b - sign * s), sign
     if bounded.any() or line.any():

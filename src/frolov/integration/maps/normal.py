@@ -13,22 +13,24 @@ from frolov.support.types import Array, Floats
 # The quantile is a polynomial on each sixteenth of an octave, which a float's leading bits name.
 # That is as accurate as SciPy's `ndtri`, and several times faster.
 _LOW_BITS, _DEGREE = 48, 8
+_EXACT = 2**20  # nodes that are multiples of its inverse are mapped to a segment without rounding
 _FIRST, _LAST = np.array([2.0**-340, 0.5]).view(np.int64) >> _LOW_BITS
 
 
 def quantile(edges: Floats) -> Floats:
-    """Φ⁻¹ at distances from 0, or if negative from 1, of at least `NEAREST`."""
+    """Return Φ⁻¹ at distances from 0, or if negative from 1, of at least `NEAREST`."""
     z = np.empty(edges.shape)
     _quantile(edges.ravel().view(np.int64), polynomials(), z.ravel())
     return z
 
 
 def standard(points: Points) -> Points:
+    """Map edges of the cube to standard normal coordinates."""
     return points._replace(x=quantile(points.x))
 
 
 def log_density(y: Floats) -> Floats:
-    return np.asarray(-0.5 * np.einsum("ij,ij->i", y, y) - y.shape[1] * math.log(2 * math.pi) / 2)
+    return np.asarray(-0.5 * np.einsum("...j,...j", y, y) - y.shape[-1] * math.log(2 * math.pi) / 2)
 
 
 def weigh_by_density(points: Points) -> Points:
@@ -42,9 +44,9 @@ def correlate(mean: Floats, factor: Floats, points: Points) -> Points:
 
 @cache
 def polynomials() -> Floats:
-    """By segment and power of a variable that runs from -1 to 1."""
+    """Return the coefficients by segment and power, in a variable that runs from -1 to 1."""
     ends = (np.arange(_FIRST, _LAST + 2) << _LOW_BITS).view(np.float64)
-    nodes = np.round(np.polynomial.chebyshev.chebpts1(_DEGREE + 1) * 2**20) / 2**20  # exact below
+    nodes = np.round(np.polynomial.chebyshev.chebpts1(_DEGREE + 1) * _EXACT) / _EXACT
     values = special.ndtri(ends[:-1, None] + np.diff(ends)[:, None] * (nodes + 1) / 2)
     middles = values[:, [_DEGREE // 2]]
     table = np.linalg.solve(np.vander(nodes, increasing=True), (values - middles).T).T.copy()
@@ -60,11 +62,12 @@ def _quantile(bits: Array, table: Floats, z: Floats) -> None:
 
 @inlined
 def quantile_of(bits: int, table: Floats) -> float:
-    """For the bits of one edge, and the table of `polynomials`."""
+    """Return Φ⁻¹ for the bits of one edge, from the table of `polynomials`, by Estrin's scheme."""
     segment = (bits & 0x7FFF_FFFF_FFFF_FFFF) >> _LOW_BITS
     k = np.uint64(min(max(segment, _FIRST), _LAST) - _FIRST)
     s = (bits & (1 << _LOW_BITS) - 1) / (1 << _LOW_BITS - 1) - 1
-    c, s2 = table[k], s * s
-    high = (c[5] + c[6] * s) + (c[7] + c[8] * s) * s2
-    value: float = c[0] + s * ((c[1] + c[2] * s) + (c[3] + c[4] * s) * s2 + high * (s2 * s2))
+    c0, c1, c2, c3, c4, c5, c6, c7, c8 = table[k]
+    s2 = s * s
+    high = (c5 + c6 * s) + (c7 + c8 * s) * s2
+    value: float = c0 + s * ((c1 + c2 * s) + (c3 + c4 * s) * s2 + high * (s2 * s2))
     return value * (1 | bits >> 63)

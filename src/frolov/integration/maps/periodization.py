@@ -19,28 +19,30 @@ _BLOCK = 256  # points whose work arrays stay in the first cache
 
 
 def periodize(t: Floats, powers: tuple[int, ...]) -> tuple[Floats, Floats]:
-    """The edges of the points' images, and the Jacobian at each point."""
+    """Return the edges of the points' images, and the Jacobian at each point."""
     if not any(powers):
         return t - np.rint(t), np.ones(len(t))
     return _periodize(t, np.array(powers), _coefficients())
 
 
 def log_weights(log_edges: Floats, powers: tuple[int, ...]) -> Floats:
-    """The log Jacobian of `periodize`, to a few percent, from the logarithms of its edges."""
+    """Return the log Jacobian of `periodize`, to a few percent, from the logarithms of its edges.
+
+    Towards a face, the Jacobian is a constant times the power p/(p + 1) of the edge. What is left
+    beside that power is interpolated.
+    """
     logs = np.zeros(len(log_edges))
     for power in set(powers) - {0}:
-        logs += np.interp(log_edges[:, np.equal(powers, power)], *_weight_table(power)).sum(axis=1)
+        own, slope = log_edges[:, np.equal(powers, power)], power / (power + 1)
+        edges, weights = _log_table(power)
+        logs += (slope * own + np.interp(own, edges, weights - slope * edges)).sum(axis=1)
     return logs
 
 
 @cache
-def _weight_table(power: int) -> tuple[Floats, Floats]:
-    """The logarithms of edges and weights. Towards a face, each is linear in the other."""
-    edges, weights = periodize(np.geomspace(1e-4, 0.5, 200)[:, None], (power,))
-    logs = np.log([edges[:, 0], weights])
-    beyond = logs[:, :1] - np.outer([1, power / (power + 1)], [1e300, 1e9, 1e3])
-    log_edges, logs = np.hstack([beyond, logs])
-    return log_edges, logs
+def _log_table(power: int) -> tuple[Floats, Floats]:
+    edges, weights = periodize(np.geomspace(1e-4, 1 / 2, 200)[:, None], (power,))
+    return np.log(edges[:, 0]), np.log(weights)
 
 
 @cache
@@ -53,32 +55,23 @@ def _coefficients() -> Floats:
 def _periodize(t: Floats, powers: Ints, coefficients: Floats) -> tuple[Floats, Floats]:
     edges, weights = np.empty(t.shape), np.ones(len(t))
     # One coordinate of a block of points at a time, so that the innermost loops vectorise.
-    side, near, far = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
-    series, product = np.empty(_BLOCK), np.empty(_BLOCK)
+    near, series, product = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
     for start in range(0, len(t), _BLOCK):
-        block, out, weight = t[start:], edges[start:], weights[start:]
-        size = min(_BLOCK, len(block))
-        for j in range(len(powers)):
-            p = powers[j]
+        block, out, weight = t[start : start + _BLOCK], edges[start:], weights[start:]
+        for j, p in enumerate(powers):
             leading = coefficients[p, p]
-            for i in range(size):
-                side[i] = block[i, j]
-            for i in range(size):
-                near[i] = min(side[i], 1 - side[i])
-                far[i] = 1 - near[i]
-            for i in range(size):
+            for i in range(len(block)):
+                near[i] = min(block[i, j], 1 - block[i, j])
+            for i in range(len(block)):
                 series[i], product[i] = leading * near[i], near[i]
                 weight[i] *= (2 * p + 1) * leading
             # Horner's scheme, with one more factor `near` at each step; `product` is its power.
-            for k in range(p - 1, -1, -1):
-                coefficient = coefficients[p, k]
-                for i in range(size):
-                    both = near[i] * far[i]
+            for coefficient in coefficients[p, :p][::-1]:
+                for i in range(len(block)):
+                    both = near[i] * (1 - near[i])
                     product[i] *= near[i]
                     series[i] = series[i] * both + coefficient * product[i]
                     weight[i] *= both
-            for i in range(size):
-                series[i] = math.copysign(max(series[i], NEAREST), 0.5 - side[i])
-            for i in range(size):
-                out[i, j] = series[i]
+            for i in range(len(block)):
+                out[i, j] = math.copysign(max(series[i], NEAREST), 0.5 - block[i, j])
     return edges, weights

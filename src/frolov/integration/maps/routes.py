@@ -12,7 +12,7 @@ from frolov.support.types import Floats
 
 
 def from_normal(domain: Domain, points: Points) -> Points:
-    """From standard normal coordinates to the user's."""
+    """Map standard normal coordinates to the user's."""
     assert domain.normal
     points = normal.correlate(*domain.normal, points)
     if domain.law is None:
@@ -22,12 +22,13 @@ def from_normal(domain: Domain, points: Points) -> Points:
 
 
 def at_places(domain: Domain, y: Floats) -> Points:
-    """The user's points for these of the charts' lines."""
+    """Return the user's points for these points of the charts' lines."""
     points = from_line(domain)(Points.at(y.copy()))
     return points._replace(on_lines=lambda rows: (y[rows], np.zeros(len(rows))))
 
 
 def from_line(domain: Domain) -> Step:
+    """Return the map from the charts' lines into the domain, weighted by any density."""
     if domain.normal is not None:
         return compose(normal.weigh_by_density, partial(from_normal, domain))
     return compose(partial(charts.onto_domain, domain), partial(between_limits, domain))
