@@ -12,11 +12,8 @@ from frolov.batches.members import Members, data_of
 from frolov.batches.results import Results
 from frolov.integration.calls.settings import checked_budget, checked_pool, checked_tolerance
 from frolov.integration.core.tolerance import Goal
-from frolov.integration.problem.hints import checked_points
-from frolov.integration.problem.integrand import arguments_of
 from frolov.integration.result import IntegrationWarning
 from frolov.support.checks import random_generator
-from frolov.support.integrand import require_callable
 from frolov.support.types import Integrand, Seed
 
 
@@ -91,10 +88,7 @@ def integrate_many(
     converged [1.   0.5  0.25]
     """
     data = data_of(each)
-    domain, doubtful = boxes(a, b, data)
-    members = Members(
-        f, data, arguments_of(args), domain, doubtful, checked_points(points, *domain.shape[::-1])
-    )
+    members = Members.checked(f, data, args, *boxes(a, b, data), points)
     goal = goal_of(rtol, atol, max_evals, log, rng, keep_rule)
     return _results(members, goal, workers, progress, start)
 
@@ -149,10 +143,7 @@ def expectation_many(
     converged [ -1.3651  -2.7575 -11.223 ]
     """
     data = data_of(each)
-    domain, doubtful = normals(mean, cov, data)
-    members = Members(
-        f, data, arguments_of(args), domain, doubtful, checked_points(points, *domain.shape[::-1])
-    )
+    members = Members.checked(f, data, args, *normals(mean, cov, data), points)
     goal = goal_of(rtol, atol, max_evals, log, rng, keep_rule)
     return _results(members, goal, workers, progress, start)
 
@@ -160,6 +151,7 @@ def expectation_many(
 def goal_of(
     rtol: float, atol: float, max_evals: int, log: bool, rng: Seed, keep_rule: bool = False
 ) -> Goal:
+    """Check the options that hold for each member, and draw the one seed that all of them use."""
     tolerance, budget = checked_tolerance(rtol, atol), checked_budget(max_evals)
     seed = int(random_generator(rng).integers(1 << 62))
     return Goal(tolerance.rtol, tolerance.atol, budget, bool(log), seed, bool(keep_rule))
@@ -168,12 +160,11 @@ def goal_of(
 def _results(
     members: Members, goal: Goal, workers: int | Executor, progress: bool, start: Results | None
 ) -> Results:
-    require_callable(members.f)
     (count, d), frames = members.domain.shape, None
     if start is not None:
         if not isinstance(start, Results):
             raise TypeError(f"start must be an earlier Results, not {type(start).__name__}")
-        frames = start._frames if start._frames is not None and start._frames.size else None
+        frames = start._frames
         if len(start.converged) != count or (frames is not None and frames.shape[2] != d):
             raise ValueError(
                 f"start must be the result for as many members ({count}) in as many dimensions "

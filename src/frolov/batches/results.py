@@ -51,10 +51,9 @@ class Results:
             return f"{i}: {with_error(self.estimate[i], self.error[i])}{remark}"
 
         members = range(len(self.converged))
-        if len(members) <= 2 * _SHOWN + 1:
-            return "\n".join([*map(line, members), self.message])
-        first, last = members[:_SHOWN], members[-_SHOWN:]
-        return "\n".join([*map(line, first), "...", *map(line, last), self.message])
+        first, rest = members[:_SHOWN], members[_SHOWN:]
+        last = ["...", *map(line, rest[-_SHOWN:])] if len(rest) > _SHOWN + 1 else map(line, rest)
+        return "\n".join([*map(line, first), *last, self.message])
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         """In IPython and Jupyter, it displays as it prints."""

@@ -1,5 +1,6 @@
-"""The table of the members' outcomes."""
+"""The table in which a batch collects its members' outcomes, and from which `Results` are made."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,12 @@ from frolov.integration.result import status_of
 from frolov.support.checks import require_memory
 from frolov.support.types import Array, Floats, Ints
 
-_LEAST_FLOAT = 5e-324
+_LEAST_FLOAT = math.ulp(0)
 _NAMED = 5  # members in a message
 
 
 class Rules(NamedTuple):
-    """As many nodes for each of some members. A member's rule may come in several such parts."""
+    """Equally many nodes for each of some members. A member's rule may come in several parts."""
 
     rows: Ints
     nodes: Floats
@@ -23,7 +24,7 @@ class Rules(NamedTuple):
 
 
 class Sheet:
-    """By member. One that is not done has no estimate."""
+    """The outcomes of a batch or a block, by member. One that is not done has no estimate."""
 
     def __init__(self, count: int, components: int, d: int = 0) -> None:
         """With `d`, it has room for each member's frame: its centre, and then its d axes."""
@@ -34,7 +35,9 @@ class Sheet:
         self.n_evals = np.zeros(count, np.int64)
         self.frames = np.full((count, d + 1, d), np.nan)
         self.rules: list[Rules] = []
-        self.peaks: dict[int, list[Floats]] = {}  # that the scouts have found beside the centre
+        self.peaks: dict[
+            int, list[Floats]
+        ] = {}  # found beside the centre, as `points` for `integrate`
         self.reason = count, ""  # the first member that has not converged, and why
         self.failure: tuple[int, BaseException] | None = None  # the first one that has raised
 
@@ -44,8 +47,9 @@ class Sheet:
         self.is_done[rows] = True
 
     def enter_sums(self, rows: Ints, sums: Sums, goal: Goal) -> None:
-        """A later entry for a member replaces this one."""
-        (estimate, error), are_finished = sums.reported(goal.log), goal.are_finished(sums)
+        """Judge the sums and enter them. A later entry for a member replaces this one."""
+        estimate, error = sums.reported(goal.log)
+        are_finished = goal.are_finished(sums)
         underflows = (error <= _LEAST_FLOAT) & (sums.absolute > 0) & (not goal.log)
         is_confirmed = are_finished & (bool(goal.atol) | ~underflows.any(axis=1))
         error = error + _LEAST_FLOAT * (sums.absolute > 0)
@@ -53,7 +57,7 @@ class Sheet:
         self._is_at_rounding[rows] = are_finished
 
     def explain_misses(self, goal: Goal) -> None:
-        """Of members that have been entered as sums."""
+        """Note why the first member that was entered as sums has not converged, if there is one."""
         for row in np.flatnonzero(self.is_done & ~self.converged)[:1]:
             if not self._is_at_rounding[row]:
                 reason = f"the tolerance is not met after {self.n_evals[row]} evaluations; "
@@ -66,10 +70,11 @@ class Sheet:
             self.explain(int(row), reason)
 
     def explain(self, row: int, reason: str) -> None:
+        """Note why a member has not converged. Only the first such member's reason is kept."""
         self.reason = min(self.reason, (row, reason))
 
     def take(self, rows: Ints, part: "Sheet") -> None:
-        """The outcomes of a task on these members."""
+        """Enter the outcomes from the sheet of a block, whose members are these rows."""
         done = part.is_done
         self.enter(rows[done], part.estimate[done], part.error[done], part.converged[done])
         self.n_evals[rows] += part.n_evals
@@ -84,7 +89,7 @@ class Sheet:
             self.failure = min(self.failure or found, found, key=lambda pair: pair[0])
 
     def results(self, shape: tuple[int, ...], width: int | None = None) -> Results:
-        """With rules, if their nodes have a `width`."""
+        """Return values of this shape, and the rules if the `width` of their nodes is given."""
         count, missed = len(self.converged), np.flatnonzero(~self.converged)
         message = f"all {count} members converged, after {self.n_evals.sum()} evaluations"
         if len(missed):
@@ -93,29 +98,38 @@ class Sheet:
             message += f"; for member {row}, {reason}" if reason else ""
         estimate, error = (a.reshape(count, *shape) for a in (self.estimate, self.error))
         nodes, weights = (None, None) if width is None else self._padded_rules(width)
-        columns = estimate, error, self.converged, self.n_evals, status_of(not len(missed))
-        return Results(*columns, message, nodes=nodes, weights=weights, _frames=self.frames)
+        return Results(
+            estimate,
+            error,
+            self.converged,
+            self.n_evals,
+            status_of(not len(missed)),
+            message,
+            nodes=nodes,
+            weights=weights,
+            _frames=self.frames if self.frames.size else None,
+        )
 
     def _padded_rules(self, width: int) -> tuple[Floats, Floats]:
-        count = len(self.converged)
+        """Return all nodes and weights. Short rules repeat their heaviest node, with weight 0."""
+        count, places = len(self.converged), []
         sizes = np.zeros(count, int)
-        for each in self.rules:
-            sizes[each.rows] += each.weights.shape[1]
+        for rows, _, w in self.rules:
+            places.append(sizes[rows, None])
+            sizes[rows] += w.shape[1]
         size = sizes.max(initial=0)
         what = f"the table of {count} rules with up to {size} nodes"
         remedy = "give fewer members at a time, lower max_evals, or leave out keep_rule"
         require_memory(8 * count * size * (width + 1), what, remedy)
         nodes, weights = np.zeros((count, size, width)), np.zeros((count, size))
-        filled = np.zeros(count, int)
-        for rows, x, w in self.rules:
-            at = rows[:, None], filled[rows, None] + np.arange(w.shape[1])
+        for (rows, x, w), first in zip(self.rules, places, strict=True):
+            at = rows[:, None], first + np.arange(w.shape[1])
             nodes[at], weights[at] = x, w
-            filled[rows] += w.shape[1]
-        if size:
-            heaviest = nodes[np.arange(count), np.abs(weights).argmax(axis=1), None]
-            np.copyto(nodes, heaviest, where=(np.arange(size) >= filled[:, None])[..., None])
+        for row in np.flatnonzero(sizes < size):
+            nodes[row, sizes[row] :] = nodes[row, np.abs(weights[row]).argmax()]
         return nodes, weights
 
 
 def listed(indices: Ints) -> str:
+    """Return the first few indices, for a message."""
     return ", ".join([*map(str, indices[:_NAMED]), *["..."] * (len(indices) > _NAMED)])

@@ -24,18 +24,20 @@ def fill(
     pool: int | Executor,
     bar: Bar | None = None,
 ) -> None:
-    """Work on these members, `size` at a time. The blocks do not depend on the pool."""
-    lock, count, done = threading.Lock(), len(sheet.is_done), int(sheet.is_done.sum())
+    """Work on these members in blocks of `size`, and enter their outcomes in the sheet.
+
+    The blocks do not depend on the pool, so neither do the results.
+    """
+    lock, count = threading.Lock(), len(sheet.is_done)
 
     def take(start: int, part: Sheet) -> None:
-        nonlocal done
         with lock:
             sheet.take(rows[start : start + size], part)
-            done += (more := int(part.is_done.sum()))
             if bar:
+                done, more = int(np.count_nonzero(sheet.is_done)), int(part.is_done.sum())
                 bar.expect(f"{done} of {count} members", count - done + more, "left")
                 bar(more)
 
-    with np.errstate(all="ignore"):  # overflows are ours to judge
+    with np.errstate(all="ignore"):  # a value that is not finite is dealt with where it is used
         starts = range(0, len(rows), size)
         run_on(pool, work, lambda start: task_for(rows[start : start + size]), starts, take)

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from frolov.batches.api import goal_of
-from frolov.batches.domains import covariances, of_which, require_positive, shape_of, vectors
 from frolov.batches.results import Results
 from frolov.batches.sheet import Sheet
 from frolov.batches.tasks import fill
 from frolov.boxes.solving import Boxes, result_of_one, sheet_of
 from frolov.integration.calls.settings import checked_pool
+from frolov.integration.problem.arguments import checked_arguments, checked_covariance
 from frolov.integration.result import IntegrationWarning, Result
 from frolov.support.checks import as_number
 from frolov.support.types import Ints, Seed
@@ -78,35 +78,24 @@ def box_probability(
     >>> print(box_probability([[0] * 4, [40] * 4], np.inf, cov=cov, log=True).estimate.round(2))
     [   -1.61 -1294.2 ]
     """
-    given = {"lower": vectors("lower", lower), "upper": vectors("upper", upper)}
-    given["mean"], matrices = vectors("mean", mean), covariances(cov)
-    if np.isinf(given["mean"]).any():
-        raise ValueError(f"mean must be finite, and is not{of_which(np.isinf(given['mean']), 1)}")
-    if not (isinstance(df := as_number(df), numbers.Real) and float(df) > 0):
+    arrays, (count, d), is_a_batch = checked_arguments(lower=lower, upper=upper, mean=mean, cov=cov)
+    df = as_number(df)
+    if not (isinstance(df, numbers.Real) and float(df) > 0):
         raise ValueError(f"df must be a positive number, or inf for a normal law, not {df!r}")
-    count, d = shape_of(given, matrices)
     goal, pool = goal_of(rtol, atol, max_evals, log, rng), checked_pool(workers)
-    is_a_batch = matrices.ndim == 3 or any(array.ndim == 2 for array in given.values())
-    matrices = require_positive(matrices, d)
-    a, b, centre = (np.broadcast_to(array, (count, d)) for array in given.values())
+    matrices = np.broadcast_to(checked_covariance(arrays.pop("cov"), d).matrix, (count, d, d))
+    a, b, centre = (np.broadcast_to(array, (count, d)) for array in arrays.values())
     size = max(_BLOCK // d**2, 1)
+    # The workers share the blocks, or if there is only one, the copies of its rules.
+    for_blocks, for_copies = (pool, 1) if count > size else (1, pool)
 
     def task_for(rows: Ints) -> Boxes:
-        own = matrices[rows] if matrices.ndim == 3 else matrices[None]
-        return Boxes(
-            a[rows], b[rows], centre[rows], own, float(df), goal, pool if count <= size else 1
-        )
+        return Boxes(a[rows], b[rows], centre[rows], matrices[rows], float(df), goal, for_copies)
 
     outcome: Result | Results
     if is_a_batch:
-        fill(
-            sheet := Sheet(count, 1),
-            np.arange(count),
-            size,
-            task_for,
-            sheet_of,
-            pool if count > size else 1,
-        )
+        sheet = Sheet(count, 1)
+        fill(sheet, np.arange(count), size, task_for, sheet_of, for_blocks)
         outcome = sheet.results(())
     else:
         outcome = result_of_one(task_for(np.arange(1)))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frolov.integration.problem.domain import under_normal
+from frolov.integration.problem.arguments import checked_covariance
 from frolov.support.checks import real_array
 
 
@@ -37,15 +37,16 @@ class GaussianCopula:
             raise TypeError("the marginals of a GaussianCopula must be a list of distributions")
         d, matrix = len(marginals), real_array("correlation", correlation)
         matrix = np.where(np.eye(d), 1, matrix) if not matrix.ndim else matrix.copy()
-        if matrix.shape != (d, d) or not np.allclose(np.diag(matrix), 1, 0, 1e-6):
+        if (
+            matrix.shape != (d, d)
+            or not np.isfinite(matrix).all()
+            or not np.allclose(np.diag(matrix), 1, 0, 1e-6)
+        ):
             raise ValueError(
-                f"the correlation of {d} marginals must be one number, or a {d} × {d} matrix with "
-                "ones on its diagonal; divide a covariance by the standard deviations"
+                f"the correlation of {d} marginals must be one number, or a finite {d} × {d} "
+                "matrix with ones on its diagonal; divide a covariance by the standard deviations"
             )
-        try:
-            under_normal(np.zeros(d), matrix)
-        except ValueError as error:
-            raise ValueError(str(error).replace("cov ", "correlation ", 1)) from None
+        checked_covariance(matrix, d, "correlation")
         self.marginals, self.correlation = tuple(marginals), matrix
 
     def __repr__(self) -> str:

@@ -17,13 +17,14 @@ from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import EPS, Estimate, Term
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.atoms import AtEach, Atoms, CutTooEarlyError, Summed
+from frolov.integration.problem.domain import normal_domain
 from frolov.integration.problem.hints import MAX_BREAKS
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import Result
 from frolov.support.types import Array, Floats
 
-# Points that the budget must leave for the other inputs: so many, or the second times the number
-# of combinations.
+# The budget must leave `_POINTS` for the other inputs. On a small budget it is enough to leave
+# `_FEWEST_POINTS` times the number of combinations.
 _POINTS, _FEWEST_POINTS = 2000, 50
 _MOST_ATOMS, _MOST_ALONE = 1 << 12, 1 << 22  # combinations: beside other inputs, and without any
 _RIMS = 16  # equal parts of a long tail, of which the last two tell how it goes on
@@ -35,8 +36,9 @@ def solved_with_sums(
     solve: Callable[[Problem, Settings], Result],
     all_or_none: bool = False,
 ) -> Result:
-    """If a sum has not died out where a support is cut off, the call starts anew with more of it.
+    """Solve the problem with sums over its discrete inputs; with `all_or_none`, only over all.
 
+    If a sum has not died out where a support is cut off, the call starts anew with more of it.
     `options` are those of `Settings.checked`.
     """
     budget, spent, floors = checked_budget(options[2]), 0, list(FLOORS)
@@ -53,7 +55,7 @@ def solved_with_sums(
 def _with_sums(
     problem: Problem, budget: int, floor: float, spent: int, all_or_none: bool
 ) -> Problem:
-    """The discrete inputs with the fewest values are summed first."""
+    """Return the problem that is left after the sums. Inputs with fewer values are summed first."""
     domain, law = problem.domain, problem.domain.law
     if not (isinstance(law, Joint) and domain.normal):
         return problem
@@ -69,10 +71,11 @@ def _with_sums(
         axes = axes[: 0 if all_or_none else np.count_nonzero(counts <= most)]
     if not axes:
         return problem
-    (mean, factor), steps = domain.normal, [discrete[j] for j in axes]
+    mean, factor = domain.normal
     columns = np.abs(factor[:, axes]).argmax(axis=0)
-    rows = np.indices([len(s.atoms) for s in steps])
-    pairs = list(zip(steps, rows.reshape(len(axes), -1), strict=True))
+    steps = [discrete[j] for j in axes]
+    combinations = np.indices([len(s.atoms) for s in steps]).reshape(len(axes), -1)
+    pairs = list(zip(steps, combinations, strict=True))
     atoms = Atoms(
         columns,
         np.column_stack([s.atoms[i] for s, i in pairs]),
@@ -84,14 +87,8 @@ def _with_sums(
         spent,
     )
     kept = [j for j in range(domain.d) if j not in axes]
-    infinite = np.full(max(len(kept), 1), np.inf)
-    factor = factor[:, kept] if kept else 0 * factor[:, :1]
-    law = replace(
-        law,
-        flat_axes=frozenset(kept.index(j) for j in law.flat_axes),
-        own_axes={kept.index(j): own for j, own in law.own_axes.items() if j in kept},
-    )
-    domain = replace(domain, lower=-infinite, upper=infinite, normal=(mean, factor), law=law)
+    own_axes = {kept.index(j): own for j, own in law.own_axes.items() if j in kept}
+    domain = normal_domain(mean, factor[:, kept], replace(law, own_axes=own_axes))
     if breaks := problem.breaks:
         functions = tuple(AtEach(f, atoms, breaks.vectorized) for f in breaks.functions)
         breaks = replace(breaks, functions=functions, vectorized=True)
@@ -100,7 +97,7 @@ def _with_sums(
 
 
 def _rims(steps: Steps) -> Array:
-    """By atom; see `Atoms.rims`."""
+    """Return `Atoms.rims` for the atoms of one input."""
     rows, centre = np.arange(len(steps.atoms)), steps.masses.argmax()
     reach = np.where(rows < centre, centre, max(rows[-1] - centre, 1))
     rims = np.maximum(_RIMS + 1 - np.ceil(_RIMS * np.abs(rows - centre) / reach), 1)
@@ -114,17 +111,18 @@ class ExactSum(Goal):
     found: Result | None = None
 
     def steps(self, job: Job) -> Iterator[Self]:
-        problem, (f, atoms) = job.problem, (job.problem.f, job.problem.atoms)
+        problem = job.problem
+        f, atoms = problem.f, problem.atoms
         assert isinstance(f, Summed) and atoms
         if self.found:
             return
         x = routes.from_normal(problem.domain, Points.at(np.zeros((1, 1)))).x
         problem.prepare(x)
-        values, nodes, count = f.values(x, *problem.args), atoms.expanded(x), len(atoms.masses)
-        terms = f.terms(values).reshape(count, -1)
-        if (undefined := problem.undefined(terms).any(axis=1)).any():
+        values, nodes = f.values(x, *problem.args), atoms.expanded(x)
+        terms = f.terms(values).reshape(len(nodes), -1)
+        for node in nodes[problem.undefined(terms).any(axis=1)]:
             raise ValueError(
-                f"the function has no finite value at x = {nodes[undefined.argmax()].tolist()}, "
+                f"the function has no finite value at x = {node.tolist()}, "
                 "which a sum over discrete inputs needs; define it there"
             )
         if (terms == problem.zero).all() and atoms.is_last.any() and atoms.floor > FLOORS[-1]:
@@ -146,23 +144,25 @@ class ExactSum(Goal):
 def _estimate(
     problem: Problem, atoms: Atoms, terms: Array, precision: float
 ) -> tuple[Estimate, dict[Term, Floats]]:
-    """The sum of the terms, which are by combination and component; and the parts of its error."""
+    """Return the sum of the terms, given by combination and component, and its error's parts."""
     shift = np.nan_to_num(terms.real.max(axis=0), neginf=0) * problem.log
     terms = np.exp(terms - shift) if problem.log else terms
     value, sizes = np.ascontiguousarray(terms.T).sum(axis=1), np.abs(terms)  # a pairwise sum
     absolute, entropy = sizes.sum(axis=0), -np.log(atoms.masses) @ atoms.masses
-    rounding = (
-        16 * EPS * (8 + entropy + np.abs(shift)) + precision * (1 + np.abs(shift))
-    ) * absolute
+    # A pmf is the exponential of its logarithm, and so has roundings in proportion to the entropy.
+    rounding = 16 * EPS * (8 + entropy + np.abs(shift)) * absolute
+    rounding += precision * (1 + np.abs(shift)) * absolute
     # The masses add up to 1, so their errors act only on the values' distances from the mean.
     rounding += atoms.precision * np.abs(terms - atoms.masses[:, None] * value).sum(axis=0)
-    # Terms that fall like k^-p leave out R/(p - 1) times the last, if they end at k = R.
+    # Terms that fall like k^-p leave out R/(p - 1) times the last, if they end at k = R. A quarter
+    # is added, since the power may not have settled.
     last, before = (sizes[atoms.rims == rim].sum(axis=0) for rim in (1, 2))
     power = np.log(before / last) / np.log((_RIMS - 1 / 2) / (_RIMS - 3 / 2))
     tail = np.where(last > 0, 1.25 * _RIMS * last / np.fmax(power - 1, 0), 0)
     error, transform = rounding + tail, Transform.plain(problem.domain)
-    sums = value, error, absolute, shift, rounding
-    estimate = Estimate(*sums, len(terms), transform, "exact", len(value))
+    estimate = Estimate(
+        value, error, absolute, shift, rounding, len(terms), transform, "exact", len(value)
+    )
     return estimate, {Term.ROUNDING: rounding, Term.TAIL: tail}
 
 

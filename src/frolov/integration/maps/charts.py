@@ -10,15 +10,15 @@ import math
 import numpy as np
 
 from frolov.integration.maps.points import Points
-from frolov.integration.problem.domain import Domain
+from frolov.integration.problem.domain import NEAREST, Domain
 from frolov.support.types import Array, Floats
 
-_FARTHEST = 1e100  # no point lies farther out
-_LOG_FARTHEST = math.log(_FARTHEST)
+FARTHEST = 1 / NEAREST  # no point lies farther out
+LOG_FARTHEST = math.log(FARTHEST)
 
 
 def onto_domain(domain: Domain, points: Points) -> Points:
-    """The charts of all coordinates."""
+    """Map each coordinate from its line onto its interval."""
     y, clamped = points.x, points.clamped
     x, log_factor = np.empty(y.shape), np.zeros(len(y))
     for j, (least, most) in enumerate(zip(*domain.inside, strict=True)):
@@ -30,15 +30,15 @@ def onto_domain(domain: Domain, points: Points) -> Points:
 
 
 def centres(domain: Domain) -> Floats:
-    """Where the middle of each finite interval lies on its line; 0 for the others."""
-    if not np.any(domain.finite & (domain.lower < 0)):
-        return np.zeros(domain.d)
-    ends = zip(domain.lower, domain.upper, domain.finite, strict=True)
-    return np.array([_centre(low, high) if finite else 0.0 for low, high, finite in ends])
+    """Return where the middle of each finite interval lies on its line; 0 for the others."""
+    y = np.zeros(domain.d)
+    for j in np.flatnonzero(domain.finite & (domain.lower < 0)):
+        y[j] = _centre(domain.lower[j], domain.upper[j])
+    return y
 
 
 def of_points(domain: Domain, points: Floats, margin: float) -> Floats:
-    """The user's points on the lines. One on a face lands at most `margin` from the middle."""
+    """Map the user's points onto the lines. One on a face lands within `margin` of the middle."""
     if domain.normal is not None:
         mean, factor = domain.normal
         points = domain.law.inverse(points) if domain.law else points
@@ -50,44 +50,44 @@ def of_points(domain: Domain, points: Floats, margin: float) -> Floats:
 
 
 def straightened(domain: Domain, y: Floats, around: Floats) -> tuple[Floats, Floats]:
-    """The points under the charts' tangents at `around`, and the logarithm of the Jacobian."""
+    """Return the points under the charts' tangents at `around`, and the log of the Jacobian."""
     columns = map(from_line, np.vstack([around, y]).T, domain.lower, domain.upper)
     x, log_slopes, _ = (np.transpose(part) for part in zip(*columns, strict=True))
-    return around + (x[1:] - x[0]) / np.exp(log_slopes[0]), (log_slopes[1:] - log_slopes[0]).sum(
-        axis=1
-    )
+    log_jacobian = (log_slopes[1:] - log_slopes[0]).sum(axis=1)
+    return around + (x[1:] - x[0]) / np.exp(log_slopes[0]), log_jacobian
 
 
 def from_line(y: Floats, low: float, high: float) -> tuple[Floats, Floats, Array]:
-    """The points, the logarithm of dx/dy, and which points were held back from infinity.
+    """Return the points, the logarithm of dx/dy, and which points were held back from infinity.
 
     Past the farthest point the derivative is made to fade, so that a little mass is still seen.
     """
     if math.isinf(low) and math.isinf(high):
-        excess = np.maximum(np.abs(y) / _FARTHEST, 1)
+        excess = np.maximum(np.abs(y) / FARTHEST, 1)
         return y / excess, -2 * np.log(excess), excess > 1
     if math.isinf(low):
         x, log_slope, held = from_line(-y, -high, math.inf)
         return -x, log_slope, held
     if math.isinf(high):
         log_unit = math.log(-low) if low < 0 else 0.0
-        most = max(_LOG_FARTHEST - log_unit, 2)
-        near = np.clip(y, -_LOG_FARTHEST, most)
+        most = max(LOG_FARTHEST - log_unit, 2)
+        near = np.clip(y, -LOG_FARTHEST, most)
         x = -low * np.expm1(near) if low < 0 else low + np.exp(near)
         return x, near + log_unit - np.abs(y - near), near != y
 
-    shifted = y - _centre(low, high)
-    small = np.exp(-np.minimum(np.abs(shifted), 3 * _LOG_FARTHEST))
+    shifted, most = y - _centre(low, high), 3 * LOG_FARTHEST  # exp(-most) is still a float64
+    small = np.exp(-np.minimum(np.abs(shifted), most))
     distance = (high - low) * small / (1 + small)
     x = np.where(shifted < 0, low + distance, high - distance)
-    if low < 0 < high:
+    if low < 0 < high:  # the same function, written so that it keeps its digits near 0
         growth = np.expm1(np.clip(y, -1, 1))
         x = np.where(np.abs(y) < 1, -low * (high / (high - low - low * growth)) * growth, x)
     log_slope = math.log(high - low) - np.abs(shifted) - 2 * np.log1p(small)
-    return x, log_slope, np.abs(shifted) > 3 * _LOG_FARTHEST
+    return x, log_slope, np.abs(shifted) > most
 
 
 def to_line(x: Floats, low: float, high: float) -> Floats:
+    """Return the inverse of `from_line`."""
     if math.isinf(low) and math.isinf(high):
         return x
     if low < 0 < high:

@@ -19,26 +19,27 @@ class CutTooEarlyError(ValueError):
 
 
 class Atoms(NamedTuple):
-    columns: Array
+    """All combinations of the values of the summed inputs."""
+
+    columns: Array  # of the user's point
     values: Floats  # by combination and column
     masses: Floats
     is_last: Array  # by combination: whether the support goes on beyond it
-    rims: (
-        Array  # by combination: 1 in the last part of a tail that is too long, 2 in the one before
-    )
+    # By combination: 1 in the last part of a tail that is too long, 2 in the one before, else 0.
+    rims: Array
     precision: float  # of the masses
     floor: float  # the probability at which the supports are cut off
     earlier_runs: int  # for sums that were cut off too early
 
     def expanded(self, x: Floats, rows: slice = slice(None)) -> Floats:
-        """By combination, and then by point."""
+        """Return the points with each combination filled in, by combination and then by point."""
         values = self.values[rows]
         x = np.tile(x, (len(values), 1, 1))
         x[:, :, self.columns] = values[:, None]
         return x.reshape(-1, x.shape[2])
 
     def parts(self, f: Callable[[Floats], Array], x: Floats) -> Array:
-        """The values by combination and point. A watched array must keep its number of rows."""
+        """Return f by combination and point. A watched array must keep its number of rows."""
         step = max(_AT_ONCE // len(x), 1) if type(x) is np.ndarray else 1
         starts = range(0, len(self.masses), step)
         values = np.concatenate([f(self.expanded(x, slice(i, i + step))) for i in starts])
@@ -47,6 +48,8 @@ class Atoms(NamedTuple):
 
 @dataclass(frozen=True)
 class Summed:
+    """The user's function, summed over the atoms with their probabilities."""
+
     __wrapped__: Integrand  # under this name, its signature shows through
     atoms: Atoms
     vectorized: bool
@@ -55,18 +58,19 @@ class Summed:
 
     def __call__(self, x: Floats, *args: Any) -> Any:
         """The sum keeps a narrow type, since that tells the precision of the values."""
-        terms = self.terms(values := self.values(np.atleast_2d(x), *args))
+        values = self.values(np.atleast_2d(x), *args)
+        terms = self.terms(values)
         total = special.logsumexp(terms, axis=0) if self.log else terms.sum(axis=0)
         total = total.astype(values.dtype) if values.dtype.kind in "fc" else total
         return total if self.vectorized else total[0]
 
     def values(self, x: Floats, *args: Any) -> Array:
-        """By combination and point, in the function's own type."""
+        """Return the values by combination and point, in the function's own type."""
         self.runs.append(len(x) * len(self.atoms.masses))
         return self.atoms.parts(lambda x: as_given(self.__wrapped__, x, args, self.vectorized), x)
 
     def terms(self, values: Array) -> Array:
-        """The values times their probabilities."""
+        """Return the values times their probabilities, or raise if the last ones still matter."""
         masses = self.atoms.masses.reshape(-1, *[1] * (values.ndim - 1))
         terms = values + np.log(masses) if self.log else values * masses
         sizes = np.fmax.reduce(terms.real if self.log else np.log(np.abs(terms)), axis=1)

@@ -2,12 +2,18 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
+from frolov.integration.problem.arguments import (
+    MAX_DIMENSION,
+    checked_arguments,
+    checked_covariance,
+    ordered_limits,
+)
 from frolov.integration.problem.regions import Region
 from frolov.support.checks import real_array, require_order
 from frolov.support.integrand import returned_by
@@ -15,18 +21,16 @@ from frolov.support.types import Array, Floats
 
 Limit = float | Callable[[Floats], Any]
 
-MAX_DIMENSION = 1000
 NEAREST = 1e-100  # no point is nearer to a face: its cube, or its inverse's, is still a float64
 AT_A_FACE = 1e-7  # a difference such as 1 - cos(x) is lost from about 1e-8 on
-_ROUNDING = 1e-10  # what a covariance may be off by, relative to the variances
-_SINGLE_ROUNDING = 1e-6  # the same for one that was computed in float32
 
 
 class Law(Protocol):
-    """What turns normal points into those of another distribution."""
+    """A map from normal points to those of another distribution."""
 
     @property
-    def width(self) -> int: ...
+    def width(self) -> int:
+        """The number of coordinates of the user's points."""
 
     @property
     def flat_axes(self) -> frozenset[int]:
@@ -37,9 +41,10 @@ class Law(Protocol):
         """The parts that hold the user's distributions."""
 
     def __call__(self, y: Floats, /) -> tuple[Floats, Array]:
-        """The user's points, and which of them had to be moved."""
+        """Return the user's points, and which of them had to be moved into the support."""
 
-    def inverse(self, x: Floats, /) -> Floats: ...
+    def inverse(self, x: Floats, /) -> Floats:
+        """Return normal points that lead to these of the user's."""
 
 
 @dataclass(frozen=True)
@@ -75,15 +80,18 @@ class Domain:
         return np.isfinite(self.lower) & np.isfinite(self.upper)
 
     def in_box(self, points: Floats) -> Floats:
-        """The user's points, with the variable limits or the region undone."""
+        """Return the points of the box that the region or the variable limits map to these."""
         if self.region:
             return self.region._in_cube(points)
         x = points.copy()
         for j, limits in self.variable.items() if len(points) else ():
+            column = points[:, j]
             a, b = (self.limit_at(limit, points[:, :j]) for limit in limits)
-            u = np.nan_to_num((points[:, j] - a) / (b - a), nan=0.5)
-            s = np.abs(points[:, j] - np.where(np.isinf(b), a, b))
-            s = np.where(np.isinf(s), points[:, j] / 2 + np.hypot(points[:, j] / 2, 1), s)
+            # The place as u in (0, 1) between finite limits, and otherwise as s in (0, ∞). That is
+            # the distance from the finite limit, or on the whole line the root of x = s - 1/s.
+            u = np.nan_to_num((column - a) / (b - a), nan=0.5)
+            s = np.abs(column - np.where(np.isinf(b), a, b))
+            s = np.where(np.isinf(s), np.exp(np.arcsinh(column / 2)), s)
             if self.finite[j]:
                 x[:, j] = np.where(np.isfinite(b - a), u, s / (1 + s))
             else:
@@ -91,13 +99,16 @@ class Domain:
         return x
 
     def distance_to_face(self, x: Floats) -> float:
-        """From the user's point to the nearest finite limit; relative, if the width is below 1."""
+        """Return how far the user's point is from a limit; relatively, in a width below 1."""
         if self.region:
             return self.region._depth(x)
         return math.inf if self.normal is not None else float(self._to_a_face(x[None], 1)[0])
 
     def _to_a_face(self, x: Floats, unit: float) -> Floats:
-        """For rows of the first coordinates, in units of each one's width, or of `unit` if less."""
+        """Return each row's distance to the nearest limit. Rows may lack the last coordinates.
+
+        A distance is in units of its coordinate's width, or of `unit` if that is less.
+        """
         distances = np.full(len(x), math.inf)
         for j, column in enumerate(x.T):
             limits = self.variable.get(j, (self.lower[j], self.upper[j]))
@@ -109,12 +120,13 @@ class Domain:
     @cached_property
     def inside(self) -> tuple[Floats, Floats]:
         """The outermost points at which the integrand may be called."""
-        margin = NEAREST * np.minimum(self.upper - self.lower, 1)
-        least = np.maximum(np.nextafter(self.lower, self.upper), self.lower + margin)
-        return least, np.minimum(np.nextafter(self.upper, self.lower), self.upper - margin)
+        return inside_of(self.lower, self.upper)
 
     def limit_at(self, limit: Limit, earlier: Floats) -> Floats:
-        """NaN is let through at a face, where rounding can spoil a root like √(1 - x² - y²)."""
+        """Return the limit for each row of earlier coordinates.
+
+        NaN is let through at a face, where rounding can spoil a root like √(1 - x² - y²).
+        """
         if not callable(limit):
             return np.full(len(earlier), limit)
         returned = returned_by(limit, earlier.copy(), (), self.vectorized)
@@ -126,61 +138,58 @@ class Domain:
                 "lambda x: x[:, 0]"
             )
         values = np.broadcast_to(values.ravel(), len(earlier))
-        rows = np.flatnonzero(np.isnan(values))
-        if len(rows):
-            rows = rows[~(self._to_a_face(earlier[rows], math.inf) < AT_A_FACE)]
-        if len(rows):
-            row = rows[0]
-            raise ValueError(
-                f"a limit of coordinate {j + 1} is {values[row]} at the earlier coordinates "
-                f"{earlier[row].tolist()}; a limit must be finite or infinite, never NaN"
-            )
+        undefined = earlier[np.isnan(values)]
+        if len(undefined):
+            for point in undefined[~(self._to_a_face(undefined, math.inf) < AT_A_FACE)]:
+                raise ValueError(
+                    f"a limit of coordinate {j + 1} is nan at the earlier coordinates "
+                    f"{point.tolist()}; a limit must be finite or infinite, never NaN"
+                )
         return values
 
 
+def inside_of(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Return the least and the largest point between the limits at which f may be called."""
+    margin = NEAREST * np.minimum(upper - lower, 1)
+    least = np.maximum(np.nextafter(lower, upper), lower + margin)
+    return least, np.minimum(np.nextafter(upper, lower), upper - margin)
+
+
 def between(a: object, b: object, vectorized: bool) -> Domain:
-    """The domain of `integrate`."""
+    """Return the domain of `integrate`."""
     if isinstance(a, Region) and b is None:
         return Domain(np.zeros(a._d), np.ones(a._d), vectorized=vectorized, region=a)
     if b is None or isinstance(a, Region) or isinstance(b, Region):
         raise TypeError("give both limits a and b, or a Simplex, Ball or Sphere in their place")
     first, second = _limits("a", a), _limits("b", b)
-    first, second = (
-        first * (1 if _is_listed(a) else len(second)),
-        second * (1 if _is_listed(b) else len(first)),
-    )
+    if not _is_listed(a):
+        first *= len(second)
+    if not _is_listed(b):
+        second *= len(first)
     if len(first) != len(second):
         raise ValueError(
             f"the limits have unequal lengths: a has {len(first)} and b has {len(second)}; "
             "give one of each for every coordinate"
         )
-    ends, variable, backward = [], {}, False
+    ends, variable, backward, remark = [], {}, False, ""
     for j, pair in enumerate(zip(first, second, strict=True)):
-        start, stop = pair
-        if callable(start) or callable(stop):
+        if any(map(callable, pair)):
             variable[j] = pair
+            # The ranges of `nquad` are functions even where they are infinite, and say so here.
             usual = [getattr(limit, "usual_value", limit) for limit in pair]
             backward |= usual[0] == math.inf or usual[1] == -math.inf
-            start, stop = 0.0, math.inf if math.inf in usual or -math.inf in usual else 1.0
-        ends.append((start, stop))
+            pair = 0.0, math.inf if math.inf in usual or -math.inf in usual else 1.0
+        ends.append(pair)
     starts, stops = np.array(ends).T
-    lower, upper = np.minimum(starts, stops), np.maximum(starts, stops)
-    sign = 0.0 if np.any(lower == upper) else (-1.0) ** int(np.sum(starts > stops))
-    domain = Domain(
-        lower, upper, sign, variable, vectorized, backward=backward or any(starts > stops)
-    )
+    lower, upper, sign = ordered_limits(starts, stops)
+    backward |= any(starts > stops)
     if not sign and len(ends) == 2 and starts[0] < starts[1] and stops[0] < stops[1]:
         remark = (
             "the domain has no width, so the integral is 0: a holds the lower limits, and b the "
             f"upper ones; for two ranges as in nquad, write a = [{starts[0]:g}, {stops[0]:g}] and "
             f"b = [{starts[1]:g}, {stops[1]:g}], or call frolov.nquad"
         )
-        domain = replace(domain, remark=remark)
-    if sign and np.any(np.nextafter(lower, upper) == upper):
-        raise ValueError("no float64 lies between two of the limits; shift the variable towards 0")
-    if np.any(np.isfinite(ends) & (np.abs(ends) > 1e307)):
-        raise ValueError("a limit is past 1e307, where widths overflow; use -inf or inf instead")
-    return domain
+    return Domain(lower, upper, float(sign), variable, vectorized, backward=backward, remark=remark)
 
 
 def _is_listed(value: object) -> bool:
@@ -203,58 +212,30 @@ def _limits(name: str, value: Any) -> list[Limit]:
     return entries
 
 
-def covariance_array(cov: object) -> Floats:
-    """It may be one of SciPy's `Covariance` objects."""
-    return real_array("cov", getattr(cov, "covariance", cov))
-
-
-def principal_axes(cov: Floats, name: Callable[[int], str]) -> tuple[Floats, Floats, Floats]:
-    """By matrix: the standard deviations, and the eigenvalues and eigenvectors of the correlations.
-
-    Working with correlations keeps a coordinate whose variance is tiny beside the others'. A matrix
-    that is no covariance is refused under its `name`.
-    """
-    deviations = np.sqrt(np.abs(np.diagonal(cov, axis1=1, axis2=2)))
-    least = _ROUNDING * deviations.max(axis=1, keepdims=True)
-    units = np.where(deviations > 0, deviations, np.where(least > 0, least, 1))
-    correlation = cov / units[:, None] / units[:, :, None]
-    asymmetry = np.abs(correlation - correlation.mT).max(axis=(1, 2))
-    for row in np.flatnonzero(asymmetry > _SINGLE_ROUNDING * cov.shape[1])[:1]:
-        raise ValueError(
-            f"{name(row)} is not symmetric; pass the matrix itself, not a factor of it"
-        )
-    variances, axes = np.linalg.eigh((correlation + correlation.mT) / 2)
-    with np.errstate(over="ignore"):
-        is_single = (cov.astype(np.float32) == cov).all(axis=(1, 2))
-    slack = np.where(is_single, _SINGLE_ROUNDING, _ROUNDING) * cov.shape[1]
-    for row in np.flatnonzero(variances[:, 0] < -slack)[:1]:
-        raise ValueError(
-            f"{name(row)} is not positive semi-definite: its correlation matrix has the eigenvalue "
-            f"{variances[row, 0]:.3g}; check its entries"
-        )
-    return deviations, variances, axes
-
-
 def under_normal(mean: object, cov: object) -> Domain:
-    """The domain of `expectation`: as many standard normal coordinates as the covariance's rank."""
-    centre, matrix = np.atleast_1d(real_array("mean", mean)), covariance_array(cov)
-    d = len(centre)
-    if matrix.shape in [(), (d,)] and d <= MAX_DIMENSION:
-        matrix = np.diag(np.broadcast_to(matrix, d))
-    if centre.ndim != 1 or not 1 <= d <= MAX_DIMENSION or matrix.shape != (d, d):
+    """Return the domain of `expectation` under a normal law."""
+    arrays, (_, d), is_a_batch = checked_arguments(mean=mean, cov=cov)
+    if is_a_batch or np.size(arrays["mean"]) != d:
         raise ValueError(
-            f"mean has shape {centre.shape} and cov has shape {matrix.shape}; they must be (d,) "
-            f"and (d, d), with d from 1 to {MAX_DIMENSION}, or cov may be one variance or d of them"
+            "mean must have the shape (d,), and cov the shape (d, d), or be one variance or d of "
+            "them; for many distributions, call expectation_many"
         )
-    if not (np.isfinite(centre).all() and np.isfinite(matrix).all()):
-        raise ValueError("mean and cov must be finite, without NaN")
-    deviations, variances, axes = (
-        part[0] for part in principal_axes(matrix[None], lambda _: "cov")
-    )
+    return normal_domain(arrays["mean"].reshape(d), principal_factor(arrays["cov"], d))
+
+
+def principal_factor(cov: Floats, d: int) -> Floats:
+    """Return F with FF' = cov, and as many columns as its rank. The largest column comes first."""
+    _, deviations, variances, axes = checked_covariance(cov, d)
     kept = np.flatnonzero(variances > 4 * d * np.finfo(float).eps * variances[-1])
     kept = kept[np.argsort(-variances[kept], kind="stable")]
-    factor = deviations[:, None] * axes[:, kept] * np.sqrt(variances[kept])
-    if not len(kept):
-        factor = np.zeros((d, 1))
+    return np.asarray(deviations[:, None] * axes[:, kept] * np.sqrt(variances[kept]))
+
+
+def normal_domain(mean: Floats, factor: Floats, law: Law | None = None) -> Domain:
+    """Return the domain of the points mean + factor·x, or of their images under a law.
+
+    If the factor has no column, the domain gets one coordinate that changes nothing.
+    """
+    factor = factor if factor.size else np.zeros((len(mean), 1))
     infinite = np.full(factor.shape[1], math.inf)
-    return Domain(-infinite, infinite, normal=(centre, factor))
+    return Domain(-infinite, infinite, normal=(mean, factor), law=law)

@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from frolov.integration.problem.arguments import MAX_DIMENSION
 from frolov.support.checks import positive_number, real_array
 from frolov.support.types import Floats
 
-_MOST_COORDINATES = 1000
 _FLAT = 1e-13  # a height against the coordinates, which rounding alone may have caused
 
 
 class Region(ABC):
-    """Its methods are private to the package."""
+    """A domain that is a smooth image of the unit cube. Its methods are private to the package."""
 
     _d: int  # the dimension of the region itself
     _width: int  # that of the space around it
@@ -24,11 +24,11 @@ class Region(ABC):
 
     @abstractmethod
     def _at(self, t: Floats) -> tuple[Floats, Floats]:
-        """For points of the cube: the region's, and the density that makes those uniform."""
+        """Return the images of t, and the log density of t under which the images are uniform."""
 
     @abstractmethod
     def _evenly(self, u: Floats) -> Floats:
-        """Points of the cube with that density, from uniform ones."""
+        """Map uniform points of the cube to points with that density."""
 
     @abstractmethod
     def _in_cube(self, x: Floats) -> Floats:
@@ -36,7 +36,7 @@ class Region(ABC):
 
     @abstractmethod
     def _depth(self, x: Floats) -> float:
-        """From one point to the nearest place where the integrand may be undefined, relatively."""
+        """Return how far, relatively, one point is from where the integrand may be undefined."""
 
 
 class Simplex(Region):
@@ -80,18 +80,19 @@ class Simplex(Region):
 
     def _at(self, t: Floats) -> tuple[Floats, Floats]:
         log_density = np.log1p(-t) @ (self._powers - 1) + math.lgamma(self._d + 1)
-        return shares_of(t, 1 - t) @ self.vertices, log_density
+        return broken_stick(t, 1 - t) @ self.vertices, log_density
 
     def _evenly(self, u: Floats) -> Floats:
         return np.asarray(-np.expm1(np.log1p(-u) / self._powers))
 
     def _shares(self, x: Floats) -> Floats:
+        """Return the barycentric coordinates."""
         shares = np.linalg.lstsq(self._sides.T, (x - self.vertices[-1]).T)[0].T
         shares = np.column_stack([shares, 1 - shares.sum(axis=1)])
         return np.where(np.abs(shares) < _FLAT, 0, shares)
 
     def _in_cube(self, x: Floats) -> Floats:
-        own, rest = sticks_of(self._shares(x))
+        own, rest = parts_and_rests(self._shares(x))
         return np.nan_to_num(own / (own + rest), nan=0.5)
 
     def _depth(self, x: Floats) -> float:
@@ -99,6 +100,8 @@ class Simplex(Region):
 
 
 class _Round(Region):
+    """What a sphere and a ball share. The cube's coordinates are polar angles and an azimuth."""
+
     def __init__(self, center: ArrayLike, radius: float) -> None:
         self.center = _coordinates("the center", center)
         self.radius = positive_number("the radius", radius)
@@ -115,21 +118,21 @@ class _Round(Region):
         return f"{type(self).__name__}({self.center.tolist()}, {self.radius})"
 
     def _directions(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return unit vectors, and the log density of t under which they are uniform."""
         angles = np.pi * t
         angles[:, -1] *= 2
         sines = np.sin(angles)
         means = special.betaln(0.5, (self._powers + 1) / 2) - math.log(math.pi)
-        return directions_of(np.cos(angles), sines), np.log(
-            sines[:, :-1]
-        ) @ self._powers - means.sum()
+        log_density = np.log(sines[:, :-1]) @ self._powers - means.sum()
+        return broken_stick(np.cos(angles), sines), log_density
 
-    def _even_angles(self, u: Floats) -> Floats:
+    def _evenly(self, u: Floats) -> Floats:
         halves, polar = (self._powers + 1) / 2, u[:, :-1]
         near = special.betaincinv(halves, halves, np.minimum(polar, 1 - polar))
         near = np.arcsin(np.sqrt(near)) * 2 / np.pi
         return np.column_stack([np.where(polar < 0.5, near, 1 - near), u[:, -1]])
 
-    def _angles(self, x: Floats) -> Floats:
+    def _in_cube(self, x: Floats) -> Floats:
         angles = angles_of(x - self.center) / np.pi
         angles[:, -1] = angles[:, -1] / 2 % 1
         return angles
@@ -164,15 +167,9 @@ class Sphere(_Round):
         directions, log_density = self._directions(t)
         return self.center + self.radius * directions, log_density
 
-    def _evenly(self, u: Floats) -> Floats:
-        return self._even_angles(u)
-
-    def _in_cube(self, x: Floats) -> Floats:
-        return self._angles(x)
-
     def _depth(self, x: Floats) -> float:
-        """To the poles and the seam, at which periodized nodes gather."""
-        t = self._angles(x[None])
+        """Those places are the poles and the seam, at which periodized nodes gather."""
+        t = self._in_cube(x[None])
         return float(np.minimum(t, 1 - t).min())
 
 
@@ -206,14 +203,14 @@ class Ball(_Round):
         return self.center + self.radius * t[:, :1] * directions, log_density
 
     def _evenly(self, u: Floats) -> Floats:
-        angles = self._even_angles(u[:, 1:]) if self._d > 1 else u[:, 1:]
+        angles = super()._evenly(u[:, 1:]) if self._d > 1 else u[:, 1:]
         return np.column_stack([u[:, 0] ** (1 / self._d), angles])
 
     def _in_cube(self, x: Floats) -> Floats:
         if self._d == 1:
             return np.asarray(((x - self.center) / self.radius + 1) / 2)
         radii = np.linalg.norm(x - self.center, axis=1) / self.radius
-        return np.column_stack([np.where(np.abs(radii - 1) < _FLAT, 1, radii), self._angles(x)])
+        return np.column_stack([np.where(np.abs(radii - 1) < _FLAT, 1, radii), super()._in_cube(x)])
 
     def _depth(self, x: Floats) -> float:
         radius = float(np.linalg.norm(x - self.center)) / self.radius
@@ -221,36 +218,34 @@ class Ball(_Round):
 
 
 def log_area(width: int) -> float:
-    """Of the unit sphere with so many coordinates."""
+    """Return the logarithm of the area of the unit sphere with so many coordinates."""
     return math.log(2) + width / 2 * math.log(math.pi) - math.lgamma(width / 2)
 
 
-def shares_of(own: Floats, rest: Floats) -> Floats:
-    """Of a stick, from which each column in turn breaks its own part and leaves the rest."""
+def broken_stick(own: Floats, rest: Floats) -> Floats:
+    """Return the pieces of a stick, from which each column in turn breaks its own part.
+
+    With the cosines and the sines of polar angles and an azimuth, the pieces are a unit vector.
+    """
     left = np.cumprod(rest, axis=1)
     return np.column_stack([own[:, :1], own[:, 1:] * left[:, :-1], left[:, -1]])
 
 
-def sticks_of(shares: Floats) -> tuple[Floats, Floats]:
-    """The inverse of `shares_of`, but for a common factor of each pair."""
+def parts_and_rests(shares: Floats) -> tuple[Floats, Floats]:
+    """Return each share and the sum of all later ones. Their ratios invert `broken_stick`."""
     return shares[:, :-1], np.cumsum(shares[:, ::-1], axis=1)[:, -2::-1]
 
 
-def directions_of(cosines: Floats, sines: Floats) -> Floats:
-    """Unit vectors, from the polar angles and then the azimuth."""
-    return shares_of(cosines, sines)
-
-
 def angles_of(x: Floats) -> Floats:
-    """The inverse of `directions_of`, with the azimuth in [-π, π]."""
-    rest = np.sqrt(sticks_of(x * x)[1])
+    """Return the polar angles of each row, and then its azimuth in [-π, π]."""
+    rest = np.sqrt(parts_and_rests(x * x)[1])
     rest[:, -1] = x[:, -1]
     return np.asarray(np.arctan2(rest, x[:, :-1]))
 
 
 def _coordinates(name: str, given: Any) -> Floats:
     array = real_array(name, given).copy()
-    if not np.isfinite(array).all() or max(array.shape, default=0) > _MOST_COORDINATES:
-        raise ValueError(f"{name} must be finite, with at most {_MOST_COORDINATES} coordinates")
+    if not np.isfinite(array).all() or max(array.shape, default=0) > MAX_DIMENSION:
+        raise ValueError(f"{name} must be finite, with at most {MAX_DIMENSION} coordinates")
     array.flags.writeable = False
     return array
