@@ -1,11 +1,11 @@
 """Ever larger rules for boxes of one rank, until each box meets its tolerance.
 
-The error is Student's interval from the copies of a rule, but no less than the rule before lets one
+The error is Student's interval from the copies of a rule, but no less than the rung before lets one
 expect. A further term bounds what a limit may cut off where hardly any node has been.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from functools import partial
 from typing import NamedTuple
@@ -14,147 +14,136 @@ import numpy as np
 from scipy import special
 
 from frolov.boxes.integrand import Tilted
-from frolov.boxes.rules import Rule
+from frolov.boxes.rungs import Rung
+from frolov.boxes.separation import Separated
 from frolov.integration.core.tolerance import Goal, Sums
 from frolov.integration.methods.estimate import EPS
+from frolov.integration.methods.replicates import COPIES, students_interval
 from frolov.support.threads import map_on
-from frolov.support.types import Array, Floats, Ints
+from frolov.support.types import Floats, Ints
 
-_FIRST, _LEAP = 128, 8  # nodes of a copy; and the most growth that a forecast is trusted for
-_CONFIDENCE = 0.9992  # one-sided; stopping at the first small error takes some of it away
+_FIRST = 128  # nodes in a copy of the first rung
+_LEAP = 8  # the most that a lattice grows at once, since a forecast is not trusted any farther
+_UNCONFIRMED = 4  # times Student's interval, on a first rung, where the copies may agree by chance
 _MET = 16  # nodes that must share a limit's loss, for the copies to tell its error
 _WORTH_A_POOL = 1 << 16  # draws of one copy
 
 
 class Stage(NamedTuple):
-    """The outcome of one rule, for some boxes."""
+    """The outcome of one rung, or of a formula, for some boxes."""
 
     rows: Ints
     sums: Sums
-    unreached: Floats  # the part of the error
-    n_evals: int
-    method: str
+    method: str = "exact"
+    n_evals: int = 0
+    unreached: Floats | float = 0  # the part of the error that is no scatter and no rounding
 
 
-class _Copy(NamedTuple):
-    totals: Floats
-    losses: Array
-    weight: float
-    n: int
+def climb(boxes: Separated, df: float, goal: Goal, pool: int | Executor) -> Iterator[Stage]:
+    """Yield each stage. A box's last one is its result, and does not depend on the other boxes."""
+    tilted, rows = Tilted.of(boxes, df), np.arange(len(boxes.rank))
+    d = tilted.dimension
+    # By box: the sums of each copy, the losses of all copies, and the latest interval.
+    totals, losses = np.zeros((COPIES, len(rows))), np.zeros((*boxes.low.shape, 2, 2))
+    intervals = np.zeros(len(rows))
+    if not d:  # one node without coordinates gives the mass of the only interval
+        tilted.add(rows, np.empty((1, 0)), np.ones(1), totals[0], losses)
+        yield Stage(rows, _sums(tilted, goal, rows, totals[0], intervals))
+        return
 
-
-def climb(
-    tilted: Tilted, goal: Goal, pool: int | Executor, report: Callable[[Stage], None]
-) -> None:
-    """Report each stage. A box's last one is its result."""
-    count, d = len(tilted.scales), tilted.dimension
-    first = min(_FIRST, 1 << int(math.log2(goal.budget / 16)))
-    sizes, spent, before = np.full(count, first), np.zeros(count), np.zeros(count, int)
-    totals, losses = np.zeros((8, count)), np.zeros((*tilted.boxes.low.shape, 2, 2))
-    value, error, scatter = np.zeros(count), np.zeros(count), np.full(count, np.inf)
-    last = list[Ints]()
-    while (going := sizes > 0).any():
-        rule = Rule(d, int(sizes[going].min()), goal.seed)
-        if not rule.power:  # the nodes before are the first of these
-            rule = rule._replace(known=int(before[sizes == rule.n][0]))
-        rows = np.flatnonzero((sizes == rule.n) & ((before == rule.known) | bool(rule.power)))
-        copies = _copies(tilted, rows, rule, range(rule.copies), pool)
-        keeps = bool(rule.known)
-        totals[: rule.copies, rows] = keeps * totals[: rule.copies, rows] + [
-            c.totals for c in copies
-        ]
-        losses[rows] = keeps * losses[rows] + sum(c.losses for c in copies)
-        means = totals[: rule.copies, rows] / [[c.weight + rule.known] for c in copies]
-        own = (
-            means.std(axis=0, ddof=1)
-            * special.stdtrit(rule.copies - 1, _CONFIDENCE)
-            / rule.copies**0.5
+    first = min(_FIRST, 1 << int(math.log2(goal.budget / 2 / COPIES)))
+    waiting = [(rows, Rung(d, first, goal.seed), goal.budget)]  # boxes, their rung, their budget
+    while waiting:
+        rows, rung, left = waiting.pop()
+        is_large = len(rows) * rung.n * d >= _WORTH_A_POOL
+        copies = map_on(
+            pool if is_large else 1, partial(_copy, tilted, rows, rung), range(rung.copies)
         )
-        foreseen = scatter[rows] * (np.maximum(before[rows], 1) / rule.n) ** rule.rate
-        value[rows], scatter[rows], before[rows] = means.mean(axis=0), own, rule.n
-        unreached = _unreached(tilted, rows, losses[rows], value[rows], rule)
-        error[rows] = np.maximum(own, np.where(foreseen < np.inf, foreseen, 4 * own)) + unreached
-        spent[rows] += (n_evals := sum(c.n for c in copies))
-        sums = _sums(tilted, goal, rows, value[rows], error[rows])
-        report(Stage(rows, sums, unreached, n_evals, rule.name))
+        found, lost, weights, counts = map(np.array, zip(*copies, strict=True))
+        if rung.power:
+            means, losses[rows] = found / weights[:, None], lost.sum(axis=0)
+        else:
+            totals[:, rows] += found
+            losses[rows] += lost.sum(axis=0)
+            means = totals[:, rows] / rung.n
+        value = means.mean(axis=0)
+        interval = students_interval(means, value, rung.copies)
+        expected = intervals[rows] * (rung.before / rung.n) ** rung.rate
+        intervals[rows] = interval
+        unreached = _unreached(tilted, rows, losses[rows], value, rung)
+        error = (
+            np.maximum(interval, expected if rung.before else _UNCONFIRMED * interval) + unreached
+        )
+        sums = _sums(tilted, goal, rows, value, error)
+        yield Stage(rows, sums, rung.name, counts.sum(), unreached)
 
-        excess = np.fmin((sums.error / goal.hoped(sums))[:, 0], 1e100)
-        sizes[rows] = 0
-        for i in np.flatnonzero(~goal.are_finished(sums)):
-            sizes[rows[i]] = _next_size(rule, excess[i], goal.budget - spent[rows[i]])
-        last.append(rows[(sizes[rows] == 0) & ~goal.are_finished(sums)])
-
-    for used in np.unique(spent[unmet := np.concatenate(last)]):
-        rows, left = unmet[spent[unmet] == used], goal.budget - used
-        rule = Rule(d, int(max(left - d * left**0.5, 1)), goal.seed)
-        if rule.power and left > used / 2:
-            ((found, _, weight, n_evals),) = _copies(tilted, rows, rule, range(1), pool)
-            sums = _sums(
-                tilted,
-                goal,
-                rows,
-                found / weight,
-                error[rows] + np.abs(found / weight - value[rows]),
-            )
-            report(Stage(rows, sums, np.zeros(len(rows)), n_evals, rule.name))
-
-
-def _next_size(rule: Rule, excess: float, left: float) -> int:
-    """0 if there is none; one large lattice may then take the rest of the budget."""
-    wanted = (2 * max(excess, 1)) ** (1 / rule.rate)
-    growth = 1 << math.ceil(math.log2(min(wanted, _LEAP))) if rule.power else 2
-    # Where the tolerance is out of reach, that lattice gives far more digits than copies would.
-    if wanted * rule.copies * rule.n > _LEAP * left and rule._replace(n=int(left)).power:
-        left /= 4
-    while growth > 1 and rule._replace(n=growth * rule.n, known=rule.n).cost > left:
-        growth //= 2
-    return growth * rule.n if growth > 1 else 0
+        left -= counts.sum()
+        is_unmet = ~goal.are_finished(sums)
+        if not is_unmet.any():
+            continue
+        # One lattice that takes the rest of the budget, less the variation of its count.
+        last = Rung(d, int(max(1, left - d * np.sqrt(left))), goal.seed)
+        growths = _growths(rung, (sums.error / goal.hoped(sums))[:, 0], left, bool(last.power))
+        for growth in np.unique(growths[is_unmet]).tolist():
+            some = is_unmet & (growths == growth)
+            if growth:
+                waiting.append((rows[some], rung.grown(growth), left))
+            elif last.power and 2 * left > goal.budget - left:
+                total, _, weight, count = _copy(tilted, rows[some], last, 0)
+                # It has no copies, so its error is bounded through the rung before.
+                bound = error[some] + np.abs(total / weight - value[some])
+                final = _sums(tilted, goal, rows[some], total / weight, bound)
+                yield Stage(rows[some], final, last.name, count)
 
 
-def _copies(
-    tilted: Tilted, rows: Ints, rule: Rule, copies: range, pool: int | Executor
-) -> list[_Copy]:
-    is_large = len(rows) * rule.n * rule.dimension >= _WORTH_A_POOL
-    return map_on(pool if is_large else 1, partial(_copy, tilted, rows, rule), copies)
+def _growths(rung: Rung, excess: Floats, left: int, may_end_in_a_lattice: bool) -> Ints:
+    """Return by box the factor by which the next rung is larger, or 0 if none is affordable.
+
+    It aims at half the tolerance. `excess` is the error over the tolerance.
+    """
+    wanted = np.fmin(2 * excess, math.inf) ** (1 / rung.rate)  # NaN counts as infinite
+    # Where the tolerance is out of reach, one lattice gives far more digits than copies would, so
+    # three quarters of what is left are kept for it.
+    is_out_of_reach = wanted * rung.copies * rung.n > _LEAP * left
+    affordable = np.where(is_out_of_reach & may_end_in_a_lattice, left / 4, left)
+    growths = np.where(rung.grown(2).cost <= affordable, 2, 0)
+    for growth in (_LEAP // 2, _LEAP) if rung.power else ():
+        growths[(2 * wanted > growth) & (rung.grown(growth).cost <= affordable)] = growth
+    return growths
 
 
-def _copy(tilted: Tilted, rows: Ints, rule: Rule, copy: int) -> _Copy:
-    totals, losses, weight, n = np.zeros(len(rows)), np.zeros(1), 0.0, 0
-    for edges, weights in rule.batches(copy):
-        more, lost = tilted.sums(rows, edges, weights)
-        totals, losses = totals + more, losses + lost
-        weight, n = weight + weights.sum(), n + len(weights)
-    return _Copy(totals, losses, weight, n)
+def _copy(tilted: Tilted, rows: Ints, rung: Rung, copy: int) -> tuple[Floats, Floats, float, int]:
+    """Return the totals and the losses of one copy's new nodes, their weight and their number."""
+    totals, losses = np.zeros(len(rows)), np.zeros((len(rows), tilted.boxes.low.shape[1], 2, 2))
+    weight, count = 0.0, 0
+    for edges, weights in rung.batches(copy, tilted.batch_size):
+        tilted.add(rows, edges, weights, totals, losses)
+        weight += weights.sum()
+        count += len(weights)
+    return totals, losses, weight, count
 
 
 def _sums(tilted: Tilted, goal: Goal, rows: Ints, value: Floats, error: Floats) -> Sums:
-    """A small conditional deviation magnifies the rounding of the correlations."""
-    unit = tilted.log_unit[rows]
-    rounding = EPS * (1 + np.abs(unit)) * (1 / tilted.boxes.scales[rows]).sum(axis=1)
+    """Add the rounding to the error. A small conditional deviation magnifies the correlations'."""
+    unit, scales = tilted.log_unit[rows, None], tilted.boxes.scales[rows]
+    value = value[:, None]
     # A thin wedge between two limits has the relative error of that variance itself.
-    scales = tilted.boxes.scales[rows]
-    rounding += EPS * (np.fmin(scales / (value * np.exp(unit))[:, None], 1) / scales**2).sum(axis=1)
-    return goal.sums(*(part[:, None] for part in (value, error, value, unit, rounding * value)))
+    wedges = np.fmin(scales / (value * np.exp(unit)), 1) / scales**2
+    rounding = EPS * ((1 + np.abs(unit)) / scales + wedges).sum(axis=1, keepdims=True)
+    return goal.sums(value, error[:, None], value, unit, rounding * value)
 
 
-def exactly(tilted: Tilted, goal: Goal) -> Stage:
-    """For boxes that need no draw."""
-    rows = np.arange(len(tilted.scales))
-    value = tilted.sums(rows, np.empty((1, 0)), np.ones(1))[0]
-    return Stage(rows, _sums(tilted, goal, rows, value, 0 * value), 0 * value, 0, "exact")
+def _unreached(tilted: Tilted, rows: Ints, losses: Floats, value: Floats, rung: Rung) -> Floats:
+    """Bound what is cut off by the limits whose losses rest on too few nodes.
 
-
-def _unreached(tilted: Tilted, rows: Ints, losses: Array, value: Floats, rule: Rule) -> Floats:
-    """A limit that few nodes have felt cuts off no more than it does from the whole law."""
+    Such a limit cuts off no more than it does from the whole law. Nor does it cut off more than a
+    region at a face of the cube in which each copy is due one node; two, for the fewer copies of a
+    lattice. The periodization makes such a region thin.
+    """
     boxes, is_rare = tilted.boxes, ~(losses[..., 0] ** 2 > _MET * losses[..., 1])
-    is_rare &= (np.arange(boxes.low.shape[1]) < boxes.starts[rows, -1:])[..., None]
     limits = np.stack([boxes.low[rows], -boxes.high[rows]], axis=2) * boxes.scales[rows, :, None]
-    logs = (
-        special.log_ndtr(limits)
-        if tilted.df == math.inf
-        else np.log(special.stdtr(tilted.df, limits))
-    )
-    bounds = np.exp(np.where(is_rare, logs, -np.inf) - tilted.log_unit[rows, None, None])
-    return np.where(
-        value > 0, np.minimum(bounds.sum(axis=(1, 2)), rule.unseen * value), rule.unseen
-    )
+    df = tilted.radius.df
+    logs = special.log_ndtr(limits) if df == math.inf else np.log(special.stdtr(df, limits))
+    bounds = np.exp(logs - tilted.log_unit[rows, None, None]).sum(axis=(1, 2), where=is_rare)
+    thin = special.betainc(rung.power + 1, rung.power + 1, COPIES / rung.copies / rung.n)
+    return np.where(value > 0, np.minimum(bounds, thin * value), thin)

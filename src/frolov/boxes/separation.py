@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frolov.boxes.intervals import moments, tail_table
-from frolov.support.jit import compiled
+from frolov.support.jit import compiled_allocating
 from frolov.support.types import Array, Floats, Ints
 
 _SINGULAR = 2e-15  # for each coordinate: a smaller share of a variance is rounding
@@ -21,12 +21,15 @@ _CLEARLY = math.pi / 1000
 
 
 class Separated(NamedTuple):
-    """By box. Row i says that low[i] < z[j] + factor[i, :j]·z[:j] < high[i], for its own j."""
+    """By box. Row i says that low[i] < z[j] + factor[i, :j]·z[:j] < high[i], for its own j.
+
+    The rows that a box does not need come last, and have infinite limits.
+    """
 
     factor: Floats
     low: Floats
     high: Floats
-    width: Floats
+    width: Floats  # high - low, with the digits that this difference would lose
     starts: Ints  # the rows of z[j] are those from starts[j] to starts[j + 1]
     rank: Ints  # the number of z that have limits
     scales: Floats  # by row: its coefficient of z[j], for a variance of 1
@@ -36,34 +39,37 @@ class Separated(NamedTuple):
 
 
 def separated(correlation: Floats, low: Floats, high: Floats, width: Floats) -> Separated:
-    """For standardized limits. A coordinate without any drops out."""
+    """Separate boxes whose limits are in deviations. A coordinate without a limit drops out."""
     count, d = low.shape
-    ends, starts = np.zeros((3, count, d)), np.zeros((count, d + 1), np.int64)
     out = Separated(
-        np.zeros((count, d, d)), *ends, starts, starts[:, 0].copy(), np.ones((count, d))
-    )  # type: ignore[call-arg]
-    _separate(correlation, low, high, width, tail_table(), np.empty((d, d)), *np.empty((2, d)), out)  # type: ignore[call-arg]
+        factor=np.zeros((count, d, d)),
+        low=np.full_like(low, -np.inf),
+        high=np.full_like(low, np.inf),
+        width=np.zeros_like(low),
+        starts=np.zeros((count, d + 1), np.int64),
+        rank=np.zeros(count, np.int64),
+        scales=np.ones_like(low),
+    )
+    _separate(correlation, low, high, width, tail_table(), out)
     return out
 
 
-@compiled
+@compiled_allocating
 def _separate(
     correlation: Floats,
     low: Floats,
     high: Floats,
     width: Floats,
     table: Floats,
-    root: Floats,
-    variances: Floats,
-    means: Floats,
     out: Separated,
 ) -> None:
-    """Fill `out`. The three arrays before it are overwritten for each box.
+    """Fill `out`, by Cholesky's method with pivots.
 
     `root` is Cholesky's factor. `variances` and `means` are those of each coordinate, given the
     earlier z at their means. A variance is NaN if the coordinate has its row, or needs none.
     """
     d = low.shape[1]
+    root, variances, means = np.empty((d, d)), np.empty(d), np.empty(d)
     for box in range(len(low)):
         a, b, w = low[box], high[box], width[box]
         for i in range(d):

@@ -14,12 +14,12 @@ from frolov.boxes.separation import Separated
 from frolov.support.jit import compiled
 from frolov.support.types import Floats
 
-_STEPS, _HALVINGS = 60, 30
+_STEPS = 60  # the most of Newton's steps, and of halvings of one step
 _SOLVED = 1e-3  # a residual, in deviations
 
 
 def tilts(boxes: Separated, scales: Floats) -> tuple[Floats, Floats]:
-    """The shifts, and the logarithm of a bound on the integrand, for limits times these scales.
+    """Return the shifts, and the log of a bound on the integrand, for limits times these scales.
 
     All boxes have one rank. Each z has the limits of its first row. The system is solved by
     Newton's method with backtracking, and a box for which that fails gets no shifts.
@@ -27,7 +27,7 @@ def tilts(boxes: Separated, scales: Floats) -> tuple[Floats, Floats]:
     count, rank = len(scales), int(boxes.rank[0])
     factors = boxes.factor[np.arange(count)[:, None], boxes.starts[:, :rank], :rank] + np.eye(rank)
     inverses, state = np.linalg.inv(factors), np.zeros((7, count, rank))
-    shifts, steps, residuals, variances = state[:4]
+    shifts, steps, residuals, variances, *_ = state
     bounds, sizes = np.full((2, count), math.inf)
     for _ in range(_STEPS):
         _advance(boxes, scales, tail_table(), state, bounds, sizes)
@@ -57,7 +57,7 @@ def _advance(
             continue
         s, is_first = scales[box], sizes[box] == math.inf
         move = -1.0  # the whole step; each further move takes back half of what is left of it
-        for _ in range(_HALVINGS):
+        for _ in range(_STEPS):
             bound = size = 0.0
             for j in range(rank):
                 row, before = boxes.starts[box, j], 0.0

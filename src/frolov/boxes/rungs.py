@@ -1,0 +1,74 @@
+"""Random rules on the cube: Frolov's where it has a few nodes along each axis, and else Sobol's.
+
+The integrand is smooth inside the cube and singular at its faces. So a lattice gets a
+periodization, whose power p takes about 2p + 1 nodes along each axis.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from frolov.integration.maps.periodization import POWERS, periodize
+from frolov.integration.methods.frolov import Frolov
+from frolov.integration.methods.replicates import COPIES
+from frolov.integration.methods.sobol import Scrambling
+from frolov.lattices import enumeration
+from frolov.lattices.placement import in_unit_cube
+from frolov.lattices.polynomials import named_polynomial
+from frolov.support.types import Floats
+
+_MOST_POWER = 6
+
+
+class Rung(NamedTuple):
+    """One step of the ladder: some independent copies of one rule."""
+
+    dimension: int
+    n: int  # nodes in each copy; a lattice has about so many
+    seed: int
+    before: int = 0  # the n of the rung before, whose Sobol' points are the first of these
+
+    def grown(self, factor: int) -> "Rung":
+        return self._replace(n=factor * self.n, before=self.n)
+
+    @property
+    def power(self) -> int:
+        """That of the lattice's periodization, or 0 for Sobol' points."""
+        # That asks for a whole budget, which would pay for the larger rungs as well.
+        if not Frolov.suits(self.dimension, 32 * self.n):
+            return 0
+        along = self.n ** (1 / self.dimension)
+        return max(p for p in POWERS if p <= min((along - 1) / 2, _MOST_POWER))
+
+    @property
+    def name(self) -> str:
+        return "frolov" if self.power else "sobol"
+
+    @property
+    def copies(self) -> int:
+        """Fewer where the error falls fast, since larger rules then gain more than further ones."""
+        return COPIES // 2 if self.power else COPIES
+
+    @property
+    def rate(self) -> float:
+        """The power of n by which the error falls, at best; for Sobol' points, from 1 to 1.5."""
+        return max(self.power + 0.5, 1.25)
+
+    @property
+    def cost(self) -> float:
+        """The most evaluations that all copies are likely to take. A lattice's count varies."""
+        return self.copies * (self.n + 4 * self.n**0.5 if self.power else self.n - self.before)
+
+    def batches(self, copy: int, size: int) -> Iterator[tuple[Floats, Floats]]:
+        """Yield the edges and the weights of one copy's new nodes, up to `size` at a time."""
+        d, power = self.dimension, self.power
+        rng = np.random.default_rng([self.seed, copy, self.n if power else 0])
+        if power:
+            placement = in_unit_cube(named_polynomial("improved", d), self.n, rng)
+            search = enumeration.search_for(placement)
+            nodes = enumeration.stream(search, search.split(1)[0], min(size, 2 * self.n))
+        else:  # their number doubles, so the new ones are one piece
+            (piece,) = Scrambling(d, rng).pieces(range(self.before, self.n, self.n - self.before))
+            nodes = (t for t, _ in piece.batches(size))
+        return (periodize(t, (power,) * d) for t in nodes)
