@@ -12,7 +12,6 @@ import numpy as np
 from scipy import special
 
 from frolov.integration.maps.normal import quantile_of
-from frolov.integration.maps.polynomial_table import REACH, tabulated, value_at
 from frolov.support.jit import inlined
 from frolov.support.types import Floats
 
@@ -20,21 +19,30 @@ SMALL = 1e-150  # the product of two larger numbers is still a normal float64
 _DEEP = 12  # deviations; from there on, as many levels of the continued fraction give all digits
 _NARROW = 1 / 16  # the width times the log density's slope; a difference would lose over a digit
 _ENDLESS = 3 * _DEEP  # beside the mass of an interval that is not deep, nothing lies farther out
+_TABULATED, _SEGMENTS, _DEGREE = 8, 32, 9  # deviations; segments in each; and the series' degree
 _LOG_ROOT = math.log(2 * math.pi) / 2
 
 
 @cache
 def tail_table() -> Floats:
-    """Return the table of Φ, which is faster than `erfc`."""
-    return tabulated(special.ndtr)
+    """Return by segment the tail's Taylor series at its middle, which is faster than `erfc`."""
+    x = (np.arange(_TABULATED * _SEGMENTS)[:, None] + 0.5) / _SEGMENTS
+    k, density = np.arange(_DEGREE), np.exp(-x * x / 2 - _LOG_ROOT)
+    terms = -special.eval_hermitenorm(k, -x) * density / special.factorial(k + 1)
+    return np.hstack([special.ndtr(-x), terms])
 
 
 @inlined
 def _tail(x: float, table: Floats) -> float:
-    """Return 1 - Φ(x), for x ≥ 0."""
-    if x < REACH:
-        return value_at(table, -x)
-    return math.erfc(x / math.sqrt(2)) / 2 if x < _ENDLESS else 0.0
+    """Return 1 - Φ(x), for x ≥ 0. The series is summed by Estrin's scheme."""
+    if not x < _TABULATED:
+        return math.erfc(x / math.sqrt(2)) / 2 if x < _ENDLESS else 0.0
+    k = np.uint64(x * _SEGMENTS)
+    c0, c1, c2, c3, c4, c5, c6, c7, c8, c9 = table[k]
+    s = x - (float(k) + 0.5) / _SEGMENTS
+    s2 = s * s
+    high = (c6 + c7 * s) + (c8 + c9 * s) * s2
+    return float(c0 + (c1 * s + ((c2 + c3 * s) + (c4 + c5 * s) * s2 + high * (s2 * s2)) * s2))
 
 
 @inlined

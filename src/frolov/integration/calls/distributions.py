@@ -225,7 +225,7 @@ def _tilted_odds(a: float, kappa: float, log_height: float) -> Marginal:
     def log_density(y: Floats) -> Floats:
         return np.asarray(stats.betaprime.logpdf(y, a, a) + log_height - 2 * kappa * y / (1 + y))
 
-    support, middle = np.array([0, np.inf]), np.exp(np.arange(-1, 2) / np.sqrt(a))
+    support, middle = np.array([0, np.inf]), np.exp(np.arange(-1, 2) / a**0.5)
     quantiles = quantiles_from_density(log_density, support, middle / (1 + 2 * kappa / a))
     if not quantiles:
         raise ValueError(

@@ -1,6 +1,8 @@
 """From standard normal coordinates to other distributions.
 
 A coordinate goes through the quantile of its nearer tail, so that both tails keep their digits.
+A checkpoint finds a run by the bits of its point, so even a change of rounding here makes the
+stored runs useless.
 """
 
 import math
@@ -12,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from frolov.integration.maps.charts import FARTHEST
-from frolov.integration.maps.polynomial_table import look_up, tabulated
+from frolov.integration.maps.quantile_table import look_up, tabulated
 from frolov.integration.maps.quantiles import Function, Quantiles, quantiles_from_density
 from frolov.integration.maps.shapes import Shape
 from frolov.integration.maps.steps import LAST_Z, Steps
@@ -52,7 +54,7 @@ class Marginal:
             raise ValueError("a distribution's parameters are not valid; is its scale positive?")
         from_below, from_above, below, above, log_density = methods
         given = from_below, from_above
-        law, middle = cls(support, given, given), from_below(special.ndtr(np.arange(-1.0, 2)))
+        law, middle = cls(support, given, given), from_below(np.array([0.16, 0.5, 0.84]))
         if own := quantiles_from_density(log_density, support, middle):
             is_better = is_quick and travels(given) and law._agrees_with(below, above, log_density)
             law = cls(support, own, given if is_better else own)

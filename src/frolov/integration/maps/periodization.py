@@ -41,7 +41,7 @@ def log_weights(log_edges: Floats, powers: tuple[int, ...]) -> Floats:
 
 @cache
 def _log_table(power: int) -> tuple[Floats, Floats]:
-    edges, weights = periodize(np.geomspace(1e-4, 1 / 2, 200)[:, None], (power,))
+    edges, weights = periodize(np.geomspace(1e-4, 0.5, 200)[:, None], (power,))
     return np.log(edges[:, 0]), np.log(weights)
 
 

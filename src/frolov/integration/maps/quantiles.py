@@ -78,7 +78,7 @@ def quantiles_from_density(
     if np.isfinite(support).any():
         low, middle, high = charts.to_line(bulk, *support)
     else:
-        low, middle, high = -1, 0, 1
+        low, middle, high = np.arcsinh((bulk - chart.middle) / chart.scale)
     edges = middle + (high - low) * _FIRST_EDGES
     edges = np.unique(edges.clip(-charts.LOG_FARTHEST, charts.LOG_FARTHEST))
     waiting, panels, series = np.array([edges[:-1], edges[1:]]), [], []
