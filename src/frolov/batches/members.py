@@ -117,7 +117,8 @@ def first_look(members: Members, n_evals: Ints) -> tuple[Members, float]:
         try:
             return members.values(np.array(rows), x)
         except Exception as error:
-            error.add_note(remark + _how_it_is_called(members, rows, points))
+            if not isinstance(error, ShapeError):
+                error.add_note(remark + _how_it_is_called(members, rows, points))
             raise
 
     alone, failures = {}, []
