@@ -10,16 +10,17 @@ from frolov.support.types import Floats
 
 _REACH, _PER_UNIT = 9, 8  # deviations that are tabulated, and segments in each
 _DEGREE = 11  # enough for the normal tail itself, as far as it is tabulated
+_EXACT = 2**40  # nodes that are multiples of its inverse are mapped to a segment without rounding
 _ROUNDINGS = 8  # the most misfit, in what rounding the quantile and its argument would cause
 
 
 def tabulated(quantiles: Callable[[Floats], Floats]) -> Floats:
-    """By segment, the value at its middle and Chebyshev's coefficients of the rest.
+    """Return by segment the value at its middle and Chebyshev's coefficients of the rest.
 
     A segment that does not reproduce the quantile between its nodes holds NaN.
     """
     middles = (np.arange(2 * _REACH * _PER_UNIT) + 0.5) / _PER_UNIT - _REACH
-    s = np.round(chebyshev.chebpts1(3 * _DEGREE + 2) * 2**40) / 2**40  # so that each z is exact
+    s = np.round(chebyshev.chebpts1(3 * _DEGREE + 2) * _EXACT) / _EXACT
     z = middles + s[:, None] / (2 * _PER_UNIT)
     x = quantiles(z.ravel()).reshape(z.shape)
     basis, centre = chebyshev.chebvander(s, _DEGREE), x[len(s) // 2]
@@ -32,7 +33,7 @@ def tabulated(quantiles: Callable[[Floats], Floats]) -> Floats:
 
 @compiled
 def look_up(table: Floats, z: Floats, x: Floats) -> None:
-    """By Clenshaw's recurrence; NaN where the table has no value."""
+    """Fill x with the quantiles, by Clenshaw's recurrence. It is NaN where the table has none."""
     for i in range(len(z)):
         x[i] = np.nan
         if abs(z[i]) < _REACH:
