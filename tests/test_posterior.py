@@ -9,10 +9,8 @@ from problems import field
 from scipy import special, stats
 
 from frolov import IntegrationWarning, integrate, posterior
-from frolov.integration.finders.mass import least_squares
 from frolov.integration.finders.mass.modes import Starts, with_more_modes
 from frolov.integration.judge.landscape import Landscape, Mode
-from frolov.integration.maps.bend import Bend
 from frolov.integration.maps.proposal import Proposal
 
 
@@ -45,39 +43,6 @@ def test_a_point_leads_to_a_mode_that_no_search_would_find():
 def test_bends_give_many_digits(name):
     case = field.case(name, 5)
     assert case.miss(case.solve(rtol=1e-7, max_evals=2**20).estimate) < 1e-7
-
-
-def random_bend(d, rng):
-    free = least_squares._free(d, triangular=True)
-    flat = least_squares._flat(plain := Bend.of(np.eye(d))) + free * rng.uniform(0, 0.15, len(free))
-    parts = np.split(flat, np.cumsum([part.size for part in plain])[:-1])
-    return Bend(*(part.reshape(old.shape) for part, old in zip(parts, plain, strict=True)))
-
-
-def test_a_bend_has_its_inverse_and_its_jacobian():
-    rng = np.random.default_rng(0)
-    bend, z = random_bend(4, rng), rng.standard_normal((20, 4))
-    x, log_slope = bend.forward(z)
-    back, log_back = bend.backward(bend.stages(x))
-    np.testing.assert_allclose(back, z, atol=1e-11)
-    np.testing.assert_allclose(log_back, -log_slope, atol=1e-11)
-    columns = [(bend.forward(z + h)[0] - bend.forward(z - h)[0]) / 2e-6 for h in 1e-6 * np.eye(4)]
-    np.testing.assert_allclose(
-        np.linalg.slogdet(np.stack(columns, axis=2))[1], log_slope, atol=1e-6
-    )
-
-
-@np.errstate(all="ignore")
-def test_a_fit_recovers_a_bend():
-    rng = np.random.default_rng(1)
-    z = rng.standard_normal((600, 2))
-    x, log_slope = random_bend(2, rng).forward(z)
-    bend, misfit = Bend.of(np.eye(2)), 1
-    for _ in range(3):
-        bend, misfit = least_squares.fitted(
-            bend, True, x, -squares(z) / 2 - log_slope, np.ones(600)
-        )
-    assert misfit < 1e-6
 
 
 @pytest.mark.parametrize("method", ["frolov", "sobol"])

@@ -39,7 +39,7 @@ class Estimate(Sums):
     def is_exhausted(self) -> bool:
         """Whether the error is all noise, so that more nodes could hardly lower it."""
         least = 2 * self.rounding + NOISE * EPS * self.absolute
-        return bool(self.absolute.any() and np.all(self.error <= least))
+        return bool(self.score < math.inf and np.all(self.error <= least))
 
     def as_fields(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(Estimate)}

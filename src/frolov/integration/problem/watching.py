@@ -12,7 +12,8 @@ import numpy as np
 from frolov.support.types import Array, Floats, Integrand
 
 _MOST_COLUMNS = 2000  # in all notes; a function with more has too many breaks to cut
-_MOST_ORDERED = 7  # entries along an axis; more have too many pairs to cut at, and are not noted
+_MOST_PAIRED = 4  # entries of a maximum; beyond, they have more pairs than entries by far
+_MOST_ORDERED = 7  # entries of a sort; more have too many pairs to cut at, and are not noted
 RESULT, _MOST_RESULTS = "result", 200  # the name and the number of notes on intermediate results
 
 # NumPy's operations, by what decides them:
@@ -91,7 +92,13 @@ class _Notebook:
         if not (array.ndim and isinstance(axis, int)):
             return
         is_within_a_point = self._axis_of_points(array) not in (None, axis % array.ndim)
-        if is_within_a_point and array.shape[axis] <= _MOST_ORDERED:
+        if not is_within_a_point:
+            return
+        sign = ("max" in operation) - ("min" in operation)
+        if sign and array.shape[axis] > _MOST_PAIRED:  # each entry against the best of the others
+            runner_up, best = (np.sort(sign * array, axis).take([k], axis) for k in (-2, -1))
+            self.add(operation, sign * array - np.where(sign * array == best, runner_up, best))
+        elif array.shape[axis] <= _MOST_ORDERED:
             first, second = np.triu_indices(array.shape[axis], 1)
             self.add(operation, array.take(first, axis) - array.take(second, axis))
 

@@ -20,7 +20,7 @@ from frolov.integration.judge.far_samples import FarSample
 from frolov.integration.maps.mixture import Mixture
 from frolov.integration.maps.proposal import Proposal, frame
 from frolov.integration.methods.estimate import Claim, Verdict
-from frolov.integration.methods.method import Job
+from frolov.integration.methods.method import GROWTH, Job
 from frolov.integration.problem.domain import NEAREST
 from frolov.support.types import Floats
 
@@ -43,7 +43,8 @@ class RareRegions(Finder):
         best, sample = context.best, context.uncut_estimate
         if not self.claim and sample and sample.claim.seen and sample.claim.seen.is_constant:
             return sample
-        is_late = job.workers.left < job.workers.used and not self.claim
+        # A rule's last step takes all that is left, so the first look must come well before it.
+        is_late = job.workers.left < GROWTH**2 * job.workers.used and not self.claim
         is_new = best and best.claim is not self.claim
         return best if is_new and (context.closing or is_late) else None
 
