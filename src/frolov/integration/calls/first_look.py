@@ -39,7 +39,7 @@ def first_look(problem: Problem, workers: Workers) -> Problem:
         return problem
 
     def f(x: Floats) -> Array:
-        return workers.run(Caller.call, problem, [x], len(x))[0]
+        return workers.run(Caller.as_given, problem, [x], len(x))[0] + np.float64(0)
 
     with mistakes.explained(problem.f, x, problem.args, problem.vectorized):
         x, given = _first_values(problem, workers, x)

@@ -176,7 +176,7 @@ def assembled(
 def _with_rule(result: Result, problem: Problem, recipe: kept.Recipe, size: float) -> Result:
     if not problem.keeps_rule:
         return result
-    nodes, weights = kept.written_out(recipe, problem.domain.width, size)
+    nodes, weights = kept.written_out(recipe, problem, size)
     if atoms := problem.atoms:
         nodes, weights = atoms.expanded(nodes), np.outer(atoms.masses, weights).ravel()
     return replace(result, nodes=nodes, weights=weights)

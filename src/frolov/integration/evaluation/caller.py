@@ -1,7 +1,21 @@
-"""The one place at which the integrand is called. It counts, and finds the points that raise."""
+"""The one place at which the integrand is called. It counts, and finds the points that raise.
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+A point has no value if the integrand is NaN or infinite there, or raises an exception there. In
+the last case the value becomes NaN. What follows depends on who needs the value:
+
+=========================  ========================================================================
+a search                   goes on without it
+a grid                     takes the limit from the points around it; see `samples.on_grid`
+a random rule              bounds the loss, if that is possible; see `undefined`
+any rule, with "skip"      first tries two runs close by; see `failures`
+=========================  ========================================================================
+
+A rule that cannot do without the value raises `UndefinedError`, and leaves the race.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -30,57 +44,45 @@ class UndefinedError(Exception):
         self.located = located  # false if the budget did not suffice to find the point
 
 
-class Terms(NamedTuple):
-    """By point and component, in units of exp(shift); 0 where the integrand is undefined."""
-
-    values: Array
-    shift: Floats
-    undefined: Array
-
-
 def live_among(problem: Problem, points: Points) -> Array:
-    """The integrand is not called at points that weigh nothing."""
+    """Return where the integrand is called: not at a weight of 0, nor at a singular point."""
     live = problem.may_call(points.x) & (points.factor != 0)
     if points.log_factor is not None:
-        live = live & (points.log_factor > (-1e100 if problem.log else _UNDERFLOW))
-    return np.asarray(live)
+        live &= points.log_factor > (-1e100 if problem.log else _UNDERFLOW)
+    return live
 
 
 class Caller:
-    """It serves one task, which may repeat up to `spare` evaluations.
+    """Calls the integrand for one task, and keeps that task's counts.
 
-    An exception that belongs to some points makes their values NaN, and whoever needs those values
-    decides what follows. Any other exception, such as that of a lost connection, is raised.
+    An exception belongs to some points if they raise it again while the integrand still works
+    elsewhere. Any other exception, such as that of a lost connection, ends the task.
     """
 
     def __init__(
         self, problem: Problem, spare: float, share: Share | None = None, nodes: float = 0
     ) -> None:
-        """`nodes` is the size of the random rule that the task belongs to, if there is one."""
-        self.problem, self.calls, self.repeated = problem, 0, 0
-        self.seen: list[Seen] = []  # by batch
-        self._nodes = nodes
-        self.flawless = True  # until a value is NaN or infinite, or a point raises
-        self._spare, self._share = spare, share or (lambda function, x: [function(x)])
-        self._raised: Exception | None = None
-        self.failures = Failures()
+        """The task may make `spare` evaluations more than it has planned.
 
-    def call(self, x: Floats) -> Array:
-        """The values at the user's points as they come, or any exception."""
-        self.calls += len(x)
-        first, *more = self._share(self.problem.call, x.copy())  # it may overwrite its points
-        for part in more:
-            require_same_shape(first.shape[1:], part.shape[1:])
-        return np.concatenate([first, *more]) if more else np.asarray(first)
+        `nodes` is the size of the random rule that the task belongs to, if there is one.
+        """
+        self.problem = problem
+        self.calls = 0
+        self.repeated = 0  # the calls that served to find the points of a batch that raise
+        self.failures = Failures()
+        self.seen: list[Seen] = []  # by batch
+        self._spare, self._nodes = spare, nodes
+        self._share = share or (lambda function, x: [function(x)])
 
     def as_given(self, x: Floats) -> Array:
-        """The same, in the integrand's own type."""
-        self.calls, problem = self.calls + len(x), self.problem
+        """Return the values in the integrand's own shape and type, and catch no exception."""
+        problem = self.problem
+        self.calls += len(x)
         problem.prepare(x)
         return as_given(problem.f, x.copy(), problem.args, problem.vectorized)
 
     def metered(self, breaks: Breaks, x: Floats) -> Floats:
-        """Breaks that call the integrand. If they fail, only the rule that needs them does."""
+        """Evaluate breaks that call the integrand. If they fail, only their own rule does."""
         self.calls += len(x)
         try:
             self.problem.prepare(x)
@@ -89,25 +91,29 @@ class Caller:
             raise UndefinedError(error, located=False) from None
 
     def values_at(self, points: Points, substitutes: bool = False) -> Array:
-        """By point and component; logarithms if the problem is in logarithms.
+        """Return the integrand's own values, by point and component.
 
         With `substitutes`, runs close by take the place of failed ones. The points that stay
-        without a value are noted, whoever has asked for them.
+        without a value are noted in `failures`, whoever has asked for them.
         """
-        flawless, self.flawless = self.flawless, False
-        raw = self._where_live(points, self._guarded if self.problem.vectorized else self._each)
-        self.flawless = flawless and bool(raw.real.sum() < np.inf)
+        raw = self._where_live(points, self._guarded)
         if substitutes:
             raw, failures = replaced(self.problem, points, raw, self._if_affordable)
-            self.failures = self.failures.plus(failures)
-        if not self.flawless and (lacking := self.problem.undefined(raw).any(axis=1)).any():
-            self.failures = self.failures.plus(Failures(unexplained=(points.x[lacking],)))
+            self.failures += failures
+        if not abs(raw.sum()) < np.inf:  # a quick test for the usual case
+            lacking = self.problem.undefined(raw).any(axis=1)
+            if lacking.any():
+                self.failures += Failures(unexplained=(points.x[lacking],))
         return raw
+
+    def values_singly(self, points: Points) -> Array:
+        """Return the same from one call for each point, where many are expected to raise."""
+        return self._where_live(points, self._singly)
 
     def terms_at(
         self, points: Points, weights: Floats | None = None, for_a_search: bool = False
-    ) -> Terms:
-        """The values at the nodes of a map times its Jacobian. They are noted as evidence.
+    ) -> tuple[Array, Floats, Array]:
+        """Evaluate the integrand at the nodes of a map, and return what `note` does.
 
         `weights` are those of a random rule's periodization. A search gets no substitute for a
         skipped run, since it would zoom in on the substitutes.
@@ -115,117 +121,129 @@ class Caller:
         raw = self.values_at(points, substitutes=self.problem.skips and not for_a_search)
         return self.note(points, raw, weights)
 
-    def _if_affordable(self, points: Points) -> Array | None:
-        if len(points.x) > self._spare:
-            return None
-        self._spare -= len(points.x)
-        return self._where_live(points, self._singly if self.problem.vectorized else self._each)
+    def note(
+        self, points: Points, raw: Array, weights: Floats | None = None
+    ) -> tuple[Array, Floats, Array]:
+        """Keep the values at the nodes of a map as evidence, and multiply them by its Jacobian.
 
-    def note(self, points: Points, raw: Array, weights: Floats | None = None) -> Terms:
-        """The same, for values that are known."""
+        Returns the products in units of exp(shift), the shift, and where the integrand has no
+        value. The products are 0 there.
+        """
         problem = self.problem
         undefined, live = problem.undefined(raw), live_among(problem, points)
         if undefined.any():
-            raw, live = np.where(undefined, problem.zero, raw), live & ~undefined.any(axis=1)
+            raw = np.where(undefined, problem.zero, raw)
+            live &= ~undefined.any(axis=1)
         weights = np.ones(len(raw)) if weights is None else weights
         terms = scaled(problem, raw, points)
-        share = 1 / self._nodes if self._nodes else 0
-        self.seen.append(seen_at(problem, points, raw, live, terms, weights, share))
-        return Terms(*terms, undefined)
-
-    def values_singly(self, points: Points) -> Array:
-        """The same, where many points are expected to raise. None is repeated."""
-        return self._where_live(points, self._singly)
-
-    def _singly(self, x: Floats) -> Array:
-        return np.vstack([*map(self._alone, x[:, None])])
+        self.seen.append(seen_at(problem, points, raw, live, terms, weights, self._nodes))
+        return *terms, undefined
 
     def failure_at(self, point: Points) -> UndefinedError | None:
-        """For a single point: why it has no value, if it has none."""
-        self._raised, x = None, point.x[0]
-        raw = self.values_singly(point)
-        if not (undefined := self.problem.undefined(raw)).any():
+        """Evaluate at a single point, and return the error to raise if it has no value."""
+        if not live_among(self.problem, point).any():
             return None
+        outcome, x = self._attempt(point.x), point.x[0]
         advice = "hardly any run has a value" if self.problem.skips else _SKIP
-        if self._raised is None:
-            return UndefinedError(ValueError(f"{non_finite_error(x, raw[undefined])}; {advice}"))
-        self._raised.add_note(f"The integrand raised this at x = {x.tolist()}; {advice}.")
-        return UndefinedError(self._raised)
+        if isinstance(outcome, Exception):
+            outcome.add_note(f"The integrand raised this at x = {x.tolist()}; {advice}.")
+            return UndefinedError(outcome)
+        if len(bad := outcome[self.problem.undefined(outcome)]):
+            return UndefinedError(ValueError(f"{non_finite_error(x, bad)}; {advice}"))
+        return None
+
+    def _if_affordable(self, points: Points) -> Array | None:
+        return self.values_singly(points) if self._spend(len(points.x)) else None
+
+    def _spend(self, evaluations: int) -> bool:
+        """Take them from the spare ones, and return whether there were so many."""
+        suffice = evaluations <= self._spare
+        self._spare -= suffice * evaluations
+        return suffice
 
     def _where_live(self, points: Points, values: Callable[[Floats], Array]) -> Array:
+        """Return `values` at the live points, and those of an integrand without mass elsewhere."""
         problem = self.problem
-        is_plain = isinstance(points.factor, float) and points.log_factor is None
-        is_whole = is_plain and points.factor != 0 and not len(problem.points)
-        is_whole = is_whole or bool((live := live_among(problem, points)).all())
-        x = points.x if is_whole else points.x[live]
+        x = points.x
+        if (
+            points.log_factor is not None
+            or len(problem.points)
+            or not isinstance(points.factor, float)
+        ):
+            live = live_among(problem, points)
+            x = x if live.all() else x[live]
         raw = values(x) if len(x) else np.empty((0, problem.components))
         if problem.skips:
-            failed = Failures(int(problem.undefined(raw).any(axis=1).sum()))
-            self.failures = self.failures.plus(failed)
-        if is_whole:
+            self.failures += Failures(runs=int(problem.undefined(raw).any(axis=1).sum()))
+        if x is points.x:
             return raw
-        padded = np.full((len(live), problem.components), problem.zero, raw.dtype)
+        padded = np.full((len(points.x), problem.components), problem.zero, raw.dtype)
         padded[live] = raw
         return padded
 
     def _guarded(self, x: Floats) -> Array:
-        before = self.calls
-        try:
-            raw = self.call(x)
-        except Exception as error:
-            if not self._works():
-                raise
-            self._raised = None
-            raw = self._in_parts(x, error)
-            if self._raised is None and not self.problem.skips:
-                raise
-            self.repeated += self.calls - before - len(x)
+        """Return the values, with NaN at the points that raise."""
+        if not self.problem.vectorized:
+            raw, raised = self._each(x)
+            # Those points are known. One is tried again, to see that the fault is the point's.
+            if raised and not self.problem.skips and self._spare >= 2:
+                self._repeated(*raised[0])
             return raw
-        return self._by_component(raw)
+        outcome = self._attempt(x)
+        if isinstance(outcome, Exception):
+            before = self.calls
+            outcome = self._repeated(x, outcome)
+            self.repeated += self.calls - before
+        return outcome
+
+    def _repeated(self, x: Floats, error: Exception) -> Array:
+        """Return the values at points that raised this error, or raise it if it is not theirs."""
+        problem = self.problem
+        if problem.anchor is None or isinstance(self._attempt(problem.anchor), Exception):
+            raise error
+        raw = self._in_parts(x, error)
+        if not (problem.skips or problem.undefined(raw).any()):
+            raise error
+        return raw
 
     def _in_parts(self, x: Floats, error: Exception) -> Array:
-        if len(x) > self._spare:  # a numerical failure is likely that of some far point
-            numerical = isinstance(error, ArithmeticError | ValueError)
-            is_local = numerical or self.problem.skips
+        """Split a batch that raised, and then each part that raises, down to single points."""
+        if not self._spend(len(x)):
+            # A numerical failure is likely that of some far point, which another rule avoids.
+            is_local = isinstance(error, ArithmeticError | ValueError) or self.problem.skips
             raise UndefinedError(error, located=False) if is_local else error
-        self._spare -= len(x)
+        if len(x) < 2 * _PARTS:
+            return self._singly(x)
         parts = []
-        for part in np.array_split(x, min(_PARTS, len(x))):
-            try:
-                parts.append(self._alone(part) if len(part) == 1 else self.call(part))
-            except Exception:
-                parts.append(self._in_parts(part, error))
-        return np.concatenate([part.reshape(len(part), -1) for part in parts])
-
-    def _each(self, x: Floats) -> Array:
-        """Only the first point that raises is tried again, to see that it is the point's fault."""
-        parts: list[Array] = []
-        failures: list[tuple[int, Exception]] = []
-        for values, raised in self._share(self.problem.call_each, x.copy()):
-            failures += [(sum(map(len, parts)) + row, error) for row, error in raised[:1]]
-            parts.append(self._by_component(values))
-        self.calls += len(x)
-        for row, error in failures[: not self.problem.skips]:
-            if self._spare >= 2 and not (self._works() and self.failure_at(Points.at(x[[row]]))):
-                raise error
-            self._spare -= 2
+        for part in np.array_split(x, _PARTS):
+            outcome = self._attempt(part)
+            parts.append(self._in_parts(part, error) if isinstance(outcome, Exception) else outcome)
         return np.concatenate(parts)
 
-    def _alone(self, x: Floats) -> Array:
+    def _singly(self, x: Floats) -> Array:
+        if not self.problem.vectorized:
+            return self._each(x)[0]
+        outcomes, failed = map(self._attempt, x[:, None]), np.full(self.problem.components, np.nan)
+        return np.vstack([failed if isinstance(each, Exception) else each for each in outcomes])
+
+    def _each(self, x: Floats) -> tuple[Array, list[tuple[Floats, Exception]]]:
+        """Call a function of one point, and return what `Problem.call_each` does."""
+        self.calls += len(x)
+        parts, raised = zip(*self._share(self.problem.call_each, x), strict=True)
+        return self._joined(parts), [*chain(*raised)]
+
+    def _attempt(self, x: Floats) -> Array | Exception:
+        """Call the integrand on a batch, and return its values or its exception."""
+        self.calls += len(x)
         try:
-            raw = self.call(x)
+            parts = self._share(self.problem.call, x.copy())  # it may overwrite its points
         except Exception as error:
-            self._raised = error
-            return np.full((1, self.problem.components), np.nan)
-        return self._by_component(raw)
+            return error
+        return self._joined(parts)
 
-    def _works(self) -> bool:
-        """Whether the integrand still gives a value where it did at first."""
-        try:
-            return self.problem.anchor is not None and self.call(self.problem.anchor) is not None
-        except Exception:
-            return False
-
-    def _by_component(self, raw: Array) -> Array:
-        require_same_shape(self.problem.shape, raw.shape[1:])
-        return raw.reshape(len(raw), self.problem.components)
+    def _joined(self, parts: Sequence[Array]) -> Array:
+        """Return the values of consecutive parts of a batch, by point and component."""
+        for part in parts:
+            require_same_shape(self.problem.shape, part.shape[1:])
+        raw = np.concatenate(parts) if len(parts) > 1 else parts[0]
+        return raw.reshape(-1, self.problem.components)

@@ -5,6 +5,7 @@ the runs close by fail too, the failures fill a region, and the node stays witho
 """
 
 from collections.abc import Callable
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -24,18 +25,20 @@ _MANY = 0.1  # of the nodes
 
 
 class Failures(NamedTuple):
-    runs: int = 0
+    """What is known of the runs without a value."""
+
+    runs: int = 0  # that failed and were skipped
     nodes: int = 0  # of rules; a search's points and the runs close by would dilute the share
     replaced: int = 0  # of those nodes
-    doubt: float = 0  # the sum of their pairs' half differences, against the values around them
+    doubt: float = 0  # the sum of their pairs' half differences, against the largest value
     unexplained: tuple[Floats, ...] = ()  # the user's points that have no value and no substitute
 
-    def plus(self, other: "Failures") -> "Failures":
-        return Failures._make(mine + theirs for mine, theirs in zip(self, other, strict=True))  # type: ignore[operator]
+    def __add__(self, other: "Failures") -> "Failures":  # type: ignore[override]
+        return Failures(*map(add, self, other))
 
     @property
     def doubt_in_a_mean(self) -> float:
-        """A rule may have had more than its share of them."""
+        """The doubt for each node. One rule may have had several times its share of it."""
         return 4 * self.doubt / max(self.nodes, 1)
 
     @property
@@ -46,28 +49,38 @@ class Failures(NamedTuple):
 def replaced(
     problem: Problem, points: Points, raw: Array, values_at: Callable[[Points], Array | None]
 ) -> tuple[Array, Failures]:
-    """`values_at` gives None if the budget has no room for the runs."""
+    """Return the values `raw` with substitutes for the failed ones, and the counts of that.
+
+    `values_at` makes further runs, or gives None if the budget has no room for them.
+    """
     rows = np.flatnonzero(problem.undefined(raw).any(axis=1))
+    failures = Failures(nodes=len(raw))
     if not (len(rows) and points.on_lines):
-        return raw, Failures(nodes=len(raw))
+        return raw, failures
     largest = np.fmax.reduce(log_distances(problem, raw, 0 * raw + problem.zero), axis=0)
-    (y, _), raw, doubt, count = points.on_lines(rows), raw.copy(), 0.0, 0
-    direction, steps = 1 + np.sin(np.arange(y.shape[1])) / 2, np.full((len(rows), 1), _NEAREST)
+    y, _ = points.on_lines(rows)
+    distances = np.full((len(rows), 1), _NEAREST)
     for _ in range(_MOST_PAIRS):
-        near = routes.at_places(
-            problem.domain, np.vstack([y + steps * direction, y - steps * direction])
-        )
+        steps = distances * oblique(problem.domain.d)
+        near = routes.at_places(problem.domain, np.vstack([y + steps, y - steps]))
         if not len(rows) or (values := values_at(Points.at(near.x))) is None:
             break
-        first, second = np.split(values, 2)
         has_failed = problem.undefined(values).any(axis=1).reshape(2, -1)
         works = ~has_failed.any(axis=0)
-        raw = raw.astype(np.result_type(raw, values), copy=False)
-        raw[rows[works]] = (first / 2 + second / 2)[works]
-        gaps: Floats = np.exp(log_distances(problem, first[works], second[works]) - largest) / 2
-        doubt += float(np.fmin(np.fmax(gaps, 0), 1).max(axis=1).sum())
-        count += int(works.sum())
-        steps *= np.where(has_failed.all(axis=0), _WIDER, np.pi / 3)[:, None]
-        going = ~works & (steps[:, 0] < _FARTHEST)
-        rows, y, steps = rows[going], y[going], steps[going]
-    return raw, Failures(0, len(raw), count, doubt)
+        first, second = values.reshape(2, len(rows), -1)[:, works]
+        raw = raw.astype(np.result_type(raw, values))  # a copy, since it may be the user's array
+        raw[rows[works]] = first / 2 + second / 2
+        gaps = np.exp(log_distances(problem, first, second) - largest) / 2
+        failures += Failures(replaced=len(gaps), doubt=np.fmax(gaps, 0).clip(0, 1).max(1).sum())
+        distances *= np.where(has_failed.all(axis=0), _WIDER, np.pi / 3)[:, None]
+        going = ~works & (distances[:, 0] < _FARTHEST)
+        rows, y, distances = rows[going], y[going], distances[going]
+    return raw, failures
+
+
+def oblique(d: int) -> Floats:
+    """Return a direction that moves every coordinate, and follows no diagonal.
+
+    No entry is a round number, since failures may recur at round distances.
+    """
+    return 1 + np.sin(np.arange(1, 1 + d)) / 2

@@ -14,22 +14,30 @@ from frolov.support.types import Floats
 
 class Piece(Protocol):
     def batches(self, most: int, /) -> Iterator[tuple[Floats, Floats | None]]:
-        """Points of the cube, and their labels if the rule sums by classes."""
+        """Yield at most so many points of the cube, and labels if the rule sums by classes."""
 
 
 def sum_up(caller: Caller, task: tuple[Transform, Piece]) -> Tally:
+    """Evaluate the integrand at the nodes that a map makes of the piece, and add up the terms."""
     (transform, piece), problem = task, caller.problem
-    batches, route = piece.batches(problem.batch_size), transform.route(problem.domain)
-    return total(tally_of(caller, transform, route, t, labels) for t, labels in batches)
+    route = transform.route(problem.domain)
+    return total(
+        tally_of(caller, t, labels, k, weights, points, transform.count)
+        for t, labels in piece.batches(problem.batch_size)
+        for k, (weights, points) in enumerate(transform.nodes(route, t))
+    )
 
 
 def piece_count(points: float) -> int:
-    """It depends on nothing but the size, so that the bits do not depend on the workers."""
+    """Return the number of pieces of a rule. It may not depend on the workers, or the bits would.
+
+    A piece has 4096 points until there are 16 pieces, then 2^16 until there are 256, and then 2^22.
+    """
     return int(min(max(points / 4096, 1), max(16, points / 2**16), max(256, points / 2**22)))
 
 
 def aligned_batches(start: int, size: int, most: int, d: int) -> Iterator[tuple[int, Floats]]:
-    """The first index of each batch of a piece, and room for its points: a power of 2."""
+    """Yield the first index of each batch of a piece, and an empty array of 2^m points for it."""
     rows = 1 << min(most, size).bit_length() - 1
     for first in range(start, start + size, rows):
         checkpoint()

@@ -1,4 +1,4 @@
-"""Values at given nodes, for a method that keeps them in place of their sums."""
+"""Values at given nodes, for a method that keeps them in place of their sums, or for a search."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from frolov.integration.evaluation.caller import Caller, UndefinedError
-from frolov.integration.evaluation.shipping import portable
 from frolov.integration.evaluation.workers import RandomRule, Workers
 from frolov.integration.maps import routes
 from frolov.integration.maps.points import Points
@@ -17,11 +16,15 @@ from frolov.integration.problem.integrand import Problem
 from frolov.support.integrand import non_finite_error
 from frolov.support.types import Array, Floats
 
-Nodes = Callable[[int, int], Callable[[], Floats]]  # for a range of rows, what makes their edges
+# For a range of rows, it gives a function with which a worker makes the edges of those nodes.
+Nodes = Callable[[int, int], Callable[[], Floats]]
 
-_FEWEST_ROWS = 1024  # of a task; fewer are not worth a worker
-_STEP = 1e-3  # balances the error h⁴ of a limit against a cancellation's ε/h²
-STENCIL = {1: 2 / 3, -1: 2 / 3, 2: -1 / 6, -2: -1 / 6}
+_TASKS = 16  # into which a sample is cut, unless they would be too small or too large
+_FEWEST_ROWS = 1024  # of a task of a vectorized function; fewer are not worth a worker
+_MOSTLY_MOVED = 0.1  # the share of a split node's size from which it counts as clamped
+# A limit is extrapolated from f(x ± h) and f(x ± 2h), with Richardson's weights.
+STENCIL = np.array([4, 4, -1, -1]) / 6
+_STEP = 1e-3  # h, which balances the error h⁴ against a cancellation's ε/h²
 
 
 class Sample(NamedTuple):
@@ -39,23 +42,53 @@ class Sample(NamedTuple):
 
 
 def joined(samples: Sequence[Sample]) -> Sample:
+    """Return one sample with the nodes of all, in the largest of their units."""
     if len(samples) == 1:
         return samples[0]
     shift = np.max([sample.shift for sample in samples], axis=0)
-    values = np.concatenate([sample.in_units(shift) for sample in samples])
-
-    def flags(parts: list[Array | None]) -> Array:
-        pairs = zip(samples, parts, strict=True)
-        return np.concatenate([np.zeros(len(s.values), bool) if p is None else p for s, p in pairs])
-
-    filled = (
-        flags([s.filled for s in samples]) if any(s.filled is not None for s in samples) else None
-    )
-    return Sample(values, shift, clamped=flags([s.clamped for s in samples]), filled=filled)
+    parts = []
+    for sample in samples:
+        unset = np.zeros(len(sample.values), bool)
+        parts.append([sample.in_units(shift), *(unset if f is None else f for f in sample[2:])])
+    values, clamped, filled = map(np.concatenate, zip(*parts, strict=True))
+    return Sample(values, shift, clamped, filled if filled.any() else None)
 
 
 def rows_of(edges: Floats) -> Nodes:
     return lambda start, stop: partial(np.array, edges[start:stop])
+
+
+def ranges(problem: Problem, n: int) -> list[tuple[int, int]]:
+    """Cut n rows into tasks, and return the start and the stop of each."""
+    fewest = _FEWEST_ROWS if problem.vectorized else _FEWEST_ROWS // _TASKS
+    rows = min(max(-(-n // _TASKS), fewest), problem.batch_size)
+    return [(start, min(start + rows, n)) for start in range(0, n, rows)]
+
+
+def values_at(problem: Problem, workers: Workers, points: Points) -> Array:
+    """Return the integrand's own values, by point and component. They are not kept as evidence."""
+    tasks = [points.rows(slice(*ends)) for ends in ranges(problem, len(points.x))]
+    return np.concatenate(workers.run(Caller.values_at, problem, tasks, len(points.x)))
+
+
+def values_or_nan(problem: Problem, workers: Workers, x: Floats) -> Array:
+    """Return the same at the user's points; all are NaN if the budget is too small for them."""
+    with suppress(UndefinedError):
+        if 0 < len(x) <= workers.left:
+            return values_at(problem, workers, Points.at(x))
+    return np.full((len(x), problem.components), np.nan)
+
+
+def values_at_places(problem: Problem, workers: Workers, y: Floats) -> Array:
+    """Return `values_or_nan` at places on the charts' lines."""
+    return values_or_nan(problem, workers, routes.at_places(problem.domain, y).x)
+
+
+def log_sizes(problem: Problem, workers: Workers, y: Floats, jacobian: bool = True) -> Floats:
+    """Return `Problem.log_sizes` at places on the charts' lines, by default with their Jacobian."""
+    points = routes.at_places(problem.domain, y)
+    logs = problem.log_sizes(values_at(problem, workers, points))
+    return logs + points.log_jacobian(np.arange(len(y)))[:, None] if jacobian else logs
 
 
 def sample_at(
@@ -67,112 +100,70 @@ def sample_at(
     at_random: bool = False,
     for_a_search: bool = False,
 ) -> Sample:
-    tasks = [(transform, nodes(start, stop), for_a_search) for start, stop in ranges(problem, n)]
+    """Evaluate at n points of the cube under a map, and keep the values as evidence."""
+    tasks = [(transform, nodes(*ends), for_a_search) for ends in ranges(problem, n)]
     rule = RandomRule(transform, n) if at_random else None
     return joined(workers.run(_evaluate, problem, tasks, n * transform.cost, rule))
 
 
-def values_at_places(problem: Problem, workers: Workers, y: Floats) -> Array:
-    """The integrand's own values at points of the charts' lines, by point and component.
-
-    They are NaN where it fails, and everywhere if the budget is too small for them.
-    """
-    points = routes.from_line(problem.domain)(Points.at(y.copy()))
-    tasks = [Points.at(points.x[slice(*ends)]) for ends in ranges(problem, len(y))]
-    with suppress(UndefinedError):
-        if 0 < len(y) <= workers.left:
-            return np.concatenate(workers.run(Caller.values_at, problem, tasks, len(y)))
-    return np.full((len(y), problem.components), np.nan)
-
-
-def log_sizes(problem: Problem, workers: Workers, y: Floats, jacobian: bool = True) -> Floats:
-    """log|f| at points of the charts' lines, by point and component; NaN where f is undefined."""
-    tasks = [(y[start:stop], jacobian) for start, stop in ranges(problem, len(y))]
-    return np.concatenate(workers.run(_log_sizes, problem, tasks, len(y)))
-
-
-def ranges(problem: Problem, n: int) -> list[tuple[int, int]]:
-    fewest = _FEWEST_ROWS if problem.vectorized else _FEWEST_ROWS // 16
-    rows = min(max(-(-n // 16), fewest), problem.batch_size)
-    return [(start, min(start + rows, n)) for start in range(0, n, rows)]
+def _evaluate(caller: Caller, task: tuple[Transform, Callable[[], Floats], bool]) -> Sample:
+    """A split makes one node in each piece from a point of the cube, and their terms add up."""
+    transform, make_edges, for_a_search = task
+    pieces = []
+    for points in transform.route(caller.problem.domain)(Points.at(make_edges())):
+        values, shift, undefined = caller.terms_at(points, for_a_search=for_a_search)
+        pieces.append(Sample(np.where(undefined, np.nan, values), shift, points.clamped))
+    if len(pieces) == 1:
+        return pieces[0]
+    shift = np.max([piece.shift for piece in pieces], axis=0)
+    values = np.array([piece.in_units(shift) for piece in pieces])
+    sizes = np.abs(values).max(axis=2)
+    moved = (sizes * [piece.clamped for piece in pieces]).sum(axis=0)
+    return Sample(values.sum(axis=0), shift, moved > _MOSTLY_MOVED * sizes.sum(axis=0))
 
 
 def on_grid(
     problem: Problem, transform: Transform, workers: Workers, nodes: Nodes, n: int
 ) -> Sample:
-    """A grid meets centres and diagonals, where a formula may be 0/0. There we take the limit."""
+    """Evaluate at the nodes of a grid, and take the limit at those that have no value.
+
+    A grid meets centres and diagonals, where a formula may be 0/0.
+    """
     sample = sample_at(problem, transform, workers, nodes, n)
     if np.isfinite(sample.values).all():
         return sample
-    rows = np.flatnonzero(~np.isfinite(sample.values).all(axis=1))
-    starts = range(0, n, problem.batch_size)
-    edges = np.concatenate(
-        [
-            nodes(at, min(at + starts.step, n))()[part - at]
-            for at, part in zip(
-                starts, np.split(rows, np.searchsorted(rows, starts[1:])), strict=True
-            )
-            if len(part)
-        ]
-    )
-    if len(STENCIL) * len(rows) * transform.cost > workers.left:
-        raise _undefined_at(problem, transform, workers, edges[0])
+    lacking = np.asarray(~np.isfinite(sample.values).all(axis=1))
+    edges = np.vstack([nodes(*ends)()[lacking[slice(*ends)]] for ends in ranges(problem, n)])
+    if len(STENCIL) * len(edges) * transform.cost > workers.left:
+        require_defined(problem, transform, workers, edges, sample.values[lacking])
     edges = around(edges)
     near = sample_at(problem, transform, workers, rows_of(edges), len(edges))
     require_defined(problem, transform, workers, edges, near.values)
     values, shift, *_ = joined([sample, near])
-    values[rows] = np.tensordot(list(STENCIL.values()), np.split(values[n:], len(STENCIL)), 1)
-    return Sample(values[:n], shift, filled=np.isin(np.arange(n), rows))
+    values[:n][lacking] = np.tensordot(STENCIL, np.split(values[n:], len(STENCIL)), 1)
+    return Sample(values[:n], shift, filled=lacking)
 
 
 def around(edges: Floats) -> Floats:
-    """The points of the stencil, by its steps and then by rows."""
+    """Return the points of the stencil, by its steps and then by rows."""
     direction = _STEP * np.sin(np.arange(1, 1 + edges.shape[1])) * np.abs(edges)
-    near = np.concatenate([edges + k * direction for k in STENCIL])
-    return np.asarray(near - np.rint(near))
+    near: Floats = np.vstack([edges + k * direction for k in (1, -1, 2, -2)])
+    return near - np.rint(near)
 
 
 def require_defined(
     problem: Problem, transform: Transform, workers: Workers, edges: Floats, values: Array
 ) -> None:
+    """If a value is not finite, raise `UndefinedError` with the cause at the first such node."""
     defined = np.isfinite(values).all(axis=1)
     if not defined.all():
-        raise _undefined_at(problem, transform, workers, edges[np.argmin(defined)])
+        workers.run(_raise_at, problem, [(transform, edges[[defined.argmin()]])], transform.cost)
 
 
-def _undefined_at(
-    problem: Problem, transform: Transform, workers: Workers, edge: Floats
-) -> UndefinedError:
-    return UndefinedError(workers.run(_cause, problem, [(transform, edge)], transform.cost)[0])
-
-
-def _cause(caller: Caller, task: tuple[Transform, Floats]) -> Exception:
-    transform, edge = task
-    for points in transform.route(caller.problem.domain)(Points.at(edge[None].copy())):
+def _raise_at(caller: Caller, task: tuple[Transform, Floats]) -> None:
+    transform, edges = task
+    for points in transform.route(caller.problem.domain)(Points.at(edges)):
         if failure := caller.failure_at(points):
-            return portable(failure.cause)
-    return non_finite_error(points.x[0], np.array(np.inf))  # times the Jacobian
-
-
-def _evaluate(caller: Caller, task: tuple[Transform, Callable[[], Floats], bool]) -> Sample:
-    (transform, make, for_a_search), problem = task, caller.problem
-    edges, parts = make(), []
-    for points in transform.route(problem.domain)(Points.at(edges)):
-        values, shift, undefined = caller.terms_at(points, for_a_search=for_a_search)
-        parts.append(Sample(np.where(undefined, np.nan, values), shift, points.clamped))
-    if len(parts) == 1:
-        return parts[0]
-    values, shift, flags, _ = joined(parts)
-    values, sizes = values.reshape(len(parts), len(edges), -1), np.abs(values).max(axis=1)
-    moved, every = (np.reshape(a, (len(parts), -1)).sum(axis=0) for a in (sizes * flags, sizes))
-    return Sample(values.sum(axis=0), shift, moved > every / 10)
-
-
-def _log_sizes(caller: Caller, task: tuple[Floats, bool]) -> Floats:
-    (y, jacobian), problem = task, caller.problem
-    points = routes.from_line(problem.domain)(Points.at(y.copy()))
-    raw = caller.values_at(points)
-    sizes = raw.real if problem.log else np.log(np.abs(raw))
-    if jacobian:
-        sizes = sizes + (np.log(np.abs(points.factor)) + points.log_factor)[:, None]
-    return np.where(problem.undefined(raw), np.nan, sizes)
+            raise failure
+    # The integrand has a value, so it is the product with the Jacobian that overflows.
+    raise UndefinedError(non_finite_error(points.x[0], np.array(np.inf)))

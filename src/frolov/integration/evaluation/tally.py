@@ -1,27 +1,27 @@
-"""The sums that a worker returns for its nodes."""
+"""The sums that a worker returns for the nodes of a random rule."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from frolov.integration.evaluation.caller import Caller
-from frolov.integration.maps.map import Route
-from frolov.integration.maps.transform import Transform
-from frolov.support.jit import compiled, inlined
+from frolov.integration.maps.points import Points
+from frolov.support.jit import compiled
 from frolov.support.types import Array, Floats
 
 CLASSES = 61  # a prime; see `frolov_error.from_lattice`
 LARGEST = 64  # values that are kept for the index of their tail, which they tell to an eighth
-_UNLABELLED = 64  # points without labels take turns, which keeps each sum short
-_NO_LABELS = np.empty(0)
 _LABEL_OFFSET = 2.0**46 + 0.5  # rounds a label, and makes it positive
 
 
 class Tally(NamedTuple):
-    """Sums of g = w·f·Jacobian, where w is the periodization's weight, in units of exp(shift)."""
+    """Sums of g = w·f·Jacobian, where w is the periodization's weight, in units of exp(shift).
 
-    sums: Array  # by class and component
+    The component is the last axis, except in `largest`.
+    """
+
+    sums: Array  # by class
     absolute: Floats  # Σ|g|
     clamped: Floats  # Σ|g| over the nodes that had to be moved
     peak: Floats  # the largest |g|
@@ -30,48 +30,47 @@ class Tally(NamedTuple):
     weights: Floats  # Σw by class
     clamped_weight: float
     peak_weight: float
-    undefined: int  # nodes without a finite value; they add nothing to the sums
-    innermost: Floats | None  # the point of the cube behind the one of those farthest from a face
-    peak_node: Floats  # the point of the cube behind the largest |g| of the first component
+    undefined: int  # the number of nodes without a value; they add nothing to the sums
+    innermost: Floats  # of their points in the cube, the one farthest from a face: one row or none
+    peak_node: Floats  # the point in the cube that gave the largest |g| of the first component
     judged: int  # see `Problem.judged`
-    holes: tuple[Array, ...]  # for a kept rule, its undefined nodes: t[0] + 1j·(which node of t)
+    holes: tuple[Array, ...]  # for a kept rule, the `node_keys` of the nodes without a value
 
     def __add__(self, other: "Tally") -> "Tally":  # type: ignore[override]
         shift = np.maximum(self.shift, other.shift)
-        with np.errstate(all="ignore"):
-            self, other = self._in_units(shift), other._in_units(shift)
-            undefined = [t for t in (self.innermost, other.innermost) if t is not None]
-            return Tally(
-                self.sums + other.sums,
-                self.absolute + other.absolute,
-                self.clamped + other.clamped,
-                np.maximum(self.peak, other.peak),
-                np.partition(np.hstack([self.largest, other.largest]), LARGEST, axis=1)[
-                    :, LARGEST:
-                ],
-                shift,
-                self.weights + other.weights,
-                self.clamped_weight + other.clamped_weight,
-                max(self.peak_weight, other.peak_weight),
-                self.undefined + other.undefined,
-                max(undefined, key=_depth, default=None),
-                self.peak_node if self.peak[0] >= other.peak[0] else other.peak_node,
-                self.judged,
-                self.holes + other.holes,
-            )
+        self, other = self._in_units(shift), other._in_units(shift)
+        return Tally(
+            self.sums + other.sums,
+            self.absolute + other.absolute,
+            self.clamped + other.clamped,
+            np.maximum(self.peak, other.peak),
+            np.sort(np.hstack([self.largest, other.largest]))[:, LARGEST:],
+            shift,
+            self.weights + other.weights,
+            self.clamped_weight + other.clamped_weight,
+            max(self.peak_weight, other.peak_weight),
+            self.undefined + other.undefined,
+            _innermost(np.vstack([self.innermost, other.innermost])),
+            self.peak_node if self.peak[0] >= other.peak[0] else other.peak_node,
+            self.judged,
+            self.holes + other.holes,
+        )
 
     def _in_units(self, shift: Floats) -> "Tally":
         if shift.tobytes() == self.shift.tobytes():
             return self
         factor = np.exp(self.shift - shift)
-        sums, absolute, clamped, peak = (amount * factor for amount in self[:4])
-        return Tally(
-            sums, absolute, clamped, peak, self.largest * factor[:, None], shift, *self[6:]
+        return self._replace(
+            sums=self.sums * factor,
+            absolute=self.absolute * factor,
+            clamped=self.clamped * factor,
+            peak=self.peak * factor,
+            largest=self.largest * factor[:, None],
         )
 
 
 def total(tallies: Iterable[Tally]) -> Tally:
-    """A pairwise sum, which loses nothing however many terms it has."""
+    """Add them pairwise, so that rounding errors do not grow with their number."""
     pending: list[Tally] = []
     for count, tally in enumerate(tallies, start=1):
         for _ in range((count & -count).bit_length() - 1):
@@ -80,43 +79,53 @@ def total(tallies: Iterable[Tally]) -> Tally:
     return sum(pending[-2::-1], pending[-1])
 
 
+def node_keys(t: Floats, k: int) -> Array:
+    """Return numbers that identify the k-th nodes that a map makes of these random points."""
+    return t[:, 0] + 1j * k
+
+
 def tally_of(
-    caller: Caller, transform: Transform, route: Route, t: Floats, labels: Floats | None
+    caller: Caller,
+    t: Floats,
+    labels: Floats | None,
+    k: int,
+    weights: Floats,
+    points: Points,
+    count: int,
 ) -> Tally:
-    """Evaluate at points of the cube. A point's class is its rounded label modulo `CLASSES`."""
-    problem, tallies = caller.problem, []
-    for k, (weights, points) in enumerate(transform.nodes(route, t)):
-        values, shift, undefined = caller.terms_at(points, weights)
-        rows = t[undefined.any(axis=1)] if undefined.any() else t[:0]
+    """Evaluate at `points`, the k-th of the `count` nodes that a map makes of each point t.
 
-        classes = _UNLABELLED if labels is None else CLASSES
-        sums, by_class = np.zeros((classes, len(shift)), values.dtype), np.zeros(classes)
-        sizes, largest = np.zeros((2, len(shift))), np.zeros((len(shift), LARGEST))
-        values, groups = np.ascontiguousarray(values), _NO_LABELS if labels is None else labels
-        peak = _add(values, weights, groups, sums, by_class, sizes, largest)
-        clamped = np.flatnonzero(points.clamped)
-        tally = Tally(
-            sums,
-            absolute=sizes[0],
-            peak=sizes[1],
-            clamped=weights[clamped] @ np.abs(values[clamped]),
-            largest=largest,
-            shift=shift,
-            weights=by_class / transform.count,
-            clamped_weight=float(weights[clamped].sum()),
-            peak_weight=float(weights.max()),
-            undefined=len(rows),
-            innermost=rows[np.argmax(_depth(rows))] if len(rows) else None,
-            peak_node=t[peak].copy(),
-            judged=problem.judged,
-            holes=(rows[:, 0] + 1j * k,) if problem.keeps_rule and len(rows) else (),
-        )
-        tallies.append(tally)
-    return total(tallies)
+    A point's class is its rounded label modulo `CLASSES`. Points without labels take turns, which
+    keeps each sum short.
+    """
+    labels = np.arange(len(t), dtype=float) if labels is None else labels
+    problem = caller.problem
+    values, shift, undefined = caller.terms_at(points, weights)
+    failed = t[undefined.any(axis=1)] if undefined.any() else t[:0]
+    sums, by_class = np.zeros((CLASSES, len(shift)), values.dtype), np.zeros(CLASSES)
+    (absolute, peak), largest = np.zeros((2, len(shift))), np.zeros((len(shift), LARGEST))
+    values, clamped = np.ascontiguousarray(values), np.flatnonzero(points.clamped)
+    peak_row = _add(values, weights, labels, sums, by_class, absolute, peak, largest)
+    return Tally(
+        sums,
+        absolute,
+        weights[clamped] @ np.abs(values[clamped]),
+        peak,
+        largest,
+        shift,
+        weights=by_class / count,
+        clamped_weight=weights[clamped].sum(),
+        peak_weight=weights.max(),
+        undefined=len(failed),
+        innermost=_innermost(failed),
+        peak_node=t[peak_row].copy(),
+        judged=problem.judged,
+        holes=(node_keys(failed, k),) * problem.keeps_rule,
+    )
 
 
-def _depth(t: Floats) -> Any:
-    return np.minimum(t, 1 - t).min(axis=-1)
+def _innermost(t: Floats) -> Floats:
+    return t[[np.minimum(t, 1 - t).min(axis=1).argmax()]] if len(t) else t.copy()
 
 
 @compiled
@@ -126,45 +135,32 @@ def _add(
     labels: Floats,
     sums: Array,
     by_class: Floats,
-    sizes: Floats,
+    absolute: Floats,
+    peak: Floats,
     largest: Floats,
 ) -> int:
-    """`sizes` takes Σ|g| and max|g|, and each row of `largest` is a heap.
+    """Add to the arrays of a `Tally`, and return the row of the first component's peak.
 
-    Returns the row of the first component's maximum.
+    Each row of `largest` stays sorted, with its least entry first.
     """
-    first, peak, peak_row = 0.0, 0.0, 0  # of the first component, which is most often the only
+    peak_row = 0
     for i in range(len(values)):
-        group = np.uint64(i) % np.uint64(_UNLABELLED)
-        if len(labels):
-            group = np.uint64(np.int64(labels[i] + _LABEL_OFFSET)) % np.uint64(CLASSES)
-        weight, capped, size = weights[i], min(weights[i], 1), abs(values[i, 0])
+        weight = weights[i]
+        group = np.uint64(np.int64(labels[i] + _LABEL_OFFSET)) % np.uint64(CLASSES)
         by_class[group] += weight
-        sums[group, 0] += weight * values[i, 0]
-        first += weight * size
-        if weight * size > peak:
-            peak, peak_row = weight * size, i
-        if capped * size > largest[0, 0]:
-            _replace_least(largest[0], capped * size)
-        for c in range(1, values.shape[1]):
+        if weight * abs(values[i, 0]) > peak[0]:
+            peak_row = i
+        for c in range(len(peak)):
             size = abs(values[i, c])
             sums[group, c] += weight * values[i, c]
-            sizes[0, c] += weight * size
-            sizes[1, c] = max(sizes[1, c], weight * size)
-            if capped * size > largest[c, 0]:
-                _replace_least(largest[c], capped * size)
-    sizes[0, 0], sizes[1, 0] = first, peak
+            absolute[c] += weight * size
+            if weight * size > peak[c]:
+                peak[c] = weight * size
+            size *= min(weight, 1)
+            if size > largest[c, 0]:
+                at = 1
+                while at < LARGEST and largest[c, at] < size:
+                    largest[c, at - 1] = largest[c, at]
+                    at += 1
+                largest[c, at - 1] = size
     return peak_row
-
-
-@inlined
-def _replace_least(heap: Floats, size: float) -> None:
-    at = 0
-    while 2 * at + 1 < len(heap):
-        child = 2 * at + 1
-        if child + 1 < len(heap) and heap[child + 1] < heap[child]:
-            child += 1
-        if heap[child] >= size:
-            break
-        heap[at], at = heap[child], child
-    heap[at] = size

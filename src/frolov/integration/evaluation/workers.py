@@ -27,41 +27,46 @@ Outcome = TypeVar("Outcome")
 
 
 class _Done(NamedTuple):
+    """A finished task, with the counts of its `Caller`."""
+
     outcome: Any
     calls: int
     repeated: int
-    flawless: bool  # whether every point had a value
-    seconds: float
-    seen: Seen | None
     failures: Failures
+    seen: Seen | None
+    seconds: float
 
 
 class RandomRule(NamedTuple):
-    """The nodes of some tasks, which come from n uniform points of the cube."""
+    """Says of some tasks that their nodes come from n uniform points of the cube."""
 
     transform: Transform
     n: float
 
 
 class Ledger(NamedTuple):
-    """The counts at the start of a step, and the tasks that have finished since."""
+    """The counts of `Workers` at the start of a step, and the tasks that have finished since."""
 
-    used: int
-    undefined: int
-    repeated: int
-    failed_probes: int
-    failures: Failures
-    open: list[dict[int, _Done]]  # for each call of `Workers.run`, by task
+    used: int = 0
+    undefined: int = 0
+    repeated: int = 0
+    failed_probes: int = 0
+    failures: Failures = Failures()
+    open: Sequence[dict[int, _Done]] = ()  # for each call of `Workers.run`, by task
 
     @property
     def can_serve_again(self) -> bool:
-        """Not if the integrand failed in the open tasks, since the user may have mended it."""
-        return bool(self.open) and all(d.flawless for done in self.open for d in done.values())
+        """Not if the integrand failed in those tasks, since the user may have mended it."""
+        return not any(
+            done.failures.runs or done.failures.unexplained or isinstance(done.outcome, Exception)
+            for finished in self.open
+            for done in finished.values()
+        )
 
     def closed(self) -> "Ledger":
-        """With those tasks counted, and their outcomes dropped."""
+        """Count those tasks, and drop their outcomes."""
         calls = sum(done.calls for finished in self.open for done in finished.values())
-        return self._replace(used=self.used + calls, open=[])
+        return self._replace(used=self.used + calls, open=())
 
 
 def _do(
@@ -72,7 +77,11 @@ def _do(
     nodes: float,
     task: Any,
 ) -> _Done:
-    """A lack of values is an outcome, so that the count does not depend on the tasks' timing."""
+    """Do one task on a worker.
+
+    An `UndefinedError` is returned, not raised. The other tasks then finish too, and so the counts
+    do not depend on their timing.
+    """
     caller, start = Caller(problem, spare, sharing, nodes), time.perf_counter()
     token = meter.set(caller.metered)
     try:
@@ -86,13 +95,26 @@ def _do(
     finally:
         meter.reset(token)
     seen, seconds = merged(caller.seen, with_masses=True), time.perf_counter() - start
-    return _Done(
-        outcome, caller.calls, caller.repeated, caller.flawless, seconds, seen, caller.failures
-    )
+    return _Done(outcome, caller.calls, caller.repeated, caller.failures, seen, seconds)
 
 
 class Workers:
-    """Every evaluation goes through `run`, which counts it against the budget."""
+    """Every evaluation goes through `run`, which counts it against the budget.
+
+    Attributes
+    ----------
+    budget, used
+        The evaluations that are granted, and those made so far. Under a time limit the budget
+        follows the pace, up to `max_evals`.
+    undefined
+        The nodes of random rules whose lack of a value was forgiven.
+    repeated
+        The evaluations that served to find the points of a batch that raise.
+    failed_probes
+        The points of the search for modes that had no value.
+    seen
+        What each call of `run` has seen in this step.
+    """
 
     def __init__(
         self,
@@ -103,33 +125,29 @@ class Workers:
         ledger: Ledger | None = None,
     ) -> None:
         """The first calls of `run` must be those that are open in `ledger`."""
-        ledger = ledger or Ledger(0, 0, 0, 0, Failures(), [])
-        self.used, self.clock = ledger.used, Clock(seconds, ledger.used)
-        self.undefined = ledger.undefined  # points whose lack of a finite value was forgiven
-        self.repeated = ledger.repeated  # evaluations that served to find the points that raise
-        self.failed_probes = ledger.failed_probes  # points of the searches that had no value
-        self.failures = ledger.failures
-        self.seen: list[tuple[Seen, RandomRule | None]] = []  # by call of `run`, in this step
+        self.used, self.undefined, self.repeated, self.failed_probes, self.failures, known = (
+            ledger or Ledger()
+        )
+        self.budget = self._max_evals = budget
+        self.clock = Clock(seconds, self.used)
+        self.seen: list[tuple[Seen, RandomRule | None]] = []
         self._pool, self._advance, self._sharing = pool, advance, Sharing(pool)
-        self._granted = self._paced = budget  # by the user; and as far as the time allows
-        self._reserved, self._interruptible = 0.0, False
+        self._reserved = 0.0  # a share of the budget, so that it shrinks with that
+        self._interruptible = False
         self._open: list[dict[int, _Done]] = []
-        self._known = ledger.open[::-1]
+        self._known = iter(known)
 
     def new_ledger(self) -> Ledger:
-        """It takes note of the tasks that finish from now on."""
+        """Return a ledger that takes note of the tasks that finish from now on."""
         self._open = []
         return Ledger(
             self.used, self.undefined, self.repeated, self.failed_probes, self.failures, self._open
         )
 
     @property
-    def budget(self) -> int:
-        return self._paced
-
-    @property
     def left(self) -> int:
-        return self._paced - int(self._reserved * self._paced) - self.used
+        """The budget less what is used, and less what is reserved for later."""
+        return self.budget - self.used - int(self._reserved * self.budget)
 
     @property
     def planned(self) -> int:
@@ -138,27 +156,27 @@ class Workers:
 
     @property
     def is_short_of_time(self) -> bool:
-        return self._paced < self._granted or not self.clock.left
+        return self.budget < self._max_evals or not self.clock.left
 
     def cut_to(self, budget: int) -> None:
-        self._granted, self._paced = min(self._granted, budget), min(self._paced, budget)
+        """Lower the budget for good, though not below what is used."""
+        self._max_evals = max(min(self._max_evals, budget), self.used)
+        self.budget = min(self.budget, self._max_evals)
 
     def forgo(self, evaluations: int) -> None:
-        """They count as spent, though they were not made."""
-        self._granted, self._paced = (
-            max(budget - evaluations, self.used) for budget in (self._granted, self._paced)
-        )
+        """Take evaluations off the budget, as if they had been made."""
+        self.cut_to(self._max_evals - evaluations)
 
     def pace(self, least: int = 1) -> None:
         """Fit the budget to the time that is left."""
         self.clock.lap(self.used)
-        self._paced = int(min(self._granted, max(self.used + self.clock.affordable, least)))
+        self.budget = int(min(self._max_evals, max(self.used + self.clock.affordable, least)))
 
     @contextmanager
     def reserving(self, evaluations: float) -> Iterator[None]:
-        """Within the block, this part of the budget is out of reach."""
+        """Within the block, `left` is smaller by so many evaluations."""
         before = self._reserved
-        self._reserved += max(evaluations, 0) / self._paced
+        self._reserved += max(evaluations, 0) / self.budget
         try:
             yield
         finally:
@@ -166,7 +184,7 @@ class Workers:
 
     @contextmanager
     def timed(self, binding: bool) -> Iterator[None]:
-        """A step of the work. If the time is binding, `run` may raise `OutOfTimeError`."""
+        """The block is a step of the work. If the time is binding, it may be cut short."""
         self._interruptible, self.seen = binding, []
         try:
             yield
@@ -178,7 +196,7 @@ class Workers:
             self.clock.lap(self.used)
 
     def require_time(self) -> None:
-        """It ends a step whose time is binding and has run out."""
+        """Raise `OutOfTimeError` if the time is binding and has run out."""
         if self._interruptible and not self.clock.left:
             raise OutOfTimeError
 
@@ -190,12 +208,16 @@ class Workers:
         planned: float,
         rule: RandomRule | None = None,
     ) -> list[Outcome]:
-        """The outcomes in order, of tasks that take `planned` evaluations unless f raises."""
+        """Return the outcomes of the tasks, in their order.
+
+        Together they take `planned` evaluations, unless the integrand fails. What the budget has
+        beyond those is divided evenly among them.
+        """
         sharing = self._sharing if self._sharing.pays_for(len(tasks)) else None
         spare = (self.left - planned) / max(len(tasks), 1) - 1
         nodes = rule.n * rule.transform.count if rule else 0
-        do, pool = partial(_do, work, problem, spare, sharing, nodes), 1 if sharing else self._pool
-        finished = dict(self._known.pop()) if self._known else {}
+        do = partial(_do, work, problem, spare, sharing, nodes)
+        finished = dict(next(self._known, {}))
         self._open.append(finished)
         waiting = [index for index in range(len(tasks)) if index not in finished]
 
@@ -208,25 +230,22 @@ class Workers:
                 self.require_time()
 
         try:
-            if waiting:
-                self.require_time()
-            run_on(pool, do, tasks.__getitem__, waiting, note)
+            self.require_time()
+            run_on(1 if sharing else self._pool, do, tasks.__getitem__, waiting, note)
         finally:
-            for done in list(finished.values()):
-                self.used, self.repeated = self.used + done.calls, self.repeated + done.repeated
-        outcomes, seen = [], []
-        for _, done in sorted(finished.items()):
-            if any(done.failures):
-                self.failures = self.failures.plus(done.failures)
-            outcomes.append(done.outcome)
-            seen += [done.seen] if done.seen else []
-        for outcome in outcomes:
-            if isinstance(outcome, UndefinedError):
-                raise outcome
-        if seen and (every := merged(seen, with_masses=True)):
-            self.seen.append((every, rule))
-        return outcomes
+            in_order = [done for _, done in sorted(finished.copy().items())]
+            for done in in_order:
+                self.used += done.calls
+                self.repeated += done.repeated
+                if any(done.failures):
+                    self.failures += done.failures
+        for done in in_order:
+            if isinstance(done.outcome, UndefinedError):
+                raise done.outcome
+        if seen := merged([done.seen for done in in_order], with_masses=True):
+            self.seen.append((seen, rule))
+        return [done.outcome for done in in_order]
 
     def seen_since(self, calls: int) -> Seen | None:
-        """What has been evaluated since `seen` had this length."""
+        """Return what has been evaluated since `seen` had this length."""
         return merged([seen for seen, _ in self.seen[calls:]])

@@ -3,7 +3,6 @@
 import sys
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -111,20 +110,23 @@ class Problem:
         """Of the user's function in the whole call, once so many points have been evaluated."""
         return points * self.runs + (self.atoms.earlier_runs if self.atoms else 0)
 
-    def call_each(self, x: Floats) -> tuple[Array, list[tuple[int, Exception]]]:
-        """For a function of one point: NaN where it raises, and those rows with the exceptions."""
-        failures: list[tuple[int, Exception]] = []
-        rows = count()
+    def call_each(self, x: Floats) -> tuple[Array, list[tuple[Floats, Exception]]]:
+        """Call a function of one point, and return its values, with NaN where it raises.
+
+        The list holds the first such point as a row, and its exception, if there is one.
+        """
+        raised: list[tuple[Floats, Exception]] = []
+        rows = iter(range(len(x)))
 
         def guarded(point: Floats, *args: Any) -> Any:
             row = next(rows)
             try:
                 return self.f(point, *args)
             except Exception as error:
-                failures.append((row, error))
+                raised.append((x[[row]], error))
                 return self.failed()
 
-        return replace(self, f=guarded).call(x), failures
+        return replace(self, f=guarded).call(x.copy()), raised[:1]
 
     def failed(self) -> Array:
         """What stands for a value that the user's function did not give."""
@@ -143,6 +145,10 @@ class Problem:
         if self.log:
             return np.asarray(~(raw.real < np.inf) | ~np.isfinite(raw.imag))
         return ~np.isfinite(raw)
+
+    def log_sizes(self, raw: Array) -> Floats:
+        """Return log|f| from the integrand's own values, and NaN where they are undefined."""
+        return np.where(self.undefined(raw), np.nan, raw.real if self.log else np.log(np.abs(raw)))
 
 
 def arguments_of(args: object) -> tuple[Any, ...]:
