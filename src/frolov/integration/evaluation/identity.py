@@ -26,10 +26,10 @@ _COMPARED = 1024  # runs among which those are looked for; the work grows with t
 
 
 def fingerprint(data: object, is_outermost: bool = True) -> str:
-    """A digest of numbers, text, arrays and containers. An object counts by its type,
-    and by such data among its own attributes.
+    """Return a digest of numbers, text, arrays and containers.
 
-    It is the same in every process, and with every version of Python and NumPy.
+    Any other object counts by its type, and by such data among its own attributes. The digest is
+    the same in every process, and with every version of Python and NumPy.
     """
     digest = hashlib.sha256()
     for part in _parts(data, is_outermost):
@@ -66,7 +66,7 @@ def _parts(data: Any, is_outermost: bool) -> Iterator[bytes]:
 
 
 def most_telling(points: Floats, values: Array) -> Ints:
-    """The rows of the runs to repeat. `values` is by run and component.
+    """Return the rows of the runs to repeat. `values` is by run and component.
 
     A change of scale or of a payoff's strike shows in the extreme values. A threshold that has
     moved shows only beside it, between two close points whose values differ. A model with few

@@ -29,7 +29,7 @@ _NOT_LOADED = f"If a process could not load the integrand, {_REMEDY}."
 
 @contextmanager
 def shipped(pool: int | Executor, payload: Payload) -> Iterator[int | Executor]:
-    """The pool to use in the block. An executor of an unknown kind is left as it is."""
+    """Yield the pool to use in the block. An executor of an unknown kind is left as it is."""
     if isinstance(pool, ProcessPoolExecutor):
         try:
             # A pool cannot address one process, so each reads the payload when it first needs it.
@@ -49,7 +49,7 @@ def shipped(pool: int | Executor, payload: Payload) -> Iterator[int | Executor]:
 
 
 def capacity(pool: int | Executor) -> int:
-    """The tasks that it can run at once. An executor's number is private, and may be missing."""
+    """Return how many tasks it runs at once. An executor keeps that private, or may not know."""
     if isinstance(pool, int):
         return pool
     if (client := _dask_client(pool)) is not None:
@@ -58,7 +58,7 @@ def capacity(pool: int | Executor) -> int:
 
 
 def portable(error: Exception) -> Exception:
-    """On a worker, a stand-in for an exception that would not come back from there by itself."""
+    """Return the exception, or a stand-in if it would not come back from this worker by itself."""
     is_remote = multiprocessing.parent_process() is not None
     if distributed := sys.modules.get("distributed"):
         with suppress(ValueError):
@@ -75,14 +75,7 @@ class _Carrier(Exception):
 
     def __reduce__(self) -> tuple[Any, ...]:
         (error,) = self.args
-        return _rebuilt, (type(error), error.args, vars(error))
-
-
-def _rebuilt(kind: type[Exception], args: tuple[Any, ...], state: dict[str, Any]) -> Exception:
-    error = kind.__new__(kind)
-    error.args = args
-    vars(error).update(state)
-    return error
+        return type(error).__new__, (type(error),), vars(error) | {"args": error.args}
 
 
 def _dask_client(pool: object) -> Any:
@@ -91,6 +84,8 @@ def _dask_client(pool: object) -> Any:
 
 
 class _Forwarder(Executor):
+    """Submits tasks to a pool without the payload, which `fetch` gives back on the worker."""
+
     def __init__(self, pool: Any, payload: Payload, fetch: Fetch) -> None:
         self._pool, self._fetch = pool, fetch
         self._numbers = {id(part): number for number, part in enumerate(payload)}
@@ -136,7 +131,7 @@ def _pickled(payload: Payload) -> bytes:
 
 @lru_cache(_KEPT)
 def _fetched(path: Path) -> Any:
-    """From a folder that only this user can open."""
+    """Read the payload. Unpickling is safe, since only this user can open its folder."""
     try:
         return pickle.loads(path.read_bytes())
     except (AttributeError, ImportError) as error:

@@ -24,15 +24,19 @@ _TABLES = (
 _SAMPLED = 1 << 16  # runs that are read to choose among
 _SLOW = 0.5  # seconds for a run, beside which forcing it onto the disk takes no time
 
-Outcome = Array | str  # a value, or the words of an exception
+Outcome = Array | Exception
 
 
 class Store:
     """While it is open, no other process can read or write the file."""
 
-    def __init__(self, path: str, domain: Floats, stack: ExitStack) -> None:
-        """`domain` holds a few points that tell one domain from another. `stack` closes it."""
-        self.path, self._written = path, time.monotonic()
+    def __init__(self, path: str, domain: Floats, log: bool, stack: ExitStack) -> None:
+        """Open or create the file, until `stack` is closed.
+
+        `domain` holds a few points that tell one domain from another. With `log`, -∞ is a value
+        and no failure.
+        """
+        self.path, self._log, self._written = path, log, time.monotonic()
         stack.enter_context(_locked(path))
         with self._explained():
             self._db = sqlite3.connect(os.path.abspath(path), timeout=0, isolation_level=None)
@@ -61,11 +65,14 @@ class Store:
             )
         else:
             self._require_sound(domain)
+        # The fingerprint of the call that filled the file. Version 1 has none.
+        self.call = str(self._one("SELECT fingerprint FROM call")) if version > 1 else None
         run("COMMIT")
         run("PRAGMA journal_mode = WAL")
         run("PRAGMA synchronous = NORMAL")
 
     def _require_sound(self, domain: Floats) -> None:
+        """Refuse a file that is damaged, or whose domain differs by more than rounding."""
         rows = self._db.execute("SELECT point, layout, value, failed, checksum FROM runs")
         try:
             known = np.array(json.loads(self._one("SELECT points FROM domain")), float)
@@ -75,21 +82,12 @@ class Store:
         rows.close()
         if not (is_sound and self._one("PRAGMA integrity_check") == "ok"):
             raise sqlite3.DatabaseError("its contents do not match their checksums")
-        spread = np.ptp(domain, axis=0) if len(domain) else 0
-        if known.size != domain.size or not np.allclose(
-            known.reshape(domain.shape), domain, 1e-13, 1e-9 * spread
-        ):
+        slack = 1e-9 * np.ptp(domain, axis=0)
+        if known.shape != domain.shape or not np.allclose(known, domain, 1e-13, slack):
             raise ValueError(
                 f"the checkpoint {self.path} belongs to another domain or to other distributions; "
                 "give the same ones as before, or the path of a new file"
             )
-
-    @property
-    def call(self) -> str | None:
-        """The fingerprint of the call that filled the file. Version 1 has none."""
-        with self._explained():
-            is_old = self._one("PRAGMA user_version") == 1
-            return None if is_old else str(self._one("SELECT fingerprint FROM call"))
 
     def adopt(self, call: str) -> None:
         """Give the file to a call that has shown the same model. Its failed runs are dropped."""
@@ -102,31 +100,30 @@ class Store:
             run("DELETE FROM runs WHERE failed")
             run(f"PRAGMA user_version = {VERSION}")
 
-    def find(self, points: Iterable[bytes]) -> dict[bytes, Outcome]:
-        query = "SELECT layout, value FROM runs WHERE point = ?"
+    def find(self, points: Iterable[bytes]) -> dict[bytes, Array]:
+        """Return the values of those points that have a run which did not raise."""
+        query = "SELECT point, layout, value FROM runs WHERE point = ? AND layout != ''"
         with self._explained():
-            rows = ((point, self._db.execute(query, [point]).fetchone()) for point in points)
-            return {point: _decoded(*row) for point, row in rows if row}
+            return dict(_decoded(*row) for p in points for row in self._db.execute(query, [p]))
 
-    def add(self, outcomes: dict[bytes, Outcome], log: bool) -> None:
-        """All of them, or none. With `log`, -∞ is a value and no failure."""
-        rows = [(point, *_encoded(outcome, log)) for point, outcome in outcomes.items()]
-        with self._explained(), self._db:
-            if len(rows) > 1:
+    def add(self, outcomes: dict[bytes, Outcome]) -> None:
+        """Store all of these runs, or none."""
+        rows = [(point, *_encoded(outcome, self._log)) for point, outcome in outcomes.items()]
+        with self._explained():
+            with self._db:
                 self._db.execute("BEGIN")
-            statement = "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?)"
-            self._db.executemany(statement, [(*row, _checksum(*row)) for row in rows])
-        if time.monotonic() - self._written > _SLOW:
-            with self._explained():
+                statement = "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?)"
+                self._db.executemany(statement, [(*row, _checksum(*row)) for row in rows])
+            if time.monotonic() - self._written > _SLOW:
                 self._db.execute("PRAGMA wal_checkpoint")
         self._written = time.monotonic()
 
-    def sample(self) -> dict[bytes, Outcome]:
-        """The runs that have a value, in their order; of a large file, an even share of them."""
+    def sample(self) -> dict[bytes, Array]:
+        """Return the runs that have a value, in their order; of a large file, an even share."""
         query = "SELECT point, layout, value FROM runs WHERE NOT failed AND rowid % ? = 0"
         with self._explained():
             stride = (self._one("SELECT max(rowid) FROM runs") or 0) // _SAMPLED | 1
-            return {point: _decoded(*row) for point, *row in self._db.execute(query, [stride])}
+            return dict(_decoded(*row) for row in self._db.execute(query, [stride]))
 
     def _one(self, query: str) -> Any:
         return (self._db.execute(query).fetchall() or [[None]])[0][0]
@@ -188,6 +185,7 @@ def _not_writable(path: str) -> OSError:
 
 
 def _in_words(error: Exception, path: str) -> Exception:
+    """Return an exception that names the cause of an error of SQLite, and its remedy."""
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
     if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
         return _in_use(path)
@@ -208,20 +206,15 @@ def _checksum(point: bytes, layout: str, value: bytes, failed: int) -> int:
     return zlib.crc32(point + layout.encode() + value + bytes([failed]))
 
 
-def _encoded(outcome: Outcome, log: bool) -> tuple[str, bytes, int]:
-    if isinstance(outcome, str):
-        return "", outcome.encode(errors="replace"), 1
-    value = outcome.astype(outcome.dtype.newbyteorder("<"), copy=False)
+def _encoded(outcome: Outcome, log: bool) -> tuple[str, bytes, bool]:
+    """Return the columns `layout`, `value` and `failed`."""
+    if isinstance(outcome, Exception):
+        return "", f"{type(outcome).__name__}: {outcome}".encode(errors="replace"), True
+    value = np.asarray(outcome, outcome.dtype.newbyteorder("<"))
     layout = " ".join([value.dtype.str, *map(str, value.shape)])
-    return (
-        layout,
-        value.tobytes(),
-        int(not np.all(value.real < np.inf if log else np.isfinite(value))),
-    )
+    return layout, value.tobytes(), not np.all(value.real < np.inf if log else np.isfinite(value))
 
 
-def _decoded(layout: str, value: bytes) -> Outcome:
-    if not layout:
-        return value.decode(errors="replace")
+def _decoded(point: bytes, layout: str, value: bytes) -> tuple[bytes, Array]:
     kind, *shape = layout.split()
-    return np.frombuffer(value, kind).reshape(tuple(map(int, shape)))
+    return point, np.frombuffer(value, kind).reshape([*map(int, shape)])
