@@ -177,6 +177,16 @@ def test_rounded_values_set_the_floor(printed):
     assert 3e-5 < result.error < 5e-4 and covered(result, 3 + 1 / 28) and result.n_evals < 20_000
 
 
+@pytest.mark.parametrize(("d", "factors"), [(2, [1, 2]), (7, [1])])
+def test_rounding_is_seen_in_arrays_and_in_any_dimension(d, factors):
+    def f(x):
+        return np.round(np.exp(x[:, :1] * factors), 4)
+
+    with pytest.warns(IntegrationWarning, match="rounding.*more digits"):
+        result = integrate(f, 0, [1] * d, rtol=1e-9, max_evals=2**15, breaks=())
+    assert covered(result, np.expm1(factors) / factors)
+
+
 @quiet
 @pytest.mark.parametrize("d", [1, 2])
 @pytest.mark.parametrize(

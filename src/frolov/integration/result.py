@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, Protocol, Self
+from itertools import zip_longest
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -24,10 +25,6 @@ class Step(NamedTuple):
     estimate: Any
     error: Any
     method: str
-
-
-class _Paused(Protocol):
-    def resume(self, **changes: Any) -> Any: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +99,7 @@ class Result:
                 "this result has no state to resume from: the call needs keep_state=True, and a "
                 "result loses its state when it is pickled or copied; call it again"
             )
-        given = {"rtol": rtol, "atol": atol, "max_evals": max_evals, "max_seconds": max_seconds}
-        resumed: Self = paused.resume(**{k: v for k, v in given.items() if v is not ...})
+        resumed: Self = paused.resume(rtol, atol, max_evals, max_seconds)
         return resumed
 
     def __getstate__(self) -> dict[str, Any]:
@@ -137,24 +133,27 @@ class Result:
         return format(self.estimate, spec)
 
     def __str__(self) -> str:
-        outcome = f"converged after {self.n_evals} evaluations"
-        if self.status != "converged":
-            outcome = f"not converged: {self.message}"
-        return f"{with_error(self.estimate, self.error)} ({outcome})"
+        return f"{with_error(self.estimate, self.error)} ({self._outcome()})"
+
+    def _outcome(self) -> str:
+        if self.status == "converged":
+            return f"converged after {self.n_evals} evaluations"
+        return f"not converged: {self.message}"
 
     def _number(self) -> Any:
         if np.size(self.estimate) != 1:
             raise TypeError(
                 f"the integral has the shape {np.shape(self.estimate)}; use result.estimate"
             )
-        return np.asarray(self.estimate).item()
+        return np.ravel(self.estimate)[0]
 
 
 def status_of(has_converged: bool) -> Literal["converged", "not_converged"]:
     return "converged" if has_converged else "not_converged"
 
 
-def resumable(result: Result, paused: _Paused) -> Result:
+def resumable(result: Result, paused: object) -> Result:
+    """Attach the `Paused` work that `Result.resume` goes on from."""
     vars(result)[_STATE] = paused
     return result
 
@@ -218,31 +217,30 @@ class Posterior(Result):
 
 
 def summary_of(result: Posterior, names: Sequence[str]) -> str:
-    """A table with a row for each parameter, between the evidence and the status."""
+    """Return a table with a row for each parameter, between the evidence and the status."""
     variances = np.diag(result.cov)
     errors = np.diag(np.broadcast_to(result.cov_error, result.cov.shape))
-    columns = {
-        "": list(names),
-        "mean": list(map(with_error, result.mean, result.mean_error)),
-        "sd": list(map(deviation, variances, errors)),
-    }
+    columns = [
+        ["", *names],
+        ["mean", *map(with_error, result.mean, result.mean_error)],
+        ["sd", *map(deviation, variances, errors)],
+    ]
     notes = []
     if result.draws is not None:
         size = result.effective_sample_size
         for name, pair in quantiles(result.draws, size).items():
-            columns[name] = list(map(with_error, *pair))
+            columns.append([name, *map(with_error, *pair)])
         notes = [f"{len(result.draws)} draws, with an effective sample size of {size:.0f}"]
-    if len(result.modes):
+    if len(result.modes):  # the first few, to a hundredth of a standard deviation
         pairs = zip(result.modes[:3].T, np.sqrt(np.abs(variances)) / 100, strict=True)
-        columns["mode"] = [", ".join(rounded(top, unit) for top in tops) for tops, unit in pairs]
-    rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]
-    for index in np.ndindex(np.shape(result.expectation)) if result.expectation is not None else ():
-        value = with_error(result.expectation[index], result.expectation_error[index])
-        rows.append([f"f{list(index) or ''}", value, *[""] * (len(columns) - 2)])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        columns.append(["mode", *(", ".join(rounded(x, unit) for x in xs) for xs, unit in pairs)])
+    if result.expectation is not None:
+        for index, value in np.ndenumerate(result.expectation):
+            columns[0].append(f"f{list(index) or ''}")
+            columns[1].append(with_error(value, result.expectation_error[index]))
+    widths = [max(map(len, column)) for column in columns]
+    rows = zip_longest(*columns, fillvalue="")
     table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    status = f"not converged: {result.message}"
-    if result.status == "converged":
-        status = f"converged after {result.n_evals} evaluations: {result.message}"
+    status = result._outcome() + f": {result.message}" * (result.status == "converged")
     evidence = f"log evidence  {with_error(result.estimate, result.error)}"
     return "\n".join([evidence, *table, *notes, status])

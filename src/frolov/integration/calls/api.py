@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from frolov.integration.calls.driver import Goal, Integral, carried_out
 from frolov.integration.calls.models import for_a_model
-from frolov.integration.calls.settings import Settings, assembled, warn_of_a_miss
+from frolov.integration.calls.settings import Settings, assembled, warn_of_a_miss, with_rule
 from frolov.integration.calls.sums import ExactSum, solved_with_sums
 from frolov.integration.control.report import Names
 from frolov.integration.methods.method import Job
@@ -216,9 +216,8 @@ def _domain(mean: Any, cov: ArrayLike | None, distribution: Any) -> Domain:
         raise TypeError("call expectation(f, mean, cov) or expectation(f, distribution)")
     if cov is not None:
         return under_normal(mean, cov)
-    from frolov.integration.calls.distributions import (
-        under,  # scipy.stats takes half a second to load
-    )
+    # It is imported late, since scipy.stats takes half a second to load.
+    from frolov.integration.calls.distributions import under
 
     return under(distribution if mean is None else mean)
 
@@ -235,10 +234,7 @@ class _Empty(Goal):
         return iter(())
 
     def result(self, job: Job) -> Result:
-        zero, name = np.float64(job.problem.zero), self.method.replace("auto", "frolov")
-        result = assembled(
-            (Step(0, zero, np.float64(0), name),), {}, "the domain has no width", True
-        )
-        result = replace(result, history=())
-        empty = replace(result, nodes=np.empty((0, job.problem.domain.width)), weights=np.empty(0))
-        return empty if job.problem.keeps_rule else result
+        name = self.method.replace("auto", "frolov")
+        step = Step(0, np.float64(job.problem.zero), np.float64(0), name)
+        result = replace(assembled((step,), {}, "the domain has no width", True), history=())
+        return with_rule(result, job.problem, (), 0)

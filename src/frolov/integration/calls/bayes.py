@@ -21,7 +21,7 @@ from frolov.support.integrand import require_callable
 from frolov.support.types import Integrand, PathLike, Seed
 
 MAX_DIMENSION = 100  # the covariance makes an integrand of d²/2 components
-_COPIES = 16  # of the draws, that the weighted sample behind them usually takes
+_BYTES = 128  # for a coordinate of a draw: the weighted sample behind it has some 16 points
 
 
 def posterior(
@@ -106,9 +106,7 @@ def posterior(
             "those that are normal in closed form, or use a sampler such as Stan or PyMC"
         )
     count = whole_number("draws", draws, least=0)
-    require_memory(
-        _COPIES * 8 * count * domain.width, f"a sample of {count} draws", "ask for fewer"
-    )
+    require_memory(_BYTES * count * domain.width, f"a sample of {count} draws", "ask for fewer")
     quantity = None
     if f is not None:
         require_callable(f)

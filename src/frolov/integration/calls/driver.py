@@ -3,9 +3,11 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -38,7 +40,7 @@ class Goal(ABC):
     names: Names
     state: State | None = None
     start: Start | None = None  # the core's work, until there is a race
-    # Through the core, which a resumed call repeats from its finished tasks.
+    # Whether the core is still at work. A resumed call restarts it, with its finished tasks.
     is_midway: bool = False
 
     @property
@@ -47,12 +49,12 @@ class Goal(ABC):
         return ()
 
     def raced(self, job: Job) -> Job:
-        """The job that `state` belongs to."""
+        """Return the job that `state` belongs to."""
         return job
 
     @abstractmethod
     def steps(self, job: Job) -> Iterator[Self]:
-        """Itself after each step. Any of them can take the remaining steps."""
+        """Yield the goal after each step. Each of those can take the remaining steps."""
 
     @abstractmethod
     def result(self, job: Job) -> Result: ...
@@ -60,20 +62,25 @@ class Goal(ABC):
 
 @dataclass(frozen=True)
 class Integral(Goal):
+    """It starts in the core if it suits that, and goes to a race if the core gives it up."""
+
     def steps(self, job: Job) -> Iterator[Self]:
         state, start = self.state, None if self.is_midway else self.start
         if not (state or start) and starts_in_the_core(job, self.method):
-            midway = replace(self, start=(start := Start(job)), is_midway=True)
+            start = Start(job)
+            midway = replace(self, start=start, is_midway=True)
             for _ in start.steps():
                 start.note()
                 yield midway
             yield replace(self, start=start, is_midway=False)
         if start and start.is_enough(job):
             return
+        self = replace(self, start=None, is_midway=False)
         if start:
-            yield (self := replace(self, state=start.handed_on(job), start=None, is_midway=False))
-        for state in race.steps(self.state or State.initial(job, self.method), job):
-            yield replace(self, state=state, start=None, is_midway=False)
+            state = start.handed_on(job)
+            yield replace(self, state=state)
+        for latest in race.steps(state or State.initial(job, self.method), job):
+            yield replace(self, state=latest)
 
     def result(self, job: Job) -> Result:
         if self.start:
@@ -91,29 +98,48 @@ class Paused(NamedTuple):
     random: Any  # the state of the generator
     ledger: Ledger
 
-    def resume(self, **changes: Any) -> Result:
-        settings = self.settings.changed(**changes)
-        settings = settings._replace(rng=deepcopy(settings.rng), keep_state=True)
-        settings.rng.bit_generator.state = self.random
-        if settings.budget < (used := self.ledger.closed().used * self.problem.runs):
+    def resume(self, *options: Any) -> Result:
+        """Go on, with the options of `Settings.changed`."""
+        settings, ledger = self.settings.changed(*options), self.ledger.closed()
+        if settings.budget < (used := ledger.used * self.problem.runs):
             raise ValueError(
                 f"max_evals={settings.budget} counts from the first call, which has used {used}; "
                 "give a larger number"
             )
         # Under the same options the interrupted step asks for the same nodes again.
-        old, same = self.settings, settings.tolerance == self.settings.tolerance
-        same = same and (settings.budget, settings.seconds) == (old.budget, old.seconds)
-        repeats = same and settings.seconds == math.inf and self.ledger.can_serve_again
-        ledger = self.ledger if repeats else self.ledger.closed()
-        result = carried_out(self.goal, self.problem, settings.with_a_live_pool(), ledger)
+        is_same = settings == self.settings and settings.seconds == math.inf
+        if is_same and self.ledger.can_serve_again:
+            ledger = self.ledger
+        rng = deepcopy(settings.rng)
+        rng.bit_generator.state = self.random
+        settings = settings._replace(rng=rng, pool=_alive(settings.pool), keep_state=True)
+        result = carried_out(self.goal, self.problem, settings, ledger)
         warn_of_a_miss(result, stacklevel=4)
         return result
+
+    def attached_to(self, result: Result) -> Result:
+        """Make the result resumable. It gets a copy of the generator, which may be the user's."""
+        settings = self.settings._replace(rng=deepcopy(self.settings.rng))
+        return resumable(result, self._replace(settings=settings))
+
+
+def _alive(pool: int | Executor) -> int | Executor:
+    """The caller's thread takes the place of an executor that has been shut down or broken."""
+    try:
+        if not isinstance(pool, int):
+            pool.submit(int).result()
+    except Exception:
+        return 1
+    return pool
 
 
 def carried_out(
     goal: Goal, problem: Problem, settings: Settings, ledger: Ledger | None = None
 ) -> Result:
-    """From the start, or from where `ledger` stands. An exception gains `partial_result`."""
+    """Take all steps, from the start or from where `ledger` stands, and return the result.
+
+    An exception gains the attribute `partial_result`.
+    """
     paused = job = None
     try:
         with (
@@ -122,9 +148,7 @@ def carried_out(
         ):
             if ledger and goal.state and not ledger.open:
                 goal = replace(goal, state=race.resumed(goal.state, goal.raced(job)))
-            steps: Iterator[Goal] = goal.steps(job)
-            latest: Goal | None = goal
-            while latest:
+            for latest in chain([goal], goal.steps(job)):
                 if not (paused and latest.is_midway):
                     random = job.rng.bit_generator.state
                     paused = Paused(latest, job.problem, settings, random, job.workers.new_ledger())
@@ -132,38 +156,31 @@ def carried_out(
                     paused = paused._replace(goal=latest)
                 if bar.shown:
                     _show(bar, latest, job)
-                latest = next(steps, None)
             assert paused
             result = paused.goal.result(job)
     except BaseException as error:
-        error.partial_result = _so_far(paused, job, error)  # type: ignore[attr-defined]
+        error.partial_result = paused and job and _so_far(paused, job, error)  # type: ignore[attr-defined]
         raise
-    if not settings.keep_state:
-        return result
-    return resumable(result, _detached(paused)._replace(ledger=paused.ledger.closed()))
+    if settings.keep_state:
+        paused._replace(ledger=paused.ledger.closed()).attached_to(result)
+    return result
 
 
-def _detached(paused: Paused) -> Paused:
-    """From the user's generator."""
-    return paused._replace(settings=paused.settings._replace(rng=deepcopy(paused.settings.rng)))
-
-
-def _so_far(paused: Paused | None, job: Job | None, error: BaseException) -> Result | None:
-    if not (
-        paused and job and ((goal := paused.goal).state or (goal.start and goal.start.history))
-    ):
-        return None
+def _so_far(paused: Paused, job: Job, error: BaseException) -> Result | None:
+    """Return the result at the time of an exception, or None if there is no estimate yet."""
+    goal = paused.goal
     with suppress(Exception), np.errstate(all="ignore"):  # it must not hide the user's exception
-        result = replace(goal, state=goal.state and goal.state.provisional(goal.raced(job))).result(
-            job
-        )
-        message = f"{type(error).__name__} ended the work after {result.n_evals} evaluations"
-        result = replace(result, status="not_converged", message=job.problem.fault or message)
-        return resumable(result, _detached(paused))
+        if goal.state or (goal.start and goal.start.history):
+            state = goal.state and goal.state.provisional(goal.raced(job))
+            result = replace(goal, state=state).result(job)
+            words = f"{type(error).__name__} ended the work after {result.n_evals} evaluations"
+            result = replace(result, status="not_converged", message=job.problem.fault or words)
+            return paused.attached_to(result)
     return None
 
 
 def _show(bar: Bar, goal: Goal, job: Job) -> None:
+    """Show the latest estimate, and the evaluations that are likely to follow."""
     label, job = f"{job.runs} evaluations", goal.raced(job)
     if goal.state is None:
         if goal.start and goal.start.history:

@@ -1,6 +1,7 @@
 """The first few calls of the integrand. They tell its shape, its cost, and the common mistakes."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -8,41 +9,43 @@ from functools import partial
 import numpy as np
 
 from frolov.integration.core.axes import EPS, NOISE
-from frolov.integration.evaluation.caller import Caller, UndefinedError
-from frolov.integration.evaluation.samples import values_at_places
+from frolov.integration.evaluation.caller import Caller
+from frolov.integration.evaluation.samples import values_at_places, values_or_nan
 from frolov.integration.evaluation.workers import Workers
 from frolov.integration.maps import charts, routes
 from frolov.integration.maps.laws import Joint
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.steps import Steps
 from frolov.integration.problem import mistakes
-from frolov.integration.problem.domain import Domain, Limit
+from frolov.integration.problem.domain import Domain
 from frolov.integration.problem.integrand import Problem
 from frolov.support.checks import require_memory
 from frolov.support.types import Array, Floats
 
+FIRST_POINTS, _LANDMARKS = 7, 8  # of the first call, and of a checkpoint
 _AMPLE = 1 << 17  # evaluations; with time for so many, the pilots themselves tell the pace
-_SHARE = 1 / 50  # of the time and of the budget
-_DIGITS = np.arange(13)[:, None]  # that a printed value may have
-_DISTINCT, _LEVELS = 6, 100  # values, and last digits between them, that show a rounding
+_SHARE = 1 / 50  # of the time and of the budget, for a look that is not strictly needed
+# Values count as printed if so many distinct ones have few digits, and if they differ by more than
+# so many last digits. Closer ones may be the exact levels of a step function.
+_DISTINCT, _LEVELS = FIRST_POINTS - 1, 100
 _FOR_A_COMPONENT = 1 << 13  # bytes: a few copies of its values at the least rule's nodes
 _STEADY = 1e-6  # of its size; a root changes by less over the last 16 floats, and a pole by more
+_SINGLE = float(np.finfo(np.float32).eps)
 
 
 def first_look(problem: Problem, workers: Workers) -> Problem:
-    """The problem with its shape, and with any fault."""
+    """Return the problem with the shape and the precision of its values, and with any fault."""
     domain = problem.domain
-    if not domain.sign:
-        return problem
-    x = central_points(problem, 5 if domain.width == 7 else 7)  # in a square, rows pass for columns
+    # In a square array, an integrand that takes rows for columns would not be noticed.
+    x = central_points(problem, FIRST_POINTS + (domain.width == FIRST_POINTS))
     if not len(x):
         return problem
 
-    def f(x: Floats) -> Array:
-        return workers.run(Caller.as_given, problem, [x], len(x))[0] + np.float64(0)
+    def as_given(x: Floats) -> Array:
+        return workers.run(Caller.as_given, problem, [x], len(x))[0]
 
     with mistakes.explained(problem.f, x, problem.args, problem.vectorized):
-        x, given = _first_values(problem, workers, x)
+        x, given = _first_values(as_given, x)
     values = given + np.float64(0)
     if 0 in (shape := values.shape[1:]):
         raise ValueError(
@@ -52,21 +55,25 @@ def first_look(problem: Problem, workers: Workers) -> Problem:
     if problem.breaks:
         problem.breaks(x)  # a wrong shape shows at once
 
-    functions: list[tuple[str, Callable[[Floats], Array], Array]] = [("the integrand", f, values)]
-    for j, limits in domain.variable.items():
-        for limit in filter(callable, limits):
-            at = partial(_limit_at, domain, limit, j)
-            functions.append((f"a limit of coordinate {j + 1}", at, at(x)))
-    faults = (mistakes.batch_fault(*entry, x) for entry in functions if problem.vectorized)
-    fault = next(filter(None, faults), "")
+    fault = ""
+    if problem.vectorized:
+        fault = mistakes.batch_fault("the integrand", as_given, values, x)
+        for j, limits in domain.variable.items():
+            for limit in filter(callable, limits):
+                name, at = f"a limit of coordinate {j + 1}", partial(domain.limit_at, limit)
+                fault = fault or mistakes.batch_fault(name, at, at(x[:, :j]), x[:, :j])
+
+    problem = replace(problem, shape=shape, fault=fault, anchor=x[:1])
+    values = values.reshape(len(x), -1)
     precision = precision_of(given) or _printed_precision(problem, workers, x, values)
     if problem.atoms and problem.atoms.precision > NOISE * EPS:  # less lies within that allowance
         precision = max(precision, problem.atoms.precision)
-    problem = replace(problem, shape=shape, fault=fault, anchor=x[:1], precision=precision)
     if isinstance(domain.law, Joint):
-        law = replace(domain.law, harmless=_harmless_ends(problem, domain.law, x, values, workers))
-        problem = replace(problem, domain=replace(domain, law=law))
-    return problem
+        harmless = frozenset(_harmless_ends(problem, domain.law, workers, x, values))
+        problem = replace(
+            problem, domain=replace(domain, law=replace(domain.law, harmless=harmless))
+        )
+    return replace(problem, precision=precision) if precision else problem
 
 
 def require_room_for(components: int) -> None:
@@ -75,63 +82,64 @@ def require_room_for(components: int) -> None:
         require_memory(_FOR_A_COMPONENT * components, what, remedy)
 
 
-def _first_values(problem: Problem, workers: Workers, x: Floats) -> tuple[Floats, Array]:
-    """The points may lie far from the mass, so those that raise give way to the others."""
+def _first_values(f: Callable[[Floats], Array], x: Floats) -> tuple[Floats, Array]:
+    """Return the points and the values there.
 
-    def values(x: Floats) -> Array:
-        return workers.run(Caller.as_given, problem, [x], len(x))[0]
-
+    The points may lie far from the mass, so those that raise give way to copies of the others.
+    """
     try:
-        return x, values(x)
+        return x, f(x)
     except Exception:
         sound = []
         for point in x:
             with suppress(Exception):
-                values(np.tile(point, (2 + (len(point) == 2), 1)))
+                f(np.tile(point, (2 + (len(point) == 2), 1)))  # neither one row, nor a square
                 sound.append(point)
         if not 0 < len(sound) < len(x):
             raise
-    return (x := np.resize(sound, x.shape)), values(x)
+    x = np.resize(sound, x.shape)
+    return x, f(x)
 
 
 def precision_of(values: Array) -> float:
-    """That of a narrow type. After a cast it still shows, in several numbers of just 24 digits."""
-    if values.dtype.kind in "fc" and np.finfo(values.dtype).bits < 64:
+    """Return the relative spacing of values that were computed in a narrow type, or else 0.
+
+    Single precision still shows after a cast: all values fit into its 24 bits, and several need
+    most of them. Whole numbers below 2^24 tell nothing, since they may be exact counts.
+    """
+    if values.dtype.kind in "fc" and np.finfo(values.dtype).eps >= _SINGLE:
         return float(np.finfo(values.dtype).eps)
-    if np.count_nonzero(values.real.astype(np.float32) != values.real) > values.size / 2:
+    if np.count_nonzero(abs(values.astype(np.complex64) - values) > 0):
         return 0
-    parts = np.unique(np.abs(np.append(values.real, values.imag).astype(float)))
-    digits = np.frexp(parts[np.isfinite(parts) & (parts != np.rint(parts % 2**24))])[0] * 2**24
-    narrow = np.all(digits == np.rint(digits)) and np.count_nonzero(digits % 2**6) >= 3
-    return float(np.finfo(np.float32).eps) if narrow else 0
+    parts = np.unique(np.abs([values.real, values.imag], dtype=float))
+    mantissas, _ = np.frexp(parts[parts != np.rint(parts % (2 / _SINGLE))])
+    return _SINGLE * (np.count_nonzero(mantissas * 2**18 % 1 > 0) > 2)
 
 
 def _printed_precision(problem: Problem, workers: Workers, x: Floats, values: Array) -> float:
-    """Half of the last digit, if all values have few decimals or few significant digits.
+    """Return half of the last digit against the values' size, if they seem to have been printed.
 
-    Values that differ by only a few such digits may be the exact levels of a step function.
+    They then have at most 12 significant digits, and a fixed number of decimals or of digits.
     """
-    law, sample = problem.domain.law, float(values.real.flat[0])
-    has_all_digits = abs(sample - float(f"{sample:.12g}")) > 4 * EPS * abs(sample)
-    if has_all_digits or (
-        isinstance(law, Joint) and any(isinstance(m, Steps) for m in law.marginals.values())
-    ):
+    numbers = sorted({v for v in values.real.ravel().tolist() if 0 < abs(v) < math.inf})
+    powers = []  # of ten, at the first and the last digit of each number
+    for number in numbers:
+        mantissa, first = f"{number:.13e}".split("e")
+        if not mantissa.endswith("00"):
+            return 0
+        powers.append((int(first), int(first) - len(mantissa.rstrip("0").partition(".")[2])))
+    law = problem.domain.law
+    has_atoms = isinstance(law, Joint) and any(isinstance(m, Steps) for m in law.marginals.values())
+    if len(numbers) < _DISTINCT or has_atoms:
         return 0
-    if len(parts := np.unique(values.real[np.isfinite(values) & (values.real != 0)])) < _DISTINCT:
+    firsts, lasts = 10.0 ** np.transpose(powers)
+    if lasts.min() >= 1:  # whole numbers are taken to be exact
         return 0
-    sizes = np.abs(parts)
-    # By kind (a fixed point or a floating one), number of digits, and value.
-    units = 10 ** (np.floor(np.log10(sizes)) * np.array([0, 1])[:, None, None] - _DIGITS)
-    multiples = sizes / units
-    is_whole = (np.abs(multiples - np.rint(multiples)) <= 4 * EPS * multiples) & (multiples < 1e12)
-    fits = is_whole.all(axis=2)
-    if fits[0, 0] or not fits.any():
+    digits = lasts.min(), firsts.mean() * (lasts / firsts).min()  # as "%f" and as "%e" would print
+    digit = max((each for each in digits if np.ptp(numbers) > _LEVELS * each), default=0)
+    if not digit or _has_steps(problem, workers, x, values, digit):
         return 0
-    lasts = (units[kind, k].mean() for kind, k in enumerate(fits.argmax(axis=1)) if k)
-    last = max((last for last in lasts if np.ptp(parts) > _LEVELS * last), default=0)
-    if not last or _has_steps(problem, workers, x, values, last):
-        return 0
-    return float(last / 2 / (1 + sizes.mean() if problem.log else sizes.mean()))
+    return float(digit / 2 / (np.abs(numbers).mean() + problem.log))
 
 
 def _has_steps(problem: Problem, workers: Workers, x: Floats, values: Array, digit: float) -> bool:
@@ -141,64 +149,61 @@ def _has_steps(problem: Problem, workers: Workers, x: Floats, values: Array, dig
     digit, and by three. A printed value then mostly changes, and now and then by a single digit.
     A step function mostly stays as it is, and otherwise changes by more.
     """
-    y, values = charts.of_points(problem.domain, x, 0), values.reshape(len(x), -1)
-    gaps = np.fmax(np.abs(np.roll(values, 1, axis=0) - values).max(axis=1, keepdims=True), digit)
-    moves = (np.roll(y, 1, axis=0) - y) * np.minimum(digit / gaps, 1 / _LEVELS)
+    y = charts.of_points(problem.domain, x, 0)
+    gaps = np.abs(np.roll(values, 1, axis=0) - values).max(axis=1, keepdims=True) / digit
+    moves = (np.roll(y, 1, axis=0) - y) / np.fmax(gaps, _LEVELS)
     found = values_at_places(problem, workers, np.vstack([y + moves, y + 3 * moves]))
     changes = np.abs(found - np.vstack([values, values])).max(axis=1) / digit
-    return bool(np.mean(changes != 0) < 3 / 4 and not np.any((changes > 0) & (changes < 1.5)))
+    return bool(np.mean(changes != 0) < 0.75 and not np.any((changes > 0) & (changes < 1.5)))
 
 
 def _harmless_ends(
-    problem: Problem, law: Joint, x: Floats, values: Array, workers: Workers
-) -> frozenset[tuple[int, int]]:
-    """Those of `Joint.moved_ends` towards which the integrand no longer changes."""
-    harmless = set()
+    problem: Problem, law: Joint, workers: Workers, x: Floats, values: Array
+) -> Iterator[tuple[int, int]]:
+    """Yield those of `Joint.moved_ends` towards which the integrand no longer changes."""
     for j, side, outermost, end in law.moved_ends():
         if 2 * len(x) <= _SHARE * workers.left:
             near = np.vstack([x, x])
             near[:, j] = np.repeat([outermost, end + 16 * (outermost - end)], len(x))
-            with suppress(UndefinedError):
-                ends = workers.run(Caller.values_at, problem, [Points.at(near)], len(near))[0]
-                last, before = np.split(ends, 2)
-                steady = np.abs(last - before) <= _STEADY * np.abs(values).max()
-                if np.all((last == before) | steady):
-                    harmless.add((j, side))
-    return frozenset(harmless)
+            last, before = np.split(values_or_nan(problem, workers, near), 2)
+            if np.isclose(last, before, 0, _STEADY * np.abs(values).max()).all():
+                yield j, side
 
 
 def time_calls(problem: Problem, workers: Workers, least: int) -> None:
-    """Under a time limit, a slow integrand gets a budget to match before the first pilot.
+    """Under a time limit, give a slow integrand a budget to match before the first pilot.
 
     The batches grow, since the cost of a call may be all overhead.
     """
-    clock, rows = workers.clock, 8
+    clock, rows = workers.clock, FIRST_POINTS + 1
     clock.lap(workers.used)
-    while problem.domain.sign and clock.affordable < _AMPLE:
-        late = clock.left < (1 - _SHARE) * clock.seconds
-        if late or rows > min(problem.batch_size, _SHARE * workers.budget):
+    while clock.affordable < _AMPLE:
+        is_late = clock.left < (1 - _SHARE) * clock.seconds
+        if is_late or rows > min(problem.batch_size, _SHARE * workers.budget):
             workers.pace(least)
             return
-        if len(x := central_points(problem, rows)):
-            with suppress(UndefinedError):
-                workers.run(Caller.values_at, problem, [Points.at(x)], len(x))
+        values_or_nan(problem, workers, central_points(problem, rows))
         clock.lap(workers.used)
         rows *= 4
 
 
 def landmarks(problem: Problem) -> Floats:
-    """Points that tell one domain from another. Checkpoints hold them, so they may not change."""
+    """Return points that tell one domain from another. Checkpoints hold them, so they are fixed."""
     domain = problem.domain
-    y = 3 * np.sin(np.arange(1.0, 1 + 8 * domain.d)).reshape(8, -1)
-    x = routes.from_line(domain)(Points.at(y)).x if domain.sign else np.zeros((8, domain.width))
-    return np.nan_to_num(x)
+    if not domain.sign:
+        return np.zeros((_LANDMARKS, domain.width))
+    return np.nan_to_num(_scattered(domain, _LANDMARKS, 3).x)
 
 
 def central_points(problem: Problem, rows: int) -> Floats:
-    y = np.sin(np.arange(1.0, 1 + rows * problem.domain.d)).reshape(rows, -1)
-    points = routes.from_line(problem.domain)(Points.at(y))
+    """Return up to so many points around the centre of the domain, at which f may be called."""
+    if not problem.domain.sign:
+        return np.empty(0)
+    points = _scattered(problem.domain, rows, 1)
     return np.asarray(points.x[problem.may_call(points.x) & (points.factor != 0)])
 
 
-def _limit_at(domain: Domain, limit: Limit, j: int, x: Floats) -> Array:
-    return domain.limit_at(limit, x[:, :j])
+def _scattered(domain: Domain, rows: int, reach: float) -> Points:
+    """Return the same points in every call, up to `reach` from 0 on the charts' lines."""
+    y = reach * np.sin(np.arange(1, 1 + rows * domain.d)).reshape(rows, -1)
+    return routes.from_line(domain)(Points.at(y))

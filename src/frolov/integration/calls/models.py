@@ -1,4 +1,4 @@
-"""What a simulation needs of a call: a checkpoint, and a way with failed runs."""
+"""What a simulation needs of a call: a checkpoint, and a way to skip failed runs."""
 
 from dataclasses import replace
 from typing import Any
@@ -11,7 +11,10 @@ from frolov.support.types import PathLike
 def for_a_model(
     problem: Problem, checkpoint: PathLike | None, on_failure: str, bound: tuple[Any, ...] = ()
 ) -> Problem:
-    """`bound` holds the user's arguments, if the problem's function has them built in."""
+    """Return the problem with these two options.
+
+    `bound` holds the user's arguments, if the problem's function has them built in.
+    """
     if on_failure not in ("raise", "skip"):
         raise ValueError(f"on_failure must be 'raise' or 'skip', not {on_failure!r}")
     problem = replace(problem, skips=on_failure == "skip")
@@ -19,7 +22,8 @@ def for_a_model(
         return problem
     data = problem.args + bound, getattr(problem.f, "checkpoint_data", ())
     record = Recorded(problem.f, problem.args, problem.vectorized, checkpoint, data)
-    # What watching notes could not come from the file. A limit state is its own break.
+    # The file holds values but no operations, so the model cannot be watched for breaks. A limit
+    # state still can, since its comparison with 0 lies outside of the model.
     return replace(
         problem, f=record, record=record, watched=problem.watched and problem.is_indicator
     )

@@ -1,24 +1,25 @@
 """`nquad`, `dblquad` and `tplquad`: SciPy's calls, on our methods."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from frolov.integration.calls.api import solve
 from frolov.integration.calls.models import for_a_model
-from frolov.integration.calls.ranges import EPS, translated
+from frolov.integration.calls.ranges import EPS, Request, translated
 from frolov.integration.calls.scalar_calls import ArraysDifferError
-from frolov.integration.calls.settings import Settings
+from frolov.integration.calls.settings import Settings, warn_of_a_miss
 from frolov.integration.control.report import Names
-from frolov.integration.problem.integrand import Problem, arguments_of
+from frolov.integration.problem.integrand import arguments_of
 from frolov.integration.problem.mistakes import takes
-from frolov.integration.result import IntegrationWarning, Result
+from frolov.integration.result import Result
 from frolov.support.checks import require_order
 from frolov.support.types import PathLike
 
-_SHORT_BUDGET = 2**18
+# The first attempt's budget, and its relative tolerance, which float64 can just meet.
+_SHORT_BUDGET, _ROUNDING = 2**18, 1e-13
 _NQUAD = Names(
     "the limit in opts", "epsrel", "epsabs", "the points of opts", "the points of opts", ""
 )
@@ -184,35 +185,33 @@ def _nested(
     unpackable = isinstance(args, range | Iterator) or getattr(args, "ndim", 0) > 0
     if unpackable and takes(func, len(ranges) + len(unpacked := tuple(args))) is not False:
         args = unpacked
-    problem, *goal = translated(func, ranges, args := arguments_of(args), opts)
+    args = arguments_of(args)
+    request = translated(func, ranges, args, opts)
+    problem, f = request.problem, request.problem.f
     if checkpoint is not None:  # each value is stored as it arrives
-        problem = replace(problem, f=lambda x, f=problem.f: f(x[None])[0], vectorized=False)
-    result = _solved(for_a_model(problem, checkpoint, on_failure, args), *goal, names)  # type: ignore[call-arg,arg-type]
-    if result.status != "converged":
-        warnings.warn(result.message, IntegrationWarning, stacklevel=3)
+        problem = replace(problem, f=lambda x: f(x[None])[0], vectorized=False)
+    problem = for_a_model(problem, checkpoint, on_failure, args)
+    result = _solved(request._replace(problem=problem), names)
+    warn_of_a_miss(result, stacklevel=4)
     return result
 
 
-def _solved(problem: Problem, epsabs: float, epsrel: float, budget: int, names: Names) -> Result:
+def _solved(request: Request, names: Names) -> Result:
     """QUADPACK's errors are mostly far below its tolerance, and programs count on that.
 
     So a short first attempt holds a large integral to `epsabs` alone.
     """
+    problem, epsabs, epsrel, budget = request
 
     def attempt(rtol: float, evals: int) -> Result:
         while True:
-            try:
-                return solve(
-                    problem,
-                    Settings.checked(problem, rtol, epsabs, evals, "auto", 0, 1, False),
-                    names,
-                )
-            except ArraysDifferError:  # that function is called point by point from now on
-                continue
+            settings = Settings.checked(problem, rtol, epsabs, evals, "auto", 0, 1, False)
+            with suppress(ArraysDifferError):  # that function is called point by point from now on
+                return solve(problem, settings, names)
 
     if not 0 < epsabs <= EPS:
         return attempt(epsrel, budget)
-    first = attempt(min(epsrel, 1e-13), _SHORT_BUDGET)
+    first = attempt(min(epsrel, _ROUNDING), _SHORT_BUDGET)
     if first.status == "converged" or (first.estimate == 0 and first.error == math.inf):
         return first
     second = attempt(epsrel, budget)

@@ -5,7 +5,7 @@ import numbers
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -34,10 +34,12 @@ from frolov.support.progress import Advance
 from frolov.support.types import Seed
 
 MIN_EVALS, MAX_EVALS = 100, 2**48
-_FOR_A_FAULT = 2**14
+_FOR_A_FAULT = 2**14  # evaluations, which are enough for a result that means nothing
 
 
 class Settings(NamedTuple):
+    """The options of a call that do not belong to its problem, after their checks."""
+
     tolerance: Tolerance
     budget: int
     method: str
@@ -65,91 +67,82 @@ class Settings(NamedTuple):
     ) -> "Settings":
         tolerance, budget = checked_tolerance(rtol, atol), checked_budget(max_evals)
         require_method(method, problem.domain.d, keep_rule)
-        generator, pool = random_generator(rng), checked_pool(workers)
-        keep = bool(keep_rule), bool(keep_state)
         return cls(
-            tolerance, budget, method, generator, pool, progress, _seconds(max_seconds), *keep
+            tolerance,
+            budget,
+            method,
+            random_generator(rng),
+            checked_pool(workers),
+            progress,
+            _seconds(max_seconds),
+            bool(keep_rule),
+            keep_state,
         )
 
-    def changed(self, **given: Any) -> "Settings":
-        """With any of the options that `Result.resume` takes."""
-        rtol, atol = (
-            _tolerance(k, given.get(k, vars(self.tolerance)[k])) for k in ("rtol", "atol")
-        )
-        budget = given.get("max_evals", self.budget)
-        seconds = given.get("max_seconds", self.seconds)
+    def changed(self, rtol: Any, atol: Any, max_evals: Any, max_seconds: Any) -> "Settings":
+        """Return them with the options of `Result.resume`. One that is `...` stays as it is."""
         return self._replace(
-            tolerance=Tolerance(rtol, atol),
-            budget=checked_budget(budget),
-            seconds=_seconds(seconds),
+            tolerance=checked_tolerance(
+                self.tolerance.rtol if rtol is ... else rtol,
+                self.tolerance.atol if atol is ... else atol,
+            ),
+            budget=self.budget if max_evals is ... else checked_budget(max_evals),
+            seconds=self.seconds if max_seconds is ... else _seconds(max_seconds),
         )
-
-    def with_a_live_pool(self) -> "Settings":
-        """The caller's thread takes the place of an executor that has been shut down or broken."""
-        try:
-            if not isinstance(self.pool, int):
-                self.pool.submit(int).result()
-        except Exception:
-            return self._replace(pool=1)
-        return self
 
     @contextmanager
     def working_on(
         self, problem: Problem, payload: Sequence[object], advance: Advance, ledger: Ledger | None
     ) -> Iterator[Job]:
-        """Overflows are ours to judge, so NumPy keeps quiet in the block.
+        """Open the checkpoint or the workers, take a first look, and yield the job.
 
-        With a `ledger`, the problem has had its first look.
+        With a `ledger`, the problem has had its first look. `payload` holds further objects of the
+        user's that the tasks need. Overflows are ours to judge, so NumPy keeps quiet in the block.
         """
-        with np.errstate(all="ignore"), ExitStack() as stack:
-            pool: int | Executor = 1
-            if problem.record:
-                stack.enter_context(
-                    problem.record.opened(landmarks(problem), self.pool, problem.log)
-                )
-            else:
-                pool = stack.enter_context(shipped(self.pool, [*problem.payload, *payload]))
-            workers = Workers(pool, self.budget // problem.runs, advance, self.seconds, ledger)
+        if problem.record:  # it sends the runs to the workers itself
+            opened = problem.record.opened(landmarks(problem), self.pool, problem.log)
+        else:
+            opened = shipped(self.pool, [*problem.payload, *payload])
+        with np.errstate(all="ignore"), opened as pool:
+            workers = Workers(pool or 1, self.budget // problem.runs, advance, self.seconds, ledger)
             problem = replace(problem, keeps_rule=self.keep_rule)
             if not problem.is_a_sum:
                 problem = problem if ledger else first_look(problem, workers)
                 time_calls(problem, workers, workers.used + MIN_EVALS)
-            if problem.fault:  # a few evaluations are enough for a result that means nothing
+            if problem.fault:
                 workers.cut_to(_FOR_A_FAULT)
             yield Job(problem, workers, self.rng, self.tolerance)
 
 
 def result_of(outcome: Report, job: Job, shape: tuple[int, ...]) -> Result:
-    """For the first components, which make a value of this shape."""
-    verdict, fault = outcome.verdict, job.problem.fault
-    history = steps_of(outcome.history, job.problem, shape)
-    result = assembled(history, verdict.terms, outcome.message, verdict.converged)
-    if fault:
-        terms = {
-            name: result.error + math.inf if name == Term.RULE else 0 * result.estimate.real
-            for name in result.error_terms
-        }
-        result = replace(
-            result, error=terms[Term.RULE], status="not_converged", message=fault, error_terms=terms
-        )
-    return _with_rule(result, job.problem, verdict.claim.rule, verdict.n * verdict.transform.count)
+    """Return the result of a race for the first components, which make a value of this shape."""
+    verdict, problem = outcome.verdict, job.problem
+    *history, last = steps_of(outcome.history, problem, shape)
+    if problem.fault:
+        last = last._replace(error=last.error + math.inf)
+        result = assembled((*history, last), {Term.RULE: math.inf}, problem.fault, False)
+    else:
+        result = assembled((*history, last), verdict.terms, outcome.message, verdict.converged)
+    return with_rule(result, problem, verdict.claim.rule, verdict.n * verdict.transform.count)
 
 
 def result_of_the_core(start: Start, job: Job) -> Result:
-    """As if it had converged."""
-    problem, found, tail, used = job.problem, start.estimate(), start.core.tail[0], job.workers.used
+    """Return the core's latest estimate. The message holds only if that has converged."""
+    problem, core, used = job.problem, start.core, job.workers.used
+    found = start.estimate()
     history = [*(entry for entry in start.history if entry[0] < used), (used, found)]
-    terms = {Term.RULE: start.core.error[0] - tail, Term.ROUNDING: found.rounding, Term.TAIL: tail}
+    tail = core.tail[0]
+    terms = {Term.RULE: core.error[0] - tail, Term.ROUNDING: found.rounding, Term.TAIL: tail}
     steps = steps_of(history, problem, problem.shape)
     result = assembled(steps, terms, "the tolerance is met", start.is_enough(job))
-    recipe = kept.of_grid(problem, start.transform, lambda: start.core.rules[0][1:], None)
-    return _with_rule(result, problem, recipe if start.core.rules else (), 0)
+    recipe = kept.of_grid(problem, start.transform, lambda: core.rules[0][1:], None)
+    return with_rule(result, problem, recipe if core.rules else (), 0)
 
 
 def steps_of(
     history: Sequence[tuple[int, Estimate]], problem: Problem, shape: tuple[int, ...]
 ) -> tuple[Step, ...]:
-    """As the user gets them. The first components make a value of this shape."""
+    """Return the history as the user gets it. The first components make a value of this shape."""
 
     def step(used: int, found: Estimate) -> Step:
         value, error = (a[: math.prod(shape)].reshape(shape) for a in found.reported(problem.log))
@@ -161,7 +154,7 @@ def steps_of(
 def assembled(
     history: tuple[Step, ...], terms: Mapping[Term, Any], message: str, converged: bool
 ) -> Result:
-    """The last step is the result. The terms are scaled to add up to its error."""
+    """Make a result of the last step. The terms are scaled to add up to its error."""
     n_evals, estimate, error, name = history[-1]
     sizes = np.zeros((len(Term), np.size(error)))
     for row, term in zip(sizes, Term, strict=True):
@@ -173,7 +166,8 @@ def assembled(
     return Result(estimate, error, status, message, n_evals, name, history, error_terms=by_name)
 
 
-def _with_rule(result: Result, problem: Problem, recipe: kept.Recipe, size: float) -> Result:
+def with_rule(result: Result, problem: Problem, recipe: kept.Recipe, size: float) -> Result:
+    """Add the nodes and weights, of about this number, if the user wants them."""
     if not problem.keeps_rule:
         return result
     nodes, weights = kept.written_out(recipe, problem, size)
@@ -183,7 +177,7 @@ def _with_rule(result: Result, problem: Problem, recipe: kept.Recipe, size: floa
 
 
 def warn_of_a_miss(result: Result, stacklevel: int = 3) -> None:
-    """For a public call itself to call, so that the warning points to the user's line."""
+    """Warn unless it has converged. From a public call, the warning points to the user's line."""
     if result.status != "converged":
         warnings.warn(result.message, IntegrationWarning, stacklevel=stacklevel)
 

@@ -3,24 +3,24 @@
 A point has no value if the integrand is NaN or infinite there, or raises an exception there. In
 the last case the value becomes NaN. What follows depends on who needs the value:
 
-=========================  ========================================================================
-a search                   goes on without it
-a grid                     takes the limit from the points around it; see `samples.on_grid`
-a random rule              bounds the loss, if that is possible; see `undefined`
-any rule, with "skip"      first tries two runs close by; see `failures`
-=========================  ========================================================================
+- A search goes on without it.
+- A grid takes the limit from the points around it; see `samples.on_grid`.
+- A random rule bounds the loss, if that is possible; see `undefined`.
+- Under ``on_failure="skip"``, any rule first tries two runs close by; see `failures`.
 
 A rule that cannot do without the value raises `UndefinedError`, and leaves the race.
 """
 
 from collections.abc import Callable, Sequence
-from itertools import chain
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from frolov.integration.evaluation.failures import Failures, replaced
 from frolov.integration.evaluation.seen import Seen, seen_at
+from frolov.integration.evaluation.shipping import portable
 from frolov.integration.evaluation.values import scaled
 from frolov.integration.maps.points import Points
 from frolov.integration.problem.hints import Breaks
@@ -28,11 +28,13 @@ from frolov.integration.problem.integrand import Problem
 from frolov.support.integrand import as_given, non_finite_error, require_same_shape
 from frolov.support.types import Array, Floats
 
-_UNDERFLOW = -2000  # times a Jacobian with a smaller logarithm, any float64 is 0
+# A Jacobian with a smaller logarithm turns any float64 into 0. Only logarithms go farther.
+_UNDERFLOW, _LOG_UNDERFLOW = -2000, -1e100
 _SKIP = "on_failure='skip' goes on without such runs"
 _PARTS = 16  # of a batch that raised: few levels of repeated points, and few calls on each
 
 Share = Callable[[Callable[[Floats], Any], Floats], list[Any]]  # see `Sharing`
+Raised = tuple[Floats, Exception] | None  # the first point that raised, as a row, and its exception
 
 
 class UndefinedError(Exception):
@@ -48,7 +50,7 @@ def live_among(problem: Problem, points: Points) -> Array:
     """Return where the integrand is called: not at a weight of 0, nor at a singular point."""
     live = problem.may_call(points.x) & (points.factor != 0)
     if points.log_factor is not None:
-        live &= points.log_factor > (-1e100 if problem.log else _UNDERFLOW)
+        live &= points.log_factor > (_LOG_UNDERFLOW if problem.log else _UNDERFLOW)
     return live
 
 
@@ -165,11 +167,8 @@ class Caller:
         """Return `values` at the live points, and those of an integrand without mass elsewhere."""
         problem = self.problem
         x = points.x
-        if (
-            points.log_factor is not None
-            or len(problem.points)
-            or not isinstance(points.factor, float)
-        ):
+        weigh_the_same = isinstance(points.factor, float) and points.log_factor is None
+        if len(problem.points) or not weigh_the_same:
             live = live_among(problem, points)
             x = x if live.all() else x[live]
         raw = values(x) if len(x) else np.empty((0, problem.components))
@@ -187,7 +186,7 @@ class Caller:
             raw, raised = self._each(x)
             # Those points are known. One is tried again, to see that the fault is the point's.
             if raised and not self.problem.skips and self._spare >= 2:
-                self._repeated(*raised[0])
+                self._repeated(*raised)
             return raw
         outcome = self._attempt(x)
         if isinstance(outcome, Exception):
@@ -199,6 +198,7 @@ class Caller:
     def _repeated(self, x: Floats, error: Exception) -> Array:
         """Return the values at points that raised this error, or raise it if it is not theirs."""
         problem = self.problem
+        self._spare -= 1
         if problem.anchor is None or isinstance(self._attempt(problem.anchor), Exception):
             raise error
         raw = self._in_parts(x, error)
@@ -226,11 +226,11 @@ class Caller:
         outcomes, failed = map(self._attempt, x[:, None]), np.full(self.problem.components, np.nan)
         return np.vstack([failed if isinstance(each, Exception) else each for each in outcomes])
 
-    def _each(self, x: Floats) -> tuple[Array, list[tuple[Floats, Exception]]]:
-        """Call a function of one point, and return what `Problem.call_each` does."""
+    def _each(self, x: Floats) -> tuple[Array, Raised]:
+        """Call a function of one point, and return what `_one_by_one` does."""
         self.calls += len(x)
-        parts, raised = zip(*self._share(self.problem.call_each, x), strict=True)
-        return self._joined(parts), [*chain(*raised)]
+        parts, raised = zip(*self._share(partial(_one_by_one, self.problem), x), strict=True)
+        return self._joined(parts), next(filter(None, raised), None)
 
     def _attempt(self, x: Floats) -> Array | Exception:
         """Call the integrand on a batch, and return its values or its exception."""
@@ -247,3 +247,20 @@ class Caller:
             require_same_shape(self.problem.shape, part.shape[1:])
         raw = np.concatenate(parts) if len(parts) > 1 else parts[0]
         return raw.reshape(-1, self.problem.components)
+
+
+def _one_by_one(problem: Problem, x: Floats) -> tuple[Array, Raised]:
+    """Call a function of one point. Its value is NaN where it raises."""
+    raised: Raised = None
+    rows = iter(range(len(x)))
+
+    def guarded(point: Floats, *args: Any) -> Any:
+        nonlocal raised
+        row = next(rows)
+        try:
+            return problem.f(point, *args)
+        except Exception as error:
+            raised = raised or (x[[row]], portable(error))
+            return problem.failed()
+
+    return replace(problem, f=guarded).call(x.copy()), raised

@@ -9,7 +9,7 @@ _TELLING = 1 / 8  # of the largest step; a smaller one is mostly overhead, or lu
 
 
 class OutOfTimeError(Exception):
-    pass
+    """The time limit has cut a step short."""
 
 
 class Clock:
@@ -32,7 +32,10 @@ class Clock:
 
     @property
     def affordable(self) -> float:
-        """At the best pace of the large steps: a slower one may have waited for the compiler."""
+        """The evaluations that fit into the time that is left.
+
+        The best pace among the large steps counts. A slower one may have waited for the compiler.
+        """
         most = max((calls for calls, _ in self._steps), default=0)
         paces = (pace for calls, pace in self._steps if calls >= _TELLING * most)
         return _PLANNED * self.left * max(paces) if most else math.inf

@@ -72,6 +72,7 @@ def replaced(
         raw[rows[works]] = first / 2 + second / 2
         gaps = np.exp(log_distances(problem, first, second) - largest) / 2
         failures += Failures(replaced=len(gaps), doubt=np.fmax(gaps, 0).clip(0, 1).max(1).sum())
+        # Any factor a little above 1 gives a new pair, if it leads to no round distance.
         distances *= np.where(has_failed.all(axis=0), _WIDER, np.pi / 3)[:, None]
         going = ~works & (distances[:, 0] < _FARTHEST)
         rows, y, distances = rows[going], y[going], distances[going]

@@ -20,48 +20,45 @@ _VECTOR = """
 829281 914777 421777 630457 571177 567053 510285 544921
 """
 VECTOR = np.array(_VECTOR.split(), np.uint64)
+_UNITS = 2**64  # in the interval [0, 1), so that sums wrap around by themselves
 
 
 class ShiftedLattice:
-    """Its first 2^m points are a lattice, for every m. Numbers count units of 2^-64."""
+    """Its first 2^m points are a lattice, for every m. Its coordinates are integers."""
 
     def __init__(self, d: int, rng: np.random.Generator) -> None:
-        self._shift, extra = rng.integers(0, 1 << 64, (2, d), np.uint64)
+        self._shift, extra = rng.integers(0, _UNITS, (2, d), np.uint64)
         # Past the sizes and dimensions that were searched, random digits give an average lattice.
         self._vector = extra | np.uint64(1)
         self._vector[: len(VECTOR)] = VECTOR[:d] | (extra << np.uint64(SIZES[1]))[: len(VECTOR)]
 
     def pieces(self, starts: range) -> list["_Piece"]:
-        return [_Piece(self._vector, self._shift, start, starts.step) for start in starts]
+        return [_Piece(self, start, starts.step) for start in starts]
 
     def points(self, start: int, size: int, tent: bool) -> Floats:
-        """`size` is a power of 2 that divides `start`."""
-        t = np.empty((size, len(self._shift)))
-        _Piece(self._vector, self._shift, start, size).fill(start, t, tent)
+        """Return `size` points from `start` on. `size` is a power of 2 that divides `start`."""
+        origin = self._shift + self._vector * np.uint64(int(f"{start:064b}"[::-1], 2))
+        t = np.empty((size, len(origin)))
+        _lattice_block(origin, self._vector * np.uint64(_UNITS // size % _UNITS), tent, t)
         return t
 
 
 class _Piece(NamedTuple):
-    vector: Array
-    shift: Array
+    lattice: ShiftedLattice
     start: int
     size: int
 
     def batches(self, most: int) -> Iterator[tuple[Floats, None]]:
-        for first, t in aligned_batches(self.start, self.size, most, len(self.shift)):
-            self.fill(first, t, tent=True)
-            yield t, None
-
-    def fill(self, first: int, t: Floats, tent: bool) -> None:
-        origin = self.shift + self.vector * np.uint64(int(f"{first:064b}"[::-1], 2))
-        _lattice_block(origin, self.vector * np.uint64(2**64 // len(t) % 2**64), tent, t)
+        for first, room in aligned_batches(self.start, self.size, most, 0):
+            yield self.lattice.points(first, len(room), tent=True), None
 
 
 @compiled
 def _lattice_block(origin: Array, step: Array, tent: bool, t: Floats) -> None:
-    """Sums wrap around at 2^64. Each point is the middle of its cell of width 2^-52."""
+    """Each point is the middle of its cell of width 2^-52, so none lies on a face."""
     for i in range(len(t)):
         for j in range(len(step)):
             x = np.int64(origin[j] + np.uint64(i) * step[j])
-            cell = (x ^ x >> 63) >> 11 if tent else (x >> 12) + (1 << 51)
-            t[i, j] = (cell + 0.5) * 2.0**-52
+            # Of its 64 bits, 52 are kept. The tent map folds the sign away, and so keeps one more.
+            middle = ((x >> 12 - tent) + 0.5) * 2.0**-52
+            t[i, j] = abs(middle) if tent else middle + 0.5

@@ -6,7 +6,7 @@ Places are given on the charts' lines, which all maps share.
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -149,6 +149,7 @@ def merged(parts: Sequence[Seen | None], with_masses: bool = False) -> Seen | No
 
 
 def _most_places(components: int) -> int:
+    """With many components, memory allows fewer places, but a sample needs a few."""
     return min(max(_MOST_NUMBERS // components, 16), _KEPT)
 
 
@@ -204,8 +205,8 @@ def _drawn(masses: Floats, wanted: float) -> tuple[Array, Floats]:
     component's mass. The others follow its square root, so that a thin background has places too.
     The heaviest point is always drawn.
     """
-    shares: Any = wanted and np.fmax.reduce(masses / masses.sum(axis=1, keepdims=True), initial=0)
-    if not np.any(shares):
+    shares = np.fmax.reduce(masses / masses.sum(axis=1, keepdims=True), initial=0)
+    if not (wanted and shares.any()):
         return np.empty(0, int), np.empty(0)
     roots = np.sqrt(shares)
     chances = np.minimum(wanted / 2 * (shares / shares.sum() + roots / roots.sum()), 1)

@@ -33,10 +33,11 @@ class Sharing:
             self._for_a_call = min(self._for_a_call, seconds)
 
     def pays_for(self, tasks: int) -> bool:
+        """Whether so few tasks are better run one after the other, each with all the workers."""
         return self._pool != 1 and tasks < _MOST_PARTS and _SLOW < self._for_a_point < math.inf
 
     def __call__(self, function: Callable[[Floats], Any], x: Floats) -> list[Any]:
-        """The function of consecutive parts of x. All parts are evaluated, even if one raises."""
+        """Apply the function to consecutive parts of x. All are evaluated, even if one raises."""
         most = self._pool if isinstance(self._pool, int) else _MOST_PARTS
         worthwhile = len(x) * self._for_a_point / self._for_a_call / _OVERHEADS
         parts = np.array_split(x, int(min(max(worthwhile, 1), most)))
@@ -51,9 +52,6 @@ class Sharing:
 def _timed(function: Callable[[Floats], Any], x: Floats) -> tuple[Any, float]:
     start = time.perf_counter()
     try:
-        outcome = function(x)
+        return function(x), time.perf_counter() - start
     except Exception as error:
         return portable(error), 0
-    if isinstance(outcome, tuple):  # values, and the exceptions of single points
-        outcome = outcome[0], [(row, portable(error)) for row, error in outcome[1]]
-    return outcome, time.perf_counter() - start

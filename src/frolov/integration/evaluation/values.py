@@ -8,7 +8,7 @@ from frolov.support.types import Array, Floats
 
 
 def log_distances(problem: Problem, raw: Array, other: Array) -> Floats:
-    """The logarithm of |f - g|, by point and component, for two integrands' own values."""
+    """Return log|f - g| by point and component, for two arrays of the integrand's own values."""
     if not problem.log:
         return np.asarray(np.log(np.abs(raw - other)))
     first, second = raw[:, : problem.searched], other[:, : problem.searched]
@@ -19,7 +19,7 @@ def log_distances(problem: Problem, raw: Array, other: Array) -> Floats:
 
 
 def scaled(problem: Problem, raw: Array, points: Points) -> tuple[Array, Floats]:
-    """The values times the points' factors, as array·exp(shift), a shift to a column."""
+    """Return the values times the Jacobian as array·exp(shift), with one shift for each column."""
     log_factor, shift = points.log_factor, np.zeros(raw.shape[1])
     if problem.log:
         logs, factors = raw[:, : problem.searched], raw[:, problem.searched :]
@@ -28,11 +28,9 @@ def scaled(problem: Problem, raw: Array, points: Points) -> tuple[Array, Floats]
         raw = np.exp(logs - shift[: problem.searched])
         if factors.size:
             raw = np.hstack([raw, np.where(raw == 0, 0, raw * factors)])
-    elif log_factor is not None:  # in halves, since the factor alone may be out of range
+    elif log_factor is not None:  # in halves, since exp overflows a little above 700
         half = np.exp(np.minimum(log_factor / 2, 700))[:, None]
         raw = raw * half * half
-    if isinstance(points.factor, float) and points.factor == 1:
-        return raw, shift
-    return raw * (
-        points.factor if isinstance(points.factor, float) else points.factor[:, None]
-    ), shift
+    if isinstance(points.factor, float):
+        return raw if points.factor == 1 else raw * points.factor, shift
+    return raw * points.factor[:, None], shift

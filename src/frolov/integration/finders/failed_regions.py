@@ -30,7 +30,11 @@ _MARGIN = 30  # the place on the charts' lines that stands for a point on a face
 @dataclass(frozen=True)
 class FailedRegions(Finder):
     def price(self, job: Job, context: Context) -> float:
-        """On a box, a rule's nodes reach everywhere, and raise unless failed runs are skipped."""
+        """It is due at once if a point has failed without a substitute.
+
+        A box needs it only if failed runs are skipped. Otherwise a rule's own nodes, which reach
+        everywhere there, meet the region and end the call.
+        """
         matters = job.problem.skips or job.problem.domain.normal is not None
         return 0 if matters and context.best and job.workers.failures.unexplained else math.inf
 

@@ -1,7 +1,7 @@
 """The integrand on its domain."""
 
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,8 @@ _BATCH_NUMBERS = 1 << 21  # 16 MB for the points or the values of a batch
 
 @dataclass(frozen=True)
 class Problem:
+    """What the user has given, and what the first look and the finders have added to it."""
+
     f: Integrand
     domain: Domain
     args: tuple[Any, ...]
@@ -64,12 +66,12 @@ class Problem:
 
     @property
     def searched(self) -> int:
-        """The first components, which have mass of their own. Later ones are factors of them."""
+        """The number of components with mass of their own. Any later ones are factors of them."""
         return self.components
 
     @property
     def judged(self) -> int:
-        """The first components, which have to meet the tolerance."""
+        """The number of components that have to meet the tolerance. They come first."""
         return self.components
 
     @cached_property
@@ -83,16 +85,20 @@ class Problem:
 
     @property
     def batch_size(self) -> int:
+        """The most points for one call. Those with few coordinates need half of the cache."""
         rows = _BATCH_ROWS * (2 if self.domain.d <= 3 else 1)
         return min(max(_BATCH_NUMBERS // max(self.components, self.domain.d), 8), rows)
 
     def call(self, x: Floats) -> Array:
-        """The integrand's own values."""
+        """Return the integrand's own values, without any Jacobian."""
         self.prepare(x)
         return evaluate(self.f, x, self.args, self.vectorized)
 
     def prepare(self, x: Floats) -> None:
-        """A function of one point gets them one by one, so a checkpoint hears of them before."""
+        """Tell a checkpoint of a whole batch, so that it can make the runs side by side.
+
+        A function of one point would show it only one point at a time.
+        """
         if self.record and not self.vectorized:
             self.record.prepare(self.atoms.expanded(x) if self.atoms else np.asarray(x))
 
@@ -103,37 +109,19 @@ class Problem:
 
     @property
     def runs(self) -> int:
-        """Of the user's function, for each point."""
+        """The runs of the user's function that each point takes."""
         return len(self.atoms.masses) if self.atoms else 1
 
     def runs_for(self, points: int) -> int:
-        """Of the user's function in the whole call, once so many points have been evaluated."""
+        """Return the runs of the user's function in the whole call, after so many points."""
         return points * self.runs + (self.atoms.earlier_runs if self.atoms else 0)
 
-    def call_each(self, x: Floats) -> tuple[Array, list[tuple[Floats, Exception]]]:
-        """Call a function of one point, and return its values, with NaN where it raises.
-
-        The list holds the first such point as a row, and its exception, if there is one.
-        """
-        raised: list[tuple[Floats, Exception]] = []
-        rows = iter(range(len(x)))
-
-        def guarded(point: Floats, *args: Any) -> Any:
-            row = next(rows)
-            try:
-                return self.f(point, *args)
-            except Exception as error:
-                raised.append((x[[row]], error))
-                return self.failed()
-
-        return replace(self, f=guarded).call(x.copy()), raised[:1]
-
     def failed(self) -> Array:
-        """What stands for a value that the user's function did not give."""
+        """Return what stands for a value that the user's function did not give."""
         return np.full(self.shape, np.nan)
 
     def may_call(self, x: Floats) -> Array:
-        """Anywhere but at the user's singular points."""
+        """Return where f may be called: anywhere but at the user's singular points."""
         allowed = np.ones(len(x), bool)
         for point in self.points:
             rows = np.flatnonzero(x[:, 0] == point[0])
@@ -141,7 +129,7 @@ class Problem:
         return allowed
 
     def undefined(self, raw: Array) -> Array:
-        """Where a value is NaN or infinite. A logarithm may be -inf."""
+        """Return where a value is NaN or infinite. A logarithm may be -inf."""
         if self.log:
             return np.asarray(~(raw.real < np.inf) | ~np.isfinite(raw.imag))
         return ~np.isfinite(raw)
@@ -152,7 +140,7 @@ class Problem:
 
 
 def arguments_of(args: object) -> tuple[Any, ...]:
-    """A lone argument may come without its tuple."""
+    """Return them as a tuple. A lone argument may come without one."""
     args = _gathered(args)
     return tuple(args) if isinstance(args, tuple | list) else (args,)
 

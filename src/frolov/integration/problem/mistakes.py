@@ -31,6 +31,7 @@ def explained(f: Integrand, x: Floats, args: tuple[Any, ...], vectorized: bool) 
 
 
 def _remedy(f: Integrand, x: Floats, args: tuple[Any, ...], vectorized: bool) -> str:
+    """Try the other common ways to call f, and return advice for the first that works."""
     n, d = x.shape
     given = f"one array of shape (N, {d})" if vectorized else f"one point of shape ({d},)"
     first, second = ("x[:, 0]", "x[:, 1]") if vectorized else ("x[0]", "x[1]")
@@ -99,7 +100,11 @@ def _shape_of(f: Integrand, x: Floats, args: tuple[Any, ...]) -> tuple[int, ...]
 
 
 def batch_fault(name: str, f: Callable[[Floats], Array], values: Array, x: Floats) -> str:
-    """Words for a function whose value at a point changes with the other points of the call."""
+    """Return a message if the value at a point changes with the other points of the call.
+
+    `values` are those at x. The first and the last point are evaluated again, each with a copy of
+    itself for company.
+    """
     for rows in ([0, 0], [-1, -1]) if len(x) > 2 else ():
         try:
             again = f(x[rows])
@@ -115,7 +120,10 @@ def batch_fault(name: str, f: Callable[[Floats], Array], values: Array, x: Float
 
 
 def _differ(first: Array, second: Array, values: Array) -> bool:
-    """Against the values' size, or for a logarithm's sake against their range."""
+    """Whether they differ clearly, against the size of all the `values`.
+
+    If the range of those is smaller, it counts instead, since a logarithm may have a large offset.
+    """
     if (first == second).all():
         return False
     finite = np.where(np.isfinite(values), values, np.nan)

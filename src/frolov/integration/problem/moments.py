@@ -1,6 +1,5 @@
 """A density times the powers of x, and times a function: what a posterior's summary needs."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,24 +46,28 @@ class Moments(Problem):
     def call(self, x: Floats) -> Array:
         logs = super().call(x.copy())
         require_same_shape((), logs.shape[1:])
-        z, (first, second) = (x - self.centre) / self.scale, np.triu_indices(len(self.centre))
-        values = np.zeros((len(x), self.level.size), self.level.dtype)
-        live = logs > -np.inf  # elsewhere the quantity need not be defined
-        if self.quantity and live.any():
-            given = self.quantity(x[live])
-            require_same_shape(self.level.shape, given.shape[1:])
-            values = values.astype(given.dtype) if given.dtype.kind == "c" else values
-            values[live] = (given - self.level).reshape(len(given), -1)
-        return np.column_stack([logs, z, values, z[:, first] * z[:, second]])
+        has_mass = logs > -np.inf  # elsewhere the quantity need not be defined
+        return np.column_stack([logs, *self._factors(x, has_mass)])
 
     def sizes_of_factors(self, x: Floats) -> Floats:
-        """At points of a search. Where the quantity fails, the evidence's error stands for its."""
-        z, (first, second) = np.abs(x - self.centre) / self.scale, np.triu_indices(x.shape[1])
-        sizes = np.zeros((len(x), self.level.size))
-        if self.quantity:
-            with suppress(Exception):
-                sizes[:] = np.abs(self.quantity(x) - self.level).reshape(sizes.shape)
-        return np.column_stack([z, np.nan_to_num(sizes, posinf=0), z[:, first] * z[:, second]])
+        """Return them for a search. Where the quantity fails, it counts as equal to its level."""
+        try:
+            factors = self._factors(x, np.ones(len(x), bool))
+        except Exception:
+            factors = self._factors(x, np.zeros(len(x), bool))
+        z, values, products = map(np.abs, factors)
+        return np.hstack([z, np.nan_to_num(values, posinf=0), products])
+
+    def _factors(self, x: Floats, wanted: Array) -> tuple[Floats, Array, Floats]:
+        """Return z, f - level and the products. The second is 0 in the rows that are not wanted."""
+        z, (first, second) = (x - self.centre) / self.scale, np.triu_indices(len(self.centre))
+        values = np.zeros((len(x), self.level.size), self.level.dtype)
+        if self.quantity and wanted.any():
+            given = self.quantity(x[wanted])
+            require_same_shape(self.level.shape, given.shape[1:])
+            values = values.astype(np.result_type(values, given))
+            values[wanted] = (given - self.level).reshape(len(given), -1)
+        return z, values, z[:, first] * z[:, second]
 
     def failed(self) -> Array:
         return np.array(np.nan)
