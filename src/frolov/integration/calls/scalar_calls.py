@@ -44,7 +44,7 @@ class ScalarCalls:
                     self._function(*(object() for _ in rows.T), *self._args)
                 )
         if self._constant:
-            return np.full((len(rows), self._width), self._constant)
+            return np.full((len(rows), self._width), self._constant, float)
         if self._takes_arrays is not False and len(rows) > 1:
             values, was_trusted = self._on_arrays(rows), self._takes_arrays
             self._takes_arrays = values is not None
@@ -82,10 +82,13 @@ class ScalarCalls:
                     raise
                 value = [math.nan] * width  # as in NumPy; it is forgiven far out and at a face
             values += [value] if isinstance(value, float) and width == 1 else self._numbers(value)
-        return np.array(values).reshape(-1, width)
+        return np.array(values, float).reshape(-1, width)
 
     def _numbers(self, value: Any) -> list[float]:
         """Check what the function has returned for one point."""
+        parts = value if isinstance(value, tuple) else (value,)
+        if len(parts) == self._width and {float, int, bool}.issuperset(map(type, parts)):
+            return list(parts)  # the usual case, for which NumPy would take several times as long
         array = np.ravel(value)
         if array.dtype.kind == "c":
             if self._takes_arrays:  # Python's root of a negative float, where NumPy's is NaN
