@@ -20,8 +20,6 @@ from frolov.integration.problem.integrand import Problem
 from frolov.support.progress import Advance
 from frolov.support.threads import run_on
 
-_OUTLOOK, _FIRST_PLANS = 16, 2048  # times the evaluations so far; and the least that is assumed
-
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
@@ -148,11 +146,6 @@ class Workers:
     def left(self) -> int:
         """The budget less what is used, and less what is reserved for later."""
         return self.budget - self.used - int(self._reserved * self.budget)
-
-    @property
-    def planned(self) -> int:
-        """The budget that methods are chosen for. It follows what is spent, up to the real one."""
-        return min(self.used + _OUTLOOK * max(self.used, _FIRST_PLANS), self.budget)
 
     @property
     def is_short_of_time(self) -> bool:
