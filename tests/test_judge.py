@@ -196,3 +196,8 @@ def test_at_the_end_of_the_budget_a_cut_needs_an_uncut_order_of_magnitude(error,
     effort = UncutEffort(500, 2000, can_grow=False)
     evidence = Evidence(PROBLEM, rivals=[verdict(claim(1, error))], uncut=effort)
     assert verdict(claim(1, 1e-9, transform=CUT), evidence).converged == is_confirmed
+
+
+def test_an_overflow_is_not_as_near_as_rounding_allows():
+    assert not verdict(claim(np.inf, np.inf)).is_final
+    assert not verdict(replace(claim(1, np.inf), rounding=np.full(1, np.inf))).is_final

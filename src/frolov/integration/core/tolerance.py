@@ -61,7 +61,8 @@ class Tolerance:
         """Whether the error meets the tolerance, or comes as near to it as rounding allows."""
         allowed = self.allowed(sums)
         most = np.where(allowed < sums.rounding, _NEAR_ROUNDING * sums.rounding, allowed)
-        return ((sums.error <= most) & (sums.error < math.inf) | (most == math.inf)).all(axis=-1)
+        is_near = (sums.error <= most) & (sums.error < math.inf)
+        return (is_near | (allowed == math.inf)).all(axis=-1)
 
     def allowed(self, sums: Sums) -> Floats:
         """The largest error. Relative to an integral of zero, that is `ZERO` times ∫|f|."""
