@@ -70,7 +70,7 @@ class Tolerance:
         allowed = self.rtol * np.fmax(size - sums.error, 0)
         if self.atol:
             allowed = np.maximum(allowed, np.exp(math.log(self.atol) - sums.shift))
-        may_be_zero = (size <= sums.error) & bool(self.rtol)
+        may_be_zero = (size <= sums.error) & (sums.absolute < math.inf) & bool(self.rtol)
         return np.asarray(np.fmax(allowed, ZERO * sums.absolute * may_be_zero))
 
     def hoped(self, sums: Sums) -> Floats:
