@@ -20,7 +20,7 @@ from frolov.integration.finders.mass.mode_finder import Modes
 from frolov.integration.finders.mass.rare_regions import RareRegions
 from frolov.integration.finders.poles.singularities import Singularities
 from frolov.integration.finders.rotation import Rotation
-from frolov.integration.judge.evidence import Evidence, Purpose, UncutEffort, Values
+from frolov.integration.judge.evidence import Evidence, UncutEffort, Values
 from frolov.integration.judge.findings import Findings, with_factors
 from frolov.integration.judge.verdict import judge
 from frolov.integration.maps.transform import Transform
@@ -71,10 +71,13 @@ class Runner:
         return max(self.cost(job), self.size * (np.float64(excess) ** (1 / (self.rate + EPS)) - 1))
 
     @property
+    def is_random(self) -> bool:
+        """Whether its estimate is unbiased, whatever the integrand is."""
+        return self.method.follows_the_mass or isinstance(self.method, RandomMethod)
+
+    @property
     def samples_the_whole(self) -> bool:
-        """Whether it gives an unbiased estimate of the uncut domain."""
-        is_unbiased = self.method.follows_the_mass or isinstance(self.method, RandomMethod)
-        return is_unbiased and not self.method.transform.is_split
+        return self.is_random and not self.method.transform.is_split
 
 
 @dataclass(frozen=True)
@@ -104,8 +107,7 @@ class State:
         return bool(self.best and self.best.is_final)
 
     def verdict_on(self, claim: Claim, job: Job) -> Verdict:
-        """On which no rival's claim weighs yet."""
-        return judge(claim, self.evidence(job)._replace(purpose=Purpose.TRIAL), job.tolerance)
+        return judge(claim, self.evidence(job), job.tolerance)
 
     def joined_by(self, job: Job, maps: Sequence[Transform], trials: Sequence[Trial] = ()) -> Self:
         """With a runner for each suitable method under each map. None of them evaluates yet."""
@@ -126,18 +128,18 @@ class State:
         return replace(self, findings=findings, known_masses=findings.masses(job.problem))
 
     def restarted(self, job: Job, leading: Transform) -> Self:
-        """For a problem with the same mass and more components. All but the runners stays."""
+        """For a problem with the same mass and more components: it keeps all but the runners."""
         pools = {k: (with_factors(m, job.problem), n) for k, (m, n) in self.values.pools.items()}
         fresh = replace(self, maps=(), runners=(), values=Values(None, pools), best=None)
         maps = sorted(self.maps[1:], key=leading.shares_mass_with)
         return fresh.having_found(self.findings, job).joined_by(job, [self.maps[0], *maps])
 
     def provisional(self, job: Job) -> Self:
-        """For a race that is cut short: with any estimate, if none may be reported yet."""
+        """For a race that is cut short. An unchecked grid is the best, if there is nothing else."""
         if self.best:
             return self
         claims = filter(None, (runner.method.provisional for runner in self.runners))
-        verdicts = (judge(claim, self.evidence(job), job.tolerance) for claim in claims)
+        verdicts = (self.verdict_on(claim, job) for claim in claims)
         return replace(self, best=min(verdicts, key=lambda verdict: verdict.score, default=None))
 
     def evidence(self, job: Job) -> Evidence:

@@ -61,7 +61,8 @@ class Tolerance:
         """Whether the error meets the tolerance, or comes as near to it as rounding allows."""
         allowed = self.allowed(sums)
         most = np.where(allowed < sums.rounding, _NEAR_ROUNDING * sums.rounding, allowed)
-        return ((sums.error <= most) & (sums.error < math.inf) | (most == math.inf)).all(axis=-1)
+        is_near = (sums.error <= most) & (sums.error < math.inf)
+        return (is_near | (allowed == math.inf)).all(axis=-1)
 
     def allowed(self, sums: Sums) -> Floats:
         """The largest error. Relative to an integral of zero, that is `ZERO` times ∫|f|."""
@@ -69,7 +70,7 @@ class Tolerance:
         allowed = self.rtol * np.fmax(size - sums.error, 0)
         if self.atol:
             allowed = np.maximum(allowed, np.exp(math.log(self.atol) - sums.shift))
-        may_be_zero = (size <= sums.error) & bool(self.rtol)
+        may_be_zero = (size <= sums.error) & (sums.absolute < math.inf) & bool(self.rtol)
         return np.asarray(np.fmax(allowed, ZERO * sums.absolute * may_be_zero))
 
     def hoped(self, sums: Sums) -> Floats:

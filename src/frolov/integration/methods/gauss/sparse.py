@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from frolov.integration.core import grids
-from frolov.integration.core.axes import EPS, NOISE, Axis, Rule, rule, variables
+from frolov.integration.core.axes import EPS, NOISE, Axis, GaussRule, rule, variables
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.samples import Sample, joined, on_grid, rows_of
 from frolov.integration.methods.estimate import tie_breakers
@@ -35,6 +35,7 @@ _BLIND = 0.1  # the share of a step for the smallest blocks, whatever they promi
 # On a smooth integrand Gauss's rules are this far ahead of their interpolant. Across a kink the
 # changes of the integral are as large as the residual's tenth, and small ones are luck.
 _AHEAD = 1 / 100
+_MOST_NODES = 1 << 20  # their bookkeeping takes some seconds
 _CHECK_WORK = 1 << 26  # nodes times points
 
 
@@ -63,7 +64,8 @@ class Sparse(Grid):
         d, n, centre = len(self.axes), len(self.nodes or ()), (0,) * len(self.axes)
         if not n:
             return [centre, *(_moved(centre, j, 1) for j in range(d))] if room > 2 * d else []
-        room = min(room, MOST_NUMBERS // max(d, job.problem.components) - n)
+        most = min(MOST_NUMBERS // max(d, job.problem.components), _MOST_NODES)
+        room = min(room, most - n)
         wanted = max(_GROWTH * n, min(2 * n, _SMALL, job.workers.budget / 8))
         costs = np.cumsum([*map(_new_nodes, self.queue)])
         count = min(costs.searchsorted(wanted) + 1, costs.searchsorted(room, "right"))
@@ -102,7 +104,7 @@ class Sparse(Grid):
         self = self._with_fit(job, fit, recipe)
         return replace(self, nodes=nodes, sample=sample, blocks=blocks, queue=queue)
 
-    def _rules(self, levels: Levels) -> dict[int, Rule]:
+    def _rules(self, levels: Levels) -> dict[int, GaussRule]:
         return {j: _difference(self.axes[j], level) for j, level in enumerate(levels) if level}
 
     def _block(self, levels: Levels, rows: Ints, sample: Sample) -> _Block:
@@ -133,14 +135,14 @@ class Sparse(Grid):
 
 
 @cache
-def _difference(axis: Axis, level: int) -> Rule:
+def _difference(axis: Axis, level: int) -> GaussRule:
     """The rule of this level less the one below, on the nodes of both."""
     upper, lower = rule(axis, _ORDERS[level]), rule(axis, _ORDERS[level - 1])
     edges, places = np.unique(np.append(upper.edges, lower.edges), return_inverse=True)
     analysis, size = np.zeros((len(upper.edges), len(edges))), len(upper.edges)
     analysis[:, places[:size]] = upper.analysis
     analysis[: len(lower.edges), places[size:]] -= lower.analysis
-    return Rule(edges, analysis[0], analysis)
+    return GaussRule(edges, analysis[0], analysis)
 
 
 def _new_nodes(levels: Levels) -> int:
