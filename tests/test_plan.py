@@ -69,6 +69,7 @@ def test_the_rate_is_the_power_by_which_the_error_has_fallen():
 
 def test_a_due_search_comes_before_any_follower_and_before_the_end():
     assert next_actor(LEADER, runner(100), price=0) == "search"
+    assert next_actor(LEADER, runner(100, 0.01, spent=100, map=1), price=0) == "search"
     assert next_actor(LEADER, price=0, best=verdict(claim(1, 1e-9))) == "search"
 
 
@@ -137,8 +138,9 @@ def test_a_leader_that_is_nearly_done_is_not_held_up():
 
 def test_no_follower_takes_what_the_leader_needs_to_finish():
     needed = LEADER.to_go(job_after(30_000))
-    assert next_actor(LEADER, runner(3000), budget=30_000 + int(needed) + 7000) == 1
-    assert next_actor(LEADER, runner(3000), budget=30_000 + int(needed) + 5000) == 0
+    assert next_actor(LEADER, runner(7400), budget=30_000 + int(needed) + 15_000) == 1
+    assert next_actor(LEADER, runner(7400), budget=30_000 + int(needed) + 14_000) == 0
+    assert next_actor(LEADER, runner(3000), budget=30_000 + int(needed)) == 1
 
 
 def test_lines_get_a_large_share_whatever_their_rate():

@@ -61,9 +61,13 @@ def _cheapest_search(state: State, job: Job, context: Context) -> tuple[float, F
 
 
 def _beside_the_leader(leader: Runner, job: Job) -> float:
-    """The most that any other step may cost: half of what the leader needs, or would leave."""
+    """The most that any other step may cost: half of what the leader needs, or would leave.
+
+    Its need is only an estimate, so a step that is small beside the rest of the budget may come
+    in any case.
+    """
     needed, left = leader.to_go(job), job.workers.left
-    return min(needed, left - needed if needed <= left else left) / 2
+    return min(needed, left, max(abs(left - needed), _RUNNER_UP * left)) / 2
 
 
 def ranking(runners: Sequence[Runner], job: Job) -> list[Runner]:

@@ -4,8 +4,8 @@ A rule predicts the integrand everywhere: a regression by its polynomial, and an
 range of its own values. A *misfit* is a difference from that prediction which is too large to have
 been met by the rule's own random points.
 
-The interpolant of a Gauss rule would not serve. It is far off in the tails, though its integral is
-right. So grids and trains compare it with the far points of their own check, and allow for that.
+The interpolant of a Gauss rule can be far off in the tails, though its integral is right. So it
+only excuses a value that lies near it, as the growth of a smooth integrand does.
 """
 
 from typing import NamedTuple
@@ -32,25 +32,26 @@ class FarSample(NamedTuple):
     def log_misfits(self, claim: Claim, problem: Problem) -> Floats:
         """By point and component, in the claim's units of f; -∞ where there is no misfit."""
         transform, seen, y = claim.transform, claim.seen, self.y
-        predict = claim.interpolant if transform.is_plain else None
-        by_range = seen and transform.is_plain and not (predict or problem.log)
+        by_range = seen and transform.is_plain and not problem.log
         # A term is f times the ratio of the law's density to that of the rule's nodes.
         log_ratios = normal.log_density(y) + transform.log_terms(problem.domain, y)[0]
         log_ratios = log_ratios.clip(-_MOST_LOG, _MOST_LOG) * (not by_range)
         is_undefined = problem.undefined(self.values)
         known = np.where(is_undefined, problem.zero, self.values)
-        terms = Sample(*scaled(problem, known, Points.at(y).moved(y, log_ratios))).in_units(
-            claim.shift
-        )
+        sample = Sample(*scaled(problem, known, Points.at(y).moved(y, log_ratios)))
+        terms = sample.in_units(claim.shift)
         usual: Floats | float
-        if predict:  # at one of its own random points, a larger residual would have been the error
-            t = transform.chain[-1].in_cube(problem.domain, y)
-            expected, usual = predict(t - np.rint(t)), UNMET * claim.random_points * claim.error
-        elif seen and by_range:
-            expected, usual = claim.value, seen.ranges.high.max(0) - seen.ranges.low.min(0)
+        if seen and by_range:
+            sizes = np.abs(terms - claim.value)
+            usual = seen.ranges.high.max(0) - seen.ranges.low.min(0)
         else:
-            expected = np.zeros(1)
+            sizes = np.abs(terms)
             usual = UNMET * np.exp(seen.log_heaviest - claim.shift) if seen else 0
-        sizes = np.abs(terms - expected)
+        if claim.interpolant and transform.is_plain:
+            t = transform.chain[-1].in_cube(problem.domain, y)
+            residuals = np.abs(terms - claim.interpolant(t - np.rint(t)))
+            sizes = np.fmin(sizes, residuals)
+            if claim.unbiased:  # at one of its own points, a larger residual would be the error
+                sizes, usual = residuals, UNMET * claim.random_points * claim.error
         is_a_misfit = ~is_undefined & (sizes > usual + claim.random_points * claim.rounding)
         return np.where(is_a_misfit, np.log(sizes) - log_ratios[:, None], -np.inf)

@@ -91,7 +91,7 @@ class Claim(Estimate):
     unbiased: bool = False
     spread: float = 1  # the share of the nodes that carry the mass
     has_holes: bool = False  # whether runs failed at some nodes, and close to them too
-    # From edges to terms, if this function was fitted to its random points.
+    # From edges to terms, if a function was fitted to the values at its nodes.
     interpolant: Callable[[Floats], Array] | None = None
     misfit: Floats | float = 0  # what a check that has failed found beyond the rule's own error
     surprise: Surprise | None = None

@@ -58,13 +58,18 @@ class Frolov(RandomMethod):
         return ({1: 4, 2: 4, 3: 3, 4: 2}.get(d, 1),) * d
 
     def cost(self, job: Job) -> float:
-        """The last step takes all that is left, since only the last lattice gives the estimate."""
+        """Only the last lattice gives the estimate, so the last step takes all that is left.
+
+        One that only has to confirm an estimate leaves the rest to the other confirmations.
+        """
         room, n = job.room(self.transform), job.first_size(self.transform)
         if self.claim:
-            n = self.claim.n * (GROWTH if job.tolerance.excess(self.claim) > NEAR else 2)
+            excess = job.tolerance.excess(self.claim)
+            n = self.claim.n * (GROWTH if excess > NEAR else 2)
+            n = room if excess > 1 and room <= (1 + GROWTH / 2) * n else min(n, room)
         if room < (self.claim.n if self.claim else 1):
             return math.inf
-        return (n if (1 + GROWTH / 2) * n < room or not self.claim else room) * self.transform.cost
+        return n * self.transform.cost
 
     def advanced(self, job: Job) -> Self:
         n = self.cost(job) / self.transform.cost

@@ -50,7 +50,8 @@ class Operations(Finder):
             return math.inf
         if context.findings.flaw or context.findings.has_a_rare_region:
             return _cost(switches.SAMPLE)
-        if best.claim.seen and best.claim.seen.is_constant:  # a comparison may have yet to switch
+        # Where a rule has met only one value, a comparison may have yet to switch.
+        if any(each.claim.seen and each.claim.seen.is_constant for each in context.evidence.rivals):
             return 0 if context.closing else _cost(switches.SAMPLE)
         return math.inf
 

@@ -51,7 +51,7 @@ class RareRegions(Finder):
     def propose(self, job: Job, context: Context) -> Found:
         best, known = self._to_look_at(job, context), context.findings.far_samples
         assert best
-        error = np.fmax(best.error, job.tolerance.allowed(best) / 2).clip(NEAREST)
+        error = np.fmax(best.claim.full_error, job.tolerance.allowed(best) / 2).clip(NEAREST)
         samples = looked_at(job, best.claim, known, error)
         findings = replace(context.findings, far_samples=samples)
         later = context.knowing(findings).verdict_on(best.claim, job)

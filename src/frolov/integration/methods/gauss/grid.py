@@ -84,7 +84,8 @@ class Grid(Method):
     def provisional(self) -> Claim | None:
         if self.claim or not self.fit:
             return self.claim
-        return replace(self._own, error=np.fmax(self.fit.error, self.fit.residual), seen=self.seen)
+        error = np.fmax(self.fit.error, self.fit.residual * ~self.fit.smooth)
+        return replace(self._own, error=error, seen=self.seen)
 
     def _with_fit(self, job: Job, fit: Fit, rule: Recipe = ()) -> Self:
         own = self._claim(job, fit.n, fit.value, fit.error, fit.absolute, fit.shift, rule=rule)
@@ -162,7 +163,7 @@ class Grid(Method):
         grid, claim = grid._at_known_misfits(job, check, size, claim)
         return replace(
             grid,
-            claim=check.behind(claim, self.seen),
+            claim=replace(check.behind(claim, self.seen), interpolant=self._interpolant),
             check=check,
             checked_at=fit.n,
             awaits_its_check=False,

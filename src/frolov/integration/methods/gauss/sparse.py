@@ -189,7 +189,8 @@ def _assessed(
     error = np.maximum(since_half / np.minimum(fall - 1, 1), sizes[quarter:].sum(axis=0) / 3)
     error = 2 * np.maximum(error, predicted.sum() * norm * (since_half > noise))
     residual = np.hypot.reduce(norms[half:], axis=0)
-    is_smooth = (fall**2 >= 2) & (n >= 2 * d * d) & (error <= residual) | (error <= noise)
+    # With d² nodes it has tried the more promising half of the pairs of coordinates.
+    is_smooth = (fall**2 >= 2) & (n >= d * d) & (error <= residual) | (error <= noise)
     rough = np.minimum(error * error / residual / _AHEAD, residual)
     error = np.fmax(error, np.where(is_smooth, rough, residual))
     absolute = np.maximum(np.abs(value), norm / math.sqrt(2))  # the weights' signs forbid a sum
