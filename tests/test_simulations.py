@@ -16,6 +16,7 @@ from frolov import (
     probability,
     sensitivity,
 )
+from frolov.integration.finders.mass import rare_regions
 
 Z, U = stats.norm(), stats.uniform()
 FRIEDMAN, ITS_MEAN = simulations.OWN["friedman"], 14.4132973424
@@ -38,7 +39,11 @@ def test_a_hopeless_grid_gives_way_to_regression():
     )
 
 
-def test_regression_asks_for_few_batches_and_keeps_its_rule():
+def test_regression_asks_for_few_batches_and_keeps_its_rule(monkeypatch):
+    for_the_tails, values_at = [], rare_regions.values_at_places
+    monkeypatch.setattr(
+        rare_regions, "values_at_places", lambda *a: for_the_tails.append(1) or values_at(*a)
+    )
     sizes, inputs = [], [Z, stats.beta(2, 3), stats.lognorm(0.2), stats.binom(9, 0.3)]
 
     def f(x):
@@ -48,7 +53,7 @@ def test_regression_asks_for_few_batches_and_keeps_its_rule():
     result = expectation(f, inputs, method="regression", rtol=1e-4, max_evals=1500, keep_rule=True)
     exact = [0.4 * math.exp(-1 / 8), math.exp(0.02) * (1.89 + 2.7**2)]
     assert result.status == "converged" and covered(result, exact)
-    assert len(sizes) < 12 + 13  # the look at the tails may follow one rare region
+    assert len(sizes) - len(for_the_tails) < 12
     assert result.weights @ f(result.nodes) == pytest.approx(result.estimate, rel=1e-12)
 
 

@@ -41,7 +41,7 @@ def next_actor(state: State, job: Job, context: Context) -> Finder | Runner | No
     if pilot or not ranked:
         return pilot or min(able, key=lambda runner: runner.cost(job), default=None)
     most = _beside_the_leader(ranked[0], job)
-    if price <= min(most, job.workers.used / 2, _FOR_A_SEARCH * job.workers.budget):
+    if price <= most and _is_cheap(price, job):
         return finder
     follower = _behind_its_share(job, able, ranked)
     return follower if follower and follower.cost(job) <= most else ranked[0]
@@ -50,9 +50,12 @@ def next_actor(state: State, job: Job, context: Context) -> Finder | Runner | No
 def due_search(state: State, job: Job, context: Context) -> Finder | Runner | None:
     """In place of `next_actor`, for a call that needs a map before it can set up its integrand."""
     price, finder = _cheapest_search(state, job, context)
-    return (
-        finder if price <= min(job.workers.used / 2, _FOR_A_SEARCH * job.workers.budget) else None
-    )
+    return finder if _is_cheap(price, job) else None
+
+
+def _is_cheap(price: float, job: Job) -> bool:
+    """Whether a search costs little beside what has been spent, and beside the budget."""
+    return price <= min(job.workers.used / 2, _FOR_A_SEARCH * job.workers.budget)
 
 
 def _cheapest_search(state: State, job: Job, context: Context) -> tuple[float, Finder]:
@@ -99,8 +102,8 @@ def _pilot_of_a_new_map(state: State, job: Job, able: list[Runner]) -> Runner | 
     known = {runner.map for runner in tried if runner.is_random or has_a_digit(runner)}
     begun = {runner.map for runner in tried}
     pilots = (r for r in able if r.map not in known and (r.is_random or r.map not in begun))
-    # Under a fitted map the integrand should be smooth, and lines would be a dear first try.
-    pilots = (r for r in pilots if not (r.method.follows_leads and r.method.transform.is_fitted))
+    # Under any further map the integrand should be smooth, and lines would be a dear first try.
+    pilots = (r for r in pilots if r.method.transform.is_plain or not r.method.follows_leads)
     affordable = (r for r in pilots if r.cost(job) <= _PILOT * job.horizon)
     return max(affordable, key=lambda runner: runner.map, default=None)
 

@@ -46,13 +46,10 @@ def report(state: State, job: Job, names: Names, modes: int | None = None) -> Re
     if not best.converged:
         rivals = judged(state, job, everyone=True).verdicts
         best = judge(best.claim, evidence._replace(rivals=rivals), job.tolerance)
-    names = (
-        names._replace(max_evals="max_seconds")
-        if late
-        else names._replace(max_evals="")
-        if is_stuck and state.method != "auto"
-        else names
-    )
+    if late:
+        names = names._replace(max_evals="max_seconds")
+    elif is_stuck and state.method != "auto":  # a larger budget would not help that method
+        names = names._replace(max_evals="")
     words = [_outcome(best, evidence, job, names)]
     if modes := len(state.findings.modes) if modes is None else modes:
         words.append("1 mode was found" if modes == 1 else f"{modes} modes were found")
@@ -124,14 +121,12 @@ def _cause(term: Term, best: Verdict, evidence: Evidence, names: Names) -> tuple
         return "float64 or the integrand has too few digits", ""
     if term is Term.DISAGREEMENT:
         feature = "singular point" if may_diverge(best, evidence) else "peak"
-        return "another rule gives a different value", _if(
-            f"give any {feature} in {{}}", names.points
-        )
+        hint = _if(f"give any {feature} in {{}}", names.points)
+        return "another rule gives a different value", hint
     if term is Term.UNREACHED:
         hints = " or ".join(filter(None, dict.fromkeys((names.points, names.breaks))))
-        return "other points met mass where the rule has hardly any nodes", _if(
-            "name it in {}", hints
-        )
+        hint = _if("name it in {}", hints)
+        return "other points met mass where the rule has hardly any nodes", hint
     if term is Term.TAIL and np.any(2 * tails.undefined > best.terms[term]):
         return "the integrand has no value at some nodes", "make it finite there"
     if problem.is_indicator:

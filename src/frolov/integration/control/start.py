@@ -31,12 +31,12 @@ from frolov.integration.methods.adaptive import Adaptive
 from frolov.integration.methods.estimate import Estimate
 from frolov.integration.methods.gauss.check import Check, axes_for
 from frolov.integration.methods.gauss.tensor import Tensor
-from frolov.integration.methods.method import Job, Method
+from frolov.integration.methods.method import Job
 from frolov.integration.methods.regression.method import Regression
 from frolov.support.types import Array, Floats, Ints
 
 _MOST_DIMENSIONS = 4  # above, a sparse grid or a train is often ahead from the first step on
-_MOST_NODES = 1 << 13  # of a grid
+_MOST_NODES, _MOST_COMPONENTS = 1 << 13, 128  # of a grid, which then has a million values
 # Of the lines, after which a search for poles or breaks may pay. Each digit costs the lines more
 # and a cut next to nothing, so from the tolerance `_TIGHT` on they give up sooner.
 _MOST_POINTS, _FEWER_POINTS, _TIGHT = 1 << 18, 1 << 14, 1e-7
@@ -47,22 +47,13 @@ _MOST_SHIFT = 300  # by which a logarithm may exceed those of the first grid
 def starts_in_the_core(job: Job, method: str) -> bool:
     """Not if a search or a hint must come first, or if the budget is small or has to be spent."""
     problem, domain = job.problem, job.problem.domain
-    needs_a_finder = (
-        problem.breaks
-        or len(problem.points)
-        or problem.is_indicator
-        or ((problem.log or domain.d > LINE_DIMENSIONS) and is_wide(domain))
-    )
-    is_small = (
-        Regression.suits(domain.d, job.workers.budget) or problem.components > _MOST_NODES / 64
-    )
-    has_a_goal = (
-        method == "auto"
-        and (job.tolerance.rtol or job.tolerance.atol)
-        and not (problem.fault or problem.skips)
-    )
-    is_plain = domain.d <= _MOST_DIMENSIONS and not points_for_atoms(domain)
-    return bool(has_a_goal and is_plain and not (needs_a_finder or is_small))
+    has_a_goal = method == "auto" and (job.tolerance.rtol or job.tolerance.atol)
+    has_hints = problem.breaks or len(problem.points) or problem.is_indicator
+    hides_its_mass = is_wide(domain) and (problem.log or domain.d > LINE_DIMENSIONS)
+    is_small = Regression.suits(domain.d, job.workers.budget)
+    is_large = domain.d > _MOST_DIMENSIONS or problem.components > _MOST_COMPONENTS
+    is_special = problem.fault or problem.skips or points_for_atoms(domain)
+    return bool(has_a_goal) and not any((has_hints, hides_its_mass, is_small, is_large, is_special))
 
 
 class Start:
@@ -87,14 +78,12 @@ class Start:
             yield from core.by_grids(SOLE_ROW, _MOST_NODES)
             has_a_grid = core.coefficients is not None
             if has_a_grid and len(core.axes) <= LINE_DIMENSIONS and not core.is_finished[0]:
-                most = (
-                    _FEWER_POINTS if max(core.goal.rtol, core.goal.atol) <= _TIGHT else _MOST_POINTS
-                )
+                is_tight = max(core.goal.rtol, core.goal.atol) <= _TIGHT
+                most = _FEWER_POINTS if is_tight else _MOST_POINTS
                 if len(core.axes) > 1 and is_wide(job.problem.domain):
                     most = min(most, _ON_A_PLANE)
-                yield from takewhile(
-                    lambda _: job.workers.clock.left, core.by_lines(SOLE_ROW, most)
-                )
+                rounds = core.by_lines(SOLE_ROW, most)
+                yield from takewhile(lambda _: job.workers.clock.left, rounds)
             # The race has the words for an integral of zero, or a tolerance below the rounding.
             found, tolerance = self.estimate(), job.tolerance
             is_plain = found.absolute.all() and not tolerance.is_met_as_zero(found)
@@ -106,9 +95,8 @@ class Start:
     def note(self) -> None:
         """Add to the history, whenever the evaluations have grown fourfold."""
         used = self._job.workers.used
-        if self.core.coefficients is not None and (
-            not self.history or used > 4 * self.history[-1][0]
-        ):
+        is_due = not self.history or used > 4 * self.history[-1][0]
+        if is_due and self.core.coefficients is not None:
             self.history.append((used, self.estimate()))
 
     def estimate(self) -> Estimate:
@@ -127,9 +115,8 @@ class Start:
             return True
         sizes = np.abs(core.at_check[0, :, probes:])
         has_followed_peaks = core.lines and domain.normal is None
-        if not has_followed_peaks and is_peaked(
-            job.problem, np.fmax((sizes.mean(1) / sizes.max(1)).min(), 0)
-        ):
+        spread = np.fmax((sizes.mean(1) / sizes.max(1)).min(), 0)
+        if not has_followed_peaks and is_peaked(job.problem, spread):
             return True
         if not is_wide(domain):
             return False
@@ -189,18 +176,15 @@ class Start:
         state = replace(state, values=Values().joined_by((s, rule) for s, rule in evidence if s))
         is_done = core.is_finished[0] and not core.lines  # by a grid
         for index, runner in enumerate(state.runners):
-            method: Method = runner.method
+            method = runner.method
             job, purpose = informed(job, state), Purpose.GRID
             if isinstance(method, Tensor) and core.coefficients is not None:
                 method = method.having(
                     job, core.ladder, core.coefficients, shift, core.is_compared[0]
                 )
                 method = replace(method, seen=at_grids, check=check)
-                method = (
-                    method.checked(job)
-                    if check and (is_done or job.workers.is_short_of_time)
-                    else method
-                )
+                if check and (is_done or job.workers.is_short_of_time):
+                    method = method.checked(job)
             elif isinstance(method, Adaptive) and core.lines and core.lines.is_whole:
                 method = replace(
                     method, lines=core.lines.copy(), shift=shift, seen=at_lines, check=check

@@ -124,6 +124,12 @@ class CheckPoints:
         return found
 
 
+def hoped_error(fit: Any, least_certified: Floats | float) -> Floats:
+    """The error that a grid would have after a check that agrees with it."""
+    least = np.where(fit["is_smooth"], 2 * least_certified * fit["residual"], np.inf)
+    return np.asarray(np.minimum(fit["error"], least))
+
+
 def certified(
     fit: Any, found: Array, least_certified: Floats | float, is_smooth: Array
 ) -> tuple[Floats, Floats, Array]:
@@ -131,10 +137,8 @@ def certified(
 
     `fit` and `found` have the fields of `grids.FIT` and of `_FOUND`.
     """
-    own = fit["error"]
-    residual = found["residual"]
-    measured = found["error"]
-    agrees = found["agrees"]
+    own, residual = fit["error"], found["residual"]
+    measured, agrees = found["error"], found["agrees"]
     # A Gauss rule has twice its interpolant's degree, and so at best twice its digits.
     square = np.fmin(residual / fit["norm"], 1) * residual
     by_decay = np.minimum(own, np.maximum(measured, least_certified * fit["residual"]))

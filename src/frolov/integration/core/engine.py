@@ -120,9 +120,8 @@ class Core:
 
     def _climbed(self, rows: Ints, orders: tuple[int, ...], is_patient: bool) -> Ints:
         """One more grid for these members. Returns those that should go on to a larger one."""
-        edges = (grids.small_grid if len(orders) <= LINE_DIMENSIONS else grids.grid)(
-            self.axes, orders
-        )
+        grid = grids.small_grid if len(orders) <= LINE_DIMENSIONS else grids.grid
+        edges = grid(self.axes, orders)
         values = self._at(rows, edges, Purpose.GRID)[0]
         if not (is_defined := np.isfinite(values).all(axis=(1, 2))).all():
             if not len(rows := rows[is_defined]):
@@ -139,15 +138,12 @@ class Core:
 
         # Only a second grid shows the error from a weak singularity at a face.
         least = np.where(compared, LEAST_CERTIFIED, 1)[:, None]
-        hoped = np.minimum(
-            fit["error"], np.where(fit["is_smooth"], 2 * least * fit["residual"], np.inf)
-        )
+        hoped = check.hoped_error(fit, least)
         # One small grid cannot tell a rough integrand from one that it has yet to resolve.
         is_unproven = is_patient | (~compared & (len(orders) > 1))
         is_falling = np.where(compared[:, None], fit["residual"] <= to_beat, fit["is_smooth"])
-        goes_on = is_unproven | (is_falling | (fit["residual"] <= NOISE * EPS * fit["norm"])).all(
-            axis=1
-        )
+        is_falling |= fit["residual"] <= NOISE * EPS * fit["norm"]
+        goes_on = is_unproven | is_falling.all(axis=1)
         if (claims := self.goal.are_finished(self.sums(rows, hoped))).any():
             some = rows[claims]
             goes_on[claims] = self._agrees(some, orders, self.coefficients[claims], least[claims])
@@ -195,11 +191,8 @@ class Core:
         found = self.points.findings(values, residuals, self.clamped[rows], orders, sizes)
         error, doubt, has_the_mass = check.certified(fit, found, least, fit["is_smooth"])
         if not (agrees := found["agrees"].all(axis=1)).all():
-            sizes = np.fmax(
-                np.abs(residuals[~agrees, :, self.points.probes :])
-                / sums.absolute[~agrees, :, None],
-                0,
-            ).max(axis=1)
+            inside = np.abs(residuals[~agrees, :, self.points.probes :])
+            sizes = np.fmax(inside / sums.absolute[~agrees, :, None], 0).max(axis=1)
             worst = self.points.edges[self.points.probes + sizes.argmax(axis=1)]
             self.suspects.append((rows[~agrees], worst, sizes.max(axis=1)))
         self.tail[rows] = found["at_faces"] + found["beyond"]

@@ -52,7 +52,7 @@ def _too_high(claim: Claim, evidence: Evidence) -> Floats:
     problem, extremes = evidence.problem, evidence.seen and evidence.seen.extremes
     if not extremes or problem.components > problem.searched:
         return np.empty((0, problem.domain.d))
-    logs = extremes.values.real if problem.log else np.log(np.abs(extremes.values))
+    logs = problem.log_sizes(extremes.values)
     factors = extremes.log_jacobians + claim.transform.log_terms(problem.domain, extremes.places)[0]
     return np.asarray(extremes.places[_excess(claim, logs + factors[:, None]).any(axis=1)])
 

@@ -65,8 +65,7 @@ def _between_floats(claim: Claim, evidence: Evidence) -> Floats | float:
     if not (evidence.seen and len((extremes := evidence.seen.extremes).places)):
         return 0
     problem, own = evidence.problem, slice(evidence.problem.searched)
-    logs = extremes.values[:, own].real if problem.log else np.log(np.abs(extremes.values[:, own]))
-    logs = logs + extremes.log_jacobians[:, None]
+    logs = problem.log_sizes(extremes.values)[:, own] + extremes.log_jacobians[:, None]
     for c, landscape in evidence.findings.landscapes.items():
         tops = (m.log_height for m in landscape.modes if are_measured(m.y, m.widths))
         logs[logs[:, c] < max(tops, default=-np.inf) + 1, c] = -np.inf

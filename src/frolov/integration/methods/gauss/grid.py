@@ -3,12 +3,12 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
+from frolov.integration.core import check as core
 from frolov.integration.core.axes import EPS, NOISE, Axis
-from frolov.integration.core.check import LEAST_CERTIFIED, SHARE, certified, growth_at
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.kept import Recipe
 from frolov.integration.evaluation.samples import rows_of, sample_at
@@ -22,32 +22,20 @@ from frolov.integration.methods.method import Job, Method
 from frolov.support.types import Array, Floats
 
 MOST_NUMBERS = 1 << 23  # that a grid keeps: nodes times components. It works on about four copies.
+_CHECK_WORK = 1 << 29  # multiplications for the interpolant at a check's points: about 100 ms
 _UNUSUAL = 4  # times the largest residual of a check
 _TO_RESOLVE = 32  # times the check's size: a lattice then resolves what the check met just once
-
-
-class Fit(NamedTuple):
-    """What a grid says of itself. One number for each component, in units of exp(shift)."""
-
-    n: int
-    value: Array
-    absolute: Floats
-    norm: Floats  # the root mean square
-    shift: Floats
-    residual: Floats  # what its highest coefficients say that the interpolant misses
-    error: Floats  # if their decay is believed
-    smooth: Array  # whether they decay fast enough for that
 
 
 @dataclass(frozen=True)
 class Grid(Method):
     name = "gauss"
     axes: tuple[Axis, ...] = ()
-    fit: Fit | None = None
-    own: Claim | None = None  # what the fit says before any check; the next steps are planned by it
+    own: Claim | None = None  # what it says before any check; the next steps are planned by it
+    fit: Any = None  # by component, what its coefficients show; see `grids.FIT`
     check: Check | None = None
     awaits_its_check: bool = False
-    checked_at: int = 0  # the size of the grid at the last check
+    checked_at: float = 0  # the size of the grid at the last check
     seen: Seen | None = None  # at all of its nodes
     suspect: Floats | None = None  # the edges at which the check last failed, as a row
     surprised: bool = False  # whether the check has met a feature that the grid has not resolved
@@ -67,8 +55,8 @@ class Grid(Method):
     def _degrees(self) -> tuple[int, ...]: ...
 
     @abstractmethod
-    def _affordable_check(self, fit: Fit) -> float:
-        """The points at which the interpolant takes about as long as the grid itself did."""
+    def _work(self) -> float:
+        """The multiplications that the interpolant takes for one point."""
 
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
@@ -82,13 +70,15 @@ class Grid(Method):
 
     @property
     def provisional(self) -> Claim | None:
-        if self.claim or not self.fit:
+        if self.claim or not self.own:
             return self.claim
-        error = np.fmax(self.fit.error, self.fit.residual * ~self.fit.smooth)
-        return replace(self._own, error=error, seen=self.seen)
+        error = np.fmax(self.own.error, self.fit["residual"] * ~self.fit["is_smooth"])
+        return replace(self.own, error=error, seen=self.seen)
 
-    def _with_fit(self, job: Job, fit: Fit, rule: Recipe = ()) -> Self:
-        own = self._claim(job, fit.n, fit.value, fit.error, fit.absolute, fit.shift, rule=rule)
+    def _with_fit(
+        self, job: Job, n: float, value: Array, shift: Floats, fit: Array, rule: Recipe = ()
+    ) -> Self:
+        own = self._claim(job, n, value, fit["error"], fit["absolute"], shift, rule=rule)
         return replace(self, fit=fit, own=own)
 
     def resumed(self, job: Job) -> Self:
@@ -120,15 +110,12 @@ class Grid(Method):
 
     def _is_worth_a_check(self, job: Job) -> bool:
         """If the check may certify the tolerance, or costs little beside the grid."""
-        assert self.fit
-        own, fit = self._own, self.fit
-        least = np.where(fit.smooth, fit.residual * self._least_certified, np.inf)
-        hoped = replace(own, error=np.minimum(own.error, 2 * least) + own.rounding)
-        if own.absolute.any() and (job.tolerance.is_met(hoped) or own.is_exhausted):
-            return True
+        own, is_smooth = self._own, self.fit["is_smooth"]
+        error = core.hoped_error(self.fit, self._least_certified) + own.rounding
+        is_near = job.tolerance.is_met(replace(own, error=error)) or own.is_exhausted
         # A rough integrand is unlikely to pass, so its grid must be the larger.
-        size = checks.first_size(job, self.transform) * (2 if fit.smooth.all() else 1 / SHARE)
-        return fit.n >= max(size, 1.5 * self.checked_at)
+        size = checks.first_size(job, self.transform) * (2 if is_smooth.all() else 1 / core.SHARE)
+        return bool(own.absolute.any() and is_near) or own.n >= max(size, 1.5 * self.checked_at)
 
     def _room(self, job: Job) -> int:
         return job.room(self.transform) - self._check_cost(job)
@@ -137,7 +124,7 @@ class Grid(Method):
         return 0 if self.check else checks.first_cost(job, self.transform)
 
     def _is_checkable(self, job: Job) -> bool:
-        fresh = self.fit is not None and self.checked_at < self.fit.n
+        fresh = self.own is not None and self.checked_at < self.own.n
         return fresh and self._check_cost(job) <= job.room(self.transform)
 
     @property
@@ -147,17 +134,15 @@ class Grid(Method):
 
     def checked(self, job: Job) -> Self:
         """If a small check would end the work, the rest of a small budget goes to a larger one."""
-        fit = self.fit
-        assert fit
         least = checks.first_size(job, self.transform)
         usual = checks.usual_size(job, self.transform)
-        grid = self._checked_at(job, fit, least)
+        grid = self._checked_at(job, least)
         ends = grid.claim and grid.claim.checked and job.tolerance.is_met(grid.claim)
-        return grid._checked_at(job, fit, int(usual)) if ends and usual >= 2 * least else grid
+        return grid._checked_at(job, int(usual)) if ends and usual >= 2 * least else grid
 
-    def _checked_at(self, job: Job, fit: Fit, least: int) -> Self:
-        in_memory = max(MOST_NUMBERS // max(len(self.axes), len(fit.value)), least)
-        most = min(self._affordable_check(fit), in_memory)
+    def _checked_at(self, job: Job, least: int) -> Self:
+        in_memory = max(MOST_NUMBERS // max(len(self.axes), job.problem.components), least)
+        most = min(_CHECK_WORK / self._work(), in_memory)
         check, size = checks.for_a_rule(self.check, job, self._own, self.seen, least, most)
         grid, claim = self._held_against(job, check, size)
         grid, claim = grid._at_known_misfits(job, check, size, claim)
@@ -165,7 +150,7 @@ class Grid(Method):
             grid,
             claim=replace(check.behind(claim, self.seen), interpolant=self._interpolant),
             check=check,
-            checked_at=fit.n,
+            checked_at=self._own.n,
             awaits_its_check=False,
         )
 
@@ -193,7 +178,7 @@ class Grid(Method):
             self = replace(self, suspect=check.edges[rows][[sizes.argmax()]])
         else:
             sample = sample_at(job.problem, self.transform, job.workers, rows_of(edges), len(edges))
-            there = misfits(edges, sample.in_units(shift)) / growth_at(self.axes, edges)
+            there = misfits(edges, sample.in_units(shift)) / core.growth_at(self.axes, edges)
             most = min(_UNUSUAL * sizes.max(), job.faintest_surprise / _UNUSUAL)
             if (sizes := there).max() <= most + self._noise.max():
                 return self, claim
@@ -212,7 +197,7 @@ class Grid(Method):
 
     @property
     def _least_certified(self) -> float:
-        return LEAST_CERTIFIED
+        return core.LEAST_CERTIFIED
 
     @property
     def _noise(self) -> Floats:
@@ -226,7 +211,7 @@ class Grid(Method):
 
         Where the interpolant is larger than `typical`, the residual counts in proportion to it.
         """
-        assert self.fit and check.sample.clamped is not None
+        assert check.sample.clamped is not None
         values = check.sample.in_units(self._own.shift)
         fitted = self._interpolant(check.edges[: check.probes + size])
         residuals = values[: len(fitted)] - fitted
@@ -235,28 +220,30 @@ class Grid(Method):
         arrays = (
             np.ascontiguousarray(a[None]) for a in (values.T, residuals.T, check.sample.clamped)
         )
-        sizes, cut = (expected, self.fit.norm, self._noise), self.transform.chain[0].singular_axes
+        sizes, cut = (
+            (expected, self.fit["norm"], self._noise),
+            self.transform.chain[0].singular_axes,
+        )
         return np.asarray(check.findings(*arrays, self._degrees(), sizes, cut)[0])  # type: ignore[call-arg,arg-type]
 
     def _held_against(self, job: Job, check: Check, size: int) -> tuple[Self, Claim]:
         """The claim that the first `size` points of the check's lattice support."""
-        assert self.fit
-        fit, found = self.fit, self._residuals(check, size, self.fit.residual)
-        is_smooth, agrees = fit.smooth & (not self.transform.chain[0].leaves_kinks), found["agrees"]
-        error, doubt, has_the_mass = certified(
-            fit._asdict(), found, self._least_certified, is_smooth
-        )
-        surprised = (fit.smooth | self.surprised) & ~(fit.smooth & agrees)
-        absolute = np.where(agrees, fit.absolute, np.maximum(fit.absolute, found["error"]))
+        own, fit = self._own, self.fit
+        found = self._residuals(check, size, fit["residual"])
+        is_smooth, agrees = fit["is_smooth"], found["agrees"]
+        has_no_kinks = is_smooth & (not self.transform.chain[0].leaves_kinks)
+        error, doubt, has_the_mass = core.certified(fit, found, self._least_certified, has_no_kinks)
+        absolute = np.where(agrees, own.absolute, np.maximum(own.absolute, found["error"]))
+        sampled = np.maximum(found["sampled"], np.abs(own.value))
         claim = replace(
-            self._own,
+            own,
             error=error,
             misfit=doubt,
             tails=Tails(found["at_faces"], found["beyond"]),
-            absolute=np.where(
-                has_the_mass, absolute, np.maximum(found["sampled"], np.abs(fit.value))
-            ),
-            agreed=np.minimum(fit.absolute, found["sampled"]),
+            absolute=np.where(has_the_mass, absolute, sampled),
+            agreed=np.minimum(own.absolute, found["sampled"]),
             checked=bool((agrees & has_the_mass)[: job.problem.judged].all()),
         )
+        # A grid is surprised if it looked smooth and failed, until it looks smooth and passes.
+        surprised = (is_smooth | self.surprised) & ~(is_smooth & agrees)
         return replace(self, surprised=bool(surprised.any())), claim

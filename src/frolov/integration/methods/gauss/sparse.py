@@ -19,7 +19,7 @@ from frolov.integration.core.axes import EPS, NOISE, Axis, GaussRule, rule, vari
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.samples import Sample, joined, on_grid, rows_of
 from frolov.integration.methods.estimate import tie_breakers
-from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Fit, Grid
+from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Grid
 from frolov.integration.methods.method import Job
 from frolov.support.threads import checkpoint
 from frolov.support.types import Array, Floats, Ints
@@ -36,7 +36,7 @@ _BLIND = 0.1  # the share of a step for the smallest blocks, whatever they promi
 # changes of the integral are as large as the residual's tenth, and small ones are luck.
 _AHEAD = 1 / 100
 _MOST_NODES = 1 << 20  # their bookkeeping takes some seconds
-_CHECK_WORK = 1 << 26  # nodes times points
+_BY_BLOCKS = 8  # times as long takes an interpolant that comes in many small blocks
 
 
 class _Block(NamedTuple):
@@ -97,11 +97,11 @@ class Sparse(Grid):
                 total[block.rows] += np.ravel(reduce(np.multiply.outer, factors, np.ones(1)))
             return total
 
-        fit, queue = _assessed(blocks, sample, {*self.queue, *_neighbours(rows, blocks)})
+        value, fit, queue = _assessed(blocks, sample, {*self.queue, *_neighbours(rows, blocks)})
         recipe = kept.of_grid(
             job.problem, self.transform, lambda: (edges, weights()), sample.filled
         )
-        self = self._with_fit(job, fit, recipe)
+        self = self._with_fit(job, len(edges), value, sample.shift, fit, recipe)
         return replace(self, nodes=nodes, sample=sample, blocks=blocks, queue=queue)
 
     def _rules(self, levels: Levels) -> dict[int, GaussRule]:
@@ -130,8 +130,8 @@ class Sparse(Grid):
     def _degrees(self) -> tuple[int, ...]:
         return tuple(_ORDERS[max(levels)] for levels in zip(*self.blocks or (), strict=True))
 
-    def _affordable_check(self, fit: Fit) -> float:
-        return _CHECK_WORK / fit.n / len(fit.value)
+    def _work(self) -> float:
+        return _BY_BLOCKS * self._own.n * len(self.fit)
 
 
 @cache
@@ -168,8 +168,8 @@ def _neighbours(added: Mapping[Levels, Ints], blocks: Mapping[Levels, _Block]) -
 
 def _assessed(
     blocks: Mapping[Levels, _Block], sample: Sample, candidates: set[Levels]
-) -> tuple[Fit, tuple[Levels, ...]]:
-    """The grid's fit, and the candidates in the order of their promise."""
+) -> tuple[Array, Array, tuple[Levels, ...]]:
+    """The grid's integral and its fit, and the candidates in the order of their promise."""
     gains = np.array([block.coefficients[:, 0] for block in blocks.values()])
     norms, sizes = np.array([block.norm for block in blocks.values()]), np.abs(gains)
     value, n, d = gains[::-1].sum(axis=0), len(sample.values), len(next(iter(blocks)))
@@ -194,14 +194,14 @@ def _assessed(
     rough = np.minimum(error * error / residual / _AHEAD, residual)
     error = np.fmax(error, np.where(is_smooth, rough, residual))
     absolute = np.maximum(np.abs(value), norm / math.sqrt(2))  # the weights' signs forbid a sum
-    fit = Fit(n, value, absolute, norm, sample.shift, residual, error, is_smooth)
+    fit = np.rec.fromarrays([absolute, norm, residual, error, is_smooth], grids.FIT)
 
     # In every stretch of the queue, a share goes to the smallest blocks.
     costs, places = np.array([*map(_new_nodes, queue)]), np.full(len(queue), np.inf)
     for key, share in (costs * tie_breakers(len(queue)) / predicted, 1 - _BLIND), (costs, _BLIND):
         order = key.argsort(kind="stable")
         places[order] = np.minimum(places[order], costs[order].cumsum() / share)
-    return fit, tuple(queue[k] for k in places.argsort(kind="stable"))
+    return value, fit, tuple(queue[k] for k in places.argsort(kind="stable"))
 
 
 def _predicted(levels: Levels, promise: Mapping[Levels, float]) -> float:

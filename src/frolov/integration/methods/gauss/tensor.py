@@ -13,12 +13,11 @@ from frolov.integration.core.engine import SOLE_ROW
 from frolov.integration.core.grids import FEWEST_ORDER, Ladder
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.samples import on_grid
-from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Fit, Grid
+from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Grid
 from frolov.integration.methods.method import Job
 from frolov.support.types import Array, Floats
 
 _MOST_DIMENSIONS = 7  # above, a sparse grid was always ahead
-_CHECK_WORK = 1 << 29  # multiplications, about 30 ms
 
 
 @dataclass(frozen=True)
@@ -58,14 +57,13 @@ class Tensor(Grid):
         values, shift, *_, filled = on_grid(
             job.problem, self.transform, job.workers, nodes, math.prod(orders)
         )
-        ladder = Ladder.of(self.axes, 1, components, values.dtype)
-        if self.ladder and self.fit:
-            moments = self.ladder.moments * np.exp(self.fit.shift - shift)[:, None] + ladder.moments
-            ladder = ladder._replace(orders=self.ladder.orders.copy(), moments=moments)
-        coefficients = ladder.climb(
-            SOLE_ROW, orders, np.ascontiguousarray(values.T, ladder.moments.dtype)[None]
-        )
-        return self.having(job, ladder, coefficients, shift, self.fit is not None, filled)
+        kind = np.result_type(values, self.own.value if self.own else float)
+        ladder = Ladder.of(self.axes, 1, components, kind)
+        if self.ladder:
+            ladder.orders[:] = self.ladder.orders
+            ladder.moments[0] = Sample(self.ladder.moments[0].T, self._own.shift).in_units(shift).T
+        coefficients = ladder.climb(SOLE_ROW, orders, np.ascontiguousarray(values.T, kind)[None])
+        return self.having(job, ladder, coefficients, shift, self.own is not None, filled)
 
     def having(
         self,
@@ -77,23 +75,16 @@ class Tensor(Grid):
         filled: Array | None = None,
     ) -> Self:
         """With the ladder's latest grid as its own."""
-        own, orders = ladder.fits[0], ladder.orders[0].tolist()
-        sizes = (own[name] for name in ("residual", "error", "is_smooth"))
-        fit = Fit(
-            math.prod(orders), ladder.moments[0, :, 0], own["absolute"], own["norm"], shift, *sizes
-        )
+        orders = ladder.orders[0].tolist()
         rule = kept.of_grid(
             job.problem,
             self.transform,
             lambda: (grids.grid(self.axes, orders), grids.weights(self.axes, orders)),
             filled,
         )
-        return replace(
-            self._with_fit(job, fit, rule),
-            ladder=ladder,
-            coefficients=coefficients,
-            compared=compared,
-        )
+        value, fit = ladder.moments[0, :, 0], ladder.fits[0]
+        tensor = self._with_fit(job, math.prod(orders), value, shift, fit, rule)
+        return replace(tensor, ladder=ladder, coefficients=coefficients, compared=compared)
 
     def _interpolant(self, edges: Floats) -> Array:
         assert self.coefficients is not None
@@ -104,5 +95,5 @@ class Tensor(Grid):
     def _degrees(self) -> tuple[int, ...]:
         return tuple(self.ladder.orders[0].tolist()) if self.ladder else ()
 
-    def _affordable_check(self, fit: Fit) -> float:
-        return _CHECK_WORK / fit.n / len(fit.value)
+    def _work(self) -> float:
+        return self._own.n * len(self.fit)

@@ -11,10 +11,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from frolov.integration.core.grids import FIT
 from frolov.integration.evaluation.samples import Sample, joined, on_grid, rows_of
 from frolov.integration.methods.estimate import EPS, Claim, Tails
 from frolov.integration.methods.gauss.check import Check
-from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Fit, Grid
+from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Grid
 from frolov.integration.methods.method import Job
 from frolov.integration.methods.tails import unseen_mass
 from frolov.integration.methods.train.cores import Cores
@@ -34,7 +35,6 @@ _DEVIATIONS = 4  # of the residual's mean
 _LEAST_CERTIFIED = 1 / 8  # of the residual's mean size: the least error, as its mean may be lucky
 _STRAY = 1000  # times the train's value: a point there lies on the foot of something unknown
 _SURPRISING = 30  # times the residual that the train's own points have met
-_CHECK_WORK = 1 << 29  # multiplications, about 100 ms
 
 
 class _Validation(NamedTuple):
@@ -126,13 +126,12 @@ class Train(Grid):
         cores, outcomes = swept(stages, fresh, threshold, partial(self._sample, job))
         even = job.rng.uniform(-0.5, 0.5, (_test_points(most_evaluations(stages)), len(self.axes)))
         validation = self._validated(job, cores, even, self._sample(job, even), len(even))
-        n = (self.fit.n if self.fit else 0) + (job.workers.used - start) // self.transform.cost
-        value = cores.integral()
-        sizes = validation.absolute, cores.norm, cores.shift, validation.residual, validation.error
+        n = (self.own.n if self.own else 0) + (job.workers.used - start) // self.transform.cost
+        sizes = validation.absolute, cores.norm, validation.residual, validation.error
+        fit = np.rec.fromarrays([*sizes, np.ones(len(cores.norm), bool)], FIT)
         followed = bool(old and (old.validation.strays or self.surprised))
-        last = _Pass(cores, outcomes, threshold, validation, followed)
-        fit = Fit(max(n, 1), value, *sizes, np.ones(len(value), bool))
-        return replace(self._with_fit(job, fit), last=last)
+        train = self._with_fit(job, max(n, 1), cores.integral(), cores.shift, fit)
+        return replace(train, last=_Pass(cores, outcomes, threshold, validation, followed))
 
     def _sample(self, job: Job, edges: Floats) -> Sample:
         return on_grid(job.problem, self.transform, job.workers, rows_of(edges), len(edges))
@@ -166,12 +165,12 @@ class Train(Grid):
 
     def _held_against(self, job: Job, check: Check, size: int) -> tuple[Self, Claim]:
         """The error is a statistical bound in any case, so it takes no smoothness on trust."""
-        assert self.last and self.fit
+        assert self.last
         last, rows = self.last, slice(check.probes, check.probes + size)
         known = check.sample._replace(values=check.sample.values[rows], clamped=None, filled=None)
         more = min(max(size // 8, _FEWEST_TESTED), max(job.room(self.transform), 0))
         validation = self._validated(job, last.cores, check.edges[rows], known, more)
-        noise = self._noise * self.fit.norm
+        noise = self._noise * last.cores.norm
         expected = np.maximum(validation.residual, last.validation.residual)
         found = self._residuals(check, _FEWEST_TESTED, expected, validation.absolute)
         surprised = validation.residual > _SURPRISING * last.validation.residual + noise
@@ -181,7 +180,7 @@ class Train(Grid):
             error=validation.error,
             tails=Tails(found["at_faces"], found["beyond"]),
             absolute=validation.absolute,
-            agreed=np.minimum(validation.absolute, self.fit.absolute),
+            agreed=np.minimum(validation.absolute, self._own.absolute),
             checked=last.followed or not validation.strays,
         )
         last = last._replace(validation=validation._replace(residual=last.validation.residual))
@@ -196,9 +195,9 @@ class Train(Grid):
         order, lines, *_ = self.last.cores
         return tuple(lines[k].order for k in np.argsort(order))
 
-    def _affordable_check(self, fit: Fit) -> float:
+    def _work(self) -> float:
         assert self.last
-        return _CHECK_WORK / self.last.cores.work
+        return self.last.cores.work
 
 
 def _test_points(evaluations: int) -> int:
