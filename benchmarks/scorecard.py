@@ -9,6 +9,8 @@ that many. A run to 1e-3 that was stopped stands for the run to 1e-6 too, and th
 whose values are known to three digits are run to 1e-3 alone. A run that raises has no digits, and
 is listed under the table.
 
+With --digits-at, each problem is instead run once, with rtol=0 and that budget.
+
 Some generated problems hide a small feature. If a run is outside its error and none of its points
 has met that feature, it counts as "unseen", and neither as wrong nor as outside.
 """
@@ -118,8 +120,10 @@ def run(group, case, seed, rtol, budget=None):
 
 def runs_of(task):
     """The records of one problem, which is built once since its exact value may take seconds."""
-    group, name, seed, with_cost = task
+    group, name, seed, with_cost, budget = task
     case = problem(group, name) if name else generated.draw(group, seed)
+    if budget:
+        return [run(group, case, seed, 0, budget)]
     records = [] if name else [run(group, case, seed, case.rtol, case.budget)]
     if not with_cost:
         return records
@@ -137,10 +141,11 @@ def tasks(options):
     seed, families = options.first_seed, [g for g in options.groups if g in generated.FAMILIES]
     for group in options.groups:
         if group in SUITES:
-            yield from ((group, name, seed, True) for name in names(group))
+            yield from ((group, name, seed, True, options.digits_at) for name in names(group))
     for index in range(options.generated if families else 0):
         turn, family = divmod(index, len(families))
-        yield families[family], None, seed + turn, options.cost and turn < COST_SEEDS
+        with_cost = options.cost and turn < COST_SEEDS
+        yield families[family], None, seed + turn, with_cost, options.digits_at
 
 
 def warm_up():
@@ -198,6 +203,7 @@ def parse():
     add("--generated", type=int, default=1000, metavar="N", help="runs over the chosen families")
     add("--first-seed", type=int, default=300_000)
     add("--no-cost", dest="cost", action="store_false", help="skip the families' cost columns")
+    add("--digits-at", type=int, metavar="BUDGET", help="spend this budget on each problem")
     add("--processes", type=int, help="by default, one for each core")
     add("--runs-to", default=os.devnull, metavar="FILE", help="write one JSON line for each run")
     options = parser.parse_args()
