@@ -12,7 +12,7 @@ from frolov.integration.core.check import SHARE
 from frolov.integration.core.engine import SOLE_ROW
 from frolov.integration.core.grids import FEWEST_ORDER, Ladder
 from frolov.integration.evaluation import kept
-from frolov.integration.evaluation.samples import on_grid
+from frolov.integration.evaluation.samples import Sample, on_grid
 from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Grid
 from frolov.integration.methods.method import Job
 from frolov.support.types import Array, Floats
