@@ -248,3 +248,10 @@ def test_a_lattice_on_which_a_few_nodes_carry_the_sum_does_not_lead(monkeypatch)
 def test_a_failing_grid_does_not_take_a_small_budget(name, budget):
     case = field.case(name)
     assert case.digits(case.solve(rtol=0, max_evals=budget).estimate) > 1.2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_mean_residual_of_a_check_refutes_a_decay_that_hides_a_kink(seed):
+    f, d, exact = TRAPS["kink in 6"]
+    result = integrate(f, *cube(d), rtol=1e-6, method="gauss", breaks=(), rng=seed)
+    assert covered(result, exact)

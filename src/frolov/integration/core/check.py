@@ -40,11 +40,12 @@ _DEVIATIONS = 4  # as for independent points, which a lattice's are at worst
 # What a check finds for one integral and component:
 # expected  the residual that the rule's coefficients predict, and `noise` the rounding in it
 # residual  its root mean square; `agrees` tells whether that is as small as expected
-# error     of the rule, with no assumption on smoothness
+# error     the most that the rule's error can be, with no assumption on smoothness
+# least     the least that it can be
 # at_faces  the mass of what the probes found beyond the expected residual
 # beyond    the mass that lies nearer to a face than float64 lets a probe go
-# sampled   ∫|f| on the lattice, and `peak` its largest value there
-_FOUND = columns("expected norm noise residual error at_faces beyond sampled peak", flags="agrees")
+# sampled   ∫|f| on the lattice
+_FOUND = columns("expected norm noise residual error least at_faces beyond sampled", flags="agrees")
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +144,7 @@ def certified(
     square = np.fmin(residual / fit["norm"], 1) * residual
     by_decay = np.minimum(own, np.maximum(measured, least_certified * fit["residual"]))
     error = np.where(
-        is_smooth & agrees,
+        is_smooth & agrees & (found["least"] <= own),  # or else the check has refuted the decay
         np.maximum(by_decay, np.minimum(square, measured)),
         np.maximum(own, np.maximum(measured, fit["residual"])),
     )
@@ -185,7 +186,7 @@ def _compare(
             for i in range(probes, probes + size):
                 residual, value = abs(own[i]), abs(values[m, c, i])
                 total, square = total + own[i], (residual * (1 / unit)) ** 2
-                found.sampled, found.peak = found.sampled + value / size, max(found.peak, value)
+                found.sampled += value / size
                 squares += square
                 if at_a_cut[i]:  # the integrand's own rounding may be large; it counts by its mass
                     found.at_faces += max(residual - usual, 0.0) / size
@@ -194,7 +195,8 @@ def _compare(
                 while k < _FEW and residual > largest[k]:
                     largest[max(k - 1, 0)], largest[k], k = largest[k], residual, k + 1
             found.residual = math.sqrt(squares / size) * unit
-            found.error = abs(total) / size + _DEVIATIONS * found.residual / math.sqrt(size)
+            mean, scatter = abs(total) / size, _DEVIATIONS * found.residual / math.sqrt(size)
+            found.error, found.least = mean + scatter, mean - scatter
             found.agrees = math.sqrt(away / size) * unit <= usual
             found.agrees &= not outlier or largest[-1] <= outlier * (largest[0] + noise)
 
