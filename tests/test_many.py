@@ -103,6 +103,18 @@ def test_heavy_tails_and_far_or_narrow_peaks_need_only_the_quick_rules():
         assert results.n_evals.max() < QUICK
 
 
+@pytest.mark.parametrize(("df", "rtol"), [(1, 1e-6), (1.5, 1e-8), (3, 1e-8)])
+def test_a_heavy_tail_lies_within_the_error(df, rtol):
+    rng = np.random.default_rng(0)
+    each = rng.normal(0, 5, 200), np.exp(rng.uniform(-2, 2, 200))
+
+    def f(x, centre, scale):
+        return stats.t.logpdf(x[..., 0], df, centre, scale)
+
+    results = integrate_many(f, -np.inf, np.inf, each=each, log=True, rtol=rtol)
+    assert_right(results, 0, rtol, log=True)
+
+
 def test_a_narrow_peak_in_a_box_gets_a_centre():
     places = np.array([[0.3, 0.6], [0.8, 0.1]])
     results = integrate_many(

@@ -134,7 +134,7 @@ def _around_centres(block: Block, rows: Ints, frames: Floats) -> None:
     for is_own, around in (terrain.is_plain, None), (~terrain.is_plain, terrain):
         if len(own := np.flatnonzero(is_own)):
             cube = OnTheCube(block, rows, around)
-            cube.by_grids(np.setdiff1d(own, terrain.others))  # a grid may miss a second peak
+            cube.by_grids(own[terrain.suits_grids[own]])
             cube.by_lines(own)
             cube.enter(terrain.neglected[:, None])
     # `integrate` gets the further peaks as its `points`, if the core has given a member up.

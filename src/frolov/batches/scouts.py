@@ -35,6 +35,7 @@ class Terrain(NamedTuple):
     frames: Floats
     reach: Floats  # the distance out to which there is mass
     is_plain: Array  # whether a normal law's own rule suits it
+    suits_grids: Array  # false if a grid might miss a further peak, or mass beyond the rays
     neglected: Floats  # the share of the mass that fainter peaks may hold
     others: Ints  # the members that have further peaks, once for each
     peaks: Floats  # their places, in units of the frame
@@ -79,15 +80,20 @@ def scouted(block: Block, rows: Ints, frames: Floats) -> Terrain:
     inverses = np.linalg.inv(frames[:, 1:])
     masses = np.exp(np.fmax.reduce(heights - highest[:, None, None], axis=3)) * radii**block.d
     distances = np.linalg.norm((y - frames[:, None, :1]) @ inverses[:, None], axis=3)
-    reach = distances.max(axis=(1, 2), where=masses > faint / _FAINT, initial=0)
+    has_mass = masses > faint / _FAINT
+    reach = distances.max(axis=(1, 2), where=has_mass, initial=0)
+    # A grid has few nodes beyond the reach. Its error there changes so slowly with its order that
+    # two grids agree on it, so a tail that outlasts the rays is left to the lines.
+    suits_grids = ~(has_mass & (radii == radii[..., -1:])).any(axis=(1, 2))
 
     peaks[:, 0] -= frames[others, 0]
     peaks @= inverses[others]
     distances = np.linalg.norm(peaks[:, 0], axis=1)
     np.maximum.at(reach, others, distances)
     is_new = (distances > _NEAREST) | (np.linalg.svdvals(peaks[:, 1:])[:, -1] < 1 / 2)
-    is_plain[others[is_new]] = False
-    return Terrain(frames, reach, is_plain, neglected, others[is_new], peaks[is_new, 0])
+    others, places = others[is_new], peaks[is_new, 0]
+    is_plain[others] = suits_grids[others] = False
+    return Terrain(frames, reach, is_plain, suits_grids, neglected, others, places)
 
 
 def _along_rays(block: Block, rows: Ints, frames: Floats) -> tuple[Floats, Floats, Floats, Array]:
