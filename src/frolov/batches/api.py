@@ -1,6 +1,5 @@
 """`integrate_many` and `expectation_many`."""
 
-import warnings
 from concurrent.futures import Executor
 from typing import Any
 
@@ -10,10 +9,7 @@ from frolov.batches.domains import boxes, normals
 from frolov.batches.engine import carried_out
 from frolov.batches.members import Members, data_of
 from frolov.batches.results import Results
-from frolov.integration.calls.settings import checked_budget, checked_pool, checked_tolerance
-from frolov.integration.core.tolerance import Goal
-from frolov.integration.result import IntegrationWarning
-from frolov.support.checks import random_generator
+from frolov.integration.calls.settings import Settings
 from frolov.support.types import Integrand, Seed
 
 
@@ -89,8 +85,8 @@ def integrate_many(
     """
     data = data_of(each)
     members = Members.checked(f, data, args, *boxes(a, b, data), points)
-    goal = goal_of(rtol, atol, max_evals, log, rng, keep_rule)
-    return _results(members, goal, workers, progress, start)
+    settings = Settings(rtol, atol, max_evals, rng, workers, progress, keep_rule)
+    return carried_out(members, settings.checked(), log, start)
 
 
 def expectation_many(
@@ -144,33 +140,5 @@ def expectation_many(
     """
     data = data_of(each)
     members = Members.checked(f, data, args, *normals(mean, cov, data), points)
-    goal = goal_of(rtol, atol, max_evals, log, rng, keep_rule)
-    return _results(members, goal, workers, progress, start)
-
-
-def goal_of(
-    rtol: float, atol: float, max_evals: int, log: bool, rng: Seed, keep_rule: bool = False
-) -> Goal:
-    """Check the options that hold for each member, and draw the one seed that all of them use."""
-    tolerance, budget = checked_tolerance(rtol, atol), checked_budget(max_evals)
-    seed = int(random_generator(rng).integers(1 << 62))
-    return Goal(tolerance.rtol, tolerance.atol, budget, bool(log), seed, bool(keep_rule))
-
-
-def _results(
-    members: Members, goal: Goal, workers: int | Executor, progress: bool, start: Results | None
-) -> Results:
-    (count, d), frames = members.domain.shape, None
-    if start is not None:
-        if not isinstance(start, Results):
-            raise TypeError(f"start must be an earlier Results, not {type(start).__name__}")
-        frames = start._frames
-        if len(start.converged) != count or (frames is not None and frames.shape[2] != d):
-            raise ValueError(
-                f"start must be the result for as many members ({count}) in as many dimensions "
-                f"({d}); leave it out for other members"
-            )
-    results = carried_out(members, goal, checked_pool(workers), progress, frames)
-    if results.status != "converged":
-        warnings.warn(results.message, IntegrationWarning, stacklevel=3)
-    return results
+    settings = Settings(rtol, atol, max_evals, rng, workers, progress, keep_rule)
+    return carried_out(members, settings.checked(), log, start)

@@ -13,27 +13,27 @@ AT_ONCE = 1 << 13  # points in a call of f, whose own arrays are often many time
 
 
 class Block:
-    """The core gets half of each member's budget, and leaves the rest to `integrate`."""
+    """Some members with their rows of the sheet. It is the task that a worker gets."""
 
-    def __init__(self, members: Members, goal: Goal, spent: Ints) -> None:
-        count, self.d = members.domain.shape
-        self.members, self.goal = members, goal
-        self.sheet = Sheet(count, members.components, self.d)
-        self._granted = min(goal.budget // 2, goal.budget - MIN_EVALS) - spent
+    def __init__(self, members: Members, goal: Goal, sheet: Sheet) -> None:
+        self.members, self.goal, self.sheet = members, goal, sheet
+        self.d = members.domain.shape[1]
 
     def left(self, rows: Ints) -> Ints:
-        return np.asarray(self._granted[rows] - self.sheet.n_evals[rows])
+        """The core gets half of each member's budget, and leaves the rest to `integrate`."""
+        budget = self.goal.budget
+        return min(budget // 2, budget - MIN_EVALS) - self.sheet.n_evals[rows]
 
     def values(self, rows: Ints, x: Floats) -> Array:
         """Return f by row, point and component. A member may have several rows.
 
         The values are NaN in a row that raises, and for a member that cannot afford all its rows.
         """
-        size, count = x.shape[1], len(self._granted)
-        wanted = size * np.bincount(rows, minlength=count)
-        able = np.flatnonzero(wanted[rows] <= self.left(rows))
+        size = x.shape[1]
+        able = np.flatnonzero(size * np.bincount(rows)[rows] <= self.left(rows))
         values: Array = np.full((len(rows), size, self.members.components), np.nan)
-        for start in range(0, len(able), step := max(AT_ONCE // max(size, 1), 1)):
+        step = max(AT_ONCE // max(size, 1), 1)
+        for start in range(0, len(able), step):
             some = slice(start, start + step) if len(able) == len(rows) else able[start:][:step]
             for first in range(0, size, AT_ONCE):
                 part = self._guarded(rows[some], x[some, first : first + AT_ONCE])

@@ -14,7 +14,6 @@ from frolov.batches.block import Block
 from frolov.batches.centres import points_of
 from frolov.batches.domains import Boxes, Images
 from frolov.batches.scouts import RATIO, Terrain
-from frolov.batches.sheet import Rules
 from frolov.integration.core.axes import Axis
 from frolov.integration.core.engine import LINE_DIMENSIONS, Core, Purpose
 from frolov.integration.evaluation.seen import are_equal, ordered
@@ -124,7 +123,8 @@ class OnTheCube:
         sums = replace(sums, value=sums.value * sign[is_done])
         block.sheet.enter_sums(self._rows[is_done], sums, block.goal)
         for rows, edges, weights in core.rules:
-            x, logs, _ = self._images(rows := rows[is_done[rows]], edges[None])
-            block.sheet.rules.append(
-                Rules(self._rows[rows], x, sign[rows] * np.exp(logs) * weights)
-            )
+            rows = rows[is_done[rows]]
+            nodes, logs, _ = self._images(rows, edges[None])
+            products = sign[rows] * np.exp(logs) * weights
+            for row, *rule in zip(self._rows[rows], nodes, products, strict=True):
+                block.sheet.rules[row] = rule

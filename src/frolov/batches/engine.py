@@ -1,9 +1,7 @@
 """Many integrals: the core works on blocks of members, and `integrate` on those it gives up."""
 
-from concurrent.futures import Executor
 from contextlib import suppress
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -15,89 +13,91 @@ from frolov.batches.domains import Boxes
 from frolov.batches.members import Members, ShapeError, first_look
 from frolov.batches.results import Results
 from frolov.batches.scouts import scouted
-from frolov.batches.sheet import Rules, Sheet, listed
-from frolov.batches.tasks import fill
+from frolov.batches.sheet import Sheet, listed
 from frolov.integration.calls.api import solve
-from frolov.integration.calls.settings import Settings
-from frolov.integration.core.engine import LINE_DIMENSIONS
-from frolov.integration.core.tolerance import Goal, Tolerance
+from frolov.integration.calls.settings import Settings, warn_of_a_miss
+from frolov.integration.core.engine import LINE_DIMENSIONS, SOLE_ROW
 from frolov.integration.evaluation.shipping import portable, shipped
 from frolov.integration.problem.integrand import Problem
 from frolov.support.progress import progress_bar
-from frolov.support.types import Array, Floats, Ints
+from frolov.support.types import Floats, Ints
 
 MOST_DIMENSIONS = 6  # of the core's grids
 _BLOCK, _DEARER = 1 << 10, 4  # members in d = 1, and how many times fewer with each further one
 _PEAKED = 1 / 32  # the mean size over the largest, below which a box's mass needs a centre
 
 
-class _Task(NamedTuple):
-    members: Members
-    goal: Goal
-    spent: Ints  # evaluations, by member
-    start: Floats | None  # the frames of an earlier call
-    points: Floats  # of a single member: the user's, and the peaks that are known
-
-
-def carried_out(
-    members: Members, goal: Goal, pool: int | Executor, progress: bool, start: Floats | None
-) -> Results:
+def carried_out(members: Members, settings: Settings, log: bool, start: Results | None) -> Results:
     """Return the results of all members. Any exception gains the attribute `partial_result`."""
-    (count, d), sheet = members.domain.shape, None
-    width = d if goal.keeps_rule else None
+    count, d = members.domain.shape
     is_quick = d <= MOST_DIMENSIONS and not members.points.size
+    frames, sheet = _frames_of(start, count, d), None
     try:
+        spent = np.zeros(count, np.int64)
         with np.errstate(all="ignore"):
-            members, precision = first_look(members, spent := np.zeros(count, np.int64))
-        goal = replace(goal, precision=precision)
+            members, precision = first_look(members, spent)
+        goal = settings.for_each_member(log, precision)
         sheet = Sheet(count, members.components, d * is_quick)
         sheet.n_evals += spent
-        sheet.enter(
-            members.domain.sign == 0, np.array(-np.inf if goal.log else 0), np.zeros(1), True
-        )
+        sheet.enter(members.domain.sign == 0, np.array(-np.inf if log else 0), 0)
 
-        def task_for(rows: Ints) -> _Task:
-            frames = None if start is None else start[rows]
-            points = np.vstack([members.points[rows[0]], *sheet.peaks.get(rows[0], [])])
-            return _Task(members.rows(rows), goal, sheet.n_evals[rows], frames, points)
+        def block_of(rows: Ints) -> Block:
+            return Block(members.rows(rows), goal, sheet.rows(rows))
 
         with (
-            progress_bar(progress, f"0 of {count} members", count) as bar,
-            shipped(pool, [members.f, members.args]) as workers,
+            progress_bar(settings.progress, f"0 of {count} members", count) as bar,
+            shipped(settings.pool, [members.f, members.args]) as pool,
         ):
-            size = max(_BLOCK // _DEARER ** (d - 1) // members.components, 1)
-            for work, at_once in [(_in_the_core, size)] * is_quick + [(_alone, 1)]:
-                fill(sheet, np.flatnonzero(~sheet.is_done), at_once, task_for, work, workers, bar)
-        if sheet.failure:
-            raise _named(*sheet.failure, np.flatnonzero(~sheet.is_done))
+            if is_quick:
+                sheet.frames[:] = frames
+                size = max(_BLOCK // _DEARER ** (d - 1) // members.components, 1)
+                sheet.fill(size, block_of, _in_the_core, pool, bar)
+            sheet.fill(1, block_of, _alone, pool, bar)
+        failed = np.flatnonzero(~sheet.is_done)
+        if len(failed):
+            raise _named(sheet.failures[failed[0]], failed)
     except BaseException as error:
         error.partial_result = None  # type: ignore[attr-defined]
         with suppress(Exception):  # it must not hide the user's exception
-            error.partial_result = sheet and sheet.results(members.shape or (), width)  # type: ignore[attr-defined]
+            error.partial_result = sheet and sheet.results(members.shape, d * settings.keep_rule)  # type: ignore[attr-defined]
         raise
-    return sheet.results(members.shape or (), width)
+    results = sheet.results(members.shape, d * settings.keep_rule)
+    warn_of_a_miss(results, stacklevel=4)
+    return results
 
 
-def _named(index: int, error: BaseException, failed: Ints) -> BaseException:
-    """Name the member in its exception, whose class stays, since the user may catch it."""
+def _frames_of(start: Results | None, count: int, d: int) -> Floats | float:
+    """Return the frames at which an earlier call has ended, or NaN if there are none."""
+    if start is None:
+        return np.nan
+    if not isinstance(start, Results):
+        raise TypeError(f"start must be an earlier Results, not {type(start).__name__}")
+    frames = start._frames
+    if len(start.converged) != count or (frames is not None and frames.shape[2] != d):
+        raise ValueError(
+            f"start must be the result for as many members ({count}) in as many dimensions "
+            f"({d}); leave it out for other members"
+        )
+    return np.nan if frames is None else frames
+
+
+def _named(error: Exception, failed: Ints) -> Exception:
+    """Name the first failed member in its exception. The class stays, for the user to catch."""
     if type(error) is ValueError and len(error.args) == 1:
-        error.args = (f"member {index}: {error}",)
+        error.args = (f"member {failed[0]}: {error}",)
     error.add_note(
-        f"This is the failure of member {index}. In all, {len(failed)} failed ({listed(failed)}); "
-        "the exception's partial_result holds the results of the others."
+        f"This is the failure of member {failed[0]}. In all, {len(failed)} failed "
+        f"({listed(failed)}); the exception's partial_result holds the results of the others."
     )
     return error
 
 
-def _in_the_core(task: _Task) -> Sheet:
-    block = Block(task.members, task.goal, task.spent)
+def _in_the_core(block: Block) -> Sheet:
+    sheet = block.sheet
     rows, frames = _without_centres(block)
-    if task.start is not None:
-        frames = np.where(np.isnan(task.start), frames, task.start)
     if len(rows):
-        _around_centres(block, rows, frames[rows])
-    block.sheet.explain_misses(task.goal)
-    return block.sheet
+        _around_centres(block, rows, np.where(np.isnan(sheet.frames), frames, sheet.frames)[rows])
+    return sheet
 
 
 def _without_centres(block: Block) -> tuple[Ints, Floats]:
@@ -140,48 +140,34 @@ def _around_centres(block: Block, rows: Ints, frames: Floats) -> None:
     # `integrate` gets the further peaks as its `points`, if the core has given a member up.
     others = rows[terrain.others]
     y = points_of(terrain.frames[terrain.others], terrain.peaks[:, None])
-    for row, place in zip(others.tolist(), block.members.domain.rows(others).at(y).x, strict=True):
-        block.sheet.peaks.setdefault(row, []).append(place)
+    places = block.members.domain.rows(others).at(y).x[:, 0]
+    for row in set(others):
+        block.sheet.peaks[row] = places[others == row]
 
 
-def _alone(task: _Task) -> Sheet:
-    """Give one member to `integrate`."""
-    members, goal, only = task.members, task.goal, np.zeros(1, int)
-    sheet = Sheet(1, members.components)
+def _alone(block: Block) -> Sheet:
+    """Give the block's only member to `integrate`."""
+    members, goal, sheet = block.members, block.goal, block.sheet
 
-    def f(x: Floats) -> Array:
+    def f(x: Floats) -> Any:
         sheet.n_evals += len(x)
-        return members.returned(only, x[None])[0]  # type: ignore[no-any-return]
+        return members.returned(SOLE_ROW, x[None])[0]
 
-    budget = goal.budget - int(task.spent[0])
-    settings = Settings(
-        Tolerance(goal.rtol, goal.atol),
-        budget,
-        "auto",
-        goal.rng(),
-        1,
-        False,
-        np.inf,
-        goal.keeps_rule,
-        False,
-    )
+    points = members.points[0] if sheet.peaks[0] is None else sheet.peaks[0]
+    budget = goal.budget - int(sheet.n_evals[0])
+    settings = Settings(goal.rtol, goal.atol, budget, goal.rng(), keep_rule=goal.keeps_rule)
     try:
-        problem = Problem.checked(
-            f, members.domain.of_member(0), (), True, goal.log, task.points, None
-        )
+        problem = Problem.checked(f, members.domain.of_member(0), (), True, goal.log, points, None)
         result = solve(problem, settings)
     except Exception as error:
         vars(error).pop("partial_result", None)
-        sheet.failure = 0, portable(error)
-        sheet.explain(0, f"{type(error).__name__} ended the work")
+        sheet.failures[0] = portable(error)
+        sheet.reasons[0] = f"{type(error).__name__} ended the work"
         return sheet
     if np.shape(result.estimate) != members.shape:
         raise ShapeError("the shape of the integrand's values changes from member to member")
-    sheet.enter(
-        only, np.ravel(result.estimate), np.ravel(result.error), result.status == "converged"
-    )
-    if result.status != "converged":
-        sheet.explain(0, result.message)
-    if result.nodes is not None and result.weights is not None:
-        sheet.rules.append(Rules(only, result.nodes[None], result.weights[None]))
+    sheet.enter(0, np.ravel(result.estimate), np.ravel(result.error), result.status == "converged")
+    sheet.reasons[0] = result.message
+    if np.any(result.weights):
+        sheet.rules[0] = result.nodes, result.weights
     return sheet

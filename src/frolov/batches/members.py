@@ -1,5 +1,7 @@
 """The user's function with each member's data and domain, and a first look at it."""
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -10,7 +12,7 @@ from frolov.integration.calls.first_look import precision_of, require_room_for
 from frolov.integration.problem.hints import checked_points
 from frolov.integration.problem.integrand import arguments_of
 from frolov.support.checks import require_memory
-from frolov.support.integrand import require_callable
+from frolov.support.integrand import require_callable, returned_by
 from frolov.support.types import Array, Floats, Integrand, Ints
 
 _LOOKED_AT, _TRIED = 3, 32  # members in the first look; more are tried only if those raise
@@ -32,7 +34,7 @@ class Members:
     domain: Boxes | Normals
     ambiguous: str  # the name of a vector of coordinates that may be meant for the members
     points: Floats  # by member, the user's singular points
-    shape: tuple[int, ...] | None = None  # of one value, once it is known
+    shape: tuple[int, ...] = ()  # of one value
 
     @classmethod
     def checked(
@@ -50,7 +52,7 @@ class Members:
 
     @property
     def components(self) -> int:
-        return int(np.prod(self.shape or ()))
+        return math.prod(self.shape)
 
     def rows(self, rows: Ints) -> Self:
         each = tuple(array[rows] for array in self.each)
@@ -58,17 +60,16 @@ class Members:
 
     def returned(self, rows: Ints, x: Floats) -> Any:
         """Return what f gives for these members. It gets a copy of x, which it may overwrite."""
-        return self.f(x.copy("K"), *(array[rows, None] for array in self.each), *self.args)
+        data = (array[rows, None] for array in self.each)
+        return returned_by(self.f, x.copy("K"), (*data, *self.args), vectorized=True)
 
-    def values(self, rows: Ints, x: Floats) -> Array:
-        """Return the values by member and point, in the function's own type. A mask means NaN."""
+    def values(self, rows: Ints, x: Floats, any_shape: bool = False) -> Array:
+        """Return the values by member and point, in the function's own type."""
         returned = self.returned(rows, x)
-        if isinstance(returned, np.ma.MaskedArray):
-            returned = np.where(np.ma.getmaskarray(returned), np.nan, returned.data)
         values = np.asarray(returned)
         if values.dtype.kind not in "biufc":
             raise ShapeError(f"the integrand must return numbers, not {returned!r:.60}")
-        wanted = (*x.shape[:2], *(values.shape[2:] if self.shape is None else self.shape))
+        wanted = (*x.shape[:2], *(values.shape[2:] if any_shape else self.shape))
         if values.shape != wanted or 0 in wanted:
             raise ShapeError(
                 f"the integrand returned the shape {values.shape} for points of the shape "
@@ -105,26 +106,33 @@ def first_look(members: Members, n_evals: Ints) -> tuple[Members, float]:
     tried, or if it mixes members or points. The evaluations are added to `n_evals`.
     """
     count, d = members.domain.shape
-    _refuse_an_ambiguous_vector(members, n_evals)
     nonempty = np.flatnonzero(members.domain.sign)
     if not len(nonempty):
-        return replace(members, shape=()), 0
-    y = np.sin(np.arange(1.0, 1 + _POINTS * d)).reshape(1, _POINTS, d)
+        return members, 0
 
-    def values(rows: list[int], points: int, remark: str = "") -> Array:
-        n_evals[rows] += points
-        x = members.domain.rows(np.array(rows)).at(y[:, :points].repeat(len(rows), 0)).x
+    def values(rows: Any, y: Floats, columns: int = d, remark: str = "") -> Array:
+        n_evals[rows] += len(y)
+        x = members.domain.rows(rows).at(np.tile(y, (len(rows), 1, 1))).x[..., :columns]
         try:
-            return members.values(np.array(rows), x)
+            return members.values(rows, x, any_shape=True)
         except Exception as error:
             if not isinstance(error, ShapeError):
-                error.add_note(remark + _how_it_is_called(members, rows, points))
+                error.add_note(remark + _how_it_is_called(members, rows, len(y)))
             raise
 
+    spread = _spread(nonempty, _LOOKED_AT)
+    if members.ambiguous:
+        y, ignores_the_rest = 4 * np.sin(np.arange(1, 1 + _WIDE * d) ** 2).reshape(-1, d), False
+        with suppress(Exception):  # f needs its later coordinates
+            ignores_the_rest = np.array_equal(values(spread, y), values(spread, y, 1), True)
+        if ignores_the_rest:
+            raise ValueError(_ambiguity(members.ambiguous, count, d))
+
+    y = np.sin(np.arange(1, 1 + _POINTS * d)).reshape(-1, d)
     alone, failures = {}, []
-    for row in dict.fromkeys(_spread(nonempty, _LOOKED_AT) + _spread(nonempty, _TRIED)):
+    for row in dict.fromkeys(spread + _spread(nonempty, _TRIED)):
         try:
-            alone[row] = values([row], 2)[0]
+            alone[row] = values([row], y[:2])[0]
         except ShapeError:
             raise
         except Exception as error:
@@ -134,7 +142,7 @@ def first_look(members: Members, n_evals: Ints) -> tuple[Members, float]:
     if not alone:
         raise failures[0]
     rows = list(alone)
-    together = values(rows, _POINTS, "It works for one member at a time. ")
+    together = values(rows, y, remark="It works for one member at a time. ")
 
     members = replace(members, shape=together.shape[2:])
     require_room_for(members.components)
@@ -151,23 +159,11 @@ def first_look(members: Members, n_evals: Ints) -> tuple[Members, float]:
     return members, precision_of(together)
 
 
-def _refuse_an_ambiguous_vector(members: Members, n_evals: Ints) -> None:
-    """Raise if there is one, and f gives the same values on the first coordinate as on all."""
-    name, (count, d) = members.ambiguous, members.domain.shape
-    if not name:
-        return
-    rows = np.array(_spread(np.arange(count), _LOOKED_AT))
-    y = 4 * np.sin(np.arange(1.0, 1 + _WIDE * d) ** 2).reshape(1, _WIDE, d)
-    x = members.domain.rows(rows).at(y.repeat(len(rows), 0)).x
-    n_evals[rows] += 2 * _WIDE
-    try:
-        if not np.array_equal(members.values(rows, x), members.values(rows, x[..., :1]), True):
-            return
-    except Exception:  # f needs its later coordinates
-        return
+def _ambiguity(name: str, count: int, d: int) -> str:
+    """Return the message for a vector of coordinates that seems to be meant for the members."""
     apart = "cov[:, None, None]" if name == "cov" else f"{name}[:, None]"
     shared = "np.diag(cov)" if name == "cov" else f"np.tile({name}, ({count}, 1))"
-    raise ValueError(
+    return (
         f"{name} has the shape ({d},), which means {d} coordinates, but the integrand uses "
         f"only the first; for {d} members in one dimension, give {apart}, and likewise any "
         f"other such vector; for one domain in {d} dimensions, give {shared}"

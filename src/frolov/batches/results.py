@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from frolov.integration.printing import with_error
+from frolov.integration.printing import display, with_error
 from frolov.support.types import Array, Floats, Ints
 
 _SHOWN = 3  # members at each end
@@ -55,6 +55,4 @@ class Results:
         last = ["...", *map(line, rest[-_SHOWN:])] if len(rest) > _SHOWN + 1 else map(line, rest)
         return "\n".join([*map(line, first), *last, self.message])
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        """In IPython and Jupyter, it displays as it prints."""
-        printer.text(str(self))
+    _repr_pretty_ = display

@@ -1,7 +1,11 @@
 """The table in which a batch collects its members' outcomes, and from which `Results` are made."""
 
 import math
-from typing import NamedTuple
+import threading
+from collections.abc import Callable
+from concurrent.futures import Executor
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,95 +13,102 @@ from frolov.batches.results import Results
 from frolov.integration.core.tolerance import Goal, Sums
 from frolov.integration.result import status_of
 from frolov.support.checks import require_memory
+from frolov.support.progress import Bar
+from frolov.support.threads import run_on
 from frolov.support.types import Array, Floats, Ints
 
 _LEAST_FLOAT = math.ulp(0)
 _NAMED = 5  # members in a message
 
 
-class Rules(NamedTuple):
-    """Equally many nodes for each of some members. A member's rule may come in several parts."""
-
-    rows: Ints
-    nodes: Floats
-    weights: Floats
-
-
 class Sheet:
-    """The outcomes of a batch or a block, by member. One that is not done has no estimate."""
+    """Each attribute is an array by member. A member that is not done has no estimate."""
 
-    def __init__(self, count: int, components: int, d: int = 0) -> None:
+    def __init__(self, count: int, components: int = 1, d: int = 0) -> None:
         """With `d`, it has room for each member's frame: its centre, and then its d axes."""
         self.estimate: Array = np.full((count, components), np.nan)
         self.error = np.full((count, components), np.inf)
-        self.converged, self.is_done = np.zeros(count, bool), np.zeros(count, bool)
-        self._is_at_rounding = np.zeros(count, bool)
+        self.converged, self.is_done = np.zeros((2, count), bool)
         self.n_evals = np.zeros(count, np.int64)
         self.frames = np.full((count, d + 1, d), np.nan)
-        self.rules: list[Rules] = []
-        self.peaks: dict[
-            int, list[Floats]
-        ] = {}  # found beside the centre, as `points` for `integrate`
-        self.reason = count, ""  # the first member that has not converged, and why
-        self.failure: tuple[int, BaseException] | None = None  # the first one that has raised
+        # These hold None, or else for a member:
+        # reasons   why it may have missed the tolerance, if the budget is not the cause
+        # failures  the exception that it has raised
+        # rules     its nodes and weights
+        # peaks     the places of its further peaks, which `integrate` gets as `points`
+        self.reasons, self.failures, self.rules, self.peaks = np.full((4, count), None)
 
-    def enter(self, rows: Array, estimate: Array, error: Floats, converged: Array | bool) -> None:
-        self.estimate = self.estimate.astype(np.result_type(self.estimate, estimate), copy=False)
+    def rows(self, rows: Ints) -> Self:
+        """Return a copy for these members."""
+        part = copy(self)
+        vars(part).update({name: column[rows] for name, column in vars(self).items()})
+        return part
+
+    def enter(self, rows: Any, estimate: Array, error: Any, converged: Any = True) -> None:
+        self._allow_for(estimate)
         self.estimate[rows], self.error[rows], self.converged[rows] = estimate, error, converged
         self.is_done[rows] = True
+
+    def _allow_for(self, estimate: Array) -> None:
+        """All estimates become complex with the first complex one."""
+        self.estimate = self.estimate.astype(np.result_type(self.estimate, estimate), copy=False)
 
     def enter_sums(self, rows: Ints, sums: Sums, goal: Goal) -> None:
         """Judge the sums and enter them. A later entry for a member replaces this one."""
         estimate, error = sums.reported(goal.log)
         are_finished = goal.are_finished(sums)
-        underflows = (error <= _LEAST_FLOAT) & (sums.absolute > 0) & (not goal.log)
-        is_confirmed = are_finished & (bool(goal.atol) | ~underflows.any(axis=1))
-        error = error + _LEAST_FLOAT * (sums.absolute > 0)
-        self.enter(rows, estimate, error, goal.has_converged(sums, is_confirmed))
-        self._is_at_rounding[rows] = are_finished
+        least = _LEAST_FLOAT * (sums.absolute > 0)
+        underflows = (error < 2 * least).any(axis=1) & (not (goal.log or goal.atol))
+        converged = goal.has_converged(sums, are_finished & ~underflows)
+        self.enter(rows, estimate, error + least, converged)
+        kind = "the integrand's single precision" if goal.precision else "float64 here"
+        at_rounding = f"the tolerance is below the rounding error of {kind}; raise rtol or atol"
+        self.reasons[rows[are_finished]] = at_rounding
+        self.reasons[rows[underflows]] = "the result lies below the range of float64; use log=True"
 
-    def explain_misses(self, goal: Goal) -> None:
-        """Note why the first member that was entered as sums has not converged, if there is one."""
-        for row in np.flatnonzero(self.is_done & ~self.converged)[:1]:
-            if not self._is_at_rounding[row]:
-                reason = f"the tolerance is not met after {self.n_evals[row]} evaluations; "
-                reason += "raise max_evals or rtol"
-            elif not goal.log and self.error[row].min() <= 2 * _LEAST_FLOAT:
-                reason = "the result lies below the range of float64; use log=True"
-            else:
-                kind = "the integrand's single precision" if goal.precision else "float64 here"
-                reason = f"the tolerance is below the rounding error of {kind}; raise rtol or atol"
-            self.explain(int(row), reason)
+    def fill(
+        self,
+        size: int,
+        task_for: Callable[[Ints], Any],
+        work: Callable[[Any], "Sheet"],
+        pool: int | Executor,
+        bar: Bar | None = None,
+    ) -> None:
+        """Work on the members that are not done, in blocks of `size`, and take over their sheets.
 
-    def explain(self, row: int, reason: str) -> None:
-        """Note why a member has not converged. Only the first such member's reason is kept."""
-        self.reason = min(self.reason, (row, reason))
+        The blocks do not depend on the pool, so neither do the results.
+        """
+        rows, lock, count = np.flatnonzero(~self.is_done), threading.Lock(), len(self.is_done)
 
-    def take(self, rows: Ints, part: "Sheet") -> None:
-        """Enter the outcomes from the sheet of a block, whose members are these rows."""
-        done = part.is_done
-        self.enter(rows[done], part.estimate[done], part.error[done], part.converged[done])
-        self.n_evals[rows] += part.n_evals
-        if part.frames.size:
-            self.frames[rows] = part.frames
-        self.rules += [each._replace(rows=rows[each.rows]) for each in part.rules]
-        self.peaks |= {rows[row]: peaks for row, peaks in part.peaks.items() if not done[row]}
-        if part.reason[1]:
-            self.explain(int(rows[part.reason[0]]), part.reason[1])
-        if part.failure:
-            found = int(rows[part.failure[0]]), part.failure[1]
-            self.failure = min(self.failure or found, found, key=lambda pair: pair[0])
+        def take(start: int, part: Sheet) -> None:
+            with lock:
+                self._allow_for(part.estimate)
+                for name, column in vars(self).items():
+                    column[rows[start : start + size]] = getattr(part, name)
+                if bar:
+                    done, more = int(np.count_nonzero(self.is_done)), int(part.is_done.sum())
+                    bar.expect(f"{done} of {count} members", count - done + more, "left")
+                    bar(more)
 
-    def results(self, shape: tuple[int, ...], width: int | None = None) -> Results:
+        with np.errstate(all="ignore"):  # a value that is not finite is dealt with where it is used
+            starts = range(0, len(rows), size)
+            run_on(pool, work, lambda start: task_for(rows[start : start + size]), starts, take)
+
+    def reason(self, row: int) -> str:
+        """Return why this member has not converged."""
+        spent = f"the tolerance is not met after {self.n_evals[row]} evaluations"
+        return self.reasons[row] or f"{spent}; raise max_evals or rtol"
+
+    def results(self, shape: tuple[int, ...] = (), width: int = 0) -> Results:
         """Return values of this shape, and the rules if the `width` of their nodes is given."""
         count, missed = len(self.converged), np.flatnonzero(~self.converged)
         message = f"all {count} members converged, after {self.n_evals.sum()} evaluations"
         if len(missed):
-            row, reason = self.reason
             message = f"{len(missed)} of {count} members did not converge ({listed(missed)})"
-            message += f"; for member {row}, {reason}" if reason else ""
+        for row in np.flatnonzero(self.is_done & ~self.converged | self.failures.astype(bool))[:1]:
+            message += f"; for member {row}, {self.reason(int(row))}"
         estimate, error = (a.reshape(count, *shape) for a in (self.estimate, self.error))
-        nodes, weights = (None, None) if width is None else self._padded_rules(width)
+        nodes, weights = self._padded_rules(width) if width else (None, None)
         return Results(
             estimate,
             error,
@@ -112,21 +123,15 @@ class Sheet:
 
     def _padded_rules(self, width: int) -> tuple[Floats, Floats]:
         """Return all nodes and weights. Short rules repeat their heaviest node, with weight 0."""
-        count, places = len(self.converged), []
-        sizes = np.zeros(count, int)
-        for rows, _, w in self.rules:
-            places.append(sizes[rows, None])
-            sizes[rows] += w.shape[1]
-        size = sizes.max(initial=0)
+        count, size = len(self.rules), max((len(w) for _, w in filter(None, self.rules)), default=0)
         what = f"the table of {count} rules with up to {size} nodes"
         remedy = "give fewer members at a time, lower max_evals, or leave out keep_rule"
         require_memory(8 * count * size * (width + 1), what, remedy)
         nodes, weights = np.zeros((count, size, width)), np.zeros((count, size))
-        for (rows, x, w), first in zip(self.rules, places, strict=True):
-            at = rows[:, None], first + np.arange(w.shape[1])
-            nodes[at], weights[at] = x, w
-        for row in np.flatnonzero(sizes < size):
-            nodes[row, sizes[row] :] = nodes[row, np.abs(weights[row]).argmax()]
+        for row in np.flatnonzero(self.rules):
+            x, w = self.rules[row]
+            nodes[row] = x[np.abs(w).argmax()]
+            nodes[row, : len(w)], weights[row, : len(w)] = x, w
         return nodes, weights
 
 

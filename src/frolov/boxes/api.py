@@ -2,20 +2,17 @@
 
 import math
 import numbers
-import warnings
 from concurrent.futures import Executor
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frolov.batches.api import goal_of
 from frolov.batches.results import Results
 from frolov.batches.sheet import Sheet
-from frolov.batches.tasks import fill
 from frolov.boxes.solving import Boxes, result_of_one, sheet_of
-from frolov.integration.calls.settings import checked_pool
+from frolov.integration.calls.settings import Settings, warn_of_a_miss
 from frolov.integration.problem.arguments import checked_arguments, checked_covariance
-from frolov.integration.result import IntegrationWarning, Result
+from frolov.integration.result import Result
 from frolov.support.checks import as_number
 from frolov.support.types import Ints, Seed
 
@@ -82,7 +79,8 @@ def box_probability(
     df = as_number(df)
     if not (isinstance(df, numbers.Real) and float(df) > 0):
         raise ValueError(f"df must be a positive number, or inf for a normal law, not {df!r}")
-    goal, pool = goal_of(rtol, atol, max_evals, log, rng), checked_pool(workers)
+    settings = Settings(rtol, atol, max_evals, rng, workers).checked()
+    goal, pool = settings.for_each_member(log), settings.pool
     matrices = np.broadcast_to(checked_covariance(arrays.pop("cov"), d).matrix, (count, d, d))
     a, b, centre = (np.broadcast_to(array, (count, d)) for array in arrays.values())
     size = max(_BLOCK // d**2, 1)
@@ -94,11 +92,10 @@ def box_probability(
 
     outcome: Result | Results
     if is_a_batch:
-        sheet = Sheet(count, 1)
-        fill(sheet, np.arange(count), size, task_for, sheet_of, for_blocks)
-        outcome = sheet.results(())
+        sheet = Sheet(count)
+        sheet.fill(size, task_for, sheet_of, for_blocks)
+        outcome = sheet.results()
     else:
         outcome = result_of_one(task_for(np.arange(1)))
-    if outcome.status != "converged":
-        warnings.warn(outcome.message, IntegrationWarning, stacklevel=2)
+    warn_of_a_miss(outcome)
     return outcome

@@ -38,7 +38,7 @@ class Boxes(NamedTuple):
 
 def sheet_of(boxes: Boxes) -> Sheet:
     """Return the outcomes of a block of boxes."""
-    sheet = Sheet(len(boxes.lower), 1)
+    sheet = Sheet(len(boxes.lower))
     for _ in _entered(boxes, sheet):
         pass
     return sheet
@@ -46,7 +46,7 @@ def sheet_of(boxes: Boxes) -> Sheet:
 
 def result_of_one(boxes: Boxes) -> Result:
     """Return the outcome of a single box, with its history and the terms of its error."""
-    sheet, history, terms = Sheet(1, 1), [], {}
+    sheet, history, terms = Sheet(1), [], {}
 
     def step(method: str) -> Step:
         return Step(int(sheet.n_evals[0]), sheet.estimate[0, 0], sheet.error[0, 0], method)
@@ -56,7 +56,7 @@ def result_of_one(boxes: Boxes) -> Result:
             history.append(step(method))
             own = sums.error - sums.rounding - unreached
             terms = {Term.RULE: own, Term.ROUNDING: sums.rounding, Term.UNREACHED: unreached}
-        message = sheet.reason[1] or "the tolerance is met"
+        message = "the tolerance is met" if sheet.converged[0] else sheet.reason(0)
         return assembled(tuple(history or [step("exact")]), terms, message, sheet.converged[0])
 
 
@@ -65,7 +65,7 @@ def _entered(boxes: Boxes, sheet: Sheet) -> Iterator[Stage]:
     goal = boxes.goal
     parts, is_empty, log_factors = _separated(boxes)
     for are_such, p in (parts.rank == 0, np.ones(1)), (is_empty, np.zeros(1)):
-        sheet.enter(are_such, np.log(p) if goal.log else p, np.zeros(1), True)
+        sheet.enter(are_such, np.log(p) if goal.log else p, 0)
     for rank, solve in product(np.unique(parts.rank), (_student_on_a_line, climb)):
         rows = np.flatnonzero(~sheet.is_done & (parts.rank == rank))
         for stage in solve(parts.rows(rows), boxes.df, goal, boxes.pool) if len(rows) else ():
@@ -75,7 +75,6 @@ def _entered(boxes: Boxes, sheet: Sheet) -> Iterator[Stage]:
             sheet.n_evals[own] += stage.n_evals
             sheet.estimate = np.minimum(sheet.estimate, 0 if goal.log else 1)
             yield stage
-    sheet.explain_misses(goal)
 
 
 def _separated(boxes: Boxes) -> tuple[Separated, Array, Floats]:

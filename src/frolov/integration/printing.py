@@ -1,7 +1,9 @@
 """Numbers as a person would write them beside their errors."""
 
 import math
+from collections.abc import Sequence
 from decimal import ROUND_UP, Context
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,28 @@ import numpy as np
 _LEVELS = 0.05, 0.5, 0.95  # of the quantiles
 _PLAIN = 3  # places on either side of the point, within which a number needs no exponent
 _DEVIATIONS = 3  # of a quantile's rank, for its error
+
+
+def display(result: object, printer: Any, cycle: bool) -> None:
+    """As a result's `_repr_pretty_`, it makes IPython and Jupyter display the result as it prints.
+
+    Each dataclass needs it anew, since IPython prefers a class's own `__repr__` to a base class's.
+    """
+    printer.text(str(result))
+
+
+def aligned(*columns: Sequence[str]) -> list[str]:
+    """Return the lines of a table. Its columns may differ in length."""
+    widths = [max(map(len, column)) for column in columns]
+    rows = zip_longest(*columns, fillvalue="")
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def status_line(result: Any) -> str:
+    """Return whether a result has converged, and its message."""
+    if result.status == "converged":
+        return f"converged after {result.n_evals} evaluations: {result.message}"
+    return f"not converged: {result.message}"
 
 
 def is_reliable(variance: float, error: float) -> bool:
@@ -30,11 +54,9 @@ def quantiles(draws: Any, effective: float) -> dict[str, tuple[Any, Any]]:
     for level in _LEVELS:
         reach = _DEVIATIONS * math.sqrt(level * (1 - level) / max(effective, 1))
         low, value, high = np.quantile(draws, np.clip(level + reach * np.arange(-1, 2), 0, 1), 0)
-        known = reach < min(level, 1 - level)
-        found[f"{level:.0%}"] = (
-            value,
-            np.where(known, np.maximum(high - value, value - low), np.inf),
-        )
+        is_known = reach < min(level, 1 - level)
+        error = np.where(is_known, np.maximum(high - value, value - low), np.inf)
+        found[f"{level:.0%}"] = value, error
     return found
 
 

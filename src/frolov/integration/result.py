@@ -3,12 +3,19 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import zip_longest
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
-from frolov.integration.printing import deviation, quantiles, rounded, with_error
+from frolov.integration.printing import (
+    aligned,
+    deviation,
+    display,
+    quantiles,
+    rounded,
+    status_line,
+    with_error,
+)
 from frolov.support.types import Floats
 
 _STATE = "_paused"
@@ -110,9 +117,7 @@ class Result:
         """A result from before `error_terms` has its whole error under "rule"."""
         vars(self).update({"error_terms": {"rule": state["error"]}} | state)
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        """In IPython and Jupyter, a result displays as it prints."""
-        printer.text(str(self))
+    _repr_pretty_ = display
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.estimate, self.error))
@@ -133,12 +138,10 @@ class Result:
         return format(self.estimate, spec)
 
     def __str__(self) -> str:
-        return f"{with_error(self.estimate, self.error)} ({self._outcome()})"
-
-    def _outcome(self) -> str:
+        outcome = f"not converged: {self.message}"
         if self.status == "converged":
-            return f"converged after {self.n_evals} evaluations"
-        return f"not converged: {self.message}"
+            outcome = f"converged after {self.n_evals} evaluations"
+        return f"{with_error(self.estimate, self.error)} ({outcome})"
 
     def _number(self) -> Any:
         if np.size(self.estimate) != 1:
@@ -169,7 +172,7 @@ class Probability(Result):
     design_points: Floats
     reliability_indices: Floats
 
-    _repr_pretty_ = Result._repr_pretty_
+    _repr_pretty_ = display
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,7 +208,7 @@ class Posterior(Result):
     draws: Floats | None = field(default=None, repr=False, kw_only=True)
     effective_sample_size: float = field(default=0, repr=False, kw_only=True)
 
-    _repr_pretty_ = Result._repr_pretty_  # IPython would take this class's own `__repr__` first
+    _repr_pretty_ = display
 
     @property
     def log_evidence(self) -> Any:
@@ -238,9 +241,5 @@ def summary_of(result: Posterior, names: Sequence[str]) -> str:
         for index, value in np.ndenumerate(result.expectation):
             columns[0].append(f"f{list(index) or ''}")
             columns[1].append(with_error(value, result.expectation_error[index]))
-    widths = [max(map(len, column)) for column in columns]
-    rows = zip_longest(*columns, fillvalue="")
-    table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    status = result._outcome() + f": {result.message}" * (result.status == "converged")
     evidence = f"log evidence  {with_error(result.estimate, result.error)}"
-    return "\n".join([evidence, *table, *notes, status])
+    return "\n".join([evidence, *aligned(*columns), *notes, status_line(result)])

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from frolov.integration.calls.driver import Goal, Integral, carried_out
 from frolov.integration.calls.models import for_a_model
 from frolov.integration.calls.settings import Settings, assembled, warn_of_a_miss, with_rule
-from frolov.integration.calls.sums import ExactSum, solved_with_sums
+from frolov.integration.calls.sums import solved_with_sums
 from frolov.integration.control.report import Names
 from frolov.integration.methods.method import Job
-from frolov.integration.problem.domain import Domain, between, under_normal
+from frolov.integration.problem.domain import between, under_normal
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import IntegrationWarning, Result, Step
 from frolov.support.types import Integrand, PathLike, Seed
@@ -133,9 +133,11 @@ def integrate(
     problem = for_a_model(problem, checkpoint, on_failure)
     if remark := problem.domain.remark:
         warnings.warn(remark, IntegrationWarning, stacklevel=2)
-    options = method, rng, workers, progress, max_seconds, keep_rule, keep_state
-    settings = Settings.checked(problem, rtol, atol, max_evals, *options)
-    warn_of_a_miss(result := solve(problem, settings))
+    settings = Settings(
+        rtol, atol, max_evals, rng, workers, progress, keep_rule, max_seconds, method, keep_state
+    )
+    result = solve(problem, settings.checked())
+    warn_of_a_miss(result)
     return result
 
 
@@ -203,27 +205,28 @@ def expectation(
     >>> print(f"{result:.5f}")
     7.50000
     """
-    domain = _domain(mean, cov, distribution)
+    if (mean is None) == (distribution is None) or (mean is None and cov is not None):
+        raise TypeError("call expectation(f, mean, cov) or expectation(f, distribution)")
+    if cov is None:
+        # It is imported late, since scipy.stats takes half a second to load.
+        from frolov.integration.calls.distributions import under
+
+        domain = under(distribution if mean is None else mean)
+    else:
+        domain = under_normal(mean, cov)
     problem = Problem.checked(f, domain, args, vectorized, log, points, breaks)
     problem = for_a_model(problem, checkpoint, on_failure)
-    options = method, rng, workers, progress, max_seconds, keep_rule, keep_state
-    warn_of_a_miss(result := solved_with_sums(problem, (rtol, atol, max_evals, *options), solve))
+    settings = Settings(
+        rtol, atol, max_evals, rng, workers, progress, keep_rule, max_seconds, method, keep_state
+    )
+    result = solved_with_sums(Integral(method, Names()), problem, settings)
+    warn_of_a_miss(result)
     return result
 
 
-def _domain(mean: Any, cov: ArrayLike | None, distribution: Any) -> Domain:
-    if (mean is None) == (distribution is None) or (mean is None and cov is not None):
-        raise TypeError("call expectation(f, mean, cov) or expectation(f, distribution)")
-    if cov is not None:
-        return under_normal(mean, cov)
-    # It is imported late, since scipy.stats takes half a second to load.
-    from frolov.integration.calls.distributions import under
-
-    return under(distribution if mean is None else mean)
-
-
 def solve(problem: Problem, settings: Settings, names: Names | None = None) -> Result:
-    kind = ExactSum if problem.is_a_sum else Integral if problem.domain.sign else _Empty
+    """Return the integral of a problem that has no discrete inputs."""
+    kind = Integral if problem.domain.sign else _Empty
     return carried_out(kind(settings.method, names or Names()), problem, settings)
 
 

@@ -95,8 +95,9 @@ def posterior(
         log_density, between(a, b, vectorized), args, vectorized, True, points, breaks
     )
     density = for_a_model(density, checkpoint, on_failure)
-    options = method, rng, workers, progress, max_seconds, keep_rule, keep_state
-    settings = Settings.checked(density, rtol, atol, max_evals, *options)
+    settings = Settings(
+        rtol, atol, max_evals, rng, workers, progress, keep_rule, max_seconds, method, keep_state
+    ).checked()
     domain = density.domain
     if domain.backward or not domain.sign:
         raise ValueError("a posterior needs each lower limit in a below its upper limit in b")
@@ -112,9 +113,8 @@ def posterior(
         require_callable(f)
         given = density.args if mistakes.takes(f, 1 + len(density.args)) else ()
         quantity = Quantity(f, given, density.vectorized)
-    result = carried_out(
-        Summary(method, Names(log=""), quantity=quantity, count=count), density, settings
-    )
+    goal = Summary(method, Names(log=""), quantity=quantity, count=count)
+    result = carried_out(goal, density, settings)
     assert isinstance(result, Posterior)
     warn_of_a_miss(result)
     return result

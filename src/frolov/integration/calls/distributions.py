@@ -56,11 +56,6 @@ def under(distribution: object, needs_independence: bool = False) -> Domain:
         return _joined([block for entry in given for block in blocks[id(entry)]])
 
 
-def under_independent(distribution: object) -> Domain:
-    """Return a domain in which each input has one coordinate of its own, or none if constant."""
-    return under(distribution, needs_independence=True)
-
-
 def _joined(blocks: list[_Block]) -> Domain:
     width = sum(len(block.mean) for block in blocks)
     students = [block.shape for block in blocks if isinstance(block.shape, Student)]

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from frolov.integration.calls.driver import Integral, carried_out
+from frolov.integration.calls.driver import Integral
 from frolov.integration.calls.models import for_a_model
 from frolov.integration.calls.settings import Settings, warn_of_a_miss
 from frolov.integration.calls.sums import ExactSum, solved_with_sums
@@ -85,9 +85,8 @@ def probability(
     >>> print(f"{result:.1e}", result.design_points.round(1), result.reliability_indices.round(2))
     2.9e-07 [[19. 19.]] [5.]
     """
-    from frolov.integration.calls.distributions import (
-        under,  # scipy.stats takes half a second to load
-    )
+    # It is imported late, since scipy.stats takes half a second to load.
+    from frolov.integration.calls.distributions import under
 
     require_callable(g)
     if (domain := under(distribution)).d > MAX_DIMENSION:
@@ -98,17 +97,13 @@ def probability(
     problem = Problem.checked(g, domain, args, vectorized, False, None, breaks)
     problem = for_a_model(replace(problem, is_indicator=True), checkpoint, on_failure)
     problem = replace(problem, f=_Fails(problem.f))
-    options = method, rng, workers, progress, max_seconds, keep_rule, keep_state
-    result = solved_with_sums(problem, (rtol, atol, max_evals, *options), _solve, all_or_none=True)
+    settings = Settings(
+        rtol, atol, max_evals, rng, workers, progress, keep_rule, max_seconds, method, keep_state
+    )
+    goal = _Failure(method, Names(breaks="", points="", log=""))
+    result = solved_with_sums(goal, problem, settings, _SummedFailure)
     warn_of_a_miss(result)
     return result
-
-
-def _solve(problem: Problem, settings: Settings) -> Result:
-    kind = _SummedFailure if problem.is_a_sum else _Failure
-    return carried_out(
-        kind(settings.method, Names(breaks="", points="", log="")), problem, settings
-    )
 
 
 @dataclass(frozen=True)
@@ -136,7 +131,6 @@ class _Fails:
         return np.where(np.isnan(values), np.nan, values < 0)
 
 
-@dataclass(frozen=True)
 class _SummedFailure(ExactSum):
     def result(self, job: Job) -> Result:
         none = np.empty((0, job.problem.domain.width))
@@ -145,7 +139,6 @@ class _SummedFailure(ExactSum):
         )
 
 
-@dataclass(frozen=True)
 class _Failure(Integral):
     def steps(self, job: Job) -> Iterator[Self]:
         fails = job.problem.f

@@ -205,9 +205,8 @@ def _solved(request: Request, names: Names) -> Result:
 
     def attempt(rtol: float, evals: int) -> Result:
         while True:
-            settings = Settings.checked(problem, rtol, epsabs, evals, "auto", 0, 1, False)
             with suppress(ArraysDifferError):  # that function is called point by point from now on
-                return solve(problem, settings, names)
+                return solve(problem, Settings(rtol, epsabs, evals).checked(), names)
 
     if not 0 < epsabs <= EPS:
         return attempt(epsrel, budget)

@@ -1,8 +1,8 @@
 """`sensitivity`."""
 
 import math
-import warnings
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from frolov.integration.calls.indices import Indices, indices_of
 from frolov.integration.calls.models import for_a_model
-from frolov.integration.calls.settings import Settings
+from frolov.integration.calls.settings import Settings, warn_of_a_miss
 from frolov.integration.control.report import failure_remarks
 from frolov.integration.core.tolerance import Sums
 from frolov.integration.evaluation.caller import UndefinedError
@@ -21,15 +21,13 @@ from frolov.integration.judge.unreached import log_misfit_mass
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
 from frolov.integration.methods.regression.method import LEAST_GROWTH, Regression
-from frolov.integration.printing import with_error
+from frolov.integration.printing import aligned, display, status_line, with_error
 from frolov.integration.problem.integrand import Problem
-from frolov.integration.result import IntegrationWarning, status_of
+from frolov.integration.result import status_of
 from frolov.support.progress import progress_bar
-from frolov.support.types import Array, Floats, Integrand
+from frolov.support.types import Array, Floats, Integrand, PathLike, Seed
 
 _FIRST = 128  # runs
-_OPTIONS = {"args": (), "vectorized": True, "rng": 0, "workers": 1, "progress": False}
-_OPTIONS |= {"checkpoint": None, "on_failure": "raise", "max_seconds": None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +65,7 @@ class Sensitivity:
     def __str__(self) -> str:
         return table_of(self, [f"x{j + 1}" for j in range(self.first_order.shape[-1])])
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        """In IPython and Jupyter, it displays as it prints."""
-        printer.text(str(self))
+    _repr_pretty_ = display
 
 
 def table_of(result: Sensitivity, names: Sequence[str]) -> str:
@@ -80,17 +76,24 @@ def table_of(result: Sensitivity, names: Sequence[str]) -> str:
         lines.append(f"variance  {with_error(result.variance[at], result.variance_error[at])}")
         first = map(with_error, result.first_order[at], result.first_order_error[at])
         total = map(with_error, result.total_order[at], result.total_order_error[at])
-        rows = [("", "first order", "total"), *zip(names, first, total, strict=True)]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    outcome = "not converged"
-    if result.status == "converged":
-        outcome = f"converged after {result.n_evals} evaluations"
-    return "\n".join([*lines, f"{outcome}: {result.message}"])
+        lines += aligned(["", *names], ["first order", *first], ["total", *total])
+    return "\n".join([*lines, status_line(result)])
 
 
 def sensitivity(
-    f: Integrand, distribution: Any, *, atol: float = 0.01, max_evals: int = 4096, **options: Any
+    f: Integrand,
+    distribution: Any,
+    *,
+    atol: float = 0.01,
+    max_evals: int = 4096,
+    args: tuple[Any, ...] = (),
+    vectorized: bool = True,
+    rng: Seed = 0,
+    workers: int | Executor = 1,
+    progress: bool = False,
+    max_seconds: float | None = None,
+    checkpoint: PathLike | None = None,
+    on_failure: str = "raise",
 ) -> Sensitivity:
     """The mean, the variance and the Sobol' indices of a model, from one set of runs.
 
@@ -107,9 +110,8 @@ def sensitivity(
         The error that each index may have.
     max_evals : int
         The most runs. No more than 32,768 are ever used.
-    **options
-        `args`, `vectorized`, `rng`, `workers`, `progress`, `max_seconds`, `checkpoint` and
-        `on_failure`, as in `integrate`.
+    args, vectorized, rng, workers, progress, max_seconds, checkpoint, on_failure
+        As in `integrate`.
 
     Returns
     -------
@@ -128,26 +130,22 @@ def sensitivity(
     >>> print(result.first_order.round(3), result.total_order.round(3))
     [0.5 0. ] [1.  0.5]
     """
-    from frolov.integration.calls.distributions import under_independent
+    # It is imported late, since scipy.stats takes half a second to load.
+    from frolov.integration.calls.distributions import under
 
-    if unknown := options.keys() - _OPTIONS.keys():
-        raise TypeError(f"sensitivity has no option {min(unknown)!r}; it has {', '.join(_OPTIONS)}")
-    given: dict[str, Any] = _OPTIONS | options
-    domain = under_independent(distribution)
-    problem = Problem.checked(f, domain, given["args"], given["vectorized"], False, None, ())
-    problem = for_a_model(problem, given["checkpoint"], given["on_failure"])
-    running = (given[name] for name in ("rng", "workers", "progress", "max_seconds"))
-    settings = Settings.checked(problem, 0, atol, max_evals, "regression", *running)
+    domain = under(distribution, needs_independence=True)
+    problem = Problem.checked(f, domain, args, vectorized, False, None, ())
+    problem = for_a_model(problem, checkpoint, on_failure)
+    settings = Settings(0, atol, max_evals, rng, workers, progress, seconds=max_seconds).checked()
     with (
-        progress_bar(settings.progress, "evaluations", settings.budget) as bar,
+        progress_bar(progress, "evaluations", settings.budget) as bar,
         settings.working_on(problem, (), bar, None) as job,
     ):
         try:
             result = _result(job, *_fitted(job))
         except UndefinedError as error:
             raise error.cause from None
-    if result.status != "converged":
-        warnings.warn(result.message, IntegrationWarning, stacklevel=2)
+    warn_of_a_miss(result)
     return result
 
 

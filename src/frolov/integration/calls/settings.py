@@ -4,17 +4,16 @@ import math
 import numbers
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from frolov.integration.calls.first_look import first_look, landmarks, time_calls
 from frolov.integration.control.report import Report
 from frolov.integration.control.start import Start
-from frolov.integration.core.tolerance import Tolerance
+from frolov.integration.core.tolerance import Goal, Tolerance
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.shipping import shipped
 from frolov.integration.evaluation.workers import Ledger, Workers
@@ -31,64 +30,58 @@ from frolov.support.checks import (
     whole_number,
 )
 from frolov.support.progress import Advance
-from frolov.support.types import Seed
 
 MIN_EVALS, MAX_EVALS = 100, 2**48
 _FOR_A_FAULT = 2**14  # evaluations, which are enough for a result that means nothing
 
 
 class Settings(NamedTuple):
-    """The options of a call that do not belong to its problem, after their checks."""
+    """The options of a call that do not belong to its problem."""
 
-    tolerance: Tolerance
+    rtol: float
+    atol: float
     budget: int
-    method: str
-    rng: np.random.Generator
-    pool: int | Executor
-    progress: bool
-    seconds: float
-    keep_rule: bool
-    keep_state: bool
+    rng: Any = 0  # once checked, a generator
+    pool: Any = 1  # once checked, a number of threads or an executor
+    progress: bool = False
+    keep_rule: bool = False
+    seconds: Any = math.inf  # the user may also give None
+    method: str = "auto"
+    keep_state: bool = False
 
-    @classmethod
-    def checked(
-        cls,
-        problem: Problem,
-        rtol: float,
-        atol: float,
-        max_evals: int,
-        method: str,
-        rng: Seed,
-        workers: int | Executor,
-        progress: bool,
-        max_seconds: float | None = None,
-        keep_rule: bool = False,
-        keep_state: bool = False,
-    ) -> "Settings":
-        tolerance, budget = checked_tolerance(rtol, atol), checked_budget(max_evals)
-        require_method(method, problem.domain.d, keep_rule)
-        return cls(
-            tolerance,
-            budget,
-            method,
-            random_generator(rng),
-            checked_pool(workers),
-            progress,
-            _seconds(max_seconds),
-            bool(keep_rule),
-            keep_state,
-        )
-
-    def changed(self, rtol: Any, atol: Any, max_evals: Any, max_seconds: Any) -> "Settings":
-        """Return them with the options of `Result.resume`. One that is `...` stays as it is."""
+    def checked(self) -> Self:
+        """Refuse what is not valid. The method is checked later, since it must suit the problem."""
+        budget = min(whole_number("max_evals", self.budget), MAX_EVALS)
+        if budget < MIN_EVALS:
+            raise ValueError(
+                f"max_evals={budget} is too small for an error estimate; give at least {MIN_EVALS}"
+            )
+        pool, is_unlimited = self.pool, self.seconds in (None, math.inf)
+        if hasattr(pool, "get_executor"):  # a Dask client, whose own futures are not Python's
+            pool = pool.get_executor(pure=False)
         return self._replace(
-            tolerance=checked_tolerance(
-                self.tolerance.rtol if rtol is ... else rtol,
-                self.tolerance.atol if atol is ... else atol,
-            ),
-            budget=self.budget if max_evals is ... else checked_budget(max_evals),
-            seconds=self.seconds if max_seconds is ... else _seconds(max_seconds),
+            rtol=_tolerance("rtol", self.rtol),
+            atol=_tolerance("atol", self.atol),
+            budget=budget,
+            rng=random_generator(self.rng),
+            pool=pool if hasattr(pool, "submit") else thread_count(pool),
+            keep_rule=bool(self.keep_rule),
+            seconds=math.inf if is_unlimited else positive_number("max_seconds", self.seconds),
         )
+
+    def changed(self, *options: Any) -> Self:
+        """Return them with the options of `Result.resume`. One that is `...` stays as it is."""
+        given = zip(("rtol", "atol", "budget", "seconds"), options, strict=True)
+        return self._replace(**{name: value for name, value in given if value is not ...}).checked()
+
+    @property
+    def tolerance(self) -> Tolerance:
+        return Tolerance(self.rtol, self.atol)
+
+    def for_each_member(self, log: bool, precision: float = 0) -> Goal:
+        """Return what each member of a batch has to meet. All of them use one seed."""
+        seed = int(self.rng.integers(1 << 62))
+        return Goal(self.rtol, self.atol, self.budget, bool(log), seed, self.keep_rule, precision)
 
     @contextmanager
     def working_on(
@@ -99,6 +92,7 @@ class Settings(NamedTuple):
         With a `ledger`, the problem has had its first look. `payload` holds further objects of the
         user's that the tasks need. Overflows are ours to judge, so NumPy keeps quiet in the block.
         """
+        require_method(self.method, problem.domain.d, self.keep_rule)
         if problem.record:  # it sends the runs to the workers itself
             opened = problem.record.opened(landmarks(problem), self.pool, problem.log)
         else:
@@ -176,34 +170,10 @@ def with_rule(result: Result, problem: Problem, recipe: kept.Recipe, size: float
     return replace(result, nodes=nodes, weights=weights)
 
 
-def warn_of_a_miss(result: Result, stacklevel: int = 3) -> None:
-    """Warn unless it has converged. From a public call, the warning points to the user's line."""
+def warn_of_a_miss(result: Any, stacklevel: int = 3) -> None:
+    """Warn unless a result of any kind has converged. The warning points to the user's line."""
     if result.status != "converged":
         warnings.warn(result.message, IntegrationWarning, stacklevel=stacklevel)
-
-
-def checked_tolerance(rtol: float, atol: float) -> Tolerance:
-    return Tolerance(_tolerance("rtol", rtol), _tolerance("atol", atol))
-
-
-def checked_pool(workers: int | Executor) -> int | Executor:
-    if hasattr(workers, "get_executor"):  # a Dask client, whose own futures are not Python's
-        workers = workers.get_executor(pure=False)
-    return workers if hasattr(workers, "submit") else thread_count(workers)
-
-
-def checked_budget(max_evals: int) -> int:
-    budget = min(whole_number("max_evals", max_evals), MAX_EVALS)
-    if budget < MIN_EVALS:
-        raise ValueError(
-            f"max_evals={budget} is too small for an error estimate; give at least {MIN_EVALS}"
-        )
-    return budget
-
-
-def _seconds(max_seconds: float | None) -> float:
-    unlimited = max_seconds is None or max_seconds == math.inf
-    return math.inf if unlimited else positive_number("max_seconds", max_seconds)
 
 
 def _tolerance(name: str, value: object) -> float:

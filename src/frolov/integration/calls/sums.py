@@ -1,14 +1,14 @@
 """Discrete inputs are summed exactly, as far as the budget affords."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from frolov.integration.calls.driver import Goal
+from frolov.integration.calls.driver import Goal, carried_out
 from frolov.integration.calls.first_look import precision_of
-from frolov.integration.calls.settings import Settings, assembled, checked_budget, steps_of
+from frolov.integration.calls.settings import Settings, assembled, steps_of
 from frolov.integration.maps import routes
 from frolov.integration.maps.laws import Joint
 from frolov.integration.maps.points import Points
@@ -30,32 +30,11 @@ _MOST_ATOMS, _MOST_ALONE = 1 << 12, 1 << 22  # combinations: beside other inputs
 _RIMS = 16  # equal parts of a long tail, of which the last two tell how it goes on
 
 
-def solved_with_sums(
-    problem: Problem,
-    options: tuple[Any, ...],
-    solve: Callable[[Problem, Settings], Result],
-    all_or_none: bool = False,
-) -> Result:
-    """Solve the problem with sums over its discrete inputs; with `all_or_none`, only over all.
+def _with_sums(problem: Problem, budget: int, floor: float, spent: int) -> Problem:
+    """Return the problem that is left after the sums. Inputs with fewer values are summed first.
 
-    If a sum has not died out where a support is cut off, the call starts anew with more of it.
-    `options` are those of `Settings.checked`.
+    An indicator is summed over all its inputs or over none, since a partial sum is no indicator.
     """
-    budget, spent, floors = checked_budget(options[2]), 0, list(FLOORS)
-    while True:
-        summed = _with_sums(problem, budget - spent, floors.pop(0), spent, all_or_none)
-        try:
-            return solve(summed, Settings.checked(summed, *options)._replace(budget=budget - spent))
-        except CutTooEarlyError:
-            if not (floors and isinstance(summed.f, Summed)):
-                raise
-            spent += sum(summed.f.runs)
-
-
-def _with_sums(
-    problem: Problem, budget: int, floor: float, spent: int, all_or_none: bool
-) -> Problem:
-    """Return the problem that is left after the sums. Inputs with fewer values are summed first."""
     domain, law = problem.domain, problem.domain.law
     if not (isinstance(law, Joint) and domain.normal):
         return problem
@@ -68,7 +47,7 @@ def _with_sums(
             max(budget / _POINTS, (budget / _FEWEST_POINTS) ** 0.5),
             MAX_BREAKS / 8 if problem.breaks else np.inf,
         )
-        axes = axes[: 0 if all_or_none else np.count_nonzero(counts <= most)]
+        axes = axes[: 0 if problem.is_indicator else np.count_nonzero(counts <= most)]
     if not axes:
         return problem
     mean, factor = domain.normal
@@ -173,3 +152,24 @@ def _complaint(runs: int, parts: dict[Term, Floats]) -> str:
             "tail, and the sum may not exist; if it does, raise rtol, or bound that input"
         )
     return "the tolerance is below the rounding error of the values and the pmf; raise rtol or atol"
+
+
+def solved_with_sums(
+    goal: Goal, problem: Problem, settings: Settings, exact: type[Goal] = ExactSum
+) -> Result:
+    """Sum over the discrete inputs, and carry out the goal for the others, or `exact` for none.
+
+    If a sum has not died out where a support is cut off, the call starts anew with more of it.
+    """
+    spent, floors = 0, list(FLOORS)
+    while True:
+        checked = settings.checked()  # a seed gives each attempt the same points
+        budget = checked.budget - spent
+        summed = _with_sums(problem, budget, floors.pop(0), spent)
+        own = exact(goal.method, goal.names) if summed.is_a_sum else goal
+        try:
+            return carried_out(own, summed, checked._replace(budget=budget))
+        except CutTooEarlyError:
+            if not (floors and isinstance(summed.f, Summed)):
+                raise
+            spent += sum(summed.f.runs)
