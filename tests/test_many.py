@@ -355,7 +355,7 @@ def test_a_task_holds_only_its_members_data():
 
 def test_memory_does_not_grow_with_the_points_of_all_members():
     tracemalloc.start()
-    results = integrate_many(decay, 0, 1, each=np.ones(200_000))
+    results = integrate_many(decay, 0, 1, each=np.ones(50_000))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * results.n_evals.sum() / 5

@@ -66,9 +66,10 @@ class OnTheCube:
             self._varies[rows] = ~are_equal(*ends).all(axis=1)
         if self._block.goal.log:
             values += logs
-            if not (known := self._has_a_shift[rows]).all():
-                highest = np.fmax.reduce(values[~known].real, axis=1)
-                self.shift[rows[~known]] = np.nan_to_num(highest, posinf=0, neginf=0)
+            is_new = ~self._has_a_shift[rows]
+            if is_new.any():
+                highest = np.fmax.reduce(values[is_new].real, axis=1)
+                self.shift[rows[is_new]] = np.nan_to_num(highest, posinf=0, neginf=0)
                 self._has_a_shift[rows] = True
             values, logs = np.exp(values - self.shift[rows, None]), np.zeros(1)
         values = values * np.exp(logs)

@@ -75,7 +75,8 @@ class Boxes(NamedTuple):
             return Images(y, np.zeros(y.shape[:2]))
         x = np.where(has_a, a + np.exp(y), np.where(has_b, b - np.exp(-y), y))
         logs = y * (1.0 * has_a - has_b)
-        if (is_finite := has_a & has_b).any():
+        is_finite = has_a & has_b
+        if is_finite.any():
             near = 1 / (1 + np.exp(np.abs(y)))
             x = np.where(is_finite, np.where(y > 0, b - (b - a) * near, a + (b - a) * near), x)
             logs = np.where(is_finite, np.log(b - a) - np.abs(y) + 2 * np.log1p(-near), logs)

@@ -132,7 +132,8 @@ def _around_centres(block: Block, rows: Ints, frames: Floats) -> None:
     block.sheet.frames[rows] = frames = climbed(block, rows, frames)[0]
     terrain = scouted(block, rows, frames)
     for is_own, around in (terrain.is_plain, None), (~terrain.is_plain, terrain):
-        if len(own := np.flatnonzero(is_own)):
+        own = np.flatnonzero(is_own)
+        if len(own):
             cube = OnTheCube(block, rows, around)
             cube.by_grids(own[terrain.suits_grids[own]])
             cube.by_lines(own)

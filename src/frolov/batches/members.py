@@ -122,7 +122,8 @@ def first_look(members: Members, n_evals: Ints) -> tuple[Members, float]:
 
     spread = _spread(nonempty, _LOOKED_AT)
     if members.ambiguous:
-        y, ignores_the_rest = 4 * np.sin(np.arange(1, 1 + _WIDE * d) ** 2).reshape(-1, d), False
+        y = 4 * np.sin(np.arange(1, 1 + _WIDE * d) ** 2).reshape(-1, d)
+        ignores_the_rest = False
         with suppress(Exception):  # f needs its later coordinates
             ignores_the_rest = np.array_equal(values(spread, y), values(spread, y, 1), True)
         if ignores_the_rest:

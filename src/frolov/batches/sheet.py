@@ -123,7 +123,8 @@ class Sheet:
 
     def _padded_rules(self, width: int) -> tuple[Floats, Floats]:
         """Return all nodes and weights. Short rules repeat their heaviest node, with weight 0."""
-        count, size = len(self.rules), max((len(w) for _, w in filter(None, self.rules)), default=0)
+        count = len(self.rules)
+        size = max((len(w) for _, w in filter(None, self.rules)), default=0)
         what = f"the table of {count} rules with up to {size} nodes"
         remedy = "give fewer members at a time, lower max_evals, or leave out keep_rule"
         require_memory(8 * count * size * (width + 1), what, remedy)

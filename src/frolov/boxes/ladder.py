@@ -69,11 +69,10 @@ def climb(boxes: Separated, df: float, goal: Goal, pool: int | Executor) -> Iter
         value = means.mean(axis=0)
         interval = students_interval(means, value, rung.copies)
         expected = intervals[rows] * (rung.before / rung.n) ** rung.rate
+        least = expected if rung.before else _UNCONFIRMED * interval
         intervals[rows] = interval
         unreached = _unreached(tilted, rows, losses[rows], value, rung)
-        error = (
-            np.maximum(interval, expected if rung.before else _UNCONFIRMED * interval) + unreached
-        )
+        error = np.maximum(interval, least) + unreached
         sums = _sums(tilted, goal, rows, value, error)
         yield Stage(rows, sums, rung.name, counts.sum(), unreached)
 

@@ -89,7 +89,8 @@ def probability(
     from frolov.integration.calls.distributions import under
 
     require_callable(g)
-    if (domain := under(distribution)).d > MAX_DIMENSION:
+    domain = under(distribution)
+    if domain.d > MAX_DIMENSION:
         raise ValueError(
             f"probability takes up to {MAX_DIMENSION} coordinates, not {domain.d}; for a failure "
             "that is not rare, call expectation(lambda x: g(x) < 0, distribution)"

@@ -24,11 +24,14 @@ class Indices(NamedTuple):
     variance_error: Floats
     values: Floats  # by order (first and total) and coordinate
     errors: Floats
-    unreached: Floats  # the variance in regions that the fit has not met
 
 
 def indices_of(
-    polynomial: Polynomial, folds: Sequence[Fold], d: int, rounding: Floats, unreached: Floats
+    polynomial: Polynomial,
+    folds: Sequence[Fold],
+    d: int,
+    rounding: Floats,
+    unreached: Floats | float,
 ) -> Indices:
     """`rounding` is the error of one value, and `unreached` the part of ‖r‖² in rare regions."""
     parts = _projections(polynomial, d) @ polynomial.coefficients**2
@@ -56,9 +59,7 @@ def indices_of(
     doubts = np.abs(np.clip([lowest, highest], 0, 1) - shares).max(axis=0)
     doubts = np.where(variance > 0, np.fmin(doubts, 1), 0)
     by_order = np.reshape([shares, doubts], (2, 2, d, -1))
-    return Indices(
-        variance, errors[0] + polynomial.unexplained, by_order[0], by_order[1], unreached
-    )
+    return Indices(variance, errors[0] + polynomial.unexplained, *by_order)
 
 
 def _projections(polynomial: Polynomial, d: int) -> Floats:

@@ -8,11 +8,11 @@ from typing import Any
 
 from frolov.integration.calls.api import solve
 from frolov.integration.calls.models import for_a_model
-from frolov.integration.calls.ranges import EPS, Request, translated
+from frolov.integration.calls.ranges import EPS, translated
 from frolov.integration.calls.scalar_calls import ArraysDifferError
 from frolov.integration.calls.settings import Settings, warn_of_a_miss
 from frolov.integration.control.report import Names
-from frolov.integration.problem.integrand import arguments_of
+from frolov.integration.problem.integrand import Problem, arguments_of
 from frolov.integration.problem.mistakes import takes
 from frolov.integration.result import Result
 from frolov.support.checks import require_order
@@ -78,9 +78,8 @@ def nquad(
     0.1250000000
     """
     require_order("ranges", ranges)
-    result = _nested(func, list(ranges), args, opts, _NQUAD, **model)
-    pair = float(result.estimate), float(result.error)
-    return (*pair, {"neval": result.n_evals}) if full_output else pair
+    found = _nested(func, list(ranges), args, opts, _NQUAD, **model)
+    return found if full_output else found[:2]
 
 
 def dblquad(
@@ -120,9 +119,8 @@ def dblquad(
     >>> print(f"{value:.7f}")
     3.1415927
     """
-    ranges, opts = [(gfun, hfun), (a, b)], {"epsabs": epsabs, "epsrel": epsrel}
-    result = _nested(func, ranges, args, opts, _DBLQUAD, **model)
-    return float(result.estimate), float(result.error)
+    opts = {"epsabs": epsabs, "epsrel": epsrel}
+    return _nested(func, [(gfun, hfun), (a, b)], args, opts, **model)[:2]
 
 
 def tplquad(
@@ -165,9 +163,8 @@ def tplquad(
     >>> print(f"{1 / value:.5f}")
     24.00000
     """
-    ranges, opts = [(qfun, rfun), (gfun, hfun), (a, b)], {"epsabs": epsabs, "epsrel": epsrel}
-    result = _nested(func, ranges, args, opts, _DBLQUAD, **model)
-    return float(result.estimate), float(result.error)
+    opts = {"epsabs": epsabs, "epsrel": epsrel}
+    return _nested(func, [(qfun, rfun), (gfun, hfun), (a, b)], args, opts, **model)[:2]
 
 
 def _nested(
@@ -175,43 +172,45 @@ def _nested(
     ranges: list[Any],
     args: Any,
     opts: Any,
-    names: Names,
+    names: Names = _DBLQUAD,
+    /,
     *,
     checkpoint: PathLike | None = None,
     on_failure: str = "raise",
-) -> Result:
+) -> tuple[float, float, dict[str, int]]:
+    """Return all that `nquad` does with `full_output`."""
     args = () if args is None else args
     # SciPy unpacks any sequence. An array stays whole only for a function that takes it so.
     unpackable = isinstance(args, range | Iterator) or getattr(args, "ndim", 0) > 0
-    if unpackable and takes(func, len(ranges) + len(unpacked := tuple(args))) is not False:
-        args = unpacked
+    if unpackable:
+        unpacked = tuple(args)
+        args = args if takes(func, len(ranges) + len(unpacked)) is False else unpacked
     args = arguments_of(args)
-    request = translated(func, ranges, args, opts)
-    problem, f = request.problem, request.problem.f
+    problem, settings = translated(func, ranges, args, opts)
     if checkpoint is not None:  # each value is stored as it arrives
+        f = problem.f
         problem = replace(problem, f=lambda x: f(x[None])[0], vectorized=False)
     problem = for_a_model(problem, checkpoint, on_failure, args)
-    result = _solved(request._replace(problem=problem), names)
+    result = _solved(problem, settings, names)
     warn_of_a_miss(result, stacklevel=4)
-    return result
+    return float(result.estimate), float(result.error), {"neval": result.n_evals}
 
 
-def _solved(request: Request, names: Names) -> Result:
+def _solved(problem: Problem, settings: Settings, names: Names) -> Result:
     """QUADPACK's errors are mostly far below its tolerance, and programs count on that.
 
     So a short first attempt holds a large integral to `epsabs` alone.
     """
-    problem, epsabs, epsrel, budget = request
 
-    def attempt(rtol: float, evals: int) -> Result:
+    def attempt(settings: Settings) -> Result:
         while True:
             with suppress(ArraysDifferError):  # that function is called point by point from now on
-                return solve(problem, Settings(rtol, epsabs, evals).checked(), names)
+                return solve(problem, settings.checked(), names)
 
-    if not 0 < epsabs <= EPS:
-        return attempt(epsrel, budget)
-    first = attempt(min(epsrel, _ROUNDING), _SHORT_BUDGET)
+    if not 0 < settings.atol <= EPS:
+        return attempt(settings)
+    first = attempt(settings._replace(rtol=min(settings.rtol, _ROUNDING), budget=_SHORT_BUDGET))
     if first.status == "converged" or (first.estimate == 0 and first.error == math.inf):
         return first
-    second = attempt(epsrel, budget)
+    second = attempt(settings)
     return replace(second, n_evals=first.n_evals + second.n_evals)

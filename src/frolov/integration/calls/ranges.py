@@ -7,11 +7,12 @@ import math
 from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from frolov.integration.calls.scalar_calls import ScalarCalls
+from frolov.integration.calls.settings import Settings
 from frolov.integration.problem.domain import Limit, between
 from frolov.integration.problem.integrand import Problem
 from frolov.support.checks import real_array, whole_number
@@ -25,15 +26,10 @@ _IDLE = ("weight", "wvar", "wopts", "complex_func", "full_output")  # as long as
 _SAMPLE = 32  # points at which the limits are looked at
 
 
-class Request(NamedTuple):
-    problem: Problem
-    epsabs: float
-    epsrel: float
-    budget: int
-
-
-def translated(func: Any, ranges: list[Any], args: tuple[Any, ...], opts: Any) -> Request:
-    """Return the problem and the tolerances for the arguments of SciPy's `nquad`.
+def translated(
+    func: Any, ranges: list[Any], args: tuple[Any, ...], opts: Any
+) -> tuple[Problem, Settings]:
+    """Return the problem and the unchecked settings for the arguments of SciPy's `nquad`.
 
     As for `dblquad`, a range may also be a pair with functions in it. Those take the outer
     variables in our order.
@@ -47,13 +43,13 @@ def translated(func: Any, ranges: list[Any], args: tuple[Any, ...], opts: Any) -
     if len(options) < d:
         raise ValueError(f"opts has {len(options)} entries for {d} ranges; give one for each")
 
-    limits, settings, points = [], [], []
+    limits, asked, points = [], [], []
     breaks: list[Integrand] = []
     outer = np.empty((1, 0))  # some values of the variables outside of the present one
     for j, (pair, option) in enumerate(zip(ranges[::-1], options[d - 1 :: -1], strict=True)):
         limits.append([_limit(end, outer, breaks) for end in _ends(pair, args)])
         given = _checked(option(*outer[0, ::-1].tolist(), *args) if callable(option) else option)
-        settings.append(given)
+        asked.append(given)
         places = real_array("points", _points_of(given)).ravel()
         if d == 1:
             points = places.tolist()
@@ -63,12 +59,12 @@ def translated(func: Any, ranges: list[Any], args: tuple[Any, ...], opts: Any) -
             breaks.append(lambda x, j=j, places=places: x[:, [j]] - places)
         outer = _with_column(outer, *limits[j])
 
-    tolerances = (min(s.get(name, EPS) for s in settings) for name in ("epsabs", "epsrel"))
+    tolerances = (min(s.get(name, EPS) for s in asked) for name in ("epsabs", "epsrel"))
     epsabs, epsrel = (min(max(tolerance, 0), _ANY) for tolerance in tolerances)
-    limit = max(whole_number("limit", s.get("limit", _LIMIT)) for s in settings)
+    limit = max(whole_number("limit", s.get("limit", _LIMIT)) for s in asked)
     f, (a, b) = _column(ScalarCalls(func, args, "func")), zip(*limits, strict=True)
     problem = Problem.checked(f, between(a, b, True), (), True, False, points, breaks or None)
-    return Request(problem, epsabs, epsrel, _BUDGET * max(limit // _LIMIT, 1))
+    return problem, Settings(epsrel, epsabs, _BUDGET * max(limit // _LIMIT, 1))
 
 
 def _column(calls: ScalarCalls, column: int = 0, order: int = -1) -> Integrand:

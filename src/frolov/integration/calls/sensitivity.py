@@ -19,6 +19,7 @@ from frolov.integration.judge.confirmation import points_for_atoms
 from frolov.integration.judge.far_samples import FarSample
 from frolov.integration.judge.unreached import log_misfit_mass
 from frolov.integration.maps.transform import Transform
+from frolov.integration.methods.estimate import Claim
 from frolov.integration.methods.method import Job
 from frolov.integration.methods.regression.method import LEAST_GROWTH, Regression
 from frolov.integration.printing import aligned, display, status_line, with_error
@@ -142,14 +143,14 @@ def sensitivity(
         settings.working_on(problem, (), bar, None) as job,
     ):
         try:
-            result = _result(job, *_fitted(job))
+            result = _fitted(job)
         except UndefinedError as error:
             raise error.cause from None
     warn_of_a_miss(result)
     return result
 
 
-def _fitted(job: Job) -> tuple[Regression, Indices]:
+def _fitted(job: Job) -> Sensitivity:
     """Double the runs until the indices converge or the budget ends."""
     if job.problem.fault:
         raise ValueError(job.problem.fault)
@@ -159,63 +160,51 @@ def _fitted(job: Job) -> tuple[Regression, Indices]:
         with job.workers.timed(binding=False):
             method = method.grown_to(job, size)
         job.workers.pace()
-        assert method.polynomial and method.claim
-        if np.iscomplexobj(method.claim.value):
+        claim = method.claim
+        assert claim
+        if np.iscomplexobj(claim.value):
             raise ValueError("the model's values are complex; return both parts as real outputs")
-        found = _indices(job, method, far)
-        is_last = method.last_size(job) < LEAST_GROWTH * size
+        found, result = _judged(job, method, far)
         # The flatter points come before the last of the budget is spent, or before the result.
         is_late = 2 * size > job.workers.left and not far
-        if has_tails(job) and (is_late or _has_converged(job, method, found)):
+        if has_tails(job) and (is_late or result.status == "converged"):
             error = np.maximum(found.variance_error, job.tolerance.atol * found.variance / 2)
-            far = looked_at(job, method.claim, far, error, power=2)
-            found = _indices(job, method, far)
-        if is_last or _has_converged(job, method, found) or _lacks_values(job, method):
-            return method, found
-        size = 2 * size if 3 * size <= method.last_size(job) else method.last_size(job)
+            far = looked_at(job, claim, far, error, power=2)
+            _, result = _judged(job, method, far)
+        most = method.last_size(job)
+        if most < LEAST_GROWTH * size or result.status == "converged" or _lacks_values(job, claim):
+            return result
+        size = 2 * size if 3 * size <= most else most
 
 
-def _indices(job: Job, method: Regression, far: Sequence[FarSample]) -> Indices:
-    """With errors that cover the misfit at the far samples, where that exceeds them."""
-    claim = method.claim
-    assert method.polynomial and claim
-    fit = method.polynomial, method.folds, job.problem.domain.d, claim.rounding
-    found = indices_of(*fit, 0 * claim.error)
-    unreached = np.exp(log_misfit_mass(claim, job.problem, far, found.variance_error, power=2))
-    return indices_of(*fit, unreached) if unreached.any() else found
+def _lacks_values(job: Job, claim: Claim) -> bool:
+    return claim.has_holes or job.workers.failures.are_many
 
 
-def _has_converged(job: Job, method: Regression, found: Indices) -> bool:
-    values, errors, none = found.values.ravel(), found.errors.ravel(), np.zeros(1)
-    is_confirmed = found.variance.any() and method.n >= _points_needed(job)
-    sums = Sums(values, errors, values, none, none)
-    return bool(job.tolerance.has_converged(sums, is_confirmed and not _lacks_values(job, method)))
-
-
-def _points_needed(job: Job) -> float:
-    """The runs that meet the rare values of an input, and a region as likely as the tolerance.
-
-    2.5 runs are due in that region, so it is met in nine calls of ten. A tight tolerance or a small
-    budget lowers the demand.
-    """
-    usual = min(2.5 / max(job.tolerance.atol, 0.005), job.workers.budget / 3)
-    return max(usual, points_for_atoms(job.problem.domain))
-
-
-def _lacks_values(job: Job, method: Regression) -> bool:
-    assert method.claim
-    return method.claim.has_holes or job.workers.failures.are_many
-
-
-def _result(job: Job, method: Regression, found: Indices) -> Sensitivity:
+def _judged(job: Job, method: Regression, far: Sequence[FarSample]) -> tuple[Indices, Sensitivity]:
+    """Return the fit's indices and the result. Their errors cover the misfit at far samples."""
     claim, shape, domain = method.claim, job.problem.shape, job.problem.domain
-    assert claim and domain.normal
+    assert method.polynomial and claim and domain.normal
+    fit = method.polynomial, method.folds, domain.d, claim.rounding
+    found = indices_of(*fit, 0)
+    unreached = np.exp(log_misfit_mass(claim, job.problem, far, found.variance_error, power=2))
+    if unreached.any():
+        found = indices_of(*fit, unreached)
+
+    # Without runs at the rare values of an input, or in a region where all fail, nothing is known.
     is_blind = claim.has_holes or method.n < points_for_atoms(domain)
     errors = np.ones(found.errors.shape) if is_blind else found.errors
-    converged, lacks_values = _has_converged(job, method, found), _lacks_values(job, method)
-    used = job.workers.used
+    # So many runs put 2.5 into a region as likely as the tolerance, and meet it in nine calls of
+    # ten. A tight tolerance or a small budget lowers the demand.
+    needed = min(2.5 / max(job.tolerance.atol, 0.005), job.workers.budget / 3)
+    lacks_values, varies = _lacks_values(job, claim), found.variance.any()
+    is_confirmed = varies and method.n >= needed and not (is_blind or lacks_values)
+    values, none = found.values.ravel(), np.zeros(1)
+    sums = Sums(values, errors.ravel(), values, none, none)
+    converged, used = job.tolerance.has_converged(sums, is_confirmed), job.workers.used
+
     words = ["the tolerance is " + ("met" if converged else f"not met after {used} evaluations")]
-    if not found.variance.any():
+    if not varies:
         words.append("the model gave one value at every point, so there is no variance to share")
     elif not (converged or lacks_values):
         option = "max_seconds" if job.workers.is_short_of_time else "max_evals"
@@ -229,8 +218,8 @@ def _result(job: Job, method: Regression, found: Indices) -> Sensitivity:
     first, total, first_error, total_error = (
         (inputs @ part).T.reshape(*shape, -1) for part in (*found.values, *errors)
     )
-    mean_error = claim.full_error + np.sqrt(found.unreached / method.n)
+    mean_error = claim.full_error + np.sqrt(unreached / method.n)
     variance_error = found.variance_error + (math.inf if is_blind else 0)
     moments = claim.value, mean_error, found.variance, variance_error
     numbers = *map(shaped, moments), first, first_error, total, total_error
-    return Sensitivity(*numbers, status_of(converged), "; ".join(words), used)  # type: ignore[call-arg]
+    return found, Sensitivity(*numbers, status_of(converged), "; ".join(words), used)  # type: ignore[call-arg]

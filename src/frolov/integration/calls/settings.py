@@ -56,7 +56,8 @@ class Settings(NamedTuple):
             raise ValueError(
                 f"max_evals={budget} is too small for an error estimate; give at least {MIN_EVALS}"
             )
-        pool, is_unlimited = self.pool, self.seconds in (None, math.inf)
+        is_unlimited = self.seconds in (None, math.inf)
+        pool = self.pool
         if hasattr(pool, "get_executor"):  # a Dask client, whose own futures are not Python's
             pool = pool.get_executor(pure=False)
         return self._replace(
@@ -177,7 +178,8 @@ def warn_of_a_miss(result: Any, stacklevel: int = 3) -> None:
 
 
 def _tolerance(name: str, value: object) -> float:
-    if not (isinstance(value := as_number(value), numbers.Real) and 0 <= float(value) < math.inf):
+    value = as_number(value)
+    if not (isinstance(value, numbers.Real) and 0 <= float(value) < math.inf):
         raise ValueError(
             f"the tolerance {name} must be a finite non-negative number, not {value!r}"
         )

@@ -66,9 +66,8 @@ class Summary(Goal):
                 for state in race.steps(state, job, finders_only=True):  # noqa: B020
                     yield replace(self, state=state)
                 transform = state.best.transform if state.best else state.maps[-1]
-                pilot = draws.weighted(
-                    job, transform, min(_PILOT, _FOR_A_SAMPLE * job.workers.left)
-                )
+                size = min(_PILOT, _FOR_A_SAMPLE * job.workers.left)
+                pilot = draws.weighted(job, transform, size)
                 moments = _centred(job.problem, self.quantity, pilot)
                 self = replace(self, moments=moments, pilot=pilot)
                 # It has no estimate yet, so an interruption falls back on the state before.

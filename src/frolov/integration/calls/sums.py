@@ -77,10 +77,9 @@ def _with_sums(problem: Problem, budget: int, floor: float, spent: int) -> Probl
 
 def _rims(steps: Steps) -> Array:
     """Return `Atoms.rims` for the atoms of one input."""
-    rows, centre = np.arange(len(steps.atoms)), steps.masses.argmax()
-    reach = np.where(rows < centre, centre, max(rows[-1] - centre, 1))
-    rims = np.maximum(_RIMS + 1 - np.ceil(_RIMS * np.abs(rows - centre) / reach), 1)
-    return np.where((np.where(rows < centre, *steps.beyond) > 0) & (rims <= 2), rims, 0)
+    distances = np.abs(np.arange(len(steps.atoms)) - steps.masses.argmax())
+    rims = _RIMS + 1 - np.ceil(_RIMS * distances / distances.max(initial=1))
+    return np.where(any(steps.beyond) & (rims <= 2), rims, 0)
 
 
 @dataclass(frozen=True)

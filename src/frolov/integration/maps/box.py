@@ -17,7 +17,6 @@ from frolov.support.jit import compiled
 from frolov.support.types import Array, Floats
 
 _MOST_LOG_VOLUME = 600  # a larger or smaller volume is kept as a logarithm
-_TILE = 64  # numbers in a row of limits: enough for the kernel's loop to vectorise
 
 
 @dataclass(frozen=True)
@@ -31,10 +30,20 @@ class Box(Map):
         return Box(is_even=True) if domain.region else self
 
     def route(self, domain: Domain, onward: Route) -> Route:
-        stretch, region = _Stretch(domain), domain.region
+        region, widths = domain.region, domain.upper - domain.lower
+        limits = np.column_stack([domain.lower, domain.upper, *domain.inside])
+        volume, log_volume = float(widths.prod()), math.fsum(np.log(widths))
+
+        def stretched(points: Points) -> Points:
+            x = np.empty(points.x.shape)
+            _stretch(np.ascontiguousarray(points.x), limits, x, points.clamped)
+            factor = points.factor * domain.sign
+            if abs(log_volume) > _MOST_LOG_VOLUME:
+                return points._replace(factor=factor).moved(x, np.full(len(x), log_volume))
+            return points._replace(x=x, factor=factor * volume)
 
         def route(points: Points) -> Iterator[Points]:
-            nodes = stretch(points)
+            nodes = stretched(points)
             if region and self.is_even:
                 t = np.clip(region._evenly(nodes.x), *domain.inside)
                 points = nodes._replace(x=t - np.rint(t))
@@ -63,36 +72,16 @@ class Box(Map):
         return special.expit(y - charts.centres(domain))
 
 
-class _Stretch:
-    """The linear map from edges: distances to the nearer face, negative for the upper one."""
-
-    def __init__(self, domain: Domain) -> None:
-        widths = domain.upper - domain.lower
-        columns = np.arange(_TILE - _TILE % domain.d + domain.d) % domain.d
-        self._tiles = np.array([domain.lower, domain.upper, *domain.inside]).take(columns, axis=1)
-        self._sign, self._volume = domain.sign, float(widths.prod())
-        self._log_volume = math.fsum(np.log(widths))
-
-    def __call__(self, points: Points) -> Points:
-        x = np.empty(points.x.shape)
-        _stretch(points.x.ravel(), self._tiles, x.ravel(), points.clamped, points.x.shape[-1])
-        if abs(self._log_volume) > _MOST_LOG_VOLUME:
-            points = points._replace(factor=points.factor * self._sign)
-            return points.moved(x, np.full(len(x), self._log_volume))
-        return points._replace(x=x, factor=points.factor * self._sign * self._volume)
-
-
 @compiled
-def _stretch(edges: Floats, tiles: Floats, x: Floats, clamped: Array, d: int) -> None:
-    """All arrays are flat. The rows of `tiles` repeat lower, upper, least and most."""
-    lower, upper, least, most = tiles[0], tiles[1], tiles[2], tiles[3]
-    for start in range(0, len(edges), len(lower)):
-        block, out, moved = edges[start : start + len(lower)], x[start:], False
-        for k in range(len(block)):
-            low, high = lower[k], upper[k]
-            value = (low if block[k] > 0 else high) + (high - low) * block[k]
-            out[k] = value
-            moved |= (value < least[k]) | (value > most[k]) | (abs(block[k]) <= NEAREST)
-        for k in range(len(block) if moved else 0):
-            if not least[k] <= out[k] <= most[k] or abs(block[k]) <= NEAREST:
-                out[k], clamped[(start + k) // d] = min(max(out[k], least[k]), most[k]), True
+def _stretch(edges: Floats, limits: Floats, x: Floats, clamped: Array) -> None:
+    """Map edges linearly. They are distances to the nearer face, and negative for the upper one.
+
+    By coordinate, `limits` holds both faces, and the least and the largest point between them.
+    """
+    for j in range(len(limits)):
+        lower, upper, least, most = limits[j]
+        for i, edge in enumerate(edges[:, j]):
+            value = (lower if edge > 0 else upper) + (upper - lower) * edge
+            x[i, j] = min(max(value, least), most)
+            if x[i, j] != value or abs(edge) <= NEAREST:
+                clamped[i] = True

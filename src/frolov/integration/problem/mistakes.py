@@ -12,6 +12,7 @@ from frolov.support.types import Array, Floats, Integrand
 # Of the largest value. Single precision, and solvers that share a step size across a batch, change
 # a value by less; a forgotten axis changes its leading digits.
 _SAME = 1e-3
+_MISTAKES = TypeError, ValueError, IndexError  # what a wrong way of calling f raises
 
 
 @contextmanager
@@ -19,14 +20,12 @@ def explained(f: Integrand, x: Floats, args: tuple[Any, ...], vectorized: bool) 
     """An error in the block gains a remedy, if f works when it is called in another way."""
     try:
         yield
-    except (TypeError, ValueError, IndexError) as error:
+    except _MISTAKES as error:
         remedy = _remedy(f, x, args, vectorized)
-        if not remedy:
-            raise
-        kind = next(k for k in (TypeError, ValueError, IndexError) if isinstance(error, k))
-        if type(error) is kind:
-            raise kind(f"{remedy} ({error})") from error
-        error.add_note(remedy)  # the user may be waiting for this very class
+        if remedy and type(error) in _MISTAKES:
+            raise type(error)(f"{remedy} ({error})") from error
+        if remedy:
+            error.add_note(remedy)  # the user may be waiting for this very subclass
         raise
 
 
@@ -114,7 +113,7 @@ def batch_fault(name: str, f: Callable[[Floats], Array], values: Array, x: Float
                     f"a value of {name} depends on the other points of its batch, so the result "
                     "means nothing; give axis=1 to each sum, product, norm or maximum over x"
                 )
-        except (ValueError, IndexError, TypeError):  # the work itself will meet it, if it matters
+        except _MISTAKES:  # the work itself will meet it, if it matters
             continue
     return ""
 

@@ -34,9 +34,14 @@ class Region(ABC):
     def _in_cube(self, x: Floats) -> Floats:
         """The inverse of `_at`. A point beyond the region's rim lands outside the cube."""
 
-    @abstractmethod
     def _depth(self, x: Floats) -> float:
-        """Return how far, relatively, one point is from where the integrand may be undefined."""
+        """Return how far, relatively, one point is from where the integrand may be undefined.
+
+        Those places are the images of the cube's faces, at which periodized nodes gather: the rim,
+        and also a round region's centre, poles and seam.
+        """
+        t = self._in_cube(x[None])
+        return float(np.minimum(t, 1 - t).min())
 
 
 class Simplex(Region):
@@ -96,6 +101,7 @@ class Simplex(Region):
         return np.nan_to_num(own / (own + rest), nan=0.5)
 
     def _depth(self, x: Floats) -> float:
+        """Near a vertex, a share is far smaller than any distance in the cube."""
         return float(self._shares(x[None]).min())
 
 
@@ -167,11 +173,6 @@ class Sphere(_Round):
         directions, log_density = self._directions(t)
         return self.center + self.radius * directions, log_density
 
-    def _depth(self, x: Floats) -> float:
-        """Those places are the poles and the seam, at which periodized nodes gather."""
-        t = self._in_cube(x[None])
-        return float(np.minimum(t, 1 - t).min())
-
 
 class Ball(_Round):
     """An interval, a disc or a ball, in place of the limits of `integrate`.
@@ -211,10 +212,6 @@ class Ball(_Round):
             return np.asarray(((x - self.center) / self.radius + 1) / 2)
         radii = np.linalg.norm(x - self.center, axis=1) / self.radius
         return np.column_stack([np.where(np.abs(radii - 1) < _FLAT, 1, radii), super()._in_cube(x)])
-
-    def _depth(self, x: Floats) -> float:
-        radius = float(np.linalg.norm(x - self.center)) / self.radius
-        return min(radius, 1 - radius)
 
 
 def log_area(width: int) -> float:
