@@ -131,7 +131,8 @@ class Sheet:
         nodes, weights = np.zeros((count, size, width)), np.zeros((count, size))
         for row in np.flatnonzero(self.rules):
             x, w = self.rules[row]
-            nodes[row] = x[np.abs(w).argmax()]
+            if len(w) < size:
+                nodes[row] = x[np.abs(w).argmax()]
             nodes[row, : len(w)], weights[row, : len(w)] = x, w
         return nodes, weights
 

@@ -31,7 +31,7 @@ class Box(Map):
 
     def route(self, domain: Domain, onward: Route) -> Route:
         region, widths = domain.region, domain.upper - domain.lower
-        limits = np.column_stack([domain.lower, domain.upper, *domain.inside])
+        limits = np.array([domain.lower, domain.upper, *domain.inside])
         volume, log_volume = float(widths.prod()), math.fsum(np.log(widths))
 
         def stretched(points: Points) -> Points:
@@ -76,12 +76,14 @@ class Box(Map):
 def _stretch(edges: Floats, limits: Floats, x: Floats, clamped: Array) -> None:
     """Map edges linearly. They are distances to the nearer face, and negative for the upper one.
 
-    By coordinate, `limits` holds both faces, and the least and the largest point between them.
+    The rows of `limits` are both faces, and the least and the largest point between them.
     """
-    for j in range(len(limits)):
-        lower, upper, least, most = limits[j]
-        for i, edge in enumerate(edges[:, j]):
+    for i in range(len(edges)):
+        is_moved = False
+        for j in range(edges.shape[1]):
+            edge, lower, upper = edges[i, j], limits[0, j], limits[1, j]
             value = (lower if edge > 0 else upper) + (upper - lower) * edge
-            x[i, j] = min(max(value, least), most)
-            if x[i, j] != value or abs(edge) <= NEAREST:
-                clamped[i] = True
+            inside = min(max(value, limits[2, j]), limits[3, j])
+            x[i, j] = inside
+            is_moved |= (inside != value) | (abs(edge) <= NEAREST)
+        clamped[i] |= is_moved
