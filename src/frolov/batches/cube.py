@@ -14,7 +14,6 @@ from frolov.batches.block import Block
 from frolov.batches.centres import points_of
 from frolov.batches.domains import Boxes, Images
 from frolov.batches.scouts import RATIO, Terrain
-from frolov.batches.sheet import Rules
 from frolov.integration.core.axes import Axis
 from frolov.integration.core.engine import LINE_DIMENSIONS, Core, Purpose
 from frolov.integration.evaluation.seen import are_equal, ordered
@@ -67,9 +66,10 @@ class OnTheCube:
             self._varies[rows] = ~are_equal(*ends).all(axis=1)
         if self._block.goal.log:
             values += logs
-            if not (known := self._has_a_shift[rows]).all():
-                highest = np.fmax.reduce(values[~known].real, axis=1)
-                self.shift[rows[~known]] = np.nan_to_num(highest, posinf=0, neginf=0)
+            is_new = ~self._has_a_shift[rows]
+            if is_new.any():
+                highest = np.fmax.reduce(values[is_new].real, axis=1)
+                self.shift[rows[is_new]] = np.nan_to_num(highest, posinf=0, neginf=0)
                 self._has_a_shift[rows] = True
             values, logs = np.exp(values - self.shift[rows, None]), np.zeros(1)
         values = values * np.exp(logs)
@@ -124,7 +124,8 @@ class OnTheCube:
         sums = replace(sums, value=sums.value * sign[is_done])
         block.sheet.enter_sums(self._rows[is_done], sums, block.goal)
         for rows, edges, weights in core.rules:
-            x, logs, _ = self._images(rows := rows[is_done[rows]], edges[None])
-            block.sheet.rules.append(
-                Rules(self._rows[rows], x, sign[rows] * np.exp(logs) * weights)
-            )
+            rows = rows[is_done[rows]]
+            nodes, logs, _ = self._images(rows, edges[None])
+            products = sign[rows] * np.exp(logs) * weights
+            for row, *rule in zip(self._rows[rows], nodes, products, strict=True):
+                block.sheet.rules[row] = rule
