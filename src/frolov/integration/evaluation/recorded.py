@@ -1,25 +1,25 @@
 """A model whose runs go into a checkpoint as they arrive, and come from it ever after.
 
 A call is determined by its seed and its values, so the same call goes on from the file by starting
-anew. The integrator then works in the caller's thread, and only the runs go to the workers. No more
-are sent than can start at once, so a kill loses only those.
+anew. The integrator then works in the caller's thread, and only the runs go to the workers. Each
+worker has a thread that sends it one task, waits, and stores the outcome. So a kill loses only the
+runs that are under way.
 """
 
 import math
 import os
-from collections.abc import Iterable, Iterator
-from concurrent import futures
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
-from functools import partial
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from frolov.integration.evaluation.identity import fingerprint, most_telling
 from frolov.integration.evaluation.shipping import capacity, portable, shipped
-from frolov.integration.evaluation.store import Outcome, Store
+from frolov.integration.evaluation.store import Outcome, Runs, Store
 from frolov.support.integrand import as_given
+from frolov.support.threads import map_on_threads
 from frolov.support.types import Floats, Integrand
 
 # A value may differ on another machine by so many roundings, but by no more than this share.
@@ -42,23 +42,18 @@ class Recorded:
             raise TypeError(f"checkpoint must be the path of a file, not {path!r}")
         self.__wrapped__ = f  # under this name, its signature shows through
         self._args, self._vectorized, self._path = args, vectorized, os.fspath(path)
-        self._run, self._call = partial(_run, f, args, vectorized), fingerprint(data)
+        self._call = fingerprint(data)
 
     @contextmanager
-    def opened(self, domain: Floats, pool: int | futures.Executor, log: bool) -> Iterator[None]:
+    def opened(self, domain: Floats, pool: int | Executor, log: bool) -> Iterator[None]:
         """Open the file for the block, and refuse it if it belongs to another model.
 
         The runs that failed in an earlier call are tried again, as the model may be mended.
         """
-        self._raised: dict[bytes, Exception] = {}  # by the points that have raised since then
-        self._at_hand: dict[bytes, Any] = {}  # the values of the last `prepare`
         self._workers, self._width = pool, domain.shape[1]
+        if isinstance(pool, ProcessPoolExecutor):
+            pool.submit(int).result()  # a process forked later would keep the lock after a kill
         with ExitStack() as stack:
-            if isinstance(pool, int) and pool > 1:
-                pool = futures.ThreadPoolExecutor(pool)
-                stack.callback(pool.shutdown, False)
-            elif isinstance(pool, futures.ProcessPoolExecutor):
-                pool.submit(int).result()  # a process forked later would keep the lock after a kill
             self._store = Store(self._path, domain, log, stack)
             self._pool = stack.enter_context(shipped(pool, [self.__wrapped__, self._args]))
             self._require_the_same_model()
@@ -71,61 +66,40 @@ class Recorded:
     def __call__(self, x: Floats, *_: Any) -> Any:
         if np.ndim(x) != 1 + self._vectorized or np.shape(x)[-1] != self._width:
             return self.__wrapped__(x, *self._args)  # a guess at how the model wants to be called
-        points = _keys(x)
-        if self._raised.keys().isdisjoint(points) and not self._at_hand.keys() >= set(points):
-            self.prepare(x)
-        for point in points:
-            if point in self._raised:
-                raise self._raised[point]
-        values = np.array([self._at_hand[point] for point in points])
+        runs = self.prepare(x)
+        for outcome in runs.values():
+            if isinstance(outcome, Exception):
+                raise outcome
+        values = np.array([runs[point] for point in _keys(x)])
         return values if self._vectorized else values[0]
 
-    def prepare(self, x: Floats) -> None:
-        """Read the values at these points, and make and store the runs that the file lacks.
-
-        The exception of a single run is noted, and that of a batch is raised.
-        """
-        points, errors = list(dict.fromkeys(_keys(x))), []
+    def prepare(self, x: Floats) -> Runs:
+        """Return the runs at these points. Those that the file lacks are made and stored."""
+        points = list(dict.fromkeys(_keys(x)))
         try:
-            self._at_hand = known = self._store.find(points)
+            known = self._store.find(points)
             size = math.ceil(len(points) / capacity(self._workers)) if self._vectorized else 1
             # The batches are cut first, so that they are the same ones after a kill.
-            tasks = (
-                [p for p in points[start : start + size] if not (p in known or p in self._raised)]
-                for start in range(0, len(points), size)
-            )
-            for task, outcome in self._outcomes([*filter(None, tasks)]):
-                if not isinstance(outcome, Exception):
-                    known.update(zip(task, outcome, strict=True))
-                    self._store.add({point: known[point] for point in task})
-                elif len(points) == 1 or not self._vectorized:
-                    self._raised[task[0]] = outcome
-                    self._store.add({task[0]: outcome})
-                else:
-                    errors.append(outcome)
+            batches = (points[start : start + size] for start in range(0, len(points), size))
+            tasks = ([point for point in batch if point not in known] for batch in batches)
+            return known | self._made(filter(None, tasks), self._store.add)
         except Exception as error:
             raise _Fatal(error) from None
-        if errors:
-            raise errors[0]
 
-    def _outcomes(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Outcome]]:
-        """Run the tasks, and yield each with its outcome as soon as it ends."""
-        if isinstance(self._pool, int):
-            yield from ((task, self._run(task)) for task in tasks)
-            return
-        waiting, most = iter(tasks), capacity(self._workers)
-        running: dict[futures.Future[Outcome], Task] = {}
-        try:
-            while True:
-                for task in islice(waiting, most - len(running)):
-                    running[self._pool.submit(self._run, task)] = task
-                if not running:
-                    return
-                ended = next(futures.as_completed(running))
-                yield running.pop(ended), ended.result()
-        finally:
-            for future in running:
-                future.cancel()
+    def _made(self, tasks: Iterable[Task], take: Callable[[Runs], object] = len) -> Runs:
+        """Return the runs of all tasks, and let `take` have those of each as soon as it ends."""
+        made: Runs = {}
+
+        def make(task: Task) -> None:
+            call = self.__wrapped__, self._args, self._vectorized, task
+            pool = self._pool
+            runs = _run(*call) if isinstance(pool, int) else pool.submit(_run, *call).result()
+            take(runs)
+            made.update(runs)
+
+        if tasks := list(tasks):
+            map_on_threads(make, tasks, capacity(self._workers))
+        return made
 
     def _require_the_same_model(self) -> None:
         """Repeat a few runs. Those that differ are made once more, as the model may be random."""
@@ -134,8 +108,8 @@ class Recorded:
         if self._store.call not in (None, self._call):
             raise self._another_model("it was filled with other args, or by another formula")
         points, values = list(stored), np.vstack([*map(np.ravel, stored.values())])
-        first = self._repeated(points[row] for row in most_telling(_points(points), values))
-        second = self._repeated(p for p in first if _distance(stored[p], first[p]))
+        first = self._made([points[row]] for row in most_telling(_points(points), values))
+        second = self._made([point] for point in first if _distance(stored[point], first[point]))
         scatter = (_distance(first[point], second[point]) for point in second)
         noise = max(filter(math.isfinite, scatter), default=0)
         for point, value in second.items():
@@ -145,12 +119,6 @@ class Recorded:
             if _distance(stored[point], value) > _NOISE * noise:
                 x, old = _points([point])[0].tolist(), stored[point]
                 raise self._another_model(f"at x = {x} it holds {old}, and this one gives {value}")
-
-    def _repeated(self, points: Iterable[bytes]) -> dict[bytes, Outcome]:
-        return {
-            point: outcome if isinstance(outcome, Exception) else outcome[0]
-            for (point,), outcome in self._outcomes([point] for point in points)
-        }
 
     def _another_model(self, sign: str) -> ValueError:
         return ValueError(
@@ -177,9 +145,10 @@ def _points(keys: list[bytes]) -> Floats:
     return np.frombuffer(b"".join(keys), "<f8").reshape(len(keys), -1).astype(float)
 
 
-def _run(f: Integrand, args: tuple[Any, ...], vectorized: bool, task: Task) -> Outcome:
+def _run(f: Integrand, args: tuple[Any, ...], vectorized: bool, task: Task) -> Runs:
+    """Call the model on a worker. If it raises, all points of the task get that exception."""
     try:
         with np.errstate(all="ignore"):
-            return as_given(f, _points(task), args, vectorized).copy()
+            return dict(zip(task, as_given(f, _points(task), args, vectorized).copy(), strict=True))
     except Exception as error:
-        return portable(error)
+        return dict.fromkeys(task, portable(error))

@@ -91,32 +91,22 @@ class _Forwarder(Executor):
         self._numbers = {id(part): number for number, part in enumerate(payload)}
 
     def submit(self, function: Any, /, *args: Any, **kwargs: Any) -> Future[Any]:
-        _Packer(packed := io.BytesIO(), self._numbers).dump(partial(function, *args, **kwargs))
+        class Packer(pickle.Pickler):
+            def persistent_id(_, value: Any) -> int | None:
+                return self._numbers.get(id(value))
+
+        packed = io.BytesIO()
+        Packer(packed).dump(partial(function, *args, **kwargs))
         future: Future[Any] = self._pool.submit(_run, self._fetch, packed.getvalue())
         return future
 
 
-class _Packer(pickle.Pickler):
-    def __init__(self, file: io.BytesIO, numbers: dict[int, int]) -> None:
-        super().__init__(file)
-        self._numbers = numbers
-
-    def persistent_id(self, value: Any) -> str | None:
-        number = self._numbers.get(id(value))
-        return None if number is None else str(number)
-
-
-class _Unpacker(pickle.Unpickler):
-    def __init__(self, packed: bytes, payload: Payload) -> None:
-        super().__init__(io.BytesIO(packed))
-        self._payload = payload
-
-    def persistent_load(self, number: Any) -> Any:
-        return self._payload[int(number)]
-
-
 def _run(fetch: Fetch, packed: bytes) -> Any:
-    return _Unpacker(packed, fetch()).load()()
+    class Unpacker(pickle.Unpickler):
+        def persistent_load(self, number: int) -> Any:
+            return fetch()[number]
+
+    return Unpacker(io.BytesIO(packed)).load()()
 
 
 def _pickled(payload: Payload) -> bytes:

@@ -5,9 +5,10 @@ import json
 import os
 import sqlite3
 import sys
+import threading
 import time
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
@@ -25,10 +26,11 @@ _SAMPLED = 1 << 16  # runs that are read to choose among
 _SLOW = 0.5  # seconds for a run, beside which forcing it onto the disk takes no time
 
 Outcome = Array | Exception
+Runs = dict[bytes, Outcome]  # by point
 
 
 class Store:
-    """While it is open, no other process can read or write the file."""
+    """While it is open, no other process can read or write the file. Any thread can use it."""
 
     def __init__(self, path: str, domain: Floats, log: bool, stack: ExitStack) -> None:
         """Open or create the file, until `stack` is closed.
@@ -37,11 +39,19 @@ class Store:
         and no failure.
         """
         self.path, self._log, self._written = path, log, time.monotonic()
+        self._raised: Runs = {}  # the exceptions of this call, of which the file has only the words
+        self._turn = threading.Lock()
         stack.enter_context(_locked(path))
         with self._explained():
-            self._db = sqlite3.connect(os.path.abspath(path), timeout=0, isolation_level=None)
-            stack.callback(self._db.close)
+            self._db = sqlite3.connect(
+                os.path.abspath(path), timeout=0, isolation_level=None, check_same_thread=False
+            )
+            stack.callback(self._close)
             self._open(domain)
+
+    def _close(self) -> None:
+        with self._turn:  # after Ctrl-C, another thread may still be storing a run
+            self._db.close()
 
     def _open(self, domain: Floats) -> None:
         """Nothing is written before the file is known to be ours."""
@@ -100,14 +110,24 @@ class Store:
             run("DELETE FROM runs WHERE failed")
             run(f"PRAGMA user_version = {VERSION}")
 
-    def find(self, points: Iterable[bytes]) -> dict[bytes, Array]:
-        """Return the values of those points that have a run which did not raise."""
+    def find(self, points: list[bytes]) -> Runs:
+        """Return the runs of those points that have one."""
         query = "SELECT point, layout, value FROM runs WHERE point = ? AND layout != ''"
         with self._explained():
-            return dict(_decoded(*row) for p in points for row in self._db.execute(query, [p]))
+            runs: Runs = dict(
+                _decoded(*row) for p in points for row in self._db.execute(query, [p])
+            )
+        return runs | {point: self._raised[point] for point in points if point in self._raised}
 
-    def add(self, outcomes: dict[bytes, Outcome]) -> None:
-        """Store all of these runs, or none."""
+    def add(self, outcomes: Runs) -> None:
+        """Store all runs of one call of the model, or none.
+
+        If a call on several points has raised, the fault is not known to be any one point's.
+        """
+        if isinstance(next(iter(outcomes.values())), Exception):
+            if len(outcomes) > 1:
+                return
+            self._raised |= outcomes
         rows = [(point, *_encoded(outcome, self._log)) for point, outcome in outcomes.items()]
         with self._explained():
             with self._db:
@@ -130,8 +150,10 @@ class Store:
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
+        """Use the database alone in the block, and put its errors into words."""
         try:
-            yield
+            with self._turn:
+                yield
         except (sqlite3.Error, UnicodeDecodeError) as error:
             raise _in_words(error, self.path) from None
 
