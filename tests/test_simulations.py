@@ -302,6 +302,31 @@ def test_a_failed_run_at_the_median_does_not_end_the_search():
     assert covered(result, Z.sf(3)) and "1 run failed" in result.message
 
 
+@pytest.mark.parametrize("vectorized", [True, False])
+def test_a_model_that_raises_all_around_the_median_is_skipped(vectorized):
+    def f(x):
+        if np.any(np.abs(x).max(axis=-1) < 1.1):
+            raise RuntimeError("the solver has diverged")
+        return x[..., 0] ** 2
+
+    with pytest.warns(IntegrationWarning, match="fill a region"):
+        result = expectation(f, [Z, Z], on_failure="skip", vectorized=vectorized, max_evals=1500)
+    assert covered(result, 1)
+
+
+def test_a_first_run_that_fails_only_once_is_skipped():
+    runs = []
+
+    def f(x):
+        runs.append(x)
+        if len(runs) == 1:
+            raise RuntimeError("the node has gone down")
+        return smooth(x)
+
+    result = expectation(f, [U, U], on_failure="skip", vectorized=False, rtol=1e-3, max_evals=300)
+    assert result.status == "converged"
+
+
 @quiet
 def test_a_search_for_design_points_may_run_out_of_budget_at_any_step():
     for budget in range(1300, 2100, 100):

@@ -54,6 +54,17 @@ def test_any_workers_give_the_same_bits(limits, method, processes):
     assert method == "gauss" or not same_bits(alone, run(1, rng=8))  # a grid is not random
 
 
+def failing_in_a_tail(x):
+    return np.where(x[:, 0] > 2, np.nan, x[:, 1] ** 2)
+
+
+def test_processes_bound_a_region_of_failures(processes):
+    options = {"on_failure": "skip", "max_evals": 400}
+    spread = expectation(failing_in_a_tail, [0, 0], 1, workers=processes, **options)
+    assert "fill a region" in spread.message
+    assert same_bits(spread, expectation(failing_in_a_tail, [0, 0], 1, **options))
+
+
 def test_a_function_that_cannot_be_sent_to_processes(processes):
     with pytest.raises(ValueError, match="cannot be sent to a process pool"):
         integrate(lambda x: x[:, 0], *cube(2), workers=processes)

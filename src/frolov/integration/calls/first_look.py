@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from frolov.integration.core.axes import EPS, NOISE
-from frolov.integration.evaluation.caller import Caller
+from frolov.integration.evaluation.caller import Caller, live_among
 from frolov.integration.evaluation.samples import values_at_places, values_or_nan
 from frolov.integration.evaluation.workers import Workers
 from frolov.integration.maps import charts, routes
@@ -23,6 +23,7 @@ from frolov.support.checks import require_memory
 from frolov.support.types import Array, Floats
 
 FIRST_POINTS, _LANDMARKS = 7, 8  # of the first call, and of a checkpoint
+_FAR = 3  # on the charts' lines; the reach of the landmarks, which checkpoints depend on
 _AMPLE = 1 << 17  # evaluations; with time for so many, the pilots themselves tell the pace
 _SHARE = 1 / 50  # of the time and of the budget, for a look that is not strictly needed
 # Values count as printed if so many distinct ones have few digits, and if they differ by more than
@@ -45,7 +46,7 @@ def first_look(problem: Problem, workers: Workers) -> Problem:
         return workers.run(Caller.as_given, problem, [x], len(x))[0]
 
     with mistakes.explained(problem.f, x, problem.args, problem.vectorized):
-        x, given = _first_values(as_given, x)
+        x, given = _first_values(problem, as_given, x)
     values = given + np.float64(0)
     if 0 in (shape := values.shape[1:]):
         raise ValueError(
@@ -82,23 +83,36 @@ def require_room_for(components: int) -> None:
         require_memory(_FOR_A_COMPONENT * components, what, remedy)
 
 
-def _first_values(f: Callable[[Floats], Array], x: Floats) -> tuple[Floats, Array]:
+def _first_values(
+    problem: Problem, f: Callable[[Floats], Array], x: Floats
+) -> tuple[Floats, Array]:
     """Return the points and the values there.
 
-    The points may lie far from the mass, so those that raise give way to copies of the others.
+    The points may lie far from the mass, so those that raise give way to copies of the others. If
+    failed runs are skipped, the model may also fail all around the centre, or only now and then.
     """
     try:
         return x, f(x)
     except Exception:
-        sound = []
-        for point in x:
-            with suppress(Exception):
-                f(np.tile(point, (2 + (len(point) == 2), 1)))  # neither one row, nor a square
-                sound.append(point)
-        if not 0 < len(sound) < len(x):
+        sound = _that_work(f, x)
+        if problem.skips:
+            sound = sound or _that_work(f, central_points(problem, len(x), _FAR))
+        elif len(sound) == len(x):
+            raise  # the fault lies with the batch, and not with a point
+        if not sound:
             raise
-    x = np.resize(sound, x.shape)
-    return x, f(x)
+    points, values = zip(*(sound * len(x))[: len(x)], strict=True)
+    return np.array(points), np.array(values)
+
+
+def _that_work(f: Callable[[Floats], Array], x: Floats) -> list[tuple[Floats, Array]]:
+    """Return those of the points at which f does not raise, each with its value."""
+    sound = []
+    for point in x:
+        with suppress(Exception):
+            copies = np.tile(point, (2 + (len(point) == 2), 1))  # neither one row, nor a square
+            sound.append((point, f(copies)[0]))
+    return sound
 
 
 def precision_of(values: Array) -> float:
@@ -192,15 +206,15 @@ def landmarks(problem: Problem) -> Floats:
     domain = problem.domain
     if not domain.sign:
         return np.zeros((_LANDMARKS, domain.width))
-    return np.nan_to_num(_scattered(domain, _LANDMARKS, 3).x)
+    return np.nan_to_num(_scattered(domain, _LANDMARKS, _FAR).x)
 
 
-def central_points(problem: Problem, rows: int) -> Floats:
+def central_points(problem: Problem, rows: int, reach: float = 1) -> Floats:
     """Return up to so many points around the centre of the domain, at which f may be called."""
     if not problem.domain.sign:
         return np.empty(0)
-    points = _scattered(problem.domain, rows, 1)
-    return np.asarray(points.x[problem.may_call(points.x) & (points.factor != 0)])
+    points = _scattered(problem.domain, rows, reach)
+    return np.asarray(points.x[live_among(problem, points)])
 
 
 def _scattered(domain: Domain, rows: int, reach: float) -> Points:

@@ -98,7 +98,7 @@ def _run(state: State, job: Job, runner: Runner) -> State:
         runner = Runner(method, runner.map, verdict, spent, runner.steps + 1)
     # Where the limits leave hardly any width, f is seldom called, and the work must still end.
     if workers.used - used < nodes * _MOSTLY_EMPTY:
-        workers.forgo(int(nodes))
+        workers.cut_to(workers.max_evals - int(nodes))
     state = replace(state, values=state.values.joined_by(workers.seen))
     state = state.with_runner(index, runner)
     if runner.failure and _is_needed(state, runner):

@@ -178,12 +178,12 @@ def _remarks(best: Verdict, state: State, job: Job, names: Names) -> Iterator[st
     if not best.converged and _may_be_a_normal_box(state, job):
         yield "for the probability of a box under a normal distribution, use box_probability"
     yield from failure_remarks(job, best.lack is Lack.VALUES)
-    if job.workers.undefined:
+    if forgiven := job.workers.failures.forgiven:
         yield (
-            f"the integrand had no finite value at {job.workers.undefined} points far out in a "
+            f"the integrand had no finite value at {forgiven} points far out in a "
             "tail, next to a face or on a pole, and the error covers what they may hold"
         )
-    if failed := job.workers.failed_probes:
+    if failed := job.workers.failures.probes:
         yield f"the integrand failed at {failed} points of the search for modes, which counted as 0"
     for runner in state.runners:
         if runner.failure and not (runner.failure.located or runner.method.transform.is_split):

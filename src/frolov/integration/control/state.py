@@ -146,7 +146,7 @@ class State:
         workers = job.workers
         return Evidence(
             job.problem,
-            workers.budget - workers.repeated,
+            workers.budget - workers.failures.repeated,
             self.values.seen,
             [masses for masses, _ in self.values.pools.values()],
             self.known_masses,

@@ -11,7 +11,9 @@ the last case the value becomes NaN. What follows depends on who needs the value
 A rule that cannot do without the value raises `UndefinedError`, and leaves the race.
 """
 
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -26,15 +28,17 @@ from frolov.integration.maps.points import Points
 from frolov.integration.problem.hints import Breaks
 from frolov.integration.problem.integrand import Problem
 from frolov.support.integrand import as_given, non_finite_error, require_same_shape
+from frolov.support.threads import map_on
 from frolov.support.types import Array, Floats
 
 # A Jacobian with a smaller logarithm turns any float64 into 0. Only logarithms go farther.
 _UNDERFLOW, _LOG_UNDERFLOW = -2000, -1e100
 _SKIP = "on_failure='skip' goes on without such runs"
 _PARTS = 16  # of a batch that raised: few levels of repeated points, and few calls on each
+ENOUGH_TASKS = 32  # to keep an executor busy, whose size is unknown
 
-Share = Callable[[Callable[[Floats], Any], Floats], list[Any]]  # see `Sharing`
-Raised = tuple[Floats, Exception] | None  # the first point that raised, as a row, and its exception
+# The values by point and component, and the first exception. They are NaN where a call has raised.
+Attempt = tuple[Array, Exception | None]
 
 
 class UndefinedError(Exception):
@@ -62,19 +66,20 @@ class Caller:
     """
 
     def __init__(
-        self, problem: Problem, spare: float, share: Share | None = None, nodes: float = 0
+        self, problem: Problem, spare: float, pool: int | Executor | None = None, nodes: float = 0
     ) -> None:
         """The task may make `spare` evaluations more than it has planned.
 
-        `nodes` is the size of the random rule that the task belongs to, if there is one.
+        With a `pool`, its workers share each batch. No bit depends on that, unless the integrand's
+        own rounding depends on the size of its batch. `nodes` is the size of the random rule that
+        the task belongs to, if there is one.
         """
         self.problem = problem
         self.calls = 0
-        self.repeated = 0  # the calls that served to find the points of a batch that raise
+        self.seconds_on_the_pool = 0.0
         self.failures = Failures()
         self.seen: list[Seen] = []  # by batch
-        self._spare, self._nodes = spare, nodes
-        self._share = share or (lambda function, x: [function(x)])
+        self.spare, self._pool, self._nodes = spare, pool, nodes
 
     def as_given(self, x: Floats) -> Array:
         """Return the values in the integrand's own shape and type, and catch no exception."""
@@ -95,41 +100,36 @@ class Caller:
     def values_at(self, points: Points, substitutes: bool = False) -> Array:
         """Return the integrand's own values, by point and component.
 
-        With `substitutes`, runs close by take the place of failed ones. The points that stay
-        without a value are noted in `failures`, whoever has asked for them.
+        With `substitutes`, runs close by take the place of skipped ones. A search asks for none,
+        since it would zoom in on them. The points that stay without a value are noted in
+        `failures`, whoever has asked for them.
         """
-        raw = self._where_live(points, self._guarded)
-        if substitutes:
-            raw, failures = replaced(self.problem, points, raw, self._if_affordable)
+        raw = self._where_live(points, self._together)
+        if substitutes and self.problem.skips:
+            raw, failures = replaced(self.problem, points, raw, self.beside_failures)
             self.failures += failures
         if not abs(raw.sum()) < np.inf:  # a quick test for the usual case
-            lacking = self.problem.undefined(raw).any(axis=1)
+            lacking = self.problem.lacks_a_value(raw)
             if lacking.any():
                 self.failures += Failures(unexplained=(points.x[lacking],))
         return raw
 
-    def values_singly(self, points: Points) -> Array:
-        """Return the same from one call for each point, where many are expected to raise."""
-        return self._where_live(points, self._singly)
+    def beside_failures(self, points: Points) -> Array:
+        """Return the values at points that are likely to fail, from one call for each.
 
-    def terms_at(
-        self, points: Points, weights: Floats | None = None, for_a_search: bool = False
-    ) -> tuple[Array, Floats, Array]:
-        """Evaluate the integrand at the nodes of a map, and return what `note` does.
-
-        `weights` are those of a random rule's periodization. A search gets no substitute for a
-        skipped run, since it would zoom in on the substitutes.
+        These evaluations were not planned. If the spare ones do not suffice, all values are NaN.
         """
-        raw = self.values_at(points, substitutes=self.problem.skips and not for_a_search)
-        return self.note(points, raw, weights)
+        if not self._spend(len(points.x)):
+            return self.problem.missing(len(points.x))
+        return self._where_live(points, self._singly)
 
     def note(
         self, points: Points, raw: Array, weights: Floats | None = None
     ) -> tuple[Array, Floats, Array]:
         """Keep the values at the nodes of a map as evidence, and multiply them by its Jacobian.
 
-        Returns the products in units of exp(shift), the shift, and where the integrand has no
-        value. The products are 0 there.
+        `weights` are those of a random rule's periodization. Returns the products in units of
+        exp(shift), the shift, and where the integrand has no value. The products are 0 there.
         """
         problem = self.problem
         undefined, live = problem.undefined(raw), live_among(problem, points)
@@ -141,65 +141,57 @@ class Caller:
         self.seen.append(seen_at(problem, points, raw, live, terms, weights, self._nodes))
         return *terms, undefined
 
-    def failure_at(self, point: Points) -> UndefinedError | None:
-        """Evaluate at a single point, and return the error to raise if it has no value."""
+    def require_a_value(self, point: Points) -> None:
+        """Evaluate at a single point, and raise `UndefinedError` if it has no value."""
         if not live_among(self.problem, point).any():
-            return None
-        outcome, x = self._attempt(point.x), point.x[0]
-        advice = "hardly any run has a value" if self.problem.skips else _SKIP
-        if isinstance(outcome, Exception):
-            outcome.add_note(f"The integrand raised this at x = {x.tolist()}; {advice}.")
-            return UndefinedError(outcome)
-        if len(bad := outcome[self.problem.undefined(outcome)]):
-            return UndefinedError(ValueError(f"{non_finite_error(x, bad)}; {advice}"))
-        return None
-
-    def _if_affordable(self, points: Points) -> Array | None:
-        return self.values_singly(points) if self._spend(len(points.x)) else None
+            return
+        (raw, error), x = self._attempt(point.x), point.x[0]
+        advice = "the runs close by have failed too" if self.problem.skips else _SKIP
+        if error:
+            error.add_note(f"The integrand raised this at x = {x.tolist()}; {advice}.")
+            raise UndefinedError(error)
+        if len(bad := raw[self.problem.undefined(raw)]):
+            raise UndefinedError(ValueError(f"{non_finite_error(x, bad)}; {advice}"))
 
     def _spend(self, evaluations: int) -> bool:
         """Take them from the spare ones, and return whether there were so many."""
-        suffice = evaluations <= self._spare
-        self._spare -= suffice * evaluations
+        suffice = evaluations <= self.spare
+        self.spare -= suffice * evaluations
         return suffice
 
     def _where_live(self, points: Points, values: Callable[[Floats], Array]) -> Array:
         """Return `values` at the live points, and those of an integrand without mass elsewhere."""
         problem = self.problem
-        x = points.x
         weigh_the_same = isinstance(points.factor, float) and points.log_factor is None
-        if len(problem.points) or not weigh_the_same:
+        is_plain = weigh_the_same and not len(problem.points)  # a quick test for the usual case
+        if len(points.x) and (is_plain or live_among(problem, points).all()):
+            raw = values(points.x)
+        else:
             live = live_among(problem, points)
-            x = x if live.all() else x[live]
-        raw = values(x) if len(x) else np.empty((0, problem.components))
+            found = values(points.x[live]) if live.any() else problem.missing(0)
+            raw = np.full((len(live), problem.components), problem.zero, found.dtype)
+            raw[live] = found
         if problem.skips:
-            self.failures += Failures(runs=int(problem.undefined(raw).any(axis=1).sum()))
-        if x is points.x:
-            return raw
-        padded = np.full((len(points.x), problem.components), problem.zero, raw.dtype)
-        padded[live] = raw
-        return padded
+            self.failures += Failures(runs=int(problem.lacks_a_value(raw).sum()))
+        return raw
 
-    def _guarded(self, x: Floats) -> Array:
-        """Return the values, with NaN at the points that raise."""
-        if not self.problem.vectorized:
-            raw, raised = self._each(x)
-            # Those points are known. One is tried again, to see that the fault is the point's.
-            if raised and not self.problem.skips and self._spare >= 2:
-                self._repeated(*raised)
-            return raw
-        outcome = self._attempt(x)
-        if isinstance(outcome, Exception):
+    def _together(self, x: Floats) -> Array:
+        """Return the values of a batch, with NaN at the points that raise."""
+        problem, (raw, error) = self.problem, self._attempt(x)
+        if error and problem.vectorized:
             before = self.calls
-            outcome = self._repeated(x, outcome)
-            self.repeated += self.calls - before
-        return outcome
+            raw = self._repeated(x, error)
+            self.failures += Failures(repeated=self.calls - before)
+        elif error and not problem.skips and self.spare >= 2:
+            # Those points are known. One is tried again, to see that the fault is the point's.
+            self._repeated(x[problem.lacks_a_value(raw)][:1], error)
+        return raw
 
     def _repeated(self, x: Floats, error: Exception) -> Array:
         """Return the values at points that raised this error, or raise it if it is not theirs."""
         problem = self.problem
-        self._spare -= 1
-        if problem.anchor is None or isinstance(self._attempt(problem.anchor), Exception):
+        self.spare -= 1
+        if problem.anchor is None or self._attempt(problem.anchor)[1]:
             raise error
         raw = self._in_parts(x, error)
         if not (problem.skips or problem.undefined(raw).any()):
@@ -216,51 +208,53 @@ class Caller:
             return self._singly(x)
         parts = []
         for part in np.array_split(x, _PARTS):
-            outcome = self._attempt(part)
-            parts.append(self._in_parts(part, error) if isinstance(outcome, Exception) else outcome)
+            raw, has_raised = self._attempt(part)
+            parts.append(self._in_parts(part, error) if has_raised else raw)
         return np.concatenate(parts)
 
     def _singly(self, x: Floats) -> Array:
-        if not self.problem.vectorized:
-            return self._each(x)[0]
-        outcomes, failed = map(self._attempt, x[:, None]), np.full(self.problem.components, np.nan)
-        return np.vstack([failed if isinstance(each, Exception) else each for each in outcomes])
+        """Return the values from one call for each point."""
+        parts = x[:, None] if self.problem.vectorized else x[None]
+        return np.concatenate([self._attempt(part)[0] for part in parts])
 
-    def _each(self, x: Floats) -> tuple[Array, Raised]:
-        """Call a function of one point, and return what `_one_by_one` does."""
+    def _attempt(self, x: Floats) -> Attempt:
+        problem, pool = self.problem, self._pool
         self.calls += len(x)
-        parts, raised = zip(*self._share(partial(_one_by_one, self.problem), x), strict=True)
-        return self._joined(parts), next(filter(None, raised), None)
+        if pool is None:
+            return _attempt(problem, x)
+        # A vectorized function may not expect a single row.
+        most = max(len(x) // (1 + problem.vectorized), 1)
+        parts = np.array_split(x, min(pool if isinstance(pool, int) else ENOUGH_TASKS, most))
+        values, errors, seconds = zip(*map_on(pool, partial(_timed, problem), parts), strict=True)
+        self.seconds_on_the_pool += sum(seconds)
+        return np.concatenate(values), next(filter(None, errors), None)
 
-    def _attempt(self, x: Floats) -> Array | Exception:
-        """Call the integrand on a batch, and return its values or its exception."""
-        self.calls += len(x)
+
+def _timed(problem: Problem, x: Floats) -> tuple[Array, Exception | None, float]:
+    """Make an attempt on a worker, and return its seconds too."""
+    start = time.perf_counter()
+    raw, error = _attempt(problem, x)
+    return raw, error and portable(error), time.perf_counter() - start
+
+
+def _attempt(problem: Problem, x: Floats) -> Attempt:
+    """A vectorized function that raises loses the whole batch, and any other only that point."""
+    x, raised = x.copy(), None  # the integrand may overwrite its points
+    if problem.vectorized:
         try:
-            parts = self._share(self.problem.call, x.copy())  # it may overwrite its points
+            raw = problem.call(x)
         except Exception as error:
-            return error
-        return self._joined(parts)
+            return problem.missing(len(x)), error
+    else:
 
-    def _joined(self, parts: Sequence[Array]) -> Array:
-        """Return the values of consecutive parts of a batch, by point and component."""
-        for part in parts:
-            require_same_shape(self.problem.shape, part.shape[1:])
-        raw = np.concatenate(parts) if len(parts) > 1 else parts[0]
-        return raw.reshape(-1, self.problem.components)
+        def guarded(point: Floats, *args: Any) -> Any:
+            nonlocal raised
+            try:
+                return problem.f(point, *args)
+            except Exception as error:
+                raised = raised or error
+                return problem.failed()
 
-
-def _one_by_one(problem: Problem, x: Floats) -> tuple[Array, Raised]:
-    """Call a function of one point. Its value is NaN where it raises."""
-    raised: Raised = None
-    rows = iter(range(len(x)))
-
-    def guarded(point: Floats, *args: Any) -> Any:
-        nonlocal raised
-        row = next(rows)
-        try:
-            return problem.f(point, *args)
-        except Exception as error:
-            raised = raised or (x[[row]], portable(error))
-            return problem.failed()
-
-    return replace(problem, f=guarded).call(x.copy()), raised
+        raw = replace(problem, f=guarded).call(x)
+    require_same_shape(problem.shape, raw.shape[1:])
+    return raw.reshape(len(x), -1), raised

@@ -32,6 +32,9 @@ class Failures(NamedTuple):
     replaced: int = 0  # of those nodes
     doubt: float = 0  # the sum of their pairs' half differences, against the largest value
     unexplained: tuple[Floats, ...] = ()  # the user's points that have no value and no substitute
+    repeated: int = 0  # evaluations that served to find the points of a batch that raise
+    forgiven: int = 0  # nodes of random rules whose lack of a value is covered by the error
+    probes: int = 0  # points of the search for modes that had no value
 
     def __add__(self, other: "Failures") -> "Failures":  # type: ignore[override]
         return Failures(*map(add, self, other))
@@ -47,13 +50,13 @@ class Failures(NamedTuple):
 
 
 def replaced(
-    problem: Problem, points: Points, raw: Array, values_at: Callable[[Points], Array | None]
+    problem: Problem, points: Points, raw: Array, values_at: Callable[[Points], Array]
 ) -> tuple[Array, Failures]:
     """Return the values `raw` with substitutes for the failed ones, and the counts of that.
 
-    `values_at` makes further runs, or gives None if the budget has no room for them.
+    `values_at` makes further runs. It gives NaN if the budget has no room for them.
     """
-    rows = np.flatnonzero(problem.undefined(raw).any(axis=1))
+    rows = np.flatnonzero(problem.lacks_a_value(raw))
     failures = Failures(nodes=len(raw))
     if not (len(rows) and points.on_lines):
         return raw, failures
@@ -61,11 +64,12 @@ def replaced(
     y, _ = points.on_lines(rows)
     distances = np.full((len(rows), 1), _NEAREST)
     for _ in range(_MOST_PAIRS):
+        if not len(rows):
+            break
         steps = distances * oblique(problem.domain.d)
         near = routes.at_places(problem.domain, np.vstack([y + steps, y - steps]))
-        if not len(rows) or (values := values_at(Points.at(near.x))) is None:
-            break
-        has_failed = problem.undefined(values).any(axis=1).reshape(2, -1)
+        values = values_at(Points.at(near.x))
+        has_failed = problem.lacks_a_value(values).reshape(2, -1)
         works = ~has_failed.any(axis=0)
         first, second = values.reshape(2, len(rows), -1)[:, works]
         raw = raw.astype(np.result_type(raw, values))  # a copy, since it may be the user's array

@@ -4,10 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from frolov.integration.evaluation.caller import live_among
 from frolov.integration.evaluation.pieces import Piece
 from frolov.integration.evaluation.samples import STENCIL, around, ranges
-from frolov.integration.evaluation.tally import Tally, node_keys
+from frolov.integration.evaluation.tally import Tally
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
 from frolov.integration.problem.integrand import Problem
@@ -34,7 +33,7 @@ def written_out(recipe: Recipe, problem: Problem, n: float) -> tuple[Floats, Flo
             products = factor * in_cube * points.factor
             if points.log_factor is not None:
                 products *= np.exp(points.log_factor)
-            kept = live_among(problem, points) & (products != 0)
+            kept = problem.may_call(points.x) & (products != 0)
             nodes.append(points.x[kept])
             weights.append(products[kept])
     return np.concatenate(nodes), np.concatenate(weights)
@@ -46,11 +45,13 @@ def of_pieces(
     """Return the plain sum over a random rule, without the nodes that `tally` found undefined."""
 
     def batches() -> Batches:
-        route, holes = transform.route(problem.domain), np.hstack(tally.holes)
+        route = transform.route(problem.domain)
         for piece in pieces:
             for t, _ in piece.batches(problem.batch_size):
                 for k, (weights, points) in enumerate(transform.nodes(route, t)):
-                    yield weights * ~np.isin(node_keys(t, k), holes), points
+                    # The points are random, so their first coordinate tells them apart.
+                    holes = tally.holes[tally.holes[:, 0] == k, 1]
+                    yield weights * ~np.isin(t[:, 0], holes), points
 
     return ((1, batches),) * problem.keeps_rule
 

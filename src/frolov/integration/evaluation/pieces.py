@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from frolov.integration.evaluation.caller import Caller
-from frolov.integration.evaluation.tally import Tally, tally_of, total
+from frolov.integration.evaluation.tally import Tally, tallies, total
 from frolov.integration.maps.transform import Transform
 from frolov.support.threads import checkpoint
 from frolov.support.types import Floats
@@ -19,13 +19,8 @@ class Piece(Protocol):
 
 def sum_up(caller: Caller, task: tuple[Transform, Piece]) -> Tally:
     """Evaluate the integrand at the nodes that a map makes of the piece, and add up the terms."""
-    (transform, piece), problem = task, caller.problem
-    route = transform.route(problem.domain)
-    return total(
-        tally_of(caller, t, labels, k, weights, points, transform.count)
-        for t, labels in piece.batches(problem.batch_size)
-        for k, (weights, points) in enumerate(transform.nodes(route, t))
-    )
+    transform, piece = task
+    return total(tallies(caller, transform, piece.batches(caller.problem.batch_size)))
 
 
 def piece_count(points: float) -> int:

@@ -76,7 +76,7 @@ def values_or_nan(problem: Problem, workers: Workers, x: Floats) -> Array:
     with suppress(UndefinedError):
         if 0 < len(x) <= workers.left:
             return values_at(problem, workers, Points.at(x))
-    return np.full((len(x), problem.components), np.nan)
+    return problem.missing(len(x))
 
 
 def values_at_places(problem: Problem, workers: Workers, y: Floats) -> Array:
@@ -111,7 +111,8 @@ def _evaluate(caller: Caller, task: tuple[Transform, Callable[[], Floats], bool]
     transform, make_edges, for_a_search = task
     pieces = []
     for points in transform.route(caller.problem.domain)(Points.at(make_edges())):
-        values, shift, undefined = caller.terms_at(points, for_a_search=for_a_search)
+        raw = caller.values_at(points, substitutes=not for_a_search)
+        values, shift, undefined = caller.note(points, raw)
         pieces.append(Sample(np.where(undefined, np.nan, values), shift, points.clamped))
     if len(pieces) == 1:
         return pieces[0]
@@ -163,7 +164,6 @@ def require_defined(
 def _raise_at(caller: Caller, task: tuple[Transform, Floats]) -> None:
     transform, edges = task
     for points in transform.route(caller.problem.domain)(Points.at(edges)):
-        if failure := caller.failure_at(points):
-            raise failure
+        caller.require_a_value(points)
     # The integrand has a value, so it is the product with the Jacobian that overflows.
     raise UndefinedError(non_finite_error(points.x[0], np.array(np.inf)))

@@ -34,21 +34,20 @@ class Masses(NamedTuple):
     # For a feature that a rule's own values would not show: the maps that have nodes for it.
     is_resolved_by: Callable[[Transform], bool] | None = None
 
-    def thinned(self) -> "Masses":
-        """Return a bounded number of the places, with masses that keep every sum unbiased."""
-        if len(self.places) <= (most := _most_places(self.log_masses.shape[1])):
-            return self
-        masses = np.nan_to_num(np.exp(self.log_masses - self.log_masses.max(axis=0)))
-        rows, chances = _drawn(masses.T, most)
-        log_masses = self.log_masses[rows] - np.log(chances)[:, None]
-        return Masses(self.places[rows], self.log_heights[rows], log_masses)
-
 
 def pooled(samples: Sequence[Masses], shares: Sequence[float]) -> Masses:
-    """Return the sum of these estimates, each times its share."""
+    """Return the sum of these estimates, each times its share.
+
+    Of too many places some are drawn, and get masses that keep every sum unbiased.
+    """
     pairs = zip(samples, shares, strict=True)
     parts = [(*sample[:2], sample.log_masses + math.log(share)) for sample, share in pairs]
-    return Masses(*map(np.concatenate, zip(*parts, strict=True))).thinned()  # type: ignore[arg-type]
+    places, log_heights, log_masses = map(np.concatenate, zip(*parts, strict=True))
+    most = _most_places(log_masses.shape[1])
+    if len(places) <= most:
+        return Masses(places, log_heights, log_masses)
+    rows, chances = _drawn(np.nan_to_num(np.exp(log_masses - log_masses.max(axis=0))).T, most)
+    return Masses(places[rows], log_heights[rows], log_masses[rows] - np.log(chances)[:, None])
 
 
 class Ranges(NamedTuple):

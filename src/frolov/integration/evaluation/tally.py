@@ -1,12 +1,12 @@
 """The sums that a worker returns for the nodes of a random rule."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from frolov.integration.evaluation.caller import Caller
-from frolov.integration.maps.points import Points
+from frolov.integration.maps.transform import Transform
 from frolov.support.jit import compiled
 from frolov.support.types import Array, Floats
 
@@ -30,11 +30,11 @@ class Tally(NamedTuple):
     weights: Floats  # Σw by class
     clamped_weight: float
     peak_weight: float
-    undefined: int  # the number of nodes without a value; they add nothing to the sums
-    innermost: Floats  # of their points in the cube, the one farthest from a face: one row or none
     peak_node: Floats  # the point in the cube that gave the largest |g| of the first component
     judged: int  # see `Problem.judged`
-    holes: tuple[Array, ...]  # for a kept rule, the `node_keys` of the nodes without a value
+    # The nodes without a value, which add nothing to the sums. A row holds the number of the piece
+    # of a split, and then the point in the cube.
+    holes: Floats
 
     def __add__(self, other: "Tally") -> "Tally":  # type: ignore[override]
         shift = np.maximum(self.shift, other.shift)
@@ -49,11 +49,9 @@ class Tally(NamedTuple):
             self.weights + other.weights,
             self.clamped_weight + other.clamped_weight,
             max(self.peak_weight, other.peak_weight),
-            self.undefined + other.undefined,
-            _innermost(np.vstack([self.innermost, other.innermost])),
             self.peak_node if self.peak[0] >= other.peak[0] else other.peak_node,
             self.judged,
-            self.holes + other.holes,
+            np.vstack([self.holes, other.holes]),
         )
 
     def _in_units(self, shift: Floats) -> "Tally":
@@ -69,63 +67,50 @@ class Tally(NamedTuple):
         )
 
 
-def total(tallies: Iterable[Tally]) -> Tally:
+def total(parts: Iterable[Tally]) -> Tally:
     """Add them pairwise, so that rounding errors do not grow with their number."""
     pending: list[Tally] = []
-    for count, tally in enumerate(tallies, start=1):
+    for count, tally in enumerate(parts, start=1):
         for _ in range((count & -count).bit_length() - 1):
             tally = pending.pop() + tally
         pending.append(tally)
     return sum(pending[-2::-1], pending[-1])
 
 
-def node_keys(t: Floats, k: int) -> Array:
-    """Return numbers that identify the k-th nodes that a map makes of these random points."""
-    return t[:, 0] + 1j * k
-
-
-def tally_of(
-    caller: Caller,
-    t: Floats,
-    labels: Floats | None,
-    k: int,
-    weights: Floats,
-    points: Points,
-    count: int,
-) -> Tally:
-    """Evaluate at `points`, the k-th of the `count` nodes that a map makes of each point t.
+def tallies(
+    caller: Caller, transform: Transform, batches: Iterable[tuple[Floats, Floats | None]]
+) -> Iterator[Tally]:
+    """Evaluate at the nodes that a map makes of the batches, and yield the sums of each call.
 
     A point's class is its rounded label modulo `CLASSES`. Points without labels take turns, which
     keeps each sum short.
     """
-    labels = np.arange(len(t), dtype=float) if labels is None else labels
-    problem = caller.problem
-    values, shift, undefined = caller.terms_at(points, weights)
-    failed = t[undefined.any(axis=1)] if undefined.any() else t[:0]
-    sums, by_class = np.zeros((CLASSES, len(shift)), values.dtype), np.zeros(CLASSES)
-    (absolute, peak), largest = np.zeros((2, len(shift))), np.zeros((len(shift), LARGEST))
-    values, clamped = np.ascontiguousarray(values), np.flatnonzero(points.clamped)
-    peak_row = _add(values, weights, labels, sums, by_class, absolute, peak, largest)
-    return Tally(
-        sums,
-        absolute,
-        weights[clamped] @ np.abs(values[clamped]),
-        peak,
-        largest,
-        shift,
-        weights=by_class / count,
-        clamped_weight=weights[clamped].sum(),
-        peak_weight=weights.max(),
-        undefined=len(failed),
-        innermost=_innermost(failed),
-        peak_node=t[peak_row].copy(),
-        judged=problem.judged,
-        holes=(node_keys(failed, k),) * problem.keeps_rule,
-    )
-
-
-def _innermost(t: Floats) -> Floats:
-    return t[[np.minimum(t, 1 - t).min(axis=1).argmax()]] if len(t) else t.copy()
+    route, components = transform.route(caller.problem.domain), caller.problem.components
+    for t, labels in batches:
+        labels = np.arange(len(t), dtype=float) if labels is None else labels
+        for piece, (weights, points) in enumerate(transform.nodes(route, t)):
+            raw = caller.values_at(points, substitutes=True)
+            values, shift, undefined = caller.note(points, raw, weights)
+            values, clamped = np.ascontiguousarray(values), np.flatnonzero(points.clamped)
+            sums, by_class = np.zeros((CLASSES, components), values.dtype), np.zeros(CLASSES)
+            absolute, peak = np.zeros((2, components))
+            largest = np.zeros((components, LARGEST))
+            peak_row = _add(values, weights, labels, sums, by_class, absolute, peak, largest)
+            failed = t[undefined.any(axis=1)] if undefined.any() else t[:0]
+            yield Tally(
+                sums,
+                absolute,
+                weights[clamped] @ np.abs(values[clamped]),
+                peak,
+                largest,
+                shift,
+                weights=by_class / transform.count,
+                clamped_weight=weights[clamped].sum(),
+                peak_weight=weights.max(),
+                peak_node=t[peak_row].copy(),
+                judged=caller.problem.judged,
+                holes=np.insert(failed, 0, piece, axis=1),
+            )
 
 
 @compiled

@@ -8,11 +8,10 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from frolov.integration.evaluation.caller import Caller, UndefinedError
+from frolov.integration.evaluation.caller import ENOUGH_TASKS, Caller, UndefinedError
 from frolov.integration.evaluation.clock import Clock, OutOfTimeError
 from frolov.integration.evaluation.failures import Failures
 from frolov.integration.evaluation.seen import Seen, merged
-from frolov.integration.evaluation.sharing import Sharing
 from frolov.integration.evaluation.shipping import portable
 from frolov.integration.maps.transform import Transform
 from frolov.integration.problem.hints import meter
@@ -23,13 +22,14 @@ from frolov.support.threads import run_on
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
+_SLOW = 1e-4  # seconds for a point, beside which the work around the calls is negligible
+
 
 class _Done(NamedTuple):
     """A finished task, with the counts of its `Caller`."""
 
     outcome: Any
     calls: int
-    repeated: int
     failures: Failures
     seen: Seen | None
     seconds: float
@@ -46,9 +46,6 @@ class Ledger(NamedTuple):
     """The counts of `Workers` at the start of a step, and the tasks that have finished since."""
 
     used: int = 0
-    undefined: int = 0
-    repeated: int = 0
-    failed_probes: int = 0
     failures: Failures = Failures()
     open: Sequence[dict[int, _Done]] = ()  # for each call of `Workers.run`, by task
 
@@ -71,7 +68,7 @@ def _do(
     work: Callable[[Caller, Any], Any],
     problem: Problem,
     spare: float,
-    sharing: Sharing | None,
+    pool: int | Executor | None,
     nodes: float,
     task: Any,
 ) -> _Done:
@@ -80,20 +77,19 @@ def _do(
     An `UndefinedError` is returned, not raised. The other tasks then finish too, and so the counts
     do not depend on their timing.
     """
-    caller, start = Caller(problem, spare, sharing, nodes), time.perf_counter()
+    caller, start = Caller(problem, spare, pool, nodes), time.perf_counter()
     token = meter.set(caller.metered)
     try:
         outcome = work(caller, task)
     except UndefinedError as error:
         outcome = UndefinedError(portable(error.cause), error.located)
     except Exception as error:
-        if (stand_in := portable(error)) is error:
-            raise
-        raise stand_in from error
+        raise portable(error)  # noqa: B904
     finally:
         meter.reset(token)
-    seen, seconds = merged(caller.seen, with_masses=True), time.perf_counter() - start
-    return _Done(outcome, caller.calls, caller.repeated, caller.failures, seen, seconds)
+    seconds = caller.seconds_on_the_pool or time.perf_counter() - start
+    seen = merged(caller.seen, with_masses=True)
+    return _Done(outcome, caller.calls, caller.failures, seen, seconds)
 
 
 class Workers:
@@ -101,15 +97,14 @@ class Workers:
 
     Attributes
     ----------
-    budget, used
-        The evaluations that are granted, and those made so far. Under a time limit the budget
-        follows the pace, up to `max_evals`.
-    undefined
-        The nodes of random rules whose lack of a value was forgiven.
-    repeated
-        The evaluations that served to find the points of a batch that raise.
-    failed_probes
-        The points of the search for modes that had no value.
+    max_evals
+        The evaluations that are granted.
+    budget
+        The same, or as many as the time limit is likely to allow.
+    used
+        The evaluations so far.
+    failures
+        What is known of the points without a value.
     seen
         What each call of `run` has seen in this step.
     """
@@ -123,13 +118,12 @@ class Workers:
         ledger: Ledger | None = None,
     ) -> None:
         """The first calls of `run` must be those that are open in `ledger`."""
-        self.used, self.undefined, self.repeated, self.failed_probes, self.failures, known = (
-            ledger or Ledger()
-        )
-        self.budget = self._max_evals = budget
+        self.used, self.failures, known = ledger or Ledger()
+        self.budget = self.max_evals = budget
         self.clock = Clock(seconds, self.used)
         self.seen: list[tuple[Seen, RandomRule | None]] = []
-        self._pool, self._advance, self._sharing = pool, advance, Sharing(pool)
+        self._pool, self._advance = pool, advance
+        self._seconds_for_a_point = math.inf  # the least that a task has taken
         self._reserved = 0.0  # a share of the budget, so that it shrinks with that
         self._interruptible = False
         self._open: list[dict[int, _Done]] = []
@@ -138,9 +132,7 @@ class Workers:
     def new_ledger(self) -> Ledger:
         """Return a ledger that takes note of the tasks that finish from now on."""
         self._open = []
-        return Ledger(
-            self.used, self.undefined, self.repeated, self.failed_probes, self.failures, self._open
-        )
+        return Ledger(self.used, self.failures, self._open)
 
     @property
     def left(self) -> int:
@@ -149,21 +141,17 @@ class Workers:
 
     @property
     def is_short_of_time(self) -> bool:
-        return self.budget < self._max_evals or not self.clock.left
+        return self.budget < self.max_evals or not self.clock.left
 
     def cut_to(self, budget: int) -> None:
         """Lower the budget for good, though not below what is used."""
-        self._max_evals = max(min(self._max_evals, budget), self.used)
-        self.budget = min(self.budget, self._max_evals)
-
-    def forgo(self, evaluations: int) -> None:
-        """Take evaluations off the budget, as if they had been made."""
-        self.cut_to(self._max_evals - evaluations)
+        self.max_evals = max(min(self.max_evals, budget), self.used)
+        self.budget = min(self.budget, self.max_evals)
 
     def pace(self, least: int = 1) -> None:
         """Fit the budget to the time that is left."""
         self.clock.lap(self.used)
-        self.budget = int(min(self._max_evals, max(self.used + self.clock.affordable, least)))
+        self.budget = int(min(self.max_evals, max(self.used + self.clock.affordable, least)))
 
     @contextmanager
     def reserving(self, evaluations: float) -> Iterator[None]:
@@ -204,12 +192,15 @@ class Workers:
         """Return the outcomes of the tasks, in their order.
 
         Together they take `planned` evaluations, unless the integrand fails. What the budget has
-        beyond those is divided evenly among them.
+        beyond those is divided evenly among them. A few tasks of a slow integrand would leave
+        workers idle. So they run one after the other, and the workers share each of their batches.
         """
-        sharing = self._sharing if self._sharing.pays_for(len(tasks)) else None
+        is_slow = _SLOW < self._seconds_for_a_point < math.inf
+        shares = is_slow and len(tasks) < ENOUGH_TASKS and self._pool != 1
+        # Each task leaves one evaluation over, with which a failed point can be shown.
         spare = (self.left - planned) / max(len(tasks), 1) - 1
         nodes = rule.n * rule.transform.count if rule else 0
-        do = partial(_do, work, problem, spare, sharing, nodes)
+        do = partial(_do, work, problem, spare, self._pool if shares else None, nodes)
         finished = dict(next(self._known, {}))
         self._open.append(finished)
         waiting = [index for index in range(len(tasks)) if index not in finished]
@@ -217,24 +208,25 @@ class Workers:
         def note(index: int, done: _Done) -> None:
             finished[index] = done
             self._advance(done.calls)
-            if not sharing:
-                self._sharing.note(done.calls, done.seconds)
             if len(finished) < len(tasks):
                 self.require_time()
 
         try:
             self.require_time()
-            run_on(1 if sharing else self._pool, do, tasks.__getitem__, waiting, note)
+            run_on(1 if shares else self._pool, do, tasks.__getitem__, waiting, note)
         finally:
             in_order = [done for _, done in sorted(finished.copy().items())]
             for done in in_order:
                 self.used += done.calls
-                self.repeated += done.repeated
                 if any(done.failures):
                     self.failures += done.failures
         for done in in_order:
             if isinstance(done.outcome, UndefinedError):
                 raise done.outcome
+            if done.calls:
+                self._seconds_for_a_point = min(
+                    self._seconds_for_a_point, done.seconds / done.calls
+                )
         if seen := merged([done.seen for done in in_order], with_masses=True):
             self.seen.append((seen, rule))
         return [done.outcome for done in in_order]

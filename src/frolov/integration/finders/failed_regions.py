@@ -19,6 +19,7 @@ from frolov.integration.evaluation.undefined import last_defined
 from frolov.integration.finders.finder import Context, Finder, Found
 from frolov.integration.judge.findings import MATTERS, FailedRegion
 from frolov.integration.maps import charts, routes
+from frolov.integration.maps.points import Points
 from frolov.integration.methods.method import Job
 from frolov.support.types import Floats
 
@@ -42,12 +43,16 @@ class FailedRegions(Finder):
         workers, domain, findings = job.workers, job.problem.domain, context.findings
         places = charts.of_points(domain, np.vstack(workers.failures.unexplained), _MARGIN)
         workers.failures = workers.failures._replace(unexplained=())
-        centre, log_size = _centre(job, context), partial(_log_size, job)
+        # Under a distribution, distances count from the median. Elsewhere any place with a value
+        # would do, but the bound is the closer the higher that place is.
+        has_a_mode = findings.modes and domain.normal is None
+        centre = findings.modes[0].y if has_a_mode else charts.centres(domain)
+        log_size = partial(_log_size, job)
         distances, known = np.linalg.norm(places - centre, axis=1), findings.failed_region
         for row in np.argsort(distances):
             # A known region explains the failures that are farther away, unless it is negligible.
             is_explained = known.distance < distances[row] and known.share > MATTERS
-            if is_explained or workers.left < len(_AROUND):
+            if is_explained or workers.left <= len(_AROUND):
                 break
             around = places[row] + np.outer(_AROUND, oblique(domain.d))
             if all(np.isnan(log_size(y)) for y in around):
@@ -59,23 +64,9 @@ class FailedRegions(Finder):
 
 def _log_size(job: Job, y: Floats) -> float:
     """Return the largest component's log|f| at a place; NaN for a failure, or without budget."""
-    if job.workers.left < 1:
-        return math.nan
-    problem, points = job.problem, routes.at_places(job.problem.domain, y[None])
-    (raw,) = job.workers.run(Caller.values_singly, problem, [points], 1)
+    problem, x = job.problem, routes.at_places(job.problem.domain, y[None]).x
+    (raw,) = job.workers.run(Caller.beside_failures, problem, [Points.at(x)], 0)
     return float(problem.log_sizes(raw[:, : problem.searched]).max())
-
-
-def _centre(job: Job, context: Context) -> Floats:
-    """Return the median of a distribution, or else the highest place that is known."""
-    problem, extremes = job.problem, context.extremes
-    if problem.domain.normal is None:
-        if context.findings.modes:
-            return context.findings.modes[0].y
-        if extremes and len(extremes.places):
-            logs = problem.log_sizes(extremes.values)[:, 0] + extremes.log_jacobians
-            return np.asarray(extremes.places[logs.argmax()])
-    return charts.centres(problem.domain)
 
 
 def _edge(log_size: Callable[[Floats], float], centre: Floats, place: Floats) -> Floats:

@@ -34,7 +34,7 @@ def mirrored(t: Floats) -> Floats:
 def sampled(job: Job, transform: Transform, t: Floats) -> Sample:
     """The values have the shape of a `Probe`'s. They are all NaN if the budget is too small."""
     edges, count = edges_of(t).reshape(-1, t.shape[-1]), job.problem.components
-    sample = Sample(np.full((len(edges), count), np.nan), np.zeros(count))
+    sample = Sample(job.problem.missing(len(edges)), np.zeros(count))
     if 0 < len(edges) * transform.cost <= job.workers.left:
         with suppress(UndefinedError):
             nodes = rows_of(edges)

@@ -54,11 +54,17 @@ class Job:
         return min(_AHEAD * max(self.workers.used, _FIRST_PLANS), self.workers.budget)
 
     def room(self, transform: Transform) -> int:
-        """How many points of the cube the budget still pays for."""
-        spare = min(undefined.most_calls(transform), transform.cost + self.workers.budget // 50)
+        """How many points of the cube the budget still pays for.
+
+        Some is kept for nodes without a value: to bound their loss, which may take a fiftieth of a
+        small budget, to replace skipped runs, and to find the points of a batch that raises.
+        """
+        spare = min(
+            undefined.MOST_POINTS * transform.cost, transform.cost + self.workers.budget // 50
+        )
         left = max(self.workers.left - spare, 0)
         left -= int(left * _FOR_FAILURES * self.problem.skips)
-        return int(left / (_REPEATS if self.workers.repeated else 1)) // transform.cost
+        return int(left / (_REPEATS if self.workers.failures.repeated else 1)) // transform.cost
 
     def first_size(self, transform: Transform) -> float:
         """The points of a random rule's pilot."""
@@ -159,16 +165,14 @@ class RandomMethod(Method):
     ) -> Claim:
         """A random rule's unchecked claim."""
         lost, has_holes, transform = np.zeros(len(value)), False, self.transform
-        if tally.undefined:
-            calls = undefined.most_calls(transform)
-            work = undefined.lost_mass if calls <= job.workers.left else undefined.unforgiven
+        if holes := len(tally.holes):
             try:
-                (lost,) = job.workers.run(work, job.problem, [(transform, tally)], calls)
-                job.workers.undefined += tally.undefined
+                (lost,) = job.workers.run(undefined.lost_mass, job.problem, [(transform, tally)], 0)
             except UndefinedError:
-                if not (has_holes := job.problem.skips and tally.undefined < n):
+                has_holes = job.problem.skips and holes < n
+                if not has_holes:
                     raise
-                lost = tally.undefined * tally.peak * tally.peak_weight
+                lost = holes * tally.peak * tally.peak_weight
         live = tally.peak > 0
         carriers = (tally.absolute[live] / tally.peak[live]).min() if live.any() else 0
         return self._claim(

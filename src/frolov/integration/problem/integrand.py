@@ -120,12 +120,16 @@ class Problem:
         """Return what stands for a value that the user's function did not give."""
         return np.full(self.shape, np.nan)
 
+    def missing(self, points: int) -> Array:
+        """Return NaN for so many points, by point and component."""
+        return np.full((points, self.components), np.nan)
+
     def may_call(self, x: Floats) -> Array:
         """Return where f may be called: anywhere but at the user's singular points."""
         allowed = np.ones(len(x), bool)
         for point in self.points:
-            rows = np.flatnonzero(x[:, 0] == point[0])
-            allowed[rows[(x[rows] == point).all(axis=1)]] = False
+            rows = np.flatnonzero(x[:, 0] == point[0])  # few points get past this coordinate
+            allowed[rows] &= (x[rows] != point).any(axis=1)
         return allowed
 
     def undefined(self, raw: Array) -> Array:
@@ -134,25 +138,22 @@ class Problem:
             return np.asarray(~(raw.real < np.inf) | ~np.isfinite(raw.imag))
         return ~np.isfinite(raw)
 
+    def lacks_a_value(self, raw: Array) -> Array:
+        """Return for each point whether any component is undefined."""
+        return np.asarray(self.undefined(raw).any(axis=1))
+
     def log_sizes(self, raw: Array) -> Floats:
         """Return log|f| from the integrand's own values, and NaN where they are undefined."""
         return np.where(self.undefined(raw), np.nan, raw.real if self.log else np.log(np.abs(raw)))
 
 
 def arguments_of(args: object) -> tuple[Any, ...]:
-    """Return them as a tuple. A lone argument may come without one."""
-    args = _gathered(args)
-    return tuple(args) if isinstance(args, tuple | list) else (args,)
+    """Return them as a tuple. A lone argument may come without one.
 
-
-def _gathered(value: Any) -> Any:
-    """Dask's futures become their values, since the caller's process evaluates too."""
+    Dask's futures become their values, since the caller's process evaluates too.
+    """
     distributed = sys.modules.get("distributed")
-    if distributed and isinstance(value, distributed.Future):
-        return value.result()
-    if distributed and type(value) in (tuple, list, dict):
-        parts = list(value.values() if isinstance(value, dict) else value)
-        found = list(map(_gathered, parts))
-        if any(new is not old for new, old in zip(found, parts, strict=True)):
-            return type(value)(zip(value, found, strict=True) if isinstance(value, dict) else found)
-    return value
+    futures = distributed and distributed.futures_of(args)
+    if futures:
+        args = futures[0].client.gather(args)
+    return tuple(args) if isinstance(args, tuple | list) else (args,)

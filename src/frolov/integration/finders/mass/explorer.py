@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from frolov.integration.evaluation.caller import UndefinedError
+from frolov.integration.evaluation.failures import Failures
 from frolov.integration.evaluation.samples import log_sizes
 from frolov.integration.finders.mass import exploration, modes
 from frolov.integration.finders.mass.ascent import ascend
@@ -34,7 +35,7 @@ def logs_at(job: Job, y: Floats, jacobian: bool = True) -> Floats:
         logs = log_sizes(job.problem, job.workers, y, jacobian)[:, : job.problem.searched]
     except UndefinedError:
         return np.full((len(y), job.problem.searched), np.nan)
-    job.workers.failed_probes += int(np.isnan(logs).any(axis=1).sum())
+    job.workers.failures += Failures(probes=int(np.isnan(logs).any(axis=1).sum()))
     return logs
 
 
