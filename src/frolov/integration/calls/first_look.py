@@ -23,7 +23,7 @@ from frolov.support.checks import require_memory
 from frolov.support.types import Array, Floats
 
 FIRST_POINTS, _LANDMARKS = 7, 8  # of the first call, and of a checkpoint
-_FAR = 3  # on the charts' lines; the reach of the landmarks, which checkpoints depend on
+_FAR = 3  # the reach of the landmarks on the charts' lines; checkpoints depend on it
 _AMPLE = 1 << 17  # evaluations; with time for so many, the pilots themselves tell the pace
 _SHARE = 1 / 50  # of the time and of the budget, for a look that is not strictly needed
 # Values count as printed if so many distinct ones have few digits, and if they differ by more than
@@ -48,7 +48,8 @@ def first_look(problem: Problem, workers: Workers) -> Problem:
     with mistakes.explained(problem.f, x, problem.args, problem.vectorized):
         x, given = _first_values(problem, as_given, x)
     values = given + np.float64(0)
-    if 0 in (shape := values.shape[1:]):
+    shape = values.shape[1:]
+    if 0 in shape:
         raise ValueError(
             f"the integrand's values have shape {shape}: there is nothing to integrate"
         )

@@ -76,7 +76,7 @@ class Caller:
         """
         self.problem = problem
         self.calls = 0
-        self.seconds_on_the_pool = 0.0
+        self.seconds_on_the_pool = 0.0  # of all workers together
         self.failures = Failures()
         self.seen: list[Seen] = []  # by batch
         self.spare, self._pool, self._nodes = spare, pool, nodes
@@ -145,12 +145,14 @@ class Caller:
         """Evaluate at a single point, and raise `UndefinedError` if it has no value."""
         if not live_among(self.problem, point).any():
             return
-        (raw, error), x = self._attempt(point.x), point.x[0]
+        x = point.x[0]
+        raw, error = self._attempt(point.x)
         advice = "the runs close by have failed too" if self.problem.skips else _SKIP
         if error:
             error.add_note(f"The integrand raised this at x = {x.tolist()}; {advice}.")
             raise UndefinedError(error)
-        if len(bad := raw[self.problem.undefined(raw)]):
+        bad = raw[self.problem.undefined(raw)]
+        if len(bad):
             raise UndefinedError(ValueError(f"{non_finite_error(x, bad)}; {advice}"))
 
     def _spend(self, evaluations: int) -> bool:
@@ -177,7 +179,8 @@ class Caller:
 
     def _together(self, x: Floats) -> Array:
         """Return the values of a batch, with NaN at the points that raise."""
-        problem, (raw, error) = self.problem, self._attempt(x)
+        problem = self.problem
+        raw, error = self._attempt(x)
         if error and problem.vectorized:
             before = self.calls
             raw = self._repeated(x, error)
@@ -218,6 +221,7 @@ class Caller:
         return np.concatenate([self._attempt(part)[0] for part in parts])
 
     def _attempt(self, x: Floats) -> Attempt:
+        """Count the points, and call the integrand on them: here, or in parts on the pool."""
         problem, pool = self.problem, self._pool
         self.calls += len(x)
         if pool is None:

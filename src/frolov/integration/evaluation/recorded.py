@@ -8,7 +8,7 @@ runs that are under way.
 
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -82,28 +82,31 @@ class Recorded:
             # The batches are cut first, so that they are the same ones after a kill.
             batches = (points[start : start + size] for start in range(0, len(points), size))
             tasks = ([point for point in batch if point not in known] for batch in batches)
-            return known | self._made(filter(None, tasks), self._store.add)
+            return known | self._made(filter(None, tasks), keep=True)
         except Exception as error:
             raise _Fatal(error) from None
 
-    def _made(self, tasks: Iterable[Task], take: Callable[[Runs], object] = len) -> Runs:
-        """Return the runs of all tasks, and let `take` have those of each as soon as it ends."""
+    def _made(self, tasks: Iterable[Task], keep: bool = False) -> Runs:
+        """Return the runs of all tasks, and with `keep` store those of each as soon as it ends."""
         made: Runs = {}
 
         def make(task: Task) -> None:
             call = self.__wrapped__, self._args, self._vectorized, task
             pool = self._pool
             runs = _run(*call) if isinstance(pool, int) else pool.submit(_run, *call).result()
-            take(runs)
+            if keep:
+                self._store.add(runs)
             made.update(runs)
 
-        if tasks := list(tasks):
-            map_on_threads(make, tasks, capacity(self._workers))
+        waiting = list(tasks)
+        if waiting:  # a cluster is not asked for its size at each look-up
+            map_on_threads(make, waiting, capacity(self._workers))
         return made
 
     def _require_the_same_model(self) -> None:
         """Repeat a few runs. Those that differ are made once more, as the model may be random."""
-        if not (stored := self._store.sample()):
+        stored = self._store.sample()
+        if not stored:
             return
         if self._store.call not in (None, self._call):
             raise self._another_model("it was filled with other args, or by another formula")

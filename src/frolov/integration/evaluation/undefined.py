@@ -30,7 +30,9 @@ def lost_mass(caller: Caller, task: tuple[Transform, Tally]) -> Floats:
     exactly on a pole. Anywhere else, or if the budget has no room for the walk, it raises
     `UndefinedError`.
     """
-    (transform, tally), problem = task, caller.problem
+    transform, tally = task
+    problem = caller.problem
+    route = transform.route(problem.domain)
     to_faces = np.minimum(tally.holes, 1 - tally.holes)[:, 1:]
     row = to_faces.min(axis=1).argmax()
     piece, t = int(tally.holes[row, 0]), tally.holes[[row], 1:]
@@ -38,10 +40,7 @@ def lost_mass(caller: Caller, task: tuple[Transform, Tally]) -> Floats:
     def node_at(step: float) -> tuple[Floats, Points]:
         """The weight and the node of that piece, between the centre (step 0) and t (step 1)."""
         near = (2 * to_faces[row]) ** step / 2
-        nodes = transform.nodes(
-            transform.route(problem.domain), np.where(2 * t < 1, near, 1 - near)
-        )
-        return list(nodes)[piece]
+        return list(transform.nodes(route, np.where(2 * t < 1, near, 1 - near)))[piece]
 
     def size_at(step: float) -> Floats:
         weight, node = node_at(step)

@@ -84,7 +84,7 @@ def _do(
     except UndefinedError as error:
         outcome = UndefinedError(portable(error.cause), error.located)
     except Exception as error:
-        raise portable(error)  # noqa: B904
+        raise portable(error)  # noqa: B904  (it is mostly the error itself, and so has no cause)
     finally:
         meter.reset(token)
     seconds = caller.seconds_on_the_pool or time.perf_counter() - start
