@@ -15,8 +15,12 @@ import numpy as np
 from frolov.integration.core import check, grids
 from frolov.integration.core.axes import EPS, NOISE, Axis
 from frolov.integration.core.check import LEAST_CERTIFIED, CheckPoints
-from frolov.integration.core.lines.forest import Forest, first_size
-from frolov.integration.core.lines.subdivision import LEAST_ERROR, Subdivision, Witnesses
+from frolov.integration.core.lines.subdivision import (
+    LEAST_ERROR,
+    Subdivision,
+    Witnesses,
+    first_size,
+)
 from frolov.integration.core.tolerance import Goal, Sums, rounding_of
 from frolov.support.types import Array, Floats, Ints
 
@@ -214,42 +218,36 @@ class Core:
         if not len(rows := rows[self.are_checkable(rows)]):
             return
         shape, goal = (len(rows), self.value.shape[1]), self.goal
-        forest = Forest(self.axes, shape, goal.rtol, goal.precision)
-        self.lines = lines = Subdivision(forest)
-        lines.members["room"], shift = self.integrands.left(rows), self.integrands.shift[rows]
-        lines.goals["rtol"], lines.goals["atol"] = goal.rtol, np.exp(np.log(goal.atol) - shift)
-        lines.goals["least"] = LEAST_ERROR + rounding_of(np.ones(shape), shift, goal.precision)
-        witnesses = self._witnesses(rows)
-        suspects = self.suspects
+        self.lines = lines = Subdivision(self.axes, shape, goal.rtol, goal.precision)
+        members, goals, shift = lines.t.members, lines.t.goals, self.integrands.shift[rows]
+        members["room"], members["enough"] = self.integrands.left(rows), most_points
+        goals["rtol"], goals["atol"] = goal.rtol, np.exp(np.log(goal.atol) - shift)
+        goals["least"] = LEAST_ERROR + rounding_of(np.ones(shape), shift, goal.precision)
+        witnesses, suspects = self._witnesses(rows), self.suspects
         is_open = np.ones(len(rows), bool)
-        while len(forest.edges):
-            while len(forest.edges):
-                values, clamped = self.integrands.at(
-                    rows[forest.owners], forest.edges[:, None], Purpose.LINES
-                )
-                self._allow_for(values)
-                lines.take(values[:, 0], clamped[:, 0], most_points)
-                self.value[rows], self.error[rows], self.absolute[rows] = forest.sums
-                yield
-            if suspects:
+        while len(lines.points):
+            owners = rows[lines.t.nodes["member"][lines.points]]
+            values, clamped = self.integrands.at(owners, lines.edges[:, None], Purpose.LINES)
+            self._allow_for(values)
+            lines.take(values[:, 0], clamped[:, 0])
+            self.value[rows], self.error[rows], self.absolute[rows] = lines.sums
+            yield
+            # Once all have stopped, they look where the grids' checks failed, and are then checked.
+            if suspects and not len(lines.points):
                 owners, edges, misfits = map(np.concatenate, zip(*suspects, strict=True))
                 mine, suspects = np.isin(owners, rows), []
-                if lines.pin(np.searchsorted(rows, owners[mine]), edges[mine], misfits[mine]):
-                    continue
-            met = np.flatnonzero(is_open & lines.are_met)
-            agrees, _, self.tail[rows[met]] = lines.checked(met, witnesses, follow=True)
-            is_open[met[agrees]] = False
+                lines.pin(np.searchsorted(rows, owners[mine]), edges[mine], misfits[mine])
+            if not len(lines.points):
+                met = np.flatnonzero(is_open & lines.t.members["is_met"])
+                agrees, _, self.tail[rows[met]] = lines.checked(met, witnesses, follow=True)
+                is_open[met[agrees]] = False
 
         self.tail[rows] += _MOVED * lines.moved()[0]
         self.error[rows] += self.tail[rows]
         self.is_finished[rows] = ~is_open & goal.are_finished(self.sums(rows))
         if goal.keeps_rule:
-            points = np.flatnonzero(weights := forest.weights())
-            owners, edges = forest.places(points)
-            for row in np.flatnonzero(self.is_finished[rows]):
-                self.rules.append(
-                    (rows[[row]], edges[owners == row], weights[points[owners == row]])
-                )
+            for member in np.flatnonzero(self.is_finished[rows]):
+                self.rules.append((rows[[member]], *lines.rule(member)))
 
     def _witnesses(self, rows: Ints) -> Witnesses:
         """The check's points, and the nodes of all grids that these members have had."""

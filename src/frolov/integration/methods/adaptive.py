@@ -8,8 +8,13 @@ import numpy as np
 
 from frolov.integration.core.axes import Axis
 from frolov.integration.core.engine import LINE_DIMENSIONS, SOLE_ROW
-from frolov.integration.core.lines.forest import Forest, first_size, gap_for
-from frolov.integration.core.lines.subdivision import LEAST_ERROR, Subdivision, Witnesses
+from frolov.integration.core.lines.subdivision import (
+    LEAST_ERROR,
+    Subdivision,
+    Witnesses,
+    first_size,
+    gap_for,
+)
 from frolov.integration.core.lines.tables import NONE
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.samples import require_defined, rows_of, sample_at
@@ -23,13 +28,14 @@ from frolov.integration.methods.tails import beyond_clamp
 from frolov.support.types import Floats
 
 _FIRST_STEP = 512  # points; fewer tell nothing of a rough integrand
+_FEWEST_STEPS = 20  # times the points before any split, for a budget on which splits can pay
 _STRICTER = 10  # the factor by which it aims lower, if the judge adds too much to its error
 _OVERHEAD = 3  # a point takes as much memory as so many further components
 
 
 @dataclass(frozen=True)
 class Adaptive(Method):
-    """A step works on a copy of the lines."""
+    """Nested lines of Gauss panels. A step works on a copy of them."""
 
     name = "adaptive"
     follows_leads = True
@@ -42,11 +48,11 @@ class Adaptive(Method):
 
     @classmethod
     def suits(cls, d: int, budget: int) -> bool:
-        return d <= LINE_DIMENSIONS and 16 * first_size([Axis.LEGENDRE] * d) <= budget
+        return d <= LINE_DIMENSIONS and _FEWEST_STEPS * first_size((Axis.LEGENDRE,) * d) <= budget
 
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
-        """With the heaviest tails, which cost it only a few more panels."""
+        """It takes the map with the heaviest tails, which costs it only a few more panels."""
         return super().started(
             job, transform if transform.is_split else transform.for_grids(job.problem.domain)[-1]
         )
@@ -56,7 +62,7 @@ class Adaptive(Method):
         return not self.transform.proposals
 
     def resumed(self, job: Job) -> Self:
-        if self.lines and self.lines.forest.t.limits[0] > 10 * gap_for(job.tolerance.rtol):
+        if self.lines and self.lines.t.rules[0].gap > 10 * gap_for(job.tolerance.rtol):
             return type(self)(self.transform, self.claim, check=self.check)
         return replace(self, is_finished=False, strictness=1)
 
@@ -76,34 +82,32 @@ class Adaptive(Method):
             lines = self.lines.copy()
         else:
             shape = 1, problem.components
-            forest = Forest(self._axes(job), shape, job.tolerance.rtol, problem.precision)
-            lines = Subdivision(forest)
-        self = replace(self, lines=lines)._grown(job, lines, 0)
+            lines = Subdivision(self._axes(job), shape, job.tolerance.rtol, problem.precision)
+        lines.t.members["enough"] = 0  # no split is made before the goal has been set
+        self = replace(self, lines=lines)._grown(job, lines)
         edges = checks.edges_of_leads(job, self.transform, *job.leads)
         lines.pin(SOLE_ROW.repeat(len(edges)), edges, np.full(len(edges), job.faintest_surprise))
-        self, least = self._grown(job, lines, 0), self.claim.score if self.claim else math.inf
+        least = self.claim.score if self.claim else math.inf
         while True:
-            own, size = self._estimate(job, lines), self._size
+            self = self._grown(job, lines)
+            own = self._estimate(job, lines)
             least = min(least, own.score)
             # Fresh lines raise the error at first, so a step may run on until it falls again.
             most = end * (1 if own.score <= 2 * least else 2)
-            if size <= most:
+            lines.t.members["enough"], may_grow = most, self._size <= most
+            if may_grow:
                 self._aim(job, lines, own)
-                if not len(lines.forest.edges):
-                    lines.go_on()
-                self = self._grown(job, lines, most)
-            if self._size > size:
-                continue
-            self = self.checked(job, follow=size <= most)
-            if not len(lines.forest.edges):  # or else the check has put pins, which wait for values
-                is_stuck = own.is_exhausted or not (own.absolute.any() and lines.are_met[0])
-                return replace(self, is_finished=size <= most and is_stuck)
+                lines.go_on()
+            if not len(lines.points):
+                self = self.checked(job, follow=may_grow)
+            if not len(lines.points):  # or else the check has put probes, which wait for values
+                is_met = own.absolute.any() and lines.t.members[0].is_met
+                return replace(self, is_finished=may_grow and (own.is_exhausted or not is_met))
 
     @property
     def _size(self) -> int:
-        """The points that have their values."""
-        lines = self.lines
-        return int(lines.members["size"][0] - len(lines.forest.edges)) if lines else 0
+        """The points of the lines, with those that wait for their values."""
+        return int(self.lines.t.members["size"][0]) if self.lines else 0
 
     def _room(self, job: Job) -> int:
         """The further points that the budget and the memory allow, beside the check's."""
@@ -111,35 +115,38 @@ class Adaptive(Method):
         most = MOST_NUMBERS // (job.problem.components + _OVERHEAD) - self._size
         return min(job.room(self.transform) - for_the_check, most)
 
+    def _set_room(self, job: Job, lines: Subdivision) -> None:
+        lines.t.members["room"] = self._size + self._room(job)
+
     def _axes(self, job: Job) -> tuple[Axis, ...]:
         return checks.axes_for(job.problem.domain, self.transform)
 
-    def _grown(self, job: Job, lines: Subdivision, most_points: float) -> Self:
-        """After rounds, until the lines stop or have so many points."""
+    def _grown(self, job: Job, lines: Subdivision) -> Self:
+        """Evaluate the points that the lines ask for, round by round, until they stop."""
         problem, workers, shift, calls = job.problem, job.workers, self.shift, len(job.workers.seen)
-        while len(edges := lines.forest.edges.copy()):
+        self._set_room(job, lines)
+        while len(edges := lines.edges.copy()):
             sample = sample_at(problem, self.transform, workers, rows_of(edges), len(edges))
             if shift is None:
                 shift = sample.shift
             elif np.any(sample.shift > shift):
                 before, shift = shift, np.maximum(shift, sample.shift)
-                lines.forest.rescale(np.exp(before - shift))
-            lines.members["room"] = lines.members["size"] + self._room(job)
-            lines.take(sample.in_units(shift), np.asarray(sample.clamped), most_points)
-            if (hole := lines.members["hole"])[0] != NONE:
-                _, place = lines.forest.places(hole)
+                lines.rescale(np.exp(before - shift))
+            self._set_room(job, lines)
+            lines.take(sample.in_units(shift), np.asarray(sample.clamped))
+            if (hole := lines.t.members["hole"])[0] != NONE:
+                place = lines.traced(hole)[1]
                 require_defined(problem, self.transform, workers, place, np.full((1, 1), np.nan))
-        lines.members["room"] = self._size + self._room(job)
         return replace(self, shift=shift, seen=merged([self.seen, workers.seen_since(calls)]))
 
     def _estimate(self, job: Job, lines: Subdivision) -> Claim:
-        """Before the check."""
-        value, error, absolute = (amounts[0].copy() for amounts in lines.forest.sums)
+        """Return the lines' own estimate, before the check."""
+        value, error, absolute = (amounts[0].copy() for amounts in lines.sums)
         return self._claim(job, self._size, value, error, absolute, np.asarray(self.shift))
 
     def _aim(self, job: Job, lines: Subdivision, own: Claim) -> None:
-        """The lines follow a relative tolerance by themselves, unless it is one for ratios."""
-        goals, problem, rtol = lines.goals[0], job.problem, job.tolerance.rtol
+        """Set the goal. The lines track a relative tolerance, unless it is one for ratios."""
+        goals, problem, rtol = lines.t.goals[0], job.problem, job.tolerance.rtol
         hoped = np.maximum(job.tolerance.allowed(own), rtol * np.abs(own.value) / 2)
         goals["rtol"] = rtol / self.strictness * (problem.searched == problem.components)
         goals["atol"] = hoped / self.strictness
@@ -147,29 +154,25 @@ class Adaptive(Method):
         goals["least"] = LEAST_ERROR + np.fmax(own.rounding / own.absolute, 0)
 
     def checked(self, job: Job, follow: bool = False) -> Self:
-        """With a claim. To `follow` them, the points that are least explained become pins."""
+        """Add a checked claim. To `follow` them, the least explained points become probes."""
         lines = self.lines
         assert lines
         own, (moved, volume) = self._estimate(job, lines), lines.moved()
         least = checks.first_size(job, self.transform)
         check, _ = checks.for_a_rule(self.check, job, own, self.seen, least, 2 * FLAT_POINTS)
-        self, is_sure = replace(self, check=check), lines.is_sure(0)
-        weights = lines.forest.weights() if job.problem.keeps_rule else np.empty(0)
+        self, member = replace(self, check=check), lines.t.members[0]
+        # The error cannot be believed while the lines are still following a misfit.
+        is_sure = member.is_met or not (member.is_surprised or self._size < member.strict_until)
         values = check.sample.in_units(np.asarray(self.shift)).T[None]
         witnesses = Witnesses(check.edges, check.weights, check.probes, values)
-        lines.members["room"] = self._size + self._room(job)
+        self._set_room(job, lines)
         agrees, inside, at_probes = (part[0] for part in lines.checked(SOLE_ROW, witnesses, follow))
-
-        def rule() -> tuple[Floats, Floats]:
-            rows = np.flatnonzero(weights)
-            return lines.forest.places(rows)[1], weights[rows]
-
         claim = replace(
             check.behind(own, self.seen),
             misfit=inside,
             tails=Tails(at_probes, beyond_clamp(moved[0], own.absolute, volume[0], self.transform)),
             checked=bool(agrees and is_sure),
-            rule=kept.of_grid(job.problem, self.transform, rule, None),
+            rule=kept.of_grid(job.problem, self.transform, lambda: lines.rule(0), None),
         )
         has_seen_all = self.follows_peaks and own.absolute.all()
         return replace(self, claim=replace(claim, spread=1) if has_seen_all else claim)

@@ -1,6 +1,6 @@
 """The methods behind each value of ``method=``."""
 
-from frolov.integration.core.lines.forest import MOST_DIMENSIONS
+from frolov.integration.core.lines.tables import MOST_DIMENSIONS
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.adaptive import Adaptive
 from frolov.integration.methods.frolov import LATTICE_DIMENSIONS, Frolov

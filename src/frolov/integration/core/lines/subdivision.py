@@ -1,28 +1,43 @@
-"""Lines that must also explain the values at other points, such as those of a check."""
+"""The lines of many integrals as Python sees them: the points they ask for, and their check."""
 
 from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
-from frolov.integration.core.axes import EPS
-from frolov.integration.core.lines.forest import Forest
-from frolov.integration.core.lines.tables import NONE
-from frolov.integration.core.tolerance import RESOLVED
+from frolov.integration.core.axes import EPS, Axis
+from frolov.integration.core.lines import tables
+from frolov.integration.core.lines.prediction import find_misfits
+from frolov.integration.core.lines.rounds import advance
+from frolov.integration.core.lines.tables import MOST_ORDER, NONE, Tables, rules_for
 from frolov.support.types import Array, Floats, Ints
 
 LEAST_ERROR = 24 * EPS  # of ∫|f|, beside the rounding: the noise in a panel's six last coefficients
+# Between a face and its probe. Float64 resolves the first gap, and at the second a formula such as
+# (1 - cos x)/x² still has digits.
+_LEAST_GAP, _MOST_GAP = 1e-14, 1e-5
 _FOLLOWED = 8  # witnesses that get lines of their own at once
-_NEGLIGIBLE = 1 / 100  # of the allowed error, for the mass that a probe stands for
+_NEGLIGIBLE = 1 / 100  # of the allowed error, for the mass that a probe of the check stands for
 # A misfit at one point shows in its line's integral only if the lines around it are far better. So
 # after a misfit, a member aims at an error that is so many times smaller than that.
 _TO_TELL = 1e4
 # It does so until it has grown by this factor, and past the square of it times its first size.
 _STRICT_GROWTH = 4
+_NO_ROWS = np.empty(0, int)
+
+
+def gap_for(rtol: float) -> float:
+    """Return the distance from a face to its probe. So thin a strip goes unseen."""
+    return min(max(rtol / 10, _LEAST_GAP), _MOST_GAP)
+
+
+def first_size(axes: tuple[Axis, ...]) -> int:
+    """Return the points of one integral before any split."""
+    return int(rules_for(axes)["line_size"][0])
 
 
 class Witnesses(NamedTuple):
-    """Points that had no part in the lines. The probes come first."""
+    """Points that had no part in the lines. The probes of the check come first."""
 
     edges: Floats
     weights: Floats  # the shares of the domain that they stand for
@@ -31,108 +46,160 @@ class Witnesses(NamedTuple):
 
 
 class Subdivision:
-    """It changes in place. The points that wait for values are those of its `forest`."""
+    """It changes in place. `points` and `edges` are the nodes that wait for their values.
 
-    def __init__(self, forest: Forest) -> None:
-        self.forest, self.members, self.goals = forest, forest.t.members, forest.t.goals
-        self.goals["most"] = RESOLVED
-        self._strict_until = np.zeros(len(self.members))
-        # By member, the witnesses that have become pins.
-        self._followed: dict[int, tuple[tuple[float, ...], ...]] = {}
-        self._clamped: tuple[Ints, ...] = ()  # points
+    The caller sets the fields `rtol`, `atol` and `least` of `t.goals`, and `room` and `enough` of
+    `t.members`. Any round may replace the tables `t` by larger ones.
+    """
+
+    def __init__(
+        self, axes: tuple[Axis, ...], shape: tuple[int, int], rtol: float, precision: float
+    ) -> None:
+        """`shape` is the numbers of members and of components."""
+        (count, components), d, rules = shape, len(axes), rules_for(axes).copy()
+        rules["gap"], rules["precision"] = gap_for(rtol), precision
+        nodes, members = np.zeros(count, tables.NODE), np.zeros(count, tables.MEMBER)
+        nodes["member"], nodes["panels"], nodes["weight"] = np.arange(count), NONE, 1
+        members["hole"], members["is_going"] = NONE, True
+        self.t = Tables(
+            nodes,
+            *np.zeros((3, *shape)),
+            panels=np.empty(0, tables.PANEL),
+            parts=np.empty((0, components), tables.PART),
+            fits=np.empty((0, components, 3)),
+            points=_NO_ROWS,
+            edges=np.empty((0, d)),
+            used=np.array([count, 0, 0]),
+            rules=rules,
+            members=members,
+            goals=np.zeros(shape, tables.GOAL),
+        )
+        self._first_size = first_size(axes)
+        self._followed: set[tuple[float, ...]] = set()  # the member and the edges of each `pin`
+        self._moved = _NO_ROWS  # the points that float64 has moved off a face
+        self.t = self.t.with_room(max(4 * count, 32) * self._first_size)
+        self._advance(self.t.values)
 
     def copy(self) -> "Subdivision":
         twin = copy(self)
-        twin.forest, twin._strict_until = self.forest.copy(), self._strict_until.copy()
-        twin._followed = self._followed.copy()
-        twin.members, twin.goals = twin.forest.t.members, twin.forest.t.goals
+        twin.t, twin._followed = self.t.with_room(len(self.t.nodes)), self._followed.copy()
         return twin
 
-    def take(self, values: Array, clamped: Array, most_points: float) -> None:
-        """A round, with the values at the waiting points. A member stops past `most_points`."""
+    def take(self, values: Array, clamped: Array) -> None:
+        """Make a round with the values at the waiting points, by point and component."""
         if np.count_nonzero(clamped):
-            self._clamped += (self.forest.points[clamped],)
-        if self._followed:
-            self.goals["most"][self._strict_until <= self.members["size"]] = RESOLVED
-        self.forest.t.limits[2] = most_points
-        self.forest.advance(values)
+            self._moved = np.append(self._moved, self.points[clamped])
+        if values.dtype.kind == "c" != self.t.values.dtype.kind:
+            self.t = self.t._replace(values=self.t.values + 0j, fits=self.t.fits + 0j)
+        self._advance(values.astype(self.t.values.dtype, "C", copy=False))
 
     def go_on(self) -> None:
-        """After a stop, or towards other goals."""
-        self.members["is_going"], self.forest.t.limits[2] = True, np.inf
-        self.forest.advance(self.forest.t.values[:0])
+        """Start again after a stop, or towards other goals. No point may be waiting."""
+        self.t.members["is_going"] = True
+        self._advance(self.t.values)
+
+    def _advance(self, values: Array, pinned: Ints = _NO_ROWS, pins: Floats | None = None) -> None:
+        """Call `rounds.advance`, and keep the tables large enough for it."""
+        needed = self.t.used[0] + 2 * len(pinned) * self._first_size
+        if 2 * needed > len(self.t.nodes):
+            self.t = self.t.with_room(4 * needed)
+        while not advance(self.t, values, pinned, self.t.edges if pins is None else pins):
+            self.t = self.t.with_room(2 * len(self.t.nodes))
+            if self.t.used[2]:
+                break
+        self.points, self.edges = self.t.points[: self.t.used[2]], self.t.edges[: self.t.used[2]]
+
+    def rescale(self, factors: Floats) -> None:
+        """Multiply all values, by component. The next round surveys everything anew."""
+        (nodes, panels, _), t = self.t.used, self.t
+        for array in t.values, t.errors, t.absolutes:
+            array[:nodes] *= factors
+        t.goals["atol"] *= factors
+        t.nodes["is_stale"][:nodes] = t.panels["is_stale"][:panels] = True
 
     @property
-    def are_met(self) -> Array:
-        """By member: whether it has stopped because it meets its goal."""
-        return np.asarray(self.members["is_met"] & (self.members["hole"] == NONE))
+    def sums(self) -> tuple[Array, Floats, Floats]:
+        """By member and component: the integral, its error, and ∫|f|. They change in place."""
+        t, count = self.t, len(self.t.members)
+        return t.values[:count], t.errors[:count], t.absolutes[:count]
 
     @property
     def is_whole(self) -> bool:
         """Whether no point waits for its value, or lacks one."""
-        return not len(self.forest.edges) and bool(np.all(self.members["hole"] == NONE))
-
-    def is_sure(self, row: int) -> bool:
-        """Whether a member's error can be believed: it is not still following a misfit."""
-        member = self.members[row]
-        return bool(
-            member["is_met"]
-            or not (member["is_surprised"] or member["size"] < self._strict_until[row])
-        )
+        return not len(self.points) and bool(np.all(self.t.members["hole"] == NONE))
 
     def checked(
         self, rows: Ints, witnesses: Witnesses, follow: bool
     ) -> tuple[Array, Floats, Floats]:
-        """By row: whether all is explained; and the mass of the rest, inside and at the probes.
+        """Compare the interpolants of these members with the witnesses.
 
-        To `follow` them, the least explained witnesses become pins, as far as there is room.
+        Returns, by row, whether all are explained; and the mass of the misfits, inside and at the
+        probes. To `follow` them, the least explained witnesses are pinned, as far as there is room.
         """
-        misfits = self.forest.misfits(rows, witnesses.edges, witnesses.values[rows])
-        for row in np.flatnonzero(np.isin(rows, list(self._followed))) if self._followed else ():
-            is_followed = witnesses.edges[:, None] == self._followed[rows[row]]
-            misfits[row, :, is_followed.all(axis=2).any(axis=1)] = 0
-        probes = slice(witnesses.probes)
-        masses = misfits * witnesses.weights
-        shares = np.fmax(masses / self.goals["allowed"][rows, :, None], 0).max(axis=1)
-        shares[:, probes] *= shares[:, probes] > _NEGLIGIBLE
-        agrees, at_probes = ~shares.any(axis=1), masses[..., probes].sum(axis=2)
-        if follow and not agrees.all():
-            worst = np.argsort(-shares[~agrees], axis=1)[:, :_FOLLOWED]
-            owners, points = np.flatnonzero(~agrees).repeat(worst.shape[1]), worst.ravel()
-            owners, points = (part[shares[owners, points] > 0] for part in (owners, points))
-            sizes = misfits[owners, :, points] / self.forest.sums[2][rows[owners]]
-            sizes = np.where(points < witnesses.probes, np.inf, np.fmax(sizes, 0).max(axis=1))
-            self.pin(rows[owners], witnesses.edges[points], sizes)
-        return agrees, masses[..., witnesses.probes :].sum(axis=2), at_probes
+        t, (edges, weights, probes, values) = self.t, witnesses
+        scratch = t._replace(
+            values=t.values[: t.used[0]].copy(),
+            errors=t.errors[: t.used[0]].copy(),
+            points=np.empty(MOST_ORDER ** len(t.rules), int),
+        )
+        values = values[rows].astype(t.values.dtype, "C", copy=False)
+        misfits = np.zeros(values.shape)
+        find_misfits(scratch, rows, edges, values, misfits)
+        # Once a witness is pinned, its misfit is part of the lines' own error.
+        for row, point in np.argwhere(misfits.any(axis=1)) if self._followed else ():
+            if (rows[row], *edges[point]) in self._followed:
+                misfits[row, :, point] = 0
 
-    def pin(self, owners: Ints, edges: Floats, misfits: Floats) -> bool:
+        masses = misfits * weights
+        shares = np.fmax(masses / t.goals["allowed"][rows, :, None], 0).max(axis=1)
+        shares[:, :probes] *= shares[:, :probes] > _NEGLIGIBLE
+        if follow and shares.any():
+            worst = np.argsort(-shares)[:, :_FOLLOWED]
+            owners, ranks = np.take_along_axis(shares, worst, 1).nonzero()
+            points = worst[owners, ranks]
+            sizes = np.fmax(misfits[owners, :, points] / t.absolutes[rows[owners]], 0).max(axis=1)
+            self.pin(rows[owners], edges[points], np.where(points < probes, np.inf, sizes))
+        return ~shares.any(axis=1), masses[..., probes:].sum(2), masses[..., :probes].sum(2)
+
+    def pin(self, owners: Ints, edges: Floats, misfits: Floats) -> None:
         """Put lines through these points, unless they have them or there is no room.
 
-        `misfits` are against ∫|f|. Returns whether any point waits for its value now.
+        `owners` are their members, and `misfits` are against ∫|f|. No point may be waiting.
         """
-        costs = np.bincount(owners, minlength=len(self.members)) * self.forest.first_size
-        is_new = (costs <= self.members["room"] - self.members["size"])[owners]
+        members = self.t.members
+        costs = np.bincount(owners, minlength=len(members)) * self._first_size
+        is_new = (costs <= members["room"] - members["size"])[owners]
         for k in np.flatnonzero(is_new):
-            known = self._followed.get(owners[k], ())
-            is_new[k] = (point := tuple(edges[k].tolist())) not in known
-            self._followed[owners[k]] = (*known, point)
-        owners, edges, misfits = owners[is_new], edges[is_new], misfits[is_new]
-        np.minimum.at(self.goals["most"], owners, misfits[:, None] / _TO_TELL)
-        fresh = owners[self._strict_until[owners] <= self.members["size"][owners]]
-        self._strict_until[fresh] = _STRICT_GROWTH * np.maximum(
-            self.members["size"][fresh], _STRICT_GROWTH * self.forest.first_size
-        )
-        if len(owners):
-            self.members["is_going"][owners], self.members["is_met"][owners] = True, False
-            self.forest.advance(self.forest.t.values[:0], owners, edges)
-        return bool(len(owners))
+            is_new[k] = (owners[k], *edges[k]) not in self._followed
+            self._followed.add((owners[k], *edges[k]))
+        if len(owners := owners[is_new]):
+            np.minimum.at(self.t.goals["most"], owners, misfits[is_new, None] / _TO_TELL)
+            fresh = owners[(members["strict_until"] <= members["size"])[owners]]
+            least = np.maximum(members["size"][fresh], _STRICT_GROWTH * self._first_size)
+            members["strict_until"][fresh] = _STRICT_GROWTH * least
+            self._advance(self.t.values, owners, edges[is_new])
+
+    def traced(self, points: Ints) -> tuple[Ints, Floats, Floats]:
+        """Return the members that these points belong to, their edges, and their weights."""
+        edges, weights = np.empty((len(points), len(self.t.rules))), np.ones(len(points))
+        for column in edges.T[::-1]:
+            nodes = self.t.nodes[points]
+            column[:], points = nodes["edge"], nodes["line"]
+            weights *= nodes["weight"] * ~nodes["is_pin"]
+        return points, edges, weights
+
+    def rule(self, member: int) -> tuple[Floats, Floats]:
+        """Return the edges and the weights of the points that make up one member's integral."""
+        nodes = self.t.nodes[: self.t.used[0]]
+        is_own = (nodes["member"] == member) & (nodes["depth"] == len(self.t.rules))
+        _, edges, weights = self.traced(np.flatnonzero(is_own))
+        return edges[weights > 0], weights[weights > 0]
 
     def moved(self) -> tuple[Floats, Floats]:
-        """By member: the mass and the weight of the points that float64 has moved off a face."""
-        masses, volumes = np.zeros(self.goals.shape), np.zeros(len(self.goals))
-        if self._clamped:
-            points, t = np.concatenate(self._clamped), self.forest.t
-            weights, owners = self.forest.weights()[points], t.nodes["member"][points]
-            np.add.at(masses, owners, weights[:, None] * np.nan_to_num(t.absolutes[points]))
+        """Return, by member, the mass and the weight of the points that were moved off a face."""
+        masses, volumes = np.zeros(self.t.goals.shape), np.zeros(len(self.t.goals))
+        if len(self._moved):
+            owners, _, weights = self.traced(self._moved)
+            np.add.at(masses, owners, np.fmax(weights[:, None] * self.t.absolutes[self._moved], 0))
             np.add.at(volumes, owners, weights)
         return masses, volumes

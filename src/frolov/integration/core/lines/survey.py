@@ -1,66 +1,61 @@
-"""The integrals of the lines with their errors, from the innermost outwards."""
-
-import numpy as np
+"""The integral along one line, and its error."""
 
 from frolov.integration.core.axes import EPS, NOISE
-from frolov.integration.core.lines.panels import (
-    can_be_split,
-    combined,
-    fill_basis,
-    measure,
-    place,
-    tau_of,
-)
-from frolov.integration.core.lines.tables import NODES, NONE, WEIGHTS, Tables
+from frolov.integration.core.lines.panels import applied, can_be_split, fill_basis, measure, place
+from frolov.integration.core.lines.tables import NONE, Row, Tables
 from frolov.support.jit import inlined, subroutine
 
 EXPLAINED = 8  # times an interpolant's likely residual, which is several times larger at the ends
-_AHEAD = 32  # the factor by which inner integrals must be better than a panel that is split
+AHEAD = 32  # the factor by which inner integrals must be better than a panel that is split
 _BEYOND_FLOAT64 = 10  # times its error, that a pole may hold in a panel too narrow to be split
-# A rough panel's error is believed once splits have made it shrink. Until then it may be the far
-# tail of a narrow peak, which looks like a pole without an integral.
+# A rough panel's error is believed once splits have made it shrink by the first factor. Until then
+# it may be the far tail of a narrow peak, and counts so many times more.
 _SHRINKS, _UNKNOWN = 1 / 64, 1000
 
 
 @subroutine
 def survey(t: Tables, v: int) -> None:
     """Bring the line v up to date, and mark the line that it lies on as stale."""
-    line, components = t.nodes[v], t.values.shape[1]
+    line = t.nodes[v]
     line.size = line.features = 0
-    for c in range(components):
+    for c in range(t.values.shape[1]):
         t.values[v, c] = t.errors[v, c] = t.absolutes[v, c] = 0
-    p = line.panels
-    while p != NONE:
-        if t.panels[p].is_stale:
-            measure(t, p)
-        for c in range(components):
-            t.values[v, c] += t.fits[p, c, 0]
-            t.absolutes[v, c] += t.parts[p, c].absolute
-        p = t.panels[p].next
-
-    p = line.panels
-    while p != NONE:
-        _compare_with_the_previous(t, v, p)
-        p = t.panels[p].next
-    p = line.panels
-    while p != NONE:
-        _compare_with_pins(t, v, p)
-        _add_error(t, v, p)
-        p = t.panels[p].next
+    # Each step needs the one before for the whole line.
+    for step in range(3):
+        p = line.panels
+        while p != NONE:
+            panel = t.panels[p]
+            if step == 0:
+                _add_integral(t, panel, p)
+            elif step == 1:
+                _compare_with_the_previous(t, panel, p)
+            else:
+                _compare_with_pins(t, panel, p)
+                _add_error(t, panel, p)
+                line.features += panel.is_feature
+            p = panel.next
 
     line.is_stale = False
-    if line.line != NONE:
+    if line.depth:
         t.nodes[line.line].is_stale = t.panels[line.holder].is_stale = True
 
 
 @inlined
-def _compare_with_the_previous(t: Tables, v: int, p: int) -> None:
+def _add_integral(t: Tables, panel: Row, p: int) -> None:
+    if panel.is_stale:
+        measure(t, panel, p)
+    for c, part in enumerate(t.parts[p]):
+        t.values[panel.line, c] += t.fits[p, c, 0]
+        t.absolutes[panel.line, c] += part.absolute
+
+
+@inlined
+def _compare_with_the_previous(t: Tables, panel: Row, p: int) -> None:
     """The interpolants of neighbouring panels must meet, or a jump hides between their nodes."""
-    panel, q = t.panels[p], t.panels[p].previous
-    for c in range(t.values.shape[1]):
-        part = t.parts[p, c]
-        size = max(part.absolute, t.absolutes[v, c] * (panel.high - panel.low))
-        part.slack = EXPLAINED * (part.residual + part.inner) + (NOISE * EPS + t.limits[1]) * size
+    q, noise = panel.previous, NOISE * EPS + t.rules[0].precision
+    for c, part in enumerate(t.parts[p]):
+        size = max(part.absolute, t.absolutes[panel.line, c] * (panel.high - panel.low))
+        part.slack = EXPLAINED * (part.residual + part.inner) + noise * size
         part.at_low = part.at_high = part.missed = part.doubt = 0.0
         part.is_surprised = False
         if q != NONE:
@@ -71,30 +66,30 @@ def _compare_with_the_previous(t: Tables, v: int, p: int) -> None:
 
 
 @inlined
-def _compare_with_pins(t: Tables, v: int, p: int) -> None:
-    """A point that a smooth panel explains is a pin no longer. A line's value may still change."""
-    panel = t.panels[p]
-    order, rule = t.axes[panel.depth, 0], t.rules[panel.depth]
-    least_size = t.nodes[panel.first].size
-    for i in range(panel.first, panel.first + order):
-        t.nodes[v].size += t.nodes[i].size
-        least_size = min(least_size, t.nodes[i].size)
-    following, panel.pins = panel.pins, NONE
-    while following != NONE:
+def _compare_with_pins(t: Tables, panel: Row, p: int) -> None:
+    """Note the misfits at the panel's pins, and how much each pin's own error matters.
+
+    A point that a smooth panel explains is dropped. A line stays, since its value may still change.
+    """
+    rule, least_size = t.rules[panel.depth], t.nodes[panel.first].size
+    for k in range(panel.first, panel.last + 1):
+        t.nodes[panel.line].size += t.nodes[k].size
+        least_size = min(least_size, t.nodes[k].size)
+    following, panel.held = panel.held, panel.last
+    while following != panel.last:
         k, pin = following, t.nodes[following]
-        tau, following, fails = tau_of(panel, pin.edge), pin.next, False
-        slope, is_at_an_end = place(panel, tau)[1], abs(tau - 0.5) > 0.5 - rule[NODES, 0]
-        weight = slope * (rule[NODES, 0] if is_at_an_end else rule[WEIGHTS, order // 2])
-        fill_basis(rule, order, tau, t.basis)
-        for c in range(t.values.shape[1]):
-            part = t.parts[p, c]
-            misfit = abs(t.values[k, c] * slope - combined(t, panel, c, t.basis))
-            t.errors[v, c] += weight * t.errors[k, c] * pin.is_probe
-            # An old line that is simpler than all around it has missed what they have met.
-            counts = pin.is_probe or 2 * pin.size > least_size
+        following, fails = pin.next, False
+        tau, slope = fill_basis(rule, panel, pin.edge)
+        is_at_an_end = abs(tau - 0.5) > 0.5 - rule.nodes[0]
+        width = slope * (rule.nodes[0] if is_at_an_end else rule.middle)
+        # An old line that is simpler than all around it has missed what they have met.
+        counts = pin.is_probe or 2 * pin.size > least_size
+        for c, part in enumerate(t.parts[p]):
+            misfit = abs(t.values[k, c] * slope - applied(t, panel, c, rule.basis))
+            t.errors[panel.line, c] += width * t.errors[k, c] * pin.is_probe
             if counts and misfit > part.slack + EXPLAINED * t.errors[k, c] * slope:
                 fails = True
-                part.doubt += weight * t.errors[k, c]
+                part.doubt += width * t.errors[k, c]
                 if not is_at_an_end:
                     part.missed = max(part.missed, misfit)
                     # The pin may lie on the foot of a peak, however small its misfit is.
@@ -103,41 +98,30 @@ def _compare_with_pins(t: Tables, v: int, p: int) -> None:
                     part.at_low = max(part.at_low, misfit)
                 else:
                     part.at_high = max(part.at_high, misfit)
-        pin.slope = weight * (_AHEAD if fails else pin.is_probe)
+        pin.weight = width * (AHEAD if fails else pin.is_probe)
         if fails or panel.is_rough or pin.size > 1:
-            pin.next, panel.pins = panel.pins, k
+            pin.next, panel.held = panel.held, k
 
 
 @inlined
-def _add_error(t: Tables, v: int, p: int) -> None:
-    """To the line's. The panel also notes how that error bears on its next split."""
-    panel, components = t.panels[p], t.values.shape[1]
-    order, rule = t.axes[panel.depth, 0], t.rules[panel.depth]
-    panel.roughness, panel.lag = 0.0, 1.0
-    for c in range(components):
-        part = t.parts[p, c]
+def _add_error(t: Tables, panel: Row, p: int) -> None:
+    """Add the panel's error to its line's, and note whether the panel is a feature."""
+    rule = t.rules[panel.depth]
+    panel.roughness = 0.0
+    for c, part in enumerate(t.parts[p]):
         if part.is_rough:
             residual = max(part.residual, part.missed / EXPLAINED)
-            panel.roughness = max(panel.roughness, residual / t.absolutes[v, c])
-    is_innermost = panel.depth + 1 == len(t.axes)
-    panel.is_growing = is_innermost and panel.roughness > _SHRINKS * panel.record
+            panel.roughness = max(panel.roughness, residual / t.absolutes[panel.line, c])
+    panel.is_growing = rule.node_size == 1 and panel.roughness > _SHRINKS * panel.record
     factor = 1 + _UNKNOWN * panel.is_growing if can_be_split(panel) else _BEYOND_FLOAT64
-    for c in range(components):
-        part = t.parts[p, c]
-        at_ends = rule[NODES, 0] * (part.at_low + part.at_high)
-        part.error = factor * (part.spectral + at_ends + rule[WEIGHTS, order // 2] * part.missed)
-        t.errors[v, c] += part.error + part.inner
-        inner = _AHEAD * (part.inner + _AHEAD * part.doubt)
-        part.is_decisive = inner <= min(
-            part.error, max(part.absolute, part.missed, part.at_low, part.at_high)
-        )
-        if part.error > panel.lag * part.inner:
-            panel.lag = min(np.float64(part.error) / part.inner, _AHEAD)
+    for c, part in enumerate(t.parts[p]):
+        at_ends = rule.nodes[0] * (part.at_low + part.at_high)
+        part.error = factor * (part.spectral + at_ends + rule.middle * part.missed)
+        t.errors[panel.line, c] += part.error + part.inner
 
+    # A feature is rough, or is narrower than its neighbours because it has been rough.
     panel.is_feature = panel.is_rough and panel.power == 1
     if panel.previous != NONE and panel.next != NONE:
+        before, after = t.panels[panel.previous], t.panels[panel.next]
         width = panel.high - panel.low
-        before = t.panels[panel.previous]
-        after = t.panels[panel.next]
         panel.is_feature |= before.high - before.low >= width < after.high - after.low
-    t.nodes[v].features += panel.is_feature
