@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from frolov.integration.core.axes import EPS
 from frolov.integration.core.lines.tables import NONE, Row, Tables
 from frolov.integration.problem.domain import NEAREST
@@ -12,6 +14,7 @@ _SMOOTH = 0.4  # the ratio by which the coefficients must fall over two degrees
 # The error is a share of the last coefficients. A faint kink hides behind any decay, and has at
 # most the first share as its error. A pole has up to the second.
 _LEAST_SHARE, _MOST_SHARE = 1 / 16, 4
+_MOST_HIDDEN = 100  # times the mass that a constant would have between a face and the first node
 _FEWEST_FLOATS = 256  # in a panel that may be split
 _ROUNDINGS = 8  # of float64, that may be left in a coefficient
 
@@ -113,3 +116,22 @@ def measure(t: Tables, panel: Row, p: int) -> None:
         part.spectral = 0.0 if is_rounded else share * part.residual
         part.is_rough = ratio > _SMOOTH and not is_rounded
         panel.is_rough |= part.is_rough
+        if part.is_rough and part.residual > part.inner:  # or else its nodes' errors explain that
+            if panel.previous == NONE:
+                part.spectral += _hidden_mass(t, rule, c, panel.first, panel.first + 1)
+            if panel.next == NONE:
+                part.spectral += _hidden_mass(t, rule, c, panel.last, panel.last - 1)
+
+
+@inlined
+def _hidden_mass(t: Tables, rule: Row, c: int, outer: int, inner: int) -> float:
+    """Return the extra mass that a pole has between a face and the node `outer` next to it.
+
+    The terms are taken to be the power of τ that passes through that node and the next one.
+    """
+    first = abs(t.values[outer, c]) * t.nodes[outer].slope
+    second = abs(t.values[inner, c]) * t.nodes[inner].slope
+    if first <= second:
+        return 0.0
+    power = np.log(second / first) / np.log(rule.nodes[1] / rule.nodes[0])
+    return float(first * rule.nodes[0] * (1 / max(1 + power, 1 / _MOST_HIDDEN) - 1))
