@@ -23,6 +23,9 @@ _NEGLIGIBLE = 1 / 100  # of the allowed error, for the mass that a probe of the 
 _TO_TELL = 1e4
 # It does so until it has grown by this factor, and past the square of it times its first size.
 _STRICT_GROWTH = 4
+# Misfits that outlast such a spell may be the rounding in a difference that has lost up to six
+# digits. No split lowers those, so later spells aim at no less than this share of ∫|f|.
+_CANCELLED = 1e-10
 _NO_ROWS = np.empty(0, int)
 
 
@@ -173,11 +176,18 @@ class Subdivision:
             is_new[k] = (owners[k], *edges[k]) not in self._followed
             self._followed.add((owners[k], *edges[k]))
         if len(owners := owners[is_new]):
-            np.minimum.at(self.t.goals["most"], owners, misfits[is_new, None] / _TO_TELL)
-            fresh = owners[(members["strict_until"] <= members["size"])[owners]]
-            least = np.maximum(members["size"][fresh], _STRICT_GROWTH * self._first_size)
-            members["strict_until"][fresh] = _STRICT_GROWTH * least
+            self._aim_lower(owners, misfits[is_new])
             self._advance(self.t.values, owners, edges[is_new])
+
+    def _aim_lower(self, owners: Ints, misfits: Floats) -> None:
+        """Let these members aim at errors far below their misfits for a while; see `_TO_TELL`."""
+        members = self.t.members
+        fresh = owners[(members["strict_until"] <= members["size"])[owners]]
+        size = np.maximum(members["size"][fresh], _STRICT_GROWTH * self._first_size)
+        members["strict_until"][fresh] = _STRICT_GROWTH * size
+        members["strict_spells"][fresh] += 1
+        goals = np.maximum(misfits / _TO_TELL, _CANCELLED * (members["strict_spells"][owners] > 1))
+        np.minimum.at(self.t.goals["most"], owners, goals[:, None])
 
     def traced(self, points: Ints) -> tuple[Ints, Floats, Floats]:
         """Return the members that these points belong to, their edges, and their weights."""

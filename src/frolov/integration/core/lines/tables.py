@@ -81,10 +81,13 @@ PART = columns(
 # stuck         the sum of the urgencies of panels that are too narrow for a split
 # size          its points so far. It never has more than `room`, and gets no split past `enough`.
 # spare         the points that this round's splits may still take
-# strict_until  the size up to which it aims at a smaller error, because a check has failed
+# strict_until  the size up to which it aims at a smaller error, because a check has failed;
+#               `strict_spells` counts how often that has begun
 # hole          a point that it needs and that has no value
 MEMBER = columns(
-    "largest stuck enough strict_until", "size room spare hole", "is_going is_met is_surprised"
+    "largest stuck enough strict_until",
+    "size room spare strict_spells hole",
+    "is_going is_met is_surprised",
 )
 
 # Of one integral and component. The error must be below both the tolerance and `most` times ∫|f|,
