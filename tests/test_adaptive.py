@@ -130,3 +130,9 @@ def test_a_path_of_independent_increments_is_turned():
     options = {"rtol": 0, "max_evals": 2**16, "breaks": ()}
     result = expectation(lambda z: np.maximum(np.expm1(z @ slopes), 0), [0] * d, 1, **options)
     assert covered(result, exact) and result.error < 6e-4 * exact
+
+
+def test_the_error_covers_a_pole_that_hides_its_mass_before_the_first_node():
+    f = c(lambda x: 1 / (x * np.log(x / 2) ** 2))
+    result = integrate(f, *cube(1), rtol=0.03, method="adaptive", breaks=(), rng=1)
+    assert covered(result, 1 / np.log(2))

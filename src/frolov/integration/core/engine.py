@@ -246,7 +246,7 @@ class Core:
         self.error[rows] += self.tail[rows]
         self.is_finished[rows] = ~is_open & goal.are_finished(self.sums(rows))
         if goal.keeps_rule:
-            for member in np.flatnonzero(self.is_finished[rows]):
+            for member in np.flatnonzero(self.is_finished[rows]).tolist():
                 self.rules.append((rows[[member]], *lines.rule(member)))
 
     def _witnesses(self, rows: Ints) -> Witnesses:

@@ -54,7 +54,7 @@ def new_panel(t: Tables, v: int, previous: int, low: float, high: float, power: 
     panel.start, panel.stop = root(panel.low, power), root(panel.high, power)
     panel.member, panel.depth, panel.line = line.member, line.depth, v
     panel.previous, panel.next, panel.first, panel.held = previous, NONE, t.used[0], NONE
-    panel.is_stale, panel.is_feature, panel.record = True, False, 0.0
+    panel.is_stale, panel.is_feature, panel.record, panel.worst = True, False, 0.0, 0
     if previous == NONE:
         line.panels = p
     else:

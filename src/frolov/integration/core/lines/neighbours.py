@@ -3,8 +3,8 @@
 import math
 
 from frolov.integration.core.lines.growth import add_probe, new_panel, plant
-from frolov.integration.core.lines.panels import as_edge, as_place, holder_of, place
-from frolov.integration.core.lines.tables import NONE, Tables
+from frolov.integration.core.lines.panels import as_edge, as_place, holder_of
+from frolov.integration.core.lines.tables import NONE, Row, Tables
 from frolov.support.jit import inlined, subroutine
 
 
@@ -32,12 +32,23 @@ def follow_neighbours(t: Tables, v: int, most: int) -> None:
         p, before = t.nodes[model].panels, 0.0
         while p != NONE and most > 1:
             if t.panels[p].is_feature:
-                middle = as_edge(place(t.panels[p], 0.5)[0])
-                add_probe(t, v, middle)
+                edge = _most_prominent(t, t.panels[p])
+                add_probe(t, v, edge)
                 if before:
-                    add_probe(t, v, as_edge((before % 1 + middle % 1) / 2))
-                before, most = middle, most - 2
+                    add_probe(t, v, as_edge((before % 1 + edge % 1) / 2))
+                before, most = edge, most - 2
             p = t.panels[p].next
+
+
+@inlined
+def _most_prominent(t: Tables, panel: Row) -> float:
+    """Return the edge of the node whose value differs most from the mean of the outermost two."""
+    c, best, largest = panel.worst, panel.first, 0.0
+    for k in range(panel.first, panel.last + 1):
+        size = abs(2 * t.values[k, c] - t.values[panel.first, c] - t.values[panel.last, c])
+        if size > largest:
+            best, largest = k, size
+    return float(t.nodes[best].edge)
 
 
 @subroutine

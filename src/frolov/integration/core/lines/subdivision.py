@@ -66,7 +66,9 @@ class Subdivision:
         members["hole"], members["is_going"] = NONE, True
         self.t = Tables(
             nodes,
-            *np.zeros((3, *shape)),
+            values=np.zeros(shape),
+            errors=np.zeros(shape),
+            absolutes=np.zeros(shape),
             panels=np.empty(0, tables.PANEL),
             parts=np.empty((0, components), tables.PART),
             fits=np.empty((0, components, 3)),
