@@ -3,8 +3,9 @@
 import math
 
 from frolov.integration.core.lines.growth import add_probe, new_panel, plant
-from frolov.integration.core.lines.panels import as_edge, as_place, holder_of
+from frolov.integration.core.lines.panels import as_edge, as_place, holder_of, place
 from frolov.integration.core.lines.tables import NONE, Row, Tables
+from frolov.integration.problem.domain import NEAREST
 from frolov.support.jit import inlined, subroutine
 
 
@@ -32,7 +33,7 @@ def follow_neighbours(t: Tables, v: int, most: int) -> None:
         p, before = t.nodes[model].panels, 0.0
         while p != NONE and most > 1:
             if t.panels[p].is_feature:
-                edge = _most_prominent(t, t.panels[p])
+                edge = _centre(t, t.panels[p])
                 add_probe(t, v, edge)
                 if before:
                     add_probe(t, v, as_edge((before % 1 + edge % 1) / 2))
@@ -41,14 +42,20 @@ def follow_neighbours(t: Tables, v: int, most: int) -> None:
 
 
 @inlined
-def _most_prominent(t: Tables, panel: Row) -> float:
-    """Return the edge of the node whose value differs most from the mean of the outermost two."""
-    c, best, largest = panel.worst, panel.first, 0.0
-    for k in range(panel.first, panel.last + 1):
-        size = abs(2 * t.values[k, c] - t.values[panel.first, c] - t.values[panel.last, c])
-        if size > largest:
-            best, largest = k, size
-    return float(t.nodes[best].edge)
+def _centre(t: Tables, panel: Row) -> float:
+    """Return the edge of what stands out from the mean, in the panel's worst component.
+
+    It is the mean of the nodes, weighted by the squares of their values' deviations.
+    """
+    rule, values = t.rules[panel.depth], t.values[panel.first : panel.last + 1, panel.worst]
+    mean, unit = 0 * values[0], NEAREST**3  # the unit keeps the squares within float64's range
+    for value in values:
+        mean, unit = mean + value * (1 / rule.order), max(unit, abs(value))
+    moment, total = NEAREST / 2, NEAREST
+    for i, value in enumerate(values):
+        square = (abs(value - mean) / unit) ** 2
+        moment, total = moment + square * rule.nodes[i], total + square
+    return as_edge(place(panel, moment / total)[0])
 
 
 @subroutine

@@ -23,9 +23,10 @@ _NEGLIGIBLE = 1 / 100  # of the allowed error, for the mass that a probe of the 
 _TO_TELL = 1e4
 # It does so until it has grown by this factor, and past the square of it times its first size.
 _STRICT_GROWTH = 4
-# Misfits that outlast such a spell may be the rounding in a difference that has lost up to six
-# digits. No split lowers those, so later spells aim at no less than this share of ∫|f|.
-_CANCELLED = 1e-10
+# A tiny misfit may be the rounding in a difference that has lost half of its digits, which no split
+# lowers. A single line has no inner errors that could hide a misfit, so it aims at no less than
+# this share of ∫|f|.
+_CANCELLED = EPS**0.5
 _NO_ROWS = np.empty(0, int)
 
 
@@ -187,8 +188,7 @@ class Subdivision:
         fresh = owners[(members["strict_until"] <= members["size"])[owners]]
         size = np.maximum(members["size"][fresh], _STRICT_GROWTH * self._first_size)
         members["strict_until"][fresh] = _STRICT_GROWTH * size
-        members["strict_spells"][fresh] += 1
-        goals = np.maximum(misfits / _TO_TELL, _CANCELLED * (members["strict_spells"][owners] > 1))
+        goals = np.maximum(misfits / _TO_TELL, _CANCELLED * (len(self.t.rules) == 1))
         np.minimum.at(self.t.goals["most"], owners, goals[:, None])
 
     def traced(self, points: Ints) -> tuple[Ints, Floats, Floats]:

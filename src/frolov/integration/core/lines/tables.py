@@ -49,6 +49,7 @@ NODE = columns(
 #             above 1 is *graded*: its nodes crowd towards a face.
 # roughness   the residual of a rough panel against ∫|f| on its line
 # record      the largest roughness of the panels that it came from
+# lag         the factor by which its nodes' errors matter more, since they delay its split
 # urgency     its error over the allowed one, in its `worst` component
 # depth       that of its line; NONE once it has been split
 # first       its own nodes are the rows from this one to `last`
@@ -57,7 +58,7 @@ NODE = columns(
 # is_growing  whether it is rough, and splits have not yet made it much less so
 # is_feature  whether it marks a place that fresh lines beside its own should look at
 PANEL = columns(
-    "low high power start stop roughness record urgency",
+    "low high power start stop roughness record lag urgency",
     "member depth line previous next first last held worst",
     "is_stale is_rough is_growing is_feature",
 )
@@ -81,12 +82,11 @@ PART = columns(
 # stuck         the sum of the urgencies of panels that are too narrow for a split
 # size          its points so far. It never has more than `room`, and gets no split past `enough`.
 # spare         the points that this round's splits may still take
-# strict_until  the size up to which it aims at a smaller error, because a check has failed;
-#               `strict_spells` counts how often that has begun
+# strict_until  the size up to which it aims at a smaller error, because a check has failed
 # hole          a point that it needs and that has no value
 MEMBER = columns(
     "largest stuck enough strict_until",
-    "size room spare strict_spells hole",
+    "size room spare hole",
     "is_going is_met is_surprised",
 )
 
