@@ -112,7 +112,7 @@ class _Search:
     inner: Array
 
     def peaks(self, starts: Floats, factors: Floats, steps: int) -> _Nodes:
-        y, factors, logs, arrived = peaks(self.target, starts, factors, steps)
+        y, factors, logs, arrived, *_ = peaks(self.target, starts, factors, steps)
         log_volumes = np.linalg.slogdet(math.sqrt(2 * math.pi) * factors[:, self.inner])[1]
         return _Nodes(y, factors, logs, np.where(arrived, logs + log_volumes, -np.inf))
 
