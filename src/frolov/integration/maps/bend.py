@@ -18,7 +18,6 @@ import numpy as np
 from frolov.support.types import Array, Floats
 
 KNEE = 2.5  # where a shape or a ramp turns; its singularities lie this far off the real line
-_FARTHEST = 1e40  # a point that lands beyond has lost its digits, and is given no weight
 _MOST_MIXED = 12  # coordinates; beyond, the products of all pairs would be too many to fit
 
 
@@ -81,7 +80,9 @@ class Bend(NamedTuple):
             log_slope += log_scale
 
         x = u.T @ np.linalg.inv(self.linear).T
-        lost = ~(np.einsum("ij,ij->i", x, x) < _FARTHEST**2) | ~np.isfinite(log_slope)
+        # Only a point that overflows gets no weight. It lies far beyond the end of the charts, so
+        # the nodes that those hold back still show the mass of a tail that does not fall off.
+        lost = ~np.isfinite(np.einsum("ij,ij->i", x, x) + log_slope)
         x[lost], log_slope[lost] = 0, -np.inf
         return x, log_slope
 
