@@ -8,27 +8,9 @@ import pytest
 from frolov.cli import model
 from frolov.cli.app import run
 
-# By seed offset. Each is a shortcoming of the integrator, and not of its test.
-KNOWN_FAILURES = {
-    1000: {
-        "test_a_far_peak_that_outweighs_the_prior_is_found": "a miss of 1e-12, 3.6 times the error",
-    },
-    3000: {
-        "test_published_models[eight_schools_noncentered]": "a miss of 1.3 times the error",
-        "test_the_message_counts_the_modes": "method='gauss' does not converge on two modes",
-    },
-}
-
 
 def pytest_addoption(parser):
     parser.addoption("--seed-offset", type=int, default=0, help="added to every seed")
-
-
-def pytest_collection_modifyitems(config, items):
-    known = KNOWN_FAILURES.get(config.getoption("--seed-offset"), {})
-    for item in items:
-        if item.name in known:
-            item.add_marker(pytest.mark.xfail(reason=known[item.name], strict=True))
 
 
 @pytest.fixture(autouse=True)
