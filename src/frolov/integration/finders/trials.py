@@ -1,32 +1,33 @@
-"""Choosing among the variants of a map, by small rules whose errors are compared."""
+"""New maps onto mixtures of proposals, and the small rules that try them out."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
-from frolov.integration.finders.finder import Context, Trial
+from frolov.integration.finders.finder import Context, Finder, Found, Trial
+from frolov.integration.maps.mixture import Mixture
 from frolov.integration.maps.proposal import Proposal
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
 
-_GAIN = 1.25  # by which a variant must lower the error; a trial's own error is random by more
 
+def tried(
+    job: Job, context: Context, proposals: Iterable[Proposal], n: float, group: int
+) -> tuple[Transform, list[Trial]]:
+    """Return the map onto the proposals, and the surveyor's rule of about n points under it.
 
-def tried(job: Job, context: Context, transform: Transform, n: float) -> Trial | None:
-    """By the surveyor's rule of about n points."""
+    The list is empty if the budget does not pay for that rule.
+    """
+    transform = Transform(context.surveyor.first_powers(job), (Mixture(tuple(proposals)),), group)
     method = context.surveyor.trial(job, transform, n)
-    return Trial(method, context.verdict_on(method.claim, job)) if method and method.claim else None
+    if method and method.claim:
+        return transform, [Trial(method, context.verdict_on(method.claim, job))]
+    return transform, []
 
 
-def best_variant(
-    job: Job,
-    context: Context,
-    transform: Transform,
-    n: float,
-    changes: Iterable[Callable[[Proposal], Proposal]],
-) -> Trial | None:
-    """Each change of the proposals is tried in turn, and is kept if it lowers the error."""
-    best = tried(job, context, transform, n)
-    for change in changes:
-        if best and (changed := best.verdict.transform.changed(change)) != best.verdict.transform:
-            other = tried(job, context, changed, n)
-            best = other if other and other.verdict.score * _GAIN < best.verdict.score else best
-    return best
+def offered(
+    job: Job, context: Context, finder: Finder, proposals: list[Proposal], n: float
+) -> Found:
+    """Return a search's outcome: the map onto the proposals, if there are any, with its trial."""
+    if not proposals:
+        return Found(finder, context.findings)
+    transform, trials = tried(job, context, proposals, n, context.next_group)
+    return Found(finder, context.findings, [transform], trials)

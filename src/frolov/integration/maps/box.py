@@ -52,15 +52,11 @@ class Box(Map):
         return y, self.inverse(domain, y)[1] + points.log_jacobian(rows)
 
     def inverse(self, domain: Domain, y: Floats) -> tuple[Floats, Floats]:
-        distances = np.abs(y - charts.centres(domain))
-        log_edges = -distances - np.log1p(np.exp(-distances))
-        log_slope = -(2 * log_edges + distances).sum(axis=1)
+        logits = y - charts.centres(domain)
+        log_slope = (logits - 2 * special.log_expit(logits)).sum(axis=1)
         if domain.region and self.is_even:
             log_slope -= domain.region._at(np.clip(special.expit(y), *domain.inside))[1]
-        return log_edges, log_slope
-
-    def in_cube(self, domain: Domain, y: Floats) -> Floats:
-        return special.expit(y - charts.centres(domain))
+        return logits, log_slope
 
 
 class _Stretch:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Self
 
 import numpy as np
+from scipy import special
 
 from frolov.integration.maps.points import Points, Step
 from frolov.integration.maps.proposal import Proposal
@@ -18,7 +19,7 @@ Chain = tuple["Map", ...]  # the last leads into the domain, and the others stay
 
 
 class Map(ABC):
-    """Only `route` is required, and `inverse` and `in_cube` of a chain's last map.
+    """Only `route` is required, and `inverse` of a chain's last map.
 
     The rest tells methods and finders what they may count on.
     """
@@ -91,13 +92,13 @@ class Map(ABC):
     def inverse(self, domain: Domain, y: Floats) -> tuple[Floats, Floats]:
         """For a map into the domain: where points of the charts' lines come from.
 
-        Returns the logarithms of their distances to the cube's nearer faces, and of the Jacobian.
+        Returns the logits of those points of the cube, and the logarithm of the Jacobian.
         """
         raise NotImplementedError
 
     def in_cube(self, domain: Domain, y: Floats) -> Floats:
         """For a map into the domain: the points of (0, 1)^d that lead to these of the lines."""
-        raise NotImplementedError
+        return special.expit(self.inverse(domain, y)[0])
 
     def miscounted(self, n: float) -> float:
         """The share of the mass that a rule of n points may get wrong without a sign."""

@@ -57,7 +57,7 @@ class Mixture(Map):
         return frozenset(j for j, tails in enumerate(by_axis) if set(tails) == {Tail.NORMAL})
 
     def for_grids(self, domain: Domain, rest: Chain) -> list[Chain]:
-        """Normal proposals for Hermite's rule, and rational maps for Legendre's."""
+        """Return normal proposals for Hermite's rule, and rational maps for Legendre's."""
         if self._is_the_law_of(domain):
             return [(self,)]
         light = self.changed(lambda proposal: proposal.with_tail(Tail.NORMAL))
@@ -71,30 +71,43 @@ class Mixture(Map):
         return replace(self, parts=tuple(map(change, self.parts)))
 
     def inverse(self, domain: Domain, y: Floats) -> tuple[Floats, Floats]:
-        """Under the proposal that has the largest share of each point."""
+        """Each point goes back through the proposal that has the largest share of it."""
         shares = log_shares(self.parts, y)
-        owners, log_edges, log_slope = shares.argmax(axis=0), np.empty(y.shape), shares.max(axis=0)
+        owners, log_slope = shares.argmax(axis=0), shares.max(axis=0)
+        logits = np.empty(y.shape)
         for index in np.unique(owners):
             rows = owners == index
-            log_edges[rows], own = self.parts[index].inverse(y[rows])
+            logits[rows], own = self.parts[index].inverse(y[rows])
             log_slope[rows] += own
-        return log_edges, log_slope
-
-    def in_cube(self, domain: Domain, y: Floats) -> Floats:
-        """Under the proposal that has the largest share of each point."""
-        t = np.array([proposal.in_cube(y) for proposal in self.parts])
-        return np.asarray(t[log_shares(self.parts, y).argmax(axis=0), np.arange(len(y))])
+        return logits, log_slope
 
     def miscounted(self, n: float) -> float:
-        return _unresolved_holes(self.parts, n)
+        """Return the part of the mass that a rule of n points may count twice.
+
+        A narrow proposal's share cuts a hole into that of a wide one, whose nodes may all miss it.
+        A hole is the narrow one's ellipsoid in which it is the denser, and is missed with Poisson's
+        probability for the wide one's nodes that are due there.
+        """
+        if self.count == 1:
+            return 0
+        means = np.array([p.mean for p in self.parts])
+        d = means.shape[1]
+        logs = np.array([p.log_density(means) for p in self.parts])  # by proposal and hole
+        log_masses = np.array([[p.log_mass] for p in self.parts])
+        squared_radii = 2 * np.logaddexp(np.diag(logs) - logs, 1)
+        log_volumes = d / 2 * np.log(np.pi * squared_radii) - special.gammaln(d / 2 + 1)
+        log_holes = logs + log_volumes + [p.log_determinant for p in self.parts]
+        nodes = n * np.exp(log_holes - log_masses)
+        shares = np.exp(log_holes - nodes / _RESOLVING - special.logsumexp(log_masses))
+        return 2 * float(shares.sum(where=np.diag(logs) > logs + 1))
 
     def _is_the_law_of(self, domain: Domain) -> bool:
-        """Whether the nodes follow the domain's own distribution."""
+        """Return whether the nodes follow the domain's own distribution."""
         return domain.normal is not None and len(self.parts) == 1 and self.parts[0].is_standard
 
 
 def _by_quantiles(domain: Domain, proposal: Proposal, points: Points) -> Points:
-    """From the unit cube to a distribution, whose density the Jacobian cancels."""
+    """Map the unit cube onto the domain's distribution, whose density the Jacobian cancels."""
     standard = normal.standard(points)
     if proposal.is_turned:
         standard = normal.correlate(proposal.mean, proposal.factor, standard)
@@ -111,29 +124,10 @@ def _rows_of(points: Points, rows: Array) -> tuple[Floats, Floats]:
 
 
 def log_shares(proposals: Sequence[Proposal], y: Floats) -> Floats:
-    """By proposal and point. Where the proposals fit, every share of the integrand is constant."""
+    """Return the logarithm of each proposal's share of each point, by proposal and point.
+
+    Where the proposals fit, each one's share of the integrand is constant on the cube.
+    """
     if len(proposals) == 1:
         return np.zeros((1, len(y)))
-    logs = np.array([proposal.log_density(y) for proposal in proposals])
-    logs -= logs.max(axis=0)
-    return np.asarray(logs - np.log(np.exp(logs).sum(axis=0)))
-
-
-def _unresolved_holes(proposals: Sequence[Proposal], n: float) -> float:
-    """The part of the mass that may be counted twice by a rule of n points.
-
-    A narrow proposal's share cuts a hole into that of a wide one, whose nodes may all miss it. A
-    hole is the narrow one's ellipsoid in which it is the denser, and is missed with Poisson's
-    probability for the wide one's nodes that are due there.
-    """
-    if len(proposals) < 2:
-        return 0
-    means, d = np.array([p.mean for p in proposals]), len(proposals[0].mean)
-    logs = np.array([p.log_density(means) for p in proposals])  # by proposal and hole
-    log_masses = np.array([[p.log_mass] for p in proposals])
-    squared_radii = 2 * np.logaddexp(np.diag(logs) - logs, 1)
-    log_volumes = d / 2 * np.log(np.pi * squared_radii) - special.gammaln(d / 2 + 1)
-    log_holes = logs + log_volumes + [p.log_determinant for p in proposals]
-    nodes = n * np.exp(log_holes - log_masses)
-    shares = np.exp(log_holes - nodes / _RESOLVING - special.logsumexp(log_masses))
-    return 2 * float(shares.sum(where=np.diag(logs) > logs + 1))
+    return special.log_softmax([proposal.log_density(y) for proposal in proposals], axis=0)

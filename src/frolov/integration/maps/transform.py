@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from frolov.integration.maps import uncharted
 from frolov.integration.maps.box import Box
@@ -109,7 +110,8 @@ class Transform:
         distance to the faces in the cut coordinates for the width of a piece, as `Points.unsplit`
         does for the rule's own nodes. The second takes the whole width, and is an upper bound.
         """
-        log_edges, logs = self.chain[-1].inverse(domain, y)
+        logits, logs = self.chain[-1].inverse(domain, y)
+        log_edges = special.log_expit(-np.abs(logits))
         if self.is_split:
             return logs + log_edges[:, self.chain[0].cut_axes].sum(axis=1), logs
         return (logs := logs + log_weights(log_edges, self.powers)), logs

@@ -23,9 +23,8 @@ from frolov.integration.finders.mass.design_points import (
     SpentError,
     design_points,
 )
-from frolov.integration.finders.trials import tried
+from frolov.integration.finders.trials import offered
 from frolov.integration.maps import normal
-from frolov.integration.maps.mixture import Mixture
 from frolov.integration.maps.paraboloid import Paraboloid
 from frolov.integration.maps.proposal import Proposal, frame
 from frolov.integration.methods.method import Job
@@ -84,7 +83,8 @@ class DesignPoints(Finder):
             breaks=breaks if problem.watched and not problem.keeps_rule else None,
         )
         proposals = [replace(_curved(g, points[i]), log_mass=masses[i]) for i in order if served[i]]
-        return _found(job, context.knowing(findings), replace(self, done=True), proposals)
+        context = context.knowing(findings)._replace(surveyor=Sobol)
+        return offered(job, context, replace(self, done=True), proposals, _TRIAL)
 
 
 @dataclass(frozen=True)
@@ -117,16 +117,8 @@ class CrossEntropy(Finder):
                     fits.append(proposal)
                 if len(fits) == _FITS:
                     break
-        return _found(job, context, replace(self, done=True), fits[-1:])
-
-
-def _found(job: Job, context: Context, finder: Finder, proposals: list[Proposal]) -> Found:
-    """The map onto the mixture of these proposals, if there are any, with a first rule under it."""
-    if not proposals:
-        return Found(finder, context.findings)
-    mixture = replace(context.maps[0], chain=(Mixture(tuple(proposals)),), group=context.next_group)
-    trial = tried(job, context._replace(surveyor=Sobol), mixture, _TRIAL)
-    return Found(finder, context.findings, [mixture], [trial] if trial else [])
+        context = context._replace(surveyor=Sobol)
+        return offered(job, context, replace(self, done=True), fits[-1:], _TRIAL)
 
 
 def _sample_size(job: Job) -> int:

@@ -6,17 +6,14 @@ Such a density has a funnel or a curved ridge, and often no mode at all.
 
 import math
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 
 from frolov.integration.finders.finder import Context, Finder, Found
 from frolov.integration.finders.mass import explorer, laplace_lattice, newton
 from frolov.integration.finders.mass.newton import Target
-from frolov.integration.finders.trials import tried
-from frolov.integration.maps.mixture import Mixture
+from frolov.integration.finders.trials import offered
 from frolov.integration.maps.proposal import Proposal
-from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import EPS
 from frolov.integration.methods.method import Job
 from frolov.support.types import Floats
@@ -75,10 +72,8 @@ class Hierarchy(Finder):
             return Found(done, findings)
         bent, ridge = mapped
         findings = findings.with_feature(ridge) if job.problem.searched == 1 else findings
-        mixture = Mixture((bent, *_missed(target, bent, others)))
-        transform = Transform(context.surveyor.first_powers(job), (mixture,), context.next_group)
-        trial = tried(job, context, transform, _TRIAL)
-        return Found(done, findings, [transform], [trial] if trial else [])
+        proposals = [bent, *(other for other in others if _stands_out(other, bent))]
+        return offered(job, context.knowing(findings), done, proposals, _TRIAL)
 
 
 def _outer(
@@ -115,9 +110,7 @@ def _outer(
     return ()
 
 
-def _missed(target: Target, bent: Proposal, others: list[Proposal]) -> list[Proposal]:
-    """The proposals of modes that the bent one does not explain."""
-    means = np.array([proposal.mean for proposal in others])
-    if not others or (logs := target(means)) is None:
-        return others
-    return list(compress(others, logs > bent.log_density(means) + _SPIKE))
+def _stands_out(proposal: Proposal, bent: Proposal) -> bool:
+    """Return whether a proposal's mode is far higher than the bent one explains."""
+    centre = proposal.mean[None]
+    return bool(proposal.log_density(centre) > bent.log_density(centre) + _SPIKE)

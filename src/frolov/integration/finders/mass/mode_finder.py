@@ -4,24 +4,18 @@ It proposes a mixture of normal laws on the modes, and another that is bent to t
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from operator import methodcaller
-from typing import Any
+from operator import attrgetter
 
 import numpy as np
 
 from frolov.integration.finders.finder import Context, Finder, Found, Trial
 from frolov.integration.finders.mass import bending, explorer, leads
-from frolov.integration.finders.trials import best_variant
+from frolov.integration.finders.trials import tried
 from frolov.integration.judge.findings import Findings
-from frolov.integration.judge.landscape import log_mass_of_a_bell
 from frolov.integration.judge.unreached import missed_places
 from frolov.integration.maps import uncharted
-from frolov.integration.maps.mixture import Mixture
 from frolov.integration.maps.proposal import Proposal, Tail
-from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import TELLING, Term, Verdict
 from frolov.integration.methods.method import LEAST_PILOT, Job
 from frolov.integration.problem.domain import Domain
@@ -35,10 +29,11 @@ _PEAKED, _PEAKED_LOGARITHM = (0.02, 0.45), (0.2, 0.65)
 _AMPLE = 2  # times a search's cost; a smaller budget pays for one only if no node has met mass
 _AGAIN = 5  # the growth of the evaluations that calls for another search; half of it at the end
 _STARTS = 8  # places with missed mass, from which a search ascends
-_MANY = 16  # nodes in a mode, which show a rule its mass
 _EFFORT = 1 / 12  # of the evaluations so far, for a later search
 _POOR = 1e-2  # of ∫|f|; with a larger error at the next search, a map is fitted anew
 _WORTH_BENDING = 0.1  # of the tolerance; an error that only just meets it may be hiding a tail
+
+_score = attrgetter("verdict.score")
 
 
 def is_peaked(problem: Problem, spread: float) -> bool:
@@ -129,20 +124,14 @@ class Modes(Finder):
             findings = explorer.searched(
                 job, findings, effort, np.vstack([missed[:1], *nodes, missed[1:]])
             )
+        # A bend is fitted to a random sample. If that has gone wrong, a second fit mostly mends it.
+        is_poor = best and best.transform.is_fitted and best.score > _POOR
         trials: list[Trial] = []
-        context = context.knowing(findings)
-        if self._needs_maps(job, context):
-            trials, self = _best_maps(job, context), replace(self, mapped=_fitted(findings))
+        if self.mapped != _fitted(findings) or (is_poor and not context.closing):
+            trials = _best_maps(job, context.knowing(findings))
+            self = replace(self, mapped=_fitted(findings))
         finder = replace(self, searched_at=workers.used)
         return Found(finder, findings, [trial.method.transform for trial in trials], trials)
-
-    def _needs_maps(self, job: Job, context: Context) -> bool:
-        """A result that ends the race needs none, if its nodes have resolved every mode."""
-        best, is_new = context.best, self.mapped != _fitted(context.findings)
-        if best and context.verdict_on(best.claim, job).is_final:
-            return is_new and not _has_met_all(job, best, context.findings)
-        # A bend is fitted to a random sample. If that has gone wrong, a second fit mostly mends it.
-        return is_new or bool(best and best.transform.is_fitted and best.score > _POOR)
 
 
 def _fitted(findings: Findings) -> tuple[Proposal, ...]:
@@ -156,16 +145,8 @@ def _missed(job: Job, context: Context) -> Floats:
     return missed_places(context.best.claim, context.evidence)[:_STARTS]
 
 
-def _has_met_all(job: Job, verdict: Verdict, findings: Findings) -> bool:
-    """Return whether many of a rule's nodes are due to fall into each mode."""
-    modes = [mode for landscape in findings.landscapes.values() for mode in landscape.modes]
-    log_cells = verdict.transform.log_terms(job.problem.domain, np.array([m.y for m in modes]))[1]
-    log_volumes = [log_mass_of_a_bell(0, mode.widths) for mode in modes]
-    return bool(np.all(verdict.n * np.exp(log_volumes - log_cells) > _MANY))
-
-
 def _best_maps(job: Job, context: Context) -> list[Trial]:
-    """Return trials of the best variant of the proposals as they are, and of the bent ones."""
+    """Return trials of the proposals in their best form, and of bent ones; the better one last."""
     proposals, landscapes = explorer.proposals_of(context.findings), context.findings.landscapes
     workers, domain, d = job.workers, job.problem.domain, job.problem.domain.d
     wanted = max(job.first_size(context.maps[0]), min(workers.used / 32, 512 * d))
@@ -173,24 +154,25 @@ def _best_maps(job: Job, context: Context) -> list[Trial]:
     if n < LEAST_PILOT:
         return []
 
-    def under(proposals: Sequence[Proposal], offset: int) -> Transform:
-        powers, group = context.surveyor.first_powers(job), context.next_group + offset
-        return Transform(powers, (Mixture(tuple(proposals)),), group)
+    # The proposals as they are, in the user's own coordinates, and there with heavier tails.
+    linear = tuple(uncharted.linear_where_broad(domain, proposal) for proposal in proposals)
+    logistic = tuple(proposal.with_tail(Tail.LOGISTIC) for proposal in linear)
+    trials: list[Trial] = []
+    for form in dict.fromkeys([tuple(proposals), linear, logistic]):
+        trials += tried(job, context, form, n, context.next_group)[1]
+    trials = sorted(trials, key=_score)[:1]
 
-    # The user's own coordinates, heavier tails, and no rotation.
-    uncharting = uncharted.linear_where_broad, uncharted.rational_on_half_lines
-    tails = [methodcaller("with_tail", tail) for tail in (Tail.LOGISTIC, Tail.HEAVY)]
-    changes: list[Any] = [*(partial(f, domain) for f in uncharting), *tails, Proposal.along_axes]
-    found = [best_variant(job, context, under(proposals, 0), n, changes)]
     allowance = workers.left / 4
+    ends_the_race = context.best and context.verdict_on(context.best.claim, job).is_final
     if (
         len(landscapes) == 1
         and d <= bending.MOST_DIMENSIONS
         and allowance > len(proposals) * bending.least_cost(d)
-        and not (found[0] and job.tolerance.excess(found[0].verdict) <= _WORTH_BENDING)
+        and not ends_the_race
+        and not (trials and job.tolerance.excess(trials[0].verdict) <= _WORTH_BENDING)
     ):
         target = explorer.target(job, next(iter(landscapes)), allowance)
         bent = bending.bent(proposals, target, allowance, job.rng)
-        if any(p.bend for p in bent):
-            found.append(best_variant(job, context, under(bent, 1), n, tails))
-    return sorted(filter(None, found), key=lambda trial: -trial.verdict.score)
+        if any(proposal.bend for proposal in bent):
+            trials += tried(job, context, bent, n, context.next_group + 1)[1]
+    return sorted(trials, key=_score, reverse=True)
