@@ -79,12 +79,7 @@ class Bend(NamedTuple):
             u[j] = self.means[j, : len(known)] @ known + u[j] * np.exp(log_scale)
             log_slope += log_scale
 
-        x = u.T @ np.linalg.inv(self.linear).T
-        # Only a point that overflows gets no weight. It lies far beyond the end of the charts, so
-        # the nodes that those hold back still show the mass of a tail that does not fall off.
-        lost = ~np.isfinite(np.einsum("ij,ij->i", x, x) + log_slope)
-        x[lost], log_slope[lost] = 0, -np.inf
-        return x, log_slope
+        return u.T @ np.linalg.inv(self.linear).T, log_slope
 
     def inverse(self, x: Floats) -> tuple[Floats, Floats]:
         """The points z by rows, and the logarithm of the Jacobian."""

@@ -6,40 +6,28 @@ inner ones are normal, with a mean and a Cholesky factor that are cubic splines 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse, special
 
 from frolov.support.types import Array, Floats
 
-_FINE = 16  # steps of a marginal's quantile, for each of the lattice
-_FAR = 1e6  # deviations; a point beyond has no weight
-_DROP = 20  # in the logarithm, by which a marginal falls over twice its range beyond each end
+_FAR = 1e6  # deviations; beyond, a quantile is NaN, and its point gets no weight
+_FLOOR = 1e-10  # the least share of a lattice point, so that its step of the quantile has digits
+# The z at which a quantile is tabled, to invert it. Farther out, the normal density underflows.
+_TABLE = np.linspace(-40, 40, 4001)
 
 
-class Quantile(NamedTuple):
-    """A smooth, rising map from the normal variable to the lattice's index, and back."""
+def quantile_of(masses: Array) -> Any:
+    """Return a smooth, rising map from a normal variable to an index that has these masses."""
+    from scipy.interpolate import PchipInterpolator  # it takes a while to load
 
-    forward: Any
-    backward: Any
-
-    @classmethod
-    def of(cls, logs: Floats) -> "Quantile":
-        """From the log density at 0, 1, 2, and so on. Beyond those, the tails are exponential."""
-        from scipy.interpolate import PchipInterpolator  # it takes a while to load
-
-        n = len(logs)
-        knots = [-2 * n, *range(n), 3 * n]
-        spline = PchipInterpolator(knots, [logs[0] - _DROP, *logs, logs[-1] - _DROP])
-        u = np.arange(knots[0], knots[-1], 1 / _FINE)
-        masses = special.softmax(spline((u[1:] + u[:-1]) / 2))
-        # Each tail is summed from its own end, to keep its digits.
-        below, above = np.cumsum(masses)[:-1], np.cumsum(masses[::-1])[-2::-1]
-        z = np.where(below < above, special.ndtri(below), -special.ndtri(above))
-        rising = np.append(True, np.diff(z) > 1e-12) & np.isfinite(z)
-        z, u = np.r_[-_FAR, z[rising], _FAR], np.r_[-_FAR * n, u[1:-1][rising], _FAR * n]
-        return cls(PchipInterpolator(z, u), PchipInterpolator(u, z))
+    n, sums = len(masses), np.cumsum(masses / masses.sum() + _FLOOR)
+    z = np.r_[-_FAR, special.ndtri(sums[:-1] / sums[-1]), _FAR]
+    return PchipInterpolator(
+        z, np.r_[-_FAR * n, np.arange(n - 1) + 1 / 2, _FAR * n], extrapolate=False
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,39 +38,40 @@ class Conditional:
     inner: Array
     origin: Floats
     spacing: Floats
-    quantiles: Sequence[Quantile]
+    quantiles: Sequence[Any]  # from each of the first coordinates of z to its index
     rows: Array  # by index of the lattice, the row of `table` that serves it
     table: Floats  # the splines' coefficients, by row and inner coordinate: the mean, the factor
 
     def forward(self, z: Floats) -> tuple[Floats, Floats]:
-        """The points x, and the logarithm of the Jacobian."""
-        k, x, near = len(self.outer), np.empty(z.shape), z.clip(-_FAR, _FAR)
-        index = np.column_stack([q.forward(near[:, j]) for j, q in enumerate(self.quantiles)])
+        """Return the points x, and the logarithm of the Jacobian."""
+        k, x = len(self.outer), np.empty(z.shape)
+        index = np.column_stack([q(z[:, j]) for j, q in enumerate(self.quantiles)])
         x[:, self.outer] = self.origin + self.spacing * index
-        log_slope = self._log_outer_slope(near)
-        for j, (mean, factors) in enumerate(self._laws(index)):
-            x[:, self.inner[j]] = mean + np.einsum("ij,ij->i", factors, near[:, k : k + j + 1])
-            log_slope += np.log(factors[:, j])
-        return x, np.where((near == z).all(axis=1), log_slope, -np.inf)
-
-    def inverse(self, x: Floats) -> tuple[Floats, Floats]:
-        """The points z, and the logarithm of the Jacobian."""
-        k, z = len(self.outer), np.zeros(x.shape)
-        index = ((x[:, self.outer] - self.origin) / self.spacing).clip(-_FAR, _FAR)
-        z[:, :k] = np.column_stack([q.backward(index[:, j]) for j, q in enumerate(self.quantiles)])
         log_slope = self._log_outer_slope(z)
         for j, (mean, factors) in enumerate(self._laws(index)):
-            known = mean + np.einsum("ij,ij->i", factors, z[:, k : k + j + 1])
+            x[:, self.inner[j]] = mean + np.vecdot(factors, z[:, k : k + j + 1])
+            log_slope += np.log(factors[:, j])
+        return x, log_slope
+
+    def inverse(self, x: Floats) -> tuple[Floats, Floats]:
+        """Return the points z, and the logarithm of the Jacobian."""
+        k, z = len(self.outer), np.zeros(x.shape)
+        index = (x[:, self.outer] - self.origin) / self.spacing
+        for j, quantile in enumerate(self.quantiles):
+            z[:, j] = np.interp(index[:, j], quantile(_TABLE), _TABLE)
+        log_slope = self._log_outer_slope(z)
+        for j, (mean, factors) in enumerate(self._laws(index)):
+            known = mean + np.vecdot(factors, z[:, k : k + j + 1])
             z[:, k + j] = (x[:, self.inner[j]] - known) / factors[:, j]
             log_slope += np.log(factors[:, j])
         return z, -log_slope
 
     def _log_outer_slope(self, z: Floats) -> Floats:
-        slopes = [q.forward(z[:, j], 1) for j, q in enumerate(self.quantiles)]
+        slopes = [q(z[:, j], 1) for j, q in enumerate(self.quantiles)]
         return np.asarray(np.log(self.spacing * np.transpose(slopes)).sum(axis=1))
 
     def _laws(self, index: Floats) -> Iterator[tuple[Floats, Floats]]:
-        """For each inner coordinate, its mean and its row of the factor at each of these indices.
+        """Yield each inner coordinate's mean and its row of the factor, at these indices.
 
         The lattice is padded with copies of its faces, so the splines are constant beyond it.
         """

@@ -121,7 +121,13 @@ class Proposal:
 
     def from_standard(self, z: Floats) -> tuple[Floats, Floats]:
         """Return the points y, and the logarithm of the Jacobian dy/dz."""
-        x, log_slope = self.bend.forward(z) if self.bend else (z, np.zeros(len(z)))
+        x, log_slope = z, np.zeros(len(z))
+        if self.bend:
+            x, log_slope = self.bend.forward(z)
+            # Only a point that overflows gets no weight. It lies far beyond the end of the charts,
+            # so the nodes that those hold back still show a tail that does not fall off.
+            lost = ~np.isfinite(np.vecdot(x, x) + log_slope)
+            x[lost], log_slope[lost] = 0, -np.inf
         return self.mean + x @ self.factor.T, log_slope + self.log_determinant
 
     def _to_standard(self, y: Floats) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ from scipy import special
 
 from frolov.integration.evaluation.seen import Masses
 from frolov.integration.finders.mass.newton import Target, peaks
-from frolov.integration.maps.conditional import Conditional, Quantile
+from frolov.integration.maps.conditional import Conditional, quantile_of
 from frolov.integration.maps.proposal import Proposal, triangular
 from frolov.support.types import Array, Floats
 
@@ -82,26 +82,27 @@ def proposal_for(
     weights = special.softmax(log_masses)
     mean = weights @ nodes.y
     scales = np.sqrt(weights @ _mean_squares(nodes, mean))
-    x, steps = (nodes.y - mean) / scales, spacing / scales[outer]
+    x = (nodes.y - mean) / scales
     roots = triangular((nodes.factors / scales[:, None])[:, search.inner])
-    nearest = ndimage.distance_transform_edt(rows < 0, return_indices=True)[1]
+    nearest = rows[*ndimage.distance_transform_edt(rows < 0, return_indices=True)[1]]
+    # The outer coordinates also cover the nodes that carry the variances.
     weights += special.softmax(importance)
-    marginals = (np.log(np.bincount(column, weights) + 1e-300) for column in indices.T)
+    power = _TEMPER / math.sqrt(len(outer))
     bend = Conditional(
         outer,
         search.inner,
-        x[:, outer].min(axis=0),
-        steps,
-        [Quantile.of(_TEMPER / math.sqrt(len(outer)) * logs) for logs in marginals],
-        rows[*nearest],
-        _coefficients(np.dstack([x[:, search.inner], roots]), rows, indices),
+        origin=x[:, outer].min(axis=0),
+        spacing=spacing / scales[outer],
+        quantiles=[quantile_of(np.bincount(column, weights) ** power) for column in indices.T],
+        rows=nearest,
+        table=_coefficients(np.dstack([x[:, search.inner], roots]), nearest, indices),
     )
     proposal = Proposal.normal(mean, np.diag(scales))
     return replace(proposal, bend=bend, log_mass=special.logsumexp(log_masses)), ridge
 
 
 def free_axes(factor: Floats, held: Array | list[int]) -> Floats:
-    """By columns, an orthonormal basis of the z for which factor·z is 0 in the held coordinates."""
+    """Return orthonormal columns that span the z for which factor·z is 0 in the held places."""
     return np.linalg.qr(factor[held].T, "complete").Q[:, len(held) :]
 
 
@@ -117,13 +118,13 @@ class _Search:
         return _Nodes(y, factors, logs, np.where(arrived, logs + log_volumes, -np.inf))
 
     def beside(self, known: _Nodes, moves: Floats) -> _Nodes:
-        """The peaks after each of these nodes has moved in the outer coordinates."""
+        """Return the peaks after each of these nodes has moved in the outer coordinates."""
         starts = known.y.copy()
         starts[:, self.outer] += moves
         return self.peaks(starts, known.factors, _STEPS)
 
     def importance(self, nodes: _Nodes, top: _Nodes) -> Floats:
-        """The logarithms of the masses, with more for a node that adds much to the variances."""
+        """Return the log masses, raised for each node that adds much to the variances."""
         ratios = _mean_squares(nodes, top.y) / _mean_squares(top, top.y)
         return np.asarray(nodes.log_masses + np.log1p(ratios[:, self.inner].mean(axis=1)))
 
@@ -148,7 +149,7 @@ class _Search:
         return top, spacing
 
     def lattice(self, top: _Nodes, spacing: Floats, depth: float) -> tuple[_Nodes, Array]:
-        """The nodes that have a peak, ring by ring outwards from the top, and their indices."""
+        """Return the nodes with a peak and their indices. They are found in rings from the top."""
 
         def indices_of(nodes: _Nodes) -> Array:
             return np.asarray(np.rint((nodes.y - top.y)[:, self.outer] / spacing), int)
@@ -175,25 +176,24 @@ class _Search:
 
 
 def _ways(k: int) -> Array:
-    """The steps from a node to its neighbours: first all up, and then all down."""
+    """Return the steps from a node to its neighbours: first all up, and then all down."""
     return np.kron([[1], [-1]], np.eye(k, dtype=int))
 
 
 def _mean_squares(nodes: _Nodes, centre: Floats) -> Floats:
-    """Of the distance from the centre under each node's normal law, by node and coordinate."""
+    """Return those of the distance from the centre under each node's law, by coordinate."""
     return np.asarray((nodes.y - centre) ** 2 + np.sum(nodes.factors**2, axis=2))
 
 
 def _coefficients(values: Floats, rows: Array, indices: Array) -> Floats:
-    """Those of a cubic B-spline that meets the means and factors at the nodes to the fourth order.
+    """Return those of a cubic B-spline that meets the nodes' means and factors to fourth order.
 
     A factor's diagonal keeps at least half of its value, so that it stays positive.
     """
-    table, padded = values.copy(), np.pad(rows, 1, constant_values=-1)
+    table, padded = values.copy(), np.pad(rows, 1, mode="edge")
     for way in np.eye(rows.ndim, dtype=int):
         before, after = padded[*(indices + 1 - way).T], padded[*(indices + 1 + way).T]
-        inside = np.minimum(before, after) >= 0
-        table[inside] -= (table[before] - 2 * table + table[after])[inside] / 6
+        table -= (table[before] - 2 * table + table[after]) / 6
     j = np.arange(values.shape[1])
     table[:, j, j + 1] = np.maximum(table, values / 2)[:, j, j + 1]
     return table
