@@ -37,5 +37,5 @@ def test_a_fit_recovers_a_bend():
     x, log_slope = random_bend(2, rng).forward(z)
     bend, misfit = Bend.of(np.eye(2), is_triangular=True), 1
     for _ in range(3):
-        bend, misfit = least_squares.fitted(bend, x, -squares(z) / 2 - log_slope, np.ones(600))
+        bend, misfit = least_squares.fitted(bend, x, -squares(z) / 2 - log_slope, np.zeros(600))
     assert misfit < 1e-6

@@ -18,7 +18,7 @@ import numpy as np
 from frolov.support.types import Array, Floats
 
 KNEE = 2.5  # where a shape or a ramp turns; its singularities lie this far off the real line
-_MOST_MIXED = 12  # coordinates; beyond, the products of all pairs would be too many to fit
+FEATURES = 4  # of each coordinate, as `_features_of` lists them
 
 
 class Stages(NamedTuple):
@@ -51,7 +51,7 @@ class Bend(NamedTuple):
 
     @classmethod
     def of(cls, linear: Array, is_triangular: bool) -> "Bend":
-        """The linear map alone, with or without room for a triangular one."""
+        """Return the linear map alone, with or without room for a triangular one."""
         d = len(linear)
         means, shapes = np.zeros((d, len(features(linear, is_triangular)))), np.zeros((d, 1))
         return cls(linear, means, means, shapes, shapes, shapes[:1])
@@ -61,7 +61,7 @@ class Bend(NamedTuple):
         return len(self.means.T) > 1
 
     def forward(self, z: Floats) -> tuple[Floats, Floats]:
-        """The points x by rows, and the logarithm of the Jacobian."""
+        """Return the points x by rows, and the logarithm of the Jacobian."""
         d, k = z.shape[1], self.radial.item()
         exponent = np.maximum(k * np.einsum("ij,ij->i", z, z), 1e-300)
         stretch = np.expm1(exponent) / exponent
@@ -74,7 +74,7 @@ class Bend(NamedTuple):
         u, known = KNEE * e, np.ones((1, len(z)))
         for j in range(d):
             if j and self.is_triangular:
-                known = np.vstack([known, *_features_of(u, j - 1)])
+                known = np.vstack([known, _features_of(u[j - 1])])
             log_scale = self.log_scales[j, : len(known)] @ known
             u[j] = self.means[j, : len(known)] @ known + u[j] * np.exp(log_scale)
             log_slope += log_scale
@@ -82,12 +82,12 @@ class Bend(NamedTuple):
         return u.T @ np.linalg.inv(self.linear).T, log_slope
 
     def inverse(self, x: Floats) -> tuple[Floats, Floats]:
-        """The points z by rows, and the logarithm of the Jacobian."""
+        """Return the points z by rows, and the logarithm of the Jacobian."""
         at = self.stages(x)
         return (at.v * np.sqrt(at.shrink)).T, at.log_slope
 
     def stages(self, x: Floats) -> Stages:
-        """The inverse of each step in turn, for points x by rows."""
+        """Undo each step in turn, for points x by rows."""
         u = self.linear @ x.T
         known = features(u, self.is_triangular)
         log_scales = self.log_scales @ known
@@ -109,27 +109,23 @@ class Bend(NamedTuple):
 
 
 def features(u: Floats, is_triangular: bool) -> Floats:
-    """The constant, and for a triangular map the features of each coordinate but the last."""
-    parents = range((len(u) - 1) * is_triangular)
-    return np.vstack([np.ones(u.shape[1]), *(row for j in parents for row in _features_of(u, j))])
+    """Return the constant, and for a triangular map the features of all coordinates but one."""
+    parents = u[:-1] if is_triangular else ()
+    return np.vstack([np.ones(u.shape[1]), *map(_features_of, parents)])
 
 
-def _features_of(u: Floats, j: int) -> list[Floats]:
-    """The coordinate, its smoothed size and sign, its square, and its products with earlier ones.
+def _features_of(u: Floats) -> list[Floats]:
+    """Return one coordinate itself, its smoothed size and sign, and its square.
 
     The size and the sign let a ridge or a funnel level off, as it does in a hierarchical model.
     """
-    root = np.sqrt(KNEE**2 + u[j] ** 2)
-    partners = u[: j * (len(u) <= _MOST_MIXED)]
-    return [u[j], root - KNEE, KNEE * u[j] / root, u[j] ** 2, *(u[j] * partners)]
+    root = np.sqrt(KNEE**2 + u**2)
+    return [u, root - KNEE, KNEE * u / root, u**2]
 
 
 def layout(d: int, is_triangular: bool) -> tuple[Array, Array]:
-    """For each feature, the last coordinate that it depends on, and its place among that one's.
+    """Return for each feature the coordinate that it depends on, and its place among that one's.
 
-    The constant comes first, and has -1 for both.
+    The constant comes first, and counts as the last feature of the coordinate -1.
     """
-    counts = [len(_features_of(np.zeros((d, 1)), j)) for j in range((d - 1) * is_triangular)]
-    pairs = [(j, place) for j, count in enumerate(counts) for place in range(count)]
-    parents, places = np.transpose([(-1, -1), *pairs])
-    return parents, places
+    return np.divmod(np.arange(-1, FEATURES * (d - 1) * is_triangular), FEATURES)

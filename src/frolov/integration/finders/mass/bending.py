@@ -15,15 +15,15 @@ from frolov.integration.maps.proposal import Proposal, triangular
 from frolov.support.types import Floats
 
 MOST_DIMENSIONS = 20  # above, a fit takes longer than it is likely to save
-_MOST_ROTATED = 8  # above, the axes of a hidden ridge are not found from so few Hessians
 _ROUNDS = 3  # of a sample and a fit; the misfit has settled by then
 _WIDER = 1.25  # than the proposal, so that the fit sees the tails
 _SIMPLER = 1.4  # a bend without ridges and funnels is kept unless its misfit is this much larger
-_HESSIANS, _STEP = 12, 0.05  # places where the curvature is measured; and deviations for a step
+_PLACES = 8  # at which the third differences along each coordinate are taken
+_ALONG = np.linspace(0, 0.2, 4)  # the points of a third difference, in deviations
 
 
 def least_cost(d: int, is_triangular: bool = False) -> float:
-    """The evaluations that one proposal needs: two samples, and half of one for the Hessians."""
+    """Return the evaluations that one proposal needs: two samples, and half of one to prepare."""
     return 2.5 * _sample_size(d, is_triangular)
 
 
@@ -42,7 +42,11 @@ def bent(
     each = allowance / len(proposals)
     is_triangular = d > 1 and each >= least_cost(d, is_triangular=True)
     size = _sample_size(d, is_triangular)
-    candidates = [_first_bends(proposal, target, is_triangular, rng) for proposal in proposals]
+    # By proposal, the bends to fit in the next round. The first round chooses between two kinds.
+    candidates = [
+        [Bend.of(axes, kind) for kind in {False, is_triangular}]
+        for axes in (_axes(proposal, target, rng) for proposal in proposals)
+    ]
     for _ in range(min(_ROUNDS, int(each / size - 1 / 2))):
         for index, proposal in enumerate(proposals):
             bends, candidates[index] = candidates[index], []
@@ -51,7 +55,10 @@ def bent(
                 continue
             y, logs, log_densities = sample
             logs += log_shares(proposals, y)[index]
-            bend, misfit = _best_fit(bends, proposal.whitened(y), logs, logs - log_densities)
+            fits = [
+                fitted(bend, proposal.whitened(y), logs, logs - log_densities) for bend in bends
+            ]
+            bend, misfit = min(fits, key=lambda fit: fit[1] * _handicap(fit[0]))
             if misfit < math.inf:
                 # The ratio of two sums over the sample gives the mass exactly if the fit is exact.
                 unit = replace(proposal, bend=bend, log_mass=0)
@@ -64,9 +71,9 @@ def bent(
 def _drawn(
     proposal: Proposal, target: Target, size: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats, Floats] | None:
-    """Points, the logarithms of the integrand, and those of their own density but for a constant.
+    """Return points, log f there, and the logarithm of their own density but for a constant.
 
-    None if the integrand vanishes on much of the sample, which a fit of its logarithm cannot tell.
+    Return None if f vanishes on much of the sample, which a fit of its logarithm cannot tell.
     """
     z = rng.standard_normal((size, len(proposal.mean)))
     y, log_slope = proposal.from_standard(_WIDER * z)
@@ -78,69 +85,27 @@ def _drawn(
     return (y[seen], logs[seen], log_densities[seen]) if seen.mean() >= 0.8 else None
 
 
-def _best_fit(
-    bends: list[Bend], x: Floats, logs: Floats, log_weights: Floats
-) -> tuple[Bend, float]:
-    """Fit each of these bends, and return the best one with its misfit.
-
-    A point counts by the root of its importance weight, so the tails count too, but less. The
-    largest weights are cut, since a few points would otherwise decide the fit.
-    """
-    weights = np.exp(np.minimum(log_weights - np.quantile(log_weights, 0.97), 0) / 2)
-    kept = weights > 1e-4
-    fits = []
-    for bend in bends:
-        fits.append(fitted(bend, x[kept], logs[kept] - logs.max(), weights[kept]))
-        if fits[-1][1] < EXACT:
-            break
-    return min(fits, key=lambda fit: fit[1] * _handicap(fit[0]))
-
-
 def _handicap(bend: Bend) -> float:
-    """The factor on a bend's misfit when it is compared with others.
+    """Return the factor on a bend's misfit when it is compared with another's.
 
     In a heavy tail, even a slight spurious ridge takes the nodes far from the mass.
     """
     return _SIMPLER * (1 + 10 * bend.radial.item()) if bend.is_triangular else 1
 
 
-def _first_bends(
-    proposal: Proposal, target: Target, is_triangular: bool, rng: np.random.Generator
-) -> list[Bend]:
-    """Shapes along the axes of the curvature, and triangular maps along the user's and along those.
+def _axes(proposal: Proposal, target: Target, rng: np.random.Generator) -> Floats:
+    """Return the linear map that a bend starts with: a rotation of the whitened coordinates.
 
-    Along the last coordinate of a triangular map, the log density is a parabola. So the directions
-    in which the curvature varies most come first.
-    """
-    variation = _variation_of_curvature(proposal, target, rng)
-    axes = np.linalg.eigh(-variation)[1].T
-    bends = [Bend.of(axes, False)]
-    if is_triangular:
-        directions = np.linalg.inv(proposal.factor)  # of the user's coordinates, by columns
-        sizes = np.diag(directions.T @ variation @ directions) / np.sum(directions**2, axis=0)
-        rows = proposal.factor[np.argsort(-sizes)]
-        bends.append(Bend.of(np.linalg.solve(triangular(rows), rows), True))
-    if is_triangular and len(axes) <= _MOST_ROTATED:
-        bends.append(Bend.of(axes, True))
-    return bends
-
-
-def _variation_of_curvature(proposal: Proposal, target: Target, rng: np.random.Generator) -> Floats:
-    """The sum of (H - mean H)² over the Hessians H at some draws, in whitened coordinates.
-
-    Its eigenvectors are the axes of a hidden product or ridge.
+    Along the last coordinate of a triangular map, log f is a parabola. So the rotation takes the
+    user's coordinates in the order of their third differences, the largest first.
     """
     d = len(proposal.mean)
-    first, second = np.triu_indices(d + 1)
-    steps = _STEP * np.eye(d + 1, d, -1)  # the first one is zero
-    x = rng.standard_normal((_HESSIANS, 1, d)) + steps[first] + steps[second]
-    values = target(proposal.from_standard(x.reshape(-1, d))[0])
-    if values is None:
+    places = proposal.from_standard(rng.standard_normal((_PLACES, d)))[0]
+    widths = 1 / np.linalg.norm(np.linalg.inv(proposal.factor), axis=0)
+    steps = np.multiply.outer(_ALONG, np.diag(widths))  # by point, line and coordinate
+    logs = target(np.reshape(places[:, None, None] + steps, (-1, d)))
+    if logs is None:
         return np.eye(d)
-    logs = np.empty((_HESSIANS, d + 1, d + 1))
-    logs[:, first, second] = logs[:, second, first] = values.reshape(_HESSIANS, -1)
-    slopes = logs[:, 1:] - logs[:, :1]
-    hessians = slopes[..., 1:] - slopes[..., :1]
-    hessians = hessians[np.isfinite(hessians**2).all(axis=(1, 2))]
-    changes = hessians - hessians.sum(axis=0) / max(len(hessians), 1)
-    return np.asarray(np.sum(changes @ changes, axis=0))
+    differences = np.diff(logs.reshape(_PLACES, -1, d), 3, axis=1)
+    rows = proposal.factor[np.argsort(-np.nansum(np.abs(differences), axis=(0, 1)))]
+    return np.asarray(np.linalg.solve(triangular(rows), rows))

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from frolov.integration.maps.bend import KNEE, Bend, Stages, features, layout
+from frolov.integration.maps.bend import FEATURES, KNEE, Bend, Stages, features, layout
 from frolov.integration.methods.estimate import EPS
 from frolov.support.threads import checkpoint
-from frolov.support.types import Array, Floats
+from frolov.support.types import Floats
 
 EXACT = 1e-11  # a misfit that is all rounding
 # Where the density exceeds the bend's, a misfit counts in full up to this logarithm, and elsewhere
@@ -19,7 +19,6 @@ EXACT = 1e-11  # a misfit that is all rounding
 _SHORTFALL = 4
 _HEAVIEST = 1.5  # the radial k; a tail like the power 1/k still ends within float64
 _LIGHTNESS = math.log(0.25), math.log(1.2)  # lighter tails are a risk that little is gained by
-_PRIOR = 0.2  # the deviation of a ridge or funnel term; one that fits noise would spoil the tails
 _MOST_TRIALS = 30  # of a step, whether it is taken or not
 _STALLED = 0.97  # a step that leaves more of the loss is the last
 _DAMPING = 8  # the factor by which a failed step raises the damping, and a good one lowers it
@@ -27,12 +26,18 @@ _STEP = 1e-7  # of a difference quotient, whose error is then about as small
 
 
 def parameter_count(d: int, is_triangular: bool) -> int:
-    return int(_flat(_free(d, is_triangular, shaped=True)).sum())
+    return sum(map(np.count_nonzero, _free(d, is_triangular, shaped=True)))
 
 
-def fitted(bend: Bend, x: Floats, logs: Floats, weights: Floats) -> tuple[Bend, float]:
-    """The bend whose log density is nearest `logs` but for a constant, and the typical misfit."""
-    weights = weights / weights.sum()
+def fitted(bend: Bend, x: Floats, logs: Floats, log_weights: Floats) -> tuple[Bend, float]:
+    """Return the bend whose log density is nearest `logs` but for a constant, and its misfit.
+
+    A point counts by the root of its importance weight, so the tails count too, but less. The
+    largest weights are cut, since a few points would otherwise decide the fit.
+    """
+    weights = np.exp(np.minimum(log_weights - np.quantile(log_weights, 0.97), 0) / 2)
+    kept = weights > 1e-4
+    x, logs, weights = x[kept], logs[kept] - logs.max(), weights[kept] / weights.sum()
     # Shapes would mimic a ridge and get stuck there, so a new triangular map starts without them.
     if bend.is_triangular and not bend.means.any():
         bend, _ = _descended(bend, x, logs, weights, shaped=False)
@@ -47,12 +52,6 @@ def _descended(
     The damping shrinks with the misfit, so that an exact fit converges quadratically.
     """
     free = _free(x.shape[1], bend.is_triangular, shaped)
-    # The prior holds for the coefficients of all features but the constant.
-    has_prior = Bend(*map(np.zeros_like, free))._replace(
-        means=free.means.copy(), log_scales=free.log_scales
-    )
-    has_prior.means[:, 0] = False
-    precisions = _flat(has_prior)[_flat(free)] * (weights @ weights) / _PRIOR**2
     at, misfits, robust, loss = _judged(bend, x, logs, weights)
     damping, has_moved = 1e-3, True
     for _ in range(_MOST_TRIALS):
@@ -62,19 +61,14 @@ def _descended(
         if has_moved:
             jacobian = _jacobian(bend, at, x, free)
             jacobian -= (jacobian @ robust / robust.sum())[:, None]
-            gradient = jacobian @ (robust * misfits) - loss * precisions * _flat(bend)[_flat(free)]
+            gradient = jacobian @ (robust * misfits)
             jacobian *= np.sqrt(robust)
-            normal = jacobian @ jacobian.T + np.diag(loss * precisions)
+            normal = jacobian @ jacobian.T
             scales = np.diag(normal) + np.diag(normal).mean() / 10
             if not 0 < scales.sum() < math.inf:
                 break
         damped = normal + np.diag(scales * (damping * min(loss, 1) ** 0.5 + 1e-13))
-        step = np.linalg.solve(damped, gradient)
-        # The radial k comes last. If it would turn negative, the others move as suits k = 0.
-        if shaped and step[-1] < -bend.radial.item():
-            pull = damped[:-1, -1] * bend.radial.item()
-            step[:-1] = np.linalg.solve(damped[:-1, :-1], gradient[:-1] + pull)
-        moved = _moved(bend, free, step)
+        moved = _moved(bend, free, np.linalg.solve(damped, gradient))
         outcome = _judged(moved, x, logs, weights)
         has_moved = outcome[-1] < loss
         damping *= 1 / _DAMPING if has_moved else _DAMPING
@@ -89,7 +83,7 @@ def _descended(
 def _judged(
     bend: Bend, x: Floats, logs: Floats, weights: Floats
 ) -> tuple[Stages, Floats, Floats, float]:
-    """The stages, the misfits less their centre, their weights under Cauchy's loss, and that loss.
+    """Return the stages, the centred misfits, their weights under Cauchy's loss, and that loss.
 
     The loss is infinite if some point has no density under the bend.
     """
@@ -105,7 +99,7 @@ def _judged(
 
 
 def _moved(bend: Bend, free: Bend, step: Floats) -> Bend:
-    """With the step added to its free parameters, as far as their bounds allow."""
+    """Return the bend with the step added to its free parameters, within their bounds."""
     moved = Bend(*map(np.copy, bend))
     for part, mask in zip(moved, free, strict=True):
         part[mask] += step[: mask.sum()]
@@ -116,7 +110,7 @@ def _moved(bend: Bend, free: Bend, step: Floats) -> Bend:
 
 
 def _jacobian(bend: Bend, at: Stages, x: Floats, free: Bend) -> Floats:
-    """The derivatives of the log density, by free parameter and point, but for constants.
+    """Return the derivatives of the log density, by free parameter and point, but for constants.
 
     The chain rule goes back through the stages; `by_e` is the derivative by e, and so on.
     """
@@ -129,9 +123,9 @@ def _jacobian(bend: Bend, at: Stages, x: Floats, free: Bend) -> Floats:
     by_u = by_e * np.exp(-at.log_scales)
     by_mean, by_log_scale = -by_u, -by_e * at.e - 1
     by_features = bend.means.T @ by_mean + bend.log_scales.T @ by_log_scale
-    for j, step in enumerate(_STEP * np.eye(d)):
-        changes = features(at.u + step[:, None], bend.is_triangular) - at.features
-        by_u[j] += np.einsum("ij,ij->j", by_features, changes) / _STEP
+    # Each feature but the constant depends on one coordinate, so one difference serves them all.
+    slopes = (features(at.u + _STEP, bend.is_triangular) - at.features) / _STEP
+    by_u += (layout(d, bend.is_triangular)[0] == np.arange(d)[:, None]) @ (by_features * slopes)
 
     # The derivative by an entry of a matrix is a factor for its row times one for its column.
     one = at.features[:1]
@@ -142,18 +136,14 @@ def _jacobian(bend: Bend, at: Stages, x: Floats, free: Bend) -> Floats:
 
 
 def _free(d: int, is_triangular: bool, shaped: bool) -> Bend:
-    """Which parameters are fitted. If not `shaped`, only those of a plain ridge or funnel are.
+    """Return masks of the parameters to fit; if not `shaped`, those of a plain ridge or funnel.
 
     A coordinate depends on earlier ones only. The linear map already holds the means' linear terms
-    and the constant scales, and a log scale has no products, since it may grow at most linearly.
+    and the constant scales, and a log scale has no squares, since it may grow at most linearly.
     """
     parents, places = layout(d, is_triangular)
     earlier, shapes = parents < np.arange(d)[:, None], np.full((d, 1), shaped)
-    is_ramp = np.isin(places, (0, 1, 2))
+    is_ramp = places < FEATURES - 1  # all but the square and the constant
     means = earlier & (places != 0) & (shaped | ~is_ramp)
     log_scales = earlier & is_ramp & (shaped | (places != 2))
     return Bend(np.ones((d, d), bool), means, log_scales, shapes, shapes, shapes[:1])
-
-
-def _flat(bend: Bend) -> Array:
-    return np.concatenate(bend, axis=None)
