@@ -12,20 +12,10 @@ from frolov.integration.finders.mass.explorer import NEARBY, logs_at, target
 from frolov.integration.finders.mass.newton import step_cost
 from frolov.integration.judge.findings import Findings
 from frolov.integration.judge.landscape import STEEP
-from frolov.integration.methods.estimate import Verdict
 from frolov.integration.methods.method import Job
 from frolov.support.types import Floats
 
 FOLLOWED = 4  # leads of each kind
-
-
-def heaviest_node(job: Job, verdict: Verdict | None) -> Floats:
-    """Return as one row the place of a rule's largest term, or the origin if that is not known."""
-    domain = job.problem.domain
-    if not (verdict and verdict.absolute[0] > 0) or verdict.transform.is_split:
-        return np.zeros((1, domain.d))
-    nodes = verdict.transform.nodes(verdict.transform.route(domain), verdict.claim.peak_node[None])
-    return next(nodes)[1].places()
 
 
 def largest_values(job: Job, context: Context) -> Floats:

@@ -119,11 +119,9 @@ class Modes(Finder):
                 return Found(self, findings)
         if self.mapped == _fitted(findings):
             effort = workers.used * (_EFFORT if findings.landscapes else 1)
-            # A grid's nodes follow no mass, so a random rule's heaviest node counts too.
-            nodes = [leads.heaviest_node(job, each) for each in (best, context.uncut_estimate)]
-            findings = explorer.searched(
-                job, findings, effort, np.vstack([missed[:1], *nodes, missed[1:]])
-            )
+            origin = np.zeros(job.problem.domain.d)
+            starts = [missed[:1], leads.largest_values(job, context), origin, missed[1:]]
+            findings = explorer.searched(job, findings, effort, np.vstack(starts))
         # A bend is fitted to a random sample. If that has gone wrong, a second fit mostly mends it.
         is_poor = best and best.transform.is_fitted and best.score > _POOR
         trials: list[Trial] = []
