@@ -14,6 +14,8 @@ _FINEST = 1e-10  # of a coordinate: a narrower width is too near to its rounding
 
 
 class Mode(NamedTuple):
+    """The end of an ascent on log|f|, which is usually a local maximum."""
+
     y: Floats  # on the charts' lines
     log_height: float
     widths: Floats  # along the coordinates, with the others held fixed
@@ -59,6 +61,7 @@ class Landscape(NamedTuple):
 
 
 def log_mass_of_a_bell(log_height: float, widths: Floats) -> float:
+    """Return the logarithm of the mass under a normal curve with this height and these widths."""
     return float(log_height + np.log(widths * math.sqrt(2 * math.pi)).sum())
 
 

@@ -19,7 +19,7 @@ def ascend(
     """Return the end of each ascent. Several may have ended at the same mode.
 
     `logs` holds log f at the starts, or -inf, and stands if the budget allows no step.
-    `widths` a guess of its scales there, by coordinate.
+    `widths` holds a guess of its scales there, by coordinate.
     """
     # Axes that are too narrow cost nothing, while wide ones could step over a peak.
     axes = widths[:, None] / 10 * np.eye(starts.shape[1])

@@ -33,7 +33,7 @@ class _KnownError(Exception):
 def design_points(
     g: LimitState, y: Floats, values: Floats, unit: float, central: Floats
 ) -> tuple[Floats, bool]:
-    """The design points in the order of their discovery, and whether they explain every failure.
+    """Return the design points as they were found, and whether they explain every failure.
 
     The `values` of g at the points y lead the search, and its noise is measured at `central` ones.
     `unit` is g at the origin. A far point may fail in many ways at once, and so hide a further
@@ -54,7 +54,7 @@ def design_points(
 
 
 def _noise(g: LimitState, starts: Floats) -> float:
-    """The scatter of g, or its rounding, from the misfit of a quintic along short rays.
+    """Return the scatter of g, or its rounding, from the misfit of a quintic along short rays.
 
     One of the rays may cross a kink, so the least misfit counts.
     """
@@ -96,12 +96,12 @@ def _found_more(
 
 
 def _are_explained(y: Floats, points: Iterable[Floats]) -> Array:
-    """Whether each y lies beyond the tangent plane at one of the design points, or nearly so."""
+    """Return whether each y lies beyond the tangent plane at a design point, or nearly so."""
     return np.asarray(np.any([_beyond(y, point) >= -_SAME for point in points], axis=0))
 
 
 def _beyond(y: Floats, point: Floats) -> Floats:
-    """How far each y lies beyond the tangent plane at a design point."""
+    """Return how far each y lies beyond the tangent plane at a design point."""
     return (y - point) @ _direction(point)
 
 
@@ -112,7 +112,7 @@ def _direction(y: Floats) -> Floats:
 def _nearest_failure(
     g: LimitState, start: Floats, fails: bool, known: list[Floats], noise: float
 ) -> Floats | None:
-    """The design point that SLSQP reaches from the start, or None if it is known or there is none.
+    """Return the design point that SLSQP reaches from the start; None if it finds no new one.
 
     Where g jumps, the first failure on the ray to a failed start takes its place.
     """

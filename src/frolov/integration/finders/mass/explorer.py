@@ -119,11 +119,14 @@ def searched(job: Job, known: Findings, effort: float, leads: Floats) -> Finding
         known = explored(known, *exploration.around_modes(domain, proposals_of(known), count, rng))
 
     y, widths, logs = map(np.vstack, zip(*met, strict=True))
-    logs, ascents = np.fmax(logs, -np.inf), count // (_USUAL_STEPS * step_cost(domain.d)) + 2
+    logs = np.fmax(logs, -np.inf)
+    ascents = count // (_USUAL_STEPS * step_cost(domain.d)) + 2
     negligible = math.log(max(job.tolerance.rtol, EPS) * _NEGLIGIBLE)
 
     def completed(c: int, landscape: Landscape) -> Landscape:
-        heights, rows, fitted = target(job, c, end - workers.used), [*range(len(given))], 0
+        """Return a component's landscape with the modes that the promising points lead to."""
+        heights = target(job, c, end - workers.used)
+        rows, fitted = list(range(len(given))), 0
         while fitted < len(landscape.proposals):  # each new one changes which points stand out
             fitted = len(landscape.proposals)
             rows += promising(domain, y, logs[:, c], landscape.proposals, ascents)

@@ -47,6 +47,8 @@ _FITS = 3  # of a curvature, or to true failures; each one places the points for
 
 @dataclass(frozen=True)
 class DesignPoints(Finder):
+    """It explores g at many distances, and proposes a law at each design point that matters."""
+
     g: Integrand
     done: bool = False
 
@@ -122,12 +124,12 @@ class CrossEntropy(Finder):
 
 
 def _sample_size(job: Job) -> int:
-    """Of one level. Its elite has at least two points for each coordinate."""
+    """Return the points of one level, whose elite has at least two for each coordinate."""
     return max(_EXPLORED // 2, round(2 * job.problem.domain.d / _ELITE))
 
 
 def _normal(job: Job, most: int) -> Floats:
-    """Standard normal points on a lattice, whose size is a power of 2."""
+    """Return at most so many standard normal points, on a lattice whose size is a power of 2."""
     count = 1 << most.bit_length() - 1
     t = ShiftedLattice(job.problem.domain.d, job.rng).points(0, count, tent=False)
     return normal.quantile(t - np.rint(t))
@@ -140,7 +142,7 @@ def _limit_state(job: Job, g: Integrand, y: Floats) -> Floats:
 
 
 def _curved(g: LimitState, point: Floats) -> Proposal:
-    """The law that suits the paraboloid which g = 0 is near the point, as in Breitung's formula.
+    """Return the law that suits the paraboloid that fits g = 0 there, as in Breitung's formula.
 
     Differences are taken over about the law's own width, since g need not be nearly quadratic.
     """
@@ -152,7 +154,7 @@ def _curved(g: LimitState, point: Floats) -> Proposal:
         slope = max(inner - here, 1e-300) / _INWARD
 
         def bends(steps: Floats) -> Floats:
-            """Twice the mean distance of the surface behind the tangent plane, at ± each step."""
+            """Return how far the surface lies behind the tangent plane, summed over ± each step."""
             values = g(point + np.vstack([steps, -steps])).reshape(2, -1).sum(axis=0)
             return np.asarray(np.nan_to_num((values - 2 * here) / slope))
 
@@ -174,7 +176,7 @@ def _curved(g: LimitState, point: Floats) -> Proposal:
 
 
 def _fitted(y: Floats, log_weights: Floats) -> Proposal:
-    """A normal law with the weighted moments, as far as the sample leaves no doubt about them.
+    """Return a normal law with the weighted moments, as far as the sample determines them.
 
     A coordinate of the mean counts by half if it is two standard errors from 0. The variances
     across the mean are drawn towards their average. The one along it is at least 1, since the

@@ -32,6 +32,8 @@ _TRIAL = 1024  # points
 
 @dataclass(frozen=True)
 class Hierarchy(Finder):
+    """Its first search looks for the outer coordinates, and its second one makes the map."""
+
     expected: bool = False  # whether the variances matter too, as for a posterior
     outer: tuple[int, ...] | None = None  # once they have been looked for; empty when done
 
@@ -45,7 +47,7 @@ class Hierarchy(Finder):
         return 0 if self.expected and cost < job.workers.used else cost
 
     def _cost(self, d: int) -> int:
-        """The usual evaluations of the next search: for the lattice, or the outer coordinates."""
+        """Return the evaluations that the next of the two searches usually takes."""
         if self.outer:
             return _NODES[len(self.outer) - 1] * newton.step_cost(d - len(self.outer))
         return sum(range(len(_NODES) + 1)) * d * _LINES * len(_ALONG)
@@ -64,7 +66,8 @@ class Hierarchy(Finder):
         # The lattice must pass the tolerance by a factor e², and aims at e⁶ for the variances.
         needed = -math.log(max(job.tolerance.rtol, math.sqrt(EPS)))
         depths = min(needed + 2, _DEPTH - 2), max(needed + 6, _DEPTH)
-        done, is_bounded = replace(self, outer=()), bool(job.problem.domain.finite.all())
+        done = replace(self, outer=())
+        is_bounded = bool(job.problem.domain.finite.all())
         mapped = laplace_lattice.proposal_for(
             target, first.mean, first.factor, np.array(self.outer), depths, is_bounded
         )
@@ -88,7 +91,7 @@ def _outer(
     offsets, ways = rng.standard_normal((2, _LINES, 1, d))
 
     def third_difference(held: list[int]) -> float:
-        """Its mean size along the same random lines, once they keep these coordinates fixed."""
+        """Return its mean size along the random lines, once they keep these coordinates fixed."""
         axes = laplace_lattice.free_axes(factor, held)
         z = _SCATTER * offsets + _ALONG * (ways @ axes @ axes.T)
         logs = target(mean + z.reshape(-1, d) @ factor.T)

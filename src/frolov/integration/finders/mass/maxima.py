@@ -17,7 +17,7 @@ _DIFFERENCE = 1e-3  # deviations; it places a smooth top to about its square
 
 
 def maxima(job: Job, modes: Sequence[Mode]) -> Floats:
-    """Return them by rows, in the order of `modes`.
+    """Return the tops by rows, in the order of `modes`.
 
     A top is left out if no valley parts it from a higher one. The valley is looked for in the
     user's coordinates, since the charts cut a ball or a sphere open, and an ascent may end there.

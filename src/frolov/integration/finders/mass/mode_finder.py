@@ -22,9 +22,10 @@ from frolov.integration.problem.domain import Domain
 from frolov.integration.problem.integrand import Problem
 from frolov.support.types import Floats
 
-_WIDE = 100  # the length of a side
-# The share of the nodes that carry the mass of a peaked integrand: in all, and by coordinate. A
-# logarithm is most often a likelihood, and shows the way to a mode from afar.
+_WIDE = 100  # the length of a side, beyond which a domain counts as wide
+# The largest share of the nodes that carry a peaked integrand's mass: in all, and for each
+# coordinate. A logarithm counts as peaked sooner, since it is most often a likelihood, and shows
+# the way to a mode from afar.
 _PEAKED, _PEAKED_LOGARITHM = (0.02, 0.45), (0.2, 0.65)
 _AMPLE = 2  # times a search's cost; a smaller budget pays for one only if no node has met mass
 _AGAIN = 5  # the growth of the evaluations that calls for another search; half of it at the end
@@ -82,14 +83,15 @@ class Modes(Finder):
 
         Late in the race, anything that it misses counts.
         """
-        best, is_late = context.best, context.closing or job.workers.left < job.workers.used
+        best = context.best
+        is_late = context.closing or job.workers.left < job.workers.used
         if job.workers.used <= _AGAIN / (1 + is_late) * self.followed_at:
             return False
         misses = best and best.is_checked and np.any(4 * best.terms[Term.UNREACHED] > best.error)
         return bool(job.surprises or misses or (is_late and len(_missed(job, context))))
 
     def _price_without_a_mode(self, job: Job, best: Verdict | None, closing: bool) -> float:
-        """A search is due if few nodes carry the mass, and is worth its cost on a wide domain."""
+        """Return 0 if few nodes carry the mass, and on a wide domain the cost of a search."""
         domain = job.problem.domain
         if best and is_peaked(job.problem, best.claim.spread):
             ample = _AMPLE * explorer.least_cost(domain.d) <= job.workers.left
@@ -133,6 +135,7 @@ class Modes(Finder):
 
 
 def _fitted(findings: Findings) -> tuple[Proposal, ...]:
+    """Return the proposals of all components, as the landscapes hold them."""
     return sum((landscape.proposals for landscape in findings.landscapes.values()), ())
 
 
