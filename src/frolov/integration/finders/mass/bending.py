@@ -59,10 +59,12 @@ def bent(
                 fitted(bend, proposal.whitened(y), logs, logs - log_densities) for bend in bends
             ]
             bend, misfit = min(fits, key=lambda fit: fit[1] * _handicap(fit[0]))
-            if misfit < math.inf:
-                # The ratio of two sums over the sample gives the mass exactly if the fit is exact.
-                unit = replace(proposal, bend=bend, log_mass=0)
-                mass, own = special.logsumexp([logs, unit.log_density(y)] - log_densities, axis=1)
+            # The ratio of two sums over the sample gives the mass exactly if the fit is exact.
+            unit = replace(proposal, bend=bend, log_mass=0)
+            mass, own = special.logsumexp([logs, unit.log_density(y)] - log_densities, axis=1)
+            # A fit to the foot of a bell that a jump cuts off has its mass where f vanishes. The
+            # whole sample then holds less of that mass than one point should.
+            if misfit < math.inf and own > 0:
                 proposals[index] = replace(unit, log_mass=mass - own)
                 candidates[index] = [bend] if misfit > EXACT else []
     return proposals
