@@ -6,17 +6,14 @@ Such a density has a funnel or a curved ridge, and often no mode at all.
 
 import math
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 
 from frolov.integration.finders.finder import Context, Finder, Found
 from frolov.integration.finders.mass import explorer, laplace_lattice, newton
 from frolov.integration.finders.mass.newton import Target
-from frolov.integration.finders.trials import tried
-from frolov.integration.maps.mixture import Mixture
+from frolov.integration.finders.trials import offered
 from frolov.integration.maps.proposal import Proposal
-from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import EPS
 from frolov.integration.methods.method import Job
 from frolov.support.types import Floats
@@ -35,6 +32,8 @@ _TRIAL = 1024  # points
 
 @dataclass(frozen=True)
 class Hierarchy(Finder):
+    """Its first search looks for the outer coordinates, and its second one makes the map."""
+
     expected: bool = False  # whether the variances matter too, as for a posterior
     outer: tuple[int, ...] | None = None  # once they have been looked for; empty when done
 
@@ -48,7 +47,7 @@ class Hierarchy(Finder):
         return 0 if self.expected and cost < job.workers.used else cost
 
     def _cost(self, d: int) -> int:
-        """The usual evaluations of the next search: for the lattice, or the outer coordinates."""
+        """Return the evaluations that the next of the two searches usually takes."""
         if self.outer:
             return _NODES[len(self.outer) - 1] * newton.step_cost(d - len(self.outer))
         return sum(range(len(_NODES) + 1)) * d * _LINES * len(_ALONG)
@@ -67,7 +66,8 @@ class Hierarchy(Finder):
         # The lattice must pass the tolerance by a factor e², and aims at e⁶ for the variances.
         needed = -math.log(max(job.tolerance.rtol, math.sqrt(EPS)))
         depths = min(needed + 2, _DEPTH - 2), max(needed + 6, _DEPTH)
-        done, is_bounded = replace(self, outer=()), bool(job.problem.domain.finite.all())
+        done = replace(self, outer=())
+        is_bounded = bool(job.problem.domain.finite.all())
         mapped = laplace_lattice.proposal_for(
             target, first.mean, first.factor, np.array(self.outer), depths, is_bounded
         )
@@ -75,10 +75,8 @@ class Hierarchy(Finder):
             return Found(done, findings)
         bent, ridge = mapped
         findings = findings.with_feature(ridge) if job.problem.searched == 1 else findings
-        mixture = Mixture((bent, *_missed(target, bent, others)))
-        transform = Transform(context.surveyor.first_powers(job), (mixture,), context.next_group)
-        trial = tried(job, context, transform, _TRIAL)
-        return Found(done, findings, [transform], [trial] if trial else [])
+        proposals = [bent, *(other for other in others if _stands_out(other, bent))]
+        return offered(job, context.knowing(findings), done, proposals, _TRIAL)
 
 
 def _outer(
@@ -93,7 +91,7 @@ def _outer(
     offsets, ways = rng.standard_normal((2, _LINES, 1, d))
 
     def third_difference(held: list[int]) -> float:
-        """Its mean size along the same random lines, once they keep these coordinates fixed."""
+        """Return its mean size along the random lines, once they keep these coordinates fixed."""
         axes = laplace_lattice.free_axes(factor, held)
         z = _SCATTER * offsets + _ALONG * (ways @ axes @ axes.T)
         logs = target(mean + z.reshape(-1, d) @ factor.T)
@@ -115,9 +113,7 @@ def _outer(
     return ()
 
 
-def _missed(target: Target, bent: Proposal, others: list[Proposal]) -> list[Proposal]:
-    """The proposals of modes that the bent one does not explain."""
-    means = np.array([proposal.mean for proposal in others])
-    if not others or (logs := target(means)) is None:
-        return others
-    return list(compress(others, logs > bent.log_density(means) + _SPIKE))
+def _stands_out(proposal: Proposal, bent: Proposal) -> bool:
+    """Return whether a proposal's mode is far higher than the bent one explains."""
+    centre = proposal.mean[None]
+    return bool(proposal.log_density(centre) > bent.log_density(centre) + _SPIKE)
