@@ -6,6 +6,8 @@ smooth integrand gets plain arrays alone.
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,10 +18,11 @@ from frolov.integration.finders.finder import Context, Finder, Found
 from frolov.integration.judge.findings import Findings
 from frolov.integration.maps import routes
 from frolov.integration.methods.method import Job
+from frolov.integration.problem.domain import NEAREST
 from frolov.integration.problem.hints import MAX_BREAKS, Breaks
 from frolov.integration.problem.watching import (
-    CHOICES,
     COMPARISONS,
+    EXTREMES,
     RESULT,
     Axes,
     Note,
@@ -36,6 +39,7 @@ _SIZES = switches.SAMPLE, 47
 _REPEATED = 8  # one point in so many is evaluated twice more, to see that watching does no harm
 _MOST_LEVELS = 32  # integers that one rounded value may pass
 _MOST_OBLIQUE = 24  # breaks; with more, a cut leaves more kinks than it removes
+_MOST_TERMS = 0.7  # of the points; the rest show whether a fit is exact
 _EXACT = 1e-13  # of a column's size: the misfit of a polynomial that is the column
 
 
@@ -56,17 +60,18 @@ class Operations(Finder):
 
     def propose(self, job: Job, context: Context) -> Found:
         assert context.best
-        findings, y = (
-            context.findings,
-            switches.sample(job, context.maps[0], context.best.transform),
-        )
-        if size := max((n for n in _SIZES if n <= min(len(y), job.workers.left / 2)), default=0):
-            (watched,) = job.workers.run(_watch, job.problem, [y[:size]], _cost(size))
-            findings = _with_breaks(job, findings, y[:size], *watched) if watched else findings
+        findings = context.findings
+        y = switches.sample(job, context.maps[0], context.best.transform)
+        for size in _SIZES:
+            if size <= min(len(y), job.workers.left / 2):
+                (watched,) = job.workers.run(_watch, job.problem, [y[:size]], _cost(size))
+                findings = _with_breaks(job, findings, y[:size], *watched) if watched else findings
+                break
         return Found(Operations(done=True), findings)
 
 
 def _cost(size: int) -> int:
+    """Return the evaluations that `_watch` takes for so many places."""
     return size + 2 * (size // _REPEATED)
 
 
@@ -81,11 +86,11 @@ def _watch(caller: Caller, y: Floats) -> tuple[list[Note], Axes] | None:
         caller.calls += size
         return points.x[:size].copy()
 
-    f, args, results, few = problem.f, problem.args, problem.is_indicator, len(y) // _REPEATED
+    f, args, few = problem.f, problem.args, len(y) // _REPEATED
     try:
         plain = as_given(f, counted(few), args, True)
-        values, notes, axes = under_watch(f, counted(len(y)), args, results)
-        again, more, _ = under_watch(f, counted(few), args, results, axes)
+        values, notes, axes = under_watch(f, counted(len(y)), args, problem.is_indicator)
+        again, more, _ = under_watch(f, counted(few), args, problem.is_indicator, axes)
     except Exception:  # the integrand is then a black box, as any other may be
         return None
     if not np.array_equal(again, plain, equal_nan=plain.dtype.kind in "fc"):
@@ -98,17 +103,18 @@ def _watch(caller: Caller, y: Floats) -> tuple[list[Note], Axes] | None:
 def _with_breaks(
     job: Job, findings: Findings, y: Floats, notes: list[Note], axes: Axes
 ) -> Findings:
-    """The columns that change their sign become breaks, unless they are too many to cut at."""
-    problem, chosen = job.problem, _distinct(notes)
+    """Return the findings with the noted columns that change their sign, unless too many do."""
+    problem = job.problem
+    chosen = _distinct(_for_a_limit_state(notes) if problem.is_indicator else notes)
     if not 0 < len(chosen) <= MAX_BREAKS:
         return findings
     columns, levels, names, values = map(np.array, zip(*chosen, strict=True))
-    x, watch = routes.at_places(problem.domain, y).x, (axes, signature(notes))
+    x = routes.at_places(problem.domain, y).x
+    replay = partial(Replay, problem.f, problem.is_indicator, axes, signature(notes))
 
     def only(rows: Array) -> Breaks:
         quadrics = _fitted(x, values[rows].T)
-        replay = Replay(problem.f, problem.is_indicator, *watch, columns[rows], levels[rows])
-        function: Any = quadrics or replay
+        function: Any = quadrics or replay(columns[rows], levels[rows])
         return Breaks((function,), problem.args, True, counted=not quadrics)
 
     findings, kept = switches.found(job, findings, y, values.T, only)
@@ -120,26 +126,21 @@ def _with_breaks(
     # A kept rule's nodes must be written out without calls of f.
     if oblique > _MOST_OBLIQUE or (breaks.counted and problem.keeps_rule):
         return findings
-    last = sum(note.columns.shape[1] for note in notes) - 1  # of a limit state, our own "g < 0"
-    own = names[kept & ~(problem.is_indicator & (columns == last))].tolist()
-    operations = dict.fromkeys("minima or maxima" if name == RESULT else name for name in own)
+    operations = tuple(dict.fromkeys(filter(None, names[kept].tolist())))
     is_a_box = not (breaks.counted or oblique) and COMPARISONS.issuperset(operations)
-    return replace(
-        findings, breaks=breaks, operations=tuple(operations), compares_coordinates=is_a_box
-    )
+    return replace(findings, breaks=breaks, operations=operations, compares_coordinates=is_a_box)
 
 
 def _distinct(notes: list[Note]) -> list[tuple[int, float, str, Floats]]:
     """Return the column, level, operation and values of each difference that decides an operation.
 
-    Those that are multiples of each other count once.
+    Those that are multiples of each other count once, and those that are constant do not count.
     """
     chosen: dict[bytes, tuple[int, float, str, Floats]] = {}
-    uses = zip(notes, _are_of_use(notes), strict=True)
-    every = ((note, is_of_use, column) for note, is_of_use in uses for column in note.columns.T)
-    for index, (note, is_of_use, column) in enumerate(every):
+    every = ((note, column) for note in notes for column in note.columns.T)
+    for index, (note, column) in enumerate(every):
         low, high = np.fmin.reduce(column), np.fmax.reduce(column)
-        if not (is_of_use and low < high) or (note.at_integers and high - low > _MOST_LEVELS):
+        if not low < high or (note.at_integers and high - low > _MOST_LEVELS):
             continue
         for level in np.arange(np.floor(low) + 1, high) if note.at_integers else [0]:
             values = column - level
@@ -148,27 +149,30 @@ def _distinct(notes: list[Note]) -> list[tuple[int, float, str, Floats]]:
     return list(chosen.values())
 
 
-def _are_of_use(notes: list[Note]) -> Array:
-    """A limit state, which is the last note, gives way to the smooth parts that it chooses from.
+def _for_a_limit_state(notes: list[Note]) -> list[Note]:
+    """Return the notes on g < 0, with zeros in place of those that should not become breaks.
 
-    Those are the intermediate results that it equals at some points, even if a list has hidden the
-    choice. Other results are of no use.
+    If g is a minimum or a maximum of smooth parts, those parts make the simplest breaks. They are
+    the intermediate results that g equals at some points, even if a list has hidden the choice.
     """
-    names = np.array([note.operation for note in notes])
-    equal = np.array([note.columns[:, 0] == notes[-1].columns[:, 0] for note in notes])
-    is_part = (names == RESULT) & equal.any(axis=1) & ~equal.all(axis=1)
-    if not equal[is_part].any(axis=0).all():
-        return np.asarray(names != RESULT)
-    is_of_use = is_part | ~np.isin(names, [RESULT, *CHOICES])
-    return np.append(is_of_use[:-1], False)
+    *others, last = notes
+    equal = [(note.operation == RESULT) & (note.columns[:, :1] == last.columns) for note in others]
+    are_parts = [0 < points.mean() < 1 for points in equal]
+    has_parts = np.any([*compress(equal, are_parts)], axis=0).all()
+    needless = {RESULT, *EXTREMES} if has_parts else {RESULT}
+    kept = []
+    for note, is_a_part in zip(others, are_parts, strict=True):
+        is_wanted = (has_parts and is_a_part) or note.operation not in needless
+        kept.append(note._replace(columns=note.columns * is_wanted))
+    # The last comparison is our own, so no message names it.
+    return [*kept, Note("", last.columns * (not has_parts))]
 
 
 class _Quadrics(NamedTuple):
     """Most breaks are planes or quadrics. Once that is known, they take no call of f."""
 
     centre: Floats
-    scale: Floats
-    terms: Array  # the two factors of each, among 1 and the scaled coordinates
+    terms: Array  # the two factors of each, among 1 and the coordinates less the centre
     coefficients: Floats  # by term and break
 
     @property
@@ -177,7 +181,7 @@ class _Quadrics(NamedTuple):
         return sum(len({*self.terms[c != 0].flat} - {0}) > 1 for c in self.coefficients.T)
 
     def __call__(self, x: Floats, *_: Any) -> Floats:
-        return _monomials((x - self.centre) / self.scale, self.terms) @ self.coefficients
+        return _monomials(x - self.centre, self.terms) @ self.coefficients
 
 
 def _monomials(z: Floats, terms: Array) -> Floats:
@@ -186,15 +190,17 @@ def _monomials(z: Floats, terms: Array) -> Floats:
 
 
 def _fitted(x: Floats, values: Floats) -> _Quadrics | None:
-    """Try planes, then quadrics without mixed terms, and then all, as long as points are spare."""
-    low, centre, high = np.quantile(x, [0.25, 0.5, 0.75], axis=0)
-    scale, sizes = np.where(high > low, high - low, 1), np.abs(values).max(axis=0)
+    """Return the quadrics that equal the columns of `values`, or None if one of those is none.
+
+    Fewer terms are tried first: planes, and then quadrics without mixed terms.
+    """
+    centre, sizes = np.median(x, axis=0), np.abs(values).max(axis=0)
     first, second = every = np.array(np.triu_indices(len(centre) + 1))
     for terms in every.T[first == 0], every.T[(first == 0) | (first == second)], every.T:
-        if len(terms) > 0.7 * len(x) or not np.isfinite(sizes).all():
+        design = _monomials(x - centre, terms)
+        norms = np.abs(design).max(axis=0, initial=NEAREST)
+        if len(terms) > _MOST_TERMS * len(x) or not np.isfinite([*sizes, *norms]).all():
             break
-        design = _monomials((x - centre) / scale, terms)
-        norms = np.abs(design).max(axis=0)
         fit = np.linalg.lstsq(design / norms, values)[0]
         fit = np.where(np.abs(fit) > _EXACT * sizes, fit, 0) / norms[:, None]
         # The fit is refined without the terms that were rounding errors.
@@ -203,5 +209,5 @@ def _fitted(x: Floats, values: Floats) -> _Quadrics | None:
         local = np.abs(design) @ np.abs(fit) + np.median(np.abs(values), axis=0)
         if np.all(np.abs(design @ fit - values) <= _EXACT * local):
             kept = fit.any(axis=1)
-            return _Quadrics(centre, scale, terms[kept], fit[kept])
+            return _Quadrics(centre, terms[kept], fit[kept])
     return None
