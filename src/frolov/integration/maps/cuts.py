@@ -55,21 +55,20 @@ class Line(NamedTuple):
     width: float = 1  # of the proposal along it, in deviations
 
     def places(self, count: int = _SCANNED) -> Floats:
-        if self.unbounded:
-            return np.linspace(-REACH, REACH, count) / self.width
-        return np.linspace(0, 1, count)
+        low, high = (-REACH, REACH) if self.unbounded else (0, 1)
+        return np.linspace(low, high, count)
 
     def sides(self, s: Floats | float) -> tuple[Floats, Floats]:
         """Return the distances to both faces. Infinities stand for the faces themselves."""
         if self.unbounded:
-            return special.ndtr(s), special.ndtr(-s)  # type: ignore[return-value]
+            return special.ndtr(s / self.width), special.ndtr(-s / self.width)  # type: ignore[return-value]
         return np.clip(s, 0, 1), np.clip(1 - s, 0, 1)
 
     def edges(self, s: Floats) -> Floats:
         return nearer_face(*self.sides(s))
 
     def variable(self, edges: Floats) -> Floats:
-        return normal.quantile(edges) if self.unbounded else edges + (edges < 0)
+        return self.width * normal.quantile(edges) if self.unbounded else edges + (edges < 0)
 
     def values(self, functions: InCube, edges: Floats, rows: Array, s: Floats) -> Floats:
         """Return the functions at the places s, on the lines through these rows of `edges`."""
@@ -78,14 +77,16 @@ class Line(NamedTuple):
         return functions(moved)
 
     def roots(
-        self, functions: InCube, edges: Floats, effort: float = math.inf, scanned: int = _SCANNED
+        self, functions: InCube, edges: Floats, effort: float = 0, scanned: int = _SCANNED
     ) -> tuple[Floats, Array]:
         """Return the roots on the line through each point, and the function that has each.
 
-        They take at most `effort` evaluations for each line, on average.
+        With an `effort`, they take at most so many evaluations for each line, on average.
         """
         on_lines = partial(self.values, functions, edges)
-        return roots.roots(on_lines, len(edges), self.places(scanned), effort * len(edges))
+        return roots.roots(
+            on_lines, len(edges), self.places(scanned), effort * len(edges) or np.inf
+        )
 
 
 class Slab(NamedTuple):
@@ -99,13 +100,18 @@ class Slab(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Cuts(Split):
+    """Planes, and with `breaks` a cut along the inner coordinate within each slab and strip.
+
+    Without an outer coordinate there is one slab, and without a middle one it has one strip.
+    """
+
     planes: tuple[tuple[Line, Floats], ...] = ()
     breaks: Breaks | None = None
     inner: Line | None = None
     outer: Line | None = None
     middle: Line | None = None
     slabs: tuple[Slab, ...] = ()
-    effort: float = math.inf  # the most evaluations of `breaks` for a line, if they are counted
+    effort: float = 0  # the most evaluations of `breaks` for a line, or 0 if they are not counted
     is_stepped: bool = False  # whether the integrand is constant between the roots
     leaves_kinks: bool = False
     follows_every_break: bool = False
@@ -116,20 +122,15 @@ class Cuts(Split):
 
     @property
     def extra(self) -> int:
-        strips = sum(len(slab.roots) for slab in self.slabs)
-        return 0 if self.effort == math.inf else math.ceil(self._cells * strips * self.effort)
+        return math.ceil(self._cells * sum(len(slab.roots) for slab in self.slabs) * self.effort)
 
     @property
     def _cells(self) -> int:
         return math.prod(len(places) + 1 for _, places in self.planes)
 
     @property
-    def knots(self) -> Floats:
-        return np.concatenate([[], *(line.sides(places)[0] for line, places in self.planes)])
-
-    @property
     def cut_axes(self) -> list[int]:
-        """The slabs' coordinates are not among them, since a slab may end far from the mass."""
+        """The outer and middle ones do not count, since a slab may end far from the mass."""
         lines = self.inner, *(line for line, _ in self.planes)
         return [line.axis for line in lines if line and line.unbounded]
 
@@ -142,16 +143,13 @@ class Cuts(Split):
         widths[[axis for axis in self.cut_axes if axis not in flat]] = _WIDER
         if self.is_stepped or self.outer or widths.max() == 1 or rest[-1].proposals[0].bend:
             return [(self, *rest)]
-        planes = tuple(
-            (line._replace(width=widths[line.axis]), places / widths[line.axis])
-            for line, places in self.planes
-        )
+        planes = tuple((line._replace(width=widths[line.axis]), s) for line, s in self.planes)
         inner = self.inner and self.inner._replace(width=widths[self.inner.axis])
         wider = rest[-1].changed(lambda p: replace(p, factor=p.factor * widths))
         return [(replace(self, planes=planes, inner=inner), *rest[:-1], wider)]
 
     def pieces(self, onto: Step, edges: Floats) -> Iterator[Points]:
-        """The Jacobian is 0 where a piece is empty."""
+        """Yield the points as they lie in each piece. Their Jacobian is 0 where it is empty."""
         for cell in product(*(_intervals(places) for _, places in self.planes)):
             points = Points.at(edges)
             for (line, _), ends in zip(self.planes, cell, strict=True):
@@ -174,13 +172,12 @@ class Cuts(Split):
         return [_between(self.middle, *ends, in_slab, eased=True) for ends in _intervals(borders)]
 
     def _between_roots(self, onto: Step, strip: Points, count: int) -> Iterator[Points]:
+        """Yield the pieces below the first `count` roots, and then one for all the rest."""
         assert self.inner and self.breaks
-        live, found = np.flatnonzero(strip.factor * np.ones(len(strip.x))), np.empty((0, 0))
-        if len(live):
-            found = self.inner.roots(in_cube(self.breaks, onto), strip.x[live], self.effort)[0]
-        cuts = np.full((len(strip.x), max(count, found.shape[1]) + 2), np.inf)
-        cuts[:, 0] = -np.inf
-        cuts[live, 1 : 1 + found.shape[1]] = found
+        found = np.empty((0, 0))
+        if len(strip.x):  # the breaks are never called without a point
+            found = self.inner.roots(in_cube(self.breaks, onto), strip.x, self.effort)[0]
+        cuts = np.pad(found, [(0, 0), (1, count + 1)], constant_values=(-np.inf, np.inf))
         for low, high in pairwise(cuts.T[: count + 1]):
             yield _between(self.inner, low, high, strip)
         yield _between_all(self.inner, cuts[:, count:], strip)

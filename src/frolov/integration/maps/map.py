@@ -48,16 +48,6 @@ class Map(ABC):
         return ()
 
     @property
-    def is_graded(self) -> bool:
-        """Whether it has nodes for the narrow peaks at the user's points."""
-        return False
-
-    @property
-    def knots(self) -> Floats:
-        """In one dimension, the places at which it cuts the unit interval."""
-        return np.empty(0)
-
-    @property
     def panels(self) -> Mapping[int, int]:
         """By coordinate, into how many equal parts it falls, with a break between any two."""
         return {}

@@ -31,11 +31,13 @@ class _Pyramid(NamedTuple):
     apex: Floats  # one, or one for each point
     axis: int
     base: float
-    width: float = 0  # of a peak at the apex
 
-    def filled(self, edges: Floats) -> Points:
-        """Map points of the cube into the pyramid. Distances to both faces keep their digits."""
-        low, high, apex, axis, base, width = self
+    def filled(self, edges: Floats, width: float = 0) -> Points:
+        """Map points of the cube into the pyramid, for a peak of this width at its apex.
+
+        Distances to both faces keep their digits.
+        """
+        low, high, apex, axis, base = self
         t, rest = np.abs(edges + (edges < 0)), np.abs((edges > 0) - edges)  # t and 1 - t
         out, back, slope = _radial(t[:, :1], rest[:, :1], width, len(low))
 
@@ -71,24 +73,20 @@ def _radial(u: Floats, rest: Floats, width: float, d: int) -> tuple[Floats, Floa
 
 @dataclass(frozen=True, eq=False)
 class Pyramids(Split):
+    """They fill the cube around some fixed points."""
+
     pyramids: tuple[_Pyramid, ...]
+    width: float  # of the narrowest peak at an apex, or 0
 
     @classmethod
-    def around(cls, apexes: Floats, widths: Floats) -> "Pyramids":
-        """Return the pyramids around points of the unit cube, which have peaks of these widths."""
+    def around(cls, apexes: Floats, width: float) -> "Pyramids":
         apexes = np.where(np.abs(apexes - np.rint(apexes)) < _ON_A_FACE, np.rint(apexes), apexes)
         d = apexes.shape[1]
-        plain = _in_box(np.zeros(d), np.ones(d), np.unique(apexes, axis=0))
-        width_at = dict(zip(map(tuple, apexes), widths.tolist(), strict=True))
-        return cls(tuple(p._replace(width=width_at[tuple(p.apex)]) for p in plain))
-
-    @property
-    def is_graded(self) -> bool:
-        return any(pyramid.width for pyramid in self.pyramids)
+        return cls(tuple(_in_box(np.zeros(d), np.ones(d), np.unique(apexes, axis=0))), width)
 
     @property
     def singular_axes(self) -> list[int]:
-        """In one dimension, the Jacobian cancels nothing."""
+        """In one dimension the Jacobian cancels no pole, so f may be infinite at the apex."""
         return [0] if len(self.pyramids[0].low) == 1 else []
 
     @property
@@ -96,7 +94,7 @@ class Pyramids(Split):
         return len(self.pyramids)
 
     def pieces(self, onto: Step, edges: Floats) -> Iterator[Points]:
-        return (pyramid.filled(edges) for pyramid in self.pyramids)
+        return (pyramid.filled(edges, self.width) for pyramid in self.pyramids)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,9 +136,9 @@ def _in_box(low: Floats, high: Floats, apexes: Floats) -> Iterator[_Pyramid]:
     """Yield a box's pyramids. It is cut in the widest gap until each part has one apex."""
     if len(apexes) == 1:
         for axis, bases in enumerate(zip(low, high, strict=True)):
-            yield from (
-                _Pyramid(low, high, apexes[0], axis, b) for b in bases if b != apexes[0, axis]
-            )
+            for base in bases:
+                if base != apexes[0, axis]:
+                    yield _Pyramid(low, high, apexes[0], axis, base)
         return
     ordered = np.sort(apexes, axis=0)
     rank, axis = divmod(int(np.diff(ordered, axis=0).argmax()), len(low))

@@ -75,10 +75,6 @@ class Transform:
         return not (self.is_fitted or self.is_split)
 
     @property
-    def is_graded(self) -> bool:
-        return any(link.is_graded for link in self.chain)
-
-    @property
     def normal_axes(self) -> frozenset[int]:
         axes: frozenset[int] = frozenset()
         for link in reversed(self.chain):

@@ -22,9 +22,11 @@ from frolov.support.types import Array, Floats
 _LINES = 256  # that are sampled to count the roots along the inner coordinate
 _FEW = 64  # points, where each may cost calls of the integrand
 _MOST_ROOTS = 12  # on an inner line, that get pieces of their own
-_PANELLED = 4  # coordinates with planes across them, from which on their cells are many
-_SLACK = 1.3  # times the usual evaluations for a line, which a batch may take
-_SLABS_COST = {2: 1 << 15, 3: 1 << 21}  # a few times the evaluations of breaks that find them
+_PANELLED = 4  # coordinates with planes; so many make 16 cells or more, and get panels too
+_SLACK = 1.3  # a rule may take so many times the evaluations for a line that the sample took
+# By dimension, the budget that a search for slabs needs if the breaks call the integrand. It is a
+# few times what the search takes.
+_SLABS_COST = {2: 1 << 15, 3: 1 << 21}
 
 
 def cut(job: Job, transform: Transform, breaks: Breaks, switches: Floats | None) -> list[Transform]:
@@ -75,18 +77,14 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks, through: Floats) -
     depends: Array = np.asarray(slopes.any(axis=0)) | (d == 1)  # by coordinate and break
     oblique = depends.sum(axis=0) > 1
 
-    planes, cuts = {}, Cuts()
+    planes, scanned = {}, (1 if breaks.counted else 4) * len(starts) + 1
     for line, own in zip(lines, depends & ~oblique, strict=True):
         if own.any():
-            scanned = (1 if breaks.counted else 4) * len(starts) + 1
-            functions = in_cube(breaks.only(own), onto)
-            if len(places := line.roots(functions, edges_of(t[:1]), scanned=scanned)[0][0]):
+            (places,), _ = line.roots(in_cube(breaks.only(own), onto), edges_of(t[:1]), 0, scanned)
+            if len(places):
                 planes[line] = places
-                if cuts.count * (len(places) + 1) <= MOST_PIECES:
-                    cuts = Cuts((*cuts.planes, (line, places)))
-    has_all_planes = len(cuts.planes) == len(planes)
-    if cuts.planes:
-        yield replace(cuts, follows_every_break=has_all_planes and not oblique.any())
+    if planes:
+        yield Cuts(tuple(planes.items()), follows_every_break=not oblique.any())
     if not oblique.any():
         if len(planes) >= _PANELLED:
             yield Panels(tuple(planes.items()), follows_every_break=True)
@@ -103,17 +101,17 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks, through: Floats) -
     # More lines lie near the faces, where a root may leave the cube within a thin strip.
     t = np.where([line.unbounded for line in lines], t, np.sin(np.pi / 2 * t) ** 2)
     found, owners = inner.roots(in_cube(breaks, onto), np.vstack([edges_of(t), through]))
-    effort = _SLACK * (workers.used - before) / len(found) if breaks.counted else np.inf
+    effort = _SLACK * (workers.used - before) / len(found)
     if found.size:
         varies = bool(np.isinf(found).any())  # some line has fewer roots than another
         yield Cuts(
-            tuple(plane for plane in cuts.planes if plane[0] != inner),
+            tuple(plane for plane in planes.items() if plane[0] != inner),
             breaks,
             inner,
             slabs=(Slab([min(found.shape[1], _MOST_ROOTS)]),),
             effort=effort,
             leaves_kinks=(varies and not inner.unbounded) or _do_cross(owners),
-            follows_every_break=has_all_planes and not varies,
+            follows_every_break=not varies,
         )
 
     # In three dimensions, the search for slabs takes long unless the breaks are few.

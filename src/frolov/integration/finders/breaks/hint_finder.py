@@ -37,7 +37,10 @@ class Hints(Finder):
         return math.inf if is_needless else _FOR_ROOTS + _FOR_SLOPES * problem.domain.d
 
     def _next(self, context: Context) -> Transform | None:
-        """Found breaks are a guess, so of the fitted maps only one that leads is cut at them."""
+        """Return the next map to split, or None if all have been split.
+
+        Breaks that were found are only a guess, so a fitted map is cut at them only if it leads.
+        """
         found, leading = context.findings.breaks, context.best and context.best.transform.group
         maps = (m for m in context.maps if (m.group, found) not in self.done and not m.is_split)
         return next((m for m in maps if m.group in (0, leading) or not found), None)
@@ -46,19 +49,18 @@ class Hints(Finder):
         problem, findings, whole, maps = job.problem, context.findings, self._next(context), []
         assert whole
         breaks = problem.breaks or findings.breaks
-        if whole.is_fitted and breaks:  # beside a jump, no trial shows a tail to be too light
+        if whole.is_fitted and breaks:  # in the trials, a jump's error may have hidden a light tail
             whole = whole.changed(Proposal.with_no_normal_tail)
-        if problem.breaks and not self.done:
+        if problem.breaks and not self.done:  # the search for small regions is made once
             y = switches.sample(job, whole, whole)
             values = problem.breaks(routes.at_places(problem.domain, y).x)
             findings = switches.found(job, findings, y, values, problem.breaks.only)[0]
         cubes, centres = in_cubes(job, whole, problem.points)
-        widths, findings = narrow_peaks.found(job, findings, cubes, centres)
-        if whole.cost == 1:  # several proposals have a cube each
+        width, findings = narrow_peaks.found(job, findings, cubes, centres)
+        if whole.cost == 1:  # a mixture is not split, since each of its proposals has its own cube
             if breaks:
                 maps = cut(job, replace(whole, hints={"breaks"}), breaks, findings.switches)
             # On a box, a map that was fitted to a pole gains nothing over the plain one's pyramids.
-            if widths.any() or not (whole.is_fitted and problem.domain.finite.all()):
-                base = maps[-1] if maps and problem.domain.d == 1 else whole
-                maps += split_at(replace(base, hints={"points", *base.hints}), centres, widths)
+            if width or not (whole.is_fitted and problem.domain.finite.all()):
+                maps += split_at(replace(whole, hints={"points"}), centres, width)
         return Found(Hints(self.done | {(whole.group, findings.breaks)}), findings, maps)
