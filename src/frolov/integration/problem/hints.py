@@ -51,12 +51,16 @@ class Breaks:
                 f"breaks returned shape {values.shape} for points of shape {x.shape}, but must "
                 f"return shape ({len(x)},) or ({len(x)}, m); stack several functions with axis=-1"
             )
+        # A comparison becomes ±1/2, so that it changes its sign.
         return values.reshape(len(x), -1) - 0.5 * (np.asarray(returned).dtype == bool)
 
 
 def checked_breaks(breaks: object, args: tuple[Any, ...], vectorized: bool) -> Breaks | None:
-    listed = isinstance(breaks, Iterable) and not callable(breaks)
-    functions: tuple[Any, ...] = tuple(breaks) if listed else () if breaks is None else (breaks,)  # type: ignore[arg-type]
+    """Return the user's function or list of functions as `Breaks`, or None if there is none."""
+    if breaks is None:
+        return None
+    is_a_list = isinstance(breaks, Iterable) and not callable(breaks)
+    functions: tuple[Any, ...] = tuple(breaks) if is_a_list else (breaks,)  # type: ignore[arg-type]
     if not all(map(callable, functions)):
         raise ValueError(
             "breaks must be a function of the points, or a list of them, such as "
@@ -74,13 +78,13 @@ def checked_points(points: object, width: int, members: int = 0) -> Floats:
     if array.ndim < 2 and (width == 1 or array.size in (0, width)):
         array = array.reshape(-1, width)
     if array.ndim < 2 or array.shape[-1] != width or array.shape[:-2] not in [(), (members,)]:
+        by_member = f", or the shape ({members}, m, {width}) for each member" if members else ""
         raise ValueError(
             f"points has the shape {array.shape}, but each point must have the length {width}; "
-            f"give a list such as [{[0.5] * min(width, 8)}]"
-            + f", or the shape ({members}, m, {width}) for each member"
-            * bool(members)
+            f"give a list such as [{[0.5] * min(width, 8)}]{by_member}"
         )
-    if (count := array.shape[-2]) > MAX_POINTS:
+    count = array.shape[-2]
+    if count > MAX_POINTS:
         raise ValueError(f"there are {count} points, past the limit of {MAX_POINTS}; give fewer")
     if not np.isfinite(array).all():
         raise ValueError("points must be finite, without NaN; leave out those at infinity")

@@ -22,22 +22,25 @@ from frolov.support.types import Array, Floats
 _ORDER = 4  # of the differences
 _LINES = 8  # a surface that halves the mass is missed by all of them once in 250
 _INTERVALS = 16  # of a line at first
-_CANDIDATES = 64  # for the ends of half the lines, which run from the largest value to the least
+_CANDIDATES = 64  # points; every other line runs from the heaviest node to one of their lowest
 _MARGIN = 0.02  # between the lines and the faces, whose own singularities are no flaw
 # A smooth feature that is narrower than the spacing after the first halvings is as good as a break.
 # The further ones tell a pole from a narrow peak.
 _HALVINGS = 14, 20
-_COMPARED = 6  # halvings; a difference varies threefold with its place, unless it is a jump's
-_FLAWS = {-0.3: Flaw.POLE, 0.1: Flaw.JUMP, 1.5: Flaw.KINK}  # up to each power
+# The power is measured over so many halvings, since a single difference varies threefold with the
+# place of the break among its points.
+_COMPARED = 6
+_FLAWS = {-0.3: Flaw.POLE, 0.1: Flaw.JUMP, 1.5: Flaw.KINK}  # each for the powers below its key
 _NOISE = 1000  # roundings, above which a difference counts
 _LEAST_SCALE = 1e-250  # on a line with smaller values, underflow would pass for a jump
-_AGAIN = 8  # the growth of the evaluations that pays for new lines, should these have missed
-_ASIDE = 100  # spacings, at which a difference must be as many times smaller
+_AGAIN = 8  # the factor by which the evaluations must grow before new lines are tried
+_ASIDE = 100  # so many spacings away from a break, the difference is so many times smaller
 
 
 @dataclass(frozen=True)
 class Roughness(Finder):
-    looked: Mapping[int, int] = field(default_factory=dict)  # by group, at which evaluations
+    # For each group of maps, the evaluations that had been spent when it was last looked at.
+    looked: Mapping[int, int] = field(default_factory=dict)
 
     def price(self, job: Job, context: Context) -> float:
         best = context.best
@@ -50,7 +53,7 @@ class Roughness(Finder):
     def propose(self, job: Job, context: Context) -> Found:
         best = context.best
         assert best
-        # A bend has kinks of its own.
+        # The proposals lose their bends, whose kinks would pass for the integrand's.
         probe = prober(job, best.transform.changed(lambda proposal: replace(proposal, bend=None)))
         points = job.rng.random((2 * _LINES + _CANDIDATES, job.problem.domain.d))
         points[:_LINES:2] = periodize(best.claim.peak_node[None], best.transform.powers)[0] % 1

@@ -18,10 +18,10 @@ from frolov.integration.maps.points import Points
 from frolov.support.types import Array, Floats
 
 _NODES = 20  # across a slab, for the series of its borders; they are analytic there
-_SCANNED = {2: 257, 3: 41}  # outer places, by dimension; each takes a line of roots, or a plane
-_HALVINGS = 44  # take the spacing of those places down to rounding
+_SCANNED = {2: 257, 3: 41}  # places on the outer coordinate; in d = 3 each costs a whole plane
+_HALVINGS = 44  # so many take the spacing of those places down to rounding
 _CLUSTER = 1e-6  # of the outer line; nearer changes of the pattern count as one
-_MOST_CHANGES = 24
+_MOST_CHANGES = 24  # of the pattern; more slabs would make too many pieces
 _PARABOLAS = 3  # steps towards an extreme; the first is exact for a quadric
 
 
@@ -52,12 +52,9 @@ def found(
     changes = _changes(lambda s: next_roots(np.tile(outer.edges(s)[:, None], d))[1], scanned)
 
     # The roots are counted off a strip's centre, since a symmetric region may touch a face there.
-    t, nodes, slabs = (
-        (chebyshev.chebpts1(_NODES) + 1) / 2,
-        Points.at(np.full((_NODES, d), 1 / 3)),
-        [],
-    )
+    nodes, t = Points.at(np.full((_NODES, d), 1 / 3)), (chebyshev.chebpts1(_NODES) + 1) / 2
     nodes.x[:, outer.axis] = t - np.rint(t)
+    slabs = []
     for ends in pairwise([-np.inf, *np.union1d(changes, planes.get(outer, [])), np.inf]):
         slab = Slab([], ends)
         if middle:

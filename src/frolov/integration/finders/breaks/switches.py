@@ -30,7 +30,9 @@ from frolov.support.types import Array, Floats
 SAMPLE = 389  # points at which the signs of the breaks are looked at first
 _WIDEST = 4  # times a normal law's deviations, so that a rare event changes its sign too
 _AT_A_FACE = 0.05  # of the points that lie at each face of a box
-_THINNEST = 1e-7  # layer along a face; the error from a kink in it, its square, is rounding
+# The thinnest layer along a face that is looked into. A kink in it causes an error of its square,
+# which is rounding.
+_THINNEST = 1e-7
 _SELDOM = 4  # points of the sample; a region with fewer may be missed by the lines of a cut
 _RAY = 33  # places on the way from the centre to a region; they are a quarter deviation apart
 
@@ -58,7 +60,8 @@ def found(
 
     `values` holds the breaks at y by columns, and `only` gives some of those as functions.
     """
-    domain, regions, alone = job.problem.domain, [], cache(lambda column: only(np.array([column])))
+    domain, regions = job.problem.domain, []
+    alone = cache(lambda column: only(np.array([column])))
     above, below = np.sum(values > 0, axis=0), np.sum(values < 0, axis=0)
     switches, rare_signs = (above > 0) & (below > 0), np.where(above > below, -1, 1)
 
@@ -68,10 +71,8 @@ def found(
 
     for column in np.flatnonzero(np.minimum(above, below) < _SELDOM).tolist():
         function = partial(heights, column)
-        with (
-            metering(job),
-            suppress(UndefinedError),
-        ):  # the budget is spent, or the integrand raised
+        # An error means that the budget is spent, or that the integrand has raised.
+        with metering(job), suppress(UndefinedError):
             inside = _positive_place(job, function, y, rare_signs[column] * values[:, column])
             if inside is not None:
                 switches[column] = True
