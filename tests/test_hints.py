@@ -275,6 +275,12 @@ def test_the_integrand_is_never_called_at_a_point(limits, points, exact):
     assert result.estimate == pytest.approx(exact, rel=1e-10)
 
 
+def test_a_point_and_a_break_together_in_one_dimension():
+    f = c(lambda x: abs(x - 0.3) ** -0.5 + (x > 0.6))
+    result = integrate(f, 0, 1, points=[0.3], breaks=c(lambda x: x - 0.6), max_evals=2**16)
+    assert result.status == "converged" and covered(result, 2 * (0.3**0.5 + 0.7**0.5) + 0.4)
+
+
 def test_a_singular_point_under_a_normal_law():
     result = expectation(
         lambda x: squares(x - [1, 0, 0]) ** -0.5, [0, 0, 0], np.eye(3), points=[[1, 0, 0]]
