@@ -21,7 +21,6 @@ _RUNNER_UP, _OTHER = 1 / 8, 1 / 64
 # then falls at once, so their rate says little. So does any rate before the leader has a digit.
 _IN_DOUBT = 1 / 2
 _PILOT = 1 / 4  # of all that has been spent, for a method that has not been tried
-_FOR_A_SEARCH = 1 / 16  # of the budget; a small one would otherwise go into searches
 
 
 def next_actor(state: State, job: Job, context: Context) -> Finder | Runner | None:
@@ -41,7 +40,7 @@ def next_actor(state: State, job: Job, context: Context) -> Finder | Runner | No
     if pilot or not ranked:
         return pilot or min(able, key=lambda runner: runner.cost(job), default=None)
     most = _beside_the_leader(ranked[0], job)
-    if price <= most and _is_cheap(price, job):
+    if price <= min(most, job.workers.used / 2):
         return finder
     follower = _behind_its_share(job, able, ranked)
     return follower if follower and follower.cost(job) <= most else ranked[0]
@@ -50,12 +49,7 @@ def next_actor(state: State, job: Job, context: Context) -> Finder | Runner | No
 def due_search(state: State, job: Job, context: Context) -> Finder | Runner | None:
     """In place of `next_actor`, for a call that needs a map before it can set up its integrand."""
     price, finder = _cheapest_search(state, job, context)
-    return finder if _is_cheap(price, job) else None
-
-
-def _is_cheap(price: float, job: Job) -> bool:
-    """Whether a search costs little beside what has been spent, and beside the budget."""
-    return price <= min(job.workers.used / 2, _FOR_A_SEARCH * job.workers.budget)
+    return finder if price <= job.workers.used / 2 else None
 
 
 def _cheapest_search(state: State, job: Job, context: Context) -> tuple[float, Finder]:
@@ -113,7 +107,7 @@ def _behind_its_share(job: Job, able: list[Runner], ranked: list[Runner]) -> Run
     first = ranked[0]
 
     def is_behind(runner: Runner) -> bool:
-        is_current = runner.map in (0, first.map)
+        is_current = runner.map in (0, first.map) or not first.rate
         share = _RUNNER_UP if runner in ranked[:3] else _OTHER
         if is_current and (runner.method.follows_leads or not first.rate):
             share = _IN_DOUBT

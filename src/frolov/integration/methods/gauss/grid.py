@@ -100,9 +100,11 @@ class Grid(Method):
             grid = self._refined(job, room)
         except UndefinedError:  # in heavy tails a formula may overflow
             light = self._under(job, self.transform.for_grids(job.problem.domain)[0])
-            if light.axes == self.axes:
+            if light.axes != self.axes:
+                return light
+            if not self._is_checkable(job):
                 raise
-            return light
+            return self.checked(job)  # the last grid that had all its values may be good enough
         grid = replace(grid, seen=merged([self.seen, job.workers.seen_since(calls)]))
         if not grid._is_worth_a_check(job):
             return grid
