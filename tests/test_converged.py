@@ -187,3 +187,10 @@ def test_a_search_starts_at_the_heaviest_node_of_a_sample_even_if_a_train_leads(
     case = generated.draw("backgrounds", 440_032)
     result = case.solve(rtol=case.rtol, max_evals=case.budget, rng=440_032)
     assert not case.verdict(result, case.rtol).outside
+
+
+@pytest.mark.parametrize("seed", [820_079, 820_080])
+def test_a_mode_that_the_points_leave_out_counts_once_a_search_has_found_it(seed):
+    case = generated.draw("hints", 820_079)
+    result = case.solve(rtol=case.rtol, rng=seed)
+    assert case.miss(result.estimate) <= case.claimed(result) and result.n_evals < 2**18

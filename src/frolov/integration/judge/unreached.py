@@ -28,6 +28,7 @@ def unreached(claim: Claim, evidence: Evidence) -> Floats:
     samples = zip(evidence.masses, _log_terms(claim, evidence), strict=True)
     logs = [_log_missed(claim, masses, *log_terms) for masses, log_terms in samples]
     logs += [_log_beside_equal_values(claim, evidence), _log_beside_a_jump(claim, evidence)]
+    logs.append(_log_beside_named_peaks(claim, evidence))
     if far := evidence.findings.far_samples:
         logs.append(log_misfit_mass(claim, evidence.problem, far, claim.full_error) + claim.shift)
     largest = np.max(logs, axis=0)
@@ -119,6 +120,22 @@ def _log_upper_limit(log_masses: Floats) -> Floats:
     total = np.logaddexp.reduce(log_masses)
     carriers = np.fmax(1 / np.exp(2 * (log_masses - total)).sum(axis=0), 1)
     return np.asarray(total + np.log(special.gammaincinv(carriers + 1, _CONFIDENCE) / carriers))
+
+
+def _log_beside_named_peaks(claim: Claim, evidence: Evidence) -> Floats:
+    """The mass of the modes that the user's points leave out, if hardly a node is due in them.
+
+    Pyramids crowd their nodes at those points, so their largest terms do not show what they meet
+    elsewhere. The highest modes count as the named ones, since a higher one would show anyway.
+    """
+    problem, logs = evidence.problem, np.full(len(claim.value), -np.inf)
+    for c, landscape in evidence.findings.landscapes.items():
+        modes = sorted(landscape.modes, key=lambda mode: -mode.log_height)[len(problem.points) :]
+        for mode in modes if "points" in claim.transform.hints else ():
+            log_term = mode.log_height + claim.transform.log_terms(problem.domain, mode.y[None])[1]
+            if mode.is_a_bell and mode.log_mass < log_term + math.log(_EMPTY / claim.random_points):
+                logs[c] = np.logaddexp(logs[c], mode.log_mass)
+    return logs
 
 
 def _log_beside_a_jump(claim: Claim, evidence: Evidence) -> Floats:
