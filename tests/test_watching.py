@@ -160,3 +160,8 @@ def test_a_kink_in_a_thin_layer_along_a_face_is_cut_too(place):
         lambda x: np.exp(-np.abs(x - kinks) @ slopes), 0, [1] * 3, rtol=1e-7, max_evals=2**19, rng=0
     )
     assert result.status == "converged" and covered(result, exact)
+
+
+def test_a_loose_tolerance_pays_for_no_slabs_that_take_calls_of_the_integrand():
+    result = (case := published.case("RP77")).solve(rtol=0.05)
+    assert case.miss(result.estimate) < 0.1 and result.n_evals < 2**19

@@ -26,6 +26,7 @@ _PANELLED = 4  # coordinates with planes; so many make 16 cells or more, and get
 _SLACK = 1.3  # a rule may take so many times the evaluations for a line that the sample took
 # By dimension, the budget that a search for slabs needs if the breaks call the integrand. It is a
 # few times what the search takes.
+_ACROSS_KINKS = 100  # over rtol: the most evaluations that a cut without slabs is likely to need
 _SLABS_COST = {2: 1 << 15, 3: 1 << 21}
 
 
@@ -116,11 +117,13 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks, through: Floats) -
 
     # In three dimensions, the search for slabs takes long unless the breaks are few.
     is_simple = workers.budget >= 1 << 14 and oblique.sum() <= d and not transform.is_fitted
-    is_affordable = d in _SLABS_COST and workers.left > _SLABS_COST[d] * breaks.counted
-    if is_affordable and (d == 2 or is_simple):
+    cost = _SLABS_COST.get(d, np.inf) if breaks.counted else 0
+    is_worth_it = cost < workers.left and cost * job.tolerance.rtol < _ACROSS_KINKS
+    if is_worth_it and (d == 2 or (d == 3 and is_simple)):
         middle = others[0] if d > 2 else None
         cuts = Cuts((), breaks, inner, others[-1], middle, effort=effort, follows_every_break=True)
-        found_slabs = slabs.found(cuts, in_cube(breaks, onto), planes, through)
+        with workers.reserving(workers.left - cost):  # breaks that jump would take any number
+            found_slabs = slabs.found(cuts, in_cube(breaks, onto), planes, through)
         if len(found_slabs) > 1 or found_slabs[0].borders.size:
             yield replace(cuts, slabs=found_slabs)
 
