@@ -136,3 +136,9 @@ def test_the_error_covers_a_pole_that_hides_its_mass_before_the_first_node():
     f = c(lambda x: 1 / (x * np.log(x / 2) ** 2))
     result = integrate(f, *cube(1), rtol=0.03, method="adaptive", breaks=(), rng=1)
     assert covered(result, 1 / np.log(2))
+
+
+@pytest.mark.parametrize("points", [None, [0]])
+def test_a_pole_at_zero_has_more_digits_than_the_cube_resolves(points):
+    result = integrate(c(lambda x: np.abs(x) ** -0.5), [-1], [2], points=points, rtol=1e-8)
+    assert covered(result, 2 + 2 * sqrt(2)) and result.n_evals < 2**17

@@ -255,3 +255,12 @@ def test_the_mean_residual_of_a_check_refutes_a_decay_that_hides_a_kink(seed):
     f, d, exact = TRAPS["kink in 6"]
     result = integrate(f, *cube(d), rtol=1e-6, method="gauss", breaks=(), rng=seed)
     assert covered(result, exact)
+
+
+@may_not_converge
+def test_a_grid_is_checked_if_the_next_one_lacks_a_value_far_out():
+    def f(x):
+        return np.exp(x[:, 0] / 4) + 0 * np.sqrt(x[:, 0] + 9.5)
+
+    result = expectation(f, np.zeros(8), 1, method="train", rtol=0, max_evals=2**15)
+    assert abs(result.estimate - np.exp(1 / 32)) <= result.error < 1e-6

@@ -47,11 +47,19 @@ def test_a_sample_with_a_heavy_tail_does_not_converge(method):
     def pole(x):
         return np.abs(x.sum(axis=1) - 2.1) ** -0.9
 
-    with pytest.warns(IntegrationWarning):
-        assert (
-            integrate(pole, *cube(4), rtol=0.1, max_evals=2**16, method=method).status
-            != "converged"
-        )
+    with pytest.warns(IntegrationWarning):  # too few evaluations to find the singular plane
+        result = integrate(pole, *cube(4), rtol=0.1, max_evals=2**15, method=method)
+    assert result.status != "converged"
+
+
+@pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
+@pytest.mark.parametrize("method", ["frolov", "sobol"])
+def test_a_singular_plane_lies_within_the_error_once_it_can_be_found(method):
+    def pole(x):
+        return np.abs(x.sum(axis=1) - 2.1) ** -0.9
+
+    result = integrate(pole, *cube(4), rtol=0.1, max_evals=2**16, method=method)
+    assert abs(result.estimate - 12.61313447) <= result.error  # by QUADPACK on the sum's density
 
 
 def test_the_summary_of_a_normal_times_a_gamma():

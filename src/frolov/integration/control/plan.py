@@ -21,6 +21,7 @@ _RUNNER_UP, _OTHER = 1 / 8, 1 / 64
 # then falls at once, so their rate says little. So does any rate before the leader has a digit.
 _IN_DOUBT = 1 / 2
 _PILOT = 1 / 4  # of all that has been spent, for a method that has not been tried
+_FOR_A_SEARCH = 1 / 16  # of the budget; a small one would otherwise go into searches
 
 
 def next_actor(state: State, job: Job, context: Context) -> Finder | Runner | None:
@@ -40,7 +41,7 @@ def next_actor(state: State, job: Job, context: Context) -> Finder | Runner | No
     if pilot or not ranked:
         return pilot or min(able, key=lambda runner: runner.cost(job), default=None)
     most = _beside_the_leader(ranked[0], job)
-    if price <= min(most, job.workers.used / 2):
+    if price <= min(most, _for_a_search(job)):
         return finder
     follower = _behind_its_share(job, able, ranked)
     return follower if follower and follower.cost(job) <= most else ranked[0]
@@ -49,7 +50,12 @@ def next_actor(state: State, job: Job, context: Context) -> Finder | Runner | No
 def due_search(state: State, job: Job, context: Context) -> Finder | Runner | None:
     """In place of `next_actor`, for a call that needs a map before it can set up its integrand."""
     price, finder = _cheapest_search(state, job, context)
-    return finder if price <= job.workers.used / 2 else None
+    return finder if price <= _for_a_search(job) else None
+
+
+def _for_a_search(job: Job) -> float:
+    """The highest price of a search that is not due."""
+    return min(job.workers.used / 2, _FOR_A_SEARCH * job.workers.budget)
 
 
 def _cheapest_search(state: State, job: Job, context: Context) -> tuple[float, Finder]:
@@ -70,14 +76,14 @@ def _beside_the_leader(leader: Runner, job: Job) -> float:
 def ranking(runners: Sequence[Runner], job: Job) -> list[Runner]:
     """Those with an estimate, by the evaluations that they still need, or else by their rates.
 
-    One that a rival contradicts comes last, since more nodes would not mend that. Among those
+    One that is stuck comes last, since more nodes would not mend that. Among those
     without a digit, the random rule with the least error comes first.
     """
 
     def rank(runner: Runner) -> tuple[float, ...]:
         verdict = runner.verdict
         error = min(verdict.score, 1e300) if verdict and verdict.claim.unbiased else math.inf
-        return bool(verdict and verdict.is_contradicted), runner.to_go(job), -runner.rate, error
+        return bool(verdict and verdict.is_stuck), runner.to_go(job), -runner.rate, error
 
     return sorted((runner for runner in runners if runner.estimate), key=rank)
 

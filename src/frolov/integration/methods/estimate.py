@@ -143,6 +143,13 @@ class Verdict(Estimate):
         return bool(self.terms[Term.DISAGREEMENT].any())
 
     @property
+    def is_stuck(self) -> bool:
+        """Whether a rival contradicts it, or most of its error lies where its map cannot go."""
+        return self.is_contradicted or bool(
+            np.any(self.claim.tails.beyond_float64 > self.error / 2)
+        )
+
+    @property
     def is_hopeless(self) -> bool:
         """Whether most of the error is what failed runs hide, which no further nodes would tell."""
         return self.lack is Lack.VALUES and bool(np.any(self.terms[Term.TAIL] > self.error / 2))

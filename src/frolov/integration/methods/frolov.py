@@ -79,7 +79,8 @@ class Frolov(RandomMethod):
         """While the lattice is small and far from the tolerance, it is repeated with other powers.
 
         A higher power gains with the size, and the next lattice is larger. So once there is a
-        digit, a higher power wins unless its error is twice as large. A lower one must halve it.
+        digit, a higher power wins unless its error is twice as large; but the trials end with one
+        whose error has risen. A lower power must halve the error.
         """
         if not self.lattices:
             return self.transform
@@ -92,9 +93,11 @@ class Frolov(RandomMethod):
             for _ in range(_TRIALS):
                 other = best.transform.stepped(step)
                 trial = other != best.transform and self.trial(job, other, last.n)
-                if not (trial and _score(found := trial.lattices[0]) * gain < _score(best)):
+                if not (trial and _score(trial.lattices[0]) * gain < _score(best)):
                     break
-                best = found
+                before, best = best, trial.lattices[0]
+                if _score(best) > _score(before):
+                    break
             if best is not last:
                 break
         return best.transform

@@ -17,7 +17,7 @@ from frolov.integration.judge.unreached import missed_places
 from frolov.integration.maps import uncharted
 from frolov.integration.maps.proposal import Proposal, Tail
 from frolov.integration.methods.estimate import TELLING, Term, Verdict
-from frolov.integration.methods.method import LEAST_PILOT, Job
+from frolov.integration.methods.method import GROWTH, LEAST_PILOT, Job
 from frolov.integration.problem.domain import Domain
 from frolov.integration.problem.integrand import Problem
 from frolov.support.types import Floats
@@ -99,7 +99,8 @@ class Modes(Finder):
                 return 0
         if not is_wide(domain) or self.searched_at > job.workers.used / _AGAIN:
             return math.inf
-        return 0 if closing else explorer.least_cost(domain.d)
+        # For a logarithm it mostly pays, and all that is spent before it is then lost.
+        return 0 if closing else explorer.least_cost(domain.d) / (GROWTH if job.problem.log else 1)
 
     def propose(self, job: Job, context: Context) -> Found:
         findings, best, workers = context.findings, context.best, job.workers

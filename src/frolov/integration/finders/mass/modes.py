@@ -19,6 +19,7 @@ _MOST_PROPOSALS = 16
 _PATH = np.append(np.geomspace(0.03, 0.5, 4), [0.75, 0.9])
 _VALLEY = 0.02  # the least dip in log f that parts two modes
 _NEIGHBOURS = 4  # the nearest modes, from which a new one must be parted
+_AT_A_POLE = 1e-6  # the width of its proposal; heavy tails still reach the rest of the line
 
 
 def first_mode(target: Target, start: Mode, rng: np.random.Generator) -> Landscape:
@@ -28,6 +29,10 @@ def first_mode(target: Target, start: Mode, rng: np.random.Generator) -> Landsca
     scales = np.linalg.norm(proposal.factor, axis=1)
     (top,) = ascend(target, y[None], start.log_height, scales[None])
     top = top._replace(widths=np.fmin(top.widths, scales))
+    # On a line, a pole holds mass at all distances. The cube's points resolve only a share of a
+    # proposal's width, so a pole at 0, where x itself has more digits, gets a narrow one.
+    if len(y) == 1 and abs(top.y[0]) < _AT_A_POLE and top.widths[0] < _AT_A_POLE < scales[0]:
+        proposal = replace(proposal, mean=0 * y, factor=np.full((1, 1), _AT_A_POLE))
     return _with_proposal(Landscape(), target, top, proposal)
 
 

@@ -16,7 +16,7 @@ from frolov.integration.evaluation.samples import Sample, joined, on_grid, rows_
 from frolov.integration.methods.estimate import EPS, Claim, Tails
 from frolov.integration.methods.gauss.check import Check
 from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Grid
-from frolov.integration.methods.method import Job
+from frolov.integration.methods.method import NEAR, Job
 from frolov.integration.methods.tails import unseen_mass
 from frolov.integration.methods.train.cores import Cores
 from frolov.integration.methods.train.line import Line
@@ -28,6 +28,7 @@ _FIRST_ORDER, _FIRST_RANK = 6, 3  # enough to show how the coefficients and the 
 _FRESH = 2  # candidates, at the least
 _MOST_RANK = 100  # a pass takes time like its fourth power
 _GROWTHS = 0.5, 0.25, 0.1, 0  # of a rank that was too low; the first that the budget allows
+# Near the tolerance it starts with the second.
 # The points of each half, at the least; and their share of a pass's evaluations.
 _FEWEST_TESTED, _TESTED_SHARE = 64, 1 / 32
 _FINEST = 16 * EPS  # a threshold below which rounding errors would pass for rank
@@ -91,7 +92,8 @@ class Train(Grid):
             has_a_lead = self.surprised or validation.strays
             if done and threshold == before and (followed or not has_a_lead):
                 return []
-        for growth in _GROWTHS:
+        is_near = bool(self.own and job.tolerance.excess(self.own) <= NEAR)
+        for growth in _GROWTHS[is_near:]:
             stages = self._grown(growth, threshold, job.problem.components)
             largest = max(s.line.size * s.candidates * s.most for s in stages)
             if _with_test_points(stages) <= room and largest * max(len(stages) / 16, 1) <= most:
