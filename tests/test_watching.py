@@ -12,7 +12,7 @@ from kinds import Watched, covered, cube, of_columns, squares
 from problems import published
 from scipy import interpolate, special
 
-from frolov import expectation, integrate, nquad
+from frolov import expectation, integrate, nquad, probability
 
 pytestmark = pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
 c = of_columns
@@ -165,3 +165,16 @@ def test_a_kink_in_a_thin_layer_along_a_face_is_cut_too(place):
 def test_a_loose_tolerance_pays_for_no_slabs_that_take_calls_of_the_integrand():
     result = (case := published.case("RP77")).solve(rtol=0.05)
     assert case.miss(result.estimate) < 0.1 and result.n_evals < 2**19
+
+
+def test_points_that_crowd_at_a_corner_of_the_breaks_spoil_neither_their_fit_nor_their_cells():
+    case = published.case("genz_discontinuous_12")
+    result = case.solve(rtol=1e-3, max_evals=2**20, rng=1)
+    assert case.miss(result.estimate) < 1e-3 and result.n_evals < 2**19
+
+
+@pytest.mark.parametrize("name", ["RP24", "RP53"])
+def test_a_limit_state_is_cut_along_a_direction_that_crosses_it_once(name):
+    case = published.case(name)
+    result = probability(published.failures.LIMIT_STATES[name], case.distribution, rtol=1e-3)
+    assert case.miss(result.estimate) < 1e-3 and result.n_evals < 2**17

@@ -157,14 +157,15 @@ def _cells(problem: Problem, x: Floats) -> tuple[Array, int]:
     breaks = problem.breaks or problem.found_breaks
     if breaks and not breaks.counted:
         with suppress(Exception):  # the points are then compared with those of all cells together
-            values = breaks(x)
+            # The anchor gives the breaks' sizes, even if all these points lie close to one.
+            values = breaks(x if problem.anchor is None else np.vstack([x, problem.anchor]))
             # A pattern is a binary number. Modulo an odd number, each of its digits matters.
             most = min(_MOST_CELLS, _MOST_NUMBERS // problem.components | 1)
             count = min(1 << values.shape[1], most)
             patterns = (values > 0) @ [pow(2, j, count) for j in range(values.shape[1])] % count
             sizes = np.abs(values)
             is_clear = np.all(sizes > _SAME * np.fmin(np.fmax.reduce(sizes), 1), axis=1)
-            return np.where(is_clear, 1 + patterns, 0), 1 + count
+            return np.where(is_clear, 1 + patterns, 0)[: len(x)], 1 + count
     return np.zeros(len(x), int), 1
 
 

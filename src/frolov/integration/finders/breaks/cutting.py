@@ -9,11 +9,12 @@ import numpy as np
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.finders.breaks import slabs
 from frolov.integration.finders.probing import edges_of, in_cubes, metering, prober
+from frolov.integration.judge.findings import Findings
 from frolov.integration.maps import routes
 from frolov.integration.maps.cuts import Cuts, InCube, Line, Panels, Slab, in_cube
 from frolov.integration.maps.map import MOST_PIECES
 from frolov.integration.maps.points import Points
-from frolov.integration.maps.proposal import Tail
+from frolov.integration.maps.proposal import Tail, frame
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.hints import Breaks
@@ -30,14 +31,15 @@ _ACROSS_KINKS = 100  # over rtol: the most evaluations that a cut without slabs 
 _SLABS_COST = {2: 1 << 15, 3: 1 << 21}
 
 
-def cut(job: Job, transform: Transform, breaks: Breaks, switches: Floats | None) -> list[Transform]:
+def cut(job: Job, transform: Transform, breaks: Breaks, findings: Findings) -> list[Transform]:
     """Return the map with ever more thorough cuts, or none if the breaks never change their sign.
 
-    The lines that are sampled include those through `switches`; see `Findings.switches`.
+    The lines that are sampled include those through `Findings.switches`.
     """
     ways: list[Cuts] = []
+    switches = findings.switches
     with metering(job), suppress(UndefinedError):  # the budget is spent, or the integrand raised
-        transform = _turned(job, transform, breaks)
+        transform = _turned(job, transform, breaks, findings.design_points)
         through = in_cubes(job, transform, np.empty(0) if switches is None else switches)[1]
         for cuts in _cuts_for(job, transform, breaks, edges_of(through)):
             if cuts.count <= MOST_PIECES:
@@ -47,8 +49,12 @@ def cut(job: Job, transform: Transform, breaks: Breaks, switches: Floats | None)
     return [transform.split_by(way) for way in ways]
 
 
-def _turned(job: Job, transform: Transform, breaks: Breaks) -> Transform:
-    """Rotate a normal law's own map, so that the breaks change most along its first coordinate."""
+def _turned(job: Job, transform: Transform, breaks: Breaks, failures: Floats | None) -> Transform:
+    """Rotate a normal law's own map, so that the breaks change most along its first coordinate.
+
+    A break that both rises and falls along that direction would be crossed twice. Then the user's
+    own axes are kept, or the first one leads to the design point, if `failures` holds just one.
+    """
     domain = job.problem.domain
     # A rotation would cost a law's flat coordinates their smoothness.
     if domain.normal is None or transform.is_fitted or (domain.law and domain.law.flat_axes):
@@ -58,6 +64,10 @@ def _turned(job: Job, transform: Transform, breaks: Breaks) -> Transform:
     if slopes.any(axis=0).sum(axis=0).max() < 2:  # no break is oblique
         return transform
     axes = np.linalg.eigh(np.einsum("aic,ajc->ij", slopes, slopes))[1][:, ::-1]
+    if _turns(axes[:, :1].T @ slopes)[0]:
+        if failures is None or len(failures) != 1:
+            return transform
+        axes = frame(failures[0])
     return transform.changed(lambda proposal: replace(proposal, factor=axes))
 
 
@@ -95,8 +105,7 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks, through: Floats) -
     # already is the last choice.
     slopes = slopes[..., oblique]
     steepness = np.log(np.abs(slopes).sum(axis=0) + 1e-3).sum(axis=1)
-    turns = np.any((slopes > 0).any(axis=0) == (slopes < 0).any(axis=0), axis=1)
-    order = np.lexsort([-steepness, turns, [line in planes for line in lines]])
+    order = np.lexsort([-steepness, _turns(slopes), np.array([line in planes for line in lines])])
     inner, *others = (lines[axis] for axis in order)
     breaks, before = breaks.only(oblique | depends[inner.axis]), workers.used
     # More lines lie near the faces, where a root may leave the cube within a thin strip.
@@ -140,6 +149,11 @@ def _slopes(functions: InCube, starts: Floats, ends: Floats) -> Floats:
     rises = (values[:, :-1] - values[:, -1:]) * np.sign(ends - starts)[..., None]
     rises = np.where(np.isfinite(rises), rises, 0)
     return np.asarray(np.nan_to_num(rises / np.hypot.reduce(rises, 1, keepdims=True, initial=0)))
+
+
+def _turns(slopes: Floats) -> Array:
+    """Tell by coordinate whether some function fails to only rise or only fall along it."""
+    return np.asarray(np.any((slopes > 0).any(axis=0) == (slopes < 0).any(axis=0), axis=1))
 
 
 def _do_cross(owners: Array) -> bool:

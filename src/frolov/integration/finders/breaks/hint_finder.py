@@ -59,7 +59,7 @@ class Hints(Finder):
         width, findings = narrow_peaks.found(job, findings, cubes, centres)
         if whole.cost == 1:  # a mixture is not split, since each of its proposals has its own cube
             if breaks:
-                maps = cut(job, replace(whole, hints={"breaks"}), breaks, findings.switches)
+                maps = cut(job, replace(whole, hints={"breaks"}), breaks, findings)
             # On a box, a map that was fitted to a pole gains nothing over the plain one's pyramids.
             if width or not (whole.is_fitted and problem.domain.finite.all()):
                 maps += split_at(replace(whole, hints={"points"}), centres, width)

@@ -207,7 +207,9 @@ def _fitted(x: Floats, values: Floats) -> _Quadrics | None:
         # The fit is refined without the terms that were rounding errors.
         for own, column in zip(fit.T, values.T, strict=True):
             own[own != 0] += np.linalg.lstsq(design[:, own != 0], column - design @ own)[0]
-        local = np.abs(design) @ np.abs(fit) + np.median(np.abs(values), axis=0)
+        # The points themselves are rounded, which counts where many of them lie close together.
+        reach = _monomials(np.abs(x - centre) + np.abs(centre), terms)
+        local = reach @ np.abs(fit) + np.median(np.abs(values), axis=0)
         if np.all(np.abs(design @ fit - values) <= _EXACT * local):
             kept = fit.any(axis=1)
             return _Quadrics(centre, terms[kept], fit[kept])
