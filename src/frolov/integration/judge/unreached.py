@@ -6,6 +6,7 @@ above all that the rule has met, or a value other than all its equal ones, it ha
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -14,12 +15,14 @@ from frolov.integration.evaluation.seen import Masses, are_equal, ordered
 from frolov.integration.evaluation.values import log_distances
 from frolov.integration.judge.evidence import Evidence
 from frolov.integration.judge.far_samples import UNMET, FarSample
+from frolov.integration.maps import charts
 from frolov.integration.methods.estimate import Claim
 from frolov.integration.problem.integrand import Problem
 from frolov.support.types import Array, Floats
 
 _EMPTY = 6  # nodes that a region may be due, and still get none in one rule out of 400
 _CONFIDENCE = 0.998  # of Poisson's upper limit on a mass that a few places stand for
+_CLOSE = 0.01  # to a pyramid's apex in the cube; a hundredth of its nodes lie within that
 _FEWEST_EQUAL = 8  # values; fewer may be equal by a grid's symmetry
 
 
@@ -126,14 +129,22 @@ def _log_beside_named_peaks(claim: Claim, evidence: Evidence) -> Floats:
     """The mass of the modes that the user's points leave out, if hardly a node is due in them.
 
     Pyramids crowd their nodes at those points, so their largest terms do not show what they meet
-    elsewhere. The highest modes count as the named ones, since a higher one would show anyway.
+    elsewhere. A point names the mode that is nearest to it, and any others close by, since the
+    ascents to a pole end at several places.
     """
     problem, logs = evidence.problem, np.full(len(claim.value), -np.inf)
-    for c, landscape in evidence.findings.landscapes.items():
-        modes = sorted(landscape.modes, key=lambda mode: -mode.log_height)[len(problem.points) :]
-        for mode in modes if "points" in claim.transform.hints else ():
-            log_term = mode.log_height + claim.transform.log_terms(problem.domain, mode.y[None])[1]
-            if mode.is_a_bell and mode.log_mass < log_term + math.log(_EMPTY / claim.random_points):
+    if "points" not in claim.transform.hints:
+        return logs
+    in_cube = partial(claim.transform.chain[-1].in_cube, problem.domain)
+    points = in_cube(charts.of_points(problem.domain, problem.points, np.inf))
+    for c, (modes, *_) in evidence.findings.landscapes.items():
+        y = np.array([mode.y for mode in modes])
+        gaps = np.linalg.norm(points[:, None] - in_cube(y), axis=2)
+        is_named = np.any(gaps <= np.fmax(gaps.min(axis=1, keepdims=True), _CLOSE), axis=0)
+        log_cells = claim.transform.log_terms(problem.domain, y)[1]
+        for k, mode in enumerate(modes):
+            nodes = claim.random_points * np.exp(mode.log_mass - mode.log_height - log_cells[k])
+            if mode.is_a_bell and nodes < _EMPTY and not is_named[k]:
                 logs[c] = np.logaddexp(logs[c], mode.log_mass)
     return logs
 

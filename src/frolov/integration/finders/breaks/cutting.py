@@ -52,8 +52,9 @@ def cut(job: Job, transform: Transform, breaks: Breaks, findings: Findings) -> l
 def _turned(job: Job, transform: Transform, breaks: Breaks, failures: Floats | None) -> Transform:
     """Rotate a normal law's own map, so that the breaks change most along its first coordinate.
 
-    A break that both rises and falls along that direction would be crossed twice. Then the user's
-    own axes are kept, or the first one leads to the design point, if `failures` holds just one.
+    A break that both rises and falls along that direction would be crossed twice. Then the first
+    coordinate leads to the design point, if `failures` holds just one. Otherwise the user's own
+    axes are kept, if one of those does better.
     """
     domain = job.problem.domain
     # A rotation would cost a law's flat coordinates their smoothness.
@@ -65,9 +66,10 @@ def _turned(job: Job, transform: Transform, breaks: Breaks, failures: Floats | N
         return transform
     axes = np.linalg.eigh(np.einsum("aic,ajc->ij", slopes, slopes))[1][:, ::-1]
     if _turns(axes[:, :1].T @ slopes)[0]:
-        if failures is None or len(failures) != 1:
+        if failures is not None and len(failures) == 1:
+            axes = frame(failures[0])
+        elif not _turns(slopes).all():
             return transform
-        axes = frame(failures[0])
     return transform.changed(lambda proposal: replace(proposal, factor=axes))
 
 
