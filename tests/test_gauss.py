@@ -264,3 +264,22 @@ def test_a_grid_is_checked_if_the_next_one_lacks_a_value_far_out():
 
     result = expectation(f, np.zeros(8), 1, method="train", rtol=0, max_evals=2**15)
     assert abs(result.estimate - np.exp(1 / 32)) <= result.error < 1e-6
+
+
+@may_not_converge
+def test_a_sparse_grid_whose_last_blocks_add_nothing_by_symmetry_is_not_exact():
+    def f(x):
+        return (1 + 1e-3 * x[:, 0] ** -0.1) * 4 * x[:, 1] * x[:, 2]
+
+    assert covered(integrate(f, *cube(3), method="gauss", max_evals=2**14), 1 + 1e-3 / 0.9)
+
+
+@may_not_converge
+def test_two_lattices_that_agree_by_chance_do_not_certify_a_known_kink():
+    def f(x):
+        return 1 + x[:, 0] ** 2 + 2e-4 * np.maximum(x.sum(axis=1) / 2**0.5 + shift, 0)
+
+    shift = 1.46 / 3
+    hinge = np.exp(-(shift**2) / 2) / (2 * np.pi) ** 0.5 + shift * special.ndtr(shift)
+    result = expectation(f, [0, 0], 1, rtol=1e-8, rng=1335, max_evals=2**15)
+    assert covered(result, 2 + 2e-4 * hinge)

@@ -433,3 +433,15 @@ def test_a_floor_far_in_a_normal_tail(rtol):
     )
     assert results.status == "converged"
     assert np.all(np.abs(results.estimate - exact) <= results.error)
+
+
+@pytest.mark.parametrize("rtol", [1e-4, 1e-6])
+def test_a_kink_in_the_tail_of_a_likelihood_lies_within_the_error(rtol):
+    rng = np.random.default_rng(3)
+    a, b = rng.uniform(3.5, 5.5, 200), rng.uniform(0.5, 1, 200)
+    below, above = (s * a / b + special.log_ndtr(-s * a - 1 / b) for s in (-1, 1))
+    result = expectation_many(
+        lambda x, a, b: -np.abs(x[..., 0] - a) / b, [0], 1, each=(a, b), log=True, rtol=rtol
+    )
+    misses = np.abs(result.estimate - 1 / (2 * b * b) - np.logaddexp(below, above))
+    assert np.all(misses <= rtol) and np.mean(misses > result.error) < 0.02

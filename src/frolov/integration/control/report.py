@@ -98,7 +98,7 @@ def _outcome(best: Verdict, evidence: Evidence, job: Job, names: Names) -> str:
         doubt = (doubt + "if it does, ") * may_diverge(best, evidence)
         remedy = _either("narrow the limits around its mass" * bool(names.points), hint, more)
         return f"{text}, and hardly a digit is right; {cause}: {doubt}{remedy}"
-    if term is Term.RULE and tolerance.may_be_zero(best):
+    if term is Term.RULE and tolerance.may_be_zero(best) and not tolerance.atol:
         return f"{text}; the integral may be zero, which only {names.atol} can certify: set it"
     hoped = np.maximum(tolerance.allowed(best), tolerance.rtol * np.abs(best.value))
     excess = np.ceil(10 * max(worst_ratio(best.error, hoped), 1.01)) / 10

@@ -140,8 +140,10 @@ class Core:
         self.value[rows], self.absolute[rows] = self.ladder.moments[rows, :, 0], fit["absolute"]
         self.error[rows] = np.maximum(fit["error"], fit["residual"])
 
-        # Only a second grid shows the error from a weak singularity at a face.
-        least = np.where(compared, LEAST_CERTIFIED, 1)[:, None]
+        # Only a second grid shows the error from a weak singularity at a face. And the points that
+        # check a trapezoid rule follow its peak, so they certify nothing of a kink in its tails.
+        can_certify = compared & (Axis.CHEBYSHEV not in self.axes)
+        least = np.where(can_certify, LEAST_CERTIFIED, 1)[:, None]
         hoped = check.hoped_error(fit, least)
         # One small grid cannot tell a rough integrand from one that it has yet to resolve.
         is_unproven = is_patient | (~compared & (len(orders) > 1))

@@ -93,6 +93,7 @@ def cross_checked(lattices: Sequence[Claim], rough: bool) -> Claim:
     slow = (last.full_error > last.in_my_units(before, before.full_error) * fall) & (
         gaps[-1] > 64 * last.rounding
     )
+    slow |= rough and len(earlier) == 1  # a single distance may be small by chance
     error = np.fmax(error, np.where(slow, last.slow_error, 0))
     error = np.fmax(error, gaps[-1] * (1.1 + shares[-1]))
     distrust = 2 * gaps * shares ** np.where(overruns > 1, 1, 2 - rough / 2)

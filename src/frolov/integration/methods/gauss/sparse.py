@@ -187,8 +187,9 @@ def _assessed(
     fall = np.fmax(np.sqrt(sizes[eighth:].sum(axis=0) / since_half), 1.1)  # as the nodes double
     # The rest is a geometric series, but no less than the last two doublings let one expect.
     error = np.maximum(since_half / np.minimum(fall - 1, 1), sizes[quarter:].sum(axis=0) / 3)
-    error = 2 * np.maximum(error, predicted.sum() * norm * (since_half > noise))
+    # What the next blocks promise counts too, unless the integrand has been fitted exactly.
     residual = np.hypot.reduce(norms[half:], axis=0)
+    error = 2 * np.maximum(error, predicted.sum() * norm * (residual > noise))
     # With d² nodes it has tried the more promising half of the pairs of coordinates.
     is_smooth = (fall**2 >= 2) & (n >= d * d) & (error <= residual) | (error <= noise)
     rough = np.minimum(error * error / residual / _AHEAD, residual)
