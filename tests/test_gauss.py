@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from claims import CUT, PLAIN, PROBLEM
 from kinds import EASY_TO_MISS, Watched, bell, covered, cube, of_columns, space, squares
-from problems import field
+from problems import field, published
 from problems.families import draw
 from scipy import special
 
@@ -259,11 +259,8 @@ def test_the_mean_residual_of_a_check_refutes_a_decay_that_hides_a_kink(seed):
 
 @may_not_converge
 def test_a_grid_is_checked_if_the_next_one_lacks_a_value_far_out():
-    def f(x):
-        return np.exp(x[:, 0] / 4) + 0 * np.sqrt(x[:, 0] + 9.5)
-
-    result = expectation(f, np.zeros(8), 1, method="train", rtol=0, max_evals=2**15)
-    assert abs(result.estimate - np.exp(1 / 32)) <= result.error < 1e-6
+    case = published.case("borehole")  # its radius is normal, and so turns negative far out
+    assert case.digits(case.solve(rtol=0, max_evals=2**15).estimate) > 7
 
 
 @may_not_converge
