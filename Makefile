@@ -10,7 +10,7 @@ demo: .venv/.base
 test test-lowest: export OPENBLAS_NUM_THREADS = 1
 
 test: .venv/.dev
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 # The lowest versions that pyproject.toml allows, in an environment of their own.
 test-lowest:

@@ -48,6 +48,7 @@ def test_a_value_that_depends_on_its_batch(call):
     with pytest.warns(IntegrationWarning, match="other points of its batch.*axis=1"):
         result = call()
     assert (result.status, result.error) == ("not_converged", np.inf)
+    assert result.n_evals < 2**17
 
 
 def test_noise_and_single_precision_are_no_such_fault():

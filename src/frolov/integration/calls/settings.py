@@ -32,7 +32,7 @@ from frolov.support.checks import (
 from frolov.support.progress import Advance
 
 MIN_EVALS, MAX_EVALS = 100, 2**48
-_FOR_A_FAULT = 2**14  # evaluations, which are enough for a result that means nothing
+FOR_A_FAULT = 2**14  # evaluations, which are enough for a result that means nothing
 
 
 class Settings(NamedTuple):
@@ -105,7 +105,7 @@ class Settings(NamedTuple):
                 problem = problem if ledger else first_look(problem, workers)
                 time_calls(problem, workers, workers.used + MIN_EVALS)
             if problem.fault:
-                workers.cut_to(_FOR_A_FAULT)
+                workers.cut_to(FOR_A_FAULT)
             yield Job(problem, workers, self.rng, self.tolerance)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from frolov.integration.calls import draws
 from frolov.integration.calls.driver import Goal
 from frolov.integration.calls.first_look import FIRST_POINTS, central_points
-from frolov.integration.calls.settings import result_of
+from frolov.integration.calls.settings import FOR_A_FAULT, result_of
 from frolov.integration.control import race
 from frolov.integration.control.report import report
 from frolov.integration.control.state import State, usual_finders
@@ -69,6 +69,8 @@ class Summary(Goal):
                 size = min(_PILOT, _FOR_A_SAMPLE * job.workers.left)
                 pilot = draws.weighted(job, transform, size)
                 moments = _centred(job.problem, self.quantity, pilot)
+                if moments.fault:
+                    job.workers.cut_to(2 * job.workers.used + FOR_A_FAULT)
                 self = replace(self, moments=moments, pilot=pilot)
                 # It has no estimate yet, so an interruption falls back on the state before.
                 state = state.restarted(self.raced(job), transform)
