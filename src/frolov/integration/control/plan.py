@@ -76,8 +76,8 @@ def _beside_the_leader(leader: Runner, job: Job) -> float:
 def ranking(runners: Sequence[Runner], job: Job) -> list[Runner]:
     """Those with an estimate, by the evaluations that they still need, or else by their rates.
 
-    One that is stuck comes last, since more nodes would not mend that. Among those
-    without a digit, the random rule with the least error comes first.
+    One that is stuck comes last, since more nodes would not mend that. Among those without a digit,
+    the random rule with the least error comes first.
     """
 
     def rank(runner: Runner) -> tuple[float, ...]:

@@ -40,15 +40,15 @@ def report(state: State, job: Job, names: Names, modes: int | None = None) -> Re
         causes = (runner.failure.cause for runner in state.runners if runner.failure)
         small = ValueError(f"{names.max_evals} is too small for an error estimate; raise it")
         raise next(causes, small)
-    is_stuck = job.workers.left > 3 * job.workers.used and job.workers.clock.left > 0
-    late = job.workers.is_short_of_time and not (best.converged or is_stuck)
+    has_ended_early = job.workers.left > 3 * job.workers.used and job.workers.clock.left > 0
+    late = job.workers.is_short_of_time and not (best.converged or has_ended_early)
     evidence = state.evidence(job)._replace(is_for_the_result=True)
     if not best.converged:
         rivals = judged(state, job, everyone=True).verdicts
         best = judge(best.claim, evidence._replace(rivals=rivals), job.tolerance)
     if late:
         names = names._replace(max_evals="max_seconds")
-    elif is_stuck and state.method != "auto":  # a larger budget would not help that method
+    elif has_ended_early and state.method != "auto":  # a larger budget would not help that method
         names = names._replace(max_evals="")
     words = [_outcome(best, evidence, job, names)]
     if modes := len(state.findings.modes) if modes is None else modes:

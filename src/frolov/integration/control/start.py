@@ -113,11 +113,11 @@ class Start:
             return True
         if domain.normal is not None and job.workers.failures.unexplained:
             return True
-        sizes = np.abs(core.at_check[0, :, probes:])
         has_followed_peaks = core.lines and domain.normal is None
-        spread = np.fmax((sizes.mean(1) / sizes.max(1)).min(), 0)
-        if not has_followed_peaks and is_peaked(job.problem, spread):
-            return True
+        if not has_followed_peaks:
+            sizes = np.abs(core.at_check[0, :, probes:])
+            if is_peaked(job.problem, np.fmax((sizes.mean(1) / sizes.max(1)).min(), 0)):
+                return True
         if not is_wide(domain):
             return False
         highest = core.points.edges[[probes + np.abs(raw[probes:, 0]).argmax()]]

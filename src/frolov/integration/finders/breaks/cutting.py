@@ -27,8 +27,8 @@ _PANELLED = 4  # coordinates with planes; so many make 16 cells or more, and get
 _SLACK = 1.3  # a rule may take so many times the evaluations for a line that the sample took
 # By dimension, the budget that a search for slabs needs if the breaks call the integrand. It is a
 # few times what the search takes.
-_ACROSS_KINKS = 100  # over rtol: the most evaluations that a cut without slabs is likely to need
 _SLABS_COST = {2: 1 << 15, 3: 1 << 21}
+_ACROSS_KINKS = 100  # over rtol: the most evaluations that a cut without slabs is likely to need
 
 
 def cut(job: Job, transform: Transform, breaks: Breaks, findings: Findings) -> list[Transform]:
@@ -49,12 +49,14 @@ def cut(job: Job, transform: Transform, breaks: Breaks, findings: Findings) -> l
     return [transform.split_by(way) for way in ways]
 
 
-def _turned(job: Job, transform: Transform, breaks: Breaks, failures: Floats | None) -> Transform:
+def _turned(
+    job: Job, transform: Transform, breaks: Breaks, design_points: Floats | None
+) -> Transform:
     """Rotate a normal law's own map, so that the breaks change most along its first coordinate.
 
     A break that both rises and falls along that direction would be crossed twice. Then the first
-    coordinate leads to the design point, if `failures` holds just one. Otherwise the user's own
-    axes are kept, if one of those does better.
+    coordinate leads to the design point, if there is just one. Otherwise the user's own axes
+    are kept, if one of those does better.
     """
     domain = job.problem.domain
     # A rotation would cost a law's flat coordinates their smoothness.
@@ -66,8 +68,8 @@ def _turned(job: Job, transform: Transform, breaks: Breaks, failures: Floats | N
         return transform
     axes = np.linalg.eigh(np.einsum("aic,ajc->ij", slopes, slopes))[1][:, ::-1]
     if _turns(axes[:, :1].T @ slopes)[0]:
-        if failures is not None and len(failures) == 1:
-            axes = frame(failures[0])
+        if design_points is not None and len(design_points) == 1:
+            axes = frame(design_points[0])
         elif not _turns(slopes).all():
             return transform
     return transform.changed(lambda proposal: replace(proposal, factor=axes))
