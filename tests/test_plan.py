@@ -88,6 +88,7 @@ def test_a_failed_grid_is_followed_by_a_sample_before_any_search():
     failed = verdict(claim(1, 1e-3, checked=False, unbiased=False))
     grid = Runner(Stated(10, follows_the_mass=False), 0, failed, 100)
     assert next_actor(grid, runner(500), price=0, best=failed) == 1
+    assert next_actor(grid, runner(500), price=0, best=failed, seconds=10) == 1
 
 
 def test_a_budget_that_only_has_to_be_spent_goes_to_the_plain_map():
@@ -95,6 +96,7 @@ def test_a_budget_that_only_has_to_be_spent_goes_to_the_plain_map():
 
 
 def test_a_new_map_gets_its_pilot_before_a_cheap_search():
+    assert next_actor(LEADER, runner(100, map=1), price=0) == 1
     assert next_actor(LEADER, runner(1000, map=1), price=10) == 1
     assert next_actor(LEADER, runner(10**6, map=1), price=10) == "search"
 

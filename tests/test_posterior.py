@@ -9,6 +9,10 @@ from problems import field
 from scipy import special, stats
 
 from frolov import IntegrationWarning, integrate, posterior
+from frolov.integration.finders.mass.ascent import ascend
+from frolov.integration.finders.mass.modes import with_top
+from frolov.integration.judge.landscape import Landscape, Mode
+from frolov.integration.maps.proposal import Proposal
 
 
 @pytest.mark.parametrize("name", POSTERIORS)
@@ -149,6 +153,13 @@ def test_the_command(frolov, tmp_path):
 def test_an_ascent_goes_on_where_a_peak_stands_upon_a_known_mode():
     def logs(y):
         return np.logaddexp(-squares(y) / 2, 6 - squares(y - 0.1) / 2e-4)
+
+    broad = Landscape((Mode(np.zeros(2), 0, np.ones(2), 2),), (Proposal.normal([0, 0], np.eye(2)),))
+    y, found = np.array([[0.12, 0.11], [1, 1], [-1, 0.5], [0, -2]]), broad
+    with np.errstate(all="ignore"):
+        for top in ascend(logs, y, logs(y), np.full(y.shape, 0.1)):
+            found = with_top(found, logs, top, -10, np.random.default_rng(0))
+    assert len(found.modes) == 2 and found.modes[1].y == pytest.approx(0.1, abs=1e-3)
 
     fit = posterior(logs, *space(2), points=[[0.12, 0.11]], rtol=1e-2)
     assert np.abs(fit.modes - 0.1).max(axis=1).min() < 1e-3
