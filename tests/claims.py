@@ -16,7 +16,7 @@ from frolov.integration.problem.integrand import Problem
 
 PROBLEM = Problem.checked(np.ravel, between([0], [1], True), (), True, False, None, None)
 PLAIN, TOLERANCE = Transform.plain(PROBLEM.domain), Tolerance(1e-6, 0)
-FITTED, CUT = replace(PLAIN, group=1), replace(PLAIN.split_by(Cuts()), hints={"breaks"})
+FITTED, CUT = replace(PLAIN, group=1), PLAIN.split_by(Cuts())
 
 
 def seen(low, high):
@@ -31,7 +31,7 @@ def seen(low, high):
 def claim(value, error, n=10**5, precision=1e-15, **changes):
     sizes = np.array([[value], [error], [abs(value)], [0], [precision * abs(value)]], float)
     usual = {"tails": Tails(np.zeros(1), np.zeros(1)), "seen": seen(0.5, 2), "spread": 1}
-    usual |= {"random_points": n, "checked": True, "unbiased": True, "peak_node": np.full(1, 0.5)}
+    usual |= {"random_points": n, "checked": True, "unbiased": True}
     return replace(Claim(*sizes, n, PLAIN, "sobol", 1, agreed=sizes[2], **usual), **changes)
 
 

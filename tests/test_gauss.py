@@ -139,7 +139,7 @@ def test_a_grid_may_fit_less_well_at_a_lead_far_out_in_its_tails(seed):
 
 
 def test_a_split_is_checked_where_another_check_has_failed_under_the_same_maps():
-    failed = Surprise(np.zeros((2, 1)), 1e4, 1, np.full((1, 1), 0.25), CUT.chain)
+    failed = Surprise(np.zeros((2, 1)), 1e4, 1, np.full((1, 1), 0.25), CUT)
     job = SimpleNamespace(problem=PROBLEM, surprises=[failed])
     assert edges_of_leads(job, CUT).tolist() == [[0.25]]
     assert not len(edges_of_leads(job, PLAIN.split_by(Cuts())))

@@ -246,7 +246,7 @@ def test_expectations_whose_mass_is_not_the_normals():
 @pytest.mark.parametrize("p", POWERS)
 def test_the_periodization_is_the_incomplete_beta_function(p):
     t = np.random.default_rng(p).uniform(0.001, 0.999, (300, 1))
-    edges, weights = periodize(t, (p,))
+    edges, weights = periodize(t, p)
     near = special.betainc(p + 1, p + 1, np.minimum(t, 1 - t))
     np.testing.assert_allclose(edges, np.where(t < 0.5, near, -near), rtol=1e-12)
     np.testing.assert_allclose(weights, stats.beta.pdf(t[:, 0], p + 1, p + 1), rtol=1e-12)

@@ -21,7 +21,8 @@ from frolov import (
 from frolov.rkhs import rank1
 from frolov.rkhs.arithmetic import DOUBLE, FLOAT64, modular
 from frolov.rkhs.direct_sum import DirectSum
-from frolov.rkhs.spaces import SPACES, kernels_of
+from frolov.rkhs.kernel import SPACES
+from frolov.rkhs.spaces import kernels_of
 from frolov.rkhs.split_sum import SplitSum
 from frolov.rkhs.symmetry import symmetry_of
 from frolov.rkhs.terms import WeightedNodes

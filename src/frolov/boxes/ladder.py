@@ -16,8 +16,8 @@ from scipy import special
 from frolov.boxes.integrand import Tilted
 from frolov.boxes.rungs import Rung
 from frolov.boxes.separation import Separated
+from frolov.integration.core.axes import EPS
 from frolov.integration.core.tolerance import Goal, Sums
-from frolov.integration.methods.estimate import EPS
 from frolov.integration.methods.replicates import COPIES, students_interval
 from frolov.support.threads import map_on
 from frolov.support.types import Floats, Ints

@@ -71,4 +71,4 @@ class Rung(NamedTuple):
         else:  # their number doubles, so the new ones are one piece
             (piece,) = Scrambling(d, rng).pieces(range(self.before, self.n, self.n - self.before))
             nodes = (t for t, _ in piece.batches(size))
-        return (periodize(t, (power,) * d) for t in nodes)
+        return (periodize(t, power) for t in nodes)

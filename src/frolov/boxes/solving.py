@@ -15,8 +15,9 @@ from frolov.boxes.intervals import SMALL
 from frolov.boxes.ladder import Stage, climb
 from frolov.boxes.separation import Separated, separated
 from frolov.integration.calls.settings import assembled
+from frolov.integration.core.axes import EPS
 from frolov.integration.core.tolerance import Goal
-from frolov.integration.methods.estimate import EPS, Term
+from frolov.integration.methods.estimate import Term
 from frolov.integration.result import Result, Step
 from frolov.support.types import Array, Floats
 

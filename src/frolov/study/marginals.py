@@ -9,6 +9,7 @@ import numpy as np
 from frolov.integration.calls import draws
 from frolov.integration.evaluation.workers import Workers
 from frolov.integration.methods.method import Job
+from frolov.integration.problem.hints import metering
 from frolov.integration.result import Posterior, state_of
 from frolov.study import canvas, style
 from frolov.support.types import Floats
@@ -25,7 +26,7 @@ def draw(result: Posterior, path: Path, evaluate: bool, names: list[str] | None)
     if evaluate and not paused.problem.record:  # such runs would not go into the checkpoint
         workers = Workers(1, 4 * n, lambda calls: None)
         job = Job(paused.problem, workers, settings.rng, settings.tolerance)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), metering(job.metered):
             sample = draws.weighted(job, paused.goal.state.best.transform, n)
     if sample and not len(sample.x):
         raise ValueError("the density was zero at every point, so there is nothing to plot")

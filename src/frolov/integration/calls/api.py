@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from frolov.integration.calls.driver import Goal, Integral, carried_out
 from frolov.integration.calls.models import for_a_model
-from frolov.integration.calls.settings import Settings, assembled, warn_of_a_miss, with_rule
+from frolov.integration.calls.settings import Settings, assembled, warn_of_a_miss
 from frolov.integration.calls.sums import solved_with_sums
 from frolov.integration.control.report import Names
 from frolov.integration.methods.method import Job
@@ -240,4 +240,7 @@ class _Empty(Goal):
         name = self.method.replace("auto", "frolov")
         step = Step(0, np.float64(job.problem.zero), np.float64(0), name)
         result = replace(assembled((step,), {}, "the domain has no width", True), history=())
-        return with_rule(result, job.problem, (), 0)
+        nodes = np.empty((0, job.domain.width))
+        return (
+            replace(result, nodes=nodes, weights=nodes[:, 0]) if job.problem.keeps_rule else result
+        )

@@ -1,15 +1,14 @@
 """Draws from a density, by importance sampling under the map that a race has found."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from frolov.integration.evaluation.caller import Caller, UndefinedError
+from frolov.integration.core.check import power_of_two
+from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.lattice import ShiftedLattice
-from frolov.integration.evaluation.samples import ranges
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
@@ -36,15 +35,20 @@ class Weighted(NamedTuple):
 
 def weighted(job: Job, transform: Transform, evaluations: float) -> Weighted:
     """Evaluate a shifted lattice of at most this cost, and return its points that have mass."""
-    problem, size = job.problem, int(min(evaluations, job.workers.left)) // transform.cost
-    parts = [Weighted(np.empty((0, problem.domain.width)), np.empty(0))]
-    if size > 0:
-        size = 1 << size.bit_length() - 1
-        t = ShiftedLattice(problem.domain.d, job.rng).points(0, size, tent=False)
-        tasks = [(transform, t[start:stop]) for start, stop in ranges(problem, size)]
-        with suppress(UndefinedError):
-            parts = job.workers.run(_weighed, problem, tasks, size * transform.cost)
-    return _joined(parts)
+
+    def with_mass(points: Points) -> Weighted:
+        raw = job.values(points)[:, 0]
+        if raw.dtype.kind == "c":
+            raise ValueError("the log density must be real; pass a complex factor as f")
+        logs = raw + points.log_jacobian(np.arange(len(raw)))
+        return Weighted(points.x[np.isfinite(logs)], logs[np.isfinite(logs)])
+
+    size = power_of_two(min(evaluations, job.workers.left) / transform.cost)
+    t = ShiftedLattice(job.domain.d, job.rng).points(0, size, tent=False)
+    try:
+        return _joined([*map(with_mass, transform.nodes(t - np.rint(t)))])
+    except UndefinedError:
+        return Weighted(np.empty((0, job.domain.width)), np.empty(0))
 
 
 def resampled(job: Job, transforms: Sequence[Transform], count: int) -> tuple[Floats, float]:
@@ -75,15 +79,3 @@ def resampled(job: Job, transforms: Sequence[Transform], count: int) -> tuple[Fl
 
 def _joined(samples: Sequence[Weighted]) -> Weighted:
     return Weighted(*map(np.concatenate, zip(*samples, strict=True)))
-
-
-def _weighed(caller: Caller, task: tuple[Transform, Floats]) -> Weighted:
-    (transform, t), parts = task, []
-    for points in transform.route(caller.problem.domain)(Points.at(t - np.rint(t))):
-        raw = caller.values_at(points)
-        if raw.dtype.kind == "c":
-            raise ValueError("the log density must be real; pass a complex factor as f")
-        logs = raw[:, 0] + points.log_jacobian(np.arange(len(t)))
-        has_mass = np.isfinite(logs)
-        parts.append(Weighted(points.x[has_mass], logs[has_mass]))
-    return _joined(parts)

@@ -17,7 +17,6 @@ from frolov.integration.finders.breaks.hint_finder import Hints
 from frolov.integration.finders.breaks.operations import Operations
 from frolov.integration.finders.mass.failure_proposals import CrossEntropy, DesignPoints
 from frolov.integration.maps import routes
-from frolov.integration.maps.points import Points
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import Probability, Result
@@ -134,7 +133,7 @@ class _Fails:
 
 class _SummedFailure(ExactSum):
     def result(self, job: Job) -> Result:
-        none = np.empty((0, job.problem.domain.width))
+        none = np.empty((0, job.domain.width))
         return Probability(
             **vars(super().result(job)), design_points=none, reliability_indices=none[:, 0]
         )
@@ -151,8 +150,8 @@ class _Failure(Integral):
     def result(self, job: Job) -> Result:
         assert self.state
         result, y = super().result(job), self.state.findings.design_points
-        y = np.empty((0, job.problem.domain.d)) if y is None else y
-        x = routes.from_normal(job.problem.domain, Points.at(y.copy())).x
+        y = np.empty((0, job.domain.d)) if y is None else y
+        x = routes.at_places(job.domain, y).x
         found = "1 design point was" if len(y) == 1 else f"{len(y) or 'no'} design points were"
         fields: dict[str, Any] = vars(result) | {"message": f"{result.message}; {found} found"}
         return Probability(**fields, design_points=x, reliability_indices=np.linalg.norm(y, axis=1))

@@ -10,8 +10,7 @@ import numpy as np
 
 from frolov.integration.core.axes import EPS, NOISE
 from frolov.integration.evaluation.caller import Caller, live_among
-from frolov.integration.evaluation.samples import values_at_places, values_or_nan
-from frolov.integration.evaluation.workers import Workers
+from frolov.integration.evaluation.evaluator import Evaluator
 from frolov.integration.maps import charts, routes
 from frolov.integration.maps.laws import Joint
 from frolov.integration.maps.points import Points
@@ -34,16 +33,16 @@ _STEADY = 1e-6  # of its size; a root changes by less over the last 16 floats, a
 _SINGLE = float(np.finfo(np.float32).eps)
 
 
-def first_look(problem: Problem, workers: Workers) -> Problem:
+def first_look(job: Evaluator) -> Problem:
     """Return the problem with the shape and the precision of its values, and with any fault."""
-    domain = problem.domain
+    problem, domain = job.problem, job.domain
     # In a square array, an integrand that takes rows for columns would not be noticed.
     x = central_points(problem, FIRST_POINTS + (domain.width == FIRST_POINTS))
     if not len(x):
         return problem
 
     def as_given(x: Floats) -> Array:
-        return workers.run(Caller.as_given, problem, [x], len(x))[0]
+        return job.workers.run(Caller.as_given, problem, [x], len(x))[0]
 
     with mistakes.explained(problem.f, x, problem.args, problem.vectorized):
         x, given = _first_values(problem, as_given, x)
@@ -66,12 +65,12 @@ def first_look(problem: Problem, workers: Workers) -> Problem:
                 fault = fault or mistakes.batch_fault(name, at, at(x[:, :j]), x[:, :j])
 
     problem = replace(problem, shape=shape, fault=fault, anchor=x[:1])
-    values = values.reshape(len(x), -1)
-    precision = precision_of(given) or _printed_precision(problem, workers, x, values)
+    job, values = Evaluator(problem, job.workers), values.reshape(len(x), -1)
+    precision = precision_of(given) or _printed_precision(job, x, values)
     if problem.atoms and problem.atoms.precision > NOISE * EPS:  # less lies within that allowance
         precision = max(precision, problem.atoms.precision)
     if isinstance(domain.law, Joint):
-        harmless = frozenset(_harmless_ends(problem, domain.law, workers, x, values))
+        harmless = frozenset(_harmless_ends(job, domain.law, x, values))
         problem = replace(
             problem, domain=replace(domain, law=replace(domain.law, harmless=harmless))
         )
@@ -131,7 +130,7 @@ def precision_of(values: Array) -> float:
     return _SINGLE * (np.count_nonzero(mantissas * 2**18 % 1 > 0) > 2)
 
 
-def _printed_precision(problem: Problem, workers: Workers, x: Floats, values: Array) -> float:
+def _printed_precision(job: Evaluator, x: Floats, values: Array) -> float:
     """Return half of the last digit against the values' size, if they seem to have been printed.
 
     They then have at most 12 significant digits, and a fixed number of decimals or of digits.
@@ -143,7 +142,7 @@ def _printed_precision(problem: Problem, workers: Workers, x: Floats, values: Ar
         if not mantissa.endswith("00"):
             return 0
         powers.append((int(first), int(first) - len(mantissa.rstrip("0").partition(".")[2])))
-    law = problem.domain.law
+    law = job.domain.law
     has_atoms = isinstance(law, Joint) and any(isinstance(m, Steps) for m in law.marginals.values())
     if len(numbers) < _DISTINCT or has_atoms:
         return 0
@@ -152,44 +151,45 @@ def _printed_precision(problem: Problem, workers: Workers, x: Floats, values: Ar
         return 0
     digits = lasts.min(), firsts.mean() * (lasts / firsts).min()  # as "%f" and as "%e" would print
     digit = max((each for each in digits if np.ptp(numbers) > _LEVELS * each), default=0)
-    if not digit or _has_steps(problem, workers, x, values, digit):
+    if not digit or _has_steps(job, x, values, digit):
         return 0
-    return float(digit / 2 / (np.abs(numbers).mean() + problem.log))
+    return float(digit / 2 / (np.abs(numbers).mean() + job.problem.log))
 
 
-def _has_steps(problem: Problem, workers: Workers, x: Floats, values: Array, digit: float) -> bool:
+def _has_steps(job: Evaluator, x: Floats, values: Array, digit: float) -> bool:
     """Whether values with few digits are the exact levels of a step function, such as a tariff.
 
     Each point moves towards the next, so far that a smooth function would change by one last
     digit, and by three. A printed value then mostly changes, and now and then by a single digit.
     A step function mostly stays as it is, and otherwise changes by more.
     """
-    y = charts.of_points(problem.domain, x, 0)
+    y = charts.of_points(job.domain, x, 0)
     gaps = np.abs(np.roll(values, 1, axis=0) - values).max(axis=1, keepdims=True) / digit
     moves = (np.roll(y, 1, axis=0) - y) / np.fmax(gaps, _LEVELS)
-    found = values_at_places(problem, workers, np.vstack([y + moves, y + 3 * moves]))
+    found = job.at_places(np.vstack([y + moves, y + 3 * moves]))
     changes = np.abs(found - np.vstack([values, values])).max(axis=1) / digit
     return bool(np.mean(changes != 0) < 0.75 and not np.any((changes > 0) & (changes < 1.5)))
 
 
 def _harmless_ends(
-    problem: Problem, law: Joint, workers: Workers, x: Floats, values: Array
+    job: Evaluator, law: Joint, x: Floats, values: Array
 ) -> Iterator[tuple[int, int]]:
     """Yield those of `Joint.moved_ends` towards which the integrand no longer changes."""
     for j, side, outermost, end in law.moved_ends():
-        if 2 * len(x) <= _SHARE * workers.left:
+        if 2 * len(x) <= _SHARE * job.workers.left:
             near = np.vstack([x, x])
             near[:, j] = np.repeat([outermost, end + 16 * (outermost - end)], len(x))
-            last, before = np.split(values_or_nan(problem, workers, near), 2)
+            last, before = np.split(job.values_or_nan(near), 2)
             if np.isclose(last, before, 0, _STEADY * np.abs(values).max()).all():
                 yield j, side
 
 
-def time_calls(problem: Problem, workers: Workers, least: int) -> None:
+def time_calls(job: Evaluator, least: int) -> None:
     """Under a time limit, give a slow integrand a budget to match before the first pilot.
 
     The batches grow, since the cost of a call may be all overhead.
     """
+    problem, workers = job.problem, job.workers
     clock, rows = workers.clock, FIRST_POINTS + 1
     clock.lap(workers.used)
     while clock.affordable < _AMPLE:
@@ -197,7 +197,7 @@ def time_calls(problem: Problem, workers: Workers, least: int) -> None:
         if is_late or rows > min(problem.batch_size, _SHARE * workers.budget):
             workers.pace(least)
             return
-        values_or_nan(problem, workers, central_points(problem, rows))
+        job.values_or_nan(central_points(problem, rows))
         clock.lap(workers.used)
         rows *= 4
 
@@ -221,4 +221,4 @@ def central_points(problem: Problem, rows: int, reach: float = 1) -> Floats:
 def _scattered(domain: Domain, rows: int, reach: float) -> Points:
     """Return the same points in every call, up to `reach` from 0 on the charts' lines."""
     y = reach * np.sin(np.arange(1, 1 + rows * domain.d)).reshape(rows, -1)
-    return routes.from_line(domain)(Points.at(y))
+    return routes.at_places(domain, y)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frolov.integration.methods.estimate import EPS
+from frolov.integration.core.axes import EPS
 from frolov.integration.methods.regression.fit import Fold, Polynomial
 from frolov.integration.methods.regression.method import DEVIATIONS
 from frolov.support.types import Floats

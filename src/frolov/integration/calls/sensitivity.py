@@ -154,7 +154,7 @@ def _fitted(job: Job) -> Sensitivity:
     """Double the runs until the indices converge or the budget ends."""
     if job.problem.fault:
         raise ValueError(job.problem.fault)
-    method = Regression.started(job, Transform.plain(job.problem.domain))
+    method = Regression.started(job, Transform.plain(job.domain))
     size, far = min(_FIRST, method.last_size(job)), tuple[FarSample, ...]()
     while True:
         with job.workers.timed(binding=False):
@@ -183,7 +183,7 @@ def _lacks_values(job: Job, claim: Claim) -> bool:
 
 def _judged(job: Job, method: Regression, far: Sequence[FarSample]) -> tuple[Indices, Sensitivity]:
     """Return the fit's indices and the result. Their errors cover the misfit at far samples."""
-    claim, shape, domain = method.claim, job.problem.shape, job.problem.domain
+    claim, shape, domain = method.claim, job.problem.shape, job.domain
     assert method.polynomial and claim and domain.normal
     fit = method.polynomial, method.folds, domain.d, claim.rounding
     found = indices_of(*fit, 0)

@@ -20,6 +20,7 @@ from frolov.integration.evaluation.workers import Ledger, Workers
 from frolov.integration.methods.estimate import Estimate, Term
 from frolov.integration.methods.method import Job
 from frolov.integration.methods.registry import require_method
+from frolov.integration.problem.hints import metering
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import IntegrationWarning, Result, Step, status_of
 from frolov.support.checks import (
@@ -100,13 +101,16 @@ class Settings(NamedTuple):
             opened = shipped(self.pool, [*problem.payload, *payload])
         with np.errstate(all="ignore"), opened as pool:
             workers = Workers(pool or 1, self.budget // problem.runs, advance, self.seconds, ledger)
-            problem = replace(problem, keeps_rule=self.keep_rule)
+            job = Job(
+                replace(problem, keeps_rule=self.keep_rule), workers, self.rng, self.tolerance
+            )
             if not problem.is_a_sum:
-                problem = problem if ledger else first_look(problem, workers)
-                time_calls(problem, workers, workers.used + MIN_EVALS)
-            if problem.fault:
+                job = job if ledger else replace(job, problem=first_look(job))
+                time_calls(job, workers.used + MIN_EVALS)
+            if job.problem.fault:
                 workers.cut_to(FOR_A_FAULT)
-            yield Job(problem, workers, self.rng, self.tolerance)
+            with metering(job.metered):
+                yield job
 
 
 def result_of(outcome: Report, job: Job, shape: tuple[int, ...]) -> Result:
@@ -118,7 +122,7 @@ def result_of(outcome: Report, job: Job, shape: tuple[int, ...]) -> Result:
         result = assembled((*history, last), {Term.RULE: math.inf}, problem.fault, False)
     else:
         result = assembled((*history, last), verdict.terms, outcome.message, verdict.converged)
-    return with_rule(result, problem, verdict.claim.rule, verdict.n * verdict.transform.count)
+    return with_rule(result, problem, verdict, verdict.claim.rule)
 
 
 def result_of_the_core(start: Start, job: Job) -> Result:
@@ -130,8 +134,7 @@ def result_of_the_core(start: Start, job: Job) -> Result:
     terms = {Term.RULE: core.error[0] - tail, Term.ROUNDING: found.rounding, Term.TAIL: tail}
     steps = steps_of(history, problem, problem.shape)
     result = assembled(steps, terms, "the tolerance is met", start.is_enough(job))
-    recipe = kept.of_grid(problem, start.transform, lambda: core.rules[0][1:], None)
-    return with_rule(result, problem, recipe if core.rules else (), 0)
+    return with_rule(result, problem, found, lambda: (rule[1:] for rule in core.rules))
 
 
 def steps_of(
@@ -161,11 +164,13 @@ def assembled(
     return Result(estimate, error, status, message, n_evals, name, history, error_terms=by_name)
 
 
-def with_rule(result: Result, problem: Problem, recipe: kept.Recipe, size: float) -> Result:
-    """Add the nodes and weights, of about this number, if the user wants them."""
+def with_rule(
+    result: Result, problem: Problem, found: Estimate, recipe: kept.Recipe | None
+) -> Result:
+    """Add the estimate's nodes and weights, if the user wants them."""
     if not problem.keeps_rule:
         return result
-    nodes, weights = kept.written_out(recipe, problem, size)
+    nodes, weights = kept.written_out(recipe, problem, found.transform, found.n)
     if atoms := problem.atoms:
         nodes, weights = atoms.expanded(nodes), np.outer(atoms.masses, weights).ravel()
     return replace(result, nodes=nodes, weights=weights)

@@ -95,7 +95,7 @@ class Summary(Goal):
                 modes = maxima(job, state.findings.modes)
         job = self.raced(job)
         outcome = report(state, job, self.names, len(modes))
-        evidence, d = result_of(outcome, job, ()), job.problem.domain.width
+        evidence, d = result_of(outcome, job, ()), job.domain.width
         # A complex f has made all components complex.
         history = tuple(step._replace(estimate=step.estimate.real) for step in evidence.history)
         evidence = replace(evidence, estimate=evidence.estimate.real, history=history)

@@ -9,12 +9,12 @@ import numpy as np
 from frolov.integration.calls.driver import Goal, carried_out
 from frolov.integration.calls.first_look import precision_of
 from frolov.integration.calls.settings import Settings, assembled, steps_of
+from frolov.integration.core.axes import EPS
 from frolov.integration.maps import routes
 from frolov.integration.maps.laws import Joint
-from frolov.integration.maps.points import Points
 from frolov.integration.maps.steps import FLOORS, Steps
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import EPS, Estimate, Term
+from frolov.integration.methods.estimate import Estimate, Term
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.atoms import AtEach, Atoms, CutTooEarlyError, Summed
 from frolov.integration.problem.domain import normal_domain
@@ -94,7 +94,7 @@ class ExactSum(Goal):
         assert isinstance(f, Summed) and atoms
         if self.found:
             return
-        x = routes.from_normal(problem.domain, Points.at(np.zeros((1, 1)))).x
+        x = routes.at_places(problem.domain, np.zeros((1, 1))).x
         problem.prepare(x)
         values, nodes = f.values(x, *problem.args), atoms.expanded(x)
         terms = f.terms(values).reshape(len(nodes), -1)

@@ -66,7 +66,7 @@ def _context(state: State, job: Job) -> Context:
         state.maps,
         state.evidence(job),
         closing=job.settled or state.is_final,
-        surveyor=registry.surveyor(state.method, job.problem.domain.d, job.workers.budget),
+        surveyor=registry.surveyor(state.method, job.domain.d, job.workers.budget),
     )
 
 

@@ -157,7 +157,7 @@ def _remarks(best: Verdict, state: State, job: Job, names: Names) -> Iterator[st
         if isinstance(e, Verdict) and e.is_checked and len(e.value) == len(best.value)
     ):
         yield "later nodes contradicted an earlier estimate that had a smaller error"
-    used = best.transform.hints | ({"points"} if best.transform.is_fitted else set())
+    used = best.transform.split.hint, "points" * best.transform.is_fitted
     if operations := state.findings.operations:
         outcome = (
             "and the domain was cut there"
@@ -167,7 +167,7 @@ def _remarks(best: Verdict, state: State, job: Job, names: Names) -> Iterator[st
         yield f"breaks were found in the integrand's use of {', '.join(operations)}, {outcome}"
     for hint, given in ("breaks", job.problem.breaks), ("points", len(job.problem.points)):
         if given and hint not in used and getattr(names, hint):
-            tried = any(hint in transform.hints for transform in state.maps)
+            tried = any(transform.split.hint == hint for transform in state.maps)
             why = "the estimate was better without it" if tried else _NO_SPLIT[hint]
             yield f"the hint {getattr(names, hint)} was not used, because {why}"
     if not best.converged and _may_be_a_normal_box(state, job):
@@ -200,7 +200,7 @@ def failure_remarks(job: Job, lacks_values: bool) -> list[str]:
 
 
 def _may_be_a_normal_box(state: State, job: Job) -> bool:
-    domain, seen = job.problem.domain, state.values.seen
+    domain, seen = job.domain, state.values.seen
     if domain.normal is None or domain.law or not (seen and state.findings.compares_coordinates):
         return False
     return bool(np.isin(seen.extremes.values, [0, 1]).all())

@@ -17,15 +17,13 @@ from frolov.integration.control.state import Runner, State
 from frolov.integration.core.engine import LINE_DIMENSIONS, SOLE_ROW, Core, Purpose
 from frolov.integration.core.tolerance import Goal
 from frolov.integration.evaluation.caller import Caller, UndefinedError
-from frolov.integration.evaluation.samples import Sample, ranges
+from frolov.integration.evaluation.samples import Sample, scaled
 from frolov.integration.evaluation.seen import Seen, are_equal, merged, ordered
-from frolov.integration.evaluation.values import scaled
 from frolov.integration.evaluation.workers import RandomRule
 from frolov.integration.finders.mass.mode_finder import is_peaked, is_wide
 from frolov.integration.finders.mass.rays import rises_somewhere
 from frolov.integration.judge.confirmation import points_for_atoms
 from frolov.integration.judge.evidence import Values
-from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.adaptive import Adaptive
 from frolov.integration.methods.estimate import Estimate
@@ -46,7 +44,7 @@ _MOST_SHIFT = 300  # by which a logarithm may exceed those of the first grid
 
 def starts_in_the_core(job: Job, method: str) -> bool:
     """Not if a search or a hint must come first, or if the budget is small or has to be spent."""
-    problem, domain = job.problem, job.problem.domain
+    problem, domain = job.problem, job.domain
     has_a_goal = method == "auto" and (job.tolerance.rtol or job.tolerance.atol)
     has_hints = problem.breaks or len(problem.points) or problem.is_indicator
     hides_its_mass = is_wide(domain) and (problem.log or domain.d > LINE_DIMENSIONS)
@@ -62,15 +60,14 @@ class Start:
     def __init__(self, job: Job) -> None:
         problem, tolerance = job.problem, job.tolerance
         self._job = job
-        self.transform = Transform.plain(problem.domain).for_grids(problem.domain)[-1]
-        self._onto = self.transform.onto(problem.domain)
+        self.transform = Transform.plain(problem.domain).for_grids()
         self.shift = np.zeros((1, problem.components))
         self._known: dict[Purpose, list[tuple[Floats, Array]]] = {}  # edges, and f's own values
         self._has_converged = False
         self.history: list[tuple[int, Estimate]] = []  # by the evaluations so far
         options = job.workers.budget, problem.log, 0, problem.keeps_rule, problem.precision
         goal = Goal(tolerance.rtol, tolerance.atol, *options)
-        self.core = Core(axes_for(problem.domain, self.transform), goal, self, job.rng)
+        self.core = Core(axes_for(self.transform), goal, self, job.rng)
 
     def steps(self) -> Iterator[None]:
         core, job = self.core, self._job
@@ -80,7 +77,7 @@ class Start:
             if has_a_grid and len(core.axes) <= LINE_DIMENSIONS and not core.is_finished[0]:
                 is_tight = max(core.goal.rtol, core.goal.atol) <= _TIGHT
                 most = _FEWER_POINTS if is_tight else _MOST_POINTS
-                if len(core.axes) > 1 and is_wide(job.problem.domain):
+                if len(core.axes) > 1 and is_wide(job.domain):
                     most = min(most, _ON_A_PLANE)
                 rounds = core.by_lines(SOLE_ROW, most)
                 yield from takewhile(lambda _: job.workers.clock.left, rounds)
@@ -107,7 +104,7 @@ class Start:
 
     def _is_doubtful(self) -> bool:
         """Whether what the check has seen calls for a search."""
-        core, job, domain = self.core, self._job, self._job.problem.domain
+        core, job, domain = self.core, self._job, self._job.domain
         raw, probes = ordered(self._known[Purpose.CHECK][0][1]), core.points.probes
         if not core.lines and are_equal(raw.min(axis=0), raw.max(axis=0)).all():
             return True
@@ -121,7 +118,7 @@ class Start:
         if not is_wide(domain):
             return False
         highest = core.points.edges[[probes + np.abs(raw[probes:, 0]).argmax()]]
-        centre = self._onto(Points.at(highest)).places()[0]
+        centre = self.transform.onto(highest).places()[0]
         oscillates = np.any(raw[probes:] * raw[-1] < 0)
         return rises_somewhere(job, centre, bool(oscillates))
 
@@ -132,14 +129,7 @@ class Start:
     def at(self, rows: Ints, edges: Floats, purpose: Purpose) -> tuple[Array, Array]:
         problem, workers, shape = self._job.problem, self._job.workers, edges.shape[:2]
         edges = edges.reshape(-1, edges.shape[2]).copy()
-        if len(edges) > workers.left:  # failed runs have taken it
-            raise UndefinedError(ValueError("the budget is spent"), located=False)
-        points = self._onto(Points.at(edges.copy()))
-        parts = ranges(problem, len(edges))
-        tasks = (
-            [points.rows(slice(*ends)) for ends in parts] if parts[1:] else [Points(*points[:4])]
-        )
-        raw = np.concatenate(workers.run(Caller.values_at, problem, tasks, len(edges)))
+        raw = self._job.values(points := self.transform.onto(edges))
         if workers.clock.seconds < np.inf:
             workers.pace()
         values, shift = scaled(problem, raw, points)
@@ -205,5 +195,5 @@ class Start:
             return None
         edges, raw = map(np.concatenate, zip(*known, strict=True))
         caller = Caller(self._job.problem, 0, None, random_points)
-        caller.note(self._onto(Points.at(edges)), raw)
+        caller.note(self.transform.onto(edges), raw)
         return caller.seen[0]

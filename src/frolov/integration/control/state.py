@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from frolov.integration.core.axes import EPS
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.seen import Masses
 from frolov.integration.finders.breaks.hint_finder import Hints
@@ -25,7 +26,7 @@ from frolov.integration.judge.findings import Findings, with_factors
 from frolov.integration.judge.verdict import judge
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import registry
-from frolov.integration.methods.estimate import EPS, Claim, Estimate, Verdict
+from frolov.integration.methods.estimate import Claim, Estimate, Verdict
 from frolov.integration.methods.method import Job, Method, RandomMethod
 
 _FIRST_DIGIT = 24  # evaluations; with about so many, any method's error is as large as ∫|f|
@@ -95,7 +96,7 @@ class State:
     @classmethod
     def initial(cls, job: Job, method: str, finders: tuple[Finder, ...] = ()) -> Self:
         state = cls(method, (FailedRegions(), *(finders or usual_finders())))
-        return state.joined_by(job, [Transform.plain(job.problem.domain)])
+        return state.joined_by(job, [Transform.plain(job.domain)])
 
     @property
     def verdicts(self) -> list[Verdict]:
@@ -131,7 +132,7 @@ class State:
         """For a problem with the same mass and more components: it keeps all but the runners."""
         pools = {k: (with_factors(m, job.problem), n) for k, (m, n) in self.values.pools.items()}
         fresh = replace(self, maps=(), runners=(), values=Values(None, pools), best=None)
-        maps = sorted(self.maps[1:], key=leading.shares_mass_with)
+        maps = sorted(self.maps[1:], key=lambda transform: transform.group == leading.group)
         return fresh.having_found(self.findings, job).joined_by(job, [self.maps[0], *maps])
 
     def provisional(self, job: Job) -> Self:

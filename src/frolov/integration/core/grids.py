@@ -81,12 +81,12 @@ def first_orders(axes: Sequence[Axis], most: float) -> tuple[int, ...]:
     return (order,) * d * (order >= _LEAST_ORDER)
 
 
-def grid(axes: Sequence[Axis], orders: Sequence[int], rows: slice = slice(None)) -> Floats:
-    """The edges of some of its nodes."""
-    places = np.unravel_index(np.arange(*rows.indices(math.prod(orders))), orders)
-    return np.column_stack(
-        [r.edges[i] for r, i in zip(map(rule, axes, orders), places, strict=True)]
+def grid(axes: Sequence[Axis], orders: Sequence[int]) -> Floats:
+    """The edges of its nodes."""
+    columns = np.meshgrid(
+        *(own.edges for own in map(rule, axes, orders)), indexing="ij", copy=False
     )
+    return np.stack(columns, axis=-1).reshape(-1, len(axes))
 
 
 small_grid = lru_cache(32)(grid)

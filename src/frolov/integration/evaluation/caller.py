@@ -21,9 +21,9 @@ from typing import Any
 import numpy as np
 
 from frolov.integration.evaluation.failures import Failures, replaced
+from frolov.integration.evaluation.samples import scaled
 from frolov.integration.evaluation.seen import Seen, seen_at
 from frolov.integration.evaluation.shipping import portable
-from frolov.integration.evaluation.values import scaled
 from frolov.integration.maps.points import Points
 from frolov.integration.problem.hints import Breaks
 from frolov.integration.problem.integrand import Problem

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frolov.integration.evaluation.values import log_distances
+from frolov.integration.evaluation.samples import log_distances
 from frolov.integration.maps import routes
 from frolov.integration.maps.points import Points
 from frolov.integration.problem.integrand import Problem

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frolov.integration.evaluation.caller import Caller
+from frolov.integration.maps.periodization import periodize
 from frolov.integration.maps.transform import Transform
 from frolov.support.jit import compiled
 from frolov.support.types import Array, Floats
@@ -30,8 +31,6 @@ class Tally(NamedTuple):
     weights: Floats  # Σw by class
     clamped_weight: float
     peak_weight: float
-    peak_node: Floats  # the point in the cube that gave the largest |g| of the first component
-    judged: int  # see `Problem.judged`
     # The nodes without a value, which add nothing to the sums. A row holds the number of the piece
     # of a split, and then the point in the cube.
     holes: Floats
@@ -49,8 +48,6 @@ class Tally(NamedTuple):
             self.weights + other.weights,
             self.clamped_weight + other.clamped_weight,
             max(self.peak_weight, other.peak_weight),
-            self.peak_node if self.peak[0] >= other.peak[0] else other.peak_node,
-            self.judged,
             np.vstack([self.holes, other.holes]),
         )
 
@@ -85,17 +82,18 @@ def tallies(
     A point's class is its rounded label modulo `CLASSES`. Points without labels take turns, which
     keeps each sum short.
     """
-    route, components = transform.route(caller.problem.domain), caller.problem.components
+    components = caller.problem.components
     for t, labels in batches:
         labels = np.arange(len(t), dtype=float) if labels is None else labels
-        for piece, (weights, points) in enumerate(transform.nodes(route, t)):
+        edges, weights = periodize(t, transform.power)
+        for piece, points in enumerate(transform.nodes(edges)):
             raw = caller.values_at(points, substitutes=True)
             values, shift, undefined = caller.note(points, raw, weights)
             values, clamped = np.ascontiguousarray(values), np.flatnonzero(points.clamped)
             sums, by_class = np.zeros((CLASSES, components), values.dtype), np.zeros(CLASSES)
             absolute, peak = np.zeros((2, components))
             largest = np.zeros((components, LARGEST))
-            peak_row = _add(values, weights, labels, sums, by_class, absolute, peak, largest)
+            _add(values, weights, labels, sums, by_class, absolute, peak, largest)
             failed = t[undefined.any(axis=1)] if undefined.any() else t[:0]
             yield Tally(
                 sums,
@@ -107,8 +105,6 @@ def tallies(
                 weights=by_class / transform.count,
                 clamped_weight=weights[clamped].sum(),
                 peak_weight=weights.max(),
-                peak_node=t[peak_row].copy(),
-                judged=caller.problem.judged,
                 holes=np.insert(failed, 0, piece, axis=1),
             )
 
@@ -123,18 +119,15 @@ def _add(
     absolute: Floats,
     peak: Floats,
     largest: Floats,
-) -> int:
-    """Add to the arrays of a `Tally`, and return the row of the first component's peak.
+) -> None:
+    """Add to the arrays of a `Tally`.
 
     Each row of `largest` stays sorted, with its least entry first.
     """
-    peak_row = 0
     for i in range(len(values)):
         weight = weights[i]
         group = np.uint64(np.int64(labels[i] + _LABEL_OFFSET)) % np.uint64(CLASSES)
         by_class[group] += weight
-        if weight * abs(values[i, 0]) > peak[0]:
-            peak_row = i
         for c in range(len(peak)):
             size = abs(values[i, c])
             sums[group, c] += weight * values[i, c]
@@ -148,4 +141,3 @@ def _add(
                     largest[c, at - 1] = largest[c, at]
                     at += 1
                 largest[c, at - 1] = size
-    return peak_row

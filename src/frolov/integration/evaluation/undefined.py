@@ -7,8 +7,8 @@ import numpy as np
 
 from frolov.integration.evaluation.caller import Caller
 from frolov.integration.evaluation.failures import Failures, oblique
+from frolov.integration.evaluation.samples import scaled
 from frolov.integration.evaluation.tally import Tally
-from frolov.integration.evaluation.values import scaled
 from frolov.integration.maps.periodization import periodize
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
@@ -32,7 +32,6 @@ def lost_mass(caller: Caller, task: tuple[Transform, Tally]) -> Floats:
     """
     transform, tally = task
     problem = caller.problem
-    route = transform.route(problem.domain)
     to_faces = np.minimum(tally.holes, 1 - tally.holes)[:, 1:]
     row = to_faces.min(axis=1).argmax()
     piece, t = int(tally.holes[row, 0]), tally.holes[[row], 1:]
@@ -40,7 +39,8 @@ def lost_mass(caller: Caller, task: tuple[Transform, Tally]) -> Floats:
     def node_at(step: float) -> tuple[Floats, Points]:
         """The weight and the node of that piece, between the centre (step 0) and t (step 1)."""
         near = (2 * to_faces[row]) ** step / 2
-        return list(transform.nodes(route, np.where(2 * t < 1, near, 1 - near)))[piece]
+        edges, weight = periodize(np.where(2 * t < 1, near, 1 - near), transform.power)
+        return weight, list(transform.nodes(edges))[piece]
 
     def size_at(step: float) -> Floats:
         weight, node = node_at(step)
@@ -54,7 +54,7 @@ def lost_mass(caller: Caller, task: tuple[Transform, Tally]) -> Floats:
     has_vanished = transform.proposals and np.all(lost <= _VANISHED * tally.absolute)
     # The map of a piece may square the distance to its ends.
     is_at_a_cut = (
-        transform.is_split and np.abs(periodize(t, transform.powers)[0]).min() ** 2 < AT_A_FACE
+        transform.is_split and np.abs(periodize(t, transform.power)[0]).min() ** 2 < AT_A_FACE
     )
     is_at_a_face = is_at_a_cut or problem.domain.distance_to_face(node.x[0]) < AT_A_FACE
     is_bounded = np.isfinite(lost).all()

@@ -14,7 +14,7 @@ from frolov.integration.evaluation.failures import Failures
 from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.evaluation.shipping import portable
 from frolov.integration.maps.transform import Transform
-from frolov.integration.problem.hints import meter
+from frolov.integration.problem.hints import metering
 from frolov.integration.problem.integrand import Problem
 from frolov.support.progress import Advance
 from frolov.support.threads import run_on
@@ -78,15 +78,13 @@ def _do(
     do not depend on their timing.
     """
     caller, start = Caller(problem, spare, pool, nodes), time.perf_counter()
-    token = meter.set(caller.metered)
     try:
-        outcome = work(caller, task)
+        with metering(caller.metered):
+            outcome = work(caller, task)
     except UndefinedError as error:
         outcome = UndefinedError(portable(error.cause), error.located)
     except Exception as error:
         raise portable(error)  # noqa: B904  (it is mostly the error itself, and so has no cause)
-    finally:
-        meter.reset(token)
     seconds = caller.seconds_on_the_pool or time.perf_counter() - start
     seen = merged(caller.seen, with_masses=True)
     return _Done(outcome, caller.calls, caller.failures, seen, seconds)

@@ -36,11 +36,11 @@ class FailedRegions(Finder):
         A box needs it only if failed runs are skipped. Otherwise a rule's own nodes, which reach
         everywhere there, meet the region and end the call.
         """
-        matters = job.problem.skips or job.problem.domain.normal is not None
+        matters = job.problem.skips or job.domain.normal is not None
         return 0 if matters and context.best and job.workers.failures.unexplained else math.inf
 
     def propose(self, job: Job, context: Context) -> Found:
-        workers, domain, findings = job.workers, job.problem.domain, context.findings
+        workers, domain, findings = job.workers, job.domain, context.findings
         places = charts.of_points(domain, np.vstack(workers.failures.unexplained), _MARGIN)
         workers.failures = workers.failures._replace(unexplained=())
         # Under a distribution, distances count from the median. Elsewhere any place with a value
@@ -64,7 +64,7 @@ class FailedRegions(Finder):
 
 def _log_size(job: Job, y: Floats) -> float:
     """Return the largest component's log|f| at a place; NaN for a failure, or without budget."""
-    problem, x = job.problem, routes.at_places(job.problem.domain, y[None]).x
+    problem, x = job.problem, routes.at_places(job.domain, y[None]).x
     (raw,) = job.workers.run(Caller.beside_failures, problem, [Points.at(x)], 0)
     return float(problem.log_sizes(raw[:, : problem.searched]).max())
 
@@ -88,10 +88,10 @@ def _bounded(job: Job, centre: Floats, edge: Floats) -> FailedRegion:
     is taken to be the height at the edge against that at the centre.
     """
     distance, log_size = float(np.linalg.norm(edge - centre)), _log_size(job, edge)
-    if job.problem.domain.normal is not None:
+    if job.domain.normal is not None:
         log_share = float(special.log_ndtr(-distance))
         log_size = 0 if job.problem.is_indicator else np.fmax(log_size, -np.inf)
         return FailedRegion(distance, math.exp(log_share), log_share + log_size)
-    ends = routes.at_places(job.problem.domain, np.array([edge, centre]))
+    ends = routes.at_places(job.domain, np.array([edge, centre]))
     heights = ends.log_jacobian(np.arange(2)) + np.array([log_size, _log_size(job, centre)])
     return FailedRegion(distance, float(np.fmin(np.exp(heights[0] - heights[1]), 1)))

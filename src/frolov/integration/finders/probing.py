@@ -1,20 +1,19 @@
 """Values at a finder's own points of the cube. Where the integrand fails, they are NaN."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from frolov.integration.evaluation.caller import Caller, UndefinedError
-from frolov.integration.evaluation.samples import Sample, ranges, rows_of, sample_at
+from frolov.integration.evaluation.caller import UndefinedError
+from frolov.integration.evaluation.samples import Sample
 from frolov.integration.evaluation.seen import ordered
 from frolov.integration.maps import charts
-from frolov.integration.maps.mixture import Mixture, log_shares
+from frolov.integration.maps.mixture import log_shares
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.domain import NEAREST
-from frolov.integration.problem.hints import Breaks, meter
 from frolov.support.types import Floats
 
 # Takes points of the cube in an array of any shape. Components replace their coordinates.
@@ -37,10 +36,7 @@ def sampled(job: Job, transform: Transform, t: Floats) -> Sample:
     sample = Sample(job.problem.missing(len(edges)), np.zeros(count))
     if 0 < len(edges) * transform.cost <= job.workers.left:
         with suppress(UndefinedError):
-            nodes = rows_of(edges)
-            sample = sample_at(
-                job.problem, transform, job.workers, nodes, len(edges), for_a_search=True
-            )
+            sample = job.sample(transform, edges, substitutes=False)
     return sample._replace(values=sample.values.reshape(*t.shape[:-1], count))
 
 
@@ -56,33 +52,12 @@ def prober(job: Job, transform: Transform) -> Probe:
     return probe
 
 
-@contextmanager
-def metering(job: Job) -> Iterator[None]:
-    """In the block, breaks that call the integrand go through the workers, as the budget allows."""
-
-    def through_the_workers(breaks: Breaks, x: Floats) -> Floats:
-        if len(x) > job.workers.left:
-            raise UndefinedError(ValueError("the budget is spent"), located=False)
-        tasks = [(breaks, x[start:stop]) for start, stop in ranges(job.problem, len(x))]
-        return np.concatenate(job.workers.run(_metered, job.problem, tasks, len(x)))
-
-    token = meter.set(through_the_workers)
-    try:
-        yield
-    finally:
-        meter.reset(token)
-
-
-def _metered(caller: Caller, task: tuple[Breaks, Floats]) -> Floats:
-    return caller.metered(*task)
-
-
 def in_cubes(job: Job, transform: Transform, points: Floats) -> tuple[list[Transform], Floats]:
     """For those of the user's points that lie in the domain, return a map and a point of its cube.
 
     Of a mixture, that map keeps only the proposal that is densest at the point.
     """
-    domain = job.problem.domain
+    domain = job.domain
     if not len(points):
         return [], np.empty((0, domain.d))
     if domain.normal is None:
@@ -92,7 +67,7 @@ def in_cubes(job: Job, transform: Transform, points: Floats) -> tuple[list[Trans
         if not transform.proposals:
             return [transform] * len(x), (x - domain.lower) / (domain.upper - domain.lower)
     y, proposals = charts.of_points(domain, points, margin=np.inf), transform.proposals
-    u = transform.chain[-1].in_cube(domain, y)
+    u = transform.in_cube(y)
     densest = log_shares(proposals, y).argmax(axis=0)
     kept = np.isfinite(u).all(axis=1)
-    return [replace(transform, chain=(Mixture((proposals[i],)),)) for i in densest[kept]], u[kept]
+    return [replace(transform, proposals=(proposals[i],)) for i in densest[kept]], u[kept]

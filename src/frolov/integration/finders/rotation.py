@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from frolov.integration.evaluation.samples import values_at_places
 from frolov.integration.finders.finder import Context, Finder, Found
 from frolov.integration.methods.estimate import tie_breakers
 from frolov.integration.methods.method import Job
@@ -26,8 +25,8 @@ class Rotation(Finder):
     done: bool = False
 
     def price(self, job: Job, context: Context) -> float:
-        domain, cost = job.problem.domain, _GRADIENTS * (job.problem.domain.d + 1)
-        is_normal = domain.normal is not None and not (domain.law and domain.law.flat_axes)
+        domain, cost = job.domain, _GRADIENTS * (job.domain.d + 1)
+        is_normal = domain.normal is not None and not domain.flat_axes
         is_open = not self.done and is_normal and domain.d >= _FEWEST_DIMENSIONS
         if not is_open or context.findings.landscapes or 4 * cost > job.workers.left:
             return math.inf
@@ -46,9 +45,9 @@ class Rotation(Finder):
 
 def _gradients(job: Job) -> Floats:
     """By rows, for all components. Each component's are scaled to the same size."""
-    problem, d = job.problem, job.problem.domain.d
+    d = job.domain.d
     y = job.rng.standard_normal((_GRADIENTS, 1, d)) + _STEP * np.eye(d + 1, d, -1)
-    values = values_at_places(problem, job.workers, y.reshape(-1, d)).real
+    values = job.at_places(y.reshape(-1, d)).real
     values = values.reshape(_GRADIENTS, d + 1, -1)
     slopes = np.nan_to_num(values[:, 1:] - values[:, :1], posinf=0, neginf=0)
     slopes = np.nan_to_num(slopes / np.abs(slopes).max(axis=(0, 1)))

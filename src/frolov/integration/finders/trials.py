@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 from frolov.integration.finders.finder import Context, Finder, Found, Trial
-from frolov.integration.maps.mixture import Mixture
 from frolov.integration.maps.proposal import Proposal
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
@@ -16,7 +15,7 @@ def tried(
 
     The list is empty if the budget does not pay for that rule.
     """
-    transform = Transform(context.surveyor.first_powers(job), (Mixture(tuple(proposals)),), group)
+    transform = Transform(job.domain, (*proposals,), group, context.surveyor.first_power(job))
     method = context.surveyor.trial(job, transform, n)
     if method and method.claim:
         return transform, [Trial(method, context.verdict_on(method.claim, job))]

@@ -47,7 +47,7 @@ def points_needed(claim: Claim, evidence: Evidence) -> float:
         return for_atoms
     transform, budget = claim.transform, evidence.budget / claim.transform.cost
     constant = transform.is_plain and claim.seen is not None and claim.seen.is_constant
-    surprises = (_to_resolve(claim, rival.claim, evidence) for rival in evidence.rivals)
+    surprises = (_to_resolve(claim, rival.claim) for rival in evidence.rivals)
     wanted = max([FLAT_POINTS * constant, *surprises])
     usual = min(_FEWEST_POINTS, evidence.points_to_confirm) / min(transform.cost, GROWTH)
     return max(min(max(wanted, usual), budget / 4), for_atoms)
@@ -67,15 +67,15 @@ def _probability_of_rare_values(law: Steps) -> float:
     return float(np.sort(law.masses)[: max(len(law.masses) - _LIKELIEST, 1)].sum())
 
 
-def _to_resolve(claim: Claim, grid: Claim, evidence: Evidence) -> float:
+def _to_resolve(claim: Claim, grid: Claim) -> float:
     """The points with which a random rule resolves a feature that has surprised a grid's check.
 
     It needs fewer if its nodes are denser there than the check's were.
     """
     if not (grid.surprise and grid.surprise.points and len(grid.surprise.places)):
         return grid.surprise.points if grid.surprise else 0
-    domain, (places, points, *_) = evidence.problem.domain, grid.surprise
-    own, other = (each.transform.log_terms(domain, places)[1] for each in (claim, grid))
+    places, points, *_ = grid.surprise
+    own, other = (each.transform.log_terms(places)[1] for each in (claim, grid))
     return float(points * np.exp(np.fmin(own - other, 0).max()))
 
 

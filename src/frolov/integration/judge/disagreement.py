@@ -47,7 +47,7 @@ def _has_more_nodes(own: Verdict, rival: Verdict) -> Array:
 
     They do not count if they have missed mass on which two samples of `own` agree.
     """
-    is_larger = rival.transform.shares_mass_with(own.transform) and rival.n > own.n
+    is_larger = rival.transform.group == own.transform.group and rival.n > own.n
     is_as_sure = rival.is_checked or not own.is_checked
     mass = own.in_my_units(rival, rival.absolute)
     return np.asarray((is_larger and is_as_sure) & (2 * mass >= own.claim.agreed))
@@ -67,7 +67,7 @@ def _least_from_checked(own: Verdict, rivals: list[Verdict]) -> Floats | float:
     )
 
     def error(rival: Verdict) -> Floats:
-        is_alike = rival.transform.shares_mass_with(own.transform)
+        is_alike = rival.transform.group == own.transform.group
         return rival.error if is_alike else rival.without(Term.UNREACHED)
 
     bounds = [own.distance_to(rival) + own.in_my_units(rival, error(rival)) for rival in checked]

@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frolov.integration.evaluation.samples import Sample
-from frolov.integration.evaluation.values import scaled
+from frolov.integration.evaluation.samples import Sample, scaled
 from frolov.integration.maps import normal
 from frolov.integration.maps.points import Points
 from frolov.integration.methods.estimate import Claim
@@ -34,7 +33,7 @@ class FarSample(NamedTuple):
         transform, seen, y = claim.transform, claim.seen, self.y
         by_range = seen and transform.is_plain and not problem.log
         # A term is f times the ratio of the law's density to that of the rule's nodes.
-        log_ratios = normal.log_density(y) + transform.log_terms(problem.domain, y)[0]
+        log_ratios = normal.log_density(y) + transform.log_terms(y)[0]
         log_ratios = log_ratios.clip(-_MOST_LOG, _MOST_LOG) * (not by_range)
         is_undefined = problem.undefined(self.values)
         known = np.where(is_undefined, problem.zero, self.values)
@@ -48,7 +47,7 @@ class FarSample(NamedTuple):
             sizes = np.abs(terms)
             usual = UNMET * np.exp(seen.log_heaviest - claim.shift) if seen else 0
         if claim.interpolant and transform.is_plain:
-            t = transform.chain[-1].in_cube(problem.domain, y)
+            t = transform.in_cube(y)
             residuals = np.abs(terms - claim.interpolant(t - np.rint(t)))
             sizes = np.fmin(sizes, residuals)
             if claim.unbiased:  # at one of its own points, a larger residual would be the error

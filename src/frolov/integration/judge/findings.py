@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from frolov.integration.core.axes import EPS
 from frolov.integration.evaluation.seen import Masses, pooled
 from frolov.integration.judge.far_samples import FarSample
 from frolov.integration.judge.landscape import Landscape, Mode, log_mass_of_a_bell
 from frolov.integration.maps import routes
-from frolov.integration.maps.points import Points
-from frolov.integration.methods.estimate import EPS, Estimate
+from frolov.integration.methods.estimate import Estimate
 from frolov.integration.problem.flaw import Flaw
 from frolov.integration.problem.hints import Breaks
 from frolov.integration.problem.integrand import Problem
@@ -96,7 +96,7 @@ def with_factors(masses: Masses, problem: Problem) -> Masses:
     logs = np.full((len(y), problem.components), -np.inf)
     logs[:, 0], rows = 0, log_masses[:, 0] > log_masses.max(initial=-np.inf) + 2 * np.log(EPS)
     if rows.any():
-        x = routes.from_line(problem.domain)(Points.at(y[rows])).x
+        x = routes.at_places(problem.domain, y[rows]).x
         logs[rows, 1:] = np.log(problem.sizes_of_factors(x))
     log_heights, log_masses = (np.fmax(part + logs, -np.inf) for part in (log_heights, log_masses))
     return masses._replace(log_heights=log_heights, log_masses=log_masses)

@@ -6,16 +6,16 @@ above all that the rule has met, or a value other than all its equal ones, it ha
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 from scipy import special
 
+from frolov.integration.evaluation.samples import log_distances
 from frolov.integration.evaluation.seen import Masses, are_equal, ordered
-from frolov.integration.evaluation.values import log_distances
 from frolov.integration.judge.evidence import Evidence
 from frolov.integration.judge.far_samples import UNMET, FarSample
 from frolov.integration.maps import charts
+from frolov.integration.maps.mixture import miscounted
 from frolov.integration.methods.estimate import Claim
 from frolov.integration.problem.integrand import Problem
 from frolov.support.types import Array, Floats
@@ -35,7 +35,7 @@ def unreached(claim: Claim, evidence: Evidence) -> Floats:
     if far := evidence.findings.far_samples:
         logs.append(log_misfit_mass(claim, evidence.problem, far, claim.full_error) + claim.shift)
     largest = np.max(logs, axis=0)
-    counted_twice = claim.transform.chain[-1].miscounted(claim.n) * claim.absolute
+    counted_twice = miscounted(claim.transform.proposals, claim.n) * claim.absolute
     return np.asarray(np.exp(largest - claim.shift) + counted_twice)
 
 
@@ -57,7 +57,7 @@ def _too_high(claim: Claim, evidence: Evidence) -> Floats:
     if not extremes or problem.components > problem.searched:
         return np.empty((0, problem.domain.d))
     logs = problem.log_sizes(extremes.values)
-    factors = extremes.log_jacobians + claim.transform.log_terms(problem.domain, extremes.places)[0]
+    factors = extremes.log_jacobians + claim.transform.log_terms(extremes.places)[0]
     return np.asarray(extremes.places[_excess(claim, logs + factors[:, None]).any(axis=1)])
 
 
@@ -66,7 +66,7 @@ def _log_terms(claim: Claim, evidence: Evidence) -> list[Floats]:
     if not evidence.masses:
         return []
     places = np.concatenate([masses.places for masses in evidence.masses])
-    logs = np.array(claim.transform.log_terms(evidence.problem.domain, places))[..., None]
+    logs = np.array(claim.transform.log_terms(places))[..., None]
     parts = np.split(logs, np.cumsum([len(masses.places) for masses in evidence.masses])[:-1], 1)
     return [masses.log_heights + part for masses, part in zip(evidence.masses, parts, strict=True)]
 
@@ -133,15 +133,15 @@ def _log_beside_named_peaks(claim: Claim, evidence: Evidence) -> Floats:
     ascents to a pole end at several places.
     """
     problem, logs = evidence.problem, np.full(len(claim.value), -np.inf)
-    if "points" not in claim.transform.hints:
+    if claim.transform.split.hint != "points":
         return logs
-    in_cube = partial(claim.transform.chain[-1].in_cube, problem.domain)
+    in_cube = claim.transform.in_cube
     points = in_cube(charts.of_points(problem.domain, problem.points, np.inf))
     for c, (modes, *_) in evidence.findings.landscapes.items():
         y = np.array([mode.y for mode in modes])
         gaps = np.linalg.norm(points[:, None] - in_cube(y), axis=2)
         is_named = np.any(gaps <= np.fmax(gaps.min(axis=1, keepdims=True), _CLOSE), axis=0)
-        log_cells = claim.transform.log_terms(problem.domain, y)[1]
+        log_cells = claim.transform.log_terms(y)[1]
         for k, mode in enumerate(modes):
             nodes = claim.random_points * np.exp(mode.log_mass - mode.log_height - log_cells[k])
             if mode.is_a_bell and nodes < _EMPTY and not is_named[k]:
@@ -178,6 +178,6 @@ def _log_beside_equal_values(claim: Claim, evidence: Evidence) -> Floats:
         return none
     logs = log_distances(evidence.problem, values, low[cells]) + others.log_jacobians[:, None]
     logs = np.where(differs, logs, -np.inf)
-    log_terms = claim.transform.log_terms(evidence.problem.domain, others.places)[1]
+    log_terms = claim.transform.log_terms(others.places)[1]
     densest = logs.max(axis=0) + log_terms[logs.argmax(axis=0)]
     return np.asarray(np.fmax(densest + math.log(_EMPTY / claim.random_points), none))

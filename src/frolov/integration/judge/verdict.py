@@ -14,13 +14,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from frolov.integration.core.axes import EPS
 from frolov.integration.core.tolerance import RESOLVED, Tolerance
 from frolov.integration.judge.confirmation import lack_of
 from frolov.integration.judge.disagreement import disagreement
 from frolov.integration.judge.evidence import Evidence
 from frolov.integration.judge.landscape import are_measured
 from frolov.integration.judge.unreached import unreached
-from frolov.integration.methods.estimate import EPS, Claim, Term, Verdict
+from frolov.integration.methods.estimate import Claim, Term, Verdict
 from frolov.integration.methods.tails import HOPELESS
 from frolov.integration.problem.flaw import Flaw
 from frolov.support.types import Array, Floats

@@ -15,7 +15,7 @@ Points of the cube are given as *edges*: the distance to the nearer face, negati
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise, product
@@ -26,8 +26,9 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from frolov.integration.maps import normal, roots
-from frolov.integration.maps.map import Chain, Split
-from frolov.integration.maps.points import Points, Step
+from frolov.integration.maps.points import Points
+from frolov.integration.maps.proposal import Proposal
+from frolov.integration.maps.split import Onto, Split
 from frolov.integration.problem.domain import NEAREST, Domain
 from frolov.integration.problem.hints import Breaks
 from frolov.support.types import Array, Floats
@@ -40,8 +41,8 @@ _WIDER = 3  # a cut normal coordinate then vanishes like u⁸ at its ends, as Le
 InCube = Callable[[Floats], Floats]  # takes edges, and gives some functions by columns
 
 
-def in_cube(breaks: Breaks, onto: Step) -> InCube:
-    return lambda edges: breaks(onto(Points.at(edges)).x)
+def in_cube(breaks: Breaks, onto: Onto) -> InCube:
+    return lambda edges: breaks(onto(edges).x)
 
 
 class Line(NamedTuple):
@@ -105,6 +106,7 @@ class Cuts(Split):
     Without an outer coordinate there is one slab, and without a middle one it has one strip.
     """
 
+    hint = "breaks"
     planes: tuple[tuple[Line, Floats], ...] = ()
     breaks: Breaks | None = None
     inner: Line | None = None
@@ -134,21 +136,22 @@ class Cuts(Split):
         lines = self.inner, *(line for line, _ in self.planes)
         return [line.axis for line in lines if line and line.unbounded]
 
-    def normal_axes(self, onward: frozenset[int]) -> frozenset[int]:
-        return onward - {*self.cut_axes, *(line.axis for line in (self.outer, self.middle) if line)}
+    @property
+    def moved_axes(self) -> Iterable[int]:
+        return [*self.cut_axes, *(line.axis for line in (self.outer, self.middle) if line)]
 
-    def for_grids(self, domain: Domain, rest: Chain) -> list[Chain]:
-        """Widen the normal proposal in the cut coordinates. A step function needs no such help."""
-        flat, widths = domain.law.flat_axes if domain.law else (), np.ones(domain.d)
-        widths[[axis for axis in self.cut_axes if axis not in flat]] = _WIDER
-        if self.is_stepped or self.outer or widths.max() == 1 or rest[-1].proposals[0].bend:
-            return [(self, *rest)]
+    def widened(self, domain: Domain, proposal: Proposal) -> tuple["Cuts", Proposal]:
+        """Widen a normal proposal in the cut coordinates, for a grid. A step needs no such help."""
+        if self.is_stepped or self.outer or proposal.bend:
+            return self, proposal
+        widths = np.ones(domain.d)
+        widths[[axis for axis in self.cut_axes if axis not in domain.flat_axes]] = _WIDER
         planes = tuple((line._replace(width=widths[line.axis]), s) for line, s in self.planes)
         inner = self.inner and self.inner._replace(width=widths[self.inner.axis])
-        wider = rest[-1].changed(lambda p: replace(p, factor=p.factor * widths))
-        return [(replace(self, planes=planes, inner=inner), *rest[:-1], wider)]
+        wider = replace(proposal, factor=proposal.factor * widths)
+        return replace(self, planes=planes, inner=inner), wider
 
-    def pieces(self, onto: Step, edges: Floats) -> Iterator[Points]:
+    def pieces(self, onto: Onto, edges: Floats) -> Iterator[Points]:
         """Yield the points as they lie in each piece. Their Jacobian is 0 where it is empty."""
         for cell in product(*(_intervals(places) for _, places in self.planes)):
             points = Points.at(edges)
@@ -171,7 +174,7 @@ class Cuts(Split):
         borders = np.sort(chebyshev.chebval(2 * t - np.sign(t), slab.borders), axis=0)
         return [_between(self.middle, *ends, in_slab, eased=True) for ends in _intervals(borders)]
 
-    def _between_roots(self, onto: Step, strip: Points, count: int) -> Iterator[Points]:
+    def _between_roots(self, onto: Onto, strip: Points, count: int) -> Iterator[Points]:
         """Yield the pieces below the first `count` roots, and then one for all the rest."""
         assert self.inner and self.breaks
         found = np.empty((0, 0))
@@ -194,7 +197,7 @@ class Panels(Cuts):
     def panels(self) -> dict[int, int]:
         return {line.axis: len(places) + 1 for line, places in self.planes}
 
-    def pieces(self, onto: Step, edges: Floats) -> Iterator[Points]:
+    def pieces(self, onto: Onto, edges: Floats) -> Iterator[Points]:
         points = Points.at(edges)
         for line, places in self.planes:
             cuts = np.tile([-np.inf, *places, np.inf], (len(edges), 1))

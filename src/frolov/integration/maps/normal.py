@@ -1,4 +1,4 @@
-"""Normal coordinates: from the unit cube, and on to the points of a normal law."""
+"""The standard normal law: its quantile, and its density."""
 
 import math
 from functools import cache
@@ -6,7 +6,6 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from frolov.integration.maps.points import Points
 from frolov.support.jit import compiled, inlined
 from frolov.support.types import Array, Floats
 
@@ -24,22 +23,8 @@ def quantile(edges: Floats) -> Floats:
     return z
 
 
-def standard(points: Points) -> Points:
-    """Map edges of the cube to standard normal coordinates."""
-    return points._replace(x=quantile(points.x))
-
-
 def log_density(y: Floats) -> Floats:
     return np.asarray(-0.5 * np.einsum("...j,...j", y, y) - y.shape[-1] * math.log(2 * math.pi) / 2)
-
-
-def weigh_by_density(points: Points) -> Points:
-    return points.moved(points.x, log_density(points.x))
-
-
-def correlate(mean: Floats, factor: Floats, points: Points) -> Points:
-    x = np.dot(points.x, factor.T)
-    return points._replace(x=x + mean if mean.any() else x)
 
 
 @cache

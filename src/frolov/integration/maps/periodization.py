@@ -18,30 +18,29 @@ POWERS = (0, 1, 2, 3, 4, 6, 9, 13, 20)  # past 4, steps of one change too little
 _BLOCK = 256  # points whose work arrays stay in the first cache
 
 
-def periodize(t: Floats, powers: tuple[int, ...]) -> tuple[Floats, Floats]:
+def periodize(t: Floats, power: int) -> tuple[Floats, Floats]:
     """Return the edges of the points' images, and the Jacobian at each point."""
-    if not any(powers):
+    if not power:
         return t - np.rint(t), np.ones(len(t))
-    return _periodize(t, np.array(powers), _coefficients())
+    return _periodize(t, np.full(t.shape[1], power), _coefficients())
 
 
-def log_weights(log_edges: Floats, powers: tuple[int, ...]) -> Floats:
+def log_weights(log_edges: Floats, power: int) -> Floats | float:
     """Return the log Jacobian of `periodize`, to a few percent, from the logarithms of its edges.
 
     Towards a face, the Jacobian is a constant times the power p/(p + 1) of the edge. What is left
     beside that power is interpolated.
     """
-    logs = np.zeros(len(log_edges))
-    for power in set(powers) - {0}:
-        own, slope = log_edges[:, np.equal(powers, power)], power / (power + 1)
-        edges, weights = _log_table(power)
-        logs += (slope * own + np.interp(own, edges, weights - slope * edges)).sum(axis=1)
-    return logs
+    if not power:
+        return 0
+    (edges, weights), slope = _log_table(power), power / (power + 1)
+    rests = np.interp(log_edges, edges, weights - slope * edges)
+    return np.asarray(np.sum(slope * log_edges + rests, axis=1))
 
 
 @cache
 def _log_table(power: int) -> tuple[Floats, Floats]:
-    edges, weights = periodize(np.geomspace(1e-4, 0.5, 200)[:, None], (power,))
+    edges, weights = periodize(np.geomspace(1e-4, 0.5, 200)[:, None], power)
     return np.log(edges[:, 0]), np.log(weights)
 
 

@@ -1,7 +1,6 @@
 """What every map takes and gives, so that maps compose."""
 
 from collections.abc import Callable
-from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,11 +47,3 @@ class Points(NamedTuple):
     def moved(self, x: Floats, log_slope: Floats) -> "Points":
         log_factor = log_slope if self.log_factor is None else self.log_factor + log_slope
         return Points(x, self.clamped, self.factor, log_factor)
-
-
-Step = Callable[[Points], Points]
-
-
-def compose(*steps: Step) -> Step:
-    """The step that applies these in turn. It may overwrite the points that it is given."""
-    return partial(reduce, lambda points, step: step(points), steps)

@@ -110,7 +110,7 @@ class Proposal:
         return points.moved(y, log_factor + log_slope)
 
     def inverse(self, y: Floats) -> tuple[Floats, Floats]:
-        """Return the inverse of `place`, as in `Map.inverse`."""
+        """Return the logits of the points that `place` takes to y, and the log Jacobian."""
         z, log_slope = self._to_standard(y)
         logits = np.empty(y.shape)
         for tail in set(self.tails):

@@ -6,7 +6,7 @@ at the apex, that coordinate is graded.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
@@ -15,8 +15,8 @@ import numpy as np
 from scipy import linalg
 
 from frolov.integration.maps.cuts import ULPS, nearer_face
-from frolov.integration.maps.map import Split
-from frolov.integration.maps.points import Points, Step
+from frolov.integration.maps.points import Points
+from frolov.integration.maps.split import Onto, Split
 from frolov.support.types import Array, Floats
 
 _ON_A_FACE = 1e-9  # a pyramid this flat is left out, and the apex moves onto its base
@@ -77,23 +77,28 @@ class Pyramids(Split):
 
     pyramids: tuple[_Pyramid, ...]
     width: float  # of the narrowest peak at an apex, or 0
+    hint: str  # empty unless the user has named the points
 
     @classmethod
-    def around(cls, apexes: Floats, width: float) -> "Pyramids":
+    def around(cls, apexes: Floats, width: float, hint: str) -> "Pyramids":
         apexes = np.where(np.abs(apexes - np.rint(apexes)) < _ON_A_FACE, np.rint(apexes), apexes)
         d = apexes.shape[1]
-        return cls(tuple(_in_box(np.zeros(d), np.ones(d), np.unique(apexes, axis=0))), width)
+        return cls(tuple(_in_box(np.zeros(d), np.ones(d), np.unique(apexes, axis=0))), width, hint)
+
+    @property
+    def moved_axes(self) -> range:
+        return range(len(self.pyramids[0].low))
 
     @property
     def singular_axes(self) -> list[int]:
         """In one dimension the Jacobian cancels no pole, so f may be infinite at the apex."""
-        return [0] if len(self.pyramids[0].low) == 1 else []
+        return [0] if len(self.moved_axes) == 1 else []
 
     @property
     def count(self) -> int:
         return len(self.pyramids)
 
-    def pieces(self, onto: Step, edges: Floats) -> Iterator[Points]:
+    def pieces(self, onto: Onto, edges: Floats) -> Iterator[Points]:
         return (pyramid.filled(edges, self.width) for pyramid in self.pyramids)
 
 
@@ -118,10 +123,11 @@ class Wedges(Split):
     def count(self) -> int:
         return 2 * len(self.inner)
 
-    def normal_axes(self, onward: frozenset[int]) -> frozenset[int]:
-        return onward - set(self.inner.tolist())
+    @property
+    def moved_axes(self) -> Iterable[int]:
+        return self.inner
 
-    def pieces(self, onto: Step, edges: Floats) -> Iterator[Points]:
+    def pieces(self, onto: Onto, edges: Floats) -> Iterator[Points]:
         outer, k = edges[:, self.outer], len(self.inner)
         apexes = np.clip((outer + (outer < 0)) @ self.slopes + self.offset, 0, 1)
         for axis, base in product(range(k), (0.0, 1.0)):

@@ -1,74 +1,70 @@
 """A transform: the whole change of variable from the unit cube to the domain."""
 
-import math
-from collections.abc import Callable, Iterator, Set
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
 
-from frolov.integration.maps import uncharted
-from frolov.integration.maps.box import Box
-from frolov.integration.maps.map import Chain, Map, Route
-from frolov.integration.maps.mixture import Mixture
-from frolov.integration.maps.periodization import POWERS, log_weights, periodize
-from frolov.integration.maps.points import Points, Step
+from frolov.integration.maps import box, mixture, uncharted
+from frolov.integration.maps.cuts import Cuts
+from frolov.integration.maps.periodization import log_weights
+from frolov.integration.maps.points import Points
 from frolov.integration.maps.proposal import Proposal, Tail
+from frolov.integration.maps.split import WHOLE, Split
 from frolov.integration.problem.domain import Domain
 from frolov.support.types import Floats
 
 
 @dataclass(frozen=True)
 class Transform:
-    """A periodization with a power for each coordinate, and then a chain of maps."""
+    """A periodization, then a split, and then a map into the domain.
 
-    powers: tuple[int, ...]
-    chain: Chain
+    That map leads onto a mixture of the `proposals`. Without any, it stretches the cube onto a box.
+    """
+
+    domain: Domain = field(compare=False)
+    proposals: tuple[Proposal, ...] = ()
     group: int = 0  # the transforms of one group differ in details only, and so see the same mass
-    hints: Set[str] = frozenset()  # the names of the user's hints that went into it
+    power: int = 0  # of the periodization, which only a random rule applies
+    split: Split = WHOLE
+    # Whether it goes onto a region with a constant Jacobian: less smooth, but adding no variance.
+    is_even: bool = False
 
     @classmethod
     def plain(cls, domain: Domain) -> "Transform":
         """Before anything is known: a law's own map, a linear one, or exponential tails."""
         if domain.finite.all():
-            return cls((0,) * domain.d, (Box(),))
+            return cls(domain)
         proposal = Proposal.normal(np.zeros(domain.d), np.eye(domain.d))
         if domain.normal is None:
             proposal = uncharted.linear_where_broad(domain, proposal).with_tail(Tail.LOGISTIC)
-        return cls((0,) * domain.d, (Mixture((proposal,)),))
+        return cls(domain, (proposal,))
 
-    @cached_property
+    @property
     def count(self) -> int:
-        """Nodes for each point of the cube."""
-        return math.prod(link.count for link in self.chain)
+        """Nodes for each point of the cube. Only a single proposal is ever split."""
+        return max(len(self.proposals), self.split.count)
 
     @cached_property
     def cost(self) -> int:
         """The most evaluations for each point of the cube."""
-        return self.count + sum(link.extra for link in self.chain)
-
-    @property
-    def proposals(self) -> tuple[Proposal, ...]:
-        return self.chain[-1].proposals
+        return self.count + self.split.extra
 
     @property
     def is_split(self) -> bool:
-        return len(self.chain) > 1
+        return self.split is not WHOLE
 
     @property
     def is_cut(self) -> bool:
         """Whether it is split at breaks, which may miss a thin region without a sign."""
-        return "breaks" in self.hints
+        return self.split.hint == "breaks"
 
     @property
     def is_fitted(self) -> bool:
         """Whether its proposals were fitted to the integrand's mass."""
         return self.group > 0
-
-    def shares_mass_with(self, other: "Transform") -> bool:
-        """Whether the two differ in details only, so that their nodes meet the same mass."""
-        return self.group == other.group
 
     @property
     def is_plain(self) -> bool:
@@ -76,61 +72,80 @@ class Transform:
         return not (self.is_fitted or self.is_split)
 
     @property
-    def normal_axes(self) -> frozenset[int]:
-        axes: frozenset[int] = frozenset()
-        for link in reversed(self.chain):
-            axes = link.normal_axes(axes)
-        return axes
+    def normal_axes(self) -> set[int]:
+        """The coordinates that become whole normal ones in every proposal."""
+        by_axis = zip(*(proposal.tails for proposal in self.proposals), strict=True)
+        axes = {j for j, tails in enumerate(by_axis) if set(tails) == {Tail.NORMAL}}
+        return axes.difference(self.split.moved_axes)
 
-    def route(self, domain: Domain) -> Route:
-        """The chain, without the periodization."""
-        route: Route = lambda points: iter([points])  # noqa: E731
-        for link in reversed(self.chain):
-            route = link.route(domain, route)
-        return route
+    def nodes(self, edges: Floats) -> Iterator[Points]:
+        """Yield the nodes of these points of the cube, by pieces and without the periodization.
 
-    def onto(self, domain: Domain) -> Step:
-        """The route of the first piece."""
-        route = self.route(domain)
-        return lambda points: next(route(points))
+        Under a split, each node also gets the factor that makes its term comparable to `log_terms`.
+        """
+        for piece in self.split.pieces(lambda edges: self.split_by(WHOLE).onto(edges), edges):
+            unsplit = None
+            if self.is_split:
+                nearness = np.abs(piece.x[:, self.split.cut_axes]).prod(axis=1)
+                unsplit = np.where(piece.factor > 0, nearness / piece.factor, 0)
+            if self.proposals:
+                for points in mixture.nodes(self.domain, self.proposals, piece):
+                    yield points._replace(unsplit=unsplit)
+            else:
+                yield box.nodes(self.domain, self.is_even, piece)._replace(unsplit=unsplit)
 
-    def nodes(self, route: Route, t: Floats) -> Iterator[tuple[Floats, Points]]:
-        """For points of (0, 1)^d, by pieces: the periodization's weights and the nodes."""
-        edges, weights = periodize(t, self.powers)
-        return ((weights, points) for points in route(Points.at(edges)))
+    def onto(self, edges: Floats) -> Points:
+        """Return the nodes in the first piece."""
+        return next(self.nodes(edges))
 
-    def log_terms(self, domain: Domain, y: Floats) -> tuple[Floats, Floats]:
+    def _inverse(self, y: Floats) -> tuple[Floats, Floats]:
+        """Return the logits of the points of the unsplit cube that lead to y, and the log Jacobian.
+
+        The places y lie on the charts' lines.
+        """
+        if self.proposals:
+            return mixture.inverse(self.proposals, y)
+        return box.inverse(self.domain, self.is_even, y)
+
+    def in_cube(self, y: Floats) -> Floats:
+        """Return the points of (0, 1)^d that lead to these places, if there is no split."""
+        return special.expit(self._inverse(y)[0])
+
+    def log_terms(self, y: Floats) -> tuple[Floats, Floats]:
         """The logarithm of what a node at each y multiplies the integrand on the lines by.
 
         The two results differ for a split, which cannot be inverted. The first then takes the
         distance to the faces in the cut coordinates for the width of a piece, as `Points.unsplit`
         does for the rule's own nodes. The second takes the whole width, and is an upper bound.
         """
-        logits, logs = self.chain[-1].inverse(domain, y)
+        logits, logs = self._inverse(y)
         log_edges = special.log_expit(-np.abs(logits))
         if self.is_split:
-            return logs + log_edges[:, self.chain[0].cut_axes].sum(axis=1), logs
-        return (logs := logs + log_weights(log_edges, self.powers)), logs
+            return logs + log_edges[:, self.split.cut_axes].sum(axis=1), logs
+        return (logs := logs + log_weights(log_edges, self.power)), logs
 
     def changed(self, change: Callable[[Proposal], Proposal]) -> "Transform":
-        """Only the first map changes, since a split's places belong to the map that follows it."""
-        return replace(self, chain=(self.chain[0].changed(change), *self.chain[1:]))
+        """Change each proposal; but not under a split, whose places belong to its proposal."""
+        return self if self.is_split else replace(self, proposals=(*map(change, self.proposals),))
 
-    def for_grids(self, domain: Domain) -> list["Transform"]:
-        chains = self.chain[0].for_grids(domain, self.chain[1:])
-        return [replace(self, powers=(0,) * domain.d, chain=chain) for chain in chains]
+    def split_by(self, split: Split) -> "Transform":
+        return replace(self, split=split)
 
-    def split_by(self, split: Map) -> "Transform":
-        return replace(self, chain=(split, self.chain[-1]))
+    def for_grids(self, tail: Tail = Tail.HEAVY) -> "Transform":
+        """Return the form that suits a Gauss rule: Hermite's for normal tails, and else Legendre's.
 
-    def unsplit(self) -> "Transform":
-        return replace(self, chain=self.chain[-1:])
-
-    def with_powers(self, powers: tuple[int, ...]) -> "Transform":
-        return replace(self, powers=powers)
-
-    def stepped(self, steps: int) -> "Transform":
-        """With a stronger or weaker periodization."""
-        least = 0 if len(self.powers) > 8 else 1  # only there can no periodization at all be best
-        places = (min(max(POWERS.index(p) + steps, least), len(POWERS) - 1) for p in self.powers)
-        return self.with_powers(tuple(POWERS[place] for place in places))
+        A law's own map stays as it is, and a bend keeps normal tails.
+        """
+        grid, (first, *others) = replace(self, power=0), self.proposals or (None,)
+        if not first or (mixture.is_the_law(self.domain, self.proposals) and not self.is_split):
+            return grid
+        if isinstance(self.split, Cuts):
+            cuts, proposal = self.split.widened(self.domain, first)
+            return replace(grid, split=cuts, proposals=(proposal,))
+        grid = grid.changed(lambda proposal: proposal.with_tail(Tail.NORMAL))
+        if first.bend and not others:
+            return grid
+        grid = grid.changed(partial(uncharted.linear_where_broad, self.domain))
+        if tail is Tail.HEAVY:
+            grid = grid.changed(partial(uncharted.rational_on_half_lines, self.domain))
+        return grid.changed(lambda proposal: proposal.with_tail(tail))

@@ -17,7 +17,6 @@ from frolov.integration.core.lines.subdivision import (
 )
 from frolov.integration.core.lines.tables import NONE
 from frolov.integration.evaluation import kept
-from frolov.integration.evaluation.samples import require_defined, rows_of, sample_at
 from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim, Tails
@@ -53,9 +52,7 @@ class Adaptive(Method):
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
         """It takes the map with the heaviest tails, which costs it only a few more panels."""
-        return super().started(
-            job, transform if transform.is_split else transform.for_grids(job.problem.domain)[-1]
-        )
+        return super().started(job, transform if transform.is_split else transform.for_grids())
 
     @property
     def follows_peaks(self) -> bool:
@@ -119,14 +116,14 @@ class Adaptive(Method):
         lines.t.members["room"] = self._size + self._room(job)
 
     def _axes(self, job: Job) -> tuple[Axis, ...]:
-        return checks.axes_for(job.problem.domain, self.transform)
+        return checks.axes_for(self.transform)
 
     def _grown(self, job: Job, lines: Subdivision) -> Self:
         """Evaluate the points that the lines ask for, round by round, until they stop."""
-        problem, workers, shift, calls = job.problem, job.workers, self.shift, len(job.workers.seen)
+        workers, shift, calls = job.workers, self.shift, len(job.workers.seen)
         self._set_room(job, lines)
         while len(edges := lines.edges.copy()):
-            sample = sample_at(problem, self.transform, workers, rows_of(edges), len(edges))
+            sample = job.sample(self.transform, edges)
             if shift is None:
                 shift = sample.shift
             elif np.any(sample.shift > shift):
@@ -136,7 +133,7 @@ class Adaptive(Method):
             lines.take(sample.in_units(shift), np.asarray(sample.clamped))
             if (hole := lines.t.members["hole"])[0] != NONE:
                 place = lines.traced(hole)[1]
-                require_defined(problem, self.transform, workers, place, np.full((1, 1), np.nan))
+                job.require_defined(self.transform, place, np.full((1, 1), np.nan))
         return replace(self, shift=shift, seen=merged([self.seen, workers.seen_since(calls)]))
 
     def _estimate(self, job: Job, lines: Subdivision) -> Claim:
@@ -172,7 +169,7 @@ class Adaptive(Method):
             misfit=inside,
             tails=Tails(at_probes, beyond_clamp(moved[0], own.absolute, volume[0], self.transform)),
             checked=bool(agrees and is_sure),
-            rule=kept.of_grid(job.problem, self.transform, lambda: lines.rule(0), None),
+            rule=lambda: kept.of_grid(*lines.rule(0)),
         )
         has_seen_all = self.follows_peaks and own.absolute.all()
         return replace(self, claim=replace(claim, spread=1) if has_seen_all else claim)

@@ -14,7 +14,6 @@ from frolov.integration.core.axes import NOISE
 from frolov.integration.core.tolerance import Sums, worst_ratio
 from frolov.integration.evaluation.kept import Recipe
 from frolov.integration.evaluation.seen import Seen
-from frolov.integration.maps.map import Chain
 from frolov.integration.maps.transform import Transform
 from frolov.support.types import Array, Floats
 
@@ -75,7 +74,7 @@ class Surprise(NamedTuple):
     points: float  # of the cube, that resolve the feature there; 0 if the grid looked rough anyway
     size: float  # of the residual against ∫|f|; infinite if the grid looked rough anyway
     edges: Floats  # the point of the cube, as a row
-    chain: Chain  # the maps that take it to the places
+    transform: Transform  # that takes it to the places
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -83,7 +82,6 @@ class Claim(Estimate):
     """What a method reports. Its error is the rule's own, and nothing changes it afterwards."""
 
     agreed: Floats  # as much of ∫|f| as independent nodes have confirmed
-    peak_node: Floats  # the point of the cube where the first component was largest
     tails: Tails = Tails()  # noqa: RUF009
     seen: Seen | None = None  # the values at its points; None if none of them lay in the domain
     random_points: float = 1  # of the cube: its nodes, or those of a grid's check
@@ -96,7 +94,7 @@ class Claim(Estimate):
     misfit: Floats | float = 0  # what a check that has failed found beyond the rule's own error
     surprise: Surprise | None = None
     slow_error: Floats | float = 0  # a lattice's least error, should it prove to converge slowly
-    rule: Recipe = ()
+    rule: Recipe | None = None
 
     @cached_property
     def full_error(self) -> Floats:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.pieces import piece_count, sum_up
 from frolov.integration.evaluation.tally import CLASSES, total
 from frolov.integration.evaluation.workers import RandomRule
+from frolov.integration.maps.periodization import POWERS
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim
 from frolov.integration.methods.frolov_error import comparable, cross_checked, from_lattice
@@ -49,13 +51,12 @@ class Frolov(RandomMethod):
 
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
-        return cls(replace(transform, powers=cls.first_powers(job)))
+        return cls(replace(transform, power=cls.first_power(job)))
 
     @classmethod
-    def first_powers(cls, job: Job) -> tuple[int, ...]:
+    def first_power(cls, job: Job) -> int:
         """What suits a smooth integrand on the first, small lattice."""
-        d = job.problem.domain.d
-        return ({1: 4, 2: 4, 3: 3, 4: 2}.get(d, 1),) * d
+        return {1: 4, 2: 4, 3: 3, 4: 2}.get(job.domain.d, 1)
 
     def cost(self, job: Job) -> float:
         """Only the last lattice gives the estimate, so the last step takes all that is left.
@@ -91,7 +92,7 @@ class Frolov(RandomMethod):
             return self.transform
         for step, gain in (1, 1 / 2 if last.score < RESOLVED else 1), (-1, 2):
             for _ in range(_TRIALS):
-                other = best.transform.stepped(step)
+                other = _stepped(best.transform, step)
                 trial = other != best.transform and self.trial(job, other, last.n)
                 if not (trial and _score(trial.lattices[0]) * gain < _score(best)):
                     break
@@ -108,7 +109,7 @@ class Frolov(RandomMethod):
         return replace(self, claim=claim, lattices=tuple(lattices))
 
     def _lattice(self, job: Job, n: float) -> Claim:
-        problem, transform, d = job.problem, self.transform, job.problem.domain.d
+        problem, transform, d = job.problem, self.transform, job.domain.d
         lattice = Lattice.named("improved" if d <= MAX_DEGREE else "chebyshev", d)
         room, calls = job.room(transform), len(job.workers.seen)
         n = min(n, room - min(d * math.sqrt(room) / 4, room / 8))  # N strays from n
@@ -117,8 +118,15 @@ class Frolov(RandomMethod):
         tally = total(job.workers.run(sum_up, problem, tasks, size * transform.cost, rule))
         found = from_lattice(tally, n, lattice.determinant, problem.keeps_rule)
         claim = self._claim_from(job, tally, job.workers.seen_since(calls), n, *found[:2])
-        recipe = kept.times(found.factor, kept.of_pieces(problem, transform, pieces, tally))
+        recipe = partial(kept.of_pieces, pieces, transform.power, found.factor, tally)
         return replace(claim, slow_error=found.slow_error, rule=recipe)
+
+
+def _stepped(transform: Transform, step: int) -> Transform:
+    """With a stronger or weaker periodization."""
+    least = transform.domain.d <= 8  # only above can no periodization at all be best
+    place = min(max(POWERS.index(transform.power) + step, least), len(POWERS) - 1)
+    return replace(transform, power=POWERS[place])
 
 
 def _score(claim: Claim) -> float:

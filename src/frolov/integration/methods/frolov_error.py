@@ -42,7 +42,7 @@ def from_lattice(tally: Tally, n: float, determinant: float, one_factor: bool) -
     lows, highs = np.exp(logs[:, _LOW].mean(axis=1)), np.exp(logs[:, _HIGH].mean(axis=1))
     divide = np.sqrt(lows[1]) * np.sqrt(highs[1]) < np.sqrt(lows[0]) * np.sqrt(highs[0])
     if one_factor:
-        divide[:] = divide[: tally.judged].mean() > 0.5
+        divide[:] = divide.mean() > 0.5
     low, high = np.where(divide, lows[1], lows[0]), np.where(divide, highs[1], highs[0])
 
     # The advantage sets in as n passes the determinant, and is larger where the spectrum is steep.
@@ -61,7 +61,7 @@ def from_lattice(tally: Tally, n: float, determinant: float, one_factor: bool) -
 def comparable(lattices: Sequence[Claim]) -> list[Claim]:
     """The last lattice, and those before it that looked in the same place and met some mass."""
     *earlier, last = lattices
-    alike = (e for e in earlier if e.transform.shares_mass_with(last.transform))
+    alike = (e for e in earlier if e.transform.group == last.transform.group)
     return [*(e for e in alike if e.absolute.any()), last]
 
 

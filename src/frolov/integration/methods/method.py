@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,14 +11,13 @@ import numpy as np
 from frolov.integration.core.tolerance import Tolerance, rounding_of
 from frolov.integration.evaluation import undefined
 from frolov.integration.evaluation.caller import UndefinedError
+from frolov.integration.evaluation.evaluator import Evaluator
 from frolov.integration.evaluation.seen import Seen
 from frolov.integration.evaluation.tally import Tally
-from frolov.integration.evaluation.workers import Workers
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import tails
 from frolov.integration.methods.estimate import Claim, Surprise
 from frolov.integration.problem.flaw import Flaw
-from frolov.integration.problem.integrand import Problem
 from frolov.support.types import Array, Floats
 
 FLAT_POINTS = 30_000  # for an integrand that looks constant, as the indicator of a small set does
@@ -33,9 +32,9 @@ _PILOT_SHARE = 1 / 16  # the most of a small budget
 
 
 @dataclass(frozen=True)
-class Job:
-    problem: Problem
-    workers: Workers
+class Job(Evaluator):
+    """An integrand with its workers, and what a method needs to know of the call and the race."""
+
     rng: np.random.Generator
     tolerance: Tolerance
     flaw: Flaw | None = None  # of the integrand, if one has been seen
@@ -98,7 +97,7 @@ class Method(ABC):
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
         """Ready for its first step, under the proposals of `transform`."""
-        return cls(transform.with_powers((0,) * job.problem.domain.d))
+        return cls(replace(transform, power=0))
 
     @abstractmethod
     def cost(self, job: Job) -> float:
@@ -135,8 +134,7 @@ class Method(ABC):
         """On n points of the cube under its transform, with any further fields of a `Claim`."""
         problem, shift = job.problem, np.where(absolute > 0, shift, 0)
         sums = value, error, absolute, shift, rounding_of(absolute, shift, problem.precision)
-        usual: dict[str, Any] = {"agreed": absolute, "peak_node": np.full(problem.domain.d, 0.5)}
-        return Claim(*sums, n, self.transform, self.name, problem.judged, **usual | more)
+        return Claim(*sums, n, self.transform, self.name, problem.judged, agreed=absolute, **more)
 
 
 @dataclass(frozen=True)
@@ -144,9 +142,9 @@ class RandomMethod(Method):
     """An unbiased method. It can judge any transform, and so serves the search for modes."""
 
     @classmethod
-    def first_powers(cls, job: Job) -> tuple[int, ...]:
-        """The powers of the periodization that its pilot takes."""
-        return (0,) * job.problem.domain.d
+    def first_power(cls, job: Job) -> int:
+        """The power of the periodization that its pilot takes."""
+        return 0
 
     @abstractmethod
     def sampled(self, job: Job, n: float) -> Self:
@@ -182,11 +180,10 @@ class RandomMethod(Method):
             error,
             tally.absolute / n,
             tally.shift,
-            tails=tails.of_sample(tally, transform, n, lost),
+            tails=tails.of_sample(tally, transform, n, lost, job.problem.judged),
             seen=seen,
             random_points=n,
             unbiased=True,
             has_holes=has_holes,
             spread=carriers / (tally.weights.sum() / tally.peak_weight) if carriers > 4 else 0.0,
-            peak_node=tally.peak_node,
         )

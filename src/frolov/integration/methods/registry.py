@@ -51,7 +51,7 @@ def entrants(name: str, job: Job, transform: Transform) -> list[type[Method]]:
     """The methods that race under this map. An uncut indicator is left to Sobol' points."""
     if name == "auto" and job.problem.is_indicator and not transform.is_split:
         return [Sobol]
-    d, budget = job.problem.domain.d, job.horizon
+    d, budget = job.domain.d, job.horizon
     named = [method for method in _METHODS if name in ("auto", method.name)]
     suited = [method for method in named if method.suits(d, budget)] or named[-1:]
     # A train does as well as a sparse grid, but it has no rule, and its ranks grow with components.
@@ -60,7 +60,7 @@ def entrants(name: str, job: Job, transform: Transform) -> list[type[Method]]:
         suited.remove(Sparse)
     if name == "auto" and Regression in suited:
         # Its points are Sobol's, so it takes their place on a budget too small for a lattice.
-        domain = job.problem.domain
+        domain = job.domain
         is_natural = transform.is_plain and (domain.finite.all() or domain.normal is not None)
         if job.workers.is_short_of_time or not is_natural:  # its fits take time of their own
             suited.remove(Regression)

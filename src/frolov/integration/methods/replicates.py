@@ -15,13 +15,14 @@ from typing import ClassVar, Protocol, Self
 import numpy as np
 from scipy import special
 
+from frolov.integration.core.axes import EPS
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.pieces import Piece, piece_count, sum_up
 from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.evaluation.tally import Tally, total
 from frolov.integration.evaluation.workers import RandomRule
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import EPS, Claim
+from frolov.integration.methods.estimate import Claim
 from frolov.integration.methods.method import Job, RandomMethod
 from frolov.support.types import Array, Floats
 
@@ -63,10 +64,8 @@ class Replicates(RandomMethod):
 
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
-        if not transform.is_split:
-            even = transform.chain[0].for_samples(job.problem.domain)
-            transform = replace(transform, chain=(even,))
-        return super().started(job, transform)
+        """They gain more from low variance than from smoothness, so they cover a region evenly."""
+        return super().started(job, replace(transform, is_even=not transform.is_split))
 
     def cost(self, job: Job) -> float:
         more = sum(self._next_sizes(job)) - sum(self.sizes)
@@ -98,9 +97,7 @@ class Replicates(RandomMethod):
         block = max(sizes)  # the longest of which the copies hold at least `COPIES`
         while sum(size // block for size in sizes) < COPIES:
             block //= 2
-        sequences = self.sequences or tuple(
-            self.sequence(job.problem.domain.d, job.rng) for _ in sizes
-        )
+        sequences = self.sequences or tuple(self.sequence(job.domain.d, job.rng) for _ in sizes)
         pieces = {
             (copy, start): piece
             for copy, sequence in enumerate(sequences)
@@ -127,7 +124,7 @@ class Replicates(RandomMethod):
             level,
             error=np.fmax.reduce([level.error, *remembered]),
             checked=bool(self.levels),
-            rule=grown._rule(job) if job.problem.keeps_rule else (),
+            rule=grown._rule,
         )
         return replace(grown, claim=claim, levels=(*self.levels, level))
 
@@ -137,15 +134,14 @@ class Replicates(RandomMethod):
         weights = np.power(self.sizes, _VARIANCE_RATE)
         return np.asarray(weights / weights.sum() / self.sizes)
 
-    def _rule(self, job: Job) -> kept.Recipe:
-        """Return the recipe for the nodes and weights that gave the estimate."""
-        rule: kept.Recipe = ()
-        for copy, size in enumerate(self.sizes):
-            pieces = [piece for _, piece in _pieces(self.sequences[copy], 0, size, size)]
-            tally = total(tally for (own, _), tally in self.blocks.items() if own == copy)
-            summed = kept.of_pieces(job.problem, self.transform, pieces, tally)
-            rule += kept.times(self._node_weights[copy], summed)
-        return rule
+    def _rule(self) -> kept.Batches:
+        """Yield the points and weights that gave the estimate."""
+        tally = total(self.blocks.values())
+        for sequence, size, weight in zip(
+            self.sequences, self.sizes, self._node_weights, strict=True
+        ):
+            pieces = sequence.pieces(range(0, size, size))
+            yield from kept.of_pieces(pieces, self.transform.power, weight, tally)
 
     def _level(self, job: Job, seen: Seen | None, block: int) -> Claim:
         """Return the weighted mean of the copies, with Student's interval from the full blocks."""

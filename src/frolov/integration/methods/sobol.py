@@ -46,8 +46,7 @@ class Sobol(Replicates):
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
         """Under the plain map they take its heaviest tails, and so guard the other methods."""
-        forms = transform.for_grids(job.problem.domain) if transform.is_plain else [transform]
-        return super().started(job, forms[-1])
+        return super().started(job, transform.for_grids() if transform.is_plain else transform)
 
 
 class _Piece(NamedTuple):

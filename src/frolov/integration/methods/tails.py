@@ -19,10 +19,10 @@ _FEW_NODES = 1.5  # Hill's estimate where some ten nodes carry the sum, bounded 
 _MARGIN = 4  # the largest value is itself random, by about this factor
 
 
-def of_sample(tally: Tally, transform: Transform, n: float, lost: Floats | float) -> Tails:
+def of_sample(tally: Tally, transform: Transform, n: float, lost: Floats, judged: int) -> Tails:
     """For a random rule of n points, whose undefined nodes may have added `lost` to its sums."""
     mass, index = unseen_mass(tally.largest, tally.peak, tally.absolute, n)
-    highest = float(np.fmax.reduce(index[: tally.judged], initial=0))
+    highest = float(np.fmax.reduce(index[:judged], initial=0))
     is_level = bool(np.all(np.sum(tally.largest == tally.peak[:, None], axis=1) > 1))
     volume = tally.clamped_weight / tally.weights.sum()
     beyond = beyond_clamp(tally.clamped, tally.absolute, volume, transform)

@@ -79,6 +79,11 @@ class Domain:
     def finite(self) -> Array:
         return np.isfinite(self.lower) & np.isfinite(self.upper)
 
+    @property
+    def flat_axes(self) -> frozenset[int]:
+        """See `Law.flat_axes`."""
+        return self.law.flat_axes if self.law else frozenset()
+
     def in_box(self, points: Floats) -> Floats:
         """Return the points of the box that the region or the variable limits map to these."""
         if self.region:
@@ -121,6 +126,12 @@ class Domain:
     def inside(self) -> tuple[Floats, Floats]:
         """The outermost points at which the integrand may be called."""
         return inside_of(self.lower, self.upper)
+
+    @cached_property
+    def sizes(self) -> tuple[Floats, float, float]:
+        """Of a finite box: the limits and `inside` by rows, the volume, and its logarithm."""
+        widths, limits = self.upper - self.lower, np.array([self.lower, self.upper, *self.inside])
+        return limits, float(widths.prod()), math.fsum(np.log(widths))
 
     def limit_at(self, limit: Limit, earlier: Floats) -> Floats:
         """Return the limit for each row of earlier coordinates.

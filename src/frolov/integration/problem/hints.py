@@ -1,6 +1,7 @@
 """The hints that a user may give, and their checks."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,8 +15,17 @@ from frolov.support.types import Array, Floats
 MAX_POINTS = MAX_BREAKS = 1000
 
 # The function through which counted breaks are evaluated, so that their calls of the integrand are
-# charged to the budget. A worker sets it for a rule, and `probing.metering` for a finder.
-meter: ContextVar[Callable[["Breaks", Floats], Floats]] = ContextVar("meter")
+# charged to the budget. Each call sets it for its own thread, and each task for its worker's.
+_meter: ContextVar[Callable[["Breaks", Floats], Floats]] = ContextVar("meter")
+
+
+@contextmanager
+def metering(meter: Callable[["Breaks", Floats], Floats]) -> Iterator[None]:
+    token = _meter.set(meter)
+    try:
+        yield
+    finally:
+        _meter.reset(token)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +36,12 @@ class Breaks:
     args: tuple[Any, ...]
     vectorized: bool
     columns: Array | None = None  # the indices or the mask of those in use, if not all are
-    counted: bool = False  # whether they call the integrand, and so must go through the `meter`
+    counted: bool = False  # whether they call the integrand, and so must go through a meter
 
     def __call__(self, x: Floats) -> Floats:
         """Return the values by point and function. They are NaN where one is undefined."""
         if self.counted:
-            return meter.get()(replace(self, counted=False), x)
+            return _meter.get()(replace(self, counted=False), x)
         with np.errstate(all="ignore"):
             values = np.hstack([self._values(function, x.copy()) for function in self.functions])
         if values.shape[1] > MAX_BREAKS:

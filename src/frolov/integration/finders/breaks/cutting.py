@@ -8,13 +8,13 @@ import numpy as np
 
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.finders.breaks import slabs
-from frolov.integration.finders.probing import edges_of, in_cubes, metering, prober
+from frolov.integration.finders.probing import edges_of, in_cubes, prober
 from frolov.integration.judge.findings import Findings
 from frolov.integration.maps import routes
 from frolov.integration.maps.cuts import Cuts, InCube, Line, Panels, Slab, in_cube
-from frolov.integration.maps.map import MOST_PIECES
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.proposal import Tail, frame
+from frolov.integration.maps.split import MOST_PIECES
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.hints import Breaks
@@ -38,7 +38,7 @@ def cut(job: Job, transform: Transform, breaks: Breaks, findings: Findings) -> l
     """
     ways: list[Cuts] = []
     switches = findings.switches
-    with metering(job), suppress(UndefinedError):  # the budget is spent, or the integrand raised
+    with suppress(UndefinedError):  # the budget is spent, or the integrand raised
         transform = _turned(job, transform, breaks, findings.design_points)
         through = in_cubes(job, transform, np.empty(0) if switches is None else switches)[1]
         for cuts in _cuts_for(job, transform, breaks, edges_of(through)):
@@ -58,12 +58,12 @@ def _turned(
     coordinate leads to the design point, if there is just one. Otherwise the user's own axes
     are kept, if one of those does better.
     """
-    domain = job.problem.domain
+    domain = job.domain
     # A rotation would cost a law's flat coordinates their smoothness.
-    if domain.normal is None or transform.is_fitted or (domain.law and domain.law.flat_axes):
+    if domain.normal is None or transform.is_fitted or domain.flat_axes:
         return transform
     z = 2 * job.rng.standard_normal((_FEW, domain.d))
-    slopes = _slopes(lambda z: breaks(routes.from_normal(domain, Points.at(z)).x), z, z + 1e-5)
+    slopes = _slopes(lambda z: breaks(routes.at_places(domain, z).x), z, z + 1e-5)
     if slopes.any(axis=0).sum(axis=0).max() < 2:  # no break is oblique
         return transform
     axes = np.linalg.eigh(np.einsum("aic,ajc->ij", slopes, slopes))[1][:, ::-1]
@@ -77,11 +77,11 @@ def _turned(
 
 def _cuts_for(job: Job, transform: Transform, breaks: Breaks, through: Floats) -> Iterator[Cuts]:
     """Yield cuts at the planes, then along an inner coordinate too, and then with slabs."""
-    d, workers, route = job.problem.domain.d, job.workers, transform.onto(job.problem.domain)
+    d, workers = job.domain.d, job.workers
 
-    def onto(points: Points) -> Points:
+    def onto(edges: Floats) -> Points:
         workers.require_time()  # the breaks may take long without any call of the integrand
-        return route(points)
+        return transform.onto(edges)
 
     lines = [Line(j, any(p.tails[j] == Tail.NORMAL for p in transform.proposals)) for j in range(d)]
     t = job.rng.random((min(_LINES, workers.budget // 16), d))
@@ -170,7 +170,7 @@ def _is_stepped(job: Job, transform: Transform, cuts: Cuts) -> bool:
     """Tell whether the integrand is constant between the roots on a normal inner coordinate."""
     if not (cuts.inner and cuts.inner.unbounded):
         return False
-    t = np.tile(job.rng.random((_FEW // 4, job.problem.domain.d)), (2, 1, 1))
+    t = np.tile(job.rng.random((_FEW // 4, job.domain.d)), (2, 1, 1))
     t[1, :, cuts.inner.axis] /= 2
     first, second = prober(job, transform.split_by(cuts))(t)
     return np.allclose(first, second, rtol=1e-12, atol=0)

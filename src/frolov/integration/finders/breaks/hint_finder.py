@@ -1,7 +1,7 @@
 """The finder that splits each new map at the user's `points`, and at given or found breaks."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from frolov.integration.finders.breaks import switches
 from frolov.integration.finders.breaks.cutting import cut
@@ -59,8 +59,8 @@ class Hints(Finder):
         width, findings = narrow_peaks.found(job, findings, cubes, centres)
         if whole.cost == 1:  # a mixture is not split, since each of its proposals has its own cube
             if breaks:
-                maps = cut(job, replace(whole, hints={"breaks"}), breaks, findings)
+                maps = cut(job, whole, breaks, findings)
             # On a box, a map that was fitted to a pole gains nothing over the plain one's pyramids.
             if width or not (whole.is_fitted and problem.domain.finite.all()):
-                maps += split_at(replace(whole, hints={"points"}), centres, width)
+                maps += split_at(whole, centres, width, "points")
         return Found(Hints(self.done | {(whole.group, findings.breaks)}), findings, maps)

@@ -11,10 +11,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from frolov.integration.core.axes import EPS
 from frolov.integration.finders.finder import Context, Finder, Found
 from frolov.integration.finders.probing import Probe, prober
-from frolov.integration.maps.periodization import periodize
-from frolov.integration.methods.estimate import EPS
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.flaw import Flaw
 from frolov.support.types import Array, Floats
@@ -22,7 +21,7 @@ from frolov.support.types import Array, Floats
 _ORDER = 4  # of the differences
 _LINES = 8  # a surface that halves the mass is missed by all of them once in 250
 _INTERVALS = 16  # of a line at first
-_CANDIDATES = 64  # points; every other line runs from the heaviest node to one of their lowest
+_CANDIDATES = 64  # points; every other line runs from their highest to one of their lowest
 _MARGIN = 0.02  # between the lines and the faces, whose own singularities are no flaw
 # A smooth feature that is narrower than the spacing after the first halvings is as good as a break.
 # The further ones tell a pole from a narrow peak.
@@ -54,12 +53,15 @@ class Roughness(Finder):
         best = context.best
         assert best
         # The proposals lose their bends, whose kinks would pass for the integrand's.
-        probe = prober(job, best.transform.changed(lambda proposal: replace(proposal, bend=None)))
-        points = job.rng.random((2 * _LINES + _CANDIDATES, job.problem.domain.d))
-        points[:_LINES:2] = periodize(best.claim.peak_node[None], best.transform.powers)[0] % 1
+        transform = best.transform.changed(lambda proposal: replace(proposal, bend=None))
+        points = job.rng.random((2 * _LINES + _CANDIDATES, job.domain.d))
+        if context.extremes:
+            points = np.vstack([points, transform.in_cube(context.extremes.places[:_LINES])])
         starts, ends, candidates = np.split(points.clip(_MARGIN, 1 - _MARGIN), [_LINES, 2 * _LINES])
         # A fitted map keeps most points inside the support, and so most lines between them too.
-        ends[::2] = candidates[np.argsort(np.abs(probe(candidates)[:, 0]))[: _LINES // 2]]
+        probe = prober(job, transform)
+        candidates = candidates[np.argsort(np.nan_to_num(np.abs(probe(candidates)[:, 0])))]
+        starts[::2], ends[::2] = candidates[-1], candidates[: _LINES // 2]
         flaws = _flaws(probe, starts, (ends - starts) / _INTERVALS, job.problem.precision + EPS)
         flaw = next(flaws)
         if flaw is Flaw.POLE and next(flaws) is not flaw:

@@ -12,16 +12,15 @@ from functools import cache, partial
 import numpy as np
 
 from frolov.integration.evaluation.caller import UndefinedError
-from frolov.integration.evaluation.samples import values_at_places
+from frolov.integration.evaluation.samples import log_distances
 from frolov.integration.evaluation.seen import Masses
-from frolov.integration.evaluation.values import log_distances
 from frolov.integration.finders.mass.ascent import ascend
-from frolov.integration.finders.probing import edges_of, metering
+from frolov.integration.finders.probing import edges_of
 from frolov.integration.judge.findings import Findings
 from frolov.integration.judge.landscape import log_mass_of_a_bell
 from frolov.integration.maps import charts, routes
 from frolov.integration.maps.cuts import REACH
-from frolov.integration.maps.points import Points
+from frolov.integration.maps.split import WHOLE
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.hints import Breaks
@@ -42,11 +41,11 @@ def sample(job: Job, plain: Transform, leading: Transform) -> Floats:
 
     Some lie at each face of a box, where a break may cut off a layer that no rule's nodes meet.
     """
-    domain = job.problem.domain
+    domain = job.domain
     first, second = job.rng.random((2, SAMPLE, domain.d))
     stretched = np.clip(first + _AT_A_FACE * (2 * first - 1), _THINNEST, 1 - _THINNEST)
-    pairs = (plain, np.where(domain.finite, stretched, first)), (leading.unsplit(), second)
-    parts = [transform.onto(domain)(Points.at(edges_of(t))).places() for transform, t in pairs]
+    pairs = (plain, np.where(domain.finite, stretched, first)), (leading.split_by(WHOLE), second)
+    parts = [transform.onto(edges_of(t)).places() for transform, t in pairs]
     if domain.normal is not None:
         parts[0] = job.rng.normal(0, job.rng.uniform(1, _WIDEST, (SAMPLE, 1)), first.shape)
     y = job.rng.permutation(np.vstack(parts))
@@ -60,7 +59,7 @@ def found(
 
     `values` holds the breaks at y by columns, and `only` gives some of those as functions.
     """
-    domain, regions = job.problem.domain, []
+    domain, regions = job.domain, []
     alone = cache(lambda column: only(np.array([column])))
     above, below = np.sum(values > 0, axis=0), np.sum(values < 0, axis=0)
     switches, rare_signs = (above > 0) & (below > 0), np.where(above > below, -1, 1)
@@ -72,7 +71,7 @@ def found(
     for column in np.flatnonzero(np.minimum(above, below) < _SELDOM).tolist():
         function = partial(heights, column)
         # An error means that the budget is spent, or that the integrand has raised.
-        with metering(job), suppress(UndefinedError):
+        with suppress(UndefinedError):
             inside = _positive_place(job, function, y, rare_signs[column] * values[:, column])
             if inside is not None:
                 switches[column] = True
@@ -89,8 +88,8 @@ def _positive_place(
         return np.asarray(y[start])
     if not _THINNEST * 10 < heights[start] / np.nanmedian(heights) < 1 / 2:
         return None  # the break ends at a face, or stays far from zero
-    centre = charts.centres(job.problem.domain)
-    reach = np.abs(y - centre).max(axis=0, initial=REACH, where=job.problem.domain.normal is None)
+    centre = charts.centres(job.domain)
+    reach = np.abs(y - centre).max(axis=0, initial=REACH, where=job.domain.normal is None)
     places: list[Floats] = []
 
     def target(at: Floats) -> Floats | None:
@@ -119,11 +118,11 @@ def _with_regions(job: Job, findings: Findings, regions: list[Floats]) -> Findin
     if not regions:
         return findings
     problem, (within, before, places) = job.problem, np.stack(regions, axis=1)
-    values = (values_at_places(problem, job.workers, y) for y in (within, before))
+    values = (job.at_places(y) for y in (within, before))
     log_jacobians = routes.at_places(problem.domain, places).log_jacobian(np.arange(len(places)))
     logs = log_distances(problem, *values) + log_jacobians[:, None]
     logs = np.where(logs < np.inf, logs, -np.inf)
     log_masses = logs + log_mass_of_a_bell(0, np.ones(problem.domain.d))
-    masses = Masses(places, logs, log_masses, 0, lambda t: t.chain[0].follows_every_break)
+    masses = Masses(places, logs, log_masses, 0, lambda t: t.split.follows_every_break)
     switches = routes.at_places(problem.domain, within).x
     return replace(findings.with_feature(masses), switches=switches)

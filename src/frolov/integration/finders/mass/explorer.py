@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from frolov.integration.evaluation.caller import UndefinedError
+from frolov.integration.core.axes import EPS
 from frolov.integration.evaluation.failures import Failures
-from frolov.integration.evaluation.samples import log_sizes
 from frolov.integration.finders.mass import exploration, modes
 from frolov.integration.finders.mass.ascent import ascend
 from frolov.integration.finders.mass.newton import Target, step_cost
@@ -16,7 +15,6 @@ from frolov.integration.judge.findings import Findings
 from frolov.integration.judge.landscape import Landscape, Mode, log_mass_of_a_bell
 from frolov.integration.maps import charts
 from frolov.integration.maps.proposal import Proposal
-from frolov.integration.methods.estimate import EPS
 from frolov.integration.methods.method import Job
 from frolov.support.types import Floats
 
@@ -30,11 +28,8 @@ _AT_A_HINT = 1e-2, 1e-5  # the distances of the starts from a user's point, wher
 
 
 def logs_at(job: Job, y: Floats, jacobian: bool = True) -> Floats:
-    """Return log|f| on the charts' lines, by point and component; NaN where f has no value."""
-    try:
-        logs = log_sizes(job.problem, job.workers, y, jacobian)[:, : job.problem.searched]
-    except UndefinedError:
-        return np.full((len(y), job.problem.searched), np.nan)
+    """Return `Job.log_sizes`, and count the points without a value for the message."""
+    logs = job.log_sizes(y, jacobian)
     job.workers.failures += Failures(probes=int(np.isnan(logs).any(axis=1).sum()))
     return logs
 
@@ -83,7 +78,7 @@ def searched(job: Job, known: Findings, effort: float, leads: Floats) -> Finding
 
     Ascents also start at the `leads` and at the user's points, whatever those promise.
     """
-    domain, workers, rng = job.problem.domain, job.workers, job.rng
+    domain, workers, rng = job.domain, job.workers, job.rng
     usual = least_cost(domain.d) // _PARTS
     most = min(_MOST_EXPLORED, workers.left // 16, 128 * job.problem.batch_size)
     count = int(min(max(effort / _PARTS, usual), most))  # of the points of each exploration
@@ -144,7 +139,7 @@ def searched(job: Job, known: Findings, effort: float, leads: Floats) -> Finding
 
 def _given_starts(job: Job, leads: Floats) -> tuple[Floats, Floats]:
     """Return places near the user's points and at the leads, and a guess of the widths there."""
-    points = charts.of_points(job.problem.domain, job.problem.points, margin=12)
+    points = charts.of_points(job.domain, job.problem.points, margin=12)
     widths = np.repeat(_AT_A_HINT, points.size).reshape(-1, points.shape[1])
     y = np.tile(points, (2, 1)) + widths * job.rng.standard_normal(widths.shape)
     return np.vstack([y, leads]), np.vstack([widths, np.full(leads.shape, NEARBY)])

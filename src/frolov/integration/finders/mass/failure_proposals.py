@@ -13,8 +13,8 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from frolov.integration.evaluation.evaluator import Evaluator
 from frolov.integration.evaluation.lattice import ShiftedLattice
-from frolov.integration.evaluation.samples import values_at_places
 from frolov.integration.evaluation.seen import Masses
 from frolov.integration.finders.finder import Context, Finder, Found
 from frolov.integration.finders.mass.design_points import (
@@ -56,7 +56,7 @@ class DesignPoints(Finder):
         return math.inf if self.done else 0
 
     def propose(self, job: Job, context: Context) -> Found:
-        problem, d, g = job.problem, job.problem.domain.d, partial(_limit_state, job, self.g)
+        problem, d, g = job.problem, job.domain.d, partial(_limit_state, job, self.g)
         z = _normal(job, min(_EXPLORED, job.workers.left // 2))
         y = z * job.rng.choice(_STRETCHES, (len(z), 1))
         # A point beside the origin stands in for it, in case g has no value there.
@@ -105,7 +105,7 @@ class CrossEntropy(Finder):
         return 2 * _sample_size(job) if context.best.absolute.any() else 0
 
     def propose(self, job: Job, context: Context) -> Found:
-        d = job.problem.domain.d
+        d = job.domain.d
         proposal = Proposal.normal(np.zeros(d), np.eye(d))
         fits: list[Proposal] = []
         with suppress(SpentError):
@@ -125,20 +125,20 @@ class CrossEntropy(Finder):
 
 def _sample_size(job: Job) -> int:
     """Return the points of one level, whose elite has at least two for each coordinate."""
-    return max(_EXPLORED // 2, round(2 * job.problem.domain.d / _ELITE))
+    return max(_EXPLORED // 2, round(2 * job.domain.d / _ELITE))
 
 
 def _normal(job: Job, most: int) -> Floats:
     """Return at most so many standard normal points, on a lattice whose size is a power of 2."""
     count = 1 << most.bit_length() - 1
-    t = ShiftedLattice(job.problem.domain.d, job.rng).points(0, count, tent=False)
+    t = ShiftedLattice(job.domain.d, job.rng).points(0, count, tent=False)
     return normal.quantile(t - np.rint(t))
 
 
 def _limit_state(job: Job, g: Integrand, y: Floats) -> Floats:
     if len(y) > job.workers.left:
         raise SpentError
-    return values_at_places(replace(job.problem, f=g), job.workers, y)[:, 0]
+    return Evaluator(replace(job.problem, f=g), job.workers).at_places(y)[:, 0]
 
 
 def _curved(g: LimitState, point: Floats) -> Proposal:

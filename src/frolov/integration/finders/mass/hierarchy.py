@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from frolov.integration.core.axes import EPS
 from frolov.integration.finders.finder import Context, Finder, Found
 from frolov.integration.finders.mass import explorer, laplace_lattice, newton
 from frolov.integration.finders.mass.newton import Target
 from frolov.integration.finders.trials import offered
 from frolov.integration.maps.proposal import Proposal
-from frolov.integration.methods.estimate import EPS
 from frolov.integration.methods.method import Job
 from frolov.support.types import Floats
 
@@ -38,7 +38,7 @@ class Hierarchy(Finder):
     outer: tuple[int, ...] | None = None  # once they have been looked for; empty when done
 
     def price(self, job: Job, context: Context) -> float:
-        d, landscapes = job.problem.domain.d, context.findings.landscapes
+        d, landscapes = job.domain.d, context.findings.landscapes
         if self.outer == () or d == 1 or len(landscapes) != 1:
             return math.inf
         cost = self._cost(d)
@@ -55,7 +55,7 @@ class Hierarchy(Finder):
     def propose(self, job: Job, context: Context) -> Found:
         findings = context.findings
         ((component, landscape),) = findings.landscapes.items()
-        cost, used = self._cost(job.problem.domain.d), job.workers.used
+        cost, used = self._cost(job.domain.d), job.workers.used
         allowance = min(_OVERRUN * cost, 2 * max(cost, used), 0.9 * job.workers.left)
         target = explorer.target(job, component, allowance)
         first, *others = sorted(landscape.proposals, key=lambda proposal: -proposal.log_mass)
@@ -67,7 +67,7 @@ class Hierarchy(Finder):
         needed = -math.log(max(job.tolerance.rtol, math.sqrt(EPS)))
         depths = min(needed + 2, _DEPTH - 2), max(needed + 6, _DEPTH)
         done = replace(self, outer=())
-        is_bounded = bool(job.problem.domain.finite.all())
+        is_bounded = bool(job.domain.finite.all())
         mapped = laplace_lattice.proposal_for(
             target, first.mean, first.factor, np.array(self.outer), depths, is_bounded
         )

@@ -25,7 +25,7 @@ def largest_values(job: Job, context: Context) -> Floats:
     """
     best, extremes = context.best, context.extremes
     if not (best and best.claim.seen and extremes and len(extremes.places)):
-        return np.empty((0, job.problem.domain.d))
+        return np.empty((0, job.domain.d))
     values = (
         each.values[:, : job.problem.searched] for each in (extremes, best.claim.seen.extremes)
     )

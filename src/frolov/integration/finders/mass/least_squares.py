@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from frolov.integration.core.axes import EPS
 from frolov.integration.maps.bend import FEATURES, KNEE, Bend, Stages, features, layout
-from frolov.integration.methods.estimate import EPS
 from frolov.support.threads import checkpoint
 from frolov.support.types import Floats
 

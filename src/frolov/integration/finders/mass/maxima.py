@@ -9,7 +9,6 @@ from frolov.integration.finders.mass.ascent import ascend
 from frolov.integration.finders.mass.modes import has_a_valley
 from frolov.integration.judge.landscape import Mode
 from frolov.integration.maps import charts, routes
-from frolov.integration.maps.points import Points
 from frolov.integration.methods.method import Job
 from frolov.support.types import Floats
 
@@ -22,13 +21,13 @@ def maxima(job: Job, modes: Sequence[Mode]) -> Floats:
     A top is left out if no valley parts it from a higher one. The valley is looked for in the
     user's coordinates, since the charts cut a ball or a sphere open, and an ascent may end there.
     """
-    domain = job.problem.domain
+    domain = job.domain
     if not modes:
         return np.empty((0, domain.width))
     target = explorer.target(job, 0, job.workers.left, jacobian=False)
     y, widths = np.array([mode.y for mode in modes]), np.array([mode.widths for mode in modes])
     tops = ascend(target, y, -np.inf, widths, _DIFFERENCE)
-    x = routes.from_line(domain)(Points.at(np.array([top.y for top in tops]))).x
+    x = routes.at_places(domain, np.array([top.y for top in tops])).x
     logs = np.array([top.log_height for top in tops])
 
     def heights(x: Floats) -> Floats | None:

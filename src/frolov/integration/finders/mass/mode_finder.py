@@ -92,7 +92,7 @@ class Modes(Finder):
 
     def _price_without_a_mode(self, job: Job, best: Verdict | None, closing: bool) -> float:
         """Return 0 if few nodes carry the mass, and on a wide domain the cost of a search."""
-        domain = job.problem.domain
+        domain = job.domain
         if best and is_peaked(job.problem, best.claim.spread):
             ample = _AMPLE * explorer.least_cost(domain.d) <= job.workers.left
             if ample or (not best.claim.spread and best.n >= min(TELLING, job.workers.budget / 8)):
@@ -122,7 +122,7 @@ class Modes(Finder):
                 return Found(self, findings)
         if self.mapped == _fitted(findings):
             effort = workers.used * (_EFFORT if findings.landscapes else 1)
-            origin = np.zeros(job.problem.domain.d)
+            origin = np.zeros(job.domain.d)
             starts = [missed[:1], leads.largest_values(job, context), origin, missed[1:]]
             findings = explorer.searched(job, findings, effort, np.vstack(starts))
         # A bend is fitted to a random sample. If that has gone wrong, a second fit mostly mends it.
@@ -143,14 +143,14 @@ def _fitted(findings: Findings) -> tuple[Proposal, ...]:
 def _missed(job: Job, context: Context) -> Floats:
     """Return places with mass that the best rule has missed, the heaviest first."""
     if not context.best:
-        return np.empty((0, job.problem.domain.d))
+        return np.empty((0, job.domain.d))
     return missed_places(context.best.claim, context.evidence)[:_STARTS]
 
 
 def _best_maps(job: Job, context: Context) -> list[Trial]:
     """Return trials of the proposals in their best form, and of bent ones; the better one last."""
     proposals, landscapes = explorer.proposals_of(context.findings), context.findings.landscapes
-    workers, domain, d = job.workers, job.problem.domain, job.problem.domain.d
+    workers, domain, d = job.workers, job.domain, job.domain.d
     wanted = max(job.first_size(context.maps[0]), min(workers.used / 32, 512 * d))
     n = min(wanted, workers.left / (16 * len(proposals)))
     if n < LEAST_PILOT:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frolov.integration.methods.estimate import EPS
+from frolov.integration.core.axes import EPS
 from frolov.support.types import Array, Floats, Ints
 
 Target = Callable[[Floats], Floats | None]  # log f; None once the budget for looking is spent

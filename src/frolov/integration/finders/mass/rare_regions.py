@@ -14,11 +14,10 @@ import numpy as np
 from scipy import special
 
 from frolov.integration.core.check import FAR_POINTS, FLATTER
-from frolov.integration.evaluation.samples import values_at_places
 from frolov.integration.finders.finder import Context, Finder, Found
 from frolov.integration.judge.far_samples import FarSample
-from frolov.integration.maps.mixture import Mixture
 from frolov.integration.maps.proposal import Proposal, frame
+from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim, Verdict
 from frolov.integration.methods.method import GROWTH, Job
 from frolov.integration.problem.domain import NEAREST
@@ -59,14 +58,14 @@ class RareRegions(Finder):
             return Found(RareRegions(best.claim), findings)
         centres = [each.y.mean(axis=0) for each in samples[1:]]
         parts = Proposal.normal(0 * centres[0], frame(centres[0])), *map(Proposal.around, centres)
-        mixture = replace(context.maps[0], chain=(Mixture(parts),), group=context.next_group)
+        mixture = Transform(job.domain, parts, context.next_group)
         return Found(RareRegions(best.claim), replace(findings, has_a_rare_region=True), [mixture])
 
 
 def has_tails(job: Job) -> bool:
     """Whether some input is normal, discrete, or otherwise more than a bounded interval."""
-    domain = job.problem.domain
-    return domain.normal is not None and len(domain.law.flat_axes if domain.law else ()) < domain.d
+    domain = job.domain
+    return domain.normal is not None and len(domain.flat_axes) < domain.d
 
 
 def looked_at(
@@ -76,10 +75,10 @@ def looked_at(
 
     A region is followed if the mean of this `power` of its misfit may exceed the `error`.
     """
-    problem, d = job.problem, job.problem.domain.d
+    problem, d = job.problem, job.domain.d
 
     def sample_at(y: Floats, log_weights: Floats) -> FarSample:
-        return FarSample(y, values_at_places(problem, job.workers, y), log_weights)
+        return FarSample(y, job.at_places(y), log_weights)
 
     def log_sizes(sample: FarSample) -> Floats:
         logs = power * sample.log_misfits(claim, problem) - np.log(error)

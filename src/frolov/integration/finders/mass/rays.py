@@ -6,7 +6,6 @@ are far too small to matter. Only then is a search with its ascents worth its ti
 
 import numpy as np
 
-from frolov.integration.evaluation.samples import log_sizes
 from frolov.integration.maps import charts
 from frolov.integration.maps.points import Points
 from frolov.integration.methods.method import Job
@@ -23,14 +22,14 @@ def rises_somewhere(job: Job, centre: Floats, oscillates: bool) -> bool:
 
     An integrand that `oscillates` must rise above all its values since half the distance.
     """
-    domain, count = job.problem.domain, _RAYS[len(centre) - 1]
+    domain, count = job.domain, _RAYS[len(centre) - 1]
     angles, radii = 2 * np.pi * np.arange(count) / count, np.geomspace(*_RADII, _POINTS // count)
     steps = radii[:, None, None] * np.array([np.cos(angles), np.sin(angles)]).T[:, : domain.d]
     x = charts.onto_domain(domain, Points.at(centre[None].copy())).x + steps
     inside = np.all((domain.lower < x) & (x < domain.upper), axis=2)
     y = np.column_stack([*map(charts.to_line, x[inside].T, domain.lower, domain.upper)])
     logs = np.full((*inside.shape, job.problem.components), np.nan)
-    logs[inside] = log_sizes(job.problem, job.workers, y, jacobian=False)
+    logs[inside] = job.log_sizes(y, jacobian=False)
     window = int(np.searchsorted(radii, 2 * radii[0])) if oscillates else 1
     before = np.fmax.reduce(np.lib.stride_tricks.sliding_window_view(logs[:-1], window, 0), axis=3)
     return bool(np.any(logs[window:] > before + _RISE))

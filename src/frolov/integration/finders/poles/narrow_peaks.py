@@ -7,12 +7,11 @@ rises and falls again.
 
 import numpy as np
 
+from frolov.integration.core.axes import EPS
 from frolov.integration.evaluation.seen import Masses
 from frolov.integration.finders.probing import edges_of, mirrored, sampled
 from frolov.integration.judge.findings import Findings
-from frolov.integration.maps.points import Points
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import EPS
 from frolov.integration.methods.method import Job
 from frolov.support.types import Array, Floats
 
@@ -48,7 +47,7 @@ def found(
         values, nudged = sample.values.mean(axis=0)
         widths[i], mass = _peak(values, nudged, reach * _RADII[1:-1, None], d, job.tolerance.rtol)
         log_masses.append(np.log(mass) + sample.shift)
-        places.append(cube.onto(job.problem.domain)(Points.at(edges_of(centre[None]))).places())
+        places.append(cube.onto(edges_of(centre[None])).places())
     if not widths.any():
         return 0, findings
     is_at_a_face = np.any(np.minimum(centres, 1 - centres) < _CLEAR * widths[:, None])
@@ -58,8 +57,8 @@ def found(
 
         But a fitted map moves a box's faces to infinity, where that search cannot reach a peak.
         """
-        if transform.shares_mass_with(cubes[0]):
-            return "points" in transform.hints
+        if transform.group == cubes[0].group:
+            return transform.split.hint == "points"
         return cubes[0].is_fitted or not is_at_a_face
 
     unknown_heights = np.full_like(log_masses, np.inf)

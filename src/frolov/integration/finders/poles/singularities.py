@@ -14,9 +14,9 @@ from frolov.integration.core.axes import EPS, NOISE
 from frolov.integration.finders.finder import Context, Finder, Found
 from frolov.integration.finders.probing import Probe, mirrored, prober
 from frolov.integration.judge.landscape import are_measured
-from frolov.integration.maps.map import MOST_PIECES
 from frolov.integration.maps.proposal import Proposal
 from frolov.integration.maps.pyramids import Pyramids, Wedges
+from frolov.integration.maps.split import MOST_PIECES, WHOLE
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.flaw import Flaw
@@ -36,7 +36,7 @@ class Singularities(Finder):
     done: frozenset[int] = frozenset()  # the groups of the maps that have been searched
 
     def price(self, job: Job, context: Context) -> float:
-        d, best, findings = job.problem.domain.d, context.best, context.findings
+        d, best, findings = job.domain.d, context.best, context.findings
         if not (best and d > 1 and self._next(context)) or findings.flaw in (Flaw.JUMP, Flaw.KINK):
             return math.inf
         # A proposal that was fitted to the pole hides it from the best rule's values.
@@ -56,11 +56,11 @@ class Singularities(Finder):
         return next((m for m in maps if m.cost == 1 and m.group not in self.done), None)
 
     def propose(self, job: Job, context: Context) -> Found:
-        transform, d = self._next(context), job.problem.domain.d
+        transform, d = self._next(context), job.domain.d
         assert transform
         if transform.is_fitted:  # in the trials, a pole's error may have hidden a light tail
             transform = transform.changed(Proposal.with_no_normal_tail)
-        ends = _singular_ends(prober(job, transform.unsplit()), d, job.rng)
+        ends = _singular_ends(prober(job, transform.split_by(WHOLE)), d, job.rng)
         inner = ends[np.all(np.abs(ends - np.rint(ends)) > _ON_IT, axis=1)]
         points = inner if transform.proposals else ends  # a proposal's faces lie at infinity
         maps = []
@@ -75,14 +75,16 @@ class Singularities(Finder):
         return Found(Singularities(self.done | {transform.group}), context.findings, maps)
 
 
-def split_at(transform: Transform, points: Floats, width: float = 0) -> list[Transform]:
+def split_at(
+    transform: Transform, points: Floats, width: float = 0, hint: str = ""
+) -> list[Transform]:
     """Return the map with pyramids at these points of its cube, unless they are too many.
 
     The `width` is that of the narrowest peak at those points, if there is any.
     """
     if not 0 < len(points) <= MOST_PIECES:
         return []
-    pyramids = Pyramids.around(points, width)
+    pyramids = Pyramids.around(points, width, hint)
     return [transform.split_by(pyramids)] if pyramids.count <= MOST_PIECES else []
 
 

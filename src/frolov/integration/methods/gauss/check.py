@@ -7,18 +7,11 @@ import numpy as np
 from frolov.integration.core import check as core
 from frolov.integration.core.axes import Axis
 from frolov.integration.core.check import FEWEST, CheckPoints, power_of_two, probe_counts
-from frolov.integration.evaluation.samples import (
-    Sample,
-    joined,
-    require_defined,
-    rows_of,
-    sample_at,
-)
+from frolov.integration.evaluation.samples import Sample, joined
 from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim
 from frolov.integration.methods.method import FLAT_POINTS, GROWTH, Job
-from frolov.integration.problem.domain import Domain
 from frolov.support.types import Floats
 
 
@@ -42,17 +35,16 @@ class Check(CheckPoints):
             seen=merged([seen, self.seen]),
             random_points=self.size,
             spread=float(np.fmin.reduce(spreads, initial=sizes.any())),
-            peak_node=self.edges[self.probes + np.argmax(np.nan_to_num(sizes[:, 0]))] % 1,
         )
 
 
-def axes_for(domain: Domain, transform: Transform) -> tuple[Axis, ...]:
+def axes_for(transform: Transform) -> tuple[Axis, ...]:
     """Hermite's rule where every proposal is normal. Elsewhere Legendre's, through the quantile.
 
     Legendre's also serves where a distribution's own map is smooth in a coordinate's quantile.
     """
-    flat = domain.law.flat_axes if domain.law and not transform.is_fitted else frozenset()
-    whole = transform.normal_axes - flat
+    domain = transform.domain
+    whole = transform.normal_axes.difference(() if transform.is_fitted else domain.flat_axes)
     return tuple(Axis.HERMITE if j in whole else Axis.LEGENDRE for j in range(domain.d))
 
 
@@ -72,7 +64,7 @@ def usual_size(job: Job, transform: Transform) -> float:
 
 def first_cost(job: Job, transform: Transform) -> int:
     """The points of the cube that the first check takes, with its probes."""
-    size, axes = first_size(job, transform), axes_for(job.problem.domain, transform)
+    size, axes = first_size(job, transform), axes_for(transform)
     return size + sum(probe_counts(axes, job.workers.budget, size))
 
 
@@ -81,12 +73,12 @@ def edges_of_leads(job: Job, transform: Transform, *places: Floats) -> Floats:
 
     A split cannot be inverted, so it has only the points that failed under the same maps.
     """
-    none = np.empty((0, job.problem.domain.d))
+    none = np.empty((0, job.domain.d))
     if transform.is_split:
-        return np.vstack([none, *(s.edges for s in job.surprises if s.chain == transform.chain)])
+        return np.vstack([none, *(s.edges for s in job.surprises if s.transform == transform)])
     if not len(y := np.vstack([none, *(each.places for each in job.surprises), *places])):
         return none
-    t = transform.chain[-1].in_cube(job.problem.domain, y)
+    t = transform.in_cube(y)
     return np.asarray((t - np.rint(t))[np.all((t > 0) & (t < 1), axis=1)])
 
 
@@ -110,11 +102,11 @@ def _extended(check: Check | None, job: Job, transform: Transform, size: int) ->
     """With at least `size` points of the lattice: a power of 2."""
     if check and check.size >= size:
         return check
-    problem, workers, axes = job.problem, job.workers, axes_for(job.problem.domain, transform)
+    workers, axes = job.workers, axes_for(transform)
 
     def values(edges: Floats, at_random: bool) -> tuple[Sample, Seen | None]:
         calls = len(workers.seen)
-        sample = sample_at(problem, transform, workers, rows_of(edges), len(edges), at_random)
+        sample = job.sample(transform, edges, at_random)
         return sample, workers.seen_since(calls)
 
     points = (check or CheckPoints.drawn(axes, size, workers.budget, job.rng)).grown_to(size)
@@ -125,7 +117,7 @@ def _extended(check: Check | None, job: Job, transform: Transform, size: int) ->
     parts.append(values(points.edges[len(check.edges) if check else points.probes :], True))
     samples, seens = zip(*parts, strict=True)
     sample, needed = joined(samples), points.are_needed()
-    require_defined(problem, transform, workers, points.edges[needed], sample.values[needed])
+    job.require_defined(transform, points.edges[needed], sample.values[needed])
     return Check(
         axes, points.lattice, points.probes, points.far, points.edges, sample, merged(seens)
     )

@@ -11,9 +11,8 @@ from frolov.integration.core import check as core
 from frolov.integration.core.axes import EPS, NOISE, Axis
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.kept import Recipe
-from frolov.integration.evaluation.samples import rows_of, sample_at
 from frolov.integration.evaluation.seen import Seen, merged
-from frolov.integration.maps.points import Points
+from frolov.integration.maps.proposal import Tail
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim, Surprise, Tails
 from frolov.integration.methods.gauss import check as checks
@@ -62,11 +61,11 @@ class Grid(Method):
     def started(cls, job: Job, transform: Transform) -> Self:
         """One fitted proposal keeps its light tails, for Hermite's rule. Others take heavy ones."""
         is_a_bell = transform.is_fitted and len(transform.proposals) == 1
-        return cls._under(job, transform.for_grids(job.problem.domain)[0 if is_a_bell else -1])
+        return cls._under(transform.for_grids(Tail.NORMAL if is_a_bell else Tail.HEAVY))
 
     @classmethod
-    def _under(cls, job: Job, transform: Transform) -> Self:
-        return cls(transform, None, axes_for(job.problem.domain, transform))
+    def _under(cls, transform: Transform) -> Self:
+        return cls(transform, None, axes_for(transform))
 
     @property
     def provisional(self) -> Claim | None:
@@ -76,7 +75,13 @@ class Grid(Method):
         return replace(self.own, error=error, seen=self.seen)
 
     def _with_fit(
-        self, job: Job, n: float, value: Array, shift: Floats, fit: Array, rule: Recipe = ()
+        self,
+        job: Job,
+        n: float,
+        value: Array,
+        shift: Floats,
+        fit: Array,
+        rule: Recipe | None = None,
     ) -> Self:
         own = self._claim(job, n, value, fit["error"], fit["absolute"], shift, rule=rule)
         return replace(self, fit=fit, own=own)
@@ -99,7 +104,7 @@ class Grid(Method):
         try:
             grid = self._refined(job, room)
         except UndefinedError:  # in heavy tails a formula may overflow
-            light = self._under(job, self.transform.for_grids(job.problem.domain)[0])
+            light = self._under(self.transform.for_grids(Tail.NORMAL))
             if light.axes != self.axes:
                 return light
             if not self._is_checkable(job):
@@ -179,7 +184,7 @@ class Grid(Method):
         if fails:
             self = replace(self, suspect=check.edges[rows][[sizes.argmax()]])
         else:
-            sample = sample_at(job.problem, self.transform, job.workers, rows_of(edges), len(edges))
+            sample = job.sample(self.transform, edges)
             there = misfits(edges, sample.in_units(shift)) / core.growth_at(self.axes, edges)
             most = min(_UNUSUAL * sizes.max(), job.faintest_surprise / _UNUSUAL)
             if (sizes := there).max() <= most + self._noise.max():
@@ -187,14 +192,12 @@ class Grid(Method):
             self = replace(self, suspect=edges[[there.argmax()]], surprised=True)
         places = np.empty((0, len(self.axes)))
         if self.transform.cost == self.transform.count:  # or else it takes calls to place a node
-            pieces = self.transform.route(job.problem.domain)(Points.at(np.array(self.suspect)))
+            pieces = self.transform.nodes(np.array(self.suspect))
             places = np.vstack([piece.places() for piece in pieces])
         points, size_of_it = (
             (_TO_RESOLVE * check.size, sizes.max()) if self.surprised else (0, math.inf)
         )
-        surprise = Surprise(
-            places, points, size_of_it, np.array(self.suspect), self.transform.chain
-        )
+        surprise = Surprise(places, points, size_of_it, np.array(self.suspect), self.transform)
         return self, replace(claim, checked=False, surprise=surprise)
 
     @property
@@ -224,7 +227,7 @@ class Grid(Method):
         )
         sizes, cut = (
             (expected, self.fit["norm"], self._noise),
-            self.transform.chain[0].singular_axes,
+            self.transform.split.singular_axes,
         )
         return np.asarray(check.findings(*arrays, self._degrees(), sizes, cut)[0])  # type: ignore[call-arg,arg-type]
 
@@ -233,7 +236,7 @@ class Grid(Method):
         own, fit = self._own, self.fit
         found = self._residuals(check, size, fit["residual"])
         is_smooth, agrees = fit["is_smooth"], found["agrees"]
-        has_no_kinks = is_smooth & (not self.transform.chain[0].leaves_kinks)
+        has_no_kinks = is_smooth & (not self.transform.split.leaves_kinks)
         error, doubt, has_the_mass = core.certified(fit, found, self._least_certified, has_no_kinks)
         absolute = np.where(agrees, own.absolute, np.maximum(own.absolute, found["error"]))
         sampled = np.maximum(found["sampled"], np.abs(own.value))

@@ -17,7 +17,7 @@ import numpy as np
 from frolov.integration.core import grids
 from frolov.integration.core.axes import EPS, NOISE, Axis, GaussRule, rule, variables
 from frolov.integration.evaluation import kept
-from frolov.integration.evaluation.samples import Sample, joined, on_grid, rows_of
+from frolov.integration.evaluation.samples import Sample, joined
 from frolov.integration.methods.estimate import tie_breakers
 from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Grid
 from frolov.integration.methods.method import Job
@@ -82,7 +82,7 @@ class Sparse(Grid):
             rows[levels] = np.array([nodes.setdefault(key, len(nodes)) for key in keys])
         edges = np.frombuffer(b"".join(nodes)).reshape(-1, d)
         fresh = edges[len(self.nodes or ()) :]
-        sample = on_grid(job.problem, self.transform, job.workers, rows_of(fresh), len(fresh))
+        sample = job.on_grid(self.transform, fresh)
         blocks = dict(self.blocks or {})
         if self.sample and np.any(
             (sample := joined([self.sample, sample])).shift > self.sample.shift
@@ -90,17 +90,14 @@ class Sparse(Grid):
             rows = {levels: block.rows for levels, block in blocks.items()} | rows  # in new units
         blocks |= {levels: self._block(levels, own, sample) for levels, own in rows.items()}
 
-        def weights() -> Floats:
+        def recipe() -> kept.Batches:
             total = np.zeros(len(edges))
             for levels, block in blocks.items():
                 factors = (each.weights for each in self._rules(levels).values())
                 total[block.rows] += np.ravel(reduce(np.multiply.outer, factors, np.ones(1)))
-            return total
+            return kept.of_grid(edges, total, sample.filled)
 
         value, fit, queue = _assessed(blocks, sample, {*self.queue, *_neighbours(rows, blocks)})
-        recipe = kept.of_grid(
-            job.problem, self.transform, lambda: (edges, weights()), sample.filled
-        )
         self = self._with_fit(job, len(edges), value, sample.shift, fit, recipe)
         return replace(self, nodes=nodes, sample=sample, blocks=blocks, queue=queue)
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -12,7 +11,7 @@ from frolov.integration.core.check import SHARE
 from frolov.integration.core.engine import SOLE_ROW
 from frolov.integration.core.grids import FEWEST_ORDER, Ladder
 from frolov.integration.evaluation import kept
-from frolov.integration.evaluation.samples import Sample, on_grid
+from frolov.integration.evaluation.samples import Sample
 from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Grid
 from frolov.integration.methods.method import Job
 from frolov.support.types import Array, Floats
@@ -39,7 +38,7 @@ class Tensor(Grid):
         return math.prod(self._next_orders(job, room) or [0])
 
     def _next_orders(self, job: Job, room: int) -> tuple[int, ...]:
-        d, most = len(self.axes), min(room, MOST_NUMBERS // job.problem.components)
+        d, most = len(self.axes), min(room, MOST_NUMBERS // max(job.problem.components, 2))
         if self.ladder is None:
             return grids.first_orders(
                 self.axes, min(most, max(SHARE * job.workers.budget, FEWEST_ORDER**d))
@@ -51,12 +50,7 @@ class Tensor(Grid):
     def _refined(self, job: Job, room: int) -> Self:
         orders, components = self._next_orders(job, room), job.problem.components
 
-        def nodes(start: int, stop: int) -> partial[Floats]:
-            return partial(grids.grid, self.axes, orders, slice(start, stop))
-
-        values, shift, *_, filled = on_grid(
-            job.problem, self.transform, job.workers, nodes, math.prod(orders)
-        )
+        values, shift, *_, filled = job.on_grid(self.transform, grids.grid(self.axes, orders))
         kind = np.result_type(values, self.own.value if self.own else float)
         ladder = Ladder.of(self.axes, 1, components, kind)
         if self.ladder:
@@ -76,12 +70,11 @@ class Tensor(Grid):
     ) -> Self:
         """With the ladder's latest grid as its own."""
         orders = ladder.orders[0].tolist()
-        rule = kept.of_grid(
-            job.problem,
-            self.transform,
-            lambda: (grids.grid(self.axes, orders), grids.weights(self.axes, orders)),
-            filled,
-        )
+
+        def rule() -> kept.Batches:
+            weights = grids.weights(self.axes, orders)
+            return kept.of_grid(grids.grid(self.axes, orders), weights, filled)
+
         value, fit = ladder.moments[0, :, 0], ladder.fits[0]
         tensor = self._with_fit(job, math.prod(orders), value, shift, fit, rule)
         return replace(tensor, ladder=ladder, coefficients=coefficients, compared=compared)

@@ -7,20 +7,19 @@ from frolov.integration.maps import normal
 from frolov.integration.maps.laws import Joint, Marginal
 from frolov.integration.maps.steps import Steps
 from frolov.integration.maps.transform import Transform
-from frolov.integration.problem.domain import Domain
 from frolov.support.types import Floats
 
 DEGREES = 25  # from 0 on
 _LINE = np.linspace(-8, 8, 513)  # normal deviations, on which a bounded law's moments are summed
 
 
-def tables_at(domain: Domain, transform: Transform, edges: Floats) -> list[Floats]:
+def tables_at(transform: Transform, edges: Floats) -> list[Floats]:
     """By coordinate: the polynomials by degree and point.
 
     Their variable is the input itself if that is bounded or discrete, and else a normal one.
     """
-    is_own = isinstance(domain.law, Joint) and transform.is_plain
-    own = domain.law.own_axes if is_own else {}  # type: ignore[union-attr]
+    joint = transform.domain.law
+    own = joint.own_axes if isinstance(joint, Joint) and transform.is_plain else {}
     tables = []
     for j, column in enumerate(edges.T):
         law, axis = own.get(j), Axis.HERMITE if j in transform.normal_axes else Axis.LEGENDRE

@@ -2,19 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from frolov.integration.evaluation import kept
-from frolov.integration.evaluation.samples import (
-    Sample,
-    joined,
-    require_defined,
-    rows_of,
-    sample_at,
-)
+from frolov.integration.evaluation.samples import Sample, joined
 from frolov.integration.evaluation.seen import Seen, merged
+from frolov.integration.maps.proposal import Tail
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim, Tails
 from frolov.integration.methods.method import GROWTH, NEAR, Job, Method
@@ -48,7 +44,7 @@ class Regression(Method):
 
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
-        return cls(transform.for_grids(job.problem.domain)[0])
+        return cls(transform.for_grids(Tail.NORMAL))
 
     @property
     def n(self) -> int:
@@ -59,7 +55,7 @@ class Regression(Method):
 
     def last_size(self, job: Job) -> int:
         """The most points that the budget and the memory allow."""
-        most = _MOST_NUMBERS // (DEGREES * job.problem.domain.d + job.problem.components)
+        most = _MOST_NUMBERS // (DEGREES * job.domain.d + job.problem.components)
         return min(self.n + job.room(self.transform), _MOST_POINTS, most)
 
     def _next_size(self, job: Job) -> int:
@@ -84,14 +80,12 @@ class Regression(Method):
         (piece,) = sequence.pieces(range(0, whole, whole))
         t = next(piece.batches(whole))[0][:size]
         edges = t - np.rint(t)
-        fresh = sample_at(
-            problem, self.transform, job.workers, rows_of(edges[self.n :]), size - self.n, True
-        )
+        fresh = job.sample(self.transform, edges[self.n :], at_random=True)
         sample = joined([self.sample, fresh] if self.sample else [fresh])
         known = np.asarray(np.isfinite(sample.values).all(axis=1))
         if not (problem.skips and known.sum() >= _FEWEST):
-            require_defined(problem, self.transform, job.workers, edges, sample.values)
-        tables = tables_at(problem.domain, self.transform, edges[known])
+            job.require_defined(self.transform, edges, sample.values)
+        tables = tables_at(self.transform, edges[known])
         values = np.ascontiguousarray(sample.values[known]).view(float)
         seen = merged([self.seen, job.workers.seen_since(calls)])
         self = replace(self, sequence=sequence, edges=edges, sample=sample, seen=seen)
@@ -106,7 +100,7 @@ class Regression(Method):
         """
         polynomial = self.polynomial
         assert self.sample and polynomial and self.edges is not None
-        problem, (values, shift, clamped, _) = job.problem, self.sample
+        values, shift, clamped, _ = self.sample
         edges, weights, n = self.edges[known], polynomial.weights, int(known.sum())
         value = polynomial.coefficients[0].copy().view(values.dtype)
         constants = np.array([f.polynomial.coefficients[0] for f in self.folds]).view(values.dtype)
@@ -121,7 +115,7 @@ class Regression(Method):
         carriers = np.fmin.reduce(sizes.sum(axis=0) / sizes.max(axis=0), initial=n * sizes.any())
 
         def interpolant(edges: Floats) -> Array:
-            columns = columns_of(tables_at(problem.domain, self.transform, edges), polynomial.terms)
+            columns = columns_of(tables_at(self.transform, edges), polynomial.terms)
             return np.asarray((columns.T @ polynomial.coefficients).view(values.dtype))
 
         return self._claim(
@@ -139,6 +133,5 @@ class Regression(Method):
             unbiased=True,
             has_holes=not known.all(),
             spread=carriers / n if carriers > 4 else 0.0,
-            peak_node=edges[sizes[:, 0].argmax()] % 1,
-            rule=kept.of_grid(problem, self.transform, lambda: (edges, weights), None),
+            rule=partial(kept.of_grid, edges, weights),
         )

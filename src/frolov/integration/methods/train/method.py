@@ -11,9 +11,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from frolov.integration.core.axes import EPS
 from frolov.integration.core.grids import FIT
-from frolov.integration.evaluation.samples import Sample, joined, on_grid, rows_of
-from frolov.integration.methods.estimate import EPS, Claim, Tails
+from frolov.integration.evaluation.samples import Sample, joined
+from frolov.integration.methods.estimate import Claim, Tails
 from frolov.integration.methods.gauss.check import Check
 from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Grid
 from frolov.integration.methods.method import NEAR, Job
@@ -101,7 +102,7 @@ class Train(Grid):
         return []
 
     def _grown(self, growth: float, threshold: float, components: int) -> list[Stage]:
-        d, panels = len(self.axes), self.transform.chain[0].panels
+        d, panels = len(self.axes), self.transform.split.panels
         if self.last is None:
             first = (Line(axis, _FIRST_ORDER, panels.get(j, 1)) for j, axis in enumerate(self.axes))
             return [
@@ -136,7 +137,7 @@ class Train(Grid):
         return replace(train, last=_Pass(cores, outcomes, threshold, validation, followed))
 
     def _sample(self, job: Job, edges: Floats) -> Sample:
-        return on_grid(job.problem, self.transform, job.workers, rows_of(edges), len(edges))
+        return job.on_grid(self.transform, edges)
 
     def _validated(
         self, job: Job, cores: Cores, even: Floats, known: Sample, more: int
