@@ -6,7 +6,8 @@ import numpy as np
 
 from frolov.integration.core.tolerance import Tolerance
 from frolov.integration.evaluation.seen import Extremes, Ranges, Seen
-from frolov.integration.judge.evidence import Evidence
+from frolov.integration.evaluation.workers import Workers
+from frolov.integration.judge.context import Context, Values
 from frolov.integration.judge.verdict import judge
 from frolov.integration.maps.cuts import Cuts
 from frolov.integration.maps.transform import Transform
@@ -35,6 +36,13 @@ def claim(value, error, n=10**5, precision=1e-15, **changes):
     return replace(Claim(*sizes, n, PLAIN, "sobol", 1, agreed=sizes[2], **usual), **changes)
 
 
+def context(problem=PROBLEM, used=0, budget=2**24, seconds=np.inf, samples=(), seen=None, **more):
+    workers = Workers(1, budget, print, seconds)
+    workers.used = used
+    values = Values(seen, {(k, False): (each, 1) for k, each in enumerate(samples)})
+    return Context(problem, workers, np.random.default_rng(0), TOLERANCE, evaluated=values, **more)
+
+
 def verdict(claim, evidence=None):
     with np.errstate(all="ignore"):
-        return judge(claim, evidence or Evidence(PROBLEM), TOLERANCE)
+        return judge(claim, evidence or context())

@@ -5,22 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from claims import CUT, FITTED, PROBLEM, claim, seen, verdict
+from claims import CUT, FITTED, PROBLEM, claim, context, seen, verdict
 from kinds import covered, cube
 
 from frolov import Result, integrate
 from frolov.integration.control.standings import standing
 from frolov.integration.evaluation.seen import Masses
-from frolov.integration.judge.evidence import Evidence, UncutEffort
 from frolov.integration.judge.findings import Findings
 from frolov.integration.judge.landscape import Landscape, Mode
 from frolov.integration.methods.estimate import Lack, Surprise, Tails, Term
 
-NOTHING, NONE = Evidence(PROBLEM), np.zeros(1)
+NOTHING, NONE = context(), np.zeros(1)
 
 
 def against(*claims, **more):
-    return Evidence(PROBLEM, rivals=[verdict(each) for each in claims], **more)
+    return context(rivals=[verdict(each) for each in claims], **more)
 
 
 def test_a_sound_claim_converges_and_is_left_as_it_is():
@@ -34,7 +33,7 @@ FAULTS = {
     Term.RULE: (claim(1, 1e-3), NOTHING),
     Term.ROUNDING: (claim(1, 1e-9, precision=1e-4), NOTHING),
     Term.TAIL: (claim(1, 1e-9, tails=Tails(NONE + 1e-3, NONE)), NOTHING),
-    Term.UNREACHED: (claim(1, 1e-9), Evidence(PROBLEM, samples=[SPOT])),
+    Term.UNREACHED: (claim(1, 1e-9), context(samples=[SPOT])),
     Term.DISAGREEMENT: (claim(1, 1e-9), against(claim(2, 1e-3, transform=FITTED))),
 }
 
@@ -66,21 +65,19 @@ def test_a_heavy_tail_is_covered_where_the_replicates_fall_short():
 
 def test_mass_that_the_rules_own_nodes_would_have_met_is_not_unreached():
     low = SPOT._replace(log_heights=np.log([[0.25]]))
-    assert verdict(claim(1, 1e-9), Evidence(PROBLEM, samples=[low])).converged
+    assert verdict(claim(1, 1e-9), context(samples=[low])).converged
 
 
 def test_a_mass_that_one_place_stands_for_may_be_many_times_larger():
     many = Masses(
         np.zeros((100, 1)), np.full((100, 1), np.log(1e4)), np.full((100, 1), np.log(1e-5))
     )
-    one, hundred = (
-        verdict(claim(1, 0), Evidence(PROBLEM, samples=[m])).error for m in (SPOT, many)
-    )
+    one, hundred = (verdict(claim(1, 0), context(samples=[m])).error for m in (SPOT, many))
     assert 5e-3 < one < 1e-2 and 1e-3 < hundred < 1.5e-3
 
 
 def test_a_sample_of_an_uncut_indicator_is_never_better_than_one_node():
-    evidence = Evidence(replace(PROBLEM, is_indicator=True))
+    evidence = context(replace(PROBLEM, is_indicator=True))
     assert verdict(claim(1, 1e-9, n=10**5), evidence).error >= 1e-5
     assert verdict(claim(1, 1e-9, transform=CUT), evidence).error < 1e-8
 
@@ -90,17 +87,17 @@ def test_a_poor_sample_is_bounded_only_by_a_top_that_was_reached():
     for is_top in True, False:
         mode = Mode(np.zeros(1), 0, np.ones(1), 0, is_top=is_top)
         findings = Findings({0: Landscape((mode,))})
-        evidence = Evidence(PROBLEM, findings=findings, is_for_the_result=True)
+        evidence = context(findings=findings, is_for_the_result=True)
         assert np.isfinite(verdict(poor, evidence).error) == is_top
     rare = claim(1e-20, 2e-20, tails=poor.tails, seen=seen(0, 1e-18))
-    evidence = Evidence(replace(PROBLEM, is_indicator=True), is_for_the_result=True)
+    evidence = context(replace(PROBLEM, is_indicator=True), is_for_the_result=True)
     assert verdict(rare, evidence).error >= 1
 
 
 def test_equal_values_leave_room_for_another_that_was_seen_elsewhere():
     flat = claim(1, 0, seen=seen(1, 1))
-    assert verdict(flat, Evidence(PROBLEM, seen=seen(1, 1))).converged
-    judged = verdict(flat, Evidence(PROBLEM, seen=seen(0, 1)))
+    assert verdict(flat, context(seen=seen(1, 1))).converged
+    judged = verdict(flat, context(seen=seen(0, 1)))
     assert judged.terms[Term.UNREACHED] >= 3 / flat.n
 
 
@@ -114,7 +111,7 @@ UNCONFIRMED = {
     "a grid's surprise": (claim(1, 1e-9), against(SURPRISED), Lack.POINTS),
     "a cut alone": (
         claim(1, 1e-9, transform=CUT),
-        Evidence(PROBLEM, uncut=UncutEffort(can_grow=True)),
+        context(uncut=(0, True)),
         Lack.UNCUT_ESTIMATE,
     ),
 }
@@ -128,7 +125,7 @@ def test_a_small_error_does_not_converge_without_its_confirmation(name):
 
 
 def test_a_rough_uncut_estimate_confirms_a_cut():
-    evidence = against(claim(1.01, 0.03), uncut=UncutEffort(can_grow=True))
+    evidence = against(claim(1.01, 0.03), uncut=(0, True))
     assert verdict(claim(1, 1e-9, transform=CUT), evidence).converged
 
 
@@ -193,8 +190,7 @@ def test_the_command_shows_the_terms(frolov):
 
 @pytest.mark.parametrize(("error", "is_confirmed"), [(0.5, True), (3, False)])
 def test_at_the_end_of_the_budget_a_cut_needs_an_uncut_order_of_magnitude(error, is_confirmed):
-    effort = UncutEffort(500, 2000, can_grow=False)
-    evidence = Evidence(PROBLEM, rivals=[verdict(claim(1, error))], uncut=effort)
+    evidence = context(rivals=[verdict(claim(1, error))], uncut=(500, False), used=2500)
     assert verdict(claim(1, 1e-9, transform=CUT), evidence).converged == is_confirmed
 
 

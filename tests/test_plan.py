@@ -2,17 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from types import SimpleNamespace
 
-import numpy as np
 import pytest
-from claims import CUT, FITTED, PLAIN, PROBLEM, TOLERANCE, claim, verdict
+from claims import CUT, FITTED, PLAIN, claim, context, verdict
 
 from frolov.integration.control import plan
 from frolov.integration.control.state import Runner, State
-from frolov.integration.evaluation.workers import Workers
-from frolov.integration.judge.evidence import Evidence, UncutEffort
-from frolov.integration.methods.method import Job
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -35,7 +30,7 @@ class Stated:
 class Priced:
     evaluations: float
 
-    def price(self, job, context):
+    def price(self, context):
         return self.evaluations
 
 
@@ -44,17 +39,11 @@ def runner(step, error=None, spent=0, map=0):
     return Runner(Stated(step), map, found, spent, steps=2 * bool(spent))
 
 
-def job_after(used, seconds=math.inf, budget=2**24, **more):
-    workers = Workers(1, budget, print, seconds)
-    workers.used = used
-    return Job(PROBLEM, workers, np.random.default_rng(0), TOLERANCE, **more)
-
-
 def next_actor(*runners, price=math.inf, best=None, **more):
     """The index of the runner that is chosen, "search", or None."""
     state = State("auto", (Priced(price),), (PLAIN, FITTED), runners, best=best)
-    job = job_after(sum(each.spent for each in runners), **more)
-    actor = plan.next_actor(state, job, SimpleNamespace(closing=state.is_final or job.settled))
+    job = context(used=sum(each.spent for each in runners), best=best, **more)
+    actor = plan.next_actor(state, job)
     return "search" if isinstance(actor, Priced) else actor and runners.index(actor)
 
 
@@ -64,7 +53,7 @@ LEADER = runner(10_000, 1e-5, spent=30_000)
 def test_the_rate_is_the_power_by_which_the_error_has_fallen():
     steady = runner(10, 1e-4, spent=2400)
     assert steady.rate == pytest.approx(2)
-    assert steady.to_go(job_after(2400)) == pytest.approx(24_000 - 2400, rel=1e-3)
+    assert steady.to_go(context(used=2400)) == pytest.approx(24_000 - 2400, rel=1e-3)
 
 
 def test_a_due_search_comes_before_any_follower_and_before_the_end():
@@ -79,7 +68,7 @@ def test_the_race_ends_with_the_tolerance_or_with_the_budget():
 
 
 def test_a_cut_that_meets_the_tolerance_gets_an_uncut_sample():
-    evidence = Evidence(PROBLEM, uncut=UncutEffort(can_grow=True))
+    evidence = context(uncut=(0, True))
     grid = replace(LEADER, method=Stated(10, follows_the_mass=False))
     assert next_actor(grid, runner(500), best=verdict(claim(1, 1e-9, transform=CUT), evidence)) == 1
 
@@ -89,10 +78,6 @@ def test_a_failed_grid_is_followed_by_a_sample_before_any_search():
     grid = Runner(Stated(10, follows_the_mass=False), 0, failed, 100)
     assert next_actor(grid, runner(500), price=0, best=failed) == 1
     assert next_actor(grid, runner(500), price=0, best=failed, seconds=10) == 1
-
-
-def test_a_budget_that_only_has_to_be_spent_goes_to_the_plain_map():
-    assert next_actor(replace(LEADER, map=1), runner(10**6), settled=True) == 1
 
 
 def test_a_new_map_gets_its_pilot_before_a_cheap_search():
@@ -127,7 +112,7 @@ def test_the_highest_rate_leads_and_not_the_least_error():
 
 def test_a_contradicted_runner_loses_the_lead():
     small, large = claim(1, 1e-5, n=30_000), claim(2, 1e-2, n=60_000)
-    refuted = verdict(small, Evidence(PROBLEM, rivals=[verdict(large)]))
+    refuted = verdict(small, context(rivals=[verdict(large)]))
     assert refuted.is_contradicted
     rival = runner(10**5, 2.0, spent=60_000)
     assert next_actor(replace(LEADER, method=Stated(10**5), verdict=refuted), rival) == 1
@@ -139,7 +124,7 @@ def test_a_leader_that_is_nearly_done_is_not_held_up():
 
 
 def test_no_follower_takes_what_the_leader_needs_to_finish():
-    needed = LEADER.to_go(job_after(30_000))
+    needed = LEADER.to_go(context(used=30_000))
     assert next_actor(LEADER, runner(7400), budget=30_000 + int(needed) + 15_000) == 1
     assert next_actor(LEADER, runner(7400), budget=30_000 + int(needed) + 14_000) == 0
     assert next_actor(LEADER, runner(3000), budget=30_000 + int(needed)) == 1

@@ -15,7 +15,7 @@ from frolov.integration.control.report import Names
 from frolov.integration.control.state import State
 from frolov.integration.finders.breaks.hint_finder import Hints
 from frolov.integration.finders.breaks.operations import Operations
-from frolov.integration.finders.mass.failure_proposals import CrossEntropy, DesignPoints
+from frolov.integration.finders.mass.failure_proposals import DesignPoints
 from frolov.integration.maps import routes
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.integrand import Problem
@@ -143,7 +143,7 @@ class _Failure(Integral):
     def steps(self, job: Job) -> Iterator[Self]:
         fails = job.problem.f
         assert isinstance(fails, _Fails)
-        finders = DesignPoints(fails.margin), Operations(), Hints(), CrossEntropy(fails.margin)
+        finders = DesignPoints(fails.margin), Operations(), Hints()
         state = self.state or State.initial(job, self.method, finders)
         return Integral.steps(replace(self, state=state), job)
 

@@ -65,15 +65,13 @@ class Summary(Goal):
             if self.moments is None:
                 for state in race.steps(state, job, finders_only=True):  # noqa: B020
                     yield replace(self, state=state)
-                transform = state.best.transform if state.best else state.maps[-1]
                 size = min(_PILOT, _FOR_A_SAMPLE * job.workers.left)
-                pilot = draws.weighted(job, transform, size)
+                pilot = draws.weighted(job, state.maps[-1], size)
                 moments = _centred(job.problem, self.quantity, pilot)
                 if moments.fault:
                     job.workers.cut_to(2 * job.workers.used + FOR_A_FAULT)
                 self = replace(self, moments=moments, pilot=pilot)
-                # It has no estimate yet, so an interruption falls back on the state before.
-                state = state.restarted(self.raced(job), transform)
+                state = state.restarted(self.raced(job), moments)
             for state in race.steps(state, self.raced(job)):  # noqa: B020
                 self = replace(self, state=state, modes=None)
                 yield self

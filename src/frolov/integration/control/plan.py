@@ -10,7 +10,8 @@ from collections.abc import Sequence
 
 from frolov.integration.control.state import Runner, State
 from frolov.integration.core.tolerance import RESOLVED
-from frolov.integration.finders.finder import Context, Finder
+from frolov.integration.finders.finder import Finder
+from frolov.integration.judge.context import Context
 from frolov.integration.methods.estimate import Lack
 from frolov.integration.methods.method import Job
 
@@ -24,20 +25,18 @@ _PILOT = 1 / 4  # of all that has been spent, for a method that has not been tri
 _FOR_A_SEARCH = 1 / 16  # of the budget; a small one would otherwise go into searches
 
 
-def next_actor(state: State, job: Job, context: Context) -> Finder | Runner | None:
+def next_actor(state: State, job: Context) -> Finder | Runner | None:
     """The first of these steps that applies. None ends the race."""
-    price, finder = _cheapest_search(state, job, context)
+    price, finder = _cheapest_search(state, job)
     able = [runner for runner in state.runners if runner.cost(job) < math.inf]
     ranked, pilot = ranking(able, job), _pilot_of_a_new_map(state, job, able)
     # A pilot may make a search needless, and leaves an estimate if the search takes all the time.
-    if pilot and state.verdicts and not context.closing:
+    if pilot and state.verdicts and not job.closing:
         return pilot
     if not price:
         return finder
-    if state.is_final:
+    if job.closing:
         return _uncut_sample(state, able) or _unfinished_lines(state, job, able)
-    if job.settled:  # the plain map's simplest method takes the least time for a point
-        return min(reversed(able), key=lambda runner: runner.map, default=None)
     if pilot or not ranked:
         return pilot or min(able, key=lambda runner: runner.cost(job), default=None)
     most = _beside_the_leader(ranked[0], job)
@@ -47,9 +46,9 @@ def next_actor(state: State, job: Job, context: Context) -> Finder | Runner | No
     return follower if follower and follower.cost(job) <= most else ranked[0]
 
 
-def due_search(state: State, job: Job, context: Context) -> Finder | Runner | None:
+def due_search(state: State, job: Context) -> Finder | Runner | None:
     """In place of `next_actor`, for a call that needs a map before it can set up its integrand."""
-    price, finder = _cheapest_search(state, job, context)
+    price, finder = _cheapest_search(state, job)
     return finder if price <= _for_a_search(job) else None
 
 
@@ -58,9 +57,9 @@ def _for_a_search(job: Job) -> float:
     return min(job.workers.used / 2, _FOR_A_SEARCH * job.workers.budget)
 
 
-def _cheapest_search(state: State, job: Job, context: Context) -> tuple[float, Finder]:
+def _cheapest_search(state: State, job: Context) -> tuple[float, Finder]:
     """Its price, which is 0 if it is due, and its finder."""
-    return min(((f.price(job, context), f) for f in state.finders), key=lambda pair: pair[0])
+    return min(((f.price(job), f) for f in state.finders), key=lambda pair: pair[0])
 
 
 def _beside_the_leader(leader: Runner, job: Job) -> float:

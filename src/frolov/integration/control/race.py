@@ -9,12 +9,11 @@ from frolov.integration.control.standings import judged, standing
 from frolov.integration.control.state import Runner, State
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.clock import OutOfTimeError
-from frolov.integration.finders.finder import Context, Finder
+from frolov.integration.finders.finder import Finder
+from frolov.integration.judge.context import Context
 from frolov.integration.judge.unreached import missed_places
-from frolov.integration.methods import registry
 from frolov.integration.methods.method import Job
 
-_AVERAGED = 2048  # nodes whose rounding errors average out
 _LEADS = 8  # places with missed mass that a method follows in one step
 _MOSTLY_EMPTY = 1 / 16  # of a step's nodes; if fewer lie in the domain, all count as spent
 _FOR_THE_RULES = 1 / 2  # of the budget that is left, which no search may touch
@@ -24,68 +23,42 @@ def steps(state: State, job: Job, finders_only: bool = False) -> Iterator[State]
     """The state after each step, until the race ends, or until no search is due any more."""
     with suppress(OutOfTimeError):  # the step is lost, and the report names the time limit
         while True:
-            job = informed(job, state)
             state = state.joined_by(job, [])  # a longer race may suit more methods
-            context = _context(state, job)
-            actor = (due_search if finders_only else next_actor)(state, job, context)
+            job = state.context(job)
+            actor = (due_search if finders_only else next_actor)(state, job)
             if actor is None:
                 return
             with job.workers.timed(binding=state.best is not None):  # time waits for an estimate
                 if isinstance(actor, Runner):
                     state = _run(state, job, actor)
                 else:
-                    state = _search(state, job, actor, context)
+                    state = _search(state, job, actor)
             yield state
 
 
 def resumed(state: State, job: Job) -> State:
     """For another tolerance or budget, which may suit more methods. Nothing is evaluated."""
-    job = informed(job, state)
     runners = tuple(
         replace(runner, method=runner.method.resumed(job), failure=None) for runner in state.runners
     )
     return judged(replace(state, runners=runners).joined_by(job, []), job, everyone=True)
 
 
-def informed(job: Job, state: State) -> Job:
-    """The job, with the facts from the race that methods plan their steps by."""
-    best, problem = state.best, job.problem
-    if problem.found_breaks is not state.findings.breaks:
-        job = replace(job, problem=replace(problem, found_breaks=state.findings.breaks))
-    is_exact = bool(best and best.is_checked and best.n >= _AVERAGED and best.is_exhausted)
-    surprises = [s for v in state.verdicts if (s := v.claim.surprise) and len(s.places)]
-    settled = is_exact and not state.is_final
-    return replace(job, flaw=state.findings.flaw, surprises=surprises, settled=settled)
+def _search(state: State, context: Context, finder: Finder) -> State:
+    with context.workers.reserving(_FOR_THE_RULES * context.workers.left):
+        found = finder.propose(context)
+    finders = filter(None, (found.finder if old is finder else old for old in state.finders))
+    values = state.values.joined_by(context.workers.seen)
+    state = replace(state, finders=tuple(finders), values=values, findings=found.findings)
+    return judged(state.joined_by(context, found.maps), context, everyone=True)
 
 
-def _context(state: State, job: Job) -> Context:
-    best, whole = state.best, (v for v in state.verdicts if not v.transform.is_split)
-    return Context(
-        best,
-        min((v for v in whole if v.claim.unbiased), key=lambda v: v.score, default=None),
-        state.maps,
-        state.evidence(job),
-        closing=job.settled or state.is_final,
-        surveyor=registry.surveyor(state.method, job.domain.d, job.workers.budget),
-    )
-
-
-def _search(state: State, job: Job, finder: Finder, context: Context) -> State:
-    with job.workers.reserving(_FOR_THE_RULES * job.workers.left):
-        found = finder.propose(job, context)
-    finders = tuple(found.finder if old is finder else old for old in state.finders)
-    state = replace(state, finders=finders, values=state.values.joined_by(job.workers.seen))
-    state = state.having_found(found.findings, job)
-    state = state.joined_by(informed(job, state), found.maps, found.trials)
-    return judged(state, job, everyone=True)
-
-
-def _run(state: State, job: Job, runner: Runner) -> State:
+def _run(state: State, job: Context, runner: Runner) -> State:
     index, workers = state.runners.index(runner), job.workers
     used = workers.used
     nodes = runner.cost(job) / runner.method.transform.cost
     if runner.method.follows_leads and runner.method.claim:
-        job = replace(job, leads=[missed_places(runner.method.claim, state.evidence(job))[:_LEADS]])
+        job = replace(job, leads=[missed_places(runner.method.claim, job)[:_LEADS]])
     try:
         method = runner.method.advanced(job)
     except UndefinedError as error:

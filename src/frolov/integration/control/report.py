@@ -1,6 +1,7 @@
 """The outcome of a race: the final verdict, and the words that name its cause and remedy."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from frolov.integration.control.standings import MUCH, judged
 from frolov.integration.control.state import State
 from frolov.integration.core.tolerance import worst_ratio
-from frolov.integration.judge.evidence import Evidence
+from frolov.integration.judge.context import Context
 from frolov.integration.judge.verdict import HARDLY_A_DIGIT, judge, may_diverge
 from frolov.integration.methods.estimate import Estimate, Lack, Term, Verdict
 from frolov.integration.methods.method import Job
@@ -42,15 +43,15 @@ def report(state: State, job: Job, names: Names, modes: int | None = None) -> Re
         raise next(causes, small)
     has_ended_early = job.workers.left > 3 * job.workers.used and job.workers.clock.left > 0
     late = job.workers.is_short_of_time and not (best.converged or has_ended_early)
-    evidence = state.evidence(job)._replace(is_for_the_result=True)
+    context = replace(state.context(job), is_for_the_result=True)
     if not best.converged:
         rivals = judged(state, job, everyone=True).verdicts
-        best = judge(best.claim, evidence._replace(rivals=rivals), job.tolerance)
+        best = judge(best.claim, replace(context, rivals=rivals))
     if late:
         names = names._replace(max_evals="max_seconds")
     elif has_ended_early and state.method != "auto":  # a larger budget would not help that method
         names = names._replace(max_evals="")
-    words = [_outcome(best, evidence, job, names)]
+    words = [_outcome(best, context, names)]
     if modes := len(state.findings.modes) if modes is None else modes:
         words.append("1 mode was found" if modes == 1 else f"{modes} modes were found")
     words += _remarks(best, state, job, names)
@@ -58,9 +59,9 @@ def report(state: State, job: Job, names: Names, modes: int | None = None) -> Re
     return Report([*state.history[:-1], (job.workers.used, best)], best, message)
 
 
-def _outcome(best: Verdict, evidence: Evidence, job: Job, names: Names) -> str:
-    tolerance, evals, more = job.tolerance, job.runs, _if("raise {}", names.max_evals)
-    if not (best.absolute.any() or best.terms[Term.UNREACHED].any() or evidence.findings.modes):
+def _outcome(best: Verdict, context: Context, names: Names) -> str:
+    tolerance, evals, more = context.tolerance, context.runs, _if("raise {}", names.max_evals)
+    if not (best.absolute.any() or best.terms[Term.UNREACHED].any() or context.findings.modes):
         logarithm = _if("pass its logarithm with {} if it underflows", names.log)
         return (
             f"the integrand was zero at every point, of {evals} tried; if it has mass somewhere, "
@@ -70,7 +71,7 @@ def _outcome(best: Verdict, evidence: Evidence, job: Job, names: Names) -> str:
         text = "the tolerance is met"
         if tolerance.is_met_as_zero(best):
             text += "; an integral is zero to within the rounding of its terms"
-        if not best.absolute[: job.problem.judged].all():
+        if not best.absolute[: context.problem.judged].all():
             text += "; a component was zero at every point"
         return text
     if not np.isfinite(best.value).all():
@@ -82,20 +83,20 @@ def _outcome(best: Verdict, evidence: Evidence, job: Job, names: Names) -> str:
         return f"the tolerance is zero, so the work went on for {evals} evaluations"
     if tolerance.is_reached(best) and not tolerance.is_met(best):
         kind, remedy = "float64 here", f"raise {names.rtol} or {names.atol}"
-        if job.problem.precision == np.finfo(np.float32).eps:
+        if context.problem.precision == np.finfo(np.float32).eps:
             kind, remedy = "the integrand's single precision", f"{remedy}, or use float64"
-        elif job.problem.precision:
+        elif context.problem.precision:
             kind, remedy = "the integrand's values", f"{remedy}, or have it give more digits"
         return f"the tolerance is below the rounding error of {kind}; {remedy}"
     text = f"the tolerance is not met after {evals} evaluations"
     if tolerance.is_met(best):
         return f"{text}: too few independent nodes confirm the error estimate" + _if("; {}", more)
-    term = _largest_term(best, job)
-    cause, hint = _cause(term, best, evidence, names)
+    term = _largest_term(best, context)
+    cause, hint = _cause(term, best, context, names)
     cause = f"the largest error term is '{term}'" + _if(", and {}", cause)
     if best.relative(np.where(best.absolute > 0, best.error, 0)) > HARDLY_A_DIGIT:
         doubt = "the integral may not exist, or only as a principal value, which is out of scope; "
-        doubt = (doubt + "if it does, ") * may_diverge(best, evidence)
+        doubt = (doubt + "if it does, ") * may_diverge(best, context)
         remedy = _either("narrow the limits around its mass" * bool(names.points), hint, more)
         return f"{text}, and hardly a digit is right; {cause}: {doubt}{remedy}"
     if term is Term.RULE and tolerance.may_be_zero(best) and not tolerance.atol:
@@ -114,13 +115,13 @@ def _largest_term(best: Verdict, job: Job) -> Term:
     return max(best.terms, key=lambda term: best.terms[term][worst])
 
 
-def _cause(term: Term, best: Verdict, evidence: Evidence, names: Names) -> tuple[str, str]:
+def _cause(term: Term, best: Verdict, context: Context, names: Names) -> tuple[str, str]:
     """What makes the term large, and the hint that would help; each is empty if none is known."""
-    problem, findings, tails = evidence.problem, evidence.findings, best.claim.tails
+    problem, findings, tails = context.problem, context.findings, best.claim.tails
     if term is Term.ROUNDING:
         return "float64 or the integrand has too few digits", ""
     if term is Term.DISAGREEMENT:
-        feature = "singular point" if may_diverge(best, evidence) else "peak"
+        feature = "singular point" if may_diverge(best, context) else "peak"
         hint = _if(f"give any {feature} in {{}}", names.points)
         return "another rule gives a different value", hint
     if term is Term.UNREACHED:

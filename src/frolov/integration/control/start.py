@@ -11,7 +11,6 @@ from itertools import takewhile
 
 import numpy as np
 
-from frolov.integration.control.race import informed
 from frolov.integration.control.standings import judged
 from frolov.integration.control.state import Runner, State
 from frolov.integration.core.engine import LINE_DIMENSIONS, SOLE_ROW, Core, Purpose
@@ -23,7 +22,7 @@ from frolov.integration.evaluation.workers import RandomRule
 from frolov.integration.finders.mass.mode_finder import is_peaked, is_wide
 from frolov.integration.finders.mass.rays import rises_somewhere
 from frolov.integration.judge.confirmation import points_for_atoms
-from frolov.integration.judge.evidence import Values
+from frolov.integration.judge.context import Values
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.adaptive import Adaptive
 from frolov.integration.methods.estimate import Estimate
@@ -167,7 +166,7 @@ class Start:
         is_done = core.is_finished[0] and not core.lines  # by a grid
         for index, runner in enumerate(state.runners):
             method = runner.method
-            job, purpose = informed(job, state), Purpose.GRID
+            job, purpose = state.context(job), Purpose.GRID
             if isinstance(method, Tensor) and core.coefficients is not None:
                 method = method.having(
                     job, core.ladder, core.coefficients, shift, core.is_compared[0]

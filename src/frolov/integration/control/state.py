@@ -10,30 +10,31 @@ import numpy as np
 
 from frolov.integration.core.axes import EPS
 from frolov.integration.evaluation.caller import UndefinedError
-from frolov.integration.evaluation.seen import Masses
 from frolov.integration.finders.breaks.hint_finder import Hints
 from frolov.integration.finders.breaks.operations import Operations
 from frolov.integration.finders.breaks.roughness import Roughness
 from frolov.integration.finders.failed_regions import FailedRegions
-from frolov.integration.finders.finder import Finder, Trial
+from frolov.integration.finders.finder import Finder
+from frolov.integration.finders.mass.bending import Bends
 from frolov.integration.finders.mass.hierarchy import Hierarchy
 from frolov.integration.finders.mass.mode_finder import Modes
 from frolov.integration.finders.mass.rare_regions import RareRegions
 from frolov.integration.finders.poles.singularities import Singularities
 from frolov.integration.finders.rotation import Rotation
-from frolov.integration.judge.evidence import Evidence, UncutEffort, Values
+from frolov.integration.judge.context import Context, Values
 from frolov.integration.judge.findings import Findings, with_factors
 from frolov.integration.judge.verdict import judge
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import registry
 from frolov.integration.methods.estimate import Claim, Estimate, Verdict
 from frolov.integration.methods.method import Job, Method, RandomMethod
+from frolov.integration.problem.moments import Moments
 
 _FIRST_DIGIT = 24  # evaluations; with about so many, any method's error is as large as ∫|f|
 
 
 def usual_finders(modes_expected: bool = False) -> tuple[Finder, ...]:
-    of_mass = RareRegions(), Modes(modes_expected), Hierarchy(modes_expected)
+    of_mass = RareRegions(), Modes(modes_expected), Bends(), Hierarchy(modes_expected)
     return Hints(), *of_mass, Rotation(), Roughness(), Operations(), Singularities()
 
 
@@ -57,8 +58,8 @@ class Runner:
 
     @property
     def size(self) -> float:
-        """The evaluations behind its estimate, which may be a finder's trial."""
-        return max(self.spent, self.verdict.n if self.verdict else 0, 2 * _FIRST_DIGIT)
+        """The evaluations behind its estimate, but enough for a rate."""
+        return max(self.spent, 2 * _FIRST_DIGIT)
 
     @property
     def rate(self) -> float:
@@ -89,7 +90,6 @@ class State:
     runners: tuple[Runner, ...] = ()
     values: Values = field(default_factory=Values)
     findings: Findings = field(default_factory=Findings)
-    known_masses: tuple[Masses, ...] = ()  # those of the findings, for all components
     best: Verdict | None = None
     history: tuple[tuple[int, Estimate], ...] = ()  # the best ones, by the evaluations spent
 
@@ -102,38 +102,29 @@ class State:
     def verdicts(self) -> list[Verdict]:
         return [runner.verdict for runner in self.runners if runner.verdict]
 
-    @property
-    def is_final(self) -> bool:
-        """Whether the best estimate would end the race."""
-        return bool(self.best and self.best.is_final)
-
     def verdict_on(self, claim: Claim, job: Job) -> Verdict:
-        return judge(claim, self.evidence(job), job.tolerance)
+        return judge(claim, self.context(job))
 
-    def joined_by(self, job: Job, maps: Sequence[Transform], trials: Sequence[Trial] = ()) -> Self:
+    def joined_by(self, job: Job, maps: Sequence[Transform]) -> Self:
         """With a runner for each suitable method under each map. None of them evaluates yet."""
-        runners, entered = [], {(runner.map, type(runner.method)) for runner in self.runners}
-        for index, transform in enumerate((*self.maps, *maps)):
-            tried = {type(t.method): t for t in trials if t.method.transform is transform}
-            for kind in registry.entrants(self.method, job, transform):
-                if trial := tried.get(kind):  # type: ignore[arg-type]
-                    runners.append(Runner(trial.method, index, trial.verdict))
-                elif (index, kind) not in entered:
-                    runners.append(Runner(kind.started(job, transform), index))
-        return replace(self, maps=(*self.maps, *maps), runners=(*self.runners, *runners))
+        maps, entered = (*self.maps, *maps), {(r.map, type(r.method)) for r in self.runners}
+        runners = (
+            Runner(kind.started(job, transform), index)
+            for index, transform in enumerate(maps)
+            for kind in registry.entrants(self.method, job, transform)
+            if (index, kind) not in entered
+        )
+        return replace(self, maps=maps, runners=(*self.runners, *runners))
 
     def with_runner(self, index: int, runner: Runner) -> Self:
         return replace(self, runners=(*self.runners[:index], runner, *self.runners[index + 1 :]))
 
-    def having_found(self, findings: Findings, job: Job) -> Self:
-        return replace(self, findings=findings, known_masses=findings.masses(job.problem))
-
-    def restarted(self, job: Job, leading: Transform) -> Self:
-        """For a problem with the same mass and more components: it keeps all but the runners."""
-        pools = {k: (with_factors(m, job.problem), n) for k, (m, n) in self.values.pools.items()}
-        fresh = replace(self, maps=(), runners=(), values=Values(None, pools), best=None)
-        maps = sorted(self.maps[1:], key=lambda transform: transform.group == leading.group)
-        return fresh.having_found(self.findings, job).joined_by(job, [self.maps[0], *maps])
+    def restarted(self, job: Job, moments: Moments) -> Self:
+        """For a density's moments, which have its mass: it keeps all but the runners."""
+        pools = {k: (with_factors(m, moments), n) for k, (m, n) in self.values.pools.items()}
+        findings = replace(self.findings, moments=moments)
+        fresh = replace(self, runners=(), values=Values(None, pools), findings=findings)
+        return fresh.joined_by(job, [])
 
     def provisional(self, job: Job) -> Self:
         """For a race that is cut short. An unchecked grid is the best, if there is nothing else."""
@@ -143,25 +134,24 @@ class State:
         verdicts = (self.verdict_on(claim, job) for claim in claims)
         return replace(self, best=min(verdicts, key=lambda verdict: verdict.score, default=None))
 
-    def evidence(self, job: Job) -> Evidence:
-        workers = job.workers
-        return Evidence(
-            job.problem,
-            workers.budget - workers.failures.repeated,
-            self.values.seen,
-            [masses for masses, _ in self.values.pools.values()],
-            self.known_masses,
-            self.verdicts,
-            self._uncut_effort(job),
-            self.findings,
-            job.tolerance.points_to_confirm,
-            workers.failures.doubt_in_a_mean,
-            workers.failures.are_many,
+    def context(self, job: Job) -> Context:
+        """The job with all that the race knows. Methods plan their steps by some of it too."""
+        problem, findings, verdicts = job.problem, self.findings, self.verdicts
+        if problem.found_breaks is not findings.breaks:
+            problem = replace(problem, found_breaks=findings.breaks)
+        has_a_cut = any(transform.is_cut for transform in self.maps)
+        whole = [runner for runner in self.runners if has_a_cut and runner.samples_the_whole]
+        return Context(
+            problem,
+            job.workers,
+            job.rng,
+            job.tolerance,
+            flaw=findings.flaw,
+            surprises=[s for v in verdicts if (s := v.claim.surprise) and len(s.places)],
+            evaluated=self.values,
+            findings=findings,
+            maps=self.maps,
+            rivals=verdicts,
+            best=self.best,
+            uncut=(sum(r.spent for r in whole), any(r.cost(job) < math.inf for r in whole)),
         )
-
-    def _uncut_effort(self, job: Job) -> UncutEffort:
-        if not any(transform.is_cut for transform in self.maps):
-            return UncutEffort()
-        whole = [runner for runner in self.runners if runner.samples_the_whole]
-        spent, can_grow = sum(r.spent for r in whole), any(r.cost(job) < math.inf for r in whole)
-        return UncutEffort(spent, job.workers.used - spent, can_grow)

@@ -7,7 +7,7 @@ walk to that region's edge, since a search may have met it only far out, and bou
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,7 +16,8 @@ from scipy import special
 from frolov.integration.evaluation.caller import Caller
 from frolov.integration.evaluation.failures import oblique
 from frolov.integration.evaluation.undefined import last_defined
-from frolov.integration.finders.finder import Context, Finder, Found
+from frolov.integration.finders.finder import Finder, Found
+from frolov.integration.judge.context import Context
 from frolov.integration.judge.findings import MATTERS, FailedRegion
 from frolov.integration.maps import charts, routes
 from frolov.integration.maps.points import Points
@@ -28,26 +29,25 @@ _AROUND = 1e-3 * np.array([1, -1, 2, -2, 3, -3])
 _MARGIN = 30  # the place on the charts' lines that stands for a point on a face
 
 
-@dataclass(frozen=True)
 class FailedRegions(Finder):
-    def price(self, job: Job, context: Context) -> float:
+    def price(self, context: Context) -> float:
         """It is due at once if a point has failed without a substitute.
 
         A box needs it only if failed runs are skipped. Otherwise a rule's own nodes, which reach
         everywhere there, meet the region and end the call.
         """
-        matters = job.problem.skips or job.domain.normal is not None
-        return 0 if matters and context.best and job.workers.failures.unexplained else math.inf
+        matters = context.problem.skips or context.domain.normal is not None
+        return 0 if matters and context.best and context.workers.failures.unexplained else math.inf
 
-    def propose(self, job: Job, context: Context) -> Found:
-        workers, domain, findings = job.workers, job.domain, context.findings
+    def propose(self, context: Context) -> Found:
+        workers, domain, findings = context.workers, context.domain, context.findings
         places = charts.of_points(domain, np.vstack(workers.failures.unexplained), _MARGIN)
         workers.failures = workers.failures._replace(unexplained=())
         # Under a distribution, distances count from the median. Elsewhere any place with a value
         # would do, but the bound is the closer the higher that place is.
         has_a_mode = findings.modes and domain.normal is None
         centre = findings.modes[0].y if has_a_mode else charts.centres(domain)
-        log_size = partial(_log_size, job)
+        log_size = partial(_log_size, context)
         distances, known = np.linalg.norm(places - centre, axis=1), findings.failed_region
         for row in np.argsort(distances):
             # A known region explains the failures that are farther away, unless it is negligible.
@@ -56,7 +56,7 @@ class FailedRegions(Finder):
                 break
             around = places[row] + np.outer(_AROUND, oblique(domain.d))
             if all(np.isnan(log_size(y)) for y in around):
-                distance, *bounds = _bounded(job, centre, _edge(log_size, centre, places[row]))
+                distance, *bounds = _bounded(context, centre, _edge(log_size, centre, places[row]))
                 known = FailedRegion(min(known.distance, distance), *map(max, known[1:], bounds))
                 break
         return Found(self, replace(findings, failed_region=known))

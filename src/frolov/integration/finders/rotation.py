@@ -5,11 +5,12 @@ The right singular vectors of some gradients are the directions in which the int
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from frolov.integration.finders.finder import Context, Finder, Found
+from frolov.integration.finders.finder import Finder, Found
+from frolov.integration.judge.context import Context
 from frolov.integration.methods.estimate import tie_breakers
 from frolov.integration.methods.method import Job
 from frolov.support.types import Floats
@@ -20,27 +21,24 @@ _STEP = 1e-3  # deviations; single precision still leaves a difference four digi
 _GAIN = 2  # times the largest share that a coordinate has in the gradients, for a direction's
 
 
-@dataclass(frozen=True)
 class Rotation(Finder):
-    done: bool = False
-
-    def price(self, job: Job, context: Context) -> float:
-        domain, cost = job.domain, _GRADIENTS * (job.domain.d + 1)
+    def price(self, context: Context) -> float:
+        domain, cost = context.domain, _GRADIENTS * (context.domain.d + 1)
         is_normal = domain.normal is not None and not domain.flat_axes
-        is_open = not self.done and is_normal and domain.d >= _FEWEST_DIMENSIONS
-        if not is_open or context.findings.landscapes or 4 * cost > job.workers.left:
+        is_open = is_normal and domain.d >= _FEWEST_DIMENSIONS
+        if not is_open or context.findings.landscapes or 4 * cost > context.workers.left:
             return math.inf
         return cost / 4  # it mostly pays, and all that is spent before it is then lost
 
-    def propose(self, job: Job, context: Context) -> Found:
-        gradients = _gradients(job)
+    def propose(self, context: Context) -> Found:
+        gradients = _gradients(context)
         products = gradients.T @ gradients  # its null space has no axes of its own
         shares, axes = np.linalg.eigh(
             products + np.diag(tie_breakers(len(products))) * products.max() / 1e3
         )
         turned = context.maps[0].changed(lambda proposal: replace(proposal, factor=axes[:, ::-1]))
         gains = shares[-1] > _GAIN * products.diagonal().max()
-        return Found(Rotation(True), context.findings, [turned] if gains else [])
+        return Found(None, context.findings, [turned] if gains else [])
 
 
 def _gradients(job: Job) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from frolov.integration.core.tolerance import RESOLVED, ZERO
-from frolov.integration.judge.evidence import Evidence
+from frolov.integration.judge.context import Context
 from frolov.integration.judge.findings import MATTERS
 from frolov.integration.maps.laws import Joint
 from frolov.integration.maps.steps import Steps
@@ -18,38 +18,39 @@ _UNCUT_ERROR = 0.05  # of an uncut estimate that confirms a cut one
 _UNCUT_EFFORT = 1 << 14  # evaluations that such an estimate is given in any case
 
 
-def lack_of(claim: Claim, evidence: Evidence) -> Lack | None:
+def lack_of(claim: Claim, context: Context) -> Lack | None:
     """The first confirmation that the claim lacks, or None if it has them all."""
     # A poor map can blow up ∫|f|, and any integral would then pass for zero.
     is_blown_up = claim.agreed < RESOLVED * claim.absolute
     if not claim.checked or np.any(is_blown_up & (np.abs(claim.value) < ZERO * claim.absolute)):
         return Lack.CHECK
-    if claim.has_holes or evidence.many_have_failed:
+    if claim.has_holes or context.workers.failures.are_many:
         return Lack.VALUES
-    if claim.random_points < points_needed(claim, evidence):
+    if claim.random_points < points_needed(claim, context):
         return Lack.POINTS
-    is_lost = evidence.findings.failed_region.lost(claim) > MATTERS * claim.absolute
+    is_lost = context.findings.failed_region.lost(claim) > MATTERS * claim.absolute
     if is_lost[claim.absolute > 0].any():
         return Lack.VALUES
-    if claim.transform.is_cut and not _has_an_uncut_estimate(evidence):
+    if claim.transform.is_cut and not _has_an_uncut_estimate(context):
         return Lack.UNCUT_ESTIMATE
     return None
 
 
-def points_needed(claim: Claim, evidence: Evidence) -> float:
+def points_needed(claim: Claim, context: Context) -> float:
     """The random points that must stand behind a claim.
 
     A random rule needs more if it looks constant, or if a grid's check has met a surprise. A grid
     sizes its own check. But every rule must meet the rare values of a discrete input.
     """
-    for_atoms = points_for_atoms(evidence.problem.domain)
+    for_atoms = points_for_atoms(context.domain)
     if not claim.unbiased:
         return for_atoms
-    transform, budget = claim.transform, evidence.budget / claim.transform.cost
+    transform, workers = claim.transform, context.workers
+    budget = (workers.budget - workers.failures.repeated) / transform.cost
     constant = transform.is_plain and claim.seen is not None and claim.seen.is_constant
-    surprises = (_to_resolve(claim, rival.claim) for rival in evidence.rivals)
+    surprises = (_to_resolve(claim, rival.claim) for rival in context.rivals)
     wanted = max([FLAT_POINTS * constant, *surprises])
-    usual = min(_FEWEST_POINTS, evidence.points_to_confirm) / min(transform.cost, GROWTH)
+    usual = min(_FEWEST_POINTS, context.tolerance.points_to_confirm) / min(transform.cost, GROWTH)
     return max(min(max(wanted, usual), budget / 4), for_atoms)
 
 
@@ -79,15 +80,14 @@ def _to_resolve(claim: Claim, grid: Claim) -> float:
     return float(points * np.exp(np.fmin(own - other, 0).max()))
 
 
-def _has_an_uncut_estimate(evidence: Evidence) -> bool:
+def _has_an_uncut_estimate(context: Context) -> bool:
     """Whether the whole domain was sampled to a few percent, or as far as the same effort goes.
 
     At the end of the budget, its order of magnitude must do. A named grid has no such sample.
     """
-    uncut = [r for r in evidence.rivals if r.claim.unbiased and not r.transform.is_split]
-    score = min((rival.score for rival in uncut if rival.is_checked), default=None)
-    spent, others, can_grow = evidence.uncut
-    if score is None:
+    sample, (spent, can_grow) = context.uncut_estimate, context.uncut
+    if not (sample and sample.is_checked):
         return not (can_grow or spent)
+    others = context.workers.used - spent
     enough, effort = (_UNCUT_ERROR, max(others, _UNCUT_EFFORT)) if can_grow else (1, others)
-    return score <= enough or spent > effort
+    return sample.score <= enough or spent > effort

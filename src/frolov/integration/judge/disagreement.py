@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from frolov.integration.judge.evidence import Evidence
+from frolov.integration.judge.context import Context
 from frolov.integration.methods.estimate import TELLING, Term, Verdict
 from frolov.support.types import Array, Floats
 
 _CLEAR = 3  # times both errors: a distance that no chance explains
 
 
-def disagreement(own: Verdict, evidence: Evidence) -> Floats:
+def disagreement(own: Verdict, context: Context) -> Floats:
     """The term to add to a verdict that holds all its other terms already."""
-    rivals = [rival for rival in evidence.rivals if rival.claim is not own.claim]
+    rivals = [rival for rival in context.rivals if rival.claim is not own.claim]
     distance = np.zeros(len(own.value))
     for rival in rivals:
         if np.any((gap := own.distance_to(rival)) > own.error):
             refuted = _is_clearly_refuted(own, rival, gap) | _is_a_lighter_cut(own, rival, gap)
             distance = np.fmax(distance, np.where(refuted, gap, 0))
-    if evidence.is_for_the_result and not own.is_checked:
+    if context.is_for_the_result and not own.is_checked:
         return np.asarray(np.fmax(distance, _least_from_checked(own, rivals) - own.error))
     return distance
 

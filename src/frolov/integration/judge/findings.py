@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,10 @@ from frolov.integration.evaluation.seen import Masses, pooled
 from frolov.integration.judge.far_samples import FarSample
 from frolov.integration.judge.landscape import Landscape, Mode, log_mass_of_a_bell
 from frolov.integration.maps import routes
+from frolov.integration.maps.proposal import Proposal
 from frolov.integration.methods.estimate import Estimate
 from frolov.integration.problem.flaw import Flaw
 from frolov.integration.problem.hints import Breaks
-from frolov.integration.problem.integrand import Problem
 from frolov.integration.problem.moments import Moments
 from frolov.support.types import Floats
 
@@ -48,12 +49,18 @@ class Findings:
     design_points: Floats | None = None  # of a failure region, in normal coordinates
     flaw: Flaw | None = None
     failed_region: FailedRegion = field(default_factory=FailedRegion)
+    moments: Moments | None = None  # of a posterior, once its race has begun
 
     @property
     def modes(self) -> list[Mode]:
         """Of the first component that has any, the heaviest first."""
         first = next(iter(self.landscapes.values()), Landscape())
         return sorted(first.modes, key=lambda mode: -mode.log_mass)
+
+    @property
+    def proposals(self) -> tuple[Proposal, ...]:
+        """Of all components."""
+        return sum((landscape.proposals for landscape in self.landscapes.values()), ())
 
     def with_points(self, y: Floats, log_heights: Floats, log_densities: Floats) -> "Findings":
         """With further explored points, which were drawn with these densities."""
@@ -68,17 +75,19 @@ class Findings:
     def with_feature(self, masses: Masses) -> "Findings":
         return replace(self, features=(*self.features, masses))
 
-    def masses(self, problem: Problem) -> tuple[Masses, ...]:
+    @cached_property
+    def masses(self) -> tuple[Masses, ...]:
         """Each is an estimate of its own of where some of the mass lies."""
-        return tuple(with_factors(masses, problem) for masses in self._masses(problem))
+        known = filter(None, (self.sample, *self.features, *self._masses_of_modes()))
+        return tuple(with_factors(each, self.moments) if self.moments else each for each in known)
 
-    def _masses(self, problem: Problem) -> Iterator[Masses]:
-        yield from filter(None, (self.sample, *self.features))
+    def _masses_of_modes(self) -> Iterator[Masses]:
         for component, (modes, _, ended) in self.landscapes.items():
+            assert self.sample
             bells, slopes = ([m for m in c if m.is_a_bell] for c in (modes, ended))
             tops = [(m.y, m.log_height, log_mass_of_a_bell(m.log_height, m.widths)) for m in bells]
             centres = [(*mode.centre, mode.log_mass) for mode in modes if mode.centre]
-            only = np.where(np.arange(problem.searched) == component, 0, -np.inf)
+            only = np.where(np.arange(self.sample.log_masses.shape[1]) == component, 0, -np.inf)
             # Several slopes may lie on one peak, so only the heaviest counts.
             slope = sorted(
                 ((m.y, m.log_height, m.log_mass) for m in slopes), key=lambda row: row[2]
@@ -88,10 +97,10 @@ class Findings:
                 yield Masses(y, log_heights[:, None] + only, log_masses[:, None] + only, y.shape[1])
 
 
-def with_factors(masses: Masses, problem: Problem) -> Masses:
+def with_factors(masses: Masses, problem: Moments) -> Masses:
     """A density's masses, for all components of a posterior's moments."""
     y, log_heights, log_masses, *_ = masses
-    if not isinstance(problem, Moments) or log_masses.shape[1] == problem.components:
+    if log_masses.shape[1] == problem.components:
         return masses
     logs = np.full((len(y), problem.components), -np.inf)
     logs[:, 0], rows = 0, log_masses[:, 0] > log_masses.max(initial=-np.inf) + 2 * np.log(EPS)

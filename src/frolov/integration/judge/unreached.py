@@ -12,7 +12,7 @@ from scipy import special
 
 from frolov.integration.evaluation.samples import log_distances
 from frolov.integration.evaluation.seen import Masses, are_equal, ordered
-from frolov.integration.judge.evidence import Evidence
+from frolov.integration.judge.context import Context
 from frolov.integration.judge.far_samples import UNMET, FarSample
 from frolov.integration.maps import charts
 from frolov.integration.maps.mixture import miscounted
@@ -26,34 +26,34 @@ _CLOSE = 0.01  # to a pyramid's apex in the cube; a hundredth of its nodes lie w
 _FEWEST_EQUAL = 8  # values; fewer may be equal by a grid's symmetry
 
 
-def unreached(claim: Claim, evidence: Evidence) -> Floats:
+def unreached(claim: Claim, context: Context) -> Floats:
     """By component. The samples all estimate the same mass, so only the largest counts."""
-    samples = zip(evidence.masses, _log_terms(claim, evidence), strict=True)
+    samples = zip(context.masses, _log_terms(claim, context), strict=True)
     logs = [_log_missed(claim, masses, *log_terms) for masses, log_terms in samples]
-    logs += [_log_beside_equal_values(claim, evidence), _log_beside_a_jump(claim, evidence)]
-    logs.append(_log_beside_named_peaks(claim, evidence))
-    if far := evidence.findings.far_samples:
-        logs.append(log_misfit_mass(claim, evidence.problem, far, claim.full_error) + claim.shift)
+    logs += [_log_beside_equal_values(claim, context), _log_beside_a_jump(claim, context)]
+    logs.append(_log_beside_named_peaks(claim, context))
+    if far := context.findings.far_samples:
+        logs.append(log_misfit_mass(claim, context.problem, far, claim.full_error) + claim.shift)
     largest = np.max(logs, axis=0)
     counted_twice = miscounted(claim.transform.proposals, claim.n) * claim.absolute
     return np.asarray(np.exp(largest - claim.shift) + counted_twice)
 
 
-def missed_places(claim: Claim, evidence: Evidence) -> Floats:
+def missed_places(claim: Claim, context: Context) -> Floats:
     """The places with mass at which the claim has hardly any nodes, the heaviest first."""
-    places, logs = [np.empty((0, evidence.problem.domain.d))], [np.empty(0)]
-    for masses, (log_terms, _) in zip(evidence.masses, _log_terms(claim, evidence), strict=True):
+    places, logs = [np.empty((0, context.domain.d))], [np.empty(0)]
+    for masses, (log_terms, _) in zip(context.masses, _log_terms(claim, context), strict=True):
         missed = np.where(_excess(claim, log_terms) > 0, masses.log_masses - claim.shift, -np.inf)
         places.append(masses.places)
-        logs.append(missed[:, : evidence.problem.searched].max(axis=1))
+        logs.append(missed[:, : context.problem.searched].max(axis=1))
     every = np.concatenate(logs)
     with_mass = np.concatenate(places)[np.argsort(-every)[: np.sum(every > -np.inf)]]
-    return np.vstack([with_mass, _too_high(claim, evidence)])
+    return np.vstack([with_mass, _too_high(claim, context)])
 
 
-def _too_high(claim: Claim, evidence: Evidence) -> Floats:
+def _too_high(claim: Claim, context: Context) -> Floats:
     """The places of extreme values that the claim has not met. Their mass is unknown."""
-    problem, extremes = evidence.problem, evidence.seen and evidence.seen.extremes
+    problem, extremes = context.problem, context.extremes
     if not extremes or problem.components > problem.searched:
         return np.empty((0, problem.domain.d))
     logs = problem.log_sizes(extremes.values)
@@ -61,14 +61,14 @@ def _too_high(claim: Claim, evidence: Evidence) -> Floats:
     return np.asarray(extremes.places[_excess(claim, logs + factors[:, None]).any(axis=1)])
 
 
-def _log_terms(claim: Claim, evidence: Evidence) -> list[Floats]:
+def _log_terms(claim: Claim, context: Context) -> list[Floats]:
     """For each sample, the two results of `Transform.log_terms`, by place and component."""
-    if not evidence.masses:
+    if not context.masses:
         return []
-    places = np.concatenate([masses.places for masses in evidence.masses])
+    places = np.concatenate([masses.places for masses in context.masses])
     logs = np.array(claim.transform.log_terms(places))[..., None]
-    parts = np.split(logs, np.cumsum([len(masses.places) for masses in evidence.masses])[:-1], 1)
-    return [masses.log_heights + part for masses, part in zip(evidence.masses, parts, strict=True)]
+    parts = np.split(logs, np.cumsum([len(masses.places) for masses in context.masses])[:-1], 1)
+    return [masses.log_heights + part for masses, part in zip(context.masses, parts, strict=True)]
 
 
 def _excess(claim: Claim, log_terms: Floats) -> Floats:
@@ -125,19 +125,19 @@ def _log_upper_limit(log_masses: Floats) -> Floats:
     return np.asarray(total + np.log(special.gammaincinv(carriers + 1, _CONFIDENCE) / carriers))
 
 
-def _log_beside_named_peaks(claim: Claim, evidence: Evidence) -> Floats:
+def _log_beside_named_peaks(claim: Claim, context: Context) -> Floats:
     """The mass of the modes that the user's points leave out, if hardly a node is due in them.
 
     Pyramids crowd their nodes at those points, so their largest terms do not show what they meet
     elsewhere. A point names the mode that is nearest to it, and any others close by, since the
     ascents to a pole end at several places.
     """
-    problem, logs = evidence.problem, np.full(len(claim.value), -np.inf)
+    problem, logs = context.problem, np.full(len(claim.value), -np.inf)
     if claim.transform.split.hint != "points":
         return logs
     in_cube = claim.transform.in_cube
     points = in_cube(charts.of_points(problem.domain, problem.points, np.inf))
-    for c, (modes, *_) in evidence.findings.landscapes.items():
+    for c, (modes, *_) in context.findings.landscapes.items():
         y = np.array([mode.y for mode in modes])
         gaps = np.linalg.norm(points[:, None] - in_cube(y), axis=2)
         is_named = np.any(gaps <= np.fmax(gaps.min(axis=1, keepdims=True), _CLOSE), axis=0)
@@ -149,23 +149,23 @@ def _log_beside_named_peaks(claim: Claim, evidence: Evidence) -> Floats:
     return logs
 
 
-def _log_beside_a_jump(claim: Claim, evidence: Evidence) -> Floats:
+def _log_beside_a_jump(claim: Claim, context: Context) -> Floats:
     """However well its copies agree, a sample of an uncut indicator may be off by one node."""
-    if not (claim.seen and evidence.problem.is_indicator) or claim.transform.is_split:
+    if not (claim.seen and context.problem.is_indicator) or claim.transform.is_split:
         return np.full(len(claim.value), -np.inf)
     return claim.seen.log_heaviest - math.log(claim.random_points)
 
 
-def _log_beside_equal_values(claim: Claim, evidence: Evidence) -> Floats:
+def _log_beside_equal_values(claim: Claim, context: Context) -> Floats:
     """The mass that a rule may have missed although its values are all equal.
 
     They may be equal everywhere, or in one of the cells between the breaks. It counts only if other
     points have met a different value there, and is as much as a region without a node can hold.
     """
     none = np.full(len(claim.value), -np.inf)
-    if not (claim.seen and evidence.seen):
+    if not (claim.seen and (others := context.extremes)):
         return none
-    (low, high, counts), others = claim.seen.ranges, evidence.seen.extremes
+    low, high, counts = claim.seen.ranges
     low, high = (np.vstack([a, f(a, axis=0)]) for a, f in ((low, np.min), (high, np.max)))
     equal = are_equal(low, high) & (np.append(counts, counts.sum()) >= _FEWEST_EQUAL)[:, None]
     if not equal[1:].any():
@@ -176,7 +176,7 @@ def _log_beside_equal_values(claim: Claim, evidence: Evidence) -> Floats:
     differs = equal[cells] & ~are_equal(low[cells], values)
     if not differs.any():
         return none
-    logs = log_distances(evidence.problem, values, low[cells]) + others.log_jacobians[:, None]
+    logs = log_distances(context.problem, values, low[cells]) + others.log_jacobians[:, None]
     logs = np.where(differs, logs, -np.inf)
     log_terms = claim.transform.log_terms(others.places)[1]
     densest = logs.max(axis=0) + log_terms[logs.argmax(axis=0)]

@@ -15,10 +15,11 @@ from dataclasses import replace
 import numpy as np
 
 from frolov.integration.core.axes import EPS
-from frolov.integration.core.tolerance import RESOLVED, Tolerance
+from frolov.integration.core.tolerance import RESOLVED
 from frolov.integration.judge.confirmation import lack_of
+from frolov.integration.judge.context import Context
 from frolov.integration.judge.disagreement import disagreement
-from frolov.integration.judge.evidence import Evidence
+from frolov.integration.judge.findings import Findings
 from frolov.integration.judge.landscape import are_measured
 from frolov.integration.judge.unreached import unreached
 from frolov.integration.methods.estimate import Claim, Term, Verdict
@@ -31,7 +32,7 @@ _FLOATS = 32  # around a pole, that may hold no node
 _FEW = 0.1  # the share of the nodes that carry the mass of a peaked integrand
 
 
-def _rule(claim: Claim, _: Evidence) -> Floats:
+def _rule(claim: Claim, _: Context) -> Floats:
     """The method's own error, and what a failed check adds to it.
 
     A feature that only a check has met may have any mass, until a grid resolves it.
@@ -40,34 +41,34 @@ def _rule(claim: Claim, _: Evidence) -> Floats:
     return np.asarray(claim.error + claim.misfit + is_surprised * RESOLVED * claim.absolute)
 
 
-def _tail(claim: Claim, evidence: Evidence) -> Floats:
+def _tail(claim: Claim, context: Context) -> Floats:
     """The mass that the claim's own values point to, and that its sum cannot hold.
 
     A plain sample lacks the mass beyond float64 too, even if only other rules have come near it.
     """
     beyond_nodes, beyond_float64, undefined, *_ = claim.tails
-    rivals = [r for r in evidence.rivals if r.is_checked and np.any(r.claim.tails.beyond_float64)]
+    rivals = [r for r in context.rivals if r.is_checked and np.any(r.claim.tails.beyond_float64)]
     if rivals and claim.unbiased and not claim.transform.is_split:
         surest = min(rivals, key=lambda rival: rival.claim.score).claim
         known = claim.in_my_units(surest, np.asarray(surest.tails.beyond_float64))
         beyond_float64 = np.maximum(beyond_float64, known if surest.score < claim.score else 0)
-    if evidence.replaced and claim.seen:
-        undefined = undefined + evidence.replaced * np.exp(claim.seen.log_heaviest - claim.shift)
-    undefined = np.maximum(undefined, evidence.findings.failed_region.lost(claim))
-    return np.asarray(beyond_nodes + beyond_float64 + undefined + _between_floats(claim, evidence))
+    if (doubt := context.workers.failures.doubt_in_a_mean) and claim.seen:
+        undefined = undefined + doubt * np.exp(claim.seen.log_heaviest - claim.shift)
+    undefined = np.maximum(undefined, context.findings.failed_region.lost(claim))
+    return np.asarray(beyond_nodes + beyond_float64 + undefined + _between_floats(claim, context))
 
 
-def _between_floats(claim: Claim, evidence: Evidence) -> Floats | float:
+def _between_floats(claim: Claim, context: Context) -> Floats | float:
     """What a pole holds nearer than float64 resolves, from the mass in its highest float.
 
     For f like distance^(β - 1), that float has the share ε^β, and 1/β - 1 times as much is cut
     off. A mode whose width has been measured is no pole.
     """
-    if not (evidence.seen and len((extremes := evidence.seen.extremes).places)):
+    if not ((extremes := context.extremes) and len(extremes.places)):
         return 0
-    problem, own = evidence.problem, slice(evidence.problem.searched)
+    problem, own = context.problem, slice(context.problem.searched)
     logs = problem.log_sizes(extremes.values)[:, own] + extremes.log_jacobians[:, None]
-    for c, landscape in evidence.findings.landscapes.items():
+    for c, landscape in context.findings.landscapes.items():
         tops = (m.log_height for m in landscape.modes if are_measured(m.y, m.widths))
         logs[logs[:, c] < max(tops, default=-np.inf) + 1, c] = -np.inf
     cells = np.log(np.spacing(np.abs(extremes.places))).sum(axis=1, keepdims=True)
@@ -78,7 +79,7 @@ def _between_floats(claim: Claim, evidence: Evidence) -> Floats | float:
     return np.asarray(claim.absolute * np.fmin(_FLOATS * shares * (1 / beta - 1), 1))
 
 
-TERMS: Mapping[Term, Callable[[Claim, Evidence], Floats]] = {
+TERMS: Mapping[Term, Callable[[Claim, Context], Floats]] = {
     Term.RULE: _rule,
     Term.ROUNDING: lambda claim, _: claim.rounding,
     Term.TAIL: _tail,
@@ -86,40 +87,46 @@ TERMS: Mapping[Term, Callable[[Claim, Evidence], Floats]] = {
 }
 
 
-def judge(claim: Claim, evidence: Evidence, tolerance: Tolerance) -> Verdict:
+def judge(claim: Claim, context: Context) -> Verdict:
     """A claim has converged if it is confirmed, and if the sum of its terms meets the tolerance."""
-    terms = {name: term(claim, evidence) for name, term in TERMS.items()}
-    verdict = _summed(claim, evidence, terms)
-    verdict = _plus(verdict, evidence, Term.DISAGREEMENT, disagreement(verdict, evidence))
+    terms = {name: term(claim, context) for name, term in TERMS.items()}
+    verdict = _summed(claim, context, terms)
+    verdict = _plus(verdict, context, Term.DISAGREEMENT, disagreement(verdict, context))
+    tolerance = context.tolerance
     has_mass = claim.absolute.any() and bool(tolerance.rtol or tolerance.atol)
     if tolerance.has_converged(verdict, has_mass and verdict.lack is None):
         return replace(verdict, converged=True, is_final=True)
-    if evidence.is_for_the_result:
-        return _plus(verdict, evidence, Term.TAIL, _beyond_a_poor_sample(verdict, evidence))
+    if context.is_for_the_result:
+        return _plus(verdict, context, Term.TAIL, _beyond_a_poor_sample(verdict, context))
     is_final = verdict.is_hopeless or (has_mass and tolerance.is_reached(verdict))
     return replace(verdict, is_final=True) if is_final and verdict.is_checked else verdict
 
 
-def may_diverge(verdict: Verdict, evidence: Evidence) -> bool:
+def judged_anew(verdict: Verdict, context: Context, findings: Findings) -> Verdict:
+    """For a finder: the verdict in the light of its findings, on which no rival's claim weighs."""
+    return judge(verdict.claim, replace(context, findings=findings, rivals=()))
+
+
+def may_diverge(verdict: Verdict, context: Context) -> bool:
     """Whether the integrand was seen to have a pole, or its mass to reach the end of float64."""
     beyond = verdict.relative(verdict.claim.tails.beyond_float64 + 0 * verdict.absolute)
     reaches_the_end = bool(verdict.absolute.any()) and beyond > HARDLY_A_DIGIT
-    return evidence.findings.flaw is Flaw.POLE or reaches_the_end
+    return context.findings.flaw is Flaw.POLE or reaches_the_end
 
 
-def _beyond_a_poor_sample(verdict: Verdict, evidence: Evidence) -> Floats:
+def _beyond_a_poor_sample(verdict: Verdict, context: Context) -> Floats:
     """Nodes that can hardly tell the mass which they have met say nothing of the rest.
 
     If the integrand's top is known, the rest is at most as high. Otherwise it has no bound.
     """
-    claim, findings = verdict.claim, evidence.findings
+    claim, findings = verdict.claim, context.findings
     heaviest = np.exp(claim.seen.log_heaviest - claim.shift) if claim.seen else 0
     bound: Floats | float
     is_bounded = claim.tails.hill_index < HOPELESS or claim.tails.is_level
-    if evidence.problem.is_indicator:
+    if context.problem.is_indicator:
         bound = np.fmin(heaviest + verdict.error, 1) if claim.absolute.any() and is_bounded else 1
-    elif claim.absolute.any() and not may_diverge(verdict, evidence):
-        searched = np.arange(len(claim.value)) % evidence.problem.searched
+    elif claim.absolute.any() and not may_diverge(verdict, context):
+        searched = np.arange(len(claim.value)) % context.problem.searched
         with_a_top = [c for c, landscape in findings.landscapes.items() if landscape.has_a_top]
         bound = np.where(
             np.isin(searched, with_a_top) | is_bounded, heaviest + verdict.error, np.inf
@@ -137,15 +144,15 @@ def _is_poor(verdict: Verdict) -> Array:
     return np.asarray(~sound & ((verdict.absolute > 0) | ~verdict.absolute.any()))
 
 
-def _plus(verdict: Verdict, evidence: Evidence, name: Term, more: Floats) -> Verdict:
+def _plus(verdict: Verdict, context: Context, name: Term, more: Floats) -> Verdict:
     terms = {**verdict.terms, name: verdict.terms[name] + more}
-    return _summed(verdict.claim, evidence, terms) if more.any() else verdict
+    return _summed(verdict.claim, context, terms) if more.any() else verdict
 
 
-def _summed(claim: Claim, evidence: Evidence, given: Mapping[Term, Floats]) -> Verdict:
+def _summed(claim: Claim, context: Context, given: Mapping[Term, Floats]) -> Verdict:
     """The verdict with these terms, of which an undefined one counts as infinite."""
     none = np.zeros(len(claim.value))
     terms = {name: np.fmin(given.get(name, none), np.inf) for name in Term}
     estimate = claim.as_fields()
     estimate["error"] = sum(terms.values())
-    return Verdict(**estimate, claim=claim, terms=terms, lack=lack_of(claim, evidence))
+    return Verdict(**estimate, claim=claim, terms=terms, lack=lack_of(claim, context))

@@ -10,13 +10,14 @@ import numpy as np
 
 from frolov.integration.core.tolerance import RESOLVED
 from frolov.integration.evaluation import kept
+from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.pieces import piece_count, sum_up
 from frolov.integration.evaluation.tally import CLASSES, total
 from frolov.integration.evaluation.workers import RandomRule
 from frolov.integration.maps.periodization import POWERS
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim
-from frolov.integration.methods.frolov_error import comparable, cross_checked, from_lattice
+from frolov.integration.methods.frolov_error import cross_checked, from_lattice
 from frolov.integration.methods.method import GROWTH, NEAR, Job, RandomMethod
 from frolov.lattices import enumeration
 from frolov.lattices.bases import reduced_basis
@@ -33,6 +34,7 @@ from frolov.support.jit import compiled
 from frolov.support.types import Floats
 
 LATTICE_DIMENSIONS = sorted({*DIMENSIONS["improved"], *DIMENSIONS["chebyshev"]})
+_FIRST_POWERS = {1: 4, 2: 4, 3: 3, 4: 2}  # by dimension; they suit the first, small lattice
 _TRIALS = 3  # with other powers, which together cost less than the next lattice
 _TUNED = 1 / 64  # of the budget; a larger lattice is not worth repeating for a trial
 
@@ -51,12 +53,10 @@ class Frolov(RandomMethod):
 
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
-        return cls(replace(transform, power=cls.first_power(job)))
-
-    @classmethod
-    def first_power(cls, job: Job) -> int:
-        """What suits a smooth integrand on the first, small lattice."""
-        return {1: 4, 2: 4, 3: 3, 4: 2}.get(job.domain.d, 1)
+        """A fitted normal law gets logistic tails, so that the terms vanish towards the faces."""
+        if transform.is_fitted:
+            transform = transform.changed(lambda p: p if p.bend else p.with_no_normal_tail())
+        return cls(replace(transform, power=_FIRST_POWERS.get(job.domain.d, 1)))
 
     def cost(self, job: Job) -> float:
         """Only the last lattice gives the estimate, so the last step takes all that is left.
@@ -74,7 +74,11 @@ class Frolov(RandomMethod):
 
     def advanced(self, job: Job) -> Self:
         n = self.cost(job) / self.transform.cost
-        return replace(self, transform=self._tuned(job)).sampled(job, n)
+        self = replace(self, transform=self._tuned(job))
+        # An earlier lattice that has met no mass says nothing of this one's error.
+        lattices = *(each for each in self.lattices if each.absolute.any()), self._lattice(job, n)
+        claim = cross_checked(lattices, bool(job.flaw) and not self.transform.is_split)
+        return replace(self, claim=claim, lattices=lattices)
 
     def _tuned(self, job: Job) -> Transform:
         """While the lattice is small and far from the tolerance, it is repeated with other powers.
@@ -93,20 +97,22 @@ class Frolov(RandomMethod):
         for step, gain in (1, 1 / 2 if last.score < RESOLVED else 1), (-1, 2):
             for _ in range(_TRIALS):
                 other = _stepped(best.transform, step)
-                trial = other != best.transform and self.trial(job, other, last.n)
-                if not (trial and _score(trial.lattices[0]) * gain < _score(best)):
+                trial = other != best.transform and self._trial(job, other, last.n)
+                if not (trial and _score(trial) * gain < _score(best)):
                     break
-                before, best = best, trial.lattices[0]
+                before, best = best, trial
                 if _score(best) > _score(before):
                     break
             if best is not last:
                 break
         return best.transform
 
-    def sampled(self, job: Job, n: float) -> Self:
-        lattices = comparable([*self.lattices, self._lattice(job, n)])
-        claim = cross_checked(lattices, bool(job.flaw) and not self.transform.is_split)
-        return replace(self, claim=claim, lattices=tuple(lattices))
+    def _trial(self, job: Job, transform: Transform, n: float) -> Claim | None:
+        """A lattice of about n points; None if it lacks values, or room for a larger one."""
+        try:
+            return Frolov(transform)._lattice(job, n) if job.room(transform) > 2 * n else None
+        except UndefinedError:
+            return None
 
     def _lattice(self, job: Job, n: float) -> Claim:
         problem, transform, d = job.problem, self.transform, job.domain.d

@@ -58,13 +58,6 @@ def from_lattice(tally: Tally, n: float, determinant: float, one_factor: bool) -
     return LatticeSum(value, error, slow_error, 1 / n / (weight if divide[0] else 1))
 
 
-def comparable(lattices: Sequence[Claim]) -> list[Claim]:
-    """The last lattice, and those before it that looked in the same place and met some mass."""
-    *earlier, last = lattices
-    alike = (e for e in earlier if e.transform.group == last.transform.group)
-    return [*(e for e in alike if e.absolute.any()), last]
-
-
 def cross_checked(lattices: Sequence[Claim], rough: bool) -> Claim:
     """The last lattice's claim, with its error adjusted by the earlier, independent lattices.
 

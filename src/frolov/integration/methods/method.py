@@ -40,7 +40,6 @@ class Job(Evaluator):
     flaw: Flaw | None = None  # of the integrand, if one has been seen
     surprises: Sequence[Surprise] = ()  # of the grids in the race
     leads: Sequence[Floats] = ()  # places with mass that the method's last claim has missed
-    settled: bool = False  # the answer is known, and the rest of the budget only has to be spent
 
     @property
     def runs(self) -> int:
@@ -67,8 +66,6 @@ class Job(Evaluator):
 
     def first_size(self, transform: Transform) -> float:
         """The points of a random rule's pilot."""
-        if self.settled:
-            return self.workers.left
         usual = (128 << min(self.problem.domain.d, 2)) // min(transform.cost, GROWTH)
         return max(min(usual, _PILOT_SHARE * self.workers.budget / transform.cost), LEAST_PILOT)
 
@@ -139,24 +136,7 @@ class Method(ABC):
 
 @dataclass(frozen=True)
 class RandomMethod(Method):
-    """An unbiased method. It can judge any transform, and so serves the search for modes."""
-
-    @classmethod
-    def first_power(cls, job: Job) -> int:
-        """The power of the periodization that its pilot takes."""
-        return 0
-
-    @abstractmethod
-    def sampled(self, job: Job, n: float) -> Self:
-        """For a method that has not started: after a first step of about n points."""
-
-    @classmethod
-    def trial(cls, job: Job, transform: Transform, n: float) -> Self | None:
-        """With a claim from about n points; None if it lacks values, or room for a larger rule."""
-        try:
-            return cls(transform).sampled(job, n) if job.room(transform) > 2 * n else None
-        except UndefinedError:
-            return None
+    """A method whose estimate is an unbiased sum over random points."""
 
     def _claim_from(
         self, job: Job, tally: Tally, seen: Seen | None, n: float, value: Array, error: Floats

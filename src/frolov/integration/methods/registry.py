@@ -6,7 +6,7 @@ from frolov.integration.methods.adaptive import Adaptive
 from frolov.integration.methods.frolov import LATTICE_DIMENSIONS, Frolov
 from frolov.integration.methods.gauss.sparse import Sparse
 from frolov.integration.methods.gauss.tensor import Tensor
-from frolov.integration.methods.method import Job, Method, RandomMethod
+from frolov.integration.methods.method import Job, Method
 from frolov.integration.methods.rank1 import Rank1
 from frolov.integration.methods.regression.method import Regression
 from frolov.integration.methods.sobol import Sobol
@@ -67,13 +67,3 @@ def entrants(name: str, job: Job, transform: Transform) -> list[type[Method]]:
         elif Frolov not in suited:
             suited.remove(Sobol)
     return suited
-
-
-def surveyor(name: str, d: int, budget: int) -> type[RandomMethod]:
-    """The method whose trials guide the search for modes."""
-    # From d = 7 on, a small lattice's error says more of its periodization than of the map.
-    return (
-        Frolov
-        if name == "frolov" or (name != "sobol" and d < 7 and Frolov.suits(d, budget))
-        else Sobol
-    )

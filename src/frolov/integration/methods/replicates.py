@@ -74,14 +74,11 @@ class Replicates(RandomMethod):
     def advanced(self, job: Job) -> Self:
         return self._grown(job, self._next_sizes(job))
 
-    def sampled(self, job: Job, n: float) -> Self:
-        return self._grown(job, self._next_sizes(job, n))
-
-    def _next_sizes(self, job: Job, first: float = 0) -> list[int]:
+    def _next_sizes(self, job: Job) -> list[int]:
         """Return sizes of up to twice the total, by doubling copies as far as the budget allows."""
         room, sizes = job.room(self.transform), list(self.sizes)
         if not self.claim:
-            size = int(min(first or job.first_size(self.transform), room) / COPIES).bit_length()
+            size = int(min(job.first_size(self.transform), room) / COPIES).bit_length()
             return [1 << max(size - 1, 0)] * COPIES if room >= COPIES else sizes
         most, last = 2 * sum(sizes), sum(sizes) + room
         is_far = self.grows_one and job.tolerance.excess(self.claim) > _IN_REACH

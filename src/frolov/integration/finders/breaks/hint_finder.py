@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 from frolov.integration.finders.breaks import switches
 from frolov.integration.finders.breaks.cutting import cut
-from frolov.integration.finders.finder import Context, Finder, Found
+from frolov.integration.finders.finder import Finder, Found
 from frolov.integration.finders.poles import narrow_peaks
 from frolov.integration.finders.poles.singularities import split_at
 from frolov.integration.finders.probing import in_cubes
+from frolov.integration.judge.context import Context
 from frolov.integration.maps import routes
 from frolov.integration.maps.proposal import Proposal
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.method import Job
 from frolov.integration.problem.hints import Breaks
 
 # The evaluations that a cut risks if the breaks call the integrand: for the roots on its sample of
@@ -25,8 +25,8 @@ class Hints(Finder):
     # The groups of maps that have been split, each with the breaks that had been found by then.
     done: frozenset[tuple[int, Breaks | None]] = frozenset()
 
-    def price(self, job: Job, context: Context) -> float:
-        problem, whole = job.problem, self._next(context)
+    def price(self, context: Context) -> float:
+        problem, whole = context.problem, self._next(context)
         breaks = problem.breaks or context.findings.breaks
         if not (whole and (breaks or len(problem.points))):
             return math.inf
@@ -45,21 +45,21 @@ class Hints(Finder):
         maps = (m for m in context.maps if (m.group, found) not in self.done and not m.is_split)
         return next((m for m in maps if m.group in (0, leading) or not found), None)
 
-    def propose(self, job: Job, context: Context) -> Found:
-        problem, findings, whole, maps = job.problem, context.findings, self._next(context), []
+    def propose(self, context: Context) -> Found:
+        problem, findings, whole, maps = context.problem, context.findings, self._next(context), []
         assert whole
         breaks = problem.breaks or findings.breaks
         if whole.is_fitted and breaks:  # in the trials, a jump's error may have hidden a light tail
             whole = whole.changed(Proposal.with_no_normal_tail)
         if problem.breaks and not self.done:  # the search for small regions is made once
-            y = switches.sample(job, whole, whole)
+            y = switches.sample(context, whole, whole)
             values = problem.breaks(routes.at_places(problem.domain, y).x)
-            findings = switches.found(job, findings, y, values, problem.breaks.only)[0]
-        cubes, centres = in_cubes(job, whole, problem.points)
-        width, findings = narrow_peaks.found(job, findings, cubes, centres)
+            findings = switches.found(context, findings, y, values, problem.breaks.only)[0]
+        cubes, centres = in_cubes(context, whole, problem.points)
+        width, findings = narrow_peaks.found(context, findings, cubes, centres)
         if whole.cost == 1:  # a mixture is not split, since each of its proposals has its own cube
             if breaks:
-                maps = cut(job, whole, breaks, findings)
+                maps = cut(context, whole, breaks, findings)
             # On a box, a map that was fitted to a pole gains nothing over the plain one's pyramids.
             if width or not (whole.is_fitted and problem.domain.finite.all()):
                 maps += split_at(whole, centres, width, "points")

@@ -5,7 +5,7 @@ smooth integrand gets plain arrays alone.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import compress
 from typing import Any, NamedTuple
@@ -14,7 +14,8 @@ import numpy as np
 
 from frolov.integration.evaluation.caller import Caller
 from frolov.integration.finders.breaks import switches
-from frolov.integration.finders.finder import Context, Finder, Found
+from frolov.integration.finders.finder import Finder, Found
+from frolov.integration.judge.context import Context
 from frolov.integration.judge.findings import Findings
 from frolov.integration.maps import routes
 from frolov.integration.methods.method import Job
@@ -43,32 +44,31 @@ _MOST_TERMS = 0.7  # of the points; the rest show whether a fit is exact
 _EXACT = 1e-13  # of a column's size: the misfit of a polynomial that is the column
 
 
-@dataclass(frozen=True)
 class Operations(Finder):
-    done: bool = False
-
-    def price(self, job: Job, context: Context) -> float:
-        problem, best = job.problem, context.best
+    def price(self, context: Context) -> float:
+        problem, best = context.problem, context.best
         can_watch = problem.watched and problem.vectorized and problem.domain.d > 1
-        if self.done or not (can_watch and best):
+        if not (can_watch and best):
             return math.inf
         if context.findings.flaw or context.findings.has_a_rare_region:
             return _cost(switches.SAMPLE)
         # Where a rule has met only one value, a comparison may have yet to switch.
-        if any(each.claim.seen and each.claim.seen.is_constant for each in context.evidence.rivals):
+        if any(each.claim.seen and each.claim.seen.is_constant for each in context.rivals):
             return 0 if context.closing else _cost(switches.SAMPLE)
         return math.inf
 
-    def propose(self, job: Job, context: Context) -> Found:
+    def propose(self, context: Context) -> Found:
         assert context.best
         findings = context.findings
-        y = switches.sample(job, context.maps[0], context.best.transform)
+        y = switches.sample(context, context.maps[0], context.best.transform)
         for size in _SIZES:
-            if size <= min(len(y), job.workers.left / 2):
-                (watched,) = job.workers.run(_watch, job.problem, [y[:size]], _cost(size))
-                findings = _with_breaks(job, findings, y[:size], *watched) if watched else findings
+            if size <= min(len(y), context.workers.left / 2):
+                (watched,) = context.workers.run(_watch, context.problem, [y[:size]], _cost(size))
+                findings = (
+                    _with_breaks(context, findings, y[:size], *watched) if watched else findings
+                )
                 break
-        return Found(Operations(done=True), findings)
+        return Found(None, findings)
 
 
 def _cost(size: int) -> int:

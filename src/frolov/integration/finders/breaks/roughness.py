@@ -12,9 +12,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from frolov.integration.core.axes import EPS
-from frolov.integration.finders.finder import Context, Finder, Found
+from frolov.integration.finders.finder import Finder, Found
 from frolov.integration.finders.probing import Probe, prober
-from frolov.integration.methods.method import Job
+from frolov.integration.judge.context import Context
 from frolov.integration.problem.flaw import Flaw
 from frolov.support.types import Array, Floats
 
@@ -41,32 +41,32 @@ class Roughness(Finder):
     # For each group of maps, the evaluations that had been spent when it was last looked at.
     looked: Mapping[int, int] = field(default_factory=dict)
 
-    def price(self, job: Job, context: Context) -> float:
+    def price(self, context: Context) -> float:
         best = context.best
         if context.findings.flaw or not best:
             return math.inf
-        if job.workers.used <= _AGAIN * self.looked.get(best.transform.group, -1):
+        if context.workers.used <= _AGAIN * self.looked.get(best.transform.group, -1):
             return math.inf
         return (_CANDIDATES + _LINES * (_INTERVALS + _ORDER * _HALVINGS[0])) * best.transform.cost
 
-    def propose(self, job: Job, context: Context) -> Found:
+    def propose(self, context: Context) -> Found:
         best = context.best
         assert best
         # The proposals lose their bends, whose kinks would pass for the integrand's.
         transform = best.transform.changed(lambda proposal: replace(proposal, bend=None))
-        points = job.rng.random((2 * _LINES + _CANDIDATES, job.domain.d))
+        points = context.rng.random((2 * _LINES + _CANDIDATES, context.domain.d))
         if context.extremes:
             points = np.vstack([points, transform.in_cube(context.extremes.places[:_LINES])])
         starts, ends, candidates = np.split(points.clip(_MARGIN, 1 - _MARGIN), [_LINES, 2 * _LINES])
         # A fitted map keeps most points inside the support, and so most lines between them too.
-        probe = prober(job, transform)
+        probe = prober(context, transform)
         candidates = candidates[np.argsort(np.nan_to_num(np.abs(probe(candidates)[:, 0])))]
         starts[::2], ends[::2] = candidates[-1], candidates[: _LINES // 2]
-        flaws = _flaws(probe, starts, (ends - starts) / _INTERVALS, job.problem.precision + EPS)
+        flaws = _flaws(probe, starts, (ends - starts) / _INTERVALS, context.problem.precision + EPS)
         flaw = next(flaws)
         if flaw is Flaw.POLE and next(flaws) is not flaw:
             flaw = Flaw.PEAK
-        finder = Roughness({**self.looked, best.transform.group: job.workers.used})
+        finder = Roughness({**self.looked, best.transform.group: context.workers.used})
         return Found(finder, replace(context.findings, flaw=flaw))
 
 

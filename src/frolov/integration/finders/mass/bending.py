@@ -1,20 +1,25 @@
-"""Bending proposals until they follow the mass: sample, fit, and sample again."""
+"""The finder that bends proposals until they follow the mass: sample, fit, and sample again."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
+from frolov.integration.finders.finder import Finder, Found
+from frolov.integration.finders.mass import explorer
 from frolov.integration.finders.mass.least_squares import EXACT, fitted, parameter_count
 from frolov.integration.finders.mass.newton import Target
+from frolov.integration.judge.context import Context
 from frolov.integration.maps import normal
 from frolov.integration.maps.bend import Bend
 from frolov.integration.maps.mixture import log_shares
 from frolov.integration.maps.proposal import Proposal, triangular
 from frolov.support.types import Floats
 
-MOST_DIMENSIONS = 20  # above, a fit takes longer than it is likely to save
+_POOR = 1e-2  # of ∫|f|; with a larger error under a fitted map, the proposals are bent anew
+_AGAIN = 2  # times the evaluations at the last fit, as the price of the next
+_MOST_DIMENSIONS = 20  # above, a fit takes longer than it is likely to save
 _ROUNDS = 3  # of a sample and a fit; the misfit has settled by then
 _WIDER = 1.25  # than the proposal, so that the fit sees the tails
 _SIMPLER = 1.4  # a bend without ridges and funnels is kept unless its misfit is this much larger
@@ -22,7 +27,33 @@ _PLACES = 8  # at which the third differences along each coordinate are taken
 _ALONG = np.linspace(0, 0.2, 4)  # the points of a third difference, in deviations
 
 
-def least_cost(d: int, is_triangular: bool = False) -> float:
+@dataclass(frozen=True)
+class Bends(Finder):
+    """It bends the proposals of the modes, if those belong to a single component."""
+
+    known: tuple[Proposal, ...] = ()  # that were last bent
+    bent_at: int = 0  # the evaluations by then
+
+    def price(self, context: Context) -> float:
+        best, findings, d = context.best, context.findings, context.domain.d
+        cost = len(findings.proposals) * _least_cost(d)
+        if len(findings.landscapes) != 1 or d > _MOST_DIMENSIONS or 8 * cost > context.workers.left:
+            return math.inf
+        if self.known != findings.proposals:
+            return cost / 4  # it mostly pays, and all that is spent before it is then lost
+        # A bend is fitted to a random sample. If that has gone wrong, a second fit mostly mends it.
+        is_poor = best and best.transform.is_fitted and best.score > _POOR
+        return _AGAIN * self.bent_at if is_poor else math.inf
+
+    def propose(self, context: Context) -> Found:
+        findings, allowance = context.findings, context.workers.left / 4
+        target = explorer.target(context, next(iter(findings.landscapes)), allowance)
+        proposals = _bent(explorer.proposals_of(findings), target, allowance, context.rng)
+        maps = context.fitted(proposals * any(proposal.bend for proposal in proposals))
+        return Found(Bends(findings.proposals, context.workers.used), findings, maps)
+
+
+def _least_cost(d: int, is_triangular: bool = False) -> float:
     """Return the evaluations that one proposal needs: two samples, and half of one to prepare."""
     return 2.5 * _sample_size(d, is_triangular)
 
@@ -31,7 +62,7 @@ def _sample_size(d: int, is_triangular: bool) -> int:
     return 5 * (parameter_count(d, is_triangular) + 30)
 
 
-def bent(
+def _bent(
     proposals: list[Proposal], target: Target, allowance: float, rng: np.random.Generator
 ) -> list[Proposal]:
     """Return proposals that each follow their share of the integrand.
@@ -40,7 +71,7 @@ def bent(
     """
     d, proposals = len(proposals[0].mean), list(proposals)
     each = allowance / len(proposals)
-    is_triangular = d > 1 and each >= least_cost(d, is_triangular=True)
+    is_triangular = d > 1 and each >= _least_cost(d, is_triangular=True)
     size = _sample_size(d, is_triangular)
     # By proposal, the bends to fit in the next round. The first round chooses between two kinds.
     candidates = [

@@ -1,8 +1,7 @@
-"""The finders of proposals for a failure probability P(g < 0), in standard normal coordinates.
+"""The finder of proposals for a failure probability P(g < 0), in standard normal coordinates.
 
 Each design point gets a normal law whose first coordinate points outwards, and which is bent along
-the surface g = 0. Where that serves badly, one normal law is fitted to all failures, by the
-cross-entropy method.
+the surface g = 0.
 """
 
 import math
@@ -13,22 +12,22 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from frolov.integration.core.check import power_of_two
 from frolov.integration.evaluation.evaluator import Evaluator
 from frolov.integration.evaluation.lattice import ShiftedLattice
 from frolov.integration.evaluation.seen import Masses
-from frolov.integration.finders.finder import Context, Finder, Found
+from frolov.integration.finders.finder import Finder, Found
 from frolov.integration.finders.mass.design_points import (
     STEP,
     LimitState,
     SpentError,
     design_points,
 )
-from frolov.integration.finders.trials import offered
+from frolov.integration.judge.context import Context
 from frolov.integration.maps import normal
 from frolov.integration.maps.paraboloid import Paraboloid
 from frolov.integration.maps.proposal import Proposal, frame
 from frolov.integration.methods.method import Job
-from frolov.integration.methods.sobol import Sobol
 from frolov.integration.problem.flaw import Flaw
 from frolov.integration.problem.hints import Breaks
 from frolov.support.types import Floats, Integrand
@@ -36,13 +35,11 @@ from frolov.support.types import Floats, Integrand
 _EXPLORED = 1024  # points
 _STRETCHES = np.linspace(1, 5, 64)  # of their radii; the widest reach a probability of 1e-15
 _NEGLIGIBLE = 1e-3  # of the tolerance, for a design point's share of the probability
-_TRIAL = 128  # points
 _INWARD = 0.3  # deviations, over which the slope of g is taken
 _MOST_PAIRED = 30  # coordinates, between which the curvature is measured too
 _STIFFNESS = 0.25, 25  # one over the variance of a law across the direction of a design point
 _WIDER = 1.2  # than the paraboloid asks for; a law that is too narrow has unbounded weights
-_ELITE, _LEVELS = 0.1, 20  # the share of a sample that sets the next level, down to 1e-20
-_FITS = 3  # of a curvature, or to true failures; each one places the points for the next
+_FITS = 3  # of a curvature; each one places the points for the next
 
 
 @dataclass(frozen=True)
@@ -50,15 +47,16 @@ class DesignPoints(Finder):
     """It explores g at many distances, and proposes a law at each design point that matters."""
 
     g: Integrand
-    done: bool = False
 
-    def price(self, job: Job, context: Context) -> float:
-        return math.inf if self.done else 0
+    def price(self, context: Context) -> float:
+        return 0
 
-    def propose(self, job: Job, context: Context) -> Found:
-        problem, d, g = job.problem, job.domain.d, partial(_limit_state, job, self.g)
-        z = _normal(job, min(_EXPLORED, job.workers.left // 2))
-        y = z * job.rng.choice(_STRETCHES, (len(z), 1))
+    def propose(self, context: Context) -> Found:
+        problem, d, g = context.problem, context.domain.d, partial(_limit_state, context, self.g)
+        count = power_of_two(min(_EXPLORED, context.workers.left / 2))
+        t = ShiftedLattice(d, context.rng).points(0, count, tent=False)
+        z = normal.quantile(t - np.rint(t))
+        y = z * context.rng.choice(_STRETCHES, (len(z), 1))
         # A point beside the origin stands in for it, in case g has no value there.
         at_origin, values = np.split(g(np.vstack([np.zeros(d), STEP * z[0], y])), [2])
         by_stretch = [normal.log_density(y / each) - d * math.log(each) for each in _STRETCHES]
@@ -69,7 +67,9 @@ class DesignPoints(Finder):
         points, is_complete = design_points(g, y, values, np.fmax(*at_origin), z[:3])
         distances = np.linalg.norm(points, axis=1)
         masses, order = special.log_ndtr(-distances), np.argsort(distances)
-        least = masses.max(initial=-np.inf) + math.log(_NEGLIGIBLE * max(job.tolerance.rtol, 1e-9))
+        least = masses.max(initial=-np.inf) + math.log(
+            _NEGLIGIBLE * max(context.tolerance.rtol, 1e-9)
+        )
         served = masses > least
         if len(points) and not is_complete:
             # The last gets no proposal and stands for all that are unknown, with as much mass.
@@ -85,54 +85,7 @@ class DesignPoints(Finder):
             breaks=breaks if problem.watched and not problem.keeps_rule else None,
         )
         proposals = [replace(_curved(g, points[i]), log_mass=masses[i]) for i in order if served[i]]
-        context = context.knowing(findings)._replace(surveyor=Sobol)
-        return offered(job, context, replace(self, done=True), proposals, _TRIAL)
-
-
-@dataclass(frozen=True)
-class CrossEntropy(Finder):
-    """It lowers the level of g step by step, and fits a normal law to the points below each.
-
-    It starts at the origin, so that failures all around it give a wide law.
-    """
-
-    g: Integrand
-    done: bool = False
-
-    def price(self, job: Job, context: Context) -> float:
-        if self.done or not context.best:
-            return math.inf
-        return 2 * _sample_size(job) if context.best.absolute.any() else 0
-
-    def propose(self, job: Job, context: Context) -> Found:
-        d = job.domain.d
-        proposal = Proposal.normal(np.zeros(d), np.eye(d))
-        fits: list[Proposal] = []
-        with suppress(SpentError):
-            for _ in range(_LEVELS):
-                y = proposal.from_standard(_normal(job, _sample_size(job)))[0]
-                values = np.nan_to_num(_limit_state(job, self.g, y), nan=np.inf)
-                level = max(np.quantile(values, _ELITE, method="lower"), 0)
-                y = y[values < level if np.any(values < level) else values == level]
-                proposal = _fitted(y, normal.log_density(y) - proposal.log_density(y))
-                if level == 0:
-                    fits.append(proposal)
-                if len(fits) == _FITS:
-                    break
-        context = context._replace(surveyor=Sobol)
-        return offered(job, context, replace(self, done=True), fits[-1:], _TRIAL)
-
-
-def _sample_size(job: Job) -> int:
-    """Return the points of one level, whose elite has at least two for each coordinate."""
-    return max(_EXPLORED // 2, round(2 * job.domain.d / _ELITE))
-
-
-def _normal(job: Job, most: int) -> Floats:
-    """Return at most so many standard normal points, on a lattice whose size is a power of 2."""
-    count = 1 << most.bit_length() - 1
-    t = ShiftedLattice(job.domain.d, job.rng).points(0, count, tent=False)
-    return normal.quantile(t - np.rint(t))
+        return Found(None, findings, context.fitted(proposals))
 
 
 def _limit_state(job: Job, g: Integrand, y: Floats) -> Floats:
@@ -173,25 +126,3 @@ def _curved(g: LimitState, point: Floats) -> Proposal:
     widths = _WIDER ** np.minimum(changes, 1) / np.sqrt(stiffness)
     proposal = Proposal.normal(point, np.column_stack([outward, (across.T * widths)[:, order]]))
     return replace(proposal, bend=Paraboloid(((stiffness - 1) / distance * widths**2)[order]))
-
-
-def _fitted(y: Floats, log_weights: Floats) -> Proposal:
-    """Return a normal law with the weighted moments, as far as the sample determines them.
-
-    A coordinate of the mean counts by half if it is two standard errors from 0. The variances
-    across the mean are drawn towards their average. The one along it is at least 1, since the
-    weights would otherwise grow without bound.
-    """
-    weights, d = special.softmax(log_weights), y.shape[1]
-    effective, mean = 1 / (weights @ weights), weights @ y
-    mean /= 1 + (4 / (mean**2 * effective)) ** 2
-    axes = frame(mean)
-    offsets = (y - mean) @ axes
-    covariance = offsets.T * weights @ offsets
-    variances, turn = np.linalg.eigh(covariance[1:, 1:])
-    variances += (variances.sum() / max(d - 1, 1) - variances) * d * d / (effective + d * d)
-    # Too narrow is worse than too wide, so a small variance is raised.
-    variances = np.maximum(variances, np.maximum(variances, 1 / _STIFFNESS[1]) ** 0.8)
-    outward = axes[:, 0] * math.sqrt(max(covariance[0, 0], 1))
-    across = axes[:, 1:] @ turn * np.sqrt(variances)
-    return Proposal.normal(mean, np.column_stack([outward, across[:, ::-1]]))

@@ -10,12 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from frolov.integration.core.axes import EPS
-from frolov.integration.finders.finder import Context, Finder, Found
+from frolov.integration.finders.finder import Finder, Found
 from frolov.integration.finders.mass import explorer, laplace_lattice, newton
 from frolov.integration.finders.mass.newton import Target
-from frolov.integration.finders.trials import offered
+from frolov.integration.judge.context import Context
 from frolov.integration.maps.proposal import Proposal
-from frolov.integration.methods.method import Job
 from frolov.support.types import Floats
 
 _NODES = 30, 300, 3000  # that a lattice usually has, for each number of outer coordinates
@@ -27,7 +26,6 @@ _NORMAL = 1e-5  # a third difference that is too small to be worth a bend
 _EXPLAINED = 10  # the factor by which the outer coordinates must lower the third differences
 _DEPTH = 16  # in the logarithm, at the least: a ridge may carry the variance with so little mass
 _SPIKE = 4  # in the logarithm; a mode that is so much higher than expected keeps its proposal
-_TRIAL = 1024  # points
 
 
 @dataclass(frozen=True)
@@ -35,16 +33,16 @@ class Hierarchy(Finder):
     """Its first search looks for the outer coordinates, and its second one makes the map."""
 
     expected: bool = False  # whether the variances matter too, as for a posterior
-    outer: tuple[int, ...] | None = None  # once they have been looked for; empty when done
+    outer: tuple[int, ...] = ()  # once they have been looked for
 
-    def price(self, job: Job, context: Context) -> float:
-        d, landscapes = job.domain.d, context.findings.landscapes
-        if self.outer == () or d == 1 or len(landscapes) != 1:
+    def price(self, context: Context) -> float:
+        d, landscapes = context.domain.d, context.findings.landscapes
+        if d == 1 or len(landscapes) != 1:
             return math.inf
         cost = self._cost(d)
-        if 4 * cost > job.workers.left:
+        if 4 * cost > context.workers.left:
             return math.inf
-        return 0 if self.expected and cost < job.workers.used else cost
+        return 0 if self.expected and cost < context.workers.used else cost
 
     def _cost(self, d: int) -> int:
         """Return the evaluations that the next of the two searches usually takes."""
@@ -52,31 +50,30 @@ class Hierarchy(Finder):
             return _NODES[len(self.outer) - 1] * newton.step_cost(d - len(self.outer))
         return sum(range(len(_NODES) + 1)) * d * _LINES * len(_ALONG)
 
-    def propose(self, job: Job, context: Context) -> Found:
+    def propose(self, context: Context) -> Found:
         findings = context.findings
         ((component, landscape),) = findings.landscapes.items()
-        cost, used = self._cost(job.domain.d), job.workers.used
-        allowance = min(_OVERRUN * cost, 2 * max(cost, used), 0.9 * job.workers.left)
-        target = explorer.target(job, component, allowance)
+        cost, used = self._cost(context.domain.d), context.workers.used
+        allowance = min(_OVERRUN * cost, 2 * max(cost, used), 0.9 * context.workers.left)
+        target = explorer.target(context, component, allowance)
         first, *others = sorted(landscape.proposals, key=lambda proposal: -proposal.log_mass)
-        if self.outer is None:
-            outer = _outer(target, findings.modes[0].y, first, job.rng)
-            return Found(replace(self, outer=outer), findings)
+        if not self.outer:
+            outer = _outer(target, findings.modes[0].y, first, context.rng)
+            return Found(replace(self, outer=outer) if outer else None, findings)
 
         # The lattice must pass the tolerance by a factor e², and aims at e⁶ for the variances.
-        needed = -math.log(max(job.tolerance.rtol, math.sqrt(EPS)))
+        needed = -math.log(max(context.tolerance.rtol, math.sqrt(EPS)))
         depths = min(needed + 2, _DEPTH - 2), max(needed + 6, _DEPTH)
-        done = replace(self, outer=())
-        is_bounded = bool(job.domain.finite.all())
+        is_bounded = bool(context.domain.finite.all())
         mapped = laplace_lattice.proposal_for(
             target, first.mean, first.factor, np.array(self.outer), depths, is_bounded
         )
         if mapped is None:
-            return Found(done, findings)
+            return Found(None, findings)
         bent, ridge = mapped
-        findings = findings.with_feature(ridge) if job.problem.searched == 1 else findings
+        findings = findings.with_feature(ridge) if context.problem.searched == 1 else findings
         proposals = [bent, *(other for other in others if _stands_out(other, bent))]
-        return offered(job, context.knowing(findings), done, proposals, _TRIAL)
+        return Found(None, findings, context.fitted(proposals))
 
 
 def _outer(

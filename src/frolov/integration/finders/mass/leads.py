@@ -6,10 +6,10 @@ Following a few of them uphill costs far less than a search for modes.
 import numpy as np
 
 from frolov.integration.evaluation.seen import Masses
-from frolov.integration.finders.finder import Context
 from frolov.integration.finders.mass.ascent import MOST_STEPS, ascend
 from frolov.integration.finders.mass.explorer import NEARBY, logs_at, target
 from frolov.integration.finders.mass.newton import step_cost
+from frolov.integration.judge.context import Context
 from frolov.integration.judge.findings import Findings
 from frolov.integration.judge.landscape import STEEP
 from frolov.integration.methods.method import Job
@@ -18,18 +18,18 @@ from frolov.support.types import Floats
 FOLLOWED = 4  # leads of each kind
 
 
-def largest_values(job: Job, context: Context) -> Floats:
+def largest_values(context: Context) -> Floats:
     """Return the places of the components' largest values, among all that any rule has met.
 
     A place is left out if the best rule is an interpolant that has met about as large a value.
     """
     best, extremes = context.best, context.extremes
     if not (best and best.claim.seen and extremes and len(extremes.places)):
-        return np.empty((0, job.domain.d))
+        return np.empty((0, context.domain.d))
     values = (
-        each.values[:, : job.problem.searched] for each in (extremes, best.claim.seen.extremes)
+        each.values[:, : context.problem.searched] for each in (extremes, best.claim.seen.extremes)
     )
-    logs, own = (each.real if job.problem.log else np.log(np.abs(each)) for each in values)
+    logs, own = (each.real if context.problem.log else np.log(np.abs(each)) for each in values)
     is_open = best.claim.unbiased | (logs.max(axis=0) > own.max(axis=0, initial=-np.inf) + STEEP)
     return np.asarray(extremes.places[np.unique(logs.argmax(axis=0)[is_open])[:FOLLOWED]])
 

@@ -14,10 +14,11 @@ import numpy as np
 from scipy import special
 
 from frolov.integration.core.check import FAR_POINTS, FLATTER
-from frolov.integration.finders.finder import Context, Finder, Found
+from frolov.integration.finders.finder import Finder, Found
+from frolov.integration.judge.context import Context
 from frolov.integration.judge.far_samples import FarSample
+from frolov.integration.judge.verdict import judged_anew
 from frolov.integration.maps.proposal import Proposal, frame
-from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim, Verdict
 from frolov.integration.methods.method import GROWTH, Job
 from frolov.integration.problem.domain import NEAREST
@@ -34,32 +35,35 @@ _RAY = np.linspace(0.2, 1.1, 16)[:, None]  # places on a ray, against the last o
 class RareRegions(Finder):
     claim: Claim | None = None  # the last one that was looked at
 
-    def price(self, job: Job, context: Context) -> float:
-        return 0 if has_tails(job) and self._to_look_at(job, context) else math.inf
+    def price(self, context: Context) -> float:
+        return 0 if has_tails(context) and self._to_look_at(context) else math.inf
 
-    def _to_look_at(self, job: Job, context: Context) -> Verdict | None:
+    def _to_look_at(self, context: Context) -> Verdict | None:
         """A sample that has met only one value; else the best estimate, once the end is near."""
         best, sample = context.best, context.uncut_estimate
         if not self.claim and sample and sample.claim.seen and sample.claim.seen.is_constant:
             return sample
         # A rule's last step takes all that is left, so the first look must come well before it.
-        is_late = job.workers.left < GROWTH**2 * job.workers.used and not self.claim
+        is_late = context.workers.left < GROWTH**2 * context.workers.used and not self.claim
         is_new = best and best.claim is not self.claim
         return best if is_new and (context.closing or is_late) else None
 
-    def propose(self, job: Job, context: Context) -> Found:
-        best, known = self._to_look_at(job, context), context.findings.far_samples
+    def propose(self, context: Context) -> Found:
+        best, known = self._to_look_at(context), context.findings.far_samples
         assert best
-        error = np.fmax(best.claim.full_error, job.tolerance.allowed(best) / 2).clip(NEAREST)
-        samples = looked_at(job, best.claim, known, error)
+        error = np.fmax(best.claim.full_error, context.tolerance.allowed(best) / 2).clip(NEAREST)
+        samples = looked_at(context, best.claim, known, error)
         findings = replace(context.findings, far_samples=samples)
-        later = context.knowing(findings).verdict_on(best.claim, job)
+        later = judged_anew(best, context, findings)
         if len(samples) <= max(len(known), 1) or later.is_final or later.score < 2 * best.score:
             return Found(RareRegions(best.claim), findings)
         centres = [each.y.mean(axis=0) for each in samples[1:]]
         parts = Proposal.normal(0 * centres[0], frame(centres[0])), *map(Proposal.around, centres)
-        mixture = Transform(job.domain, parts, context.next_group)
-        return Found(RareRegions(best.claim), replace(findings, has_a_rare_region=True), [mixture])
+        return Found(
+            RareRegions(best.claim),
+            replace(findings, has_a_rare_region=True),
+            context.fitted(parts),
+        )
 
 
 def has_tails(job: Job) -> bool:

@@ -11,14 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from frolov.integration.core.axes import EPS, NOISE
-from frolov.integration.finders.finder import Context, Finder, Found
+from frolov.integration.finders.finder import Finder, Found
 from frolov.integration.finders.probing import Probe, mirrored, prober
+from frolov.integration.judge.context import Context
 from frolov.integration.judge.landscape import are_measured
 from frolov.integration.maps.proposal import Proposal
 from frolov.integration.maps.pyramids import Pyramids, Wedges
 from frolov.integration.maps.split import MOST_PIECES, WHOLE
 from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.method import Job
 from frolov.integration.problem.flaw import Flaw
 from frolov.support.types import Array, Floats
 
@@ -35,8 +35,8 @@ _MOST_POINTS = 4
 class Singularities(Finder):
     done: frozenset[int] = frozenset()  # the groups of the maps that have been searched
 
-    def price(self, job: Job, context: Context) -> float:
-        d, best, findings = job.domain.d, context.best, context.findings
+    def price(self, context: Context) -> float:
+        d, best, findings = context.domain.d, context.best, context.findings
         if not (best and d > 1 and self._next(context)) or findings.flaw in (Flaw.JUMP, Flaw.KINK):
             return math.inf
         # A proposal that was fitted to the pole hides it from the best rule's values.
@@ -55,17 +55,17 @@ class Singularities(Finder):
         maps = context.maps[0], *([context.best.transform] if context.best else [])
         return next((m for m in maps if m.cost == 1 and m.group not in self.done), None)
 
-    def propose(self, job: Job, context: Context) -> Found:
-        transform, d = self._next(context), job.domain.d
+    def propose(self, context: Context) -> Found:
+        transform, d = self._next(context), context.domain.d
         assert transform
         if transform.is_fitted:  # in the trials, a pole's error may have hidden a light tail
             transform = transform.changed(Proposal.with_no_normal_tail)
-        ends = _singular_ends(prober(job, transform.split_by(WHOLE)), d, job.rng)
+        ends = _singular_ends(prober(context, transform.split_by(WHOLE)), d, context.rng)
         inner = ends[np.all(np.abs(ends - np.rint(ends)) > _ON_IT, axis=1)]
         points = inner if transform.proposals else ends  # a proposal's faces lie at infinity
         maps = []
         # If they are no more than the user has named, the race has their pyramids already.
-        if len(job.problem.points) < len(points) <= _MOST_POINTS:
+        if len(context.problem.points) < len(points) <= _MOST_POINTS:
             maps = split_at(transform, points)
         elif len(inner) > max(d, _MOST_POINTS):
             _, scatter, axes = np.linalg.svd(inner - inner.mean(axis=0))
