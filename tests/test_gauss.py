@@ -1,8 +1,6 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
-from claims import CUT, PLAIN, PROBLEM
+from claims import CUT, PLAIN, context
 from kinds import EASY_TO_MISS, Watched, bell, covered, cube, of_columns, space, squares
 from problems import field, published
 from problems.families import draw
@@ -140,7 +138,7 @@ def test_a_grid_may_fit_less_well_at_a_lead_far_out_in_its_tails(seed):
 
 def test_a_split_is_checked_where_another_check_has_failed_under_the_same_maps():
     failed = Surprise(np.zeros((2, 1)), 1e4, 1, np.full((1, 1), 0.25), CUT)
-    job = SimpleNamespace(problem=PROBLEM, surprises=[failed])
+    job = context(surprises=[failed])
     assert edges_of_leads(job, CUT).tolist() == [[0.25]]
     assert not len(edges_of_leads(job, PLAIN.split_by(Cuts())))
 

@@ -16,7 +16,7 @@ from frolov import (
     probability,
     sensitivity,
 )
-from frolov.integration.finders.mass import rare_regions
+from frolov.integration.evaluation.evaluator import Evaluator
 
 Z, U = stats.norm(), stats.uniform()
 FRIEDMAN, ITS_MEAN = simulations.OWN["friedman"], 14.4132973424
@@ -40,10 +40,8 @@ def test_a_hopeless_grid_gives_way_to_regression():
 
 
 def test_regression_asks_for_few_batches_and_keeps_its_rule(monkeypatch):
-    for_the_tails, values_at = [], rare_regions.values_at_places
-    monkeypatch.setattr(
-        rare_regions, "values_at_places", lambda *a: for_the_tails.append(1) or values_at(*a)
-    )
+    for_the_tails, values_at = [], Evaluator.at_places
+    monkeypatch.setattr(Evaluator, "at_places", lambda *a: for_the_tails.append(1) or values_at(*a))
     sizes, inputs = [], [Z, stats.beta(2, 3), stats.lognorm(0.2), stats.binom(9, 0.3)]
 
     def f(x):

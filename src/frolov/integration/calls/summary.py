@@ -71,6 +71,7 @@ class Summary(Goal):
                 if moments.fault:
                     job.workers.cut_to(2 * job.workers.used + FOR_A_FAULT)
                 self = replace(self, moments=moments, pilot=pilot)
+                # It has no estimate yet, so an interruption falls back on the state before.
                 state = state.restarted(self.raced(job), moments)
             for state in race.steps(state, self.raced(job)):  # noqa: B020
                 self = replace(self, state=state, modes=None)

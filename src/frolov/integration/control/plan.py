@@ -47,8 +47,13 @@ def next_actor(state: State, job: Context) -> Finder | Runner | None:
 
 
 def due_search(state: State, job: Context) -> Finder | Runner | None:
-    """In place of `next_actor`, for a call that needs a map before it can set up its integrand."""
+    """In place of `next_actor`, for a call that needs a map before it can set up its integrand.
+
+    The first map that is found gets a random rule, so that an interrupted call has an estimate.
+    """
     price, finder = _cheapest_search(state, job)
+    if (last := state.runners[-1]).map and not state.best and last.cost(job) < math.inf:
+        return last
     return finder if price <= _for_a_search(job) else None
 
 

@@ -95,7 +95,8 @@ class State:
 
     @classmethod
     def initial(cls, job: Job, method: str, finders: tuple[Finder, ...] = ()) -> Self:
-        state = cls(method, (FailedRegions(), *(finders or usual_finders())))
+        finders = FailedRegions(), *(finders or usual_finders())
+        state = cls(method, finders, findings=Findings(components=job.problem.searched))
         return state.joined_by(job, [Transform.plain(job.domain)])
 
     @property
@@ -123,7 +124,7 @@ class State:
         """For a density's moments, which have its mass: it keeps all but the runners."""
         pools = {k: (with_factors(m, moments), n) for k, (m, n) in self.values.pools.items()}
         findings = replace(self.findings, moments=moments)
-        fresh = replace(self, runners=(), values=Values(None, pools), findings=findings)
+        fresh = replace(self, runners=(), values=Values(None, pools), findings=findings, best=None)
         return fresh.joined_by(job, [])
 
     def provisional(self, job: Job) -> Self:

@@ -37,6 +37,7 @@ class FailedRegion(NamedTuple):
 @dataclass(frozen=True)
 class Findings:
     landscapes: Mapping[int, Landscape] = field(default_factory=dict)  # by component
+    components: int = 1  # that have mass of their own
     explored: int = 0  # points, at many scales
     sample: Masses | None = None  # of those points
     features: tuple[Masses, ...] = ()  # ridges, design points, narrow peaks and small regions
@@ -83,11 +84,10 @@ class Findings:
 
     def _masses_of_modes(self) -> Iterator[Masses]:
         for component, (modes, _, ended) in self.landscapes.items():
-            assert self.sample
             bells, slopes = ([m for m in c if m.is_a_bell] for c in (modes, ended))
             tops = [(m.y, m.log_height, log_mass_of_a_bell(m.log_height, m.widths)) for m in bells]
             centres = [(*mode.centre, mode.log_mass) for mode in modes if mode.centre]
-            only = np.where(np.arange(self.sample.log_masses.shape[1]) == component, 0, -np.inf)
+            only = np.where(np.arange(self.components) == component, 0, -np.inf)
             # Several slopes may lie on one peak, so only the heaviest counts.
             slope = sorted(
                 ((m.y, m.log_height, m.log_mass) for m in slopes), key=lambda row: row[2]

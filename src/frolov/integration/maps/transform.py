@@ -54,7 +54,7 @@ class Transform:
 
     @property
     def is_split(self) -> bool:
-        return self.split is not WHOLE
+        return type(self.split) is not Split
 
     @property
     def is_cut(self) -> bool:

@@ -55,8 +55,8 @@ class Roughness(Finder):
         # The proposals lose their bends, whose kinks would pass for the integrand's.
         transform = best.transform.changed(lambda proposal: replace(proposal, bend=None))
         points = context.rng.random((2 * _LINES + _CANDIDATES, context.domain.d))
-        if context.extremes:
-            points = np.vstack([points, transform.in_cube(context.extremes.places[:_LINES])])
+        for masses in context.masses[:1]:  # they may know of a small region that those miss
+            points = np.vstack([points, transform.in_cube(masses.places[:_LINES])])
         starts, ends, candidates = np.split(points.clip(_MARGIN, 1 - _MARGIN), [_LINES, 2 * _LINES])
         # A fitted map keeps most points inside the support, and so most lines between them too.
         probe = prober(context, transform)

@@ -1,7 +1,7 @@
 """The finder of proposals for a failure probability P(g < 0), in standard normal coordinates.
 
 Each design point gets a normal law whose first coordinate points outwards, and which is bent along
-the surface g = 0.
+the surface g = 0. Failures on all sides have many design points, and get one wide law as well.
 """
 
 import math
@@ -26,7 +26,7 @@ from frolov.integration.finders.mass.design_points import (
 from frolov.integration.judge.context import Context
 from frolov.integration.maps import normal
 from frolov.integration.maps.paraboloid import Paraboloid
-from frolov.integration.maps.proposal import Proposal, frame
+from frolov.integration.maps.proposal import Proposal, frame, triangular
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.flaw import Flaw
 from frolov.integration.problem.hints import Breaks
@@ -34,6 +34,7 @@ from frolov.support.types import Floats, Integrand
 
 _EXPLORED = 1024  # points
 _STRETCHES = np.linspace(1, 5, 64)  # of their radii; the widest reach a probability of 1e-15
+_FEW = 4  # proposals; each costs a node for every point, so more also get a single wide one
 _NEGLIGIBLE = 1e-3  # of the tolerance, for a design point's share of the probability
 _INWARD = 0.3  # deviations, over which the slope of g is taken
 _MOST_PAIRED = 30  # coordinates, between which the curvature is measured too
@@ -85,13 +86,24 @@ class DesignPoints(Finder):
             breaks=breaks if problem.watched and not problem.keeps_rule else None,
         )
         proposals = [replace(_curved(g, points[i]), log_mass=masses[i]) for i in order if served[i]]
-        return Found(None, findings, context.fitted(proposals))
+        maps = context.fitted(proposals)
+        if len(proposals) > _FEW:
+            maps += replace(context, maps=maps).fitted([_around_all(points, masses)])
+        return Found(None, findings, maps)
 
 
 def _limit_state(job: Job, g: Integrand, y: Floats) -> Floats:
     if len(y) > job.workers.left:
         raise SpentError
     return Evaluator(replace(job.problem, f=g), job.workers).at_places(y)[:, 0]
+
+
+def _around_all(points: Floats, log_masses: Floats) -> Proposal:
+    """Return the normal law that has the moments of unit ones at all these design points."""
+    weights = special.softmax(log_masses)
+    offsets = (points - weights @ points).T * np.sqrt(weights)
+    root = triangular(np.hstack([np.eye(len(offsets)), offsets]))
+    return Proposal.normal(weights @ points, root)
 
 
 def _curved(g: LimitState, point: Floats) -> Proposal:
