@@ -254,8 +254,7 @@ def test_the_periodization_is_the_incomplete_beta_function(p):
 
 def test_scrambled_points_are_a_net():
     scrambling = Scrambling(3, np.random.default_rng(0))
-    pieces = scrambling.pieces(range(0, 512, 256)) + scrambling.pieces(range(512, 1024, 512))
-    t = np.vstack([batch for piece in pieces for batch, _ in piece.batches(100)])
+    t = np.vstack([scrambling.points(*part) for part in [(0, 256), (256, 256), (512, 512)]])
     for rows in (1, 8, 32, 1024):
         cells = (t[:, :2] * [rows, 1024 // rows]).astype(int)
         assert len(np.unique(cells, axis=0)) == 1024

@@ -41,7 +41,7 @@ def runner(step, error=None, spent=0, map=0):
 
 def next_actor(*runners, price=math.inf, best=None, **more):
     """The index of the runner that is chosen, "search", or None."""
-    state = State("auto", (Priced(price),), (PLAIN, FITTED), runners, best=best)
+    state = State((Priced(price),), (PLAIN, FITTED), runners, best=best)
     job = context(used=sum(each.spent for each in runners), best=best, **more)
     actor = plan.next_actor(state, job)
     return "search" if isinstance(actor, Priced) else actor and runners.index(actor)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from frolov.integration.maps.periodization import POWERS, periodize
-from frolov.integration.methods.frolov import Frolov
-from frolov.integration.methods.replicates import COPIES
+from frolov.integration.methods.frolov import has_a_lattice
+from frolov.integration.methods.replicates import COPIES, batches
 from frolov.integration.methods.sobol import Scrambling
 from frolov.lattices import enumeration
 from frolov.lattices.placement import in_unit_cube
@@ -36,7 +36,7 @@ class Rung(NamedTuple):
     def power(self) -> int:
         """That of the lattice's periodization, or 0 for Sobol' points."""
         # That asks for a whole budget, which would pay for the larger rungs as well.
-        if not Frolov.suits(self.dimension, 32 * self.n):
+        if not has_a_lattice(self.dimension, 32 * self.n):
             return 0
         along = self.n ** (1 / self.dimension)
         return max(p for p in POWERS if p <= min((along - 1) / 2, _MOST_POWER))
@@ -68,7 +68,8 @@ class Rung(NamedTuple):
             placement = in_unit_cube(named_polynomial("improved", d), self.n, rng)
             search = enumeration.search_for(placement)
             nodes = enumeration.stream(search, search.split(1)[0], min(size, 2 * self.n))
-        else:  # their number doubles, so the new ones are one piece
-            (piece,) = Scrambling(d, rng).pieces(range(self.before, self.n, self.n - self.before))
-            nodes = (t for t, _ in piece.batches(size))
+        else:  # their number doubles, so it divides the index of the first new one
+            nodes = (
+                t for t, _ in batches(Scrambling(d, rng), self.before, self.n - self.before, size)
+            )
         return (periodize(t, power) for t in nodes)

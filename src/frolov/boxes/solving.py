@@ -4,25 +4,21 @@ import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from frolov.batches.sheet import Sheet
 from frolov.boxes.intervals import SMALL
 from frolov.boxes.ladder import Stage, climb
 from frolov.boxes.separation import Separated, separated
 from frolov.integration.calls.settings import assembled
-from frolov.integration.core.axes import EPS
 from frolov.integration.core.tolerance import Goal
 from frolov.integration.methods.estimate import Term
 from frolov.integration.result import Result, Step
 from frolov.support.types import Array, Floats
 
 _FAR = 1 / SMALL  # deviations; their square is still a float64
-_CANCELS = 100  # the factor by which a difference of two tails may lie below the larger
 
 
 class Boxes(NamedTuple):
@@ -67,9 +63,9 @@ def _entered(boxes: Boxes, sheet: Sheet) -> Iterator[Stage]:
     parts, is_empty, log_factors = _separated(boxes)
     for are_such, p in (parts.rank == 0, np.ones(1)), (is_empty, np.zeros(1)):
         sheet.enter(are_such, np.log(p) if goal.log else p, 0)
-    for rank, solve in product(np.unique(parts.rank), (_student_on_a_line, climb)):
+    for rank in np.unique(parts.rank[~sheet.is_done]):
         rows = np.flatnonzero(~sheet.is_done & (parts.rank == rank))
-        for stage in solve(parts.rows(rows), boxes.df, goal, boxes.pool) if len(rows) else ():
+        for stage in climb(parts.rows(rows), boxes.df, goal, boxes.pool):
             own = rows[stage.rows]
             shift = stage.sums.shift + log_factors[own, None]
             sheet.enter_sums(own, replace(stage.sums, shift=shift), goal)
@@ -113,21 +109,3 @@ def _has_no_inside(box: Separated) -> bool:
     is_finite = np.isfinite(bounds)
     found = linprog(np.zeros(rank), matrix[is_finite], bounds[is_finite], bounds=(None, None))
     return bool(found.status == 2)
-
-
-def _student_on_a_line(
-    boxes: Separated, df: float, goal: Goal, _: int | Executor
-) -> Iterator[Stage]:
-    """Under Student's law, yield the boxes of rank 1 as the difference of two tails.
-
-    Those for which it cancels or underflows are left to the ladder.
-    """
-    if df == math.inf or boxes.rank[0] > 1:
-        return
-    a, b = boxes.low.max(axis=1, keepdims=True), boxes.high.min(axis=1, keepdims=True)
-    larger, smaller = special.stdtr(df, np.where(a > -b, [-a, -b], [b, a]))
-    rows = np.flatnonzero(_CANCELS * (larger - smaller) > np.maximum(larger, SMALL**2))
-    value, none = (larger - smaller)[rows], np.zeros((len(rows), 1))
-    rounding = _CANCELS * EPS * (larger * (1 - np.log(larger)))[rows]
-    if len(rows):
-        yield Stage(rows, goal.sums(value, none, value, none, rounding))

@@ -1,23 +1,18 @@
 """`integrate` and `expectation`."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from frolov.integration.calls.driver import Goal, Integral, carried_out
+from frolov.integration.calls.driver import Integral, solve
 from frolov.integration.calls.models import for_a_model
-from frolov.integration.calls.settings import Settings, assembled, warn_of_a_miss
-from frolov.integration.calls.sums import solved_with_sums
-from frolov.integration.control.report import Names
-from frolov.integration.methods.method import Job
+from frolov.integration.calls.settings import Settings, warn_of_a_miss
 from frolov.integration.problem.domain import between, under_normal
 from frolov.integration.problem.integrand import Problem
-from frolov.integration.result import IntegrationWarning, Result, Step
+from frolov.integration.result import IntegrationWarning, Result
 from frolov.support.types import Integrand, PathLike, Seed
 
 
@@ -136,7 +131,7 @@ def integrate(
     settings = Settings(
         rtol, atol, max_evals, rng, workers, progress, keep_rule, max_seconds, method, keep_state
     )
-    result = solve(problem, settings.checked())
+    result = solve(Integral(), problem, settings)
     warn_of_a_miss(result)
     return result
 
@@ -219,28 +214,6 @@ def expectation(
     settings = Settings(
         rtol, atol, max_evals, rng, workers, progress, keep_rule, max_seconds, method, keep_state
     )
-    result = solved_with_sums(Integral(method, Names()), problem, settings)
+    result = solve(Integral(), problem, settings)
     warn_of_a_miss(result)
     return result
-
-
-def solve(problem: Problem, settings: Settings, names: Names | None = None) -> Result:
-    """Return the integral of a problem that has no discrete inputs."""
-    kind = Integral if problem.domain.sign else _Empty
-    return carried_out(kind(settings.method, names or Names()), problem, settings)
-
-
-class _Empty(Goal):
-    """The integral over a domain without width."""
-
-    def steps(self, job: Job) -> Iterator[Self]:
-        return iter(())
-
-    def result(self, job: Job) -> Result:
-        name = self.method.replace("auto", "frolov")
-        step = Step(0, np.float64(job.problem.zero), np.float64(0), name)
-        result = replace(assembled((step,), {}, "the domain has no width", True), history=())
-        nodes = np.empty((0, job.domain.width))
-        return (
-            replace(result, nodes=nodes, weights=nodes[:, 0]) if job.problem.keeps_rule else result
-        )

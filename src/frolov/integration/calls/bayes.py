@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from frolov.integration.calls.driver import carried_out
+from frolov.integration.calls.driver import solve
 from frolov.integration.calls.models import for_a_model
 from frolov.integration.calls.settings import Settings, warn_of_a_miss
 from frolov.integration.calls.summary import Summary
@@ -97,7 +97,7 @@ def posterior(
     density = for_a_model(density, checkpoint, on_failure)
     settings = Settings(
         rtol, atol, max_evals, rng, workers, progress, keep_rule, max_seconds, method, keep_state
-    ).checked()
+    )
     domain = density.domain
     if domain.backward or not domain.sign:
         raise ValueError("a posterior needs each lower limit in a below its upper limit in b")
@@ -113,8 +113,8 @@ def posterior(
         require_callable(f)
         given = density.args if mistakes.takes(f, 1 + len(density.args)) else ()
         quantity = Quantity(f, given, density.vectorized)
-    goal = Summary(method, Names(log=""), quantity=quantity, count=count)
-    result = carried_out(goal, density, settings)
+    goal = Summary(Names(log=""), quantity=quantity, count=count)
+    result = solve(goal, density, settings)
     assert isinstance(result, Posterior)
     warn_of_a_miss(result)
     return result

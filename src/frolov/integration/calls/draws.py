@@ -44,9 +44,9 @@ def weighted(job: Job, transform: Transform, evaluations: float) -> Weighted:
         return Weighted(points.x[np.isfinite(logs)], logs[np.isfinite(logs)])
 
     size = power_of_two(min(evaluations, job.workers.left) / transform.cost)
-    t = ShiftedLattice(job.domain.d, job.rng).points(0, size, tent=False)
+    edges = ShiftedLattice(job.domain.d, job.rng).edges(0, size)
     try:
-        return _joined([*map(with_mass, transform.nodes(t - np.rint(t)))])
+        return _joined([*map(with_mass, transform.nodes(edges))])
     except UndefinedError:
         return Weighted(np.empty((0, job.domain.width)), np.empty(0))
 

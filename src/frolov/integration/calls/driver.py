@@ -14,21 +14,26 @@ import numpy as np
 
 from frolov.integration.calls.settings import (
     Settings,
+    assembled,
     result_of,
     result_of_the_core,
     steps_of,
     warn_of_a_miss,
 )
+from frolov.integration.calls.sums import exact_sum, with_sums
 from frolov.integration.control import race
 from frolov.integration.control.plan import ranking
 from frolov.integration.control.report import Names, report
 from frolov.integration.control.start import Start, starts_in_the_core
-from frolov.integration.control.state import State
+from frolov.integration.control.state import State, usual_finders
 from frolov.integration.evaluation.workers import Ledger
+from frolov.integration.finders.finder import Finder
+from frolov.integration.maps.steps import FLOORS
 from frolov.integration.methods.method import Job
 from frolov.integration.printing import with_error
+from frolov.integration.problem.atoms import CutTooEarlyError, Summed
 from frolov.integration.problem.integrand import Problem
-from frolov.integration.result import Result, resumable
+from frolov.integration.result import Result, Step, resumable
 from frolov.support.progress import Bar, progress_bar
 
 
@@ -36,8 +41,7 @@ from frolov.support.progress import Bar, progress_bar
 class Goal(ABC):
     """What a public call works towards, and how far it has come."""
 
-    method: str
-    names: Names
+    names: Names = Names()  # noqa: RUF009
     state: State | None = None
     start: Start | None = None  # the core's work, until there is a race
     # Whether the core is still at work. A resumed call restarts it, with its finished tasks.
@@ -47,6 +51,9 @@ class Goal(ABC):
     def payload(self) -> Sequence[object]:
         """Any objects of the user's that the tasks hold beside the problem's."""
         return ()
+
+    def finders(self, job: Job) -> tuple[Finder, ...]:
+        return usual_finders()
 
     def raced(self, job: Job) -> Job:
         """Return the job that `state` belongs to."""
@@ -64,9 +71,14 @@ class Goal(ABC):
 class Integral(Goal):
     """It starts in the core if it suits that, and goes to a race if the core gives it up."""
 
+    exact: Result | None = None  # of a sum over discrete inputs, or of a domain without width
+
     def steps(self, job: Job) -> Iterator[Self]:
+        if job.problem.is_a_sum or not job.domain.sign:
+            yield replace(self, exact=self.exact or (exact_sum if job.domain.sign else _empty)(job))
+            return
         state, start = self.state, None if self.is_midway else self.start
-        if not (state or start) and starts_in_the_core(job, self.method):
+        if not (state or start) and starts_in_the_core(job):
             start = Start(job)
             midway = replace(self, start=start, is_midway=True)
             for _ in start.steps():
@@ -79,14 +91,26 @@ class Integral(Goal):
         if start:
             state = start.handed_on(job)
             yield replace(self, state=state)
-        for latest in race.steps(state or State.initial(job, self.method), job):
+        for latest in race.steps(state or State.initial(job, self.finders(job)), job):
             yield replace(self, state=latest)
 
     def result(self, job: Job) -> Result:
+        if self.exact:
+            return replace(self.exact)
         if self.start:
             return result_of_the_core(self.start, job)
-        state = self.state or State.initial(job, self.method)
+        state = self.state or State(())
         return result_of(report(state, job, self.names), job, job.problem.shape)
+
+
+def _empty(job: Job) -> Result:
+    """Return the integral over a domain without width."""
+    step = Step(
+        0, np.float64(job.problem.zero), np.float64(0), job.method.replace("auto", "frolov")
+    )
+    result = replace(assembled((step,), {}, "the domain has no width", True), history=())
+    nodes = np.empty((0, job.domain.width))
+    return replace(result, nodes=nodes, weights=nodes[:, 0]) if job.problem.keeps_rule else result
 
 
 class Paused(NamedTuple):
@@ -113,7 +137,7 @@ class Paused(NamedTuple):
         rng = deepcopy(settings.rng)
         rng.bit_generator.state = self.random
         settings = settings._replace(rng=rng, pool=_alive(settings.pool), keep_state=True)
-        result = carried_out(self.goal, self.problem, settings, ledger)
+        result = _carried_out(self.goal, self.problem, settings, ledger)
         warn_of_a_miss(result, stacklevel=4)
         return result
 
@@ -133,7 +157,25 @@ def _alive(pool: int | Executor) -> int | Executor:
     return pool
 
 
-def carried_out(
+def solve(goal: Goal, problem: Problem, settings: Settings) -> Result:
+    """Sum over any discrete inputs, and carry out the goal for the others.
+
+    If a sum has not died out where a support is cut off, the call starts anew with more of it.
+    """
+    spent, floors = 0, list(FLOORS)
+    while True:
+        checked = settings.checked()  # a seed gives each attempt the same points
+        budget = checked.budget - spent
+        summed = with_sums(problem, budget, floors.pop(0), spent)
+        try:
+            return _carried_out(goal, summed, checked._replace(budget=budget))
+        except CutTooEarlyError:
+            if not (floors and isinstance(summed.f, Summed)):
+                raise
+            spent += sum(summed.f.runs)
+
+
+def _carried_out(
     goal: Goal, problem: Problem, settings: Settings, ledger: Ledger | None = None
 ) -> Result:
     """Take all steps, from the start or from where `ledger` stands, and return the result.

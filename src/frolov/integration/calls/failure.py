@@ -1,20 +1,19 @@
 """`probability`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from frolov.integration.calls.driver import Integral
+from frolov.integration.calls.driver import Integral, solve
 from frolov.integration.calls.models import for_a_model
 from frolov.integration.calls.settings import Settings, warn_of_a_miss
-from frolov.integration.calls.sums import ExactSum, solved_with_sums
 from frolov.integration.control.report import Names
-from frolov.integration.control.state import State
 from frolov.integration.finders.breaks.hint_finder import Hints
 from frolov.integration.finders.breaks.operations import Operations
+from frolov.integration.finders.finder import Finder
 from frolov.integration.finders.mass.failure_proposals import DesignPoints
 from frolov.integration.maps import routes
 from frolov.integration.methods.method import Job
@@ -100,8 +99,7 @@ def probability(
     settings = Settings(
         rtol, atol, max_evals, rng, workers, progress, keep_rule, max_seconds, method, keep_state
     )
-    goal = _Failure(method, Names(breaks="", points="", log=""))
-    result = solved_with_sums(goal, problem, settings, _SummedFailure)
+    result = solve(_Failure(Names(breaks="", points="", log="")), problem, settings)
     warn_of_a_miss(result)
     return result
 
@@ -131,27 +129,17 @@ class _Fails:
         return np.where(np.isnan(values), np.nan, values < 0)
 
 
-class _SummedFailure(ExactSum):
-    def result(self, job: Job) -> Result:
-        none = np.empty((0, job.domain.width))
-        return Probability(
-            **vars(super().result(job)), design_points=none, reliability_indices=none[:, 0]
-        )
-
-
 class _Failure(Integral):
-    def steps(self, job: Job) -> Iterator[Self]:
+    def finders(self, job: Job) -> tuple[Finder, ...]:
         fails = job.problem.f
         assert isinstance(fails, _Fails)
-        finders = DesignPoints(fails.margin), Operations(), Hints()
-        state = self.state or State.initial(job, self.method, finders)
-        return Integral.steps(replace(self, state=state), job)
+        return DesignPoints(fails.margin), Operations(), Hints()
 
     def result(self, job: Job) -> Result:
-        assert self.state
-        result, y = super().result(job), self.state.findings.design_points
+        result, y = super().result(job), self.state.findings.design_points if self.state else None
         y = np.empty((0, job.domain.d)) if y is None else y
         x = routes.at_places(job.domain, y).x
         found = "1 design point was" if len(y) == 1 else f"{len(y) or 'no'} design points were"
-        fields: dict[str, Any] = vars(result) | {"message": f"{result.message}; {found} found"}
+        message = result.message + f"; {found} found" * bool(self.state)
+        fields: dict[str, Any] = vars(result) | {"message": message}
         return Probability(**fields, design_points=x, reliability_indices=np.linalg.norm(y, axis=1))

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from frolov.integration.calls.api import solve
+from frolov.integration.calls.driver import Integral, solve
 from frolov.integration.calls.models import for_a_model
 from frolov.integration.calls.ranges import EPS, translated
 from frolov.integration.calls.scalar_calls import ArraysDifferError
@@ -205,7 +205,7 @@ def _solved(problem: Problem, settings: Settings, names: Names) -> Result:
     def attempt(settings: Settings) -> Result:
         while True:
             with suppress(ArraysDifferError):  # that function is called point by point from now on
-                return solve(problem, settings.checked(), names)
+                return solve(Integral(names), problem, settings)
 
     if not 0 < settings.atol <= EPS:
         return attempt(settings)

@@ -102,7 +102,11 @@ class Settings(NamedTuple):
         with np.errstate(all="ignore"), opened as pool:
             workers = Workers(pool or 1, self.budget // problem.runs, advance, self.seconds, ledger)
             job = Job(
-                replace(problem, keeps_rule=self.keep_rule), workers, self.rng, self.tolerance
+                replace(problem, keeps_rule=self.keep_rule),
+                workers,
+                self.rng,
+                self.tolerance,
+                self.method,
             )
             if not problem.is_a_sum:
                 job = job if ledger else replace(job, problem=first_look(job))

@@ -58,7 +58,7 @@ class Summary(Goal):
                 f"the log density has the shape {job.problem.shape} at each point, but must be one "
                 "number; add up its terms with axis=1, and pass other functions as f"
             )
-        state = self.state or State.initial(job, self.method, usual_finders(modes_expected=True))
+        state = self.state or State.initial(job, usual_finders(modes_expected=True))
         budget = job.workers.budget
         for_draws = min(_FOR_A_DRAW * self.count, _FOR_A_SAMPLE * budget)
         with job.workers.reserving(_RESERVE * budget + for_draws):

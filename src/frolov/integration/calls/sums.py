@@ -1,14 +1,11 @@
 """Discrete inputs are summed exactly, as far as the budget affords."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import replace
 
 import numpy as np
 
-from frolov.integration.calls.driver import Goal, carried_out
 from frolov.integration.calls.first_look import precision_of
-from frolov.integration.calls.settings import Settings, assembled, steps_of
+from frolov.integration.calls.settings import assembled, steps_of
 from frolov.integration.core.axes import EPS
 from frolov.integration.maps import routes
 from frolov.integration.maps.laws import Joint
@@ -30,7 +27,7 @@ _MOST_ATOMS, _MOST_ALONE = 1 << 12, 1 << 22  # combinations: beside other inputs
 _RIMS = 16  # equal parts of a long tail, of which the last two tell how it goes on
 
 
-def _with_sums(problem: Problem, budget: int, floor: float, spent: int) -> Problem:
+def with_sums(problem: Problem, budget: int, floor: float, spent: int) -> Problem:
     """Return the problem that is left after the sums. Inputs with fewer values are summed first.
 
     An indicator is summed over all its inputs or over none, since a partial sum is no indicator.
@@ -82,41 +79,27 @@ def _rims(steps: Steps) -> Array:
     return np.where(any(steps.beyond) & (rims <= 2), rims, 0)
 
 
-@dataclass(frozen=True)
-class ExactSum(Goal):
-    """The expectation of a function whose inputs are all summed."""
-
-    found: Result | None = None
-
-    def steps(self, job: Job) -> Iterator[Self]:
-        problem = job.problem
-        f, atoms = problem.f, problem.atoms
-        assert isinstance(f, Summed) and atoms
-        if self.found:
-            return
-        x = routes.at_places(problem.domain, np.zeros((1, 1))).x
-        problem.prepare(x)
-        values, nodes = f.values(x, *problem.args), atoms.expanded(x)
-        terms = f.terms(values).reshape(len(nodes), -1)
-        for node in nodes[problem.undefined(terms).any(axis=1)]:
-            raise ValueError(
-                f"the function has no finite value at x = {node.tolist()}, "
-                "which a sum over discrete inputs needs; define it there"
-            )
-        if (terms == problem.zero).all() and atoms.is_last.any() and atoms.floor > FLOORS[-1]:
-            raise CutTooEarlyError  # all the mass may lie farther out
-        estimate, parts = _estimate(problem, atoms, terms, precision_of(values))
-        is_met = job.tolerance.has_converged(estimate, True)
-        message = "all values were summed" if is_met else _complaint(problem.runs_for(1), parts)
-        result = assembled(
-            steps_of([(1, estimate)], problem, values.shape[2:]), parts, message, is_met
+def exact_sum(job: Job) -> Result:
+    """Return the expectation of a function whose inputs are all summed."""
+    problem = job.problem
+    f, atoms = problem.f, problem.atoms
+    assert isinstance(f, Summed) and atoms
+    x = routes.at_places(problem.domain, np.zeros((1, 1))).x
+    problem.prepare(x)
+    values, nodes = f.values(x, *problem.args), atoms.expanded(x)
+    terms = f.terms(values).reshape(len(nodes), -1)
+    for node in nodes[problem.undefined(terms).any(axis=1)]:
+        raise ValueError(
+            f"the function has no finite value at x = {node.tolist()}, "
+            "which a sum over discrete inputs needs; define it there"
         )
-        rule = {"nodes": nodes, "weights": atoms.masses} if problem.keeps_rule else {}
-        yield replace(self, found=replace(result, **rule))  # type: ignore[arg-type]
-
-    def result(self, job: Job) -> Result:
-        assert self.found
-        return self.found
+    if (terms == problem.zero).all() and atoms.is_last.any() and atoms.floor > FLOORS[-1]:
+        raise CutTooEarlyError  # all the mass may lie farther out
+    estimate, parts = _estimate(problem, atoms, terms, precision_of(values))
+    is_met = job.tolerance.has_converged(estimate, True)
+    message = "all values were summed" if is_met else _complaint(problem.runs_for(1), parts)
+    result = assembled(steps_of([(1, estimate)], problem, values.shape[2:]), parts, message, is_met)
+    return replace(result, nodes=nodes, weights=atoms.masses) if problem.keeps_rule else result
 
 
 def _estimate(
@@ -151,24 +134,3 @@ def _complaint(runs: int, parts: dict[Term, Floats]) -> str:
             "tail, and the sum may not exist; if it does, raise rtol, or bound that input"
         )
     return "the tolerance is below the rounding error of the values and the pmf; raise rtol or atol"
-
-
-def solved_with_sums(
-    goal: Goal, problem: Problem, settings: Settings, exact: type[Goal] = ExactSum
-) -> Result:
-    """Sum over the discrete inputs, and carry out the goal for the others, or `exact` for none.
-
-    If a sum has not died out where a support is cut off, the call starts anew with more of it.
-    """
-    spent, floors = 0, list(FLOORS)
-    while True:
-        checked = settings.checked()  # a seed gives each attempt the same points
-        budget = checked.budget - spent
-        summed = _with_sums(problem, budget, floors.pop(0), spent)
-        own = exact(goal.method, goal.names) if summed.is_a_sum else goal
-        try:
-            return carried_out(own, summed, checked._replace(budget=budget))
-        except CutTooEarlyError:
-            if not (floors and isinstance(summed.f, Summed)):
-                raise
-            spent += sum(summed.f.runs)

@@ -49,7 +49,7 @@ def report(state: State, job: Job, names: Names, modes: int | None = None) -> Re
         best = judge(best.claim, replace(context, rivals=rivals))
     if late:
         names = names._replace(max_evals="max_seconds")
-    elif has_ended_early and state.method != "auto":  # a larger budget would not help that method
+    elif has_ended_early and job.method != "auto":  # a larger budget would not help that method
         names = names._replace(max_evals="")
     words = [_outcome(best, context, names)]
     if modes := len(state.findings.modes) if modes is None else modes:
@@ -171,8 +171,6 @@ def _remarks(best: Verdict, state: State, job: Job, names: Names) -> Iterator[st
             tried = any(transform.split.hint == hint for transform in state.maps)
             why = "the estimate was better without it" if tried else _NO_SPLIT[hint]
             yield f"the hint {getattr(names, hint)} was not used, because {why}"
-    if not best.converged and _may_be_a_normal_box(state, job):
-        yield "for the probability of a box under a normal distribution, use box_probability"
     yield from failure_remarks(job, best.lack is Lack.VALUES)
     if forgiven := job.workers.failures.forgiven:
         yield (
@@ -198,13 +196,6 @@ def failure_remarks(job: Job, lacks_values: bool) -> list[str]:
     why = "fill a region, where f may be anything"
     why = "are too many to be left out" if failures.are_many else why
     return [f"{text} skipped, but they {why}: mend the model, or narrow its inputs"]
-
-
-def _may_be_a_normal_box(state: State, job: Job) -> bool:
-    domain, seen = job.domain, state.values.seen
-    if domain.normal is None or domain.law or not (seen and state.findings.compares_coordinates):
-        return False
-    return bool(np.isin(seen.extremes.values, [0, 1]).all())
 
 
 _NO_SPLIT = {

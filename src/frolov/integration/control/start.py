@@ -12,7 +12,7 @@ from itertools import takewhile
 import numpy as np
 
 from frolov.integration.control.standings import judged
-from frolov.integration.control.state import Runner, State
+from frolov.integration.control.state import Runner, State, usual_finders
 from frolov.integration.core.engine import LINE_DIMENSIONS, SOLE_ROW, Core, Purpose
 from frolov.integration.core.tolerance import Goal
 from frolov.integration.evaluation.caller import Caller, UndefinedError
@@ -29,7 +29,7 @@ from frolov.integration.methods.estimate import Estimate
 from frolov.integration.methods.gauss.check import Check, axes_for
 from frolov.integration.methods.gauss.tensor import Tensor
 from frolov.integration.methods.method import Job
-from frolov.integration.methods.regression.method import Regression
+from frolov.integration.methods.regression.method import SMALL_BUDGET
 from frolov.support.types import Array, Floats, Ints
 
 _MOST_DIMENSIONS = 4  # above, a sparse grid or a train is often ahead from the first step on
@@ -41,13 +41,13 @@ _ON_A_PLANE = 1 << 16  # on a wide one; a search for modes and its maps take abo
 _MOST_SHIFT = 300  # by which a logarithm may exceed those of the first grid
 
 
-def starts_in_the_core(job: Job, method: str) -> bool:
+def starts_in_the_core(job: Job) -> bool:
     """Not if a search or a hint must come first, or if the budget is small or has to be spent."""
     problem, domain = job.problem, job.domain
-    has_a_goal = method == "auto" and (job.tolerance.rtol or job.tolerance.atol)
+    has_a_goal = job.method == "auto" and (job.tolerance.rtol or job.tolerance.atol)
     has_hints = problem.breaks or len(problem.points) or problem.is_indicator
     hides_its_mass = is_wide(domain) and (problem.log or domain.d > LINE_DIMENSIONS)
-    is_small = Regression.suits(domain.d, job.workers.budget)
+    is_small = job.workers.budget <= SMALL_BUDGET
     is_large = domain.d > _MOST_DIMENSIONS or problem.components > _MOST_COMPONENTS
     is_special = problem.fault or problem.skips or points_for_atoms(domain)
     return bool(has_a_goal) and not any((has_hints, hides_its_mass, is_small, is_large, is_special))
@@ -146,7 +146,7 @@ class Start:
 
     def handed_on(self, job: Job) -> State:
         """The race's first state."""
-        core, state, known = self.core, State.initial(job, "auto"), self._known
+        core, state, known = self.core, State.initial(job, usual_finders()), self._known
         at_grids, at_lines = (
             self._seen(known.get(purpose, [])) for purpose in (Purpose.GRID, Purpose.LINES)
         )

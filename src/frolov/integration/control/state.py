@@ -84,7 +84,6 @@ class Runner:
 
 @dataclass(frozen=True)
 class State:
-    method: str  # the user's choice
     finders: tuple[Finder, ...]
     maps: tuple[Transform, ...] = ()
     runners: tuple[Runner, ...] = ()
@@ -94,9 +93,9 @@ class State:
     history: tuple[tuple[int, Estimate], ...] = ()  # the best ones, by the evaluations spent
 
     @classmethod
-    def initial(cls, job: Job, method: str, finders: tuple[Finder, ...] = ()) -> Self:
-        finders = FailedRegions(), *(finders or usual_finders())
-        state = cls(method, finders, findings=Findings(components=job.problem.searched))
+    def initial(cls, job: Job, finders: tuple[Finder, ...]) -> Self:
+        finders = FailedRegions(), *finders
+        state = cls(finders, findings=Findings(components=job.problem.searched))
         return state.joined_by(job, [Transform.plain(job.domain)])
 
     @property
@@ -112,7 +111,7 @@ class State:
         runners = (
             Runner(kind.started(job, transform), index)
             for index, transform in enumerate(maps)
-            for kind in registry.entrants(self.method, job, transform)
+            for kind in registry.entrants(job, transform)
             if (index, kind) not in entered
         )
         return replace(self, maps=maps, runners=(*self.runners, *runners))
@@ -147,6 +146,7 @@ class State:
             job.workers,
             job.rng,
             job.tolerance,
+            job.method,
             flaw=findings.flaw,
             surprises=[s for v in verdicts if (s := v.claim.surprise) and len(s.places)],
             evaluated=self.values,

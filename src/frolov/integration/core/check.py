@@ -73,8 +73,8 @@ class CheckPoints:
     def grown_to(self, size: int) -> "CheckPoints":
         """With further points of the lattice, each time as many again."""
         while self.size < size:
-            t = self.lattice.points(self.size, self.size, tent=False)
-            self = replace(self, edges=np.vstack([self.edges, t - np.rint(t)]))
+            more = self.lattice.edges(self.size, self.size)
+            self = replace(self, edges=np.vstack([self.edges, more]))
         return self
 
     @property

@@ -1,6 +1,6 @@
 """Values at given points, for a search, or for a method that keeps them in place of their sums."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 
 from frolov.integration.evaluation.caller import Caller, UndefinedError
 from frolov.integration.evaluation.samples import Sample, joined
+from frolov.integration.evaluation.tally import Piece, Tally, sum_up
 from frolov.integration.evaluation.workers import RandomRule, Workers
 from frolov.integration.maps import routes
 from frolov.integration.maps.points import Points
@@ -94,6 +95,11 @@ class Evaluator:
         rule = RandomRule(transform, n) if at_random else None
         work = partial(_evaluate, transform, substitutes)
         return joined(self.workers.run(work, self.problem, tasks, n * transform.cost, rule))
+
+    def tallies(self, transform: Transform, pieces: Sequence[Piece], n: float) -> list[Tally]:
+        """Sum up the pieces of a random rule of n points, and keep the values as evidence."""
+        work, rule = partial(sum_up, transform), RandomRule(transform, n)
+        return self.workers.run(work, self.problem, pieces, n * transform.cost, rule)
 
     def on_grid(self, transform: Transform, edges: Floats) -> Sample:
         """Evaluate at the nodes of a grid, and take the limit at those that have no value.

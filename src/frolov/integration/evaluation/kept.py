@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from frolov.integration.evaluation.evaluator import STENCIL, around
-from frolov.integration.evaluation.pieces import Piece
-from frolov.integration.evaluation.tally import Tally
+from frolov.integration.evaluation.tally import Piece, Tally
 from frolov.integration.maps.periodization import periodize
 from frolov.integration.maps.transform import Transform
 from frolov.integration.problem.integrand import Problem
@@ -15,8 +14,8 @@ from frolov.support.types import Array, Floats
 
 _BATCH = 1 << 13  # points that are mapped together
 
-Batches = Iterator[tuple[Floats, Floats]]  # edges and weights in the cube
-Recipe = Callable[[], Batches]
+Parts = Iterator[tuple[Floats, Floats]]  # edges and weights in the cube
+Recipe = Callable[[], Parts]
 
 
 def written_out(
@@ -38,16 +37,16 @@ def written_out(
     return np.concatenate(nodes), np.concatenate(weights)
 
 
-def of_pieces(pieces: Iterable[Piece], power: int, factor: float, tally: Tally) -> Batches:
+def of_pieces(pieces: Iterable[Piece], power: int, factor: float, tally: Tally) -> Parts:
     """Yield a random rule, without the points at which `tally` found an undefined node."""
     for piece in pieces:
-        for t, _ in piece.batches(_BATCH):
+        for t, _ in piece(_BATCH):
             edges, weights = periodize(t, power)
             # The points are random, so their first coordinate tells them apart.
             yield edges, factor * weights * ~np.isin(t[:, 0], tally.holes[:, 1])
 
 
-def of_grid(edges: Floats, weights: Floats, filled: Array | None = None) -> Batches:
+def of_grid(edges: Floats, weights: Floats, filled: Array | None = None) -> Parts:
     """Yield a grid. A node that `Evaluator.on_grid` has filled becomes its stencil."""
     if filled is not None:
         edges = np.vstack([edges[~filled], around(edges[filled])])

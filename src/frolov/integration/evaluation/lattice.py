@@ -1,11 +1,7 @@
 """A randomly shifted rank-1 lattice that can be extended."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
-
 import numpy as np
 
-from frolov.integration.evaluation.pieces import aligned_batches
 from frolov.support.jit import compiled
 from frolov.support.types import Array, Floats
 
@@ -32,25 +28,17 @@ class ShiftedLattice:
         self._vector = extra | np.uint64(1)
         self._vector[: len(VECTOR)] = VECTOR[:d] | (extra << np.uint64(SIZES[1]))[: len(VECTOR)]
 
-    def pieces(self, starts: range) -> list["_Piece"]:
-        return [_Piece(self, start, starts.step) for start in starts]
+    def edges(self, start: int, size: int) -> Floats:
+        """Return the same points without the tent map, as edges."""
+        t = self.points(start, size, tent=False)
+        return t - np.rint(t)
 
-    def points(self, start: int, size: int, tent: bool) -> Floats:
+    def points(self, start: int, size: int, tent: bool = True) -> Floats:
         """Return `size` points from `start` on. `size` is a power of 2 that divides `start`."""
         origin = self._shift + self._vector * np.uint64(int(f"{start:064b}"[::-1], 2))
         t = np.empty((size, len(origin)))
         _lattice_block(origin, self._vector * np.uint64(_UNITS // size % _UNITS), tent, t)
         return t
-
-
-class _Piece(NamedTuple):
-    lattice: ShiftedLattice
-    start: int
-    size: int
-
-    def batches(self, most: int) -> Iterator[tuple[Floats, None]]:
-        for first, room in aligned_batches(self.start, self.size, most, 0):
-            yield self.lattice.points(first, len(room), tent=True), None
 
 
 @compiled

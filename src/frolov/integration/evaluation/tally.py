@@ -1,6 +1,6 @@
-"""The sums that a worker returns for the nodes of a random rule."""
+"""The pieces of a random rule, and the sums that a worker returns for each."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,21 @@ from frolov.support.types import Array, Floats
 CLASSES = 61  # a prime; see `frolov_error.from_lattice`
 LARGEST = 64  # values that are kept for the index of their tail, which they tell to an eighth
 _LABEL_OFFSET = 2.0**46 + 0.5  # rounds a label, and makes it positive
+
+
+# Points of the cube, each batch with labels if the rule sums by classes.
+Batches = Iterator[tuple[Floats, Floats | None]]
+# A piece of a random rule: a small function with which a worker makes its own points. It takes the
+# most points of a batch.
+Piece = Callable[[int], Batches]
+
+
+def piece_count(points: float) -> int:
+    """Return the number of pieces of a rule. It may not depend on the workers, or the bits would.
+
+    A piece has 4096 points until there are 16 pieces, then 2^16 until there are 256, and then 2^22.
+    """
+    return int(min(max(points / 4096, 1), max(16, points / 2**16), max(256, points / 2**22)))
 
 
 class Tally(NamedTuple):
@@ -74,9 +89,12 @@ def total(parts: Iterable[Tally]) -> Tally:
     return sum(pending[-2::-1], pending[-1])
 
 
-def tallies(
-    caller: Caller, transform: Transform, batches: Iterable[tuple[Floats, Floats | None]]
-) -> Iterator[Tally]:
+def sum_up(transform: Transform, caller: Caller, piece: Piece) -> Tally:
+    """Evaluate the integrand at the nodes that a map makes of the piece, and add up the terms."""
+    return total(_tallies(caller, transform, piece(caller.problem.batch_size)))
+
+
+def _tallies(caller: Caller, transform: Transform, batches: Batches) -> Iterator[Tally]:
     """Evaluate at the nodes that a map makes of the batches, and yield the sums of each call.
 
     A point's class is its rounded label modulo `CLASSES`. Points without labels take turns, which

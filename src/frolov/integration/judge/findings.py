@@ -45,7 +45,6 @@ class Findings:
     has_a_rare_region: bool = False  # whether one of those has refuted a claim
     breaks: Breaks | None = None  # that the user did not give
     operations: tuple[str, ...] = ()  # of the integrand, that those were read off
-    compares_coordinates: bool = False  # with numbers, and has no other comparison
     switches: Floats | None = None  # the user's points, in regions that a break seldom cuts off
     design_points: Floats | None = None  # of a failure region, in normal coordinates
     flaw: Flaw | None = None

@@ -6,6 +6,7 @@ above all that the rule has met, or a value other than all its equal ones, it ha
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 from scipy import special
@@ -34,7 +35,7 @@ def unreached(claim: Claim, context: Context) -> Floats:
     logs.append(_log_beside_named_peaks(claim, context))
     if far := context.findings.far_samples:
         logs.append(log_misfit_mass(claim, context.problem, far, claim.full_error) + claim.shift)
-    largest = np.max(logs, axis=0)
+    largest = reduce(np.maximum, logs)
     counted_twice = miscounted(claim.transform.proposals, claim.n) * claim.absolute
     return np.asarray(np.exp(largest - claim.shift) + counted_twice)
 
@@ -77,7 +78,9 @@ def _excess(claim: Claim, log_terms: Floats) -> Floats:
     return np.asarray(np.fmax(log_terms - heaviest - math.log(UNMET), 0))
 
 
-def _log_missed(claim: Claim, masses: Masses, log_terms: Floats, log_bounds: Floats) -> Floats:
+def _log_missed(
+    claim: Claim, masses: Masses, log_terms: Floats, log_bounds: Floats
+) -> Floats | float:
     """The mass that one sample finds where the claim has no nodes.
 
     That is no more than a region without a node can hold.
@@ -86,7 +89,7 @@ def _log_missed(claim: Claim, masses: Masses, log_terms: Floats, log_bounds: Flo
     if masses.is_resolved_by:
         shares = np.full(shares.shape, not masses.is_resolved_by(claim.transform))
     if not shares.any():
-        return np.full(len(claim.value), -np.inf)
+        return -np.inf
     if masses.dimension:  # the part of a bell that is too high
         shares = special.gammainc(masses.dimension / 2, excess)
     log_masses = np.where(shares > 0, masses.log_masses + np.log(shares + 0.0), -np.inf)
@@ -149,35 +152,34 @@ def _log_beside_named_peaks(claim: Claim, context: Context) -> Floats:
     return logs
 
 
-def _log_beside_a_jump(claim: Claim, context: Context) -> Floats:
+def _log_beside_a_jump(claim: Claim, context: Context) -> Floats | float:
     """However well its copies agree, a sample of an uncut indicator may be off by one node."""
     if not (claim.seen and context.problem.is_indicator) or claim.transform.is_split:
-        return np.full(len(claim.value), -np.inf)
+        return -np.inf
     return claim.seen.log_heaviest - math.log(claim.random_points)
 
 
-def _log_beside_equal_values(claim: Claim, context: Context) -> Floats:
+def _log_beside_equal_values(claim: Claim, context: Context) -> Floats | float:
     """The mass that a rule may have missed although its values are all equal.
 
     They may be equal everywhere, or in one of the cells between the breaks. It counts only if other
     points have met a different value there, and is as much as a region without a node can hold.
     """
-    none = np.full(len(claim.value), -np.inf)
     if not (claim.seen and (others := context.extremes)):
-        return none
+        return -np.inf
     low, high, counts = claim.seen.ranges
     low, high = (np.vstack([a, f(a, axis=0)]) for a, f in ((low, np.min), (high, np.max)))
     equal = are_equal(low, high) & (np.append(counts, counts.sum()) >= _FEWEST_EQUAL)[:, None]
     if not equal[1:].any():
-        return none
+        return -np.inf
     own = np.where((others.cells > 0) & (others.cells < len(counts)), others.cells, -1)
-    cells = np.where(equal[-1], -1, own[:, None]), np.arange(len(none))
+    cells = np.where(equal[-1], -1, own[:, None]), np.arange(len(claim.value))
     values = ordered(others.values)
     differs = equal[cells] & ~are_equal(low[cells], values)
     if not differs.any():
-        return none
+        return -np.inf
     logs = log_distances(context.problem, values, low[cells]) + others.log_jacobians[:, None]
     logs = np.where(differs, logs, -np.inf)
     log_terms = claim.transform.log_terms(others.places)[1]
     densest = logs.max(axis=0) + log_terms[logs.argmax(axis=0)]
-    return np.asarray(np.fmax(densest + math.log(_EMPTY / claim.random_points), none))
+    return np.asarray(np.fmax(densest + math.log(_EMPTY / claim.random_points), -np.inf))

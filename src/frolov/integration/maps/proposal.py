@@ -72,8 +72,8 @@ class Proposal:
     bend: Bijection | None = None
 
     @classmethod
-    def normal(cls, mean: Floats, factor: Floats) -> "Proposal":
-        return cls(mean, factor, (Tail.NORMAL,) * len(mean))
+    def normal(cls, mean: Floats, factor: Floats, log_mass: float = 0) -> "Proposal":
+        return cls(mean, factor, (Tail.NORMAL,) * len(mean), log_mass)
 
     @classmethod
     def around(cls, point: Floats) -> "Proposal":

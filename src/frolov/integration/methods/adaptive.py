@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from frolov.integration.core.axes import Axis
-from frolov.integration.core.engine import LINE_DIMENSIONS, SOLE_ROW
+from frolov.integration.core.engine import SOLE_ROW
 from frolov.integration.core.lines.subdivision import (
     LEAST_ERROR,
     Subdivision,
@@ -27,7 +27,6 @@ from frolov.integration.methods.tails import beyond_clamp
 from frolov.support.types import Floats
 
 _FIRST_STEP = 512  # points; fewer tell nothing of a rough integrand
-_FEWEST_STEPS = 20  # times the points before any split, for a budget on which splits can pay
 _STRICTER = 10  # the factor by which it aims lower, if the judge adds too much to its error
 _OVERHEAD = 3  # a point takes as much memory as so many further components
 
@@ -44,10 +43,6 @@ class Adaptive(Method):
     check: checks.Check | None = None
     strictness: float = 1  # the factor by which it aims below the tolerance
     is_finished: bool = False  # whether no split is left that could be afforded
-
-    @classmethod
-    def suits(cls, d: int, budget: int) -> bool:
-        return d <= LINE_DIMENSIONS and _FEWEST_STEPS * first_size((Axis.LEGENDRE,) * d) <= budget
 
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:

@@ -1,19 +1,16 @@
 """Frolov's randomized lattices: each is larger than the last, and trials choose its transform."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
 from frolov.integration.core.tolerance import RESOLVED
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.caller import UndefinedError
-from frolov.integration.evaluation.pieces import piece_count, sum_up
-from frolov.integration.evaluation.tally import CLASSES, total
-from frolov.integration.evaluation.workers import RandomRule
+from frolov.integration.evaluation.tally import CLASSES, Batches, Piece, piece_count, total
 from frolov.integration.maps.periodization import POWERS
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim
@@ -30,7 +27,6 @@ from frolov.lattices.polynomials import (
     discriminant,
     named_polynomial,
 )
-from frolov.support.jit import compiled
 from frolov.support.types import Floats
 
 LATTICE_DIMENSIONS = sorted({*DIMENSIONS["improved"], *DIMENSIONS["chebyshev"]})
@@ -39,17 +35,17 @@ _TRIALS = 3  # with other powers, which together cost less than the next lattice
 _TUNED = 1 / 64  # of the budget; a larger lattice is not worth repeating for a trial
 
 
+def has_a_lattice(d: int, budget: int) -> bool:
+    """A lattice with fewer nodes than its determinant has no advantage over Sobol' points."""
+    if d > MAX_DEGREE or budget < 32 * CLASSES:  # its pilot would leave classes empty
+        return False
+    return (budget / 1.5) ** 2 > discriminant(named_polynomial("improved", d))
+
+
 @dataclass(frozen=True)
 class Frolov(RandomMethod):
     name = "frolov"
     lattices: tuple[Claim, ...] = ()  # without the trials, which can win by missing something
-
-    @classmethod
-    def suits(cls, d: int, budget: int) -> bool:
-        """A lattice with fewer nodes than its determinant has no advantage over Sobol' points."""
-        if d > MAX_DEGREE or budget < 32 * CLASSES:  # its pilot would leave classes empty
-            return False
-        return (budget / 1.5) ** 2 > discriminant(named_polynomial("improved", d))
 
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
@@ -119,9 +115,8 @@ class Frolov(RandomMethod):
         lattice = Lattice.named("improved" if d <= MAX_DEGREE else "chebyshev", d)
         room, calls = job.room(transform), len(job.workers.seen)
         n = min(n, room - min(d * math.sqrt(room) / 4, room / 8))  # N strays from n
-        pieces, n, size = _pieces(lattice.polynomial, n, room, job.rng)
-        tasks, rule = [(transform, piece) for piece in pieces], RandomRule(transform, n)
-        tally = total(job.workers.run(sum_up, problem, tasks, size * transform.cost, rule))
+        pieces, n = _pieces(lattice.polynomial, n, room, job.rng)
+        tally = total(job.tallies(transform, pieces, n))
         found = from_lattice(tally, n, lattice.determinant, problem.keeps_rule)
         claim = self._claim_from(job, tally, job.workers.seen_since(calls), n, *found[:2])
         recipe = partial(kept.of_pieces, pieces, transform.power, found.factor, tally)
@@ -139,32 +134,16 @@ def _score(claim: Claim) -> float:
     return claim.relative(claim.full_error)
 
 
-class _Piece(NamedTuple):
-    search: Search
-    part: Any
-    labelling: Floats  # labelling·(t - origin) is an integer at each lattice point t
-
-    def batches(self, size: int) -> Iterator[tuple[Floats, Floats]]:
-        offset = float(self.labelling @ self.search.placement.origin)
-        for t in enumeration.stream(self.search, self.part, size):
-            labels = np.empty(len(t))
-            _label(t, self.labelling, offset, labels)
-            yield t, labels
-
-
-@compiled
-def _label(t: Floats, labelling: Floats, offset: float, labels: Floats) -> None:
-    for i in range(len(t)):
-        label = -offset
-        for j in range(len(labelling)):
-            label += t[i, j] * labelling[j]
-        labels[i] = label
+def _batches(search: Search, part: Any, labelling: Floats, size: int) -> Batches:
+    """Yield one part's points t and their labels, the integers labelling·(t - origin)."""
+    for t in enumeration.stream(search, part, size):
+        yield t, t @ labelling - labelling @ search.placement.origin
 
 
 def _pieces(
     polynomial: Polynomial, n: float, most: int, rng: np.random.Generator
-) -> tuple[list[_Piece], float, int]:
-    """A random lattice of density at most n with 1 to `most` points; its density and size."""
+) -> tuple[list[Piece], float]:
+    """A random lattice of density at most n with 1 to `most` points, in pieces; and its density."""
     while True:
         placement = in_unit_cube(polynomial, n, rng)
         search = enumeration.search_for(placement)
@@ -177,4 +156,4 @@ def _pieces(
     coefficients = rng.integers(1, CLASSES, placement.d)
     labelling = np.linalg.solve(reduced_basis(polynomial).T, coefficients) / placement.scale
     filled = (part for part, size in zip(parts, sizes, strict=True) if size)
-    return [_Piece(search, part, labelling) for part in filled], n, sum(sizes)
+    return [partial(_batches, search, part, labelling) for part in filled], n

@@ -37,6 +37,7 @@ class Job(Evaluator):
 
     rng: np.random.Generator
     tolerance: Tolerance
+    method: str = "auto"  # the user's choice
     flaw: Flaw | None = None  # of the integrand, if one has been seen
     surprises: Sequence[Surprise] = ()  # of the grids in the race
     leads: Sequence[Floats] = ()  # places with mass that the method's last claim has missed
@@ -85,11 +86,6 @@ class Method(ABC):
     follows_leads: ClassVar[bool] = False  # whether it can put nodes at `Job.leads`
     transform: Transform
     claim: Claim | None = None  # the latest that may be reported
-
-    @classmethod
-    def suits(cls, d: int, budget: int) -> bool:
-        """Whether it deserves a pilot beside the others."""
-        return True
 
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:

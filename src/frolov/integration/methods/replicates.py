@@ -6,24 +6,26 @@ consecutive blocks are unbiased rules too, and their scatter bounds the error of
 """
 
 import math
-from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Protocol, Self
+from functools import partial
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import special
 
 from frolov.integration.core.axes import EPS
+from frolov.integration.core.check import power_of_two
 from frolov.integration.evaluation import kept
-from frolov.integration.evaluation.pieces import Piece, piece_count, sum_up
+from frolov.integration.evaluation.lattice import ShiftedLattice
 from frolov.integration.evaluation.seen import Seen, merged
-from frolov.integration.evaluation.tally import Tally, total
-from frolov.integration.evaluation.workers import RandomRule
+from frolov.integration.evaluation.tally import Batches, Piece, Tally, piece_count, total
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim
 from frolov.integration.methods.method import Job, RandomMethod
+from frolov.integration.methods.sobol import Scrambling
+from frolov.support.threads import checkpoint
 from frolov.support.types import Array, Floats
 
 COPIES = 8  # more cost digits, and fewer lengthen Student's interval
@@ -34,9 +36,7 @@ _ROUNDINGS = 20  # the interval of copies that agree to about four roundings
 _LEVELS_REMEMBERED = 4  # a few replicates can agree by luck, but rarely at so many sizes in a row
 
 
-class RandomSequence(Protocol):
-    def pieces(self, starts: range) -> Sequence[Piece]:
-        """Return the points from each start on. The step, a power of 2, divides the starts."""
+RandomSequence = Scrambling | ShiftedLattice
 
 
 def students_interval(means: Array, value: Array, copies: int) -> Floats:
@@ -52,15 +52,13 @@ def students_interval(means: Array, value: Array, copies: int) -> Floats:
 @dataclass(frozen=True)
 class Replicates(RandomMethod):
     follows_the_mass = True
+    sequence: ClassVar[type[RandomSequence]]
     grows_one: ClassVar[bool] = True  # whether the scatter of blocks can be trusted
     sequences: tuple[RandomSequence, ...] = ()  # one for each copy
     sizes: tuple[int, ...] = (0,) * COPIES  # powers of 2
     # The sums by copy and first index. Each is of one block, or of a whole copy if that is shorter.
     blocks: dict[tuple[int, int], Tally] = field(default_factory=dict)
     levels: tuple[Claim, ...] = ()  # after each step, with Student's interval alone
-
-    @abstractmethod
-    def sequence(self, d: int, rng: np.random.Generator) -> RandomSequence: ...
 
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
@@ -100,10 +98,8 @@ class Replicates(RandomMethod):
             for copy, sequence in enumerate(sequences)
             for start, piece in _pieces(sequence, self.sizes[copy], sizes[copy], block)
         }
-        tasks = [(self.transform, piece) for piece in pieces.values()]
-        more, calls = sum(sizes) - sum(self.sizes), len(job.workers.seen)
-        rule = RandomRule(self.transform, more)
-        fresh = job.workers.run(sum_up, job.problem, tasks, more * self.transform.cost, rule)
+        calls = len(job.workers.seen)
+        fresh = job.tallies(self.transform, [*pieces.values()], sum(sizes) - sum(self.sizes))
         seen = merged([self.claim.seen if self.claim else None, job.workers.seen_since(calls)])
         parts = defaultdict(list)
         for (copy, start), tally in [*self.blocks.items(), *zip(pieces, fresh, strict=True)]:
@@ -131,13 +127,13 @@ class Replicates(RandomMethod):
         weights = np.power(self.sizes, _VARIANCE_RATE)
         return np.asarray(weights / weights.sum() / self.sizes)
 
-    def _rule(self) -> kept.Batches:
+    def _rule(self) -> kept.Parts:
         """Yield the points and weights that gave the estimate."""
         tally = total(self.blocks.values())
         for sequence, size, weight in zip(
             self.sequences, self.sizes, self._node_weights, strict=True
         ):
-            pieces = sequence.pieces(range(0, size, size))
+            pieces = [partial(batches, sequence, 0, size)]
             yield from kept.of_pieces(pieces, self.transform.power, weight, tally)
 
     def _level(self, job: Job, seen: Seen | None, block: int) -> Claim:
@@ -159,6 +155,30 @@ class Replicates(RandomMethod):
         return replace(claim, agreed=masses[is_full].min(axis=0))
 
 
+class Sobol(Replicates):
+    name, sequence = "sobol", Scrambling
+
+    @classmethod
+    def started(cls, job: Job, transform: Transform) -> Self:
+        """Under the plain map they take its heaviest tails, and so guard the other methods."""
+        return super().started(job, transform.for_grids() if transform.is_plain else transform)
+
+
+class Rank1(Replicates):
+    """A shifted rank-1 lattice, folded by the tent map, which needs no periodization."""
+
+    name, sequence = "rank1", ShiftedLattice
+    grows_one = False  # a lattice's blocks share the error that a short dual vector causes
+
+
+def batches(sequence: RandomSequence, start: int, size: int, most: int) -> Batches:
+    """Yield so many points from `start` on, at `most` so many at a time. They have no labels."""
+    rows = power_of_two(min(most, size))
+    for first in range(start, start + size, rows):
+        checkpoint()
+        yield sequence.points(first, rows), None
+
+
 def _pieces(
     sequence: RandomSequence, start: int, size: int, block: int
 ) -> Iterator[tuple[int, Piece]]:
@@ -168,6 +188,6 @@ def _pieces(
         length = min(stop - start, block)
         # A step has up to twice `COPIES` blocks, and so each needs that many times fewer pieces.
         halvings = piece_count(length / 2 / COPIES).bit_length() - 1
-        starts = range(start, stop, length >> halvings)
-        yield from zip(starts, sequence.pieces(starts), strict=True)
+        for first in range(start, stop, length >> halvings):
+            yield first, partial(batches, sequence, first, length >> halvings)
         start = stop

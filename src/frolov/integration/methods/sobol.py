@@ -1,15 +1,7 @@
 """Scrambled Sobol' points."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple, Self
-
 import numpy as np
 
-from frolov.integration.evaluation.pieces import aligned_batches
-from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.method import Job
-from frolov.integration.methods.replicates import Replicates
 from frolov.rules.digital_net import sobol_matrices
 from frolov.support.jit import compiled
 from frolov.support.simd import trailing_zeros
@@ -26,39 +18,18 @@ class Scrambling:
         self._images = diagonal | rng.integers(0, diagonal, (_BITS, d))  # of each digit
         self._shift = rng.integers(0, 1 << _BITS, d)
 
-    def pieces(self, starts: range) -> list["_Piece"]:
-        """Return the points from each start on, as many as the step of the range."""
-        m = (starts.stop - 1).bit_length()
+    def points(self, start: int, size: int) -> Floats:
+        """Return `size` points from `start` on. `size` is a power of 2 that divides `start`."""
+        m, t = (start + size - 1).bit_length(), np.empty((size, len(self._shift)))
+        _sobol_block(self._columns(m), start, self._shift.copy(), t)
+        return t
+
+    def _columns(self, m: int) -> Array:
+        """Return the generating matrices' first m columns, by index bit and coordinate."""
         # All short nets share the matrices of 2^12 points, which are then made only once.
         matrices, bits = sobol_matrices(len(self._shift), max(m, 12))
         digits = np.array(matrices).T[:m, None] >> (bits - 1 - np.arange(m))[:, None] & 1
-        columns = np.bitwise_xor.reduce(digits * self._images[:m], axis=1)
-        return [_Piece(columns, self._shift, start, starts.step) for start in starts]
-
-
-@dataclass(frozen=True)
-class Sobol(Replicates):
-    name = "sobol"
-
-    def sequence(self, d: int, rng: np.random.Generator) -> Scrambling:
-        return Scrambling(d, rng)
-
-    @classmethod
-    def started(cls, job: Job, transform: Transform) -> Self:
-        """Under the plain map they take its heaviest tails, and so guard the other methods."""
-        return super().started(job, transform.for_grids() if transform.is_plain else transform)
-
-
-class _Piece(NamedTuple):
-    columns: Array  # the generating matrices' columns, by index bit and coordinate
-    shift: Array
-    start: int
-    size: int
-
-    def batches(self, most: int) -> Iterator[tuple[Floats, None]]:
-        for first, t in aligned_batches(self.start, self.size, most, len(self.shift)):
-            _sobol_block(self.columns, first, self.shift.copy(), t)
-            yield t, None
+        return np.asarray(np.bitwise_xor.reduce(digits * self._images[:m], axis=1))
 
 
 @compiled

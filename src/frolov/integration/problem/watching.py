@@ -23,7 +23,7 @@ RESULT = "minima or maxima"
 
 # NumPy's ufuncs, by what decides them:
 # the first operand less each other one,
-COMPARISONS = {"less", "less_equal", "greater", "greater_equal"}
+_COMPARISONS = {"less", "less_equal", "greater", "greater_equal"}
 EXTREMES = {"maximum", "minimum", "fmax", "fmin"}
 # the operand itself,
 _AT_ZERO = {"absolute", "fabs", "sign", "heaviside", "copysign"}
@@ -88,7 +88,7 @@ class _Notebook:
         if method != "__call__":
             if method in ("reduce", "accumulate") and name in EXTREMES:
                 self.add_pairs(name, operands[0], axis)
-        elif name in {*COMPARISONS, *EXTREMES, "clip"}:
+        elif name in {*_COMPARISONS, *EXTREMES, "clip"}:
             for other in operands[1:]:
                 self.add(name, np.subtract(operands[0], other))
         elif name in _AT_ZERO:

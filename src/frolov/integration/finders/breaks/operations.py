@@ -22,7 +22,6 @@ from frolov.integration.methods.method import Job
 from frolov.integration.problem.domain import NEAREST
 from frolov.integration.problem.hints import MAX_BREAKS, Breaks
 from frolov.integration.problem.watching import (
-    COMPARISONS,
     EXTREMES,
     RESULT,
     Axes,
@@ -128,8 +127,7 @@ def _with_breaks(
     if oblique > _MOST_OBLIQUE or (breaks.counted and problem.keeps_rule):
         return findings
     operations = tuple(dict.fromkeys(filter(None, names[kept].tolist())))
-    is_a_box = not (breaks.counted or oblique) and COMPARISONS.issuperset(operations)
-    return replace(findings, breaks=breaks, operations=operations, compares_coordinates=is_a_box)
+    return replace(findings, breaks=breaks, operations=operations)
 
 
 def _distinct(notes: list[Note]) -> list[tuple[int, float, str, Floats]]:

@@ -6,7 +6,6 @@ moments come from importance weights.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -64,7 +63,7 @@ def climb(target: Target, start: Mode, rng: np.random.Generator) -> Proposal:
         mean, factor = moved, widened
         if settled == 2:
             break
-    return replace(Proposal.normal(mean, factor), log_mass=log_mass)
+    return Proposal.normal(mean, factor, log_mass)
 
 
 def _tempered_moments(z: Floats, log_weights: Floats) -> tuple[float, Floats, Floats]:

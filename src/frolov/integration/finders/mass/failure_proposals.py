@@ -1,7 +1,8 @@
-"""The finder of proposals for a failure probability P(g < 0), in standard normal coordinates.
+"""The finders of proposals for a failure probability P(g < 0), in standard normal coordinates.
 
 Each design point gets a normal law whose first coordinate points outwards, and which is bent along
-the surface g = 0. Failures on all sides have many design points, and get one wide law as well.
+the surface g = 0. Where that serves badly, one normal law is fitted to all failures, by the
+cross-entropy method.
 """
 
 import math
@@ -26,7 +27,7 @@ from frolov.integration.finders.mass.design_points import (
 from frolov.integration.judge.context import Context
 from frolov.integration.maps import normal
 from frolov.integration.maps.paraboloid import Paraboloid
-from frolov.integration.maps.proposal import Proposal, frame, triangular
+from frolov.integration.maps.proposal import Proposal, frame
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.flaw import Flaw
 from frolov.integration.problem.hints import Breaks
@@ -34,13 +35,13 @@ from frolov.support.types import Floats, Integrand
 
 _EXPLORED = 1024  # points
 _STRETCHES = np.linspace(1, 5, 64)  # of their radii; the widest reach a probability of 1e-15
-_FEW = 4  # proposals; each costs a node for every point, so more also get a single wide one
 _NEGLIGIBLE = 1e-3  # of the tolerance, for a design point's share of the probability
 _INWARD = 0.3  # deviations, over which the slope of g is taken
 _MOST_PAIRED = 30  # coordinates, between which the curvature is measured too
 _STIFFNESS = 0.25, 25  # one over the variance of a law across the direction of a design point
 _WIDER = 1.2  # than the paraboloid asks for; a law that is too narrow has unbounded weights
-_FITS = 3  # of a curvature; each one places the points for the next
+_ELITE, _LEVELS = 0.1, 20  # the share of a sample that sets the next level, down to 1e-20
+_FITS = 3  # of a curvature, or to true failures; each one places the points for the next
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,7 @@ class DesignPoints(Finder):
 
     def propose(self, context: Context) -> Found:
         problem, d, g = context.problem, context.domain.d, partial(_limit_state, context, self.g)
-        count = power_of_two(min(_EXPLORED, context.workers.left / 2))
-        t = ShiftedLattice(d, context.rng).points(0, count, tent=False)
-        z = normal.quantile(t - np.rint(t))
+        z = _normal(context, min(_EXPLORED, context.workers.left / 2))
         y = z * context.rng.choice(_STRETCHES, (len(z), 1))
         # A point beside the origin stands in for it, in case g has no value there.
         at_origin, values = np.split(g(np.vstack([np.zeros(d), STEP * z[0], y])), [2])
@@ -86,24 +85,52 @@ class DesignPoints(Finder):
             breaks=breaks if problem.watched and not problem.keeps_rule else None,
         )
         proposals = [replace(_curved(g, points[i]), log_mass=masses[i]) for i in order if served[i]]
-        maps = context.fitted(proposals)
-        if len(proposals) > _FEW:
-            maps += replace(context, maps=maps).fitted([_around_all(points, masses)])
-        return Found(None, findings, maps)
+        return Found(CrossEntropy(self.g), findings, context.fitted(proposals))
+
+
+@dataclass(frozen=True)
+class CrossEntropy(Finder):
+    """It lowers the level of g step by step, and fits a normal law to the points below each.
+
+    It starts at the origin, so that failures all around it give a wide law.
+    """
+
+    g: Integrand
+
+    def price(self, context: Context) -> float:
+        has_met_no_failure = context.best and not context.best.absolute.any()
+        return 0 if has_met_no_failure else 2 * _sample_size(context)
+
+    def propose(self, context: Context) -> Found:
+        proposal, fits = context.maps[0].proposals[0], []
+        with suppress(SpentError):
+            for _ in range(_LEVELS):
+                y = proposal.from_standard(_normal(context, _sample_size(context)))[0]
+                values = np.nan_to_num(_limit_state(context, self.g, y), nan=np.inf)
+                level = max(np.quantile(values, _ELITE, method="lower"), 0)
+                y = y[values < level if np.any(values < level) else values == level]
+                proposal = _fitted(y, normal.log_density(y) - proposal.log_density(y))
+                if level == 0:
+                    fits.append(proposal)
+                if len(fits) == _FITS:
+                    break
+        return Found(None, context.findings, context.fitted(fits[-1:]))
+
+
+def _sample_size(job: Job) -> float:
+    """Return the points of one level, whose elite has at least two for each coordinate."""
+    return max(_EXPLORED / 2, 2 * job.domain.d / _ELITE)
+
+
+def _normal(job: Job, most: float) -> Floats:
+    """Return at most so many standard normal points, on a lattice whose size is a power of 2."""
+    return normal.quantile(ShiftedLattice(job.domain.d, job.rng).edges(0, power_of_two(most)))
 
 
 def _limit_state(job: Job, g: Integrand, y: Floats) -> Floats:
     if len(y) > job.workers.left:
         raise SpentError
     return Evaluator(replace(job.problem, f=g), job.workers).at_places(y)[:, 0]
-
-
-def _around_all(points: Floats, log_masses: Floats) -> Proposal:
-    """Return the normal law that has the moments of unit ones at all these design points."""
-    weights = special.softmax(log_masses)
-    offsets = (points - weights @ points).T * np.sqrt(weights)
-    root = triangular(np.hstack([np.eye(len(offsets)), offsets]))
-    return Proposal.normal(weights @ points, root)
 
 
 def _curved(g: LimitState, point: Floats) -> Proposal:
@@ -138,3 +165,25 @@ def _curved(g: LimitState, point: Floats) -> Proposal:
     widths = _WIDER ** np.minimum(changes, 1) / np.sqrt(stiffness)
     proposal = Proposal.normal(point, np.column_stack([outward, (across.T * widths)[:, order]]))
     return replace(proposal, bend=Paraboloid(((stiffness - 1) / distance * widths**2)[order]))
+
+
+def _fitted(y: Floats, log_weights: Floats) -> Proposal:
+    """Return a normal law with the weighted moments, as far as the sample determines them.
+
+    A coordinate of the mean counts by half if it is two standard errors from 0. The variances
+    across the mean are drawn towards their average. The one along it is at least 1, since the
+    weights would otherwise grow without bound.
+    """
+    weights, d = special.softmax(log_weights), y.shape[1]
+    effective, mean = 1 / (weights @ weights), weights @ y
+    mean /= 1 + (4 / (mean**2 * effective)) ** 2
+    axes = frame(mean)
+    offsets = (y - mean) @ axes
+    covariance = offsets.T * weights @ offsets
+    variances, turn = np.linalg.eigh(covariance[1:, 1:])
+    variances += (variances.sum() / max(d - 1, 1) - variances) * d * d / (effective + d * d)
+    # Too narrow is worse than too wide, so a small variance is raised.
+    variances = np.maximum(variances, np.maximum(variances, 1 / _STIFFNESS[1]) ** 0.8)
+    outward = axes[:, 0] * math.sqrt(max(covariance[0, 0], 1))
+    across = axes[:, 1:] @ turn * np.sqrt(variances)
+    return Proposal.normal(mean, np.column_stack([outward, across[:, ::-1]]))

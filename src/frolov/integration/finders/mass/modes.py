@@ -63,7 +63,7 @@ def with_top(
         if is_inside and excess < 2 * SPIKE:
             return without_a_proposal
         # The samples slid off into a heavier mode, so go by the curvature.
-        proposal = replace(Proposal.normal(top.y, np.diag(top.widths)), log_mass=top.log_mass)
+        proposal = Proposal.normal(top.y, np.diag(top.widths), top.log_mass)
     return _with_proposal(known, target, top, proposal)
 
 

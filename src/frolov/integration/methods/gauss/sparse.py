@@ -28,7 +28,6 @@ Levels = tuple[int, ...]
 
 # By level. They are odd, so that all rules share their centre, and grow by two or by a quarter.
 _ORDERS = sorted({int(1.25**k) | 1 for k in range(22)})
-_DIMENSIONS = 3, 100  # below, a tensor grid is ahead; above, the pairs of coordinates are too many
 _GROWTH = 1 / 3  # of the nodes in a step
 _SMALL = 512  # nodes that take less time than the bookkeeping of a step
 _BLIND = 0.1  # the share of a step for the smallest blocks, whatever they promise
@@ -51,11 +50,6 @@ class Sparse(Grid):
     sample: Sample | None = None
     blocks: Mapping[Levels, _Block] | None = None  # in the order in which they were added
     queue: tuple[Levels, ...] = ()  # the blocks that may come next, the most promising first
-
-    @classmethod
-    def suits(cls, d: int, budget: int) -> bool:
-        """A smaller budget is too small to share with regression."""
-        return _DIMENSIONS[0] <= d <= _DIMENSIONS[1] and 64 * d <= budget
 
     def _step(self, job: Job, room: int) -> int:
         return sum(map(_new_nodes, self._chosen(job, room)))
@@ -90,7 +84,7 @@ class Sparse(Grid):
             rows = {levels: block.rows for levels, block in blocks.items()} | rows  # in new units
         blocks |= {levels: self._block(levels, own, sample) for levels, own in rows.items()}
 
-        def recipe() -> kept.Batches:
+        def recipe() -> kept.Parts:
             total = np.zeros(len(edges))
             for levels, block in blocks.items():
                 factors = (each.weights for each in self._rules(levels).values())

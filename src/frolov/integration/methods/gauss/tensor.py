@@ -16,18 +16,12 @@ from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Grid
 from frolov.integration.methods.method import Job
 from frolov.support.types import Array, Floats
 
-_MOST_DIMENSIONS = 7  # above, a sparse grid was always ahead
-
 
 @dataclass(frozen=True)
 class Tensor(Grid):
     ladder: Ladder | None = None
     coefficients: Array | None = None
     compared: bool = False  # with a grid before
-
-    @classmethod
-    def suits(cls, d: int, budget: int) -> bool:
-        return d <= _MOST_DIMENSIONS and 2 * FEWEST_ORDER**d <= budget
 
     @property
     def _least_certified(self) -> float:
@@ -71,7 +65,7 @@ class Tensor(Grid):
         """With the ladder's latest grid as its own."""
         orders = ladder.orders[0].tolist()
 
-        def rule() -> kept.Batches:
+        def rule() -> kept.Parts:
             weights = grids.weights(self.axes, orders)
             return kept.of_grid(grids.grid(self.axes, orders), weights, filled)
 

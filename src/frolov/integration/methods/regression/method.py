@@ -39,10 +39,6 @@ class Regression(Method):
     folds: tuple[Fold, ...] = ()
 
     @classmethod
-    def suits(cls, d: int, budget: int) -> bool:
-        return budget <= SMALL_BUDGET and 4 * d <= budget
-
-    @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
         return cls(transform.for_grids(Tail.NORMAL))
 
@@ -76,9 +72,7 @@ class Regression(Method):
         """With the sequence's first points, all fits, and a claim."""
         problem, calls = job.problem, len(job.workers.seen)
         sequence = self.sequence or Scrambling(problem.domain.d, job.rng)
-        whole = 1 << (size - 1).bit_length()
-        (piece,) = sequence.pieces(range(0, whole, whole))
-        t = next(piece.batches(whole))[0][:size]
+        t = sequence.points(0, 1 << (size - 1).bit_length())[:size]
         edges = t - np.rint(t)
         fresh = job.sample(self.transform, edges[self.n :], at_random=True)
         sample = joined([self.sample, fresh] if self.sample else [fresh])

@@ -24,7 +24,6 @@ from frolov.integration.methods.train.line import Line
 from frolov.integration.methods.train.sweep import Outcome, Stage, most_evaluations, swept
 from frolov.support.types import Array, Floats
 
-_DIMENSIONS = 3, 100  # below, a train is a tensor grid; above, a first pass is too dear a pilot
 _FIRST_ORDER, _FIRST_RANK = 6, 3  # enough to show how the coefficients and the ranks decay
 _FRESH = 2  # candidates, at the least
 _MOST_RANK = 100  # a pass takes time like its fourth power
@@ -62,10 +61,6 @@ class Train(Grid):
     name = "train"
     keeps_rules = False  # its estimate is no linear function of the values
     last: _Pass | None = None
-
-    @classmethod
-    def suits(cls, d: int, budget: int) -> bool:
-        return _DIMENSIONS[0] <= d <= _DIMENSIONS[1] and 1024 * d <= budget
 
     def _step(self, job: Job, room: int) -> int:
         return _with_test_points(stages) if (stages := self._stages(job, room)) else 0
