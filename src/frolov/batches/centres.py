@@ -20,7 +20,7 @@ def plain_frames(count: int, d: int) -> Floats:
 
 def points_of(frames: Floats, z: Floats) -> Floats:
     """Return the points by frame and point. z is the same for all frames, or by frame."""
-    return np.asarray(frames[:, :1] + z @ frames[:, 1:])
+    return frames[:, :1] + z @ frames[:, 1:]
 
 
 def climbed(

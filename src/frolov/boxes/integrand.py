@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frolov.boxes.intervals import SMALL, drawn, tail_table
+from frolov.boxes.intervals import SMALL, drawn
 from frolov.boxes.radius import Radius, drawn_scale, likeliest_scales
 from frolov.boxes.separation import Separated
 from frolov.boxes.tilting import tilts
@@ -67,7 +67,6 @@ class Tilted(NamedTuple):
             some = slice(start, start + step)
             _add(
                 self,
-                tail_table(),
                 polynomials(),
                 edges,
                 weights,
@@ -80,7 +79,6 @@ class Tilted(NamedTuple):
 @compiled_allocating
 def _add(
     tilted: Tilted,
-    tail: Floats,
     quantiles: Floats,
     edges: Floats,
     weights: Floats,
@@ -114,7 +112,7 @@ def _add(
                 for i in range(n):
                     edge = edges[first + i, j + is_t] if j + 1 < rank else 0.0
                     below, mass, above, log_mass, draw = drawn(
-                        limits[0, i], limits[1, i], limits[2, i], edge, tail, quantiles
+                        limits[0, i], limits[1, i], limits[2, i], edge, quantiles
                     )
                     z[j, i] = shift + draw
                     product[i] *= mass

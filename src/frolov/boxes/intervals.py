@@ -6,10 +6,8 @@ in a tail, from Mills' ratio. Both are kept as logarithms. Any other mass is a d
 """
 
 import math
-from functools import cache
 
 import numpy as np
-from scipy import special
 
 from frolov.integration.maps.normal import quantile_of
 from frolov.support.jit import inlined
@@ -19,30 +17,13 @@ SMALL = 1e-150  # the product of two larger numbers is still a normal float64
 _DEEP = 12  # deviations; from there on, as many levels of the continued fraction give all digits
 _NARROW = 1 / 16  # the width times the log density's slope; a difference would lose over a digit
 _ENDLESS = 3 * _DEEP  # beside the mass of an interval that is not deep, nothing lies farther out
-_TABULATED, _SEGMENTS, _DEGREE = 8, 32, 9  # deviations; segments in each; and the series' degree
 _LOG_ROOT = math.log(2 * math.pi) / 2
 
 
-@cache
-def tail_table() -> Floats:
-    """Return by segment the tail's Taylor series at its middle, which is faster than `erfc`."""
-    x = (np.arange(_TABULATED * _SEGMENTS)[:, None] + 0.5) / _SEGMENTS
-    k, density = np.arange(_DEGREE), np.exp(-x * x / 2 - _LOG_ROOT)
-    terms = -special.eval_hermitenorm(k, -x) * density / special.factorial(k + 1)
-    return np.hstack([special.ndtr(-x), terms])
-
-
 @inlined
-def _tail(x: float, table: Floats) -> float:
-    """Return 1 - Φ(x), for x ≥ 0. The series is summed by Estrin's scheme."""
-    if not x < _TABULATED:
-        return math.erfc(x / math.sqrt(2)) / 2 if x < _ENDLESS else 0.0
-    k = np.uint64(x * _SEGMENTS)
-    c0, c1, c2, c3, c4, c5, c6, c7, c8, c9 = table[k]
-    s = x - (float(k) + 0.5) / _SEGMENTS
-    s2 = s * s
-    high = (c6 + c7 * s) + (c8 + c9 * s) * s2
-    return float(c0 + (c1 * s + ((c2 + c3 * s) + (c4 + c5 * s) * s2 + high * (s2 * s2)) * s2))
+def _tail(x: float) -> float:
+    """Return 1 - Φ(x), for x ≥ 0."""
+    return math.erfc(x / math.sqrt(2)) / 2 if x < _ENDLESS else 0.0
 
 
 @inlined
@@ -109,9 +90,9 @@ def _deep_quantile(a: float, width: float, beyond: float) -> float:
 
 
 @inlined
-def _masses(a: float, b: float, width: float, table: Floats) -> tuple[float, float, float]:
+def _masses(a: float, b: float, width: float) -> tuple[float, float, float]:
     """Return the masses below, in and above an interval that is not deep."""
-    first, second = _tail(abs(a), table), _tail(abs(b), table)
+    first, second = _tail(abs(a)), _tail(abs(b))
     below = 1 - first if a > 0 else first
     above = 1 - second if b < 0 else second
     if _is_narrow(a, width):
@@ -121,12 +102,12 @@ def _masses(a: float, b: float, width: float, table: Floats) -> tuple[float, flo
 
 @inlined
 def drawn(
-    a: float, b: float, width: float, edge: float, tail: Floats, quantiles: Floats
+    a: float, b: float, width: float, edge: float, quantiles: Floats
 ) -> tuple[float, float, float, float, float]:
     """Draw from the law within the interval, at an edge of the unit interval; 0 asks for no draw.
 
     Returns the masses below, in and above the interval, the logarithm of a further factor of the
-    mass in it, and the draw. The tables are `tail_table()` and `normal.polynomials()`.
+    mass in it, and the draw. The table of `quantiles` is `normal.polynomials()`.
     """
     u, v = (edge, 1 - edge) if edge > 0 else (1 + edge, -edge)
     if not width > 0:
@@ -136,7 +117,7 @@ def drawn(
     if b < -_DEEP:
         draw = -_deep_quantile(-b, width, u) if edge else 0.0
         return 0.0, 1.0, 1.0, _log_deep_mass(-b, width), draw
-    below, mass, above = _masses(a, b, width, tail)
+    below, mass, above = _masses(a, b, width)
     lower, upper, log_mass = below + u * mass, above + v * mass, 0.0
     if mass < SMALL:  # only a narrow interval holds so little
         mass, log_mass = 1.0, _log_narrow_mass(a, width)
@@ -146,7 +127,7 @@ def drawn(
 
 
 @inlined
-def moments(a: float, b: float, width: float, table: Floats) -> tuple[float, float, float]:
+def moments(a: float, b: float, width: float) -> tuple[float, float, float]:
     """Return the logarithm of the mass, the mean, and roughly the variance."""
     uniform = width * width / 12  # the variance of a uniform law, which is never exceeded
     if _is_narrow(a, width):
@@ -156,7 +137,7 @@ def moments(a: float, b: float, width: float, table: Floats) -> tuple[float, flo
         share = math.expm1(-width * (near + width / 2)) / math.expm1(_log_share_beyond(near, width))
         mean = math.copysign(share / _mills(near), a)
         return _log_deep_mass(near, width), mean, min(near**-2, uniform)
-    mass = _masses(a, b, width, table)[1]
+    mass = _masses(a, b, width)[1]
     a, b = max(a, -_ENDLESS), min(b, _ENDLESS)
     first, second = math.exp(_log_density(a)) / mass, math.exp(_log_density(b)) / mass
     variance = 1 + a * first - b * second - (first - second) ** 2

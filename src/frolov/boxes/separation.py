@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frolov.boxes.intervals import moments, tail_table
+from frolov.boxes.intervals import moments
 from frolov.support.jit import compiled_allocating
 from frolov.support.types import Array, Floats, Ints
 
@@ -50,7 +50,7 @@ def separated(correlation: Floats, low: Floats, high: Floats, width: Floats) -> 
         rank=np.zeros(count, np.int64),
         scales=np.ones_like(low),
     )
-    _separate(correlation, low, high, width, tail_table(), out)
+    _separate(correlation, low, high, width, out)
     return out
 
 
@@ -60,7 +60,6 @@ def _separate(
     low: Floats,
     high: Floats,
     width: Floats,
-    table: Floats,
     out: Separated,
 ) -> None:
     """Fill `out`, by Cholesky's method with pivots.
@@ -82,7 +81,7 @@ def _separate(
                 if variances[i] > 0:
                     s = math.sqrt(variances[i])
                     log_mass, own, _ = moments(
-                        (a[i] - means[i]) / s, (b[i] - means[i]) / s, w[i] / s, table
+                        (a[i] - means[i]) / s, (b[i] - means[i]) / s, w[i] / s
                     )
                     if log_mass < least - _CLEARLY or pivot < 0:
                         pivot, least, mean = i, log_mass, own

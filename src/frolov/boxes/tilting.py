@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from frolov.boxes.intervals import moments, tail_table
+from frolov.boxes.intervals import moments
 from frolov.boxes.separation import Separated
 from frolov.support.jit import compiled
 from frolov.support.types import Floats
@@ -30,7 +30,7 @@ def tilts(boxes: Separated, scales: Floats) -> tuple[Floats, Floats]:
     shifts, steps, residuals, variances, *_ = state
     bounds, sizes = np.full((2, count), math.inf)
     for _ in range(_STEPS):
-        _advance(boxes, scales, tail_table(), state, bounds, sizes)
+        _advance(boxes, scales, state, bounds, sizes)
         live = np.flatnonzero(sizes)
         if not len(live):
             break
@@ -42,7 +42,7 @@ def tilts(boxes: Separated, scales: Floats) -> tuple[Floats, Floats]:
 
 @compiled
 def _advance(
-    boxes: Separated, scales: Floats, table: Floats, state: Floats, bounds: Floats, sizes: Floats
+    boxes: Separated, scales: Floats, state: Floats, bounds: Floats, sizes: Floats
 ) -> None:
     """Move each box's centres by its step, which is halved until the residuals fall.
 
@@ -66,7 +66,7 @@ def _advance(
                     before += factor[k] * z[box, k]
                 m = before if is_first else centres[box, j] + move * steps[box, j]
                 a, b = boxes.low[box, row] * s - m, boxes.high[box, row] * s - m
-                log_mass, mean, variances[box, j] = moments(a, b, boxes.width[box, row] * s, table)
+                log_mass, mean, variances[box, j] = moments(a, b, boxes.width[box, row] * s)
                 shift = m - before
                 centres[box, j], trial[box, j] = m, shift
                 z[box, j], residuals[box, j] = shift + mean, shift

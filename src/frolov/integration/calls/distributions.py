@@ -190,7 +190,7 @@ def _column(method: Any, dimensions: int, index: int, x: Floats) -> Floats:
     if not x.size:
         return x
     values = method(x.reshape(-1, *[1] * dimensions))
-    return np.asarray(np.reshape(values, (x.size, -1))[:, index].reshape(x.shape))
+    return np.reshape(values, (x.size, -1))[:, index].reshape(x.shape)
 
 
 def _direction(pole: Floats, kappa: float, log_height: float) -> _Block:
@@ -218,7 +218,7 @@ def _tilted_odds(a: float, kappa: float, log_height: float) -> Marginal:
     """Return `_odds(a, a)`, with its density multiplied by exp(log_height - 2·kappa·t)."""
 
     def log_density(y: Floats) -> Floats:
-        return np.asarray(stats.betaprime.logpdf(y, a, a) + log_height - 2 * kappa * y / (1 + y))
+        return stats.betaprime.logpdf(y, a, a) + log_height - 2 * kappa * y / (1 + y)
 
     support, middle = np.array([0, np.inf]), np.exp(np.arange(-1, 2) / a**0.5)
     quantiles = quantiles_from_density(log_density, support, middle / (1 + 2 * kappa / a))

@@ -215,7 +215,7 @@ def central_points(problem: Problem, rows: int, reach: float = 1) -> Floats:
     if not problem.domain.sign:
         return np.empty(0)
     points = _scattered(problem.domain, rows, reach)
-    return np.asarray(points.x[live_among(problem, points)])
+    return points.x[live_among(problem, points)]
 
 
 def _scattered(domain: Domain, rows: int, reach: float) -> Points:

@@ -28,7 +28,7 @@ class Axis(Enum):
 
     def variable(self, edges: Floats) -> Floats:
         if self is Axis.CHEBYSHEV:
-            return np.asarray(-np.cos(np.pi * edges) * np.sign(edges))
+            return -np.cos(np.pi * edges) * np.sign(edges)
         return normal.quantile(edges) if self is Axis.HERMITE else 2 * edges - np.sign(edges)
 
     def polynomials(self, z: Floats, count: int) -> Floats:

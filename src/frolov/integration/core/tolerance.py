@@ -71,7 +71,7 @@ class Tolerance:
         if self.atol:
             allowed = np.maximum(allowed, np.exp(math.log(self.atol) - sums.shift))
         may_be_zero = (size <= sums.error) & (sums.absolute < math.inf) & bool(self.rtol)
-        return np.asarray(np.fmax(allowed, ZERO * sums.absolute * may_be_zero))
+        return np.fmax(allowed, ZERO * sums.absolute * may_be_zero)
 
     def hoped(self, sums: Sums) -> Floats:
         """The error to work towards, even while the estimate is still lost in its error."""

@@ -18,7 +18,7 @@ def disagreement(own: Verdict, context: Context) -> Floats:
             refuted = _is_clearly_refuted(own, rival, gap) | _is_a_lighter_cut(own, rival, gap)
             distance = np.fmax(distance, np.where(refuted, gap, 0))
     if context.is_for_the_result and not own.is_checked:
-        return np.asarray(np.fmax(distance, _least_from_checked(own, rivals) - own.error))
+        return np.fmax(distance, _least_from_checked(own, rivals) - own.error)
     return distance
 
 
@@ -27,7 +27,7 @@ def _is_clearly_refuted(own: Verdict, rival: Verdict, gap: Floats) -> Array:
     is_telling = rival.is_checked or (rival.claim.unbiased and rival.n >= TELLING)
     has_seen_more = _has_more_nodes(own, rival) | (_has_more_mass(own, rival) & is_telling)
     errors = own.error + own.in_my_units(rival, rival.own_error)
-    return np.asarray(has_seen_more & (gap >= _CLEAR * errors))
+    return has_seen_more & (gap >= _CLEAR * errors)
 
 
 def _is_a_lighter_cut(own: Verdict, rival: Verdict, gap: Floats) -> Array:
@@ -37,9 +37,7 @@ def _is_a_lighter_cut(own: Verdict, rival: Verdict, gap: Floats) -> Array:
     """
     counts = rival.transform.is_split or (rival.is_checked and rival.claim.unbiased)
     errors = own.error + own.in_my_units(rival, rival.terms[Term.RULE])
-    return np.asarray(
-        (own.transform.is_cut and counts) & _has_more_mass(own, rival) & (gap > errors)
-    )
+    return (own.transform.is_cut and counts) & _has_more_mass(own, rival) & (gap > errors)
 
 
 def _has_more_nodes(own: Verdict, rival: Verdict) -> Array:
@@ -50,11 +48,11 @@ def _has_more_nodes(own: Verdict, rival: Verdict) -> Array:
     is_larger = rival.transform.group == own.transform.group and rival.n > own.n
     is_as_sure = rival.is_checked or not own.is_checked
     mass = own.in_my_units(rival, rival.absolute)
-    return np.asarray((is_larger and is_as_sure) & (2 * mass >= own.claim.agreed))
+    return (is_larger and is_as_sure) & (2 * mass >= own.claim.agreed)
 
 
 def _has_more_mass(own: Verdict, rival: Verdict) -> Array:
-    return np.asarray(own.in_my_units(rival, rival.absolute) > own.absolute)
+    return own.in_my_units(rival, rival.absolute) > own.absolute
 
 
 def _least_from_checked(own: Verdict, rivals: list[Verdict]) -> Floats | float:

@@ -37,7 +37,7 @@ def unreached(claim: Claim, context: Context) -> Floats:
         logs.append(log_misfit_mass(claim, context.problem, far, claim.full_error) + claim.shift)
     largest = reduce(np.maximum, logs)
     counted_twice = miscounted(claim.transform.proposals, claim.n) * claim.absolute
-    return np.asarray(np.exp(largest - claim.shift) + counted_twice)
+    return np.exp(largest - claim.shift) + counted_twice
 
 
 def missed_places(claim: Claim, context: Context) -> Floats:
@@ -59,7 +59,7 @@ def _too_high(claim: Claim, context: Context) -> Floats:
         return np.empty((0, problem.domain.d))
     logs = problem.log_sizes(extremes.values)
     factors = extremes.log_jacobians + claim.transform.log_terms(extremes.places)[0]
-    return np.asarray(extremes.places[_excess(claim, logs + factors[:, None]).any(axis=1)])
+    return extremes.places[_excess(claim, logs + factors[:, None]).any(axis=1)]
 
 
 def _log_terms(claim: Claim, context: Context) -> list[Floats]:
@@ -75,7 +75,7 @@ def _log_terms(claim: Claim, context: Context) -> list[Floats]:
 def _excess(claim: Claim, log_terms: Floats) -> Floats:
     """The logarithm of the factor by which each term is too large to have been met, or 0."""
     heaviest = claim.seen.log_heaviest if claim.seen else -np.inf
-    return np.asarray(np.fmax(log_terms - heaviest - math.log(UNMET), 0))
+    return np.fmax(log_terms - heaviest - math.log(UNMET), 0)
 
 
 def _log_missed(

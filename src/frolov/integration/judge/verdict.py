@@ -38,7 +38,7 @@ def _rule(claim: Claim, _: Context) -> Floats:
     A feature that only a check has met may have any mass, until a grid resolves it.
     """
     is_surprised = bool(claim.surprise and claim.surprise.points)
-    return np.asarray(claim.error + claim.misfit + is_surprised * RESOLVED * claim.absolute)
+    return claim.error + claim.misfit + is_surprised * RESOLVED * claim.absolute
 
 
 def _tail(claim: Claim, context: Context) -> Floats:
@@ -55,7 +55,7 @@ def _tail(claim: Claim, context: Context) -> Floats:
     if (doubt := context.workers.failures.doubt_in_a_mean) and claim.seen:
         undefined = undefined + doubt * np.exp(claim.seen.log_heaviest - claim.shift)
     undefined = np.maximum(undefined, context.findings.failed_region.lost(claim))
-    return np.asarray(beyond_nodes + beyond_float64 + undefined + _between_floats(claim, context))
+    return beyond_nodes + beyond_float64 + undefined + _between_floats(claim, context)
 
 
 def _between_floats(claim: Claim, context: Context) -> Floats | float:
@@ -141,7 +141,7 @@ def _is_poor(verdict: Verdict) -> Array:
     most = (HARDLY_A_DIGIT if verdict.claim.spread < _FEW else 1) * verdict.absolute
     inferred = verdict.without(Term.RULE)
     sound = (verdict.error < most) & (inferred < HARDLY_A_DIGIT / 2 * verdict.absolute)
-    return np.asarray(~sound & ((verdict.absolute > 0) | ~verdict.absolute.any()))
+    return ~sound & ((verdict.absolute > 0) | ~verdict.absolute.any())
 
 
 def _plus(verdict: Verdict, context: Context, name: Term, more: Floats) -> Verdict:

@@ -35,9 +35,7 @@ class Points(NamedTuple):
         logs = np.log(
             np.abs(self.factor[rows] if isinstance(self.factor, np.ndarray) else self.factor)
         )
-        return np.asarray(
-            logs + (np.zeros(len(rows)) if self.log_factor is None else self.log_factor[rows])
-        )
+        return logs + (np.zeros(len(rows)) if self.log_factor is None else self.log_factor[rows])
 
     def places(self) -> Floats:
         """On the charts' lines, for the nodes of a map."""

@@ -138,7 +138,7 @@ class Proposal:
 
     def whitened(self, y: Floats) -> Floats:
         """Return the points with the mean and the factor undone, but not the bend."""
-        return np.asarray((y - self.mean) @ self._whitening)
+        return (y - self.mean) @ self._whitening
 
     @cached_property
     def _whitening(self) -> Floats:
@@ -148,7 +148,7 @@ class Proposal:
     def log_density(self, y: Floats) -> Floats:
         """Return the logarithm of the mass times the density that normal tails would give."""
         z, log_slope = self._to_standard(y)
-        return np.asarray(np.fmax(self.log_mass + normal.log_density(z) - log_slope, -1e300))
+        return np.fmax(self.log_mass + normal.log_density(z) - log_slope, -1e300)
 
     def with_tail(self, tail: Tail) -> "Proposal":
         """Return it with this tail in every coordinate that keeps its chart."""

@@ -46,7 +46,7 @@ class Direction(NamedTuple):
         odds, azimuth = y[:, :-2], y[:, -2]
         cosines = np.column_stack([(1 - odds) / (1 + odds), np.cos(azimuth)])
         sines = np.column_stack([2 * np.sqrt(odds) / (1 + odds), np.sin(azimuth)])
-        return np.asarray(broken_stick(cosines, sines) @ self.frame)
+        return broken_stick(cosines, sines) @ self.frame
 
     def inverse(self, x: Floats) -> Floats:
         angles = angles_of(x @ self.frame.T)

@@ -99,7 +99,7 @@ class Claim(Estimate):
     @cached_property
     def full_error(self) -> Floats:
         """All that its own values tell, without any other evidence."""
-        return np.asarray(self.error + self.rounding + sum(self.tails[:3]))
+        return self.error + self.rounding + sum(self.tails[:3])
 
 
 class Term(StrEnum):

@@ -33,7 +33,7 @@ class Ratios(NamedTuple):
         sizes = np.abs(_first_and_second(self.values, problem)[0])
         errors, of_products = _first_and_second(self.errors, problem)
         of_means = np.outer(errors, sizes + errors / 2)
-        return np.asarray(np.fmin(of_products + of_means + of_means.T, np.inf))
+        return np.fmin(of_products + of_means + of_means.T, np.inf)
 
 
 def _first_and_second(components: Array, problem: Moments) -> tuple[Array, Array]:

@@ -239,7 +239,7 @@ def principal_factor(cov: Floats, d: int) -> Floats:
     _, deviations, variances, axes = checked_covariance(cov, d)
     kept = np.flatnonzero(variances > 4 * d * np.finfo(float).eps * variances[-1])
     kept = kept[np.argsort(-variances[kept], kind="stable")]
-    return np.asarray(deviations[:, None] * axes[:, kept] * np.sqrt(variances[kept]))
+    return deviations[:, None] * axes[:, kept] * np.sqrt(variances[kept])
 
 
 def normal_domain(mean: Floats, factor: Floats, law: Law | None = None) -> Domain:

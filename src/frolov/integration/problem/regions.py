@@ -88,7 +88,7 @@ class Simplex(Region):
         return broken_stick(t, 1 - t) @ self.vertices, log_density
 
     def _evenly(self, u: Floats) -> Floats:
-        return np.asarray(-np.expm1(np.log1p(-u) / self._powers))
+        return -np.expm1(np.log1p(-u) / self._powers)
 
     def _shares(self, x: Floats) -> Floats:
         """Return the barycentric coordinates."""
@@ -209,7 +209,7 @@ class Ball(_Round):
 
     def _in_cube(self, x: Floats) -> Floats:
         if self._d == 1:
-            return np.asarray(((x - self.center) / self.radius + 1) / 2)
+            return ((x - self.center) / self.radius + 1) / 2
         radii = np.linalg.norm(x - self.center, axis=1) / self.radius
         return np.column_stack([np.where(np.abs(radii - 1) < _FLAT, 1, radii), super()._in_cube(x)])
 
@@ -237,7 +237,7 @@ def angles_of(x: Floats) -> Floats:
     """Return the polar angles of each row, and then its azimuth in [-π, π]."""
     rest = np.sqrt(parts_and_rests(x * x)[1])
     rest[:, -1] = x[:, -1]
-    return np.asarray(np.arctan2(rest, x[:, :-1]))
+    return np.arctan2(rest, x[:, :-1])
 
 
 def _coordinates(name: str, given: Any) -> Floats:

@@ -193,4 +193,4 @@ class Replay(NamedTuple):
         notes = under_watch(self.f, x, args, self.with_results, self.axes)[1]
         if signature(notes) != self.expected:
             raise ValueError("the function has changed its operations")
-        return np.asarray(np.hstack([n.columns for n in notes])[:, self.columns] - self.levels)
+        return np.hstack([n.columns for n in notes])[:, self.columns] - self.levels

@@ -152,7 +152,7 @@ def _slopes(functions: InCube, starts: Floats, ends: Floats) -> Floats:
     values = functions(moved.reshape(-1, d)).reshape(count, d + 1, -1)
     rises = (values[:, :-1] - values[:, -1:]) * np.sign(ends - starts)[..., None]
     rises = np.where(np.isfinite(rises), rises, 0)
-    return np.asarray(np.nan_to_num(rises / np.hypot.reduce(rises, 1, keepdims=True, initial=0)))
+    return np.nan_to_num(rises / np.hypot.reduce(rises, 1, keepdims=True, initial=0))
 
 
 def _turns(slopes: Floats) -> Array:

@@ -185,7 +185,7 @@ class _Quadrics(NamedTuple):
 
 def _monomials(z: Floats, terms: Array) -> Floats:
     z = np.insert(z, 0, 1, axis=1)
-    return np.asarray(z[:, terms[:, 0]] * z[:, terms[:, 1]])
+    return z[:, terms[:, 0]] * z[:, terms[:, 1]]
 
 
 def _fitted(x: Floats, values: Floats) -> _Quadrics | None:

@@ -74,7 +74,7 @@ def _series(nodes: Floats, borders: Floats) -> Floats:
     count = np.bincount(counts).argmax()
     usual = counts == count
     degree = len(nodes) - 1 if usual.all() else usual.sum() // 2
-    return np.asarray(chebyshev.chebfit(nodes[usual], borders[usual, :count], degree))
+    return chebyshev.chebfit(nodes[usual], borders[usual, :count], degree)
 
 
 def _changes(pattern: Callable[[Floats], Array], s: Floats) -> Floats:

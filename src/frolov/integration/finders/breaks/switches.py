@@ -49,7 +49,7 @@ def sample(job: Job, plain: Transform, leading: Transform) -> Floats:
     if domain.normal is not None:
         parts[0] = job.rng.normal(0, job.rng.uniform(1, _WIDEST, (SAMPLE, 1)), first.shape)
     y = job.rng.permutation(np.vstack(parts))
-    return np.asarray(y[job.problem.may_call(routes.at_places(domain, y).x)][:SAMPLE])
+    return y[job.problem.may_call(routes.at_places(domain, y).x)][:SAMPLE]
 
 
 def found(
@@ -110,7 +110,7 @@ def _at_the_border(function: Callable[[Floats], Floats], centre: Floats, inside:
     ray = np.linspace(centre, inside, _RAY)
     before = np.flatnonzero(function(ray[:-1]) <= 0).max(initial=0)
     within = before + 1 + np.ceil(1 / 2 / np.linalg.norm(ray[1] - centre))
-    return np.asarray(ray[[int(min(within, _RAY - 1)), before, before + 1]])
+    return ray[[int(min(within, _RAY - 1)), before, before + 1]]
 
 
 def _with_regions(job: Job, findings: Findings, regions: list[Floats]) -> Findings:

@@ -43,7 +43,7 @@ def where_steep(job: Job, y: Floats) -> Floats:
         return y[:0]
     logs = np.fmax.reduce(logs_at(job, points, jacobian=False), axis=1).reshape(-1, len(y))
     changes = np.abs(logs - logs[0])
-    return np.asarray(y[np.any((changes > STEEP) & (changes < np.inf), axis=0)])
+    return y[np.any((changes > STEEP) & (changes < np.inf), axis=0)]
 
 
 def new_tops(job: Job, known: Findings, y: Floats) -> tuple[Masses, bool] | None:

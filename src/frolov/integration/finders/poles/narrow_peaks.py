@@ -89,4 +89,4 @@ def _peak(values: Array, nudged: Array, radii: Floats, d: int, rtol: float) -> t
 def _rises_to_a_top(rows: Floats) -> Array:
     """Mark the entries that exceed the one above, and stand clear of a valley on either side."""
     valleys = np.maximum(np.fmin.accumulate(rows), np.fmin.accumulate(rows[::-1])[::-1])
-    return np.asarray((rows > np.roll(rows, 1, axis=0)) & (rows > _CLEAR * valleys))
+    return (rows > np.roll(rows, 1, axis=0)) & (rows > _CLEAR * valleys)

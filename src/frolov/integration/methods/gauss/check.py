@@ -79,7 +79,7 @@ def edges_of_leads(job: Job, transform: Transform, *places: Floats) -> Floats:
     if not len(y := np.vstack([none, *(each.places for each in job.surprises), *places])):
         return none
     t = transform.in_cube(y)
-    return np.asarray((t - np.rint(t))[np.all((t > 0) & (t < 1), axis=1)])
+    return (t - np.rint(t))[np.all((t > 0) & (t < 1), axis=1)]
 
 
 def for_a_rule(

@@ -110,7 +110,7 @@ class Regression(Method):
 
         def interpolant(edges: Floats) -> Array:
             columns = columns_of(tables_at(self.transform, edges), polynomial.terms)
-            return np.asarray((columns.T @ polynomial.coefficients).view(values.dtype))
+            return (columns.T @ polynomial.coefficients).view(values.dtype)
 
         return self._claim(
             job,

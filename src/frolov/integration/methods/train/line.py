@@ -35,7 +35,7 @@ class Line:
     def _analysis(self) -> Floats:
         """An orthogonal matrix, by degree and node of a panel."""
         own = rule(self.axis, self.order)
-        return np.asarray(own.analysis / np.sqrt(own.weights))
+        return own.analysis / np.sqrt(own.weights)
 
     def basis(self, edges: Floats) -> Floats:
         """By point, and by panel and degree: the orthonormal polynomials."""
