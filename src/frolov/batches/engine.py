@@ -15,7 +15,7 @@ from frolov.batches.results import Results
 from frolov.batches.scouts import scouted
 from frolov.batches.sheet import Sheet, listed
 from frolov.integration.calls.driver import Integral, solve
-from frolov.integration.calls.settings import Settings, warn_of_a_miss
+from frolov.integration.calls.settings import Settings, warned
 from frolov.integration.core.engine import LINE_DIMENSIONS, SOLE_ROW
 from frolov.integration.evaluation.shipping import portable, shipped
 from frolov.integration.problem.integrand import Problem
@@ -62,8 +62,7 @@ def carried_out(members: Members, settings: Settings, log: bool, start: Results 
             error.partial_result = sheet and sheet.results(members.shape, d * settings.keep_rule)  # type: ignore[attr-defined]
         raise
     results = sheet.results(members.shape, d * settings.keep_rule)
-    warn_of_a_miss(results, stacklevel=4)
-    return results
+    return warned(results, stacklevel=4)
 
 
 def _frames_of(start: Results | None, count: int, d: int) -> Floats | float:

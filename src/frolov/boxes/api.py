@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from frolov.batches.results import Results
 from frolov.batches.sheet import Sheet
 from frolov.boxes.solving import Boxes, result_of_one, sheet_of
-from frolov.integration.calls.settings import Settings, warn_of_a_miss
+from frolov.integration.calls.settings import Settings, warned
 from frolov.integration.problem.arguments import checked_arguments, checked_covariance
 from frolov.integration.result import Result
 from frolov.support.checks import as_number
@@ -97,5 +97,4 @@ def box_probability(
         outcome = sheet.results()
     else:
         outcome = result_of_one(task_for(np.arange(1)))
-    warn_of_a_miss(outcome)
-    return outcome
+    return warned(outcome)

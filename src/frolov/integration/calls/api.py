@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from frolov.integration.calls.driver import Integral, solve
 from frolov.integration.calls.models import for_a_model
-from frolov.integration.calls.settings import Settings, warn_of_a_miss
+from frolov.integration.calls.settings import Settings, warned
 from frolov.integration.problem.domain import between, under_normal
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import IntegrationWarning, Result
@@ -131,9 +131,7 @@ def integrate(
     settings = Settings(
         rtol, atol, max_evals, rng, workers, progress, keep_rule, max_seconds, method, keep_state
     )
-    result = solve(Integral(), problem, settings)
-    warn_of_a_miss(result)
-    return result
+    return warned(solve(Integral(), problem, settings))
 
 
 def expectation(
@@ -214,6 +212,4 @@ def expectation(
     settings = Settings(
         rtol, atol, max_evals, rng, workers, progress, keep_rule, max_seconds, method, keep_state
     )
-    result = solve(Integral(), problem, settings)
-    warn_of_a_miss(result)
-    return result
+    return warned(solve(Integral(), problem, settings))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from frolov.integration.calls.driver import solve
 from frolov.integration.calls.models import for_a_model
-from frolov.integration.calls.settings import Settings, warn_of_a_miss
+from frolov.integration.calls.settings import Settings, warned
 from frolov.integration.calls.summary import Summary
 from frolov.integration.control.report import Names
 from frolov.integration.problem import mistakes
@@ -116,5 +116,4 @@ def posterior(
     goal = Summary(Names(log=""), quantity=quantity, count=count)
     result = solve(goal, density, settings)
     assert isinstance(result, Posterior)
-    warn_of_a_miss(result)
-    return result
+    return warned(result)

@@ -40,7 +40,7 @@ def weighted(job: Job, transform: Transform, evaluations: float) -> Weighted:
         raw = job.values(points)[:, 0]
         if raw.dtype.kind == "c":
             raise ValueError("the log density must be real; pass a complex factor as f")
-        logs = raw + points.log_jacobian(np.arange(len(raw)))
+        logs = raw + points.log_jacobian()
         return Weighted(points.x[np.isfinite(logs)], logs[np.isfinite(logs)])
 
     size = power_of_two(min(evaluations, job.workers.left) / transform.cost)

@@ -18,7 +18,7 @@ from frolov.integration.calls.settings import (
     result_of,
     result_of_the_core,
     steps_of,
-    warn_of_a_miss,
+    warned,
 )
 from frolov.integration.calls.sums import exact_sum, with_sums
 from frolov.integration.control import race
@@ -138,8 +138,7 @@ class Paused(NamedTuple):
         rng.bit_generator.state = self.random
         settings = settings._replace(rng=rng, pool=_alive(settings.pool), keep_state=True)
         result = _carried_out(self.goal, self.problem, settings, ledger)
-        warn_of_a_miss(result, stacklevel=4)
-        return result
+        return warned(result, stacklevel=4)
 
     def attached_to(self, result: Result) -> Result:
         """Make the result resumable. It gets a copy of the generator, which may be the user's."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from frolov.integration.calls.driver import Integral, solve
 from frolov.integration.calls.models import for_a_model
-from frolov.integration.calls.settings import Settings, warn_of_a_miss
+from frolov.integration.calls.settings import Settings, warned
 from frolov.integration.control.report import Names
 from frolov.integration.finders.breaks.hint_finder import Hints
 from frolov.integration.finders.breaks.operations import Operations
@@ -99,9 +99,7 @@ def probability(
     settings = Settings(
         rtol, atol, max_evals, rng, workers, progress, keep_rule, max_seconds, method, keep_state
     )
-    result = solve(_Failure(Names(breaks="", points="", log="")), problem, settings)
-    warn_of_a_miss(result)
-    return result
+    return warned(solve(_Failure(Names(breaks="", points="", log="")), problem, settings))
 
 
 @dataclass(frozen=True)

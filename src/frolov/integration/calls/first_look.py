@@ -44,7 +44,7 @@ def first_look(job: Evaluator) -> Problem:
     def as_given(x: Floats) -> Array:
         return job.workers.run(Caller.as_given, problem, [x], len(x))[0]
 
-    with mistakes.explained(problem.f, x, problem.args, problem.vectorized):
+    with mistakes.explained(problem.f, domain.width, problem.args, problem.vectorized):
         x, given = _first_values(problem, as_given, x)
     values = given + np.float64(0)
     shape = values.shape[1:]

@@ -10,7 +10,7 @@ from frolov.integration.calls.driver import Integral, solve
 from frolov.integration.calls.models import for_a_model
 from frolov.integration.calls.ranges import EPS, translated
 from frolov.integration.calls.scalar_calls import ArraysDifferError
-from frolov.integration.calls.settings import Settings, warn_of_a_miss
+from frolov.integration.calls.settings import Settings, warned
 from frolov.integration.control.report import Names
 from frolov.integration.problem.integrand import Problem, arguments_of
 from frolov.integration.problem.mistakes import takes
@@ -192,7 +192,7 @@ def _nested(
         problem = replace(problem, f=lambda x: f(x[None])[0], vectorized=False)
     problem = for_a_model(problem, checkpoint, on_failure, args)
     result = _solved(problem, settings, names)
-    warn_of_a_miss(result, stacklevel=4)
+    warned(result, stacklevel=4)
     return float(result.estimate), float(result.error), {"neval": result.n_evals}
 
 

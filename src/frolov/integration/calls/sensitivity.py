@@ -10,7 +10,7 @@ import numpy as np
 
 from frolov.integration.calls.indices import Indices, indices_of
 from frolov.integration.calls.models import for_a_model
-from frolov.integration.calls.settings import Settings, warn_of_a_miss
+from frolov.integration.calls.settings import Settings, warned
 from frolov.integration.control.report import failure_remarks
 from frolov.integration.core.tolerance import Sums
 from frolov.integration.evaluation.caller import UndefinedError
@@ -146,8 +146,7 @@ def sensitivity(
             result = _fitted(job)
         except UndefinedError as error:
             raise error.cause from None
-    warn_of_a_miss(result)
-    return result
+    return warned(result)
 
 
 def _fitted(job: Job) -> Sensitivity:

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -34,6 +34,9 @@ from frolov.support.progress import Advance
 
 MIN_EVALS, MAX_EVALS = 100, 2**48
 FOR_A_FAULT = 2**14  # evaluations, which are enough for a result that means nothing
+
+
+Outcome = TypeVar("Outcome", bound=Any)
 
 
 class Settings(NamedTuple):
@@ -180,10 +183,11 @@ def with_rule(
     return replace(result, nodes=nodes, weights=weights)
 
 
-def warn_of_a_miss(result: Any, stacklevel: int = 3) -> None:
-    """Warn unless a result of any kind has converged. The warning points to the user's line."""
+def warned(result: Outcome, stacklevel: int = 3) -> Outcome:
+    """Return a result of any kind, with a warning at the user's line unless it has converged."""
     if result.status != "converged":
         warnings.warn(result.message, IntegrationWarning, stacklevel=stacklevel)
+    return result
 
 
 def _tolerance(name: str, value: object) -> float:

@@ -80,9 +80,8 @@ class Summary(Goal):
             with job.workers.reserving(for_draws):
                 self = replace(self, state=state, modes=maxima(job, state.findings.modes))
             yield self
-        if self.count and (estimates := _checked(state)):
-            by_group = {e.transform.group: e.transform for e in reversed(estimates)}
-            drawn = draws.resampled(job, [*by_group.values()][::-1], self.count)
+        if self.count:
+            drawn = draws.resampled(job, [*{t.group: t for t in state.maps}.values()], self.count)
             # A resumed call with little budget left keeps the draws that it had.
             yield replace(self, drawn=max(drawn, self.drawn or drawn, key=lambda pair: pair[1]))
 
@@ -171,7 +170,7 @@ def _centred(density: Problem, quantity: Quantity | None, pilot: draws.Weighted)
         # With no mass in sight, other points must tell the shape of a value.
         at = x if len(x) else central_points(density, FIRST_POINTS)
         few = at[:FIRST_POINTS]
-        with mistakes.explained(quantity.f, few, quantity.args, quantity.vectorized):
+        with mistakes.explained(quantity.f, d, quantity.args, quantity.vectorized):
             values = quantity(at)
         if quantity.vectorized and not density.fault:
             fault = mistakes.batch_fault("f", quantity, values[:FIRST_POINTS], few)

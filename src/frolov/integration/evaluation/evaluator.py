@@ -82,7 +82,7 @@ class Evaluator:
         except UndefinedError:
             logs = problem.missing(len(y))
         logs = logs[:, : problem.searched]
-        return logs + points.log_jacobian(np.arange(len(y)))[:, None] if jacobian else logs
+        return logs + points.log_jacobian()[:, None] if jacobian else logs
 
     def sample(
         self, transform: Transform, edges: Floats, at_random: bool = False, substitutes: bool = True

@@ -50,7 +50,7 @@ class Recorded:
 
         The runs that failed in an earlier call are tried again, as the model may be mended.
         """
-        self._workers, self._width = pool, domain.shape[1]
+        self._workers = pool
         if isinstance(pool, ProcessPoolExecutor):
             pool.submit(int).result()  # a process forked later would keep the lock after a kill
         with ExitStack() as stack:
@@ -64,8 +64,6 @@ class Recorded:
                 raise fatal.args[0] from None
 
     def __call__(self, x: Floats, *_: Any) -> Any:
-        if np.ndim(x) != 1 + self._vectorized or np.shape(x)[-1] != self._width:
-            return self.__wrapped__(x, *self._args)  # a guess at how the model wants to be called
         runs = self.prepare(x)
         for outcome in runs.values():
             if isinstance(outcome, Exception):

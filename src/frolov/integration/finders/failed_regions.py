@@ -93,5 +93,5 @@ def _bounded(job: Job, centre: Floats, edge: Floats) -> FailedRegion:
         log_size = 0 if job.problem.is_indicator else np.fmax(log_size, -np.inf)
         return FailedRegion(distance, math.exp(log_share), log_share + log_size)
     ends = routes.at_places(job.domain, np.array([edge, centre]))
-    heights = ends.log_jacobian(np.arange(2)) + np.array([log_size, _log_size(job, centre)])
+    heights = ends.log_jacobian() + np.array([log_size, _log_size(job, centre)])
     return FailedRegion(distance, float(np.fmin(np.exp(heights[0] - heights[1]), 1)))

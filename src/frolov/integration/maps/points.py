@@ -30,12 +30,10 @@ class Points(NamedTuple):
         parts: list[Any] = [p[rows] if isinstance(p, np.ndarray) else p for p in self[:4]]
         return Points(*parts)
 
-    def log_jacobian(self, rows: Array) -> Floats:
+    def log_jacobian(self, rows: Array | slice = slice(None)) -> Floats:
         """Of its absolute value, at these rows."""
-        logs = np.log(
-            np.abs(self.factor[rows] if isinstance(self.factor, np.ndarray) else self.factor)
-        )
-        return logs + (np.zeros(len(rows)) if self.log_factor is None else self.log_factor[rows])
+        logs = np.log(np.abs(np.broadcast_to(self.factor, len(self.x))[rows]))
+        return np.asarray(logs if self.log_factor is None else logs + self.log_factor[rows])
 
     def places(self) -> Floats:
         """On the charts' lines, for the nodes of a map."""

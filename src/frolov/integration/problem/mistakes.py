@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -16,66 +16,34 @@ _MISTAKES = TypeError, ValueError, IndexError  # what a wrong way of calling f r
 
 
 @contextmanager
-def explained(f: Integrand, x: Floats, args: tuple[Any, ...], vectorized: bool) -> Iterator[None]:
-    """An error in the block gains a remedy, if f works when it is called in another way."""
+def explained(f: Integrand, d: int, args: tuple[Any, ...], vectorized: bool) -> Iterator[None]:
+    """An error that a wrong way of calling f may have caused gains a note on the right way."""
     try:
         yield
     except _MISTAKES as error:
-        remedy = _remedy(f, x, args, vectorized)
-        if remedy and type(error) in _MISTAKES:
-            raise type(error)(f"{remedy} ({error})") from error
-        if remedy:
-            error.add_note(remedy)  # the user may be waiting for this very subclass
+        error.add_note(_remedy(f, d, len(args), vectorized))
         raise
 
 
-def _remedy(f: Integrand, x: Floats, args: tuple[Any, ...], vectorized: bool) -> str:
-    """Try the other common ways to call f, and return advice for the first that works."""
-    n, d = x.shape
+def _remedy(f: Integrand, d: int, args: int, vectorized: bool) -> str:
     given = f"one array of shape (N, {d})" if vectorized else f"one point of shape ({d},)"
-    first, second = ("x[:, 0]", "x[:, 1]") if vectorized else ("x[0]", "x[1]")
-    if takes(f, 1 + len(args)) is False:
-        if d > 1 and takes(f, d + len(args)):
-            return (
-                f"the integrand takes its {d} coordinates one by one, but is given {given}; write "
-                f"lambda x: f({first}, {second}{', ...' * (d > 2)}), or use frolov.nquad, which "
-                "calls it as SciPy does"
-            )
-        return (
-            f"the integrand is called with {given} and the {len(args)} further arguments in args, "
-            "which is not what it takes; give its parameters as args=(...)"
+    if takes(f, 1 + args) is not False:
+        return f"The integrand is given {given}." + vectorized * (
+            " It must return a row for each point, so use NumPy throughout (np.exp for math.exp, "
+            "np.where for if, axis=1 in a sum, np.stack with axis=-1 for several components), or "
+            f"pass vectorized=False. If it expects the shape ({d}, N), pass lambda x: f(x.T)."
         )
-    if not vectorized:
-        return ""
-    with suppress(Exception):
-        returned = f(x.copy(), *args)
-        if any(np.shape(part)[-1:] == (n,) for part in returned):
-            return (
-                "the integrand returns its components one after the other, but must return a row "
-                "for each point; join them with np.stack(np.broadcast_arrays(*parts), axis=-1)"
-            )
-    by_columns = _shape_of(f, x.T, args)
-    if by_columns is not None and by_columns[-1:] == (n,):
+    if d > 1 and takes(f, d + args):
+        columns = "x[:, 0], x[:, 1]" if vectorized else "x[0], x[1]"
         return (
-            f"the integrand expects the shape ({d}, N), but is given {given}, a row for each "
-            f"point; write {first} for x[0], or pass lambda x: f(x.T), or vectorized=False"
+            f"The integrand takes its {d} coordinates one by one, but is given {given}; write "
+            f"lambda x: f({columns}{', ...' * (d > 2)}), or use frolov.nquad, which calls it as "
+            "SciPy does."
         )
-    rewritten = f"write x[0] for {first}, and "
-    for points, change in (x, ""), (x[:, None].view(_OneRow), rewritten):
-        if all(_shape_of(f, point, args) is not None for point in points):
-            return (
-                f"the integrand works on one point only, but is given {given}; use NumPy "
-                "throughout (np.exp for math.exp, np.where for if, axis=1 in a sum), or "
-                f"{change}pass vectorized=False"
-            )
-    return ""
-
-
-class _OneRow(np.ndarray[Any, Any]):
-    """Passes for a number whenever it holds only one."""
-
-    def __float__(self) -> float:
-        return float(self.item())
+    return (
+        f"The integrand is called with {given} and the {args} further arguments in args, which is "
+        "not what it takes; give its parameters as args=(...)."
+    )
 
 
 def takes(f: Callable[..., Any], count: int) -> bool | None:
@@ -89,13 +57,6 @@ def takes(f: Callable[..., Any], count: int) -> bool | None:
     except ValueError:
         return None
     return True
-
-
-def _shape_of(f: Integrand, x: Floats, args: tuple[Any, ...]) -> tuple[int, ...] | None:
-    try:
-        return np.asarray(f(x.copy(), *args), complex).shape
-    except Exception:
-        return None
 
 
 def batch_fault(name: str, f: Callable[[Floats], Array], values: Array, x: Floats) -> str:

@@ -119,7 +119,7 @@ def _with_regions(job: Job, findings: Findings, regions: list[Floats]) -> Findin
         return findings
     problem, (within, before, places) = job.problem, np.stack(regions, axis=1)
     values = (job.at_places(y) for y in (within, before))
-    log_jacobians = routes.at_places(problem.domain, places).log_jacobian(np.arange(len(places)))
+    log_jacobians = routes.at_places(problem.domain, places).log_jacobian()
     logs = log_distances(problem, *values) + log_jacobians[:, None]
     logs = np.where(logs < np.inf, logs, -np.inf)
     log_masses = logs + log_mass_of_a_bell(0, np.ones(problem.domain.d))

@@ -25,7 +25,6 @@ _ALONG = np.linspace(-0.2, 0.2, 4)[:, None]  # places on each line, in deviation
 _NORMAL = 1e-5  # a third difference that is too small to be worth a bend
 _EXPLAINED = 10  # the factor by which the outer coordinates must lower the third differences
 _DEPTH = 16  # in the logarithm, at the least: a ridge may carry the variance with so little mass
-_SPIKE = 4  # in the logarithm; a mode that is so much higher than expected keeps its proposal
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,7 @@ class Hierarchy(Finder):
         cost, used = self._cost(context.domain.d), context.workers.used
         allowance = min(_OVERRUN * cost, 2 * max(cost, used), 0.9 * context.workers.left)
         target = explorer.target(context, component, allowance)
-        first, *others = sorted(landscape.proposals, key=lambda proposal: -proposal.log_mass)
+        first = max(landscape.proposals, key=lambda proposal: proposal.log_mass)
         if not self.outer:
             outer = _outer(target, findings.modes[0].y, first, context.rng)
             return Found(replace(self, outer=outer) if outer else None, findings)
@@ -72,8 +71,7 @@ class Hierarchy(Finder):
             return Found(None, findings)
         bent, ridge = mapped
         findings = findings.with_feature(ridge) if context.problem.searched == 1 else findings
-        proposals = [bent, *(other for other in others if _stands_out(other, bent))]
-        return Found(None, findings, context.fitted(proposals))
+        return Found(None, findings, context.fitted([bent]))
 
 
 def _outer(
@@ -108,9 +106,3 @@ def _outer(
         if _EXPLAINED * third_difference(outer) < whole:
             return tuple(outer)
     return ()
-
-
-def _stands_out(proposal: Proposal, bent: Proposal) -> bool:
-    """Return whether a proposal's mode is far higher than the bent one explains."""
-    centre = proposal.mean[None]
-    return bool(proposal.log_density(centre) > bent.log_density(centre) + _SPIKE)
