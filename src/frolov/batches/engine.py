@@ -14,7 +14,8 @@ from frolov.batches.members import Members, ShapeError, first_look
 from frolov.batches.results import Results
 from frolov.batches.scouts import scouted
 from frolov.batches.sheet import Sheet, listed
-from frolov.integration.calls.driver import Integral, solve
+from frolov.integration.calls import driver
+from frolov.integration.calls.driver import Integral
 from frolov.integration.calls.settings import Settings, warned
 from frolov.integration.core.engine import LINE_DIMENSIONS, SOLE_ROW
 from frolov.integration.evaluation.shipping import portable, shipped
@@ -158,7 +159,7 @@ def _alone(block: Block) -> Sheet:
     settings = Settings(goal.rtol, goal.atol, budget, goal.rng(), keep_rule=goal.keeps_rule)
     try:
         problem = Problem.checked(f, members.domain.of_member(0), (), True, goal.log, points, None)
-        result = solve(Integral(), problem, settings)
+        result = driver.carried_out(Integral(), problem, settings)
     except Exception as error:
         vars(error).pop("partial_result", None)
         sheet.failures[0] = portable(error)

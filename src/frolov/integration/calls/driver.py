@@ -137,7 +137,7 @@ class Paused(NamedTuple):
         rng = deepcopy(settings.rng)
         rng.bit_generator.state = self.random
         settings = settings._replace(rng=rng, pool=_alive(settings.pool), keep_state=True)
-        result = _carried_out(self.goal, self.problem, settings, ledger)
+        result = carried_out(self.goal, self.problem, settings, ledger)
         return warned(result, stacklevel=4)
 
     def attached_to(self, result: Result) -> Result:
@@ -163,18 +163,19 @@ def solve(goal: Goal, problem: Problem, settings: Settings) -> Result:
     """
     spent, floors = 0, list(FLOORS)
     while True:
-        checked = settings.checked()  # a seed gives each attempt the same points
+        # It is checked anew, so that a seed gives each attempt the same points.
+        checked = settings.checked()
         budget = checked.budget - spent
         summed = with_sums(problem, budget, floors.pop(0), spent)
         try:
-            return _carried_out(goal, summed, checked._replace(budget=budget))
+            return carried_out(goal, summed, checked._replace(budget=budget))
         except CutTooEarlyError:
             if not (floors and isinstance(summed.f, Summed)):
                 raise
             spent += sum(summed.f.runs)
 
 
-def _carried_out(
+def carried_out(
     goal: Goal, problem: Problem, settings: Settings, ledger: Ledger | None = None
 ) -> Result:
     """Take all steps, from the start or from where `ledger` stands, and return the result.

@@ -52,7 +52,8 @@ def due_search(state: State, job: Context) -> Finder | Runner | None:
     The first map that is found gets a random rule, so that an interrupted call has an estimate.
     """
     price, finder = _cheapest_search(state, job)
-    if (last := state.runners[-1]).map and not state.best and last.cost(job) < math.inf:
+    last = state.runners[-1]
+    if last.map and last.is_random and not state.best and last.cost(job) < math.inf:
         return last
     return finder if price <= _for_a_search(job) else None
 

@@ -38,6 +38,11 @@ class Landscape(NamedTuple):
     proposals: tuple[Proposal, ...] = ()
     slopes: tuple[Mode, ...] = ()  # where an ascent ended early, far above what was expected there
 
+    @property
+    def has_a_top(self) -> bool:
+        """Whether the highest place that is known is a maximum."""
+        return max([*self.modes, *self.slopes], key=lambda mode: mode.log_height).is_top
+
     def expected(self, y: Floats) -> float:
         """Return log f at one point, if the proposals were all of f."""
         return float(np.logaddexp.reduce([p.log_density(y[None])[0] for p in self.proposals]))

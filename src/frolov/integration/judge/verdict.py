@@ -117,14 +117,22 @@ def may_diverge(verdict: Verdict, context: Context) -> bool:
 def _beyond_a_poor_sample(verdict: Verdict, context: Context) -> Floats:
     """Nodes that can hardly tell the mass which they have met say nothing of the rest.
 
-    If their values look bounded, the rest is at most as high. Otherwise it has no bound.
+    If the integrand's top is known, the rest is at most as high. Otherwise it has no bound.
     """
-    claim = verdict.claim
+    claim, findings = verdict.claim, context.findings
     heaviest = np.exp(claim.seen.log_heaviest - claim.shift) if claim.seen else 0
+    bound: Floats | float
     is_bounded = claim.tails.hill_index < HOPELESS or claim.tails.is_level
-    is_bounded &= bool(claim.absolute.any()) and not may_diverge(verdict, context)
-    most = 1 if context.problem.is_indicator else np.inf
-    bound = np.fmin(heaviest + verdict.error, most) if is_bounded else most
+    if context.problem.is_indicator:
+        bound = np.fmin(heaviest + verdict.error, 1) if claim.absolute.any() and is_bounded else 1
+    elif claim.absolute.any() and not may_diverge(verdict, context):
+        searched = np.arange(len(claim.value)) % context.problem.searched
+        with_a_top = [c for c, landscape in findings.landscapes.items() if landscape.has_a_top]
+        bound = np.where(
+            np.isin(searched, with_a_top) | is_bounded, heaviest + verdict.error, np.inf
+        )
+    else:
+        bound = np.inf
     return np.where(_is_poor(verdict), bound, 0)
 
 

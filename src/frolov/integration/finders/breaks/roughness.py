@@ -13,7 +13,7 @@ import numpy as np
 
 from frolov.integration.core.axes import EPS
 from frolov.integration.finders.finder import Finder, Found
-from frolov.integration.finders.probing import Probe, prober
+from frolov.integration.finders.probing import Probe, mirrored, prober
 from frolov.integration.judge.context import Context
 from frolov.integration.problem.flaw import Flaw
 from frolov.support.types import Array, Floats
@@ -61,7 +61,9 @@ class Roughness(Finder):
         # A fitted map keeps most points inside the support, and so most lines between them too.
         probe = prober(context, transform)
         candidates = candidates[np.argsort(np.nan_to_num(np.abs(probe(candidates)[:, 0])))]
-        starts[::2], ends[::2] = candidates[-1], candidates[: _LINES // 2]
+        highest, ends[::2] = candidates[-1], candidates[: _LINES // 2]
+        # It is the second node of those lines, which so also cross a pole just behind it.
+        starts[::2] = mirrored(highest - (ends[::2] - highest) / (_INTERVALS - 1))
         flaws = _flaws(probe, starts, (ends - starts) / _INTERVALS, context.problem.precision + EPS)
         flaw = next(flaws)
         if flaw is Flaw.POLE and next(flaws) is not flaw:
