@@ -17,7 +17,7 @@ class Stated:
     """A method whose next step takes `step` evaluations."""
 
     step: float
-    follows_the_mass: bool = True
+    is_random: bool = True
     transform = PLAIN
     provisional = None
     follows_leads = False
@@ -69,13 +69,13 @@ def test_the_race_ends_with_the_tolerance_or_with_the_budget():
 
 def test_a_cut_that_meets_the_tolerance_gets_an_uncut_sample():
     evidence = context(uncut=(0, True))
-    grid = replace(LEADER, method=Stated(10, follows_the_mass=False))
+    grid = replace(LEADER, method=Stated(10, is_random=False))
     assert next_actor(grid, runner(500), best=verdict(claim(1, 1e-9, transform=CUT), evidence)) == 1
 
 
 def test_a_failed_grid_is_followed_by_a_sample_before_any_search():
     failed = verdict(claim(1, 1e-3, checked=False, unbiased=False))
-    grid = Runner(Stated(10, follows_the_mass=False), 0, failed, 100)
+    grid = Runner(Stated(10, is_random=False), 0, failed, 100)
     assert next_actor(grid, runner(500), price=0, best=failed) == 1
     assert next_actor(grid, runner(500), price=0, best=failed, seconds=10) == 1
 

@@ -53,7 +53,7 @@ def due_search(state: State, job: Context) -> Finder | Runner | None:
     """
     price, finder = _cheapest_search(state, job)
     last = state.runners[-1]
-    if last.map and last.is_random and not state.best and last.cost(job) < math.inf:
+    if last.map and last.method.is_random and not state.best and last.cost(job) < math.inf:
         return last
     return finder if price <= _for_a_search(job) else None
 
@@ -104,9 +104,9 @@ def _pilot_of_a_new_map(state: State, job: Job, able: list[Runner]) -> Runner | 
         return bool(runner.estimate and runner.estimate.score < RESOLVED and not has_failed)
 
     tried = [runner for runner in state.runners if runner.estimate]
-    known = {runner.map for runner in tried if runner.is_random or has_a_digit(runner)}
+    known = {runner.map for runner in tried if runner.method.is_random or has_a_digit(runner)}
     begun = {runner.map for runner in tried}
-    pilots = (r for r in able if r.map not in known and (r.is_random or r.map not in begun))
+    pilots = (r for r in able if r.map not in known and (r.method.is_random or r.map not in begun))
     # Under any further map the integrand should be smooth, and lines would be a dear first try.
     pilots = (r for r in pilots if r.method.transform.is_plain or not r.method.follows_leads)
     affordable = (r for r in pilots if r.cost(job) <= _PILOT * job.horizon)

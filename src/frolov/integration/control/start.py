@@ -1,6 +1,6 @@
 """The start of a call: the core works on it as a batch of one, before any race is set up.
 
-If the core gives it up, the race takes over its grid, its lines and its check, and all its values
+If the core gives it up, the race takes over its lines and its check, and all its values
 serve as evidence.
 """
 
@@ -16,7 +16,7 @@ from frolov.integration.control.state import Runner, State, usual_finders
 from frolov.integration.core.engine import LINE_DIMENSIONS, SOLE_ROW, Core, Purpose
 from frolov.integration.core.tolerance import Goal
 from frolov.integration.evaluation.caller import Caller, UndefinedError
-from frolov.integration.evaluation.samples import Sample, scaled
+from frolov.integration.evaluation.samples import Sample, scaled, spread_of
 from frolov.integration.evaluation.seen import Seen, are_equal, merged, ordered
 from frolov.integration.evaluation.workers import RandomRule
 from frolov.integration.finders.mass.mode_finder import is_peaked, is_wide
@@ -110,10 +110,9 @@ class Start:
         if domain.normal is not None and job.workers.failures.unexplained:
             return True
         has_followed_peaks = core.lines and domain.normal is None
-        if not has_followed_peaks:
-            sizes = np.abs(core.at_check[0, :, probes:])
-            if is_peaked(job.problem, np.fmax((sizes.mean(1) / sizes.max(1)).min(), 0)):
-                return True
+        spread = 1 if has_followed_peaks else spread_of(core.at_check[0, :, probes:].T)
+        if is_peaked(job.problem, spread):
+            return True
         if not is_wide(domain):
             return False
         highest = core.points.edges[[probes + np.abs(raw[probes:, 0]).argmax()]]
@@ -163,27 +162,17 @@ class Start:
                     core.axes, points.lattice, points.probes, points.far, edges, sample, seen
                 )
         state = replace(state, values=Values().joined_by((s, rule) for s, rule in evidence if s))
-        is_done = core.is_finished[0] and not core.lines  # by a grid
         for index, runner in enumerate(state.runners):
-            method = runner.method
-            job, purpose = state.context(job), Purpose.GRID
-            if isinstance(method, Tensor) and core.coefficients is not None:
-                method = method.having(
-                    job, core.ladder, core.coefficients, shift, core.is_compared[0]
-                )
-                method = replace(method, seen=at_grids, check=check)
-                if check and (is_done or job.workers.is_short_of_time):
-                    method = method.checked(job)
+            if isinstance(method := runner.method, Tensor):  # it must explain what the check met
+                runner = Runner(replace(method, check=check), 0)
             elif isinstance(method, Adaptive) and core.lines and core.lines.is_whole:
-                method = replace(
-                    method, lines=core.lines.copy(), shift=shift, seen=at_lines, check=check
-                )
-                method, purpose = method.checked(job).resumed(job), Purpose.LINES
-            else:
-                continue
-            verdict = state.verdict_on(method.claim, job) if method.claim else None
-            spent = sum(len(edges) for edges, _ in known[purpose])
-            state = state.with_runner(index, Runner(method, 0, verdict, spent, len(known[purpose])))
+                lines = core.lines.copy()
+                method = replace(method, lines=lines, shift=shift, seen=at_lines, check=check)
+                method = method.checked(job).resumed(job)
+                assert method.claim
+                verdict = state.verdict_on(method.claim, job)
+                runner = Runner(method, 0, verdict, int(verdict.n), len(known[Purpose.LINES]))
+            state = state.with_runner(index, runner)
         state = replace(
             state, values=state.values.joined_by(job.workers.seen), history=tuple(self.history)
         )

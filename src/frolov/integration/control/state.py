@@ -27,7 +27,7 @@ from frolov.integration.judge.verdict import judge
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import registry
 from frolov.integration.methods.estimate import Claim, Estimate, Verdict
-from frolov.integration.methods.method import Job, Method, RandomMethod
+from frolov.integration.methods.method import Job, Method
 from frolov.integration.problem.moments import Moments
 
 _FIRST_DIGIT = 24  # evaluations; with about so many, any method's error is as large as ∫|f|
@@ -73,13 +73,8 @@ class Runner:
         return max(self.cost(job), self.size * (np.float64(excess) ** (1 / (self.rate + EPS)) - 1))
 
     @property
-    def is_random(self) -> bool:
-        """Whether its estimate is unbiased, whatever the integrand is."""
-        return self.method.follows_the_mass or isinstance(self.method, RandomMethod)
-
-    @property
     def samples_the_whole(self) -> bool:
-        return self.is_random and not self.method.transform.is_split
+        return self.method.is_random and not self.method.transform.is_split
 
 
 @dataclass(frozen=True)

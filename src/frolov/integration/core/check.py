@@ -251,15 +251,18 @@ def _probes(d: int, rng: np.random.Generator) -> Floats:
     return t.reshape(-1, d)
 
 
+def flatter(count: int, d: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Points of a wider normal law, and the logarithm of the probability that each stands for."""
+    z = FLATTER * rng.standard_normal((count, d))
+    return z, np.sum(z * z * (FLATTER**-2 - 1) / 2 + math.log(FLATTER), axis=1) - np.log(count)
+
+
 def _far(axes: Sequence[Axis], count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Points of a wider normal law, and their weights."""
-    if not count:
-        return np.empty((0, len(axes))), np.empty(0)
-    t, wide = rng.uniform(0.2, 0.8, (count, len(axes))), [a is Axis.HERMITE for a in axes]
-    z, edges = FLATTER * rng.standard_normal((count, sum(wide))), t - np.rint(t)
+    """Points that are `flatter` in the normal coordinates, and their weights."""
+    edges, wide = rng.uniform(0.2, 0.8, (count, len(axes))), [a is Axis.HERMITE for a in axes]
+    z, log_weights = flatter(count, sum(wide), rng)
     edges[:, wide] = np.copysign(special.ndtr(-np.abs(z)), -z)
-    log_weights = np.sum(z * z * (FLATTER**-2 - 1) / 2 + math.log(FLATTER), axis=1)
-    return edges, np.exp(log_weights) / count
+    return edges, np.exp(log_weights)
 
 
 @cache

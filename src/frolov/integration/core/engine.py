@@ -71,7 +71,7 @@ class Core:
         count, components = shape = integrands.shift.shape
         self.value: Array = np.full(shape, np.nan)
         self.error, self.tail, self.absolute = np.zeros((3, *shape))  # `error` includes `tail`
-        self.is_finished, self.is_compared, self._is_checked = np.zeros((3, count), bool)
+        self.is_finished, self._is_checked = np.zeros((2, count), bool)
         usual = check.usual_size(len(axes), components, goal.points_to_confirm)
         size = check.power_of_two(min(usual, check.SHARE * goal.budget))
         self.points = CheckPoints.drawn(axes, size, goal.budget, rng)
@@ -134,7 +134,7 @@ class Core:
         growth = (np.array(orders) / self.ladder.orders[rows]).max(axis=1, keepdims=True)
         power = _PROGRESS if min(orders) >= 2 * grids.FEWEST_ORDER else _PROGRESS / 2
         to_beat = self.ladder.fits["residual"][rows] / growth**power
-        self.is_compared[rows] = compared = self.ladder.orders[rows, 0] > 0
+        compared = self.ladder.orders[rows, 0] > 0
         self.coefficients = self.ladder.climb(rows, orders, values)
         fit = self.ladder.fits[rows]
         self.value[rows], self.absolute[rows] = self.ladder.moments[rows, :, 0], fit["absolute"]

@@ -24,6 +24,15 @@ class Sample(NamedTuple):
         return np.where(self.values == 0, 0, self.values * np.exp(self.shift - shift))
 
 
+def spread_of(values: Array) -> float:
+    """Return the share of these random points that carry the mass, in the most peaked component.
+
+    It is 0 if none has met any mass.
+    """
+    sizes = np.abs(values)
+    return float(np.fmin.reduce(sizes.mean(axis=0) / sizes.max(axis=0), initial=sizes.any()))
+
+
 def joined(samples: Sequence[Sample]) -> Sample:
     """Return one sample with the nodes of all, in the largest of their units."""
     if len(samples) == 1:

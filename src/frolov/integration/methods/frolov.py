@@ -15,7 +15,7 @@ from frolov.integration.maps.periodization import POWERS
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim
 from frolov.integration.methods.frolov_error import cross_checked, from_lattice
-from frolov.integration.methods.method import GROWTH, NEAR, Job, RandomMethod
+from frolov.integration.methods.method import GROWTH, NEAR, Job, Method
 from frolov.lattices import enumeration
 from frolov.lattices.bases import reduced_basis
 from frolov.lattices.lattice import Lattice
@@ -43,8 +43,9 @@ def has_a_lattice(d: int, budget: int) -> bool:
 
 
 @dataclass(frozen=True)
-class Frolov(RandomMethod):
+class Frolov(Method):
     name = "frolov"
+    is_random = True
     lattices: tuple[Claim, ...] = ()  # without the trials, which can win by missing something
 
     @classmethod

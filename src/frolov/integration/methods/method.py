@@ -83,6 +83,7 @@ class Method(ABC):
     name: ClassVar[str]
     keeps_rules: ClassVar[bool] = True  # whether its estimate has nodes and weights
     follows_the_mass: ClassVar[bool] = False  # whether every node is as needed as any other
+    is_random: ClassVar[bool] = False  # whether its estimate is unbiased, whatever the integrand is
     follows_leads: ClassVar[bool] = False  # whether it can put nodes at `Job.leads`
     transform: Transform
     claim: Claim | None = None  # the latest that may be reported
@@ -128,11 +129,6 @@ class Method(ABC):
         problem, shift = job.problem, np.where(absolute > 0, shift, 0)
         sums = value, error, absolute, shift, rounding_of(absolute, shift, problem.precision)
         return Claim(*sums, n, self.transform, self.name, problem.judged, agreed=absolute, **more)
-
-
-@dataclass(frozen=True)
-class RandomMethod(Method):
-    """A method whose estimate is an unbiased sum over random points."""
 
     def _claim_from(
         self, job: Job, tally: Tally, seen: Seen | None, n: float, value: Array, error: Floats

@@ -23,7 +23,7 @@ from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.evaluation.tally import Batches, Piece, Tally, piece_count, total
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim
-from frolov.integration.methods.method import Job, RandomMethod
+from frolov.integration.methods.method import Job, Method
 from frolov.integration.methods.sobol import Scrambling
 from frolov.support.threads import checkpoint
 from frolov.support.types import Array, Floats
@@ -50,8 +50,8 @@ def students_interval(means: Array, value: Array, copies: int) -> Floats:
 
 
 @dataclass(frozen=True)
-class Replicates(RandomMethod):
-    follows_the_mass = True
+class Replicates(Method):
+    is_random = follows_the_mass = True
     sequence: ClassVar[type[RandomSequence]]
     grows_one: ClassVar[bool] = True  # whether the scatter of blocks can be trusted
     sequences: tuple[RandomSequence, ...] = ()  # one for each copy

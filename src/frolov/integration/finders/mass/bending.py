@@ -132,13 +132,18 @@ def _axes(proposal: Proposal, target: Target, rng: np.random.Generator) -> Float
     Along the last coordinate of a triangular map, log f is a parabola. So the rotation takes the
     user's coordinates in the order of their third differences, the largest first.
     """
+    rows = proposal.factor[np.argsort(-third_differences(proposal, target, rng))]
+    return np.asarray(np.linalg.solve(triangular(rows), rows))
+
+
+def third_differences(proposal: Proposal, target: Target, rng: np.random.Generator) -> Floats:
+    """Return by coordinate how far log f is from a parabola along it; 0 if the budget is spent."""
     d = len(proposal.mean)
     places = proposal.from_standard(rng.standard_normal((_PLACES, d)))[0]
     widths = 1 / np.linalg.norm(np.linalg.inv(proposal.factor), axis=0)
     steps = np.multiply.outer(_ALONG, np.diag(widths))  # by point, line and coordinate
     logs = target(np.reshape(places[:, None, None] + steps, (-1, d)))
     if logs is None:
-        return np.eye(d)
+        return np.zeros(d)
     differences = np.diff(logs.reshape(_PLACES, -1, d), 3, axis=1)
-    rows = proposal.factor[np.argsort(-np.nansum(np.abs(differences), axis=(0, 1)))]
-    return np.asarray(np.linalg.solve(triangular(rows), rows))
+    return np.asarray(np.nansum(np.abs(differences), axis=(0, 1)))

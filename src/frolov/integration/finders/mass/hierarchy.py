@@ -12,16 +12,13 @@ import numpy as np
 from frolov.integration.core.axes import EPS
 from frolov.integration.finders.finder import Finder, Found
 from frolov.integration.finders.mass import explorer, laplace_lattice, newton
-from frolov.integration.finders.mass.newton import Target
+from frolov.integration.finders.mass.bending import third_differences
 from frolov.integration.judge.context import Context
-from frolov.integration.maps.proposal import Proposal
 from frolov.support.types import Floats
 
 _NODES = 30, 300, 3000  # that a lattice usually has, for each number of outer coordinates
 _OVERRUN = 16  # times the usual cost, at which a search is given up
-_STEPS = 10  # towards the mode, whose curvature suits a ridge better than the moments do
-_LINES, _SCATTER = 24, 1 / 8  # random lines; and the deviations by which they miss the mode
-_ALONG = np.linspace(-0.2, 0.2, 4)[:, None]  # places on each line, in deviations
+_FOR_DIFFERENCES = 32  # evaluations for each coordinate
 _NORMAL = 1e-5  # a third difference that is too small to be worth a bend
 _EXPLAINED = 10  # the factor by which the outer coordinates must lower the third differences
 _DEPTH = 16  # in the logarithm, at the least: a ridge may carry the variance with so little mass
@@ -47,7 +44,7 @@ class Hierarchy(Finder):
         """Return the evaluations that the next of the two searches usually takes."""
         if self.outer:
             return _NODES[len(self.outer) - 1] * newton.step_cost(d - len(self.outer))
-        return sum(range(len(_NODES) + 1)) * d * _LINES * len(_ALONG)
+        return _FOR_DIFFERENCES * d
 
     def propose(self, context: Context) -> Found:
         findings = context.findings
@@ -57,7 +54,7 @@ class Hierarchy(Finder):
         target = explorer.target(context, component, allowance)
         first = max(landscape.proposals, key=lambda proposal: proposal.log_mass)
         if not self.outer:
-            outer = _outer(target, findings.modes[0].y, first, context.rng)
+            outer = _outer(third_differences(first, target, context.rng))
             return Found(replace(self, outer=outer) if outer else None, findings)
 
         # The lattice must pass the tolerance by a factor e², and aims at e⁶ for the variances.
@@ -74,35 +71,10 @@ class Hierarchy(Finder):
         return Found(None, findings, context.fitted([bent]))
 
 
-def _outer(
-    target: Target, mode: Floats, proposal: Proposal, rng: np.random.Generator
-) -> tuple[int, ...]:
-    """Return the outer coordinates, or none if the log density is not nearly quadratic given a few.
-
-    One by one, it takes the coordinate that lowers the third differences most by being held fixed.
-    """
-    top, d = newton.peaks(target, mode[None], proposal.factor[None], _STEPS), len(mode)
-    mean, factor = (top.y[0], top.factors[0]) if top.arrived else (proposal.mean, proposal.factor)
-    offsets, ways = rng.standard_normal((2, _LINES, 1, d))
-
-    def third_difference(held: list[int]) -> float:
-        """Return its mean size along the random lines, once they keep these coordinates fixed."""
-        axes = laplace_lattice.free_axes(factor, held)
-        z = _SCATTER * offsets + _ALONG * (ways @ axes @ axes.T)
-        logs = target(mean + z.reshape(-1, d) @ factor.T)
-        if logs is None:
-            return math.inf
-        return float(np.fmin(np.abs(np.diff(logs.reshape(_LINES, -1), 3)).mean(), math.inf))
-
-    def with_the_best(held: list[int]) -> list[int]:
-        return min(([*held, j] for j in range(d) if j not in held), key=third_difference)
-
-    outer: list[int] = []
-    whole = third_difference(outer)
-    while _NORMAL < whole < np.inf and len(outer) < min(len(_NODES), (d + 1) // 2):
-        outer = with_the_best(outer)
-        for _ in outer[1:]:  # the earlier choices were made with less knowledge
-            outer = with_the_best(outer[1:])
-        if _EXPLAINED * third_difference(outer) < whole:
-            return tuple(outer)
+def _outer(sizes: Floats) -> tuple[int, ...]:
+    """Return the fewest coordinates that have nearly all of these third differences, if any do."""
+    order = np.argsort(-sizes).tolist()
+    for count in range(1, min(len(_NODES), (len(sizes) + 1) // 2) + 1):
+        if _NORMAL + _EXPLAINED * sizes[order[count:]].sum() < sizes.sum():
+            return tuple(order[:count])
     return ()

@@ -19,9 +19,7 @@ from frolov.integration.maps.proposal import Proposal, triangular
 from frolov.support.types import Array, Floats
 
 _FIRST_STEPS, _STEPS = 30, 8  # of Newton's method: from afar, and from a neighbouring node
-_MOVES, _STRETCH = 40, 3  # towards the marginal's top; and the most that one changes the spacing
-_CHANGE = 0.7  # of the logarithm of an inner scale from node to node, which a spline still follows
-_SPACINGS = 0.7, 1.2  # that are accepted, against the ideal one
+_SPACING = 0.7  # deviations, over which a cubic spline still follows the inner laws
 _TEMPER = 0.7  # the power of a lone marginal in the proposal; several may be correlated
 _OPEN = 8  # in the logarithm; a rim that adds more to the variances hides a part of them
 _MOST_NUMBERS = 1 << 23  # in the table
@@ -57,12 +55,12 @@ def proposal_for(
     from scipy import ndimage  # it takes a while to load
 
     search = _Search(target, outer, np.setdiff1d(np.arange(len(start)), outer))
-    given = factor @ free_axes(factor, outer)
+    given = factor @ np.linalg.qr(factor[outer].T, "complete").Q[:, len(outer) :]
     given[outer] = 0  # exactly, since Newton's method may widen it without bound
     top = search.peaks(start[None], given[None], _FIRST_STEPS)
     if top.log_masses == -np.inf:
         return None
-    top, spacing = search.marginal_top(top, np.linalg.norm(factor[outer], axis=1))
+    spacing = _SPACING * np.linalg.norm(factor[outer], axis=1)
     nodes, indices = search.lattice(top, spacing, depths[1])
     rows = np.full(indices.max(axis=0) + 1, -1)
     rows[*indices.T] = range(len(indices))
@@ -101,11 +99,6 @@ def proposal_for(
     return replace(proposal, bend=bend, log_mass=special.logsumexp(log_masses)), ridge
 
 
-def free_axes(factor: Floats, held: Array | list[int]) -> Floats:
-    """Return orthonormal columns that span the z for which factor·z is 0 in the held places."""
-    return np.linalg.qr(factor[held].T, "complete").Q[:, len(held) :]
-
-
 @dataclass(frozen=True)
 class _Search:
     target: Target
@@ -127,26 +120,6 @@ class _Search:
         """Return the log masses, raised for each node that adds much to the variances."""
         ratios = _mean_squares(nodes, top.y) / _mean_squares(top, top.y)
         return np.asarray(nodes.log_masses + np.log1p(ratios[:, self.inner].mean(axis=1)))
-
-    def marginal_top(self, top: _Nodes, spacing: Floats) -> tuple[_Nodes, Floats]:
-        """Climb the marginal by steps along each coordinate, and return its top and a spacing.
-
-        The ideal spacing is a deviation, or less if the inner scales change fast.
-        """
-        for _ in range(_MOVES):
-            moves = _ways(len(spacing)) * spacing
-            sides = self.beside(top.at([0] * len(moves)), moves)
-            rises = sides.log_masses - top.log_masses
-            ratios = np.linalg.solve(top.factors[:, self.inner], sides.factors[:, self.inner])
-            changes = np.abs(np.log(np.linalg.svdvals(np.nan_to_num(ratios)))).max(axis=1)
-            by_curvature = np.sqrt(-rises.reshape(2, -1).sum(axis=0))
-            excess = np.fmax(by_curvature, changes.reshape(2, -1).max(axis=0) / _CHANGE)
-            if rises.max() > 0:
-                top = sides.at([int(rises.argmax())])
-            elif np.all(excess == excess.clip(*_SPACINGS)):
-                break
-            spacing = spacing / excess.clip(1 / _STRETCH, _STRETCH)
-        return top, spacing
 
     def lattice(self, top: _Nodes, spacing: Floats, depth: float) -> tuple[_Nodes, Array]:
         """Return the nodes with a peak and their indices. They are found in rings from the top."""

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from frolov.integration.core.check import FAR_POINTS, FLATTER
+from frolov.integration.core.check import FAR_POINTS, FLATTER, flatter
 from frolov.integration.finders.finder import Finder, Found
 from frolov.integration.judge.context import Context
 from frolov.integration.judge.far_samples import FarSample
@@ -89,9 +89,7 @@ def looked_at(
         return np.asarray(np.fmax.reduce(logs[:, : problem.judged], axis=1, initial=-np.inf))
 
     if not known and (count := int(min(FAR_POINTS, _SHARE * job.workers.left))):
-        y = FLATTER * job.rng.standard_normal((count, d))
-        log_ratios = (y * y).sum(axis=1) * (FLATTER**-2 - 1) / 2 + d * math.log(FLATTER)
-        known = (sample_at(y, log_ratios - math.log(count)),)
+        known = (sample_at(*flatter(count, d, job.rng)),)
     while known:
         flat, logs = known[0], log_sizes(known[0])
         for centre in (sample.y.mean(axis=0) for sample in known[1:]):

@@ -6,7 +6,6 @@ singular value decomposition shows whether that set is flat.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,9 +14,8 @@ from frolov.integration.finders.finder import Finder, Found
 from frolov.integration.finders.probing import Probe, mirrored, prober
 from frolov.integration.judge.context import Context
 from frolov.integration.judge.landscape import are_measured
-from frolov.integration.maps.proposal import Proposal
 from frolov.integration.maps.pyramids import Pyramids, Wedges
-from frolov.integration.maps.split import MOST_PIECES, WHOLE
+from frolov.integration.maps.split import MOST_PIECES
 from frolov.integration.maps.transform import Transform
 from frolov.integration.problem.flaw import Flaw
 from frolov.support.types import Array, Floats
@@ -31,13 +29,12 @@ _SAME = 1e-6  # the distance within which two points count as one
 _MOST_POINTS = 4
 
 
-@dataclass(frozen=True)
 class Singularities(Finder):
-    done: frozenset[int] = frozenset()  # the groups of the maps that have been searched
+    """It searches under the plain map, which reaches the faces and keeps a diagonal straight."""
 
     def price(self, context: Context) -> float:
         d, best, findings = context.domain.d, context.best, context.findings
-        if not (best and d > 1 and self._next(context)) or findings.flaw in (Flaw.JUMP, Flaw.KINK):
+        if not (best and d > 1) or findings.flaw in (Flaw.JUMP, Flaw.KINK):
             return math.inf
         # A proposal that was fitted to the pole hides it from the best rule's values.
         is_climbed = not all(are_measured(mode.y, mode.widths) for mode in findings.modes)
@@ -46,21 +43,9 @@ class Singularities(Finder):
         cost = d * (_SAMPLE + _TRIES * _TURNS * d)
         return cost if has_a_sign or d <= _CHEAP_DIMENSIONS else math.inf
 
-    def _next(self, context: Context) -> Transform | None:
-        """Return the next map to search under, or None if there is none.
-
-        The plain map comes first, since it reaches the faces and keeps a diagonal straight. The
-        leader's follows.
-        """
-        maps = context.maps[0], *([context.best.transform] if context.best else [])
-        return next((m for m in maps if m.cost == 1 and m.group not in self.done), None)
-
     def propose(self, context: Context) -> Found:
-        transform, d = self._next(context), context.domain.d
-        assert transform
-        if transform.is_fitted:  # in the trials, a pole's error may have hidden a light tail
-            transform = transform.changed(Proposal.with_no_normal_tail)
-        ends = _singular_ends(prober(context, transform.split_by(WHOLE)), d, context.rng)
+        transform, d = context.maps[0], context.domain.d
+        ends = _singular_ends(prober(context, transform), d, context.rng)
         inner = ends[np.all(np.abs(ends - np.rint(ends)) > _ON_IT, axis=1)]
         points = inner if transform.proposals else ends  # a proposal's faces lie at infinity
         maps = []
@@ -72,7 +57,7 @@ class Singularities(Finder):
             across = scatter < _ON_IT * len(inner)
             if across.any():
                 maps = [transform.split_by(Wedges.around(inner.mean(axis=0), axes[across]))]
-        return Found(Singularities(self.done | {transform.group}), context.findings, maps)
+        return Found(None, context.findings, maps)
 
 
 def split_at(

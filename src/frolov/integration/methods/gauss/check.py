@@ -7,7 +7,7 @@ import numpy as np
 from frolov.integration.core import check as core
 from frolov.integration.core.axes import Axis
 from frolov.integration.core.check import FEWEST, CheckPoints, power_of_two, probe_counts
-from frolov.integration.evaluation.samples import Sample, joined
+from frolov.integration.evaluation.samples import Sample, joined, spread_of
 from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim
@@ -27,14 +27,10 @@ class Check(CheckPoints):
 
         `seen` are the rule's own values. Mass that only the rule has met is a sharp peak.
         """
-        sizes = np.abs(self.sample.values[self.probes :])
-        means = sizes.mean(axis=0)
-        spreads = np.where(means > 0, means / sizes.max(axis=0), claim.absolute == 0)
+        values = self.sample.values[self.probes :]
+        spread = spread_of(values) * bool(np.all(values.any(axis=0) | (claim.absolute == 0)))
         return replace(
-            claim,
-            seen=merged([seen, self.seen]),
-            random_points=self.size,
-            spread=float(np.fmin.reduce(spreads, initial=sizes.any())),
+            claim, seen=merged([seen, self.seen]), random_points=self.size, spread=spread
         )
 
 

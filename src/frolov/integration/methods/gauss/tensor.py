@@ -51,26 +51,13 @@ class Tensor(Grid):
             ladder.orders[:] = self.ladder.orders
             ladder.moments[0] = Sample(self.ladder.moments[0].T, self._own.shift).in_units(shift).T
         coefficients = ladder.climb(SOLE_ROW, orders, np.ascontiguousarray(values.T, kind)[None])
-        return self.having(job, ladder, coefficients, shift, self.own is not None, filled)
-
-    def having(
-        self,
-        job: Job,
-        ladder: Ladder,
-        coefficients: Array,
-        shift: Floats,
-        compared: bool,
-        filled: Array | None = None,
-    ) -> Self:
-        """With the ladder's latest grid as its own."""
-        orders = ladder.orders[0].tolist()
 
         def rule() -> kept.Parts:
             weights = grids.weights(self.axes, orders)
             return kept.of_grid(grids.grid(self.axes, orders), weights, filled)
 
-        value, fit = ladder.moments[0, :, 0], ladder.fits[0]
-        tensor = self._with_fit(job, math.prod(orders), value, shift, fit, rule)
+        value, fit, compared = ladder.moments[0, :, 0], ladder.fits[0], bool(self.ladder)
+        tensor = self._with_fit(job, len(values), value, shift, fit, rule)
         return replace(tensor, ladder=ladder, coefficients=coefficients, compared=compared)
 
     def _interpolant(self, edges: Floats) -> Array:

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from frolov.integration.evaluation import kept
-from frolov.integration.evaluation.samples import Sample, joined
+from frolov.integration.evaluation.samples import Sample, joined, spread_of
 from frolov.integration.evaluation.seen import Seen, merged
 from frolov.integration.maps.proposal import Tail
 from frolov.integration.maps.transform import Transform
@@ -30,7 +30,7 @@ _MOST_POINTS, _MOST_NUMBERS = 1 << 15, 1 << 25  # a fit of so many takes a minut
 @dataclass(frozen=True)
 class Regression(Method):
     name = "regression"
-    follows_the_mass = True
+    is_random = follows_the_mass = True
     sequence: Scrambling | None = None
     edges: Floats | None = None
     sample: Sample | None = None
@@ -106,7 +106,7 @@ class Regression(Method):
         absolute, moved = sizes.mean(axis=0), np.asarray(clamped)[known]
         beyond = beyond_clamp(moved @ sizes / n, absolute, moved.mean(), self.transform)
         lost = (1 - known.mean()) * np.abs(values[known] - value).max(axis=0)
-        carriers = np.fmin.reduce(sizes.sum(axis=0) / sizes.max(axis=0), initial=n * sizes.any())
+        spread = spread_of(sizes)
 
         def interpolant(edges: Floats) -> Array:
             columns = columns_of(tables_at(self.transform, edges), polynomial.terms)
@@ -126,6 +126,6 @@ class Regression(Method):
             interpolant=interpolant,
             unbiased=True,
             has_holes=not known.all(),
-            spread=carriers / n if carriers > 4 else 0.0,
+            spread=spread * (spread * n > 4),
             rule=partial(kept.of_grid, edges, weights),
         )
