@@ -42,15 +42,18 @@ _MOST_SHIFT = 300  # by which a logarithm may exceed those of the first grid
 
 
 def starts_in_the_core(job: Job) -> bool:
-    """Not if a search or a hint must come first, or if the budget is small or has to be spent."""
+    """Not if a search or a hint must come first, or if the budget is small."""
     problem, domain = job.problem, job.domain
-    has_a_goal = job.method == "auto" and (job.tolerance.rtol or job.tolerance.atol)
     has_hints = problem.breaks or len(problem.points) or problem.is_indicator
     hides_its_mass = is_wide(domain) and (problem.log or domain.d > LINE_DIMENSIONS)
     is_small = job.workers.budget <= SMALL_BUDGET
-    is_large = domain.d > _MOST_DIMENSIONS or problem.components > _MOST_COMPONENTS
+    # A budget that has to be spent goes to the race, unless lines may need the first half of it.
+    most = _MOST_DIMENSIONS if job.tolerance.rtol or job.tolerance.atol else LINE_DIMENSIONS
+    is_large = domain.d > most or problem.components > _MOST_COMPONENTS
     is_special = problem.fault or problem.skips or points_for_atoms(domain)
-    return bool(has_a_goal) and not any((has_hints, hides_its_mass, is_small, is_large, is_special))
+    return job.method == "auto" and not any(
+        (has_hints, hides_its_mass, is_small, is_large, is_special)
+    )
 
 
 class Start:

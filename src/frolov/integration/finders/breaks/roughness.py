@@ -38,14 +38,14 @@ _ASIDE = 100  # so many spacings away from a break, the difference is so many ti
 
 @dataclass(frozen=True)
 class Roughness(Finder):
-    # For each group of maps, the evaluations that had been spent when it was last looked at.
-    looked: Mapping[int, int] = field(default_factory=dict)
+    # The evaluations at the last look under a plain map, and under a fitted one.
+    looked: Mapping[bool, int] = field(default_factory=dict)
 
     def price(self, context: Context) -> float:
         best = context.best
         if context.findings.flaw or not best:
             return math.inf
-        if context.workers.used <= _AGAIN * self.looked.get(best.transform.group, -1):
+        if context.workers.used <= _AGAIN * self.looked.get(best.transform.is_fitted, -1):
             return math.inf
         return (_CANDIDATES + _LINES * (_INTERVALS + _ORDER * _HALVINGS[0])) * best.transform.cost
 
@@ -68,7 +68,7 @@ class Roughness(Finder):
         flaw = next(flaws)
         if flaw is Flaw.POLE and next(flaws) is not flaw:
             flaw = Flaw.PEAK
-        finder = Roughness({**self.looked, best.transform.group: context.workers.used})
+        finder = Roughness({**self.looked, best.transform.is_fitted: context.workers.used})
         return Found(finder, replace(context.findings, flaw=flaw))
 
 

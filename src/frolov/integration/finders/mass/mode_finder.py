@@ -94,8 +94,8 @@ class Modes(Finder):
                 return 0
         if not is_wide(domain) or self.searched_at > job.workers.used / _AGAIN:
             return math.inf
-        # For a logarithm it mostly pays, and all that is spent before it is then lost.
-        return 0 if closing else explorer.least_cost(domain.d) / (GROWTH if job.problem.log else 1)
+        # It is due in the end anyway, and if it pays, all that is spent before it is lost.
+        return 0 if closing else explorer.least_cost(domain.d) / GROWTH
 
     def propose(self, context: Context) -> Found:
         findings, best, workers = context.findings, context.best, context.workers

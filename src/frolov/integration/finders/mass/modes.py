@@ -29,6 +29,8 @@ def first_mode(target: Target, start: Mode, rng: np.random.Generator) -> Landsca
     scales = np.linalg.norm(proposal.factor, axis=1)
     (top,) = ascend(target, y[None], start.log_height, scales[None])
     top = top._replace(widths=np.fmin(top.widths, scales))
+    if proposal.log_mass == start.log_mass:  # nothing was sampled, and the guess may be far off
+        proposal = replace(proposal, log_mass=top.log_mass)
     # On a line, a pole holds mass at all distances. The cube's points resolve only a share of a
     # proposal's width, so a pole at 0, where x itself has more digits, gets a narrow one.
     if len(y) == 1 and abs(top.y[0]) < _AT_A_POLE and top.widths[0] < _AT_A_POLE < scales[0]:

@@ -177,9 +177,9 @@ class Grid(Method):
 
         edges = checks.edges_of_leads(job, self.transform)
         edges = edges if self.suspect is None else np.vstack([self.suspect, edges])
-        edges, fails = edges[: job.room(self.transform)], self.surprised or not claim.checked
-        if not (fails or len(edges)):
-            return self, claim
+        fails = self.surprised or not claim.checked
+        if not (fails or 0 < len(edges) <= job.room(self.transform)):
+            return self, replace(claim, checked=not len(edges))
         sizes = misfits(check.edges[rows], check.sample.in_units(shift)[rows])
         if fails:
             self = replace(self, suspect=check.edges[rows][[sizes.argmax()]])
