@@ -11,7 +11,9 @@ from frolov.integration.core.tolerance import RESOLVED
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.tally import CLASSES, Batches, Piece, piece_count, total
+from frolov.integration.maps import uncharted
 from frolov.integration.maps.periodization import POWERS
+from frolov.integration.maps.proposal import Proposal
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim
 from frolov.integration.methods.frolov_error import cross_checked, from_lattice
@@ -51,8 +53,12 @@ class Frolov(Method):
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
         """A fitted normal law gets logistic tails, so that the terms vanish towards the faces."""
-        if transform.is_fitted:
-            transform = transform.changed(lambda p: p if p.bend else p.with_no_normal_tail())
+
+        def suited(proposal: Proposal) -> Proposal:
+            linear = uncharted.linear_where_broad(job.domain, proposal)
+            return proposal if proposal.bend else linear.with_no_normal_tail()
+
+        transform = transform.changed(suited) if transform.is_fitted else transform
         return cls(replace(transform, power=_FIRST_POWERS.get(job.domain.d, 1)))
 
     def cost(self, job: Job) -> float:

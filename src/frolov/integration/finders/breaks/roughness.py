@@ -92,6 +92,7 @@ def _flaws(probe: Probe, starts: Floats, steps: Floats, precision: float) -> Ite
             values = np.insert(values, stencil[1:], at(2 * stencil[1:] - 1), axis=1)
         # A model's own noise, as from a solver, is as large a little way off. A break is not.
         noise = np.maximum(_NOISE * precision, _ASIDE * differences(at(_ASIDE + stencil))[:, 0])
-        powers = np.log2(sizes[-1 - _COMPARED] / sizes[-1]) / _COMPARED
+        # A node may lie next to a pole by chance, so the least of three sizes in a row counts.
+        powers = np.log2(np.min(sizes[:-_COMPARED][-3:], 0) / np.min(sizes[-3:], 0)) / _COMPARED
         power = powers[(sizes[-1] > noise) & np.isfinite(powers)].min(initial=math.inf)
         yield next((flaw for most, flaw in _FLAWS.items() if power < most), None)

@@ -13,7 +13,6 @@ from frolov.integration.finders.mass import explorer, leads
 from frolov.integration.judge.context import Context
 from frolov.integration.judge.unreached import missed_places
 from frolov.integration.judge.verdict import judged_anew
-from frolov.integration.maps import uncharted
 from frolov.integration.methods.estimate import TELLING, Term, Verdict
 from frolov.integration.methods.method import GROWTH, Job
 from frolov.integration.problem.domain import Domain
@@ -122,8 +121,7 @@ class Modes(Finder):
         starts = [missed[:1], leads.largest_values(context), np.zeros(context.domain.d), missed[1:]]
         findings = explorer.searched(context, findings, effort, np.vstack(starts))
         is_new = findings.proposals != context.findings.proposals
-        proposals = explorer.proposals_of(findings) if is_new else []
-        maps = context.fitted(uncharted.linear_where_broad(context.domain, p) for p in proposals)
+        maps = context.fitted(explorer.proposals_of(findings) * is_new)
         return Found(replace(self, searched_at=workers.used), findings, maps)
 
 
