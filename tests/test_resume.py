@@ -162,11 +162,12 @@ def test_a_result_displays_as_it_prints():
         assert printer == [str(result)]
 
 
-def test_a_posterior_that_is_stopped_in_its_searches_has_an_evidence_and_goes_on():
+@pytest.mark.parametrize(("most", "is_searching"), [(5_000, True), (12_000, False)])
+def test_a_posterior_that_is_stopped_early_has_an_evidence_and_goes_on(most, is_searching):
     calls = []
 
     def stopped_once(x):
-        if sum(calls) <= 12_000 < sum(calls) + len(x):
+        if sum(calls) <= most < sum(calls) + len(x):
             calls.append(len(x))
             raise KeyboardInterrupt
         calls.append(len(x))
@@ -175,7 +176,8 @@ def test_a_posterior_that_is_stopped_in_its_searches_has_an_evidence_and_goes_on
     with pytest.raises(KeyboardInterrupt) as stop:
         posterior(stopped_once, [-1, -1, 0, 0], [1, 2, 1, 1], rtol=1e-13)
     partial = stop.value.partial_result
-    assert "log evidence" in str(partial) and np.isnan(partial.mean).all()
+    assert "log evidence" in str(partial)
+    assert np.isnan(partial.mean).all() or not is_searching
     final = partial.resume(rtol=1e-2)
     assert abs(partial.log_evidence - final.log_evidence) <= partial.error + final.error
     assert abs(final.mean[0]) <= final.mean_error[0]

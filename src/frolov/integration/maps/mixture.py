@@ -12,7 +12,7 @@ from frolov.integration.problem.domain import Domain
 from frolov.support.types import Array, Floats
 
 _AT_ONCE = 4096  # nodes whose shares are computed together, since each proposal takes a call
-_RESOLVING = 2  # nodes in a hole, for each factor e that the risk of missing it falls by
+_RESOLVING = 3  # nodes in a hole, for each factor e that the risk of missing it falls by
 
 
 def nodes(domain: Domain, parts: Sequence[Proposal], points: Points) -> Iterator[Points]:

@@ -31,7 +31,7 @@ class Peaks(NamedTuple):
     logs: Floats
     arrived: Array  # at a smooth maximum
     stalled: Array  # at a cusp, a pole, a jump, or on a level ridge
-    is_too_wide: Array  # whether the last differences reached across the whole peak
+    is_too_wide: Array  # whether the differences behind the factors reached across the whole peak
 
 
 def step_cost(axes: int) -> int:
@@ -79,11 +79,10 @@ def maximized(
             continue
         logs[live] = np.fmax(values[:, 0], logs[live])
         is_finite = np.isfinite(values).all(axis=1)
-        is_too_wide[live] = False
-        is_accepted = np.zeros(count, bool)
+        is_accepted, reaches_over = np.zeros((2, count), bool)
         idle[live] += 1
         if len(rows := live[is_finite]):
-            step, gain, root, is_peaked, is_too_wide[rows] = _model(
+            step, gain, root, is_peaked, reaches_over[rows] = _model(
                 values[is_finite], r, difference
             )
             moves = _STRIDES[:, None] * (axes[rows] @ step).mT
@@ -98,13 +97,14 @@ def maximized(
             misfit = np.abs(rises[:, :2] - np.outer(gain, [0.5, 0])).max(axis=1)
             arrived[rows] = is_peaked & ((gain < close) | (misfit < close**2))
             # A step that has only narrowed the axes does not count as idle.
-            idle[rows] = np.where(rise > close, 0, idle[rows] - is_too_wide[rows])
+            idle[rows] = np.where(rise > close, 0, idle[rows] - reaches_over[rows])
             is_accepted[rows] = (rise > 0) | (gain < close)
             axes[rows[is_accepted[rows]]] @= root[is_accepted[rows]]
         axes[live[~is_accepted[live]]] /= _STRETCH
         # Once a failure has shrunk the axes, they show the curvature again only after a rise.
         has_failed = (has_failed | ~is_accepted) & (idle > 0) & ~arrived
-        factors[~has_failed] = axes[~has_failed]
+        shown = live[~has_failed[live]]
+        factors[shown], is_too_wide[shown] = axes[shown], reaches_over[shown]
         live = live[(np.isfinite(logs) & ~arrived & (idle < _PATIENCE))[live]]
     return Peaks(y, factors, logs, arrived, idle == _PATIENCE, is_too_wide)
 
