@@ -1,6 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from claims import CUT, PLAIN, context
+from claims import CUT, PLAIN, PROBLEM, context
 from kinds import EASY_TO_MISS, Watched, bell, covered, cube, of_columns, space, squares
 from problems import field, published
 from problems.families import draw
@@ -13,6 +15,7 @@ from frolov.integration.maps.cuts import Cuts
 from frolov.integration.maps.normal import quantile
 from frolov.integration.methods.estimate import Surprise
 from frolov.integration.methods.gauss.check import edges_of_leads
+from frolov.integration.methods.gauss.tensor import Tensor
 from frolov.rules.cbc import embedded_vector
 from frolov.rules.digital_net import sobol_matrices
 
@@ -278,3 +281,15 @@ def test_two_lattices_that_agree_by_chance_do_not_certify_a_known_kink():
     hinge = np.exp(-(shift**2) / 2) / (2 * np.pi) ** 0.5 + shift * special.ndtr(shift)
     result = expectation(f, [0, 0], 1, rtol=1e-8, rng=1335, max_evals=2**15)
     assert covered(result, 2 + 2e-4 * hinge)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # as within a call
+def test_a_grid_is_not_checked_while_the_budget_bars_a_look_at_a_known_misfit():
+    job = context(replace(PROBLEM, f=lambda x: np.exp(x[:, 0])))
+    grid = Tensor.started(job, PLAIN)
+    while not (grid.claim and grid.claim.checked):
+        grid = grid.advanced(job)
+    grid = replace(grid, suspect=np.full((1, 1), 0.25))
+    assert grid.checked(job).claim.checked
+    job.workers.cut_to(job.workers.used)
+    assert not grid.checked(job).claim.checked

@@ -10,7 +10,7 @@ from scipy import special, stats
 
 from frolov import IntegrationWarning, integrate, posterior
 from frolov.integration.finders.mass.ascent import ascend
-from frolov.integration.finders.mass.modes import with_top
+from frolov.integration.finders.mass.modes import first_mode, with_top
 from frolov.integration.judge.landscape import Landscape, Mode
 from frolov.integration.maps.proposal import Proposal
 
@@ -164,3 +164,12 @@ def test_an_ascent_goes_on_where_a_peak_stands_upon_a_known_mode():
     fit = posterior(logs, *space(2), points=[[0.12, 0.11]], rtol=1e-2)
     assert np.abs(fit.modes - 0.1).max(axis=1).min() < 1e-3
     assert abs(fit.log_evidence - np.log(2 * np.pi * (1 + np.exp(6) / 1e4))) <= fit.error
+
+
+def test_a_first_mode_that_the_budget_lets_nobody_sample_has_the_mass_of_its_top():
+    def target(y):
+        return -np.sum(y**2, axis=1) / 2 if len(y) < 16 else None
+
+    guess = Mode(np.array([0.3, -0.2]), -0.065, np.ones(2), log_mass=20)
+    (proposal,) = first_mode(target, guess, np.random.default_rng(0)).proposals
+    assert proposal.log_mass == pytest.approx(np.log(2 * np.pi), abs=0.01)

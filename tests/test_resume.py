@@ -162,7 +162,7 @@ def test_a_result_displays_as_it_prints():
         assert printer == [str(result)]
 
 
-@pytest.mark.parametrize(("most", "is_searching"), [(5_000, True), (12_000, False)])
+@pytest.mark.parametrize(("most", "is_searching"), [(7_500, True), (12_000, False)])
 def test_a_posterior_that_is_stopped_early_has_an_evidence_and_goes_on(most, is_searching):
     calls = []
 

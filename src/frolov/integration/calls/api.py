@@ -63,9 +63,9 @@ def integrate(
     log : bool
         `f` returns the logarithm of the integrand, and the estimate is that of the integral.
     method : {"auto", "adaptive", "frolov", "gauss", "rank1", "regression", "sobol", "train"}
-        "auto" tries Gauss grids, adaptive subdivision (d ≤ 3), a tensor train, Frolov's lattices, a
-        rank-1 lattice and Sobol' points on a few evaluations each, and goes on with the best. On a
-        budget of up to 8,192 it also tries "regression", a polynomial fitted at Sobol' points.
+        "auto" tries Gauss grids, adaptive subdivision (d ≤ 2), a tensor train, Frolov's lattices
+        and Sobol' points on a few evaluations each, and goes on with the best. On a budget of up to
+        8,192 it also tries "regression", a polynomial fitted at Sobol' points.
     rng : int, numpy.random.Generator or None
         The same seed gives the same bits for any `workers`. None takes a fresh seed.
     workers : int or concurrent.futures.Executor
