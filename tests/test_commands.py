@@ -29,6 +29,10 @@ def likelihood(x, scale=1):
     return np.exp(-scale * np.sum(x**2, axis=-1))
 def broken(x):
     return x.nothing
+def scalar(x):
+    return 1 if x[0] > x[1] else 0
+def transposed(x):
+    return x[0] * x[1]
 """
 
 
@@ -155,6 +159,8 @@ def test_lattices(frolov):
         ("integrate absent.py:f --limits 0:1", "no file absent.py"),
         ("integrate model.py:f --limits 0:1", "no function named 'f'"),
         ("integrate model.py:broken --limits 0:1", "model.py, line 6: AttributeError"),
+        ("integrate model.py:scalar --limits 0:1,0:1", "np.where for if"),
+        ("integrate model.py:transposed --limits 0:1,0:1", "f(x.T)"),
         ("points -d 17 -n 10", "1 to 16"),
         ("points -d 2 -n -5", "positive"),
         ("points -d 2", "-n"),

@@ -50,10 +50,12 @@ class Model(NamedTuple):
             lines = [
                 frame.lineno for frame in frames if frame.filename == str(self.path.absolute())
             ]
-            if isinstance(error, ValueError | OSError) and not lines:
+            notes = getattr(error, "__notes__", ())  # they name the point, or the remedy
+            if isinstance(error, ValueError | OSError) and not (lines or notes):
                 raise
             place = f"{self.path}, line {lines[-1]}" if lines else self.path
-            raise ValueError(f"{place}: {type(error).__name__}: {error}") from None
+            words = ". ".join([str(error), *notes])
+            raise ValueError(f"{place}: {type(error).__name__}: {words}") from None
 
 
 def model_in(text: str) -> Model | None:
