@@ -182,3 +182,16 @@ def test_the_commands_default_draws_take_nothing_from_a_small_budget(frolov):
         'posterior "-x^2 - y^2" --limits -inf:inf,-inf:inf --max-evals 1000 --json'
     ).json
     assert result["status"] == "converged" and "quantiles" not in result
+
+
+@np.errstate(all="ignore")
+def test_an_ascent_survives_walls_of_any_height():
+    """Far out in a funnel, one stencil holds logarithms near -1 and near -1e300."""
+    rng = np.random.default_rng(0)
+
+    def heights(rows, y):
+        powers = rng.uniform(0, 305, (len(y), 1)) * (rng.random(y.shape[:2]) < 0.05)
+        return -(10**powers) * rng.integers(3, size=y.shape[:2])
+
+    starts, axes = np.zeros((20_000, 10)), np.broadcast_to(np.eye(10), (20_000, 10, 10))
+    assert np.isfinite(newton.maximized(heights, starts, axes, 1).factors).all()

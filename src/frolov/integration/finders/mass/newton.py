@@ -118,7 +118,8 @@ def _model(values: Floats, r: int, difference: float) -> tuple[Array, ...]:
     up, down, both = np.split(values[:, 1:] - values[:, :1], [r, 2 * r], axis=1)
     (first, second), matrix = np.triu_indices(r, 1), -(up + down)[..., None] * np.eye(r)
     matrix[:, second, first] = up[:, first] + up[:, second] - both
-    curvatures, axes = np.linalg.eigh(np.nan_to_num(matrix / difference**2))
+    # LAPACK may not converge if the squares of the entries span more than float64 does.
+    curvatures, axes = np.linalg.eigh(np.nan_to_num(matrix / difference**2).clip(-1e100, 1e100))
     noise = 4 * r * EPS * np.abs(values).max(axis=1, keepdims=True) / difference**2
     sizes = np.maximum(np.abs(curvatures) * (np.abs(curvatures) > noise), _STRETCH**-2)
     slopes = ((up - down)[:, None] @ axes)[:, 0] / (2 * difference)
