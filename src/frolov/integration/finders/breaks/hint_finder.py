@@ -49,7 +49,7 @@ class Hints(Finder):
         problem, findings, whole, maps = context.problem, context.findings, self._next(context), []
         assert whole
         breaks = problem.breaks or findings.breaks
-        if whole.is_fitted and breaks:  # in the trials, a jump's error may have hidden a light tail
+        if whole.is_fitted and breaks:  # under a cut, a method can no longer change the tails
             whole = whole.changed(Proposal.with_no_normal_tail)
         if problem.breaks and not self.done:  # the search for small regions is made once
             y = switches.sample(context, whole, whole)
