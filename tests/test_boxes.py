@@ -106,6 +106,7 @@ def test_one_coordinate_is_exact(a, b):
 
 def test_one_coordinate_under_students_law():
     law = stats.t(3, 1, 2)
+    assert box_probability(40, inf, 1, 4, df=3).estimate == pytest.approx(law.sf(40), rel=1e-14)
     assert_right(box_probability(40, inf, 1, 4, df=3, rtol=1e-13), law.sf(40), 1e-13)
     narrow = box_probability(2, 2 + 2**-40, 1, 4, df=3, rtol=1e-10)
     assert_right(narrow, law.pdf(2 + 2**-41) * 2**-40, 1e-10)
@@ -212,12 +213,14 @@ def test_mistakes(given, message):
         box_probability(**{"lower": 0, "upper": [1, 1]} | given)
 
 
+@pytest.mark.parametrize("power", [1, 3])
 @pytest.mark.parametrize("limit", [0, 5])
-def test_a_box_as_an_expectation_lies_within_its_error(limit):
+def test_a_box_as_an_expectation_lies_within_its_error(limit, power):
     cov = equal(12, 0.5)
     with pytest.warns(IntegrationWarning):
-        found = expectation(lambda x: (x > limit).all(axis=1), [0] * 12, cov, max_evals=2**16)
-    assert abs(found.estimate - box_probability(limit, inf, cov=cov).estimate) <= found.error
+        found = expectation(lambda x: (x**power > limit).all(1), [0] * 12, cov, max_evals=2**16)
+    exact = box_probability(limit ** (1 / power), inf, cov=cov).estimate
+    assert abs(found.estimate - exact) <= found.error
 
 
 def test_the_command(frolov):

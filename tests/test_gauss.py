@@ -264,6 +264,16 @@ def test_a_grid_is_checked_if_the_next_one_lacks_a_value_far_out():
     assert case.digits(case.solve(rtol=0, max_evals=2**15).estimate) > 7
 
 
+@pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
+def test_a_train_has_a_small_error_although_the_integrand_has_no_value_far_out():
+    def f(x):
+        with np.errstate(invalid="ignore"):
+            return np.exp(x[:, 0] / 4) + 0 * np.sqrt(x[:, 0] + 9.5)
+
+    result = expectation(f, np.zeros(8), 1, method="train", rtol=0, max_evals=2**15)
+    assert abs(result.estimate - np.exp(1 / 32)) <= result.error < 1e-6
+
+
 @may_not_converge
 def test_a_sparse_grid_whose_last_blocks_add_nothing_by_symmetry_is_not_exact():
     def f(x):
