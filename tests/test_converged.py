@@ -194,3 +194,20 @@ def test_a_mode_that_the_points_leave_out_counts_once_a_search_has_found_it(seed
     case = generated.draw("hints", 820_079)
     result = case.solve(rtol=case.rtol, rng=seed)
     assert case.miss(result.estimate) <= case.claimed(result) and result.n_evals < 2**18
+
+
+@pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
+def test_a_ball_that_one_node_of_the_first_grid_has_met_counts(monkeypatch):
+    monkeypatch.undo()  # only with this seed does no other point meet it
+    case = generated.draw("hints", 991_001)
+    result = case.solve(rtol=case.rtol, max_evals=case.budget, rng=991_001)
+    assert not case.verdict(result, case.rtol).outside
+
+
+@pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
+@pytest.mark.parametrize("seed", [1_012_019, 1_012_052])
+def test_a_mode_that_the_fit_of_another_has_met_is_found(seed, monkeypatch):
+    monkeypatch.undo()  # only with these seeds does no other point meet it
+    case = generated.draw("backgrounds", seed)
+    result = case.solve(rtol=case.rtol, max_evals=case.budget, rng=seed)
+    assert not case.verdict(result, case.rtol).outside

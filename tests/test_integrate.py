@@ -7,7 +7,7 @@ from problems.families import DIFFICULTY, SMOOTH, draw
 from scipy import special, stats
 
 from frolov import IntegrationWarning, expectation, integrate
-from frolov.integration.maps.periodization import POWERS, periodize
+from frolov.integration.maps.periodization import MOST_POWER, periodize
 from frolov.integration.methods.sobol import Scrambling
 
 may_not_converge = pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
@@ -243,7 +243,7 @@ def test_expectations_whose_mass_is_not_the_normals():
     assert evidence.estimate == pytest.approx(exact, rel=1e-6)
 
 
-@pytest.mark.parametrize("p", POWERS)
+@pytest.mark.parametrize("p", range(MOST_POWER + 1))
 def test_the_periodization_is_the_incomplete_beta_function(p):
     t = np.random.default_rng(p).uniform(0.001, 0.999, (300, 1))
     edges, weights = periodize(t, p)

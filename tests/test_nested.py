@@ -143,3 +143,8 @@ def test_a_warning_advises_only_what_the_call_takes(monkeypatch):
     with pytest.warns(IntegrationWarning) as caught:
         dblquad(lambda y, x: 1 / (x * y), 0, 1, 0, 1)
     assert not any(word in str(caught[0].message) for word in ("opts", "max_evals", "points"))
+
+
+def test_one_number_for_all_points_is_not_taken_for_a_constant():
+    value, error = dblquad(lambda y, x: 1.0 + np.all([x > 0.9, y > 0.9]), 0, 1, 0, 1, epsabs=1e-5)
+    assert abs(value - 1.01) <= error < 1e-4

@@ -41,7 +41,7 @@ def test_an_exponential(kind, d):
 
 @pytest.mark.parametrize("kind", [Simplex, Ball, Sphere])
 @pytest.mark.parametrize("method", ["sobol", "frolov"])
-def test_the_even_map_and_a_kept_rule(kind, method):
+def test_a_kept_rule(kind, method):
     region, c, exact = exponential(kind, 4)
     result = integrate(lambda x: x @ c, region, rtol=1e-3, log=True, method=method, keep_rule=True)
     assert abs(result.estimate - np.log(exact)) <= result.error

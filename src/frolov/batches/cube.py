@@ -15,7 +15,7 @@ from frolov.batches.centres import points_of
 from frolov.batches.domains import Boxes, Images
 from frolov.batches.scouts import RATIO, Terrain
 from frolov.integration.core.axes import Axis
-from frolov.integration.core.engine import LINE_DIMENSIONS, Core, Purpose
+from frolov.integration.core.engine import LINE_DIMENSIONS, Core
 from frolov.integration.evaluation.seen import are_equal, ordered
 from frolov.integration.maps import normal
 from frolov.support.types import Array, Floats, Ints
@@ -58,10 +58,10 @@ class OnTheCube:
     def left(self, rows: Ints) -> Ints:
         return self._block.left(self._rows[rows])
 
-    def at(self, rows: Ints, edges: Floats, purpose: Purpose) -> tuple[Array, Array]:
+    def at(self, rows: Ints, edges: Floats, is_the_check: bool = False) -> tuple[Array, Array]:
         x, logs, is_moved = self._images(rows, edges)
         values, logs = self._block.values(self._rows[rows], x), logs[..., None]
-        if purpose is Purpose.CHECK:
+        if is_the_check:
             ends = (end.reduce(ordered(values), axis=1) for end in (np.fmin, np.fmax))
             self._varies[rows] = ~are_equal(*ends).all(axis=1)
         if self._block.goal.log:
@@ -76,7 +76,7 @@ class OnTheCube:
         if self._terrain:  # far beyond its reach a formula may overflow, and has no mass
             is_beyond = (np.abs(edges) < _BEYOND).any(axis=2, keepdims=True)
             values = np.where(is_beyond & ~np.isfinite(values), 0, values)
-        return values, np.zeros(x.shape[:2], bool) if is_moved is None else is_moved
+        return values, np.broadcast_to(is_moved, x.shape[:2])
 
     def _images(self, rows: Ints, edges: Floats) -> Images:
         domain = self._block.members.domain.rows(self._rows[rows])
@@ -94,7 +94,7 @@ class OnTheCube:
         x, logs, is_moved = domain.at(points_of(frames, np.sinh(angles) / _STRETCH))
         log_volumes = np.linalg.slogdet(frames[:, 1:])[1][:, None]
         logs = logs + np.log(slopes * np.cosh(angles)).sum(axis=2) + log_volumes
-        return Images(x, logs, is_far if is_moved is None else is_far | is_moved)
+        return Images(x, logs, is_far | is_moved)
 
     def by_grids(self, rows: Ints) -> None:
         """Grow grids for as long as what would come next costs more: lines, or `integrate`."""

@@ -8,13 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from frolov.integration.maps import normal
+from frolov.integration.maps.box import stretch
+from frolov.integration.maps.charts import LOG_FARTHEST
+from frolov.integration.maps.limits import onto_any
 from frolov.integration.problem.arguments import (
     checked_arguments,
     checked_covariance,
     ordered_limits,
 )
 from frolov.integration.problem.domain import (
-    NEAREST,
     Domain,
     between,
     inside_of,
@@ -23,15 +25,13 @@ from frolov.integration.problem.domain import (
 )
 from frolov.support.types import Array, Floats
 
-_LOG_FARTHEST = -np.log(NEAREST)  # of the distance from the limit of a half line
-
 
 class Images(NamedTuple):
     """The user's points that a map has given, by member and point."""
 
     x: Floats
     log_factor: Floats  # of the Jacobian and the density; NaN where float64 has no such point
-    is_moved: Array | None = None  # whether it was moved off a face, to which it had been rounded
+    is_moved: Array | bool = False  # whether it was moved off a face, to which it had been rounded
 
 
 class Boxes(NamedTuple):
@@ -59,37 +59,27 @@ class Boxes(NamedTuple):
 
         An edge is the distance to the nearer face, and is negative for the upper one.
         """
-        # The coordinates come first in memory, since NumPy is slow along a short last axis.
-        columns = np.moveaxis(np.array(edges, ndmin=3), 2, 0).copy()
-        a, b = self.lower.T[..., None].copy(), self.upper.T[..., None].copy()
-        x = np.moveaxis(np.where(columns < 0, b, a) + (b - a) * columns, 0, 2)
-        log_volumes = np.log(b - a).sum(axis=0)
-        is_clear = np.all(np.abs(edges).min() * (b - a) > np.spacing(np.maximum(-a, b)))
-        return Images(x, log_volumes) if is_clear else self._kept_inside(x, log_volumes)
+        a, b, _ = self
+        x = np.empty((len(a), *edges.shape[1:]))
+        is_moved = np.zeros(x.shape[:2], bool)
+        stretch(edges, np.stack([a, b, *inside_of(a, b)], axis=1), x, is_moved)
+        return Images(x, np.log(b - a).sum(axis=1, keepdims=True), is_moved)
 
     def at(self, y: Floats) -> Images:
         """Map y by the logistic function to an interval, and by exp to a half line."""
         a, b = self.lower[:, None], self.upper[:, None]
-        has_a, has_b = np.isfinite(a), np.isfinite(b)
-        if not (has_a | has_b).any():
+        is_a_line = np.isinf(a) & np.isinf(b)
+        if is_a_line.all():
             return Images(y, np.zeros(y.shape[:2]))
-        x = np.where(has_a, a + np.exp(y), np.where(has_b, b - np.exp(-y), y))
-        logs = y * (1.0 * has_a - has_b)
-        is_finite = has_a & has_b
-        if is_finite.any():
-            near = 1 / (1 + np.exp(np.abs(y)))
-            x = np.where(is_finite, np.where(y > 0, b - (b - a) * near, a + (b - a) * near), x)
-            logs = np.where(is_finite, np.log(b - a) - np.abs(y) + 2 * np.log1p(-near), logs)
-        logs[(logs > _LOG_FARTHEST) & (has_a != has_b)] = np.nan
-        return self._kept_inside(np.where(np.isnan(logs), 0, x), logs.sum(axis=2))
+        x, slopes = onto_any(a, b, np.exp(y.clip(max=LOG_FARTHEST)))
+        logs = np.where(is_a_line, 0, np.log(slopes) + np.where(y > LOG_FARTHEST, np.nan, y))
+        x = np.where(is_a_line, y, x)
+        inside = x.clip(*inside_of(a, b))
+        return Images(inside, logs.sum(axis=2), (inside != x).any(axis=2))
 
     def far(self, centres: Floats, log_heights: Floats) -> Floats:
         """Return the distance from each centre within which a second peak is looked for."""
         return np.asarray(1000 * np.maximum(np.linalg.norm(centres, axis=1), 1))
-
-    def _kept_inside(self, x: Floats, log_factor: Floats) -> Images:
-        inside = x.clip(*inside_of(self.lower[:, None], self.upper[:, None]))
-        return Images(inside, log_factor, (inside != x).any(axis=2))
 
 
 class Normals(NamedTuple):

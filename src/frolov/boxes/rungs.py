@@ -1,7 +1,7 @@
 """Random rules on the cube: Frolov's where it has a few nodes along each axis, and else Sobol's.
 
 The integrand is smooth inside the cube and singular at its faces. So a lattice gets a
-periodization, whose power p takes about 2p + 1 nodes along each axis.
+periodization.
 """
 
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frolov.integration.maps.periodization import POWERS, periodize
+from frolov.integration.maps.periodization import periodize, power_for
 from frolov.integration.methods.frolov import has_a_lattice
 from frolov.integration.methods.replicates import COPIES, batches
 from frolov.integration.methods.sobol import Scrambling
@@ -17,8 +17,6 @@ from frolov.lattices import enumeration
 from frolov.lattices.placement import in_unit_cube
 from frolov.lattices.polynomials import named_polynomial
 from frolov.support.types import Floats
-
-_MOST_POWER = 6
 
 
 class Rung(NamedTuple):
@@ -36,10 +34,7 @@ class Rung(NamedTuple):
     def power(self) -> int:
         """That of the lattice's periodization, or 0 for Sobol' points."""
         # That asks for a whole budget, which would pay for the larger rungs as well.
-        if not has_a_lattice(self.dimension, 32 * self.n):
-            return 0
-        along = self.n ** (1 / self.dimension)
-        return max(p for p in POWERS if p <= min((along - 1) / 2, _MOST_POWER))
+        return power_for(self.n, self.dimension) * has_a_lattice(self.dimension, 32 * self.n)
 
     @property
     def name(self) -> str:

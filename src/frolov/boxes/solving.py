@@ -100,8 +100,6 @@ def _has_no_inside(box: Separated) -> bool:
     """Whether the rows of limits contradict each other, for one box under a singular law."""
     rows, rank = box.starts[-1], int(box.rank)
     low, high = box.low[:rows], box.high[:rows]
-    if rank == 1:
-        return bool(low.max() >= high.min())
     from scipy.optimize import linprog
 
     matrix = box.factor[:rows, :rank] + np.eye(rank).repeat(np.diff(box.starts[: rank + 1]), axis=0)

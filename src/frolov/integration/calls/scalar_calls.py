@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -34,17 +33,8 @@ class ScalarCalls:
     ) -> None:
         self._function, self._args, self._name, self._width = function, args, name, width
         self._takes_arrays: bool | None = None  # None until it has been tried
-        self._constant: list[float] = []
 
     def __call__(self, rows: Floats) -> Floats:
-        if self._takes_arrays is None and len(rows) > 1 and not self._constant:
-            # Plain objects allow no arithmetic, so a function that accepts them is a constant.
-            with suppress(Exception):
-                self._constant = self._numbers(
-                    self._function(*(object() for _ in rows.T), *self._args)
-                )
-        if self._constant:
-            return np.full((len(rows), self._width), self._constant, float)
         if self._takes_arrays is not False and len(rows) > 1:
             values, was_trusted = self._on_arrays(rows), self._takes_arrays
             self._takes_arrays = values is not None
@@ -61,10 +51,10 @@ class ScalarCalls:
             parts = (
                 np.broadcast_arrays(*returned) if isinstance(returned, list | tuple) else [returned]
             )
-            values = np.array(parts).T.astype(float, casting="same_kind")
+            values = np.transpose(parts).astype(float, casting="same_kind")
         except Exception:  # a true error shows again, point by point
             return None
-        # One number for all points is refused, since it may be a sum over them.
+        # One number for all points is refused, since it may be a minimum or a sum over them.
         if values.shape != (len(rows), self._width):
             return None
         spread = range(0, len(rows), len(rows) // (2 if self._takes_arrays else _FIRST_SPOTS) + 1)
@@ -104,8 +94,7 @@ class ScalarCalls:
 
 
 def _agree(alone: Floats, together: Floats) -> bool:
-    """Whether each pair is close, or has no finite number. For so few, Python beats NumPy."""
-    pairs = zip(alone.ravel().tolist(), together.ravel().tolist(), strict=True)
-    finite = [(a, b) for a, b in pairs if math.isfinite(a) or math.isfinite(b)]
-    floor = _SAME * max((abs(b) for _, b in finite), default=0)
-    return all(abs(a - b) <= _SAME * (abs(b) + floor) < math.inf for a, b in finite)
+    """Whether each pair is close, or has no finite number."""
+    size = np.abs(together).max(where=np.isfinite(together), initial=0)
+    is_close = np.isclose(alone, together, _SAME, _SAME**2 * size)
+    return bool(is_close.all(where=np.isfinite(alone) | np.isfinite(together)))

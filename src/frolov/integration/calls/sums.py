@@ -5,19 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from frolov.integration.calls.first_look import precision_of
-from frolov.integration.calls.settings import assembled, steps_of
+from frolov.integration.calls.settings import assembled
 from frolov.integration.core.axes import EPS
+from frolov.integration.core.tolerance import Sums
 from frolov.integration.maps import routes
 from frolov.integration.maps.laws import Joint
 from frolov.integration.maps.steps import FLOORS, Steps
-from frolov.integration.maps.transform import Transform
-from frolov.integration.methods.estimate import Estimate, Term
+from frolov.integration.methods.estimate import Term
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.atoms import AtEach, Atoms, CutTooEarlyError, Summed
 from frolov.integration.problem.domain import normal_domain
 from frolov.integration.problem.hints import MAX_BREAKS
 from frolov.integration.problem.integrand import Problem
-from frolov.integration.result import Result
+from frolov.integration.result import Result, Step
 from frolov.support.types import Array, Floats
 
 # The budget must leave `_POINTS` for the other inputs. On a small budget it is enough to leave
@@ -96,15 +96,16 @@ def exact_sum(job: Job) -> Result:
     if (terms == problem.zero).all() and atoms.is_last.any() and atoms.floor > FLOORS[-1]:
         raise CutTooEarlyError  # all the mass may lie farther out
     estimate, parts = _estimate(problem, atoms, terms, precision_of(values))
-    is_met = job.tolerance.has_converged(estimate, True)
-    message = "all values were summed" if is_met else _complaint(problem.runs_for(1), parts)
-    result = assembled(steps_of([(1, estimate)], problem, values.shape[2:]), parts, message, is_met)
+    is_met, runs = job.tolerance.has_converged(estimate, True), problem.runs_for(1)
+    message = "all values were summed" if is_met else _complaint(runs, parts)
+    value, error = (a.reshape(values.shape[2:])[()] for a in estimate.reported(problem.log))
+    result = assembled((Step(runs, value, error, "exact"),), parts, message, is_met)
     return replace(result, nodes=nodes, weights=atoms.masses) if problem.keeps_rule else result
 
 
 def _estimate(
     problem: Problem, atoms: Atoms, terms: Array, precision: float
-) -> tuple[Estimate, dict[Term, Floats]]:
+) -> tuple[Sums, dict[Term, Floats]]:
     """Return the sum of the terms, given by combination and component, and its error's parts."""
     shift = np.nan_to_num(terms.real.max(axis=0), neginf=0) * problem.log
     terms = np.exp(terms - shift) if problem.log else terms
@@ -120,10 +121,7 @@ def _estimate(
     last, before = (sizes[atoms.rims == rim].sum(axis=0) for rim in (1, 2))
     power = np.log(before / last) / np.log((_RIMS - 1 / 2) / (_RIMS - 3 / 2))
     tail = np.where(last > 0, 1.25 * _RIMS * last / np.fmax(power - 1, 0), 0)
-    error, transform = rounding + tail, Transform.plain(problem.domain)
-    estimate = Estimate(
-        value, error, absolute, shift, rounding, len(terms), transform, "exact", len(value)
-    )
+    estimate = Sums(value, rounding + tail, absolute, shift, rounding)
     return estimate, {Term.ROUNDING: rounding, Term.TAIL: tail}
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from frolov.integration.control.standings import judged
 from frolov.integration.control.state import Runner, State, usual_finders
-from frolov.integration.core.engine import LINE_DIMENSIONS, SOLE_ROW, Core, Purpose
+from frolov.integration.core.engine import LINE_DIMENSIONS, SOLE_ROW, Core
 from frolov.integration.core.tolerance import Goal
 from frolov.integration.evaluation.caller import Caller, UndefinedError
 from frolov.integration.evaluation.samples import Sample, scaled, spread_of
@@ -64,7 +64,9 @@ class Start:
         self._job = job
         self.transform = Transform.plain(problem.domain).for_grids()
         self.shift = np.zeros((1, problem.components))
-        self._known: dict[Purpose, list[tuple[Floats, Array]]] = {}  # edges, and f's own values
+        # The edges and f's own values: of each call for a rule, and of the check.
+        self._known: list[tuple[Floats, Array]] = []
+        self._at_check: Array | None = None
         self._has_converged = False
         self.history: list[tuple[int, Estimate]] = []  # by the evaluations so far
         options = job.workers.budget, problem.log, 0, problem.keeps_rule, problem.precision
@@ -107,7 +109,7 @@ class Start:
     def _is_doubtful(self) -> bool:
         """Whether what the check has seen calls for a search."""
         core, job, domain = self.core, self._job, self._job.domain
-        raw, probes = ordered(self._known[Purpose.CHECK][0][1]), core.points.probes
+        raw, probes = ordered(np.asarray(self._at_check)), core.points.probes
         if not core.lines and are_equal(raw.min(axis=0), raw.max(axis=0)).all():
             return True
         if domain.normal is not None and job.workers.failures.unexplained:
@@ -127,7 +129,7 @@ class Start:
         """Half of the budget is kept for the race."""
         return np.full(len(rows), self._job.workers.left - self._job.workers.budget // 2)
 
-    def at(self, rows: Ints, edges: Floats, purpose: Purpose) -> tuple[Array, Array]:
+    def at(self, rows: Ints, edges: Floats, is_the_check: bool = False) -> tuple[Array, Array]:
         problem, workers, shape = self._job.problem, self._job.workers, edges.shape[:2]
         edges = edges.reshape(-1, edges.shape[2]).copy()
         raw = self._job.values(points := self.transform.onto(edges))
@@ -137,7 +139,10 @@ class Start:
         if problem.log:
             self.shift[0] = self.shift[0] if self._known else shift
             values = Sample(values, shift).in_units(self.shift[0])
-        self._known.setdefault(purpose, []).append((edges, raw))
+        if is_the_check:
+            self._at_check = raw
+        else:
+            self._known.append((edges, raw))
         if problem.log and (shift - self.shift).max() > _MOST_SHIFT:
             raise UndefinedError(OverflowError("the values overflow"), located=False)
         return values.reshape(*shape, -1), points.clamped.reshape(shape)
@@ -148,33 +153,30 @@ class Start:
 
     def handed_on(self, job: Job) -> State:
         """The race's first state."""
-        core, state, known = self.core, State.initial(job, usual_finders()), self._known
-        at_grids, at_lines = (
-            self._seen(known.get(purpose, [])) for purpose in (Purpose.GRID, Purpose.LINES)
-        )
-        evidence: list[tuple[Seen | None, RandomRule | None]] = [(at_grids, None), (at_lines, None)]
-        check, points, shift = None, core.points, self.shift[0]
-        for edges, raw in known.get(Purpose.CHECK, []):
-            at_probes = self._seen([(edges[: points.probes], raw[: points.probes])])
-            inside = self._seen([(edges[points.probes :], raw[points.probes :])], points.size)
+        core, state = self.core, State.initial(job, usual_finders())
+        at_nodes, check, points, shift = self._seen(self._known), None, core.points, self.shift[0]
+        evidence: list[tuple[Seen | None, RandomRule | None]] = [(at_nodes, None)]
+        if (raw := self._at_check) is not None:
+            edges, probes = points.edges, points.probes
+            at_probes = self._seen([(edges[:probes], raw[:probes])])
+            inside = self._seen([(edges[probes:], raw[probes:])], points.size)
             evidence += (at_probes, None), (inside, RandomRule(self.transform, points.size))
             if core.has_a_check(0):
                 seen = inside if self.transform.proposals else merged([at_probes, inside])
                 sample = Sample(core.at_check[0].T, shift, core.clamped[0])
-                check = Check(
-                    core.axes, points.lattice, points.probes, points.far, edges, sample, seen
-                )
+                check = Check(core.axes, points.lattice, probes, points.far, edges, sample, seen)
         state = replace(state, values=Values().joined_by((s, rule) for s, rule in evidence if s))
+
         for index, runner in enumerate(state.runners):
             if isinstance(method := runner.method, Tensor):  # it must explain what the check met
                 runner = Runner(replace(method, check=check), 0)
             elif isinstance(method, Adaptive) and core.lines and core.lines.is_whole:
                 lines = core.lines.copy()
-                method = replace(method, lines=lines, shift=shift, seen=at_lines, check=check)
+                method = replace(method, lines=lines, shift=shift, seen=at_nodes, check=check)
                 method = method.checked(job).resumed(job)
                 assert method.claim
                 verdict = state.verdict_on(method.claim, job)
-                runner = Runner(method, 0, verdict, int(verdict.n), len(known[Purpose.LINES]))
+                runner = Runner(method, 0, verdict, int(verdict.n), len(self._known))
             state = state.with_runner(index, runner)
         state = replace(
             state, values=state.values.joined_by(job.workers.seen), history=tuple(self.history)

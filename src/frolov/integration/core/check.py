@@ -16,6 +16,7 @@ from scipy import special
 
 from frolov.integration.core.axes import Axis, columns, variables
 from frolov.integration.evaluation.lattice import ShiftedLattice
+from frolov.integration.maps.points import as_edges
 from frolov.support.jit import compiled, inlined
 from frolov.support.types import Array, Floats
 
@@ -34,7 +35,6 @@ _FAR_SHARE = 8  # points of the lattice for each far probe
 _AGREEMENT = 4  # analytic integrands leave 0.04 to 1 times the expected residual
 _AGREED = 10  # the most by which a check may find less of ∫|f| than a grid that it confirms
 _FEW, _OUTLIER = 8, 10  # so far above the 8th largest is a peak's foot; corners raise it with d
-_AT_A_CUT = 0.04  # once eased, half a percent of a piece
 _DEVIATIONS = 4  # as for independent points, which a lattice's are at worst
 
 # What a check finds for one integral and component:
@@ -65,10 +65,10 @@ class CheckPoints:
         """With `size` points of the lattice: a power of 2."""
         lattice, (near, count) = ShiftedLattice(len(axes), rng), probe_counts(axes, budget, size)
         far, weights = _far(axes, count, rng)
-        t = np.vstack([_probes(len(axes), rng)[:near], far, lattice.points(0, size, tent=False)])
+        t = np.vstack([_probes(len(axes), rng)[:near], far, lattice.edges(0, size) % 1])
         if Axis.CHEBYSHEV in axes:  # its points go where the peak has its mass
             t[near:] = (0.5 + special.ndtri(t[near:]) / PEAK_WIDTHS).clip(0.01, 0.99)
-        return CheckPoints(axes, lattice, near + len(far), weights, t - np.rint(t))
+        return CheckPoints(axes, lattice, near + len(far), weights, as_edges(t))
 
     def grown_to(self, size: int) -> "CheckPoints":
         """With further points of the lattice, each time as many again."""
@@ -100,13 +100,11 @@ class CheckPoints:
         clamped: Array,
         degrees: Sequence[int],
         sizes: tuple[Floats, Floats, Floats],
-        cut: Sequence[int] = (),
     ) -> Array:
         """By member and component, from the first points; see `_FOUND`.
 
         The values and the residuals are by member, component and point, and `clamped` is by member
-        and point. `sizes` holds the fields `expected`, `norm` and `noise`. In the coordinates
-        `cut`, the integrand may be singular at a cut.
+        and point. `sizes` holds the fields `expected`, `norm` and `noise`.
         """
         found, near = np.zeros(values.shape[:2], _FOUND), self.probes - len(self.far)
         found["expected"], found["norm"], found["noise"] = sizes
@@ -114,13 +112,10 @@ class CheckPoints:
             2 * [_growth(*pair)] for pair in zip(self.axes[:_MOST_PROBED], degrees, strict=False)
         ]
         far = growth_at(self.axes, self.edges[near : self.probes]) if len(self.far) else self.far
-        at_a_cut: Any = (np.abs(self.edges[: residuals.shape[2], list(cut)]) < _AT_A_CUT).any(
-            axis=1
-        )
         # Around a peak or under a normal law, a few points always stand out.
-        is_even = set(self.axes) == {Axis.LEGENDRE} and len(at_a_cut) - self.probes > 16 * _FEW
+        is_even = set(self.axes) == {Axis.LEGENDRE} and residuals.shape[2] - self.probes > 16 * _FEW
         outlier = _OUTLIER * max(len(self.axes) - 2, 1) if is_even else 0
-        points = near, self.weights, np.append(np.ravel(growth)[:near], far), at_a_cut
+        points = near, self.weights, np.append(np.ravel(growth)[:near], far)
         _compare(values, residuals, clamped, *points, outlier, np.empty(_FEW), found)
         return found
 
@@ -162,13 +157,12 @@ def _compare(
     near: int,
     weights: Floats,
     growth: Floats,
-    at_a_cut: Array,
     outlier: float,
     largest: Floats,
     findings: Array,
 ) -> None:
     """`growth` is by probe, and `largest` is room for the largest residuals, in rising order."""
-    probes, size = len(growth), len(at_a_cut) - len(growth)
+    probes, size = len(growth), residuals.shape[2] - len(growth)
     for m in range(len(values)):
         for c, found in enumerate(findings[m]):
             own, unit = residuals[m, c], found.norm if found.norm > 0 else 1.0  # against overflow
@@ -180,24 +174,19 @@ def _compare(
             for first in range(0, near, len(DISTANCES)):
                 found.beyond += _beyond_clamps(values[m, c, first:], clamped[m, first:])
 
-            total, squares, away = 0 * own[0], 0.0, 0.0
+            total, squares = 0 * own[0], 0.0
             for k in range(_FEW):
                 largest[k] = 0
             for i in range(probes, probes + size):
-                residual, value = abs(own[i]), abs(values[m, c, i])
-                total, square = total + own[i], (residual * (1 / unit)) ** 2
-                found.sampled += value / size
-                squares += square
-                if at_a_cut[i]:  # the integrand's own rounding may be large; it counts by its mass
-                    found.at_faces += max(residual - usual, 0.0) / size
-                    continue
-                away, k = away + square, 0
+                residual, k = abs(own[i]), 0
+                total, squares = total + own[i], squares + (residual * (1 / unit)) ** 2
+                found.sampled += abs(values[m, c, i]) / size
                 while k < _FEW and residual > largest[k]:
                     largest[max(k - 1, 0)], largest[k], k = largest[k], residual, k + 1
             found.residual = math.sqrt(squares / size) * unit
             mean, scatter = abs(total) / size, _DEVIATIONS * found.residual / math.sqrt(size)
             found.error, found.least = mean + scatter, mean - scatter
-            found.agrees = math.sqrt(away / size) * unit <= usual
+            found.agrees = found.residual <= usual
             found.agrees &= not outlier or largest[-1] <= outlier * (largest[0] + noise)
 
 

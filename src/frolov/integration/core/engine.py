@@ -6,14 +6,13 @@ only if a rule meets its goal and the check agrees. The core gives all others up
 
 import math
 from collections.abc import Iterator
-from enum import Enum, auto
 from typing import Any, NamedTuple, Protocol
 from weakref import proxy
 
 import numpy as np
 
 from frolov.integration.core import check, grids
-from frolov.integration.core.axes import EPS, NOISE, Axis
+from frolov.integration.core.axes import EPS, NOISE, Axis, rule
 from frolov.integration.core.check import LEAST_CERTIFIED, CheckPoints
 from frolov.integration.core.lines.subdivision import (
     LEAST_ERROR,
@@ -34,19 +33,13 @@ _AT_ONCE = 1 << 18  # values of a grid
 _MOVED = 100  # times the mass at points that were moved off a face, for a pole's mass beyond them
 
 
-class Purpose(Enum):
-    GRID = auto()
-    CHECK = auto()
-    LINES = auto()
-
-
 class Integrands(Protocol):
     shift: Floats  # by member and component: the values are in units of its exponential
 
     def left(self, rows: Ints) -> Ints:
         """The evaluations that each of these members may still take."""
 
-    def at(self, rows: Ints, edges: Floats, purpose: Purpose) -> tuple[Array, Array]:
+    def at(self, rows: Ints, edges: Floats, is_the_check: bool = False) -> tuple[Array, Array]:
         """The values by row, point and component; and by row and point, whether one was moved.
 
         `edges` is by row, point and coordinate, and has one row if the points are the same for all.
@@ -77,7 +70,7 @@ class Core:
         self.points = CheckPoints.drawn(axes, size, goal.budget, rng)
         self.at_check: Array = np.empty((*shape, len(self.points.edges)))
         self.clamped = np.empty((count, len(self.points.edges)), bool)
-        self.ladder = grids.Ladder.of(axes, count, components, np.dtype(float))
+        self.ladder = grids.Ladder.of(axes, count, components)
         self.coefficients: Array | None = None  # of the latest grid
         self.samples: list[Sample] = []  # of the grids that have not finished their members
         # Places that need a close look: members, edges, and the misfits there against ∫|f|.
@@ -126,7 +119,7 @@ class Core:
         """One more grid for these members. Returns those that should go on to a larger one."""
         grid = grids.small_grid if len(orders) <= LINE_DIMENSIONS else grids.grid
         edges = grid(self.axes, orders)
-        values = self._at(rows, edges, Purpose.GRID)[0]
+        values = self._at(rows, edges)[0]
         if not (is_defined := np.isfinite(values).all(axis=(1, 2))).all():
             if not len(rows := rows[is_defined]):
                 return rows
@@ -157,12 +150,12 @@ class Core:
         if (rest := ~self.is_finished[rows]).any() and len(orders) <= LINE_DIMENSIONS:
             self.samples.append(Sample(rows[rest], edges, values[rest]))
         if self.goal.keeps_rule and not rest.all():
-            self.rules.append((rows[~rest], edges, grids.weights(self.axes, orders)))
+            self.rules.append((rows[~rest], edges, grids.weights(map(rule, self.axes, orders))))
         return np.asarray(rows[goes_on & rest & fit["absolute"].any(axis=1)])
 
-    def _at(self, rows: Ints, edges: Floats, purpose: Purpose) -> tuple[Array, Array]:
+    def _at(self, rows: Ints, edges: Floats, is_the_check: bool = False) -> tuple[Array, Array]:
         """The values by row, component and point; and by row and point, whether one was moved."""
-        values, clamped = self.integrands.at(rows, edges[None], purpose)
+        values, clamped = self.integrands.at(rows, edges[None], is_the_check)
         self._allow_for(values)
         return np.ascontiguousarray(values.mT, self.value.dtype), clamped
 
@@ -178,7 +171,7 @@ class Core:
     def are_checkable(self, rows: Ints) -> Array:
         """Evaluate the check once for each member. Returns whether it has the values that count."""
         if len(new := rows[~self._is_checked[rows]]):
-            found = self._at(new, self.points.edges, Purpose.CHECK)
+            found = self._at(new, self.points.edges, is_the_check=True)
             (self.at_check[new], self.clamped[new]), self._is_checked[new] = found, True
         is_defined: Any = np.isfinite(self.at_check[rows]).all(axis=1)
         if not is_defined.all():
@@ -222,7 +215,7 @@ class Core:
         is_open = np.ones(len(rows), bool)
         while len(lines.points):
             owners = rows[lines.t.nodes["member"][lines.points]]
-            values, clamped = self.integrands.at(owners, lines.edges[:, None], Purpose.LINES)
+            values, clamped = self.integrands.at(owners, lines.edges[:, None])
             self._allow_for(values)
             lines.take(values[:, 0], clamped[:, 0])
             self.value[rows], self.error[rows], self.absolute[rows] = lines.sums

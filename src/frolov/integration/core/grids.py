@@ -1,13 +1,22 @@
 """Products of Gauss rules, whose order in each coordinate follows its coefficients' decay."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from frolov.integration.core.axes import EPS, PLATEAU, Axis, columns, decay, rule, variables
+from frolov.integration.core.axes import (
+    EPS,
+    PLATEAU,
+    Axis,
+    GaussRule,
+    columns,
+    decay,
+    rule,
+    variables,
+)
 from frolov.integration.core.check import PEAK_WIDTHS
 from frolov.support.jit import compiled, inlined
 from frolov.support.types import Array, Floats, Ints
@@ -42,23 +51,17 @@ class Ladder(NamedTuple):
     moments: Array  # by component: the integral, and then the coefficients of degree 1
 
     @classmethod
-    def of(cls, axes: tuple[Axis, ...], count: int, components: int, kind: np.dtype) -> "Ladder":
+    def of(cls, axes: tuple[Axis, ...], count: int, components: int) -> "Ladder":
         shape = count, components, len(axes)
         tables = np.zeros(shape[:2], FIT), np.zeros(shape, _SPECTRUM)
-        moments = np.zeros((count, components, 1 + len(axes)), kind)
+        moments = np.zeros((count, components, 1 + len(axes)))
         return cls(axes, np.zeros(shape[::2], np.int64), *tables, moments)
 
     def climb(self, rows: Ints, orders: tuple[int, ...], values: Array) -> Array:
         """Take the next grid's values, by row, component and node. Returns their coefficients."""
-        coefficients, absolute = values, np.abs(values)
-        for axis, order in zip(self.axes[::-1], orders[::-1], strict=True):
-            # Each product moves the coordinate that it has done to the front.
-            own = rule(axis, order)
-            coefficients = coefficients.reshape(-1, order) @ own.analysis.T
-            coefficients = coefficients.reshape(*values.shape[:2], -1, order).mT
-            absolute = absolute.reshape(-1, order) @ own.weights
-        coefficients = np.ascontiguousarray(coefficients).reshape(values.shape)
-        self.fits["absolute"][rows] = absolute.reshape(values.shape[:2])
+        rules = list(map(rule, self.axes, orders))
+        coefficients = analysed(rules, values)
+        self.fits["absolute"][rows] = np.abs(values) @ weights(rules)
         _assess(*self[1:], rows, np.array(orders), coefficients, np.empty(max(orders)))
         return coefficients
 
@@ -92,15 +95,29 @@ def grid(axes: Sequence[Axis], orders: Sequence[int]) -> Floats:
 small_grid = lru_cache(32)(grid)
 
 
-def weights(axes: Sequence[Axis], orders: Sequence[int]) -> Floats:
-    return np.ravel(reduce(np.multiply.outer, [own.weights for own in map(rule, axes, orders)]))
+def weights(rules: Iterable[GaussRule]) -> Floats:
+    return np.ravel(reduce(np.multiply.outer, [own.weights for own in rules], np.ones(1)))
+
+
+def analysed(rules: Sequence[GaussRule], values: Array) -> Array:
+    """Return the interpolant's coefficients, for values whose last axis runs over a grid."""
+    for own in rules[::-1]:  # each product moves the coordinate that it has done to the front
+        coefficients = values.reshape(-1, len(own.edges)) @ own.analysis.T
+        coefficients = coefficients.reshape(*values.shape[:-1], -1, len(own.analysis)).mT
+        values = coefficients.reshape(*values.shape[:-1], -1)
+    return np.ascontiguousarray(values)
+
+
+def polynomials(axes: Sequence[Axis], orders: Sequence[int], edges: Floats) -> list[Floats]:
+    """By coordinate, degree and point."""
+    return list(map(Axis.polynomials, axes, variables(axes, edges), orders))
 
 
 def interpolant(
     axes: Sequence[Axis], orders: Sequence[int], coefficients: Array, edges: Floats
 ) -> Array:
     """By row, component and point."""
-    return combined(list(map(Axis.polynomials, axes, variables(axes, edges), orders)), coefficients)
+    return combined(polynomials(axes, orders, edges), coefficients)
 
 
 def combined(tables: Sequence[Floats], coefficients: Array) -> Array:

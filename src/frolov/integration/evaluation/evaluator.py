@@ -12,7 +12,7 @@ from frolov.integration.evaluation.samples import Sample, joined
 from frolov.integration.evaluation.tally import Piece, Tally, sum_up
 from frolov.integration.evaluation.workers import RandomRule, Workers
 from frolov.integration.maps import routes
-from frolov.integration.maps.points import Points
+from frolov.integration.maps.points import Points, as_edges
 from frolov.integration.maps.transform import Transform
 from frolov.integration.problem.domain import Domain
 from frolov.integration.problem.hints import Breaks
@@ -101,12 +101,13 @@ class Evaluator:
         work, rule = partial(sum_up, transform), RandomRule(transform, n)
         return self.workers.run(work, self.problem, pieces, n * transform.cost, rule)
 
-    def on_grid(self, transform: Transform, edges: Floats) -> Sample:
+    def on_grid(self, transform: Transform, edges: Floats, is_even: bool = False) -> Sample:
         """Evaluate at the nodes of a grid, and take the limit at those that have no value.
 
-        A grid meets centres and diagonals, where a formula may be 0/0.
+        A grid meets centres and diagonals, where a formula may be 0/0. If its weights are about
+        equal, it `is_even`, and its values tell where the mass lies as those of a random rule do.
         """
-        sample, n = self.sample(transform, edges), len(edges)
+        sample, n = self.sample(transform, edges, is_even), len(edges)
         lacking: Any = ~np.isfinite(sample.values).all(axis=1)
         if not lacking.any():
             return sample
@@ -128,7 +129,7 @@ def around(edges: Floats) -> Floats:
     """Return the points of the stencil, by its steps and then by rows."""
     direction = _STEP * np.sin(np.arange(1, 1 + edges.shape[1])) * np.abs(edges)
     near: Floats = np.vstack([edges + k * direction for k in (1, -1, 2, -2)])
-    return near - np.rint(near)
+    return as_edges(near)
 
 
 def _metered(breaks: Breaks, caller: Caller, points: Points) -> Floats:

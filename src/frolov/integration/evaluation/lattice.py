@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from frolov.support.jit import compiled
-from frolov.support.types import Array, Floats
+from frolov.support.types import Floats
 
-# `embedded_vector(WEIGHTS, *SIZES)`. Among five choices of weights, equal ones of 0.01 to 0.05 were
-# best on Genz's families in d = 8 to 20; later coordinates are taken to matter less.
-WEIGHTS, SIZES = [0.03 * min(1, 20 / j) for j in range(1, 65)], (7, 20)
+# It is `embedded_vector` for 2^7 to 2^20 points, with the weights 0.03·min(1, 20/j). Among five
+# choices, equal ones of 0.01 to 0.05 were best on Genz's families in d = 8 to 20.
+_BITS = 20
 _VECTOR = """
 1 433461 448165 886633 626297 814041 347421 666769 159945 146401 637753 1043917 676989 83521
 944741 413077 831453 798253 518169 645713 974513 816365 482749 704561 67469 406617 562641 443265
@@ -26,27 +25,19 @@ class ShiftedLattice:
         self._shift, extra = rng.integers(0, _UNITS, (2, d), np.uint64)
         # Past the sizes and dimensions that were searched, random digits give an average lattice.
         self._vector = extra | np.uint64(1)
-        self._vector[: len(VECTOR)] = VECTOR[:d] | (extra << np.uint64(SIZES[1]))[: len(VECTOR)]
+        self._vector[: len(VECTOR)] = VECTOR[:d] | (extra << np.uint64(_BITS))[: len(VECTOR)]
 
     def edges(self, start: int, size: int) -> Floats:
-        """Return the same points without the tent map, as edges."""
-        t = self.points(start, size, tent=False)
-        return t - np.rint(t)
+        """Return `size` points from `start` on. `size` is a power of 2 that divides `start`.
 
-    def points(self, start: int, size: int, tent: bool = True) -> Floats:
-        """Return `size` points from `start` on. `size` is a power of 2 that divides `start`."""
+        Each is the middle of its cell of width 2^-52, so none lies on a face.
+        """
         origin = self._shift + self._vector * np.uint64(int(f"{start:064b}"[::-1], 2))
-        t = np.empty((size, len(origin)))
-        _lattice_block(origin, self._vector * np.uint64(_UNITS // size % _UNITS), tent, t)
-        return t
+        steps = np.arange(size, dtype=np.uint64) * np.uint64(_UNITS // size % _UNITS)
+        return np.asarray(
+            (((origin + np.outer(steps, self._vector)).view(np.int64) >> 12) + 0.5) * 2.0**-52
+        )
 
-
-@compiled
-def _lattice_block(origin: Array, step: Array, tent: bool, t: Floats) -> None:
-    """Each point is the middle of its cell of width 2^-52, so none lies on a face."""
-    for i in range(len(t)):
-        for j in range(len(step)):
-            x = np.int64(origin[j] + np.uint64(i) * step[j])
-            # Of its 64 bits, 52 are kept. The tent map folds the sign away, and so keeps one more.
-            middle = ((x >> 12 - tent) + 0.5) * 2.0**-52
-            t[i, j] = abs(middle) if tent else middle + 0.5
+    def points(self, start: int, size: int) -> Floats:
+        """Return the same points, folded by the tent map."""
+        return 2 * np.abs(self.edges(start, size))

@@ -50,6 +50,11 @@ def pooled(samples: Sequence[Masses], shares: Sequence[float]) -> Masses:
     return Masses(places[rows], log_heights[rows], log_masses[rows] - np.log(chances)[:, None])
 
 
+def extended(before: Masses | None, n: float, more: Masses, m: float) -> Masses:
+    """Return the estimate from n + m points, given that from n and the sum over m further ones."""
+    return pooled([before, more], [n / (n + m), 1 / (n + m)]) if before else pooled([more], [1 / m])
+
+
 class Ranges(NamedTuple):
     """The least and greatest values, by cell and component.
 

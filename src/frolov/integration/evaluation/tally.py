@@ -40,15 +40,17 @@ class Tally(NamedTuple):
     sums: Array  # by class
     absolute: Floats  # Σ|g|
     clamped: Floats  # Σ|g| over the nodes that had to be moved
-    peak: Floats  # the largest |g|
-    largest: Floats  # the largest few, with w capped at 1, whose own bump would pass for a tail
+    largest: Floats  # the largest few |g|, with w capped at 1, whose own bump would pass for a tail
     shift: Floats
     weights: Floats  # Σw by class
     clamped_weight: float
-    peak_weight: float
     # The nodes without a value, which add nothing to the sums. A row holds the number of the piece
     # of a split, and then the point in the cube.
     holes: Floats
+
+    @property
+    def peak(self) -> Floats:
+        return np.asarray(self.largest.max(axis=1))
 
     def __add__(self, other: "Tally") -> "Tally":  # type: ignore[override]
         shift = np.maximum(self.shift, other.shift)
@@ -57,24 +59,19 @@ class Tally(NamedTuple):
             self.sums + other.sums,
             self.absolute + other.absolute,
             self.clamped + other.clamped,
-            np.maximum(self.peak, other.peak),
             np.sort(np.hstack([self.largest, other.largest]))[:, LARGEST:],
             shift,
             self.weights + other.weights,
             self.clamped_weight + other.clamped_weight,
-            max(self.peak_weight, other.peak_weight),
             np.vstack([self.holes, other.holes]),
         )
 
     def _in_units(self, shift: Floats) -> "Tally":
-        if shift.tobytes() == self.shift.tobytes():
-            return self
         factor = np.exp(self.shift - shift)
         return self._replace(
             sums=self.sums * factor,
             absolute=self.absolute * factor,
             clamped=self.clamped * factor,
-            peak=self.peak * factor,
             largest=self.largest * factor[:, None],
         )
 
@@ -107,55 +104,29 @@ def _tallies(caller: Caller, transform: Transform, batches: Batches) -> Iterator
         for piece, points in enumerate(transform.nodes(edges)):
             raw = caller.values_at(points, substitutes=True)
             values, shift, undefined = caller.note(points, raw, weights)
-            values, clamped = np.ascontiguousarray(values), np.flatnonzero(points.clamped)
+            values, clamped = np.ascontiguousarray(values), points.clamped
             sums, by_class = np.zeros((CLASSES, components), values.dtype), np.zeros(CLASSES)
-            absolute, peak = np.zeros((2, components))
-            largest = np.zeros((components, LARGEST))
-            _add(values, weights, labels, sums, by_class, absolute, peak, largest)
+            _add(values, weights, labels, sums, by_class)
+            sizes = np.abs(values.T, order="C")
+            largest = np.pad(sizes * np.minimum(weights, 1), [(0, 0), (LARGEST, 0)])
             failed = t[undefined.any(axis=1)] if undefined.any() else t[:0]
             yield Tally(
                 sums,
-                absolute,
-                weights[clamped] @ np.abs(values[clamped]),
-                peak,
-                largest,
+                sizes @ weights,
+                sizes[:, clamped] @ weights[clamped],
+                np.partition(largest, -LARGEST)[:, -LARGEST:].copy(),
                 shift,
                 weights=by_class / transform.count,
                 clamped_weight=weights[clamped].sum(),
-                peak_weight=weights.max(),
                 holes=np.insert(failed, 0, piece, axis=1),
             )
 
 
 @compiled
-def _add(
-    values: Array,
-    weights: Floats,
-    labels: Floats,
-    sums: Array,
-    by_class: Floats,
-    absolute: Floats,
-    peak: Floats,
-    largest: Floats,
-) -> None:
-    """Add to the arrays of a `Tally`.
-
-    Each row of `largest` stays sorted, with its least entry first.
-    """
-    for i in range(len(values)):
-        weight = weights[i]
+def _add(values: Array, weights: Floats, labels: Floats, sums: Array, by_class: Floats) -> None:
+    """Add the terms to the sums of their classes, and likewise the weights."""
+    for i, weight in enumerate(weights):
         group = np.uint64(np.int64(labels[i] + _LABEL_OFFSET)) % np.uint64(CLASSES)
         by_class[group] += weight
-        for c in range(len(peak)):
-            size = abs(values[i, c])
+        for c in range(sums.shape[1]):
             sums[group, c] += weight * values[i, c]
-            absolute[c] += weight * size
-            if weight * size > peak[c]:
-                peak[c] = weight * size
-            size *= min(weight, 1)
-            if size > largest[c, 0]:
-                at = 1
-                while at < LARGEST and largest[c, at] < size:
-                    largest[c, at - 1] = largest[c, at]
-                    at += 1
-                largest[c, at - 1] = size

@@ -229,6 +229,6 @@ class Workers:
             self.seen.append((seen, rule))
         return [done.outcome for done in in_order]
 
-    def seen_since(self, calls: int) -> Seen | None:
-        """Return what has been evaluated since `seen` had this length."""
+    def seen_since(self, calls: int = 0) -> Seen | None:
+        """Return what has been evaluated in this step, since `seen` had this length."""
         return merged([seen for seen, _ in self.seen[calls:]])

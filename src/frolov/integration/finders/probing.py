@@ -10,8 +10,10 @@ from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.samples import Sample
 from frolov.integration.evaluation.seen import ordered
 from frolov.integration.maps import charts
+from frolov.integration.maps.cuts import nearer_face
 from frolov.integration.maps.mixture import log_shares
 from frolov.integration.maps.transform import Transform
+from frolov.integration.methods.estimate import tie_breakers
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.domain import NEAREST
 from frolov.support.types import Floats
@@ -22,7 +24,7 @@ Probe = Callable[[Floats], Floats]
 
 def edges_of(t: Floats) -> Floats:
     """Return the edges of points of the closed cube, a little off its faces."""
-    return np.where(t <= 0.5, np.maximum(t, 10 * NEAREST), np.minimum(t - 1, -10 * NEAREST))
+    return nearer_face(t + 10 * NEAREST, 1 - t + 10 * NEAREST)
 
 
 def mirrored(t: Floats) -> Floats:
@@ -71,3 +73,27 @@ def in_cubes(job: Job, transform: Transform, points: Floats) -> tuple[list[Trans
     densest = log_shares(proposals, y).argmax(axis=0)
     kept = np.isfinite(u).all(axis=1)
     return [replace(transform, proposals=(proposals[i],)) for i in densest[kept]], u[kept]
+
+
+def slopes_of(functions: Probe, starts: Floats, ends: Floats) -> Floats:
+    """Return by point, coordinate and function the direction in which that function rises.
+
+    It comes from moving one coordinate at a time from its start to its end. It has the length 1, or
+    is 0 if nothing changes.
+    """
+    count, d = starts.shape
+    moved = np.where(np.eye(d + 1, d, dtype=bool), ends[:, None], starts[:, None])
+    values = functions(moved.reshape(-1, d)).reshape(count, d + 1, -1)
+    rises = (values[:, :-1] - values[:, -1:]) * np.sign(ends - starts)[..., None]
+    rises = np.where(np.isfinite(rises), rises, 0)
+    return np.nan_to_num(rises / np.hypot.reduce(rises, 1, keepdims=True, initial=0))
+
+
+def active_directions(slopes: Floats) -> tuple[Floats, Floats]:
+    """Return directions by columns, and how much of the slopes each holds, the largest first."""
+    products = np.tensordot(slopes, slopes, ((0, 2), (0, 2)))
+    # Its null space has no axes of its own.
+    shares, axes = np.linalg.eigh(
+        products + np.diag(tie_breakers(len(products))) * products.max() / 1e3
+    )
+    return axes[:, ::-1], shares[::-1]

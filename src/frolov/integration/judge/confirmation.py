@@ -86,7 +86,7 @@ def _has_an_uncut_estimate(context: Context) -> bool:
     At the end of the budget, its order of magnitude must do. A named grid has no such sample.
     """
     sample, (spent, can_grow) = context.uncut_estimate, context.uncut
-    if not (sample and sample.is_checked):
+    if not (sample and (sample.is_checked or (sample.claim.checked and not can_grow))):
         return not (can_grow or spent)
     others = context.workers.used - spent
     enough, effort = (_UNCUT_ERROR, max(others, _UNCUT_EFFORT)) if can_grow else (1, others)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from frolov.integration.evaluation.seen import Extremes, Masses, Seen, merged, pooled
+from frolov.integration.evaluation.seen import Extremes, Masses, Seen, extended, merged
 from frolov.integration.evaluation.workers import RandomRule
 from frolov.integration.judge.findings import Findings
 from frolov.integration.maps.proposal import Proposal
@@ -27,9 +27,7 @@ class Values:
             if rule and seen.masses:
                 key = rule.transform.group, rule.transform.is_split
                 before, n = pools.get(key, (None, 0))
-                samples = [before, seen.masses] if before else [seen.masses]
-                shares = [n / (n + rule.n), 1 / (n + rule.n)][-len(samples) :]
-                pools[key] = pooled(samples, shares), n + rule.n
+                pools[key] = extended(before, n, seen.masses, rule.n), n + rule.n
         return replace(self, seen=merged(every), pools=pools)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from frolov.integration.evaluation.samples import Sample, scaled
 from frolov.integration.maps import normal
-from frolov.integration.maps.points import Points
+from frolov.integration.maps.points import Points, as_edges
 from frolov.integration.methods.estimate import Claim
 from frolov.integration.problem.integrand import Problem
 from frolov.support.types import Array, Floats
@@ -48,7 +48,7 @@ class FarSample(NamedTuple):
             usual = UNMET * np.exp(seen.log_heaviest - claim.shift) if seen else 0
         if claim.interpolant and transform.is_plain:
             t = transform.in_cube(y)
-            residuals = np.abs(terms - claim.interpolant(t - np.rint(t)))
+            residuals = np.abs(terms - claim.interpolant(as_edges(t)))
             sizes = np.fmin(sizes, residuals)
             if claim.unbiased:  # at one of its own points, a larger residual would be the error
                 sizes, usual = residuals, UNMET * claim.random_points * claim.error

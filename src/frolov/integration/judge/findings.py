@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frolov.integration.core.axes import EPS
-from frolov.integration.evaluation.seen import Masses, pooled
+from frolov.integration.evaluation.seen import Masses, extended
 from frolov.integration.judge.far_samples import FarSample
 from frolov.integration.judge.landscape import Landscape, Mode, log_mass_of_a_bell
 from frolov.integration.maps import routes
@@ -42,7 +42,6 @@ class Findings:
     sample: Masses | None = None  # of those points
     features: tuple[Masses, ...] = ()  # ridges, design points, narrow peaks and small regions
     far_samples: tuple[FarSample, ...] = ()  # of a flatter law, and around rare regions
-    has_a_rare_region: bool = False  # whether one of those has refuted a claim
     breaks: Breaks | None = None  # that the user did not give
     operations: tuple[str, ...] = ()  # of the integrand, that those were read off
     switches: Floats | None = None  # the user's points, in regions that a break seldom cuts off
@@ -64,13 +63,9 @@ class Findings:
 
     def with_points(self, y: Floats, log_heights: Floats, log_densities: Floats) -> "Findings":
         """With further explored points, which were drawn with these densities."""
-        explored = self.explored + len(y)
-        samples = [
-            *filter(None, [self.sample]),
-            Masses(y, log_heights, log_heights - log_densities[:, None]),
-        ]
-        shares = [self.explored / explored, 1 / explored][-len(samples) :]
-        return replace(self, explored=explored, sample=pooled(samples, shares))
+        more = Masses(y, log_heights, log_heights - log_densities[:, None])
+        sample = extended(self.sample, self.explored, more, len(y))
+        return replace(self, explored=self.explored + len(y), sample=sample)
 
     def with_feature(self, masses: Masses) -> "Findings":
         return replace(self, features=(*self.features, masses))

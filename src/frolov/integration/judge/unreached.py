@@ -15,7 +15,6 @@ from frolov.integration.evaluation.samples import log_distances
 from frolov.integration.evaluation.seen import Masses, are_equal, ordered
 from frolov.integration.judge.context import Context
 from frolov.integration.judge.far_samples import UNMET, FarSample
-from frolov.integration.maps import charts
 from frolov.integration.maps.mixture import miscounted
 from frolov.integration.methods.estimate import Claim
 from frolov.integration.problem.integrand import Problem
@@ -23,7 +22,6 @@ from frolov.support.types import Array, Floats
 
 _EMPTY = 6  # nodes that a region may be due, and still get none in one rule out of 400
 _CONFIDENCE = 0.998  # of Poisson's upper limit on a mass that a few places stand for
-_CLOSE = 0.01  # to a pyramid's apex in the cube; a hundredth of its nodes lie within that
 _FEWEST_EQUAL = 8  # values; fewer may be equal by a grid's symmetry
 
 
@@ -48,18 +46,7 @@ def missed_places(claim: Claim, context: Context) -> Floats:
         places.append(masses.places)
         logs.append(missed[:, : context.problem.searched].max(axis=1))
     every = np.concatenate(logs)
-    with_mass = np.concatenate(places)[np.argsort(-every)[: np.sum(every > -np.inf)]]
-    return np.vstack([with_mass, _too_high(claim, context)])
-
-
-def _too_high(claim: Claim, context: Context) -> Floats:
-    """The places of extreme values that the claim has not met. Their mass is unknown."""
-    problem, extremes = context.problem, context.extremes
-    if not extremes or problem.components > problem.searched:
-        return np.empty((0, problem.domain.d))
-    logs = problem.log_sizes(extremes.values)
-    factors = extremes.log_jacobians + claim.transform.log_terms(extremes.places)[0]
-    return extremes.places[_excess(claim, logs + factors[:, None]).any(axis=1)]
+    return np.concatenate(places)[np.argsort(-every)[: np.sum(every > -np.inf)]]
 
 
 def _log_terms(claim: Claim, context: Context) -> list[Floats]:
@@ -131,23 +118,14 @@ def _log_upper_limit(log_masses: Floats) -> Floats:
 def _log_beside_named_peaks(claim: Claim, context: Context) -> Floats:
     """The mass of the modes that the user's points leave out, if hardly a node is due in them.
 
-    Pyramids crowd their nodes at those points, so their largest terms do not show what they meet
-    elsewhere. A point names the mode that is nearest to it, and any others close by, since the
-    ascents to a pole end at several places.
+    Pyramids crowd their nodes at those points, and so have few for any other mode, however low.
     """
-    problem, logs = context.problem, np.full(len(claim.value), -np.inf)
-    if claim.transform.split.hint != "points":
-        return logs
-    in_cube = claim.transform.in_cube
-    points = in_cube(charts.of_points(problem.domain, problem.points, np.inf))
+    logs, transform = np.full(len(claim.value), -np.inf), claim.transform
     for c, (modes, *_) in context.findings.landscapes.items():
-        y = np.array([mode.y for mode in modes])
-        gaps = np.linalg.norm(points[:, None] - in_cube(y), axis=2)
-        is_named = np.any(gaps <= np.fmax(gaps.min(axis=1, keepdims=True), _CLOSE), axis=0)
-        log_cells = claim.transform.log_terms(y)[1]
-        for k, mode in enumerate(modes):
-            nodes = claim.random_points * np.exp(mode.log_mass - mode.log_height - log_cells[k])
-            if mode.is_a_bell and nodes < _EMPTY and not is_named[k]:
+        for mode in modes if transform.split.hint == "points" else ():
+            log_cell = transform.log_terms(mode.y[None])[0][0]
+            nodes = claim.random_points * np.exp(mode.log_mass - mode.log_height - log_cell)
+            if mode.is_a_bell and nodes < _EMPTY:
                 logs[c] = np.logaddexp(logs[c], mode.log_mass)
     return logs
 

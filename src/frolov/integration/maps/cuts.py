@@ -26,7 +26,7 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from frolov.integration.maps import normal, roots
-from frolov.integration.maps.points import Points
+from frolov.integration.maps.points import Points, as_edges
 from frolov.integration.maps.proposal import Proposal
 from frolov.integration.maps.split import Onto, Split
 from frolov.integration.problem.domain import NEAREST, Domain
@@ -132,13 +132,20 @@ class Cuts(Split):
 
     @property
     def cut_axes(self) -> list[int]:
-        """The outer and middle ones do not count, since a slab may end far from the mass."""
+        """The normal coordinates in which each piece has nodes, however far out it lies.
+
+        The outer and middle ones do not count, since a slab may end far from the mass.
+        """
         lines = self.inner, *(line for line, _ in self.planes)
         return [line.axis for line in lines if line and line.unbounded]
 
     @property
     def moved_axes(self) -> Iterable[int]:
         return [*self.cut_axes, *(line.axis for line in (self.outer, self.middle) if line)]
+
+    def fineness(self, edges: Floats) -> Floats:
+        """A piece that begins in a normal tail is about as wide as that tail."""
+        return np.asarray(np.abs(edges[:, self.cut_axes]).prod(axis=1))
 
     def widened(self, domain: Domain, proposal: Proposal) -> tuple["Cuts", Proposal]:
         """Widen a normal proposal in the cut coordinates, for a grid. A step needs no such help."""
@@ -216,7 +223,7 @@ def _between_all(line: Line, cuts: Floats, points: Points) -> Points:
     """
     counts, edges = np.maximum(np.sum(cuts < np.inf, axis=1), 1), points.x.copy()
     scaled = edges[:, line.axis] * counts
-    edges[:, line.axis] = scaled - np.rint(scaled)
+    edges[:, line.axis] = as_edges(scaled)
     chosen = np.floor(scaled).astype(int) % counts
     low, high = cuts[np.arange(len(cuts)), [chosen, chosen + 1]]
     return _between(line, low, high, points._replace(x=edges, factor=points.factor * counts))

@@ -16,18 +16,15 @@ def between_limits(domain: Domain, points: Points) -> Points:
     for j, limits in domain.variable.items():
         a, b = (domain.limit_at(limit, x[:, :j]) for limit in limits)
         closed = np.isnan(a) | np.isnan(b)  # within rounding of an earlier face
-        if closed.any():
-            a = np.where(closed, 0, a)
-            b = np.where(closed, 1, b)
-            factor = np.where(closed, 0.0, factor)
+        a, b, factor = np.where(closed, 0, a), np.where(closed, 1, b), np.where(closed, 0.0, factor)
         t, bounded = x[:, j], np.isfinite(a) & np.isfinite(b)
         if domain.finite[j] and bounded.all():
             column, slope = _onto_interval(a, b, t, 1 - t)
         elif domain.finite[j]:
-            column, slope = _onto_any(a, b, t / (1 - t))
+            column, slope = onto_any(a, b, t / (1 - t))
             slope = slope / (1 - t) ** 2
         else:
-            column, slope = _onto_any(a, b, t)
+            column, slope = onto_any(a, b, t)
         factor = factor * np.where((a != b) & (np.nextafter(a, b) != b), slope, 0)
         low, high = np.minimum(a, b), np.maximum(a, b)
         x[:, j] = np.clip(column, np.nextafter(low, high), np.nextafter(high, low))
@@ -40,12 +37,10 @@ def _onto_interval(a: Floats, b: Floats, below: Floats, above: Floats) -> tuple[
     return np.where(below < 0.5, a + (b - a) * below, b - (b - a) * above), b - a
 
 
-def _onto_any(a: Floats, b: Floats, s: Floats) -> tuple[Floats, Floats]:
+def onto_any(a: Floats, b: Floats, s: Floats) -> tuple[Floats, Floats]:
     """Map (0, ∞) to intervals, half lines or the line. Return the signed Jacobian too."""
     sign, bounded, line = np.sign(b - a), np.isfinite(b - a), np.isinf(a) & np.isinf(b)
-    column, slope = np.where(np.isinf(b), a + sign * s, b - sign * s), sign
-    if bounded.any() or line.any():
-        inside, width = _onto_interval(a, b, s / (1 + s), 1 / (1 + s))
-        column = np.select([bounded, line], [inside, s - 1 / s], column)
-        slope = np.select([bounded, line], [width / (1 + s) ** 2, sign * (1 + s**-2)], sign)
-    return column, slope
+    inside, width = _onto_interval(a, b, s / (1 + s), 1 / (1 + s))
+    on_a_half_line = np.where(np.isinf(b), a + sign * s, b - sign * s)
+    column = np.select([bounded, line], [inside, s - 1 / s], on_a_half_line)
+    return column, np.select([bounded, line], [width / (1 + s) ** 2, sign * (1 + s**-2)], sign)

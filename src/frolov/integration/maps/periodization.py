@@ -6,66 +6,54 @@ face, negative for the upper one. So a point near the upper face keeps its digit
 """
 
 import math
-from functools import cache
 
 import numpy as np
+from scipy import special
 
+from frolov.integration.maps.points import as_edges
 from frolov.integration.problem.domain import NEAREST
 from frolov.support.jit import compiled_allocating
-from frolov.support.types import Floats, Ints
+from frolov.support.types import Array, Floats
 
-POWERS = (0, 1, 2, 3, 4, 6, 9, 13, 20)  # past 4, steps of one change too little to tell apart
+# A higher power gains only at a strong pole on a face, and costs digits at a kink or a peak.
+MOST_POWER = 6
 _BLOCK = 256  # points whose work arrays stay in the first cache
+
+
+def power_for(n: float, d: int) -> int:
+    """Return the power that n points resolve. The power p takes 2p + 1 of them along each axis."""
+    return min(int((n ** (1 / d) - 1) / 2), MOST_POWER)
 
 
 def periodize(t: Floats, power: int) -> tuple[Floats, Floats]:
     """Return the edges of the points' images, and the Jacobian at each point."""
     if not power:
-        return t - np.rint(t), np.ones(len(t))
-    return _periodize(t, np.full(t.shape[1], power), _coefficients())
+        return as_edges(t), np.ones(len(t))
+    return _periodize(t, power, special.binom(power + np.arange(power + 1), power))
 
 
-def log_weights(log_edges: Floats, power: int) -> Floats | float:
-    """Return the log Jacobian of `periodize`, to a few percent, from the logarithms of its edges.
-
-    Towards a face, the Jacobian is a constant times the power p/(p + 1) of the edge. What is left
-    beside that power is interpolated.
-    """
-    if not power:
-        return 0
-    (edges, weights), slope = _log_table(power), power / (power + 1)
-    rests = np.interp(log_edges, edges, weights - slope * edges)
-    return np.asarray(np.sum(slope * log_edges + rests, axis=1))
-
-
-@cache
-def _log_table(power: int) -> tuple[Floats, Floats]:
-    edges, weights = periodize(np.geomspace(1e-4, 0.5, 200)[:, None], power)
-    return np.log(edges[:, 0]), np.log(weights)
-
-
-@cache
-def _coefficients() -> Floats:
-    size = range(POWERS[-1] + 1)
-    return np.array([[math.comb(p + k, k) for k in size] for p in size], float)
+def log_weights(edges: Floats, power: int) -> Floats:
+    """Return the log Jacobian of `periodize` at the points whose images have these edges."""
+    t = special.betaincinv(power + 1, power + 1, np.abs(edges))
+    return np.asarray(np.sum(power * np.log(t * (1 - t)) - special.betaln(power + 1, power + 1), 1))
 
 
 @compiled_allocating
-def _periodize(t: Floats, powers: Ints, coefficients: Floats) -> tuple[Floats, Floats]:
+def _periodize(t: Floats, p: int, coefficients: Array) -> tuple[Floats, Floats]:
     edges, weights = np.empty(t.shape), np.ones(len(t))
     # One coordinate of a block of points at a time, so that the innermost loops vectorise.
     near, series, product = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
     for start in range(0, len(t), _BLOCK):
         block, out, weight = t[start : start + _BLOCK], edges[start:], weights[start:]
-        for j, p in enumerate(powers):
-            leading = coefficients[p, p]
+        for j in range(t.shape[1]):
+            leading = coefficients[p]
             for i in range(len(block)):
                 near[i] = min(block[i, j], 1 - block[i, j])
             for i in range(len(block)):
                 series[i], product[i] = leading * near[i], near[i]
                 weight[i] *= (2 * p + 1) * leading
             # Horner's scheme, with one more factor `near` at each step; `product` is its power.
-            for coefficient in coefficients[p, :p][::-1]:
+            for coefficient in coefficients[:p][::-1]:
                 for i in range(len(block)):
                     both = near[i] * (1 - near[i])
                     product[i] *= near[i]

@@ -43,3 +43,8 @@ class Points(NamedTuple):
     def moved(self, x: Floats, log_slope: Floats) -> "Points":
         log_factor = log_slope if self.log_factor is None else self.log_factor + log_slope
         return Points(x, self.clamped, self.factor, log_factor)
+
+
+def as_edges(t: Floats) -> Floats:
+    """Return each coordinate's distance to the nearer face of the cube, negative for the upper."""
+    return t - np.rint(t)

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 from scipy import special
 
 from frolov.integration.maps import normal
+from frolov.integration.maps.bend import Bend
+from frolov.integration.maps.conditional import Conditional
 from frolov.integration.maps.points import Points
 from frolov.support.types import Floats
 
@@ -53,14 +54,6 @@ class Tail(IntEnum):
         return logits, np.log(slope) + logits - 2 * special.log_expit(logits)
 
 
-class Bijection(Protocol):
-    """A map of R^d onto itself. Both ways return the points and the log of the Jacobian."""
-
-    def forward(self, z: Floats) -> tuple[Floats, Floats]: ...
-
-    def inverse(self, x: Floats) -> tuple[Floats, Floats]: ...
-
-
 @dataclass(frozen=True, eq=False)
 class Proposal:
     """y = mean + factor·bend(z), where z has independent coordinates with the given tails."""
@@ -69,7 +62,7 @@ class Proposal:
     factor: Floats  # lower triangular, unless it also turns the coordinates
     tails: tuple[Tail, ...]
     log_mass: float = 0.0  # of its mode, roughly; it sets its share among several
-    bend: Bijection | None = None
+    bend: Bend | Conditional | None = None
 
     @classmethod
     def normal(cls, mean: Floats, factor: Floats, log_mass: float = 0) -> "Proposal":
@@ -154,9 +147,6 @@ class Proposal:
         """Return it with this tail in every coordinate that keeps its chart."""
         changed = tuple(old if old == Tail.UNCHARTED else tail for old in self.tails)
         return self if changed == self.tails else replace(self, tails=changed)
-
-    def with_no_normal_tail(self) -> "Proposal":
-        return self.with_tail(Tail.LOGISTIC) if Tail.NORMAL in self.tails else self
 
 
 def triangular(factor: Floats) -> Floats:

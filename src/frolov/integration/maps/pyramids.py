@@ -15,7 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from frolov.integration.maps.cuts import ULPS, nearer_face
-from frolov.integration.maps.points import Points
+from frolov.integration.maps.points import Points, as_edges
 from frolov.integration.maps.split import Onto, Split
 from frolov.support.types import Array, Floats
 
@@ -75,28 +75,30 @@ def _radial(u: Floats, rest: Floats, width: float, d: int) -> tuple[Floats, Floa
 class Pyramids(Split):
     """They fill the cube around some fixed points."""
 
+    apexes: Floats
     pyramids: tuple[_Pyramid, ...]
     width: float  # of the narrowest peak at an apex, or 0
     hint: str  # empty unless the user has named the points
 
     @classmethod
     def around(cls, apexes: Floats, width: float, hint: str) -> "Pyramids":
-        apexes = np.where(np.abs(apexes - np.rint(apexes)) < _ON_A_FACE, np.rint(apexes), apexes)
+        apexes = np.where(np.abs(as_edges(apexes)) < _ON_A_FACE, np.rint(apexes), apexes)
         d = apexes.shape[1]
-        return cls(tuple(_in_box(np.zeros(d), np.ones(d), np.unique(apexes, axis=0))), width, hint)
+        pyramids = _in_box(np.zeros(d), np.ones(d), np.unique(apexes, axis=0))
+        return cls(apexes, tuple(pyramids), width, hint)
 
     @property
     def moved_axes(self) -> range:
         return range(len(self.pyramids[0].low))
 
     @property
-    def singular_axes(self) -> list[int]:
-        """In one dimension the Jacobian cancels no pole, so f may be infinite at the apex."""
-        return [0] if len(self.moved_axes) == 1 else []
-
-    @property
     def count(self) -> int:
         return len(self.pyramids)
+
+    def fineness(self, edges: Floats) -> Floats:
+        """Near an apex a node stands for a shell around it, so a pole there has no large terms."""
+        distances = np.linalg.norm(edges[:, None] % 1 - self.apexes, axis=2).min(axis=1)
+        return np.asarray(np.minimum(distances / _EVEN, 1) ** edges.shape[1])
 
     def pieces(self, onto: Onto, edges: Floats) -> Iterator[Points]:
         return (pyramid.filled(edges, self.width) for pyramid in self.pyramids)

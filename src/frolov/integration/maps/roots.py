@@ -15,10 +15,9 @@ from frolov.support.types import Array, Floats
 OnLines = Callable[[Array, Floats], Floats]
 
 _SUSPECTS = 4  # windows without a change of sign that are halved at once, for each line
-_EXACT = 1e-13  # of the largest value on a line: the misfit of a parabola that is the function
+_EXACT = 1e-13  # of the largest value on a line: the third differences of a parabola
 # As shares of a line's length:
 _SAME = 1e-9  # roots this near each other count as one, and this near an end as none
-_BLUR = 2 * _EXACT**0.5  # how far a parabola's misfit can move a root near a tangent
 _PRECISION = 2 * np.finfo(float).eps  # to which a root is found
 
 
@@ -33,14 +32,14 @@ def roots(
 ) -> tuple[Floats, Array]:
     """Return the roots on each line in rising order, and the function that has each.
 
+    The `places` are evenly spaced, and their number is odd.
     The rows are filled up with infinities, and with -1. The work ends before `most` evaluations.
     """
     values = scan(functions, lines, places)
-    most -= lines * len(places)
-    is_parabola, *exact = _of_parabolas(functions, places, values, most)
+    is_parabola, *exact = _of_parabolas(places, values)
     if is_parabola.all():
         return _by_line(lines, places, *exact)
-    found, most, length = [exact], most - len(exact[0]), np.ptp(places)
+    found, most, length = [exact], most - lines * len(places), np.ptp(places)
 
     # The windows are the columns of x and y. At a line's ends, the missing neighbour is NaN.
     line, which = np.nonzero(~is_parabola)
@@ -103,46 +102,20 @@ def _may_hide_a_pair(x: Floats, y: Floats) -> Array:
     return np.asarray(np.any(np.minimum(shares, 1 - shares) > 1e-3, axis=0))
 
 
-def _of_parabolas(
-    functions: OnLines, places: Floats, values: Floats, most: float
-) -> tuple[Array, ...]:
+def _of_parabolas(places: Floats, values: Floats) -> tuple[Array, ...]:
     """Solve the functions that are parabolas, as a plane or a quadric is on a straight line.
 
-    Returns whether each function is one, by line and function; and for each evaluation that was
-    made, the line, the function and the root, which is NaN if there is none after all.
-
-    The parabola comes from values far apart, whose rounding can move a root by many of its digits,
-    most of all near a tangent. So the function is evaluated at each root, and the equation is
-    solved again around that place. That value must lie on the parabola too.
+    Returns whether each is one, by line and function; and the line, the function and the place of
+    each root. That place is NaN or infinite where a parabola has fewer than two.
     """
-    sizes, powers = np.abs(values).max(axis=1), np.vander(places, 3)
-    values = values / sizes[:, None]
-    fit = np.linalg.pinv(powers) @ values
-    is_parabola = np.abs(powers @ fit - values).max(axis=1) <= _EXACT
-    # A parabola that misses zero by no more than its misfit may have roots after all.
-    a, b, c = fit.swapaxes(0, 1)
-    rough = np.array([_root(a, b, c - np.copysign(_EXACT, a), side) for side in (-1, 1)])
-    s = rough.clip(places[0], places[-1])
-    is_chosen = is_parabola & (abs(s - rough) < _BLUR * np.ptp(places))
-    side, line, which = np.nonzero(is_chosen)
-    s, (a, b, c), y = s[is_chosen], fit[line, :, which].T, np.nan
-    if 0 < len(s) <= most:
-        y = functions(line, s)[np.arange(len(s)), which] / sizes[line, which]
-    np.logical_and.at(is_parabola, (line, which), abs((a * s + b) * s + c - y) <= _EXACT)
-    s += _root(a, 2 * a * s + b, y, 2 * side - 1)
-    # The roots lie slope / a apart. Two that count as one are a tangent, with no change of sign.
-    is_root = is_parabola[line, which] & (abs(2 * a * s + b) > _SAME * abs(a))
-    return is_parabola, line, which, np.where(is_root, s, np.nan)
-
-
-def _root(a: Floats, b: Floats, c: Floats | float, side: Array | int) -> Floats:
-    """Return where a·s² + b·s + c falls through zero if `side` is -1, or rises if it is 1; or NaN.
-
-    Of the two formulas, the one without cancellation is taken. It also holds for a = 0, where the
-    other root is infinite.
-    """
-    slope: Floats = side * np.sqrt(b * b - 4 * a * c)
-    return np.where(slope * b > 0, -2 * c / (b + slope), (slope - b) / (2 * a))
+    values = values / np.abs(values).max(axis=1, keepdims=True)
+    is_parabola = np.abs(np.diff(values, 3, axis=1)).max(axis=1) <= _EXACT
+    # In a variable that runs from -1 to 1, it is a·u² + b·u + c.
+    first, c, last = values.mT[is_parabola].T[:: len(places) // 2]
+    a, b = (first + last) / 2 - c, (last - first) / 2
+    q = -(b + np.copysign(np.sqrt(b * b - 4 * a * c), b)) / 2  # neither root then cancels
+    found = places.mean() + np.ptp(places) / 2 * np.append(q / a, c / q)
+    return is_parabola, *np.tile(np.nonzero(is_parabola), 2), found
 
 
 def _by_line(

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
+import numpy as np
+
 from frolov.integration.maps.points import Points
 from frolov.support.types import Floats
 
@@ -46,15 +48,12 @@ class Split:
         """The coordinates that are no longer whole normal ones under it."""
         return ()
 
-    @property
-    def singular_axes(self) -> list[int]:
-        """The coordinates at whose ends the integrand may be infinite."""
-        return []
+    def fineness(self, edges: Floats) -> Floats:
+        """Return the share of the cube's volume for which a node at each place roughly stands.
 
-    @property
-    def cut_axes(self) -> list[int]:
-        """The normal coordinates that it cuts, so that each piece has nodes, however far out."""
-        return []
+        It is relative to that of an unsplit rule, and so small where the pieces crowd their nodes.
+        """
+        return np.ones(len(edges))
 
 
 WHOLE = Split()

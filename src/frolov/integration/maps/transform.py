@@ -13,7 +13,7 @@ from frolov.integration.maps.periodization import log_weights
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.proposal import Proposal, Tail
 from frolov.integration.maps.split import WHOLE, Split
-from frolov.integration.problem.domain import Domain
+from frolov.integration.problem.domain import NEAREST, Domain
 from frolov.support.types import Floats
 
 
@@ -29,8 +29,6 @@ class Transform:
     group: int = 0  # the transforms of one group differ in details only, and so see the same mass
     power: int = 0  # of the periodization, which only a random rule applies
     split: Split = WHOLE
-    # Whether it goes onto a region with a constant Jacobian: less smooth, but adding no variance.
-    is_even: bool = False
 
     @classmethod
     def plain(cls, domain: Domain) -> "Transform":
@@ -86,13 +84,12 @@ class Transform:
         for piece in self.split.pieces(lambda edges: self.split_by(WHOLE).onto(edges), edges):
             unsplit = None
             if self.is_split:
-                nearness = np.abs(piece.x[:, self.split.cut_axes]).prod(axis=1)
-                unsplit = np.where(piece.factor > 0, nearness / piece.factor, 0)
+                unsplit = np.where(piece.factor > 0, self.split.fineness(piece.x) / piece.factor, 0)
             if self.proposals:
                 for points in mixture.nodes(self.domain, self.proposals, piece):
                     yield points._replace(unsplit=unsplit)
             else:
-                yield box.nodes(self.domain, self.is_even, piece)._replace(unsplit=unsplit)
+                yield box.nodes(self.domain, piece)._replace(unsplit=unsplit)
 
     def onto(self, edges: Floats) -> Points:
         """Return the nodes in the first piece."""
@@ -105,7 +102,7 @@ class Transform:
         """
         if self.proposals:
             return mixture.inverse(self.proposals, y)
-        return box.inverse(self.domain, self.is_even, y)
+        return box.inverse(self.domain, y)
 
     def in_cube(self, y: Floats) -> Floats:
         """Return the points of (0, 1)^d that lead to these places, if there is no split."""
@@ -114,15 +111,15 @@ class Transform:
     def log_terms(self, y: Floats) -> tuple[Floats, Floats]:
         """The logarithm of what a node at each y multiplies the integrand on the lines by.
 
-        The two results differ for a split, which cannot be inverted. The first then takes the
-        distance to the faces in the cut coordinates for the width of a piece, as `Points.unsplit`
-        does for the rule's own nodes. The second takes the whole width, and is an upper bound.
+        The two results differ for a split, which cannot be inverted. The first then takes its
+        `fineness` for its Jacobian, as `Points.unsplit` does for the rule's own nodes. The second
+        leaves the split out, and is an upper bound.
         """
         logits, logs = self._inverse(y)
-        log_edges = special.log_expit(-np.abs(logits))
+        edges = np.copysign(special.expit(-np.abs(logits)).clip(NEAREST), -logits)
         if self.is_split:
-            return logs + log_edges[:, self.split.cut_axes].sum(axis=1), logs
-        return (logs := logs + log_weights(log_edges, self.power)), logs
+            return logs + np.log(self.split.fineness(edges)), logs
+        return (logs := logs + log_weights(edges, self.power)), logs
 
     def changed(self, change: Callable[[Proposal], Proposal]) -> "Transform":
         """Change each proposal; but not under a split, whose places belong to its proposal."""
@@ -136,13 +133,13 @@ class Transform:
 
         A law's own map stays as it is, and a bend keeps normal tails.
         """
-        grid, (first, *others) = replace(self, power=0), self.proposals or (None,)
+        first, *others = self.proposals or (None,)
         if not first or (mixture.is_the_law(self.domain, self.proposals) and not self.is_split):
-            return grid
+            return self
         if isinstance(self.split, Cuts):
             cuts, proposal = self.split.widened(self.domain, first)
-            return replace(grid, split=cuts, proposals=(proposal,))
-        grid = grid.changed(lambda proposal: proposal.with_tail(Tail.NORMAL))
+            return replace(self, split=cuts, proposals=(proposal,))
+        grid = self.changed(lambda proposal: proposal.with_tail(Tail.NORMAL))
         if first.bend and not others:
             return grid
         grid = grid.changed(partial(uncharted.linear_where_broad, self.domain))

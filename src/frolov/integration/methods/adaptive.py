@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from frolov.integration.core.axes import Axis
 from frolov.integration.core.engine import SOLE_ROW
 from frolov.integration.core.lines.subdivision import (
     LEAST_ERROR,
@@ -47,7 +46,7 @@ class Adaptive(Method):
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
         """It takes the map with the heaviest tails, which costs it only a few more panels."""
-        return super().started(job, transform if transform.is_split else transform.for_grids())
+        return cls(transform if transform.is_split else transform.for_grids())
 
     @property
     def follows_peaks(self) -> bool:
@@ -60,7 +59,7 @@ class Adaptive(Method):
 
     def cost(self, job: Job) -> float:
         """A step doubles the points."""
-        least = 1 if self.lines else 2 * first_size(self._axes(job))
+        least = 1 if self.lines else 2 * first_size(checks.axes_for(self.transform))
         if self.is_finished or (room := self._room(job)) < least:
             return math.inf
         first = min(_FIRST_STEP, job.workers.budget // 4) // self.transform.cost
@@ -74,7 +73,9 @@ class Adaptive(Method):
             lines = self.lines.copy()
         else:
             shape = 1, problem.components
-            lines = Subdivision(self._axes(job), shape, job.tolerance.rtol, problem.precision)
+            lines = Subdivision(
+                checks.axes_for(self.transform), shape, job.tolerance.rtol, problem.precision
+            )
         lines.t.members["enough"] = 0  # no split is made before the goal has been set
         self = replace(self, lines=lines)._grown(job, lines)
         edges = checks.edges_of_leads(job, self.transform, *job.leads)
@@ -109,9 +110,6 @@ class Adaptive(Method):
 
     def _set_room(self, job: Job, lines: Subdivision) -> None:
         lines.t.members["room"] = self._size + self._room(job)
-
-    def _axes(self, job: Job) -> tuple[Axis, ...]:
-        return checks.axes_for(self.transform)
 
     def _grown(self, job: Job, lines: Subdivision) -> Self:
         """Evaluate the points that the lines ask for, round by round, until they stop."""

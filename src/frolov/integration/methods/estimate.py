@@ -50,8 +50,7 @@ class Estimate(Sums):
         )
 
     def in_my_units(self, other: "Estimate", amounts: Array) -> Array:
-        change = other.shift - self.shift
-        return np.where(amounts == 0, 0, amounts * np.exp(change)) if change.any() else amounts
+        return np.where(amounts == 0, 0, amounts * np.exp(other.shift - self.shift))
 
     def distance_to(self, other: "Estimate") -> Floats:
         return np.asarray(np.abs(self.in_my_units(other, other.value) - self.value))

@@ -1,4 +1,4 @@
-"""Frolov's randomized lattices: each is larger than the last, and trials choose its transform."""
+"""Frolov's randomized lattices: each is larger than the last, which helps to tell its error."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,13 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from frolov.integration.core.tolerance import RESOLVED
 from frolov.integration.evaluation import kept
-from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.tally import CLASSES, Batches, Piece, piece_count, total
-from frolov.integration.maps import uncharted
-from frolov.integration.maps.periodization import POWERS
-from frolov.integration.maps.proposal import Proposal
+from frolov.integration.maps.periodization import power_for
+from frolov.integration.maps.proposal import Tail
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim
 from frolov.integration.methods.frolov_error import cross_checked, from_lattice
@@ -32,9 +29,7 @@ from frolov.lattices.polynomials import (
 from frolov.support.types import Floats
 
 LATTICE_DIMENSIONS = sorted({*DIMENSIONS["improved"], *DIMENSIONS["chebyshev"]})
-_FIRST_POWERS = {1: 4, 2: 4, 3: 3, 4: 2}  # by dimension; they suit the first, small lattice
-_TRIALS = 3  # with other powers, which together cost less than the next lattice
-_TUNED = 1 / 64  # of the budget; a larger lattice is not worth repeating for a trial
+_ALWAYS_PERIODIZED = 8  # dimensions, in which even a small lattice gains from the power 1
 
 
 def has_a_lattice(d: int, budget: int) -> bool:
@@ -48,18 +43,12 @@ def has_a_lattice(d: int, budget: int) -> bool:
 class Frolov(Method):
     name = "frolov"
     is_random = True
-    lattices: tuple[Claim, ...] = ()  # without the trials, which can win by missing something
+    lattices: tuple[Claim, ...] = ()
 
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
         """A fitted normal law gets logistic tails, so that the terms vanish towards the faces."""
-
-        def suited(proposal: Proposal) -> Proposal:
-            linear = uncharted.linear_where_broad(job.domain, proposal)
-            return proposal if proposal.bend else linear.with_no_normal_tail()
-
-        transform = transform.changed(suited) if transform.is_fitted else transform
-        return cls(replace(transform, power=_FIRST_POWERS.get(job.domain.d, 1)))
+        return cls(transform.for_grids(Tail.LOGISTIC) if transform.is_fitted else transform)
 
     def cost(self, job: Job) -> float:
         """Only the last lattice gives the estimate, so the last step takes all that is left.
@@ -76,69 +65,28 @@ class Frolov(Method):
         return n * self.transform.cost
 
     def advanced(self, job: Job) -> Self:
-        n = self.cost(job) / self.transform.cost
-        self = replace(self, transform=self._tuned(job))
+        n, d = self.cost(job) / self.transform.cost, job.domain.d
+        is_rough = bool(job.flaw) and not self.transform.is_split
+        # A high power pays only with many digits, so it grows by one as the size does fourfold.
+        power = min(power_for(n, d), int(math.log(n, GROWTH))) // (1 + is_rough)
+        power = max(power, int(d <= _ALWAYS_PERIODIZED))
+        self = replace(self, transform=replace(self.transform, power=power))
         # An earlier lattice that has met no mass says nothing of this one's error.
         lattices = *(each for each in self.lattices if each.absolute.any()), self._lattice(job, n)
-        claim = cross_checked(lattices, bool(job.flaw) and not self.transform.is_split)
+        claim = cross_checked(lattices, is_rough)
         return replace(self, claim=claim, lattices=lattices)
 
-    def _tuned(self, job: Job) -> Transform:
-        """While the lattice is small and far from the tolerance, it is repeated with other powers.
-
-        A higher power gains with the size, and the next lattice is larger. So once there is a
-        digit, a higher power wins unless its error is twice as large; but the trials end with one
-        whose error has risen. A lower power must halve the error.
-        """
-        if not self.lattices:
-            return self.transform
-        best = last = self.lattices[-1]
-        is_open = last.absolute.any() and not last.is_exhausted
-        is_small = last.n * last.transform.cost <= _TUNED * job.workers.budget
-        if not (is_open and is_small and job.tolerance.excess(last) > NEAR):
-            return self.transform
-        for step, gain in (1, 1 / 2 if last.score < RESOLVED else 1), (-1, 2):
-            for _ in range(_TRIALS):
-                other = _stepped(best.transform, step)
-                trial = other != best.transform and self._trial(job, other, last.n)
-                if not (trial and _score(trial) * gain < _score(best)):
-                    break
-                before, best = best, trial
-                if _score(best) > _score(before):
-                    break
-            if best is not last:
-                break
-        return best.transform
-
-    def _trial(self, job: Job, transform: Transform, n: float) -> Claim | None:
-        """A lattice of about n points; None if it lacks values, or room for a larger one."""
-        try:
-            return Frolov(transform)._lattice(job, n) if job.room(transform) > 2 * n else None
-        except UndefinedError:
-            return None
-
     def _lattice(self, job: Job, n: float) -> Claim:
-        problem, transform, d = job.problem, self.transform, job.domain.d
+        transform, d = self.transform, job.domain.d
         lattice = Lattice.named("improved" if d <= MAX_DEGREE else "chebyshev", d)
-        room, calls = job.room(transform), len(job.workers.seen)
+        room = job.room(transform)
         n = min(n, room - min(d * math.sqrt(room) / 4, room / 8))  # N strays from n
         pieces, n = _pieces(lattice.polynomial, n, room, job.rng)
         tally = total(job.tallies(transform, pieces, n))
-        found = from_lattice(tally, n, lattice.determinant, problem.keeps_rule)
-        claim = self._claim_from(job, tally, job.workers.seen_since(calls), n, *found[:2])
+        found = from_lattice(tally, n, lattice.determinant)
+        claim = self._claim_from(job, tally, job.workers.seen_since(), n, *found[:2])
         recipe = partial(kept.of_pieces, pieces, transform.power, found.factor, tally)
         return replace(claim, slow_error=found.slow_error, rule=recipe)
-
-
-def _stepped(transform: Transform, step: int) -> Transform:
-    """With a stronger or weaker periodization."""
-    least = transform.domain.d <= 8  # only above can no periodization at all be best
-    place = min(max(POWERS.index(transform.power) + step, least), len(POWERS) - 1)
-    return replace(transform, power=POWERS[place])
-
-
-def _score(claim: Claim) -> float:
-    return claim.relative(claim.full_error)
 
 
 def _batches(search: Search, part: Any, labelling: Floats, size: int) -> Batches:

@@ -23,27 +23,23 @@ class LatticeSum(NamedTuple):
     factor: float  # that takes the plain sum over the nodes to the value
 
 
-def from_lattice(tally: Tally, n: float, determinant: float, one_factor: bool) -> LatticeSum:
+def from_lattice(tally: Tally, n: float, determinant: float) -> LatticeSum:
     """The lattice's error is the sum of the integrand's spectrum over the dual lattice.
 
     The classes are the cosets of a sublattice, so the Fourier coefficients of their sums are the
     same sum over shifted copies of the dual lattice: some thirty errors of rules of this size that
     lack the admissible lattice's advantage. They come at no extra evaluation.
-
-    With `one_factor`, all components have the same weights, as a kept rule needs.
     """
     plain, weight = tally.sums.sum(axis=0) / n, tally.weights.sum() / n
     spectrum = np.fft.fft(tally.sums, axis=0)[1:] / n
     of_weights = np.fft.fft(tally.weights)[1:, None] / n
     # Dividing by the weights' sum makes constants exact, but hurts where f is far from constant.
-    normalized = plain / weight
-    sizes = np.abs([spectrum, (spectrum - normalized * of_weights) / weight])
+    # All components have the same weights, so most of them decide.
+    sizes = np.abs([spectrum, (spectrum - plain / weight * of_weights) / weight])
     logs = np.log(np.sort(sizes, axis=1))
     lows, highs = np.exp(logs[:, _LOW].mean(axis=1)), np.exp(logs[:, _HIGH].mean(axis=1))
-    divide = np.sqrt(lows[1]) * np.sqrt(highs[1]) < np.sqrt(lows[0]) * np.sqrt(highs[0])
-    if one_factor:
-        divide[:] = divide.mean() > 0.5
-    low, high = np.where(divide, lows[1], lows[0]), np.where(divide, highs[1], highs[0])
+    divide = int(np.mean(lows[1] / lows[0] * highs[1] / highs[0] < 1) > 0.5)
+    low, high = lows[divide], highs[divide]
 
     # The advantage sets in as n passes the determinant, and is larger where the spectrum is steep.
     # The constants are fitted to Genz's families; docs/methods.md has the reasoning.
@@ -53,52 +49,30 @@ def from_lattice(tally: Tally, n: float, determinant: float, one_factor: bool) -
     error = np.fmax(error, _FLAT_MARGIN * high * np.fmin(_FLAT * low / high, 1) ** 2)
     if not 0.5 < weight < 2:  # too few nodes even for a constant
         error = np.where(tally.absolute > 0, np.inf, error)
-    value = np.where(divide, normalized, plain)
     slow_error = high * np.clip(_ROUGH_MARGIN / maturity, 2, _ROUGH_MARGIN)
-    return LatticeSum(value, error, slow_error, 1 / n / (weight if divide[0] else 1))
+    return LatticeSum(plain / weight**divide, error, slow_error, 1 / n / weight**divide)
 
 
 def cross_checked(lattices: Sequence[Claim], rough: bool) -> Claim:
     """The last lattice's claim, with its error adjusted by the earlier, independent lattices.
 
-    Their distances from it show how much too large their own error estimates were, which lowers
-    this one. But a lattice that lines up with an oblique kink or ridge cannot detect that. So the
-    error always covers the distance to the lattice before. It covers more of them once an error
-    estimate has been too small, or if the integrand is known to be `rough`.
+    A lattice that lines up with an oblique kink or ridge cannot detect that. So the error always
+    covers the distance to the lattice before. It covers more of them once an error estimate has
+    been too small, or if the integrand is known to be `rough`.
     """
     last, earlier = lattices[-1], lattices[-5:-1]
     if not earlier:
         return last
-    gaps, overruns = _gaps(lattices)
+    gaps = np.array([last.distance_to(other) for other in earlier])
+    errors = np.array([last.in_my_units(other, other.full_error) for other in earlier])
+    is_refuted = gaps > np.maximum(errors, 64 * last.rounding)
     shares = np.array([other.n / last.n for other in earlier])[:, None]
-    error = last.error
-    steep = (
-        last.full_error
-        <= last.in_my_units(earlier[-1], earlier[-1].full_error)
-        * min(shares[-1, 0], 1 / 3) ** STEEP
-    )
-    if len(earlier) > 1 or steep.all():
-        recent = max(int(np.sum(shares > 1 / 25)), 2)
-        shortened = np.maximum(10 * overruns[-recent:].max(axis=0) * last.full_error, 8 * gaps[-1])
-        error = np.fmin(error, shortened)
-    before = next((other for other in earlier[::-1] if other.n * 3 <= last.n), earlier[0])
-    fall = min(before.n / last.n, 1 / 3) ** STEEP
-    slow = (last.full_error > last.in_my_units(before, before.full_error) * fall) & (
-        gaps[-1] > 64 * last.rounding
-    )
+    slow = (last.full_error > errors[-1] * shares[-1] ** STEEP) & (gaps[-1] > 64 * last.rounding)
     slow |= rough and len(earlier) == 1  # a single distance may be small by chance
-    error = np.fmax(error, np.where(slow, last.slow_error, 0))
+    error = np.fmax(last.error, np.where(slow, last.slow_error, 0))
     error = np.fmax(error, gaps[-1] * (1.1 + shares[-1]))
-    distrust = 2 * gaps * shares ** np.where(overruns > 1, 1, 2 - rough / 2)
-    error = np.fmax(error, np.where((overruns > 1).any(axis=0) | rough, distrust.max(axis=0), 0))
+    distrust = 2 * gaps * shares ** np.where(is_refuted, 1, 2 - rough / 2)
+    error = np.fmax(error, np.where(is_refuted.any(axis=0) | rough, distrust.max(axis=0), 0))
     agreed = np.minimum(last.absolute, last.in_my_units(earlier[-1], earlier[-1].absolute))
     points = sum(lattice.n for lattice in lattices)
     return replace(last, error=error, agreed=agreed, random_points=points, checked=True)
-
-
-def _gaps(lattices: Sequence[Claim]) -> tuple[Floats, Floats]:
-    """The distances of up to four earlier lattices from the last, also over their own errors."""
-    last, earlier = lattices[-1], lattices[-5:-1]
-    gaps = np.array([last.distance_to(other) for other in earlier])
-    errors = np.array([last.in_my_units(other, other.full_error) for other in earlier])
-    return gaps, np.where(gaps <= 64 * last.rounding, 0, gaps / errors)

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -91,7 +91,7 @@ class Method(ABC):
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
         """Ready for its first step, under the proposals of `transform`."""
-        return cls(replace(transform, power=0))
+        return cls(transform)
 
     @abstractmethod
     def cost(self, job: Job) -> float:
@@ -142,9 +142,8 @@ class Method(ABC):
                 has_holes = job.problem.skips and holes < n
                 if not has_holes:
                     raise
-                lost = holes * tally.peak * tally.peak_weight
-        live = tally.peak > 0
-        carriers = (tally.absolute[live] / tally.peak[live]).min() if live.any() else 0
+                lost = holes * tally.peak
+        carriers = np.fmin.reduce(tally.absolute / tally.peak)
         return self._claim(
             job,
             n,
@@ -157,5 +156,5 @@ class Method(ABC):
             random_points=n,
             unbiased=True,
             has_holes=has_holes,
-            spread=carriers / (tally.weights.sum() / tally.peak_weight) if carriers > 4 else 0.0,
+            spread=carriers / n if carriers > 4 else 0.0,
         )

@@ -60,11 +60,6 @@ class Replicates(Method):
     blocks: dict[tuple[int, int], Tally] = field(default_factory=dict)
     levels: tuple[Claim, ...] = ()  # after each step, with Student's interval alone
 
-    @classmethod
-    def started(cls, job: Job, transform: Transform) -> Self:
-        """They gain more from low variance than from smoothness, so they cover a region evenly."""
-        return super().started(job, replace(transform, is_even=not transform.is_split))
-
     def cost(self, job: Job) -> float:
         more = sum(self._next_sizes(job)) - sum(self.sizes)
         return more * self.transform.cost or math.inf
@@ -98,9 +93,8 @@ class Replicates(Method):
             for copy, sequence in enumerate(sequences)
             for start, piece in _pieces(sequence, self.sizes[copy], sizes[copy], block)
         }
-        calls = len(job.workers.seen)
         fresh = job.tallies(self.transform, [*pieces.values()], sum(sizes) - sum(self.sizes))
-        seen = merged([self.claim.seen if self.claim else None, job.workers.seen_since(calls)])
+        seen = merged([self.claim.seen if self.claim else None, job.workers.seen_since()])
         parts = defaultdict(list)
         for (copy, start), tally in [*self.blocks.items(), *zip(pieces, fresh, strict=True)]:
             parts[copy, start - start % block].append(tally)
@@ -134,7 +128,7 @@ class Replicates(Method):
             self.sequences, self.sizes, self._node_weights, strict=True
         ):
             pieces = [partial(batches, sequence, 0, size)]
-            yield from kept.of_pieces(pieces, self.transform.power, weight, tally)
+            yield from kept.of_pieces(pieces, 0, weight, tally)
 
     def _level(self, job: Job, seen: Seen | None, block: int) -> Claim:
         """Return the weighted mean of the copies, with Student's interval from the full blocks."""
@@ -161,7 +155,7 @@ class Sobol(Replicates):
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
         """Under the plain map they take its heaviest tails, and so guard the other methods."""
-        return super().started(job, transform.for_grids() if transform.is_plain else transform)
+        return cls(transform.for_grids() if transform.is_plain else transform)
 
 
 class Rank1(Replicates):

@@ -21,7 +21,7 @@ _MARGIN = 4  # the largest value is itself random, by about this factor
 
 def of_sample(tally: Tally, transform: Transform, n: float, lost: Floats, judged: int) -> Tails:
     """For a random rule of n points, whose undefined nodes may have added `lost` to its sums."""
-    mass, index = unseen_mass(tally.largest, tally.peak, tally.absolute, n)
+    mass, index = unseen_mass(tally.largest, tally.absolute, n)
     highest = float(np.fmax.reduce(index[:judged], initial=0))
     is_level = bool(np.all(np.sum(tally.largest == tally.peak[:, None], axis=1) > 1))
     volume = tally.clamped_weight / tally.weights.sum()
@@ -45,11 +45,10 @@ def beyond_clamp(clamped: Floats, absolute: Floats, volume: float, transform: Tr
     return np.where(clamped > 0, _MARGIN * clamped * (1 / beta - 1), 0)
 
 
-def unseen_mass(largest: Floats, peak: Floats, total: Floats, n: float) -> tuple[Floats, Floats]:
+def unseen_mass(largest: Floats, total: Floats, n: float) -> tuple[Floats, Floats]:
     """What the mean of n sizes may lack, and the index of their tail.
 
-    For each component, `largest` has a row of the largest few, `peak` their maximum, and `total`
-    the sum of all.
+    For each component, `largest` has a row of the largest few, and `total` the sum of all.
     """
     largest = np.sort(largest, axis=1)[:, -min(max(int(n / 8), 8), LARGEST) :]
     excesses = np.log(largest[:, 1:] / largest[:, :1])  # infinite if few values are not 0
@@ -60,5 +59,5 @@ def unseen_mass(largest: Floats, peak: Floats, total: Floats, n: float) -> tuple
     index = np.where(hill < _FEW_NODES, np.fmin(hill, by_moments + 0.15), hill).clip(0)
     typical_peak = largest[:, 0] * largest.shape[1] ** np.fmin(index, 1)
     ramp = np.clip(index / _BOUNDED - 1, 0, 1) ** 2
-    mass = _MARGIN * ramp * index / (1 - index) * np.maximum(peak, typical_peak)
+    mass = _MARGIN * ramp * index / (1 - index) * np.maximum(largest[:, -1], typical_peak)
     return np.where(index < HOPELESS, mass, total) / n, index

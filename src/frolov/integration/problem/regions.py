@@ -27,10 +27,6 @@ class Region(ABC):
         """Return the images of t, and the log density of t under which the images are uniform."""
 
     @abstractmethod
-    def _evenly(self, u: Floats) -> Floats:
-        """Map uniform points of the cube to points with that density."""
-
-    @abstractmethod
     def _in_cube(self, x: Floats) -> Floats:
         """The inverse of `_at`. A point beyond the region's rim lands outside the cube."""
 
@@ -87,9 +83,6 @@ class Simplex(Region):
         log_density = np.log1p(-t) @ (self._powers - 1) + math.lgamma(self._d + 1)
         return broken_stick(t, 1 - t) @ self.vertices, log_density
 
-    def _evenly(self, u: Floats) -> Floats:
-        return -np.expm1(np.log1p(-u) / self._powers)
-
     def _shares(self, x: Floats) -> Floats:
         """Return the barycentric coordinates."""
         shares = np.linalg.lstsq(self._sides.T, (x - self.vertices[-1]).T)[0].T
@@ -131,12 +124,6 @@ class _Round(Region):
         means = special.betaln(0.5, (self._powers + 1) / 2) - math.log(math.pi)
         log_density = np.log(sines[:, :-1]) @ self._powers - means.sum()
         return broken_stick(np.cos(angles), sines), log_density
-
-    def _evenly(self, u: Floats) -> Floats:
-        halves, polar = (self._powers + 1) / 2, u[:, :-1]
-        near = special.betaincinv(halves, halves, np.minimum(polar, 1 - polar))
-        near = np.arcsin(np.sqrt(near)) * 2 / np.pi
-        return np.column_stack([np.where(polar < 0.5, near, 1 - near), u[:, -1]])
 
     def _in_cube(self, x: Floats) -> Floats:
         angles = angles_of(x - self.center) / np.pi
@@ -202,10 +189,6 @@ class Ball(_Round):
         directions, log_density = self._directions(t[:, 1:])
         log_density += (self._d - 1) * np.log(t[:, 0]) + math.log(self._d)
         return self.center + self.radius * t[:, :1] * directions, log_density
-
-    def _evenly(self, u: Floats) -> Floats:
-        angles = super()._evenly(u[:, 1:]) if self._d > 1 else u[:, 1:]
-        return np.column_stack([u[:, 0] ** (1 / self._d), angles])
 
     def _in_cube(self, x: Floats) -> Floats:
         if self._d == 1:

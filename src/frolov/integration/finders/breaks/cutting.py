@@ -8,12 +8,18 @@ import numpy as np
 
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.finders.breaks import slabs
-from frolov.integration.finders.probing import edges_of, in_cubes, prober
+from frolov.integration.finders.probing import (
+    active_directions,
+    edges_of,
+    in_cubes,
+    prober,
+    slopes_of,
+)
 from frolov.integration.judge.findings import Findings
 from frolov.integration.maps import routes
-from frolov.integration.maps.cuts import Cuts, InCube, Line, Panels, Slab, in_cube
+from frolov.integration.maps.cuts import Cuts, Line, Panels, Slab, in_cube
 from frolov.integration.maps.points import Points
-from frolov.integration.maps.proposal import Tail, frame
+from frolov.integration.maps.proposal import Tail
 from frolov.integration.maps.split import MOST_PIECES
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
@@ -39,7 +45,7 @@ def cut(job: Job, transform: Transform, breaks: Breaks, findings: Findings) -> l
     ways: list[Cuts] = []
     switches = findings.switches
     with suppress(UndefinedError):  # the budget is spent, or the integrand raised
-        transform = _turned(job, transform, breaks, findings.design_points)
+        transform = _turned(job, transform, breaks)
         through = in_cubes(job, transform, np.empty(0) if switches is None else switches)[1]
         for cuts in _cuts_for(job, transform, breaks, edges_of(through)):
             if cuts.count <= MOST_PIECES:
@@ -49,29 +55,23 @@ def cut(job: Job, transform: Transform, breaks: Breaks, findings: Findings) -> l
     return [transform.split_by(way) for way in ways]
 
 
-def _turned(
-    job: Job, transform: Transform, breaks: Breaks, design_points: Floats | None
-) -> Transform:
+def _turned(job: Job, transform: Transform, breaks: Breaks) -> Transform:
     """Rotate a normal law's own map, so that the breaks change most along its first coordinate.
 
-    A break that both rises and falls along that direction would be crossed twice. Then the first
-    coordinate leads to the design point, if there is just one. Otherwise the user's own axes
-    are kept, if one of those does better.
+    A break that both rises and falls along that direction would be crossed twice. Then the
+    user's own axes are kept, if one of those does better.
     """
     domain = job.domain
     # A rotation would cost a law's flat coordinates their smoothness.
     if domain.normal is None or transform.is_fitted or domain.flat_axes:
         return transform
     z = 2 * job.rng.standard_normal((_FEW, domain.d))
-    slopes = _slopes(lambda z: breaks(routes.at_places(domain, z).x), z, z + 1e-5)
+    slopes = slopes_of(lambda z: breaks(routes.at_places(domain, z).x), z, z + 1e-5)
     if slopes.any(axis=0).sum(axis=0).max() < 2:  # no break is oblique
         return transform
-    axes = np.linalg.eigh(np.einsum("aic,ajc->ij", slopes, slopes))[1][:, ::-1]
-    if _turns(axes[:, :1].T @ slopes)[0]:
-        if design_points is not None and len(design_points) == 1:
-            axes = frame(design_points[0])
-        elif not _turns(slopes).all():
-            return transform
+    axes = active_directions(slopes)[0]
+    if _turns(axes[:, :1].T @ slopes)[0] and not _turns(slopes).all():
+        return transform
     return transform.changed(lambda proposal: replace(proposal, factor=axes))
 
 
@@ -88,7 +88,7 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks, through: Floats) -
     # The steps are long, so that a comparison has slopes too. And they show the slightest tilt,
     # which would leave a sliver beside a plane that no node meets.
     starts = t[:_FEW] if breaks.counted else t
-    slopes = _slopes(lambda t: in_cube(breaks, onto)(edges_of(t)), starts, starts[::-1])
+    slopes = slopes_of(lambda t: in_cube(breaks, onto)(edges_of(t)), starts, starts[::-1])
     depends: Array = np.asarray(slopes.any(axis=0)) | (d == 1)  # by coordinate and break
     oblique = depends.sum(axis=0) > 1
 
@@ -139,20 +139,6 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks, through: Floats) -
             found_slabs = slabs.found(cuts, in_cube(breaks, onto), planes, through)
         if len(found_slabs) > 1 or found_slabs[0].borders.size:
             yield replace(cuts, slabs=found_slabs)
-
-
-def _slopes(functions: InCube, starts: Floats, ends: Floats) -> Floats:
-    """Return by point, coordinate and function the direction in which that function rises.
-
-    It comes from moving one coordinate at a time from its start to its end. It has the length 1, or
-    is 0 if nothing changes.
-    """
-    count, d = starts.shape
-    moved = np.where(np.eye(d + 1, d, dtype=bool), ends[:, None], starts[:, None])
-    values = functions(moved.reshape(-1, d)).reshape(count, d + 1, -1)
-    rises = (values[:, :-1] - values[:, -1:]) * np.sign(ends - starts)[..., None]
-    rises = np.where(np.isfinite(rises), rises, 0)
-    return np.nan_to_num(rises / np.hypot.reduce(rises, 1, keepdims=True, initial=0))
 
 
 def _turns(slopes: Floats) -> Array:

@@ -11,7 +11,7 @@ from frolov.integration.finders.poles.singularities import split_at
 from frolov.integration.finders.probing import in_cubes
 from frolov.integration.judge.context import Context
 from frolov.integration.maps import routes
-from frolov.integration.maps.proposal import Proposal
+from frolov.integration.maps.proposal import Tail
 from frolov.integration.maps.transform import Transform
 from frolov.integration.problem.hints import Breaks
 
@@ -50,7 +50,7 @@ class Hints(Finder):
         assert whole
         breaks = problem.breaks or findings.breaks
         if whole.is_fitted and breaks:  # under a cut, a method can no longer change the tails
-            whole = whole.changed(Proposal.with_no_normal_tail)
+            whole = whole.changed(lambda proposal: proposal.with_tail(Tail.LOGISTIC))
         if problem.breaks and not self.done:  # the search for small regions is made once
             y = switches.sample(context, whole, whole)
             values = problem.breaks(routes.at_places(problem.domain, y).x)

@@ -35,7 +35,7 @@ from frolov.support.types import Array, Floats
 
 # The sizes of the watched sample are primes, unlike those of most other axes. The small one serves
 # a budget that is nearly spent.
-_SIZES = switches.SAMPLE, 47
+_FEWER = 47
 _REPEATED = 8  # one point in so many is evaluated twice more, to see that watching does no harm
 _MOST_LEVELS = 32  # integers that one rounded value may pass
 _MOST_OBLIQUE = 24  # breaks; with more, a cut leaves more kinks than it removes
@@ -49,7 +49,7 @@ class Operations(Finder):
         can_watch = problem.watched and problem.vectorized and problem.domain.d > 1
         if not (can_watch and best):
             return math.inf
-        if context.findings.flaw or context.findings.has_a_rare_region:
+        if context.findings.flaw or len(context.findings.far_samples) > 1:  # a rare region
             return _cost(switches.SAMPLE)
         # Where a rule has met only one value, a comparison may have yet to switch.
         if any(each.claim.seen and each.claim.seen.is_constant for each in context.rivals):
@@ -60,13 +60,10 @@ class Operations(Finder):
         assert context.best
         findings = context.findings
         y = switches.sample(context, context.maps[0], context.best.transform)
-        for size in _SIZES:
-            if size <= min(len(y), context.workers.left / 2):
-                (watched,) = context.workers.run(_watch, context.problem, [y[:size]], _cost(size))
-                findings = (
-                    _with_breaks(context, findings, y[:size], *watched) if watched else findings
-                )
-                break
+        y = y[: switches.SAMPLE if context.workers.left >= 2 * switches.SAMPLE else _FEWER]
+        if context.workers.left >= 2 * len(y) > _FEWER:
+            (watched,) = context.workers.run(_watch, context.problem, [y], _cost(len(y)))
+            findings = _with_breaks(context, findings, y, *watched) if watched else findings
         return Found(None, findings)
 
 

@@ -6,8 +6,8 @@ pole it grows.
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,14 +38,11 @@ _ASIDE = 100  # so many spacings away from a break, the difference is so many ti
 
 @dataclass(frozen=True)
 class Roughness(Finder):
-    # The evaluations at the last look under a plain map, and under a fitted one.
-    looked: Mapping[bool, int] = field(default_factory=dict)
+    looked_at: int = 0  # the evaluations at the last look
 
     def price(self, context: Context) -> float:
         best = context.best
-        if context.findings.flaw or not best:
-            return math.inf
-        if context.workers.used <= _AGAIN * self.looked.get(best.transform.is_fitted, -1):
+        if context.findings.flaw or not best or context.workers.used <= _AGAIN * self.looked_at:
             return math.inf
         return (_CANDIDATES + _LINES * (_INTERVALS + _ORDER * _HALVINGS[0])) * best.transform.cost
 
@@ -55,8 +52,6 @@ class Roughness(Finder):
         # The proposals lose their bends, whose kinks would pass for the integrand's.
         transform = best.transform.changed(lambda proposal: replace(proposal, bend=None))
         points = context.rng.random((2 * _LINES + _CANDIDATES, context.domain.d))
-        for masses in context.masses[:1]:  # they may know of a small region that those miss
-            points = np.vstack([points, transform.in_cube(masses.places[:_LINES])])
         starts, ends, candidates = np.split(points.clip(_MARGIN, 1 - _MARGIN), [_LINES, 2 * _LINES])
         # A fitted map keeps most points inside the support, and so most lines between them too.
         probe = prober(context, transform)
@@ -68,8 +63,7 @@ class Roughness(Finder):
         flaw = next(flaws)
         if flaw is Flaw.POLE and next(flaws) is not flaw:
             flaw = Flaw.PEAK
-        finder = Roughness({**self.looked, best.transform.is_fitted: context.workers.used})
-        return Found(finder, replace(context.findings, flaw=flaw))
+        return Found(Roughness(context.workers.used), replace(context.findings, flaw=flaw))
 
 
 def _flaws(probe: Probe, starts: Floats, steps: Floats, precision: float) -> Iterator[Flaw | None]:

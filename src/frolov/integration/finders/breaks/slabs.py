@@ -14,15 +14,15 @@ from numpy.polynomial import chebyshev
 
 from frolov.integration.maps import roots
 from frolov.integration.maps.cuts import Cuts, InCube, Line, Slab
-from frolov.integration.maps.points import Points
+from frolov.integration.maps.points import Points, as_edges
 from frolov.support.types import Array, Floats
 
 _NODES = 20  # across a slab, for the series of its borders; they are analytic there
 _SCANNED = {2: 257, 3: 41}  # places on the outer coordinate; in d = 3 each costs a whole plane
+_ALONG = 33  # places on an inner line; its extremes are then exact for a quadric, and else to 1e-6
 _HALVINGS = 44  # so many take the spacing of those places down to rounding
 _CLUSTER = 1e-6  # of the outer line; nearer changes of the pattern count as one
 _MOST_CHANGES = 24  # of the pattern; more slabs would make too many pieces
-_PARABOLAS = 3  # steps towards an extreme; the first is exact for a quadric
 
 
 def found(
@@ -53,7 +53,7 @@ def found(
 
     # The roots are counted off a strip's centre, since a symmetric region may touch a face there.
     nodes, t = Points.at(np.full((_NODES, d), 1 / 3)), (chebyshev.chebpts1(_NODES) + 1) / 2
-    nodes.x[:, outer.axis] = t - np.rint(t)
+    nodes.x[:, outer.axis] = as_edges(t)
     slabs = []
     for ends in pairwise([-np.inf, *np.union1d(changes, planes.get(outer, [])), np.inf]):
         slab = Slab([], ends)
@@ -110,10 +110,10 @@ def _critical(line: Line, breaks: InCube, edges: Floats) -> Floats:
     A root meets a face where a break vanishes there. Two roots of one break meet where its least or
     greatest value vanishes. Roots of two breaks meet where one vanishes at the other's root.
     """
-    on_lines, places = partial(line.values, breaks, edges), line.places()
+    on_lines, places = partial(line.values, breaks, edges), line.places(_ALONG)
     values = roots.scan(on_lines, len(edges), places)
     columns = [] if line.unbounded else [values[:, 0], values[:, -1]]
-    columns += [_extremes(on_lines, places, values, side) for side in (1, -1)]
+    columns += [_extremes(values, side) for side in (1, -1)]
     for j in range(1, values.shape[2]):
         own = line.roots(lambda edges: breaks(edges)[:, [j]], edges)[0]  # noqa: B023
         nearest = places[np.nan_to_num(np.abs(values[:, :, j]), nan=np.inf).argmin(axis=1)]
@@ -123,25 +123,14 @@ def _critical(line: Line, breaks: InCube, edges: Floats) -> Floats:
     return np.hstack(columns)
 
 
-def _extremes(functions: roots.OnLines, places: Floats, values: Floats, side: int) -> Floats:
+def _extremes(values: Floats, side: int) -> Floats:
     """Return by line and function the least value if `side` is 1, and the greatest if it is -1.
 
-    Successive parabolas look for it between the neighbours of the best of the scanned `values`.
+    It is that of the parabola through the best of the evenly spaced `values` and its neighbours.
     """
-    at = np.nan_to_num(side * values, nan=np.inf).argmin(axis=1)
-    line, which = np.indices(at.shape).reshape(2, -1)
-    three = at.ravel().clip(1, len(places) - 2) + np.arange(-1, 2)[:, None]
-    x, y = places[three], side * values[line, three, which]
-    low, _, high = places[three]
-    for _ in range(_PARABOLAS):
-        left, right = np.diff(y, axis=0) / np.diff(x, axis=0)
-        curvature = (right - left) / (x[2] - x[0])
-        vertex = (x[0] + x[1] - left / curvature) / 2
-        is_new = np.abs(x - vertex).min(axis=0) > 1e-7  # a nearer one would gain only its square
-        rows = np.flatnonzero(is_new & (curvature > 0) & (low < vertex) & (vertex < high))
-        if not len(rows):
-            break
-        worst = y[:, rows].argmax(axis=0), rows
-        x[worst] = vertex[rows]
-        y[worst] = side * functions(line[rows], x[worst])[np.arange(len(rows)), which[rows]]
-    return np.reshape(side * np.fmin.reduce(y), at.shape)
+    at = np.nan_to_num(side * values, nan=np.inf).argmin(axis=1, keepdims=True)
+    three = at.clip(1, values.shape[1] - 2) + np.arange(-1, 2)[:, None]
+    left, middle, right = np.take_along_axis(values, three, 1).swapaxes(0, 1)
+    slope, bend = (right - left) / 2, left - 2 * middle + right
+    vertex = middle - slope * slope / (2 * bend)
+    return np.where(np.abs(slope) < side * bend, vertex, np.take_along_axis(values, at, 1)[:, 0])

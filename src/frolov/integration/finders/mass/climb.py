@@ -1,8 +1,7 @@
 """From one point with mass to a normal distribution that fits the mode of mass around it.
 
-It starts from the curvature at the mode, if Newton's method finds one. Each step samples the
-current normal q and moves to q^(1-γ)·f^γ, with γ as large as the sample can support. The new
-moments come from importance weights.
+This is the cross-entropy method. Each step samples the current normal q and moves to q^(1-γ)·f^γ,
+with γ as large as the sample can support. The new moments come from importance weights.
 """
 
 import math
@@ -10,28 +9,28 @@ import math
 import numpy as np
 from scipy import special
 
-from frolov.integration.finders.mass.ascent import MOST_STEPS
-from frolov.integration.finders.mass.newton import Target, peaks
-from frolov.integration.judge.landscape import Mode, log_mass_of_a_bell
+from frolov.integration.finders.mass.newton import Target
+from frolov.integration.judge.landscape import log_mass_of_a_bell
 from frolov.integration.maps.proposal import Proposal, triangular
 from frolov.support.types import Floats
 
-_MOST_CORRELATED = 24  # dimensions; above, a sample is too small to tell the correlations
+MOST_CORRELATED = 24  # dimensions; above, a sample is too small to tell the correlations
 _LONGEST_STRIDE = 4.0  # standard deviations
 _EFFECTIVE = 1 / 5  # the least effective size of a weighted sample, as a share of its points
 _GAMMAS = 2.0 ** -np.arange(0, 100, 0.5)
 
 
-def climb(target: Target, start: Mode, rng: np.random.Generator) -> Proposal:
-    """Return the normal law with its mass. It keeps the start's if no sample could be drawn."""
-    d = len(start.y)
-    pairs = 16 + (d + 1) * (min(d, _MOST_CORRELATED) + 2)  # about two for each moment
-    mean, factor, log_mass = start.y, np.diag(start.widths), start.log_mass
-    if (top := peaks(target, mean[None], factor[None], MOST_STEPS)).arrived[0]:
-        mean, factor = top.y[0], triangular(top.factors[0])
-    best, highest, settled = start.y, start.log_height, 0
-    for _ in range(2 * MOST_STEPS):
-        z = rng.standard_normal((pairs * (1 + settled), d))
+def climb(
+    target: Target, start: Proposal, rng: np.random.Generator, size: int, steps: int
+) -> Proposal:
+    """Return the normal law with its mass, after at most so many steps with samples of this size.
+
+    It keeps the start's mass if no sample could be drawn.
+    """
+    mean, factor, log_mass, d = start.mean, start.factor, start.log_mass, len(start.mean)
+    best, highest, settled = mean, -np.inf, 0
+    for _ in range(steps):
+        z = rng.standard_normal((size // 2 * (1 + settled), d))
         # With exact first and second moments, a normal that fits already stays as it is.
         z = np.linalg.qr(np.vstack([z, -z])).Q * math.sqrt(2 * len(z))
         y = mean + z @ factor.T
@@ -75,6 +74,6 @@ def _tempered_moments(z: Floats, log_weights: Floats) -> tuple[float, Floats, Fl
             break
     step, d = weights @ z, z.shape[1]
     covariance = (z - step).T * weights @ (z - step)
-    doubt = d / (d + effective) if d <= _MOST_CORRELATED else 1.0  # in the correlations
+    doubt = d / (d + effective) if d <= MOST_CORRELATED else 1.0  # in the correlations
     covariance = (1 - doubt) * covariance + doubt * np.diag(np.diag(covariance) + 1e-6)
     return gamma, step, np.linalg.cholesky(covariance)

@@ -13,7 +13,7 @@ from frolov.integration.finders.mass.newton import Target, step_cost
 from frolov.integration.finders.mass.seeds import promising
 from frolov.integration.judge.findings import Findings
 from frolov.integration.judge.landscape import Landscape, Mode, log_mass_of_a_bell
-from frolov.integration.maps import charts
+from frolov.integration.maps import charts, normal
 from frolov.integration.maps.proposal import Proposal
 from frolov.integration.methods.method import Job
 from frolov.support.types import Floats
@@ -39,7 +39,7 @@ def target(
     component: int | slice,
     allowance: float,
     jacobian: bool = True,
-    met: list[tuple[Floats, Floats, Floats]] | None = None,
+    met: list[tuple[Floats, ...]] | None = None,
 ) -> Target:
     """Return log|f| as a function, which works until `allowance` more evaluations are spent.
 
@@ -88,14 +88,14 @@ def searched(job: Job, known: Findings, effort: float, leads: Floats) -> Finding
         known = replace(known, landscapes={})
     allowance = 2 * _PARTS * count if known.landscapes else math.inf
     end = workers.used + min(allowance, workers.left // 3)
-    met: list[tuple[Floats, Floats, Floats]] = []  # points, the widths there, and log f
+    met: list[tuple[Floats, ...]] = []  # points, the widths there, and log f
 
     def explored(known: Findings, centres: Floats, widths: Floats) -> Findings:
         z = rng.standard_normal(widths.shape)
         y = centres + widths * z
         logs = np.fmax(logs_at(job, y), -np.inf)
         met.append((y, widths, logs))
-        log_densities = -(z * z / 2 + np.log(widths * math.sqrt(2 * math.pi))).sum(axis=1)
+        log_densities = normal.log_density(z) - np.log(widths).sum(axis=1)
         return known.with_points(y, logs, log_densities)
 
     given, widths = (part[: count // 2] for part in _given_starts(job, leads))

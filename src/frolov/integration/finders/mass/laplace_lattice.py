@@ -93,7 +93,7 @@ def proposal_for(
         spacing=spacing / scales[outer],
         quantiles=[quantile_of(np.bincount(column, weights) ** power) for column in indices.T],
         rows=nearest,
-        table=_coefficients(np.dstack([x[:, search.inner], roots]), nearest, indices),
+        table=np.dstack([x[:, search.inner], roots]),
     )
     proposal = Proposal.normal(mean, np.diag(scales))
     return replace(proposal, bend=bend, log_mass=special.logsumexp(log_masses)), ridge
@@ -156,17 +156,3 @@ def _ways(k: int) -> Array:
 def _mean_squares(nodes: _Nodes, centre: Floats) -> Floats:
     """Return those of the distance from the centre under each node's law, by coordinate."""
     return np.asarray((nodes.y - centre) ** 2 + np.sum(nodes.factors**2, axis=2))
-
-
-def _coefficients(values: Floats, rows: Array, indices: Array) -> Floats:
-    """Return those of a cubic B-spline that meets the nodes' means and factors to fourth order.
-
-    A factor's diagonal keeps at least half of its value, so that it stays positive.
-    """
-    table, padded = values.copy(), np.pad(rows, 1, mode="edge")
-    for way in np.eye(rows.ndim, dtype=int):
-        before, after = padded[*(indices + 1 - way).T], padded[*(indices + 1 + way).T]
-        table -= (table[before] - 2 * table + table[after]) / 6
-    j = np.arange(values.shape[1])
-    table[:, j, j + 1] = np.maximum(table, values / 2)[:, j, j + 1]
-    return table

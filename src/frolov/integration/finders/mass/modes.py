@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from frolov.integration.finders.mass.ascent import ascend
-from frolov.integration.finders.mass.climb import climb
-from frolov.integration.finders.mass.newton import Target
+from frolov.integration.finders.mass.ascent import MOST_STEPS, ascend
+from frolov.integration.finders.mass.climb import MOST_CORRELATED, climb
+from frolov.integration.finders.mass.newton import Target, peaks
 from frolov.integration.judge.landscape import SPIKE, Landscape, Mode, are_measured
-from frolov.integration.maps.proposal import Proposal
+from frolov.integration.maps.proposal import Proposal, triangular
 from frolov.support.types import Floats
 
 # Each costs an evaluation for every point of the cube. A further mode is kept without one, so its
@@ -24,7 +24,7 @@ _AT_A_POLE = 1e-6  # the width of its proposal; heavy tails still reach the rest
 
 def first_mode(target: Target, start: Mode, rng: np.random.Generator) -> Landscape:
     """Fit a proposal first, since sampling gets across plateaus and noise, and then ascend."""
-    proposal = climb(target, start, rng)
+    proposal = _fitted(target, start, rng)
     y = proposal.mean if _height_at_mean(target, proposal) >= start.log_height else start.y
     scales = np.linalg.norm(proposal.factor, axis=1)
     (top,) = ascend(target, y[None], start.log_height, scales[None])
@@ -56,17 +56,23 @@ def with_top(
     if not is_new:
         return known._replace(slopes=(*known.slopes, top)) if excess > SPIKE else known
 
-    without_a_proposal = known._replace(modes=(*known.modes, top))
     is_inside = any(holds(proposal, top.y) for proposal in known.proposals)
     if (is_inside and excess < SPIKE) or len(known.proposals) == _MOST_PROPOSALS:
-        return without_a_proposal
-    proposal = climb(target, top, rng)
-    if any(_are_alike(proposal, other) for other in known.proposals):
-        if is_inside and excess < 2 * SPIKE:
-            return without_a_proposal
-        # The samples slid off into a heavier mode, so go by the curvature.
+        return known._replace(modes=(*known.modes, top))
+    proposal = _fitted(target, top, rng)
+    if any(holds(other, proposal.mean) for other in known.proposals):
+        # The samples may have slid off into a heavier mode, so go by the curvature.
         proposal = Proposal.normal(top.y, np.diag(top.widths), top.log_mass)
     return _with_proposal(known, target, top, proposal)
+
+
+def _fitted(target: Target, start: Mode, rng: np.random.Generator) -> Proposal:
+    """Return the law of the mass. Its fit starts from the curvature, if there is a smooth top."""
+    mean, factor = start.y, np.diag(start.widths)
+    if (top := peaks(target, mean[None], factor[None], MOST_STEPS)).arrived[0]:
+        mean, factor = top.y[0], triangular(top.factors[0])
+    size = 32 + 2 * (len(mean) + 1) * (min(len(mean), MOST_CORRELATED) + 2)  # four for each moment
+    return climb(target, Proposal.normal(mean, factor, start.log_mass), rng, size, 2 * MOST_STEPS)
 
 
 def holds(proposal: Proposal, y: Floats) -> bool:
@@ -102,9 +108,3 @@ def _height_at_mean(target: Target, proposal: Proposal) -> float:
     """Return log f at the proposal's mean, or -inf if it is not known."""
     logs = target(proposal.mean[None])
     return -np.inf if logs is None else np.fmax(logs[0], -np.inf)
-
-
-def _are_alike(first: Proposal, second: Proposal) -> bool:
-    """Return whether nodes of either proposal would serve the other's mode."""
-    stretches = np.linalg.svdvals(second.whitened(second.mean + first.factor.T))
-    return holds(second, first.mean) and bool(np.all(np.abs(np.log2(stretches)) < 2))

@@ -61,7 +61,7 @@ class RareRegions(Finder):
         parts = Proposal.normal(0 * centres[0], frame(centres[0])), *map(Proposal.around, centres)
         return Found(
             RareRegions(best.claim),
-            replace(findings, has_a_rare_region=True),
+            findings,
             context.fitted(parts),
         )
 

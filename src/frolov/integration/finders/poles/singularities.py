@@ -14,6 +14,7 @@ from frolov.integration.finders.finder import Finder, Found
 from frolov.integration.finders.probing import Probe, mirrored, prober
 from frolov.integration.judge.context import Context
 from frolov.integration.judge.landscape import are_measured
+from frolov.integration.maps.points import as_edges
 from frolov.integration.maps.pyramids import Pyramids, Wedges
 from frolov.integration.maps.split import MOST_PIECES
 from frolov.integration.maps.transform import Transform
@@ -46,7 +47,7 @@ class Singularities(Finder):
     def propose(self, context: Context) -> Found:
         transform, d = context.maps[0], context.domain.d
         ends = _singular_ends(prober(context, transform), d, context.rng)
-        inner = ends[np.all(np.abs(ends - np.rint(ends)) > _ON_IT, axis=1)]
+        inner = ends[np.all(np.abs(as_edges(ends)) > _ON_IT, axis=1)]
         points = inner if transform.proposals else ends  # a proposal's faces lie at infinity
         maps = []
         # If they are no more than the user has named, the race has their pyramids already.

@@ -53,9 +53,9 @@ class Grid(Method):
     @abstractmethod
     def _degrees(self) -> tuple[int, ...]: ...
 
-    @abstractmethod
     def _work(self) -> float:
         """The multiplications that the interpolant takes for one point."""
+        return self._own.n * len(self.fit)
 
     @classmethod
     def started(cls, job: Job, transform: Transform) -> Self:
@@ -98,7 +98,7 @@ class Grid(Method):
 
     def advanced(self, job: Job) -> Self:
         """A larger grid, and its check if that is due. The first check is a step of its own."""
-        room, calls = self._room(job), len(job.workers.seen)
+        room = self._room(job)
         if self.awaits_its_check or not self._step(job, room):
             return self.checked(job)
         try:
@@ -110,7 +110,7 @@ class Grid(Method):
             if not self._is_checkable(job):
                 raise
             return self.checked(job)  # the last grid that had all its values may be good enough
-        grid = replace(grid, seen=merged([self.seen, job.workers.seen_since(calls)]))
+        grid = replace(grid, seen=merged([self.seen, job.workers.seen_since()]))
         if not grid._is_worth_a_check(job):
             return grid
         return grid.checked(job) if grid.check else replace(grid, awaits_its_check=True)
@@ -225,11 +225,8 @@ class Grid(Method):
         arrays = (
             np.ascontiguousarray(a[None]) for a in (values.T, residuals.T, check.sample.clamped)
         )
-        sizes, cut = (
-            (expected, self.fit["norm"], self._noise),
-            self.transform.split.singular_axes,
-        )
-        return np.asarray(check.findings(*arrays, self._degrees(), sizes, cut)[0])  # type: ignore[call-arg,arg-type]
+        sizes = expected, self.fit["norm"], self._noise
+        return np.asarray(check.findings(*arrays, self._degrees(), sizes)[0])  # type: ignore[call-arg,arg-type]
 
     def _held_against(self, job: Job, check: Check, size: int) -> tuple[Self, Claim]:
         """The claim that the first `size` points of the check's lattice support."""

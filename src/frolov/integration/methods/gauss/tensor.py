@@ -1,12 +1,15 @@
 """The core's Gauss grids as a method of the race."""
 
 import math
+from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from frolov.integration.core import grids
+from frolov.integration.core.axes import rule
 from frolov.integration.core.check import SHARE
 from frolov.integration.core.engine import SOLE_ROW
 from frolov.integration.core.grids import FEWEST_ORDER, Ladder
@@ -42,22 +45,21 @@ class Tensor(Grid):
         return tuple(orders[0].tolist())
 
     def _refined(self, job: Job, room: int) -> Self:
-        orders, components = self._next_orders(job, room), job.problem.components
+        orders = self._next_orders(job, room)
+        edges, is_even = (
+            grids.grid(self.axes, orders),
+            not (self.ladder or self.transform.proposals),
+        )
+        values, shift, _, filled = job.on_grid(self.transform, edges, is_even)
+        ladder = deepcopy(self.ladder) or Ladder.of(self.axes, 1, len(shift))
+        # The moments of the grid before, in the units and the type of the new values.
+        moments = Sample(ladder.moments[0].T, self.own.shift if self.own else shift).in_units(shift)
+        ladder = ladder._replace(moments=np.ascontiguousarray(moments.T + 0 * values[0, 0])[None])
+        coefficients = ladder.climb(SOLE_ROW, orders, values.T[None])
 
-        values, shift, *_, filled = job.on_grid(self.transform, grids.grid(self.axes, orders))
-        kind = np.result_type(values, self.own.value if self.own else float)
-        ladder = Ladder.of(self.axes, 1, components, kind)
-        if self.ladder:
-            ladder.orders[:] = self.ladder.orders
-            ladder.moments[0] = Sample(self.ladder.moments[0].T, self._own.shift).in_units(shift).T
-        coefficients = ladder.climb(SOLE_ROW, orders, np.ascontiguousarray(values.T, kind)[None])
-
-        def rule() -> kept.Parts:
-            weights = grids.weights(self.axes, orders)
-            return kept.of_grid(grids.grid(self.axes, orders), weights, filled)
-
+        recipe = partial(kept.of_grid, edges, grids.weights(map(rule, self.axes, orders)), filled)
         value, fit, compared = ladder.moments[0, :, 0], ladder.fits[0], bool(self.ladder)
-        tensor = self._with_fit(job, len(values), value, shift, fit, rule)
+        tensor = self._with_fit(job, len(values), value, shift, fit, recipe)
         return replace(tensor, ladder=ladder, coefficients=coefficients, compared=compared)
 
     def _interpolant(self, edges: Floats) -> Array:
@@ -68,6 +70,3 @@ class Tensor(Grid):
 
     def _degrees(self) -> tuple[int, ...]:
         return tuple(self.ladder.orders[0].tolist()) if self.ladder else ()
-
-    def _work(self) -> float:
-        return self._own.n * len(self.fit)

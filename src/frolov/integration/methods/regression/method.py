@@ -10,6 +10,7 @@ import numpy as np
 from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.samples import Sample, joined, spread_of
 from frolov.integration.evaluation.seen import Seen, merged
+from frolov.integration.maps.points import as_edges
 from frolov.integration.maps.proposal import Tail
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim, Tails
@@ -70,10 +71,10 @@ class Regression(Method):
 
     def grown_to(self, job: Job, size: int) -> Self:
         """With the sequence's first points, all fits, and a claim."""
-        problem, calls = job.problem, len(job.workers.seen)
+        problem = job.problem
         sequence = self.sequence or Scrambling(problem.domain.d, job.rng)
         t = sequence.points(0, 1 << (size - 1).bit_length())[:size]
-        edges = t - np.rint(t)
+        edges = as_edges(t)
         fresh = job.sample(self.transform, edges[self.n :], at_random=True)
         sample = joined([self.sample, fresh] if self.sample else [fresh])
         known = np.asarray(np.isfinite(sample.values).all(axis=1))
@@ -81,7 +82,7 @@ class Regression(Method):
             job.require_defined(self.transform, edges, sample.values)
         tables = tables_at(self.transform, edges[known])
         values = np.ascontiguousarray(sample.values[known]).view(float)
-        seen = merged([self.seen, job.workers.seen_since(calls)])
+        seen = merged([self.seen, job.workers.seen_since()])
         self = replace(self, sequence=sequence, edges=edges, sample=sample, seen=seen)
         self = replace(self, polynomial=fitted(tables, values), folds=tuple(folds(tables, values)))
         return replace(self, claim=self._assessed(job, known))

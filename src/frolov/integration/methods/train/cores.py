@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frolov.integration.evaluation.samples import Sample
+from frolov.integration.maps.points import as_edges
 from frolov.integration.methods.train.line import Line
 from frolov.support.threads import checkpoint
 from frolov.support.types import Array, Floats
@@ -78,7 +79,7 @@ class Cores(NamedTuple):
                 masses = even[:, None] * widths + scale[:, None] * norms * line.roots
                 cell = np.sum(np.cumsum(masses, axis=1)[:, :-1] < rng.random((n, 1)), axis=1)
                 t = np.clip(ends[cell] + widths[cell] * rng.random(n), _INSIDE, 1 - _INSIDE)
-                edges[:, j] = t - np.rint(t)
+                edges[:, j] = as_edges(t)
             else:
                 cell = np.searchsorted(ends[1:-1], edges[:, j] % 1)
             density *= even + scale * norms[rows, cell] / line.roots[cell]

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from frolov.integration.core.axes import Axis, decay, rule
+from frolov.integration.maps.points import as_edges
 from frolov.support.types import Array, Floats
 
 
@@ -40,7 +41,7 @@ class Line:
     def basis(self, edges: Floats) -> Floats:
         """By point, and by panel and degree: the orthonormal polynomials."""
         scaled = edges * self.panels
-        table = self.axis.polynomials(self.axis.variable(scaled - np.rint(scaled)), self.order)
+        table = self.axis.polynomials(self.axis.variable(as_edges(scaled)), self.order)
         if self.panels == 1:
             return table.T
         basis = np.zeros((len(edges), self.panels, self.order))

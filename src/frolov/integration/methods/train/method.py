@@ -121,18 +121,15 @@ class Train(Grid):
         fresh = job.rng.uniform(-0.5, 0.5, (_MOST_RANK, len(self.axes)))
         fresh = np.vstack([old.validation.urgent, fresh]) if old else fresh
         threshold = self._threshold(job)
-        cores, outcomes = swept(stages, fresh, threshold, partial(self._sample, job))
+        cores, outcomes = swept(stages, fresh, threshold, partial(job.on_grid, self.transform))
         even = job.rng.uniform(-0.5, 0.5, (_test_points(most_evaluations(stages)), len(self.axes)))
-        validation = self._validated(job, cores, even, self._sample(job, even), len(even))
+        validation = self._validated(job, cores, even, job.on_grid(self.transform, even), len(even))
         n = (self.own.n if self.own else 0) + (job.workers.used - start) // self.transform.cost
         sizes = validation.absolute, cores.norm, validation.residual, validation.error
         fit = np.rec.fromarrays([*sizes, np.ones(len(cores.norm), bool)], FIT)
         followed = bool(old and (old.validation.strays or self.surprised))
         train = self._with_fit(job, max(n, 1), cores.integral(), cores.shift, fit)
         return replace(train, last=_Pass(cores, outcomes, threshold, validation, followed))
-
-    def _sample(self, job: Job, edges: Floats) -> Sample:
-        return job.on_grid(self.transform, edges)
 
     def _validated(
         self, job: Job, cores: Cores, even: Floats, known: Sample, more: int
@@ -142,13 +139,13 @@ class Train(Grid):
         density = np.append(cores.walked(even), cores.walked(drawn, job.rng) if more else [])
         edges, n = np.vstack([even, drawn]), len(even) + more
         weights = (n / (len(even) + more * density))[:, None]
-        samples = [known, self._sample(job, drawn)] if more else [known]
+        samples = [known, job.on_grid(self.transform, drawn)] if more else [known]
         values, fitted = joined(samples).in_units(cores.shift), cores.at(edges).values
         residuals, absolute = weights * (values - fitted), np.mean(weights * np.abs(values), axis=0)
         absolute = np.maximum(absolute, np.abs(cores.integral()))
         sizes = np.abs(residuals)
         scatter, missed = np.hypot.reduce(sizes, axis=0) / n, sizes.mean(axis=0)
-        unseen = unseen_mass(sizes.T, sizes.max(axis=0), n * missed, n)[0]
+        unseen = unseen_mass(sizes.T, n * missed, n)[0]
         error = np.abs(residuals.mean(axis=0)) + _DEVIATIONS * scatter + np.fmax(unseen, 0)
         error = np.maximum(error, _LEAST_CERTIFIED * missed)
         error += even.shape[1] * EPS * absolute  # every coordinate's weights are rounded
