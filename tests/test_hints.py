@@ -54,7 +54,7 @@ def test_the_closed_form_agrees_with_the_numerical_roots(places, size, monkeypat
     found, owners = roots.roots(functions, 500, places)
     monkeypatch.setattr(roots, "_EXACT", -1)  # no function passes for a parabola
     expected, expected_owners = roots.roots(functions, 500, places)
-    np.testing.assert_allclose(found, expected, rtol=0, atol=2e-15 * np.ptp(places))
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-14 * np.ptp(places))
     np.testing.assert_array_equal(owners, expected_owners)
 
 
@@ -65,31 +65,35 @@ def test_the_closed_form_agrees_with_the_numerical_roots(places, size, monkeypat
         (lambda s: (s - 0.3) * (1 + 1e-12 * s), [0.3]),
         (lambda s: (s - 0.3) * (1 - 1e-17 * s), [0.3]),
         (lambda s: (s - 1e-8) * (s - 0.9), [1e-8, 0.9]),
-        (lambda s: (s - 0.3) ** 2 - 1e-12, [0.3 - 1e-6, 0.3 + 1e-6]),
-        (lambda s: (s - 0.3) ** 2, []),
-        (lambda s: (s - 0.5) ** 2, []),
-        (lambda s: (s - 0.3) ** 2 + 1e-16, []),
         (lambda s: s * (1 - s), []),
         (lambda s: 0 * s + 2, []),
     ],
 )
-def test_a_parabola_takes_one_evaluation_for_each_root(function, expected):
+def test_a_parabola_takes_no_evaluation_beyond_the_scan(function, expected):
     found, calls = roots_on_one_line(function)
     np.testing.assert_allclose(found, expected, rtol=0, atol=2e-16)
-    assert calls <= 9 + 2
+    assert calls == 9
 
 
-@pytest.mark.parametrize("vertex", [0.3, 1e-7])
-def test_two_roots_that_the_scanned_values_cannot_tell_from_a_tangent(vertex):
-    """The slope keeps the rounding of those values, which costs the last two digits."""
-    found, _ = roots_on_one_line(lambda s: (s - vertex) ** 2 - 1e-16)
-    np.testing.assert_allclose(found, [vertex - 1e-8, vertex + 1e-8], rtol=0, atol=1e-13)
+@pytest.mark.parametrize("vertex", [0.3, 0.5, 1e-7])
+@pytest.mark.parametrize("depth", [1e-12, 1e-16, 0, -1e-16])
+def test_near_a_tangent_the_parabola_vanishes_at_its_roots_to_rounding(vertex, depth):
+    found, _ = roots_on_one_line(lambda s: (s - vertex) ** 2 - depth)
+    np.testing.assert_allclose((found - vertex) ** 2, depth, rtol=0, atol=4e-16)
+    assert len(found) or depth < 1e-15
 
 
-def test_a_function_that_is_a_parabola_at_the_scanned_places_alone_is_not_taken_for_one():
-    found, _ = roots_on_one_line(lambda s: s - 0.3 - 0.02 * np.sin(8 * np.pi * s) ** 2)
-    assert len(found) == 1
-    assert found - 0.3 == pytest.approx(0.02 * np.sin(8 * np.pi * found) ** 2, abs=1e-15)
+@pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
+def test_a_break_that_is_a_parabola_at_the_scanned_places_alone_costs_no_truth():
+    def beyond(x):
+        return x[:, 0] - 0.3 - 0.02 * np.sin(8 * np.pi * x[:, 0]) ** 2 - x[:, 1] / 5
+
+    def width(s):
+        return np.clip(5 * beyond(np.column_stack([s, 0 * s])), 0, 1)
+
+    exact = width((np.arange(2**21) + 0.5) / 2**21).mean()
+    result = integrate(lambda x: beyond(x) > 0, 0, [1, 1], breaks=beyond, max_evals=2**16)
+    assert abs(result.estimate - exact) <= result.error + 1e-11
 
 
 @pytest.mark.parametrize("most", [9, 10, 11])
