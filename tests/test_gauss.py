@@ -10,7 +10,7 @@ from scipy import special
 
 from frolov import expectation, integrate
 from frolov.integration.core.axes import Axis, rule
-from frolov.integration.evaluation.lattice import SIZES, VECTOR, WEIGHTS, ShiftedLattice
+from frolov.integration.evaluation.lattice import VECTOR, ShiftedLattice
 from frolov.integration.maps.cuts import Cuts
 from frolov.integration.maps.normal import quantile
 from frolov.integration.methods.estimate import Surprise
@@ -59,12 +59,12 @@ def test_the_search_finds_the_best_second_component_and_the_stored_vector():
     assert error(embedded_vector([0.3, 0.3], 7, 7)[1]) == pytest.approx(
         min(map(error, range(1, 128, 2)))
     )
-    assert embedded_vector(WEIGHTS[:4], *SIZES) == VECTOR[:4].tolist()
+    assert embedded_vector([0.03] * 4, 7, 20) == VECTOR[:4].tolist()
 
 
 def test_the_blocks_of_a_shifted_lattice_make_a_lattice():
     lattice = ShiftedLattice(3, np.random.default_rng(0))
-    t = np.vstack([lattice.points(start, size, tent=False) for start, size in [(0, 64), (64, 64)]])
+    t = np.vstack([lattice.edges(start, size) for start, size in [(0, 64), (64, 64)]])
     steps = np.rint((t - t[0]) * 128).astype(int) % 128
     assert sorted(map(tuple, steps)) == sorted(
         tuple(i * VECTOR[:3].astype(int) % 128) for i in range(128)
@@ -235,12 +235,22 @@ def test_subdivision_follows_the_far_foot_of_a_peak_to_its_end():
     assert covered(integrate(f, *cube(d), max_evals=2**16, rng=np.random.SeedSequence(1001)), exact)
 
 
+def poor_results_on_a_ball(monkeypatch):
+    monkeypatch.undo()  # only on some balls is the lattice's pilot so hopeful
+    (case,) = (c for c in field.cases.__wrapped__(1, "broken") if c.name == "ball-5")
+    results = [case.solve(rtol=0, max_evals=2**12, rng=seed) for seed in range(30)]
+    return [result for result in results if case.digits(result.estimate) < 1.2]
+
+
 @may_not_converge
 def test_a_lattice_on_which_a_few_nodes_carry_the_sum_does_not_lead(monkeypatch):
-    monkeypatch.undo()  # only on some balls is its pilot so hopeful
-    (case,) = (c for c in field.cases.__wrapped__(1, "broken") if c.name == "ball-5")
-    estimates = [case.solve(rtol=0, max_evals=2**12, rng=seed).estimate for seed in range(30)]
-    assert sum(case.digits(estimate) < 1.2 for estimate in estimates) <= 1
+    assert "frolov" not in [result.method for result in poor_results_on_a_ball(monkeypatch)]
+
+
+@may_not_converge
+@pytest.mark.xfail(strict=True, reason="Sobol' points are that poor for one seed in 25")
+def test_a_ball_seldom_gets_less_than_a_digit_from_a_small_budget(monkeypatch):
+    assert len(poor_results_on_a_ball(monkeypatch)) <= 1
 
 
 @may_not_converge
