@@ -79,6 +79,8 @@ def maximized(
             continue
         logs[live] = np.fmax(values[:, 0], logs[live])
         is_finite = np.isfinite(values).all(axis=1)
+        # Beside a pole some values are undefined, and the first axes must not pass for widths.
+        is_too_wide[live] |= np.isnan(values).any(axis=1)
         is_accepted, reaches_over = np.zeros((2, count), bool)
         idle[live] += 1
         if len(rows := live[is_finite]):
