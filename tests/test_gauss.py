@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -235,8 +236,8 @@ def test_subdivision_follows_the_far_foot_of_a_peak_to_its_end():
     assert covered(integrate(f, *cube(d), max_evals=2**16, rng=np.random.SeedSequence(1001)), exact)
 
 
-def poor_results_on_a_ball(monkeypatch):
-    monkeypatch.undo()  # only on some balls is the lattice's pilot so hopeful
+@cache
+def poor_results_on_a_ball():
     (case,) = (c for c in field.cases.__wrapped__(1, "broken") if c.name == "ball-5")
     results = [case.solve(rtol=0, max_evals=2**12, rng=seed) for seed in range(30)]
     return [result for result in results if case.digits(result.estimate) < 1.2]
@@ -244,13 +245,15 @@ def poor_results_on_a_ball(monkeypatch):
 
 @may_not_converge
 def test_a_lattice_on_which_a_few_nodes_carry_the_sum_does_not_lead(monkeypatch):
-    assert "frolov" not in [result.method for result in poor_results_on_a_ball(monkeypatch)]
+    monkeypatch.undo()  # only on some balls is its pilot so hopeful
+    assert "frolov" not in [result.method for result in poor_results_on_a_ball()]
 
 
 @may_not_converge
 @pytest.mark.xfail(strict=True, reason="Sobol' points are that poor for one seed in 25")
 def test_a_ball_seldom_gets_less_than_a_digit_from_a_small_budget(monkeypatch):
-    assert len(poor_results_on_a_ball(monkeypatch)) <= 1
+    monkeypatch.undo()
+    assert len(poor_results_on_a_ball()) <= 1
 
 
 @may_not_converge
