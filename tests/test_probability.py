@@ -26,6 +26,16 @@ def test_a_plane_at_any_distance(d, index):
     assert result.reliability_indices == pytest.approx([index], abs=1e-2)
 
 
+@pytest.mark.parametrize("d", [3, 12])
+def test_a_model_that_prints_two_decimals_has_one_design_point(d):
+    def g(x):
+        x = np.asarray(x)
+        return np.round(4 - x[:, 0] + 0.1 * x[:, 1] ** 2, 2)
+
+    result = probability(g, [Z] * d, rtol=0.1)
+    assert result.reliability_indices == pytest.approx([4], abs=0.03)
+
+
 def test_every_failure_region_is_found():
     result = probability(lambda x: 4 - np.abs(np.asarray(x)[:, :3]).max(axis=1), [Z] * 5)
     assert len(result.design_points) == 6 and "6 design points" in result.message

@@ -61,6 +61,12 @@ def test_a_mean_counts_a_rare_region(name, is_a_black_box, seed):
     assert result.status == "converged" or name != "a half space" or is_a_black_box
 
 
+@pytest.mark.parametrize("seed", [100, 104, 108])
+def test_a_train_counts_a_region_that_its_own_points_miss(seed):
+    d, rtol, f, exact = MEANS["a step that is lower than the function's own range"]
+    assert covered(expectation(f, np.zeros(d), 1, rtol=rtol, max_evals=2**15, rng=seed), exact)
+
+
 RARE = stats.bernoulli(0.02)
 TAIL = 2500 * (hinge(2, 3) - hinge(1, 3) ** 2)
 BOTH = 1e4 * (0.02**2 - 0.02**4)

@@ -1,8 +1,8 @@
 """Samples far out in a normal law's tails, and what they show that a rule has missed.
 
-A rule predicts the integrand everywhere: a regression by its polynomial, and any other rule by the
-range of its own values. A *misfit* is a difference from that prediction which is too large to have
-been met by the rule's own random points.
+A rule predicts the integrand everywhere: a regression or a train by the function that it has
+fitted, and any other rule by the range of its own values. A *misfit* is a difference from that
+prediction which is too large to have been met by the rule's own random points.
 
 The interpolant of a Gauss rule can be far off in the tails, though its integral is right. So it
 only excuses a value that lies near it, as the growth of a smooth integrand does.
@@ -50,7 +50,7 @@ class FarSample(NamedTuple):
             t = transform.in_cube(y)
             residuals = np.abs(terms - claim.interpolant(as_edges(t)))
             sizes = np.fmin(sizes, residuals)
-            if claim.unbiased:  # at one of its own points, a larger residual would be the error
+            if claim.bounds_residuals:  # at one of its points, a larger one would be the error
                 sizes, usual = residuals, UNMET * claim.random_points * claim.error
         is_a_misfit = ~is_undefined & (sizes > usual + claim.random_points * claim.rounding)
         return np.where(is_a_misfit, np.log(sizes) - log_ratios[:, None], -np.inf)

@@ -90,6 +90,7 @@ class Claim(Estimate):
     has_holes: bool = False  # whether runs failed at some nodes, and close to them too
     # From edges to terms, if a function was fitted to the values at its nodes.
     interpolant: Callable[[Floats], Array] | None = None
+    bounds_residuals: bool = False  # whether the error is their scatter at random points
     misfit: Floats | float = 0  # what a check that has failed found beyond the rule's own error
     surprise: Surprise | None = None
     slow_error: Floats | float = 0  # a lattice's least error, should it prove to converge slowly

@@ -28,7 +28,7 @@ def ascend(
     widths = 1 / np.linalg.norm(np.linalg.pinv(tops.factors, 0), axis=1)
     # A smooth peak that is oblique to the coordinates holds more than those widths say.
     obliqueness = np.linalg.slogdet(tops.factors / widths[..., None])[1]
-    widths[tops.is_too_wide] = 0  # not measured, as at a pole
+    widths[tops.is_unmeasured] = 0  # not measured, as at a pole
 
     # At a cusp, differences give a width that is too small by about their own step. Four widths
     # out, log f has then hardly fallen, while even Cauchy's law has a quarter of a bell's fall.

@@ -5,16 +5,18 @@ other around it. It *explains* the failures beyond its tangent plane.
 """
 
 from collections.abc import Callable, Iterable
-from functools import lru_cache
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import optimize
 
 from frolov.support.types import Array, Floats
 
 LimitState = Callable[[Floats], Floats]  # NaN where g has no value
 
-STEP = 1e-4  # the least step of a difference quotient
+# Deviations, to each side in a difference quotient. So wide a step shows the slope of a model that
+# prints two digits, and a central quotient is still exact for a paraboloid.
+_STEP = 0.2
+ACCURACY = 1e-4  # of a design point's distance, and of g there against its value at the origin
 _MOST_POINTS = 256  # design points; each costs an evaluation for every point of the cube
 _FRUITLESS = 3  # searches in a row that may find no new one
 _SAME = 0.5  # deviations; a unit normal law at one such point serves the other
@@ -30,20 +32,17 @@ class _KnownError(Exception):
     """A search has come near to a design point that is known."""
 
 
-def design_points(
-    g: LimitState, y: Floats, values: Floats, unit: float, central: Floats
-) -> tuple[Floats, bool]:
+def design_points(g: LimitState, y: Floats, values: Floats, unit: float) -> tuple[Floats, bool]:
     """Return the design points as they were found, and whether they explain every failure.
 
-    The `values` of g at the points y lead the search, and its noise is measured at `central` ones.
-    `unit` is g at the origin. A far point may fail in many ways at once, and so hide a further
-    way. So the failures are drawn back behind the known tangent planes, and tried again.
+    The `values` of g at the points y lead the search, and `unit` is g at the origin. A far point
+    may fail in many ways at once, and so hide a further way. So the failures are drawn back behind
+    the known tangent planes, and tried again.
     """
     found: list[Floats] = []
     is_complete = True
     try:
-        noise = _noise(g, central) / unit
-        while unit > 0 and _found_more(lambda z: g(z) / unit, y, values / unit, found, noise):
+        while unit > 0 and _found_more(lambda z: g(z) / unit, y, values / unit, found):
             y, values = y[values < 0], values[values < 0]
             for point in found:
                 y -= np.outer(np.maximum(_beyond(y, point) + 2 * _SAME, 0), _direction(point))
@@ -53,22 +52,7 @@ def design_points(
     return np.reshape(found, (-1, y.shape[1])), is_complete
 
 
-def _noise(g: LimitState, starts: Floats) -> float:
-    """Return the scatter of g, or its rounding, from the misfit of a quintic along short rays.
-
-    One of the rays may cross a kink, so the least misfit counts.
-    """
-    places = np.sin(np.arange(10.0))  # uneven, since a rounded line may rise by even steps
-    lines = starts[:, None] * (1 + places / 10)[:, None]
-    values = g(lines.reshape(-1, starts.shape[1])).reshape(len(starts), -1)
-    misfits = values @ linalg.null_space(np.vander(places, 6).T)
-    scatter = np.where(np.ptp(values, axis=1) > 0, np.sqrt(np.mean(misfits**2, axis=1)), np.nan)
-    return float(np.nan_to_num(np.fmin.reduce(scatter), posinf=0))
-
-
-def _found_more(
-    g: LimitState, y: Floats, values: Floats, found: list[Floats], noise: float
-) -> bool:
+def _found_more(g: LimitState, y: Floats, values: Floats, found: list[Floats]) -> bool:
     """Add design points to `found`, and return whether there were any. Here g is 1 at the origin.
 
     Each search starts where a failure seems nearest and is not yet explained. A start need not
@@ -86,7 +70,7 @@ def _found_more(
             continue
         if len(found) == _MOST_POINTS:
             raise SpentError
-        point = _nearest_failure(g, y[i], fails[i], found, noise)
+        point = _nearest_failure(g, y[i], fails[i], found)
         waiting &= directions @ directions[i] < _ALIGNED
         fruitless[fails == fails[i]] = fruitless[i] + 1 if point is None else 0
         if point is not None:
@@ -110,7 +94,7 @@ def _direction(y: Floats) -> Floats:
 
 
 def _nearest_failure(
-    g: LimitState, start: Floats, fails: bool, known: list[Floats], noise: float
+    g: LimitState, start: Floats, fails: bool, known: list[Floats]
 ) -> Floats | None:
     """Return the design point that SLSQP reaches from the start; None if it finds no new one.
 
@@ -120,22 +104,20 @@ def _nearest_failure(
     def is_known(z: Floats) -> bool:
         return any(np.linalg.norm(point - z) < _SAME for point in known)
 
-    @lru_cache(1)  # SLSQP asks for the value at a point, and then for the slopes
-    def value(z: tuple[float, ...]) -> float:
-        if is_known(np.array(z)):
+    def value(z: Floats) -> float:
+        if is_known(z):
             raise _KnownError
-        return float(np.nan_to_num(g(np.array([z]))[0], nan=1, posinf=1e10, neginf=-1e10))
+        return float(np.nan_to_num(g(z[None])[0], nan=1, posinf=1e10, neginf=-1e10))
 
     def slopes(z: Floats) -> Floats:
-        step = np.clip(10 * noise**0.5, STEP, _SAME)
-        return np.asarray(np.nan_to_num(g(z + step * np.eye(len(z))) - value(tuple(z))) / step)
+        steps = _STEP * np.eye(len(z))
+        return np.asarray(np.nan_to_num(g(z + steps) - g(z - steps)) / (2 * _STEP))
 
     low = 0 * start
     for _ in range(_BISECTIONS * fails):
         middle = (low + start) / 2
         low, start = (low, middle) if g(middle[None])[0] < 0 else (middle, start)
-    failure = {"type": "ineq", "fun": lambda z: -value(tuple(z)), "jac": lambda z: -slopes(z)}
-    tolerance = max(STEP, 10 * noise)
+    failure = {"type": "ineq", "fun": lambda z: -value(z), "jac": lambda z: -slopes(z)}
     try:
         end: Floats = optimize.minimize(  # type: ignore[call-overload]
             lambda z: (z @ z / 2, z),
@@ -143,12 +125,12 @@ def _nearest_failure(
             jac=True,
             method="SLSQP",
             constraints=failure,
-            tol=tolerance,
+            tol=ACCURACY,
             options={"maxiter": 30},
         ).x
         is_nearer = not fails or end @ end <= start @ start
         # It must lie on the surface g = 0, or just before it.
-        if is_nearer and (value(tuple(end)) < max(1e-3, tolerance) or value(tuple(1.02 * end)) < 0):
+        if is_nearer and (value(end) < 10 * ACCURACY or value(1.02 * end) < 0):
             return end
     except _KnownError:
         return None

@@ -18,7 +18,7 @@ from frolov.integration.evaluation.seen import Masses
 from frolov.integration.finders.finder import Finder, Found
 from frolov.integration.finders.mass.climb import climb
 from frolov.integration.finders.mass.design_points import (
-    STEP,
+    ACCURACY,
     SpentError,
     design_points,
 )
@@ -54,12 +54,12 @@ class DesignPoints(Finder):
         stretches = context.rng.uniform(1, _WIDEST, count)
         y = z * stretches[:, None]
         # A point beside the origin stands in for it, in case g has no value there.
-        at_origin, values = np.split(g(np.vstack([np.zeros(d), STEP * z[0], y])), [2])
+        at_origin, values = np.split(g(np.vstack([np.zeros(d), ACCURACY * z[0], y])), [2])
         log_densities = normal.log_density(z) - d * np.log(stretches)
         log_heights = np.where(values < 0, normal.log_density(y), -np.inf)[:, None]
         findings = context.findings.with_points(y, log_heights, log_densities)
 
-        points, is_complete = design_points(g, y, values, np.fmax(*at_origin), z[:3])
+        points, is_complete = design_points(g, y, values, np.fmax(*at_origin))
         distances = np.linalg.norm(points, axis=1)
         masses, order = special.log_ndtr(-distances), np.argsort(distances)
         least = masses.max(initial=-np.inf) + math.log(

@@ -31,7 +31,7 @@ class Peaks(NamedTuple):
     logs: Floats
     arrived: Array  # at a smooth maximum
     stalled: Array  # at a cusp, a pole, a jump, or on a level ridge
-    is_too_wide: Array  # whether the differences behind the factors reached across the whole peak
+    is_unmeasured: Array  # whether the differences behind the factors reached across the whole peak
 
 
 def step_cost(axes: int) -> int:
@@ -67,7 +67,7 @@ def maximized(
     count, _, r = factors.shape
     y, factors, axes = starts.copy(), factors.copy(), factors.copy()
     logs, idle, live = np.full(count, -np.inf), np.zeros(count), np.arange(count)
-    arrived, has_failed, is_too_wide = np.zeros((3, count), bool)
+    arrived, has_failed, is_unmeasured = np.zeros((3, count), bool)
     (first, second), unit = np.triu_indices(r, 1), np.eye(r)
     stencil = difference * np.vstack([np.zeros(r), unit, -unit, unit[first] + unit[second]])
     close = 10 * difference**2  # a squared distance in deviations, or a rise that is too small
@@ -80,7 +80,7 @@ def maximized(
         logs[live] = np.fmax(values[:, 0], logs[live])
         is_finite = np.isfinite(values).all(axis=1)
         # Beside a pole some values are undefined, and the first axes must not pass for widths.
-        is_too_wide[live] |= np.isnan(values).any(axis=1)
+        is_unmeasured[live] |= np.isnan(values).any(axis=1)
         is_accepted, reaches_over = np.zeros((2, count), bool)
         idle[live] += 1
         if len(rows := live[is_finite]):
@@ -106,9 +106,9 @@ def maximized(
         # Once a failure has shrunk the axes, they show the curvature again only after a rise.
         has_failed = (has_failed | ~is_accepted) & (idle > 0) & ~arrived
         shown = live[~has_failed[live]]
-        factors[shown], is_too_wide[shown] = axes[shown], reaches_over[shown]
+        factors[shown], is_unmeasured[shown] = axes[shown], reaches_over[shown]
         live = live[(np.isfinite(logs) & ~arrived & (idle < _PATIENCE))[live]]
-    return Peaks(y, factors, logs, arrived, idle == _PATIENCE, is_too_wide)
+    return Peaks(y, factors, logs, arrived, idle == _PATIENCE, is_unmeasured)
 
 
 def _model(values: Floats, r: int, difference: float) -> tuple[Array, ...]:
@@ -128,8 +128,8 @@ def _model(values: Floats, r: int, difference: float) -> tuple[Array, ...]:
     step = slopes / sizes
     # On a wall like -exp(y), the curvature's axes would be too short for float64 to resolve.
     sizes = np.fmin(sizes, _STRETCH**4 / step**2).clip(_STRETCH**-2)
-    is_too_wide = np.any(curvatures > _STRETCH, axis=1)
-    is_peaked = np.all(curvatures == sizes, axis=1) & ~is_too_wide
+    is_unmeasured = np.any(curvatures > _STRETCH, axis=1)
+    is_peaked = np.all(curvatures == sizes, axis=1) & ~is_unmeasured
     # The symmetric root is continuous where two curvatures tie, and the principal axes are not.
     root = axes / np.sqrt(sizes)[:, None] @ axes.mT
-    return axes @ step[..., None], np.vecdot(slopes, step), root, is_peaked, is_too_wide
+    return axes @ step[..., None], np.vecdot(slopes, step), root, is_peaked, is_unmeasured

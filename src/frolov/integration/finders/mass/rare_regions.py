@@ -104,8 +104,6 @@ def looked_at(
         centre = _likeliest(lambda y: log_sizes(sample_at(y, y[:, 0])), start, count, job.rng)
         y = centre + job.rng.standard_normal((2 * count, d))
         known += (sample_at(y, centre @ centre / 2 - y @ centre - math.log(len(y))),)
-        if special.logsumexp(log_sizes(known[-1]) + known[-1].log_weights) < 0:
-            break  # it does not matter, and the fainter ones matter less
     return known
 
 

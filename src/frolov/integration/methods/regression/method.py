@@ -126,6 +126,7 @@ class Regression(Method):
             checked=True,
             interpolant=interpolant,
             unbiased=True,
+            bounds_residuals=True,
             has_holes=not known.all(),
             spread=spread * (spread * n > 4),
             rule=partial(kept.of_grid, edges, weights),

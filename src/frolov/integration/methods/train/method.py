@@ -177,6 +177,7 @@ class Train(Grid):
             absolute=validation.absolute,
             agreed=np.minimum(validation.absolute, self._own.absolute),
             checked=last.followed or not validation.strays,
+            bounds_residuals=True,
         )
         last = last._replace(validation=validation._replace(residual=last.validation.residual))
         return replace(self, last=last, surprised=is_surprised), claim
