@@ -4,7 +4,7 @@ A rule predicts the integrand everywhere: a regression or a train by the functio
 fitted, and any other rule by the range of its own values. A *misfit* is a difference from that
 prediction which is too large to have been met by the rule's own random points.
 
-The interpolant of a Gauss rule can be far off in the tails, though its integral is right. So it
+An interpolant at Gauss nodes can be far off in the tails, though its integral is right. So it
 only excuses a value that lies near it, as the growth of a smooth integrand does.
 """
 
@@ -49,8 +49,8 @@ class FarSample(NamedTuple):
         if claim.interpolant and transform.is_plain:
             t = transform.in_cube(y)
             residuals = np.abs(terms - claim.interpolant(as_edges(t)))
-            sizes = np.fmin(sizes, residuals)
+            sizes = residuals if claim.unbiased else np.fmin(sizes, residuals)
             if claim.bounds_residuals:  # at one of its points, a larger one would be the error
-                sizes, usual = residuals, UNMET * claim.random_points * claim.error
+                usual = UNMET * claim.random_points * claim.error
         is_a_misfit = ~is_undefined & (sizes > usual + claim.random_points * claim.rounding)
         return np.where(is_a_misfit, np.log(sizes) - log_ratios[:, None], -np.inf)

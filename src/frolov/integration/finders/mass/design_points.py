@@ -28,10 +28,6 @@ class SpentError(Exception):
     """The search has used up its evaluations, or the number of design points."""
 
 
-class _KnownError(Exception):
-    """A search has come near to a design point that is known."""
-
-
 def design_points(g: LimitState, y: Floats, values: Floats, unit: float) -> tuple[Floats, bool]:
     """Return the design points as they were found, and whether they explain every failure.
 
@@ -70,10 +66,11 @@ def _found_more(g: LimitState, y: Floats, values: Floats, found: list[Floats]) -
             continue
         if len(found) == _MOST_POINTS:
             raise SpentError
-        point = _nearest_failure(g, y[i], fails[i], found)
+        point = _nearest_failure(g, y[i], fails[i])
         waiting &= directions @ directions[i] < _ALIGNED
-        fruitless[fails == fails[i]] = fruitless[i] + 1 if point is None else 0
-        if point is not None:
+        fruitless[fails == fails[i]] = fruitless[i] + 1
+        if point is not None and all(np.linalg.norm(point - known) >= _SAME for known in found):
+            fruitless[fails == fails[i]] = 0
             found.append(point)
             waiting &= ~_are_explained(failures, [point])
     return len(found) > before
@@ -93,20 +90,13 @@ def _direction(y: Floats) -> Floats:
     return np.asarray(y / np.linalg.norm(y, axis=-1, keepdims=True))
 
 
-def _nearest_failure(
-    g: LimitState, start: Floats, fails: bool, known: list[Floats]
-) -> Floats | None:
-    """Return the design point that SLSQP reaches from the start; None if it finds no new one.
+def _nearest_failure(g: LimitState, start: Floats, fails: bool) -> Floats | None:
+    """Return the design point that SLSQP reaches from the start; None if it finds none.
 
     Where g jumps, the first failure on the ray to a failed start takes its place.
     """
 
-    def is_known(z: Floats) -> bool:
-        return any(np.linalg.norm(point - z) < _SAME for point in known)
-
     def value(z: Floats) -> float:
-        if is_known(z):
-            raise _KnownError
         return float(np.nan_to_num(g(z[None])[0], nan=1, posinf=1e10, neginf=-1e10))
 
     def slopes(z: Floats) -> Floats:
@@ -118,20 +108,17 @@ def _nearest_failure(
         middle = (low + start) / 2
         low, start = (low, middle) if g(middle[None])[0] < 0 else (middle, start)
     failure = {"type": "ineq", "fun": lambda z: -value(z), "jac": lambda z: -slopes(z)}
-    try:
-        end: Floats = optimize.minimize(  # type: ignore[call-overload]
-            lambda z: (z @ z / 2, z),
-            start,
-            jac=True,
-            method="SLSQP",
-            constraints=failure,
-            tol=ACCURACY,
-            options={"maxiter": 30},
-        ).x
-        is_nearer = not fails or end @ end <= start @ start
-        # It must lie on the surface g = 0, or just before it.
-        if is_nearer and (value(end) < 10 * ACCURACY or value(1.02 * end) < 0):
-            return end
-    except _KnownError:
-        return None
-    return start if fails and not is_known(start) else None
+    end: Floats = optimize.minimize(  # type: ignore[call-overload]
+        lambda z: (z @ z / 2, z),
+        start,
+        jac=True,
+        method="SLSQP",
+        constraints=failure,
+        tol=ACCURACY,
+        options={"maxiter": 30},
+    ).x
+    is_nearer = not fails or end @ end <= start @ start
+    # It must lie on the surface g = 0, or just before it.
+    if is_nearer and (value(end) < 10 * ACCURACY or value(1.02 * end) < 0):
+        return end
+    return start if fails else None
