@@ -21,12 +21,33 @@ def test_a_skewed_lattices_average_gets_a_warning(frolov):
 
 
 def test_the_target_gives_the_n_that_is_needed(frolov):
-    result = frolov("error --target 1e-5 -d 3 -r 2 --json").json
+    result = frolov("error --target 1e-5 -d 3 -r 2 --shift-averaged --json").json
     n = result["n"]
     assert result["error"] == shift_averaged_error(3, n, 2) <= 1e-5
     assert shift_averaged_error(3, n - 10, 2) > 1e-5
     assert worst_case_error(frolov_rule(3, n), 2) == pytest.approx(1e-5, rel=0.01)
     assert ["n", str(n)] in map(str.split, frolov("error --target 1e-5 -d 3 -r 2").out.split("\n"))
+
+
+@pytest.mark.parametrize(
+    ("d", "r", "target", "flags", "of_the_rule", "space"),
+    [
+        (6, 6, 0.08, "", {}, "zero-boundary"),
+        (4, 2, 0.3, "classical", {"lattice": "classical"}, "zero-boundary"),
+        (2, 2, 0.01, "--rng 4", {"rng": 4}, "zero-boundary"),
+        (3, 2, 1e-5, "-p 2 --space unanchored", {"periodization": 2}, "unanchored"),
+    ],
+)
+def test_the_targets_rule_meets_it(frolov, d, r, target, flags, of_the_rule, space):
+    result = frolov(f"error {flags} --target {target} -d {d} -r {r} --json").json
+    rule = frolov_rule(d, result["n"], **of_the_rule)
+    assert result["error"] == worst_case_error(rule, r, space=space) <= target
+    assert not result["shift_averaged"]
+
+
+def test_a_target_that_cannot_be_checked_is_called_an_estimate(frolov):
+    outcome = frolov("error --target 1e-3 -d 6 -r 2 --max-seconds 0.01")
+    assert "an estimate" in outcome.out and "--max-seconds" in outcome.err
 
 
 @pytest.mark.parametrize("ripple", [0, 0.5])
@@ -37,7 +58,7 @@ def test_the_search_ends_at_a_crossing_in_few_steps(target, ripple):
     def error_at(n):
         return tried.setdefault(n, 3 / n**2 * (1 + ripple * math.sin(40 * math.log(n))))
 
-    n, error = needed_n(target, error_at, (2,), 600)
+    n, error = needed_n(target, error_at, 2, lambda n: True)
     assert error == tried[n] <= target and len(tried) < 25
     before = max((m for m in tried if m < n), default=0)
     assert n - before <= max(1, n / 100) and tried.get(before, math.inf) > target
@@ -84,6 +105,11 @@ def test_a_rule_out_of_reach_is_refused_before_it_is_built(frolov, monkeypatch, 
         ("-d 2 -n 9 --shift-averaged --rng 0", "--rng does not apply"),
         ("-d 2 -n 9 --shift-averaged --space periodic", "--space does not apply"),
         ("-d 2 --shift-averaged", "-n"),
+        ("-d 2 -n 9 --shift-averaged -p 1", "--periodization does not apply"),
+        ("-d 2 -n 9 -p 1,2,3", "periodization has length 3"),
+        ("sobol -d 2 -m 3 -p 1", "--periodization does not apply"),
+        ("periodized -d 2 --target 0.1", "without --periodization"),
+        ("-d 8 --target 1e-30 -p 2 --space periodic", "roughly"),
         ("-d 2 -n 9 --target 0.1", "-n does not apply"),
         ("-d 2 --target 0", "positive"),
         ("-d 8 --target 1e-30", "roughly"),

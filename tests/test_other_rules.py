@@ -5,7 +5,7 @@ import pytest
 from reference import assert_same_points, lddata
 
 from frolov import digital_net_rule, rank1_rule, worst_case_error
-from frolov.rules.cbc import embedded_vector, searched_vector
+from frolov.rules.cbc import embedded_vector
 from frolov.rules.digital_net import net_matrices, sobol_matrices
 from frolov.rules.net_search import _Coordinate
 
@@ -63,14 +63,46 @@ def test_each_searched_component_is_the_best_of_all(n):
     def square(vector):
         return periodic_kernel(np.outer(range(n), vector) % n / n).prod(axis=1).mean() - 1
 
-    vector = searched_vector(n, 4)
+    vector = rank1_rule(n, "search", d=4).origin["generator"]
     for j in range(1, 4):
         best = min(square([*vector[:j], z]) for z in range(1, n + 1) if math.gcd(z, n) == 1)
         assert square(vector[: j + 1]) == pytest.approx(best, rel=1e-9, abs=1e-14)
 
 
+@pytest.mark.parametrize(
+    ("n", "orders", "gamma", "order_weights"),
+    [
+        (64, [1] * 4, [1, 1 / 4, 1 / 9, 1 / 16], None),
+        (53, [3] * 4, [3e4, 1e4, 1e3, 10], None),
+        (60, [1, 2, 2, 3], [20, 500, 5, 100], None),
+        (61, [1] * 4, [9, 5, 3, 1], [1, 30, 0.01]),
+        (32, [2] * 3, [1e200] * 3, [1, 1e-300]),
+    ],
+)
+def test_a_weighted_search_takes_the_best_component(n, orders, gamma, order_weights):
+    def error(vector):
+        d, options = len(vector), {"space": "periodic", "order_weights": order_weights}
+        return worst_case_error(rank1_rule(n, vector), orders[:d], gamma=gamma[:d], **options)
+
+    aim = {"smoothness": orders, "gamma": gamma, "order_weights": order_weights}
+    vector = rank1_rule(n, "search", d=len(gamma), **aim).origin["generator"]
+    for j in range(1, len(gamma)):
+        best = min(error([*vector[:j], z]) for z in range(1, n // 2 + 1) if math.gcd(z, n) == 1)
+        assert error(vector[: j + 1]) == pytest.approx(best, rel=1e-6, abs=0)
+
+
+def test_the_search_uses_the_weights_that_it_is_judged_by(frolov):
+    line = "error searched-rank1 -d 20 -n 4096 -r 2 --space periodic --json --gamma"
+    errors = [frolov(f"{line} {gamma}").json["error"] for gamma in ("1/j^2", "'1/(21-j)^2'")]
+    assert errors == pytest.approx([1.0e-8] * 2, rel=0.05)
+
+
 def test_the_lattice_search_is_not_lost_where_rounding_hides_smoothness_2():
-    assert searched_vector(121393, 2) == (1, 46368)  # Fibonacci numbers
+    assert rank1_rule(121393, "search", d=2).origin["generator"] == [1, 46368]  # Fibonacci numbers
+
+
+def test_the_default_search_keeps_its_vector_where_the_products_have_all_but_vanished():
+    assert rank1_rule(101, "search", d=53).origin["generator"][50:] == [1, 39, 27]
 
 
 def test_the_embedded_vector_stays():
@@ -82,6 +114,8 @@ def test_the_embedded_vector_stays():
     [
         (lambda: digital_net_rule(2, 4, order=3, matrices="search"), "order 2"),
         (lambda: digital_net_rule(101, 4, matrices="search"), "1 to 100"),
+        (lambda: rank1_rule(64, [1, 3], gamma=2), "tell a search"),
+        (lambda: rank1_rule(64, "search", d=2, gamma=[1]), "gamma has length 1"),
         (lambda: rank1_rule(64, "search"), "d, for a search"),
         (lambda: rank1_rule(2**30, "search", d=2), "n, for a search"),
     ],

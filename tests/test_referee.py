@@ -12,10 +12,11 @@ import pytest
 import frolov
 from frolov import Rule, kernel, optimal_weights, worst_case_error, worst_case_function
 from frolov.rkhs import order_weights, pair_sum, wide_sum
-from frolov.rkhs.kernel import SPACES, riesz_representer, squared_initial_error
+from frolov.rkhs.kernel import riesz_representer, squared_initial_error
 from frolov.rkhs.precision import Request
 from frolov.rkhs.spaces import kernels_of
 from frolov.rkhs.terms import WeightedNodes
+from frolov.rules.spaces import SPACES
 
 
 def bernoulli(n, x):
@@ -184,6 +185,7 @@ def test_hundreds_of_dimensions_need_no_integers(d, monkeypatch):
 
 def test_a_pass_in_integers_is_forecast_with_its_fixed_cost(monkeypatch):
     monkeypatch.setattr(Request, "is_met", lambda *_: False)
+    monkeypatch.setattr("frolov.rkhs.long_sum.seconds", lambda *_: np.inf)
     with pytest.raises(frolov.PrecisionError, match="exact integers"):
         worst_case_error(Rule(np.random.default_rng(6).random((16, 200))), 2, max_seconds=10)
 

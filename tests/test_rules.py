@@ -10,17 +10,19 @@ from scipy.stats import qmc
 from frolov import Rule, digital_net_rule, fibonacci_rule, rank1_rule, sparse_grid_rule
 
 
-def smolyak(d, level):
+def smolyak(d, level, boundary):
     """The appendix's sum of differences, term by term."""
 
+    first = 0 if boundary else 1
+
     def trapezoid(k):
-        return {Fraction(j, 2**k): Fraction(1, 2**k) for j in range(1, 2**k)} if k > 0 else {}
+        return {Fraction(j, 2**k): Fraction(1, 2**k) for j in range(first, 2**k)} if k >= 0 else {}
 
     def difference(k):
         return {x: w - trapezoid(k - 1).get(x, 0) for x, w in trapezoid(k).items()}
 
     weights = defaultdict(Fraction)
-    for levels in product(range(1, level + 1), repeat=d):
+    for levels in product(range(first, level + 1), repeat=d):
         if sum(levels) <= level:
             for terms in product(*(difference(k).items() for k in levels)):
                 weights[tuple(float(x) for x, _ in terms)] += np.prod([w for _, w in terms])
@@ -28,10 +30,32 @@ def smolyak(d, level):
 
 
 @pytest.mark.parametrize(("d", "level"), [(1, 0), (1, 5), (2, 1), (2, 6), (3, 7), (4, 7)])
-def test_the_sparse_grid_is_the_merged_smolyak_sum(d, level):
-    rule, expected = sparse_grid_rule(d, level), smolyak(d, level)
+@pytest.mark.parametrize("boundary", [False, True])
+def test_the_sparse_grid_is_the_merged_smolyak_sum(d, level, boundary):
+    rule, expected = sparse_grid_rule(d, level, boundary=boundary), smolyak(d, level, boundary)
     assert rule.nodes.shape == (len(expected), d)
     assert dict(zip(map(tuple, rule.nodes), rule.weights, strict=True)) == expected
+
+
+@pytest.mark.parametrize(("d", "level"), [(1, 6), (2, 9), (5, 6), (9, 2)])
+def test_the_appendixs_count(d, level):
+    """Its formula gives a level 0 half a node, where it has one."""
+    indices = (k for k in product(range(level + 1), repeat=d) if sum(k) <= level)
+    count = sum(2 ** sum(max(each - 1, 0) for each in k) for k in indices)
+    assert len(sparse_grid_rule(d, level, boundary=True)) == count
+
+
+@pytest.mark.parametrize("boundary", [False, True])
+def test_a_quarter_of_the_planes_sparse_grid_is_weightless(boundary):
+    weights = sparse_grid_rule(2, 14, boundary=boundary).weights
+    assert np.mean(weights == 0) == pytest.approx(1 / 4, abs=0.002)
+
+
+@pytest.mark.parametrize("n", [1, 2, 64, 89])
+def test_the_tent_map_merges_the_points_that_coincide(n):
+    rule, folded = rank1_rule(n, [1, 27], tent=True), 1 - abs(2 * rank1_rule(n, [1, 27]).nodes - 1)
+    assert len(rule) == len(np.unique(folded.round(12), axis=0))
+    assert rule.integrate(np.exp) == pytest.approx(np.exp(folded).mean(axis=0), rel=1e-14)
 
 
 def test_rank1_rules():
@@ -99,6 +123,7 @@ def test_a_published_generating_vector():
     [
         lambda: sparse_grid_rule(5, 50),
         lambda: sparse_grid_rule(5, 10**9),
+        lambda: sparse_grid_rule(1000, 10**9, boundary=True),
         lambda: digital_net_rule(3, 45),
         lambda: digital_net_rule(3, 10**9),
         lambda: fibonacci_rule(10**9),

@@ -18,15 +18,15 @@ from frolov import (
     sparse_grid_rule,
     worst_case_error,
 )
-from frolov.rkhs import rank1
+from frolov.rkhs import long_sum, rank1, sparse_grid
 from frolov.rkhs.arithmetic import DOUBLE, FLOAT64, modular
 from frolov.rkhs.direct_sum import DirectSum
-from frolov.rkhs.kernel import SPACES
-from frolov.rkhs.spaces import kernels_of
+from frolov.rkhs.spaces import Space, kernels_of
 from frolov.rkhs.split_sum import SplitSum
 from frolov.rkhs.symmetry import symmetry_of
 from frolov.rkhs.terms import WeightedNodes
-from frolov.rules.sparse_grid import sparse_grid_level
+from frolov.rules.spaces import SPACES
+from frolov.rules.sparse_grid import sparse_grid_arguments, sparse_grid_size
 
 
 def shuffled(rule):
@@ -60,7 +60,9 @@ def test_each_sum_against_exact_fractions(space, orders, gammas):
 
 
 @pytest.mark.parametrize("space", SPACES[1:])
-def test_an_error_past_double_double(space):
+@pytest.mark.parametrize("seconds", [0, math.inf], ids=["long integers", "primes"])
+def test_an_error_past_double_double(space, seconds, monkeypatch):
+    monkeypatch.setattr(long_sum, "seconds", lambda *_: seconds)
     nodes, weights = np.c_[np.arange(1, 32, 2) / 32], [1 / 16] * 16
     exact = naive.squared_error_in(space, nodes, weights, [7], [1e-30])
     error = worst_case_error(Rule(nodes), 7, space=space, gamma=1e-30, normalized=False)
@@ -126,11 +128,13 @@ def test_a_large_lattice_and_what_is_vouched_for():
 
 @pytest.mark.parametrize("space", SPACES)
 @pytest.mark.parametrize(("level", "orders"), [(5, [3]), (7, [1, 4]), (8, [2, 1, 2, 3])])
-def test_the_sparse_grids_closed_form_is_its_pair_sum(space, level, orders):
-    rule = sparse_grid_rule(len(orders), level)
+@pytest.mark.parametrize("boundary", [False, True])
+def test_the_sparse_grids_closed_form_is_its_pair_sum(space, level, orders, boundary):
+    level -= 2 * boundary
+    rule = sparse_grid_rule(len(orders), level, boundary=boundary)
     other = shuffled(rule)
-    assert sparse_grid_level(rule.nodes, rule.weights) == level
-    assert sparse_grid_level(other.nodes, other.weights) is None
+    assert sparse_grid_arguments(rule.nodes, rule.weights) == (level, boundary)
+    assert sparse_grid_arguments(other.nodes, other.weights) is None
     expected = worst_case_error(other, orders, space=space, digits=13)
     assert worst_case_error(rule, orders, space=space) == pytest.approx(expected, rel=1e-13, abs=0)
 
@@ -186,3 +190,44 @@ def test_fewer_digits_are_still_right():
 def test_bad_arguments(options, cause):
     with pytest.raises(ValueError, match=cause):
         worst_case_error(fibonacci_rule(5), 1, **options)
+
+
+@pytest.mark.parametrize(("d", "r"), [(1, 2), (2, 1), (2, 3), (3, 2)])
+def test_the_appendixs_rate(d, r):
+    """At the level L, the theorem's error is like 2^(-rL)·L^((d-1)/2), and N like 2^L·L^(d-1)."""
+
+    def constants(level):
+        kernels = kernels_of(r, d, "periodic", (2 * np.pi) ** (2 * r))
+        square = sparse_grid.squared_error(level, True, kernels) * 4 ** (r * level)
+        return np.array([float(square), sparse_grid_size(d, level, True) / 2**level]) / level ** (
+            d - 1
+        )
+
+    # They settle like 1/L. A further factor L^(1/4) would change them by 19% in each doubling.
+    assert constants(120) == pytest.approx(constants(60), rel=0.08)
+
+
+@pytest.mark.parametrize("space", SPACES)
+def test_the_sum_in_long_integers_is_exact(space):
+    nodes, weights = awkward_rule(7, 3)
+    orders, gammas = (2, 1, 3), (1, 1, 1) if space == SPACES[0] else (0.3, 0, 40)
+    found = long_sum.squared_error(nodes, np.array(weights), Space.of(orders, 3, space, gammas))
+    assert found == naive.squared_error_in(space, nodes, weights, orders, gammas)
+    if space != SPACES[0]:  # with all order weights 1, the kernel is the same product
+        chosen = Space.of(orders, 3, space, gammas, [1, 1, 1])
+        assert (
+            long_sum.squared_error(nodes[:, chosen.coordinates], np.array(weights), chosen) == found
+        )
+
+
+@pytest.mark.parametrize("order_weights", [None, [1] * 12])
+def test_two_nodes_at_the_highest_smoothness_need_no_primes(order_weights, monkeypatch):
+    """Only the frequencies ±1 in one coordinate count, to 19 digits."""
+    for module in ("pair_sum", "order_weights"):
+        monkeypatch.setattr(f"frolov.rkhs.{module}.primes_for", pytest.fail)
+    nodes = np.random.default_rng(0).random((2, 12))
+    square = 2 * np.sum(np.cos(np.pi * (nodes[0] - nodes[1])) ** 2) / (2 * np.pi) ** 64
+    options = {"space": "periodic", "digits": 12, "order_weights": order_weights}
+    assert worst_case_error(Rule(nodes), 32, **options) == pytest.approx(
+        square**0.5, rel=1e-12, abs=0
+    )

@@ -2,13 +2,14 @@ import csv
 import json
 import re
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from frolov import Rule, fibonacci_rule, frolov_rule, worst_case_error
-from frolov.study import curves, findings, panels, style
+from frolov.study import curves, findings, panels, pictures, style
 from frolov.study.catalogue import Family
 from frolov.study.curves import AVERAGED, EXACT, SAMPLED, Errors, family_curve
 from frolov.study.sampling import sampled_error
@@ -64,6 +65,15 @@ def test_reproduce_writes_every_exhibit_with_its_numbers(frolov):
     assert {"mine.npz", "order-2 net (Sobol')"} < {row["rule"] for row in rows}
     first = frolov_rule(2, int(rows[0]["parameter"]))
     assert float(rows[0]["error"]) == worst_case_error(first, 2)
+
+
+@pytest.mark.parametrize("narrow", [False, True])
+def test_no_title_of_a_picture_is_clipped(narrow):
+    point_sets = partial(pictures.point_sets, Family("net", 2))
+    for draw in pictures.equivalent_bases, pictures.four_polynomials, point_sets:
+        figure, _ = draw(narrow)
+        figure.draw_without_rendering()
+        assert all(axes.title.get_window_extent().y1 < figure.bbox.y1 for axes in figure.axes)
 
 
 def test_finished_values_are_kept_for_their_own_settings_and_version(tmp_path, monkeypatch):

@@ -37,3 +37,5 @@ from .rules.rank1 import fibonacci_rule as fibonacci_rule
 from .rules.rank1 import rank1_rule as rank1_rule
 from .rules.rule import Rule as Rule
 from .rules.sparse_grid import sparse_grid_rule as sparse_grid_rule
+from .study.comparison import Comparison as Comparison
+from .study.comparison import compare as compare

@@ -1,22 +1,22 @@
 """`frolov error`."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from frolov.cli import options, output, rule_file, shift_average, spaces
+from frolov.cli import options, output, rule_file, spaces
+from frolov.cli.sizing import Sizing, as_shown
 
 if TYPE_CHECKING:
     from frolov.lattices.lattice import Lattice
     from frolov.rules.rule import Rule
 
 RULES = (
-    "improved, minimal, classical, chebyshev, sparse-grid, fibonacci, rank1, sobol, net, "
-    "net3 to net6, "
-    "searched-net or searched-rank1"
+    "improved, minimal, classical, chebyshev, periodized, sparse-grid, boundary-grid, gauss, "
+    "fibonacci, rank1, searched-rank1, tent-rank1, sobol, net, net3 to net6 or searched-net"
 )
 _MOST_LEVEL = 40  # a rule past 2^40 nodes is refused for its memory, by whatever builds it
 
@@ -34,7 +34,8 @@ def error(
             "--level",
             "--index",
             "-m",
-            help="In place of -n: a sparse grid's level, a Fibonacci index, or a net's m.",
+            help="In place of -n: a sparse grid's level, a Fibonacci index, a net's m, or "
+            "the order of a Gauss rule.",
         ),
     ] = None,
     order: Annotated[int | None, Option(help="A net's order, from 1 to 6.")] = None,
@@ -43,6 +44,7 @@ def error(
     lattice: options.LatticeName = None,
     polynomial: options.Polynomial = None,
     rng: options.Randomized = None,
+    periodization: options.Periodization = None,
     weights: options.Weights = None,
     weights_file: rule_file.WeightsFile = None,
     box: rule_file.Box = None,
@@ -66,13 +68,13 @@ def error(
         ),
     ] = False,
     target: Annotated[
-        str | None, Option(help="Find the n at which the shift-averaged error falls to this.")
+        str | None, Option(help="Find an n at which a Frolov rule has at most this error.")
     ] = None,
     absolute: Annotated[bool, Option("--absolute", help="Do not normalize the error.")] = False,
     digits: spaces.Digits = 6,
     max_seconds: Annotated[
         float,
-        Option(help="The time limit for a repeat in higher precision, or for a step to --target."),
+        Option(help="The time limit for a repeat in higher precision, or for --target."),
     ] = 600.0,
     workers: options.Workers = -1,
     json: options.Json = False,
@@ -95,23 +97,26 @@ def error(
     name = built_in_name(rule)
     of_files = {"weights": weights, "weights_file": weights_file, "box": box}
     of_lattices = {"lattice": lattice, "polynomial": polynomial, "rng": rng}
+    of_lattices["periodization"] = periodization
     of_averages = {"shift_averaged": shift_averaged, "target": target}
     of_rivals = {"level": level, "order": order, "matrices": matrices, "generator": generator}
     if name is None:
         options.refuse("to a file", n=n, **of_lattices, **of_averages, **of_rivals)
         chosen = rule_file.load_rule(rule, weights, weights_file, box)
         require_dimension(rule, chosen, d)
-    elif name in DIMENSIONS:
+    elif name in (*DIMENSIONS, "periodized"):
         options.refuse("to a Frolov rule", **of_files, **of_rivals)
         if n is None and not any(of_averages.values()):
             raise ValueError("give a file, or a built-in rule with its size, as in -d 3 -n 4096")
         source = _lattice(rule, name, lattice, polynomial, d)
+        rule_at = _FrolovRules(job, source, rng, options.powers(periodization, source.d))
+        if name == "periodized" and periodization is None:
+            options.refuse("without --periodization, which fixes the power", **of_averages)
+            rule_at = rule_at.with_the_best_powers(options.number("-n", str(n)))
         if n is None or shift_averaged or target is not None:
-            options.refuse(
-                "to the mean over all shifts", rng=rng, optimal_weights=optimal_weights, plot=plot
-            )
-            return job.print_average(rule, source, n, target, json)
-        chosen = _frolov_rule(job, source, options.number("-n", n), rng)
+            options.refuse("to a search or a mean", optimal_weights=optimal_weights, plot=plot)
+            return job.print_sized(rule, rule_at, n, target, shift_averaged, json)
+        chosen = rule_at(options.number("-n", n))
     else:
         options.refuse(f"to {name}", **of_files, **of_lattices, **of_averages)
         chosen = _rival(job, name, d, n, level, order, matrices, generator)
@@ -131,7 +136,7 @@ class _Job:
     optimal: bool
     plot: Path | None
 
-    def _space(self, d: int) -> dict[str, Any]:
+    def space_of(self, d: int) -> dict[str, Any]:
         return spaces.space_of(self.space, self.gamma, self.order_weights, d)
 
     def require_reach(self, size: int, d: int, remedy: str) -> None:
@@ -139,7 +144,7 @@ class _Job:
         from frolov.rkhs.spaces import Space
         from frolov.rkhs.worst_case import require_reach
 
-        kernels = Space.of(options.orders(self.smoothness, d), d, **self._space(d)).kernels
+        kernels = Space.of(options.orders(self.smoothness, d), d, **self.space_of(d)).kernels
         require_reach(size, kernels, Request.of(**self.settings), remedy)
 
     def print_exact(self, label: str, rule: "Rule", json: bool) -> None:
@@ -148,14 +153,15 @@ class _Job:
         from frolov.study import weak_spots
 
         orders, total = options.orders(self.smoothness, rule.d), math.fsum(rule.weights)
-        space, workers = self._space(rule.d), self.settings["workers"]
+        space, workers = self.space_of(rule.d), self.settings["workers"]
         if self.optimal:
             require_few(len(rule))
+        made = {key: rule.origin[key] for key in ["periodization"] if key in rule.origin}
         if not json:  # before the long part, so that a misread file shows at once
             read = {"rule": label, "N": len(rule), "d": rule.d, "sum of weights": f"{total:.12g}"}
             shown = {"space": self.space, "gamma": self.gamma or "1"} if space else {}
             shown |= {"order weights": self.order_weights} if self.order_weights else {}
-            output.print_fields(read | {"smoothness": ",".join(map(str, orders))} | shown)
+            output.print_fields(read | _as_text({"smoothness": orders} | made) | shown)
         settings: dict[str, Any] = {"normalized": not self.absolute} | space | self.settings
         value = worst_case_error(rule, orders, **settings)
         facts = {"rule": label, "n_nodes": len(rule), "d": rule.d, "weight_sum": total}
@@ -167,23 +173,67 @@ class _Job:
             if not json:
                 print(f"with optimal weights  {least:.{self.settings['digits'] - 1}e}")
         if json:
-            self._print(value, "worst-case", {"smoothness": orders} | facts | space)
+            self._print(value, "worst-case", {"smoothness": orders} | facts | made | space)
         if self.plot is not None:
             weak_spots.draw(rule, orders, space, workers, self.plot)
 
-    def print_average(
-        self, label: str, lattice: "Lattice", n: str | None, target: str | None, json: bool
+    def print_sized(
+        self,
+        label: str,
+        rule_at: "_FrolovRules",
+        n: str | None,
+        target: str | None,
+        averaged: bool,
+        json: bool,
     ) -> None:
+        """The mean over all shifts at this n, or the n for a target.
+
+        That mean is quick, so the search for a plain rule starts where the mean meets the target.
+        """
+        from frolov.rkhs.precision import PrecisionError
+        from frolov.support.checks import TooLargeError, positive_number
+
+        lattice, space = rule_at.lattice, self.space_of(rule_at.lattice.d)
         orders = options.orders(self.smoothness, lattice.d)
-        if self._space(lattice.d):
-            options.refuse("to the mean over all shifts, which is zero-boundary", space=self.space)
-        found, value = shift_average.averaged(
-            lattice, n, target, orders, self.absolute, self.settings
-        )
-        facts = {"rule": label, "d": lattice.d, "smoothness": orders} | found
+        sizing = Sizing(lattice, orders, self.settings | {"normalized": not self.absolute})
+        others = {"space": space and self.space, "periodization": rule_at.powers}
+        facts: dict[str, Any] = {"rule": label, "d": lattice.d, "smoothness": orders}
+        if averaged:
+            reason = (
+                "to the mean over all shifts, which is that of the plain rule in the paper's space"
+            )
+            options.refuse(reason, rng=rule_at.rng, **{k: v or None for k, v in others.items()})
+        if target is None:
+            if n is None:
+                raise ValueError("give the size with -n, or the error that you want with --target")
+            facts["n"] = as_shown(positive_number("-n", options.number("-n", n)))
+            value = sizing.averaged(facts["n"])
+        else:
+            options.refuse("with --target, which finds n", n=n)
+            facts["target"] = wanted = positive_number(
+                "--target", options.number("--target", target)
+            )
+            has_a_mean = not any(others.values())
+            facts["n"], value = sizing.by_the_average(wanted) if has_a_mean else (1, math.inf)
+            try:
+                if not averaged:
+                    facts["n"], value = sizing.by_the_exact_error(
+                        wanted, rule_at, space, facts["n"]
+                    )
+            except (TooLargeError, PrecisionError):
+                if not has_a_mean:
+                    raise
+                averaged = True
+                output.warn(
+                    "n is an estimate: the exact error would take too long for --max-seconds"
+                )
+            facts["n_is"] = "an estimate, from the shift average" if averaged else "checked exactly"
+        if averaged:
+            sizing.warn_if_skewed(facts["n"])
         if not json:
-            output.print_fields(facts | {"smoothness": ",".join(map(str, orders))})
-        self._print(value, "shift-averaged", facts | {"shift_averaged": True} if json else None)
+            output.print_fields({key.replace("_", " "): v for key, v in _as_text(facts).items()})
+        kind = "shift-averaged" if averaged else "worst-case"
+        self._print(value, kind, facts | space | {"shift_averaged": averaged} if json else None)
 
     def _print(self, value: float, kind: str, json: dict[str, Any] | None) -> None:
         digits = self.settings["digits"]
@@ -218,7 +268,7 @@ def _lattice(
     """The options may choose the lattice of `frolov` and of `improved`, which is its default."""
     from frolov.lattices.lattice import lattice_for
 
-    if name != "improved":
+    if name not in ("improved", "periodized"):
         options.refuse(f"to {name}, which is a lattice", lattice=lattice != name and lattice)
         lattice = name
     chosen = lattice_for(*options.lattice_of(lattice, polynomial, d))
@@ -227,16 +277,48 @@ def _lattice(
     return chosen
 
 
-def _frolov_rule(job: _Job, lattice: "Lattice", n: float, rng: int | None) -> "Rule":
-    from frolov.rules.frolov import count_within_memory, frolov_rule
+@dataclass(frozen=True)
+class _FrolovRules:
+    """A function from n to the rule that the options describe."""
 
-    remedy = "use --shift-averaged, a smaller n"
-    if 1 <= n < 2**_MOST_LEVEL:
-        job.require_reach(int(n), lattice.d, remedy)
-    # A skewed lattice has far more than n nodes.
-    if n < lattice.determinant and (size := count_within_memory(lattice.d, n, lattice, rng)):
-        job.require_reach(size, lattice.d, remedy)
-    return frolov_rule(lattice.d, n, lattice=lattice, rng=rng, workers=job.settings["workers"])
+    job: _Job
+    lattice: "Lattice"
+    rng: int | None
+    powers: tuple[int, ...] | None
+
+    def __call__(self, n: float) -> "Rule":
+        from frolov.rules.frolov import count_within_memory, frolov_rule
+
+        job, lattice, rng, powers = self.job, self.lattice, self.rng, self.powers or 0
+        remedy = "use a smaller n" if powers or job.space else "use --shift-averaged, a smaller n"
+        if 1 <= n < 2**_MOST_LEVEL:
+            job.require_reach(int(n), lattice.d, remedy)
+        # A skewed lattice has far more than n nodes.
+        if n < lattice.determinant and (size := count_within_memory(lattice.d, n, lattice, rng)):
+            job.require_reach(size, lattice.d, remedy)
+        workers = job.settings["workers"]
+        return frolov_rule(
+            lattice.d, n, lattice=lattice, rng=rng, workers=workers, periodization=powers
+        )
+
+    def with_the_best_powers(self, n: float) -> "_FrolovRules":
+        from frolov import worst_case_error
+        from frolov.study.catalogue import Family, Space
+
+        job, d = self.job, self.lattice.d
+        orders, space = options.orders(job.smoothness, d), job.space_of(d)
+        variants = Family("periodized", d).variants(orders, Space(**space))
+        return min(
+            (replace(self, powers=variant.powers) for variant in variants),
+            key=lambda rule_at: worst_case_error(rule_at(n), orders, **space, **job.settings),
+        )
+
+
+def _as_text(facts: dict[str, Any]) -> dict[str, Any]:
+    """A vector is written as the options take it."""
+    return {
+        k: ",".join(map(str, v)) if isinstance(v, tuple | list) else v for k, v in facts.items()
+    }
 
 
 def _rival(
@@ -249,8 +331,7 @@ def _rival(
     matrices: Path | None,
     generator: str | None,
 ) -> "Rule":
-    from frolov.rules.rank1 import fibonacci
-    from frolov.study.catalogue import NET_ORDERS, Family
+    from frolov.study.catalogue import NET_ORDERS, Family, Space
     from frolov.support.checks import whole_number
 
     if name not in NET_ORDERS:
@@ -258,7 +339,11 @@ def _rival(
     elif order is not None:
         name = list(NET_ORDERS)[whole_number("--order", order, most=len(NET_ORDERS)) - 1]
     vector, rank1 = options.generator_of(generator), name.endswith("rank1")
-    options.refuse(f"to {name}", level=rank1 and level, generator=name != "rank1" and vector)
+    options.refuse(
+        f"to {name}",
+        level=rank1 and level,
+        generator=name not in ("rank1", "tent-rank1") and vector,
+    )
     if d is None:
         d = 2 if name == "fibonacci" else len(vector) if isinstance(vector, tuple) else None
     if d is None or (n is None) == (level is None):
@@ -266,10 +351,10 @@ def _rival(
     family = Family(name, whole_number("-d", d), matrices, vector)
     parameter = int((level or 0) if n is None else family.parameter_near(options.whole("-n", n)))
 
-    has_short_sum = job.space == "periodic" and (rank1 or name == "fibonacci")
-    if name != "sparse-grid" and not has_short_sum:
-        capped = min(max(parameter, 0), 2 * _MOST_LEVEL)
-        size = parameter if rank1 else fibonacci(capped) if name == "fibonacci" else 1 << capped
-        if size < 2**_MOST_LEVEL:
+    has_short_sum = job.space == "periodic" and family.is_rank1
+    if not (family.is_a_sparse_grid or has_short_sum):
+        capped = parameter if rank1 or name == "gauss" else min(max(parameter, 0), 2 * _MOST_LEVEL)
+        if 0 < (size := family.size(capped, math.inf)) < 2**_MOST_LEVEL:
             job.require_reach(size, d, "use fewer nodes")
+    (family,) = family.variants(options.orders(job.smoothness, d), Space(**job.space_of(d)))
     return family.member(parameter)

@@ -1,6 +1,7 @@
 """`frolov lattices` and `frolov lattices search`."""
 
-from typing import TYPE_CHECKING, Annotated
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -19,6 +20,9 @@ def lattices(
     d: options.Dimension = None,
     lattice: options.LatticeName = None,
     polynomial: options.Polynomial = None,
+    n: Annotated[
+        str | None, Option("-n", help="The density for the matrices in --json; by default 1.")
+    ] = None,
     json: options.Json = False,
 ) -> None:
     """List the lattices, check a polynomial, or search for one.
@@ -26,19 +30,23 @@ def lattices(
     With -d alone, it lists every built-in lattice of that dimension.
     """
     if context.invoked_subcommand is not None:
-        options.refuse("before 'search'", d=d, lattice=lattice, polynomial=polynomial, json=json)
+        options.refuse(
+            "before 'search'", d=d, lattice=lattice, polynomial=polynomial, n=n, json=json
+        )
         return
+    options.refuse("without --json, which has the matrices", n=not json and n)
+    show = partial(_show, json=json, n=options.number("-n", n or "1"))
     from frolov.lattices.lattice import Lattice, lattice_for
     from frolov.lattices.polynomials import DIMENSIONS
 
     if polynomial is not None:
-        _show([("own", lattice_for(*options.lattice_of(lattice, polynomial, d)))], json)
+        show([("own", lattice_for(*options.lattice_of(lattice, polynomial, d)))])
     elif d is None:
         name = lattice or "improved"
-        _show([(name, Lattice.named(name, k)) for k in DIMENSIONS.get(name, [1])], json)
+        show([(name, Lattice.named(name, k)) for k in DIMENSIONS.get(name, [1])])
     else:
         names = [lattice] if lattice else [name for name in DIMENSIONS if d in DIMENSIONS[name]]
-        _show([(name, Lattice.named(name, d)) for name in names or ["improved"]], json)
+        show([(name, Lattice.named(name, d)) for name in names or ["improved"]])
 
 
 @app.command(cls=parsing.Command)
@@ -65,8 +73,8 @@ def search(
     _show([("found", Lattice(polynomial)) for polynomial in found], json)
 
 
-def _show(named: list[tuple[str, "Lattice"]], json: bool) -> None:
-    rows = [
+def _show(named: list[tuple[str, "Lattice"]], json: bool, n: float = 1) -> None:
+    rows: list[dict[str, Any]] = [
         {
             "lattice": name,
             "d": lattice.d,
@@ -78,6 +86,9 @@ def _show(named: list[tuple[str, "Lattice"]], json: bool) -> None:
         for name, lattice in named
     ]
     if json:
+        for row, (_, lattice) in zip(rows, named, strict=True):
+            matrices = {"matrix": lattice.matrix(n), "dual_matrix": lattice.dual_matrix(n)}
+            row |= {"norm": lattice.norm, "n": n} | matrices
         output.print_json(rows)
     elif rows:
         output.print_table(rows)

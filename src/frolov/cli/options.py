@@ -31,6 +31,15 @@ Polynomial = Annotated[
 Randomized = Annotated[
     int | None, Option("--rng", "--seed", help="Randomize the lattice with this seed.")
 ]
+Periodization = Annotated[
+    str | None,
+    Option(
+        "-p",
+        "--periodization",
+        help="The power of a change of variable, for functions that do not vanish on the boundary: "
+        "one integer, or one for each coordinate.",
+    ),
+]
 Matrices = Annotated[Path | None, Option(help="A net's matrices: an LDData dnet file.")]
 Generator = Annotated[
     str | None, Option(help="A rank-1 lattice's vector: an LDData file, or as in 1,433.")
@@ -87,10 +96,19 @@ def integers(option: str, text: str) -> list[int]:
 
 
 def orders(text: str, d: int) -> tuple[int, ...]:
-    from frolov.rkhs.kernel import smoothness_vector
+    from frolov.rules.spaces import smoothness_vector
 
     values = integers("the smoothness -r", text)
     return smoothness_vector(values[0] if len(values) == 1 else values, d)
+
+
+def powers(text: str | None, d: int) -> tuple[int, ...] | None:
+    from frolov.rules.periodization import powers_of
+
+    if text is None:
+        return None
+    values = integers("--periodization", text)
+    return powers_of(values[0] if len(values) == 1 else values, d)
 
 
 def generator_of(text: str | None) -> Path | tuple[int, ...] | None:

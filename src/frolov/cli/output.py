@@ -6,7 +6,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from frolov.support.text import printable
+from frolov.support.text import as_cell, as_lines, printable
 
 
 def on_terminal() -> bool:
@@ -38,21 +38,11 @@ def _plain(value: Any) -> Any:
 def print_fields(fields: Mapping[str, object]) -> None:
     width = max(map(len, fields)) + 2
     for name, value in fields.items():
-        print(name.ljust(width) + _cell(value))
+        print(name.ljust(width) + as_cell(value))
 
 
 def print_table(rows: Sequence[Mapping[str, object]]) -> None:
-    lines = [list(rows[0]), *([_cell(value) for value in row.values()] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    aligns = ["<" if isinstance(value, str) else ">" for value in rows[0].values()]
-    for line in lines:
-        cells = zip(line, aligns, widths, strict=True)
-        print("  ".join(f"{cell:{align}{width}}" for cell, align, width in cells).rstrip())
-
-
-def _cell(value: object) -> str:
-    text = f"{value:.6g}" if isinstance(value, float) else "" if value is None else str(value)
-    return printable(text)
+    print(*as_lines(rows), sep="\n")
 
 
 def duration(seconds: float) -> str:

@@ -27,6 +27,7 @@ def points(
     lattice: options.LatticeName = None,
     polynomial: options.Polynomial = None,
     rng: options.Randomized = None,
+    periodization: options.Periodization = None,
     count: Annotated[bool, Option("--count", help="Only count the nodes.")] = False,
     database: Annotated[
         Path | None, Option(help="Write many point sets and a manifest to this folder.")
@@ -44,11 +45,12 @@ def points(
     dimensions = None if d is None else _dimensions(d)
     if database is not None:
         options.refuse("to a database", o=out, polynomial=polynomial, rng=rng, count=count)
+        options.refuse("to a database", periodization=periodization)
         _warn_of_idle(workers, "a database")
         _write_database(database, lattice or "improved", dimensions, n, suffix or "npz", json)
         return
     from frolov.rules import files
-    from frolov.rules.frolov import iter_points, streamed_rule
+    from frolov.rules.frolov import streamed_rule
     from frolov.support.files import require_disk, require_replaceable
 
     options.refuse("without --database", format=suffix)
@@ -61,17 +63,23 @@ def points(
     if count:
         options.refuse("beside --count", o=out)
     density, shown = options.number("-n", n), output.on_terminal()
+    powers = options.powers(periodization, dimension) or (0,)
+    source = streamed_rule(
+        dimension, density, chosen, rng, powers if any(powers) else 0, workers, shown
+    )
     if out is not None:
-        files.format_of(out)
+        if files.format_of(out) == ".npy" and any(powers):
+            raise ValueError(
+                "a .npy file holds nodes only, and would lose the weights; use .npz or .csv"
+            )
         require_replaceable(out)
         require_disk(out, 4 * dimension * density)  # before the count, which takes time too
     elif not (count or json):
         _warn_of_idle(workers, "printed CSV")
-        batches = iter_points(dimension, density, lattice=chosen, rng=rng)
-        sys.stdout.writelines(files.as_text(dimension, batches, 1 / density))
+        sys.stdout.writelines(files.as_text(source))
         return
-    source = streamed_rule(dimension, density, chosen, rng, workers, shown)
-    summary = source.origin | {"n_nodes": source.size, "weight": 1 / density}
+    size = source.size()
+    summary = source.origin | {"n_nodes": size} | ({} if any(powers) else {"weight": 1 / density})
     if out is None and not count:
         _print_json(source, summary)
         return
@@ -82,7 +90,7 @@ def points(
     if json:
         output.print_json(summary)
     else:
-        print(source.size if count else f"wrote {source.size} nodes in d = {dimension} to {out}")
+        print(size if count else f"wrote {size} nodes in d = {dimension} to {out}")
 
 
 def _warn_of_idle(workers: int, what: str) -> None:
@@ -109,7 +117,7 @@ def _save(source: "Source", path: Path, shown: bool) -> None:
     from frolov.rules import files
     from frolov.support.progress import progress_bar
 
-    with progress_bar(shown, "writing nodes", source.size) as advance:
+    with progress_bar(shown, "writing nodes", source.size()) as advance:
 
         def counted(batch: Any) -> Any:
             advance(len(batch))
@@ -121,10 +129,14 @@ def _save(source: "Source", path: Path, shown: bool) -> None:
 def _print_json(source: "Source", summary: dict[str, Any]) -> None:
     import json
 
-    sys.stdout.write(json.dumps(summary)[:-1] + ', "nodes": [')
-    for index, batch in enumerate(source.batches):
-        sys.stdout.write(", " * (index > 0) + json.dumps(batch.tolist())[1:-1])
-    sys.stdout.write("]}\n")
+    sys.stdout.write(json.dumps(summary)[:-1])
+    for name, batches in {"nodes": source.batches, "weights": source.weights}.items():
+        if not isinstance(batches, float):
+            sys.stdout.write(f', "{name}": [')
+            for index, batch in enumerate(batches):
+                sys.stdout.write(", " * (index > 0) + json.dumps(batch.tolist())[1:-1])
+            sys.stdout.write("]")
+    sys.stdout.write("}\n")
 
 
 def _write_database(

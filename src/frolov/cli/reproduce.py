@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from frolov.cli import options, output, rule_file
-from frolov.cli.compare import load_own
+from frolov.cli.families import load_own, short_labels
 
 _DRAWING_SECONDS = 30
 
@@ -46,6 +46,7 @@ def reproduce(
         most = options.whole("--max-nodes", max_nodes, 64, 2**22)
     threads = thread_count(workers)
     own = load_own(rule or [], weights, weights_file, box)
+    own = dict(zip(short_labels(list(own)), own.values(), strict=True))
     study = Study(out, most, matrices, own, math.inf if exact else REACH)
     seconds = _DRAWING_SECONDS + sum(job.seconds for job in study.missing) / threads
     print(

@@ -31,7 +31,7 @@ def space_of(
 ) -> dict[str, Any]:
     """The checked arguments of `worst_case_error` that choose its space; none for its default."""
     from frolov.rkhs import spaces
-    from frolov.rkhs.kernel import SPACES, gamma_vector
+    from frolov.rules.spaces import SPACES, gamma_vector
 
     if space is None or space == SPACES[0]:
         reason = "unless --space is periodic or unanchored"

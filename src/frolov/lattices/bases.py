@@ -80,3 +80,10 @@ def _reduced_basis(polynomial: Polynomial, shifts: tuple[int, ...]) -> Floats:
     vectors = [[powers[i][j] << lifts[i] for i in range(d)] for j in range(d)]
     reduced = flint.fmpz_mat(vectors).lll(delta=0.99)
     return _rounded([[int(reduced[j, i]) >> lifts[i] for j in range(d)] for i in range(d)], bits)
+
+
+def dual_vandermonde_basis(polynomial: Polynomial) -> Floats:
+    """The transposed inverse of the Vandermonde basis, which is too ill-conditioned for float64."""
+    bits = _working_bits(polynomial)
+    inverse = flint.fmpq_mat([row[:-1] for row in fixed_powers(polynomial, bits)]).inv()
+    return np.array([[(int(v.p) << bits) / int(v.q) for v in row] for row in inverse.tolist()]).T

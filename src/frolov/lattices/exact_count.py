@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from frolov.lattices import enumeration
-from frolov.lattices.placement import in_unit_cube
+from frolov.lattices.placement import Placement, in_unit_cube
 from frolov.lattices.polynomials import Polynomial
 from frolov.support.types import Floats
 
@@ -22,7 +22,10 @@ _SHIFTS, _FEW = 8, 1024  # with which the count's variance is measured, first on
 _UNEVEN = 4  # times the variance of the count of random points; a good lattice has less than 1
 
 
-def points(polynomial: Polynomial, n: int, rng: np.random.Generator, threads: int) -> Floats:
+def points(
+    polynomial: Polynomial, n: int, rng: np.random.Generator, threads: int
+) -> tuple[Floats, Placement]:
+    """The points, and the placement that they are those of."""
     for _ in range(_MOST_BOXES):
         placement = in_unit_cube(polynomial, n, rng)
         upper = np.append(placement.upper[:-1], 1 + _LONGER)
@@ -34,7 +37,8 @@ def points(polynomial: Polynomial, n: int, rng: np.random.Generator, threads: in
             kept = found.compress((last > 0) & (last < 1), axis=0)
             if len(kept) == n:
                 _warn_of_bias(polynomial, n)
-                return kept
+                slide = start * np.eye(placement.d)[-1]
+                return kept, replace(placement, origin=placement.origin - slide)
     raise ValueError(
         f"no shift was found that gives this lattice exactly {n} nodes, since it is too skewed at "
         "this size; raise n, or choose the lattice 'improved'"

@@ -108,6 +108,51 @@ class Lattice:
         candidates = (bases.reduced_basis, bases.cosine_basis, bases.vandermonde_basis)
         return min(float(np.abs(make(self.polynomial)).sum(axis=1).max()) for make in candidates)
 
+    @property
+    def norm(self) -> float:
+        """The paper's Nm(A): the least |x_1·…·x_d| of any point of `matrix(1)` but the origin."""
+        return 1 / self.determinant
+
+    def matrix(self, n: float = 1) -> Floats:
+        """The paper's A_n: the Vandermonde matrix of the roots, scaled to the determinant 1/n.
+
+        Parameters
+        ----------
+        n : float
+            The number of points per unit volume. With 1, this is the paper's A.
+
+        Returns
+        -------
+        ndarray of shape (d, d)
+            Its columns span the lattice. `basis` has shorter vectors, for n = 1/`determinant`.
+
+        Examples
+        --------
+        >>> from frolov import Lattice
+        >>> Lattice.named("improved", 2).matrix(1024).round(5)
+        array([[ 0.0209 , -0.03381],
+               [ 0.0209 ,  0.01292]])
+        """
+        return bases.vandermonde_basis(self.polynomial) * self._spacing(n)
+
+    def dual_matrix(self, n: float = 1) -> Floats:
+        """The paper's B_n, the transposed inverse of A_n.
+
+        Parameters
+        ----------
+        n : float
+            As in `matrix`.
+
+        Returns
+        -------
+        ndarray of shape (d, d)
+            Its columns span the dual lattice: the frequencies that the rule cannot tell from 0.
+        """
+        return bases.dual_vandermonde_basis(self.polynomial) / self._spacing(n)
+
+    def _spacing(self, n: float) -> float:
+        return spacing(self.polynomial, positive_number("n", n))
+
     def points_in_box(
         self, n: float, lower: ArrayLike, upper: ArrayLike, *, workers: int = 1
     ) -> Floats:
@@ -133,7 +178,7 @@ class Lattice:
         >>> Lattice.named("improved", 2).points_in_box(1024, -0.5, 0.5).shape
         (1023, 2)
         """
-        scale = np.full(self.d, spacing(self.polynomial, positive_number("n", n)))
+        scale = np.full(self.d, self._spacing(n))
         low, high = self._corner("lower", lower), self._corner("upper", upper)
         threads = thread_count(workers)
         if np.any(low > high):

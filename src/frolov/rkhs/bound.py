@@ -3,7 +3,8 @@
 import math
 
 from frolov.lattices.lattice import Lattice, lattice_for
-from frolov.rkhs.kernel import Smoothness, smoothness_vector, squared_initial_error
+from frolov.rkhs.kernel import squared_initial_error
+from frolov.rules.spaces import Smoothness, smoothness_vector
 from frolov.support.checks import positive_number
 
 

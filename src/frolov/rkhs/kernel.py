@@ -10,7 +10,6 @@ The first form has positive terms only. The second has r terms a_k(x)·b_k(y).
 """
 
 import math
-from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
@@ -18,56 +17,9 @@ import flint
 import numpy as np
 from numpy.typing import ArrayLike
 
-from frolov.support.checks import real_array, require_order, whole_number
+from frolov.rules.spaces import SPACES, Gamma, Smoothness, gamma_vector, smoothness_vector
+from frolov.support.checks import real_array
 from frolov.support.types import Floats
-
-Smoothness = int | Iterable[int]
-Gamma = float | Iterable[float]
-
-MAX_SMOOTHNESS = 32
-SPACES = ("zero-boundary", "periodic", "unanchored")
-
-
-def smoothness_vector(smoothness: Smoothness, d: int) -> tuple[int, ...]:
-    """What the argument `smoothness` stands for: one integer for each coordinate."""
-    listed = isinstance(smoothness, Iterable) and not isinstance(smoothness, str)
-    orders: list[Any] = np.ravel(np.array(smoothness, object)).tolist() if listed else [smoothness]
-    orders = [whole_number("smoothness", r) for r in orders]
-    if listed and len(orders) != d:
-        raise ValueError(
-            f"smoothness has length {len(orders)}, but the dimension is {d}; "
-            "give one integer, or one for each coordinate"
-        )
-    whole_number("smoothness", max(orders), most=MAX_SMOOTHNESS)
-    return tuple(orders if listed else orders * d)
-
-
-def gamma_vector(gamma: Gamma, d: int, space: str) -> tuple[float, ...]:
-    """What the argument `gamma` stands for in this space: one weight for each coordinate."""
-    if not isinstance(space, str) or space not in SPACES:
-        raise ValueError(f"unknown space {space!r}: give one of {', '.join(map(repr, SPACES))}")
-    weights = listed_numbers("gamma", gamma)
-    if weights.shape not in [(), (d,)]:
-        raise ValueError(
-            f"gamma has length {weights.size}, but the dimension is {d}; "
-            "give one number, or a flat list with one for each coordinate"
-        )
-    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.max() > 0):
-        raise ValueError(
-            f"gamma must be positive and finite, or zero in some coordinates, not {gamma!r:.80}"
-        )
-    if space == SPACES[0] and np.any(weights != 1):
-        raise ValueError(
-            "gamma does not apply to the zero-boundary space, where it would only scale the norm; "
-            "leave it out, or choose the space 'periodic' or 'unanchored'"
-        )
-    return tuple(np.broadcast_to(weights, d).tolist())
-
-
-def listed_numbers(name: str, given: Any) -> Floats:
-    require_order(name, given)
-    listed = isinstance(given, Iterable) and not isinstance(given, str | np.ndarray)
-    return real_array(name, list(given) if listed else given)
 
 
 def kernel(

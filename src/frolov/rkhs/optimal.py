@@ -14,13 +14,13 @@ from scipy import linalg
 
 from frolov.rkhs import matrix, sections
 from frolov.rkhs.arithmetic import DOUBLE, exact_sum
-from frolov.rkhs.kernel import Gamma, Smoothness
 from frolov.rkhs.precision import Request
 from frolov.rkhs.representer import shortfalls
 from frolov.rkhs.sections import Sections
 from frolov.rkhs.spaces import Space
 from frolov.rkhs.worst_case import arrays_of, squared_error
 from frolov.rules.rule import Rule, made_rule
+from frolov.rules.spaces import Gamma, Smoothness
 from frolov.support.checks import TooLargeError, require_memory
 from frolov.support.types import Floats
 

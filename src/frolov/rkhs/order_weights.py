@@ -10,7 +10,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from frolov.rkhs import rank1, sections
+from frolov.rkhs import long_sum, rank1, sections
 from frolov.rkhs.arithmetic import (
     DOUBLE,
     FLOAT64,
@@ -54,7 +54,8 @@ def of_pairs(nodes: Floats, weights: Floats, space: Space, request: Request) -> 
     request.require_first_pass("the worst-case error", seconds(FLOAT64), "use fewer nodes")
     known, size = (exact_sum(weights) - 1) ** 2, exact_sum(np.abs(weights)) ** 2
     steps = [DOUBLE] if seconds(DOUBLE) < _BRIEF else [FLOAT64, DOUBLE]
-    return _sure(known, pairs, 1, size, denominator, steps, seconds, space, request)
+    rule = nodes[:, space.coordinates], weights
+    return _sure(known, pairs, 1, size, denominator, steps, seconds, space, request, rule)
 
 
 def of_lattice(n: int, vector: list[int], space: Space, request: Request) -> Fraction:
@@ -84,8 +85,12 @@ def _sure(
     seconds: Callable[[Arithmetic], float],
     space: Space,
     request: Request,
+    rule: tuple[Floats, Floats] | None = None,
 ) -> Fraction:
-    """known + summed/divisor, where the factors of the sum's terms add up to `size` at most."""
+    """known + summed/divisor, where the factors of the sum's terms add up to `size` at most.
+
+    The `rule` of a pair sum may be so small that long integers are quicker than primes.
+    """
     kernels, orders = space.kernels, len(space.order_weights)
     sums = [Fraction(1)] + [Fraction(0)] * orders
     for kernel in kernels:  # the most that the terms of each add up to, without their signs
@@ -112,7 +117,11 @@ def _sure(
 
     numerator, first = math.ceil(largest * denominator), next(modular())
     each = seconds(first) + SECONDS_PER_FACTOR * sum(k.terms for k in kernels) * request.threads
-    request.require_repeat(first, prime_count(numerator) * each, bounds)
+    by_primes = prime_count(numerator) * each
+    by_pairs = long_sum.seconds(rule[0], space) * request.threads if rule else math.inf
+    request.require_repeat(first, min(by_primes, by_pairs), bounds)
+    if rule and by_pairs < by_primes:
+        return long_sum.squared_error(*rule, space)
     primes = primes_for(numerator)
     with progress_bar(request.progress, "sum in exact integers", len(primes)) as advance:
         residues = [summed(arithmetic, advance) for arithmetic in primes]

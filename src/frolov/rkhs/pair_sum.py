@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from frolov.rkhs import wide_sum
+from frolov.rkhs import long_sum, wide_sum
 from frolov.rkhs.arithmetic import (
     DOUBLE,
     FLOAT64,
@@ -20,7 +20,7 @@ from frolov.rkhs.arithmetic import (
 )
 from frolov.rkhs.direct_sum import DirectSum
 from frolov.rkhs.precision import Bounds, Request, bounds_of, likely_square
-from frolov.rkhs.spaces import Kernel
+from frolov.rkhs.spaces import Kernel, Space
 from frolov.rkhs.split_sum import SplitSum
 from frolov.rkhs.symmetry import Symmetry, symmetry_of
 from frolov.rkhs.terms import WeightedNodes
@@ -140,7 +140,15 @@ def _in_integers(nodes: WeightedNodes, request: Request, bounds: Bounds | None) 
     numerator, first = math.ceil(largest * denominator), next(modular())
     method = cheaper_sum(nodes, first)
     each = method.seconds(first) + 1e-3 + SECONDS_PER_FACTOR * sum(nodes.terms) * request.threads
-    request.require_repeat(first, prime_count(numerator) * each, bounds)
+    count = np.count_nonzero(nodes.weights)
+    few, space = nodes.columns[:, :count].T, Space(nodes.kernels, [])
+    by_primes, by_pairs = (
+        prime_count(numerator) * each,
+        long_sum.seconds(few, space) * request.threads,
+    )
+    request.require_repeat(first, min(by_primes, by_pairs), bounds)
+    if by_pairs < by_primes:
+        return long_sum.squared_error(few, nodes.weights[:count], space)
 
     primes = primes_for(numerator)
     with progress_bar(request.progress, "pair sum in exact integers", len(primes)) as advance:

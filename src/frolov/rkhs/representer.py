@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from frolov.rkhs.arithmetic import DOUBLE, exact_sum
-from frolov.rkhs.kernel import Gamma, Smoothness
 from frolov.rkhs.precision import PrecisionError, Request
 from frolov.rkhs.sections import Sections
 from frolov.rkhs.spaces import Space
 from frolov.rkhs.worst_case import arrays_of, squared_error
 from frolov.rules.rule import Rule
+from frolov.rules.spaces import Gamma, Smoothness
 from frolov.rules.validity import checked_nodes
 from frolov.support.types import Floats
 

@@ -21,7 +21,7 @@ import numpy as np
 from frolov.lattices.lattice import Lattice, lattice_for
 from frolov.rkhs.arithmetic import DOUBLE, FLOAT64, Arithmetic, exact_sum, joined, primes_for
 from frolov.rkhs.differences import BATCH, Batch, Differences, residues
-from frolov.rkhs.kernel import Smoothness, smoothness_vector, squared_initial_error
+from frolov.rkhs.kernel import squared_initial_error
 from frolov.rkhs.operations import (
     FLOAT,
     Kind,
@@ -35,6 +35,7 @@ from frolov.rkhs.operations import (
     write_sum,
 )
 from frolov.rkhs.precision import Request, bounds_of, likely_square
+from frolov.rules.spaces import Smoothness, smoothness_vector
 from frolov.support.checks import positive_number
 from frolov.support.jit import compiled, inlined
 from frolov.support.progress import progress_bar

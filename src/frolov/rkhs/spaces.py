@@ -6,7 +6,7 @@ short sum of products of polynomials, K(x, y) = Σ_k a_k(x)·b_k(y). The sums ov
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -16,18 +16,19 @@ import numpy as np
 
 from frolov.rkhs.arithmetic import Arithmetic
 from frolov.rkhs.kernel import (
+    cancellation,
+    riesz_factor,
+    separable_coefficients,
+    squared_initial_error,
+)
+from frolov.rules.spaces import (
     SPACES,
     Gamma,
     Smoothness,
-    cancellation,
     gamma_vector,
-    listed_numbers,
-    riesz_factor,
-    separable_coefficients,
+    order_weights_of,
     smoothness_vector,
-    squared_initial_error,
 )
-from frolov.support.checks import whole_number
 from frolov.support.types import Floats
 
 Polynomial = Any  # FLINT's, with rational coefficients, in the variable t = x - 1/2
@@ -222,36 +223,13 @@ class Space(NamedTuple):
         if order_weights is None:
             return cls(kernels_of(orders, d, space, weights), list(range(d)))
         kept = [j for j in range(d) if weights[j]]
-        by_order = _order_weights(order_weights, len(kept), space)
+        by_order = order_weights_of(order_weights, len(kept), space)
         return cls(tuple(_kernel(space, orders[j], weights[j], 0) for j in kept), kept, by_order)
 
     @property
     def initial(self) -> Fraction:
         """∬K before the scaling."""
         return math.prod((kernel.initial for kernel in self.kernels), start=Fraction(1))
-
-
-def _order_weights(given: Iterable[float], d: int, space: str) -> tuple[float, ...]:
-    if space == SPACES[0]:
-        raise ValueError(
-            "order_weights do not apply to the zero-boundary space, whose functions depend on "
-            "every coordinate; leave them out, or choose the space 'periodic' or 'unanchored'"
-        )
-    listed = given
-    if isinstance(given, Mapping):  # from orders to weights; one that is left out has none
-        by_order = {whole_number("an order in order_weights", k): w for k, w in given.items()}
-        listed = [by_order.get(order, 0) for order in range(1, d + 1)]
-    weights = listed_numbers("order_weights", listed)
-    if (
-        weights.ndim != 1
-        or not (np.isfinite(weights) & (weights >= 0)).all()
-        or not weights[:d].any()
-    ):
-        raise ValueError(
-            "order_weights must be a list of finite numbers for the orders 1, 2 and so on, with "
-            f"none negative and one of the first {d} positive, not {given!r:.80}"
-        )
-    return tuple(np.trim_zeros(weights[:d], "b").tolist())
 
 
 @lru_cache(maxsize=4096)

@@ -1,9 +1,8 @@
-"""The n at which the shift-averaged error of Frolov's rule falls to a target."""
+"""The n at which an error of Frolov's rule falls to a target."""
 
 import math
 from collections.abc import Callable
 
-from frolov.rkhs.shift_average import least_seconds
 from frolov.support.checks import TooLargeError
 
 _FIGURES = 3  # of an n; the error ripples by more than the last one changes it
@@ -13,15 +12,19 @@ _SECANT_STEPS = 4  # within a bracket; after them it is halved
 
 
 def needed_n(
-    target: float, error_at: Callable[[int], float], orders: tuple[int, ...], max_seconds: float
+    target: float,
+    error_at: Callable[[int], float],
+    rate: int,
+    is_affordable: Callable[[float], bool],
+    start: int = 1,
 ) -> tuple[int, float]:
     """An n of three figures whose error meets the target, where the one before it does not.
 
-    Returns it with its error. `max_seconds` limits one thread's forecast for any one error.
+    Returns it with its error. No n below `start` is tried, and `rate` is the least smoothness.
     """
-    rate, slope = min(orders), _LEAST_SLOPE
-    n, error = 1, error_at(1)
-    low, high, inside = 0, None, 0
+    _require(is_affordable, target, start)
+    n, error, slope = start, error_at(start), _LEAST_SLOPE
+    low, high, inside = start - 1, None, 0
     while True:
         if error <= target:
             high = n, error
@@ -38,18 +41,18 @@ def needed_n(
         else:
             # In the long run the error falls no faster than n^-r.
             hopeful = n * math.exp(min(log_excess / rate, 600))
-            _require_time(target, max(guess, hopeful), orders, max_seconds)
+            _require(is_affordable, target, max(guess, hopeful))
         following = _rounded_up(max(guess, low + 1))
         next_error = error_at(following)
         measured = math.log(error / next_error) / math.log(following / n)
         n, error, slope = following, next_error, min(max(measured, _LEAST_SLOPE), rate)
 
 
-def _require_time(target: float, n: float, orders: tuple[int, ...], max_seconds: float) -> None:
-    if least_seconds(n, orders) > max(max_seconds, 1):
+def _require(is_affordable: Callable[[float], bool], target: float, n: float) -> None:
+    if not is_affordable(n):
         raise TooLargeError(
             f"an error of {target:g} needs an n of roughly {n:.0e} or more, and the error there "
-            "would take longer than --max-seconds; raise that or the target"
+            "would take too long for --max-seconds; raise that or the target"
         )
 
 

@@ -7,12 +7,12 @@ from fractions import Fraction
 
 from frolov.rkhs import order_weights, pair_sum, rank1, sparse_grid
 from frolov.rkhs.arithmetic import DOUBLE, FLOAT64
-from frolov.rkhs.kernel import Gamma, Smoothness
 from frolov.rkhs.precision import Request
 from frolov.rkhs.spaces import Kernel, Space, kernels_of
 from frolov.rkhs.terms import WeightedNodes
 from frolov.rules.rule import Rule
-from frolov.rules.sparse_grid import sparse_grid_level
+from frolov.rules.spaces import Gamma, Smoothness
+from frolov.rules.sparse_grid import sparse_grid_arguments
 from frolov.rules.validity import checked_nodes, checked_weights, remark_on_weights
 from frolov.support.types import Floats
 
@@ -103,8 +103,8 @@ def squared_error(
     nodes: Floats, weights: Floats, space: Space, periodic: bool, request: Request
 ) -> Fraction:
     """The normalized square. Only if `periodic` is a rank-1 lattice taken as exact fractions."""
-    if not space.order_weights and (level := sparse_grid_level(nodes, weights)) is not None:
-        return sparse_grid.squared_error(level, space.kernels)
+    if not space.order_weights and (grid := sparse_grid_arguments(nodes, weights)):
+        return sparse_grid.squared_error(*grid, space.kernels)
     if periodic and (vector := rank1.generator_of(nodes, weights)):
         of_lattice = order_weights.of_lattice if space.order_weights else rank1.squared_error
         return of_lattice(len(nodes), vector, space, request)

@@ -1,4 +1,4 @@
-"""The box that another program's rule was made for, and the way from it to the unit cube."""
+"""The box that a rule was made for or is applied to, and the way to and from the unit cube."""
 
 from typing import Any, NamedTuple
 
@@ -48,6 +48,27 @@ class Box(NamedTuple):
         with np.errstate(over="ignore", under="ignore"):
             return float(np.prod(np.broadcast_to(self.upper - self.lower, d)))
 
+    def _require_fit(self, d: int) -> None:
+        if not self.fits(d):
+            raise ValueError(
+                f"the box has {len(self.lower)} coordinates, and the nodes have {d}; give two "
+                f"numbers, or two corners of {d} numbers each"
+            )
+
+    def checked_volume(self, d: int) -> float:
+        self._require_fit(d)
+        if not 0 < (volume := self.volume(d)) < np.inf:
+            raise ValueError("the box's volume is past the range of float64; choose other units")
+        return volume
+
+    def from_unit_cube(self, nodes: Floats) -> Floats:
+        """An inner node stays inside, even where rounding would put it on a face."""
+        if self.is_unit:
+            return nodes
+        lower, upper = self
+        inner = np.clip(lower + (upper - lower) * nodes, *np.nextafter(self, self[::-1]))
+        return np.select([nodes == 0, nodes == 1], [lower, upper], inner)
+
     def outside(self, values: Floats) -> list[int]:
         """The columns that leave the box's widest range."""
         least, most = self.lower.min(), self.upper.max()
@@ -56,9 +77,7 @@ class Box(NamedTuple):
         return np.flatnonzero(((values < least) | (values > most)).any(axis=0)).tolist()
 
     def to_unit_cube(self, nodes: Floats, row_name: RowName) -> Floats:
-        d = nodes.shape[1]
-        if not self.fits(d):
-            raise ValueError(f"the box has {len(self.lower)} coordinates, and the nodes have {d}")
+        self._require_fit(d := nodes.shape[1])
         if self.is_unit:
             return nodes
         for row, j in np.argwhere((nodes < self.lower) | (nodes > self.upper))[:1]:
@@ -71,8 +90,7 @@ class Box(NamedTuple):
 
     def shares(self, weights: Floats, d: int, remarks: list[str]) -> Floats:
         """The weights for the unit cube. Several that sum to 1 are a mean's, and stay so."""
-        if not 0 < (volume := self.volume(d)) < np.inf:
-            raise ValueError("the box's volume is past the range of float64; scale the rule first")
+        volume = self.checked_volume(d)
         if len(weights) > 1 and abs(weights.sum() - 1) < _SAME < abs(volume - 1) / 10:
             remarks.append(
                 f"its weights sum to 1, not to the box's volume {volume:.6g}, so they are taken as "

@@ -9,8 +9,10 @@ import math
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import count
+from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from frolov.support.checks import require_memory, whole_number
 from frolov.support.types import Floats, Ints
@@ -53,27 +55,92 @@ def _kernel(x: Floats) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def searched_vector(n: int, d: int) -> tuple[int, ...]:
-    """A vector for any n, by the error for the kernel Π(1 - 30·B₄).
+def searched_vector(
+    n: int, orders: tuple[int, ...], gamma: tuple[float, ...], order_weights: tuple[float, ...] = ()
+) -> tuple[int, ...]:
+    """A vector for any n, by the error in the periodic space of this smoothness and weights.
 
-    That is the periodic space of smoothness 2 with γ = 720, whose error is close to the normalized
-    one in the paper's space. Where rounding hides the differences, smoothness 1 decides.
+    The coordinates that matter most choose first. Where rounding hides the differences between
+    candidates, half the smoothness decides, and so on down to 1.
     """
     whole_number("n, for a search,", n, most=_MOST_POINTS)
-    require_memory(100 * n, "the search for a lattice", "choose fewer points")
+    halvings = range((max(orders) - 1).bit_length() + 1)
+    rows = len(halvings) * max(len(order_weights), 2)
+    require_memory(8 * (12 + rows) * n, "the search for a lattice", "choose fewer points")
     units, index = _units(n), np.arange(n)
     spread = index * (n - index) / n**2  # x(1 - x), the same at x and 1 - x to the last bit
-    kernels = [1 - 30 * spread**2, 1 - 6 * spread]  # -30·B₄ and 6·B₂
-    products, vector = [1 + kernel for kernel in kernels], [1]
-    while len(vector) < d:
+    # The kernel of a coordinate is 1 + height·B_2r(x)/B_2r(0).
+    heights = [weight * _height(r) for r, weight in zip(orders, gamma, strict=True)]
+    sums = [_Orders(n, order_weights) if order_weights else _Product(n) for _ in halvings]
+    vector = [0] * len(orders)
+    for j in sorted(range(len(orders)), key=lambda j: -heights[j]):
+        lower = [math.ceil(orders[j] / 2**k) for k in halvings]
+        shapes: list[Any] = [polyval(spread, _shape(r)) for r in lower]
         near = np.ones(units.shape, bool)
-        for kernel, product in zip(kernels, products, strict=True):
-            sums, noise = _correlation(kernel, product - 1, units)
-            near &= sums <= sums[near].min() + noise
-        vector.append(max(int(units[near].min()), 1))
-        for kernel, product in zip(kernels, products, strict=True):
-            product *= 1 + kernel[index * vector[-1] % n]
+        for shape, own in zip(shapes, sums, strict=True) if any(vector) else ():
+            factor = own.factor()
+            errors, noise = _correlation(shape, factor / (np.abs(factor).max() or 1), units)
+            near &= errors <= errors[near].min() + noise
+        vector[j] = max(int(units[near].min()), 1)
+        for r, shape, own in zip(lower, shapes, sums, strict=True):
+            # By Jensen's inequality, the error with this height bounds the one that is asked for.
+            height = heights[j] ** (r / orders[j])
+            own.take(1 / (1 + height), height / (1 + height) * shape[index * vector[j] % n])
     return tuple(vector)
+
+
+class _Product:
+    """The kernel of the coordinates so far at each node, times a factor that keeps it in range.
+
+    Its excess over the constant is kept too, whose digits the product loses under small weights.
+    """
+
+    def __init__(self, n: int) -> None:
+        self._constant, self._product, self._excess = 1.0, np.ones(n), np.zeros(n)
+
+    def factor(self) -> Floats:
+        """What multiplies the next coordinate's kernel, but for a constant."""
+        is_small = self._excess[0] < self._constant / 2  # no node has more than the origin
+        return self._excess if is_small else self._product - self._constant
+
+    def take(self, kept: float, added: Floats) -> None:
+        """Multiply by the next kernel, whose constant is `kept`."""
+        self._excess = kept * self._excess + added * self._product
+        self._product, self._constant = (kept + added) * self._product, kept * self._constant
+
+
+class _Orders:
+    """The same under order weights, with a row for each order below the highest."""
+
+    def __init__(self, n: int, order_weights: tuple[float, ...]) -> None:
+        self._weights, self._rows = order_weights, np.zeros((len(order_weights), n))
+        self._rows[0] = 1
+
+    def factor(self) -> Floats:
+        return np.asarray(self._weights[1:] @ self._rows[1:])
+
+    def take(self, kept: float, added: Floats) -> None:
+        from_below = added * self._rows[:-1]
+        self._rows *= kept
+        self._rows[1:] += from_below
+
+
+def _height(r: int) -> float:
+    """|B_2r(0)|/(2r)!, the kernel's excess over 1 on its diagonal for γ = 1."""
+    from flint import fmpq  # slow to import
+
+    number = fmpq.bernoulli(2 * r) / math.factorial(2 * r)
+    return abs(int(number.p) / int(number.q))
+
+
+@lru_cache
+def _shape(r: int) -> list[float]:
+    """The coefficients of B_2r(x)/B_2r(0) in the powers of x(1 - x), which is 1/4 - (x - 1/2)²."""
+    from flint import fmpq, fmpq_poly  # slow to import
+
+    centred = fmpq_poly.bernoulli_poly(2 * r)(fmpq_poly([fmpq(1, 2), 1]))
+    shape = fmpq_poly(centred.coeffs()[::2])(fmpq_poly([fmpq(1, 4), -1]))
+    return [int(c.p) / int(c.q) for c in (shape / shape(0)).coeffs()]
 
 
 def _correlation(kernel: Floats, product: Floats, units: Ints) -> tuple[Floats, float]:

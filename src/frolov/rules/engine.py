@@ -70,7 +70,7 @@ class FrolovEngine(qmc.QMCEngine):
         if not (size := whole_number("n", n, least=0)):
             return np.empty((0, self.d))
         generator = random_generator(self.rng)
-        points = exact_count.points(self._polynomial, size, generator, thread_count(workers))
+        points, _ = exact_count.points(self._polynomial, size, generator, thread_count(workers))
         if size <= 2**self.d:  # so few gain little from the lattice, and their count biases them
             points = (points + generator.random(self.d)) % 1
         return points.take(generator.permutation(size), axis=0)

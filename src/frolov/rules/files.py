@@ -2,7 +2,8 @@
 
 import json
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import repeat
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -22,10 +23,10 @@ _ROWS = 1 << 13  # written at a time
 class Source(NamedTuple):
     """A rule on its way to a file. The nodes need not be in memory all at once."""
 
-    size: int
+    size: Callable[[], int]  # the count may take long, and printed text does not need it
     d: int
     batches: Iterable[Floats]
-    weights: Floats  # may be one number, broadcast
+    weights: Iterable[Floats] | float  # in the same batches, or one number for all nodes
     origin: dict[str, Any]
 
 
@@ -41,29 +42,27 @@ def format_of(path: PathLike) -> str:
 
 def write(path: PathLike, source: Source) -> None:
     suffix = format_of(path)
-    with whole_file(path, at_least=source.size * source.d * 4) as stream:
+    with whole_file(path, at_least=source.size() * source.d * 4) as stream:
         if suffix == ".npz":
             _write_npz(stream, source)
         elif suffix == ".npy":
-            _write_npy(stream, (source.size, source.d), source.batches)
+            _write_npy(stream, (source.size(), source.d), source.batches)
         else:
-            for text in as_text(source.d, source.batches, source.weights, _DELIMITERS[suffix]):
+            for text in as_text(source, _DELIMITERS[suffix]):
                 stream.write(text.encode())
 
 
-def as_text(
-    d: int, batches: Iterable[Floats], weights: Floats | float, delimiter: str = ","
-) -> Iterator[str]:
+def as_text(source: Source, delimiter: str = ",") -> Iterator[str]:
     """The table in parts, with the fewest digits that read back to the same bits."""
+    _, d, batches, weights, _ = source
     yield delimiter.join([*(f"x{i + 1}" for i in range(d)), "weight"]) + "\n"
-    line, row = delimiter.join(["%r"] * (d + 1)) + "\n", 0
-    for nodes in _in_parts(batches):
-        table = np.empty((len(nodes), d + 1))
-        table[:, :d] = nodes
-        table[:, d] = weights if isinstance(weights, float) else weights[row : row + len(nodes)]
+    line, is_empty = delimiter.join(["%r"] * (d + 1)) + "\n", True
+    columns: Iterable[Any] = repeat(weights) if isinstance(weights, float) else _in_parts(weights)
+    for nodes, column in zip(_in_parts(batches), columns, strict=False):
+        table, is_empty = np.empty((len(nodes), d + 1)), False
+        table[:, :d], table[:, d] = nodes, column
         yield (line * len(nodes)) % tuple(table.ravel().tolist())
-        row += len(nodes)
-    if not row:
+    if is_empty:
         yield NO_NODES
 
 
@@ -93,6 +92,9 @@ def _write_npz(stream: IO[bytes], source: Source) -> None:
         with member("origin") as out:
             npy.write_array(out, np.array(json.dumps(source.origin), "<U"))
         with member("nodes") as out:
-            _write_npy(out, (source.size, source.d), source.batches)
+            _write_npy(out, (source.size(), source.d), source.batches)
         with member("weights") as out:
-            _write_npy(out, (source.size,), [source.weights])
+            shape, given = (source.size(),), source.weights
+            _write_npy(
+                out, shape, [np.broadcast_to(given, shape)] if isinstance(given, float) else given
+            )

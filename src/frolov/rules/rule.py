@@ -97,13 +97,21 @@ class Rule:
         kind = f", {self._origin['rule']}" if "rule" in self._origin else ""
         return f"<Rule: {len(self)} nodes, d = {self.d}{kind}>"
 
-    def integrate(self, f: Integrand, *, vectorized: bool = True) -> Any:
-        """Apply the rule to a function, as it is: there is no change of variable.
+    def integrate(
+        self,
+        f: Integrand,
+        box: ArrayLike | tuple[ArrayLike, ArrayLike] | None = None,
+        *,
+        vectorized: bool = True,
+    ) -> Any:
+        """Apply the rule to a function, on the unit cube or stretched to a box.
 
         Parameters
         ----------
         f : callable
             Maps points of shape (N, d) to values of shape (N, ...).
+        box : (lower, upper), optional
+            Two numbers such as ``(-1, 1)``, or two corners. The rule itself stays as it is.
         vectorized : bool
             If false, `f` takes one point of shape (d,).
 
@@ -111,11 +119,22 @@ class Rule:
         -------
         float, complex or ndarray
             The weighted sum of the values of `f`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from frolov import frolov_rule
+        >>> rule = frolov_rule(2, 4096, periodization=4)
+        >>> box = [0, 1], [np.pi, 3]
+        >>> print(f"{rule.integrate(lambda x: np.sin(x[:, 0]) * x[:, 1], box):.10f}")
+        8.0000000000
         """
         require_callable(f)
+        home = UNIT_CUBE if box is None else Box.checked(box)
+        volume = home.checked_volume(self.d)
         sums: list[Array] = []
         for start in range(0, len(self), _BATCH):
-            nodes = self._nodes[start : start + _BATCH]
+            nodes = home.from_unit_cube(self._nodes[start : start + _BATCH])
             values = evaluate(f, nodes.copy(), (), vectorized)
             if not np.isfinite(values).all():
                 row = np.argwhere(~np.isfinite(values))[0, 0]
@@ -124,7 +143,7 @@ class Rule:
             # NumPy sums pairwise, and so without loss, along the contiguous axis only.
             terms = np.ascontiguousarray(np.moveaxis(values, 0, -1))
             sums.append((terms * self.weights[start : start + _BATCH]).sum(axis=-1))
-        total = np.stack(sums, axis=-1).sum(axis=-1) if sums else np.float64(0)
+        total = volume * np.stack(sums, axis=-1).sum(axis=-1) if sums else np.float64(0)
         return total if total.ndim else total.item()
 
     def save(self, path: PathLike) -> None:
@@ -141,7 +160,8 @@ class Rule:
                 "a .npy file holds nodes only, and would lose this rule's weights; "
                 "save it as .npz or .csv"
             )
-        files.write(path, files.Source(len(self), self.d, [self.nodes], self.weights, self._origin))
+        source = files.Source(self.__len__, self.d, [self.nodes], [self.weights], self._origin)
+        files.write(path, source)
 
     @classmethod
     def load(

@@ -65,8 +65,14 @@ def add_legend(figure: Any, entries: Sequence[tuple[Any, str]]) -> None:
         frameon=False,
         handlelength=3.2,
     )
-    for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
+    name_entries(legend, [label for _, label in entries])
+
+
+def name_entries(legend: Any, labels: Sequence[str]) -> None:
+    """Matplotlib would drop a label that begins with an underscore, and typeset dollar signs."""
+    for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=printable(label), parse_math=isinstance(label, Formula))
+        text.set_usetex(text.get_usetex() and isinstance(label, Formula))
 
 
 def _letters(label: str) -> int:
@@ -74,6 +80,9 @@ def _letters(label: str) -> int:
     return len(label) - marks
 
 
-def save(figure: Any, path: Path) -> None:
-    with whole_file(path) as stream:
-        figure.savefig(stream, format=path.suffix[1:].lower(), dpi=130)
+def save(figure: Any, path: Path, dpi: int = 130) -> None:
+    """For the commands. A PDF gets TrueType fonts, since journals refuse those of type 3."""
+    from matplotlib import rc_context
+
+    with whole_file(path) as stream, rc_context({"pdf.fonttype": 42}):
+        figure.savefig(stream, format=path.suffix[1:].lower(), dpi=dpi)

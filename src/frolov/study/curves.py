@@ -6,17 +6,19 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import groupby
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from frolov._version import __version__
 from frolov.lattices.lattice import Lattice
+from frolov.rkhs.rank1 import generator_of
 from frolov.rkhs.shift_average import shift_averaged_error
 from frolov.rkhs.worst_case import forecast_seconds, worst_case_error
 from frolov.rules.rule import Rule
-from frolov.study.catalogue import Family
+from frolov.study.catalogue import PAPERS_SPACE, Family, Space
 from frolov.study.sampling import BLOCK, sampled_error
 from frolov.support.files import write_text
 from frolov.support.progress import progress_bar
@@ -35,15 +37,6 @@ _SECONDS_PER_DIFFERENCE = 6e-8  # of a shift average, which visits 2^(d-1)·n of
 _EVEN = 0.01
 
 
-class Space(NamedTuple):
-    name: str = "zero-boundary"
-    gamma: float | tuple[float, ...] = 1.0
-    order_weights: tuple[float, ...] | None = None
-
-
-PAPERS_SPACE = Space()
-
-
 @dataclass(frozen=True)
 class Job:
     key: str  # all that the error depends on
@@ -53,6 +46,7 @@ class Job:
     seconds: float  # the forecast for one thread
     parameter: float | None = None
     method: str = EXACT
+    powers: tuple[int, ...] | None = None  # of a periodization; a size may have jobs for several
 
 
 @dataclass(frozen=True)
@@ -71,22 +65,29 @@ def family_curve(
     most: float,
     reach: float | None = None,
     space: Space = PAPERS_SPACE,
+    sizes: Sequence[int] = (),
 ) -> Curve:
-    """A `reach` is for the paper's space. With it, slow values get three digits, and those of a
-    lattice that would take more seconds than that are estimated."""
+    """The members within the range, or those that are nearest to the `sizes`.
+
+    A `reach` is for the paper's space. With it, slow values get three digits, and those of a
+    lattice that would take more seconds than that are estimated.
+    """
 
     def forecast(size: int, digits: int) -> float:
-        has_levels = family.name == "sparse-grid" and not space.order_weights
-        if has_levels or (space.name == "periodic" and family.is_rank1):
+        has_levels = family.is_a_sparse_grid and not space.order_weights
+        if has_levels or (space.space == "periodic" and family.is_rank1):
             return size * family.d * _SECONDS_PER_ENTRY
-        return forecast_seconds(size, orders, digits, space.name, symmetric=bool(family.lattice))
+        is_symmetric = bool(family.lattice) and family.name != "periodized"
+        return forecast_seconds(size, orders, digits, space.space, is_symmetric)
 
-    identity, jobs, overlap = family.identity, [], None
-    for parameter, size in family.members(least, most):
+    variants, jobs, overlap = {v: v.identity for v in family.variants(orders, space)}, [], None
+    for parameter, size in family.members_near(sizes) if sizes else family.members(least, most):
         digits = _PLOT_DIGITS if reach and forecast(size, _DIGITS) > _BRIEF else _DIGITS
-        key = f"{identity} at {parameter}, r={orders}, {space}, {digits} digits"
-        compute = partial(_exact, partial(family.member, parameter), orders, space, digits)
-        jobs.append(Job(key, compute, size, orders, forecast(size, digits) + _OVERHEAD, parameter))
+        seconds = forecast(size, digits) + _OVERHEAD
+        for variant, identity in variants.items():
+            key = f"{identity} at {parameter}, r={orders}, {space}, {digits} digits"
+            compute = partial(_exact, partial(variant.member, parameter), orders, space, digits)
+            jobs.append(Job(key, compute, size, orders, seconds, parameter, EXACT, variant.powers))
     cut = next((k for k, job in enumerate(jobs) if reach and job.seconds > reach), None)
     if cut and family.lattice:
         even = all(abs(job.size / (job.parameter or 1) - 1) < _EVEN for job in jobs[cut:])
@@ -96,20 +97,26 @@ def family_curve(
 
 
 def own_curve(
-    label: str, rule: Rule, orders: tuple[int, ...], space: Space = PAPERS_SPACE
+    label: str, rules: Sequence[Rule], orders: tuple[int, ...], space: Space = PAPERS_SPACE
 ) -> Curve:
-    digest = hashlib.sha256(rule.nodes.tobytes() + rule.weights.tobytes()).hexdigest()
-    compute = partial(_exact, lambda: rule, orders, space, _DIGITS)
-    seconds = forecast_seconds(len(rule), orders, _DIGITS, space.name) + _OVERHEAD
-    job = Job(f"{digest}, r={orders}, {space}", compute, len(rule), orders, seconds)
-    return Curve(label, OWN, (job,))
+    """A user's rules, by their size. One that is given twice counts once."""
+
+    def job(rule: Rule) -> Job:
+        digest = hashlib.sha256(rule.nodes.tobytes() + rule.weights.tobytes()).hexdigest()
+        compute = partial(_exact, lambda: rule, orders, space, _DIGITS)
+        seconds = forecast_seconds(len(rule), orders, _DIGITS, space.space) + _OVERHEAD
+        if space.space == "periodic" and generator_of(rule.nodes, rule.weights):
+            seconds = rule.nodes.size * _SECONDS_PER_ENTRY
+        return Job(f"{digest}, r={orders}, {space}", compute, len(rule), orders, seconds)
+
+    jobs = {job.key: job for job in map(job, sorted(rules, key=len))}
+    return Curve(label, OWN, tuple(jobs.values()))
 
 
 def _exact(
     make: Callable[[], Rule], orders: tuple[int, ...], space: Space, digits: int, **limits: Any
 ) -> float:
-    weights: dict[str, Any] = {"gamma": space.gamma, "order_weights": space.order_weights}
-    return worst_case_error(make(), orders, space=space.name, digits=digits, **weights, **limits)
+    return worst_case_error(make(), orders, digits=digits, **space._asdict(), **limits)
 
 
 def _averaged(family: Family, job: Job) -> Job:
@@ -141,9 +148,14 @@ class Errors:
     def __getitem__(self, job: Job) -> float:
         return self._known[job.key]
 
+    def best(self, curve: Curve) -> list[Job]:
+        """The curve's jobs. Of those that differ in their powers only, it keeps the best."""
+        members = groupby(curve.jobs, lambda job: job.parameter if job.powers else job.key)
+        return [min(jobs, key=self.__getitem__) for _, jobs in members]
+
     def line(self, curve: Curve) -> Floats:
-        """A row (N, error) for each job."""
-        return np.array([(max(job.size, 1), self[job]) for job in curve.jobs]).reshape(-1, 2)
+        """A row (N, error) for each member."""
+        return np.array([(max(job.size, 1), self[job]) for job in self.best(curve)]).reshape(-1, 2)
 
     def missing(self, curves: Sequence[Curve]) -> list[Job]:
         """The quickest first, so that an interrupted run has the most to show."""

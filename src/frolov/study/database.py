@@ -38,12 +38,12 @@ def write_database(
     with progress_bar(progress, "point sets", sum(dimensions) * sum(sizes)) as advance:
         for d in dimensions:
             for n in sizes:
-                source = streamed_rule(d, n, lattice, None, 1, False)
+                source = streamed_rule(d, n, lattice, None)
                 path = folder / f"{lattice}_d{d}_n{repr(n).removesuffix('.0')}{suffix}"
                 files.write(path, source)
                 with path.open("rb") as stream:
                     checksum = hashlib.file_digest(stream, "sha256").hexdigest()
-                entry = {"file": path.name, "d": d, "n": n, "n_nodes": source.size}
+                entry = {"file": path.name, "d": d, "n": n, "n_nodes": source.size()}
                 entries.append(entry | {"sha256": checksum})
                 advance(d * n)
     manifest = {"version": __version__, "lattice": lattice, "files": entries}

@@ -3,29 +3,41 @@
 import re
 from collections.abc import Sequence
 from functools import partial
-from itertools import cycle
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from frolov.study import canvas, style
 from frolov.study.canvas import Formula
-from frolov.study.curves import AVERAGED, EXACT, OWN, PAPERS_SPACE, SAMPLED, Curve, Errors, Space
+from frolov.study.catalogue import PAPERS_SPACE, Space
+from frolov.study.curves import AVERAGED, EXACT, OWN, SAMPLED, Curve, Errors
 from frolov.study.sheets import Row
 from frolov.support.types import Floats
 
-# A rule has the same look in every plot.
+# A rule has the same look in every plot, unless another curve there has taken it.
 _RULES = [
     *("improved", "classical", "sparse-grid", "net", "searched-net", "fibonacci", "chebyshev"),
     *("sobol", "minimal", "rank1", "polynomial", "net3", "searched-rank1"),
 ]
+_LOOKS = {name: index for index, name in enumerate(_RULES)}
+_LOOKS |= {"periodized": 0, "boundary-grid": 2, "gauss": 2, "tent-rank1": 8, "net3": 1}
+_OWN_FIRST = 10, 1  # the black look and the red one, for a user's first two curves
 _FILLS: dict[str, dict[str, str]] = {
-    EXACT: {},
     AVERAGED: {"mfc": "white"},
     SAMPLED: {"fillstyle": "left", "mfcalt": "white"},
 }
 _FILL_NAMES = {AVERAGED: "hollow: shift average", SAMPLED: "half filled: sampled pairs"}
 _PANEL_INCHES = {1: (7.5, 5.0), 2: (5.5, 4.0), 3: (3.9, 3.4)}  # by the number of columns
+
+
+class Line(NamedTuple):
+    """A curve as it is drawn."""
+
+    label: str
+    style: str | int  # as in `Curve`
+    points: Floats  # a row (N, error) for each rule
+    methods: list[str]
 
 
 class Panel(NamedTuple):
@@ -39,7 +51,7 @@ def title_of(orders: tuple[int, ...], space: Space = PAPERS_SPACE) -> str:
     title = f"$d = {len(orders)}$,  $r = {_vector(orders)}$"
     if space == PAPERS_SPACE:
         return title
-    title += f"\n{space.name} space,  $\\gamma = {_vector(np.ravel(space.gamma).tolist())}$"
+    title += f"\n{space.space} space,  $\\gamma = {_vector(np.ravel(space.gamma).tolist())}$"
     return title + (f"\n$\\Gamma = {_vector(space.order_weights)}$" if space.order_weights else "")
 
 
@@ -52,11 +64,29 @@ def _vector(values: Sequence[float]) -> str:
 
 def look_of(name: str | int) -> dict[str, Any]:
     """Fibonacci's lattice is a band, since its errors are those of the improved lattice."""
-    index = _RULES.index(name) if isinstance(name, str) else name
+    index = _LOOKS[name] if isinstance(name, str) else name
     return style.band(index) if name == "fibonacci" else style.look(index)
 
 
+def looks_of(lines: Sequence[Line]) -> dict[str, dict[str, Any]]:
+    """By label, and no two alike. A user's single rule is a large marker, on top of the curves."""
+    looks: dict[str, dict[str, Any]] = {}
+    free = dict.fromkeys(chain(_OWN_FIRST, range(style.LOOKS + len(lines))))
+    for line in lines:
+        wanted = line.style if isinstance(line.style, int) else _LOOKS.get(line.style)
+        if line.label not in looks and wanted in free:
+            looks[line.label] = look_of(line.style)
+            del free[wanted]
+    others = {line.label: len(line.points) for line in lines if line.label not in looks}
+    for (label, count), index in zip(others.items(), free, strict=False):
+        looks[label] = style.look(index) | {"zorder": 5}
+        looks[label] |= {"ms": 9, "ls": ""} if count == 1 else {"lw": 1.8}
+    return looks
+
+
 def rows_of(panels: Sequence[Panel], errors: Errors) -> list[Row]:
+    curves = [curve for panel in panels if not panel.scaled for curve in panel.curves]
+    has_powers = any(job.powers for curve in curves for job in curve.jobs)
     return [
         {
             "rule": curve.label,
@@ -67,11 +97,14 @@ def rows_of(panels: Sequence[Panel], errors: Errors) -> list[Row]:
             "error": errors[job],
             "method": job.method,
         }
-        for panel in panels
-        if not panel.scaled
-        for curve in panel.curves
-        for job in curve.jobs
+        | ({"periodization": _as_given(job.powers)} if has_powers else {})
+        for curve in curves
+        for job in errors.best(curve)
     ]
+
+
+def _as_given(powers: tuple[int, ...] | None) -> int | tuple[int, ...] | None:
+    return powers[0] if powers and len(set(powers)) == 1 else powers
 
 
 def draw(panels: Sequence[Panel], errors: Errors, narrow: bool = False) -> Any:
@@ -81,53 +114,54 @@ def draw(panels: Sequence[Panel], errors: Errors, narrow: bool = False) -> Any:
     )
     curves = [curve for panel in panels for curve in panel.curves if curve.jobs]
     curves.sort(key=lambda curve: curve.style == OWN)
-    own = dict(zip(dict.fromkeys(c.label for c in curves if c.style == OWN), cycle("*PXhH8")))
-    looks = {
-        curve.label: _own_look(own[curve.label]) if curve.style == OWN else look_of(curve.style)
-        for curve in curves
-    }
+
+    def line_of(curve: Curve) -> Line:
+        return Line(curve.label, curve.style, errors.line(curve), [j.method for j in curve.jobs])
+
+    looks = looks_of(list(map(line_of, curves)))
     guides: dict[str, Any] = {}
     for axes, panel in zip(all_axes, panels, strict=True):
-        guides |= _draw_panel(axes, panel, errors, looks)
+        lines = [line_of(curve) for curve in panel.curves if curve.jobs]
+        guides |= draw_lines(axes, lines, looks, panel.orders, panel.scaled)
+        axes.set_title(panel.title)
+        style.finish_log_axes(axes, axes.get_xlabel(), axes.get_ylabel())
 
-    legend = {curve.legend or curve.label: _sample(looks[curve.label]) for curve in curves}
+    legend = {curve.legend or curve.label: sample(looks[curve.label]) for curve in curves}
     methods = {job.method for curve in curves for job in curve.jobs}
     for method in (method for method in _FILL_NAMES if method in methods):
         plain = {"color": "black", "marker": "o", "ls": "", "ms": 6}
-        legend[_FILL_NAMES[method]] = _sample(plain | _FILLS[method])
+        legend[_FILL_NAMES[method]] = sample(plain | _FILLS[method])
     canvas.add_legend(figure, [(line, label) for label, line in (legend | guides).items()])
     return figure
 
 
-def _own_look(marker: str) -> dict[str, Any]:
-    return {"color": "black", "marker": marker, "ms": 11, "mec": "white", "ls": "", "zorder": 5}
-
-
-def _sample(look: dict[str, Any]) -> Any:
+def sample(look: dict[str, Any]) -> Any:
     from matplotlib.lines import Line2D
 
     return Line2D([], [], **look)
 
 
-def _draw_panel(
-    axes: Any, panel: Panel, errors: Errors, looks: dict[str, dict[str, Any]]
+def draw_lines(
+    axes: Any,
+    lines: Sequence[Line],
+    looks: dict[str, dict[str, Any]],
+    orders: tuple[int, ...],
+    scaled: bool = False,
 ) -> dict[str, Any]:
     """Returns the guide lines, by their labels."""
-    r, lines = min(panel.orders), []
-    for curve in (curve for curve in panel.curves if curve.jobs):
-        line, look = errors.line(curve), looks[curve.label]
-        if panel.scaled:
-            line[:, 1] *= line[:, 0] ** r
-        methods = np.array([job.method for job in curve.jobs])
-        axes.plot(*line.T, **look | {"marker": ""})
-        for method in dict.fromkeys(methods):
-            axes.plot(*line[methods == method].T, **look | {"ls": ""} | _FILLS[method])
-        lines.append(line)
-    guides = _guides(axes, lines, panel.orders) if lines and not panel.scaled else {}
-    axes.set(title=panel.title, xscale="log", yscale="log")
-    quantity = rf"error $\times\, N^{{{r}}}$" if panel.scaled else "normalized worst-case error"
-    style.finish_log_axes(axes, "number of nodes $N$", quantity)
-    return guides
+    r = min(orders)
+    for label, _, points, methods in lines:
+        sizes, errors = points.T
+        heights = errors * sizes**r if scaled else errors
+        axes.plot(
+            sizes, heights, label=label, markevery=slice(methods.count(EXACT)), **looks[label]
+        )
+        for method, fill in _FILLS.items():  # the estimates follow the exact values
+            if (rows := np.array(methods) == method).any():
+                axes.plot(sizes[rows], heights[rows], **looks[label] | {"ls": ""} | fill)
+    quantity = rf"error $\times\, N^{{{r}}}$" if scaled else "normalized worst-case error"
+    axes.set(xscale="log", yscale="log", xlabel="number of nodes $N$", ylabel=quantity)
+    return _guides(axes, [line.points for line in lines], orders) if lines and not scaled else {}
 
 
 def _guides(axes: Any, lines: list[Floats], orders: tuple[int, ...]) -> dict[str, Any]:

@@ -124,7 +124,7 @@ class Study:
 
     def _own_curves(self, orders: tuple[int, ...]) -> list[Curve]:
         fitting = (item for item in self._own.items() if item[1].d == len(orders))
-        return [own_curve(label, rule, orders) for label, rule in fitting]
+        return [own_curve(label, [rule], orders) for label, rule in fitting]
 
 
 def matrices_for(folder: Path, d: int) -> Path:

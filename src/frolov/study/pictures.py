@@ -27,7 +27,7 @@ def equivalent_bases(narrow: bool) -> Picture:
     lattice, n = Lattice.named("improved", 2), 30
     reduced = lattice.basis * spacing(lattice.polynomial, n)
     points = lattice.points_in_box(n, -0.5, 0.5)
-    figure, all_axes = canvas.new_panels(3, 1 if narrow else 3, 3.8, 3.6)
+    figure, all_axes = canvas.new_panels(3, 1 if narrow else 3, 3.8, 3.9)
     rows = _rows("lattice", points)
     changes = {"A": [[1, 0], [0, 1]], "A·U": [[1, 1], [0, 1]], "A·U′": [[1, 2], [0, 1]]}
     for axes, (name, change) in zip(all_axes, changes.items(), strict=True):

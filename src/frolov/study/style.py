@@ -34,10 +34,15 @@ _LOOKS: list[tuple[str, str, Any]] = [
     ("#117733", "+", (0, (9, 2))),
 ]
 
+LOOKS = len(_LOOKS)
+
 
 def look(index: int) -> dict[str, Any]:
-    """Arguments of `plot` for the curve with this number. The first lies on top."""
-    colour, marker, dashes = _LOOKS[index % len(_LOOKS)]
+    """Arguments of `plot` for the curve with this number. The first lies on top.
+
+    Past the list, each round pairs the colours with other markers.
+    """
+    (colour, _, dashes), marker = _LOOKS[index % LOOKS], _LOOKS[(index + index // LOOKS) % LOOKS][1]
     layer, size = 3 if index == 0 else 2, 7 if marker in "XP+" else 5  # crosses look smaller
     return {"color": colour, "marker": marker, "ls": dashes, "ms": size, "lw": 1.3, "zorder": layer}
 
@@ -49,8 +54,11 @@ def band(index: int) -> dict[str, Any]:
     return {"color": colour + "70", "ls": "-", "lw": 6, "zorder": 1.8} | crosses
 
 
-def finish_log_axes(axes: Any, xlabel: str, ylabel: str) -> None:
-    """Call it after the data are drawn. Only logarithmic axes get powers of ten."""
+def finish_log_axes(axes: Any, xlabel: str, ylabel: str, typeset: bool = False) -> None:
+    """Call it after the data are drawn. Only logarithmic axes get powers of ten.
+
+    They are written with raised digits, which not every font has, unless they are `typeset`.
+    """
     axes.set(xlabel=xlabel, ylabel=ylabel)
     axes.grid(color="#e2e2e2", lw=0.6)
     axes.set_axisbelow(True)
@@ -61,10 +69,11 @@ def finish_log_axes(axes: Any, xlabel: str, ylabel: str) -> None:
         if axis.get_scale() != "log":
             continue
         axis.minorticks_off()
-        if high > 100 * low:
-            axis.set_major_formatter(
-                lambda x, _: "10" + f"{round(math.log10(x))}".translate(raised)
-            )
+        if high > (20 if typeset else 100) * low:
+            if not typeset:
+                axis.set_major_formatter(
+                    lambda x, _: "10" + f"{round(math.log10(x))}".translate(raised)
+                )
         else:
             axis.get_major_locator().set_params(subs=(1, 2, 5))
             axis.set_major_formatter("{x:g}")

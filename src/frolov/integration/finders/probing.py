@@ -15,7 +15,7 @@ from frolov.integration.maps.mixture import log_shares
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import tie_breakers
 from frolov.integration.methods.method import Job
-from frolov.integration.problem.domain import NEAREST
+from frolov.rules.periodization import NEAREST
 from frolov.support.types import Floats
 
 # Takes points of the cube in an array of any shape. Components replace their coordinates.

@@ -6,7 +6,8 @@ from scipy import special
 from frolov.integration.maps import charts
 from frolov.integration.maps.limits import between_limits
 from frolov.integration.maps.points import Points
-from frolov.integration.problem.domain import NEAREST, Domain
+from frolov.integration.problem.domain import Domain
+from frolov.rules.periodization import NEAREST
 from frolov.support.jit import compiled
 from frolov.support.types import Array, Floats
 

@@ -10,7 +10,8 @@ import math
 import numpy as np
 
 from frolov.integration.maps.points import Points
-from frolov.integration.problem.domain import NEAREST, Domain
+from frolov.integration.problem.domain import Domain
+from frolov.rules.periodization import NEAREST
 from frolov.support.types import Array, Floats
 
 FARTHEST = 1 / NEAREST  # no point lies farther out

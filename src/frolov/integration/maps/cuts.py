@@ -29,8 +29,9 @@ from frolov.integration.maps import normal, roots
 from frolov.integration.maps.points import Points, as_edges
 from frolov.integration.maps.proposal import Proposal
 from frolov.integration.maps.split import Onto, Split
-from frolov.integration.problem.domain import NEAREST, Domain
+from frolov.integration.problem.domain import Domain
 from frolov.integration.problem.hints import Breaks
+from frolov.rules.periodization import NEAREST
 from frolov.support.types import Array, Floats
 
 REACH = 8.5  # deviations, beyond which a normal coordinate has no digit of mass

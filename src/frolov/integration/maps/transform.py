@@ -13,7 +13,8 @@ from frolov.integration.maps.periodization import log_weights
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.proposal import Proposal, Tail
 from frolov.integration.maps.split import WHOLE, Split
-from frolov.integration.problem.domain import NEAREST, Domain
+from frolov.integration.problem.domain import Domain
+from frolov.rules.periodization import NEAREST
 from frolov.support.types import Floats
 
 

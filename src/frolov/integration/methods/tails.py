@@ -10,7 +10,7 @@ import numpy as np
 from frolov.integration.evaluation.tally import LARGEST, Tally
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Tails
-from frolov.integration.problem.domain import NEAREST
+from frolov.rules.periodization import NEAREST
 from frolov.support.types import Floats
 
 _BOUNDED = 0.2  # smooth and bounded values stay below, once a few hundred nodes carry the sum

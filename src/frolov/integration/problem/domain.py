@@ -15,13 +15,13 @@ from frolov.integration.problem.arguments import (
     ordered_limits,
 )
 from frolov.integration.problem.regions import Region
+from frolov.rules.periodization import NEAREST
 from frolov.support.checks import real_array, require_order
 from frolov.support.integrand import returned_by
 from frolov.support.types import Array, Floats
 
 Limit = float | Callable[[Floats], Any]
 
-NEAREST = 1e-100  # no point is nearer to a face: its cube, or its inverse's, is still a float64
 AT_A_FACE = 1e-7  # a difference such as 1 - cos(x) is lost from about 1e-8 on
 
 

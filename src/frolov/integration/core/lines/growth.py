@@ -6,7 +6,7 @@ import numpy as np
 
 from frolov.integration.core.lines.panels import applied, as_edge, holder_of, place, root
 from frolov.integration.core.lines.tables import NONE, Row, Tables
-from frolov.integration.problem.domain import NEAREST
+from frolov.rules.periodization import NEAREST
 from frolov.support.jit import inlined, subroutine
 
 # The tails of a normal coordinate start as graded panels, whose last nodes lie 7 deviations out.

@@ -5,7 +5,7 @@ import math
 from frolov.integration.core.lines.growth import add_probe, new_panel, plant
 from frolov.integration.core.lines.panels import as_edge, as_place, holder_of, place
 from frolov.integration.core.lines.tables import NONE, Row, Tables
-from frolov.integration.problem.domain import NEAREST
+from frolov.rules.periodization import NEAREST
 from frolov.support.jit import inlined, subroutine
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from frolov.integration.core.axes import EPS
 from frolov.integration.core.lines.tables import NONE, Row, Tables
-from frolov.integration.problem.domain import NEAREST
+from frolov.rules.periodization import NEAREST
 from frolov.support.jit import inlined, subroutine
 from frolov.support.types import Floats
 

@@ -19,7 +19,6 @@ from frolov.integration.judge.context import Context
 from frolov.integration.judge.findings import Findings
 from frolov.integration.maps import routes
 from frolov.integration.methods.method import Job
-from frolov.integration.problem.domain import NEAREST
 from frolov.integration.problem.hints import MAX_BREAKS, Breaks
 from frolov.integration.problem.watching import (
     EXTREMES,
@@ -30,6 +29,7 @@ from frolov.integration.problem.watching import (
     signature,
     under_watch,
 )
+from frolov.rules.periodization import NEAREST
 from frolov.support.integrand import as_given
 from frolov.support.types import Array, Floats
 

@@ -21,7 +21,7 @@ from frolov.integration.judge.verdict import judged_anew
 from frolov.integration.maps.proposal import Proposal, frame
 from frolov.integration.methods.estimate import Claim, Verdict
 from frolov.integration.methods.method import GROWTH, Job
-from frolov.integration.problem.domain import NEAREST
+from frolov.rules.periodization import NEAREST
 from frolov.support.types import Floats
 
 _SHARE = 1 / 8  # of the budget that is left, for the flatter points
