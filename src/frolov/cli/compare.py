@@ -57,7 +57,7 @@ def compare(
 ) -> None:
     """Compare the worst-case errors of built-in rules and your files.
 
-    Files whose names differ in one number make one curve.
+    Three or more files whose names differ only in numbers make one curve.
 
     Example: frolov compare my_rule.csv -r 2 -o errors.png
     """

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from frolov.rules.rule import Rule
 
 RULES = (
-    "improved, minimal, classical, chebyshev, periodized, sparse-grid, boundary-grid, gauss, "
-    "fibonacci, rank1, searched-rank1, tent-rank1, sobol, net, net3 to net6 or searched-net"
+    "frolov, improved, minimal, classical, chebyshev, periodized, sparse-grid, boundary-grid, "
+    "gauss, fibonacci, rank1, searched-rank1, tent-rank1, sobol, net, net3 to net6 or searched-net"
 )
 _MOST_LEVEL = 40  # a rule past 2^40 nodes is refused for its memory, by whatever builds it
 
@@ -111,7 +111,8 @@ def error(
         source = _lattice(rule, name, lattice, polynomial, d)
         rule_at = _FrolovRules(job, source, rng, options.powers(periodization, source.d))
         if name == "periodized" and periodization is None:
-            options.refuse("without --periodization, which fixes the power", **of_averages)
+            if any(of_averages.values()):
+                raise ValueError("this needs a fixed power; give --periodization, as in -p 2")
             rule_at = rule_at.with_the_best_powers(options.number("-n", str(n)))
         if n is None or shift_averaged or target is not None:
             options.refuse("to a search or a mean", optimal_weights=optimal_weights, plot=plot)
@@ -173,7 +174,11 @@ class _Job:
             if not json:
                 print(f"with optimal weights  {least:.{self.settings['digits'] - 1}e}")
         if json:
-            self._print(value, "worst-case", {"smoothness": orders} | facts | made | space)
+            self._print(
+                value,
+                "worst-case",
+                {"smoothness": orders} | facts | made | space | {"origin": rule.origin},
+            )
         if self.plot is not None:
             weak_spots.draw(rule, orders, space, workers, self.plot)
 
@@ -198,6 +203,7 @@ class _Job:
         sizing = Sizing(lattice, orders, self.settings | {"normalized": not self.absolute})
         others = {"space": space and self.space, "periodization": rule_at.powers}
         facts: dict[str, Any] = {"rule": label, "d": lattice.d, "smoothness": orders}
+        facts |= {"periodization": rule_at.powers} if rule_at.powers else {}
         if averaged:
             reason = (
                 "to the mean over all shifts, which is that of the plain rule in the paper's space"
@@ -215,6 +221,8 @@ class _Job:
             )
             has_a_mean = not any(others.values())
             facts["n"], value = sizing.by_the_average(wanted) if has_a_mean else (1, math.inf)
+            if space and not rule_at.powers:
+                output.warn("the plain rule is poor in this space; add a power, as in -p 2")
             try:
                 if not averaged:
                     facts["n"], value = sizing.by_the_exact_error(

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from frolov.rules.rule import Rule
 
 _STEPS = 10  # exact errors that a search may take, and that share the time limit
+_LEAST = 2.0**-52  # of a normalized error; the weights alone may be off by half as much
 _MOST = 2**40  # nodes; a forecast for more would overflow
 
 
@@ -42,9 +43,17 @@ class Sizing:
     ) -> tuple[int, float]:
         """An n from `start` on whose rule meets the target, and that rule's error."""
         from frolov import worst_case_error
+        from frolov.rkhs.kernel import squared_initial_error
         from frolov.rkhs.target import needed_n
         from frolov.rkhs.worst_case import forecast_seconds
         from frolov.rules.frolov import count_within_memory
+
+        normalized = self.settings["normalized"] or space
+        if target < _LEAST * (1 if normalized else squared_initial_error(self.orders)) ** 0.5:
+            raise ValueError(
+                "the target lies below the rounding of nodes and weights in float64, so no n is "
+                "sure to meet it; raise it, or use --shift-averaged for the unrounded lattice"
+            )
 
         def is_affordable(n: float) -> bool:
             size: float | None = min(n, _MOST)

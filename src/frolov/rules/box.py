@@ -12,7 +12,8 @@ _SAME = 1e-6  # for a sum of weights that were typed or rounded
 _BY_CHANCE = 8  # so few nodes may well lie in one half of the box
 _FORM = (
     "box must be (lower, upper): two numbers such as (-1, 1), or two corners such as "
-    "([-1, 0], [1, 2]), finite and with each lower limit below its upper one"
+    "([-1, 0], [1, 2]), finite and with each lower limit below its upper one; it is not a list of "
+    "ranges"
 )
 
 

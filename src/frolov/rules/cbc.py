@@ -12,7 +12,6 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 
 from frolov.support.checks import require_memory, whole_number
 from frolov.support.types import Floats, Ints
@@ -70,12 +69,12 @@ def searched_vector(
     units, index = _units(n), np.arange(n)
     spread = index * (n - index) / n**2  # x(1 - x), the same at x and 1 - x to the last bit
     # The kernel of a coordinate is 1 + height·B_2r(x)/B_2r(0).
-    heights = [weight * _height(r) for r, weight in zip(orders, gamma, strict=True)]
+    heights = [weight * kernel_height(r) for r, weight in zip(orders, gamma, strict=True)]
     sums = [_Orders(n, order_weights) if order_weights else _Product(n) for _ in halvings]
     vector = [0] * len(orders)
     for j in sorted(range(len(orders)), key=lambda j: -heights[j]):
         lower = [math.ceil(orders[j] / 2**k) for k in halvings]
-        shapes: list[Any] = [polyval(spread, _shape(r)) for r in lower]
+        shapes: list[Any] = [sum(c * spread**k for k, c in enumerate(_shape(r))) for r in lower]
         near = np.ones(units.shape, bool)
         for shape, own in zip(shapes, sums, strict=True) if any(vector) else ():
             factor = own.factor()
@@ -125,7 +124,7 @@ class _Orders:
         self._rows[1:] += from_below
 
 
-def _height(r: int) -> float:
+def kernel_height(r: int) -> float:
     """|B_2r(0)|/(2r)!, the kernel's excess over 1 on its diagonal for γ = 1."""
     from flint import fmpq  # slow to import
 

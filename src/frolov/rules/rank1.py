@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from frolov.rules.cbc import searched_vector
+from frolov.rules.cbc import kernel_height, searched_vector
 from frolov.rules.generated import rank1_nodes
 from frolov.rules.lddata import asks_for_search, read_vector
 from frolov.rules.rule import Rule, made_rule
@@ -103,8 +103,8 @@ def _aim(
     orders = smoothness_vector(2 if smoothness is None else smoothness, d)
     orders = tuple(min(r, 2) for r in orders) if tent else orders  # the fold leaves a kink
     if gamma is None and order_weights is None:
-        # Against its mean, a function that vanishes on the boundary varies by 1/∬K.
-        weights = tuple(float(math.comb(2 * r, r) * math.factorial(2 * r + 1)) for r in orders)
+        # A function that vanishes on the boundary varies by about as much as its mean.
+        weights = tuple(1 / kernel_height(r) for r in orders)
     else:
         weights = gamma_vector(1 if gamma is None else gamma, d, "periodic")
     if tent:  # it doubles each derivative

@@ -111,7 +111,8 @@ class Rule:
         f : callable
             Maps points of shape (N, d) to values of shape (N, ...).
         box : (lower, upper), optional
-            Two numbers such as ``(-1, 1)``, or two corners. The rule itself stays as it is.
+            Two numbers such as ``(-1, 1)``, or the lower and the upper corner. It is not a list
+            of ranges. The rule itself stays as it is.
         vectorized : bool
             If false, `f` takes one point of shape (d,).
 

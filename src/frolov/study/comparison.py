@@ -83,16 +83,16 @@ class Comparison:
         Returns
         -------
         matplotlib.axes.Axes
-            Use it to change the title or to move the legend.
+            Use it to change the title or to move the legend. A label is drawn as plain text; for
+            formulas in labels, call ``ax.legend()``.
         """
-        place: dict[str, Any] = {"loc": "best", "fontsize": "x-small", "framealpha": 0.7}
+        lines = [self._line(label) for label in dict.fromkeys(str(r["rule"]) for r in self.table)]
+        place: dict[str, Any] = {"loc": "lower left", "fontsize": "x-small", "labelspacing": 0.2}
         if ax is None:
-            _, (ax,) = canvas.new_figure(1, 1, 7.2, 4.2)
-            place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
-            place["fontsize"] = "small"
+            _, (ax,) = canvas.new_figure(1, 1, 7.2, max(4.2, 1.5 + 0.2 * len(lines)))
+            place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": "small"}
         elif not hasattr(ax, "loglog"):
             raise TypeError(f"ax must be one Matplotlib Axes, not {type(ax).__name__}")
-        lines = [self._line(label) for label in dict.fromkeys(str(r["rule"]) for r in self.table)]
         looks, before = panels.looks_of(lines), ax.get_legend_handles_labels()
         guides = panels.draw_lines(ax, lines, looks, self.smoothness)
         space = Space(self.space, self.gamma, self.order_weights)
@@ -104,9 +104,9 @@ class Comparison:
             *guides.values(),
         ]
         labels = [*map(canvas.Formula, before[1]), *(line.label for line in lines), *guides]
-        canvas.name_entries(
-            ax.legend(handles, ["x"] * len(labels), handlelength=3, **place), labels
-        )
+        legend = ax.legend(handles, ["x"] * len(labels), handlelength=3, frameon=False, **place)
+        canvas.name_entries(legend, labels)
+        style.make_room_under(ax, legend, [line.points for line in lines])
         return ax
 
     def _line(self, label: str) -> panels.Line:
@@ -162,7 +162,9 @@ def compare(
     Halton      256  ...
     """
     if not (isinstance(rules, Mapping) and rules):
-        raise TypeError(f"rules must be a dict from labels to families, each of them {_KINDS}")
+        raise TypeError(
+            f"rules must be a dict from labels to one or more families, each of them {_KINDS}"
+        )
     given = {str(label): family for label, family in rules.items()}
     if len(given) < len(rules):
         raise ValueError("two labels read the same; give each family its own")
@@ -177,7 +179,10 @@ def compare(
     chosen = PAPERS_SPACE if space == PAPERS_SPACE.space else Space(space, weights, by_order)
 
     def curve_of(label: str, family: Any) -> Curve:
-        family = Family(suited_name(family, chosen), d) if isinstance(family, str) else family
+        if isinstance(family, str):
+            if (name := suited_name(family, chosen)) == "rank1":
+                raise ValueError("'rank1' needs a vector; give lambda n: rank1_rule(n, vector)")
+            family = Family(name, d)
         if not isinstance(family, Family):
             return own_curve(label, own[label], orders, chosen)
         if not family.suits(chosen):

@@ -169,7 +169,8 @@ def _guides(axes: Any, lines: list[Floats], orders: tuple[int, ...]) -> dict[str
     r = min(orders)
     count, main = orders.count(r), f"N^{{-{r}}}"
     exponent = "(d-1)/2" if count == len(orders) else f"{(count - 1) / 2:g}"
-    kinds = [(rf"{main}\,(\log N)^{{{exponent}}}", (count - 1) / 2, "--")] if count > 1 else []
+    falls = 0 < (count - 1) / 2 < r * np.log(max(line[-1, 0] for line in lines))
+    kinds = [(rf"{main}\,(\log N)^{{{exponent}}}", (count - 1) / 2, "--")] if falls else []
     guides: dict[str, Any] = {}
     for formula, power, dashes in [*kinds, (main, 0, ":")]:
         line = style.below(lines, partial(best_rate, r, power))

@@ -16,6 +16,7 @@ from frolov.support.types import Floats
 GREY = "#666666"
 # A guide line clears the data by this factor, or by this share of their height if that is more.
 _GUIDE_FACTOR, _GUIDE_SHARE = 3.0, 0.06
+_MOST_LEGEND = 0.8  # of the axes' height; with a larger legend no room would be left for the data
 
 # Okabe and Ito's colours, then Tol's. Marker and dashes alone tell any two apart.
 _LOOKS: list[tuple[str, str, Any]] = [
@@ -77,6 +78,16 @@ def finish_log_axes(axes: Any, xlabel: str, ylabel: str, typeset: bool = False) 
         else:
             axis.get_major_locator().set_params(subs=(1, 2, 5))
             axis.set_major_formatter("{x:g}")
+
+
+def make_room_under(axes: Any, legend: Any, lines: Sequence[Floats]) -> None:
+    """Extend the logarithmic axes downwards until a legend in their lower left hides no line."""
+    box = legend.get_window_extent().transformed(axes.transAxes.inverted())
+    (left, right), (bottom, top) = np.log([axes.get_xlim(), axes.get_ylim()])
+    x = np.linspace(left, left + box.x1 * (right - left), 50)
+    lowest = min(np.interp(x, n, e, top, top).min() for n, e in (np.log(p).T for p in lines))
+    if box.x0 < 1 and box.y1 < _MOST_LEGEND:
+        axes.set_ylim(bottom=np.exp(min(bottom, top - (top - lowest) / (0.97 - box.y1))))
 
 
 def below(lines: Sequence[Floats], shape: Callable[[Floats], Floats]) -> Floats:
