@@ -28,7 +28,7 @@ check: .venv/.dev
 	$(BIN)/mypy --strict src
 
 bench: .venv/.bench
-	for name in scorecard low_dimensions tolerance reliability models high_dimensions many boxes small_budgets beside_scipy enumeration engine worst_case guarantees nets periodized; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in scorecard low_dimensions tolerance reliability models high_dimensions many boxes small_budgets beside_scipy enumeration engine worst_case guarantees nets periodized questions; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 .venv/.base: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from frolov.cli import integrands
+from frolov.cli import running
 
 
 @pytest.mark.parametrize(
@@ -133,5 +133,5 @@ def test_windows_gets_a_pool_that_it_can_start(monkeypatch):
             concurrent.futures, pool.__name__, lambda n, *_: sizes.append(n) or ExitStack()
         )
         patch.setattr(sys, "platform", "win32")
-        integrands.pool(stack, 128)
+        running.process_pool(stack, 128)
     assert sizes == [61]

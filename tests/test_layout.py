@@ -79,5 +79,5 @@ def test_no_modules_import_each_other_in_a_circle():
 def test_public_functions_have_examples():
     assert dir(frolov) == frolov.__all__
     functions = [f for name in frolov.__all__ if inspect.isfunction(f := getattr(frolov, name))]
-    assert len(functions) == 26
+    assert len(functions) == 27
     assert all("Parameters" in f.__doc__ and ">>>" in f.__doc__ for f in functions)

@@ -11,13 +11,17 @@ from .integration.calls.failure import probability as probability
 from .integration.calls.nested import dblquad as dblquad
 from .integration.calls.nested import nquad as nquad
 from .integration.calls.nested import tplquad as tplquad
+from .integration.calls.quantiles import quantile as quantile
 from .integration.calls.sensitivity import Sensitivity as Sensitivity
 from .integration.calls.sensitivity import sensitivity as sensitivity
 from .integration.problem.regions import Ball as Ball
 from .integration.problem.regions import Simplex as Simplex
 from .integration.problem.regions import Sphere as Sphere
+from .integration.result import Gradient as Gradient
 from .integration.result import IntegrationWarning as IntegrationWarning
 from .integration.result import Posterior as Posterior
+from .integration.result import Probability as Probability
+from .integration.result import Quantile as Quantile
 from .integration.result import Result as Result
 from .lattices.lattice import Lattice as Lattice
 from .lattices.search import search_polynomials as search_polynomials

@@ -1,22 +1,25 @@
 """`integrate_many` and `expectation_many`."""
 
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from frolov.batches.domains import boxes, normals
+from frolov.batches.domains import boxes, normals, under_laws
 from frolov.batches.engine import carried_out
+from frolov.batches.limits import Between
 from frolov.batches.members import Members, data_of
 from frolov.batches.results import Results
+from frolov.integration.calls.models import one_of
 from frolov.integration.calls.settings import Settings
 from frolov.support.types import Integrand, Seed
 
 
 def integrate_many(
     f: Integrand,
-    a: ArrayLike,
-    b: ArrayLike,
+    a: Any,
+    b: Any,
     *,
     each: tuple[ArrayLike, ...] = (),
     args: tuple[Any, ...] = (),
@@ -44,7 +47,10 @@ def integrate_many(
     a, b : array_like of shape (d,) or (B, d)
         The limits, which may be infinite. One number applies to all coordinates. In one dimension,
         limits that differ between the members have the shape (B, 1). A vector of B limits is
-        refused if `f` ignores all coordinates but the first.
+        refused if `f` ignores all coordinates but the first. In a list, a limit may be a function
+        of the earlier coordinates with finite values. It takes points of the shape (N, j) as in
+        `integrate`, or else the same arguments as `f`. Each number of such a list may be a vector
+        of B, unless it stands opposite a function.
     each : tuple of arrays
         The members' data. An array of the shape (B, ...) comes to `f` as (b, 1, ...).
     args : tuple
@@ -84,16 +90,24 @@ def integrate_many(
     converged [1.   0.5  0.25]
     """
     data = data_of(each)
-    members = Members.checked(f, data, args, *boxes(a, b, data), points)
+    boxed, a, b = Between.boxed(f, a, b, log)
+    if boxed is not f and points is not None:
+        raise ValueError("points need limits that are numbers; call integrate for each member")
+    members = Members.checked(boxed, data, args, *boxes(a, b, data), points)
     settings = Settings(rtol, atol, max_evals, rng, workers, progress, keep_rule)
-    return carried_out(members, settings.checked(), log, start)
+    results = carried_out(members, settings.checked(), log, start)
+    if isinstance(boxed, Between) and results.nodes is not None and results.weights is not None:
+        nodes, slopes = boxed.mapped(results.nodes, *(x[:, None] for x in data), *members.args)
+        return replace(results, nodes=nodes, weights=results.weights * slopes)
+    return results
 
 
 def expectation_many(
     f: Integrand,
-    mean: ArrayLike,
-    cov: ArrayLike,
+    mean: Any = None,
+    cov: ArrayLike | None = None,
     *,
+    distribution: Any = None,
     each: tuple[ArrayLike, ...] = (),
     args: tuple[Any, ...] = (),
     rtol: float = 1e-6,
@@ -107,7 +121,7 @@ def expectation_many(
     start: Results | None = None,
     points: ArrayLike | None = None,
 ) -> Results:
-    """B expectations under normal distributions, such as the likelihoods of a mixed model's groups.
+    """B expectations, such as the likelihoods of a mixed model's groups.
 
     Parameters
     ----------
@@ -117,13 +131,15 @@ def expectation_many(
         One number applies to all coordinates.
     cov : array_like of shape (d, d) or (B, d, d)
         Symmetric and positive semi-definite. One variance, or d of them, stand for a diagonal.
+    distribution : distribution or list of distributions
+        In place of those two, as in `expectation`. All members share it.
     each, args, rtol, atol, max_evals, log, rng, workers, progress, keep_rule, start, points
         As in `integrate_many`.
 
     Returns
     -------
     Results
-        As from `integrate_many`. A kept rule's weights include the normal density.
+        As from `integrate_many`. A kept rule's weights include the density.
 
     Examples
     --------
@@ -139,6 +155,8 @@ def expectation_many(
     converged [ -1.3651  -2.7575 -11.223 ]
     """
     data = data_of(each)
-    members = Members.checked(f, data, args, *normals(mean, cov, data), points)
+    given = one_of(mean, cov, distribution)
+    domain = under_laws(given, data) if cov is None else normals(mean, cov, data)
+    members = Members.checked(f, data, args, *domain, points)
     settings = Settings(rtol, atol, max_evals, rng, workers, progress, keep_rule)
     return carried_out(members, settings.checked(), log, start)

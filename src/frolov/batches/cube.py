@@ -100,6 +100,7 @@ class OnTheCube:
         """Grow grids for as long as what would come next costs more: lines, or `integrate`."""
         d, has_tails = self._block.d, Axis.LEGENDRE not in self.core.axes
         patience = _MOST_NODES if d > LINE_DIMENSIONS else _AROUND_A_PEAK**d * has_tails
+        self._block.sheet.methods[self._rows[rows]] = "gauss"
         for _ in self.core.by_grids(rows, _MOST_NODES, patience):
             pass
 
@@ -108,6 +109,7 @@ class OnTheCube:
         if self._block.d > LINE_DIMENSIONS:
             return
         rows = rows[~self.core.is_finished[rows]]
+        self._block.sheet.methods[self._rows[rows]] = "adaptive"
         step = _LINES_AT_ONCE[self._block.d - 1] // self.shift.shape[1] + 1
         for start in range(0, len(rows), step):
             for _ in self.core.by_lines(rows[start : start + step], _MOST_NODES):

@@ -1,20 +1,23 @@
-"""The domains of a batch's members: boxes, or normal laws.
+"""The domains of a batch's members: boxes, or distributions in normal coordinates.
 
 Each has a map `at` from the whole space, in which the search for a member's mass takes place.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from frolov.integration.maps import normal
+from frolov.integration.calls.models import domain_under
+from frolov.integration.maps import normal, routes
 from frolov.integration.maps.box import stretch
 from frolov.integration.maps.charts import LOG_FARTHEST
 from frolov.integration.maps.limits import onto_any
+from frolov.integration.maps.points import Points
 from frolov.integration.problem.arguments import (
     checked_arguments,
     checked_covariance,
     ordered_limits,
+    require_room,
 )
 from frolov.integration.problem.domain import (
     Domain,
@@ -87,6 +90,7 @@ class Normals(NamedTuple):
 
     mean: Floats
     root: Floats
+    law: Domain | None = None  # or the image of y in this domain, which all members share
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -97,16 +101,24 @@ class Normals(NamedTuple):
         return np.ones(len(self.mean))
 
     def rows(self, rows: Array) -> "Normals":
-        return Normals(self.mean[rows], self.root[rows])
+        return Normals(self.mean[rows], self.root[rows], self.law)
 
     def of_member(self, row: int) -> Domain:
         """Principal axes would jump where two variances tie, so only a singular law gets those."""
         mean, root = self.mean[row], self.root[row]
         factor = principal_factor(root.T @ root, len(mean))
-        return normal_domain(mean, root.T if factor.shape == root.shape else factor)
+        return self.law or normal_domain(mean, root.T if factor.shape == root.shape else factor)
 
     def at(self, y: Floats) -> Images:
-        return Images(self.mean[:, None] + y @ self.root, normal.log_density(y))
+        x = self.mean[:, None] + y @ self.root
+        if not self.law:
+            return Images(x, normal.log_density(y))
+        shape, points = (
+            x.shape[:2],
+            routes.from_normal(self.law, Points.at(x.reshape(-1, x.shape[2]))),
+        )
+        x, is_moved = points.x.reshape(*shape, self.law.width), points.clamped.reshape(shape)
+        return Images(x, normal.log_density(y), is_moved)
 
     def far(self, centres: Floats, log_heights: Floats) -> Floats:
         """Return how far out a likelihood of e^50 could still outweigh the known peak."""
@@ -115,12 +127,7 @@ class Normals(NamedTuple):
 
 def boxes(a: object, b: object, each: tuple[Array, ...]) -> tuple[Boxes, str]:
     """Return the domains of `integrate_many`, and the name of any `_ambiguous_vector`."""
-    if any(callable(v) for side in (a, b) for v in (side if type(side) is list else [side])):
-        raise TypeError(
-            "the limits of integrate_many are numbers; change the variables so that they are, or "
-            "call integrate for each member"
-        )
-    arrays, shape, _ = checked_arguments(each, a=a, b=b)
+    arrays, shape = _checked(each, a=a, b=b)
     start, stop = np.atleast_1d(*arrays.values())
     lower, upper, sign = ordered_limits(start, stop)
     domain = Boxes(
@@ -135,7 +142,7 @@ def boxes(a: object, b: object, each: tuple[Array, ...]) -> tuple[Boxes, str]:
 
 def normals(mean: object, cov: object, each: tuple[Array, ...]) -> tuple[Normals, str]:
     """Return the domains of `expectation_many`, and the name of any `_ambiguous_vector`."""
-    arrays, (count, d), _ = checked_arguments(each, cov=cov, mean=mean)
+    arrays, (count, d) = _checked(each, cov=cov, mean=mean)
     # The symmetric root of the correlations is continuous in cov, which a fit needs.
     _, deviations, variances, axes = checked_covariance(arrays["cov"], d)
     root = axes * np.sqrt(variances.clip(0))[..., None, :] @ axes.mT * deviations[..., None, :]
@@ -145,6 +152,32 @@ def normals(mean: object, cov: object, each: tuple[Array, ...]) -> tuple[Normals
     # Equal means and equal variances give the same expectations, however they are read.
     name = _ambiguous_vector(arrays, each)
     return domain, name if name and any(map(np.ptp, arrays.values())) else ""
+
+
+def under_laws(given: Any, each: tuple[Array, ...]) -> tuple[Normals, str]:
+    """Return standard normal domains with the law that all members share, and an empty name."""
+    law = domain_under(given)
+    entries = given if isinstance(given, list | tuple) else [given]
+    if any(np.ndim(entry.median()) for entry in entries if hasattr(entry, "median")):
+        raise ValueError(
+            "the members share one distribution, so its parameters must be numbers; list several "
+            "coordinates one by one, and apply a member's own parameters within the integrand"
+        )
+    return normals(np.zeros(law.d), 1, each)[0]._replace(law=law), ""
+
+
+def _checked(each: tuple[Array, ...], **given: object) -> tuple[dict[str, Floats], tuple[int, int]]:
+    """Return the arrays by name, and the numbers of members and of coordinates."""
+    arrays, batch, d = checked_arguments(**given)
+    shapes = {*(array.shape[:1] for array in each), batch} - {()} or {(1,)}
+    if len(batch) > 1 or len(shapes) > 1:
+        raise ValueError(
+            f"the first axes differ between each, {' and '.join(given)}, or are several: they "
+            f"have the shapes {shapes}; give one first axis, with one entry for each member"
+        )
+    ((count,),) = shapes
+    require_room(count, d)
+    return arrays, (count, d)
 
 
 def _ambiguous_vector(arrays: dict[str, Floats], each: tuple[Array, ...]) -> str:

@@ -1,6 +1,7 @@
 """Many integrals: the core works on blocks of members, and `integrate` on those it gives up."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,10 @@ from frolov.batches.sheet import Sheet, listed
 from frolov.integration.calls import driver
 from frolov.integration.calls.driver import Integral
 from frolov.integration.calls.settings import Settings, warned
+from frolov.integration.control.report import Names
 from frolov.integration.core.engine import LINE_DIMENSIONS, SOLE_ROW
 from frolov.integration.evaluation.shipping import portable, shipped
+from frolov.integration.judge.confirmation import points_for_atoms
 from frolov.integration.problem.integrand import Problem
 from frolov.support.progress import progress_bar
 from frolov.support.types import Floats, Ints
@@ -31,7 +34,9 @@ _PEAKED = 1 / 32  # the mean size over the largest, below which a box's mass nee
 def carried_out(members: Members, settings: Settings, log: bool, start: Results | None) -> Results:
     """Return the results of all members. Any exception gains the attribute `partial_result`."""
     count, d = members.domain.shape
-    is_quick = d <= MOST_DIMENSIONS and not members.points.size
+    width, law = members.points.shape[-1] * settings.keep_rule, getattr(members.domain, "law", None)
+    # `integrate` sums over discrete inputs, where the core would see nothing but jumps.
+    is_quick = d <= MOST_DIMENSIONS and not (members.points.size or (law and points_for_atoms(law)))
     frames, sheet = _frames_of(start, count, d), None
     try:
         spent = np.zeros(count, np.int64)
@@ -60,9 +65,9 @@ def carried_out(members: Members, settings: Settings, log: bool, start: Results 
     except BaseException as error:
         error.partial_result = None  # type: ignore[attr-defined]
         with suppress(Exception):  # it must not hide the user's exception
-            error.partial_result = sheet and sheet.results(members.shape, d * settings.keep_rule)  # type: ignore[attr-defined]
+            error.partial_result = sheet and sheet.results(members.shape, width)  # type: ignore[attr-defined]
         raise
-    results = sheet.results(members.shape, d * settings.keep_rule)
+    results = sheet.results(members.shape, width)
     return warned(results, stacklevel=4)
 
 
@@ -155,11 +160,15 @@ def _alone(block: Block) -> Sheet:
         return members.returned(SOLE_ROW, x[None])[0]
 
     points = members.points[0] if sheet.peaks[0] is None else sheet.peaks[0]
-    budget = goal.budget - int(sheet.n_evals[0])
-    settings = Settings(goal.rtol, goal.atol, budget, goal.rng(), keep_rule=goal.keeps_rule)
+    settings = Settings(goal.rtol, goal.atol, goal.budget, goal.rng(), keep_rule=goal.keeps_rule)
     try:
         problem = Problem.checked(f, members.domain.of_member(0), (), True, goal.log, points, None)
-        result = driver.carried_out(Integral(), problem, settings)
+        result = driver.solve(
+            Integral(Names(breaks="")),
+            replace(problem, can_skip=False),
+            settings,
+            int(sheet.n_evals[0]),
+        )
     except Exception as error:
         vars(error).pop("partial_result", None)
         sheet.failures[0] = portable(error)
@@ -168,7 +177,7 @@ def _alone(block: Block) -> Sheet:
     if np.shape(result.estimate) != members.shape:
         raise ShapeError("the shape of the integrand's values changes from member to member")
     sheet.enter(0, np.ravel(result.estimate), np.ravel(result.error), result.status == "converged")
-    sheet.reasons[0] = result.message
+    sheet.reasons[0], sheet.methods[0] = result.message, result.method
     if np.any(result.weights):
         sheet.rules[0] = result.nodes, result.weights
     return sheet

@@ -47,8 +47,9 @@ class Members:
         points: object,
     ) -> Self:
         require_callable(f)
-        count, d = domain.shape
-        return cls(f, each, arguments_of(args), domain, ambiguous, checked_points(points, d, count))
+        (count, d), law = domain.shape, getattr(domain, "law", None)
+        points = checked_points(points, law.width if law else d, count)
+        return cls(f, each, arguments_of(args), domain, ambiguous, points)
 
     @property
     def components(self) -> int:
@@ -110,7 +111,7 @@ def first_look(members: Members, n_evals: Ints) -> tuple[Members, float]:
     if not len(nonempty):
         return members, 0
 
-    def values(rows: Any, y: Floats, columns: int = d, remark: str = "") -> Array:
+    def values(rows: Any, y: Floats, columns: int | None = None, remark: str = "") -> Array:
         n_evals[rows] += len(y)
         x = members.domain.rows(rows).at(np.tile(y, (len(rows), 1, 1))).x[..., :columns]
         try:

@@ -1,18 +1,23 @@
 """What a call for many integrals returns."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
+
 from frolov.integration.printing import display, with_error
+from frolov.integration.result import Estimated, Gradient, Result, status_of
 from frolov.support.types import Array, Floats, Ints
 
 _SHOWN = 3  # members at each end
 
 
 @dataclass(frozen=True, eq=False)
-class Results:
+class Results(Estimated):
     """The outcome of B integrals, which are its *members*. It unpacks as ``values, errors``.
+
+    ``results[i]`` is a member's `Result`, and a slice or a mask gives `Results` again. NumPy takes
+    it for its estimates. A batch of boxes may have several axes in place of B.
 
     Attributes
     ----------
@@ -30,6 +35,8 @@ class Results:
     nodes, weights : ndarray of shape (B, N, d) and (B, N), or None
         With ``keep_rule=True``, each member's rule. A shorter rule is padded with weights of zero,
         at one of its own nodes. The weights are never logarithms, and may be negative.
+    gradient : Gradient or None
+        From ``box_probability(..., gradient=True)``.
     """
 
     estimate: Array
@@ -41,16 +48,42 @@ class Results:
     nodes: Floats | None = field(default=None, repr=False, kw_only=True)
     weights: Floats | None = field(default=None, repr=False, kw_only=True)
     _frames: Floats | None = field(default=None, repr=False, kw_only=True)  # for `start`
+    gradient: Gradient | None = field(default=None, repr=False, kw_only=True)
+    # By member: its method, and why it has not converged.
+    _notes: Array | None = field(default=None, repr=False, kw_only=True)
 
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.estimate, self.error))
+    def __len__(self) -> int:
+        return len(self.converged)
+
+    def __getitem__(self, index: Any) -> "Result | Results":
+        arrays = {name: a[index] for name, a in vars(self).items() if isinstance(a, np.ndarray)}
+        arrays["gradient"] = self.gradient and Gradient(*(part[index] for part in self.gradient))
+        converged = arrays.pop("converged")
+        status = status_of(converged.all())
+        if converged.ndim:
+            message = f"{converged.sum()} of these {converged.size} members converged"
+            return Results(converged=converged, status=status, message=message, **arrays)
+        method, reason = arrays.pop("_notes", ("", self.message))
+        arrays.pop("_frames", None)
+        message = "the tolerance is met" if converged else reason
+        return Result(
+            status=status,
+            message=message,
+            method=method,
+            history=(),
+            error_terms={"rule": arrays["error"]},
+            **arrays,
+        )
 
     def __str__(self) -> str:
-        def line(i: int) -> str:
+        def line(flat: int) -> str:
+            i = np.unravel_index(flat, self.converged.shape)
             remark = "" if self.converged[i] else " (not converged)"
-            return f"{i}: {with_error(self.estimate[i], self.error[i])}{remark}"
+            return (
+                f"{', '.join(map(str, i))}: {with_error(self.estimate[i], self.error[i])}{remark}"
+            )
 
-        members = range(len(self.converged))
+        members = range(self.converged.size)
         first, rest = members[:_SHOWN], members[_SHOWN:]
         last = ["...", *map(line, rest[-_SHOWN:])] if len(rest) > _SHOWN + 1 else map(line, rest)
         return "\n".join([*map(line, first), *last, self.message])

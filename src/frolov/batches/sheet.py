@@ -31,6 +31,8 @@ class Sheet:
         self.converged, self.is_done = np.zeros((2, count), bool)
         self.n_evals = np.zeros(count, np.int64)
         self.frames = np.full((count, d + 1, d), np.nan)
+        self.gradients = np.zeros((count, 0))  # of boxes, as `boxes.gradient` lays them out
+        self.methods = np.full(count, "exact", object)  # the latest that has worked on each
         # These hold None, or else for a member:
         # reasons   why it may have missed the tolerance, if the budget is not the cause
         # failures  the exception that it has raised
@@ -99,25 +101,33 @@ class Sheet:
         spent = f"the tolerance is not met after {self.n_evals[row]} evaluations"
         return self.reasons[row] or f"{spent}; raise max_evals or rtol"
 
-    def results(self, shape: tuple[int, ...] = (), width: int = 0) -> Results:
-        """Return values of this shape, and the rules if the `width` of their nodes is given."""
+    def results(
+        self, shape: tuple[int, ...] = (), width: int = 0, batch: tuple[int, ...] = ()
+    ) -> Results:
+        """Return values of this shape, and the rules if the `width` of their nodes is given.
+
+        The members are arranged in the shape `batch`, if that is given.
+        """
         count, missed = len(self.converged), np.flatnonzero(~self.converged)
         message = f"all {count} members converged, after {self.n_evals.sum()} evaluations"
         if len(missed):
             message = f"{len(missed)} of {count} members did not converge ({listed(missed)})"
         for row in np.flatnonzero(self.is_done & ~self.converged | self.failures.astype(bool))[:1]:
             message += f"; for member {row}, {self.reason(int(row))}"
-        estimate, error = (a.reshape(count, *shape) for a in (self.estimate, self.error))
+        batch, notes = batch or (count,), np.column_stack([self.methods, self.reasons])
+        notes[missed, 1] = list(map(self.reason, missed.tolist()))
+        estimate, error = (a.reshape(batch + shape) for a in (self.estimate, self.error))
         nodes, weights = self._padded_rules(width) if width else (None, None)
         return Results(
             estimate,
             error,
-            self.converged,
-            self.n_evals,
+            self.converged.reshape(batch),
+            self.n_evals.reshape(batch),
             status_of(not len(missed)),
             message,
             nodes=nodes,
             weights=weights,
+            _notes=notes.reshape(*batch, 2),
             _frames=self.frames if self.frames.size else None,
         )
 

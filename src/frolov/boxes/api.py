@@ -3,17 +3,18 @@
 import math
 import numbers
 from concurrent.futures import Executor
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from frolov.batches.results import Results
-from frolov.batches.sheet import Sheet
-from frolov.boxes.solving import Boxes, result_of_one, sheet_of
+from frolov.boxes.gradient import gradient_of
+from frolov.boxes.solving import Boxes, result_of_one, sheet_for, sheet_of
 from frolov.integration.calls.settings import Settings, warned
 from frolov.integration.problem.arguments import checked_arguments, checked_covariance
 from frolov.integration.result import Result
-from frolov.support.checks import as_number
+from frolov.support.checks import as_number, require_memory
 from frolov.support.types import Ints, Seed
 
 _BLOCK = 1 << 12  # boxes in a task, times their squared dimension
@@ -27,6 +28,7 @@ def box_probability(
     *,
     df: float = math.inf,
     log: bool = False,
+    gradient: bool = False,
     rtol: float = 1e-4,
     atol: float = 0.0,
     max_evals: int = 2**22,
@@ -40,23 +42,27 @@ def box_probability(
 
     Parameters
     ----------
-    lower, upper : array_like of shape (d,) or (B, d)
+    lower, upper : array_like of shape (..., d)
         The limits, which may be infinite. One number applies to all coordinates. A box is empty,
         and has the probability 0, if a lower limit lies above its upper one.
-    mean : array_like of shape (d,) or (B, d)
-    cov : array_like of shape (d, d) or (B, d, d)
+    mean : array_like of shape (..., d)
+    cov : array_like of shape (..., d, d)
         Symmetric and positive semi-definite. One variance, or d of them, stand for a diagonal.
     df : float
         The degrees of freedom of a t distribution, whose shape matrix is then `cov`.
     log : bool
         Give the logarithm of the probability, which may lie far below the range of float64.
+    gradient : bool
+        Also give the derivatives by the limits, the mean and the covariance, as the result's
+        `gradient`. They aim at ten times the tolerance, against the largest of them in units of
+        deviations. A singular covariance is refused. An empty box has zeros.
     rtol, atol, max_evals, rng, workers
         As in `integrate`, for each box.
 
     Returns
     -------
     Result or Results
-        `Results` if any argument has a first axis that runs over B boxes.
+        `Results` if any argument has further first axes, which run over boxes. They broadcast.
 
     Warns
     -----
@@ -74,27 +80,36 @@ def box_probability(
     0.2000000000
     >>> print(box_probability([[0] * 4, [40] * 4], np.inf, cov=cov, log=True).estimate.round(2))
     [   -1.61 -1294.2 ]
+    >>> box_probability(-np.inf, [0, 0], gradient=True).gradient.cov.round(3)  # 1/(4π)
+    array([[0.  , 0.08],
+           [0.08, 0.  ]])
     """
-    arrays, (count, d), is_a_batch = checked_arguments(lower=lower, upper=upper, mean=mean, cov=cov)
+    arrays, batch, d = checked_arguments(lower=lower, upper=upper, mean=mean, cov=cov)
+    count = math.prod(batch)
     df = as_number(df)
     if not (isinstance(df, numbers.Real) and float(df) > 0):
         raise ValueError(f"df must be a positive number, or inf for a normal law, not {df!r}")
     settings = Settings(rtol, atol, max_evals, rng, workers).checked()
     goal, pool = settings.for_each_member(log), settings.pool
-    matrices = np.broadcast_to(checked_covariance(arrays.pop("cov"), d).matrix, (count, d, d))
-    a, b, centre = (np.broadcast_to(array, (count, d)) for array in arrays.values())
+    shape = batch or (1,)
+    matrices = np.broadcast_to(checked_covariance(arrays.pop("cov"), d).matrix, (*shape, d, d))
+    given = *(np.broadcast_to(array, (*shape, d)) for array in arrays.values()), matrices
     size = max(_BLOCK // d**2, 1)
     # The workers share the blocks, or if there is only one, the copies of its rules.
     for_blocks, for_copies = (pool, 1) if count > size else (1, pool)
 
     def task_for(rows: Ints) -> Boxes:
-        return Boxes(a[rows], b[rows], centre[rows], matrices[rows], float(df), goal, for_copies)
+        a, b, centre, matrix = (array[np.unravel_index(rows, shape)] for array in given)
+        return Boxes(a, b, centre, matrix, float(df), goal, for_copies, bool(gradient))
 
+    require_memory(8 * count * d * d * bool(gradient), "the gradient", "give fewer boxes at a time")
+    sheet = sheet_for(count, d, bool(gradient))
     outcome: Result | Results
-    if is_a_batch:
-        sheet = Sheet(count)
+    if batch:
         sheet.fill(size, task_for, sheet_of, for_blocks)
-        outcome = sheet.results()
+        outcome = sheet.results(batch=batch)
     else:
-        outcome = result_of_one(task_for(np.arange(1)))
+        outcome = result_of_one(task_for(np.arange(1)), sheet)
+    if gradient:
+        outcome = replace(outcome, gradient=gradient_of(sheet.gradients.reshape(*batch, d, d + 2)))
     return warned(outcome)

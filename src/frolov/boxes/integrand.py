@@ -7,10 +7,12 @@ factor s of all limits.
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from frolov.boxes.gradient import slopes_of
 from frolov.boxes.intervals import SMALL, drawn
 from frolov.boxes.radius import Radius, drawn_scale, likeliest_scales
 from frolov.boxes.separation import Separated
@@ -21,7 +23,17 @@ from frolov.support.threads import checkpoint
 from frolov.support.types import Floats, Ints
 
 _POINTS = 64  # that go through the variables together, so that the inner loops vectorise
+_TAPED = 63  # further calls for as many boxes with a tape, which then stays in the cache
 _WORK = 1 << 20  # draws in one call of the kernel, which then takes some tens of milliseconds
+
+
+class Summed(NamedTuple):
+    """A *loss* is the share of a z's law that a limit cuts off at one node."""
+
+    totals: Floats  # by box: the sum, and then any slopes of it
+    losses: Floats  # by box, row of limits and side: their sum, and the sum of their squares
+    weight: float  # of all nodes
+    nodes: int
 
 
 class Tilted(NamedTuple):
@@ -32,15 +44,16 @@ class Tilted(NamedTuple):
     scales: Floats  # around which s is drawn; 1 for a normal law
     shifts: Floats  # by box and z
     log_unit: Floats  # the sums come in units of its exponential
+    has_slopes: bool  # whether the sums include their derivatives
 
     @classmethod
-    def of(cls, boxes: Separated, df: float) -> "Tilted":
+    def of(cls, boxes: Separated, df: float, has_slopes: bool) -> "Tilted":
         radius = Radius.of(df)
         scales = np.ones(len(boxes.rank)) if df == math.inf else likeliest_scales(boxes, radius)
         shifts, log_unit = tilts(boxes, scales)
         if df < math.inf:
             log_unit += df * (np.log(scales) - (scales**2 - 1) / 2)
-        return cls(boxes, radius, scales, shifts, np.nan_to_num(log_unit))
+        return cls(boxes, radius, scales, shifts, np.nan_to_num(log_unit), has_slopes)
 
     @property
     def dimension(self) -> int:
@@ -49,31 +62,28 @@ class Tilted(NamedTuple):
 
     @property
     def batch_size(self) -> int:
-        """The most nodes for one call of `add`. A row's product with z costs d/64 draws."""
+        """The most nodes for one call of the kernel. A row's product with z costs d/64 draws."""
         d = len(self.boxes.low[0])
         return _WORK // (d + d * d // 64)
 
-    def add(
-        self, rows: Ints, edges: Floats, weights: Floats, totals: Floats, losses: Floats
-    ) -> None:
-        """Add the weighted sums of these boxes to `totals`, and their losses to `losses`.
-
-        A *loss* is the share of a z's law that a limit cuts off at one node. By box, row of limits
-        and side, `losses` holds the sum of those and the sum of their squares.
-        """
-        step = max(self.batch_size // len(edges), 1)
-        for start in range(0, len(rows), step):
-            checkpoint()
-            some = slice(start, start + step)
-            _add(
-                self,
-                polynomials(),
-                edges,
-                weights,
-                rows[some],
-                totals[some],
-                losses[some],
-            )
+    def summed(self, rows: Ints, batches: Iterable[tuple[Floats, Floats]]) -> "Summed":
+        """Return the weighted sums of these boxes, over batches of edges with their weights."""
+        rank, d = len(self.shifts[0]), len(self.boxes.low[0])
+        totals = np.zeros((len(rows), 1 + self.has_slopes * rank * (rank + 2)))
+        losses, weight, count = np.zeros((len(rows), d, 2, 2)), 0.0, 0
+        for edges, weights in batches:
+            weight, count = weight + weights.sum(), count + len(weights)
+            step = max(self.batch_size // len(edges) // (1 + _TAPED * self.has_slopes), 1)
+            for start in range(0, len(rows), step):
+                checkpoint()
+                own, sums = rows[some := slice(start, start + step)], totals[some]
+                tape = np.empty((len(own), 6, rank, len(edges))) if self.has_slopes else None
+                _add(self, polynomials(), edges, weights, own, sums, losses[some], tape)
+                if tape is not None:
+                    drawn = edges[:, self.radius.df < math.inf :]
+                    slopes = slopes_of(tape, self.boxes.factor[own, :rank], self.shifts[own], drawn)
+                    sums[:, 1:] += slopes.reshape(len(own), -1)
+        return Summed(totals, losses, weight, count)
 
 
 @compiled_allocating
@@ -85,8 +95,10 @@ def _add(
     rows: Ints,
     totals: Floats,
     losses: Floats,
+    tape: Floats | None,
 ) -> None:
-    boxes, radius, scales, shifts, log_unit = tilted
+    """Any `tape` gets what `slopes_of` needs. Without one, that code is not even compiled."""
+    boxes, radius, scales, shifts, log_unit, _ = tilted
     is_t = radius.df < math.inf
     # The kernel makes its own work arrays, which adds little to its compilation. They are then
     # aligned for vector loads and known not to overlap, and given ones are up to a fifth slower.
@@ -114,6 +126,10 @@ def _add(
                     below, mass, above, log_mass, draw = drawn(
                         limits[0, i], limits[1, i], limits[2, i], edge, quantiles
                     )
+                    if tape is not None:
+                        entries = limits[0, i], limits[1, i], draw, math.log(mass) + log_mass
+                        for k, entry in enumerate(entries):
+                            tape[index, k, j, first + i] = entry
                     z[j, i] = shift + draw
                     product[i] *= mass
                     logs[i] += log_mass - shift * (shift / 2 + draw)
@@ -124,8 +140,11 @@ def _add(
                     _add_losses(limits, binding, n, row, losses[index, row])
             total = 0.0
             for i in range(n):
-                total += product[i] * math.exp(logs[i]) if product[i] else 0.0
-            totals[index] += total
+                term = product[i] * math.exp(logs[i]) if product[i] else 0.0
+                total += term
+                if tape is not None:
+                    tape[index, 4, 0, first + i], tape[index, 5, 0, first + i] = term, s[i]
+            totals[index, 0] += total
 
 
 @inlined

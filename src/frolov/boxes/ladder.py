@@ -8,14 +8,13 @@ import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from frolov.boxes.integrand import Tilted
+from frolov.boxes.integrand import Summed, Tilted
 from frolov.boxes.rungs import Rung
-from frolov.boxes.separation import Separated
 from frolov.integration.core.axes import EPS
 from frolov.integration.core.tolerance import Goal, Sums
 from frolov.integration.methods.replicates import COPIES, students_interval
@@ -26,6 +25,7 @@ _FIRST = 128  # nodes in a copy of the first rung
 _LEAP = 8  # the most that a lattice grows at once, since a forecast is not trusted any farther
 _UNCONFIRMED = 4  # times Student's interval, on a first rung, where the copies may agree by chance
 _MET = 16  # nodes that must share a limit's loss, for the copies to tell its error
+_FOR_SLOPES = 10  # times the tolerance, for their errors against the largest of them
 _WORTH_A_POOL = 1 << 16  # draws of one copy
 
 
@@ -34,21 +34,25 @@ class Stage(NamedTuple):
 
     rows: Ints
     sums: Sums
+    slopes: Floats  # of the logarithm, if they are asked for
     method: str = "exact"
     n_evals: int = 0
     unreached: Floats | float = 0  # the part of the error that is no scatter and no rounding
 
 
-def climb(boxes: Separated, df: float, goal: Goal, pool: int | Executor) -> Iterator[Stage]:
+def climb(tilted: Tilted, goal: Goal, pool: int | Executor) -> Iterator[Stage]:
     """Yield each stage. A box's last one is its result, and does not depend on the other boxes."""
-    tilted, rows = Tilted.of(boxes, df), np.arange(len(boxes.rank))
-    d = tilted.dimension
+    rows, d = np.arange(len(tilted.scales)), tilted.dimension
     # By box: the sums of each copy, the losses of all copies, and the latest interval.
-    totals, losses = np.zeros((COPIES, len(rows))), np.zeros((*boxes.low.shape, 2, 2))
-    intervals = np.zeros(len(rows))
+    totals, losses, *_ = tilted.summed(rows, [])
+    totals, intervals = np.tile(totals, (COPIES, 1, 1)), np.zeros(len(rows))
+
+    def stage(rows: Ints, means: Floats, error: Floats, *more: Any) -> Stage:
+        sums = _sums(tilted, goal, rows, means[:, 0], error)
+        return Stage(rows, sums, means[:, 1:] / means[:, :1], *more)
+
     if not d:  # one node without coordinates gives the mass of the only interval
-        tilted.add(rows, np.empty((1, 0)), np.ones(1), totals[0], losses)
-        yield Stage(rows, _sums(tilted, goal, rows, totals[0], intervals))
+        yield stage(rows, tilted.summed(rows, [(np.empty((1, 0)), np.ones(1))]).totals, intervals)
         return
 
     first = min(_FIRST, 1 << int(math.log2(goal.budget / 2 / COPIES)))
@@ -61,22 +65,25 @@ def climb(boxes: Separated, df: float, goal: Goal, pool: int | Executor) -> Iter
         )
         found, lost, weights, counts = map(np.array, zip(*copies, strict=True))
         if rung.power:
-            means, losses[rows] = found / weights[:, None], lost.sum(axis=0)
+            means, losses[rows] = found / weights[:, None, None], lost.sum(axis=0)
         else:
             totals[:, rows] += found
             losses[rows] += lost.sum(axis=0)
             means = totals[:, rows] / rung.n
-        value = means.mean(axis=0)
-        interval = students_interval(means, value, rung.copies)
+        mean = means.mean(axis=0)
+        scatter = students_interval(means, mean, rung.copies)
+        value, interval = mean[:, 0], scatter[:, 0]
         expected = intervals[rows] * (rung.before / rung.n) ** rung.rate
         least = expected if rung.before else _UNCONFIRMED * interval
         intervals[rows] = interval
         unreached = _unreached(tilted, rows, losses[rows], value, rung)
         error = np.maximum(interval, least) + unreached
-        sums = _sums(tilted, goal, rows, value, error)
-        yield Stage(rows, sums, rung.name, counts.sum(), unreached)
+        yield stage(rows, mean, error, rung.name, counts.sum(), unreached)
 
         left -= counts.sum()
+        # The value may be exact where its slopes are not, as for independent coordinates.
+        of_slopes = value * scatter.max(axis=1) / np.abs(mean).max(axis=1) / _FOR_SLOPES
+        sums = _sums(tilted, goal, rows, value, np.fmax(error, of_slopes))
         is_unmet = ~goal.are_finished(sums)
         if not is_unmet.any():
             continue
@@ -90,9 +97,8 @@ def climb(boxes: Separated, df: float, goal: Goal, pool: int | Executor) -> Iter
             elif last.power and 2 * left > goal.budget - left:
                 total, _, weight, count = _copy(tilted, rows[some], last, 0)
                 # It has no copies, so its error is bounded through the rung before.
-                bound = error[some] + np.abs(total / weight - value[some])
-                final = _sums(tilted, goal, rows[some], total / weight, bound)
-                yield Stage(rows[some], final, last.name, count)
+                bound = error[some] + np.abs(total[:, 0] / weight - value[some])
+                yield stage(rows[some], total / weight, bound, last.name, count)
 
 
 def _growths(rung: Rung, excess: Floats, left: int, may_end_in_a_lattice: bool) -> Ints:
@@ -111,15 +117,10 @@ def _growths(rung: Rung, excess: Floats, left: int, may_end_in_a_lattice: bool) 
     return growths
 
 
-def _copy(tilted: Tilted, rows: Ints, rung: Rung, copy: int) -> tuple[Floats, Floats, float, int]:
-    """Return the totals and the losses of one copy's new nodes, their weight and their number."""
-    totals, losses = np.zeros(len(rows)), np.zeros((len(rows), tilted.boxes.low.shape[1], 2, 2))
-    weight, count = 0.0, 0
-    for edges, weights in rung.batches(copy, tilted.batch_size):
-        tilted.add(rows, edges, weights, totals, losses)
-        weight += weights.sum()
-        count += len(weights)
-    return totals, losses, weight, count
+def _copy(tilted: Tilted, rows: Ints, rung: Rung, copy: int) -> Summed:
+    """Return the sums over one copy's new nodes."""
+    with np.errstate(all="ignore"):  # a worker has settings of its own
+        return tilted.summed(rows, rung.batches(copy, tilted.batch_size))
 
 
 def _sums(tilted: Tilted, goal: Goal, rows: Ints, value: Floats, error: Floats) -> Sums:

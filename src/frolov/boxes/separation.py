@@ -33,6 +33,7 @@ class Separated(NamedTuple):
     starts: Ints  # the rows of z[j] are those from starts[j] to starts[j + 1]
     rank: Ints  # the number of z that have limits
     scales: Floats  # by row: its coefficient of z[j], for a variance of 1
+    owners: Ints  # by row: its coordinate
 
     def rows(self, rows: Array) -> "Separated":
         return Separated._make(part[rows] for part in self)
@@ -49,6 +50,7 @@ def separated(correlation: Floats, low: Floats, high: Floats, width: Floats) -> 
         starts=np.zeros((count, d + 1), np.int64),
         rank=np.zeros(count, np.int64),
         scales=np.ones_like(low),
+        owners=np.zeros(low.shape, np.int64),
     )
     _separate(correlation, low, high, width, out)
     return out
@@ -106,6 +108,7 @@ def _separate(
                 out.low[box, row] = min(a[pivot] / scale, b[pivot] / scale)
                 out.high[box, row] = max(a[pivot] / scale, b[pivot] / scale)
                 out.width[box, row], out.scales[box, row] = w[pivot] / abs(scale), abs(scale)
+                out.owners[box, row] = pivot
                 row, pivot, least = row + 1, -1, _SINGULAR * d
                 for i in range(d):
                     if variances[i] < least:

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from frolov.batches.sheet import Sheet
+from frolov.boxes.gradient import by_arguments, require_slopes
+from frolov.boxes.integrand import Tilted
 from frolov.boxes.intervals import SMALL
 from frolov.boxes.ladder import Stage, climb
 from frolov.boxes.separation import Separated, separated
@@ -31,51 +33,65 @@ class Boxes(NamedTuple):
     df: float
     goal: Goal
     pool: int | Executor
+    gradient: bool
+
+
+def sheet_for(count: int, d: int, gradient: bool) -> Sheet:
+    sheet = Sheet(count)
+    sheet.gradients = np.zeros((count, d * gradient, d + 2))
+    return sheet
 
 
 def sheet_of(boxes: Boxes) -> Sheet:
     """Return the outcomes of a block of boxes."""
-    sheet = Sheet(len(boxes.lower))
+    sheet = sheet_for(len(boxes.lower), len(boxes.lower[0]), boxes.gradient)
     for _ in _entered(boxes, sheet):
         pass
     return sheet
 
 
-def result_of_one(boxes: Boxes) -> Result:
+def result_of_one(boxes: Boxes, sheet: Sheet) -> Result:
     """Return the outcome of a single box, with its history and the terms of its error."""
-    sheet, history, terms = Sheet(1), [], {}
+    history, terms = [], {}
 
-    def step(method: str) -> Step:
-        return Step(int(sheet.n_evals[0]), sheet.estimate[0, 0], sheet.error[0, 0], method)
+    def step() -> Step:
+        return Step(
+            int(sheet.n_evals[0]), sheet.estimate[0, 0], sheet.error[0, 0], sheet.methods[0]
+        )
 
     with np.errstate(all="ignore"):
-        for _, sums, method, _, unreached in _entered(boxes, sheet):
-            history.append(step(method))
+        for _, sums, *_, unreached in _entered(boxes, sheet):
+            history.append(step())
             own = sums.error - sums.rounding - unreached
             terms = {Term.RULE: own, Term.ROUNDING: sums.rounding, Term.UNREACHED: unreached}
         message = "the tolerance is met" if sheet.converged[0] else sheet.reason(0)
-        return assembled(tuple(history or [step("exact")]), terms, message, sheet.converged[0])
+        return assembled(tuple(history or [step()]), terms, message, sheet.converged[0])
 
 
 def _entered(boxes: Boxes, sheet: Sheet) -> Iterator[Stage]:
     """Solve the boxes, and yield each stage once it is entered in the sheet."""
     goal = boxes.goal
-    parts, is_empty, log_factors = _separated(boxes)
+    parts, is_empty, log_factors, deviations = _separated(boxes)
     for are_such, p in (parts.rank == 0, np.ones(1)), (is_empty, np.zeros(1)):
         sheet.enter(are_such, np.log(p) if goal.log else p, 0)
     for rank in np.unique(parts.rank[~sheet.is_done]):
         rows = np.flatnonzero(~sheet.is_done & (parts.rank == rank))
-        for stage in climb(parts.rows(rows), boxes.df, goal, boxes.pool):
+        for stage in climb(Tilted.of(parts.rows(rows), boxes.df, boxes.gradient), goal, boxes.pool):
             own = rows[stage.rows]
             shift = stage.sums.shift + log_factors[own, None]
             sheet.enter_sums(own, replace(stage.sums, shift=shift), goal)
+            sheet.methods[own] = stage.method
             sheet.n_evals[own] += stage.n_evals
             sheet.estimate = np.minimum(sheet.estimate, 0 if goal.log else 1)
+            if boxes.gradient:
+                slopes = stage.slopes * (1 if goal.log else sheet.estimate[own])
+                slopes = slopes.reshape(len(own), rank, -1)
+                sheet.gradients[own] = by_arguments(slopes, parts.rows(own), deviations[own])
             yield stage
 
 
-def _separated(boxes: Boxes) -> tuple[Separated, Array, Floats]:
-    """Return the separated boxes, whether each is empty, and the logarithm of a factor for each.
+def _separated(boxes: Boxes) -> tuple[Separated, Array, Floats, Floats]:
+    """Return the separated boxes, whether each is empty, the log of a factor, and the units.
 
     A coordinate without variance either empties its box or drops out. A width that would underflow
     is stretched, and the factor undoes that.
@@ -91,9 +107,13 @@ def _separated(boxes: Boxes) -> tuple[Separated, Array, Floats]:
     correlation = np.ascontiguousarray(cov / units[:, None] / units[..., None])
     parts = separated(correlation, low, high, np.fmax((upper - lower) / units, SMALL**2))
     log_factors = np.fmin(np.log(upper - lower) - np.log(units) - math.log(SMALL**2), 0)
+    if boxes.gradient:
+        require_slopes(
+            parts, np.any((lower == upper) | ~is_random & ((lower == mean) | (upper == mean)))
+        )
     for box in np.flatnonzero(parts.starts[:, -1] > parts.rank):
         is_empty[box] = _has_no_inside(parts.rows(box))  # type: ignore[arg-type]
-    return parts, is_empty, log_factors.sum(axis=1, where=counts)
+    return parts, is_empty, log_factors.sum(axis=1, where=counts), units
 
 
 def _has_no_inside(box: Separated) -> bool:

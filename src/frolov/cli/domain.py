@@ -14,11 +14,23 @@ _BRACKETS = str.maketrans("{}", "[]")
 
 
 class Domain(NamedTuple):
-    """The lower and the upper limits, the mean and the covariance, or a region and None."""
+    """The lower and the upper limits, the mean and the covariance, or else one object and None."""
 
     first: Any
     second: Any
     scope: Scope
+
+
+def bounded(
+    limits: list[str] | None, text: str | None, settings: list[str] | None, vectorized: bool
+) -> Domain:
+    """That of --limits or of --region."""
+    if text is not None:
+        options.refuse("beside --region", limits=limits or None)
+        return region(text, settings)
+    if not limits:
+        raise ValueError("give --limits, as in 0:inf,-inf:inf, or a --region")
+    return between(limits, settings, vectorized)
 
 
 def between(texts: list[str], settings: list[str] | None, vectorized: bool) -> Domain:
@@ -84,7 +96,7 @@ def normal(mean: str | None, cov: str | None, settings: list[str] | None) -> Dom
 
 def laws(
     texts: list[str] | None, mean: str | None, cov: str | None, settings: list[str] | None
-) -> tuple[Any, Scope]:
+) -> Domain:
     """The distributions of --distribution, or else the normal one of --mean and --cov."""
     from scipy import stats
 
@@ -92,7 +104,7 @@ def laws(
         if mean is None and cov is None:
             raise ValueError(f"give --distribution, as in {_LAWS}; or --mean and --cov")
         centre, matrix, scope = normal(mean, cov, settings)
-        return stats.multivariate_normal(centre, matrix, allow_singular=True), scope
+        return Domain(stats.multivariate_normal(centre, matrix, allow_singular=True), None, scope)
     options.refuse("beside --distribution", mean=mean, cov=cov)
     named = [split_name(part) for text in texts for part in options.parts(text)]
     scope, frozen = _scope([name for name, _ in named], settings), list[Any]()
@@ -115,7 +127,7 @@ def laws(
         except TypeError:
             wanted = ", ".join(filter(None, [law.shapes, "loc=0, scale=1"]))
             raise ValueError(f"{text.strip()!r} does not fit {call[1]}({wanted})") from None
-    return frozen, scope
+    return Domain(frozen, None, scope)
 
 
 def rows(text: str) -> list[list[str]]:

@@ -34,12 +34,45 @@ class Step(NamedTuple):
     method: str
 
 
+class Gradient(NamedTuple):
+    """The derivatives of a box probability's estimate, so of its logarithm with ``log=True``.
+
+    Each box of a batch has its own, also by an argument that the boxes share.
+
+    Attributes
+    ----------
+    lower, upper, mean : ndarray of shape (..., d)
+        An infinite limit has 0.
+    cov : ndarray of shape (..., d, d)
+        It is symmetric. A symmetric change S of the covariance changes the estimate by
+        ``(cov * S).sum()``.
+    """
+
+    lower: Floats
+    upper: Floats
+    mean: Floats
+    cov: Floats
+
+
+class Estimated:
+    """What one result and a batch of them have in common."""
+
+    estimate: Any
+    error: Any
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.estimate, self.error))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        return np.array(self.estimate, dtype)
+
+
 @dataclass(frozen=True, eq=False)
-class Result:
+class Result(Estimated):
     """The outcome of `integrate` or `expectation`.
 
-    It unpacks as ``value, error``, converts with `float`, and prints its estimate rounded to
-    its error. A format such as ``.5f`` applies to the estimate.
+    It unpacks as ``value, error``, converts with `float` and `numpy.asarray`, and prints its
+    estimate rounded to its error. A format such as ``.5f`` applies to the estimate.
 
     Attributes
     ----------
@@ -66,6 +99,8 @@ class Result:
     nodes, weights : ndarray of shape (N, d) and (N,), or None
         With ``keep_rule=True``, the rule behind the estimate: that is ``weights @ f(nodes)``, or
         ``log(weights @ exp(f(nodes)))`` with ``log=True``. Weights may be negative.
+    gradient : Gradient or None
+        From ``box_probability(..., gradient=True)``.
     """
 
     estimate: Any
@@ -78,6 +113,12 @@ class Result:
     error_terms: dict[str, Any] = field(default_factory=dict, repr=False, kw_only=True)
     nodes: Floats | None = field(default=None, repr=False, kw_only=True)
     weights: Floats | None = field(default=None, repr=False, kw_only=True)
+    gradient: Gradient | None = field(default=None, repr=False, kw_only=True)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the status is "converged"."""
+        return self.status == "converged"
 
     def resume(
         self, *, rtol: Any = ..., atol: Any = ..., max_evals: Any = ..., max_seconds: Any = ...
@@ -118,9 +159,6 @@ class Result:
         vars(self).update({"error_terms": {"rule": state["error"]}} | state)
 
     _repr_pretty_ = display
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.estimate, self.error))
 
     def __float__(self) -> float:
         if np.iscomplexobj(self.estimate):
@@ -167,12 +205,48 @@ def state_of(result: Result) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Probability(Result):
-    """The outcome of `probability`, whose docstring describes the further attributes."""
+    """The outcome of `probability`: a `Result` with the likeliest points of the event.
+
+    Attributes
+    ----------
+    design_points : ndarray of shape (m, d)
+        In the coordinates of X, the likeliest first. There are none if the event holds the median.
+    reliability_indices : ndarray of shape (m,)
+        Their distances from the origin, in standard normal coordinates.
+    """
 
     design_points: Floats
     reliability_indices: Floats
 
     _repr_pretty_ = display
+
+
+@dataclass(frozen=True, eq=False)
+class Quantile(Result):
+    """The outcome of `quantile`: a `Result` for the quantiles, which prints as a table.
+
+    Attributes
+    ----------
+    q : float or ndarray
+        The levels.
+    shortfall, shortfall_error : float or ndarray
+        The mean of f over its upper share 1 - q, or over its lower share q where q < 1/2. It does
+        not have to meet the tolerance. Its error is infinite if that tail may have no mean.
+    """
+
+    q: Any
+    shortfall: Any
+    shortfall_error: Any
+
+    _repr_pretty_ = display
+
+    def __str__(self) -> str:
+        columns = (
+            ["level", *map(str, self.q.flat)],
+            ["quantile", *map(with_error, self.estimate.flat, self.error.flat)],
+            ["shortfall", *map(with_error, self.shortfall.flat, self.shortfall_error.flat)],
+        )
+        return "\n".join([*aligned(*columns), status_line(self)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,11 @@ from frolov.study import canvas, style
 _MOST_PANELS = 12
 
 
-def draw(result: Sensitivity, path: Path, names: list[str]) -> None:
-    outputs, rows = list(np.ndindex(np.shape(result.mean)))[:_MOST_PANELS], np.arange(len(names))
+def draw(result: Sensitivity, path: Path) -> None:
+    outputs, rows = (
+        list(np.ndindex(np.shape(result.mean)))[:_MOST_PANELS],
+        np.arange(len(result.names)),
+    )
     figure, panels = canvas.new_panels(
         len(outputs), min(len(outputs), 3), 4.5, 1.2 + 0.4 * len(rows)
     )
@@ -27,7 +30,7 @@ def draw(result: Sensitivity, path: Path, names: list[str]) -> None:
             bars = axes.barh(rows + 0.4 * k - 0.2, values[at], 0.4, xerr=reach, capsize=2, **look)
             entries.append((bars.patches[0], label))
         axes.set(xlabel="share of the variance", xlim=(0, 1), title=f"output {list(at)}" * bool(at))
-        axes.set_yticks(rows, names, parse_math=False)
+        axes.set_yticks(rows, result.names, parse_math=False)
         axes.invert_yaxis()
     canvas.add_legend(figure, entries)
     canvas.save(figure, path)

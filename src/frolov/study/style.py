@@ -87,7 +87,10 @@ def make_room_under(axes: Any, legend: Any, lines: Sequence[Floats]) -> None:
     x = np.linspace(left, left + box.x1 * (right - left), 50)
     lowest = min(np.interp(x, n, e, top, top).min() for n, e in (np.log(p).T for p in lines))
     if box.x0 < 1 and box.y1 < _MOST_LEGEND:
-        axes.set_ylim(bottom=np.exp(min(bottom, top - (top - lowest) / (0.97 - box.y1))))
+        needed = top - (top - lowest) / (0.97 - box.y1)
+        if needed < bottom:  # a fixed limit would cut off what a shared axis gets later
+            axes.update_datalim([np.exp([right, needed])], updatex=False)
+            axes.autoscale_view()
 
 
 def below(lines: Sequence[Floats], shape: Callable[[Floats], Floats]) -> Floats:

@@ -8,9 +8,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from frolov.integration.calls.driver import Integral, solve
-from frolov.integration.calls.models import for_a_model
+from frolov.integration.calls.models import domain_under, for_a_model, one_of
 from frolov.integration.calls.settings import Settings, warned
-from frolov.integration.problem.domain import between, under_normal
+from frolov.integration.problem.domain import between
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import IntegrationWarning, Result
 from frolov.support.types import Integrand, PathLike, Seed
@@ -198,15 +198,7 @@ def expectation(
     >>> print(f"{result:.5f}")
     7.50000
     """
-    if (mean is None) == (distribution is None) or (mean is None and cov is not None):
-        raise TypeError("call expectation(f, mean, cov) or expectation(f, distribution)")
-    if cov is None:
-        # It is imported late, since scipy.stats takes half a second to load.
-        from frolov.integration.calls.distributions import under
-
-        domain = under(distribution if mean is None else mean)
-    else:
-        domain = under_normal(mean, cov)
+    domain = domain_under(one_of(mean, cov, distribution), cov)
     problem = Problem.checked(f, domain, args, vectorized, log, points, breaks)
     problem = for_a_model(problem, checkpoint, on_failure)
     settings = Settings(

@@ -52,6 +52,10 @@ class Goal(ABC):
         """Any objects of the user's that the tasks hold beside the problem's."""
         return ()
 
+    @property
+    def has_an_estimate(self) -> bool:
+        return bool(self.state or (self.start and self.start.history))
+
     def finders(self, job: Job) -> tuple[Finder, ...]:
         return usual_finders()
 
@@ -156,12 +160,13 @@ def _alive(pool: int | Executor) -> int | Executor:
     return pool
 
 
-def solve(goal: Goal, problem: Problem, settings: Settings) -> Result:
+def solve(goal: Goal, problem: Problem, settings: Settings, spent: int = 0) -> Result:
     """Sum over any discrete inputs, and carry out the goal for the others.
 
     If a sum has not died out where a support is cut off, the call starts anew with more of it.
+    So much of the budget is already `spent`.
     """
-    spent, floors = 0, list(FLOORS)
+    floors = list(FLOORS)
     while True:
         # It is checked anew, so that a seed gives each attempt the same points.
         checked = settings.checked()
@@ -212,7 +217,7 @@ def _so_far(paused: Paused, job: Job, error: BaseException) -> Result | None:
     """Return the result at the time of an exception, or None if there is no estimate yet."""
     goal = paused.goal
     with suppress(Exception), np.errstate(all="ignore"):  # it must not hide the user's exception
-        if goal.state or (goal.start and goal.start.history):
+        if goal.has_an_estimate:
             state = goal.state and goal.state.provisional(goal.raced(job))
             result = replace(goal, state=state).result(job)
             words = f"{type(error).__name__} ended the work after {result.n_evals} evaluations"
@@ -225,7 +230,7 @@ def _show(bar: Bar, goal: Goal, job: Job) -> None:
     """Show the latest estimate, and the evaluations that are likely to follow."""
     label, job = f"{job.runs} evaluations", goal.raced(job)
     if goal.state is None:
-        if goal.start and goal.start.history:
+        if goal.has_an_estimate:
             bar.expect(f"{with_error(*goal.result(job))} after {label}", math.inf, "")
         return
     if best := goal.state.provisional(job).best:

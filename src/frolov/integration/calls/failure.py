@@ -6,29 +6,33 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from frolov.integration.calls.driver import Integral, solve
-from frolov.integration.calls.models import for_a_model
+from frolov.integration.calls.models import domain_under, for_a_model, one_of
 from frolov.integration.calls.settings import Settings, warned
 from frolov.integration.control.report import Names
 from frolov.integration.finders.breaks.hint_finder import Hints
 from frolov.integration.finders.breaks.operations import Operations
 from frolov.integration.finders.finder import Finder
-from frolov.integration.finders.mass.failure_proposals import DesignPoints
+from frolov.integration.finders.mass.failure_proposals import DesignPoints, require_few
 from frolov.integration.maps import routes
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import Probability, Result
+from frolov.support.checks import real_array
 from frolov.support.integrand import require_callable, returned_by
 from frolov.support.types import Array, Floats, Integrand, PathLike, Seed
-
-MAX_DIMENSION = 200  # a search takes d calls for each step, and SLSQP d³ operations
 
 
 def probability(
     g: Integrand,
-    distribution: Any,
+    mean: Any = None,
+    cov: ArrayLike | None = None,
     *,
+    distribution: Any = None,
+    above: float | None = None,
+    below: float | None = None,
     rtol: float = 1e-2,
     atol: float = 0.0,
     max_evals: int = 2**24,
@@ -44,8 +48,8 @@ def probability(
     keep_state: bool = False,
     checkpoint: PathLike | None = None,
     on_failure: str = "raise",
-) -> Result:
-    """The probability that g(X) < 0, such as that of a failure, down to about 1e-15.
+) -> Probability:
+    """The probability that g(X) passes a threshold, such as that of a failure, down to 1e-15.
 
     It finds the design points, which are the likeliest failures, and samples around them. For a
     tight tolerance it cuts the domain where g changes its sign.
@@ -54,24 +58,27 @@ def probability(
     ----------
     g : callable
         The limit state: ``g(x, *args)`` maps points of shape (N, d) to real numbers of shape (N,).
-        It should fall as a failure comes nearer. Every point counts in `n_evals`.
-    distribution : distribution or list of distributions
+        It should near the threshold as the event comes nearer. Every point counts in `n_evals`.
+    mean, cov, distribution
         As in `expectation`, with up to 200 coordinates.
+    above, below : float, optional
+        The event is g > `above`, or g < `below`. By default it is g < 0. A checkpoint holds the
+        values of g itself, so it serves every threshold, and the other calls on that model.
     breaks : callable or list of callables
         If g is a minimum or maximum of smooth parts that are cheap to compute, those parts.
         ``breaks=()`` forbids any cut.
     rtol, atol, max_evals, args, vectorized, method, rng, workers, progress, max_seconds
         As in `integrate`.
-    keep_rule, keep_state, checkpoint, on_failure
+    keep_rule, keep_state, checkpoint
         As in `integrate`.
+    on_failure : {"raise", "skip", "count"}
+        As in `integrate`. With "count", a run that raises or is NaN counts as the event, as when
+        a solver crashes because the structure has failed.
 
     Returns
     -------
-    Result
-        The probability and its error estimate.
-        It also has `design_points`, of shape (m, d) and in the coordinates of X, the likeliest
-        first; and their `reliability_indices`, the distances from the origin in standard normal
-        coordinates. There are none if the median of X fails.
+    Probability
+        A `Result` that also has the design points.
 
     Examples
     --------
@@ -83,30 +90,33 @@ def probability(
     >>> print(f"{result:.1e}", result.design_points.round(1), result.reliability_indices.round(2))
     2.9e-07 [[19. 19.]] [5.]
     """
-    # It is imported late, since scipy.stats takes half a second to load.
-    from frolov.integration.calls.distributions import under
-
     require_callable(g)
-    domain = under(distribution)
-    if domain.d > MAX_DIMENSION:
-        raise ValueError(
-            f"probability takes up to {MAX_DIMENSION} coordinates, not {domain.d}; for a failure "
-            "that is not rare, call expectation(lambda x: g(x) < 0, distribution)"
-        )
+    if above is not None and below is not None:
+        raise ValueError("give either above or below; for a range, call it for each end")
+    sign, threshold = (1, below or 0) if above is None else (-1, above)
+    if real_array("above or below", threshold).ndim or not np.isfinite(threshold):
+        raise ValueError(f"above or below must be one finite number, not {threshold}")
+    domain = require_few(domain_under(one_of(mean, cov, distribution), cov))
     problem = Problem.checked(g, domain, args, vectorized, False, None, breaks)
+    if on_failure == "count":  # a cut would need values of g where it has none
+        problem, on_failure = replace(problem, substitute=1.0, watched=False), "raise"
     problem = for_a_model(replace(problem, is_indicator=True), checkpoint, on_failure)
-    problem = replace(problem, f=_Fails(problem.f))
+    problem = replace(problem, f=_Fails(problem.f, sign, float(threshold)))
     settings = Settings(
         rtol, atol, max_evals, rng, workers, progress, keep_rule, max_seconds, method, keep_state
     )
-    return warned(solve(_Failure(Names(breaks="", points="", log="")), problem, settings))
+    result = solve(_Failure(Names(breaks="", points="", log="")), problem, settings)
+    assert isinstance(result, Probability)
+    return warned(result)
 
 
 @dataclass(frozen=True)
 class _Fails:
-    """The indicator of g < 0. `margin` is g itself."""
+    """The indicator of the event. Its `margin` is negative past the threshold."""
 
     __wrapped__: Integrand  # under this name, its signature shows through
+    sign: int
+    threshold: float
 
     def margin(self, x: Floats, *args: Any) -> Array:
         values: Array = np.asanyarray(returned_by(self.__wrapped__, x, args, True))
@@ -114,10 +124,10 @@ class _Fails:
         if values.dtype.kind not in "fiu" or values.shape != x.shape[:-1]:
             raise ValueError(
                 f"g returned {values.dtype} of shape {values.shape} for points of shape {x.shape}, "
-                "but must return one real number for each point, which is negative at a failure; "
+                "but must return one real number for each point, to compare with the threshold; "
                 "join several limit states with np.minimum, and leave out any '< 0'"
             )
-        return values
+        return self.sign * (values - self.threshold)
 
     def __call__(self, x: Floats, *args: Any) -> Array:
         values = self.margin(x, *args)

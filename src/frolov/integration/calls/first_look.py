@@ -95,7 +95,7 @@ def _first_values(
         return x, f(x)
     except Exception:
         sound = _that_work(f, x)
-        if problem.skips:
+        if problem.skips or problem.substitute:
             sound = sound or _that_work(f, central_points(problem, len(x), _FAR))
         elif len(sound) == len(x):
             raise  # the fault lies with the batch, and not with a point
@@ -202,9 +202,8 @@ def time_calls(job: Evaluator, least: int) -> None:
         rows *= 4
 
 
-def landmarks(problem: Problem) -> Floats:
+def landmarks(domain: Domain) -> Floats:
     """Return points that tell one domain from another. Checkpoints hold them, so they are fixed."""
-    domain = problem.domain
     if not domain.sign:
         return np.zeros((_LANDMARKS, domain.width))
     return np.nan_to_num(_scattered(domain, _LANDMARKS, _FAR).x)

@@ -22,8 +22,9 @@ class Indices(NamedTuple):
 
     variance: Floats
     variance_error: Floats
-    values: Floats  # by order (first and total) and coordinate
+    values: Floats  # a row for each first-order index, for each total one, and for each of `pairs`
     errors: Floats
+    pairs: list[tuple[int, int]]  # the coordinates that interact in a fit; (0, 0) is all others
 
 
 def indices_of(
@@ -34,12 +35,14 @@ def indices_of(
     unreached: Floats | float,
 ) -> Indices:
     """`rounding` is the error of one value, and `unreached` the part of ‖r‖² in rare regions."""
-    parts = _projections(polynomial, d) @ polynomial.coefficients**2
+    terms = (term for each in (polynomial, *(f.polynomial for f in folds)) for term in each.terms)
+    pairs = sorted({(0, 0), *((term[0][0], term[1][0]) for term in terms if len(term) == 2)})
+    parts = _projections(polynomial, d, pairs) @ polynomial.coefficients**2
     squares = np.vstack([fold.residuals for fold in folds]) ** 2
     n, changes = len(squares), []
     means, scatter = np.zeros((2, *parts.shape))
     for fit, columns, residuals in folds:
-        masks = _projections(fit, d)
+        masks = _projections(fit, d, pairs)
         changes.append(masks @ fit.coefficients**2 - parts)
         for c, residual in enumerate(residuals.T):
             products = 2 * (masks * fit.coefficients[:, c]) @ columns * residual / n
@@ -58,13 +61,15 @@ def indices_of(
     highest = (parts + errors)[1:] / np.maximum(parts - errors, 0)[0]
     doubts = np.abs(np.clip([lowest, highest], 0, 1) - shares).max(axis=0)
     doubts = np.where(variance > 0, np.fmin(doubts, 1), 0)
-    by_order = np.reshape([shares, doubts], (2, 2, d, -1))
-    return Indices(variance, errors[0] + polynomial.unexplained, *by_order)
+    return Indices(variance, errors[0] + polynomial.unexplained, shares, doubts, pairs)
 
 
-def _projections(polynomial: Polynomial, d: int) -> Floats:
-    """By rows, which terms belong to the variance, to each first-order index, and to each total."""
+def _projections(polynomial: Polynomial, d: int, pairs: list[tuple[int, int]]) -> Floats:
+    """By rows, which terms belong to the variance, and to each index."""
     has = np.zeros((d, len(polynomial.terms)))
     for k, term in enumerate(polynomial.terms):
         has[[j for j, _ in term], k] = 1
-    return np.vstack([has.any(axis=0), has * (has.sum(axis=0) == 1), has])
+    orders, (i, j) = has.sum(axis=0), np.transpose(pairs)
+    return np.vstack(
+        [orders > 0, has * (orders == 1), has, has[i] * has[j] * (orders == 2) * (i < j)[:, None]]
+    )

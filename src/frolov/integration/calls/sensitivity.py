@@ -3,17 +3,22 @@
 import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from frolov.integration.calls.first_look import precision_of
 from frolov.integration.calls.indices import Indices, indices_of
 from frolov.integration.calls.models import for_a_model
 from frolov.integration.calls.settings import Settings, warned
+from frolov.integration.calls.surrogate import Surrogate, edges_of_runs
 from frolov.integration.control.report import failure_remarks
 from frolov.integration.core.tolerance import Sums
 from frolov.integration.evaluation.caller import UndefinedError
+from frolov.integration.evaluation.samples import Sample
+from frolov.integration.evaluation.workers import Ledger, Workers
 from frolov.integration.finders.mass.rare_regions import has_tails, looked_at
 from frolov.integration.judge.confirmation import points_for_atoms
 from frolov.integration.judge.far_samples import FarSample
@@ -21,14 +26,17 @@ from frolov.integration.judge.unreached import log_misfit_mass
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim
 from frolov.integration.methods.method import Job
-from frolov.integration.methods.regression.method import LEAST_GROWTH, Regression
+from frolov.integration.methods.regression.method import LEAST_GROWTH, MOST_POINTS, Regression
 from frolov.integration.printing import aligned, display, status_line, with_error
+from frolov.integration.problem.domain import Domain
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import status_of
+from frolov.support.checks import real_array
 from frolov.support.progress import progress_bar
 from frolov.support.types import Array, Floats, Integrand, PathLike, Seed
 
-_FIRST = 128  # runs
+_FIRST, _FEWEST = 128, 32  # runs
+_SHOWN = 0.01  # the least second-order index that the table shows
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +51,19 @@ class Sensitivity:
         The share of the variance that each input causes alone. The last axis runs over the inputs.
     total_order : ndarray of shape (..., d)
         The share that it causes alone or together with others.
-    mean_error, variance_error, first_order_error, total_order_error : float or ndarray
+    second_order : ndarray of shape (..., d, d)
+        The share that two inputs cause together, beyond their own. It is symmetric, with a
+        diagonal of 0.
+    mean_error, variance_error, first_order_error, total_order_error, second_order_error
         Their error estimates.
     status : {"converged", "not_converged"}
         Whether every index met the tolerance.
     message : str
     n_evals : int
+    names : tuple of str
+        Of the inputs.
+    surrogate : callable
+        The fitted polynomial, which maps points of shape (N, d) to values of shape (N, ...).
     """
 
     mean: Any
@@ -62,23 +77,118 @@ class Sensitivity:
     status: Literal["converged", "not_converged"]
     message: str
     n_evals: int
-
-    def __str__(self) -> str:
-        return table_of(self, [f"x{j + 1}" for j in range(self.first_order.shape[-1])])
+    # A result of an earlier release has these defaults.
+    second_order: Any = None
+    second_order_error: Any = None
+    names: tuple[str, ...] = ()
+    surrogate: Any = field(default=None, repr=False)
 
     _repr_pretty_ = display
 
+    @property
+    def converged(self) -> bool:
+        """Whether the status is "converged"."""
+        return self.status == "converged"
 
-def table_of(result: Sensitivity, names: Sequence[str]) -> str:
-    lines = []
-    for at in np.ndindex(np.shape(result.mean)):
-        lines += [f"output {list(at)}"] * bool(at)
-        lines.append(f"mean      {with_error(result.mean[at], result.mean_error[at])}")
-        lines.append(f"variance  {with_error(result.variance[at], result.variance_error[at])}")
-        first = map(with_error, result.first_order[at], result.first_order_error[at])
-        total = map(with_error, result.total_order[at], result.total_order_error[at])
-        lines += aligned(["", *names], ["first order", *first], ["total", *total])
-    return "\n".join([*lines, status_line(result)])
+    @classmethod
+    def from_runs(
+        cls,
+        x: ArrayLike,
+        y: ArrayLike,
+        distribution: Any,
+        *,
+        atol: float = 0.01,
+        names: Sequence[str] | None = None,
+    ) -> "Sensitivity":
+        """The same from runs that you already have.
+
+        Parameters
+        ----------
+        x : array_like of shape (N, d)
+            From 32 to 32,768 points that follow the distribution: random ones, a Latin hypercube
+            or Sobol' points.
+        y : array_like of shape (N, ...)
+            The model's values there.
+        distribution, atol, names
+            As in `sensitivity`. No run is made, so a rare region that none has met stays unseen.
+
+        Returns
+        -------
+        Sensitivity
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from frolov import Sensitivity
+        >>> x = stats.norm.rvs(size=(300, 2), random_state=0)
+        >>> found = Sensitivity.from_runs(x, x[:, 0] * (1 + x[:, 1]), [stats.norm()] * 2)
+        >>> print(found.second_order[0, 1].round(3), found.surrogate([[2, 3]]).round(3))
+        0.5 [8.]
+        """
+        x, y, study = real_array("x", x), real_array("y", y), _Study.of(distribution, names)
+        n = len(np.atleast_1d(x))
+        if y.shape[:1] != (n,) or not (_FEWEST <= n <= MOST_POINTS and np.isfinite(y).all()):
+            raise ValueError(
+                f"give {_FEWEST} to {MOST_POINTS} runs, each with a row of x and finite values in "
+                f"y, and leave out those that failed; x has the shape {x.shape}, and y {y.shape}"
+            )
+        settings = Settings(0, atol, MOST_POINTS).checked()
+        problem = replace(
+            Problem.checked(len, study.domain, (), True, False, None, ()),
+            shape=y.shape[1:],
+            precision=precision_of(y),
+        )
+        job = Job(
+            problem,
+            Workers(1, 3 * n, lambda _: None, ledger=Ledger(n)),
+            settings.rng,
+            settings.tolerance,
+        )
+        order = job.rng.permutation(n)  # each fold must be a fair sample, also of sorted runs
+        values = y[order].reshape(n, -1)
+        sample = Sample(values, 0 * values[0], np.zeros(n, bool))
+        with np.errstate(all="ignore"):
+            edges = edges_of_runs(study.domain, x)[order]
+            method = Regression(Transform.plain(study.domain)).fitted_to(job, edges, sample)
+            return warned(_judged(job, study, method, (), "add runs")[1])
+
+    def __str__(self) -> str:
+        names = self.names or _numbered(self.first_order.shape[-1])
+        lines = []
+        for at in np.ndindex(np.shape(self.mean)):
+            lines += [f"output {list(at)}"] * bool(at)
+            lines.append(f"mean      {with_error(self.mean[at], self.mean_error[at])}")
+            lines.append(f"variance  {with_error(self.variance[at], self.variance_error[at])}")
+            first = map(with_error, self.first_order[at], self.first_order_error[at])
+            total = map(with_error, self.total_order[at], self.total_order_error[at])
+            lines += aligned(["", *names], ["first order", *first], ["total", *total])
+            for i, j in np.argwhere(np.triu(self.second_order[at]) >= _SHOWN) if self.names else ():
+                pair = with_error(self.second_order[at][i, j], self.second_order_error[at][i, j])
+                lines.append(f"{names[i]} with {names[j]}  {pair}")
+        return "\n".join([*lines, status_line(self)])
+
+
+def _numbered(count: int) -> tuple[str, ...]:
+    return tuple(f"x{j + 1}" for j in range(count))
+
+
+class _Study(NamedTuple):
+    distribution: Any
+    domain: Domain
+    names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, distribution: Any, names: Sequence[str] | None) -> "_Study":
+        # It is imported late, since scipy.stats takes half a second to load.
+        from frolov.integration.calls.distributions import under
+
+        domain = under(distribution, needs_independence=True)
+        names = _numbered(domain.width) if names is None else tuple(map(str, names))
+        if len(names) != domain.width:
+            raise ValueError(
+                f"there are {len(names)} names for {domain.width} inputs; give one each"
+            )
+        return cls(distribution, domain, names)
 
 
 def sensitivity(
@@ -87,6 +197,7 @@ def sensitivity(
     *,
     atol: float = 0.01,
     max_evals: int = 4096,
+    names: Sequence[str] | None = None,
     args: tuple[Any, ...] = (),
     vectorized: bool = True,
     rng: Seed = 0,
@@ -111,6 +222,8 @@ def sensitivity(
         The error that each index may have.
     max_evals : int
         The most runs. No more than 32,768 are ever used.
+    names : sequence of str, optional
+        Of the inputs, for the printed table.
     args, vectorized, rng, workers, progress, max_seconds, checkpoint, on_failure
         As in `integrate`.
 
@@ -131,11 +244,8 @@ def sensitivity(
     >>> print(result.first_order.round(3), result.total_order.round(3))
     [0.5 0. ] [1.  0.5]
     """
-    # It is imported late, since scipy.stats takes half a second to load.
-    from frolov.integration.calls.distributions import under
-
-    domain = under(distribution, needs_independence=True)
-    problem = Problem.checked(f, domain, args, vectorized, False, None, ())
+    study = _Study.of(distribution, names)
+    problem = Problem.checked(f, study.domain, args, vectorized, False, None, ())
     problem = for_a_model(problem, checkpoint, on_failure)
     settings = Settings(0, atol, max_evals, rng, workers, progress, seconds=max_seconds).checked()
     with (
@@ -143,13 +253,13 @@ def sensitivity(
         settings.working_on(problem, (), bar, None) as job,
     ):
         try:
-            result = _fitted(job)
+            result = _fitted(job, study)
         except UndefinedError as error:
             raise error.cause from None
     return warned(result)
 
 
-def _fitted(job: Job) -> Sensitivity:
+def _fitted(job: Job, study: _Study) -> Sensitivity:
     """Double the runs until the indices converge or the budget ends."""
     if job.problem.fault:
         raise ValueError(job.problem.fault)
@@ -163,15 +273,16 @@ def _fitted(job: Job) -> Sensitivity:
         assert claim
         if np.iscomplexobj(claim.value):
             raise ValueError("the model's values are complex; return both parts as real outputs")
-        found, result = _judged(job, method, far)
+        remedy = "raise max_seconds" if job.workers.is_short_of_time else "raise max_evals"
+        found, result = _judged(job, study, method, far, remedy)
         # The flatter points come before the last of the budget is spent, or before the result.
         is_late = 2 * size > job.workers.left and not far
-        if has_tails(job) and (is_late or result.status == "converged"):
+        if has_tails(job) and (is_late or result.converged):
             error = np.maximum(found.variance_error, job.tolerance.atol * found.variance / 2)
             far = looked_at(job, claim, far, error, power=2)
-            _, result = _judged(job, method, far)
+            _, result = _judged(job, study, method, far, remedy)
         most = method.last_size(job)
-        if most < LEAST_GROWTH * size or result.status == "converged" or _lacks_values(job, claim):
+        if most < LEAST_GROWTH * size or result.converged or _lacks_values(job, claim):
             return result
         size = 2 * size if 3 * size <= most else most
 
@@ -180,7 +291,9 @@ def _lacks_values(job: Job, claim: Claim) -> bool:
     return claim.has_holes or job.workers.failures.are_many
 
 
-def _judged(job: Job, method: Regression, far: Sequence[FarSample]) -> tuple[Indices, Sensitivity]:
+def _judged(
+    job: Job, study: _Study, method: Regression, far: Sequence[FarSample], remedy: str
+) -> tuple[Indices, Sensitivity]:
     """Return the fit's indices and the result. Their errors cover the misfit at far samples."""
     claim, shape, domain = method.claim, job.problem.shape, job.domain
     assert method.polynomial and claim and domain.normal
@@ -206,19 +319,35 @@ def _judged(job: Job, method: Regression, far: Sequence[FarSample]) -> tuple[Ind
     if not varies:
         words.append("the model gave one value at every point, so there is no variance to share")
     elif not (converged or lacks_values):
-        option = "max_seconds" if job.workers.is_short_of_time else "max_evals"
-        words.append(f"an index may be off by {errors.max():.2g}: raise {option} or atol")
+        words.append(f"an index may be off by {errors.max():.2g}: {remedy}, or raise atol")
     words += failure_remarks(job, lacks_values)
 
     def shaped(amounts: Array) -> Any:
         return amounts.reshape(shape)[()]
 
     inputs = domain.normal[1] != 0  # by input and coordinate; an input that is a number has none
-    first, total, first_error, total_error = (
-        (inputs @ part).T.reshape(*shape, -1) for part in (*found.values, *errors)
-    )
+
+    def by_order(rows: Floats) -> list[Floats]:
+        first, total, pairs = np.split(rows.T, [domain.d, 2 * domain.d], axis=1)
+        second, (i, j) = (
+            np.tile(pairs[:, :1, None], (domain.d, domain.d)),
+            np.transpose(found.pairs),
+        )
+        second[:, i, j] = second[:, j, i] = pairs
+        parts = (
+            first @ inputs.T,
+            total @ inputs.T,
+            inputs @ (second * (1 - np.eye(domain.d))) @ inputs.T,
+        )
+        return [part.reshape(shape + part.shape[1:]) for part in parts]
+
+    first, total, second = zip(by_order(found.values), by_order(errors), strict=True)
     mean_error = claim.full_error + np.sqrt(unreached / method.n)
     variance_error = found.variance_error + (math.inf if is_blind else 0)
     moments = claim.value, mean_error, found.variance, variance_error
-    numbers = *map(shaped, moments), first, first_error, total, total_error
-    return found, Sensitivity(*numbers, status_of(converged), "; ".join(words), used)  # type: ignore[call-arg]
+    terms, coefficients, *_ = method.polynomial
+    surrogate = Surrogate(study.distribution, terms, coefficients.reshape(-1, *shape))
+    outcome = status_of(converged), "; ".join(words), used
+    return found, Sensitivity(
+        *map(shaped, moments), *first, *total, *outcome, *second, study.names, surrogate
+    )  # type: ignore[call-arg]

@@ -99,7 +99,7 @@ class Settings(NamedTuple):
         """
         require_method(self.method, problem.domain.d, self.keep_rule)
         if problem.record:  # it sends the runs to the workers itself
-            opened = problem.record.opened(landmarks(problem), self.pool, problem.log)
+            opened = problem.record.opened(landmarks(problem.domain), self.pool, problem.log)
         else:
             opened = shipped(self.pool, [*problem.payload, *payload])
         with np.errstate(all="ignore"), opened as pool:

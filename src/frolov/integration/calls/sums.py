@@ -79,20 +79,27 @@ def _rims(steps: Steps) -> Array:
     return np.where(any(steps.beyond) & (rims <= 2), rims, 0)
 
 
-def exact_sum(job: Job) -> Result:
-    """Return the expectation of a function whose inputs are all summed."""
-    problem = job.problem
+def values_at_atoms(problem: Problem) -> Array:
+    """Return the values of a function whose inputs are all summed, by their combination."""
     f, atoms = problem.f, problem.atoms
     assert isinstance(f, Summed) and atoms
     x = routes.at_places(problem.domain, np.zeros((1, 1))).x
     problem.prepare(x)
-    values, nodes = f.values(x, *problem.args), atoms.expanded(x)
-    terms = f.terms(values).reshape(len(nodes), -1)
-    for node in nodes[problem.undefined(terms).any(axis=1)]:
+    values = f.values(x, *problem.args)
+    for node in atoms.expanded(x)[problem.lacks_a_value(values.reshape(len(atoms.masses), -1))]:
         raise ValueError(
             f"the function has no finite value at x = {node.tolist()}, "
             "which a sum over discrete inputs needs; define it there"
         )
+    return values
+
+
+def exact_sum(job: Job) -> Result:
+    """Return the expectation of a function whose inputs are all summed."""
+    problem = job.problem
+    f, atoms, values = problem.f, problem.atoms, values_at_atoms(problem)
+    assert isinstance(f, Summed) and atoms
+    terms = f.terms(values).reshape(len(atoms.masses), -1)
     if (terms == problem.zero).all() and atoms.is_last.any() and atoms.floor > FLOORS[-1]:
         raise CutTooEarlyError  # all the mass may lie farther out
     estimate, parts = _estimate(problem, atoms, terms, precision_of(values))
@@ -100,7 +107,10 @@ def exact_sum(job: Job) -> Result:
     message = "all values were summed" if is_met else _complaint(runs, parts)
     value, error = (a.reshape(values.shape[2:])[()] for a in estimate.reported(problem.log))
     result = assembled((Step(runs, value, error, "exact"),), parts, message, is_met)
-    return replace(result, nodes=nodes, weights=atoms.masses) if problem.keeps_rule else result
+    if not problem.keeps_rule:
+        return result
+    nodes = atoms.expanded(routes.at_places(problem.domain, np.zeros((1, 1))).x)
+    return replace(result, nodes=nodes, weights=atoms.masses)
 
 
 def _estimate(

@@ -61,11 +61,12 @@ def report(state: State, job: Job, names: Names, modes: int | None = None) -> Re
 
 def _outcome(best: Verdict, context: Context, names: Names) -> str:
     tolerance, evals, more = context.tolerance, context.runs, _if("raise {}", names.max_evals)
+    narrow = "narrow the limits around its mass" * (context.domain.normal is None)
     if not (best.absolute.any() or best.terms[Term.UNREACHED].any() or context.findings.modes):
         logarithm = _if("pass its logarithm with {} if it underflows", names.log)
         return (
             f"the integrand was zero at every point, of {evals} tried; if it has mass somewhere, "
-            + _either("narrow the limits around it", more, logarithm)
+            + _either(narrow, more, logarithm)
         )
     if best.converged:
         text = "the tolerance is met"
@@ -97,7 +98,7 @@ def _outcome(best: Verdict, context: Context, names: Names) -> str:
     if best.relative(np.where(best.absolute > 0, best.error, 0)) > HARDLY_A_DIGIT:
         doubt = "the integral may not exist, or only as a principal value, which is out of scope; "
         doubt = (doubt + "if it does, ") * may_diverge(best, context)
-        remedy = _either("narrow the limits around its mass" * bool(names.points), hint, more)
+        remedy = _either(narrow, hint, more)
         return f"{text}, and hardly a digit is right; {cause}: {doubt}{remedy}"
     if term is Term.RULE and tolerance.may_be_zero(best) and not tolerance.atol:
         return f"{text}; the integral may be zero, which only {names.atol} can certify: set it"
@@ -177,6 +178,8 @@ def _remarks(best: Verdict, state: State, job: Job, names: Names) -> Iterator[st
             f"the integrand had no finite value at {forgiven} points far out in a "
             "tail, next to a face or on a pole, and the error covers what they may hold"
         )
+    if counted := job.workers.failures.counted:
+        yield f"{counted} runs failed, and count as the event"
     if failed := job.workers.failures.probes:
         yield f"the integrand failed at {failed} points of the search for modes, which counted as 0"
     for runner in state.runners:

@@ -148,6 +148,7 @@ class Caller:
         x = point.x[0]
         raw, error = self._attempt(point.x)
         advice = "the runs close by have failed too" if self.problem.skips else _SKIP
+        advice = advice if self.problem.can_skip else "the answer needs a value there"
         if error:
             error.add_note(f"The integrand raised this at x = {x.tolist()}; {advice}.")
             raise UndefinedError(error)
@@ -173,6 +174,9 @@ class Caller:
             found = values(points.x[live]) if live.any() else problem.missing(0)
             raw = np.full((len(live), problem.components), problem.zero, found.dtype)
             raw[live] = found
+        if problem.substitute:
+            self.failures += Failures(counted=int(np.isnan(raw).sum()))
+            return np.where(np.isnan(raw), problem.substitute, raw)
         if problem.skips:
             self.failures += Failures(runs=int(problem.lacks_a_value(raw).sum()))
         return raw

@@ -52,9 +52,9 @@ class Evaluator:
         tasks = list(map(points.rows, self._rows(n)))
         return np.concatenate(self.workers.run(work, self.problem, tasks, n))
 
-    def values(self, points: Points) -> Array:
+    def values(self, points: Points, substitutes: bool = False) -> Array:
         """Return the integrand's own values, which are not kept as evidence."""
-        return self._joined(Caller.values_at, points)
+        return self._joined(partial(Caller.values_at, substitutes=substitutes), points)
 
     def metered(self, breaks: Breaks, x: Floats) -> Floats:
         """Evaluate breaks that call the integrand."""

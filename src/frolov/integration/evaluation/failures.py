@@ -12,6 +12,7 @@ import numpy as np
 
 from frolov.integration.evaluation.samples import log_distances
 from frolov.integration.maps import routes
+from frolov.integration.maps.charts import of_points
 from frolov.integration.maps.points import Points
 from frolov.integration.problem.integrand import Problem
 from frolov.support.types import Array, Floats
@@ -34,6 +35,7 @@ class Failures(NamedTuple):
     unexplained: tuple[Floats, ...] = ()  # the user's points that have no value and no substitute
     repeated: int = 0  # evaluations that served to find the points of a batch that raise
     forgiven: int = 0  # nodes of random rules whose lack of a value is covered by the error
+    counted: int = 0  # runs that failed, and count as the event
     probes: int = 0  # points of the search for modes that had no value
 
     def __add__(self, other: "Failures") -> "Failures":  # type: ignore[override]
@@ -58,10 +60,14 @@ def replaced(
     """
     rows = np.flatnonzero(problem.lacks_a_value(raw))
     failures = Failures(nodes=len(raw))
-    if not (len(rows) and points.on_lines):
+    if not len(rows):
         return raw, failures
     largest = np.fmax.reduce(log_distances(problem, raw, 0 * raw + problem.zero), axis=0)
-    y, _ = points.on_lines(rows)
+    y = (
+        points.on_lines(rows)[0]
+        if points.on_lines
+        else of_points(problem.domain, points.x[rows], 0)
+    )
     distances = np.full((len(rows), 1), _NEAREST)
     for _ in range(_MOST_PAIRS):
         if not len(rows):

@@ -35,26 +35,36 @@ class _Fatal(BaseException):
 
 class Recorded:
     def __init__(
-        self, f: Integrand, args: tuple[Any, ...], vectorized: bool, path: object, data: object
+        self,
+        f: Integrand,
+        args: tuple[Any, ...],
+        vectorized: bool,
+        path: object,
+        data: object,
+        domain: Floats,
     ) -> None:
-        """`data` is what identifies the call: the user's arguments, and any formula."""
+        """`data` is what identifies the call: the user's arguments, and any formula.
+
+        `domain` holds a few points that tell one domain from another.
+        """
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be the path of a file, not {path!r}")
         self.__wrapped__ = f  # under this name, its signature shows through
         self._args, self._vectorized, self._path = args, vectorized, os.fspath(path)
-        self._call = fingerprint(data)
+        self._call, self._domain = fingerprint(data), domain
 
     @contextmanager
-    def opened(self, domain: Floats, pool: int | Executor, log: bool) -> Iterator[None]:
+    def opened(self, summed: Floats, pool: int | Executor, log: bool) -> Iterator[None]:
         """Open the file for the block, and refuse it if it belongs to another model.
 
-        The runs that failed in an earlier call are tried again, as the model may be mended.
+        The runs that failed in an earlier call are tried again, as the model may be mended. A file
+        of version 1 may know its domain by the points of the `summed` problem.
         """
         self._workers = pool
         if isinstance(pool, ProcessPoolExecutor):
             pool.submit(int).result()  # a process forked later would keep the lock after a kill
         with ExitStack() as stack:
-            self._store = Store(self._path, domain, log, stack)
+            self._store = Store(self._path, [self._domain, summed], log, stack)
             self._pool = stack.enter_context(shipped(pool, [self.__wrapped__, self._args]))
             self._require_the_same_model()
             self._store.adopt(self._call)

@@ -32,11 +32,11 @@ Runs = dict[bytes, Outcome]  # by point
 class Store:
     """While it is open, no other process can read or write the file. Any thread can use it."""
 
-    def __init__(self, path: str, domain: Floats, log: bool, stack: ExitStack) -> None:
+    def __init__(self, path: str, domains: list[Floats], log: bool, stack: ExitStack) -> None:
         """Open or create the file, until `stack` is closed.
 
-        `domain` holds a few points that tell one domain from another. With `log`, -∞ is a value
-        and no failure.
+        Each of `domains` is a few points that may stand for the call's domain in a file, and a new
+        file gets the first. With `log`, -∞ is a value and no failure.
         """
         self.path, self._log, self._written = path, log, time.monotonic()
         self._raised: Runs = {}  # the exceptions of this call, of which the file has only the words
@@ -47,13 +47,13 @@ class Store:
                 os.path.abspath(path), timeout=0, isolation_level=None, check_same_thread=False
             )
             stack.callback(self._close)
-            self._open(domain)
+            self._open(domains)
 
     def _close(self) -> None:
         with self._turn:  # after Ctrl-C, another thread may still be storing a run
             self._db.close()
 
-    def _open(self, domain: Floats) -> None:
+    def _open(self, domains: list[Floats]) -> None:
         """Nothing is written before the file is known to be ours."""
         run = self._db.execute
         run("PRAGMA trusted_schema = OFF")
@@ -63,7 +63,7 @@ class Store:
         if not (kind or self._one("SELECT count(*) FROM sqlite_master")):
             for statement in _TABLES:
                 run(statement)
-            run("INSERT INTO domain VALUES (?)", [json.dumps(domain.tolist())])
+            run("INSERT INTO domain VALUES (?)", [json.dumps(domains[0].tolist())])
             run(f"PRAGMA application_id = {APPLICATION}")
             run("PRAGMA user_version = 1")  # `adopt` adds the rest, as it does to an old file
         elif kind != APPLICATION:
@@ -74,14 +74,14 @@ class Store:
                 f"reads up to {VERSION}; upgrade frolov"
             )
         else:
-            self._require_sound(domain)
+            self._require_sound(domains)
         # The fingerprint of the call that filled the file. Version 1 has none.
         self.call = str(self._one("SELECT fingerprint FROM call")) if version > 1 else None
         run("COMMIT")
         run("PRAGMA journal_mode = WAL")
         run("PRAGMA synchronous = NORMAL")
 
-    def _require_sound(self, domain: Floats) -> None:
+    def _require_sound(self, domains: list[Floats]) -> None:
         """Refuse a file that is damaged, or whose domain differs by more than rounding."""
         rows = self._db.execute("SELECT point, layout, value, failed, checksum FROM runs")
         try:
@@ -92,8 +92,10 @@ class Store:
         rows.close()
         if not (is_sound and self._one("PRAGMA integrity_check") == "ok"):
             raise sqlite3.DatabaseError("its contents do not match their checksums")
-        slack = 1e-9 * np.ptp(domain, axis=0)
-        if known.shape != domain.shape or not np.allclose(known, domain, 1e-13, slack):
+        fitting = (each for each in domains if each.shape == known.shape)
+        if not any(
+            np.allclose(known, each, 1e-13, 1e-9 * np.ptp(each, axis=0)) for each in fitting
+        ):
             raise ValueError(
                 f"the checkpoint {self.path} belongs to another domain or to other distributions; "
                 "give the same ones as before, or the path of a new file"

@@ -1,10 +1,10 @@
 """The checks of limits, means and covariances, for one integral and for a batch alike.
 
-In a batch, an argument may have a further first axis that runs over the members. A message then
+In a batch, an argument may have further first axes that run over the members. A message then
 names the first member that is at fault.
 """
 
-from collections.abc import Mapping
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,25 +18,18 @@ _SINGLE_ROUNDING = 1e-6  # the same for one that was computed in float32
 _BYTES = 64  # that a call needs for each member, each of its coordinates, and each entry of cov
 
 
-class Arguments(NamedTuple):
-    arrays: dict[str, Floats]  # by name, in the shapes in which they were given
-    shape: tuple[int, int]  # the numbers of members and of coordinates
-    is_a_batch: bool  # whether any array has an axis of members
+def checked_arguments(**given: object) -> tuple[dict[str, Floats], tuple[int, ...], int]:
+    """Return the arrays by name, the shape that their first axes broadcast to, and the dimension.
 
-
-def checked_arguments(each: tuple[Array, ...] = (), **given: object) -> Arguments:
-    """Return the arguments as arrays that agree in their numbers of members and of coordinates.
-
-    Those named `mean` and `cov` belong to a normal law, and all others are limits. `each` holds
-    the members' data.
+    Those named `mean` and `cov` belong to a normal law, and all others are limits.
     """
-    arrays, by_member = {}, {f"each[{i}]": array for i, array in enumerate(each)}
+    arrays, batches = {}, []
     for name, value in given.items():
         # A covariance may be one of SciPy's `Covariance` objects.
         arrays[name] = array = real_array(name, getattr(value, "covariance", value))
         own_axes = 2 if name == "cov" else 1
         lengths = array.shape[-own_axes:] or (1,)
-        if array.ndim > own_axes + 1 or not 1 <= lengths[0] == lengths[-1] <= MAX_DIMENSION:
+        if not 1 <= lengths[0] == lengths[-1] <= MAX_DIMENSION:
             own = ", ".join("d" * own_axes)
             raise ValueError(
                 f"{name} has the shape {array.shape}; give one number or the shape ({own}), with d "
@@ -46,29 +39,29 @@ def checked_arguments(each: tuple[Array, ...] = (), **given: object) -> Argument
         if name in ("mean", "cov"):
             _refuse(~np.isfinite(array), own_axes, name, "must be finite, without NaN")
         _refuse(np.isnan(array), own_axes, "the NaN", f"in {name} is no limit; give a number")
-        if array.ndim > own_axes:
-            by_member[name] = array
-    count = _common_length(
-        by_member, 0, "first axes", "give one entry for each member, or leave the first axis out"
-    )
-    d = _common_length(
-        arrays,
-        -1,
-        "numbers of coordinates",
-        "the last axis runs over the coordinates, so B members in one dimension need (B, 1)",
-    )
-    size = count * (1 + d) + np.size(arrays.get("cov", ()))
-    require_memory(_BYTES * size, f"a call of {count} members", "give fewer at a time")
-    return Arguments(arrays, (count, d), bool(by_member))
-
-
-def _common_length(arrays: Mapping[str, Array], axis: int, what: str, remedy: str) -> int:
-    """Return the length that the arrays have along this axis, or 1 if none has any axes."""
+        batches.append(array.shape[:-own_axes])
     shapes = {name: array.shape for name, array in arrays.items() if array.ndim}
-    lengths = {shape[axis] for shape in shapes.values()}
-    if len(lengths) > 1:
-        raise ValueError(f"the {what} differ, in the shapes {shapes}; {remedy}")
-    return max(lengths, default=1)
+    d, *others = {shape[-1] for shape in shapes.values()} or {1}
+    if others:
+        raise ValueError(
+            f"the numbers of coordinates differ, in the shapes {shapes}; the last axis runs over "
+            "the coordinates, so B members in one dimension need (B, 1)"
+        )
+    try:
+        batch = np.broadcast_shapes(*batches)
+    except ValueError:
+        raise ValueError(
+            f"the first axes differ, in the shapes {shapes}; give one entry for each member, or "
+            "leave the first axis out"
+        ) from None
+    require_room(math.prod(batch), d, np.size(arrays.get("cov", ())))
+    return arrays, batch, d
+
+
+def require_room(count: int, d: int, more: int = 0) -> None:
+    require_memory(
+        _BYTES * (count * (1 + d) + more), f"a call of {count} members", "give fewer at a time"
+    )
 
 
 def _refuse(faults: Array, own_axes: int, subject: str, complaint: str) -> None:

@@ -225,8 +225,8 @@ def _limits(name: str, value: Any) -> list[Limit]:
 
 def under_normal(mean: object, cov: object) -> Domain:
     """Return the domain of `expectation` under a normal law."""
-    arrays, (_, d), is_a_batch = checked_arguments(mean=mean, cov=cov)
-    if is_a_batch or np.size(arrays["mean"]) != d:
+    arrays, batch, d = checked_arguments(mean=mean, cov=cov)
+    if batch or np.size(arrays["mean"]) != d:
         raise ValueError(
             "mean must have the shape (d,), and cov the shape (d, d), or be one variance or d of "
             "them; for many distributions, call expectation_many"

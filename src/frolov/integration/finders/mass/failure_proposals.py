@@ -5,6 +5,7 @@ g = 0 is too curved for that, one normal law is fitted to all failures, by the c
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -19,6 +20,7 @@ from frolov.integration.finders.finder import Finder, Found
 from frolov.integration.finders.mass.climb import climb
 from frolov.integration.finders.mass.design_points import (
     ACCURACY,
+    LimitState,
     SpentError,
     design_points,
 )
@@ -26,10 +28,13 @@ from frolov.integration.judge.context import Context
 from frolov.integration.maps import normal
 from frolov.integration.maps.proposal import Proposal
 from frolov.integration.methods.method import Job
+from frolov.integration.problem.domain import Domain
 from frolov.integration.problem.flaw import Flaw
 from frolov.integration.problem.hints import Breaks
 from frolov.support.types import Floats, Integrand
 
+CRASH = -1e-300  # the margin of a failed run that counts as the event: the surface is near it
+_MOST_DIMENSIONS = 200  # a search takes d calls for each step, and SLSQP d³ operations
 _EXPLORED = 1024  # points
 _WIDEST = 5  # times their radii; that reaches a probability of 1e-15
 _NEGLIGIBLE = 1e-3  # of the tolerance, for a design point's share of the probability
@@ -100,22 +105,39 @@ class CrossEntropy(Finder):
         return 0 if has_met_no_failure else _EXPLORED
 
     def propose(self, context: Context) -> Found:
-        def target(y: Floats) -> Floats | None:
-            if len(y) > context.workers.left:
-                return None
-            margins = _limit_state(context, self.g, y)
-            return normal.log_density(y) - _STEEP * np.maximum(margins, 0)
+        wider = laws_of_failures(context, partial(_limit_state, context, self.g))[:1]
+        return Found(None, context.findings, context.fitted(wider))
 
-        size = max(_EXPLORED // 2, _FOR_A_COORDINATE * context.domain.d)
-        fit = climb(target, context.maps[0].proposals[0], context.rng, size, _LEVELS)
-        # A law that is narrower than the failures has unbounded weights. So it is widened, by less
-        # than 1 in each direction, and by variances that add up to less than 4.
-        axes, widths, _ = np.linalg.svd(fit.factor)
-        wider = replace(fit, factor=axes * np.hypot(widths, 2 / math.sqrt(len(widths) + 4)))
-        return Found(None, context.findings, context.fitted([wider]))
+
+def laws_of_failures(job: Job, g: LimitState) -> list[Proposal]:
+    """Return a law whose weights are bounded, and one that also suits a narrow region."""
+
+    def target(y: Floats) -> Floats | None:
+        with suppress(SpentError):
+            return normal.log_density(y) - _STEEP * np.maximum(g(y), 0)
+        return None
+
+    d = job.domain.d
+    size = max(_EXPLORED // 2, _FOR_A_COORDINATE * d)
+    fit = climb(target, Proposal.normal(np.zeros(d), np.eye(d)), job.rng, size, _LEVELS)
+    # A law that is narrower than the failures has unbounded weights. So it is widened, by less
+    # than 1 in each direction, and by variances that add up to less than 4.
+    axes, widths, _ = np.linalg.svd(fit.factor)
+    more = 2 / math.sqrt(d + 4)
+    return [Proposal.normal(fit.mean, axes * np.hypot(widths, more * unit)) for unit in (1, widths)]
+
+
+def require_few(domain: Domain) -> Domain:
+    if domain.d > _MOST_DIMENSIONS:
+        raise ValueError(
+            f"a search for the tail takes up to {_MOST_DIMENSIONS} coordinates, not {domain.d}; "
+            "for an event that is not rare, call expectation on its indicator"
+        )
+    return domain
 
 
 def _limit_state(job: Job, g: Integrand, y: Floats) -> Floats:
     if len(y) > job.workers.left:
         raise SpentError
-    return Evaluator(replace(job.problem, f=g), job.workers).at_places(y)[:, 0]
+    problem = replace(job.problem, f=g, substitute=job.problem.substitute and CRASH)
+    return Evaluator(problem, job.workers).at_places(y)[:, 0]

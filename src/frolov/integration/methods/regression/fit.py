@@ -8,7 +8,7 @@ polynomial, so that one matrix product compares them all with the residual.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,11 @@ _SHORTLIST = 48  # candidates that get an exact look, beside two for each term t
 _GROWTH = 0.25  # the share by which a round raises the number of terms
 _PATIENCE, _GAIN = 3, 0.97  # rounds in which the error may fail to fall by this factor
 _PAIRED = 32  # the first coordinates, whose products are tried even if neither matters alone
+_MUCH = 0.01  # of the variance; a fit that leaves more looks for pure interactions
+_INTERACTIONS = (
+    (8, 2),
+    (5, 3),
+)  # so many coordinates, with so many degrees from 0: 256 and 243 terms
 _RANK = 4  # principal components of the residuals, by which the candidates are ranked
 _ROUNDING = 1e-29  # a mean square error, against that of the values
 _FOLDS = 4
@@ -92,7 +97,9 @@ def _chosen(tables: Sequence[Floats], residual: Floats, floor: float) -> tuple[l
     errors, idle, best = [error(1)], 0, np.inf
     while idle < _PATIENCE and len(terms) < most and errors[-1] > floor:
         count = min(int(_GROWTH * len(terms)) + 2, most - len(terms))
-        shortlist = list(islice(_candidates(tables, terms, residual), _SHORTLIST + 2 * count))
+        is_poor = errors[-1] > _MUCH * errors[0]
+        candidates = _candidates(tables, terms, residual, is_poor)
+        shortlist = list(islice(candidates, _SHORTLIST + 2 * count))
         rest = columns_of(tables, shortlist)
         rest -= rest @ basis.T @ basis
         chosen = _greediest(rest, residual, count) if shortlist else []
@@ -111,11 +118,13 @@ def _chosen(tables: Sequence[Floats], residual: Floats, floor: float) -> tuple[l
     return terms[:size], basis[:size]
 
 
-def _candidates(tables: Sequence[Floats], terms: list[Term], residual: Floats) -> Iterator[Term]:
+def _candidates(
+    tables: Sequence[Floats], terms: list[Term], residual: Floats, is_poor: bool
+) -> Iterator[Term]:
     """The terms that may come next, by their correlation with the residual. Each comes once."""
     linear = [((j, 1),) for j, table in enumerate(tables[:_PAIRED]) if len(table) > 1]
     shorter = [term[:i] + term[i + 1 :] for term in terms for i in range(len(term))]
-    parents = sorted({*terms, *shorter, *linear})
+    parents = sorted({*terms, *shorter, *linear, *(_products(tables, residual) if is_poor else ())})
     highest = dict(sorted(factor for term in [*terms, *linear] for factor in term))
     factors: list[Term] = [
         ((j, degree),)
@@ -134,6 +143,19 @@ def _candidates(tables: Sequence[Floats], terms: list[Term], residual: Floats) -
         if len(dict(term)) == len(term) and term not in seen:  # no coordinate may come twice
             seen.add(term)
             yield term
+
+
+def _products(tables: Sequence[Floats], residual: Floats) -> Iterator[Term]:
+    """Parents for a pure interaction, none of whose parts shows in the mean of the residual.
+
+    Its coordinates still show in the residual's size, so these are products of the foremost.
+    """
+    sizes = np.abs(residual).sum(axis=1)
+    order = np.argsort([-np.linalg.norm(table[1:5] @ (sizes - sizes.mean())) for table in tables])
+    for count, degrees in _INTERACTIONS:
+        axes = sorted(order[:count].tolist())
+        for chosen in product(*(range(min(degrees, len(tables[j]))) for j in axes)):
+            yield tuple((j, degree) for j, degree in zip(axes, chosen, strict=True) if degree)
 
 
 def _greediest(columns: Floats, residual: Floats, count: int) -> list[int]:

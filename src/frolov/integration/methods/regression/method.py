@@ -25,7 +25,7 @@ SMALL_BUDGET = 1 << 13  # up to which it is worth the time of its fits
 LEAST_GROWTH = 1.2  # of the points, for which it is worth fitting again
 DEVIATIONS = 4  # of a mean over the points that a fit has not seen
 _FIRST, _FEWEST = 64, 16  # points; with fewer, a fold would leave out hardly any
-_MOST_POINTS, _MOST_NUMBERS = 1 << 15, 1 << 25  # a fit of so many takes a minute
+MOST_POINTS, _MOST_NUMBERS = 1 << 15, 1 << 25  # a fit of so many takes a minute
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Regression(Method):
     def last_size(self, job: Job) -> int:
         """The most points that the budget and the memory allow."""
         most = _MOST_NUMBERS // (DEGREES * job.domain.d + job.problem.components)
-        return min(self.n + job.room(self.transform), _MOST_POINTS, most)
+        return min(self.n + job.room(self.transform), MOST_POINTS, most)
 
     def _next_size(self, job: Job) -> int:
         """A power of 2, or all that is left if that would leave too little for a further step."""
@@ -71,19 +71,21 @@ class Regression(Method):
 
     def grown_to(self, job: Job, size: int) -> Self:
         """With the sequence's first points, all fits, and a claim."""
-        problem = job.problem
-        sequence = self.sequence or Scrambling(problem.domain.d, job.rng)
+        sequence = self.sequence or Scrambling(job.domain.d, job.rng)
         t = sequence.points(0, 1 << (size - 1).bit_length())[:size]
         edges = as_edges(t)
         fresh = job.sample(self.transform, edges[self.n :], at_random=True)
         sample = joined([self.sample, fresh] if self.sample else [fresh])
+        seen = merged([self.seen, job.workers.seen_since()])
+        return replace(self, sequence=sequence, seen=seen).fitted_to(job, edges, sample)
+
+    def fitted_to(self, job: Job, edges: Floats, sample: Sample) -> Self:
         known = np.asarray(np.isfinite(sample.values).all(axis=1))
-        if not (problem.skips and known.sum() >= _FEWEST):
+        if not (job.problem.skips and known.sum() >= _FEWEST):
             job.require_defined(self.transform, edges, sample.values)
         tables = tables_at(self.transform, edges[known])
         values = np.ascontiguousarray(sample.values[known]).view(float)
-        seen = merged([self.seen, job.workers.seen_since()])
-        self = replace(self, sequence=sequence, edges=edges, sample=sample, seen=seen)
+        self = replace(self, edges=edges, sample=sample)
         self = replace(self, polynomial=fitted(tables, values), folds=tuple(folds(tables, values)))
         return replace(self, claim=self._assessed(job, known))
 
