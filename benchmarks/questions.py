@@ -182,7 +182,7 @@ def probit():
         uniforms = stats.qmc.Sobol(d, rng=0).random(n)
         return fit(lambda means, factor: ghk(means, signs, factor, uniforms))
 
-    best, fits = theirs(4096), {f"ours, rtol = {t}": lambda t=t: ours(t) for t in (1e-2, 1e-3)}
+    best, fits = theirs(4096), {f"ours, rtol = {t}": lambda t=t: ours(t) for t in (0.1, 0.01)}
     fits |= {f"GHK, {n} Sobol' points": lambda n=n: theirs(n) for n in (64, 256, 1024)}
     rows = (
         (name, np.abs(f() - best).max(), seconds(f, rounds=1, warm=False)[0])
