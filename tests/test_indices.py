@@ -94,3 +94,15 @@ def test_bad_runs_are_refused(change, cause):
     x = np.column_stack([law.rvs(200, rng) for law in inputs])
     with pytest.raises(ValueError, match=cause):
         Sensitivity.from_runs(*change(x, x.sum(axis=1)), inputs)
+
+
+def test_a_point_far_out_in_an_upper_tail_is_compared_at_its_own_place():
+    result = sensitivity(lambda x: x.prod(axis=1), [stats.lognorm(0.5)] * 2)
+    share = 1 / (1 + np.exp(0.25))
+    assert result.mean_error < 0.1 and result.first_order == pytest.approx([share] * 2, abs=0.01)
+
+
+def test_correlated_runs_are_refused():
+    x = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.9], [0.9, 1]], 500)
+    with pytest.raises(ValueError, match="correlated"):
+        Sensitivity.from_runs(x, x.sum(axis=1), [stats.norm()] * 2)

@@ -174,3 +174,33 @@ def test_the_commands(frolov):
     assert Path("f.png").exists()
     found = frolov("probability x --mean 1 --above 3 --json").json
     assert found["estimate"] == pytest.approx(Z.sf(2), rel=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
+@pytest.mark.parametrize("seed", range(5, 9))
+def test_a_thin_separate_region_in_a_tail_is_met(seed):
+    def f(x):
+        return x[:, 0] + 10 * (np.abs(x[:, 1] - 3) < 0.05)
+
+    result = quantile(f, [stats.norm()] * 2, 0.9999, rng=seed, max_evals=2**14)
+    inside = stats.norm.sf(2.95) - stats.norm.sf(3.05)
+    assert abs(result.estimate - 10 - stats.norm.isf(1e-4 / inside)) <= result.error
+
+
+@pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
+def test_a_crash_of_any_class_counts_on_a_small_budget():
+    def g(x):
+        if np.any(x[:, 0] > 3):
+            raise RuntimeError("the solver has diverged")
+        return x[:, 0]
+
+    result = probability(g, [stats.norm()] * 2, above=3.5, on_failure="count", max_evals=20_000)
+    assert abs(result.estimate - stats.norm.sf(3)) <= result.error < 1e-3
+
+
+def test_an_event_behind_a_region_without_values_names_the_remedy():
+    def g(x):
+        return np.where(x[:, 0] > 3, np.nan, x[:, 0])
+
+    with pytest.raises(ValueError, match="on_failure='count'"):
+        probability(g, [stats.norm()] * 2, above=3.5, max_evals=2**17)

@@ -93,3 +93,9 @@ def test_a_members_message_advises_no_option_that_the_call_lacks():
         expectation_many(lambda x: np.sqrt(x[..., 0] + 1), [0], 1)
     for word in "breaks", "limits", "on_failure", "max_seconds":
         assert word not in f"{caught[0].message} {raised.value}"
+
+
+def test_a_limits_default_argument_is_not_taken_for_the_data():
+    upper = [1, lambda x, slope=2: slope * x[:, 0]]
+    results = integrate_many(lambda x, k: k * np.exp(x[..., 0]), 0, upper, each=([1, 2, 3],))
+    assert results.estimate == pytest.approx([2, 4, 6])

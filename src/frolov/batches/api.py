@@ -48,9 +48,9 @@ def integrate_many(
         The limits, which may be infinite. One number applies to all coordinates. In one dimension,
         limits that differ between the members have the shape (B, 1). A vector of B limits is
         refused if `f` ignores all coordinates but the first. In a list, a limit may be a function
-        of the earlier coordinates with finite values. It takes points of the shape (N, j) as in
-        `integrate`, or else the same arguments as `f`. Each number of such a list may be a vector
-        of B, unless it stands opposite a function.
+        of the earlier coordinates with finite values. If it can be called with points alone, it
+        gets them in the shape (N, j), as in `integrate`. Otherwise it gets the same arguments as
+        `f`. Each number of such a list may be a vector of B, unless it stands opposite a function.
     each : tuple of arrays
         The members' data. An array of the shape (B, ...) comes to `f` as (b, 1, ...).
     args : tuple

@@ -159,16 +159,14 @@ def _alone(block: Block) -> Sheet:
         sheet.n_evals += len(x)
         return members.returned(SOLE_ROW, x[None])[0]
 
-    points = members.points[0] if sheet.peaks[0] is None else sheet.peaks[0]
+    points, names = members.points[0], Names(breaks="")
+    if sheet.peaks[0] is not None:  # the user has given no hint, so no message may speak of it
+        points, names = sheet.peaks[0], names._replace(points="")
     settings = Settings(goal.rtol, goal.atol, goal.budget, goal.rng(), keep_rule=goal.keeps_rule)
     try:
         problem = Problem.checked(f, members.domain.of_member(0), (), True, goal.log, points, None)
-        result = driver.solve(
-            Integral(Names(breaks="")),
-            replace(problem, can_skip=False),
-            settings,
-            int(sheet.n_evals[0]),
-        )
+        problem = replace(problem, advice="the answer needs a value there")
+        result = driver.solve(Integral(names), problem, settings, int(sheet.n_evals[0]))
     except Exception as error:
         vars(error).pop("partial_result", None)
         sheet.failures[0] = portable(error)

@@ -55,9 +55,9 @@ def _is_endless(pair: tuple[Any, Any]) -> bool:
 
 
 def _limit_at(limit: Any, earlier: Floats, data: tuple[Any, ...]) -> Any:
-    """One that takes no data gets rows of points, as in `integrate`, so x[:, 0] is a coordinate."""
+    """One that needs no data gets rows of points, as in `integrate`, so x[:, 0] is a coordinate."""
     if not callable(limit):
         return limit
-    if data and takes(limit, 1 + len(data)):
+    if takes(limit, 1) is False:
         return np.broadcast_to(limit(earlier, *data), earlier.shape[:2])
     return np.resize(limit(np.concatenate(earlier)), earlier.shape[:2])

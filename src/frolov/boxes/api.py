@@ -55,7 +55,8 @@ def box_probability(
     gradient : bool
         Also give the derivatives by the limits, the mean and the covariance, as the result's
         `gradient`. They aim at ten times the tolerance, against the largest of them in units of
-        deviations. A singular covariance is refused. An empty box has zeros.
+        deviations. A covariance is refused if it is singular, or so nearly that the others leave a
+        coordinate under a thousandth of its deviation. An empty box has zeros.
     rtol, atol, max_evals, rng, workers
         As in `integrate`, for each box.
 

@@ -25,8 +25,15 @@ def draw(result: Quantile, path: Path) -> None:
     marks = axes.errorbar(result.estimate, result.q, xerr=result.error, fmt="ko", ms=4, capsize=3)
     axes.set(xlabel="value $t$", ylabel="probability of at most $t$", yscale="logit")
     axes.minorticks_off()
+    axes.yaxis.set_major_formatter(_label)
     axes.grid(alpha=0.25)
     canvas.add_legend(
         figure, [(curve, "distribution function"), (marks, "quantile, with its error")]
     )
     canvas.save(figure, path)
+
+
+def _label(level: float, _: object) -> str:
+    """Matplotlib's own labels show the rounding of a level that is very near to 1."""
+    tail = min(level, 1 - level)
+    return f"{level:g}" if tail > 0.005 else f"{'1 − ' * bool(level > tail)}{tail:.2g}"

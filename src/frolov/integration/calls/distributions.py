@@ -240,7 +240,7 @@ def _refusal(entry: Any) -> str:
     if isinstance(entry, stats.rv_continuous | stats.rv_discrete):
         return f"the distribution needs its parameters, as in stats.{entry.name}({entry.shapes})"
     if isinstance(entry, np.ndarray | list):
-        return "a mean needs its covariance: give stats.multivariate_normal(mean, cov)"
+        return "a mean needs its covariance, here in the form stats.multivariate_normal(mean, cov)"
     return (
         f"{type(entry).__name__} is not a distribution that this call takes; give one of SciPy's "
         "on the line, multivariate_normal, multivariate_t, dirichlet, uniform_direction, "

@@ -101,7 +101,8 @@ def probability(
     if on_failure == "count":  # a cut would need values of g where it has none
         problem, on_failure = replace(problem, substitute=1.0, watched=False), "raise"
     problem = for_a_model(replace(problem, is_indicator=True), checkpoint, on_failure)
-    problem = replace(problem, f=_Fails(problem.f, sign, float(threshold)))
+    advice = f"{problem.advice}, and on_failure='count' takes them for the event"
+    problem = replace(problem, f=_Fails(problem.f, sign, float(threshold)), advice=advice)
     settings = Settings(
         rtol, atol, max_evals, rng, workers, progress, keep_rule, max_seconds, method, keep_state
     )

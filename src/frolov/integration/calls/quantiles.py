@@ -34,7 +34,8 @@ from frolov.support.types import Floats, Integrand, PathLike, Seed
 
 _FIRST = 64  # points in each copy of the law's own stratum; a search's stratum starts with half
 _WIDE = 2, 3, 4.5  # deviations of the laws that explore; the last meets a probability of 1e-15
-_EXPLORED = 16  # points in each copy of those
+_SPARING = 4  # times fewer points explore, if no level lies in a tail
+_FOR_A_SEARCH = 8  # times the points with which the law itself would show all of a tail
 _ENOUGH = 32  # points that must stand behind a tail
 _CENTRAL = 1 / 16  # a larger tail gains too little from a search
 _NEAR = 4  # a search serves the levels whose tails are within this factor of its own
@@ -64,7 +65,8 @@ def quantile(
     """Quantiles of f(X), such as a value at risk, each with its expected shortfall.
 
     All levels use one weighted sample of Sobol' points. For a level in a tail, it finds the
-    design points as `probability` does, and samples around them.
+    design points as `probability` does, and samples around them. A small separate region that none
+    of about 1,000 points far out in the tails meets is missed.
 
     Parameters
     ----------
@@ -127,6 +129,11 @@ class _Quantiles(Goal):
     def has_an_estimate(self) -> bool:
         return bool(self.sample)
 
+    @property
+    def _least(self) -> float:
+        """The probability of the farthest tail."""
+        return float(min(self.q.min(), 1 - self.q.max()))
+
     @cached_property
     def _tails(self) -> list[Tail]:
         assert self.sample
@@ -159,7 +166,8 @@ class _Quantiles(Goal):
         laws = [Proposal.normal(np.zeros(d), width * np.eye(d)) for width in (1, *_WIDE)]
         size = power_of_two(min(_FIRST, self._room(job) / 2))
         own = Stratum.drawn(job, laws[:1], 0, size)
-        return self._with((own, Stratum.drawn(job, laws[1:], 0, -(-size * _EXPLORED // _FIRST))))
+        explored = size if self._least < _CENTRAL else -(-size // _SPARING)
+        return self._with((own, Stratum.drawn(job, laws[1:], 0, explored)))
 
     def _with(self, strata: tuple[Stratum, ...]) -> Self:
         return replace(self, strata=strata, sample=Weighted.of(strata))
@@ -205,16 +213,17 @@ class _Quantiles(Goal):
             return np.asarray(np.nan_to_num(tail.sign * (tail.quantile - values), nan=CRASH))
 
         def g(y: Floats) -> Floats:
-            if len(y) > job.workers.left:
+            if len(y) > job.workers.left or not job.workers.clock.left:
                 raise SpentError
             return margins(values_at(job, y))
 
         d, (*_, y, values) = job.domain.d, self.strata[1]
-        with job.workers.reserving(job.workers.left / 2):
+        allowance = min(job.workers.left / 2, _FOR_A_SEARCH * _ENOUGH / tail.p)
+        with job.workers.reserving(job.workers.left - allowance):
             if by_a_fit:
                 laws, log_masses, is_complete = laws_of_failures(job, g), 0.0, True
             else:
-                explored = y[:, :_EXPLORED].reshape(-1, d), margins(values[:, :_EXPLORED].ravel())
+                explored = y[:, :_FIRST].reshape(-1, d), margins(values[:, :_FIRST].ravel())
                 at_the_origin = g(np.zeros((1, d)))[0]
                 points, is_complete = design_points(g, *explored, at_the_origin)
                 is_complete &= at_the_origin >= 0
@@ -253,9 +262,9 @@ class _Quantiles(Goal):
 
     def _require_values(self, job: Job) -> None:
         """Raise the cause at the likeliest point without a value, if those matter."""
-        sample, least = self.sample, min(self.q.min(), 1 - self.q.max())
+        sample = self.sample
         assert sample
-        matters = not job.problem.skips and sample.lost > _FORGIVEN * least
+        matters = not job.problem.skips and sample.lost > _FORGIVEN * self._least
         if self.strata and (matters or sample.weights.sum() < 1 / 2):
             y = sample.y[len(sample.values) :]
             point = routes.at_places(job.domain, y[[np.vecdot(y, y).argmin()]])

@@ -130,7 +130,8 @@ class Sensitivity:
         if y.shape[:1] != (n,) or not (_FEWEST <= n <= MOST_POINTS and np.isfinite(y).all()):
             raise ValueError(
                 f"give {_FEWEST} to {MOST_POINTS} runs, each with a row of x and finite values in "
-                f"y, and leave out those that failed; x has the shape {x.shape}, and y {y.shape}"
+                f"y, and leave out those that failed; x has the shape {x.shape}, and y {y.shape} "
+                f"with {np.sum(~np.isfinite(y))} values that are not finite"
             )
         settings = Settings(0, atol, MOST_POINTS).checked()
         problem = replace(

@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from frolov.integration.maps import charts, routes
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.regression.basis import tables_at
 from frolov.integration.methods.regression.fit import Term, columns_of
 from frolov.integration.problem.domain import Domain
-from frolov.rules.periodization import NEAREST
 from frolov.support.checks import real_array
 from frolov.support.types import Floats
 
@@ -45,7 +43,7 @@ def _located(domain: Domain, x: Floats) -> tuple[Floats, Floats]:
     if x.shape[1:] != (domain.width,) or not np.isfinite(x).all():
         raise ValueError(f"x must be finite and of the shape (N, {domain.width}), not {x.shape}")
     y = charts.of_points(domain, x, 0)
-    return y, np.copysign(special.ndtr(-np.abs(y)).clip(NEAREST), -y)
+    return y, Transform.plain(domain).edges_at(y)
 
 
 def edges_of_runs(domain: Domain, x: Floats) -> Floats:
@@ -54,10 +52,12 @@ def edges_of_runs(domain: Domain, x: Floats) -> Floats:
     misses = np.abs(routes.at_places(domain, y).x - x)
     for row, j in np.argwhere(misses > _SAME * (np.ptp(x, axis=0) + np.abs(x))):
         raise ValueError(f"x[{row}, {j}] is {x[row, j]}, which lies outside its distribution")
-    for table in tables_at(Transform.plain(domain), edges):  # each but the first has the mean 0
-        if np.any(np.abs(table[1:3].mean(axis=1)) * len(x) ** 0.5 > _UNLIKELY):
-            raise ValueError(
-                "the runs do not follow the distribution: an input's mean or spread is far off; "
-                "give the one that they were drawn from"
-            )
+    # Each polynomial but the first has the mean 0, and independent inputs are not correlated.
+    means = [table[1:3].mean(axis=1) for table in tables_at(Transform.plain(domain), edges)]
+    correlations = np.tril(np.atleast_2d(np.corrcoef(y.T)), -1)
+    if np.any(np.abs(np.append(np.hstack(means), correlations)) * len(x) ** 0.5 > _UNLIKELY):
+        raise ValueError(
+            "the runs do not follow the distribution: an input's mean or spread is far off, or "
+            "inputs are correlated; give the independent ones that they were drawn from"
+        )
     return edges

@@ -33,7 +33,6 @@ from frolov.support.types import Array, Floats
 
 # A Jacobian with a smaller logarithm turns any float64 into 0. Only logarithms go farther.
 _UNDERFLOW, _LOG_UNDERFLOW = -2000, -1e100
-_SKIP = "on_failure='skip' goes on without such runs"
 _PARTS = 16  # of a batch that raised: few levels of repeated points, and few calls on each
 ENOUGH_TASKS = 32  # to keep an executor busy, whose size is unknown
 
@@ -147,8 +146,7 @@ class Caller:
             return
         x = point.x[0]
         raw, error = self._attempt(point.x)
-        advice = "the runs close by have failed too" if self.problem.skips else _SKIP
-        advice = advice if self.problem.can_skip else "the answer needs a value there"
+        advice = "the runs close by have failed too" if self.problem.skips else self.problem.advice
         if error:
             error.add_note(f"The integrand raised this at x = {x.tolist()}; {advice}.")
             raise UndefinedError(error)
@@ -209,7 +207,8 @@ class Caller:
         """Split a batch that raised, and then each part that raises, down to single points."""
         if not self._spend(len(x)):
             # A numerical failure is likely that of some far point, which another rule avoids.
-            is_local = isinstance(error, ArithmeticError | ValueError) or self.problem.skips
+            is_local = isinstance(error, ArithmeticError | ValueError)
+            is_local |= bool(self.problem.skips or self.problem.substitute)
             raise UndefinedError(error, located=False) if is_local else error
         if len(x) < 2 * _PARTS:
             return self._singly(x)

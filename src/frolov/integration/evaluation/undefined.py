@@ -51,7 +51,9 @@ def lost_mass(caller: Caller, task: tuple[Transform, Tally]) -> Floats:
     lost = np.full(problem.components, np.inf)
     if caller.spare + 1 >= MOST_POINTS * transform.cost:  # the failed node's own call is no spare
         lost = len(tally.holes) * np.fmin(size_at(last_defined(size_at, 0, 1)), lost)
-    has_vanished = transform.proposals and np.all(lost <= _VANISHED * tally.absolute)
+    # An event that no node has met may lie just there.
+    is_telling = tally.absolute.any() or not problem.is_indicator
+    has_vanished = is_telling and transform.proposals and np.all(lost <= _VANISHED * tally.absolute)
     # The map of a piece may square the distance to its ends.
     is_at_a_cut = (
         transform.is_split and np.abs(periodize(t, transform.power)[0]).min() ** 2 < AT_A_FACE

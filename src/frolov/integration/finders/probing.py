@@ -69,7 +69,7 @@ def in_cubes(job: Job, transform: Transform, points: Floats) -> tuple[list[Trans
         if not transform.proposals:
             return [transform] * len(x), (x - domain.lower) / (domain.upper - domain.lower)
     y, proposals = charts.of_points(domain, points, margin=np.inf), transform.proposals
-    u = transform.in_cube(y)
+    u = transform.edges_at(y) % 1
     densest = log_shares(proposals, y).argmax(axis=0)
     kept = np.isfinite(u).all(axis=1)
     return [replace(transform, proposals=(proposals[i],)) for i in densest[kept]], u[kept]

@@ -14,7 +14,7 @@ import numpy as np
 
 from frolov.integration.evaluation.samples import Sample, scaled
 from frolov.integration.maps import normal
-from frolov.integration.maps.points import Points, as_edges
+from frolov.integration.maps.points import Points
 from frolov.integration.methods.estimate import Claim
 from frolov.integration.problem.integrand import Problem
 from frolov.support.types import Array, Floats
@@ -47,8 +47,7 @@ class FarSample(NamedTuple):
             sizes = np.abs(terms)
             usual = UNMET * np.exp(seen.log_heaviest - claim.shift) if seen else 0
         if claim.interpolant and transform.is_plain:
-            t = transform.in_cube(y)
-            residuals = np.abs(terms - claim.interpolant(as_edges(t)))
+            residuals = np.abs(terms - claim.interpolant(transform.edges_at(y)))
             sizes = residuals if claim.unbiased else np.fmin(sizes, residuals)
             if claim.bounds_residuals:  # at one of its points, a larger one would be the error
                 usual = UNMET * claim.random_points * claim.error

@@ -97,17 +97,19 @@ class Transform:
         return next(self.nodes(edges))
 
     def _inverse(self, y: Floats) -> tuple[Floats, Floats]:
-        """Return the logits of the points of the unsplit cube that lead to y, and the log Jacobian.
+        """Return the edges of the unsplit cube that lead to y, and the log Jacobian.
 
         The places y lie on the charts' lines.
         """
         if self.proposals:
-            return mixture.inverse(self.proposals, y)
-        return box.inverse(self.domain, y)
+            logits, logs = mixture.inverse(self.proposals, y)
+        else:
+            logits, logs = box.inverse(self.domain, y)
+        return np.copysign(special.expit(-np.abs(logits)).clip(NEAREST), -logits), logs
 
-    def in_cube(self, y: Floats) -> Floats:
-        """Return the points of (0, 1)^d that lead to these places, if there is no split."""
-        return special.expit(self._inverse(y)[0])
+    def edges_at(self, y: Floats) -> Floats:
+        """Return the edges that lead to these places, if there is no split."""
+        return self._inverse(y)[0]
 
     def log_terms(self, y: Floats) -> tuple[Floats, Floats]:
         """The logarithm of what a node at each y multiplies the integrand on the lines by.
@@ -116,8 +118,7 @@ class Transform:
         `fineness` for its Jacobian, as `Points.unsplit` does for the rule's own nodes. The second
         leaves the split out, and is an upper bound.
         """
-        logits, logs = self._inverse(y)
-        edges = np.copysign(special.expit(-np.abs(logits)).clip(NEAREST), -logits)
+        edges, logs = self._inverse(y)
         if self.is_split:
             return logs + np.log(self.split.fineness(edges)), logs
         return (logs := logs + log_weights(edges, self.power)), logs

@@ -37,7 +37,7 @@ class Problem:
     found_breaks: Breaks | None = None  # by a finder, if the user gave none
     precision: float = 0  # the relative spacing of its values, if that is coarser than float64's
     skips: bool = False  # whether the work goes on without a run that has failed
-    can_skip: bool = True  # whether the call has that option
+    advice: str = "on_failure='skip' goes on without such runs"  # if the call has that option
     substitute: float | None = None  # the value that such a run counts as, if the user has said so
     record: Any = None  # the `Recorded` model within f, if there is a checkpoint
     atoms: Atoms | None = None  # the discrete inputs that f sums over

@@ -9,10 +9,10 @@ from frolov.integration.core.axes import Axis
 from frolov.integration.core.check import FEWEST, CheckPoints, power_of_two, probe_counts
 from frolov.integration.evaluation.samples import Sample, joined, spread_of
 from frolov.integration.evaluation.seen import Seen, merged
-from frolov.integration.maps.points import as_edges
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim
 from frolov.integration.methods.method import FLAT_POINTS, GROWTH, Job
+from frolov.rules.periodization import NEAREST
 from frolov.support.types import Floats
 
 
@@ -75,8 +75,8 @@ def edges_of_leads(job: Job, transform: Transform, *places: Floats) -> Floats:
         return np.vstack([none, *(s.edges for s in job.surprises if s.transform == transform)])
     if not len(y := np.vstack([none, *(each.places for each in job.surprises), *places])):
         return none
-    t = transform.in_cube(y)
-    return as_edges(t)[np.all((t > 0) & (t < 1), axis=1)]
+    edges = transform.edges_at(y)
+    return edges[np.all(np.abs(edges) > NEAREST, axis=1)]
 
 
 def for_a_rule(
