@@ -15,7 +15,7 @@ test: .venv/.dev
 # The lowest versions that pyproject.toml allows, in an environment of their own.
 test-lowest:
 	$(PYTHON) -m venv --clear build/lowest
-	$(PYTHON) tests/lowest_versions.py > build/lowest/versions.txt
+	$(PYTHON) tests/helpers/lowest_versions.py > build/lowest/versions.txt
 	build/lowest/bin/python -m pip install --quiet -c build/lowest/versions.txt '.[test]'
 	build/lowest/bin/python -m pytest -q -n 2 tests
 

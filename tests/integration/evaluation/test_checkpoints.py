@@ -43,7 +43,7 @@ def path(tmp_path):
 def test_after_kills_the_same_call_ends_with_the_same_bits(kind, tmp_path):
     def run(kind, name, last):
         files = tmp_path / f"{name}.db", tmp_path / f"{name}.log"
-        command = [sys.executable, ROOT / "tests" / "model_runs.py", kind, *files, str(last)]
+        command = [sys.executable, ROOT / "tests/helpers/model_runs.py", kind, *files, str(last)]
         done = subprocess.run(command, capture_output=True, text=True, start_new_session=True)
         return done.returncode, done.stdout, len(files[1].read_text().split())
 

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 
 if __name__ == "__main__":
-    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
     for group in project["dependencies"], *project["optional-dependencies"].values():
         for requirement in group:
             if match := re.match(r"([\w-]+)(?:\[.*\])?>=([\d.]+)", requirement):
