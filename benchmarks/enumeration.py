@@ -3,11 +3,11 @@
 import tempfile
 
 import numpy as np
+from algorithm1 import algorithm1
 from measure import in_new_process, run, seconds, table
 from scipy.stats import qmc
 
 from frolov import Lattice, count_points, frolov_rule
-from frolov.lattices.algorithm1 import algorithm1
 from frolov.lattices.placement import spacing
 from frolov.support.threads import map_on_threads
 

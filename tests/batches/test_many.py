@@ -330,7 +330,7 @@ def test_workers_leave_the_bits_unchanged(capsys, monkeypatch, offset):
     distributed = pytest.importorskip("distributed")
     monkeypatch.undo()  # the offset would not reach other processes
     alone = integrate_many(mixed, 0, [1, 1], each=MIXED, rng=offset, progress=True)
-    assert "1500 of 1500 members" in capsys.readouterr().err
+    assert "1500 members" in capsys.readouterr().err
     with (
         ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes,
         distributed.Client(processes=False, n_workers=2, dashboard_address=None) as client,

@@ -204,7 +204,7 @@ def test_the_budget_holds(d, budget):
         ({"cov": [[1, 0.5], [0, 1]]}, "not symmetric"),
         ({"cov": [np.eye(2), equal(2, 1.5)]}, "member 1 is not positive"),
         ({"cov": [[1, 0], [0, np.nan]]}, "finite"),
-        ({"df": 0}, "positive number"),
+        ({"df": 0}, "df must be a positive"),
         ({"lower": np.zeros(1001)}, "1 to 1000"),
     ],
 )

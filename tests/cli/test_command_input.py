@@ -51,7 +51,7 @@ def test_a_posterior_shows_the_names(frolov):
     [
         ("integrate 0,5*x --limits 0:1", "vector of 2 integrands; write 0.5"),
         ("integrate 'max(x,0,25)' --limits 0:1", "max 3 arguments; write 0.25"),
-        ("integrate x --limits 0:1 --rtol 1e-3 --rtol 1e-4", "only the last, 1e-4, counts"),
+        ("integrate x --limits 0:1 --rtol 1e-3 --rtol 1e-4", "--rtol is given 2 times"),
         ("integrate x --limits 0:1 --seed 1 --rng 2", "--rng/--seed is given 2 times"),
         ("integrate x --limits 0:1 --progress --no-progress", "only the last counts"),
         ("integrate x --limits 0:1 --set a=2", "--set a has no effect"),

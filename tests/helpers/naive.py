@@ -5,6 +5,7 @@ from functools import cache
 from math import comb, factorial, prod
 
 import flint
+import numpy as np
 
 
 @cache
@@ -82,3 +83,13 @@ def squared_error_in(space, nodes, weights, orders, gammas):
         for y, w in rule
     )
     return 1 - 2 * sum(w for _, w in rule) + pairs
+
+
+def awkward_rule(size, d):
+    """Ties, repeated nodes, nodes on faces, and weights of any sign."""
+    rng = np.random.default_rng([size, d])
+    nodes = np.where(
+        rng.random((size, d)) < 0.3, rng.integers(0, 9, (size, d)) / 8, rng.random((size, d))
+    )
+    nodes[1] = nodes[0]
+    return nodes, rng.choice([-1, 0, 1, 2, 3], size) * rng.random(size) / size

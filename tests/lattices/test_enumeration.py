@@ -5,10 +5,10 @@ import time
 
 import numpy as np
 import pytest
+from algorithm1 import algorithm1
 from reference import assert_same_points, rows
 
 from frolov import Lattice, count_points, frolov_rule, iter_points
-from frolov.lattices.algorithm1 import algorithm1
 from frolov.lattices.chebyshev_search import ChebyshevSearch
 from frolov.lattices.enumeration import stream
 from frolov.lattices.facet_search import FacetSearch

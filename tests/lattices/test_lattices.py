@@ -10,8 +10,7 @@ from frolov.lattices.polynomials import (
     DIMENSIONS,
     as_text,
     chebyshev_factors,
-    first_kind_factor,
-    second_kind_factor,
+    cosine_polynomial,
     to_flint,
 )
 
@@ -39,7 +38,7 @@ def test_the_papers_table_follows_from_the_chebyshev_factors(d):
     if index is None:
         assert chebyshev_factors(d) == []
     else:
-        assert second_kind_factor(index, 2) == coefficients
+        assert cosine_polynomial(index + 1) == coefficients
         smallest = min(Lattice(p).discriminant for p in chebyshev_factors(d))
         assert smallest == {8: 324000000, 10: 572981288913}.get(d, lattice.discriminant)
 
@@ -53,8 +52,8 @@ def test_the_factors_multiply_to_the_scaled_chebyshev_polynomials(d):
             family.append(x * family[-1] - family[-2])
     odd_divisors = [h for h in range(1, d + 1, 2) if d % h == 0]
     divisors = [h for h in range(1, d + 1) if (2 * d + 2) % h == 0]
-    assert math.prod(to_flint(first_kind_factor(d, h)) for h in odd_divisors) == first[d]
-    assert math.prod(to_flint(second_kind_factor(d, h)) for h in divisors) == second[d]
+    assert math.prod(to_flint(cosine_polynomial(4 * d // h)) for h in odd_divisors) == first[d]
+    assert math.prod(to_flint(cosine_polynomial((2 * d + 2) // h)) for h in divisors) == second[d]
 
 
 @pytest.mark.parametrize(("name", "d"), EVERY_LATTICE)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from kinds import bell, covered, cube, of_columns, space, squares
-from problems import batteries, generated
+from problems import batteries, generated, published
 from scipy import special, stats
 
 from frolov import expectation, integrate, posterior, probability
@@ -211,3 +211,16 @@ def test_a_mode_that_the_fit_of_another_has_met_is_found(seed, monkeypatch):
     case = generated.draw("backgrounds", seed)
     result = case.solve(rtol=case.rtol, max_evals=case.budget, rng=seed)
     assert not case.verdict(result, case.rtol).outside
+
+
+def test_a_step_in_a_tail_is_met_by_the_far_probes_of_a_small_check(monkeypatch):
+    monkeypatch.undo()  # only with this seed do fewer probes miss it
+    case = generated.draw("tails", 2_000_076)
+    result = case.solve(rtol=case.rtol, max_evals=case.budget, rng=2_000_076)
+    assert not case.verdict(result, case.rtol).outside
+
+
+def test_a_ridge_that_every_rule_has_missed_is_looked_for_before_the_end(monkeypatch):
+    monkeypatch.undo()  # only with this seed does no point meet it
+    case = published.case("dugongs")
+    assert not case.verdict(case.solve(rtol=1e-3, rng=2_000_000), 1e-3).outside

@@ -1,4 +1,6 @@
+import itertools
 import math
+import re
 
 import numpy as np
 import pytest
@@ -267,3 +269,25 @@ def test_a_peak_that_only_a_grid_comes_near_is_searched_for(place):
     exact = -(place**2) / 2 / (1 + 1e-5) - np.log(1 + 1e5) / 2
     assert result.estimate == pytest.approx(exact, abs=1e-6)
     assert result.n_evals < 10**5
+
+
+def test_the_progress_of_a_race_shows_its_estimate(capsys, monkeypatch):
+    monkeypatch.setattr("tqdm.std.time", itertools.count().__next__)  # so that every step is drawn
+    integrate(squares, *cube(6), method="sobol", rtol=1e-4, progress=True)
+    assert re.search(r"2\.0\d* ± \S+ after \d+ evaluations", capsys.readouterr().err)
+
+
+def test_a_point_is_placed_within_variable_limits():
+    """The pole lies at (1/2, 1/4), inside the triangle under the diagonal."""
+
+    def f(x):
+        return 1 / np.hypot(x[:, 0] - 0.5, x[:, 1] - 0.25)
+
+    def to_a_side(height, *ends):
+        return height * sum(np.arcsinh(np.array(ends) / height))
+
+    root = 0.5**0.5
+    exact = to_a_side(0.25, 0.5, 0.5) + to_a_side(0.5, 0.25, 0.75)
+    exact += to_a_side(0.25 * root, 0.75 * root, 1.25 * root)
+    result = integrate(f, 0, [1, lambda x: x[:, 0]], points=[[0.5, 0.25]], rtol=1e-9)
+    assert result.converged and covered(result, exact) and "not used" not in result.message

@@ -92,7 +92,7 @@ def test_a_conditional_bend_has_its_inverse_its_jacobian_and_the_mass():
         return inner.sum(axis=1) + stats.norm.logpdf(y[:, ::3]).sum(axis=1)
 
     proposal, _ = laplace_lattice.proposal_for(
-        target, np.ones(4), np.eye(4), np.array([3, 0]), (9, 16), False
+        target, np.ones(4), np.eye(4), np.array([3, 0]), (9, 16)
     )
     z = np.random.default_rng(0).standard_normal((20, 4))
     (x, log_slope), forward = proposal.bend.forward(z), proposal.bend.forward
@@ -153,7 +153,7 @@ def test_the_command_prints_quantiles_and_saves_draws(frolov):
         Path("d.csv").read_text().startswith("rate\n")
         and len(np.loadtxt("d.csv", skiprows=1)) == 2000
     )
-    assert "must end in .csv or .npy" in frolov(line + "x").err
+    assert "must end in .csv, .npy" in frolov(line + "x").err
 
 
 @pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")

@@ -396,16 +396,16 @@ def test_indices_of_arrays_and_of_all_kinds_of_inputs():
 
 
 @pytest.mark.parametrize(
-    ("law", "name"),
+    "law",
     [
-        (GaussianCopula([U, U], 0.5), "GaussianCopula"),
-        (stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1]]), "multivariate_normal"),
-        (stats.multivariate_t([0, 0], df=5), "multivariate_t"),
-        (stats.dirichlet([1, 2]), "dirichlet"),
+        GaussianCopula([U, U], 0.5),
+        stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1]]),
+        stats.multivariate_t([0, 0], df=5),
+        stats.dirichlet([1, 2]),
     ],
 )
-def test_dependent_inputs_have_no_indices(law, name):
-    with pytest.raises(ValueError, match=f"distribution 1, a {name},"):
+def test_dependent_inputs_have_no_indices(law):
+    with pytest.raises(ValueError, match="need independent inputs.*independent variables"):
         sensitivity(smooth, [U, law])
 
 

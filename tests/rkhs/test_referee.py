@@ -61,7 +61,7 @@ def test_order_weights_against_the_sum_over_subsets(space, exactly, orders, monk
 
 @pytest.mark.parametrize("r", [1, 6, 12])
 def test_order_weights_of_a_lattice_take_a_single_sum(r, monkeypatch):
-    monkeypatch.delattr(order_weights, "of_pairs")
+    monkeypatch.delattr(order_weights, "squared_error")
     nodes = [[Fraction(i * z % 13, 13) for z in (1, 5, 3)] for i in range(13)]
     square = by_subsets(nodes, [Fraction(1, 13)] * 13, r, "periodic", [1, 0.5, 2], [1, 3])
     options = {"space": "periodic", "gamma": [1, 0.5, 2], "order_weights": [1, 3]}

@@ -6,8 +6,8 @@ from fractions import Fraction
 import naive
 import numpy as np
 import pytest
+from naive import awkward_rule
 from scipy.stats import qmc
-from test_worst_case import awkward_rule
 
 from frolov import (
     PrecisionError,
@@ -223,8 +223,7 @@ def test_the_sum_in_long_integers_is_exact(space):
 @pytest.mark.parametrize("order_weights", [None, [1] * 12])
 def test_two_nodes_at_the_highest_smoothness_need_no_primes(order_weights, monkeypatch):
     """Only the frequencies ±1 in one coordinate count, to 19 digits."""
-    for module in ("pair_sum", "order_weights"):
-        monkeypatch.setattr(f"frolov.rkhs.{module}.primes_for", pytest.fail)
+    monkeypatch.setattr("frolov.rkhs.passes.primes_for", pytest.fail)
     nodes = np.random.default_rng(0).random((2, 12))
     square = 2 * np.sum(np.cos(np.pi * (nodes[0] - nodes[1])) ** 2) / (2 * np.pi) ** 64
     options = {"space": "periodic", "digits": 12, "order_weights": order_weights}

@@ -5,6 +5,7 @@ from fractions import Fraction
 import naive
 import numpy as np
 import pytest
+from naive import awkward_rule
 from reference import lddata, rows
 
 import frolov
@@ -24,16 +25,6 @@ def reference_rule(name, d, size):
     if name == "niederreiter_xing_order_2":
         return frolov.digital_net_rule(d, size, matrices=lddata("mps.nx_b2_m30_s7_Cs.txt"))
     return frolov_rule(d, size, lattice=name)
-
-
-def awkward_rule(size, d):
-    """Ties, repeated nodes, nodes on faces, and weights of any sign."""
-    rng = np.random.default_rng([size, d])
-    nodes = np.where(
-        rng.random((size, d)) < 0.3, rng.integers(0, 9, (size, d)) / 8, rng.random((size, d))
-    )
-    nodes[1] = nodes[0]
-    return nodes, rng.choice([-1, 0, 1, 2, 3], size) * rng.random(size) / size
 
 
 @pytest.mark.parametrize(

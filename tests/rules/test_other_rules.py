@@ -2,10 +2,10 @@ import math
 
 import numpy as np
 import pytest
+from embedded import embedded_vector
 from reference import assert_same_points, lddata
 
 from frolov import digital_net_rule, rank1_rule, worst_case_error
-from frolov.rules.cbc import embedded_vector
 from frolov.rules.digital_net import net_matrices, sobol_matrices
 from frolov.rules.net_search import _Coordinate
 

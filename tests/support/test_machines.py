@@ -143,14 +143,12 @@ except ValueError as error:
 @pytest.mark.parametrize(
     ("groups", "files"),
     [
-        ("0::/", {"memory.max": "5000", "cpu.max": "50000 100000"}),
-        ("0::/a/b", {"a/memory.max": "5000", "a/b/memory.max": "max", "a/b/cpu.max": "1 2"}),
+        ("0::/", {"memory.max": "5000"}),
+        ("0::/a/b", {"a/memory.max": "5000", "a/b/memory.max": "max"}),
         (
             "4:memory:/job\n3:cpu,cpuacct:/unseen",
             {
                 "memory/job/memory.limit_in_bytes": "5000",
-                "cpu,cpuacct/cpu.cfs_quota_us": "100000",
-                "cpu,cpuacct/cpu.cfs_period_us": "100000",
             },
         ),
     ],
@@ -160,4 +158,4 @@ def test_control_groups_of_either_version(tmp_path, groups, files):
     for name, text in (files | {"proc/self/cgroup": groups}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    assert (machine.installed_memory(tmp_path), machine.cores(tmp_path)) == (5000, 1)
+    assert machine.installed_memory(tmp_path) == 5000

@@ -7,7 +7,6 @@ import pytest
 from scipy import stats
 
 from frolov import expectation
-from frolov.cli import parsing
 
 WITHOUT_NUMBAS = """
 import numba.core.caching, numba.core.ccallback, numba.core.cpu
@@ -25,10 +24,6 @@ def test_without_numbas_cache_classes_and_options(tmp_path, monkeypatch):
     shown = subprocess.check_output([sys.executable, "-c", WITHOUT_NUMBAS], text=True)
     assert shown.split() == ["{}", "1023"]
     assert list(tmp_path.rglob("*.nbc"))
-
-
-def test_without_clicks_parser():
-    assert parsing._reviewed(object(), None, ["-n", "4"]) == ["-n", "4"]
 
 
 def test_without_scipys_generic_quantile(monkeypatch):

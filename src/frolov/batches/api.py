@@ -1,6 +1,5 @@
 """`integrate_many` and `expectation_many`."""
 
-from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +12,7 @@ from frolov.batches.members import Members, data_of
 from frolov.batches.results import Results
 from frolov.integration.calls.models import one_of
 from frolov.integration.calls.settings import Settings
-from frolov.support.types import Integrand, Seed
+from frolov.support.types import Args, Integrand, Pool, Seed
 
 
 def integrate_many(
@@ -22,13 +21,13 @@ def integrate_many(
     b: Any,
     *,
     each: tuple[ArrayLike, ...] = (),
-    args: tuple[Any, ...] = (),
+    args: Args = (),
     rtol: float = 1e-6,
     atol: float = 0.0,
     max_evals: int = 2**20,
     log: bool = False,
     rng: Seed = 0,
-    workers: int | Executor = 1,
+    workers: Pool = 1,
     progress: bool = False,
     keep_rule: bool = False,
     start: Results | None = None,
@@ -109,13 +108,13 @@ def expectation_many(
     *,
     distribution: Any = None,
     each: tuple[ArrayLike, ...] = (),
-    args: tuple[Any, ...] = (),
+    args: Args = (),
     rtol: float = 1e-6,
     atol: float = 0.0,
     max_evals: int = 2**20,
     log: bool = False,
     rng: Seed = 0,
-    workers: int | Executor = 1,
+    workers: Pool = 1,
     progress: bool = False,
     keep_rule: bool = False,
     start: Results | None = None,

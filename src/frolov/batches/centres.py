@@ -14,8 +14,8 @@ from frolov.support.types import Floats, Ints
 _DIFFERENCE = 0.1  # deviations
 
 
-def plain_frames(count: int, d: int) -> Floats:
-    return np.tile(np.eye(d + 1, d, -1), (count, 1, 1))
+def plain_frame(d: int) -> Floats:
+    return np.eye(d + 1, d, -1)
 
 
 def points_of(frames: Floats, z: Floats) -> Floats:

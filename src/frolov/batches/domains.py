@@ -26,7 +26,7 @@ from frolov.integration.problem.domain import (
     normal_domain,
     principal_factor,
 )
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Shape
 
 
 class Images(NamedTuple):
@@ -45,7 +45,7 @@ class Boxes(NamedTuple):
     sign: Floats  # 0 for a box without width
 
     @property
-    def shape(self) -> tuple[int, ...]:
+    def shape(self) -> Shape:
         return self.lower.shape
 
     def rows(self, rows: Array) -> "Boxes":
@@ -93,7 +93,7 @@ class Normals(NamedTuple):
     law: Domain | None = None  # or the image of y in this domain, which all members share
 
     @property
-    def shape(self) -> tuple[int, ...]:
+    def shape(self) -> Shape:
         return self.mean.shape
 
     @property

@@ -5,10 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from frolov.batches.block import Block
-from frolov.batches.centres import climbed, plain_frames, points_of
+from frolov.batches.centres import climbed, plain_frame, points_of
 from frolov.batches.cube import OnTheCube
 from frolov.batches.domains import Boxes
 from frolov.batches.members import Members, ShapeError, first_look
@@ -28,7 +27,6 @@ from frolov.support.types import Floats, Ints
 
 MOST_DIMENSIONS = 6  # of the core's grids
 _BLOCK, _DEARER = 1 << 10, 4  # members in d = 1, and how many times fewer with each further one
-_PEAKED = 1 / 32  # the mean size over the largest, below which a box's mass needs a centre
 
 
 def carried_out(members: Members, settings: Settings, log: bool, start: Results | None) -> Results:
@@ -51,7 +49,7 @@ def carried_out(members: Members, settings: Settings, log: bool, start: Results 
             return Block(members.rows(rows), goal, sheet.rows(rows))
 
         with (
-            progress_bar(settings.progress, f"0 of {count} members", count) as bar,
+            progress_bar(settings.progress, f"{count} members", count) as bar,
             shipped(settings.pool, [members.f, members.args]) as pool,
         ):
             if is_quick:
@@ -98,38 +96,23 @@ def _named(error: Exception, failed: Ints) -> Exception:
 
 
 def _in_the_core(block: Block) -> Sheet:
-    sheet = block.sheet
-    rows, frames = _without_centres(block)
-    if len(rows):
-        _around_centres(block, rows, np.where(np.isnan(sheet.frames), frames, sheet.frames)[rows])
-    return sheet
-
-
-def _without_centres(block: Block) -> tuple[Ints, Floats]:
-    """Work on the finite boxes as they are. Return the rows that need a centre, and all frames.
-
-    The frames are those from which the climbs start.
-    """
-    domain = block.members.domain
-    rows, frames = np.arange(domain.shape[0]), plain_frames(*domain.shape)
-    if not isinstance(domain, Boxes):
-        return rows, frames
-    is_plain = np.asarray(np.isfinite(domain.upper - domain.lower).all(axis=1))
+    """Work on the finite boxes as they are, and on all other members around their peaks."""
+    domain, sheet = block.members.domain, block.sheet
+    rows, is_plain = np.arange(len(sheet.is_done)), np.zeros_like(sheet.is_done)
+    if isinstance(domain, Boxes):
+        is_plain |= np.isfinite(domain.upper - domain.lower).all(axis=1)
     if is_plain.any():
         cube = OnTheCube(block, rows)
         cube.by_grids(rows[is_plain])
         # Lines follow a peak by themselves, unless it is as narrow as a likelihood's may be.
-        if block.d > LINE_DIMENSIONS or (block.d > 1 and block.goal.log):
-            core, probes = cube.core, cube.core.points.probes
-            left = rows[is_plain & ~core.is_finished]
-            left = left[core.are_checkable(left)]
-            sizes = np.abs(core.at_check[left, 0, probes:])
-            is_plain[left] = ~(sizes.mean(axis=1) < _PEAKED * sizes.max(axis=1))
-            edges = core.points.edges[probes + sizes.argmax(axis=1)]
-            frames[left, 0] = np.sign(edges) * special.logit(np.abs(edges))
+        if block.d > (1 if block.goal.log else LINE_DIMENSIONS):
+            is_plain &= cube.core.is_finished
         cube.by_lines(rows[is_plain])
         cube.enter()
-    return rows[~is_plain], frames
+    if not is_plain.all():
+        frames = np.where(np.isnan(sheet.frames), plain_frame(block.d), sheet.frames)
+        _around_centres(block, rows[~is_plain], frames[~is_plain])
+    return sheet
 
 
 def _around_centres(block: Block, rows: Ints, frames: Floats) -> None:
@@ -174,7 +157,7 @@ def _alone(block: Block) -> Sheet:
         return sheet
     if np.shape(result.estimate) != members.shape:
         raise ShapeError("the shape of the integrand's values changes from member to member")
-    sheet.enter(0, np.ravel(result.estimate), np.ravel(result.error), result.status == "converged")
+    sheet.enter(0, np.ravel(result.estimate), np.ravel(result.error), result.converged)
     sheet.reasons[0], sheet.methods[0] = result.message, result.method
     if np.any(result.weights):
         sheet.rules[0] = result.nodes, result.weights

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from frolov.integration.problem.mistakes import takes
-from frolov.support.types import Floats, Integrand
+from frolov.support.types import Args, Floats, Integrand, Mapped
 
 
 class Between(NamedTuple):
@@ -38,7 +38,7 @@ class Between(NamedTuple):
         values = np.asarray(self.f(x, *data)).T
         return (values + np.log(slopes.T) if self.log else values * slopes.T).T
 
-    def mapped(self, t: Floats, *data: Any) -> tuple[Floats, Floats]:
+    def mapped(self, t: Floats, *data: Any) -> Mapped:
         """Return the user's points and the Jacobian, by member and point."""
         x, slopes = t.copy(), np.ones(t.shape[:2])
         for j, pair in self.pairs.items():
@@ -54,7 +54,7 @@ def _is_endless(pair: tuple[Any, Any]) -> bool:
     return np.inf in pair or -np.inf in pair
 
 
-def _limit_at(limit: Any, earlier: Floats, data: tuple[Any, ...]) -> Any:
+def _limit_at(limit: Any, earlier: Floats, data: Args) -> Any:
     """One that needs no data gets rows of points, as in `integrate`, so x[:, 0] is a coordinate."""
     if not callable(limit):
         return limit

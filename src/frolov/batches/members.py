@@ -11,15 +11,15 @@ from frolov.batches.domains import Boxes, Normals
 from frolov.integration.calls.first_look import precision_of, require_room_for
 from frolov.integration.problem.hints import checked_points
 from frolov.integration.problem.integrand import arguments_of
+from frolov.integration.problem.mistakes import differ
 from frolov.support.checks import require_memory
 from frolov.support.integrand import require_callable, returned_by
-from frolov.support.types import Array, Floats, Integrand, Ints
+from frolov.support.types import Args, Array, Floats, Integrand, Ints, Shape
 
 _LOOKED_AT, _TRIED = 3, 32  # members in the first look; more are tried only if those raise
 _POINTS = 7  # for each of them; few other axes have this length, so a mixed-up axis shows
 _WIDE = 16  # points all over the domain, which show whether a coordinate matters
 _FOR_A_RESULT = 32  # bytes for an estimate and its error, and a copy of both
-_SAME = 1e-3  # of the largest value, for results that differ by rounding or by a solver's steps
 
 
 class ShapeError(ValueError):
@@ -30,11 +30,11 @@ class ShapeError(ValueError):
 class Members:
     f: Integrand
     each: tuple[Array, ...]
-    args: tuple[Any, ...]
+    args: Args
     domain: Boxes | Normals
     ambiguous: str  # the name of a vector of coordinates that may be meant for the members
     points: Floats  # by member, the user's singular points
-    shape: tuple[int, ...] = ()  # of one value
+    shape: Shape = ()  # of one value
 
     @classmethod
     def checked(
@@ -150,9 +150,7 @@ def first_look(members: Members, n_evals: Ints) -> tuple[Members, float]:
     require_room_for(members.components)
     what = f"a call of {count} members with {members.components} components"
     require_memory(_FOR_A_RESULT * count * members.components, what, "give fewer at a time")
-    last = together[-1, :2] + 0.0
-    largest = np.abs(last[np.isfinite(last)]).max(initial=0)
-    if not np.allclose(alone[rows[-1]], last, 0, _SAME * largest, equal_nan=True):
+    if differ(alone[rows[-1]] + 0.0, together[-1, :2], together[-1] + 0.0):
         raise ValueError(
             f"the integrand mixes members or points: member {rows[-1]} has other values alone than "
             "beside others; a sum, a maximum or an index may lack its axis, or the values are "

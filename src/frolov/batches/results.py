@@ -1,12 +1,14 @@
 """What a call for many integrals returns."""
 
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
+from frolov.integration.calls.settings import assembled
+from frolov.integration.methods.estimate import Term
 from frolov.integration.printing import display, with_error
-from frolov.integration.result import Estimated, Gradient, Result, status_of
+from frolov.integration.result import Estimated, Gradient, Result, Status, Step, status_of
 from frolov.support.types import Array, Floats, Ints
 
 _SHOWN = 3  # members at each end
@@ -43,14 +45,15 @@ class Results(Estimated):
     error: Floats
     converged: Array
     n_evals: Ints
-    status: Literal["converged", "not_converged"]
+    status: Status
     message: str
-    nodes: Floats | None = field(default=None, repr=False, kw_only=True)
-    weights: Floats | None = field(default=None, repr=False, kw_only=True)
-    _frames: Floats | None = field(default=None, repr=False, kw_only=True)  # for `start`
-    gradient: Gradient | None = field(default=None, repr=False, kw_only=True)
+    _: KW_ONLY
+    nodes: Floats | None = field(default=None, repr=False)
+    weights: Floats | None = field(default=None, repr=False)
+    _frames: Floats | None = field(default=None, repr=False)  # for `start`
+    gradient: Gradient | None = field(default=None, repr=False)
     # By member: its method, and why it has not converged.
-    _notes: Array | None = field(default=None, repr=False, kw_only=True)
+    _notes: Array | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.converged)
@@ -64,16 +67,10 @@ class Results(Estimated):
             message = f"{converged.sum()} of these {converged.size} members converged"
             return Results(converged=converged, status=status, message=message, **arrays)
         method, reason = arrays.pop("_notes", ("", self.message))
-        arrays.pop("_frames", None)
+        step = Step(int(arrays["n_evals"]), arrays["estimate"], arrays["error"], method)
         message = "the tolerance is met" if converged else reason
-        return Result(
-            status=status,
-            message=message,
-            method=method,
-            history=(),
-            error_terms={"rule": arrays["error"]},
-            **arrays,
-        )
+        kept: dict[str, Any] = {name: arrays.get(name) for name in ("nodes", "weights", "gradient")}
+        return replace(assembled((step,), {Term.RULE: 1}, message, converged), **kept)
 
     def __str__(self) -> str:
         def line(flat: int) -> str:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frolov.batches.block import Block
-from frolov.batches.centres import climbed, plain_frames
+from frolov.batches.centres import climbed, plain_frame
 from frolov.batches.domains import Normals
 from frolov.support.types import Array, Floats, Ints
 
@@ -76,7 +76,7 @@ def scouted(block: Block, rows: Ints, frames: Floats) -> Terrain:
 
     change = np.linalg.norm(frames[:, 0], axis=1) + np.abs(np.linalg.slogdet(frames[:, 1:])[1])
     is_plain = (is_mixed | (change < _SIMILAR)) & (is_normal and not block.goal.log)
-    frames = np.where(is_mixed[:, None, None], plain_frames(1, block.d), frames)
+    frames = np.where(is_mixed[:, None, None], plain_frame(block.d), frames)
     inverses = np.linalg.inv(frames[:, 1:])
     masses = np.exp(np.fmax.reduce(heights - highest[:, None, None], axis=3)) * radii**block.d
     distances = np.linalg.norm((y - frames[:, None, :1]) @ inverses[:, None], axis=3)

@@ -3,7 +3,6 @@
 import math
 import threading
 from collections.abc import Callable
-from concurrent.futures import Executor
 from copy import copy
 from typing import Any, Self
 
@@ -13,9 +12,9 @@ from frolov.batches.results import Results
 from frolov.integration.core.tolerance import Goal, Sums
 from frolov.integration.result import status_of
 from frolov.support.checks import require_memory
-from frolov.support.progress import Bar
+from frolov.support.progress import Advance
 from frolov.support.threads import run_on
-from frolov.support.types import Array, Floats, Ints
+from frolov.support.types import Array, Ints, Pool, Shape, Weighed
 
 _LEAST_FLOAT = math.ulp(0)
 _NAMED = 5  # members in a message
@@ -73,24 +72,21 @@ class Sheet:
         size: int,
         task_for: Callable[[Ints], Any],
         work: Callable[[Any], "Sheet"],
-        pool: int | Executor,
-        bar: Bar | None = None,
+        pool: Pool,
+        advance: Advance = int,
     ) -> None:
         """Work on the members that are not done, in blocks of `size`, and take over their sheets.
 
         The blocks do not depend on the pool, so neither do the results.
         """
-        rows, lock, count = np.flatnonzero(~self.is_done), threading.Lock(), len(self.is_done)
+        rows, lock = np.flatnonzero(~self.is_done), threading.Lock()
 
         def take(start: int, part: Sheet) -> None:
             with lock:
                 self._allow_for(part.estimate)
                 for name, column in vars(self).items():
                     column[rows[start : start + size]] = getattr(part, name)
-                if bar:
-                    done, more = int(np.count_nonzero(self.is_done)), int(part.is_done.sum())
-                    bar.expect(f"{done} of {count} members", count - done + more, "left")
-                    bar(more)
+                advance(part.is_done.sum())
 
         with np.errstate(all="ignore"):  # a value that is not finite is dealt with where it is used
             starts = range(0, len(rows), size)
@@ -101,9 +97,7 @@ class Sheet:
         spent = f"the tolerance is not met after {self.n_evals[row]} evaluations"
         return self.reasons[row] or f"{spent}; raise max_evals or rtol"
 
-    def results(
-        self, shape: tuple[int, ...] = (), width: int = 0, batch: tuple[int, ...] = ()
-    ) -> Results:
+    def results(self, shape: Shape = (), width: int = 0, batch: Shape = ()) -> Results:
         """Return values of this shape, and the rules if the `width` of their nodes is given.
 
         The members are arranged in the shape `batch`, if that is given.
@@ -131,7 +125,7 @@ class Sheet:
             _frames=self.frames if self.frames.size else None,
         )
 
-    def _padded_rules(self, width: int) -> tuple[Floats, Floats]:
+    def _padded_rules(self, width: int) -> Weighed:
         """Return all nodes and weights. Short rules repeat their heaviest node, with weight 0."""
         count = len(self.rules)
         size = max((len(w) for _, w in filter(None, self.rules)), default=0)

@@ -1,8 +1,6 @@
 """`box_probability`."""
 
 import math
-import numbers
-from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
@@ -10,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from frolov.batches.results import Results
 from frolov.boxes.gradient import gradient_of
-from frolov.boxes.solving import Boxes, result_of_one, sheet_for, sheet_of
+from frolov.boxes.solving import Boxes, sheet_for, sheet_of
 from frolov.integration.calls.settings import Settings, warned
 from frolov.integration.problem.arguments import checked_arguments, checked_covariance
 from frolov.integration.result import Result
-from frolov.support.checks import as_number, require_memory
-from frolov.support.types import Ints, Seed
+from frolov.support.checks import positive_number, require_memory
+from frolov.support.types import Ints, Pool, Seed
 
 _BLOCK = 1 << 12  # boxes in a task, times their squared dimension
 
@@ -33,7 +31,7 @@ def box_probability(
     atol: float = 0.0,
     max_evals: int = 2**22,
     rng: Seed = 0,
-    workers: int | Executor = 1,
+    workers: Pool = 1,
 ) -> Result | Results:
     """P(lower ≤ X ≤ upper), for a normal or Student's t vector X of up to 1,000 coordinates.
 
@@ -87,9 +85,7 @@ def box_probability(
     """
     arrays, batch, d = checked_arguments(lower=lower, upper=upper, mean=mean, cov=cov)
     count = math.prod(batch)
-    df = as_number(df)
-    if not (isinstance(df, numbers.Real) and float(df) > 0):
-        raise ValueError(f"df must be a positive number, or inf for a normal law, not {df!r}")
+    df = positive_number("df", df, also=math.inf)
     settings = Settings(rtol, atol, max_evals, rng, workers).checked()
     goal, pool = settings.for_each_member(log), settings.pool
     shape = batch or (1,)
@@ -101,16 +97,12 @@ def box_probability(
 
     def task_for(rows: Ints) -> Boxes:
         a, b, centre, matrix = (array[np.unravel_index(rows, shape)] for array in given)
-        return Boxes(a, b, centre, matrix, float(df), goal, for_copies, bool(gradient))
+        return Boxes(a, b, centre, matrix, df, goal, for_copies, bool(gradient))
 
     require_memory(8 * count * d * d * bool(gradient), "the gradient", "give fewer boxes at a time")
     sheet = sheet_for(count, d, bool(gradient))
-    outcome: Result | Results
-    if batch:
-        sheet.fill(size, task_for, sheet_of, for_blocks)
-        outcome = sheet.results(batch=batch)
-    else:
-        outcome = result_of_one(task_for(np.arange(1)), sheet)
+    sheet.fill(size, task_for, sheet_of, for_blocks)
+    results = sheet.results(batch=shape)
     if gradient:
-        outcome = replace(outcome, gradient=gradient_of(sheet.gradients.reshape(*batch, d, d + 2)))
-    return warned(outcome)
+        results = replace(results, gradient=gradient_of(sheet.gradients.reshape(*shape, d, d + 2)))
+    return warned(results if batch else results[0])

@@ -20,7 +20,7 @@ from frolov.boxes.tilting import tilts
 from frolov.integration.maps.normal import polynomials
 from frolov.support.jit import compiled_allocating, inlined
 from frolov.support.threads import checkpoint
-from frolov.support.types import Floats, Ints
+from frolov.support.types import Floats, Ints, Weighed
 
 _POINTS = 64  # that go through the variables together, so that the inner loops vectorise
 _TAPED = 63  # further calls for as many boxes with a tape, which then stays in the cache
@@ -66,7 +66,7 @@ class Tilted(NamedTuple):
         d = len(self.boxes.low[0])
         return _WORK // (d + d * d // 64)
 
-    def summed(self, rows: Ints, batches: Iterable[tuple[Floats, Floats]]) -> "Summed":
+    def summed(self, rows: Ints, batches: Iterable[Weighed]) -> "Summed":
         """Return the weighted sums of these boxes, over batches of edges with their weights."""
         rank, d = len(self.shifts[0]), len(self.boxes.low[0])
         totals = np.zeros((len(rows), 1 + self.has_slopes * rank * (rank + 2)))

@@ -6,7 +6,6 @@ expect. A further term bounds what a limit may cut off where hardly any node has
 
 import math
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,7 +18,7 @@ from frolov.integration.core.axes import EPS
 from frolov.integration.core.tolerance import Goal, Sums
 from frolov.integration.methods.replicates import COPIES, students_interval
 from frolov.support.threads import map_on
-from frolov.support.types import Floats, Ints
+from frolov.support.types import Floats, Ints, Pool
 
 _FIRST = 128  # nodes in a copy of the first rung
 _LEAP = 8  # the most that a lattice grows at once, since a forecast is not trusted any farther
@@ -37,10 +36,9 @@ class Stage(NamedTuple):
     slopes: Floats  # of the logarithm, if they are asked for
     method: str = "exact"
     n_evals: int = 0
-    unreached: Floats | float = 0  # the part of the error that is no scatter and no rounding
 
 
-def climb(tilted: Tilted, goal: Goal, pool: int | Executor) -> Iterator[Stage]:
+def climb(tilted: Tilted, goal: Goal, pool: Pool) -> Iterator[Stage]:
     """Yield each stage. A box's last one is its result, and does not depend on the other boxes."""
     rows, d = np.arange(len(tilted.scales)), tilted.dimension
     # By box: the sums of each copy, the losses of all copies, and the latest interval.
@@ -76,9 +74,8 @@ def climb(tilted: Tilted, goal: Goal, pool: int | Executor) -> Iterator[Stage]:
         expected = intervals[rows] * (rung.before / rung.n) ** rung.rate
         least = expected if rung.before else _UNCONFIRMED * interval
         intervals[rows] = interval
-        unreached = _unreached(tilted, rows, losses[rows], value, rung)
-        error = np.maximum(interval, least) + unreached
-        yield stage(rows, mean, error, rung.name, counts.sum(), unreached)
+        error = np.maximum(interval, least) + _unreached(tilted, rows, losses[rows], value, rung)
+        yield stage(rows, mean, error, rung.name, counts.sum())
 
         left -= counts.sum()
         # The value may be exact where its slopes are not, as for independent coordinates.

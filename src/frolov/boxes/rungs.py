@@ -16,7 +16,7 @@ from frolov.integration.methods.sobol import Scrambling
 from frolov.lattices import enumeration
 from frolov.lattices.placement import in_unit_cube
 from frolov.lattices.polynomials import named_polynomial
-from frolov.support.types import Floats
+from frolov.support.types import Weighed
 
 
 class Rung(NamedTuple):
@@ -55,7 +55,7 @@ class Rung(NamedTuple):
         """The most evaluations that all copies are likely to take. A lattice's count varies."""
         return self.copies * (self.n + 4 * self.n**0.5 if self.power else self.n - self.before)
 
-    def batches(self, copy: int, size: int) -> Iterator[tuple[Floats, Floats]]:
+    def batches(self, copy: int, size: int) -> Iterator[Weighed]:
         """Yield the edges and the weights of one copy's new nodes, up to `size` at a time."""
         d, power = self.dimension, self.power
         rng = np.random.default_rng([self.seed, copy, self.n if power else 0])

@@ -58,11 +58,7 @@ def separated(correlation: Floats, low: Floats, high: Floats, width: Floats) -> 
 
 @compiled_allocating
 def _separate(
-    correlation: Floats,
-    low: Floats,
-    high: Floats,
-    width: Floats,
-    out: Separated,
+    correlation: Floats, low: Floats, high: Floats, width: Floats, out: Separated
 ) -> None:
     """Fill `out`, by Cholesky's method with pivots.
 

@@ -1,8 +1,6 @@
 """From a block of boxes to their results: exact cases, and the ladder for the rest."""
 
 import math
-from collections.abc import Iterator
-from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,13 +10,10 @@ from frolov.batches.sheet import Sheet
 from frolov.boxes.gradient import by_arguments, require_slopes
 from frolov.boxes.integrand import Tilted
 from frolov.boxes.intervals import SMALL
-from frolov.boxes.ladder import Stage, climb
+from frolov.boxes.ladder import climb
 from frolov.boxes.separation import Separated, separated
-from frolov.integration.calls.settings import assembled
 from frolov.integration.core.tolerance import Goal
-from frolov.integration.methods.estimate import Term
-from frolov.integration.result import Result, Step
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Pool
 
 _FAR = 1 / SMALL  # deviations; their square is still a float64
 
@@ -32,7 +27,7 @@ class Boxes(NamedTuple):
     cov: Floats
     df: float
     goal: Goal
-    pool: int | Executor
+    pool: Pool
     gradient: bool
 
 
@@ -43,34 +38,8 @@ def sheet_for(count: int, d: int, gradient: bool) -> Sheet:
 
 
 def sheet_of(boxes: Boxes) -> Sheet:
-    """Return the outcomes of a block of boxes."""
-    sheet = sheet_for(len(boxes.lower), len(boxes.lower[0]), boxes.gradient)
-    for _ in _entered(boxes, sheet):
-        pass
-    return sheet
-
-
-def result_of_one(boxes: Boxes, sheet: Sheet) -> Result:
-    """Return the outcome of a single box, with its history and the terms of its error."""
-    history, terms = [], {}
-
-    def step() -> Step:
-        return Step(
-            int(sheet.n_evals[0]), sheet.estimate[0, 0], sheet.error[0, 0], sheet.methods[0]
-        )
-
-    with np.errstate(all="ignore"):
-        for _, sums, *_, unreached in _entered(boxes, sheet):
-            history.append(step())
-            own = sums.error - sums.rounding - unreached
-            terms = {Term.RULE: own, Term.ROUNDING: sums.rounding, Term.UNREACHED: unreached}
-        message = "the tolerance is met" if sheet.converged[0] else sheet.reason(0)
-        return assembled(tuple(history or [step()]), terms, message, sheet.converged[0])
-
-
-def _entered(boxes: Boxes, sheet: Sheet) -> Iterator[Stage]:
-    """Solve the boxes, and yield each stage once it is entered in the sheet."""
-    goal = boxes.goal
+    """Solve a block of boxes, and return their outcomes."""
+    goal, sheet = boxes.goal, sheet_for(len(boxes.lower), len(boxes.lower.T), boxes.gradient)
     parts, is_empty, log_factors, deviations = _separated(boxes)
     for are_such, p in (parts.rank == 0, np.ones(1)), (is_empty, np.zeros(1)):
         sheet.enter(are_such, np.log(p) if goal.log else p, 0)
@@ -87,7 +56,7 @@ def _entered(boxes: Boxes, sheet: Sheet) -> Iterator[Stage]:
                 slopes = stage.slopes * (1 if goal.log else sheet.estimate[own])
                 slopes = slopes.reshape(len(own), rank, -1)
                 sheet.gradients[own] = by_arguments(slopes, parts.rows(own), deviations[own])
-            yield stage
+    return sheet
 
 
 def _separated(boxes: Boxes) -> tuple[Separated, Array, Floats, Floats]:

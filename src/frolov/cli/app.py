@@ -91,11 +91,11 @@ def run(arguments: list[str]) -> int:
 
 
 def _remarks_in_one_line() -> None:
-    """The library's remarks on a rule are for the user, who has no use for a line of our code."""
+    """The library's warnings are for the user, who has no use for a line of our code."""
     usual, said = warnings.showwarning, set()
 
     def show(message: Any, category: Any, filename: str, *place: Any) -> None:
-        if category is not UserWarning or not filename.startswith(_PACKAGE):
+        if not issubclass(category, UserWarning) or not filename.startswith(_PACKAGE):
             usual(message, category, filename, *place)
         elif str(message) not in said:
             said.add(str(message))
@@ -109,7 +109,9 @@ def _remarks_in_one_line() -> None:
 
 def _in_words(mistake: Exception) -> str | None:
     if hasattr(mistake, "format_message"):  # from the parser of the command line
-        return f"{mistake.format_message()} See --help."
+        text = mistake.format_message()
+        hint = " Put a formula in quotes, and separate a list by commas without spaces."
+        return f"{text}{hint * ('extra argument' in text)} See --help."
     if isinstance(mistake, OSError) and mistake.filename:
         return f"{mistake.filename}: {mistake.strerror}"
     if isinstance(mistake, ValueError | OSError | MemoryError | ArithmeticError | ImportError):

@@ -5,12 +5,16 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from frolov.cli import integrands, options
+import frolov
+from frolov.cli import options
 from frolov.cli.integrate import print_result
-from frolov.cli.running import Run, command
+from frolov.cli.running import OF_LIMITS, Run, command
 
 
 @command(
+    *OF_LIMITS,
+    "distribution",
+    "plot",
     "max_seconds",
     "args",
     "vectorized",
@@ -24,8 +28,6 @@ from frolov.cli.running import Run, command
 def box(
     run: Run,
     limits: Annotated[list[str], Option(help="lower:upper for each coordinate, as in 0:1,-inf:2.")],
-    mean: integrands.Mean = None,
-    cov: integrands.Cov = None,
     df: Annotated[str | None, Option(help="The degrees of freedom of a t distribution.")] = None,
     log: Annotated[bool, Option("--log", help="Give the probability's logarithm.")] = False,
 ) -> None:
@@ -33,13 +35,12 @@ def box(
 
     Example: frolov box --limits 0:inf,-1:1 --cov "[[1,0.5],[0.5,2]]"
     """
-    import frolov
     from frolov.cli import domain
 
-    lower, upper, scope = domain.between(limits, run.parameters, True)
+    (lower, upper), scope = domain.bounded(run._replace(limits=limits))
     if any(map(callable, lower + upper)):
         raise ValueError("the limits of a box are numbers; for others, use frolov probability")
-    centre, matrix, _ = domain.normal(mean or ",".join("0" * scope.d), cov, run.parameters)
+    moments, _ = domain.normal(run._replace(mean=run.mean or ",".join("0" * scope.d)))
     degrees = math.inf if df is None else options.number("--df", df, scope)
     given: dict[str, Any] = run.goal() | {
         "df": degrees,
@@ -48,4 +49,4 @@ def box(
         "workers": run.workers,
     }
     with run.reported(scope, print_result) as results:
-        results.append(frolov.box_probability(lower, upper, centre, matrix, **given))
+        results.append(frolov.box_probability(lower, upper, *moments, **given))

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+import frolov
 from frolov.cli import options, output, rule_file, spaces
 from frolov.cli.error import RULES, built_in_name, require_dimension
 from frolov.cli.families import groups_by_name, load_own, named_groups, prefixes_of, short_labels
 
 if TYPE_CHECKING:
-    from frolov.rules.rule import Rule
     from frolov.study.catalogue import Family, Space
     from frolov.study.comparison import Span
 
@@ -19,7 +19,7 @@ _DPI = 300  # what journals ask of a bitmap
 
 
 def compare(
-    rules: Annotated[list[str] | None, Argument(help=f"Files, and any of {RULES}.")] = None,
+    rules: Annotated[options.Texts, Argument(help=f"Files, and any of {RULES}.")] = None,
     smoothness: options.Smoothness = "2",
     d: options.Dimension = None,
     sizes: Annotated[
@@ -35,7 +35,7 @@ def compare(
         ),
     ] = None,
     group: Annotated[
-        list[str] | None,
+        options.Texts,
         Option(help="Files that make one curve, as 'mine=a*.csv,b.csv'; it may be repeated."),
     ] = None,
     prefixes: Annotated[
@@ -152,7 +152,7 @@ def _periodized(families: list["Family"], powers: tuple[int, ...] | None) -> lis
     return [replace(family, powers=powers) if family.lattice else family for family in families]
 
 
-def _span(text: str | None, own: list["Rule"]) -> "Span":
+def _span(text: str | None, own: list["frolov.Rule"]) -> "Span":
     from frolov.study.catalogue import MOST_NODES
     from frolov.study.comparison import Span
 

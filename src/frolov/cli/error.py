@@ -3,16 +3,13 @@
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
+import frolov
 from frolov.cli import options, output, rule_file, spaces
 from frolov.cli.sizing import Sizing, as_shown
-
-if TYPE_CHECKING:
-    from frolov.lattices.lattice import Lattice
-    from frolov.rules.rule import Rule
 
 RULES = (
     "frolov, improved, minimal, classical, chebyshev, periodized, sparse-grid, boundary-grid, "
@@ -92,8 +89,7 @@ def error(
     settings = {"digits": digits, "workers": workers, "max_seconds": max_seconds}
     settings["progress"] = output.on_terminal()
     job = _Job(smoothness, space, gamma, order_weights, absolute, settings, optimal_weights, plot)
-    if plot is not None:
-        canvas.require_drawable(plot)
+    canvas.require_drawable(plot)
     name = built_in_name(rule)
     of_files = {"weights": weights, "weights_file": weights_file, "box": box}
     of_lattices = {"lattice": lattice, "polynomial": polynomial, "rng": rng}
@@ -148,8 +144,7 @@ class _Job:
         kernels = Space.of(options.orders(self.smoothness, d), d, **self.space_of(d)).kernels
         require_reach(size, kernels, Request.of(**self.settings), remedy)
 
-    def print_exact(self, label: str, rule: "Rule", json: bool) -> None:
-        from frolov import optimal_weights, worst_case_error
+    def print_exact(self, label: str, rule: "frolov.Rule", json: bool) -> None:
         from frolov.rkhs.optimal import require_few
         from frolov.study import weak_spots
 
@@ -164,13 +159,15 @@ class _Job:
             shown |= {"order weights": self.order_weights} if self.order_weights else {}
             output.print_fields(read | _as_text({"smoothness": orders} | made) | shown)
         settings: dict[str, Any] = {"normalized": not self.absolute} | space | self.settings
-        value = worst_case_error(rule, orders, **settings)
+        value = frolov.worst_case_error(rule, orders, **settings)
         facts = {"rule": label, "n_nodes": len(rule), "d": rule.d, "weight_sum": total}
         if not json:
             self._print(value, "worst-case", None)
         if self.optimal:
-            best = optimal_weights(rule, orders, **space, workers=workers)
-            facts["optimal_weights_error"] = least = worst_case_error(best, orders, **settings)
+            best = frolov.optimal_weights(rule, orders, **space, workers=workers)
+            facts["optimal_weights_error"] = least = frolov.worst_case_error(
+                best, orders, **settings
+            )
             if not json:
                 print(f"with optimal weights  {least:.{self.settings['digits'] - 1}e}")
         if json:
@@ -263,7 +260,7 @@ def built_in_name(text: str) -> str | None:
     return None if path.is_file() else name
 
 
-def require_dimension(file: str, rule: "Rule", d: int | None) -> None:
+def require_dimension(file: str, rule: "frolov.Rule", d: int | None) -> None:
     if d not in (None, rule.d):
         raise ValueError(
             f"{file} has d = {rule.d}, not {d}; if one column holds weights, say so with --weights"
@@ -272,7 +269,7 @@ def require_dimension(file: str, rule: "Rule", d: int | None) -> None:
 
 def _lattice(
     text: str, name: str, lattice: str | None, polynomial: str | None, d: int | None
-) -> "Lattice":
+) -> "frolov.Lattice":
     """The options may choose the lattice of `frolov` and of `improved`, which is its default."""
     from frolov.lattices.lattice import lattice_for
 
@@ -290,12 +287,12 @@ class _FrolovRules:
     """A function from n to the rule that the options describe."""
 
     job: _Job
-    lattice: "Lattice"
+    lattice: "frolov.Lattice"
     rng: int | None
     powers: tuple[int, ...] | None
 
-    def __call__(self, n: float) -> "Rule":
-        from frolov.rules.frolov import count_within_memory, frolov_rule
+    def __call__(self, n: float) -> "frolov.Rule":
+        from frolov.rules.frolov import count_within_memory
 
         job, lattice, rng, powers = self.job, self.lattice, self.rng, self.powers or 0
         remedy = "use a smaller n" if powers or job.space else "use --shift-averaged, a smaller n"
@@ -305,12 +302,11 @@ class _FrolovRules:
         if n < lattice.determinant and (size := count_within_memory(lattice.d, n, lattice, rng)):
             job.require_reach(size, lattice.d, remedy)
         workers = job.settings["workers"]
-        return frolov_rule(
+        return frolov.frolov_rule(
             lattice.d, n, lattice=lattice, rng=rng, workers=workers, periodization=powers
         )
 
     def with_the_best_powers(self, n: float) -> "_FrolovRules":
-        from frolov import worst_case_error
         from frolov.study.catalogue import Family, Space
 
         job, d = self.job, self.lattice.d
@@ -318,7 +314,9 @@ class _FrolovRules:
         variants = Family("periodized", d).variants(orders, Space(**space))
         return min(
             (replace(self, powers=variant.powers) for variant in variants),
-            key=lambda rule_at: worst_case_error(rule_at(n), orders, **space, **job.settings),
+            key=lambda rule_at: frolov.worst_case_error(
+                rule_at(n), orders, **space, **job.settings
+            ),
         )
 
 
@@ -338,7 +336,7 @@ def _rival(
     order: int | None,
     matrices: Path | None,
     generator: str | None,
-) -> "Rule":
+) -> "frolov.Rule":
     from frolov.study.catalogue import NET_ORDERS, Family, Space
     from frolov.support.checks import whole_number
 

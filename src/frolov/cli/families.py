@@ -6,19 +6,16 @@ from collections import defaultdict
 from collections.abc import Mapping
 from itertools import cycle
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import frolov
 from frolov.cli import options, rule_file
-
-if TYPE_CHECKING:
-    from frolov.rules.rule import Rule
 
 _FEWEST = 3  # files that make a family by their names alone
 
 
 def load_own(
-    files: list[str], weights: str | None, weights_file: Path | None, boxes: list[str] | None
-) -> dict[str, "Rule"]:
+    files: list[str], weights: str | None, weights_file: Path | None, boxes: options.Texts
+) -> dict[str, "frolov.Rule"]:
     """The rules by their paths."""
     if not files:
         options.refuse(
@@ -84,7 +81,7 @@ def groups_by_name(sizes: Mapping[str, int]) -> dict[str, list[str]]:
     return dict(zip(short_labels(patterns), map(groups.__getitem__, patterns), strict=True))
 
 
-def prefixes_of(path: str, rule: "Rule", sizes: list[int]) -> list["Rule"]:
+def prefixes_of(path: str, rule: "frolov.Rule", sizes: list[int]) -> list["frolov.Rule"]:
     """The first so many points of a sequence, each time with equal weights."""
     from frolov.rules.rule import made_rule
 

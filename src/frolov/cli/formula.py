@@ -74,15 +74,13 @@ class Formula:
         self._steps, self.remarks = parser.parse(), parser.remarks[:1]
         self.is_constant = all(kind != "coordinate" for kind, _ in self._steps)
 
-    def __call__(self, x: Floats) -> Array:
+    def __call__(self, x: Floats, *_: Any) -> Array:
+        """It passes over any `--args`, which are for a model beside it."""
         columns = self._run(x, None)
         return columns[0] if len(columns) == 1 else np.stack(columns, axis=1)
 
     def at_one_point(self, point: Floats, *_: Any) -> Any:
         return self(point[None])[0]
-
-    def passing_over_args(self, x: Floats, *_: Any) -> Array:
-        return self(x)
 
     @property
     def checkpoint_data(self) -> object:

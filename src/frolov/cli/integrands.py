@@ -1,44 +1,15 @@
-"""The options that say what to integrate, and reading them as functions and numbers."""
+"""Reading the options that say what to integrate as functions and numbers."""
 
 from contextlib import ExitStack
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
-from typer import Argument, Option
+from typer import Argument
 
 from frolov.cli import options, output
 from frolov.cli.model import model_in
-
-if TYPE_CHECKING:
-    from frolov.cli.names import Scope
-
+from frolov.cli.names import Scope
 
 Model = Annotated[str, Argument(help="A formula in x1..xd (or x, y, z), or model.py:name.")]
-Limits = Annotated[
-    list[str] | None,
-    Option(help="lower:upper for each coordinate, as in 0:1,-inf:inf or r=0:1,t=0:r."),
-]
-Plot = Annotated[Path | None, Option(help="Draw the result: a .png, .svg or .pdf file.")]
-Method = Annotated[
-    str, Option(help="auto, adaptive, frolov, gauss, rank1, regression, sobol or train.")
-]
-Region = Annotated[
-    str | None,
-    Option(help="In place of limits: simplex([[0,0],[1,0],[0,1]]), ball([0,0],1) or sphere(...)."),
-]
-Mean = Annotated[str | None, Option(help="The mean of a normal distribution, as in 0,1.")]
-Cov = Annotated[
-    str | None, Option(help="Its covariance, as in [[1,0.5],[0.5,2]], or its variances.")
-]
-Distribution = Annotated[
-    list[str] | None,
-    Option(help="Independent distributions of scipy.stats, as in r=gumbel_r(9,2),s=norm(20,2)."),
-]
-Points = Annotated[list[str] | None, Option(help="Singular points or peaks, as '0.3,0.5;0,0'.")]
-Breaks = Annotated[
-    list[str] | None,
-    Option(help="A formula or model.py:name that changes its sign at a jump or a kink."),
-]
 _UNASKED = ("nodes", "weights", "gradient", "surrogate")  # fields that no command shows
 
 
@@ -46,7 +17,7 @@ class Reader(NamedTuple):
     """Turns options into functions and numbers. A model may run until the stack is closed."""
 
     stack: ExitStack
-    scope: "Scope"
+    scope: Scope
     vectorized: bool
 
     def function(self, text: str, args: str | None) -> Any:
@@ -56,13 +27,11 @@ class Reader(NamedTuple):
         return function
 
     def companion(self, text: str) -> Any:
-        """A further function of the same points. A formula passes over any `--args`."""
+        """A further function of the same points."""
         function = self._formula_or_model(text)
-        if model_in(text):
-            return function
-        return function.passing_over_args if self.vectorized else function.at_one_point
+        return function if self.vectorized or model_in(text) else function.at_one_point
 
-    def hints(self, f: Any, breaks: list[str] | None, points: list[str] | None) -> dict[str, Any]:
+    def hints(self, f: Any, breaks: options.Texts, points: options.Texts) -> dict[str, Any]:
         """The breaks are the given ones, and those that a formula shows; without any, f is watched.
 
         In one dimension, commas may part the points too.
@@ -101,7 +70,7 @@ class Reader(NamedTuple):
         return model
 
 
-def fields(result: Any, scope: "Scope") -> dict[str, Any]:
+def fields(result: Any, scope: Scope) -> dict[str, Any]:
     """A result as JSON shows it. Draws give way to their quantiles."""
     from frolov.integration.printing import quantiles
 

@@ -1,32 +1,22 @@
 """`frolov integrate`."""
 
 import math
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
+import frolov
 from frolov.cli import integrands, options, output
 from frolov.cli.running import Run, command
 
-if TYPE_CHECKING:
-    from frolov.integration.result import Result
 
-
-@command(rtol="1e-6")
+@command("plot", rtol="1e-6")
 def integrate(
     run: Run,
     integrand: integrands.Model,
-    limits: integrands.Limits = None,
-    region: integrands.Region = None,
-    distribution: integrands.Distribution = None,
-    mean: integrands.Mean = None,
-    cov: integrands.Cov = None,
-    method: integrands.Method = "auto",
     log: Annotated[
         bool, Option("--log", help="The integrand and estimate are logarithms.")
     ] = False,
-    breaks: integrands.Breaks = None,
-    points: integrands.Points = None,
     history: Annotated[
         bool,
         Option(
@@ -38,27 +28,28 @@ def integrate(
 
     Example: frolov integrate "exp(-x*y) * cos(z)" --limits 0:1,-1:1,0:pi --rtol 1e-10
     """
-    import frolov
     from frolov.cli import domain
 
-    if distribution or not (limits or region):
-        options.refuse("beside --distribution", limits=limits or None, region=region)
-        given = distribution, mean, cov, run.parameters
-        first, second, scope = domain.laws(*given) if distribution else domain.normal(*given[1:])
+    is_bounded = (run.limits or run.region) and not run.distribution
+    if is_bounded:
+        options.refuse(
+            "beside --region" if run.region else "beside --limits", mean=run.mean, cov=run.cov
+        )
     else:
-        options.refuse("beside --region" if region else "beside --limits", mean=mean, cov=cov)
-        first, second, scope = domain.bounded(limits, region, run.parameters, run.vectorized)
+        options.refuse("beside --distribution", limits=run.limits or None, region=run.region)
+    read_domain = (
+        domain.bounded if is_bounded else domain.laws if run.distribution else domain.normal
+    )
     run.solve(
-        frolov.integrate if limits or region else frolov.expectation,
+        frolov.integrate if is_bounded else frolov.expectation,
         integrand,
-        (first, second),
-        scope,
+        read_domain(run),
+        lambda read, f: read.hints(f, run.breaks, run.points) | {"log": log, "method": run.method},
         lambda result: print_result(result, history),
-        lambda read, f: read.hints(f, breaks, points) | {"log": log, "method": method},
     )
 
 
-def print_result(result: "Result", history: bool = False) -> None:
+def print_result(result: "frolov.Result", history: bool = False) -> None:
     if history and result.history:
         steps = result.history
         output.print_table([s._asdict() | _shown(s.estimate, s.error) for s in steps])

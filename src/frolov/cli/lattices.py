@@ -1,15 +1,13 @@
 """`frolov lattices` and `frolov lattices search`."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
+import frolov
 from frolov.cli import options, output, parsing
-
-if TYPE_CHECKING:
-    from frolov.lattices.lattice import Lattice
 
 app = typer.Typer(cls=parsing.Group, rich_markup_mode=None)
 
@@ -36,17 +34,17 @@ def lattices(
         return
     options.refuse("without --json, which has the matrices", n=not json and n)
     show = partial(_show, json=json, n=options.number("-n", n or "1"))
-    from frolov.lattices.lattice import Lattice, lattice_for
+    from frolov.lattices.lattice import lattice_for
     from frolov.lattices.polynomials import DIMENSIONS
 
     if polynomial is not None:
         show([("own", lattice_for(*options.lattice_of(lattice, polynomial, d)))])
     elif d is None:
         name = lattice or "improved"
-        show([(name, Lattice.named(name, k)) for k in DIMENSIONS.get(name, [1])])
+        show([(name, frolov.Lattice.named(name, k)) for k in DIMENSIONS.get(name, [1])])
     else:
         names = [lattice] if lattice else [name for name in DIMENSIONS if d in DIMENSIONS[name]]
-        show([(name, Lattice.named(name, d)) for name in names or ["improved"]])
+        show([(name, frolov.Lattice.named(name, d)) for name in names or ["improved"]])
 
 
 @app.command(cls=parsing.Command)
@@ -59,21 +57,22 @@ def search(
     json: options.Json = False,
 ) -> None:
     """Search for admissible polynomials of small discriminant."""
-    from frolov import Lattice, search_polynomials
 
     given = {degree, d} - {None}
     if len(given) != 1:
         raise ValueError("give one degree, as in: frolov lattices search -d 7")
     tries = None if budget is None else options.whole("--budget", budget, 0)
     shown = output.on_terminal()
-    found = search_polynomials(given.pop() or 0, budget=tries, count=count, rng=rng, progress=shown)
+    found = frolov.search_polynomials(
+        given.pop() or 0, budget=tries, count=count, rng=rng, progress=shown
+    )
     if not found:
         message = "the search found no admissible polynomial; raise --budget, or try another --rng"
         typer.echo(message, err=json)
-    _show([("found", Lattice(polynomial)) for polynomial in found], json)
+    _show([("found", frolov.Lattice(polynomial)) for polynomial in found], json)
 
 
-def _show(named: list[tuple[str, "Lattice"]], json: bool, n: float = 1) -> None:
+def _show(named: list[tuple[str, "frolov.Lattice"]], json: bool, n: float = 1) -> None:
     rows: list[dict[str, Any]] = [
         {
             "lattice": name,

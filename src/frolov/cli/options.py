@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+import frolov
 from frolov.cli import output
 
 if TYPE_CHECKING:
     from frolov.cli.formula import Formula
     from frolov.cli.names import Scope
-    from frolov.lattices.lattice import Lattice
 
+Texts = list[str] | None  # the values of an option that may be repeated
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Workers = Annotated[int, Option(help="The number of threads; -1 for all cores.")]
 Dimension = Annotated[int | None, Option("-d", "--dimension", help="The dimension.")]
@@ -120,7 +121,7 @@ def generator_of(text: str | None) -> Path | tuple[int, ...] | None:
 
 def lattice_of(
     name: str | None, polynomial: str | None, d: int | None
-) -> tuple["Lattice | str", int]:
+) -> tuple["frolov.Lattice | str", int]:
     from frolov.lattices.lattice import Lattice, lattice_for
 
     if polynomial is None:

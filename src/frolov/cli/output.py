@@ -6,7 +6,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from frolov.support.text import as_cell, as_lines, printable
+from frolov.support.text import aligned, as_cell, as_lines, printable
 
 
 def on_terminal() -> bool:
@@ -36,17 +36,8 @@ def _plain(value: Any) -> Any:
 
 
 def print_fields(fields: Mapping[str, object]) -> None:
-    width = max(map(len, fields)) + 2
-    for name, value in fields.items():
-        print(name.ljust(width) + as_cell(value))
+    print(*aligned([*fields], [*map(as_cell, fields.values())]), sep="\n")
 
 
 def print_table(rows: Sequence[Mapping[str, object]]) -> None:
     print(*as_lines(rows), sep="\n")
-
-
-def duration(seconds: float) -> str:
-    unit, name = (
-        (3600, "hours") if seconds > 7000 else (60, "minutes") if seconds > 100 else (1, "s")
-    )
-    return f"{seconds / unit:.0f} {name}"

@@ -4,18 +4,16 @@ from typing import Annotated, Any
 
 from typer import Option
 
+import frolov
 from frolov.cli import integrands, options, output
 from frolov.cli.integrate import print_result
-from frolov.cli.running import Run, command
+from frolov.cli.running import OF_LIMITS, Run, command
 
 
-@command(rtol="1e-2")
+@command(*OF_LIMITS, "plot", rtol="1e-2")
 def probability(
     run: Run,
     limit_state: integrands.Model,
-    distribution: integrands.Distribution = None,
-    mean: integrands.Mean = None,
-    cov: integrands.Cov = None,
     above: Annotated[str | None, Option(help="The event is a value above this.")] = None,
     below: Annotated[str | None, Option(help="Or one below this; by default 0.")] = None,
 ) -> None:
@@ -23,10 +21,9 @@ def probability(
 
     Example: frolov probability "r - s" --distribution "r=norm(35,4),s=gumbel_r(10,2)"
     """
-    import frolov
     from frolov.cli import domain
 
-    laws, _, scope = domain.laws(distribution, mean, cov, run.parameters)
+    _, scope = laws = domain.laws(run)
 
     def show(result: Any) -> None:
         print_result(result)
@@ -49,18 +46,14 @@ def probability(
         given = {"above": above, "below": below}.items()
         return {name: options.number(f"--{name}", text, scope) for name, text in given if text}
 
-    run.solve(frolov.probability, limit_state, (laws,), scope, show, thresholds)
+    run.solve(frolov.probability, limit_state, laws, thresholds, show)
 
 
-@command(rtol="1e-2")
+@command(*OF_LIMITS, rtol="1e-2")
 def quantile(
     run: Run,
     model: integrands.Model,
     q: Annotated[str, Option("-q", "--q", "--levels", help="The levels, as in 0.5,0.99,1-1e-6.")],
-    distribution: integrands.Distribution = None,
-    mean: integrands.Mean = None,
-    cov: integrands.Cov = None,
-    plot: integrands.Plot = None,
 ) -> None:
     """Compute quantiles of a model's output, and their expected shortfalls.
 
@@ -68,19 +61,13 @@ def quantile(
 
     Example: frolov quantile "a * b" --distribution "a=lognorm(0.3),b=gamma(4)" -q 0.5,0.999
     """
-    import frolov
     from frolov.cli import domain
-    from frolov.study import canvas, distribution_function
+    from frolov.study.distribution_function import draw
 
-    laws, _, scope = domain.laws(distribution, mean, cov, run.parameters)
-    if plot:
-        canvas.require_drawable(plot)
     run.solve(
         frolov.quantile,
         model,
-        (laws, options.numbers("-q", q, scope)),
-        scope,
-        print,
-        lambda *_: {"keep_state": True},
-        plot and (lambda result, _: distribution_function.draw(result, plot)),
+        domain.laws(run),
+        lambda read, _: {"q": options.numbers("-q", q, read.scope), "keep_state": True},
+        draw=run.plot and (lambda result, _: draw(result, run.plot)),
     )

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from datetime import timedelta
 from pathlib import Path
 from typing import Annotated
 
@@ -21,7 +22,7 @@ def reproduce(
         Path | None, Option(help="A folder with LDData's Niederreiter-Xing matrices.")
     ] = None,
     rule: Annotated[
-        list[str] | None,
+        options.Texts,
         Option(help="A file with a rule to add to the figures; it may be repeated."),
     ] = None,
     weights: options.Weights = None,
@@ -51,7 +52,7 @@ def reproduce(
     seconds = _DRAWING_SECONDS + sum(job.seconds for job in study.missing) / threads
     print(
         f"{len(study.missing)} worst-case errors to compute; the estimated time is "
-        f"{output.duration(seconds)} on {threads} threads",
+        f"{timedelta(seconds=round(seconds))} on {threads} threads",
         file=sys.stderr,
     )
     study.errors.compute(study.missing, threads, output.on_terminal())

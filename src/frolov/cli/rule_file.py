@@ -1,14 +1,12 @@
 """A user's rule file, for every command that takes one."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
-from frolov.cli import options, output
-
-if TYPE_CHECKING:
-    from frolov.rules.rule import Rule
+import frolov
+from frolov.cli import options
 
 WeightsFile = Annotated[
     Path | None, Option("--weights-file", help="A second file, with one weight for each node.")
@@ -21,25 +19,16 @@ Box = Annotated[
     ),
 ]
 Boxes = Annotated[
-    list[str] | None,
+    options.Texts,
     Option("--box", help="The box that the files' rules are made for, as -1:1; or one for each."),
 ]
 
 
 def load_rule(
-    path: str | Path,
-    weights: str | None = None,
-    weights_file: Path | None = None,
-    box: str | None = None,
-) -> "Rule":
-    """Takes the options' values as they are. The loader's remarks go to stderr."""
-    from frolov.rules.loading import load
-    from frolov.rules.rule import made_rule
-
-    nodes, column, origin, remarks = load(path, weights, weights_file, _corners(box))
-    for remark in remarks:
-        output.warn(remark)
-    return made_rule(nodes, column, origin)
+    path: str | Path, weights: str | None, weights_file: Path | None, box: str | None
+) -> "frolov.Rule":
+    """Takes the options' values as they are."""
+    return frolov.Rule.load(path, weights=weights, weights_file=weights_file, box=_corners(box))
 
 
 def _corners(text: str | None) -> Path | list[list[float]] | None:

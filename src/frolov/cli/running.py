@@ -1,29 +1,66 @@
 """The options and the body that all commands on a formula share."""
 
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import wraps
 from inspect import Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from typer import Exit, Option
 
 from frolov.cli import integrands, options, output
+from frolov.cli.names import Scope
 
-if TYPE_CHECKING:
-    from frolov.cli.names import Scope
-
+# The options that a command leaves out if its domain is a distribution.
+OF_LIMITS = "limits", "region", "method", "breaks", "points"
 _MOST_PROCESSES_ON_WINDOWS = 61  # a process there can wait for no more
+
+
+class Domain(NamedTuple):
+    """The limits, the mean and the covariance, or one object for both; and the names they give."""
+
+    arguments: Any
+    scope: Scope
 
 
 class Run(NamedTuple):
     """The values of the shared options."""
 
+    limits: Annotated[
+        options.Texts,
+        Option(help="lower:upper for each coordinate, as in 0:1,-inf:inf or r=0:1,t=0:r."),
+    ] = None
+    region: Annotated[
+        str | None,
+        Option(
+            help="In place of limits: simplex([[0,0],[1,0],[0,1]]), ball([0,0],1) or sphere(...)."
+        ),
+    ] = None
+    distribution: Annotated[
+        options.Texts,
+        Option(
+            help="Independent distributions of scipy.stats, as in r=gumbel_r(9,2),s=norm(20,2)."
+        ),
+    ] = None
+    mean: Annotated[str | None, Option(help="The mean of a normal distribution, as in 0,1.")] = None
+    cov: Annotated[
+        str | None, Option(help="Its covariance, as in [[1,0.5],[0.5,2]], or its variances.")
+    ] = None
+    method: Annotated[
+        str, Option(help="auto, adaptive, frolov, gauss, rank1, regression, sobol or train.")
+    ] = "auto"
+    breaks: Annotated[
+        options.Texts,
+        Option(help="A formula or model.py:name that changes its sign at a jump or a kink."),
+    ] = None
+    points: Annotated[options.Texts, Option(help="Singular points or peaks, as '0.3,0.5;0,0'.")] = (
+        None
+    )
+    plot: Annotated[Path | None, Option(help="Draw the result: a .png, .svg or .pdf file.")] = None
     parameters: Annotated[
-        list[str] | None,
+        options.Texts,
         Option("--set", help="A parameter, as a=2, for formulas or model.py:name."),
     ] = None
     rtol: Annotated[str | None, Option(help="The relative tolerance.")] = None
@@ -66,10 +103,9 @@ class Run(NamedTuple):
         self,
         call: Callable[..., Any],
         text: str,
-        domain: tuple[Any, ...],
-        scope: "Scope",
-        show: Callable[[Any], None],
+        domain: Domain,
         keywords: Callable[[integrands.Reader, Any], dict[str, Any]],
+        show: Callable[[Any], None] = print,
         draw: Any = None,
     ) -> None:
         """Call the library on a formula or a model. Work that is cut short shows its result so far.
@@ -77,6 +113,10 @@ class Run(NamedTuple):
         `keywords` gives the call's own arguments, from the reader and the function. `draw` gets the
         result while the model can still run, and whether the work came to its end.
         """
+        from frolov.study.canvas import require_drawable
+
+        require_drawable(self.plot)
+        arguments, scope = domain
         with self.reported(scope, show) as results, ExitStack() as stack:
             read = integrands.Reader(stack, scope, self.vectorized)
             f = read.function(text, self.args)
@@ -90,7 +130,7 @@ class Run(NamedTuple):
             given["progress"] = output.on_terminal() if self.progress is None else self.progress
             is_whole = True
             try:
-                results.append(call(f, *domain, **given))
+                results.append(call(f, *arguments, **given))
             except BaseException as error:
                 results += filter(None, [getattr(error, "partial_result", None)])
                 is_whole = False
@@ -100,33 +140,17 @@ class Run(NamedTuple):
                     draw(results[0], is_whole)
 
     @contextmanager
-    def reported(self, scope: "Scope", show: Callable[[Any], None]) -> Iterator[list[Any]]:
-        """Print the result that the block puts into the list, and then the library's warnings."""
-        from frolov import IntegrationWarning
-
+    def reported(self, scope: Scope, show: Callable[[Any], None]) -> Iterator[list[Any]]:
+        """Print the result that the block puts into the list, even if it raises."""
         results: list[Any] = []
-        said: dict[str, None] = {}
-        usual = warnings.showwarning
-
-        def gather(message: Any, category: Any, *place: Any) -> None:
-            if issubclass(category, IntegrationWarning):
-                said[str(message)] = None
-            else:
-                usual(message, category, *place)
-
         try:
-            with warnings.catch_warnings(action="always", category=IntegrationWarning):
-                warnings.showwarning = gather  # type: ignore[assignment]
-                yield results
+            yield results
         finally:
             for result in results:
                 if self.json:
                     output.print_json(integrands.fields(result, scope))
                 else:
                     show(result)
-                sys.stdout.flush()
-        for line in said:
-            output.warn(line)
         if self.strict and not results[0].converged:
             raise Exit(1)
 

@@ -3,13 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import frolov
 from frolov.cli import output
-
-if TYPE_CHECKING:
-    from frolov.lattices.lattice import Lattice
-    from frolov.rules.rule import Rule
 
 _STEPS = 10  # exact errors that a search may take, and that share the time limit
 _LEAST = 2.0**-52  # of a normalized error; the weights alone may be off by half as much
@@ -18,15 +15,16 @@ _MOST = 2**40  # nodes; a forecast for more would overflow
 
 @dataclass(frozen=True)
 class Sizing:
-    lattice: "Lattice"
+    lattice: "frolov.Lattice"
     orders: tuple[int, ...]
     settings: dict[str, Any]  # arguments that both kinds of error take
 
     def averaged(self, n: float) -> float:
-        from frolov import shift_averaged_error
 
         lattice = self.lattice
-        return shift_averaged_error(lattice.d, n, self.orders, lattice=lattice, **self.settings)
+        return frolov.shift_averaged_error(
+            lattice.d, n, self.orders, lattice=lattice, **self.settings
+        )
 
     def by_the_average(self, target: float) -> tuple[int, float]:
         """The n at which the mean over all shifts meets the target, and that mean."""
@@ -39,10 +37,13 @@ class Sizing:
         return needed_n(target, self.averaged, min(self.orders), is_affordable)
 
     def by_the_exact_error(
-        self, target: float, rule_at: Callable[[float], "Rule"], space: dict[str, Any], start: int
+        self,
+        target: float,
+        rule_at: Callable[[float], "frolov.Rule"],
+        space: dict[str, Any],
+        start: int,
     ) -> tuple[int, float]:
         """An n from `start` on whose rule meets the target, and that rule's error."""
-        from frolov import worst_case_error
         from frolov.rkhs.kernel import squared_initial_error
         from frolov.rkhs.target import needed_n
         from frolov.rkhs.worst_case import forecast_seconds
@@ -66,7 +67,7 @@ class Sizing:
             return _STEPS * seconds <= self._seconds
 
         def error_at(n: int) -> float:
-            return worst_case_error(rule_at(n), self.orders, **space, **self.settings)
+            return frolov.worst_case_error(rule_at(n), self.orders, **space, **self.settings)
 
         return needed_n(target, error_at, min(self.orders), is_affordable, start)
 

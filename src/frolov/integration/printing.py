@@ -1,9 +1,7 @@
 """Numbers as a person would write them beside their errors."""
 
 import math
-from collections.abc import Sequence
 from decimal import ROUND_UP, Context
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -21,16 +19,9 @@ def display(result: object, printer: Any, cycle: bool) -> None:
     printer.text(str(result))
 
 
-def aligned(*columns: Sequence[str]) -> list[str]:
-    """Return the lines of a table. Its columns may differ in length."""
-    widths = [max(map(len, column)) for column in columns]
-    rows = zip_longest(*columns, fillvalue="")
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-
-
 def status_line(result: Any) -> str:
     """Return whether a result has converged, and its message."""
-    if result.status == "converged":
+    if result.converged:
         return f"converged after {result.n_evals} evaluations: {result.message}"
     return f"not converged: {result.message}"
 

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
 from frolov.integration.printing import (
-    aligned,
     deviation,
     display,
     quantiles,
@@ -16,9 +15,12 @@ from frolov.integration.printing import (
     status_line,
     with_error,
 )
-from frolov.support.types import Floats
+from frolov.support.text import aligned
+from frolov.support.types import Fields, Floats
 
-_STATE = "_paused"
+Status = Literal["converged", "not_converged"]
+
+STATE = "_paused"  # the attribute with the `Paused` work that `Result.resume` goes on from
 
 
 class IntegrationWarning(UserWarning):
@@ -89,9 +91,10 @@ class Result(Estimated):
         The number of points at which the integrand was evaluated, for any purpose.
     method : {"adaptive", "frolov", "gauss", "rank1", "regression", "sobol", "train"}
         The rule that gave the estimate; "rank1" is a rank-1 lattice, and "train" a tensor train.
-        It is "exact" for a sum over discrete inputs, or a box probability that needed no rule.
+        It is "exact" for a sum over discrete inputs, and for any other result that needed no rule.
     history : tuple
-        The convergence, as named tuples (n_evals, estimate, error, method).
+        The convergence, as named tuples (n_evals, estimate, error, method). A quantile, a box
+        probability and a member of a batch have the last one only.
     error_terms : dict
         The parts that add up to `error`, each of its shape. "rule" is the method's own error,
         "rounding" that of the arithmetic, "tail" the mass beyond the largest values, "unreached"
@@ -105,15 +108,16 @@ class Result(Estimated):
 
     estimate: Any
     error: Any
-    status: Literal["converged", "not_converged"]
+    status: Status
     message: str
     n_evals: int
     method: str
     history: tuple[Step, ...] = field(repr=False)
-    error_terms: dict[str, Any] = field(default_factory=dict, repr=False, kw_only=True)
-    nodes: Floats | None = field(default=None, repr=False, kw_only=True)
-    weights: Floats | None = field(default=None, repr=False, kw_only=True)
-    gradient: Gradient | None = field(default=None, repr=False, kw_only=True)
+    _: KW_ONLY
+    error_terms: Fields = field(default_factory=dict, repr=False)
+    nodes: Floats | None = field(default=None, repr=False)
+    weights: Floats | None = field(default=None, repr=False)
+    gradient: Gradient | None = field(default=None, repr=False)
 
     @property
     def converged(self) -> bool:
@@ -142,7 +146,7 @@ class Result(Estimated):
         >>> print(f"{rough.resume(rtol=1e-12):.11f}")
         0.52324814376
         """
-        if (paused := vars(self).get(_STATE)) is None:
+        if (paused := vars(self).get(STATE)) is None:
             raise ValueError(
                 "this result has no state to resume from: the call needs keep_state=True, and a "
                 "result loses its state when it is pickled or copied; call it again"
@@ -150,11 +154,11 @@ class Result(Estimated):
         resumed: Self = paused.resume(rtol, atol, max_evals, max_seconds)
         return resumed
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> Fields:
         """The state holds the user's functions and workers, which need not pickle."""
-        return {name: value for name, value in vars(self).items() if name != _STATE}
+        return {name: value for name, value in vars(self).items() if name != STATE}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: Fields) -> None:
         """A result from before `error_terms` has its whole error under "rule"."""
         vars(self).update({"error_terms": {"rule": state["error"]}} | state)
 
@@ -176,9 +180,9 @@ class Result(Estimated):
         return format(self.estimate, spec)
 
     def __str__(self) -> str:
-        outcome = f"not converged: {self.message}"
-        if self.status == "converged":
-            outcome = f"converged after {self.n_evals} evaluations"
+        outcome = f"converged after {self.n_evals} evaluations"
+        if not self.converged:
+            outcome = status_line(self)
         return f"{with_error(self.estimate, self.error)} ({outcome})"
 
     def _number(self) -> Any:
@@ -189,18 +193,8 @@ class Result(Estimated):
         return np.ravel(self.estimate)[0]
 
 
-def status_of(has_converged: bool) -> Literal["converged", "not_converged"]:
+def status_of(has_converged: bool) -> Status:
     return "converged" if has_converged else "not_converged"
-
-
-def resumable(result: Result, paused: object) -> Result:
-    """Attach the `Paused` work that `Result.resume` goes on from."""
-    vars(result)[_STATE] = paused
-    return result
-
-
-def state_of(result: Result) -> Any:
-    return vars(result)[_STATE]
 
 
 @dataclass(frozen=True, eq=False)
@@ -278,9 +272,10 @@ class Posterior(Result):
     modes: Floats
     expectation: Any
     expectation_error: Any
-    cov_error: Any = field(default=math.inf, kw_only=True)
-    draws: Floats | None = field(default=None, repr=False, kw_only=True)
-    effective_sample_size: float = field(default=0, repr=False, kw_only=True)
+    _: KW_ONLY
+    cov_error: Any = math.inf
+    draws: Floats | None = field(default=None, repr=False)
+    effective_sample_size: float = field(default=0, repr=False)
 
     _repr_pretty_ = display
 

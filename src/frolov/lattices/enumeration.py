@@ -47,6 +47,13 @@ def count(placement: Placement, threads: int = 1, progress: bool = False) -> int
         return sum(map_on_threads(count_one, pieces, threads))
 
 
+def count_up_to(placement: Placement, most: float) -> int:
+    """The number of points, or some number above `most`. A skewed lattice has far more than n."""
+    search = search_for(placement)
+    require_time(search)
+    return count_piece(search, search.split(1)[0], most)
+
+
 def collect(placement: Placement, threads: int, remedy: str) -> Floats:
     """All points in one array, of exactly their size.
 

@@ -13,7 +13,7 @@ import numpy as np
 from frolov.lattices import enumeration
 from frolov.lattices.placement import Placement, in_unit_cube
 from frolov.lattices.polynomials import Polynomial
-from frolov.support.types import Floats
+from frolov.support.types import Floats, Rng
 
 _LONGER = 0.25  # with less, more boxes hold no such place; with more, each takes longer
 _MOST_BOXES = 2000
@@ -22,9 +22,7 @@ _SHIFTS, _FEW = 8, 1024  # with which the count's variance is measured, first on
 _UNEVEN = 4  # times the variance of the count of random points; a good lattice has less than 1
 
 
-def points(
-    polynomial: Polynomial, n: int, rng: np.random.Generator, threads: int
-) -> tuple[Floats, Placement]:
+def points(polynomial: Polynomial, n: int, rng: Rng, threads: int) -> tuple[Floats, Placement]:
     """The points, and the placement that they are those of."""
     for _ in range(_MOST_BOXES):
         placement = in_unit_cube(polynomial, n, rng)
@@ -63,7 +61,7 @@ def _is_uneven(polynomial: Polynomial, n: int) -> bool:
     return bool(np.mean((counts - n) ** 2.0) > _UNEVEN * n)
 
 
-def _start(last: Floats, n: int, rng: np.random.Generator) -> float | None:
+def _start(last: Floats, n: int, rng: Rng) -> float | None:
     """Drawn from the evenly spaced places at which the cube holds n points."""
     count = _PLACES + n // 8
     step = _LONGER / count

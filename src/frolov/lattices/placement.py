@@ -9,7 +9,7 @@ import numpy as np
 from frolov.lattices.bases import reduced_basis
 from frolov.lattices.polynomials import Polynomial, discriminant
 from frolov.support.checks import TooLargeError
-from frolov.support.types import Floats
+from frolov.support.types import Floats, Rng
 
 _MAX_DILATION = math.sqrt(2)
 
@@ -58,7 +58,7 @@ def spacing(polynomial: Polynomial, n: float) -> float:
     return float(n ** (-1 / d) * math.exp(-math.log(discriminant(polynomial)) / (2 * d)))
 
 
-def in_unit_cube(polynomial: Polynomial, n: float, rng: np.random.Generator | None) -> Placement:
+def in_unit_cube(polynomial: Polynomial, n: float, rng: Rng | None) -> Placement:
     """The nodes of Frolov's rule; with `rng`, dilated along each axis and shifted at random.
 
     The dilation keeps the volume, so each node still weighs 1/n. The shift is uniform modulo

@@ -113,22 +113,12 @@ def _count_real_roots(polynomial: Polynomial) -> int:
 
 
 def cosine_polynomial(m: int) -> Polynomial:
-    """The minimal polynomial of 2cos(2π/m)."""
+    """The minimal polynomial of 2cos(2π/m).
+
+    The paper's factor D_{d,h} of 2·T_d(x/2) has m = 4d/h, and its factor E_{d,h} of U_d(x/2) has
+    m = (2d + 2)/h.
+    """
     return from_flint(flint.fmpz_poly.cos_minpoly(m))
-
-
-def first_kind_factor(d: int, h: int) -> Polynomial:
-    """The paper's D_{d,h}: the factor of 2·T_d(x/2) with the root 2cos(πh/(2d))."""
-    if h % 2 == 0 or d % h:
-        raise ValueError(f"h must be an odd divisor of d = {d}, not {h}")
-    return cosine_polynomial(4 * d // h)
-
-
-def second_kind_factor(d: int, h: int) -> Polynomial:
-    """The paper's E_{d,h}: the factor of U_d(x/2) with the root 2cos(πh/(d + 1))."""
-    if h > d or (2 * d + 2) % h:
-        raise ValueError(f"h must be a divisor of {2 * d + 2} and at most {d}, not {h}")
-    return cosine_polynomial((2 * d + 2) // h)
 
 
 def chebyshev_factors(degree: int) -> list[Polynomial]:
@@ -154,7 +144,7 @@ def _named_polynomial(name: str, d: int) -> Polynomial:
     if name == "classical":
         return from_flint(math.prod(to_flint((1, 1 - 2 * j)) for j in range(1, d + 1)) - 1)
     if name == "chebyshev":
-        return first_kind_factor(d, 1)
+        return cosine_polynomial(4 * d)
     if name == "minimal" and d in _SMALLER_DISCRIMINANT:
         return _SMALLER_DISCRIMINANT[d]
     return _FOUND_BY_SEARCH.get(d) or cosine_polynomial(_CONDUCTORS.get(d, 2 * d + 1))

@@ -25,7 +25,7 @@ from frolov.lattices.polynomials import (
 )
 from frolov.support.checks import random_generator, whole_number
 from frolov.support.progress import progress_bar
-from frolov.support.types import Seed
+from frolov.support.types import Rng, Seed
 
 _STEPS = 4000  # of one walk
 _TEMPERATURES = (2.5, 0.6)  # at its start and its end, in units of the discriminant's logarithm
@@ -83,9 +83,7 @@ def search_polynomials(
     return [admissible(found[size]) for size in sorted(found)[:count]]
 
 
-def _walk(
-    d: int, rows: int, steps: int, rng: np.random.Generator
-) -> Iterator[tuple[int, Polynomial]]:
+def _walk(d: int, rows: int, steps: int, rng: Rng) -> Iterator[tuple[int, Polynomial]]:
     """The discriminants and polynomials that one walk steps on. It starts from a path."""
     matrix, current = flint.fmpz_mat(rows, rows), math.inf
     _change(matrix, [(i, i + 1, 1) for i in range(rows - 1)])

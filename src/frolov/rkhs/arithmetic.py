@@ -121,7 +121,7 @@ def joined(primes: list[Arithmetic], residues: list[Fraction], denominator: int)
     numerator, modulus = 0, 1
     for arithmetic, residue in zip(primes, residues, strict=True):
         p = arithmetic.prime
-        missing = int(residue) * (denominator % p) - numerator % p
+        missing = int(residue * denominator) % p - numerator % p
         numerator += modulus * (missing * pow(modulus % p, -1, p) % p)
         modulus *= p
     return Fraction(numerator, denominator)

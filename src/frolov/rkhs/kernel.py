@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 
 from frolov.rules.spaces import SPACES, Gamma, Smoothness, gamma_vector, smoothness_vector
 from frolov.support.checks import real_array
-from frolov.support.types import Floats
+from frolov.support.types import Floats, Orders
 
 
 def kernel(
@@ -102,7 +102,7 @@ def riesz_representer(y: ArrayLike, smoothness: Smoothness) -> Floats:
     return np.asarray(np.prod((points * (1 - points)) ** orders / factorials, axis=-1))
 
 
-def squared_initial_error(orders: tuple[int, ...]) -> Fraction:
+def squared_initial_error(orders: Orders) -> Fraction:
     """∬K, the squared norm of the integral: the squared error of the rule with no nodes."""
     return Fraction(1, math.prod(math.factorial(2 * r) * riesz_factor(r) for r in orders))
 

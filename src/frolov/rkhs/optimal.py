@@ -106,9 +106,7 @@ def _descended(nodes: Floats, given: Floats, space: Space, request: Request) -> 
     steps = int(np.clip(_SECONDS / sections.seconds(n * n, space, DOUBLE), *_STEPS))
 
     def solved(residual: Floats) -> Floats:
-        return np.asarray(
-            scales * linalg.cho_solve((factor, False), scales * residual, False, False)
-        )
+        return scales * linalg.cho_solve((factor, False), scales * residual, False, False)
 
     def times(weights: Floats) -> Floats:
         product = own.combined(weights, own, request.threads)

@@ -6,26 +6,17 @@ from fractions import Fraction
 
 import numpy as np
 
-from frolov.rkhs import long_sum, wide_sum
-from frolov.rkhs.arithmetic import (
-    DOUBLE,
-    FLOAT64,
-    SECONDS_PER_FACTOR,
-    Arithmetic,
-    binary_places,
-    joined,
-    modular,
-    prime_count,
-    primes_for,
-)
+from frolov.rkhs import wide_sum
+from frolov.rkhs.arithmetic import DOUBLE, FLOAT64, Arithmetic, modular
 from frolov.rkhs.direct_sum import DirectSum
+from frolov.rkhs.passes import Passes, units_of
 from frolov.rkhs.precision import Bounds, Request, bounds_of, likely_square
 from frolov.rkhs.spaces import Kernel, Space
 from frolov.rkhs.split_sum import SplitSum
 from frolov.rkhs.symmetry import Symmetry, symmetry_of
 from frolov.rkhs.terms import WeightedNodes
 from frolov.support.checks import memory_limit, require_memory
-from frolov.support.progress import progress_bar
+from frolov.support.progress import Advance, progress_bar
 
 _WIDE = 2**900  # numbers that may grow by more leave an underflow too little room
 _BRIEF = 0.02  # seconds that are not worth saving
@@ -131,28 +122,15 @@ def _in_floating_point(
 
 
 def _in_integers(nodes: WeightedNodes, request: Request, bounds: Bounds | None) -> Fraction:
-    """The normalized square, exactly: modulo each prime, joined by Chinese remainders."""
-    denominator = 1 << 2 * binary_places(nodes.weights)
-    for x, kernel in zip(nodes.columns, nodes.kernels, strict=True):
-        denominator *= kernel.denominator << kernel.degree * binary_places(x)
+    """The normalized square, exactly."""
+    method, count = cheaper_sum(nodes, next(modular())), np.count_nonzero(nodes.weights)
+
+    def square(arithmetic: Arithmetic, advance: Advance) -> Fraction:
+        pairs = method.run(arithmetic, request.threads, advance)
+        return 1 - 2 * nodes.linear_sum(arithmetic) + pairs
+
     total_weight = len(nodes) * math.ceil(np.abs(nodes.weights).max())
     largest = math.prod(kernel.largest for kernel in nodes.kernels) * (1 + total_weight) ** 2
-    numerator, first = math.ceil(largest * denominator), next(modular())
-    method = cheaper_sum(nodes, first)
-    each = method.seconds(first) + 1e-3 + SECONDS_PER_FACTOR * sum(nodes.terms) * request.threads
-    count = np.count_nonzero(nodes.weights)
-    few, space = nodes.columns[:, :count].T, Space(nodes.kernels, [])
-    by_primes, by_pairs = (
-        prime_count(numerator) * each,
-        long_sum.seconds(few, space) * request.threads,
-    )
-    request.require_repeat(first, min(by_primes, by_pairs), bounds)
-    if by_pairs < by_primes:
-        return long_sum.squared_error(few, nodes.weights[:count], space)
-
-    primes = primes_for(numerator)
-    with progress_bar(request.progress, "pair sum in exact integers", len(primes)) as advance:
-        residues = [
-            1 - 2 * nodes.linear_sum(a) + method.run(a, request.threads, advance) for a in primes
-        ]
-    return joined(primes, residues, denominator)
+    rule, space = (nodes.columns[:, :count].T, nodes.weights[:count]), Space(nodes.kernels, [])
+    passes = Passes(square, lambda each: method.seconds(each) + 1e-3, space, request, rule)
+    return passes.exactly(largest, *units_of(*rule, space), bounds)

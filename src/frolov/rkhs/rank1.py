@@ -4,15 +4,15 @@ The kernel depends on x - y modulo 1 only, and the nodes form a group, so
 e² = (1/n)·Σ_i K(0, x_i) - 1. The nodes are taken as the exact fractions i·z/n.
 """
 
-import math
 from fractions import Fraction
 
 import numpy as np
 
-from frolov.rkhs.arithmetic import DOUBLE, Arithmetic, joined, modular, prime_count, primes_for
-from frolov.rkhs.precision import Bounds, Request, bounds_of
+from frolov.rkhs.arithmetic import DOUBLE, Arithmetic
+from frolov.rkhs.passes import Passes
+from frolov.rkhs.precision import Request
 from frolov.rkhs.spaces import HALF, Space, coefficients_of
-from frolov.support.progress import progress_bar
+from frolov.support.progress import Advance
 from frolov.support.simd import WIDE
 from frolov.support.threads import map_on_threads
 from frolov.support.types import Floats
@@ -37,35 +37,20 @@ def generator_of(nodes: Floats, weights: Floats) -> list[int] | None:
     return vector if all(np.array_equal(x[order], index * z % n / n) for x, z in columns) else None
 
 
-def seconds(n: int, space: Space) -> float:
-    """Of one sum."""
-    steps = len(space.kernels) * (1 + len(space.order_weights) / 4)
-    return (n + _BLOCK) * steps * _SECONDS_PER_COORDINATE
-
-
 def squared_error(n: int, vector: list[int], space: Space, request: Request) -> Fraction:
-    kernels = space.kernels
-    largest = math.prod(kernel.largest for kernel in kernels)
-    roundings = sum(kernel.roundings * kernel.cancellation for kernel in kernels)
-    bounds: Bounds | None = None
-    try:
-        square = single_sum(DOUBLE, n, vector, space, request.threads) / n - 1
-        slack = Fraction(1.01 * roundings * DOUBLE.unit) * largest
-        if request.is_met(square, slack):
-            return square
-        bounds = bounds_of(square, slack)
-    except OverflowError:
-        pass
+    vector = [vector[j] for j in space.coordinates]
 
-    denominator = math.prod(kernel.denominator * n**kernel.degree for kernel in kernels)
-    numerator = math.ceil(n * largest * denominator)
-    request.require_repeat(next(modular()), prime_count(numerator) * seconds(n, space), bounds)
-    primes, residues = primes_for(numerator), []
-    with progress_bar(request.progress, "lattice sum in exact integers", len(primes)) as advance:
-        for arithmetic in primes:
-            residues.append(single_sum(arithmetic, n, vector, space, request.threads))
-            advance(1)
-    return joined(primes, residues, denominator) / n - 1
+    def square(arithmetic: Arithmetic, advance: Advance) -> Fraction:
+        total = single_sum(arithmetic, n, vector, space, request.threads)
+        advance(1)
+        return total / n - (not space.order_weights)
+
+    steps = len(space.kernels) * (1 + len(space.order_weights) / 4)
+    passes = Passes(
+        square, lambda _: (n + _BLOCK) * steps * _SECONDS_PER_COORDINATE, space, request
+    )
+    units = [kernel.denominator * n**kernel.degree for kernel in space.kernels]
+    return passes.sure([DOUBLE], Fraction(1), units, n)
 
 
 def single_sum(

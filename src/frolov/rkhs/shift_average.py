@@ -41,7 +41,7 @@ from frolov.support.jit import compiled, inlined
 from frolov.support.progress import progress_bar
 from frolov.support.simd import WIDE, aligned_zeros, load, spread
 from frolov.support.threads import map_on_threads
-from frolov.support.types import Floats, Ints
+from frolov.support.types import Floats, Ints, Orders
 
 _SECONDS_PER_PRODUCT = 4e-10  # measured, for one point in either arithmetic
 _SPARE_BITS = 8
@@ -121,7 +121,7 @@ def shift_averaged_error(
     return request.error(square)
 
 
-def least_seconds(n: float, orders: tuple[int, ...]) -> float:
+def least_seconds(n: float, orders: Orders) -> float:
     """About the time of one core, if double-double is enough."""
     return _seconds(2 ** (len(orders) - 1) * n, orders)
 
@@ -141,11 +141,11 @@ def _denominator(r: int) -> int:
     return math.lcm(*(c.denominator for c in coefficients(r)))
 
 
-def _seconds(count: float, orders: tuple[int, ...]) -> float:
+def _seconds(count: float, orders: Orders) -> float:
     return count * sum(5 * r + len(orders) for r in orders) * _SECONDS_PER_PRODUCT
 
 
-def _crowd(count: int, n: float, orders: tuple[int, ...]) -> Fraction:
+def _crowd(count: int, n: float, orders: Orders) -> Fraction:
     """The sum if each term were as large as the origin's, which is exact and is left out.
 
     No term is larger, since κ is positive definite.
@@ -153,12 +153,12 @@ def _crowd(count: int, n: float, orders: tuple[int, ...]) -> Fraction:
     return 2 * (count - 1) / Fraction(n) * math.prod(coefficients(r)[-1] for r in orders)
 
 
-def _sensitivity(count: int, n: float, orders: tuple[int, ...]) -> Fraction:
+def _sensitivity(count: int, n: float, orders: Orders) -> Fraction:
     """Bounds the change in e² for each unit that the points move, by Markov's inequality."""
     return _crowd(count, n, orders) * sum(2 * (4 * r) ** 2 for r in orders)
 
 
-def _misplaced(points: Differences, count: int, n: float, orders: tuple[int, ...]) -> Fraction:
+def _misplaced(points: Differences, count: int, n: float, orders: Orders) -> Fraction:
     """What it can cost to take from double-double on which side of 0 and of ±1 a z_j lies.
 
     The polynomials on the two sides agree there up to the order 2r - 2 at least.
@@ -168,13 +168,13 @@ def _misplaced(points: Differences, count: int, n: float, orders: tuple[int, ...
     return _crowd(count, n, orders) * sum(gaps)
 
 
-def _float64_rounding(orders: tuple[int, ...]) -> Fraction:
+def _float64_rounding(orders: Orders) -> Fraction:
     """Bounds a term's relative error, where u and 1 - u each have one of two units."""
     return sum(16 * r + 4 for r in orders) * Fraction(FLOAT64.unit)
 
 
 def _in_floating_point(
-    arithmetic: Arithmetic, points: Differences, n: float, orders: tuple[int, ...], request: Request
+    arithmetic: Arithmetic, points: Differences, n: float, orders: Orders, request: Request
 ) -> tuple[int, Fraction, Fraction]:
     """The number of points, the square, and a bound on its rounding error."""
     table, degrees = _table(arithmetic, orders), np.array(orders)
@@ -201,7 +201,7 @@ def _in_floating_point(
 
 def _modular_sums(
     points: Differences,
-    orders: tuple[int, ...],
+    orders: Orders,
     bits: int,
     primes: list[Arithmetic],
     request: Request,
@@ -243,7 +243,7 @@ def _over_pieces(
     return sum(counts), [sum(row, Fraction(0)) for row in zip(*sums, strict=True)]
 
 
-def _table(arithmetic: Arithmetic, orders: tuple[int, ...]) -> Floats:
+def _table(arithmetic: Arithmetic, orders: Orders) -> Floats:
     """For each coordinate, the c_k with their parts side by side."""
     table = np.zeros((len(orders), max(orders), 2))
     for j, r in enumerate(orders):

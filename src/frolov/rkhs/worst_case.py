@@ -14,7 +14,7 @@ from frolov.rules.rule import Rule
 from frolov.rules.spaces import Gamma, Smoothness
 from frolov.rules.sparse_grid import sparse_grid_arguments
 from frolov.rules.validity import checked_nodes, checked_weights, remark_on_weights
-from frolov.support.types import Floats
+from frolov.support.types import Floats, Orders
 
 
 def worst_case_error(
@@ -106,16 +106,15 @@ def squared_error(
     if not space.order_weights and (grid := sparse_grid_arguments(nodes, weights)):
         return sparse_grid.squared_error(*grid, space.kernels)
     if periodic and (vector := rank1.generator_of(nodes, weights)):
-        of_lattice = order_weights.of_lattice if space.order_weights else rank1.squared_error
-        return of_lattice(len(nodes), vector, space, request)
+        return rank1.squared_error(len(nodes), vector, space, request)
     if space.order_weights:
-        return order_weights.of_pairs(nodes, weights, space, request)
+        return order_weights.squared_error(nodes, weights, space, request)
     return pair_sum.squared_error(WeightedNodes.of(nodes, weights, space.kernels), request)
 
 
 def forecast_seconds(
     size: int,
-    orders: tuple[int, ...],
+    orders: Orders,
     digits: int = 6,
     space: str = "zero-boundary",
     symmetric: bool = False,

@@ -6,7 +6,6 @@ other modulus the units are a product of cyclic groups, and the correlation has 
 """
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 from itertools import count
 from typing import Any
@@ -14,48 +13,15 @@ from typing import Any
 import numpy as np
 
 from frolov.support.checks import require_memory, whole_number
-from frolov.support.types import Floats, Ints
+from frolov.support.types import Floats, Ints, Orders
 
 _MOST_POINTS = 1 << 26  # products of residues then fit in 64 bits, and a search takes minutes
 _NOISE = 1e-15  # of a correlation, relative to the product of its factors' norms
 
 
-def embedded_vector(weights: Sequence[float], least: int, most: int) -> list[int]:
-    """A vector that is good for 2^least to 2^most points, with a component for each weight.
-
-    The measure is the worst-case error for the kernel Π(1 + γ·2π²·B₂), against the best that any
-    candidate has at the same size.
-    """
-    powers = np.ones(1, np.int64)
-    while len(powers) < 1 << most - 2:
-        powers = np.append(powers, powers * pow(5, len(powers), 1 << most) % (1 << most))
-    # Ring m has the points k/2^m with odd k, up to their sign; `products` has the kernel there.
-    rings = [_kernel(powers[: 1 << max(m - 2, 0)] / 2**m % 1) for m in range(most + 1)]
-    products = [np.ones(len(ring)) for ring in rings]
-    vector: list[int] = []
-    for weight in weights:
-        sums, worst = np.zeros(1), np.zeros(1)
-        for m, (ring, product) in enumerate(zip(rings, products, strict=True)):
-            spectrum = np.fft.rfft(ring) * np.fft.rfft(product).conj()
-            added = (product - 1).sum() + weight * np.fft.irfft(spectrum, len(ring))
-            sums = np.resize(sums, len(ring)) + added * (2 if m > 1 else 1)
-            if m >= least:
-                worst = np.maximum(np.resize(worst, len(ring)), sums / sums.min())
-        # Rounding must not decide between equals, such as a component and its inverse.
-        best = int(np.argmax(worst <= worst.min() * (1 + 1e-4))) if vector else 0
-        vector.append(int(powers[best]))
-        for ring, product in zip(rings, products, strict=True):
-            product *= 1 + weight * np.roll(ring, -best)
-    return vector
-
-
-def _kernel(x: Floats) -> Floats:
-    return 2 * np.pi**2 * (x * x - x + 1 / 6)
-
-
 @lru_cache(maxsize=64)
 def searched_vector(
-    n: int, orders: tuple[int, ...], gamma: tuple[float, ...], order_weights: tuple[float, ...] = ()
+    n: int, orders: Orders, gamma: tuple[float, ...], order_weights: tuple[float, ...] = ()
 ) -> tuple[int, ...]:
     """A vector for any n, by the error in the periodic space of this smoothness and weights.
 
@@ -116,7 +82,7 @@ class _Orders:
         self._rows[0] = 1
 
     def factor(self) -> Floats:
-        return np.asarray(self._weights[1:] @ self._rows[1:])
+        return self._weights[1:] @ self._rows[1:]
 
     def take(self, kept: float, added: Floats) -> None:
         from_below = added * self._rows[:-1]

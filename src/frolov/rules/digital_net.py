@@ -5,6 +5,7 @@ from functools import lru_cache, reduce
 from operator import xor
 from pathlib import Path
 
+import flint
 import numpy as np
 
 from frolov.rules.generated import Matrices, net_nodes, require_net
@@ -126,14 +127,8 @@ def _continued(first: list[int], m: int, bits: int) -> list[int]:
 
 def _fill_each_axis(matrices: list[list[int]], bits: int, m: int) -> bool:
     """Whether the first 2^m points have one in each interval of width 2^-m, as a sequence's do."""
-    for columns in matrices:
-        basis: list[int] = []
-        for column in columns[:m]:
-            rest = reduce(lambda rest, other: min(rest, rest ^ other), basis, column >> bits - m)
-            basis.append(rest)
-        if not all(basis):
-            return False
-    return True
+    digits = np.array(matrices, object)[:, :m, None] >> np.arange(bits - m, bits) & 1
+    return all(flint.nmod_mat(matrix, 2).rank() == m for matrix in digits.tolist())
 
 
 def _from_file(path: PathLike, d: int, m: int, order: int) -> Matrices:

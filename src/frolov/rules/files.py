@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from frolov.support.files import whole_file
-from frolov.support.types import Floats, PathLike
+from frolov.support.types import Fields, Floats, PathLike, Shape
 
 FORMAT_VERSION = 1
 _UNIX = 3  # the zip format's number for it
@@ -27,7 +27,7 @@ class Source(NamedTuple):
     d: int
     batches: Iterable[Floats]
     weights: Iterable[Floats] | float  # in the same batches, or one number for all nodes
-    origin: dict[str, Any]
+    origin: Fields
 
 
 def format_of(path: PathLike) -> str:
@@ -72,7 +72,7 @@ def _in_parts(batches: Iterable[Floats]) -> Iterator[Floats]:
             yield batch[start : start + _ROWS]
 
 
-def _write_npy(stream: IO[bytes], shape: tuple[int, ...], batches: Iterable[Floats]) -> None:
+def _write_npy(stream: IO[bytes], shape: Shape, batches: Iterable[Floats]) -> None:
     npy.write_array_header_1_0(stream, {"descr": "<f8", "fortran_order": False, "shape": shape})
     for part in _in_parts(batches):
         stream.write(part.astype("<f8", copy=False).tobytes())

@@ -23,7 +23,7 @@ from frolov.support.checks import (
     whole_number,
 )
 from frolov.support.threads import map_on_threads
-from frolov.support.types import Floats, Seed
+from frolov.support.types import Fields, Floats, Orders, Seed
 
 _BATCH = 1 << 16
 
@@ -165,9 +165,7 @@ def count_within_memory(d: int, n: float, lattice: Lattice | str, rng: Seed) -> 
     most = memory_limit() / (8 * placement.d)
     if enumeration.mean_count(placement) > most:
         return None
-    search = enumeration.search_for(placement)
-    enumeration.require_time(search)
-    size = enumeration.count_piece(search, search.split(1)[0], most)
+    size = enumeration.count_up_to(placement, most)
     return size if size <= most else None
 
 
@@ -194,7 +192,7 @@ def streamed_rule(
 
 
 def _weighted(
-    points: Floats, n: float, powers: tuple[int, ...], threads: int = 1
+    points: Floats, n: float, powers: Orders, threads: int = 1
 ) -> tuple[Floats, Floats | float]:
     """The nodes and their weights. The change of variable moves the points in place."""
     if not any(powers):
@@ -225,8 +223,8 @@ def _placed(d: int, n: float, lattice: Lattice | str, rng: Seed) -> Placement:
 
 
 def _origin(
-    placement: Placement, n: float, lattice: Lattice | str, rng: Seed, powers: tuple[int, ...]
-) -> dict[str, Any]:
+    placement: Placement, n: float, lattice: Lattice | str, rng: Seed, powers: Orders
+) -> Fields:
     polynomial, n = placement.polynomial, float(n)
     origin = {"rule": "frolov", "d": placement.d, "n": n, "polynomial": list(polynomial)}
     if isinstance(lattice, str):

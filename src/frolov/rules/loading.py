@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from frolov.rules.readers.content import read_content
 from frolov.rules.readers.reading import Content, turned
 from frolov.rules.table import WEIGHT_NAME, Table
 from frolov.rules.validity import array_row, checked_nodes, checked_weights
-from frolov.support.types import Floats, PathLike
+from frolov.support.types import Fields, Floats, PathLike
 
 _BOX_HINT = (
     "if the rule is made for another box, such as [-1, 1]^d, "
@@ -25,16 +24,10 @@ _BOX_HINT = (
 _NARROW = 3  # a table of so few columns is not suspected of having one node a column
 
 
-class Loaded(NamedTuple):
-    nodes: Floats
-    weights: Floats | float
-    origin: dict[str, Any]
-    remarks: list[str]  # on a reading that may not be the one meant
-
-
 def load(
     path: PathLike, choice: str | int | None, weights_file: PathLike | None, corners: object
-) -> Loaded:
+) -> tuple[Floats, Floats | float, Fields, list[str]]:
+    """Nodes, weights, origin, and remarks on a reading that may not be the one meant."""
     choice = None if choice is None else str(choice).lower()
     if weights_file is not None and choice not in (None, "none"):
         raise ValueError("a column and a file of weights are both given; leave one out")
@@ -54,7 +47,7 @@ def load(
             nodes, weights = _rule_in(content._replace(table=table), choice, given, box, said)
     kept = box.is_unit and given is None
     origin = content.origin if kept and content.origin else {}
-    return Loaded(nodes, 1 / max(len(nodes), 1) if weights is None else weights, origin, remarks)
+    return nodes, 1 / max(len(nodes), 1) if weights is None else weights, origin, remarks
 
 
 @contextmanager

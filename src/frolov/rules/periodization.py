@@ -7,14 +7,12 @@ function u = t^(p+1)·Σ_{k≤p} C(p+k, k)·(1 - t)^k. Nguyen, Ullrich and Ullri
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
-from frolov.rules.spaces import MAX_SMOOTHNESS
-from frolov.support.checks import as_number, require_order, whole_number
+from frolov.rules.spaces import integers_for_each
 from frolov.support.jit import compiled_allocating
-from frolov.support.types import Floats
+from frolov.support.types import Floats, Orders
 
 Powers = int | Iterable[int]
 
@@ -23,20 +21,12 @@ _BELOW_1 = math.nextafter(1, 0)
 _BLOCK = 512  # numbers whose work arrays stay in the first cache
 
 
-def powers_of(periodization: Powers, d: int) -> tuple[int, ...]:
+def powers_of(periodization: Powers, d: int) -> Orders:
     """What the argument `periodization` stands for: one power for each coordinate."""
-    require_order("periodization", given := as_number(periodization))
-    is_listed = isinstance(given, Iterable) and not isinstance(given, str)
-    powers: list[Any] = list(given) if is_listed else [given] * d
-    if len(powers) != d:
-        raise ValueError(
-            f"periodization has length {len(powers)}, but the dimension is {d}; "
-            "give one power, or one for each coordinate"
-        )
-    return tuple(whole_number("the power of periodization", p, 0, MAX_SMOOTHNESS) for p in powers)
+    return integers_for_each("the power of periodization", periodization, d, least=0)
 
 
-def move(points: Floats, powers: tuple[int, ...], weights: Floats) -> None:
+def move(points: Floats, powers: Orders, weights: Floats) -> None:
     """Replace the contiguous points by their images, and multiply the weights by the Jacobian."""
     if len(set(powers)) == 1:
         substitute(points, powers[0], weights, 1.0)

@@ -4,8 +4,8 @@ import math
 import os
 import warnings
 from collections.abc import Iterable
-from typing import Any
 
+import flint
 import numpy as np
 
 from frolov.rules.cbc import kernel_height, searched_vector
@@ -14,7 +14,7 @@ from frolov.rules.lddata import asks_for_search, read_vector
 from frolov.rules.rule import Rule, made_rule
 from frolov.rules.spaces import Gamma, Smoothness, gamma_vector, order_weights_of, smoothness_vector
 from frolov.support.checks import require_order, whole_number
-from frolov.support.types import PathLike
+from frolov.support.types import Fields, PathLike
 
 _MOST_SEARCHED = 10_000  # coordinates
 
@@ -113,7 +113,7 @@ def _aim(
     return orders, weights, by_order
 
 
-def _folded(n: int, vector: list[int], origin: dict[str, Any]) -> Rule:
+def _folded(n: int, vector: list[int], origin: Fields) -> Rule:
     steps = np.rint(n * rank1_nodes(n, vector)[: n // 2 + 1])
     is_alone = 2 * np.arange(len(steps)) % n == 0
     return made_rule(2 * np.minimum(steps, n - steps) / n, np.where(is_alone, 1, 2) / n, origin)
@@ -145,11 +145,8 @@ def fibonacci_rule(index: int) -> Rule:
 
 
 def fibonacci(index: int) -> int:
-    current, following = 0, 1
-    for _ in range(index):
-        current, following = following, current + following
-    return current
+    return int(flint.fmpz.fib_ui(index))
 
 
-def _rank1(n: int, vector: list[int], origin: dict[str, Any]) -> Rule:
+def _rank1(n: int, vector: list[int], origin: Fields) -> Rule:
     return made_rule(rank1_nodes(n, vector), 1 / n, origin)

@@ -15,7 +15,7 @@ from frolov.support.integrand import (
     require_callable,
     require_same_shape,
 )
-from frolov.support.types import Array, Floats, Integrand, PathLike
+from frolov.support.types import Array, Fields, Floats, Integrand, PathLike
 
 _BATCH = 1 << 14
 _TURNED = 16  # coordinates for each node, from which on the array may well have one node a column
@@ -66,7 +66,7 @@ class Rule:
             self._weights = home.shares(checked_weights(weights, size), d, remarks).copy()
         for remark in filter(None, [*remarks, home.remark_on(self._nodes)]):
             warnings.warn(remark, UserWarning, stacklevel=2)
-        self._origin: dict[str, Any] = {}
+        self._origin: Fields = {}
 
     @property
     def nodes(self) -> Floats:
@@ -86,7 +86,7 @@ class Rule:
         return int(self._nodes.shape[1])
 
     @property
-    def origin(self) -> dict[str, Any]:
+    def origin(self) -> Fields:
         """How a built-in rule was made; empty for other rules. A .npz file keeps it."""
         return dict(self._origin)
 
@@ -218,7 +218,7 @@ class Rule:
         return made_rule(nodes, column, origin)
 
 
-def made_rule(nodes: Floats, weights: Floats | float, origin: dict[str, Any]) -> Rule:
+def made_rule(nodes: Floats, weights: Floats | float, origin: Fields) -> Rule:
     """A rule from arrays that are known to be valid, without a check or a copy."""
     rule = Rule.__new__(Rule)
     rule._nodes, rule._weights, rule._origin = nodes, weights, origin

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from frolov.support.checks import real_array, require_order, whole_number
-from frolov.support.types import Floats
+from frolov.support.checks import as_number, real_array, require_order, whole_number
+from frolov.support.types import Floats, Orders
 
 Smoothness = int | Iterable[int]
 Gamma = float | Iterable[float]
@@ -15,18 +15,22 @@ MAX_SMOOTHNESS = 32
 SPACES = ("zero-boundary", "periodic", "unanchored")
 
 
-def smoothness_vector(smoothness: Smoothness, d: int) -> tuple[int, ...]:
+def smoothness_vector(smoothness: Smoothness, d: int) -> Orders:
     """What the argument `smoothness` stands for: one integer for each coordinate."""
-    listed = isinstance(smoothness, Iterable) and not isinstance(smoothness, str)
-    orders: list[Any] = np.ravel(np.array(smoothness, object)).tolist() if listed else [smoothness]
-    orders = [whole_number("smoothness", r) for r in orders]
-    if listed and len(orders) != d:
+    return integers_for_each("smoothness", smoothness, d, least=1)
+
+
+def integers_for_each(name: str, given: Any, d: int, least: int) -> Orders:
+    """Return d integers up to `MAX_SMOOTHNESS`, from one for all coordinates or one for each."""
+    require_order(name, given := as_number(given))
+    is_listed = isinstance(given, Iterable) and not isinstance(given, str)
+    values = list(given) if is_listed else [given] * d
+    if len(values) != d:
         raise ValueError(
-            f"smoothness has length {len(orders)}, but the dimension is {d}; "
+            f"{name} has length {len(values)}, but the dimension is {d}; "
             "give one integer, or one for each coordinate"
         )
-    whole_number("smoothness", max(orders), most=MAX_SMOOTHNESS)
-    return tuple(orders if listed else orders * d)
+    return tuple(whole_number(name, value, least, MAX_SMOOTHNESS) for value in values)
 
 
 def gamma_vector(gamma: Gamma, d: int, space: str) -> tuple[float, ...]:

@@ -1,26 +1,23 @@
 """Tables of numbers in text files, as people, spreadsheets and Fortran programs save them."""
 
-import codecs
 import csv
 import math
 import re
 from array import array
+from codecs import BOM_UTF8
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
+from charset_normalizer import from_bytes
 
 from frolov.rules.validity import RowName
 from frolov.support.checks import require_memory
 from frolov.support.types import Floats
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# Numbers are ASCII, so one code page of single bytes serves for all others.
+_ENCODINGS = "utf_16 utf_32 utf_16_le utf_16_be cp1252 latin_1".split()  # noqa: SIM905
 _LOOKALIKES = str.maketrans(
     {"−": "-", "－": "-", "．": ".", "\xa0": " ", "\u202f": " "} | dict.fromkeys("\ufeff\u200b\x1a")
 )
@@ -84,18 +81,13 @@ class _Layout(NamedTuple):
 
 
 def decode(data: bytes) -> str:
-    """The text of a file. Numbers are ASCII, so any one-byte code page serves for all."""
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 3 * data[:400].count(0) > len(data[:400]):
-        encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise ValueError(f"the {encoding} text is truncated; save it again") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    """The text of a file. UTF-8 needs no guess, and a guess would misread a short table in it."""
+    text = data.decode(errors="replace")
+    if "\0" in text or text.encode() != data:
+        found = from_bytes(data.removeprefix(BOM_UTF8), threshold=math.inf, cp_isolation=_ENCODINGS)
+        text = str(found.best())
     if "\0" in text:
-        raise ValueError("this is not a text file; save the table as CSV, .npy or .npz")
+        raise ValueError("this is not a text file, or is truncated; save it as CSV, .npy or .npz")
     return text if text.isascii() and "\x1a" not in text else text.translate(_LOOKALIKES)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from frolov.support.files import whole_file
+from frolov.support.files import require_output, whole_file
 from frolov.support.text import printable
 
 FORMATS = (".png", ".svg", ".pdf")
@@ -25,12 +25,11 @@ def require_matplotlib() -> None:
         ) from None
 
 
-def require_drawable(path: Path) -> None:
-    if path.suffix.lower() not in FORMATS:
-        raise ValueError(f"the plot {path} must end in {', '.join(FORMATS)}")
-    if not path.absolute().parent.is_dir():
-        raise ValueError(f"there is no folder {path.parent} for the plot; make it first")
-    require_matplotlib()
+def require_drawable(path: Path | None) -> None:
+    """For a plot that may have been asked for."""
+    if path:
+        require_output(path, FORMATS)
+        require_matplotlib()
 
 
 def new_figure(rows: int, columns: int, width: float, height: float) -> tuple[Any, list[Any]]:

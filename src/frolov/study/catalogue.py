@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import count
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from frolov.lattices import enumeration
 from frolov.lattices.lattice import Lattice
@@ -28,6 +28,7 @@ from frolov.rules.rule import Rule
 from frolov.rules.spaces import MAX_SMOOTHNESS
 from frolov.rules.sparse_grid import sparse_grid_rule, sparse_grid_size
 from frolov.support.text import suggestion
+from frolov.support.types import Fields, Orders
 
 NET_ORDERS = {"sobol": 1, "net": 2, **{f"net{order}": order for order in range(3, MOST_ORDER + 1)}}
 MOST_NODES = 2**26  # of a rule in a comparison
@@ -105,8 +106,8 @@ class Family:
     matrices: Path | None = None
     generator: Path | tuple[int, ...] | None = None
     polynomial: Polynomial | None = None  # for the name "polynomial"
-    powers: tuple[int, ...] | None = None  # of a lattice's periodization; None if not yet chosen
-    aim: tuple[tuple[int, ...], Space] | None = None  # the smoothness and space of a search
+    powers: Orders | None = None  # of a lattice's periodization; None if not yet chosen
+    aim: tuple[Orders, Space] | None = None  # the smoothness and space of a search
 
     def __post_init__(self) -> None:
         if self.name == "fibonacci" and self.d != 2:
@@ -140,7 +141,7 @@ class Family:
         is_plain = self.lattice and self.name != "periodized" and not any(self.powers or ())
         return space == PAPERS_SPACE or not (is_plain or self.name == "sparse-grid")
 
-    def variants(self, orders: tuple[int, ...], space: Space) -> list["Family"]:
+    def variants(self, orders: Orders, space: Space) -> list["Family"]:
         """It is set up for this measure. If its powers are open, there is one for each choice.
 
         The choices are equal powers, and powers that differ as the smoothness does.
@@ -192,7 +193,7 @@ class Family:
 
     def _rank1(self, n: int) -> Rule:
         generator = SEARCH if self.generator is None else self.generator
-        aim: dict[str, Any] = {}
+        aim: Fields = {}
         if self.aim and asks_for_search(generator):
             aim["smoothness"], space = self.aim
             if space != PAPERS_SPACE:
@@ -248,7 +249,4 @@ class Family:
 
 @lru_cache(maxsize=1024)  # the study asks again for each smoothness
 def _lattice_size(polynomial: Polynomial, n: int, most: float) -> int:
-    """A skewed lattice has far more than n nodes, so the count stops past `most`."""
-    search = enumeration.search_for(in_unit_cube(polynomial, n, None))
-    enumeration.require_time(search)
-    return enumeration.count_piece(search, search.split(1)[0], most)
+    return enumeration.count_up_to(in_unit_cube(polynomial, n, None), most)

@@ -17,6 +17,7 @@ from frolov.study.curves import OWN, Curve, Errors, family_curve, own_curve
 from frolov.study.sheets import Row
 from frolov.support.checks import require_order, whole_number
 from frolov.support.text import as_lines
+from frolov.support.types import Fields, Orders
 
 _USUAL = 64, 4096  # nodes
 _MOST_DIMENSIONS = 1000
@@ -56,7 +57,7 @@ class Comparison:
     """
 
     table: list[Row]
-    smoothness: tuple[int, ...]
+    smoothness: Orders
     space: str
     gamma: float | tuple[float, ...]
     order_weights: tuple[float, ...] | None
@@ -87,7 +88,7 @@ class Comparison:
             formulas in labels, call ``ax.legend()``.
         """
         lines = [self._line(label) for label in dict.fromkeys(str(r["rule"]) for r in self.table)]
-        place: dict[str, Any] = {"loc": "lower left", "fontsize": "x-small", "labelspacing": 0.2}
+        place: Fields = {"loc": "lower left", "fontsize": "x-small", "labelspacing": 0.2}
         if ax is None:
             _, (ax,) = canvas.new_figure(1, 1, 7.2, max(4.2, 1.5 + 0.2 * len(lines)))
             place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": "small"}
@@ -196,7 +197,7 @@ def compare(
     return Comparison(table, orders, *chosen, {c.label: str(c.style) for c in curves})
 
 
-def _table(curves: list[Curve], orders: tuple[int, ...], span: Span, request: Request) -> list[Row]:
+def _table(curves: list[Curve], orders: Orders, span: Span, request: Request) -> list[Row]:
     extent = f"{span.least:g} to {span.most:g} nodes"
     if not any(curve.jobs for curve in curves):
         raise ValueError(f"none of the rules has {extent}; widen the sizes")

@@ -22,7 +22,7 @@ from frolov.study.catalogue import PAPERS_SPACE, Family, Space
 from frolov.study.sampling import BLOCK, sampled_error
 from frolov.support.files import write_text
 from frolov.support.progress import progress_bar
-from frolov.support.types import Floats
+from frolov.support.types import Floats, Orders
 
 OWN = "own"  # the style of a user's rule
 EXACT, AVERAGED, SAMPLED = "exact", "shift average", "sampled pairs"
@@ -42,11 +42,11 @@ class Job:
     key: str  # all that the error depends on
     compute: Callable[..., float]  # takes `workers` and `max_seconds`
     size: int
-    orders: tuple[int, ...]
+    orders: Orders
     seconds: float  # the forecast for one thread
     parameter: float | None = None
     method: str = EXACT
-    powers: tuple[int, ...] | None = None  # of a periodization; a size may have jobs for several
+    powers: Orders | None = None  # of a periodization; a size may have jobs for several
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Curve:
 
 def family_curve(
     family: Family,
-    orders: tuple[int, ...],
+    orders: Orders,
     least: float,
     most: float,
     reach: float | None = None,
@@ -97,7 +97,7 @@ def family_curve(
 
 
 def own_curve(
-    label: str, rules: Sequence[Rule], orders: tuple[int, ...], space: Space = PAPERS_SPACE
+    label: str, rules: Sequence[Rule], orders: Orders, space: Space = PAPERS_SPACE
 ) -> Curve:
     """A user's rules, by their size. One that is given twice counts once."""
 
@@ -114,7 +114,7 @@ def own_curve(
 
 
 def _exact(
-    make: Callable[[], Rule], orders: tuple[int, ...], space: Space, digits: int, **limits: Any
+    make: Callable[[], Rule], orders: Orders, space: Space, digits: int, **limits: Any
 ) -> float:
     return worst_case_error(make(), orders, digits=digits, **space._asdict(), **limits)
 

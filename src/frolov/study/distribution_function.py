@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from scipy import special
 
-from frolov.integration.result import Quantile, state_of
+from frolov.integration.result import STATE, Quantile
 from frolov.study import canvas, style
 
 _POINTS = 400
@@ -13,7 +13,7 @@ _POINTS = 400
 
 def draw(result: Quantile, path: Path) -> None:
     """For a result that has kept its state. The curve reaches from 1% to 99%, and to each level."""
-    values, weights, *_ = state_of(result).goal.sample
+    values, weights, *_ = vars(result)[STATE].goal.sample
     low, high = special.logit([min(0.01, *result.q), max(0.99, *result.q)])
     levels = special.expit(np.linspace(low, high, _POINTS))
     # Each tail is summed from its own end, where the weights are right for it.

@@ -10,7 +10,7 @@ from frolov.integration.calls import draws
 from frolov.integration.evaluation.workers import Workers
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.hints import metering
-from frolov.integration.result import Posterior, state_of
+from frolov.integration.result import STATE, Posterior
 from frolov.study import canvas, style
 from frolov.support.types import Floats
 
@@ -21,7 +21,7 @@ _COLOUR = style.look(0)["color"]
 
 def draw(result: Posterior, path: Path, evaluate: bool, names: list[str] | None) -> None:
     """For a result that has kept its state. Unless it may `evaluate`, the histograms are rough."""
-    paused, n = state_of(result), min(_DRAWS, 4 * result.n_evals)
+    paused, n = vars(result)[STATE], min(_DRAWS, 4 * result.n_evals)
     sample, settings = paused.goal.pilot, paused.settings
     if evaluate and not paused.problem.record:  # such runs would not go into the checkpoint
         workers = Workers(1, 4 * n, lambda calls: None)

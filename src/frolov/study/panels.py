@@ -13,7 +13,7 @@ from frolov.study.canvas import Formula
 from frolov.study.catalogue import PAPERS_SPACE, Space
 from frolov.study.curves import AVERAGED, EXACT, OWN, SAMPLED, Curve, Errors
 from frolov.study.sheets import Row
-from frolov.support.types import Floats
+from frolov.support.types import Fields, Floats, Orders
 
 # A rule has the same look in every plot, unless another curve there has taken it.
 _RULES = [
@@ -43,11 +43,11 @@ class Line(NamedTuple):
 class Panel(NamedTuple):
     title: str  # ours, so it is typeset
     curves: list[Curve]
-    orders: tuple[int, ...]  # the guide lines are those of this smoothness
+    orders: Orders  # the guide lines are those of this smoothness
     scaled: bool = False  # it repeats another panel, with the errors times N^r
 
 
-def title_of(orders: tuple[int, ...], space: Space = PAPERS_SPACE) -> str:
+def title_of(orders: Orders, space: Space = PAPERS_SPACE) -> str:
     title = f"$d = {len(orders)}$,  $r = {_vector(orders)}$"
     if space == PAPERS_SPACE:
         return title
@@ -62,15 +62,15 @@ def _vector(values: Sequence[float]) -> str:
     return texts[0] if len(set(values)) == 1 else f"({', '.join(shown)})"
 
 
-def look_of(name: str | int) -> dict[str, Any]:
+def look_of(name: str | int) -> Fields:
     """Fibonacci's lattice is a band, since its errors are those of the improved lattice."""
     index = _LOOKS[name] if isinstance(name, str) else name
     return style.band(index) if name == "fibonacci" else style.look(index)
 
 
-def looks_of(lines: Sequence[Line]) -> dict[str, dict[str, Any]]:
+def looks_of(lines: Sequence[Line]) -> dict[str, Fields]:
     """By label, and no two alike. A user's single rule is a large marker, on top of the curves."""
-    looks: dict[str, dict[str, Any]] = {}
+    looks: dict[str, Fields] = {}
     free = dict.fromkeys(chain(_OWN_FIRST, range(style.LOOKS + len(lines))))
     for line in lines:
         wanted = line.style if isinstance(line.style, int) else _LOOKS.get(line.style)
@@ -103,7 +103,7 @@ def rows_of(panels: Sequence[Panel], errors: Errors) -> list[Row]:
     ]
 
 
-def _as_given(powers: tuple[int, ...] | None) -> int | tuple[int, ...] | None:
+def _as_given(powers: tuple[int, ...] | None) -> int | Orders | None:
     return powers[0] if powers and len(set(powers)) == 1 else powers
 
 
@@ -119,7 +119,7 @@ def draw(panels: Sequence[Panel], errors: Errors, narrow: bool = False) -> Any:
         return Line(curve.label, curve.style, errors.line(curve), [j.method for j in curve.jobs])
 
     looks = looks_of(list(map(line_of, curves)))
-    guides: dict[str, Any] = {}
+    guides: Fields = {}
     for axes, panel in zip(all_axes, panels, strict=True):
         lines = [line_of(curve) for curve in panel.curves if curve.jobs]
         guides |= draw_lines(axes, lines, looks, panel.orders, panel.scaled)
@@ -135,7 +135,7 @@ def draw(panels: Sequence[Panel], errors: Errors, narrow: bool = False) -> Any:
     return figure
 
 
-def sample(look: dict[str, Any]) -> Any:
+def sample(look: Fields) -> Any:
     from matplotlib.lines import Line2D
 
     return Line2D([], [], **look)
@@ -144,10 +144,10 @@ def sample(look: dict[str, Any]) -> Any:
 def draw_lines(
     axes: Any,
     lines: Sequence[Line],
-    looks: dict[str, dict[str, Any]],
-    orders: tuple[int, ...],
+    looks: dict[str, Fields],
+    orders: Orders,
     scaled: bool = False,
-) -> dict[str, Any]:
+) -> Fields:
     """Returns the guide lines, by their labels."""
     r = min(orders)
     for label, _, points, methods in lines:
@@ -164,14 +164,14 @@ def draw_lines(
     return _guides(axes, [line.points for line in lines], orders) if lines and not scaled else {}
 
 
-def _guides(axes: Any, lines: list[Floats], orders: tuple[int, ...]) -> dict[str, Any]:
+def _guides(axes: Any, lines: list[Floats], orders: Orders) -> Fields:
     """The best possible rate with its logarithm, and under it the main rate alone."""
     r = min(orders)
     count, main = orders.count(r), f"N^{{-{r}}}"
     exponent = "(d-1)/2" if count == len(orders) else f"{(count - 1) / 2:g}"
     falls = 0 < (count - 1) / 2 < r * np.log(max(line[-1, 0] for line in lines))
     kinds = [(rf"{main}\,(\log N)^{{{exponent}}}", (count - 1) / 2, "--")] if falls else []
-    guides: dict[str, Any] = {}
+    guides: Fields = {}
     for formula, power, dashes in [*kinds, (main, 0, ":")]:
         line = style.below(lines, partial(best_rate, r, power))
         (guides[Formula(rf"$\propto {formula}$")],) = axes.plot(*line.T, dashes, c=style.GREY, lw=1)
@@ -181,4 +181,4 @@ def _guides(axes: Any, lines: list[Floats], orders: tuple[int, ...]) -> dict[str
 
 def best_rate(r: int, power: float, sizes: Floats) -> Floats:
     """N^-r·(log N)^power."""
-    return np.asarray(sizes**-r * np.log(sizes) ** power)
+    return sizes**-r * np.log(sizes) ** power

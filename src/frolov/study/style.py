@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from frolov.support.types import Floats
+from frolov.support.types import Fields, Floats
 
 GREY = "#666666"
 # A guide line clears the data by this factor, or by this share of their height if that is more.
@@ -38,7 +38,7 @@ _LOOKS: list[tuple[str, str, Any]] = [
 LOOKS = len(_LOOKS)
 
 
-def look(index: int) -> dict[str, Any]:
+def look(index: int) -> Fields:
     """Arguments of `plot` for the curve with this number. The first lies on top.
 
     Past the list, each round pairs the colours with other markers.
@@ -48,7 +48,7 @@ def look(index: int) -> dict[str, Any]:
     return {"color": colour, "marker": marker, "ls": dashes, "ms": size, "lw": 1.3, "zorder": layer}
 
 
-def band(index: int) -> dict[str, Any]:
+def band(index: int) -> Fields:
     """For a curve that may coincide with another: a pale band with crosses, beneath it."""
     colour = _LOOKS[index % len(_LOOKS)][0]
     crosses = {"marker": "x", "mec": "#5c3f00", "mew": 0.9, "ms": 7}

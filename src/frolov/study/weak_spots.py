@@ -1,14 +1,13 @@
 """A picture of a rule's worst-case function, with its nodes."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from frolov.rkhs.representer import worst_case_function
 from frolov.rules.rule import Rule
 from frolov.study import canvas, style
-from frolov.support.types import Floats
+from frolov.support.types import Fields, Floats, Orders
 
 _PAIRS = 1 << 29  # of a pixel and a node, which take some seconds
 _PIXELS = 48, 320  # along a side, at the least and the most
@@ -17,9 +16,7 @@ _NEAR = 60  # nodes that are drawn on a slice
 _LABEL = "worst-case function"
 
 
-def draw(
-    rule: Rule, orders: tuple[int, ...], space: dict[str, Any], workers: int, path: Path
-) -> None:
+def draw(rule: Rule, orders: Orders, space: Fields, workers: int, path: Path) -> None:
     function = worst_case_function(rule, orders, **space, workers=workers)
     figure, (axes,) = canvas.new_figure(1, 1, 6.4, 5.2 if rule.d > 1 else 3.6)
     title = f"{len(rule)} nodes, {space.get('space', 'zero-boundary')} space"

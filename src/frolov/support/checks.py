@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from frolov.support import machine
-from frolov.support.types import Floats, Seed
+from frolov.support.types import Floats, Rng, Seed
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -32,12 +32,15 @@ def whole_number(name: str, value: object, least: float = 1, most: float = math.
     raise ValueError(f"{name} must be {wanted}, not {value!r}")
 
 
-def positive_number(name: str, value: object) -> float:
+def positive_number(name: str, value: object, also: float | None = None) -> float:
+    """Return `value` as a float. It must be positive and finite, or else equal to `also`."""
+    value = as_number(value)
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         with suppress(OverflowError):
-            if 0 < float(value) < math.inf:
+            if 0 < float(value) < math.inf or value == also:
                 return float(value)
-    raise ValueError(f"{name} must be a positive finite number, not {value!r}")
+    further = "" if also is None else f" or {also}"
+    raise ValueError(f"{name} must be a positive finite number{further}, not {value!r}")
 
 
 def real_array(name: str, value: object) -> Floats:
@@ -67,11 +70,13 @@ def require_order(name: str, value: object) -> None:
 def thread_count(workers: object) -> int:
     """The number of threads that `workers` asks for; -1 means one for each core."""
     if workers == -1:
-        return machine.cores()
+        from joblib import cpu_count  # it knows the affinity mask and a container's quota
+
+        return int(cpu_count())
     return whole_number("workers (or -1 for all cores)", workers, most=1024)
 
 
-def random_generator(rng: Seed) -> np.random.Generator:
+def random_generator(rng: Seed) -> Rng:
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError):

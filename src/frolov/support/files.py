@@ -4,7 +4,7 @@ import os
 import secrets
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -78,3 +78,12 @@ def writable_folder(path: PathLike) -> Path:
 
 def _unwritable(path: PathLike, error: OSError) -> OSError:
     return type(error)(f"cannot write to {path}: {error.strerror}; choose another place")
+
+
+def require_output(path: Path, suffixes: Sequence[str]) -> None:
+    """Refuse before the work a file that could not be written after it."""
+    if path.suffix.lower() not in suffixes:
+        raise ValueError(f"the name {path} must end in {', '.join(suffixes)}")
+    if not path.absolute().parent.is_dir():
+        raise ValueError(f"there is no folder {path.parent} for {path.name}; make it first")
+    require_replaceable(path)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from frolov.support.types import Array, Floats, Integrand
+from frolov.support.types import Args, Array, Floats, Integrand, Shape
 
 
 def require_callable(f: object) -> None:
@@ -13,7 +13,7 @@ def require_callable(f: object) -> None:
         raise TypeError(f"the integrand must be a function, not {type(f).__name__}")
 
 
-def returned_by(f: Integrand, points: Floats, args: tuple[Any, ...], vectorized: bool) -> Any:
+def returned_by(f: Integrand, points: Floats, args: Args, vectorized: bool) -> Any:
     """What a user's function gives for the points, with NaN for whatever is masked."""
     if vectorized:
         return _unmasked(f(points, *args))
@@ -28,15 +28,13 @@ def _unmasked(value: Any) -> Any:
     return [_unmasked(part) for part in value] if isinstance(value, list | tuple) else value
 
 
-def evaluate(
-    f: Integrand, points: Floats, args: tuple[Any, ...] = (), vectorized: bool = True
-) -> Array:
+def evaluate(f: Integrand, points: Floats, args: Args = (), vectorized: bool = True) -> Array:
     """The values at the points, as float64 or complex128 of shape (N, ...)."""
     values = as_given(f, points, args, vectorized)
     return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
 
 
-def as_given(f: Integrand, points: Floats, args: tuple[Any, ...], vectorized: bool) -> Array:
+def as_given(f: Integrand, points: Floats, args: Args, vectorized: bool) -> Array:
     """The values at the points, of shape (N, ...) and in the function's own type."""
     returned = returned_by(f, points, args, vectorized)
     try:
@@ -72,7 +70,7 @@ def _as_numbers(objects: Array) -> Array:
     return objects
 
 
-def require_same_shape(before: tuple[int, ...], now: tuple[int, ...]) -> None:
+def require_same_shape(before: Shape, now: Shape) -> None:
     if before != now:
         raise ValueError(
             f"the shape of the integrand's output changed between calls, from {before} to {now} "

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import zip_longest
 
 
 def printable(text: str) -> str:
@@ -17,11 +18,20 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 
 def as_lines(rows: Sequence[Mapping[str, object]]) -> list[str]:
-    """A table with aligned columns. The first line has the keys."""
-    lines = [list(rows[0]), *([as_cell(value) for value in row.values()] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    aligns = ["<" if isinstance(value, str) else ">" for value in rows[0].values()]
-    return ["  ".join(map("{:{}{}}".format, line, aligns, widths)).rstrip() for line in lines]
+    """A table whose first line has the keys. Numbers are aligned on the right."""
+    columns = []
+    for key, first in rows[0].items():
+        cells = [key, *(as_cell(row[key]) for row in rows)]
+        width = 0 if isinstance(first, str) else max(map(len, cells))
+        columns.append([cell.rjust(width) for cell in cells])
+    return aligned(*columns)
+
+
+def aligned(*columns: Sequence[str]) -> list[str]:
+    """Return the lines of a table. Its columns may differ in length."""
+    widths = [max(map(len, column)) for column in columns]
+    rows = zip_longest(*columns, fillvalue="")
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def as_cell(value: object) -> str:

@@ -4,12 +4,14 @@ import pickle
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextvars import Context, ContextVar, copy_context
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+
+from frolov.support.types import Pool
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -81,7 +83,7 @@ def map_on_threads(
 
 
 def run_on(
-    pool: int | Executor,
+    pool: Pool,
     work: Callable[[Item], Value],
     task_for: Callable[[int], Item],
     keys: Sequence[int],
@@ -110,9 +112,7 @@ def run_on(
             future.cancel()
 
 
-def map_on(
-    pool: int | Executor, work: Callable[[Item], Value], items: Sequence[Item]
-) -> list[Value]:
+def map_on(pool: Pool, work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
     """Like `map`, on threads or on an executor."""
     found: dict[int, Value] = {}
     run_on(pool, work, items.__getitem__, range(len(items)), found.__setitem__)

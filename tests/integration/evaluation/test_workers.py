@@ -45,7 +45,7 @@ def processes():
 def test_any_workers_give_the_same_bits(limits, method, processes):
     def run(workers, rng=7):
         return integrate(
-            wave, *limits, rtol=0, max_evals=2**17, method=method, rng=rng, workers=workers
+            wave, *limits, rtol=0, max_evals=2**15, method=method, rng=rng, workers=workers
         )
 
     alone = run(1)

@@ -8,18 +8,16 @@ from frolov.integration.finders.mass import least_squares
 from frolov.integration.maps.bend import Bend
 
 
-def random_bend(d, rng, is_triangular=True):
-    free = least_squares._free(d, is_triangular, shaped=True)
-    step = rng.uniform(
-        0, 0.15 * min(4 / d, 1) ** 2, least_squares.parameter_count(d, is_triangular)
-    )
-    return least_squares._moved(Bend.of(np.eye(d), is_triangular), free, step)
+def random_bend(d, rng):
+    free = least_squares._free(d)
+    step = rng.uniform(0, 0.15 * min(4 / d, 1) ** 2, least_squares.parameter_count(d))
+    return least_squares._moved(Bend.of(np.eye(d)), free, step)
 
 
-@pytest.mark.parametrize(("d", "is_triangular"), [(1, False), (4, False), (4, True), (13, True)])
-def test_a_bend_has_its_inverse_and_its_jacobian(d, is_triangular):
+@pytest.mark.parametrize("d", [1, 4, 13])
+def test_a_bend_has_its_inverse_and_its_jacobian(d):
     rng = np.random.default_rng(0)
-    bend, z = random_bend(d, rng, is_triangular), rng.standard_normal((20, d))
+    bend, z = random_bend(d, rng), rng.standard_normal((20, d))
     x, log_slope = bend.forward(z)
     back, log_back = bend.inverse(x)
     np.testing.assert_allclose(back, z, atol=1e-11)
@@ -35,7 +33,7 @@ def test_a_fit_recovers_a_bend():
     rng = np.random.default_rng(1)
     z = rng.standard_normal((600, 2))
     x, log_slope = random_bend(2, rng).forward(z)
-    bend, misfit = Bend.of(np.eye(2), is_triangular=True), 1
+    bend, misfit = Bend.of(np.eye(2)), 1
     for _ in range(3):
         bend, misfit = least_squares.fitted(bend, x, -squares(z) / 2 - log_slope, np.zeros(600))
     assert misfit < 1e-6

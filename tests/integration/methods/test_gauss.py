@@ -4,6 +4,7 @@ from functools import cache
 import numpy as np
 import pytest
 from claims import CUT, PLAIN, PROBLEM, context
+from embedded import embedded_vector
 from kinds import EASY_TO_MISS, Watched, bell, covered, cube, of_columns, space, squares
 from problems import field, published
 from problems.families import draw
@@ -17,7 +18,6 @@ from frolov.integration.maps.normal import quantile
 from frolov.integration.methods.estimate import Surprise
 from frolov.integration.methods.gauss.check import edges_of_leads
 from frolov.integration.methods.gauss.tensor import Tensor
-from frolov.rules.cbc import embedded_vector
 from frolov.rules.digital_net import sobol_matrices
 
 may_not_converge = pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -13,7 +12,7 @@ from frolov.integration.calls.settings import Settings, warned
 from frolov.integration.problem.domain import between
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import IntegrationWarning, Result
-from frolov.support.types import Integrand, PathLike, Seed
+from frolov.support.types import Args, Integrand, PathLike, Pool, Seed
 
 
 def integrate(
@@ -24,12 +23,12 @@ def integrate(
     rtol: float = 1e-6,
     atol: float = 0.0,
     max_evals: int = 2**24,
-    args: tuple[Any, ...] = (),
+    args: Args = (),
     vectorized: bool = True,
     log: bool = False,
     method: str = "auto",
     rng: Seed = 0,
-    workers: int | Executor = 1,
+    workers: Pool = 1,
     progress: bool = False,
     breaks: Integrand | Sequence[Integrand] | None = None,
     points: ArrayLike | None = None,
@@ -143,12 +142,12 @@ def expectation(
     rtol: float = 1e-6,
     atol: float = 0.0,
     max_evals: int = 2**24,
-    args: tuple[Any, ...] = (),
+    args: Args = (),
     vectorized: bool = True,
     log: bool = False,
     method: str = "auto",
     rng: Seed = 0,
-    workers: int | Executor = 1,
+    workers: Pool = 1,
     progress: bool = False,
     breaks: Integrand | Sequence[Integrand] | None = None,
     points: ArrayLike | None = None,

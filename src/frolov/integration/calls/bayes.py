@@ -1,7 +1,7 @@
 """`posterior`."""
 
 from collections.abc import Sequence
-from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -14,11 +14,9 @@ from frolov.integration.control.report import Names
 from frolov.integration.problem import mistakes
 from frolov.integration.problem.domain import between
 from frolov.integration.problem.integrand import Problem
-from frolov.integration.problem.moments import Quantity
 from frolov.integration.result import Posterior
 from frolov.support.checks import require_memory, whole_number
-from frolov.support.integrand import require_callable
-from frolov.support.types import Integrand, PathLike, Seed
+from frolov.support.types import Args, Integrand, PathLike, Pool, Seed
 
 MAX_DIMENSION = 100  # the covariance makes an integrand of d²/2 components
 _BYTES = 128  # for a coordinate of a draw: the weighted sample behind it has some 16 points
@@ -33,11 +31,11 @@ def posterior(
     rtol: float = 1e-4,
     atol: float = 0.0,
     max_evals: int = 2**24,
-    args: tuple[Any, ...] = (),
+    args: Args = (),
     vectorized: bool = True,
     method: str = "auto",
     rng: Seed = 0,
-    workers: int | Executor = 1,
+    workers: Pool = 1,
     progress: bool = False,
     breaks: Integrand | Sequence[Integrand] | None = None,
     points: ArrayLike | None = None,
@@ -99,7 +97,7 @@ def posterior(
         rtol, atol, max_evals, rng, workers, progress, keep_rule, max_seconds, method, keep_state
     )
     domain = density.domain
-    if domain.backward or not domain.sign:
+    if domain.is_backward or not domain.sign:
         raise ValueError("a posterior needs each lower limit in a below its upper limit in b")
     if domain.width > MAX_DIMENSION:
         raise ValueError(
@@ -108,12 +106,9 @@ def posterior(
         )
     count = whole_number("draws", draws, least=0)
     require_memory(_BYTES * count * domain.width, f"a sample of {count} draws", "ask for fewer")
-    quantity = None
     if f is not None:
-        require_callable(f)
         given = density.args if mistakes.takes(f, 1 + len(density.args)) else ()
-        quantity = Quantity(f, given, density.vectorized)
-    goal = Summary(Names(log=""), quantity=quantity, count=count)
-    result = solve(goal, density, settings)
+        density = replace(density, quantity=Problem.checked(f, domain, given, vectorized))
+    result = solve(Summary(Names(log=""), count=count), density, settings)
     assert isinstance(result, Posterior)
     return warned(result)

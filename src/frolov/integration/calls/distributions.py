@@ -13,6 +13,7 @@ from scipy import linalg, stats
 
 from frolov.integration.calls.copula import GaussianCopula
 from frolov.integration.maps.laws import Joint, Marginal
+from frolov.integration.maps.proposal import frame
 from frolov.integration.maps.quantiles import quantiles_from_density
 from frolov.integration.maps.shapes import Direction, Shape, Shares, Student
 from frolov.integration.maps.steps import Steps
@@ -37,7 +38,7 @@ class _Block(NamedTuple):
     shape: Shape | None = None
 
 
-def under(distribution: object, needs_independence: bool = False) -> Domain:
+def under(distribution: object) -> Domain:
     """Return the domain for one distribution, or for a list of independent ones."""
     given = distribution if isinstance(distribution, list | tuple) else [distribution]
     _require_few(len(given))
@@ -46,13 +47,6 @@ def under(distribution: object, needs_independence: bool = False) -> Domain:
     with np.errstate(all="ignore"):
         distinct = {id(entry): entry for entry in given}  # each is prepared only once
         blocks = {key: list(map(_block, _split(entry))) for key, entry in distinct.items()}
-        for i, entry in enumerate(given if needs_independence else ()):
-            if any(b.shape or np.triu(b.factor @ b.factor.T, 1).any() for b in blocks[id(entry)]):
-                raise ValueError(
-                    f"Sobol' indices need independent inputs, and those of distribution {i}, a "
-                    f"{type(entry).__name__.removesuffix('_frozen')}, depend on each other; write "
-                    "the model in independent variables"
-                )
         return _joined([block for entry in given for block in blocks[id(entry)]])
 
 
@@ -205,8 +199,7 @@ def _direction(pole: Floats, kappa: float, log_height: float) -> _Block:
         marginals[0] = _tilted_odds(halves[0], kappa, log_height)
     elif kappa:
         marginals[0] = _marginal(stats.vonmises_line(kappa))
-    frame, size = linalg.qr(pole[:, None])
-    return _standard(*marginals, shape=Direction(frame.T * np.sign(size[0, 0])))
+    return _standard(*marginals, shape=Direction(frame(pole).T))
 
 
 def _odds(a: float, b: float) -> Marginal:

@@ -14,7 +14,7 @@ from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
 from frolov.support.types import Floats
 
-_PILOT = 1024  # evaluations under each map
+_PILOT = 1024  # evaluations
 _MOST_GROWTH = 64  # of the sample in one step, since a small one may misjudge its own worth
 _SURPLUS = 2  # the weighted sample's effective size for each draw; few draws then come twice
 
@@ -51,14 +51,13 @@ def weighted(job: Job, transform: Transform, evaluations: float) -> Weighted:
         return Weighted(np.empty((0, job.domain.width)), np.empty(0))
 
 
-def resampled(job: Job, transforms: Sequence[Transform], count: int) -> tuple[Floats, float]:
+def resampled(job: Job, transform: Transform, count: int) -> tuple[Floats, float]:
     """Return equally weighted draws in random order, and their effective sample size.
 
-    Each map gets a pilot, and the best one's sample grows until it is large enough.
+    The weighted sample grows from a pilot until it is large enough.
     """
-    spent = min(_PILOT, job.workers.left / 4 / len(transforms))
-    pilots = [(weighted(job, transform, spent), transform) for transform in transforms]
-    sample, transform = max(pilots, key=lambda pilot: pilot[0].effective_size)
+    spent = min(_PILOT, job.workers.left / 4)
+    sample = weighted(job, transform, spent)
     while 0 < sample.effective_size < _SURPLUS * count:
         # It asks for twice what it needs, since a lattice's size is rounded down to a power of 2.
         wanted = spent * min(2 * _SURPLUS * count / sample.effective_size - 1, _MOST_GROWTH)

@@ -2,8 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
+from collections.abc import Iterator
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -33,8 +32,8 @@ from frolov.integration.methods.method import Job
 from frolov.integration.printing import with_error
 from frolov.integration.problem.atoms import CutTooEarlyError, Summed
 from frolov.integration.problem.integrand import Problem
-from frolov.integration.result import Result, Step, resumable
-from frolov.support.progress import Bar, progress_bar
+from frolov.integration.result import STATE, Result, Step
+from frolov.support.types import Pool
 
 
 @dataclass(frozen=True)
@@ -46,11 +45,6 @@ class Goal(ABC):
     start: Start | None = None  # the core's work, until there is a race
     # Whether the core is still at work. A resumed call restarts it, with its finished tasks.
     is_midway: bool = False
-
-    @property
-    def payload(self) -> Sequence[object]:
-        """Any objects of the user's that the tasks hold beside the problem's."""
-        return ()
 
     @property
     def has_an_estimate(self) -> bool:
@@ -109,10 +103,8 @@ class Integral(Goal):
 
 def _empty(job: Job) -> Result:
     """Return the integral over a domain without width."""
-    step = Step(
-        0, np.float64(job.problem.zero), np.float64(0), job.method.replace("auto", "frolov")
-    )
-    result = replace(assembled((step,), {}, "the domain has no width", True), history=())
+    step = Step(0, np.float64(job.problem.zero), np.float64(0), "exact")
+    result = assembled((step,), {}, "the domain has no width", True)
     nodes = np.empty((0, job.domain.width))
     return replace(result, nodes=nodes, weights=nodes[:, 0]) if job.problem.keeps_rule else result
 
@@ -147,10 +139,11 @@ class Paused(NamedTuple):
     def attached_to(self, result: Result) -> Result:
         """Make the result resumable. It gets a copy of the generator, which may be the user's."""
         settings = self.settings._replace(rng=deepcopy(self.settings.rng))
-        return resumable(result, self._replace(settings=settings))
+        vars(result)[STATE] = self._replace(settings=settings)
+        return result
 
 
-def _alive(pool: int | Executor) -> int | Executor:
+def _alive(pool: Pool) -> Pool:
     """The caller's thread takes the place of an executor that has been shut down or broken."""
     try:
         if not isinstance(pool, int):
@@ -189,10 +182,7 @@ def carried_out(
     """
     paused = job = None
     try:
-        with (
-            progress_bar(settings.progress, "evaluations", math.inf) as bar,
-            settings.working_on(problem, goal.payload, bar, ledger) as job,
-        ):
+        with settings.working_on(problem, ledger) as job:
             if ledger and goal.state and not ledger.open:
                 goal = replace(goal, state=race.resumed(goal.state, goal.raced(job)))
             for latest in chain([goal], goal.steps(job)):
@@ -201,8 +191,8 @@ def carried_out(
                     paused = Paused(latest, job.problem, settings, random, job.workers.new_ledger())
                 elif latest is not paused.goal:
                     paused = paused._replace(goal=latest)
-                if bar.shown:
-                    _show(bar, latest, job)
+                if settings.progress and latest.has_an_estimate:
+                    job.workers.advance(0, *_forecast(latest, job))
             assert paused
             result = paused.goal.result(job)
     except BaseException as error:
@@ -226,16 +216,13 @@ def _so_far(paused: Paused, job: Job, error: BaseException) -> Result | None:
     return None
 
 
-def _show(bar: Bar, goal: Goal, job: Job) -> None:
-    """Show the latest estimate, and the evaluations that are likely to follow."""
+def _forecast(goal: Goal, job: Job) -> tuple[str, float]:
+    """Return the latest estimate in words, and the evaluations that are likely to follow."""
     label, job = f"{job.runs} evaluations", goal.raced(job)
     if goal.state is None:
-        if goal.has_an_estimate:
-            bar.expect(f"{with_error(*goal.result(job))} after {label}", math.inf, "")
-        return
-    if best := goal.state.provisional(job).best:
-        ((_, value, error, _),) = steps_of([(0, best)], job.problem, ())
-        label = f"{with_error(np.real_if_close(value)[()], error)} after {label}"
-    needed = sum(leader.to_go(job) for leader in ranking(goal.state.runners, job)[:1])
-    ending = "to the tolerance" if needed <= job.workers.left else "to the end of the budget"
-    bar.expect(label, min(needed, job.workers.left) if needed else math.inf, ending)
+        return f"{with_error(*goal.result(job))} after {label}", 0
+    for leader in ranking(goal.state.runners, job):
+        (step,) = steps_of([(0, leader.estimate)], job.problem, ())  # type: ignore[list-item]
+        label = f"{with_error(step.estimate, step.error)} after {label}"
+        return label, min(leader.to_go(job), job.workers.left)
+    return label, 0

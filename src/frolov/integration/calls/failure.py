@@ -1,7 +1,6 @@
 """`probability`."""
 
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,7 +21,7 @@ from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import Probability, Result
 from frolov.support.checks import real_array
 from frolov.support.integrand import require_callable, returned_by
-from frolov.support.types import Array, Floats, Integrand, PathLike, Seed
+from frolov.support.types import Args, Array, Floats, Integrand, PathLike, Pool, Seed
 
 
 def probability(
@@ -36,11 +35,11 @@ def probability(
     rtol: float = 1e-2,
     atol: float = 0.0,
     max_evals: int = 2**24,
-    args: tuple[Any, ...] = (),
+    args: Args = (),
     vectorized: bool = True,
     method: str = "auto",
     rng: Seed = 0,
-    workers: int | Executor = 1,
+    workers: Pool = 1,
     progress: bool = False,
     breaks: Integrand | Sequence[Integrand] | None = None,
     max_seconds: float | None = None,

@@ -1,7 +1,7 @@
 """The first few calls of the integrand. They tell its shape, its cost, and the common mistakes."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -19,7 +19,7 @@ from frolov.integration.problem import mistakes
 from frolov.integration.problem.domain import Domain
 from frolov.integration.problem.integrand import Problem
 from frolov.support.checks import require_memory
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Function
 
 FIRST_POINTS, _LANDMARKS = 7, 8  # of the first call, and of a checkpoint
 _FAR = 3  # the reach of the landmarks on the charts' lines; checkpoints depend on it
@@ -69,7 +69,7 @@ def first_look(job: Evaluator) -> Problem:
     precision = precision_of(given) or _printed_precision(job, x, values)
     if problem.atoms and problem.atoms.precision > NOISE * EPS:  # less lies within that allowance
         precision = max(precision, problem.atoms.precision)
-    if isinstance(domain.law, Joint):
+    if domain.law:
         harmless = frozenset(_harmless_ends(job, domain.law, x, values))
         problem = replace(
             problem, domain=replace(domain, law=replace(domain.law, harmless=harmless))
@@ -83,9 +83,7 @@ def require_room_for(components: int) -> None:
         require_memory(_FOR_A_COMPONENT * components, what, remedy)
 
 
-def _first_values(
-    problem: Problem, f: Callable[[Floats], Array], x: Floats
-) -> tuple[Floats, Array]:
+def _first_values(problem: Problem, f: Function, x: Floats) -> tuple[Floats, Array]:
     """Return the points and the values there.
 
     The points may lie far from the mass, so those that raise give way to copies of the others. If
@@ -105,7 +103,7 @@ def _first_values(
     return np.array(points), np.array(values)
 
 
-def _that_work(f: Callable[[Floats], Array], x: Floats) -> list[tuple[Floats, Array]]:
+def _that_work(f: Function, x: Floats) -> list[tuple[Floats, Array]]:
     """Return those of the points at which f does not raise, each with its value."""
     sound = []
     for point in x:
@@ -143,7 +141,7 @@ def _printed_precision(job: Evaluator, x: Floats, values: Array) -> float:
             return 0
         powers.append((int(first), int(first) - len(mantissa.rstrip("0").partition(".")[2])))
     law = job.domain.law
-    has_atoms = isinstance(law, Joint) and any(isinstance(m, Steps) for m in law.marginals.values())
+    has_atoms = law and any(isinstance(m, Steps) for m in law.marginals.values())
     if len(numbers) < _DISTINCT or has_atoms:
         return 0
     firsts, lasts = 10.0 ** np.transpose(powers)

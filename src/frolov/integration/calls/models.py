@@ -9,7 +9,7 @@ from frolov.integration.calls.first_look import landmarks
 from frolov.integration.evaluation.recorded import Recorded
 from frolov.integration.problem.domain import Domain, under_normal
 from frolov.integration.problem.integrand import Problem
-from frolov.support.types import PathLike
+from frolov.support.types import Args, PathLike
 
 
 def one_of(first: Any, cov: Any, distribution: Any) -> Any:
@@ -33,7 +33,7 @@ def domain_under(given: Any, cov: Any = None) -> Domain:
 
 
 def for_a_model(
-    problem: Problem, checkpoint: PathLike | None, on_failure: str, bound: tuple[Any, ...] = ()
+    problem: Problem, checkpoint: PathLike | None, on_failure: str, bound: Args = ()
 ) -> Problem:
     """Return the problem with these two options.
 

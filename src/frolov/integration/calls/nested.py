@@ -1,7 +1,7 @@
 """`nquad`, `dblquad` and `tplquad`: SciPy's calls, on our methods."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -16,7 +16,7 @@ from frolov.integration.problem.integrand import Problem, arguments_of
 from frolov.integration.problem.mistakes import takes
 from frolov.integration.result import Result
 from frolov.support.checks import require_order
-from frolov.support.types import PathLike
+from frolov.support.types import Integrand, PathLike
 
 # The first attempt's budget, and its relative tolerance, which float64 can just meet.
 _SHORT_BUDGET, _ROUNDING = 2**18, 1e-13
@@ -27,7 +27,7 @@ _DBLQUAD = Names("", "epsrel", "epsabs", "", "", "")
 
 
 def nquad(
-    func: Callable[..., Any],
+    func: Integrand,
     ranges: Sequence[Any],
     args: Any = None,
     opts: Any = None,
@@ -83,7 +83,7 @@ def nquad(
 
 
 def dblquad(
-    func: Callable[..., Any],
+    func: Integrand,
     a: float,
     b: float,
     gfun: Any,
@@ -124,7 +124,7 @@ def dblquad(
 
 
 def tplquad(
-    func: Callable[..., Any],
+    func: Integrand,
     a: float,
     b: float,
     gfun: Any,
@@ -210,7 +210,7 @@ def _solved(problem: Problem, settings: Settings, names: Names) -> Result:
     if not 0 < settings.atol <= EPS:
         return attempt(settings)
     first = attempt(settings._replace(rtol=min(settings.rtol, _ROUNDING), budget=_SHORT_BUDGET))
-    if first.status == "converged" or (first.estimate == 0 and first.error == math.inf):
+    if first.converged or (first.estimate == 0 and first.error == math.inf):
         return first
     second = attempt(settings)
     return replace(second, n_evals=first.n_evals + second.n_evals)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -18,10 +17,10 @@ from frolov.integration.calls.sums import values_at_atoms
 from frolov.integration.control.report import failure_remarks
 from frolov.integration.core.check import power_of_two
 from frolov.integration.core.tolerance import Sums
-from frolov.integration.evaluation.caller import Caller, UndefinedError
+from frolov.integration.evaluation.caller import Caller
 from frolov.integration.finders.mass.design_points import SpentError, design_points
 from frolov.integration.finders.mass.failure_proposals import CRASH, laws_of_failures, require_few
-from frolov.integration.maps import routes
+from frolov.integration.maps.points import Points
 from frolov.integration.maps.proposal import Proposal
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Term
@@ -30,7 +29,7 @@ from frolov.integration.methods.strata import COPIES, Stratum, Tail, Weighted, v
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import Quantile, Step
 from frolov.support.checks import real_array
-from frolov.support.types import Floats, Integrand, PathLike, Seed
+from frolov.support.types import Args, Floats, Integrand, PathLike, Pool, Seed
 
 _FIRST = 64  # points in each copy of the law's own stratum; a search's stratum starts with half
 _WIDE = 2, 3, 4.5  # deviations of the laws that explore; the last meets a probability of 1e-15
@@ -52,10 +51,10 @@ def quantile(
     rtol: float = 1e-2,
     atol: float = 0.0,
     max_evals: int = 2**24,
-    args: tuple[Any, ...] = (),
+    args: Args = (),
     vectorized: bool = True,
     rng: Seed = 0,
-    workers: int | Executor = 1,
+    workers: Pool = 1,
     progress: bool = False,
     max_seconds: float | None = None,
     keep_state: bool = False,
@@ -100,11 +99,13 @@ def quantile(
     if not (levels.size and np.all((levels > 0) & (levels < 1))):
         raise ValueError(f"each level q must lie strictly between 0 and 1, as 0.99 does, not {q!r}")
     domain = require_few(domain_under(distribution))
-    problem = Problem.checked(f, domain, args, vectorized, False, None, ())
+    problem = Problem.checked(f, domain, args, vectorized)
     # As for an indicator, the discrete inputs are summed only if there are no others.
     problem = replace(for_a_model(problem, checkpoint, on_failure), is_indicator=True)
-    settings = Settings(rtol, atol, max_evals, rng, workers, progress, False, max_seconds)
-    result = solve(_Quantiles(q=levels), problem, settings._replace(keep_state=keep_state))
+    settings = Settings(
+        rtol, atol, max_evals, rng, workers, progress, False, max_seconds, "auto", keep_state
+    )
+    result = solve(_Quantiles(q=levels), problem, settings)
     assert isinstance(result, Quantile)
     return warned(result)
 
@@ -112,7 +113,6 @@ def quantile(
 class _Search(NamedTuple):
     tail: Tail  # as it was known then
     is_complete: bool  # whether its stratum serves every point in that tail that has been met
-    is_a_fit: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,7 +123,6 @@ class _Quantiles(Goal):
     strata: tuple[Stratum, ...] = ()
     searches: tuple[_Search, ...] = ()
     sample: Weighted | None = None
-    history: tuple[Step, ...] = ()
 
     @property
     def has_an_estimate(self) -> bool:
@@ -141,16 +140,13 @@ class _Quantiles(Goal):
 
     def steps(self, job: Job) -> Iterator[Self]:
         while True:
-            try:
-                with job.workers.timed(binding=False):
-                    following = self._advanced(job) if self.sample else self._started(job)
-                if not following:
-                    return
-                following._require_values(job)
-            except UndefinedError as error:
-                raise error.cause from None
+            with job.workers.timed(binding=False):
+                following = self._advanced(job) if self.sample else self._started(job)
+            if not following:
+                return
+            self = following
+            self._require_values(job)
             job.workers.pace()
-            self = replace(following, history=following.result(job).history)
             yield self
 
     def _started(self, job: Job) -> Self:
@@ -192,13 +188,14 @@ class _Quantiles(Goal):
             return None
         tail = max(tails, key=lambda tail: tail.p)
         done = self._searches_for(tail)
-        if tail.p < _CENTRAL and room > _FIRST and not any(search.is_a_fit for search in done):
+        # A tail gets a search for its design points, and then perhaps a fit.
+        if tail.p < _CENTRAL and room > _FIRST and len(done) < 2:
             is_poor = tail.effective < _ENOUGH or not self._is_known(tail)
             if not done or is_poor or job.workers.used > _FOR_A_FIT:
                 return self._searched(job, tail, by_a_fit=bool(done))
         # The exploring points keep their share, since they may show what all others lack.
         strata, sizes = list(self.strata), [stratum.size for stratum in self.strata]
-        index = 1 if COPIES * sizes[1] < sum(sizes) else sample.most_useful(tail)
+        index = 1 if COPIES * sizes[1] < sum(sizes) else tail.most_useful
         more = min(sizes[index] & -sizes[index], power_of_two(room))
         strata[index] = strata[index].grown(job, more)
         return self._with(tuple(strata))
@@ -210,7 +207,7 @@ class _Quantiles(Goal):
         """
 
         def margins(values: Floats) -> Floats:
-            return np.asarray(np.nan_to_num(tail.sign * (tail.quantile - values), nan=CRASH))
+            return np.nan_to_num(tail.sign * (tail.quantile - values), nan=CRASH)
 
         def g(y: Floats) -> Floats:
             if len(y) > job.workers.left or not job.workers.clock.left:
@@ -232,7 +229,7 @@ class _Quantiles(Goal):
                 laws = list(map(Proposal.around, points))
         size = power_of_two(min(_FIRST / 2, self._room(job)))
         strata = (*self.strata, Stratum.drawn(job, laws, log_masses, size)) if laws else self.strata
-        searches = (*self.searches, _Search(tail, is_complete, by_a_fit))
+        searches = (*self.searches, _Search(tail, is_complete))
         return replace(self._with(strata), searches=searches)
 
     def _searches_for(self, tail: Tail) -> list[_Search]:
@@ -261,24 +258,19 @@ class _Quantiles(Goal):
         return bool(job.tolerance.has_converged(sums, is_confirmed or not self.strata))
 
     def _require_values(self, job: Job) -> None:
-        """Raise the cause at the likeliest point without a value, if those matter."""
+        """Raise the cause at the first point without a value, if those matter."""
         sample = self.sample
         assert sample
         matters = not job.problem.skips and sample.lost > _FORGIVEN * self._least
         if self.strata and (matters or sample.weights.sum() < 1 / 2):
-            y = sample.y[len(sample.values) :]
-            point = routes.at_places(job.domain, y[[np.vecdot(y, y).argmin()]])
+            point = Points.at(job.workers.failures.unexplained[0][:1])
             job.workers.run(Caller.require_a_value, job.problem, [point], 1)
 
     def result(self, job: Job) -> Quantile:
         assert self.sample
         tails, lost, runs = self._tails, self.sample.lost, job.runs or job.problem.runs
-        rows = [
-            (t.quantile, error, t.shortfall, t.shortfall_error if error < math.inf else error)
-            for t in tails
-            for error in [self._error(job, t)]
-        ]
-        estimate, error, *shortfall = np.transpose(rows).reshape(-1, *self.q.shape)
+        rows = [(t.quantile, self._error(job, t), t.shortfall, t.shortfall_error) for t in tails]
+        estimate, error, shortfall, doubt = np.transpose(rows).reshape(-1, *self.q.shape)
         missed = [row for row, tail in enumerate(tails) if not self._has_converged(job, tail)]
         lacks_values = job.workers.failures.are_many or any(
             lost > _FORGIVEN * tails[row].p for row in missed
@@ -293,8 +285,6 @@ class _Quantiles(Goal):
                 words.append(f"raise {f'{option} or ' * (job.workers.left < COPIES * _FIRST)}rtol")
         words += failure_remarks(job, lacks_values)
         step = Step(runs, estimate, error, "sobol" if self.strata else "exact")
-        history = (*(old for old in self.history if old.n_evals < runs), step)
-        plain = assembled(history, {Term.RULE: error}, "; ".join(words), not missed)
-        return Quantile(
-            **vars(plain), q=self.q[()], shortfall=shortfall[0], shortfall_error=shortfall[1]
-        )
+        plain = assembled((step,), {Term.RULE: error}, "; ".join(words), not missed)
+        doubt += np.where(error < math.inf, 0, error)
+        return Quantile(**vars(plain), q=self.q[()], shortfall=shortfall, shortfall_error=doubt)

@@ -16,7 +16,7 @@ from frolov.integration.calls.settings import Settings
 from frolov.integration.problem.domain import Limit, between
 from frolov.integration.problem.integrand import Problem
 from frolov.support.checks import real_array, whole_number
-from frolov.support.types import Floats, Integrand
+from frolov.support.types import Args, Floats, Integrand
 
 EPS = 1.49e-8  # SciPy's default for both tolerances
 _LIMIT, _BUDGET = 50, 2**24  # SciPy's default limit on subintervals, and ours on evaluations
@@ -26,9 +26,7 @@ _IDLE = ("weight", "wvar", "wopts", "complex_func", "full_output")  # as long as
 _SAMPLE = 32  # points at which the limits are looked at
 
 
-def translated(
-    func: Any, ranges: list[Any], args: tuple[Any, ...], opts: Any
-) -> tuple[Problem, Settings]:
+def translated(func: Any, ranges: list[Any], args: Args, opts: Any) -> tuple[Problem, Settings]:
     """Return the problem and the unchecked settings for the arguments of SciPy's `nquad`.
 
     As for `dblquad`, a range may also be a pair with functions in it. Those take the outer
@@ -47,7 +45,7 @@ def translated(
     breaks: list[Integrand] = []
     outer = np.empty((1, 0))  # some values of the variables outside of the present one
     for j, (pair, option) in enumerate(zip(ranges[::-1], options[d - 1 :: -1], strict=True)):
-        limits.append([_limit(end, outer, breaks) for end in _ends(pair, args)])
+        limits.append([_limit(end, outer) for end in _ends(pair, args)])
         given = _checked(option(*outer[0, ::-1].tolist(), *args) if callable(option) else option)
         asked.append(given)
         places = real_array("points", _points_of(given)).ravel()
@@ -90,7 +88,7 @@ def _points_of(option: Mapping[str, Any]) -> Any:
     return [] if points is None else points
 
 
-def _ends(pair: Any, args: tuple[Any, ...]) -> list[Any]:
+def _ends(pair: Any, args: Args) -> list[Any]:
     """Return the two ends of a range, each a number or a function of our outer coordinates."""
     if callable(pair):
         calls = ScalarCalls(pair, args, "a range", width=2)
@@ -100,20 +98,15 @@ def _ends(pair: Any, args: tuple[Any, ...]) -> list[Any]:
     return [_column(ScalarCalls(e, (), "a limit"), order=1) if callable(e) else e for e in pair]
 
 
-def _limit(end: Any, outer: Floats, breaks: list[Integrand]) -> Any:
-    """Return an end as `integrate` takes it, after a look at its values at the points `outer`.
-
-    If only some of them are infinite, the map changes between them, and a break is added there.
-    """
+def _limit(end: Any, outer: Floats) -> Any:
+    """Return an end as `integrate` takes it, after a look at its values at the points `outer`."""
     if not callable(end):
         return float(end) if isinstance(end, Fraction | Decimal) else end
-    values, j = end(outer), outer.shape[1]
-    if not j:
+    values = end(outer)
+    if not outer.size:
         return values[0]
     if np.isinf(values[0]) and np.all(values == values[0]):
         end.usual_value = values[0]
-    if 0 < np.isinf(values).mean() < 1:
-        breaks.append(lambda x: np.isinf(end(x[:, :j])))
     return end
 
 
@@ -127,7 +120,7 @@ def _with_column(outer: Floats, low: Limit, high: Limit) -> Floats:
     return np.column_stack([outer, np.clip(np.tan(angles), np.minimum(a, b), np.maximum(a, b))])
 
 
-def _moving_points(option: Any, args: tuple[Any, ...], j: int, count: int) -> Integrand:
+def _moving_points(option: Any, args: Args, j: int, count: int) -> Integrand:
     """Return the breaks in coordinate j, for options that are a function of the outer variables.
 
     Their number must stay `count`. A hint may be incomplete, so any surplus is dropped.

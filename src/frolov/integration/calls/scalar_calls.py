@@ -2,12 +2,11 @@
 
 import math
 import re
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from frolov.support.types import Floats
+from frolov.support.types import Args, Floats, Integrand
 
 _SAME = 1e-9  # of the values' size: NumPy's loops may round otherwise than its scalars do
 _FIRST_SPOTS = 16  # evenly spaced points of the first batch that are also evaluated alone
@@ -28,9 +27,7 @@ class ScalarCalls:
     It passes whole columns as long as that gives the same values at some points of every batch.
     """
 
-    def __init__(
-        self, function: Callable[..., Any], args: tuple[Any, ...], name: str, width: int = 1
-    ) -> None:
+    def __init__(self, function: Integrand, args: Args, name: str, width: int = 1) -> None:
         self._function, self._args, self._name, self._width = function, args, name, width
         self._takes_arrays: bool | None = None  # None until it has been tried
 

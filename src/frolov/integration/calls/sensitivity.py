@@ -2,21 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from frolov.integration.calls.first_look import precision_of
 from frolov.integration.calls.indices import Indices, indices_of
-from frolov.integration.calls.models import for_a_model
+from frolov.integration.calls.models import domain_under, for_a_model
 from frolov.integration.calls.settings import Settings, warned
 from frolov.integration.calls.surrogate import Surrogate, edges_of_runs
 from frolov.integration.control.report import failure_remarks
 from frolov.integration.core.tolerance import Sums
-from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.samples import Sample
 from frolov.integration.evaluation.workers import Ledger, Workers
 from frolov.integration.finders.mass.rare_regions import has_tails, looked_at
@@ -27,13 +25,13 @@ from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import Claim
 from frolov.integration.methods.method import Job
 from frolov.integration.methods.regression.method import LEAST_GROWTH, MOST_POINTS, Regression
-from frolov.integration.printing import aligned, display, status_line, with_error
+from frolov.integration.printing import display, status_line, with_error
 from frolov.integration.problem.domain import Domain
 from frolov.integration.problem.integrand import Problem
-from frolov.integration.result import status_of
+from frolov.integration.result import Status, status_of
 from frolov.support.checks import real_array
-from frolov.support.progress import progress_bar
-from frolov.support.types import Array, Floats, Integrand, PathLike, Seed
+from frolov.support.text import aligned
+from frolov.support.types import Args, Floats, Integrand, PathLike, Pool, Seed
 
 _FIRST, _FEWEST = 128, 32  # runs
 _SHOWN = 0.01  # the least second-order index that the table shows
@@ -74,7 +72,7 @@ class Sensitivity:
     first_order_error: Floats
     total_order: Floats
     total_order_error: Floats
-    status: Literal["converged", "not_converged"]
+    status: Status
     message: str
     n_evals: int
     # A result of an earlier release has these defaults.
@@ -135,15 +133,12 @@ class Sensitivity:
             )
         settings = Settings(0, atol, MOST_POINTS).checked()
         problem = replace(
-            Problem.checked(len, study.domain, (), True, False, None, ()),
+            Problem.checked(len, study.domain, (), True),
             shape=y.shape[1:],
             precision=precision_of(y),
         )
         job = Job(
-            problem,
-            Workers(1, 3 * n, lambda _: None, ledger=Ledger(n)),
-            settings.rng,
-            settings.tolerance,
+            problem, Workers(1, 3 * n, int, ledger=Ledger(n)), settings.rng, settings.tolerance
         )
         order = job.rng.permutation(n)  # each fold must be a fair sample, also of sorted runs
         values = y[order].reshape(n, -1)
@@ -180,10 +175,14 @@ class _Study(NamedTuple):
 
     @classmethod
     def of(cls, distribution: Any, names: Sequence[str] | None) -> "_Study":
-        # It is imported late, since scipy.stats takes half a second to load.
-        from frolov.integration.calls.distributions import under
-
-        domain = under(distribution, needs_independence=True)
+        domain = domain_under(distribution)
+        assert domain.normal
+        factor = domain.normal[1]
+        if (domain.law and domain.law.shapes) or np.triu(factor @ factor.T, 1).any():
+            raise ValueError(
+                "Sobol' indices need independent inputs, and some of these depend on each other; "
+                "write the model in independent variables"
+            )
         names = _numbered(domain.width) if names is None else tuple(map(str, names))
         if len(names) != domain.width:
             raise ValueError(
@@ -199,10 +198,10 @@ def sensitivity(
     atol: float = 0.01,
     max_evals: int = 4096,
     names: Sequence[str] | None = None,
-    args: tuple[Any, ...] = (),
+    args: Args = (),
     vectorized: bool = True,
     rng: Seed = 0,
-    workers: int | Executor = 1,
+    workers: Pool = 1,
     progress: bool = False,
     max_seconds: float | None = None,
     checkpoint: PathLike | None = None,
@@ -246,17 +245,11 @@ def sensitivity(
     [0.5 0. ] [1.  0.5]
     """
     study = _Study.of(distribution, names)
-    problem = Problem.checked(f, study.domain, args, vectorized, False, None, ())
+    problem = Problem.checked(f, study.domain, args, vectorized)
     problem = for_a_model(problem, checkpoint, on_failure)
     settings = Settings(0, atol, max_evals, rng, workers, progress, seconds=max_seconds).checked()
-    with (
-        progress_bar(progress, "evaluations", settings.budget) as bar,
-        settings.working_on(problem, (), bar, None) as job,
-    ):
-        try:
-            result = _fitted(job, study)
-        except UndefinedError as error:
-            raise error.cause from None
+    with settings.working_on(problem) as job:
+        result = _fitted(job, study)
     return warned(result)
 
 
@@ -323,32 +316,23 @@ def _judged(
         words.append(f"an index may be off by {errors.max():.2g}: {remedy}, or raise atol")
     words += failure_remarks(job, lacks_values)
 
-    def shaped(amounts: Array) -> Any:
-        return amounts.reshape(shape)[()]
-
     inputs = domain.normal[1] != 0  # by input and coordinate; an input that is a number has none
+
+    # By two coordinates, the row of their pair. The first row stands for all pairs without one.
+    rows_of_pairs, (i, j) = np.zeros((domain.d, domain.d), int), np.transpose(found.pairs)
+    rows_of_pairs[i, j] = rows_of_pairs[j, i] = range(len(i))
 
     def by_order(rows: Floats) -> list[Floats]:
         first, total, pairs = np.split(rows.T, [domain.d, 2 * domain.d], axis=1)
-        second, (i, j) = (
-            np.tile(pairs[:, :1, None], (domain.d, domain.d)),
-            np.transpose(found.pairs),
-        )
-        second[:, i, j] = second[:, j, i] = pairs
-        parts = (
-            first @ inputs.T,
-            total @ inputs.T,
-            inputs @ (second * (1 - np.eye(domain.d))) @ inputs.T,
-        )
+        second = inputs @ (pairs[:, rows_of_pairs] * (1 - np.eye(domain.d)))
+        parts = (part @ inputs.T for part in (first, total, second))
         return [part.reshape(shape + part.shape[1:]) for part in parts]
 
     first, total, second = zip(by_order(found.values), by_order(errors), strict=True)
     mean_error = claim.full_error + np.sqrt(unreached / method.n)
     variance_error = found.variance_error + (math.inf if is_blind else 0)
-    moments = claim.value, mean_error, found.variance, variance_error
+    moments = np.reshape([claim.value, mean_error, found.variance, variance_error], (-1, *shape))
     terms, coefficients, *_ = method.polynomial
     surrogate = Surrogate(study.distribution, terms, coefficients.reshape(-1, *shape))
     outcome = status_of(converged), "; ".join(words), used
-    return found, Sensitivity(
-        *map(shaped, moments), *first, *total, *outcome, *second, study.names, surrogate
-    )  # type: ignore[call-arg]
+    return found, Sensitivity(*moments, *first, *total, *outcome, *second, study.names, surrogate)  # type: ignore[call-arg]

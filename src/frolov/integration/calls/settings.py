@@ -1,7 +1,6 @@
 """The options that the public calls share: their checks, and the way to a result."""
 
 import math
-import numbers
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -15,6 +14,7 @@ from frolov.integration.control.report import Report
 from frolov.integration.control.start import Start
 from frolov.integration.core.tolerance import Goal, Tolerance
 from frolov.integration.evaluation import kept
+from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.shipping import shipped
 from frolov.integration.evaluation.workers import Ledger, Workers
 from frolov.integration.methods.estimate import Estimate, Term
@@ -23,14 +23,9 @@ from frolov.integration.methods.registry import require_method
 from frolov.integration.problem.hints import metering
 from frolov.integration.problem.integrand import Problem
 from frolov.integration.result import IntegrationWarning, Result, Step, status_of
-from frolov.support.checks import (
-    as_number,
-    positive_number,
-    random_generator,
-    thread_count,
-    whole_number,
-)
-from frolov.support.progress import Advance
+from frolov.support.checks import positive_number, random_generator, thread_count, whole_number
+from frolov.support.progress import progress_bar
+from frolov.support.types import Shape
 
 MIN_EVALS, MAX_EVALS = 100, 2**48
 FOR_A_FAULT = 2**14  # evaluations, which are enough for a result that means nothing
@@ -60,18 +55,18 @@ class Settings(NamedTuple):
             raise ValueError(
                 f"max_evals={budget} is too small for an error estimate; give at least {MIN_EVALS}"
             )
-        is_unlimited = self.seconds in (None, math.inf)
+        seconds = math.inf if self.seconds is None else self.seconds
         pool = self.pool
         if hasattr(pool, "get_executor"):  # a Dask client, whose own futures are not Python's
             pool = pool.get_executor(pure=False)
         return self._replace(
-            rtol=_tolerance("rtol", self.rtol),
-            atol=_tolerance("atol", self.atol),
+            rtol=positive_number("the tolerance rtol", self.rtol, also=0),
+            atol=positive_number("the tolerance atol", self.atol, also=0),
             budget=budget,
             rng=random_generator(self.rng),
             pool=pool if hasattr(pool, "submit") else thread_count(pool),
             keep_rule=bool(self.keep_rule),
-            seconds=math.inf if is_unlimited else positive_number("max_seconds", self.seconds),
+            seconds=positive_number("max_seconds", seconds, also=math.inf),
         )
 
     def changed(self, *options: Any) -> Self:
@@ -86,23 +81,27 @@ class Settings(NamedTuple):
     def for_each_member(self, log: bool, precision: float = 0) -> Goal:
         """Return what each member of a batch has to meet. All of them use one seed."""
         seed = int(self.rng.integers(1 << 62))
-        return Goal(self.rtol, self.atol, self.budget, bool(log), seed, self.keep_rule, precision)
+        return Goal(
+            self.rtol, self.atol, self.budget, bool(log), seed, bool(self.keep_rule), precision
+        )
 
     @contextmanager
-    def working_on(
-        self, problem: Problem, payload: Sequence[object], advance: Advance, ledger: Ledger | None
-    ) -> Iterator[Job]:
+    def working_on(self, problem: Problem, ledger: Ledger | None = None) -> Iterator[Job]:
         """Open the checkpoint or the workers, take a first look, and yield the job.
 
-        With a `ledger`, the problem has had its first look. `payload` holds further objects of the
-        user's that the tasks need. Overflows are ours to judge, so NumPy keeps quiet in the block.
+        With a `ledger`, the problem has had its first look. Overflows are ours to judge, so NumPy
+        keeps quiet in the block.
         """
         require_method(self.method, problem.domain.d, self.keep_rule)
         if problem.record:  # it sends the runs to the workers itself
             opened = problem.record.opened(landmarks(problem.domain), self.pool, problem.log)
         else:
-            opened = shipped(self.pool, [*problem.payload, *payload])
-        with np.errstate(all="ignore"), opened as pool:
+            opened = shipped(self.pool, problem.payload)
+        with (
+            progress_bar(self.progress, "evaluations") as advance,
+            np.errstate(all="ignore"),
+            opened as pool,
+        ):
             workers = Workers(pool or 1, self.budget // problem.runs, advance, self.seconds, ledger)
             job = Job(
                 replace(problem, keeps_rule=self.keep_rule),
@@ -116,11 +115,14 @@ class Settings(NamedTuple):
                 time_calls(job, workers.used + MIN_EVALS)
             if job.problem.fault:
                 workers.cut_to(FOR_A_FAULT)
-            with metering(job.metered):
-                yield job
+            try:
+                with metering(job.metered):
+                    yield job
+            except UndefinedError as error:  # a call without a race has no other rule to turn to
+                raise error.cause from None
 
 
-def result_of(outcome: Report, job: Job, shape: tuple[int, ...]) -> Result:
+def result_of(outcome: Report, job: Job, shape: Shape) -> Result:
     """Return the result of a race for the first components, which make a value of this shape."""
     verdict, problem = outcome.verdict, job.problem
     *history, last = steps_of(outcome.history, problem, shape)
@@ -145,7 +147,7 @@ def result_of_the_core(start: Start, job: Job) -> Result:
 
 
 def steps_of(
-    history: Sequence[tuple[int, Estimate]], problem: Problem, shape: tuple[int, ...]
+    history: Sequence[tuple[int, Estimate]], problem: Problem, shape: Shape
 ) -> tuple[Step, ...]:
     """Return the history as the user gets it. The first components make a value of this shape."""
 
@@ -156,6 +158,7 @@ def steps_of(
     return tuple(step(*entry) for entry in history)
 
 
+@np.errstate(all="ignore")
 def assembled(
     history: tuple[Step, ...], terms: Mapping[Term, Any], message: str, converged: bool
 ) -> Result:
@@ -188,12 +191,3 @@ def warned(result: Outcome, stacklevel: int = 3) -> Outcome:
     if result.status != "converged":
         warnings.warn(result.message, IntegrationWarning, stacklevel=stacklevel)
     return result
-
-
-def _tolerance(name: str, value: object) -> float:
-    value = as_number(value)
-    if not (isinstance(value, numbers.Real) and 0 <= float(value) < math.inf):
-        raise ValueError(
-            f"the tolerance {name} must be a finite non-negative number, not {value!r}"
-        )
-    return float(value)

@@ -1,6 +1,6 @@
 """The work of `posterior`: find the mass, then integrate the density times its factors."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -20,7 +20,7 @@ from frolov.integration.methods.ratios import Ratios, RatioTolerance
 from frolov.integration.printing import is_reliable
 from frolov.integration.problem import mistakes
 from frolov.integration.problem.integrand import Problem
-from frolov.integration.problem.moments import Moments, Quantity
+from frolov.integration.problem.moments import Moments
 from frolov.integration.result import Posterior
 from frolov.support.types import Floats
 
@@ -35,19 +35,14 @@ _FOR_A_SAMPLE = 1 / 8  # the most of the budget that the pilot takes, and again 
 class Summary(Goal):
     """Its stages: the searches, a race for the moments, the tops of the modes, and the draws."""
 
-    quantity: Quantity | None = None
     count: int = 0  # of the draws that are wanted
     moments: Moments | None = None  # once the mass is found; `state` then belongs to them
     pilot: draws.Weighted | None = None
     drawn: tuple[Floats, float] | None = None  # the draws, and their effective sample size
     modes: Floats | None = None  # the tops, if they were found after the last step
 
-    @property
-    def payload(self) -> Sequence[object]:
-        return [self.quantity] if self.quantity else []
-
     def raced(self, job: Job) -> Job:
-        if self.moments is None:
+        if not self.moments:
             return job
         tolerance = RatioTolerance(job.tolerance.rtol, job.tolerance.atol, self.moments)
         return replace(job, problem=self.moments, tolerance=tolerance)
@@ -67,7 +62,7 @@ class Summary(Goal):
                     yield replace(self, state=state)
                 size = min(_PILOT, _FOR_A_SAMPLE * job.workers.left)
                 pilot = draws.weighted(job, state.maps[-1], size)
-                moments = _centred(job.problem, self.quantity, pilot)
+                moments = _centred(job.problem, pilot)
                 if moments.fault:
                     job.workers.cut_to(2 * job.workers.used + FOR_A_FAULT)
                 self = replace(self, moments=moments, pilot=pilot)
@@ -81,7 +76,8 @@ class Summary(Goal):
                 self = replace(self, state=state, modes=maxima(job, state.findings.modes))
             yield self
         if self.count:
-            drawn = draws.resampled(job, [*{t.group: t for t in state.maps}.values()], self.count)
+            best = state.best.transform if state.best else state.maps[-1]
+            drawn = draws.resampled(job, best, self.count)
             # A resumed call with little budget left keeps the draws that it had.
             yield replace(self, drawn=max(drawn, self.drawn or drawn, key=lambda pair: pair[1]))
 
@@ -132,7 +128,7 @@ def _with_moments(result: Posterior, problem: Moments, estimates: list[Verdict])
         error = errors[of_f].reshape(shape) + np.spacing(np.abs(expectation))
         result = replace(result, expectation=expectation, expectation_error=error)
     is_rough = not all(map(is_reliable, np.diag(cov), np.diag(cov_error)))
-    if is_rough and result.status == "converged":
+    if is_rough and result.converged:
         remark = "the tails are so heavy that the covariance is rough, or does not exist"
         result = replace(result, message=f"{result.message}; {remark}")
     return result
@@ -160,23 +156,23 @@ def _covariance(problem: Moments, ratios: list[Ratios]) -> tuple[Floats, Floats]
     return covs[relative.argmin()], errors[relative.argmin()]
 
 
-def _centred(density: Problem, quantity: Quantity | None, pilot: draws.Weighted) -> Moments:
+def _centred(density: Problem, pilot: draws.Weighted) -> Moments:
     """Return the problem of the moments, around the means of a pilot sample."""
     x, weights = pilot.x, pilot.weights
     centre, d = weights @ x, density.domain.width
     scale = weights @ np.abs(x - centre)
     level = np.empty(0)
-    if quantity:
+    if quantity := density.quantity:
         # With no mass in sight, other points must tell the shape of a value.
         at = x if len(x) else central_points(density, FIRST_POINTS)
         few = at[:FIRST_POINTS]
         with mistakes.explained(quantity.f, d, quantity.args, quantity.vectorized):
-            values = quantity(at)
+            values = quantity.call(at)
         if quantity.vectorized and not density.fault:
-            fault = mistakes.batch_fault("f", quantity, values[:FIRST_POINTS], few)
+            fault = mistakes.batch_fault("f", quantity.call, values[:FIRST_POINTS], few)
             density = replace(density, fault=fault)
         level = np.tensordot(weights, np.nan_to_num(values[: len(x)], posinf=0, neginf=0), 1)
     density = replace(density, shape=(1 + d + level.size + d * (d + 1) // 2,))
     scale = np.where(scale > 0, scale, 1)
     # A fresh copy has cached nothing, so its attributes are just its fields.
-    return Moments(**vars(density), centre=centre, scale=scale, quantity=quantity, level=level)
+    return Moments(**vars(density), centre=centre, scale=scale, level=level)

@@ -9,7 +9,6 @@ from frolov.integration.calls.settings import assembled
 from frolov.integration.core.axes import EPS
 from frolov.integration.core.tolerance import Sums
 from frolov.integration.maps import routes
-from frolov.integration.maps.laws import Joint
 from frolov.integration.maps.steps import FLOORS, Steps
 from frolov.integration.methods.estimate import Term
 from frolov.integration.methods.method import Job
@@ -33,7 +32,7 @@ def with_sums(problem: Problem, budget: int, floor: float, spent: int) -> Proble
     An indicator is summed over all its inputs or over none, since a partial sum is no indicator.
     """
     domain, law = problem.domain, problem.domain.law
-    if not (isinstance(law, Joint) and domain.normal):
+    if not (law and domain.normal):
         return problem
     discrete = {j: own.down_to(floor) for j, own in law.own_axes.items() if isinstance(own, Steps)}
     axes = sorted(discrete, key=lambda j: len(discrete[j].atoms))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from frolov.integration.calls.models import domain_under
 from frolov.integration.maps import charts, routes
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.regression.basis import tables_at
@@ -30,9 +31,7 @@ class Surrogate:
     coefficients: Floats  # by term, and then in the shape of one value
 
     def __call__(self, x: ArrayLike) -> Floats:
-        from frolov.integration.calls.distributions import under
-
-        domain = under(self.distribution)
+        domain = domain_under(self.distribution)
         with np.errstate(all="ignore"):
             tables = tables_at(Transform.plain(domain), _located(domain, real_array("x", x))[1])
         return np.tensordot(columns_of(tables, self.terms), self.coefficients, (0, 0))

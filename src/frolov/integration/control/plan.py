@@ -13,7 +13,7 @@ from frolov.integration.core.tolerance import RESOLVED
 from frolov.integration.finders.finder import Finder
 from frolov.integration.judge.context import Context
 from frolov.integration.methods.estimate import Lack
-from frolov.integration.methods.method import GROWTH, Job
+from frolov.integration.methods.method import Job
 
 # Of what the leader has spent: for each of the next two runners, and for any other. A rate at a
 # pilot's size can mislead, so no share is 0.
@@ -125,8 +125,7 @@ def _behind_its_share(job: Job, able: list[Runner], ranked: list[Runner]) -> Run
         # A first grid has no verdict, and shows little, so a grid's pilot has a second step.
         is_untried = runner.steps < 2 - bool(runner.verdict)
         if is_untried and (is_current or runner.map == able[-1].map):
-            is_hopeless = runner.steps and not runner.rate
-            share = (_PILOT / GROWTH if is_hopeless else _PILOT) if first.rate else 1
+            share = _PILOT if first.rate else 1
             return runner.cost(job) <= share * job.workers.used
         return runner.spent + runner.cost(job) <= share * (first.spent + first.cost(job))
 

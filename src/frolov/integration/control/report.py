@@ -182,10 +182,6 @@ def _remarks(best: Verdict, state: State, job: Job, names: Names) -> Iterator[st
         yield f"{counted} runs failed, and count as the event"
     if failed := job.workers.failures.probes:
         yield f"the integrand failed at {failed} points of the search for modes, which counted as 0"
-    for runner in state.runners:
-        if runner.failure and not (runner.failure.located or runner.method.transform.is_split):
-            yield f"a rule was given up, because the integrand raised {runner.failure.cause!r}"
-            break
 
 
 def failure_remarks(job: Job, lacks_values: bool) -> list[str]:

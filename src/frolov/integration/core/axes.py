@@ -38,6 +38,9 @@ class Axis(Enum):
         return table
 
 
+Axes = tuple[Axis, ...]  # one for each coordinate
+
+
 class GaussRule(NamedTuple):
     edges: Floats
     weights: Floats

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from frolov.integration.core.axes import Axis, columns, variables
+from frolov.integration.core.axes import Axes, Axis, columns, variables
 from frolov.integration.evaluation.lattice import ShiftedLattice
 from frolov.integration.maps.points import as_edges
 from frolov.support.jit import compiled, inlined
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Rng, Weighed
 
 DISTANCES = np.logspace(-3, -14, 12)  # of the probes; each stands for a strip ten times as wide
 SHARE = 1 / 8  # of the budget: the most for a first grid, a check's lattice, or its probes
@@ -31,7 +31,6 @@ FLATTER, FAR_POINTS = 2.5, 256
 _SIZES = 512, 512, 2048, 4096, 4096, 8192  # by dimension, the last for all above
 _FORGIVEN = 1e-7  # nearer to a face, a formula may fail by rounding
 _MOST_PROBED = 64  # coordinates; beyond, the lattice itself comes near enough to some face
-_FAR_SHARE = 8  # points of the lattice for each far probe
 _AGREEMENT = 4  # analytic integrands leave 0.04 to 1 times the expected residual
 _AGREED = 10  # the most by which a check may find less of ∫|f| than a grid that it confirms
 _FEW, _OUTLIER = 8, 10  # so far above the 8th largest is a peak's foot; corners raise it with d
@@ -52,16 +51,14 @@ _FOUND = columns("expected norm noise residual error least at_faces beyond sampl
 class CheckPoints:
     """The probes come first, the far ones last among them, and then the lattice."""
 
-    axes: tuple[Axis, ...]
+    axes: Axes
     lattice: ShiftedLattice
     probes: int
     far: Floats  # the weights of the far probes
     edges: Floats
 
     @staticmethod
-    def drawn(
-        axes: tuple[Axis, ...], size: int, budget: int, rng: np.random.Generator
-    ) -> "CheckPoints":
+    def drawn(axes: Axes, size: int, budget: int, rng: Rng) -> "CheckPoints":
         """With `size` points of the lattice: a power of 2."""
         lattice, (near, count) = ShiftedLattice(len(axes), rng), probe_counts(axes, budget, size)
         far, weights = _far(axes, count, rng)
@@ -209,7 +206,7 @@ def usual_size(d: int, components: int, points_to_confirm: float, pieces: int = 
     return max(min(usual, points_to_confirm) / pieces, FEWEST)
 
 
-def growth_at(axes: Sequence[Axis], edges: Floats) -> Floats:
+def growth_at(axes: Axes, edges: Floats) -> Floats:
     """The factor by which a residual may be larger at these points than it usually is.
 
     No orthonormal Hermite polynomial grows faster than exp(z²/4), by Cramér's inequality.
@@ -222,17 +219,17 @@ def power_of_two(at_most: float) -> int:
     return 1 << max(int(at_most).bit_length() - 1, 0)
 
 
-def probe_counts(axes: Sequence[Axis], budget: int, size: int) -> tuple[int, int]:
+def probe_counts(axes: Axes, budget: int, size: int) -> tuple[int, int]:
     """Those near the faces and those far out, for a check with `size` points of the lattice.
 
     A small budget has none. A single normal coordinate has its tails at the faces.
     """
     near = 2 * min(len(axes), _MOST_PROBED) * len(DISTANCES)
-    far = min(size // _FAR_SHARE, FAR_POINTS) * (axes.count(Axis.HERMITE) > 1)
+    far = min(size // 2, FAR_POINTS) * (axes.count(Axis.HERMITE) > 1)
     return (near, far) if near <= SHARE * budget else (0, 0)
 
 
-def _probes(d: int, rng: np.random.Generator) -> Floats:
+def _probes(d: int, rng: Rng) -> Floats:
     """The other coordinates keep away from the faces, where a residual is large by nature."""
     count = min(d, _MOST_PROBED)
     t = rng.uniform(0.2, 0.8, (count, 2, len(DISTANCES), d))
@@ -240,13 +237,13 @@ def _probes(d: int, rng: np.random.Generator) -> Floats:
     return t.reshape(-1, d)
 
 
-def flatter(count: int, d: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def flatter(count: int, d: int, rng: Rng) -> Weighed:
     """Points of a wider normal law, and the logarithm of the probability that each stands for."""
     z = FLATTER * rng.standard_normal((count, d))
     return z, np.sum(z * z * (FLATTER**-2 - 1) / 2 + math.log(FLATTER), axis=1) - np.log(count)
 
 
-def _far(axes: Sequence[Axis], count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def _far(axes: Axes, count: int, rng: Rng) -> Weighed:
     """Points that are `flatter` in the normal coordinates, and their weights."""
     edges, wide = rng.uniform(0.2, 0.8, (count, len(axes))), [a is Axis.HERMITE for a in axes]
     z, log_weights = flatter(count, sum(wide), rng)

@@ -12,7 +12,7 @@ from weakref import proxy
 import numpy as np
 
 from frolov.integration.core import check, grids
-from frolov.integration.core.axes import EPS, NOISE, Axis, rule
+from frolov.integration.core.axes import EPS, NOISE, Axes, Axis, rule
 from frolov.integration.core.check import LEAST_CERTIFIED, CheckPoints
 from frolov.integration.core.lines.subdivision import (
     LEAST_ERROR,
@@ -21,7 +21,7 @@ from frolov.integration.core.lines.subdivision import (
     first_size,
 )
 from frolov.integration.core.tolerance import Goal, Sums, rounding_of
-from frolov.support.types import Array, Floats, Ints
+from frolov.support.types import Array, Floats, Ints, Orders, Rng
 
 SOLE_ROW = np.zeros(1, np.int64)  # the rows of a batch of one
 LINE_DIMENSIONS = 2  # the most in which lines go on where the grids give up
@@ -56,9 +56,7 @@ class Sample(NamedTuple):
 class Core:
     """The arrays are by member and component. Each method yields after a call of the integrands."""
 
-    def __init__(
-        self, axes: tuple[Axis, ...], goal: Goal, integrands: Integrands, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, axes: Axes, goal: Goal, integrands: Integrands, rng: Rng) -> None:
         self.axes, self.goal = axes, goal
         self.integrands: Integrands = proxy(integrands)  # they own it, and a cycle would linger
         count, components = shape = integrands.shift.shape
@@ -115,10 +113,9 @@ class Core:
             self.integrands.left(rows) - len(self.points.edges) * ~self._is_checked[rows]
         )
 
-    def _climbed(self, rows: Ints, orders: tuple[int, ...], is_patient: bool) -> Ints:
+    def _climbed(self, rows: Ints, orders: Orders, is_patient: bool) -> Ints:
         """One more grid for these members. Returns those that should go on to a larger one."""
-        grid = grids.small_grid if len(orders) <= LINE_DIMENSIONS else grids.grid
-        edges = grid(self.axes, orders)
+        edges = grids.grid(self.axes, orders)
         values = self._at(rows, edges)[0]
         if not (is_defined := np.isfinite(values).all(axis=(1, 2))).all():
             if not len(rows := rows[is_defined]):
@@ -178,9 +175,7 @@ class Core:
             is_defined |= ~self.points.are_needed()
         return np.asarray(is_defined.all(axis=1))
 
-    def _agrees(
-        self, rows: Ints, orders: tuple[int, ...], coefficients: Array, least: Floats
-    ) -> Array:
+    def _agrees(self, rows: Ints, orders: Orders, coefficients: Array, least: Floats) -> Array:
         """Whether the check agrees with these grids. It sets their errors."""
         has_values, fit, sums = self.are_checkable(rows), self.ladder.fits[rows], self.sums(rows)
         values = self.at_check[rows]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import lru_cache, reduce
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from frolov.integration.core.axes import (
     EPS,
     PLATEAU,
+    Axes,
     Axis,
     GaussRule,
     columns,
@@ -19,7 +20,7 @@ from frolov.integration.core.axes import (
 )
 from frolov.integration.core.check import PEAK_WIDTHS
 from frolov.support.jit import compiled, inlined
-from frolov.support.types import Array, Floats, Ints
+from frolov.support.types import Array, Floats, Ints, Orders
 
 FEWEST_ORDER = 5  # for two pairs of coefficients past the mean, which show a decay
 _LEAST_ORDER = 3  # its coefficients show no decay yet
@@ -44,20 +45,20 @@ _SPECTRUM = columns("tail ratio", flags="is_smooth")
 class Ladder(NamedTuple):
     """By member, what its latest grid has shown. It changes in place."""
 
-    axes: tuple[Axis, ...]
+    axes: Axes
     orders: Ints  # by coordinate; 0 before the first grid
     fits: Array  # by component
     spectra: Array  # by component and coordinate
     moments: Array  # by component: the integral, and then the coefficients of degree 1
 
     @classmethod
-    def of(cls, axes: tuple[Axis, ...], count: int, components: int) -> "Ladder":
+    def of(cls, axes: Axes, count: int, components: int) -> "Ladder":
         shape = count, components, len(axes)
         tables = np.zeros(shape[:2], FIT), np.zeros(shape, _SPECTRUM)
         moments = np.zeros((count, components, 1 + len(axes)))
         return cls(axes, np.zeros(shape[::2], np.int64), *tables, moments)
 
-    def climb(self, rows: Ints, orders: tuple[int, ...], values: Array) -> Array:
+    def climb(self, rows: Ints, orders: Orders, values: Array) -> Array:
         """Take the next grid's values, by row, component and node. Returns their coefficients."""
         rules = list(map(rule, self.axes, orders))
         coefficients = analysed(rules, values)
@@ -77,22 +78,19 @@ class Ladder(NamedTuple):
         return found
 
 
-def first_orders(axes: Sequence[Axis], most: float) -> tuple[int, ...]:
+def first_orders(axes: Axes, most: float) -> Orders:
     """Empty if no grid of at most so many nodes is worth while."""
     d, least = len(axes), PEAK_WIDTHS * (Axis.CHEBYSHEV in axes)
     order = min(max(_FIRST_ORDERS.get(d, _LEAST_ORDER), least), int(max(most + 0.5, 0) ** (1 / d)))
     return (order,) * d * (order >= _LEAST_ORDER)
 
 
-def grid(axes: Sequence[Axis], orders: Sequence[int]) -> Floats:
+def grid(axes: Axes, orders: Sequence[int]) -> Floats:
     """The edges of its nodes."""
     columns = np.meshgrid(
         *(own.edges for own in map(rule, axes, orders)), indexing="ij", copy=False
     )
     return np.stack(columns, axis=-1).reshape(-1, len(axes))
-
-
-small_grid = lru_cache(32)(grid)
 
 
 def weights(rules: Iterable[GaussRule]) -> Floats:
@@ -108,14 +106,12 @@ def analysed(rules: Sequence[GaussRule], values: Array) -> Array:
     return np.ascontiguousarray(values)
 
 
-def polynomials(axes: Sequence[Axis], orders: Sequence[int], edges: Floats) -> list[Floats]:
+def polynomials(axes: Axes, orders: Sequence[int], edges: Floats) -> list[Floats]:
     """By coordinate, degree and point."""
     return list(map(Axis.polynomials, axes, variables(axes, edges), orders))
 
 
-def interpolant(
-    axes: Sequence[Axis], orders: Sequence[int], coefficients: Array, edges: Floats
-) -> Array:
+def interpolant(axes: Axes, orders: Sequence[int], coefficients: Array, edges: Floats) -> Array:
     """By row, component and point."""
     return combined(polynomials(axes, orders, edges), coefficients)
 

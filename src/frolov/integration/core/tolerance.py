@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from frolov.integration.core.axes import EPS
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Rng
 
 ZERO = 1e-13  # of ∫|f|: a smaller integral cannot be told from 0 in float64
 RESOLVED = 0.1  # of ∫|f|; with a larger error the nodes may have seen only a peak's foot
@@ -108,7 +108,7 @@ class Goal(Tolerance):
     keeps_rule: bool = False
     precision: float = 0  # the relative spacing of the values, if it is coarser than float64's
 
-    def rng(self) -> np.random.Generator:
+    def rng(self) -> Rng:
         """It is the same for all members, so `integrate` meets again what their check has met."""
         return np.random.default_rng([self.seed, 2])
 

@@ -12,8 +12,6 @@ A rule that cannot do without the value raises `UndefinedError`, and leaves the 
 """
 
 import time
-from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -29,7 +27,7 @@ from frolov.integration.problem.hints import Breaks
 from frolov.integration.problem.integrand import Problem
 from frolov.support.integrand import as_given, non_finite_error, require_same_shape
 from frolov.support.threads import map_on
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Function, Pool
 
 # A Jacobian with a smaller logarithm turns any float64 into 0. Only logarithms go farther.
 _UNDERFLOW, _LOG_UNDERFLOW = -2000, -1e100
@@ -65,7 +63,7 @@ class Caller:
     """
 
     def __init__(
-        self, problem: Problem, spare: float, pool: int | Executor | None = None, nodes: float = 0
+        self, problem: Problem, spare: float, pool: Pool | None = None, nodes: float = 0
     ) -> None:
         """The task may make `spare` evaluations more than it has planned.
 
@@ -107,10 +105,8 @@ class Caller:
         if substitutes and self.problem.skips:
             raw, failures = replaced(self.problem, points, raw, self.beside_failures)
             self.failures += failures
-        if not abs(raw.sum()) < np.inf:  # a quick test for the usual case
-            lacking = self.problem.lacks_a_value(raw)
-            if lacking.any():
-                self.failures += Failures(unexplained=(points.x[lacking],))
+        if (lacking := self.problem.lacks_a_value(raw)).any():
+            self.failures += Failures(unexplained=(points.x[lacking],))
         return raw
 
     def beside_failures(self, points: Points) -> Array:
@@ -160,15 +156,12 @@ class Caller:
         self.spare -= suffice * evaluations
         return suffice
 
-    def _where_live(self, points: Points, values: Callable[[Floats], Array]) -> Array:
+    def _where_live(self, points: Points, values: Function) -> Array:
         """Return `values` at the live points, and those of an integrand without mass elsewhere."""
-        problem = self.problem
-        weigh_the_same = isinstance(points.factor, float) and points.log_factor is None
-        is_plain = weigh_the_same and not len(problem.points)  # a quick test for the usual case
-        if len(points.x) and (is_plain or live_among(problem, points).all()):
+        problem, live = self.problem, live_among(self.problem, points)
+        if len(live) and live.all():
             raw = values(points.x)
         else:
-            live = live_among(problem, points)
             found = values(points.x[live]) if live.any() else problem.missing(0)
             raw = np.full((len(live), problem.components), problem.zero, found.dtype)
             raw[live] = found

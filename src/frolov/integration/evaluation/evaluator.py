@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from frolov.integration.evaluation.caller import Caller, UndefinedError
+from frolov.integration.evaluation.failures import Failures
 from frolov.integration.evaluation.samples import Sample, joined
 from frolov.integration.evaluation.tally import Piece, Tally, sum_up
 from frolov.integration.evaluation.workers import RandomRule, Workers
@@ -74,7 +75,8 @@ class Evaluator:
     def log_sizes(self, y: Floats, jacobian: bool = True) -> Floats:
         """Return log|f| at places on the charts' lines, by default with their Jacobian.
 
-        It is NaN where f has no value. Components that are only factors of others are left out.
+        It is NaN where f has no value, and those points are counted for the message. Components
+        that are only factors of others are left out.
         """
         points, problem = routes.at_places(self.domain, y), self.problem
         try:
@@ -82,6 +84,7 @@ class Evaluator:
         except UndefinedError:
             logs = problem.missing(len(y))
         logs = logs[:, : problem.searched]
+        self.workers.failures += Failures(probes=int(np.isnan(logs).any(axis=1).sum()))
         return logs + points.log_jacobian()[:, None] if jacobian else logs
 
     def sample(

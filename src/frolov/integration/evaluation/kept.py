@@ -10,17 +10,15 @@ from frolov.integration.maps.periodization import periodize
 from frolov.integration.maps.transform import Transform
 from frolov.integration.problem.integrand import Problem
 from frolov.support.checks import require_memory
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Weighed
 
 _BATCH = 1 << 13  # points that are mapped together
 
-Parts = Iterator[tuple[Floats, Floats]]  # edges and weights in the cube
+Parts = Iterator[Weighed]  # edges and weights in the cube
 Recipe = Callable[[], Parts]
 
 
-def written_out(
-    recipe: Recipe | None, problem: Problem, transform: Transform, n: float
-) -> tuple[Floats, Floats]:
+def written_out(recipe: Recipe | None, problem: Problem, transform: Transform, n: float) -> Weighed:
     """Return the nodes and weights of a rule that has about n points of the cube."""
     width, n = problem.domain.width, n * transform.count
     size = 2 * 8 * n * (width + 1)  # bytes, for the batches and their concatenation

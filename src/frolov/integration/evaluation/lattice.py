@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from frolov.support.types import Floats
+from frolov.support.types import Floats, Rng
 
-# It is `embedded_vector` for 2^7 to 2^20 points, with the weights 0.03·min(1, 20/j). Among five
-# choices, equal ones of 0.01 to 0.05 were best on Genz's families in d = 8 to 20.
+# tests/helpers/embedded.py finds it for 2^7 to 2^20 points and the weights 0.03·min(1, 20/j).
+# Among five choices, equal ones of 0.01 to 0.05 were best on Genz's families in d = 8 to 20.
 _BITS = 20
 _VECTOR = """
 1 433461 448165 886633 626297 814041 347421 666769 159945 146401 637753 1043917 676989 83521
@@ -21,7 +21,7 @@ _UNITS = 2**64  # in the interval [0, 1), so that sums wrap around by themselves
 class ShiftedLattice:
     """Its first 2^m points are a lattice, for every m. Its coordinates are integers."""
 
-    def __init__(self, d: int, rng: np.random.Generator) -> None:
+    def __init__(self, d: int, rng: Rng) -> None:
         self._shift, extra = rng.integers(0, _UNITS, (2, d), np.uint64)
         # Past the sizes and dimensions that were searched, random digits give an average lattice.
         self._vector = extra | np.uint64(1)

@@ -9,7 +9,7 @@ runs that are under way.
 import math
 import os
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -20,7 +20,7 @@ from frolov.integration.evaluation.shipping import capacity, portable, shipped
 from frolov.integration.evaluation.store import Outcome, Runs, Store
 from frolov.support.integrand import as_given
 from frolov.support.threads import map_on_threads
-from frolov.support.types import Floats, Integrand
+from frolov.support.types import Args, Floats, Integrand, Pool
 
 # A value may differ on another machine by so many roundings, but by no more than this share.
 _ROUNDINGS, _MOST_ROUNDING = 1e5, 1e-4
@@ -35,13 +35,7 @@ class _Fatal(BaseException):
 
 class Recorded:
     def __init__(
-        self,
-        f: Integrand,
-        args: tuple[Any, ...],
-        vectorized: bool,
-        path: object,
-        data: object,
-        domain: Floats,
+        self, f: Integrand, args: Args, vectorized: bool, path: object, data: object, domain: Floats
     ) -> None:
         """`data` is what identifies the call: the user's arguments, and any formula.
 
@@ -54,7 +48,7 @@ class Recorded:
         self._call, self._domain = fingerprint(data), domain
 
     @contextmanager
-    def opened(self, summed: Floats, pool: int | Executor, log: bool) -> Iterator[None]:
+    def opened(self, summed: Floats, pool: Pool, log: bool) -> Iterator[None]:
         """Open the file for the block, and refuse it if it belongs to another model.
 
         The runs that failed in an earlier call are tried again, as the model may be mended. A file
@@ -156,7 +150,7 @@ def _points(keys: list[bytes]) -> Floats:
     return np.frombuffer(b"".join(keys), "<f8").reshape(len(keys), -1).astype(float)
 
 
-def _run(f: Integrand, args: tuple[Any, ...], vectorized: bool, task: Task) -> Runs:
+def _run(f: Integrand, args: Args, vectorized: bool, task: Task) -> Runs:
     """Call the model on a worker. If it raises, all points of the task get that exception."""
     try:
         with np.errstate(all="ignore"):

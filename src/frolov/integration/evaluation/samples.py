@@ -1,7 +1,7 @@
 """The values of the integrand at some nodes, as an array times a scale that cannot overflow."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ class Sample(NamedTuple):
 
     values: Array  # by node and component
     shift: Floats
-    clamped: Array | None = None  # by node: whether a point that had to be moved gives its value
+    clamped: Any = None  # by node: whether a point that had to be moved gives its value
     filled: Array | None = None  # by node: whether its value is a limit, from `around` it
 
     def in_units(self, shift: Floats) -> Array:

@@ -17,6 +17,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from frolov.support.threads import travels
+from frolov.support.types import Pool
 
 Payload = Sequence[Any]
 Fetch = Callable[[], Payload]  # on a worker
@@ -28,7 +29,7 @@ _NOT_LOADED = f"If a process could not load the integrand, {_REMEDY}."
 
 
 @contextmanager
-def shipped(pool: int | Executor, payload: Payload) -> Iterator[int | Executor]:
+def shipped(pool: Pool, payload: Payload) -> Iterator[Pool]:
     """Yield the pool to use in the block. An executor of an unknown kind is left as it is."""
     if isinstance(pool, ProcessPoolExecutor):
         try:
@@ -48,7 +49,7 @@ def shipped(pool: int | Executor, payload: Payload) -> Iterator[int | Executor]:
         yield pool
 
 
-def capacity(pool: int | Executor) -> int:
+def capacity(pool: Pool) -> int:
     """Return how many tasks it runs at once. An executor keeps that private, or may not know."""
     if isinstance(pool, int):
         return pool

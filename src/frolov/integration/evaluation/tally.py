@@ -109,7 +109,6 @@ def _tallies(caller: Caller, transform: Transform, batches: Batches) -> Iterator
             _add(values, weights, labels, sums, by_class)
             sizes = np.abs(values.T, order="C")
             largest = np.pad(sizes * np.minimum(weights, 1), [(0, 0), (LARGEST, 0)])
-            failed = t[undefined.any(axis=1)] if undefined.any() else t[:0]
             yield Tally(
                 sums,
                 sizes @ weights,
@@ -118,7 +117,7 @@ def _tallies(caller: Caller, transform: Transform, batches: Batches) -> Iterator
                 shift,
                 weights=by_class / transform.count,
                 clamped_weight=weights[clamped].sum(),
-                holes=np.insert(failed, 0, piece, axis=1),
+                holes=np.insert(t[undefined.any(axis=1)], 0, piece, axis=1),
             )
 
 

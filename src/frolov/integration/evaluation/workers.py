@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -18,6 +17,7 @@ from frolov.integration.problem.hints import metering
 from frolov.integration.problem.integrand import Problem
 from frolov.support.progress import Advance
 from frolov.support.threads import run_on
+from frolov.support.types import Pool
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -68,7 +68,7 @@ def _do(
     work: Callable[[Caller, Any], Any],
     problem: Problem,
     spare: float,
-    pool: int | Executor | None,
+    pool: Pool | None,
     nodes: float,
     task: Any,
 ) -> _Done:
@@ -109,7 +109,7 @@ class Workers:
 
     def __init__(
         self,
-        pool: int | Executor,
+        pool: Pool,
         budget: int,
         advance: Advance,
         seconds: float = math.inf,
@@ -120,7 +120,7 @@ class Workers:
         self.budget = self.max_evals = budget
         self.clock = Clock(seconds, self.used)
         self.seen: list[tuple[Seen, RandomRule | None]] = []
-        self._pool, self._advance = pool, advance
+        self._pool, self.advance = pool, advance
         self._seconds_for_a_point = math.inf  # the least that a task has taken
         self._reserved = 0.0  # a share of the budget, so that it shrinks with that
         self._interruptible = False
@@ -205,7 +205,7 @@ class Workers:
 
         def note(index: int, done: _Done) -> None:
             finished[index] = done
-            self._advance(done.calls)
+            self.advance(done.calls)
             if len(finished) < len(tasks):
                 self.require_time()
 

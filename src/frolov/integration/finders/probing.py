@@ -1,6 +1,5 @@
 """Values at a finder's own points of the cube. Where the integrand fails, they are NaN."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -16,10 +15,10 @@ from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.estimate import tie_breakers
 from frolov.integration.methods.method import Job
 from frolov.rules.periodization import NEAREST
-from frolov.support.types import Floats
+from frolov.support.types import Floats, Function
 
 # Takes points of the cube in an array of any shape. Components replace their coordinates.
-Probe = Callable[[Floats], Floats]
+Probe = Function
 
 
 def edges_of(t: Floats) -> Floats:

@@ -5,7 +5,6 @@ import numpy as np
 from frolov.integration.core.tolerance import RESOLVED, ZERO
 from frolov.integration.judge.context import Context
 from frolov.integration.judge.findings import MATTERS
-from frolov.integration.maps.laws import Joint
 from frolov.integration.maps.steps import Steps
 from frolov.integration.methods.estimate import Claim, Lack
 from frolov.integration.methods.method import FLAT_POINTS, GROWTH
@@ -56,7 +55,7 @@ def points_needed(claim: Claim, context: Context) -> float:
 
 def points_for_atoms(domain: Domain) -> float:
     """The points that meet the rare values of those discrete inputs which are not summed."""
-    if not (isinstance(domain.law, Joint) and domain.normal):
+    if not (domain.law and domain.normal):
         return 0
     sampled = (law for j, law in domain.law.marginals.items() if domain.normal[1][j].any())
     masses = (_probability_of_rare_values(law) for law in sampled if isinstance(law, Steps))

@@ -26,7 +26,7 @@ def _is_clearly_refuted(own: Verdict, rival: Verdict, gap: Floats) -> Array:
     """Whether the rival has seen more, and lies much farther away than both errors allow."""
     is_telling = rival.is_checked or (rival.claim.unbiased and rival.n >= TELLING)
     has_seen_more = _has_more_nodes(own, rival) | (_has_more_mass(own, rival) & is_telling)
-    errors = own.error + own.in_my_units(rival, rival.own_error)
+    errors = own.error + own.in_my_units(rival, rival.without(Term.DISAGREEMENT))
     return has_seen_more & (gap >= _CLEAR * errors)
 
 

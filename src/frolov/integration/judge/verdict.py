@@ -10,7 +10,7 @@
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from frolov.integration.judge.disagreement import disagreement
 from frolov.integration.judge.findings import Findings
 from frolov.integration.judge.landscape import are_measured
 from frolov.integration.judge.unreached import unreached
-from frolov.integration.methods.estimate import Claim, Term, Verdict
+from frolov.integration.methods.estimate import Claim, Estimate, Term, Verdict
 from frolov.integration.methods.tails import HOPELESS
 from frolov.integration.problem.flaw import Flaw
 from frolov.support.types import Array, Floats
@@ -153,6 +153,6 @@ def _summed(claim: Claim, context: Context, given: Mapping[Term, Floats]) -> Ver
     """The verdict with these terms, of which an undefined one counts as infinite."""
     none = np.zeros(len(claim.value))
     terms = {name: np.fmin(given.get(name, none), np.inf) for name in Term}
-    estimate = claim.as_fields()
+    estimate = {field.name: getattr(claim, field.name) for field in fields(Estimate)}
     estimate["error"] = sum(terms.values())
     return Verdict(**estimate, claim=claim, terms=terms, lack=lack_of(claim, context))

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Mapped
 
 KNEE = 2.5  # where a shape or a ramp turns; its singularities lie this far off the real line
 FEATURES = 4  # of each coordinate, as `_features_of` lists them
@@ -43,24 +43,19 @@ class Bend(NamedTuple):
     """
 
     linear: Array  # u = linear·x
-    means: Array  # a column for each feature; without a triangular map, only for the constant
+    means: Array  # a column for each feature
     log_scales: Array  # likewise
     skew: Array
     log_lightness: Array  # of each coordinate's tails
     radial: Array  # k
 
     @classmethod
-    def of(cls, linear: Array, is_triangular: bool) -> "Bend":
-        """Return the linear map alone, with or without room for a triangular one."""
-        d = len(linear)
-        means, shapes = np.zeros((d, len(features(linear, is_triangular)))), np.zeros((d, 1))
+    def of(cls, linear: Array) -> "Bend":
+        """Return the linear map alone."""
+        means, shapes = np.zeros_like(features(linear).T), np.zeros((len(linear), 1))
         return cls(linear, means, means, shapes, shapes, shapes[:1])
 
-    @property
-    def is_triangular(self) -> bool:
-        return len(self.means.T) > 1
-
-    def forward(self, z: Floats) -> tuple[Floats, Floats]:
+    def forward(self, z: Floats) -> Mapped:
         """Return the points x by rows, and the logarithm of the Jacobian."""
         d, k = z.shape[1], self.radial.item()
         exponent = np.maximum(k * np.einsum("ij,ij->i", z, z), 1e-300)
@@ -73,15 +68,14 @@ class Bend(NamedTuple):
 
         u, known = KNEE * e, np.ones((1, len(z)))
         for j in range(d):
-            if j and self.is_triangular:
-                known = np.vstack([known, _features_of(u[j - 1])])
             log_scale = self.log_scales[j, : len(known)] @ known
             u[j] = self.means[j, : len(known)] @ known + u[j] * np.exp(log_scale)
             log_slope += log_scale
+            known = np.vstack([known, _features_of(u[j])])
 
         return u.T @ np.linalg.inv(self.linear).T, log_slope
 
-    def inverse(self, x: Floats) -> tuple[Floats, Floats]:
+    def inverse(self, x: Floats) -> Mapped:
         """Return the points z by rows, and the logarithm of the Jacobian."""
         at = self.stages(x)
         return (at.v * np.sqrt(at.shrink)).T, at.log_slope
@@ -89,7 +83,7 @@ class Bend(NamedTuple):
     def stages(self, x: Floats) -> Stages:
         """Undo each step in turn, for points x by rows."""
         u = self.linear @ x.T
-        known = features(u, self.is_triangular)
+        known = features(u)
         log_scales = self.log_scales @ known
         e = (u - self.means @ known) * np.exp(-log_scales)
 
@@ -108,10 +102,9 @@ class Bend(NamedTuple):
         return float(np.linalg.slogdet(self.linear)[1] + self.log_lightness.sum())
 
 
-def features(u: Floats, is_triangular: bool) -> Floats:
-    """Return the constant, and for a triangular map the features of all coordinates but one."""
-    parents = u[:-1] if is_triangular else ()
-    return np.vstack([np.ones(u.shape[1]), *map(_features_of, parents)])
+def features(u: Floats) -> Floats:
+    """Return the constant, and the features of all coordinates but the last."""
+    return np.vstack([np.ones(u.shape[1]), *map(_features_of, u[:-1])])
 
 
 def _features_of(u: Floats) -> list[Floats]:
@@ -123,9 +116,9 @@ def _features_of(u: Floats) -> list[Floats]:
     return [u, root - KNEE, KNEE * u / root, u**2]
 
 
-def layout(d: int, is_triangular: bool) -> tuple[Array, Array]:
+def layout(d: int) -> tuple[Array, Array]:
     """Return for each feature the coordinate that it depends on, and its place among that one's.
 
     The constant comes first, and counts as the last feature of the coordinate -1.
     """
-    return np.divmod(np.arange(-1, FEATURES * (d - 1) * is_triangular), FEATURES)
+    return np.divmod(np.arange(-1, FEATURES * (d - 1)), FEATURES)

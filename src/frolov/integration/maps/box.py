@@ -9,7 +9,7 @@ from frolov.integration.maps.points import Points
 from frolov.integration.problem.domain import Domain
 from frolov.rules.periodization import NEAREST
 from frolov.support.jit import compiled
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Mapped
 
 _MOST_LOG_VOLUME = 600  # a larger or smaller volume is kept as a logarithm
 
@@ -24,14 +24,14 @@ def nodes(domain: Domain, points: Points) -> Points:
     else:
         mapped = Points(x, clamped, factor * volume)
 
-    def on_lines(rows: Array) -> tuple[Floats, Floats]:
+    def on_lines(rows: Array) -> Mapped:
         y = charts.centres(domain) + np.sign(points.x[rows]) * special.logit(np.abs(points.x[rows]))
         return y, inverse(domain, y)[1] + points.log_jacobian(rows)
 
     return between_limits(domain, mapped)._replace(on_lines=on_lines)
 
 
-def inverse(domain: Domain, y: Floats) -> tuple[Floats, Floats]:
+def inverse(domain: Domain, y: Floats) -> Mapped:
     """Return the logits of the points of the cube that lead to y, and the log Jacobian."""
     logits = y - charts.centres(domain)
     return logits, (logits - 2 * special.log_expit(logits)).sum(axis=1)

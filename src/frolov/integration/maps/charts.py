@@ -12,7 +12,7 @@ import numpy as np
 from frolov.integration.maps.points import Points
 from frolov.integration.problem.domain import Domain
 from frolov.rules.periodization import NEAREST
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Mapped
 
 FARTHEST = 1 / NEAREST  # no point lies farther out
 LOG_FARTHEST = math.log(FARTHEST)
@@ -50,7 +50,7 @@ def of_points(domain: Domain, points: Floats, margin: float) -> Floats:
     return np.where(on_face, np.clip(y, centres(domain) - margin, centres(domain) + margin), y)
 
 
-def straightened(domain: Domain, y: Floats, around: Floats) -> tuple[Floats, Floats]:
+def straightened(domain: Domain, y: Floats, around: Floats) -> Mapped:
     """Return the points under the charts' tangents at `around`, and the log of the Jacobian."""
     columns = map(from_line, np.vstack([around, y]).T, domain.lower, domain.upper)
     x, log_slopes, _ = (np.transpose(part) for part in zip(*columns, strict=True))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse, special
 
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Mapped
 
 _FAR = 1e6  # deviations; beyond, a quantile is NaN, and its point gets no weight
 _FLOOR = 1e-10  # the least share of a lattice point, so that its step of the quantile has digits
@@ -42,7 +42,7 @@ class Conditional:
     rows: Array  # by index of the lattice, the row of `table` that serves it
     table: Floats  # the splines' coefficients, by row and inner coordinate: the mean, the factor
 
-    def forward(self, z: Floats) -> tuple[Floats, Floats]:
+    def forward(self, z: Floats) -> Mapped:
         """Return the points x, and the logarithm of the Jacobian."""
         k, x = len(self.outer), np.empty(z.shape)
         index = np.column_stack([q(z[:, j]) for j, q in enumerate(self.quantiles)])
@@ -53,7 +53,7 @@ class Conditional:
             log_slope += np.log(factors[:, j])
         return x, log_slope
 
-    def inverse(self, x: Floats) -> tuple[Floats, Floats]:
+    def inverse(self, x: Floats) -> Mapped:
         """Return the points z, and the logarithm of the Jacobian."""
         k, z = len(self.outer), np.zeros(x.shape)
         index = (x[:, self.outer] - self.origin) / self.spacing

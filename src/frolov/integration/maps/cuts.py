@@ -15,7 +15,7 @@ Points of the cube are given as *edges*: the distance to the nearer face, negati
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise, product
@@ -32,14 +32,14 @@ from frolov.integration.maps.split import Onto, Split
 from frolov.integration.problem.domain import Domain
 from frolov.integration.problem.hints import Breaks
 from frolov.rules.periodization import NEAREST
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Function
 
 REACH = 8.5  # deviations, beyond which a normal coordinate has no digit of mass
 _SCANNED = 9  # places on a line, at which the search for roots starts
 ULPS = 8  # that a node keeps from a cut or a singular point
 _WIDER = 3  # a cut normal coordinate then vanishes like u⁸ at its ends, as Legendre's rule needs
 
-InCube = Callable[[Floats], Floats]  # takes edges, and gives some functions by columns
+InCube = Function  # takes edges, and gives some functions by columns
 
 
 def in_cube(breaks: Breaks, onto: Onto) -> InCube:

@@ -15,12 +15,12 @@ from scipy import special
 
 from frolov.integration.maps.charts import FARTHEST
 from frolov.integration.maps.quantile_table import look_up, tabulated
-from frolov.integration.maps.quantiles import Function, Quantiles, quantiles_from_density
+from frolov.integration.maps.quantiles import Quantiles, quantiles_from_density
 from frolov.integration.maps.shapes import Shape
 from frolov.integration.maps.steps import LAST_Z, Steps
 from frolov.integration.problem.domain import inside_of
 from frolov.support.threads import travels
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Function
 
 _BULK = 3  # deviations, within which a distribution's own quantiles are tested and used
 _PROBES = np.linspace(-_BULK, _BULK, 24)
@@ -112,7 +112,7 @@ class Marginal:
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """A `domain.Law` that maps each column by its marginal, and then some columns by a shape.
+    """The law of a domain. It maps each column by its marginal, and then some columns by a shape.
 
     The columns of the user's point come first, and then the divisors of any Student vectors.
     """
@@ -128,11 +128,8 @@ class Joint:
     def flat_axes(self) -> frozenset[int]:
         return frozenset(j for j, marginal in self.own_axes.items() if marginal.is_flat)
 
-    @property
-    def payload(self) -> list[Marginal | Steps]:
-        return list(self.marginals.values())
-
     def __call__(self, y: Floats) -> tuple[Floats, Array]:
+        """Return the user's points, and which of them had to be moved into the support."""
         clamped = np.zeros(len(y), bool)
         for j, marginal in self.marginals.items():
             x = marginal(y[:, j])

@@ -4,7 +4,7 @@ import numpy as np
 
 from frolov.integration.maps.points import Points
 from frolov.integration.problem.domain import Domain
-from frolov.support.types import Floats
+from frolov.support.types import Floats, Mapped
 
 
 def between_limits(domain: Domain, points: Points) -> Points:
@@ -32,12 +32,12 @@ def between_limits(domain: Domain, points: Points) -> Points:
     return Points(x, clamped, factor, log_factor)
 
 
-def _onto_interval(a: Floats, b: Floats, below: Floats, above: Floats) -> tuple[Floats, Floats]:
+def _onto_interval(a: Floats, b: Floats, below: Floats, above: Floats) -> Mapped:
     """Return the points with these shares of the interval on either side, and the Jacobian."""
     return np.where(below < 0.5, a + (b - a) * below, b - (b - a) * above), b - a
 
 
-def onto_any(a: Floats, b: Floats, s: Floats) -> tuple[Floats, Floats]:
+def onto_any(a: Floats, b: Floats, s: Floats) -> Mapped:
     """Map (0, ∞) to intervals, half lines or the line. Return the signed Jacobian too."""
     sign, bounded, line = np.sign(b - a), np.isfinite(b - a), np.isinf(a) & np.isinf(b)
     inside, width = _onto_interval(a, b, s / (1 + s), 1 / (1 + s))

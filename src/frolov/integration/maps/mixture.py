@@ -9,7 +9,7 @@ from frolov.integration.maps import normal, routes
 from frolov.integration.maps.points import Points
 from frolov.integration.maps.proposal import Proposal
 from frolov.integration.problem.domain import Domain
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Mapped
 
 _AT_ONCE = 4096  # nodes whose shares are computed together, since each proposal takes a call
 _RESOLVING = 3  # nodes in a hole, for each factor e that the risk of missing it falls by
@@ -37,16 +37,15 @@ def is_the_law(domain: Domain, parts: Sequence[Proposal]) -> bool:
 
 def _by_quantiles(domain: Domain, proposal: Proposal, points: Points) -> Points:
     """Map the unit cube onto the domain's distribution, whose density the Jacobian cancels."""
-    y = normal.quantile(points.x)
-    y = np.dot(y, proposal.factor.T) if proposal.is_turned else y
+    y = np.dot(normal.quantile(points.x), proposal.factor.T)
 
-    def on_lines(rows: Array) -> tuple[Floats, Floats]:
+    def on_lines(rows: Array) -> Mapped:
         return y[rows], points.log_jacobian(rows) - normal.log_density(y[rows])
 
     return routes.from_normal(domain, points._replace(x=y, on_lines=on_lines))
 
 
-def inverse(parts: Sequence[Proposal], y: Floats) -> tuple[Floats, Floats]:
+def inverse(parts: Sequence[Proposal], y: Floats) -> Mapped:
     """Return `Proposal.inverse`. Each point goes back through the one with its largest share."""
     shares = log_shares(parts, y)
     owners, log_slope = shares.argmax(axis=0), shares.max(axis=0)

@@ -9,7 +9,7 @@ from scipy import special
 
 from frolov.integration.maps.points import as_edges
 from frolov.rules.periodization import substitute
-from frolov.support.types import Floats
+from frolov.support.types import Floats, Mapped
 
 # A higher power gains only at a strong pole on a face, and costs digits at a kink or a peak.
 MOST_POWER = 6
@@ -20,7 +20,7 @@ def power_for(n: float, d: int) -> int:
     return min(int((n ** (1 / d) - 1) / 2), MOST_POWER)
 
 
-def periodize(t: Floats, power: int) -> tuple[Floats, Floats]:
+def periodize(t: Floats, power: int) -> Mapped:
     """Return the edges of the points' images, and the Jacobian at each point."""
     if not power:
         return as_edges(t), np.ones(len(t))

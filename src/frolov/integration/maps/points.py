@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Mapped
 
 # For some rows: their places on the charts' lines, and the log Jacobian from the cube to there.
-OnLines = Callable[[Array], tuple[Floats, Floats]]
+OnLines = Callable[[Array], Mapped]
 
 
 class Points(NamedTuple):

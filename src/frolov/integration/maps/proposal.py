@@ -11,7 +11,7 @@ from frolov.integration.maps import normal
 from frolov.integration.maps.bend import Bend
 from frolov.integration.maps.conditional import Conditional
 from frolov.integration.maps.points import Points
-from frolov.support.types import Floats
+from frolov.support.types import Floats, Mapped
 
 LOGISTIC_SCALE = 0.7  # a little wider than a variance of 1, as is the heavy tail's scale
 _HEAVY_SCALE = 0.5
@@ -25,7 +25,7 @@ class Tail(IntEnum):
     HEAVY = 2  # falls off like z^-2
     UNCHARTED = 3  # logistic too; it undoes the coordinate's chart, and so is never replaced
 
-    def quantile(self, edges: Floats) -> tuple[Floats, Floats]:
+    def quantile(self, edges: Floats) -> Mapped:
         """Return the z for these points of (0, 1), and minus its log density."""
         near = np.abs(edges)
         if self == Tail.NORMAL:
@@ -40,7 +40,7 @@ class Tail(IntEnum):
             log_slope = np.log(LOGISTIC_SCALE / (near * (1 - near)))
         return np.copysign(size, -edges), log_slope
 
-    def inverse(self, z: Floats) -> tuple[Floats, Floats]:
+    def inverse(self, z: Floats) -> Mapped:
         """Return the logit of the point of (0, 1) that leads to z, and minus the log density.
 
         A logit keeps its digits however far out z is.
@@ -82,11 +82,6 @@ class Proposal:
         )
 
     @cached_property
-    def is_turned(self) -> bool:
-        """Whether the factor does more than stretch each coordinate."""
-        return not np.array_equal(self.factor, np.abs(np.diag(np.diag(self.factor))))
-
-    @cached_property
     def log_determinant(self) -> float:
         """That of the factor. In its transpose, the pivots ignore the coordinates' units."""
         return float(np.linalg.slogdet(self.factor.T)[1])
@@ -102,7 +97,7 @@ class Proposal:
         y, log_slope = self.from_standard(z)
         return points.moved(y, log_factor + log_slope)
 
-    def inverse(self, y: Floats) -> tuple[Floats, Floats]:
+    def inverse(self, y: Floats) -> Mapped:
         """Return the logits of the points that `place` takes to y, and the log Jacobian."""
         z, log_slope = self._to_standard(y)
         logits = np.empty(y.shape)
@@ -112,7 +107,7 @@ class Proposal:
             log_slope += log_slopes.sum(axis=1)
         return logits, np.fmin(log_slope, np.inf)
 
-    def from_standard(self, z: Floats) -> tuple[Floats, Floats]:
+    def from_standard(self, z: Floats) -> Mapped:
         """Return the points y, and the logarithm of the Jacobian dy/dz."""
         x, log_slope = z, np.zeros(len(z))
         if self.bend:
@@ -123,7 +118,7 @@ class Proposal:
             x[lost], log_slope[lost] = 0, -np.inf
         return self.mean + x @ self.factor.T, log_slope + self.log_determinant
 
-    def _to_standard(self, y: Floats) -> tuple[Floats, Floats]:
+    def _to_standard(self, y: Floats) -> Mapped:
         """Return the points z, and the logarithm of the same Jacobian dy/dz."""
         x = np.clip(self.whitened(y), -1e100, 1e100)  # its squares must not overflow
         z, log_slope = self.bend.inverse(x) if self.bend else (x, np.zeros(len(y)))

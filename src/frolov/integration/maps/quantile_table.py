@@ -1,12 +1,10 @@
 """A quantile as a piecewise polynomial of the normal variable, many times faster than SciPy's."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from frolov.support.jit import compiled
-from frolov.support.types import Floats
+from frolov.support.types import Floats, Function
 
 _REACH, _PER_UNIT = 9, 8  # deviations that are tabulated, and segments in each
 _DEGREE = 11  # enough for the normal tail itself, as far as it is tabulated
@@ -14,7 +12,7 @@ _EXACT = 2**40  # nodes that are multiples of its inverse are mapped to a segmen
 _ROUNDINGS = 8  # the most misfit, in what rounding the quantile and its argument would cause
 
 
-def tabulated(quantiles: Callable[[Floats], Floats]) -> Floats:
+def tabulated(quantiles: Function) -> Floats:
     """Return by segment the value at its middle and Chebyshev's coefficients of the rest.
 
     A segment that does not reproduce the quantile between its nodes holds NaN.

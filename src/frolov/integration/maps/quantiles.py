@@ -4,16 +4,14 @@ The density, on the line of a chart, is a Chebyshev series on each of many panel
 root of the series' integral, with the mass counted from the nearer tail.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from frolov.integration.maps import charts
-from frolov.support.types import Floats
+from frolov.support.types import Floats, Function, Mapped
 
-Function = Callable[[Floats], Floats]
 Quantiles = tuple[Function, Function]  # of the mass below a point, and of the mass above it
 
 _NODES = chebyshev.chebpts1(14)
@@ -33,7 +31,7 @@ class _Chart(NamedTuple):
     middle: float
     scale: float
 
-    def __call__(self, y: Floats) -> tuple[Floats, Floats]:
+    def __call__(self, y: Floats) -> Mapped:
         """Return the points, and the logarithm of dx/dy."""
         if np.isfinite(self.support).any():
             return charts.from_line(y, *self.support)[:2]

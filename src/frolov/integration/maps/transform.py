@@ -15,7 +15,7 @@ from frolov.integration.maps.proposal import Proposal, Tail
 from frolov.integration.maps.split import WHOLE, Split
 from frolov.integration.problem.domain import Domain
 from frolov.rules.periodization import NEAREST
-from frolov.support.types import Floats
+from frolov.support.types import Floats, Mapped
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class Transform:
         """Return the nodes in the first piece."""
         return next(self.nodes(edges))
 
-    def _inverse(self, y: Floats) -> tuple[Floats, Floats]:
+    def _inverse(self, y: Floats) -> Mapped:
         """Return the edges of the unsplit cube that lead to y, and the log Jacobian.
 
         The places y lie on the charts' lines.

@@ -80,14 +80,10 @@ class Adaptive(Method):
         self = replace(self, lines=lines)._grown(job, lines)
         edges = checks.edges_of_leads(job, self.transform, *job.leads)
         lines.pin(SOLE_ROW.repeat(len(edges)), edges, np.full(len(edges), job.faintest_surprise))
-        least = self.claim.score if self.claim else math.inf
         while True:
             self = self._grown(job, lines)
             own = self._estimate(job, lines)
-            least = min(least, own.score)
-            # Fresh lines raise the error at first, so a step may run on until it falls again.
-            most = end * (1 if own.score <= 2 * least else 2)
-            lines.t.members["enough"], may_grow = most, self._size <= most
+            lines.t.members["enough"], may_grow = end, self._size <= end
             if may_grow:
                 self._aim(job, lines, own)
                 lines.go_on()
@@ -123,7 +119,7 @@ class Adaptive(Method):
                 before, shift = shift, np.maximum(shift, sample.shift)
                 lines.rescale(np.exp(before - shift))
             self._set_room(job, lines)
-            lines.take(sample.in_units(shift), np.asarray(sample.clamped))
+            lines.take(sample.in_units(shift), sample.clamped)
             if (hole := lines.t.members["hole"])[0] != NONE:
                 place = lines.traced(hole)[1]
                 job.require_defined(self.transform, place, np.full((1, 1), np.nan))

@@ -1,11 +1,11 @@
 """An estimate of an integral; a method's claim to one; and the judge's verdict on that claim."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass
 from enum import Enum, StrEnum, auto
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from frolov.integration.core.tolerance import Sums, worst_ratio
 from frolov.integration.evaluation.kept import Recipe
 from frolov.integration.evaluation.seen import Seen
 from frolov.integration.maps.transform import Transform
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Function
 
 TELLING = 256  # nodes; fewer say too little about their error, or about where the mass lies
 
@@ -39,9 +39,6 @@ class Estimate(Sums):
         """Whether the error is all noise, so that more nodes could hardly lower it."""
         least = 2 * self.rounding + NOISE * EPS * self.absolute
         return bool(self.score < math.inf and np.all(self.error <= least))
-
-    def as_fields(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(Estimate)}
 
     def relative(self, errors: Floats) -> float:
         judged = slice(self.judged)
@@ -89,7 +86,7 @@ class Claim(Estimate):
     spread: float = 1  # the share of the nodes that carry the mass
     has_holes: bool = False  # whether runs failed at some nodes, and close to them too
     # From edges to terms, if a function was fitted to the values at its nodes.
-    interpolant: Callable[[Floats], Array] | None = None
+    interpolant: Function | None = None
     bounds_residuals: bool = False  # whether the error is their scatter at random points
     misfit: Floats | float = 0  # what a check that has failed found beyond the rule's own error
     surprise: Surprise | None = None
@@ -152,12 +149,8 @@ class Verdict(Estimate):
         """Whether most of the error is what failed runs hide, which no further nodes would tell."""
         return self.lack is Lack.VALUES and bool(np.any(self.terms[Term.TAIL] > self.error / 2))
 
-    @cached_property
-    def own_error(self) -> Floats:
-        """The error without the term that other claims have caused."""
-        return self.without(Term.DISAGREEMENT)
-
     def without(self, left_out: Term) -> Floats:
+        """The error without one of its terms."""
         return np.asarray(sum(part for term, part in self.terms.items() if term != left_out))
 
 

@@ -26,7 +26,7 @@ from frolov.lattices.polynomials import (
     discriminant,
     named_polynomial,
 )
-from frolov.support.types import Floats
+from frolov.support.types import Floats, Rng
 
 LATTICE_DIMENSIONS = sorted({*DIMENSIONS["improved"], *DIMENSIONS["chebyshev"]})
 _ALWAYS_PERIODIZED = 8  # dimensions, in which even a small lattice gains from the power 1
@@ -79,9 +79,7 @@ class Frolov(Method):
     def _lattice(self, job: Job, n: float) -> Claim:
         transform, d = self.transform, job.domain.d
         lattice = Lattice.named("improved" if d <= MAX_DEGREE else "chebyshev", d)
-        room = job.room(transform)
-        n = min(n, room - min(d * math.sqrt(room) / 4, room / 8))  # N strays from n
-        pieces, n = _pieces(lattice.polynomial, n, room, job.rng)
+        pieces, n = _pieces(lattice.polynomial, n, job.room(transform), job.rng)
         tally = total(job.tallies(transform, pieces, n))
         found = from_lattice(tally, n, lattice.determinant)
         claim = self._claim_from(job, tally, job.workers.seen_since(), n, *found[:2])
@@ -95,9 +93,7 @@ def _batches(search: Search, part: Any, labelling: Floats, size: int) -> Batches
         yield t, t @ labelling - labelling @ search.placement.origin
 
 
-def _pieces(
-    polynomial: Polynomial, n: float, most: int, rng: np.random.Generator
-) -> tuple[list[Piece], float]:
+def _pieces(polynomial: Polynomial, n: float, most: int, rng: Rng) -> tuple[list[Piece], float]:
     """A random lattice of density at most n with 1 to `most` points, in pieces; and its density."""
     while True:
         placement = in_unit_cube(polynomial, n, rng)

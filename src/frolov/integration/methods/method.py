@@ -18,7 +18,7 @@ from frolov.integration.maps.transform import Transform
 from frolov.integration.methods import tails
 from frolov.integration.methods.estimate import Claim, Surprise
 from frolov.integration.problem.flaw import Flaw
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Rng
 
 FLAT_POINTS = 30_000  # for an integrand that looks constant, as the indicator of a small set does
 # A random rule grows by the first factor. Within the second of the tolerance it only doubles, which
@@ -35,7 +35,7 @@ _PILOT_SHARE = 1 / 16  # the most of a small budget
 class Job(Evaluator):
     """An integrand with its workers, and what a method needs to know of the call and the race."""
 
-    rng: np.random.Generator
+    rng: Rng
     tolerance: Tolerance
     method: str = "auto"  # the user's choice
     flaw: Flaw | None = None  # of the integrand, if one has been seen

@@ -5,7 +5,7 @@ import numpy as np
 from frolov.rules.digital_net import sobol_matrices
 from frolov.support.jit import compiled
 from frolov.support.simd import trailing_zeros
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Rng
 
 _BITS = 52  # so that the middle of a cell is a float64
 
@@ -13,7 +13,7 @@ _BITS = 52  # so that the middle of a cell is a float64
 class Scrambling:
     """A random lower triangular matrix and a digital shift for each coordinate (Matoušek)."""
 
-    def __init__(self, d: int, rng: np.random.Generator) -> None:
+    def __init__(self, d: int, rng: Rng) -> None:
         diagonal = 1 << np.arange(_BITS - 1, -1, -1)[:, None]
         self._images = diagonal | rng.integers(0, diagonal, (_BITS, d))  # of each digit
         self._shift = rng.integers(0, 1 << _BITS, d)

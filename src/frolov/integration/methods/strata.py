@@ -88,7 +88,7 @@ class Tail(NamedTuple):
     shortfall: float
     shortfall_error: float
     effective: float  # the number of equal weights that the tail's weights are worth
-    rows: slice  # of the tail's values
+    most_useful: int  # the stratum whose next point would lower the variance of p most
 
 
 class Weighted(NamedTuple):
@@ -98,19 +98,18 @@ class Weighted(NamedTuple):
     weights: Floats
     lost: float  # the probability of the points that have no value
     copies: Array | None = None  # that each belongs to; an exact sum has none
-    y: Floats = np.empty(0)  # the points, of which those without a value come last
     ratios: Floats = np.empty(0)  # `Stratum.density_ratios`, by stratum and point
 
     @classmethod
     def of(cls, strata: Sequence[Stratum]) -> "Weighted":
         values = np.hstack([stratum.values for stratum in strata])
-        order = np.argsort(values, axis=None)
-        y = np.hstack([stratum.y for stratum in strata]).reshape(values.size, -1)[order]
+        y = np.hstack([stratum.y for stratum in strata]).reshape(values.size, -1)
         ratios = np.array([stratum.density_ratios(y) for stratum in strata])
         weights = 1 / np.dot([stratum.values.size for stratum in strata], ratios)
-        n = np.count_nonzero(values == values)
+        is_lost = np.isnan(values.ravel())
+        order = np.argsort(values, axis=None)[: np.sum(~is_lost)]  # NaN comes last
         copies = order // values.shape[1]
-        return cls(values.flat[order[:n]], weights[:n], weights[n:].sum(), copies, y, ratios)
+        return cls(values.flat[order], weights[order], weights @ is_lost, copies, ratios[:, order])
 
     def beyond(self, sign: int, threshold: float) -> float:
         return float(self.weights.sum(where=sign * self.values > sign * threshold))
@@ -133,9 +132,10 @@ class Weighted(NamedTuple):
         excess = values[:n] - at
         terms = weights[:n] * [excess > 0, excess >= 0, excess]
         means, squares = terms.sum(axis=1), np.vecdot(terms, terms)
-        doubts = np.full(3, self.lost) * [1, 1, excess[0]]
+        doubts, most_useful = self.lost * np.array([1, 1, excess[0]]), 0
         if self.copies is not None:
-            copies = self.copies[: len(values)][::-sign][:n]
+            copies = self.copies[::-sign][:n]
+            most_useful = int(np.argmax(self.ratios[:, ::-sign][:, :n] @ weights[:n] ** 3))
             by_copy = COPIES * np.transpose([np.bincount(copies, row, COPIES) for row in terms])
             unseen, indices = unseen_mass(np.hstack([terms, np.zeros((3, 1))]), means, n)
             doubts += students_interval(by_copy, means, COPIES) + n * unseen
@@ -146,10 +146,5 @@ class Weighted(NamedTuple):
         # Of all thresholds t, the quantile gives the least t + E max(f - t, 0)/p, which is the
         # shortfall (Rockafellar and Uryasev, 2000). So the quantile's error hardly moves that.
         shortfall_error = (doubts[2] + (error and error * doubts[:2].max())) / p
-        rows = slice(len(values) - n, len(values)) if sign > 0 else slice(n)
         found = sign * at, error, sign * (at + means[2] / p), shortfall_error
-        return Tail(sign, p, *found, means[1] ** 2 / squares[1], rows)
-
-    def most_useful(self, tail: Tail) -> int:
-        """The stratum whose next point would lower the variance of the tail's probability most."""
-        return int(np.argmax(self.ratios[:, tail.rows] @ self.weights[tail.rows] ** 3))
+        return Tail(sign, p, *found, means[1] ** 2 / squares[1], most_useful)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frolov.support.checks import real_array, require_memory
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Shape
 
 MAX_DIMENSION = 1000
 _ROUNDING = 1e-10  # what a covariance may be off by, relative to the variances
@@ -18,7 +18,7 @@ _SINGLE_ROUNDING = 1e-6  # the same for one that was computed in float32
 _BYTES = 64  # that a call needs for each member, each of its coordinates, and each entry of cov
 
 
-def checked_arguments(**given: object) -> tuple[dict[str, Floats], tuple[int, ...], int]:
+def checked_arguments(**given: object) -> tuple[dict[str, Floats], Shape, int]:
     """Return the arrays by name, the shape that their first axes broadcast to, and the dimension.
 
     Those named `mean` and `cov` belong to a normal law, and all others are limits.

@@ -1,6 +1,5 @@
 """Discrete inputs that are summed exactly: a point stands for one run at each of their values."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from frolov.support.integrand import as_given, returned_by
-from frolov.support.types import Array, Floats, Integrand
+from frolov.support.types import Array, Floats, Function, Integrand
 
 _NEGLIGIBLE = 1e-17  # of a sum, for the terms at which an endless support is cut off
 _AT_ONCE = 1 << 16  # runs
@@ -38,7 +37,7 @@ class Atoms(NamedTuple):
         x[:, :, self.columns] = values[:, None]
         return x.reshape(-1, x.shape[2])
 
-    def parts(self, f: Callable[[Floats], Array], x: Floats) -> Array:
+    def parts(self, f: Function, x: Floats) -> Array:
         """Return f by combination and point. A watched array must keep its number of rows."""
         step = max(_AT_ONCE // len(x), 1) if type(x) is np.ndarray else 1
         starts = range(0, len(self.masses), step)
@@ -80,7 +79,7 @@ class Summed:
                 "the sum over a discrete input has not died out where its probabilities end in "
                 "float64, so the expectation may not exist; if it does, bound that input"
             )
-        return np.asarray(terms)
+        return terms
 
 
 @dataclass(frozen=True)
@@ -92,8 +91,5 @@ class AtEach:
     vectorized: bool
 
     def __call__(self, x: Floats, *args: Any) -> Array:
-        def signs(x: Floats) -> Array:
-            values = np.asarray(returned_by(self.function, x, args, self.vectorized))
-            return np.asarray(values - 0.5 * (values.dtype == bool))
-
-        return np.moveaxis(self.atoms.parts(signs, x), 0, 1).reshape(len(x), -1)
+        values = self.atoms.parts(lambda x: returned_by(self.function, x, args, self.vectorized), x)
+        return np.moveaxis(values, 0, 1).reshape(len(x), -1)

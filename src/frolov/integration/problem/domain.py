@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -25,28 +25,6 @@ Limit = float | Callable[[Floats], Any]
 AT_A_FACE = 1e-7  # a difference such as 1 - cos(x) is lost from about 1e-8 on
 
 
-class Law(Protocol):
-    """A map from normal points to those of another distribution."""
-
-    @property
-    def width(self) -> int:
-        """The number of coordinates of the user's points."""
-
-    @property
-    def flat_axes(self) -> frozenset[int]:
-        """The coordinates in which it is smooth as a function of Φ(z), up to both ends."""
-
-    @property
-    def payload(self) -> list[Any]:
-        """The parts that hold the user's distributions."""
-
-    def __call__(self, y: Floats, /) -> tuple[Floats, Array]:
-        """Return the user's points, and which of them had to be moved into the support."""
-
-    def inverse(self, x: Floats, /) -> Floats:
-        """Return normal points that lead to these of the user's."""
-
-
 @dataclass(frozen=True)
 class Domain:
     """A box with lower < upper. A coordinate with variable limits has (0, 1) or (0, ∞) here."""
@@ -57,9 +35,9 @@ class Domain:
     variable: dict[int, tuple[Limit, Limit]] = field(default_factory=dict)
     vectorized: bool = True
     normal: tuple[Floats, Floats] | None = None  # the user's point is mean + factor·x, x ~ N(0, I)
-    law: Law | None = None  # or this law's image of that point
+    law: Any = None  # or the image of that point under a `maps.laws.Joint`
     region: Region | None = None  # the image of the box, which is then the unit cube
-    backward: bool = False  # whether any pair of limits was reversed
+    is_backward: bool = False  # whether any pair of limits was reversed
     remark: str = ""  # on limits that are valid, but look like a mistake
 
     @property
@@ -70,7 +48,7 @@ class Domain:
     def width(self) -> int:
         """The number of coordinates of the user's points."""
         if self.law:
-            return self.law.width
+            return int(self.law.width)
         if self.region:
             return self.region._width
         return self.d if self.normal is None else len(self.normal[0])
@@ -81,7 +59,7 @@ class Domain:
 
     @property
     def flat_axes(self) -> frozenset[int]:
-        """See `Law.flat_axes`."""
+        """The coordinates in which the law is smooth as a function of Φ(z), up to both ends."""
         return self.law.flat_axes if self.law else frozenset()
 
     def in_box(self, points: Floats) -> Floats:
@@ -182,25 +160,31 @@ def between(a: object, b: object, vectorized: bool) -> Domain:
             f"the limits have unequal lengths: a has {len(first)} and b has {len(second)}; "
             "give one of each for every coordinate"
         )
-    ends, variable, backward, remark = [], {}, False, ""
+    ends, variable, remark = [], {}, ""
     for j, pair in enumerate(zip(first, second, strict=True)):
         if any(map(callable, pair)):
             variable[j] = pair
             # The ranges of `nquad` are functions even where they are infinite, and say so here.
             usual = [getattr(limit, "usual_value", limit) for limit in pair]
-            backward |= usual[0] == math.inf or usual[1] == -math.inf
             pair = 0.0, math.inf if math.inf in usual or -math.inf in usual else 1.0
         ends.append(pair)
     starts, stops = np.array(ends).T
     lower, upper, sign = ordered_limits(starts, stops)
-    backward |= any(starts > stops)
     if not sign and len(ends) == 2 and starts[0] < starts[1] and stops[0] < stops[1]:
         remark = (
             "the domain has no width, so the integral is 0: a holds the lower limits, and b the "
             f"upper ones; for two ranges as in nquad, write a = [{starts[0]:g}, {stops[0]:g}] and "
             f"b = [{starts[1]:g}, {stops[1]:g}], or call frolov.nquad"
         )
-    return Domain(lower, upper, float(sign), variable, vectorized, backward=backward, remark=remark)
+    return Domain(
+        lower,
+        upper,
+        float(sign),
+        variable,
+        vectorized,
+        is_backward=any(starts > stops),
+        remark=remark,
+    )
 
 
 def _is_listed(value: object) -> bool:
@@ -242,7 +226,7 @@ def principal_factor(cov: Floats, d: int) -> Floats:
     return deviations[:, None] * axes[:, kept] * np.sqrt(variances[kept])
 
 
-def normal_domain(mean: Floats, factor: Floats, law: Law | None = None) -> Domain:
+def normal_domain(mean: Floats, factor: Floats, law: Any = None) -> Domain:
     """Return the domain of the points mean + factor·x, or of their images under a law.
 
     If the factor has no column, the domain gets one coordinate that changes nothing.

@@ -10,7 +10,7 @@ import numpy as np
 
 from frolov.support.checks import real_array
 from frolov.support.integrand import returned_by
-from frolov.support.types import Array, Floats
+from frolov.support.types import Args, Array, Floats, Integrand
 
 MAX_POINTS = MAX_BREAKS = 1000
 
@@ -32,8 +32,8 @@ def metering(meter: Callable[["Breaks", Floats], Floats]) -> Iterator[None]:
 class Breaks:
     """Functions that change their sign where the integrand jumps or has a kink."""
 
-    functions: tuple[Callable[..., Any], ...]
-    args: tuple[Any, ...]
+    functions: tuple[Integrand, ...]
+    args: Args
     vectorized: bool
     columns: Array | None = None  # the indices or the mask of those in use, if not all are
     counted: bool = False  # whether they call the integrand, and so must go through a meter
@@ -51,7 +51,7 @@ class Breaks:
     def only(self, columns: Array | None) -> "Breaks":
         return replace(self, columns=columns)
 
-    def _values(self, function: Callable[..., Any], x: Floats) -> Floats:
+    def _values(self, function: Integrand, x: Floats) -> Floats:
         returned = returned_by(function, x, self.args, self.vectorized)
         values = real_array("the values of breaks", returned)
         if len(x) == 1 and values.shape[:1] != (1,):
@@ -65,7 +65,7 @@ class Breaks:
         return values.reshape(len(x), -1) - 0.5 * (np.asarray(returned).dtype == bool)
 
 
-def checked_breaks(breaks: object, args: tuple[Any, ...], vectorized: bool) -> Breaks | None:
+def checked_breaks(breaks: object, args: Args, vectorized: bool) -> Breaks | None:
     """Return the user's function or list of functions as `Breaks`, or None if there is none."""
     if breaks is None:
         return None

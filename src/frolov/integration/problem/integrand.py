@@ -3,6 +3,7 @@
 import sys
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from frolov.integration.problem.atoms import Atoms
 from frolov.integration.problem.domain import Domain
 from frolov.integration.problem.hints import Breaks, checked_breaks, checked_points
 from frolov.support.integrand import evaluate, require_callable
-from frolov.support.types import Array, Floats, Integrand
+from frolov.support.types import Args, Array, Floats, Integrand, Shape
 
 _BATCH_ROWS = 1 << 13  # enough to hide the cost of a call, and few enough to stay in the cache
 _BATCH_NUMBERS = 1 << 21  # 16 MB for the points or the values of a batch
@@ -23,14 +24,14 @@ class Problem:
 
     f: Integrand
     domain: Domain
-    args: tuple[Any, ...]
+    args: Args
     vectorized: bool
     log: bool
     points: Floats  # where f is singular or has a peak, by rows
     breaks: Breaks | None
     watched: bool = False  # whether breaks may be read off its operations
     is_indicator: bool = False  # whether its values are known to be 0 and 1
-    shape: tuple[int, ...] = ()  # of one value
+    shape: Shape = ()  # of one value
     keeps_rule: bool = False  # all components must then be summed with the same weights
     fault: str = ""  # why no result can be believed, if a first look has found a reason
     anchor: Floats | None = None  # one point, as a row, at which the first look got a value
@@ -40,6 +41,7 @@ class Problem:
     advice: str = "on_failure='skip' goes on without such runs"  # if the call has that option
     substitute: float | None = None  # the value that such a run counts as, if the user has said so
     record: Any = None  # the `Recorded` model within f, if there is a checkpoint
+    quantity: "Problem | None" = None  # in `posterior`, the function whose mean is wanted
     atoms: Atoms | None = None  # the discrete inputs that f sums over
 
     @classmethod
@@ -49,9 +51,9 @@ class Problem:
         domain: Domain,
         args: object,
         vectorized: bool,
-        log: bool,
-        points: object,
-        breaks: object,
+        log: bool = False,
+        points: object = None,
+        breaks: object = (),
     ) -> "Problem":
         require_callable(f)
         arguments = arguments_of(args)
@@ -61,10 +63,14 @@ class Problem:
     @property
     def payload(self) -> list[Any]:
         """The user's own objects, which may be large."""
-        limits = [limit for pair in self.domain.variable.values() for limit in pair]
-        functions = [self.f, *limits, *(self.breaks.functions if self.breaks else ())]
+        functions = [
+            self.f,
+            self.quantity and self.quantity.f,
+            *chain(*self.domain.variable.values()),
+        ]
+        functions += self.breaks.functions if self.breaks else ()
         law = self.domain.law
-        return [self.args, *filter(callable, functions), *(law.payload if law else ())]
+        return [self.args, *filter(callable, functions), *(law.marginals.values() if law else ())]
 
     @property
     def searched(self) -> int:
@@ -149,7 +155,7 @@ class Problem:
         return np.where(self.undefined(raw), np.nan, raw.real if self.log else np.log(np.abs(raw)))
 
 
-def arguments_of(args: object) -> tuple[Any, ...]:
+def arguments_of(args: object) -> Args:
     """Return them as a tuple. A lone argument may come without one.
 
     Dask's futures become their values, since the caller's process evaluates too.

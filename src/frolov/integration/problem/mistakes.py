@@ -1,13 +1,12 @@
 """Common mistakes in writing an integrand, and the words that name their remedies."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
-from frolov.support.types import Array, Floats, Integrand
+from frolov.support.types import Args, Array, Floats, Function, Integrand
 
 # Of the largest value. Single precision, and solvers that share a step size across a batch, change
 # a value by less; a forgotten axis changes its leading digits.
@@ -16,7 +15,7 @@ _MISTAKES = TypeError, ValueError, IndexError  # what a wrong way of calling f r
 
 
 @contextmanager
-def explained(f: Integrand, d: int, args: tuple[Any, ...], vectorized: bool) -> Iterator[None]:
+def explained(f: Integrand, d: int, args: Args, vectorized: bool) -> Iterator[None]:
     """An error that a wrong way of calling f may have caused gains a note on the right way."""
     try:
         yield
@@ -46,7 +45,7 @@ def _remedy(f: Integrand, d: int, args: int, vectorized: bool) -> str:
     )
 
 
-def takes(f: Callable[..., Any], count: int) -> bool | None:
+def takes(f: Integrand, count: int) -> bool | None:
     """Whether f can be called with so many arguments, or None if it has no signature to tell."""
     if isinstance(f, np.ufunc):  # a further argument would be taken for its output
         return f.nin == count
@@ -59,7 +58,7 @@ def takes(f: Callable[..., Any], count: int) -> bool | None:
     return True
 
 
-def batch_fault(name: str, f: Callable[[Floats], Array], values: Array, x: Floats) -> str:
+def batch_fault(name: str, f: Function, values: Array, x: Floats) -> str:
     """Return a message if the value at a point changes with the other points of the call.
 
     `values` are those at x. The first and the last point are evaluated again, each with a copy of
@@ -68,8 +67,8 @@ def batch_fault(name: str, f: Callable[[Floats], Array], values: Array, x: Float
     for rows in ([0, 0], [-1, -1]) if len(x) > 2 else ():
         try:
             again = f(x[rows])
-            differs = again.shape == values[rows].shape and _differ(again, values[rows], values)
-            if differs and not _differ(again, f(x[rows]), values):  # else it is random
+            differs = again.shape == values[rows].shape and differ(again, values[rows], values)
+            if differs and not differ(again, f(x[rows]), values):  # else it is random
                 return (
                     f"a value of {name} depends on the other points of its batch, so the result "
                     "means nothing; give axis=1 to each sum, product, norm or maximum over x"
@@ -79,13 +78,11 @@ def batch_fault(name: str, f: Callable[[Floats], Array], values: Array, x: Float
     return ""
 
 
-def _differ(first: Array, second: Array, values: Array) -> bool:
+def differ(first: Array, second: Array, values: Array) -> bool:
     """Whether they differ clearly, against the size of all the `values`.
 
     If the range of those is smaller, it counts instead, since a logarithm may have a large offset.
     """
-    if (first == second).all():
-        return False
     finite = np.where(np.isfinite(values), values, np.nan)
     size = np.fmax.reduce(np.abs(finite), axis=0)
     span = np.fmax.reduce(np.abs(finite - finite[:1]), axis=0)

@@ -1,25 +1,12 @@
 """A density times the powers of x, and times a function: what a posterior's summary needs."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from frolov.integration.problem.integrand import Problem
-from frolov.support.integrand import evaluate, require_same_shape
-from frolov.support.types import Array, Floats, Integrand
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """The function whose posterior mean is wanted."""
-
-    f: Integrand
-    args: tuple[Any, ...]
-    vectorized: bool
-
-    def __call__(self, x: Floats) -> Array:
-        return evaluate(self.f, x, self.args, self.vectorized)
+from frolov.support.integrand import require_same_shape
+from frolov.support.types import Array, Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +19,6 @@ class Moments(Problem):
 
     centre: Floats
     scale: Floats
-    quantity: Quantity | None
     level: Array  # shaped like a value of the quantity
 
     @property
@@ -63,7 +49,7 @@ class Moments(Problem):
         z, (first, second) = (x - self.centre) / self.scale, np.triu_indices(len(self.centre))
         values = np.zeros((len(x), self.level.size), self.level.dtype)
         if self.quantity and wanted.any():
-            given = self.quantity(x[wanted])
+            given = self.quantity.call(x[wanted])
             require_same_shape(self.level.shape, given.shape[1:])
             values = values.astype(np.result_type(values, given))
             values[wanted] = (given - self.level).reshape(len(given), -1)

@@ -10,7 +10,7 @@ from scipy import special
 
 from frolov.integration.problem.arguments import MAX_DIMENSION
 from frolov.support.checks import positive_number, real_array
-from frolov.support.types import Floats
+from frolov.support.types import Floats, Mapped
 
 _FLAT = 1e-13  # a height against the coordinates, which rounding alone may have caused
 
@@ -23,7 +23,7 @@ class Region(ABC):
     _log_measure: float
 
     @abstractmethod
-    def _at(self, t: Floats) -> tuple[Floats, Floats]:
+    def _at(self, t: Floats) -> Mapped:
         """Return the images of t, and the log density of t under which the images are uniform."""
 
     @abstractmethod
@@ -79,7 +79,7 @@ class Simplex(Region):
     def __repr__(self) -> str:
         return f"Simplex({self.vertices.tolist()})"
 
-    def _at(self, t: Floats) -> tuple[Floats, Floats]:
+    def _at(self, t: Floats) -> Mapped:
         log_density = np.log1p(-t) @ (self._powers - 1) + math.lgamma(self._d + 1)
         return broken_stick(t, 1 - t) @ self.vertices, log_density
 
@@ -116,7 +116,7 @@ class _Round(Region):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.center.tolist()}, {self.radius})"
 
-    def _directions(self, t: Floats) -> tuple[Floats, Floats]:
+    def _directions(self, t: Floats) -> Mapped:
         """Return unit vectors, and the log density of t under which they are uniform."""
         angles = np.pi * t
         angles[:, -1] *= 2
@@ -156,7 +156,7 @@ class Sphere(_Round):
         self._d = self._width - 1
         self._log_measure = log_area(self._width) + self._d * math.log(self.radius)
 
-    def _at(self, t: Floats) -> tuple[Floats, Floats]:
+    def _at(self, t: Floats) -> Mapped:
         directions, log_density = self._directions(t)
         return self.center + self.radius * directions, log_density
 
@@ -183,7 +183,7 @@ class Ball(_Round):
         self._d = self._width
         self._log_measure = log_area(self._d) + self._d * math.log(self.radius) - math.log(self._d)
 
-    def _at(self, t: Floats) -> tuple[Floats, Floats]:
+    def _at(self, t: Floats) -> Mapped:
         if self._d == 1:
             return self.center + self.radius * (2 * t - 1), np.zeros(len(t))
         directions, log_density = self._directions(t[:, 1:])

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from frolov.support.types import Array, Floats, Integrand
+from frolov.support.types import Args, Array, Floats, Integrand
 
 _MOST_COLUMNS = 2000  # in all notes; a function with more has too many breaks to cut at
 _MOST_PAIRED = 4  # entries of a maximum; more have far more pairs than entries
@@ -163,7 +163,7 @@ def _viewed(value: Any, kind: type[Array]) -> Any:
 
 
 def under_watch(
-    f: Integrand, x: Floats, args: tuple[Any, ...], with_results: bool, axes: Axes = ()
+    f: Integrand, x: Floats, args: Args, with_results: bool, axes: Axes = ()
 ) -> tuple[Array, list[Note], Axes]:
     """Return the function's values, the notes on its operations, and the `axes` for later calls."""
     notebook = _Notebook(len(x), axes, with_results)

@@ -9,13 +9,14 @@ import numpy as np
 
 from frolov.rules.readers.reading import Content, Reading, from_named
 from frolov.rules.table import is_known, table_of_cells
+from frolov.support.types import Fields
 
 _ORIGIN = ("rule", "d", "n", "polynomial", "lattice", "rng")
 _NODE = re.compile(r"x|nodes?|points?", re.I)  # a field that may hold all coordinates
 _FRACTION = re.compile(r"(?<![\w:.])\d+\.\d*[1-9]")  # but not in "v1.2" or in a time of day
 
 
-def from_object(data: dict[str, Any], reading: Reading) -> Content:
+def from_object(data: Fields, reading: Reading) -> Content:
     """From a file that is one object."""
     match data:
         case {"schema": dict(schema), "data": list(rows)}:  # orient="table"
@@ -68,7 +69,7 @@ def _from_rows(
     return Content(table)
 
 
-def _from_frame(frame: dict[str, dict[str, Any]], reading: Reading) -> Content:
+def _from_frame(frame: dict[str, Fields], reading: Reading) -> Content:
     """From an object of columns (orient="columns") or of rows ("index"), which look alike.
 
     The keys of the columns are those with a name that we know. Failing that, they are the fewer.
@@ -112,9 +113,9 @@ def _require_labels(index: Iterable[object]) -> None:
         )
 
 
-def _from_arrays(data: dict[str, Any], reading: Reading) -> Content:
+def _from_arrays(data: Fields, reading: Reading) -> Content:
     # An object under a name that we know is refused as an array, and must not be passed over.
-    arrays: dict[str, Any] = {
+    arrays: Fields = {
         key: value
         for key, value in data.items()
         if type(value) is list or (type(value) is dict and (is_known(key) or _NODE.fullmatch(key)))
@@ -125,9 +126,8 @@ def _from_arrays(data: dict[str, Any], reading: Reading) -> Content:
     if own and not arrays["nodes"] and isinstance(data.get("d"), int):
         arrays["nodes"] = np.empty((0, data["d"]))
     for key in {"weight", "weights", "w"} & (data.keys() - arrays.keys()):  # one for all nodes
-        arrays[key] = [data[key]] * len(
-            arrays.get("nodes", arrays.get("points", arrays.get("x", [])))
-        )
+        nodes: Any = arrays.get("nodes", arrays.get("points", arrays.get("x", [])))
+        arrays[key] = [data[key]] * len(nodes)
     # Among objects, a number that was written as text is converted too.
     content = from_named(arrays, lambda name: np.array(arrays[name], dtype=object))
     if not own and not content.table.values.size:

@@ -8,7 +8,7 @@ import numpy as np
 from frolov.rules.table import WEIGHT_NAME, Table
 from frolov.rules.validity import array_row
 from frolov.support.checks import TooLargeError, real_array, require_memory
-from frolov.support.types import Floats
+from frolov.support.types import Fields, Floats
 
 # Nodes shrink by a factor of 2 to 5 when they are packed, so a large honest file passes the ratio,
 # and a very regular one, such as a sparse grid, has the fixed allowance.
@@ -44,7 +44,7 @@ class Content(NamedTuple):
     table: Table
     named: bool = False  # the file says that the table holds nodes and nothing else
     weights: Floats | None = None  # those that stand beside the table
-    origin: dict[str, Any] | None = None
+    origin: Fields | None = None
 
 
 def damaged(detail: object) -> ValueError:

@@ -69,10 +69,10 @@ def new_panel(t: Tables, v: int, previous: int, low: float, high: float, power: 
 
 @subroutine
 def plant(t: Tables, v: int) -> None:
-    """Give a line its first panels, unless it has inherited some, and probes at finite ends."""
+    """Give a line its first panels, and probes at finite ends."""
     rule, p = t.rules[t.nodes[v].depth], NONE
     ends, count = (0.0, _TAIL, 1 - _TAIL, 1.0), rule.first_panels
-    for k in range(count if t.nodes[v].panels == NONE else 0):
+    for k in range(count):
         if rule.is_normal:
             p = new_panel(t, v, p, ends[k], ends[k + 1], 1.0 if k == 1 else _TAIL_POWER)
         else:

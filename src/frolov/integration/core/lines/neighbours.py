@@ -2,8 +2,8 @@
 
 import math
 
-from frolov.integration.core.lines.growth import add_probe, new_panel, plant
-from frolov.integration.core.lines.panels import as_edge, as_place, holder_of, place
+from frolov.integration.core.lines.growth import add_probe, plant
+from frolov.integration.core.lines.panels import as_edge, as_place, place
 from frolov.integration.core.lines.tables import NONE, Row, Tables
 from frolov.rules.periodization import NEAREST
 from frolov.support.jit import inlined, subroutine
@@ -13,21 +13,12 @@ from frolov.support.jit import inlined, subroutine
 def follow_neighbours(t: Tables, v: int, most: int) -> None:
     """Plant the fresh line v as the lines beside it suggest, with at most so many more nodes.
 
-    It inherits the splits of the nearest line on each side. It also gets probes at features, and
-    halfway between those, so that a region is followed to its tip, where a line's own nodes would
-    pass it by. The models for that are the nearest line with a feature on each side, and the
-    nearest that has more features than both.
+    It gets probes at their features, and halfway between those, so that a region is followed to its
+    tip, where a line's own nodes would pass it by. The models for that are the nearest line with a
+    feature on each side, and the nearest that has more features than both.
     """
     below, above = _nearest(t, v, -1, 1), _nearest(t, v, 1, 1)
     richer = _nearest(t, v, 0, max(t.nodes[below].features, t.nodes[above].features) + 1)
-    probes = 2 * (t.nodes[below].features + t.nodes[above].features + t.nodes[richer].features)
-    coarser, finer = _nearest(t, v, -1, 0), _nearest(t, v, 1, 0)
-    if t.nodes[coarser].size > t.nodes[finer].size:
-        coarser, finer = finer, coarser
-    size = t.nodes[coarser].size
-    if t.nodes[v].depth + 1 == len(t.rules) and 1 < size <= most - probes:
-        _inherit(t, v, coarser, finer)
-        most -= size
     plant(t, v)
     for model in below, above, richer:
         p, before = t.nodes[model].panels, 0.0
@@ -70,27 +61,9 @@ def _nearest(t: Tables, v: int, side: int, features: int) -> int:
         k = t.panels[p].held if p != NONE else NONE
         while k != NONE:
             other = t.nodes[k]
-            if other.features >= features and other.size > 1:
+            if other.features >= features:
                 offset = as_place(own, other.edge) - as_place(own, t.nodes[v].edge)
                 if offset * side >= 0 and abs(offset) < least:
                     nearest, least = k, abs(offset)
             k = other.next
     return nearest
-
-
-@inlined
-def _inherit(t: Tables, v: int, coarser: int, finer: int) -> None:
-    """Give a fresh line the ends of panels that the lines on its two sides have in common.
-
-    It would need those splits too, and each would take a round and waste a panel's points.
-    """
-    p, q = t.nodes[coarser].panels, t.nodes[finer].panels
-    last, low, power = NONE, 0.0, 1.0
-    while p != NONE:
-        model = t.panels[p]
-        p, power = model.next, max(power, model.power)
-        q = holder_of(t, q, t.panels[p].low) if p != NONE else q
-        if p == NONE or t.panels[q].low == t.panels[p].low:
-            high = model.high + (model.low < 0 <= low)
-            last = new_panel(t, v, last, low, high, power if high <= 0.5 else 1.0)
-            t.panels[last].record, low, power = model.record, t.panels[p].low, 1.0

@@ -115,7 +115,7 @@ def _set_urgency(t: Tables, panel: Row, p: int) -> None:
     """The urgency is infinite where the error may be far larger than it looks."""
     member, line, weight = t.members[panel.member], t.nodes[panel.line], 1.0
     while line.depth:
-        weight *= line.weight * (1 if line.is_pin else t.panels[line.holder].lag)
+        weight *= line.weight
         line = t.nodes[line.line]
     panel.urgency, panel.worst, is_open = 0.0, 0, weight > 0 and can_be_split(panel)
     for c, part in enumerate(t.parts[p]):

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frolov.integration.core.axes import EPS, Axis
+from frolov.integration.core.axes import EPS, Axes
 from frolov.integration.core.lines import tables
 from frolov.integration.core.lines.prediction import find_misfits
 from frolov.integration.core.lines.rounds import advance
 from frolov.integration.core.lines.tables import MOST_ORDER, NONE, Tables, rules_for
-from frolov.support.types import Array, Floats, Ints
+from frolov.support.types import Array, Floats, Ints, Weighed
 
 LEAST_ERROR = 24 * EPS  # of ∫|f|, beside the rounding: the noise in a panel's six last coefficients
 # Between a face and its probe. Float64 resolves the first gap, and at the second a formula such as
@@ -35,7 +35,7 @@ def gap_for(rtol: float) -> float:
     return min(max(rtol / 10, _LEAST_GAP), _MOST_GAP)
 
 
-def first_size(axes: tuple[Axis, ...]) -> int:
+def first_size(axes: Axes) -> int:
     """Return the points of one integral before any split."""
     return int(rules_for(axes)["line_size"][0])
 
@@ -56,9 +56,7 @@ class Subdivision:
     `t.members`. Any round may replace the tables `t` by larger ones.
     """
 
-    def __init__(
-        self, axes: tuple[Axis, ...], shape: tuple[int, int], rtol: float, precision: float
-    ) -> None:
+    def __init__(self, axes: Axes, shape: tuple[int, int], rtol: float, precision: float) -> None:
         """`shape` is the numbers of members and of components."""
         (count, components), d, rules = shape, len(axes), rules_for(axes).copy()
         rules["gap"], rules["precision"] = gap_for(rtol), precision
@@ -93,7 +91,7 @@ class Subdivision:
 
     def take(self, values: Array, clamped: Array) -> None:
         """Make a round with the values at the waiting points, by point and component."""
-        if np.count_nonzero(clamped):
+        if clamped.any():
             self._moved = np.append(self._moved, self.points[clamped])
         if values.dtype.kind == "c" != self.t.values.dtype.kind:
             self.t = self.t._replace(values=self.t.values + 0j, fits=self.t.fits + 0j)
@@ -200,7 +198,7 @@ class Subdivision:
             weights *= nodes["weight"] * ~nodes["is_pin"]
         return points, edges, weights
 
-    def rule(self, member: int) -> tuple[Floats, Floats]:
+    def rule(self, member: int) -> Weighed:
         """Return the edges and the weights of the points that make up one member's integral."""
         nodes = self.t.nodes[: self.t.used[0]]
         is_own = (nodes["member"] == member) & (nodes["depth"] == len(self.t.rules))

@@ -107,7 +107,7 @@ def _compare_with_pins(t: Tables, panel: Row, p: int) -> None:
 def _add_error(t: Tables, panel: Row, p: int) -> None:
     """Add the panel's error to its line's, and note whether the panel is a feature."""
     rule = t.rules[panel.depth]
-    panel.roughness, panel.lag = 0.0, 1.0
+    panel.roughness = 0.0
     for c, part in enumerate(t.parts[p]):
         if part.is_rough:
             residual = max(part.residual, part.missed / EXPLAINED)
@@ -118,8 +118,6 @@ def _add_error(t: Tables, panel: Row, p: int) -> None:
         at_ends = rule.nodes[0] * (part.at_low + part.at_high)
         part.error = factor * (part.spectral + at_ends + rule.middle * part.missed)
         t.errors[panel.line, c] += part.error + part.inner
-        if part.error > panel.lag * part.inner:
-            panel.lag = AHEAD if part.error > AHEAD * part.inner else part.error / part.inner
 
     # A feature is rough, or is narrower than its neighbours because it has been rough.
     panel.is_feature = panel.is_rough and panel.power == 1

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from frolov.integration.core import axes
-from frolov.integration.core.axes import Axis, columns
+from frolov.integration.core.axes import Axes, Axis, columns
 from frolov.support.types import Array, Floats, Ints
 
 Row = Any  # of one of the tables below
@@ -49,7 +49,6 @@ NODE = columns(
 #             above 1 is *graded*: its nodes crowd towards a face.
 # roughness   the residual of a rough panel against ∫|f| on its line
 # record      the largest roughness of the panels that it came from
-# lag         the factor by which its nodes' errors matter more, since they delay its split
 # urgency     its error over the allowed one, in its `worst` component
 # depth       that of its line; NONE once it has been split
 # first       its own nodes are the rows from this one to `last`
@@ -58,7 +57,7 @@ NODE = columns(
 # is_growing  whether it is rough, and splits have not yet made it much less so
 # is_feature  whether it marks a place that fresh lines beside its own should look at
 PANEL = columns(
-    "low high power start stop roughness record lag urgency",
+    "low high power start stop roughness record urgency",
     "member depth line previous next first last held worst",
     "is_stale is_rough is_growing is_feature",
 )
@@ -85,9 +84,7 @@ PART = columns(
 # strict_until  the size up to which it aims at a smaller error, because a check has failed
 # hole          a point that it needs and that has no value
 MEMBER = columns(
-    "largest stuck enough strict_until",
-    "size room spare hole",
-    "is_going is_met is_surprised",
+    "largest stuck enough strict_until", "size room spare hole", "is_going is_met is_surprised"
 )
 
 # Of one integral and component. The error must be below both the tolerance and `most` times ∫|f|,
@@ -140,7 +137,7 @@ class Tables(NamedTuple):
 
 
 @cache
-def rules_for(kinds: tuple[Axis, ...]) -> Array:
+def rules_for(kinds: Axes) -> Array:
     """Return the rule of each coordinate, but for its `gap` and its `precision`."""
     rules, size = np.zeros(len(kinds), np.dtype((np.record, np.dtype(_RULE, align=True)))), 1
     for rule, kind, order in zip(rules[::-1], kinds[::-1], _ORDERS, strict=False):

@@ -124,7 +124,8 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks, through: Floats) -
             inner,
             slabs=(Slab([min(found.shape[1], _MOST_ROOTS)]),),
             effort=effort,
-            leaves_kinks=(varies and not inner.unbounded) or _do_cross(owners),
+            # The roots of two functions may cross.
+            leaves_kinks=(varies and not inner.unbounded) or len({*owners.flat} - {-1}) > 1,
             follows_every_break=not varies,
         )
 
@@ -144,12 +145,6 @@ def _cuts_for(job: Job, transform: Transform, breaks: Breaks, through: Floats) -
 def _turns(slopes: Floats) -> Array:
     """Tell by coordinate whether some function fails to only rise or only fall along it."""
     return np.asarray(np.any((slopes > 0).any(axis=0) == (slopes < 0).any(axis=0), axis=1))
-
-
-def _do_cross(owners: Array) -> bool:
-    """Tell whether the root of one function comes both before and after that of another."""
-    pairs = set(zip(owners[:, :-1].flat, owners[:, 1:].flat, strict=True))
-    return any(first != second and (second, first) in pairs for first, second in pairs)
 
 
 def _is_stepped(job: Job, transform: Transform, cuts: Cuts) -> bool:

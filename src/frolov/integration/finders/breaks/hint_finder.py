@@ -37,13 +37,10 @@ class Hints(Finder):
         return math.inf if is_needless else _FOR_ROOTS + _FOR_SLOPES * problem.domain.d
 
     def _next(self, context: Context) -> Transform | None:
-        """Return the next map to split, or None if all have been split.
-
-        Breaks that were found are only a guess, so a fitted map is cut at them only if it leads.
-        """
-        found, leading = context.findings.breaks, context.best and context.best.transform.group
+        """Return the next map to split, or None if all have been split."""
+        found = context.findings.breaks
         maps = (m for m in context.maps if (m.group, found) not in self.done and not m.is_split)
-        return next((m for m in maps if m.group in (0, leading) or not found), None)
+        return next(maps, None)
 
     def propose(self, context: Context) -> Found:
         problem, findings, whole, maps = context.problem, context.findings, self._next(context), []

@@ -199,9 +199,6 @@ def _fitted(x: Floats, values: Floats) -> _Quadrics | None:
             break
         fit = np.linalg.lstsq(design / norms, values)[0]
         fit = np.where(np.abs(fit) > _EXACT * sizes, fit, 0) / norms[:, None]
-        # The fit is refined without the terms that were rounding errors.
-        for own, column in zip(fit.T, values.T, strict=True):
-            own[own != 0] += np.linalg.lstsq(design[:, own != 0], column - design @ own)[0]
         # The points themselves are rounded, which counts where many of them lie close together.
         reach = _monomials(np.abs(x - centre) + np.abs(centre), terms)
         local = reach @ np.abs(fit) + np.median(np.abs(values), axis=0)

@@ -5,7 +5,6 @@ root meets a face, or another root. In two and three dimensions those places bec
 Saye's recursion (SIAM J. Sci. Comput. 37, 2015).
 """
 
-from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 
@@ -15,7 +14,7 @@ from numpy.polynomial import chebyshev
 from frolov.integration.maps import roots
 from frolov.integration.maps.cuts import Cuts, InCube, Line, Slab
 from frolov.integration.maps.points import Points, as_edges
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Function
 
 _NODES = 20  # across a slab, for the series of its borders; they are analytic there
 _SCANNED = {2: 257, 3: 41}  # places on the outer coordinate; in d = 3 each costs a whole plane
@@ -77,7 +76,7 @@ def _series(nodes: Floats, borders: Floats) -> Floats:
     return chebyshev.chebfit(nodes[usual], borders[usual, :count], degree)
 
 
-def _changes(pattern: Callable[[Floats], Array], s: Floats) -> Floats:
+def _changes(pattern: Function, s: Floats) -> Floats:
     """Return the places where the pattern changes, by bisection of the intervals whose ends differ.
 
     The pattern has a row for each place, which lists the functions whose roots lie on that line.

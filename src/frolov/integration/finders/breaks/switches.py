@@ -24,7 +24,7 @@ from frolov.integration.maps.split import WHOLE
 from frolov.integration.maps.transform import Transform
 from frolov.integration.methods.method import Job
 from frolov.integration.problem.hints import Breaks
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Function
 
 SAMPLE = 389  # points at which the signs of the breaks are looked at first
 _WIDEST = 4  # times a normal law's deviations, so that a rare event changes its sign too
@@ -79,9 +79,7 @@ def found(
     return _with_regions(job, findings, regions[: job.workers.left // 2]), switches
 
 
-def _positive_place(
-    job: Job, function: Callable[[Floats], Floats], y: Floats, heights: Floats
-) -> Floats | None:
+def _positive_place(job: Job, function: Function, y: Floats, heights: Floats) -> Floats | None:
     """Return the highest of the places y if it is positive, or else one that an ascent meets."""
     start = np.fmax(heights, -np.inf).argmax()
     if heights[start] > 0:
@@ -102,7 +100,7 @@ def _positive_place(
     return next(iter(places), None)
 
 
-def _at_the_border(function: Callable[[Floats], Floats], centre: Floats, inside: Floats) -> Floats:
+def _at_the_border(function: Function, centre: Floats, inside: Floats) -> Floats:
     """Return places well within a region, just before it and just in it, as seen from the centre.
 
     The first lies half a unit behind the border, where a kink there has changed the integrand.

@@ -12,17 +12,14 @@ from scipy import special
 from frolov.integration.finders.mass.newton import Target
 from frolov.integration.judge.landscape import log_mass_of_a_bell
 from frolov.integration.maps.proposal import Proposal, triangular
-from frolov.support.types import Floats
+from frolov.support.types import Floats, Rng
 
 MOST_CORRELATED = 24  # dimensions; above, a sample is too small to tell the correlations
-_LONGEST_STRIDE = 4.0  # standard deviations
 _EFFECTIVE = 1 / 5  # the least effective size of a weighted sample, as a share of its points
 _GAMMAS = 2.0 ** -np.arange(0, 100, 0.5)
 
 
-def climb(
-    target: Target, start: Proposal, rng: np.random.Generator, size: int, steps: int
-) -> Proposal:
+def climb(target: Target, start: Proposal, rng: Rng, size: int, steps: int) -> Proposal:
     """Return the normal law with its mass, after at most so many steps with samples of this size.
 
     It keeps the start's mass if no sample could be drawn.
@@ -47,11 +44,8 @@ def climb(
         log_sum = np.logaddexp.reduce(log_weights)
         log_mass = log_mass_of_a_bell(log_sum - math.log(len(y)), np.diag(factor))
         gamma, step, root = _tempered_moments(z[has_mass], log_weights)
-        stride = np.linalg.norm(step)
-        if stride > _LONGEST_STRIDE:
-            gamma, step = 0.0, step * _LONGEST_STRIDE / stride
         # It has settled if a whole step moves it by less than a deviation and a factor of 2.
-        if gamma == 1 and stride < 1 and np.abs(np.log2(np.linalg.svdvals(root))).max() < 1:
+        if gamma == 1 and step @ step < 1 and np.abs(np.log2(np.linalg.svdvals(root))).max() < 1:
             settled += 1
         # Widening along the step makes the strides grow on a long slope.
         root = np.column_stack([root, step * (gamma < 1)])

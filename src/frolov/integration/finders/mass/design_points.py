@@ -4,14 +4,14 @@ A point *fails* if g < 0 there. A design point is a failure that lies nearer to 
 other around it. It *explains* the failures beyond its tangent plane.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import optimize
 
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Function
 
-LimitState = Callable[[Floats], Floats]  # NaN where g has no value
+LimitState = Function  # NaN where g has no value
 
 # Deviations, to each side in a difference quotient. So wide a step shows the slope of a model that
 # prints two digits, and a central quotient is still exact for a paraboloid.

@@ -12,14 +12,12 @@ import numpy as np
 from frolov.integration.maps import charts
 from frolov.integration.maps.proposal import Proposal
 from frolov.integration.problem.domain import Domain
-from frolov.support.types import Floats
+from frolov.support.types import Floats, Rng
 
 _EVEN = math.pi / math.sqrt(3)  # the deviation, on its line, of a uniform point of an interval
 
 
-def at_all_scales(
-    domain: Domain, count: int, far: bool, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
+def at_all_scales(domain: Domain, count: int, far: bool, rng: Rng) -> tuple[Floats, Floats]:
     """Return laws around the origin and around the finite limits.
 
     A `far` search takes in more scales, and more often lets them differ between the coordinates.
@@ -44,7 +42,7 @@ def at_all_scales(
 
 
 def around_modes(
-    domain: Domain, proposals: Sequence[Proposal], count: int, rng: np.random.Generator
+    domain: Domain, proposals: Sequence[Proposal], count: int, rng: Rng
 ) -> tuple[Floats, Floats]:
     """Return laws around the known modes, their middle and the origin.
 

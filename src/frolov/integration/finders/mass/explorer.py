@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from frolov.integration.core.axes import EPS
-from frolov.integration.evaluation.failures import Failures
 from frolov.integration.finders.mass import exploration, modes
 from frolov.integration.finders.mass.ascent import ascend
 from frolov.integration.finders.mass.newton import Target, step_cost
@@ -27,13 +26,6 @@ _NEGLIGIBLE = 1e-4  # of the tolerance, for a mode's share of the mass, which is
 _AT_A_HINT = 1e-2, 1e-5  # the distances of the starts from a user's point, where f may have a pole
 
 
-def logs_at(job: Job, y: Floats, jacobian: bool = True) -> Floats:
-    """Return `Job.log_sizes`, and count the points without a value for the message."""
-    logs = job.log_sizes(y, jacobian)
-    job.workers.failures += Failures(probes=int(np.isnan(logs).any(axis=1).sum()))
-    return logs
-
-
 def target(
     job: Job,
     component: int | slice,
@@ -51,7 +43,7 @@ def target(
     def logs(y: Floats) -> Floats | None:
         if job.workers.used + len(y) > end:
             return None
-        found = logs_at(job, y, jacobian)
+        found = job.log_sizes(y, jacobian)
         if met:
             met.append((y.copy(), np.full(y.shape, NEARBY), found))
         return np.asarray(np.fmax.reduce(found[:, component].reshape(len(y), -1), axis=1))
@@ -93,14 +85,14 @@ def searched(job: Job, known: Findings, effort: float, leads: Floats) -> Finding
     def explored(known: Findings, centres: Floats, widths: Floats) -> Findings:
         z = rng.standard_normal(widths.shape)
         y = centres + widths * z
-        logs = np.fmax(logs_at(job, y), -np.inf)
+        logs = np.fmax(job.log_sizes(y), -np.inf)
         met.append((y, widths, logs))
         log_densities = normal.log_density(z) - np.log(widths).sum(axis=1)
         return known.with_points(y, logs, log_densities)
 
     given, widths = (part[: count // 2] for part in _given_starts(job, leads))
     if len(given):
-        met.append((given, widths, logs_at(job, given)))
+        met.append((given, widths, job.log_sizes(given)))
     known = explored(known, *exploration.at_all_scales(domain, count, known.explored > 0, rng))
     y, widths, logs = map(np.vstack, zip(*met, strict=True))
     new = np.setdiff1d(np.flatnonzero(np.isfinite(logs).any(axis=0)), [*known.landscapes])

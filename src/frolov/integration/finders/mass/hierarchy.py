@@ -38,7 +38,8 @@ class Hierarchy(Finder):
         cost = self._cost(d)
         if 4 * cost > context.workers.left:
             return math.inf
-        return 0 if self.expected and cost < context.workers.used else cost
+        # Before the end it is due as well, since it may find a ridge that every rule has missed.
+        return 0 if (self.expected or context.closing) and cost < context.workers.used else cost
 
     def _cost(self, d: int) -> int:
         """Return the evaluations that the next of the two searches usually takes."""
@@ -60,9 +61,8 @@ class Hierarchy(Finder):
         # The lattice must pass the tolerance by a factor e², and aims at e⁶ for the variances.
         needed = -math.log(max(context.tolerance.rtol, math.sqrt(EPS)))
         depths = min(needed + 2, _DEPTH - 2), max(needed + 6, _DEPTH)
-        is_bounded = bool(context.domain.finite.all())
         mapped = laplace_lattice.proposal_for(
-            target, first.mean, first.factor, np.array(self.outer), depths, is_bounded
+            target, first.mean, first.factor, np.array(self.outer), depths
         )
         if mapped is None:
             return Found(None, findings)

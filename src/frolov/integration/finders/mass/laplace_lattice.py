@@ -39,18 +39,12 @@ class _Nodes(NamedTuple):
 
 
 def proposal_for(
-    target: Target,
-    start: Floats,
-    factor: Floats,
-    outer: Array,
-    depths: tuple[float, float],
-    is_bounded: bool,
+    target: Target, start: Floats, factor: Floats, outer: Array, depths: tuple[float, float]
 ) -> tuple[Proposal, Masses] | None:
     """Return a proposal that follows the ridge of inner peaks, and the masses along that ridge.
 
     The lattice goes down by the second of `depths` in the logarithm. The result is None if the
-    budget does not take it down by the first, or if there is no peak to follow. A bounded domain
-    has no tail that could hide beyond the lattice's rim.
+    budget does not take it down by the first, or if there is no peak to follow.
     """
     from scipy import ndimage  # it takes a while to load
 
@@ -69,7 +63,7 @@ def proposal_for(
         return None
 
     importance = search.importance(nodes, top)
-    open_ends = rim & (importance > importance.max() - _OPEN) & (not is_bounded)
+    open_ends = rim & (importance > importance.max() - _OPEN)
     # No rule is known to reach the mass beyond an open end, so its height counts as infinite.
     log_heights = np.where(open_ends, np.inf, nodes.logs)[:, None]
     log_masses = nodes.log_masses + np.log(spacing).sum()
@@ -110,12 +104,6 @@ class _Search:
         log_volumes = np.linalg.slogdet(math.sqrt(2 * math.pi) * factors[:, self.inner])[1]
         return _Nodes(y, factors, logs, np.where(arrived, logs + log_volumes, -np.inf))
 
-    def beside(self, known: _Nodes, moves: Floats) -> _Nodes:
-        """Return the peaks after each of these nodes has moved in the outer coordinates."""
-        starts = known.y.copy()
-        starts[:, self.outer] += moves
-        return self.peaks(starts, known.factors, _STEPS)
-
     def importance(self, nodes: _Nodes, top: _Nodes) -> Floats:
         """Return the log masses, raised for each node that adds much to the variances."""
         ratios = _mean_squares(nodes, top.y) / _mean_squares(top, top.y)
@@ -128,12 +116,13 @@ class _Search:
             return np.asarray(np.rint((nodes.y - top.y)[:, self.outer] / spacing), int)
 
         rings, seen, highest = [top], {(0,) * len(spacing)}, -math.inf
+        ways = np.kron([[1], [-1]], np.eye(len(spacing), dtype=int))  # first all up, then all down
         while len(seen) * len(self.inner) ** 2 < _MOST_NUMBERS and len(rings) < _MOST_RINGS:
             last, parents, moves = rings[-1], [], []
             importance, indices = self.importance(last, top), indices_of(last)
             highest = last.log_masses.max(initial=highest)
             matters = np.minimum(importance, last.log_masses + depth) > highest - depth
-            for parent, way in product(np.argsort(-importance), _ways(len(spacing))):
+            for parent, way in product(np.argsort(-importance), ways):
                 index = tuple(indices[parent] + way)
                 if matters[parent] and index not in seen:
                     seen.add(index)
@@ -141,16 +130,13 @@ class _Search:
                     moves.append(way * spacing)
             if not parents:
                 break
-            ring = self.beside(last.at(parents), np.array(moves))
+            starts = last.y[parents]
+            starts[:, self.outer] += moves
+            ring = self.peaks(starts, last.factors[parents], _STEPS)
             rings.append(ring.at(ring.log_masses > -np.inf))
         nodes = _Nodes(*map(np.concatenate, zip(*rings, strict=True)))
         indices = indices_of(nodes)
         return nodes, indices - indices.min(axis=0)
-
-
-def _ways(k: int) -> Array:
-    """Return the steps from a node to its neighbours: first all up, and then all down."""
-    return np.kron([[1], [-1]], np.eye(k, dtype=int))
 
 
 def _mean_squares(nodes: _Nodes, centre: Floats) -> Floats:

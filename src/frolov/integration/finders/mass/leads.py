@@ -7,7 +7,7 @@ import numpy as np
 
 from frolov.integration.evaluation.seen import Masses
 from frolov.integration.finders.mass.ascent import MOST_STEPS, ascend
-from frolov.integration.finders.mass.explorer import NEARBY, logs_at, target
+from frolov.integration.finders.mass.explorer import NEARBY, target
 from frolov.integration.finders.mass.newton import step_cost
 from frolov.integration.judge.context import Context
 from frolov.integration.judge.findings import Findings
@@ -41,7 +41,7 @@ def where_steep(job: Job, y: Floats) -> Floats:
     points = np.vstack([y, *(y + steps), *(y - steps)])
     if not 0 < len(points) <= job.workers.left:
         return y[:0]
-    logs = np.fmax.reduce(logs_at(job, points, jacobian=False), axis=1).reshape(-1, len(y))
+    logs = np.fmax.reduce(job.log_sizes(points, jacobian=False), axis=1).reshape(-1, len(y))
     changes = np.abs(logs - logs[0])
     return y[np.any((changes > STEEP) & (changes < np.inf), axis=0)]
 
@@ -58,7 +58,7 @@ def new_tops(job: Job, known: Findings, y: Floats) -> tuple[Masses, bool] | None
     if not (tops := [top for top in tops if top.is_a_bell and top.log_height > -np.inf]):
         return None
     places, is_new = np.array([top.y for top in tops]), np.ones(len(tops), bool)
-    logs = np.fmax(logs_at(job, places), -np.inf)
+    logs = np.fmax(job.log_sizes(places), -np.inf)
     for c, landscape in known.landscapes.items():
         # The Jacobian shifts a mode by up to about two of its widths.
         is_new &= ~landscape.is_on_a_mode(places, logs[:, c], reach=2)

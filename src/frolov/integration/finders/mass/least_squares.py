@@ -25,33 +25,23 @@ _DAMPING = 8  # the factor by which a failed step raises the damping, and a good
 _STEP = 1e-7  # of a difference quotient, whose error is then about as small
 
 
-def parameter_count(d: int, is_triangular: bool) -> int:
-    return sum(map(np.count_nonzero, _free(d, is_triangular, shaped=True)))
+def parameter_count(d: int) -> int:
+    return sum(map(np.count_nonzero, _free(d)))
 
 
 def fitted(bend: Bend, x: Floats, logs: Floats, log_weights: Floats) -> tuple[Bend, float]:
     """Return the bend whose log density is nearest `logs` but for a constant, and its misfit.
 
     A point counts by the root of its importance weight, so the tails count too, but less. The
-    largest weights are cut, since a few points would otherwise decide the fit.
+    largest weights are cut, since a few points would otherwise decide the fit. Damped Gauss-Newton
+    steps are taken until the loss stalls. The damping shrinks with the misfit, so that an exact fit
+    converges quadratically.
     """
     weights = np.exp(np.minimum(log_weights - np.quantile(log_weights, 0.97), 0) / 2)
     kept = weights > 1e-4
     x, logs, weights = x[kept], logs[kept] - logs.max(), weights[kept] / weights.sum()
-    # Shapes would mimic a ridge and get stuck there, so a new triangular map starts without them.
-    if bend.is_triangular and not bend.means.any():
-        bend, _ = _descended(bend, x, logs, weights, shaped=False)
-    return _descended(bend, x, logs, weights, shaped=True)
-
-
-def _descended(
-    bend: Bend, x: Floats, logs: Floats, weights: Floats, shaped: bool
-) -> tuple[Bend, float]:
-    """Take damped Gauss-Newton steps until the loss stalls, and return the bend and its misfit.
-
-    The damping shrinks with the misfit, so that an exact fit converges quadratically.
-    """
-    free = _free(x.shape[1], bend.is_triangular, shaped)
+    # Shapes would mimic a ridge and get stuck there, so a new bend is first fitted without them.
+    free = _free(x.shape[1], shaped=bool(bend.means.any()))
     at, misfits, robust, loss = _judged(bend, x, logs, weights)
     damping, has_moved = 1e-3, True
     for _ in range(_MOST_TRIALS):
@@ -124,8 +114,8 @@ def _jacobian(bend: Bend, at: Stages, x: Floats, free: Bend) -> Floats:
     by_mean, by_log_scale = -by_u, -by_e * at.e - 1
     by_features = bend.means.T @ by_mean + bend.log_scales.T @ by_log_scale
     # Each feature but the constant depends on one coordinate, so one difference serves them all.
-    slopes = (features(at.u + _STEP, bend.is_triangular) - at.features) / _STEP
-    by_u += (layout(d, bend.is_triangular)[0] == np.arange(d)[:, None]) @ (by_features * slopes)
+    slopes = (features(at.u + _STEP) - at.features) / _STEP
+    by_u += (layout(d)[0] == np.arange(d)[:, None]) @ (by_features * slopes)
 
     # The derivative by an entry of a matrix is a factor for its row times one for its column.
     one = at.features[:1]
@@ -135,13 +125,13 @@ def _jacobian(bend: Bend, at: Stages, x: Floats, free: Bend) -> Floats:
     return np.vstack([left[rows] * right[columns] for left, right, (rows, columns) in entries])
 
 
-def _free(d: int, is_triangular: bool, shaped: bool) -> Bend:
+def _free(d: int, shaped: bool = True) -> Bend:
     """Return masks of the parameters to fit; if not `shaped`, those of a plain ridge or funnel.
 
     A coordinate depends on earlier ones only. The linear map already holds the means' linear terms
     and the constant scales, and a log scale has no squares, since it may grow at most linearly.
     """
-    parents, places = layout(d, is_triangular)
+    parents, places = layout(d)
     earlier, shapes = parents < np.arange(d)[:, None], np.full((d, 1), shaped)
     is_ramp = places < FEATURES - 1  # all but the square and the constant
     means = earlier & (places != 0) & (shaped | ~is_ramp)

@@ -10,7 +10,7 @@ from frolov.integration.finders.mass.climb import MOST_CORRELATED, climb
 from frolov.integration.finders.mass.newton import Target, peaks
 from frolov.integration.judge.landscape import SPIKE, Landscape, Mode, are_measured
 from frolov.integration.maps.proposal import Proposal, triangular
-from frolov.support.types import Floats
+from frolov.support.types import Floats, Rng
 
 # Each costs an evaluation for every point of the cube. A further mode is kept without one, so its
 # mass counts as unreached.
@@ -22,7 +22,7 @@ _NEIGHBOURS = 4  # the nearest modes, from which a new one must be parted
 _AT_A_POLE = 1e-6  # the width of its proposal; heavy tails still reach the rest of the line
 
 
-def first_mode(target: Target, start: Mode, rng: np.random.Generator) -> Landscape:
+def first_mode(target: Target, start: Mode, rng: Rng) -> Landscape:
     """Fit a proposal first, since sampling gets across plateaus and noise, and then ascend."""
     proposal = _fitted(target, start, rng)
     y = proposal.mean if _height_at_mean(target, proposal) >= start.log_height else start.y
@@ -38,9 +38,7 @@ def first_mode(target: Target, start: Mode, rng: np.random.Generator) -> Landsca
     return _with_proposal(Landscape(), target, top, proposal)
 
 
-def with_top(
-    known: Landscape, target: Target, top: Mode, negligible: float, rng: np.random.Generator
-) -> Landscape:
+def with_top(known: Landscape, target: Target, top: Mode, negligible: float, rng: Rng) -> Landscape:
     """Add the end of an ascent: as a mode if it is a new one, or else as a slope if it is high.
 
     A mode is passed over if the logarithm of its share of the mass is below `negligible`.
@@ -59,14 +57,10 @@ def with_top(
     is_inside = any(holds(proposal, top.y) for proposal in known.proposals)
     if (is_inside and excess < SPIKE) or len(known.proposals) == _MOST_PROPOSALS:
         return known._replace(modes=(*known.modes, top))
-    proposal = _fitted(target, top, rng)
-    if any(holds(other, proposal.mean) for other in known.proposals):
-        # The samples may have slid off into a heavier mode, so go by the curvature.
-        proposal = Proposal.normal(top.y, np.diag(top.widths), top.log_mass)
-    return _with_proposal(known, target, top, proposal)
+    return _with_proposal(known, target, top, _fitted(target, top, rng))
 
 
-def _fitted(target: Target, start: Mode, rng: np.random.Generator) -> Proposal:
+def _fitted(target: Target, start: Mode, rng: Rng) -> Proposal:
     """Return the law of the mass. Its fit starts from the curvature, if there is a smooth top."""
     mean, factor = start.y, np.diag(start.widths)
     if (top := peaks(target, mean[None], factor[None], MOST_STEPS)).arrived[0]:

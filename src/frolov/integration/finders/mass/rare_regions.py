@@ -7,7 +7,6 @@ mass, and a proposal there gives the region its nodes.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,7 +21,7 @@ from frolov.integration.maps.proposal import Proposal, frame
 from frolov.integration.methods.estimate import Claim, Verdict
 from frolov.integration.methods.method import GROWTH, Job
 from frolov.rules.periodization import NEAREST
-from frolov.support.types import Floats
+from frolov.support.types import Floats, Function, Rng
 
 _SHARE = 1 / 8  # of the budget that is left, for the flatter points
 # A walk has so many steps, each with a cloud of so many points for each coordinate. That tells the
@@ -59,11 +58,7 @@ class RareRegions(Finder):
             return Found(RareRegions(best.claim), findings)
         centres = [each.y.mean(axis=0) for each in samples[1:]]
         parts = Proposal.normal(0 * centres[0], frame(centres[0])), *map(Proposal.around, centres)
-        return Found(
-            RareRegions(best.claim),
-            findings,
-            context.fitted(parts),
-        )
+        return Found(RareRegions(best.claim), findings, context.fitted(parts))
 
 
 def has_tails(job: Job) -> bool:
@@ -107,9 +102,7 @@ def looked_at(
     return known
 
 
-def _likeliest(
-    log_sizes: Callable[[Floats], Floats], start: Floats, count: int, rng: np.random.Generator
-) -> Floats:
+def _likeliest(log_sizes: Function, start: Floats, count: int, rng: Rng) -> Floats:
     """The place near the start where the misfit times the normal density is largest.
 
     A jump has no gradient. So each step takes the direction in which the misfit grows within a

@@ -19,7 +19,7 @@ from frolov.integration.maps.pyramids import Pyramids, Wedges
 from frolov.integration.maps.split import MOST_PIECES
 from frolov.integration.maps.transform import Transform
 from frolov.integration.problem.flaw import Flaw
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Rng
 
 _CHEAP_DIMENSIONS = 3  # in more, a search is dear, and waits for a sign of a pole
 _TAIL_INDICES = 0.15, 2  # of a pole: bounded values show less, and a narrow peak more
@@ -74,7 +74,7 @@ def split_at(
     return [transform.split_by(pyramids)] if pyramids.count <= MOST_PIECES else []
 
 
-def _singular_ends(probe: Probe, d: int, rng: np.random.Generator) -> Floats:
+def _singular_ends(probe: Probe, d: int, rng: Rng) -> Floats:
     """Return the distinct points of the cube at which walkers have ended, if f is rough there."""
     from scipy.spatial import KDTree  # it is slow to load
 
@@ -101,7 +101,7 @@ def _singular_ends(probe: Probe, d: int, rng: np.random.Generator) -> Floats:
     return ends
 
 
-def _climbed(function: Probe, t: Floats, heights: Floats, rng: np.random.Generator) -> Floats:
+def _climbed(function: Probe, t: Floats, heights: Floats, rng: Rng) -> Floats:
     """Return where the walkers end that start at the points t, which have these heights.
 
     A step grows while many of its tries gain, and shrinks otherwise (Rechenberg's rule). A point
@@ -124,7 +124,7 @@ def _climbed(function: Probe, t: Floats, heights: Floats, rng: np.random.Generat
     return t
 
 
-def _are_singular(function: Probe, ends: Floats, rng: np.random.Generator) -> Array:
+def _are_singular(function: Probe, ends: Floats, rng: Rng) -> Array:
     """Tell by second differences, which fall like the square of their scale where f is smooth.
 
     At a cone they fall like the scale, and at a pole they grow. They are taken on random chords.

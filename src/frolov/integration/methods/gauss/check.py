@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from frolov.integration.core import check as core
-from frolov.integration.core.axes import Axis
+from frolov.integration.core.axes import Axes, Axis
 from frolov.integration.core.check import FEWEST, CheckPoints, power_of_two, probe_counts
 from frolov.integration.evaluation.samples import Sample, joined, spread_of
 from frolov.integration.evaluation.seen import Seen, merged
@@ -35,7 +35,7 @@ class Check(CheckPoints):
         )
 
 
-def axes_for(transform: Transform) -> tuple[Axis, ...]:
+def axes_for(transform: Transform) -> Axes:
     """Hermite's rule where every proposal is normal. Elsewhere Legendre's, through the quantile.
 
     Legendre's also serves where a distribution's own map is smooth in a coordinate's quantile.

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from frolov.integration.core import check as core
-from frolov.integration.core.axes import EPS, NOISE, Axis
+from frolov.integration.core.axes import EPS, NOISE, Axes
 from frolov.integration.evaluation.caller import UndefinedError
 from frolov.integration.evaluation.kept import Recipe
 from frolov.integration.evaluation.seen import Seen, merged
@@ -18,7 +18,7 @@ from frolov.integration.methods.estimate import Claim, Surprise, Tails
 from frolov.integration.methods.gauss import check as checks
 from frolov.integration.methods.gauss.check import Check, axes_for
 from frolov.integration.methods.method import Job, Method
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Orders
 
 MOST_NUMBERS = 1 << 23  # that a grid keeps: nodes times components. It works on about four copies.
 _CHECK_WORK = 1 << 29  # multiplications for the interpolant at a check's points: about 100 ms
@@ -29,7 +29,7 @@ _TO_RESOLVE = 32  # times the check's size: a lattice then resolves what the che
 @dataclass(frozen=True)
 class Grid(Method):
     name = "gauss"
-    axes: tuple[Axis, ...] = ()
+    axes: Axes = ()
     own: Claim | None = None  # what it says before any check; the next steps are planned by it
     fit: Any = None  # by component, what its coefficients show; see `grids.FIT`
     check: Check | None = None
@@ -51,7 +51,7 @@ class Grid(Method):
         """By point and component."""
 
     @abstractmethod
-    def _degrees(self) -> tuple[int, ...]: ...
+    def _degrees(self) -> Orders: ...
 
     def _work(self) -> float:
         """The multiplications that the interpolant takes for one point."""
@@ -216,7 +216,6 @@ class Grid(Method):
 
         Where the interpolant is larger than `typical`, the residual counts in proportion to it.
         """
-        assert check.sample.clamped is not None
         values = check.sample.in_units(self._own.shift)
         fitted = self._interpolant(check.edges[: check.probes + size])
         residuals = values[: len(fitted)] - fitted

@@ -23,7 +23,7 @@ from frolov.integration.methods.estimate import tie_breakers
 from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Grid
 from frolov.integration.methods.method import Job
 from frolov.support.threads import checkpoint
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Orders
 
 # A block names each coordinate as often as its level says, in rising order. The centre is ().
 Block = tuple[int, ...]
@@ -64,7 +64,10 @@ class Sparse(Grid):
             own = self._rules(block)
             edges = np.full((math.prod(len(each.edges) for each in own.values()), d), 0.5)
             edges[:, list(own)] = list(product(*(each.edges for each in own.values())))
-            rows[block] = [nodes.setdefault(key, len(nodes)) for key in map(bytes, edges)]
+            rows[block] = [
+                nodes.setdefault(key, len(nodes))
+                for key in edges.view(f"V{8 * d}").ravel().tolist()
+            ]
         edges = np.frombuffer(b"".join(nodes)).reshape(-1, d)
         sample = job.on_grid(self.transform, edges[-self._step(job, room) :])
         values, shift, _, filled = sample = joined([*filter(None, [self.sample]), sample])
@@ -95,7 +98,7 @@ class Sparse(Grid):
             total = total + grids.combined(own or [tables[0][:1]], coefficients[None])[0].T
         return np.asarray(total)
 
-    def _degrees(self) -> tuple[int, ...]:
+    def _degrees(self) -> Orders:
         return (_ORDERS[max(map(len, self.coefficients))],) * len(self.axes)
 
     def _work(self) -> float:

@@ -17,7 +17,7 @@ from frolov.integration.evaluation import kept
 from frolov.integration.evaluation.samples import Sample
 from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Grid
 from frolov.integration.methods.method import Job
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Orders
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Tensor(Grid):
     def _step(self, job: Job, room: int) -> int:
         return math.prod(self._next_orders(job, room) or [0])
 
-    def _next_orders(self, job: Job, room: int) -> tuple[int, ...]:
+    def _next_orders(self, job: Job, room: int) -> Orders:
         d, most = len(self.axes), min(room, MOST_NUMBERS // max(job.problem.components, 2))
         if self.ladder is None:
             return grids.first_orders(
@@ -68,5 +68,5 @@ class Tensor(Grid):
             grids.interpolant(self.axes, self._degrees(), self.coefficients, edges)[0].T
         )
 
-    def _degrees(self) -> tuple[int, ...]:
+    def _degrees(self) -> Orders:
         return tuple(self.ladder.orders[0].tolist()) if self.ladder else ()

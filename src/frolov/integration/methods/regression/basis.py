@@ -4,7 +4,7 @@ import numpy as np
 
 from frolov.integration.core.axes import Axis
 from frolov.integration.maps import normal
-from frolov.integration.maps.laws import Joint, Marginal
+from frolov.integration.maps.laws import Marginal
 from frolov.integration.maps.steps import Steps
 from frolov.integration.maps.transform import Transform
 from frolov.support.types import Floats
@@ -19,7 +19,7 @@ def tables_at(transform: Transform, edges: Floats) -> list[Floats]:
     Their variable is the input itself if that is bounded or discrete, and else a normal one.
     """
     joint = transform.domain.law
-    own = joint.own_axes if isinstance(joint, Joint) and transform.is_plain else {}
+    own = joint.own_axes if joint and transform.is_plain else {}
     tables = []
     for j, column in enumerate(edges.T):
         law, axis = own.get(j), Axis.HERMITE if j in transform.normal_axes else Axis.LEGENDRE

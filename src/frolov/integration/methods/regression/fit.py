@@ -23,12 +23,9 @@ _AHEAD = 2  # degrees beyond the highest so far, since an even function has no o
 _SHORTLIST = 48  # candidates that get an exact look, beside two for each term that is wanted
 _GROWTH = 0.25  # the share by which a round raises the number of terms
 _PATIENCE, _GAIN = 3, 0.97  # rounds in which the error may fail to fall by this factor
-_PAIRED = 32  # the first coordinates, whose products are tried even if neither matters alone
-_MUCH = 0.01  # of the variance; a fit that leaves more looks for pure interactions
-_INTERACTIONS = (
-    (8, 2),
-    (5, 3),
-)  # so many coordinates, with so many degrees from 0: 256 and 243 terms
+_MUCH = 0.01  # of the variance; a fit that stalls and leaves more looks for pure interactions
+# So many coordinates, with so many degrees from 0. That makes 256 and 243 terms.
+_INTERACTIONS = (8, 2), (5, 3)
 _RANK = 4  # principal components of the residuals, by which the candidates are ranked
 _ROUNDING = 1e-29  # a mean square error, against that of the values
 _FOLDS = 4
@@ -97,8 +94,8 @@ def _chosen(tables: Sequence[Floats], residual: Floats, floor: float) -> tuple[l
     errors, idle, best = [error(1)], 0, np.inf
     while idle < _PATIENCE and len(terms) < most and errors[-1] > floor:
         count = min(int(_GROWTH * len(terms)) + 2, most - len(terms))
-        is_poor = errors[-1] > _MUCH * errors[0]
-        candidates = _candidates(tables, terms, residual, is_poor)
+        is_stuck = idle > 0 and errors[-1] > _MUCH * errors[0]
+        candidates = _candidates(tables, terms, residual, is_stuck)
         shortlist = list(islice(candidates, _SHORTLIST + 2 * count))
         rest = columns_of(tables, shortlist)
         rest -= rest @ basis.T @ basis
@@ -119,13 +116,12 @@ def _chosen(tables: Sequence[Floats], residual: Floats, floor: float) -> tuple[l
 
 
 def _candidates(
-    tables: Sequence[Floats], terms: list[Term], residual: Floats, is_poor: bool
+    tables: Sequence[Floats], terms: list[Term], residual: Floats, is_stuck: bool
 ) -> Iterator[Term]:
     """The terms that may come next, by their correlation with the residual. Each comes once."""
-    linear = [((j, 1),) for j, table in enumerate(tables[:_PAIRED]) if len(table) > 1]
     shorter = [term[:i] + term[i + 1 :] for term in terms for i in range(len(term))]
-    parents = sorted({*terms, *shorter, *linear, *(_products(tables, residual) if is_poor else ())})
-    highest = dict(sorted(factor for term in [*terms, *linear] for factor in term))
+    parents = sorted({*terms, *shorter, *(_products(tables, residual) if is_stuck else ())})
+    highest = dict(sorted(factor for term in terms for factor in term))
     factors: list[Term] = [
         ((j, degree),)
         for j, table in enumerate(tables)

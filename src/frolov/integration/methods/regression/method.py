@@ -106,7 +106,7 @@ class Regression(Method):
         scatter = np.hypot.reduce(misses, axis=0) / n
         error = np.abs(constants.mean(axis=0) + residuals.mean(axis=0) - value)
         error += DEVIATIONS * scatter + np.abs(constants - value).max(axis=0)
-        absolute, moved = sizes.mean(axis=0), np.asarray(clamped)[known]
+        absolute, moved = sizes.mean(axis=0), clamped[known]
         beyond = beyond_clamp(moved @ sizes / n, absolute, moved.mean(), self.transform)
         lost = (1 - known.mean()) * np.abs(values[known] - value).max(axis=0)
         spread = spread_of(sizes)

@@ -8,7 +8,7 @@ from frolov.integration.evaluation.samples import Sample
 from frolov.integration.maps.points import as_edges
 from frolov.integration.methods.train.line import Line
 from frolov.support.threads import checkpoint
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Rng
 
 _EVENLY = 0.5  # coordinates of a drawn point, on average, that ignore the function's size
 _CHUNK = 1 << 15  # numbers for each point, node and rank, which then stay in the cache
@@ -51,7 +51,7 @@ class Cores(NamedTuple):
             parts.append(rows)
         return Sample(np.concatenate(parts), self.shift)
 
-    def walked(self, edges: Floats, rng: np.random.Generator | None = None) -> Floats:
+    def walked(self, edges: Floats, rng: Rng | None = None) -> Floats:
         """The density of a law that roughly follows the function's size, at these points.
 
         With a generator, points of that law are first written in their place. The law takes one
@@ -63,7 +63,7 @@ class Cores(NamedTuple):
         width = max(core.shape[0] * core.shape[1] for core in self.cores)
         return np.array_split(edges, -(-len(edges) // max(_CHUNK // width, 64)))
 
-    def _walked(self, edges: Floats, rng: np.random.Generator | None) -> Floats:
+    def _walked(self, edges: Floats, rng: Rng | None) -> Floats:
         checkpoint()
         n, rows, evenly = len(edges), np.arange(len(edges)), _EVENLY / (len(self.order) + 1)
         columns, density = np.ones((n, 1)) / np.where(self.norm > 0, self.norm, 1), np.ones(n)

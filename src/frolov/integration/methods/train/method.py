@@ -17,18 +17,17 @@ from frolov.integration.evaluation.samples import Sample, joined
 from frolov.integration.methods.estimate import Claim, Tails
 from frolov.integration.methods.gauss.check import Check
 from frolov.integration.methods.gauss.grid import MOST_NUMBERS, Grid
-from frolov.integration.methods.method import NEAR, Job
+from frolov.integration.methods.method import Job
 from frolov.integration.methods.tails import unseen_mass
 from frolov.integration.methods.train.cores import Cores
 from frolov.integration.methods.train.line import Line
 from frolov.integration.methods.train.sweep import Outcome, Stage, most_evaluations, swept
-from frolov.support.types import Array, Floats
+from frolov.support.types import Array, Floats, Orders
 
 _FIRST_ORDER, _FIRST_RANK = 6, 3  # enough to show how the coefficients and the ranks decay
 _FRESH = 2  # candidates, at the least
 _MOST_RANK = 100  # a pass takes time like its fourth power
 _GROWTHS = 0.5, 0.25, 0.1, 0  # of a rank that was too low; the first that the budget allows
-# Near the tolerance it starts with the second.
 # The points of each half, at the least; and their share of a pass's evaluations.
 _FEWEST_TESTED, _TESTED_SHARE = 64, 1 / 32
 _FINEST = 16 * EPS  # a threshold below which rounding errors would pass for rank
@@ -55,6 +54,11 @@ class _Pass(NamedTuple):
     validation: _Validation
     followed: bool  # whether a stray point was among its candidates
 
+    @property
+    def is_done(self) -> bool:
+        """Whether every rank and order was high enough for the threshold."""
+        return all(max(each.rest, each.tail) <= self.threshold for each in self.outcomes)
+
 
 @dataclass(frozen=True)
 class Train(Grid):
@@ -70,11 +74,8 @@ class Train(Grid):
         if self.last is None:
             return max(job.tolerance.rtol / len(self.axes), _FINEST)
         own, threshold = self._own, self.last.threshold
-        excess = job.tolerance.excess(own)
-        wanted = min(own.score, 1) / excess / len(self.axes)
-        if all(max(each.rest, each.tail) <= threshold for each in self.last.outcomes):
-            wanted = min(wanted, threshold / 4 / max(excess, 1))
-        return max(min(wanted, threshold), _FINEST)
+        wanted = min(own.score, 1) / job.tolerance.excess(own) / len(self.axes)
+        return max(min(wanted, threshold / (4 if self.last.is_done else 1)), _FINEST)
 
     def _stages(self, job: Job, room: int) -> list[Stage]:
         """The next pass, which runs the other way; empty if it is too large or of no use."""
@@ -82,14 +83,11 @@ class Train(Grid):
             return []
         most, threshold = MOST_NUMBERS // max(len(self.axes), job.problem.components), 0.0
         if self.last:
-            _, outcomes, before, validation, followed = self.last
-            threshold = self._threshold(job)
-            done = all(max(each.rest, each.tail) <= before for each in outcomes)
-            has_a_lead = self.surprised or validation.strays
-            if done and threshold == before and (followed or not has_a_lead):
+            *_, before, validation, followed = self.last
+            threshold, has_a_lead = self._threshold(job), self.surprised or validation.strays
+            if self.last.is_done and threshold == before and (followed or not has_a_lead):
                 return []
-        is_near = bool(self.own and job.tolerance.excess(self.own) <= NEAR)
-        for growth in _GROWTHS[is_near:]:
+        for growth in _GROWTHS:
             stages = self._grown(growth, threshold, job.problem.components)
             largest = max(s.line.size * s.candidates * s.most for s in stages)
             if _with_test_points(stages) <= room and largest * max(len(stages) / 16, 1) <= most:
@@ -162,7 +160,7 @@ class Train(Grid):
         """The error is a statistical bound in any case, so it takes no smoothness on trust."""
         assert self.last
         last, rows = self.last, slice(check.probes, check.probes + size)
-        known = check.sample._replace(values=check.sample.values[rows], clamped=None, filled=None)
+        known = Sample(check.sample.values[rows], check.sample.shift)
         more = min(max(size // 8, _FEWEST_TESTED), max(job.room(self.transform), 0))
         validation = self._validated(job, last.cores, check.edges[rows], known, more)
         noise = self._noise * last.cores.norm
@@ -186,7 +184,7 @@ class Train(Grid):
         assert self.last
         return self.last.cores.at(edges).values
 
-    def _degrees(self) -> tuple[int, ...]:
+    def _degrees(self) -> Orders:
         assert self.last
         order, lines, *_ = self.last.cores
         return tuple(lines[k].order for k in np.argsort(order))
