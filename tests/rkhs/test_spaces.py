@@ -7,6 +7,7 @@ import naive
 import numpy as np
 import pytest
 from naive import awkward_rule
+from pair_sums import assert_each_sum_matches
 from scipy.stats import qmc
 
 from frolov import (
@@ -19,10 +20,9 @@ from frolov import (
     worst_case_error,
 )
 from frolov.rkhs import long_sum, rank1, sparse_grid
-from frolov.rkhs.arithmetic import DOUBLE, FLOAT64, modular
+from frolov.rkhs.arithmetic import DOUBLE
 from frolov.rkhs.direct_sum import DirectSum
 from frolov.rkhs.spaces import Space, kernels_of
-from frolov.rkhs.split_sum import SplitSum
 from frolov.rkhs.symmetry import symmetry_of
 from frolov.rkhs.terms import WeightedNodes
 from frolov.rules.spaces import SPACES
@@ -50,13 +50,7 @@ def test_each_sum_against_exact_fractions(space, orders, gammas):
 
     exact = square - 1 + 2 * sum(map(Fraction, weights))
     rule = WeightedNodes.of(nodes, weights, kernels_of(orders, len(orders), space, gammas))
-    for method in (DirectSum(rule), SplitSum(rule)):
-        for arithmetic in (FLOAT64, DOUBLE):
-            slack = method.roundings() * arithmetic.unit * rule.sizes().sum() ** 2
-            assert abs(method.run(arithmetic, 1, lambda _: None) - exact) < slack
-        arithmetic = next(modular())
-        residue = method.run(arithmetic, 1, lambda _: None)
-        assert (residue * exact.denominator - exact.numerator) % arithmetic.prime == 0
+    assert_each_sum_matches(rule, exact)
 
 
 @pytest.mark.parametrize("space", SPACES[1:])

@@ -6,11 +6,12 @@ import naive
 import numpy as np
 import pytest
 from naive import awkward_rule
+from pair_sums import assert_each_sum_matches
 from reference import lddata, rows
 
 import frolov
 from frolov import PrecisionError, Rule, error_bound, frolov_rule, worst_case_error
-from frolov.rkhs.arithmetic import DOUBLE, FLOAT64, modular
+from frolov.rkhs.arithmetic import modular
 from frolov.rkhs.direct_sum import DirectSum
 from frolov.rkhs.spaces import kernels_of
 from frolov.rkhs.split_sum import SplitSum
@@ -47,13 +48,7 @@ def test_each_sum_is_within_its_bound_of_the_exact_one(orders):
         naive.pair_sum(nodes, weights, orders),
         WeightedNodes.of(nodes, weights, kernels_of(orders, len(orders))),
     )
-    for method in (DirectSum(prepared), SplitSum(prepared)):
-        for arithmetic in (FLOAT64, DOUBLE):
-            slack = method.roundings() * arithmetic.unit * prepared.sizes().sum() ** 2
-            assert abs(method.run(arithmetic, 1, lambda _: None) - exact) < slack
-        arithmetic = next(modular())
-        residue = method.run(arithmetic, 1, lambda _: None)
-        assert (residue * exact.denominator - exact.numerator) % arithmetic.prime == 0
+    assert_each_sum_matches(prepared, exact)
 
 
 @pytest.mark.parametrize("orders", [(3,), (2, 3), (2, 1, 2), (1, 1, 2, 1)])
