@@ -4,11 +4,13 @@ import multiprocessing
 import pickle
 import tracemalloc
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
 from problems import members
 from scipy import special, stats
+from tqdm import tqdm
 
 from frolov import IntegrationWarning, expectation, expectation_many, integrate_many
 from frolov.batches import engine
@@ -329,8 +331,9 @@ MIXED = np.linspace(0.5, 2, 1500), np.where(np.arange(1500) % 700, 2, 0.4)
 def test_workers_leave_the_bits_unchanged(capsys, monkeypatch, offset):
     distributed = pytest.importorskip("distributed")
     monkeypatch.undo()  # the offset would not reach other processes
+    monkeypatch.setattr("tqdm.auto.tqdm", partial(tqdm, mininterval=0, miniters=1))  # every step
     alone = integrate_many(mixed, 0, [1, 1], each=MIXED, rng=offset, progress=True)
-    assert "1500 members" in capsys.readouterr().err
+    assert "1500 members: 100%" in capsys.readouterr().err
     with (
         ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes,
         distributed.Client(processes=False, n_workers=2, dashboard_address=None) as client,
