@@ -121,7 +121,9 @@ class Transform:
         edges, logs = self._inverse(y)
         if self.is_split:
             return logs + np.log(self.split.fineness(edges)), logs
-        return (logs := logs + log_weights(edges, self.power)), logs
+        if self.power:
+            logs += log_weights(edges, self.power)
+        return logs, logs
 
     def changed(self, change: Callable[[Proposal], Proposal]) -> "Transform":
         """Change each proposal; but not under a split, whose places belong to its proposal."""
