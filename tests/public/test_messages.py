@@ -108,3 +108,11 @@ def test_the_seam_of_a_region_is_no_mode(region, sign):
     for axis in -1, -2:
         result = posterior(lambda x, j=axis: 5 * sign * x[:, j], region, rtol=1e-2)
         assert len(result.modes) == 1 and "1 mode was found" in result.message
+
+
+def test_a_first_lattice_that_time_leaves_unchecked_lies_within_its_error(monkeypatch):
+    ticks = iter(range(10**9))
+    monkeypatch.setattr(clock.time, "monotonic", lambda: next(ticks) / 1000)
+    seed = np.random.SeedSequence(7002)  # its own estimate is a fifth too small
+    result = integrate(lambda x: np.sort(x, 1)[:, 1] ** 2, *cube(3), max_seconds=0.3, rng=seed)
+    assert result.method == "frolov" and covered(result, 0.3)

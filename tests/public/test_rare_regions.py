@@ -98,7 +98,9 @@ def test_a_pole_in_a_corner_is_not_lost(seed):
     assert result.status == "converged" and case.miss(result.estimate) <= case.claimed(result)
 
 
-def test_a_cusp_whose_mass_lies_at_a_tiny_scale():
-    result = integrate(lambda x: np.exp(-(np.sum(x * x, 1) ** 1e-3) / 2e-3), -5, [5, 5])
+@pytest.mark.parametrize("seed", [0, np.random.SeedSequence(7000)])
+def test_a_cusp_whose_mass_lies_at_a_tiny_scale(seed):
+    """With the second seed, walkers also end in all four corners."""
+    result = integrate(lambda x: np.exp(-(np.sum(x * x, 1) ** 1e-3) / 2e-3), -5, [5, 5], rng=seed)
     assert result.status == "converged"
     assert result.estimate == pytest.approx(2.5078944e-216, rel=1e-6, abs=0)

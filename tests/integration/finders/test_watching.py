@@ -167,14 +167,18 @@ def test_a_loose_tolerance_pays_for_no_slabs_that_take_calls_of_the_integrand():
     assert case.miss(result.estimate) < 0.1 and result.n_evals < 2**19
 
 
-def test_points_that_crowd_at_a_corner_of_the_breaks_spoil_neither_their_fit_nor_their_cells():
+@pytest.mark.parametrize("seed", [1, np.random.SeedSequence(7001)])
+def test_points_that_crowd_at_a_corner_of_the_breaks_spoil_neither_their_fit_nor_their_cells(seed):
+    """With the second seed no rule looks constant, so the jump itself must be seen."""
     case = published.case("genz_discontinuous_12")
-    result = case.solve(rtol=1e-3, max_evals=2**20, rng=1)
+    result = case.solve(rtol=1e-3, max_evals=2**20, rng=seed)
     assert case.miss(result.estimate) < 1e-3 and result.n_evals < 2**19
 
 
-@pytest.mark.parametrize("name", ["RP24", "RP53"])
-def test_a_limit_state_is_cut_along_a_direction_that_crosses_it_once(name):
-    case = published.case(name)
-    result = probability(published.failures.LIMIT_STATES[name], case.distribution, rtol=1e-3)
+@pytest.mark.parametrize(
+    ("name", "seed"), [("RP24", 0), ("RP24", np.random.SeedSequence(7000)), ("RP53", 0)]
+)
+def test_a_limit_state_is_cut_along_a_direction_that_crosses_it_once(name, seed):
+    case, margin = published.case(name), published.failures.LIMIT_STATES[name]
+    result = probability(margin, case.distribution, rtol=1e-3, rng=seed)
     assert case.miss(result.estimate) < 1e-3 and result.n_evals < 2**17

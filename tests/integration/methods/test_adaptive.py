@@ -138,7 +138,10 @@ def test_the_error_covers_a_pole_that_hides_its_mass_before_the_first_node():
     assert covered(result, 1 / np.log(2))
 
 
-@pytest.mark.parametrize("points", [None, [0]])
-def test_a_pole_at_zero_has_more_digits_than_the_cube_resolves(points):
-    result = integrate(c(lambda x: np.abs(x) ** -0.5), [-1], [2], points=points, rtol=1e-8)
+@pytest.mark.parametrize(
+    ("points", "seed"), [(None, 0), (None, np.random.SeedSequence(7000)), ([0], 0)]
+)
+def test_a_pole_at_zero_has_more_digits_than_the_cube_resolves(points, seed):
+    pole = c(lambda x: np.abs(x) ** -0.5)
+    result = integrate(pole, [-1], [2], points=points, rtol=1e-8, rng=seed)
     assert covered(result, 2 + 2 * sqrt(2)) and result.n_evals < 2**17

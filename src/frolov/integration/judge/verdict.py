@@ -9,7 +9,7 @@
 | disagreement | the distance to a claim that has seen more, if the other terms fall short of it |
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import fields, replace
 
 import numpy as np
@@ -32,13 +32,15 @@ _FLOATS = 32  # around a pole, that may hold no node
 _FEW = 0.1  # the share of the nodes that carry the mass of a peaked integrand
 
 
-def _rule(claim: Claim, _: Context) -> Floats:
+def _rule(claim: Claim, context: Context) -> Floats:
     """The method's own error, and what a failed check adds to it.
 
-    A feature that only a check has met may have any mass, until a grid resolves it.
+    A feature that only a check has met may have any mass, until a grid resolves it. A first rule's
+    error is about two standard deviations, so it is doubled if the work ends before its check.
     """
     is_surprised = bool(claim.surprise and claim.surprise.points)
-    return claim.error + claim.misfit + is_surprised * RESOLVED * claim.absolute
+    own = claim.error * (1 + (context.is_for_the_result and not claim.checked))
+    return own + claim.misfit + is_surprised * RESOLVED * claim.absolute
 
 
 def _tail(claim: Claim, context: Context) -> Floats:
@@ -79,17 +81,14 @@ def _between_floats(claim: Claim, context: Context) -> Floats | float:
     return np.asarray(claim.absolute * np.fmin(_FLOATS * shares * (1 / beta - 1), 1))
 
 
-TERMS: Mapping[Term, Callable[[Claim, Context], Floats]] = {
-    Term.RULE: _rule,
-    Term.ROUNDING: lambda claim, _: claim.rounding,
-    Term.TAIL: _tail,
-    Term.UNREACHED: unreached,
-}
-
-
 def judge(claim: Claim, context: Context) -> Verdict:
     """A claim has converged if it is confirmed, and if the sum of its terms meets the tolerance."""
-    terms = {name: term(claim, context) for name, term in TERMS.items()}
+    terms = {
+        Term.RULE: _rule(claim, context),
+        Term.ROUNDING: claim.rounding,
+        Term.TAIL: _tail(claim, context),
+        Term.UNREACHED: unreached(claim, context),
+    }
     verdict = _summed(claim, context, terms)
     verdict = _plus(verdict, context, Term.DISAGREEMENT, disagreement(verdict, context))
     tolerance = context.tolerance

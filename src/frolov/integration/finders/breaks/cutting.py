@@ -66,6 +66,7 @@ def _turned(job: Job, transform: Transform, breaks: Breaks) -> Transform:
     if domain.normal is None or transform.is_fitted or domain.flat_axes:
         return transform
     z = 2 * job.rng.standard_normal((_FEW, domain.d))
+    z[1::2] = -z[::2]  # antithetic pairs find the axes of a symmetric break exactly
     slopes = slopes_of(lambda z: breaks(routes.at_places(domain, z).x), z, z + 1e-5)
     if slopes.any(axis=0).sum(axis=0).max() < 2:  # no break is oblique
         return transform

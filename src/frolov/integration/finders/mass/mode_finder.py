@@ -14,8 +14,9 @@ from frolov.integration.judge.context import Context
 from frolov.integration.judge.unreached import missed_places
 from frolov.integration.judge.verdict import judged_anew
 from frolov.integration.methods.estimate import TELLING, Term, Verdict
-from frolov.integration.methods.method import GROWTH, Job
+from frolov.integration.methods.method import GROWTH
 from frolov.integration.problem.domain import Domain
+from frolov.integration.problem.flaw import Flaw
 from frolov.integration.problem.integrand import Problem
 from frolov.support.types import Floats
 
@@ -62,7 +63,7 @@ class Modes(Finder):
             return 0
         if best and best.transform.is_cut:  # the mass must be found without a cut too
             best = context.uncut_estimate
-        return self._price_without_a_mode(context, best, context.closing)
+        return self._price_without_a_mode(context, best)
 
     def _new_largest(self, context: Context) -> Floats:
         """Return the places of the largest values: once at half the budget, and before the end."""
@@ -84,17 +85,21 @@ class Modes(Finder):
         misses = best and best.is_checked and np.any(4 * best.terms[Term.UNREACHED] > best.error)
         return bool(context.surprises or misses or (is_late and len(_missed(context))))
 
-    def _price_without_a_mode(self, job: Job, best: Verdict | None, closing: bool) -> float:
-        """Return 0 if few nodes carry the mass, and on a wide domain the cost of a search."""
+    def _price_without_a_mode(self, job: Context, best: Verdict | None) -> float:
+        """Return 0 if few nodes carry the mass, and on a wide domain the cost of a search.
+
+        In one dimension a pole counts as a peak, since no other finder makes a map for it.
+        """
         domain = job.domain
-        if best and is_peaked(job.problem, best.claim.spread):
+        has_a_pole = domain.d == 1 and job.findings.flaw is Flaw.POLE
+        if best and (has_a_pole or is_peaked(job.problem, best.claim.spread)):
             ample = _AMPLE * explorer.least_cost(domain.d) <= job.workers.left
             if ample or (not best.claim.spread and best.n >= min(TELLING, job.workers.budget / 8)):
                 return 0
         if not is_wide(domain) or self.searched_at > job.workers.used / _AGAIN:
             return math.inf
         # It is due in the end anyway, and if it pays, all that is spent before it is lost.
-        return 0 if closing else explorer.least_cost(domain.d) / GROWTH
+        return 0 if job.closing else explorer.least_cost(domain.d) / GROWTH
 
     def propose(self, context: Context) -> Found:
         findings, best, workers = context.findings, context.best, context.workers

@@ -48,7 +48,9 @@ class Singularities(Finder):
         transform, d = context.maps[0], context.domain.d
         ends = _singular_ends(prober(context, transform), d, context.rng)
         inner = ends[np.all(np.abs(as_edges(ends)) > _ON_IT, axis=1)]
-        points = inner if transform.proposals else ends  # a proposal's faces lie at infinity
+        # A proposal's faces lie at infinity. Among too many points, those on the faces are the
+        # least likely: walkers end there without any pole, and noise then passes for one.
+        points = inner if transform.proposals or len(ends) > _MOST_POINTS else ends
         maps = []
         # If they are no more than the user has named, the race has their pyramids already.
         if len(context.problem.points) < len(points) <= _MOST_POINTS:
