@@ -11,7 +11,7 @@ from measure import run, seconds, table
 
 from frolov import compare, frolov_rule
 from frolov.rkhs import sparse_grid
-from frolov.rkhs.spaces import kernels_of
+from frolov.rkhs.spaces import Space
 from frolov.rules.gauss import gauss_rule
 from frolov.rules.sparse_grid import sparse_grid_size
 
@@ -67,7 +67,7 @@ def figure():
 
 def appendix():
     def constants(d, r, level):
-        kernels = kernels_of(r, d, "periodic", (2 * math.pi) ** (2 * r))
+        kernels = Space.of(r, d, "periodic", (2 * math.pi) ** (2 * r)).kernels
         square = sparse_grid.squared_error(level, True, kernels) * 4 ** (r * level)
         count = sparse_grid_size(d, level, True) / 2**level
         return f"{math.sqrt(square / level ** (d - 1)):.3g}, {count / level ** (d - 1):.3g}"

@@ -18,7 +18,7 @@ def test_the_stable_forms_are_the_papers_formulas(r):
         expected = [float(naive.kernel(x, y, r)) for y in points]
         assert kernel([x], np.c_[points], r) == pytest.approx(expected, rel=1e-13, abs=0)
         expected = float(naive.representer(x, r))
-        assert riesz_representer([x], r) == pytest.approx(expected, rel=1e-13, abs=0)
+        assert riesz_representer(np.array([x]), (r,)) == pytest.approx(expected, rel=1e-13, abs=0)
     assert squared_initial_error((r,)) == naive.double_integral(r)
 
 

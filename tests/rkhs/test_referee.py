@@ -14,7 +14,7 @@ from frolov import Rule, kernel, optimal_weights, worst_case_error, worst_case_f
 from frolov.rkhs import order_weights, pair_sum, wide_sum
 from frolov.rkhs.kernel import riesz_representer, squared_initial_error
 from frolov.rkhs.precision import Request
-from frolov.rkhs.spaces import kernels_of
+from frolov.rkhs.spaces import Space
 from frolov.rkhs.terms import WeightedNodes
 from frolov.rules.spaces import SPACES
 
@@ -100,7 +100,7 @@ def test_the_kernel_of_each_space(space):
 def test_the_worst_case_function_is_the_representer(space):
     rng = np.random.default_rng(2)
     rule, x = Rule(rng.random((21, 2))), rng.random((50, 2))
-    integrals = riesz_representer(x, 2) if space == SPACES[0] else 1
+    integrals = riesz_representer(x, (2,) * x.shape[1]) if space == SPACES[0] else 1
     values = integrals - kernel(x[:, None], rule.nodes, 2, space=space) @ rule.weights
     error = worst_case_error(rule, 2, space=space, normalized=False, digits=12)
     assert worst_case_function(rule, 2, space=space)(x) == pytest.approx(values / error, rel=1e-8)
@@ -168,7 +168,9 @@ def test_too_many_nodes_for_optimal_weights():
 @pytest.mark.parametrize(("space", "gamma"), [(SPACES[0], 1), (SPACES[2], 3)])
 def test_wide_exponents_agree_with_the_pair_sum(space, gamma):
     rng = np.random.default_rng(5)
-    nodes = WeightedNodes.of(rng.random((9, 5)), rng.normal(size=9), kernels_of(2, 5, space, gamma))
+    nodes = WeightedNodes.of(
+        rng.random((9, 5)), rng.normal(size=9), Space.of(2, 5, space, gamma).kernels
+    )
     square, slack = wide_sum.squared_error(nodes)
     assert abs(square - pair_sum.squared_error(nodes, Request.of(15, 1, False, 60))) <= slack
     assert slack < square / 10**9

@@ -22,7 +22,7 @@ from frolov import (
 from frolov.rkhs import long_sum, rank1, sparse_grid
 from frolov.rkhs.arithmetic import DOUBLE
 from frolov.rkhs.direct_sum import DirectSum
-from frolov.rkhs.spaces import Space, kernels_of
+from frolov.rkhs.spaces import Space
 from frolov.rkhs.symmetry import symmetry_of
 from frolov.rkhs.terms import WeightedNodes
 from frolov.rules.spaces import SPACES
@@ -35,7 +35,7 @@ def shuffled(rule):
 
 
 def prepared(rule, smoothness, space=SPACES[0]):
-    return WeightedNodes.of(rule.nodes, rule.weights, kernels_of(smoothness, rule.d, space))
+    return WeightedNodes.of(rule.nodes, rule.weights, Space.of(smoothness, rule.d, space).kernels)
 
 
 @pytest.mark.parametrize("space", SPACES[1:])
@@ -49,7 +49,7 @@ def test_each_sum_against_exact_fractions(space, orders, gammas):
     assert error == pytest.approx(math.sqrt(square), rel=1e-14)
 
     exact = square - 1 + 2 * sum(map(Fraction, weights))
-    rule = WeightedNodes.of(nodes, weights, kernels_of(orders, len(orders), space, gammas))
+    rule = WeightedNodes.of(nodes, weights, Space.of(orders, len(orders), space, gammas).kernels)
     assert_each_sum_matches(rule, exact)
 
 
@@ -191,7 +191,7 @@ def test_the_appendixs_rate(d, r):
     """At the level L, the theorem's error is like 2^(-rL)·L^((d-1)/2), and N like 2^L·L^(d-1)."""
 
     def constants(level):
-        kernels = kernels_of(r, d, "periodic", (2 * np.pi) ** (2 * r))
+        kernels = Space.of(r, d, "periodic", (2 * np.pi) ** (2 * r)).kernels
         square = sparse_grid.squared_error(level, True, kernels) * 4 ** (r * level)
         return np.array([float(square), sparse_grid_size(d, level, True) / 2**level]) / level ** (
             d - 1

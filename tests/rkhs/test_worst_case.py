@@ -13,7 +13,7 @@ import frolov
 from frolov import PrecisionError, Rule, error_bound, frolov_rule, worst_case_error
 from frolov.rkhs.arithmetic import modular
 from frolov.rkhs.direct_sum import DirectSum
-from frolov.rkhs.spaces import kernels_of
+from frolov.rkhs.spaces import Space
 from frolov.rkhs.split_sum import SplitSum
 from frolov.rkhs.terms import WeightedNodes
 
@@ -46,7 +46,7 @@ def test_each_sum_is_within_its_bound_of_the_exact_one(orders):
     nodes, weights = awkward_rule(45, len(orders))
     exact, prepared = (
         naive.pair_sum(nodes, weights, orders),
-        WeightedNodes.of(nodes, weights, kernels_of(orders, len(orders))),
+        WeightedNodes.of(nodes, weights, Space.of(orders, len(orders)).kernels),
     )
     assert_each_sum_matches(prepared, exact)
 
@@ -54,7 +54,7 @@ def test_each_sum_is_within_its_bound_of_the_exact_one(orders):
 @pytest.mark.parametrize("orders", [(3,), (2, 3), (2, 1, 2), (1, 1, 2, 1)])
 def test_the_two_sums_agree_exactly_on_many_nodes(orders):
     prepared, arithmetic = (
-        WeightedNodes.of(*awkward_rule(15000, len(orders)), kernels_of(orders, len(orders))),
+        WeightedNodes.of(*awkward_rule(15000, len(orders)), Space.of(orders, len(orders)).kernels),
         next(modular()),
     )
     done = []

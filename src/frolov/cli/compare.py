@@ -66,8 +66,13 @@ def compare(
     from frolov.study.catalogue import Family, Space, suited_name
     from frolov.study.sheets import write_csv
     from frolov.support.checks import whole_number
+    from frolov.support.files import require_output, writable_folder
 
-    _require_writable(out or [])
+    for file in out or []:
+        writable_folder(file.parent)
+        require_output(file, (".csv", *canvas.FORMATS))
+        if file.suffix.lower() != ".csv":
+            canvas.require_matplotlib()
     names = [text for text in rules or [] if built_in_name(text)]
     loose, groups = [text for text in rules or [] if text not in names], named_groups(group or [])
     grouped = [file for files in groups.values() for file in files]
@@ -162,15 +167,3 @@ def _span(text: str | None, own: list["frolov.Rule"]) -> "Span":
     if not 1 <= min(ends) <= max(ends) <= MOST_NODES:
         raise ValueError(f"--sizes must lie between 1 and {MOST_NODES}, as in 64:1e4")
     return Span(min(ends), max(ends))
-
-
-def _require_writable(paths: list[Path]) -> None:
-    from frolov.study import canvas
-    from frolov.support.files import writable_folder
-
-    for path in paths:
-        if path.suffix.lower() in canvas.FORMATS:
-            canvas.require_matplotlib()
-        elif path.suffix.lower() != ".csv":
-            raise ValueError(f"end the name {path} in .csv, {', '.join(canvas.FORMATS)}")
-        writable_folder(path.parent)

@@ -157,7 +157,7 @@ class _Job:
             read = {"rule": label, "N": len(rule), "d": rule.d, "sum of weights": f"{total:.12g}"}
             shown = {"space": self.space, "gamma": self.gamma or "1"} if space else {}
             shown |= {"order weights": self.order_weights} if self.order_weights else {}
-            output.print_fields(read | _as_text({"smoothness": orders} | made) | shown)
+            output.print_fields(read | {"smoothness": orders} | made | shown)
         settings: dict[str, Any] = {"normalized": not self.absolute} | space | self.settings
         value = frolov.worst_case_error(rule, orders, **settings)
         facts = {"rule": label, "n_nodes": len(rule), "d": rule.d, "weight_sum": total}
@@ -236,7 +236,7 @@ class _Job:
         if averaged:
             sizing.warn_if_skewed(facts["n"])
         if not json:
-            output.print_fields({key.replace("_", " "): v for key, v in _as_text(facts).items()})
+            output.print_fields({key.replace("_", " "): v for key, v in facts.items()})
         kind = "shift-averaged" if averaged else "worst-case"
         self._print(value, kind, facts | space | {"shift_averaged": averaged} if json else None)
 
@@ -318,13 +318,6 @@ class _FrolovRules:
                 rule_at(n), orders, **space, **job.settings
             ),
         )
-
-
-def _as_text(facts: dict[str, Any]) -> dict[str, Any]:
-    """A vector is written as the options take it."""
-    return {
-        k: ",".join(map(str, v)) if isinstance(v, tuple | list) else v for k, v in facts.items()
-    }
 
 
 def _rival(

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Annotated, Any
 
 import typer
-from typer import Argument, Option
+from typer import Option
 
 import frolov
 from frolov.cli import options, output, parsing
@@ -49,23 +49,16 @@ def lattices(
 
 @app.command(cls=parsing.Command)
 def search(
-    degree: Annotated[int | None, Argument(help="The degree; the same as -d.")] = None,
-    d: options.Dimension = None,
+    d: Annotated[int, Option("-d", "--dimension", help="The dimension, which is the degree.")],
     budget: Annotated[str | None, Option(help="The number of matrices to try.")] = None,
     count: Annotated[int, Option(help="The largest number of polynomials to show.")] = 10,
     rng: Annotated[int, Option("--rng", "--seed", help="The seed.")] = 0,
     json: options.Json = False,
 ) -> None:
     """Search for admissible polynomials of small discriminant."""
-
-    given = {degree, d} - {None}
-    if len(given) != 1:
-        raise ValueError("give one degree, as in: frolov lattices search -d 7")
     tries = None if budget is None else options.whole("--budget", budget, 0)
     shown = output.on_terminal()
-    found = frolov.search_polynomials(
-        given.pop() or 0, budget=tries, count=count, rng=rng, progress=shown
-    )
+    found = frolov.search_polynomials(d, budget=tries, count=count, rng=rng, progress=shown)
     if not found:
         message = "the search found no admissible polynomial; raise --budget, or try another --rng"
         typer.echo(message, err=json)
@@ -80,7 +73,7 @@ def _show(named: list[tuple[str, "frolov.Lattice"]], json: bool, n: float = 1) -
             "discriminant": lattice.discriminant,
             "determinant": lattice.determinant,
             "cell_diameter": lattice.cell_diameter,
-            "polynomial": lattice.polynomial if json else ",".join(map(str, lattice.polynomial)),
+            "polynomial": lattice.polynomial,
         }
         for name, lattice in named
     ]

@@ -6,7 +6,6 @@ This is sections 2 and 3 of the paper. A polynomial is a tuple of integers, high
 import math
 from collections.abc import Iterable
 from functools import cache, lru_cache
-from itertools import pairwise
 from typing import Any
 
 import flint
@@ -133,9 +132,8 @@ def named_polynomial(name: str, d: int) -> Polynomial:
         names = ", ".join(map(repr, DIMENSIONS))
         raise ValueError(f"unknown lattice {name!r}: give a Lattice or one of {names}")
     if d not in DIMENSIONS[name]:
-        raise ValueError(
-            f"the {name!r} lattice has no dimension {d}: it has d = {_listing(DIMENSIONS[name])}"
-        )
+        listed = str(DIMENSIONS[name])[1:-1] if name == "chebyshev" else f"1 to {MAX_DEGREE}"
+        raise ValueError(f"the {name!r} lattice has no dimension {d}: it has d = {listed}")
     return _named_polynomial(name, d)
 
 
@@ -148,9 +146,3 @@ def _named_polynomial(name: str, d: int) -> Polynomial:
     if name == "minimal" and d in _SMALLER_DISCRIMINANT:
         return _SMALLER_DISCRIMINANT[d]
     return _FOUND_BY_SEARCH.get(d) or cosine_polynomial(_CONDUCTORS.get(d, 2 * d + 1))
-
-
-def _listing(dimensions: tuple[int, ...]) -> str:
-    if all(b == a + 1 for a, b in pairwise(dimensions)):
-        return f"{dimensions[0]} to {dimensions[-1]}"
-    return ", ".join(map(str, dimensions))

@@ -94,12 +94,10 @@ def _bernoulli(r: int, low: Floats, high: Floats, periodic: bool) -> Any:
     return sum(products) - (-1) ** r * scaled(2 * r, high - low)
 
 
-def riesz_representer(y: ArrayLike, smoothness: Smoothness) -> Floats:
+def riesz_representer(y: Floats, orders: Orders) -> Floats:
     """∫K(x, y)dx = Π (y(1 - y))^r / (2r)!, the function that represents the integral."""
-    points = _points("y", y)
-    orders = smoothness_vector(smoothness, points.shape[-1])
     factorials = np.array([math.factorial(2 * r) for r in orders], float)
-    return np.asarray(np.prod((points * (1 - points)) ** orders / factorials, axis=-1))
+    return np.asarray(np.prod((y * (1 - y)) ** orders / factorials, axis=-1))
 
 
 def squared_initial_error(orders: Orders) -> Fraction:

@@ -190,15 +190,6 @@ def _bernoulli_factors(r: int, gamma: Any, periodic: bool) -> list[Polynomial]:
     return [gamma * b for b in later]
 
 
-def kernels_of(
-    smoothness: Smoothness, d: int, space: str = SPACES[0], gamma: Gamma = 1.0
-) -> tuple[Kernel, ...]:
-    """What the arguments `smoothness`, `space` and `gamma` stand for: a kernel a coordinate."""
-    orders = smoothness_vector(smoothness, d)
-    weights = gamma_vector(gamma, d, space)
-    return tuple(_kernel(space, r, weight) for r, weight in zip(orders, weights, strict=True))
-
-
 class Space(NamedTuple):
     """The kernel on the cube: the product of its coordinates' own, unless it has order weights.
 
@@ -219,9 +210,10 @@ class Space(NamedTuple):
         gamma: Gamma = 1.0,
         order_weights: Iterable[float] | None = None,
     ) -> "Space":
+        """What these arguments of `worst_case_error` stand for."""
         orders, weights = smoothness_vector(smoothness, d), gamma_vector(gamma, d, space)
         if order_weights is None:
-            return cls(kernels_of(orders, d, space, weights), list(range(d)))
+            return cls(tuple(map(_kernel, [space] * d, orders, weights)), list(range(d)))
         kept = [j for j in range(d) if weights[j]]
         by_order = order_weights_of(order_weights, len(kept), space)
         return cls(tuple(_kernel(space, orders[j], weights[j], 0) for j in kept), kept, by_order)

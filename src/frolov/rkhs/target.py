@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
+from decimal import ROUND_UP, Context
 
 from frolov.support.checks import TooLargeError
 
-_FIGURES = 3  # of an n; the error ripples by more than the last one changes it
+_FIGURES = Context(3, ROUND_UP)  # of an n; the error ripples by more than the last one changes it
 _MOST_GROWTH = 32  # of n in a step, so that the slope is measured near where it is used
 _LEAST_SLOPE = 0.5  # of the error against n, in logarithms: that of random points
 _SECANT_STEPS = 4  # within a bracket; after them it is halved
@@ -37,7 +38,7 @@ def needed_n(
         if high:
             inside += 1
             guess = guess if inside <= _SECANT_STEPS else math.sqrt(low * high[0])
-            guess = min(guess, _rounded_down(high[0] - 1))
+            guess = min(guess, int(_FIGURES.next_minus(high[0])))
         else:
             # In the long run the error falls no faster than n^-r.
             hopeful = n * math.exp(min(log_excess / rate, 600))
@@ -56,13 +57,5 @@ def _require(is_affordable: Callable[[float], bool], target: float, n: float) ->
         )
 
 
-def _unit(n: float) -> int:
-    return int(10 ** max(len(str(int(n))) - _FIGURES, 0))
-
-
 def _rounded_up(n: float) -> int:
-    return math.ceil(n / _unit(n)) * _unit(n)
-
-
-def _rounded_down(n: int) -> int:
-    return n - n % _unit(n)
+    return math.ceil(_FIGURES.create_decimal_from_float(n))

@@ -8,7 +8,7 @@ from fractions import Fraction
 from frolov.rkhs import order_weights, pair_sum, rank1, sparse_grid
 from frolov.rkhs.arithmetic import DOUBLE, FLOAT64
 from frolov.rkhs.precision import Request
-from frolov.rkhs.spaces import Kernel, Space, kernels_of
+from frolov.rkhs.spaces import Kernel, Space
 from frolov.rkhs.terms import WeightedNodes
 from frolov.rules.rule import Rule
 from frolov.rules.spaces import Gamma, Smoothness
@@ -120,7 +120,7 @@ def forecast_seconds(
     symmetric: bool = False,
 ) -> float:
     """About the time of one core for the pair sum of a good rule with this many nodes."""
-    nodes = pair_sum.placeholder(size, kernels_of(orders, len(orders), space))
+    nodes = pair_sum.placeholder(size, Space.of(orders, len(orders), space).kernels)
     likely = -2 * min(orders) * math.log10(len(nodes)) + 1.5 * (sum(orders) - 1)  # log10 of e²
     steps = [FLOAT64] if likely > digits - 13 else [FLOAT64, DOUBLE]
     return sum(pair_sum.least_seconds(nodes, arithmetic, symmetric) for arithmetic in steps)

@@ -1,12 +1,13 @@
 """Tables of numbers in text files, as people, spreadsheets and Fortran programs save them."""
 
 import csv
+import io
 import math
 import re
 from array import array
 from codecs import BOM_UTF8
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice, takewhile
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -132,7 +133,8 @@ def _clean_table(text: str, top: float) -> Table | None:
             return None
         first = layout.rows[0].number
         values = np.loadtxt(
-            _split_lines(text),
+            io.BytesIO(text.encode()),  # a StringIO would take four bytes for each character
+            encoding="utf-8",
             delimiter=None if delimiter == " " else delimiter,
             comments=None,
             skiprows=first - 1,
@@ -152,19 +154,6 @@ def _clean_table(text: str, top: float) -> Table | None:
             values[:, layout.indexed :], layout.names and layout.names[layout.indexed :], row_name
         )
     return _without_count(Table(values, layout.names, row_name), layout, top)
-
-
-def _split_lines(text: str) -> Iterator[str]:
-    """In blocks, so that the lines are never in memory all at once."""
-
-    def blocks() -> Iterator[list[str]]:
-        start = 0
-        while (end := text.find("\n", start + _END)) >= 0:
-            yield text[start:end].split("\n")
-            start = end + 1
-        yield text[start:].split("\n")
-
-    return chain.from_iterable(blocks())
 
 
 def _careful_table(text: str, top: float, delimiter: str | None = None) -> Table:

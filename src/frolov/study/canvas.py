@@ -32,20 +32,16 @@ def require_drawable(path: Path | None) -> None:
         require_matplotlib()
 
 
-def new_figure(rows: int, columns: int, width: float, height: float) -> tuple[Any, list[Any]]:
-    """A figure and its axes. The size is that of one panel, in inches."""
+def new_panels(count: int, columns: int, width: float, height: float) -> tuple[Any, list[Any]]:
+    """A figure and its axes, in at most so many columns. The size is one panel's, in inches."""
     require_matplotlib()
     from matplotlib.figure import Figure
 
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
     figure = Figure(figsize=(columns * width, rows * height))
     figure.set_layout_engine("constrained", w_pad=_MARGIN, h_pad=_MARGIN)
-    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
-
-
-def new_panels(count: int, columns: int, width: float, height: float) -> tuple[Any, list[Any]]:
-    """Like `new_figure`, for so many panels in at most so many columns."""
-    columns = min(columns, count)
-    figure, all_axes = new_figure(math.ceil(count / columns), columns, width, height)
+    all_axes = list(figure.subplots(rows, columns, squeeze=False).flat)
     for axes in all_axes[count:]:
         axes.set_visible(False)
     return figure, all_axes[:count]

@@ -46,7 +46,7 @@ _LABELS = {
     "searched-net": "order-2 net (searched)",
 }
 NAMES = (*DIMENSIONS, *_LABELS, *NET_ORDERS)
-_ALIASES = {"frolov": "improved", "sparse": "sparse-grid", "digital-net": "net", "net2": "net"}
+_ALIASES = {"frolov": "improved", "net2": "net"}
 _SLACK = 1.25  # a size this near a range counts as inside
 # Past the smoothness, a higher power can only lower the constant, and soon raises it.
 _FURTHER_POWERS = 2

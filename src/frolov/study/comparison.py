@@ -90,7 +90,7 @@ class Comparison:
         lines = [self._line(label) for label in dict.fromkeys(str(r["rule"]) for r in self.table)]
         place: Fields = {"loc": "lower left", "fontsize": "x-small", "labelspacing": 0.2}
         if ax is None:
-            _, (ax,) = canvas.new_figure(1, 1, 7.2, max(4.2, 1.5 + 0.2 * len(lines)))
+            _, (ax,) = canvas.new_panels(1, 1, 7.2, max(4.2, 1.5 + 0.2 * len(lines)))
             place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": "small"}
         elif not hasattr(ax, "loglog"):
             raise TypeError(f"ax must be one Matplotlib Axes, not {type(ax).__name__}")

@@ -20,7 +20,7 @@ def draw(result: Quantile, path: Path) -> None:
     from_below = np.searchsorted(np.cumsum(weights), levels)
     from_above = -1 - np.searchsorted(np.cumsum(weights[::-1]), 1 - levels)
     rows = np.where(levels < 0.5, from_below, len(values) + from_above)
-    figure, (axes,) = canvas.new_figure(1, 1, 6.4, 4.4)
+    figure, (axes,) = canvas.new_panels(1, 1, 6.4, 4.4)
     (curve,) = axes.plot(values.take(rows, mode="clip"), levels, color=style.look(0)["color"])
     marks = axes.errorbar(result.estimate, result.q, xerr=result.error, fmt="ko", ms=4, capsize=3)
     axes.set(xlabel="value $t$", ylabel="probability of at most $t$", yscale="logit")

@@ -15,9 +15,7 @@ def draw(result: Sensitivity, path: Path) -> None:
         list(np.ndindex(np.shape(result.mean)))[:_MOST_PANELS],
         np.arange(len(result.names)),
     )
-    figure, panels = canvas.new_panels(
-        len(outputs), min(len(outputs), 3), 4.5, 1.2 + 0.4 * len(rows)
-    )
+    figure, panels = canvas.new_panels(len(outputs), 3, 4.5, 1.2 + 0.4 * len(rows))
     orders = {
         "first order": (result.first_order, result.first_order_error),
         "total": (result.total_order, result.total_order_error),

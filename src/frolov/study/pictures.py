@@ -46,7 +46,7 @@ def equivalent_bases(narrow: bool) -> Picture:
 def hyperbolic_cross(narrow: bool) -> Picture:
     lattice = Lattice.named("improved", 2)
     points = lattice.points_in_box(1 / lattice.determinant, -8, 8)
-    figure, (axes,) = canvas.new_figure(1, 1, *(3.8, 3.7) if narrow else (5.2, 5))
+    figure, (axes,) = canvas.new_panels(1, 1, *(3.8, 3.7) if narrow else (5.2, 5))
     x = np.linspace(-8, 8, 1600)
     cross = axes.fill_between(x, -1 / abs(x), 1 / abs(x), color=style.GREY, alpha=0.3, lw=0)
     dots = _scatter(axes, points, f"$P(x) = {with_powers(as_text(lattice.polynomial))}$", (-8, 8))

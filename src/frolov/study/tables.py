@@ -1,8 +1,8 @@
 """The paper's two tables: its polynomials, and the counts and times of their enumeration."""
 
-import math
 import re
-import time
+import timeit
+from functools import partial
 
 from frolov.lattices.lattice import Lattice
 from frolov.lattices.polynomials import as_text
@@ -42,11 +42,8 @@ def enumeration_times() -> tuple[Table, list[Row]]:
     for d in range(2, 10):
         table.append([str(d)])
         for n in (2**m for m in range(10, 21, 2)):
-            size, seconds = len(frolov_rule(d, n)), math.inf
-            for _ in range(2):
-                start = time.perf_counter()
-                frolov_rule(d, n)
-                seconds = min(seconds, time.perf_counter() - start)
+            make = partial(frolov_rule, d, n)
+            size, seconds = len(make()), min(timeit.repeat(make, number=1, repeat=2))
             rows.append({"d": d, "n": n, "n_nodes": size, "seconds": seconds})
             table[-1].append(f"{size:,}\n{1000 * seconds:.2f} ms")
     return table, rows

@@ -18,7 +18,7 @@ _LABEL = "worst-case function"
 
 def draw(rule: Rule, orders: Orders, space: Fields, workers: int, path: Path) -> None:
     function = worst_case_function(rule, orders, **space, workers=workers)
-    figure, (axes,) = canvas.new_figure(1, 1, 6.4, 5.2 if rule.d > 1 else 3.6)
+    figure, (axes,) = canvas.new_panels(1, 1, 6.4, 5.2 if rule.d > 1 else 3.6)
     title = f"{len(rule)} nodes, {space.get('space', 'zero-boundary')} space"
     side = int(np.clip((_PAIRS / max(len(rule), 1)) ** 0.5, *_PIXELS))
     if rule.d == 1:

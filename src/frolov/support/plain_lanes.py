@@ -72,8 +72,7 @@ def multiply_add(a: Any, b: Any, c: Any) -> Any:
     return a * b + c
 
 
-def floor(a: Any) -> Any:
-    return np.floor(a)
+floor = np.floor
 
 
 def trailing_zeros(number: Any) -> int:

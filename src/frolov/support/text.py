@@ -22,7 +22,7 @@ def as_lines(rows: Sequence[Mapping[str, object]]) -> list[str]:
     columns = []
     for key, first in rows[0].items():
         cells = [key, *(as_cell(row[key]) for row in rows)]
-        width = 0 if isinstance(first, str) else max(map(len, cells))
+        width = 0 if isinstance(first, str | tuple) else max(map(len, cells))
         columns.append([cell.rjust(width) for cell in cells])
     return aligned(*columns)
 
@@ -35,5 +35,8 @@ def aligned(*columns: Sequence[str]) -> list[str]:
 
 
 def as_cell(value: object) -> str:
+    """A vector is written as the command's options take it."""
+    if isinstance(value, tuple | list):
+        value = ",".join(map(str, value))
     text = f"{value:.6g}" if isinstance(value, float) else "" if value is None else str(value)
     return printable(text)

@@ -2,6 +2,8 @@
 
 A point *fails* if g < 0 there. A design point is a failure that lies nearer to the origin than any
 other around it. It *explains* the failures beyond its tangent plane.
+
+Where g has no value, it gives NaN.
 """
 
 from collections.abc import Iterable
@@ -10,8 +12,6 @@ import numpy as np
 from scipy import optimize
 
 from frolov.support.types import Array, Floats, Function
-
-LimitState = Function  # NaN where g has no value
 
 # Deviations, to each side in a difference quotient. So wide a step shows the slope of a model that
 # prints two digits, and a central quotient is still exact for a paraboloid.
@@ -28,7 +28,7 @@ class SpentError(Exception):
     """The search has used up its evaluations, or the number of design points."""
 
 
-def design_points(g: LimitState, y: Floats, values: Floats, unit: float) -> tuple[Floats, bool]:
+def design_points(g: Function, y: Floats, values: Floats, unit: float) -> tuple[Floats, bool]:
     """Return the design points as they were found, and whether they explain every failure.
 
     The `values` of g at the points y lead the search, and `unit` is g at the origin. A far point
@@ -48,7 +48,7 @@ def design_points(g: LimitState, y: Floats, values: Floats, unit: float) -> tupl
     return np.reshape(found, (-1, y.shape[1])), is_complete
 
 
-def _found_more(g: LimitState, y: Floats, values: Floats, found: list[Floats]) -> bool:
+def _found_more(g: Function, y: Floats, values: Floats, found: list[Floats]) -> bool:
     """Add design points to `found`, and return whether there were any. Here g is 1 at the origin.
 
     Each search starts where a failure seems nearest and is not yet explained. A start need not
@@ -90,7 +90,7 @@ def _direction(y: Floats) -> Floats:
     return np.asarray(y / np.linalg.norm(y, axis=-1, keepdims=True))
 
 
-def _nearest_failure(g: LimitState, start: Floats, fails: bool) -> Floats | None:
+def _nearest_failure(g: Function, start: Floats, fails: bool) -> Floats | None:
     """Return the design point that SLSQP reaches from the start; None if it finds none.
 
     Where g jumps, the first failure on the ray to a failed start takes its place.

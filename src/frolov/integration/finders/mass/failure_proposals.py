@@ -18,12 +18,7 @@ from frolov.integration.evaluation.lattice import ShiftedLattice
 from frolov.integration.evaluation.seen import Masses
 from frolov.integration.finders.finder import Finder, Found
 from frolov.integration.finders.mass.climb import climb
-from frolov.integration.finders.mass.design_points import (
-    ACCURACY,
-    LimitState,
-    SpentError,
-    design_points,
-)
+from frolov.integration.finders.mass.design_points import ACCURACY, SpentError, design_points
 from frolov.integration.judge.context import Context
 from frolov.integration.maps import normal
 from frolov.integration.maps.proposal import Proposal
@@ -31,7 +26,7 @@ from frolov.integration.methods.method import Job
 from frolov.integration.problem.domain import Domain
 from frolov.integration.problem.flaw import Flaw
 from frolov.integration.problem.hints import Breaks
-from frolov.support.types import Floats, Integrand
+from frolov.support.types import Floats, Function, Integrand
 
 CRASH = -1e-300  # the margin of a failed run that counts as the event: the surface is near it
 _MOST_DIMENSIONS = 200  # a search takes d calls for each step, and SLSQP d³ operations
@@ -109,7 +104,7 @@ class CrossEntropy(Finder):
         return Found(None, context.findings, context.fitted(wider))
 
 
-def laws_of_failures(job: Job, g: LimitState) -> list[Proposal]:
+def laws_of_failures(job: Job, g: Function) -> list[Proposal]:
     """Return a law whose weights are bounded, and one that also suits a narrow region."""
 
     def target(y: Floats) -> Floats | None:
