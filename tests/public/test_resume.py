@@ -100,10 +100,12 @@ def test_an_interruption_loses_no_finished_task(method, error, workers):
 
 
 def test_an_integrand_that_was_mended_is_evaluated_again():
-    broken = [True]
+    broken, calls = [True], [0]
 
     def f(x):
-        return np.where(broken[0] & (squares(x - 0.6) < 1e-4), np.nan, ball(x))
+        calls[0] += len(x)
+        is_hole = broken[0] and calls[0] > 2000  # by then there is an estimate to go on from
+        return np.where(is_hole & (squares(x - 0.6) < 1e-4), np.nan, ball(x))
 
     with pytest.raises(ValueError, match="non-finite") as caught:
         integrate(f, *cube(2), method="sobol", rtol=1e-5)

@@ -54,7 +54,11 @@ def test_the_closed_form_agrees_with_the_numerical_roots(places, size, monkeypat
     found, owners = roots.roots(functions, 500, places)
     monkeypatch.setattr(roots, "_EXACT", -1)  # no function passes for a parabola
     expected, expected_owners = roots.roots(functions, 500, places)
-    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-14 * np.ptp(places))
+    # A parabola's roots are as ill-conditioned as they are close to each other.
+    condition = np.maximum(0.02 * np.ptp(places) / np.abs(second - third), 1)[:, None]
+    np.testing.assert_allclose(
+        found / condition, expected / condition, rtol=0, atol=1e-14 * np.ptp(places)
+    )
     np.testing.assert_array_equal(owners, expected_owners)
 
 

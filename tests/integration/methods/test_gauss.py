@@ -98,10 +98,11 @@ def test_two_dimensions_take_at_most_1500_evaluations(family):
         ("rational-10", 80_000),
     ],
 )
-def test_analytic_integrands_are_cheap(name, most):
-    case = field.case(name)
+def test_analytic_integrands_are_cheap(name, most, monkeypatch, offset):
+    monkeypatch.undo()  # each bound is for one integrand, so the offset moves the nodes alone
+    (case,) = (c for c in field.cases.__wrapped__(1, "analytic") if c.name == name)
     for method, rtol in ("auto", 1e-6), ("gauss", 1e-6 if case.d < 20 else 1e-5):
-        result = case.solve(method=method, rtol=rtol)
+        result = case.solve(method=method, rtol=rtol, rng=offset)
         assert result.status == "converged" and result.method in ("gauss", "train")
         assert result.n_evals < most
         assert case.miss(result.estimate) <= case.claimed(result) <= rtol
