@@ -3,6 +3,7 @@
 from fractions import Fraction
 from functools import cache
 from math import comb, factorial, prod
+from operator import mul
 
 import flint
 import numpy as np
@@ -17,13 +18,25 @@ def inverse_gram(r):
     return {(j, k): Fraction(str(inverse[j, k])) for j in range(r) for k in range(r)}
 
 
+@cache
+def _powers(x, r):
+    return [Fraction(x) ** (j + r) / factorial(j + r) for j in range(r)]
+
+
+@cache
+def _gram_times_powers(x, r):
+    return [sum(inverse_gram(r)[j, k] * _powers(x, r)[k] for k in range(r)) for j in range(r)]
+
+
 def kernel(x, y, r):
-    low, high = sorted([Fraction(x), Fraction(y)])
+    return _kernel(*sorted([Fraction(x), Fraction(y)]), r)
+
+
+@cache
+def _kernel(low, high, r):
     terms = (comb(2 * r - 1, k) * (-low) ** k * high ** (2 * r - 1 - k) for k in range(r, 2 * r))
-    return Fraction((-1) ** r, factorial(2 * r - 1)) * sum(terms) - sum(
-        g * low ** (j + r) * high ** (k + r) / (factorial(j + r) * factorial(k + r))
-        for (j, k), g in inverse_gram(r).items()
-    )
+    correction = sum(map(mul, _powers(low, r), _gram_times_powers(high, r)))
+    return Fraction((-1) ** r, factorial(2 * r - 1)) * sum(terms) - correction
 
 
 def representer(y, r):

@@ -38,22 +38,33 @@ def path(tmp_path):
     return tmp_path / "runs.db"
 
 
+def in_a_process(kind, path, last):
+    """The study's exit status, its output, and the runs that it has begun so far."""
+    log = path.with_suffix(".log")
+    command = [sys.executable, ROOT / "tests/helpers/model_runs.py", kind, path, log, str(last)]
+    done = subprocess.run(command, capture_output=True, text=True, start_new_session=True)
+    return done.returncode, done.stdout, len(log.read_text().split())
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    """The output of the whole study, its runs, and those of them that failed."""
+    path = tmp_path_factory.mktemp("whole") / "runs.db"
+    status, whole, runs = in_a_process("serial", path, 0)
+    assert status == 0
+    with closing(sqlite3.connect(path)) as db:
+        ((failed,),) = db.execute("SELECT count(*) FROM runs WHERE failed")
+    return whole, runs, failed
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="it kills a process group")
 @pytest.mark.parametrize("kind", ["serial", "threads", "processes", "dask"])
-def test_after_kills_the_same_call_ends_with_the_same_bits(kind, tmp_path):
-    def run(kind, name, last):
-        files = tmp_path / f"{name}.db", tmp_path / f"{name}.log"
-        command = [sys.executable, ROOT / "tests/helpers/model_runs.py", kind, *files, str(last)]
-        done = subprocess.run(command, capture_output=True, text=True, start_new_session=True)
-        return done.returncode, done.stdout, len(files[1].read_text().split())
-
-    status, whole, runs = run("serial", "whole", 0)
+def test_after_kills_the_same_call_ends_with_the_same_bits(kind, path, undisturbed):
+    whole, runs, failed = undisturbed
     kills = [5, 170] if kind == "serial" else [100]
-    assert status == 0 and [run(kind, "killed", last)[0] for last in kills] == [-9] * len(kills)
-    status, resumed, in_all = run(kind, "killed", 0)
+    assert [in_a_process(kind, path, last)[0] for last in kills] == [-9] * len(kills)
+    status, resumed, in_all = in_a_process(kind, path, 0)
     assert (status, resumed) == (0, whole)
-    with closing(sqlite3.connect(tmp_path / "whole.db")) as db:
-        ((failed,),) = db.execute("SELECT count(*) FROM runs WHERE failed")
     assert in_all <= runs + len(kills) * (REPEATED + failed + (1 if kind == "serial" else 2))
 
 

@@ -115,7 +115,8 @@ def edge(x, data):
 
 
 def count_of_copies(folder, workers, size=10**5, send=lambda data: data):
-    data, options = Data(folder, size), {"rtol": 0, "max_evals": 2**16, "breaks": edge, "f": around}
+    data = Data(folder, size)
+    options = {"rtol": 0, "max_evals": 2**16, "breaks": edge, "f": around, "method": "frolov"}
     result = posterior(around, *cube(3), args=(send(data),), workers=workers, **options)
     assert same_bits(result, posterior(around, *cube(3), args=(data,), **options))
     return len([file.unlink() for file in folder.iterdir()])
