@@ -341,3 +341,13 @@ def test_a_doubtful_file_gets_a_warning(load, content, remark):
 def test_bad_csv_or_json_names_the_cause(load, content, cause):
     with pytest.raises(ValueError, match=cause):
         load(content)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16-le", "utf-16-be", "utf-16", "utf-32"])
+@pytest.mark.parametrize("comment", ["ÅÄÖ åäö ÆØ þð", "é" * 12 + "à" * 8])
+def test_a_comment_in_no_language_does_not_decide_the_encoding(encoding, comment, tmp_path):
+    nodes = np.random.default_rng(0).random((24, 2)).round(6)
+    for size in range(2, 25):
+        text = f"# {comment}\n" + "".join(f"{x},{y}\n" for x, y in nodes[:size])
+        (path := tmp_path / "rule.csv").write_bytes(text.encode(encoding))
+        assert np.array_equal(Rule.load(path, weights="none").nodes, nodes[:size])

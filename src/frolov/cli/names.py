@@ -102,7 +102,10 @@ class Scope:
             return (
                 suggestion(name, FUNCTIONS) or f"; the functions are {', '.join(sorted(FUNCTIONS))}"
             )
-        remedy = f"; name a coordinate as in --limits {name}=0:1, or a number with --set {name}=2"
+        remedy = (
+            f"; name a coordinate as in --limits {name}=0:1, a random input as in --distribution "
+            f"{name}=norm, a number with --set {name}=2, or a function as in {name}.py:f"
+        )
         return suggestion(name, values) or here + remedy * bool(self.d)
 
     def _listed(self, d: int) -> str:

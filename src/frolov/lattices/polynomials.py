@@ -89,7 +89,8 @@ def _admissible(polynomial: Polynomial) -> Polynomial:
             f"the polynomial is not irreducible: it is reducible, with the factor "
             f"{as_text(from_flint(factors[0][0]))}; choose one without rational factors"
         )
-    real = _count_real_roots(polynomial)
+    # FLINT's enclosures are certified, and give a real root an imaginary part of exactly zero.
+    real = sum(root.imag.is_zero() for root, _ in to_flint(polynomial).complex_roots())
     if real < degree:
         raise ValueError(
             f"not all roots of the polynomial are real: {degree - real} of its {degree} roots "
@@ -104,11 +105,6 @@ def _integers(coefficients: Iterable[Any]) -> Polynomial:
     require_order("the polynomial", coefficients)
     name = "each coefficient of the polynomial"
     return tuple(whole_number(name, c, -MAX_COEFFICIENT, MAX_COEFFICIENT) for c in coefficients)
-
-
-def _count_real_roots(polynomial: Polynomial) -> int:
-    # FLINT's enclosures are certified, and give a real root an imaginary part of exactly zero.
-    return sum(root.imag.is_zero() for root, _ in to_flint(polynomial).complex_roots())
 
 
 def cosine_polynomial(m: int) -> Polynomial:

@@ -86,7 +86,10 @@ def decode(data: bytes) -> str:
     text = data.decode(errors="replace")
     if "\0" in text or text.encode() != data:
         found = from_bytes(data.removeprefix(BOM_UTF8), threshold=math.inf, cp_isolation=_ENCODINGS)
-        text = str(found.best())
+        # Its ranking is by natural language, of which a table has little. Numbers are ASCII.
+        text = max(
+            map(str, found), key=lambda t: len(t.encode("ascii", "ignore")) - 2 * t.count("\0")
+        )
     if "\0" in text:
         raise ValueError("this is not a text file, or is truncated; save it as CSV, .npy or .npz")
     return text if text.isascii() and "\x1a" not in text else text.translate(_LOOKALIKES)
