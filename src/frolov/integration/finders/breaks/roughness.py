@@ -55,13 +55,8 @@ class Roughness(Finder):
         starts, ends, candidates = np.split(points.clip(_MARGIN, 1 - _MARGIN), [_LINES, 2 * _LINES])
         # A fitted map keeps most points inside the support, and so most lines between them too.
         probe = prober(context, transform)
-        sizes = np.nan_to_num(np.abs(probe(candidates)[:, 0]))
-        candidates = candidates[np.argsort(sizes)]
+        candidates = candidates[np.argsort(np.nan_to_num(np.abs(probe(candidates)[:, 0])))]
         highest, ends[::2] = candidates[-1], candidates[: _LINES // 2]
-        # If the support is so small that no candidate has met it, some rule may have.
-        if not sizes.any() and (known := context.extremes) and len(known.places):
-            top = context.problem.log_sizes(known.values)[:, 0].argmax()
-            highest = transform.edges_at(known.places)[top] % 1
         # It is the second node of those lines, which so also cross a pole just behind it.
         starts[::2] = mirrored(highest - (ends[::2] - highest) / (_INTERVALS - 1))
         flaws = _flaws(probe, starts, (ends - starts) / _INTERVALS, context.problem.precision + EPS)
