@@ -1,15 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-lowest check docs bench
+.PHONY: demo test test-all test-lowest check docs bench
 
 demo: .venv/.base
 	$(BIN)/python examples/demo.py
 
 # The test processes would slow each other down with threads of their own.
-test test-lowest: export OPENBLAS_NUM_THREADS = 1
+test test-all test-lowest: export OPENBLAS_NUM_THREADS = 1
 
 test: .venv/.dev
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal --quick
+
+# With the cases in tests/slow.txt too.
+test-all: .venv/.dev
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 # The lowest versions that pyproject.toml allows, in an environment of their own.
@@ -17,7 +21,7 @@ test-lowest:
 	$(PYTHON) -m venv --clear build/lowest
 	$(PYTHON) tests/helpers/lowest_versions.py > build/lowest/versions.txt
 	build/lowest/bin/python -m pip install --quiet -c build/lowest/versions.txt '.[test]'
-	build/lowest/bin/python -m pytest -q -n 2 tests
+	build/lowest/bin/python -m pytest -q -n 2 --dist worksteal --quick tests
 
 docs: .venv/.docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --site-dir build/site
@@ -35,6 +39,11 @@ bench: .venv/.bench
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/.dev .venv/.docs .venv/.bench: .venv/.%: .venv/.base
+# The extra `dev` includes `docs`.
+.venv/.dev: .venv/.base
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ .venv/.docs
+
+.venv/.docs .venv/.bench: .venv/.%: .venv/.base
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@

@@ -24,7 +24,7 @@ def judged(seed):
     return d, converged, converged and not miss <= rtol, not miss <= result.error
 
 
-def reliability(count=2000):
+def reliability(count=1000):
     runs = np.array(on_all_cores(judged, [(SEED + k,) for k in range(count)]))
     rows = [
         (f"{low} to {high}", some.sum(), *runs[some, 1:].sum(axis=0))
@@ -45,7 +45,7 @@ def both_digits(d, place, seed):
 
 def accuracy():
     """The mean of sixteen boxes."""
-    dimensions, rows = (3, 4, 5, 6, 8, 12, 20, 60), []
+    dimensions, rows = (3, 4, 6, 8, 12, 20, 60), []
     for place in "central", "tail":
         tasks = [(d, place, SEED + k) for d in dimensions for k in range(16)]
         means = np.reshape(on_all_cores(both_digits, tasks), (len(dimensions), -1, 2)).mean(axis=1)

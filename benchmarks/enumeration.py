@@ -36,16 +36,25 @@ def nodes():
 
     header = ["d", "ms", "÷ Sobol'", "÷ array fill", "speed-up on Algorithm 1", "gain of 2 threads"]
     header.append("the same for the fill")
-    table("frolov_rule(d, 2**20) on one thread", header, map(row, range(2, 11)))
+    table("frolov_rule(d, 2**20) on one thread", header, map(row, range(2, 11, 2)))
 
 
 def start():
-    code = "import frolov; frolov.frolov_rule(6, 2**20)"
-    with tempfile.TemporaryDirectory() as cache:
-        first, later = (in_new_process(code, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
-    usage = in_new_process("from frolov.cli.app import run; run(['--help'])")[0]
-    header = ["first call ever", "in a later process", "frolov --help"]
-    table("Seconds, with the interpreter's start", header, [(first, later, usage)])
+    calls = [
+        "frolov.frolov_rule(6, 2**20)",
+        "frolov.worst_case_error(frolov.frolov_rule(3, 4096), 2)",
+        "frolov.integrate(lambda x: 1 / (1 + x.sum(axis=1)), 0, [1] * 3)",
+        "frolov.integrate(lambda x: (x**2).sum(axis=1) < 1, -1, [1] * 2)",
+        "frolov.box_probability(0, [1] * 4, cov=0.5 + numpy.eye(4))",
+    ]
+
+    def row(call):
+        with tempfile.TemporaryDirectory() as cache:
+            code = f"import numpy, frolov; {call}"
+            return call, *(in_new_process(code, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
+
+    header = ["call", "the first ever", "in a later process"]
+    table("Seconds, with the interpreter's start", header, map(row, calls))
 
 
 def streaming():

@@ -9,7 +9,7 @@ from problems.families import draw
 from problems.field.routes import gauss, hermite
 from scipy import special, stats
 
-BUDGET, SEEDS = 2**20, range(101, 104)
+BUDGET, SEEDS = 2**20, [201]
 
 
 def chain(name, d, pair, rule, **domain):
@@ -113,7 +113,7 @@ def on_a_path(d, seed):
 def paths():
     rows = []
     for d in 16, 64, 360:
-        misses = on_all_cores(on_a_path, [(d, 101 + k) for k in range(8)], 1)
+        misses = on_all_cores(on_a_path, [(d, 101 + k) for k in range(4)], 1)
         rows.append([d, *(f"{digits(e):.1f}" for e in np.sqrt(np.square(misses).mean(axis=0)))])
     table("An Asian call in 2^17 evaluations", ["d", "ours", "Sobol' points after PCA"], rows)
 

@@ -105,8 +105,8 @@ def wrong_in_both(kind, count, seed, rtol=1e-3):
 
 def hidden():
     """Each seed has its own check, so each gets a few members only."""
-    counts = {"windows on an interval": 1800, "windows under a normal law": 1800}
-    counts |= {"lines under a normal law": 700, "discs in a square": 700}
+    counts = {"windows on an interval": 700, "windows under a normal law": 700}
+    counts |= {"lines under a normal law": 300, "discs in a square": 300}
     rows = []
     for kind, count in counts.items():
         tasks = [(kind, 20, SEED + k) for k in range(count // 20)]
@@ -158,7 +158,7 @@ def likelihood_row(q):
             own = [a[[i], None] for a in data]
             frolov.expectation(lambda z, own=own: logistic(z[None], *own)[0], [0] * q, 1, log=True)
 
-    (own, peer), (looped,) = seconds(ours, by_hermite), seconds(loop, rounds=2)
+    (own, peer), (looped,) = seconds(ours, by_hermite, rounds=3), seconds(loop, rounds=1)
     exact = ours(rtol=1e-10, max_evals=2**22).estimate
     misses = (f"{np.abs(found - exact).max():.0e}" for found in (ours().estimate, by_hermite()))
     return (

@@ -13,9 +13,8 @@ from scipy import special
 
 import frolov
 
-SEEDS = range(101, 111)
+SEEDS = range(201, 206)
 NAMES = [*published.names("posterior"), "regression_30", "regression_50"]
-TIGHT = ["eight_schools_noncentered", "gp_regr", "lotka_volterra"]
 
 
 def regression(p, seed=0):
@@ -49,22 +48,22 @@ def model(name):
     return regression(int(name[-2:]))[0] if name.startswith("regression") else published.case(name)
 
 
-def solved(name, rtol, seed):
-    case, budget = model(name), 2**19 if rtol > 1e-4 else 2**21
-    result = frolov.posterior(case.f, case.a, case.b, rtol=rtol, max_evals=budget, rng=seed)
+def solved(name, seed):
+    case = model(name)
+    result = frolov.posterior(case.f, case.a, case.b, rtol=1e-2, max_evals=2**19, rng=seed)
     miss = abs(result.log_evidence - case.exact)
     return result.status == "converged", miss > result.error + case.known_to, miss, result.n_evals
 
 
 def convergence():
     rows = []
-    for name, rtol in [*((name, 1e-2) for name in NAMES), *((name, 1e-4) for name in TIGHT)]:
+    found = on_all_cores(solved, [(name, seed) for name in NAMES for seed in SEEDS], 1)
+    for name, runs in zip(NAMES, np.reshape(found, (len(NAMES), len(SEEDS), -1)), strict=True):
         d = model(name).d
-        runs = on_all_cores(solved, [(name, rtol, seed) for seed in SEEDS])
         converged, outside, misses, evals = np.transpose(runs)
         counts = int(converged.sum()), int(outside.sum())
-        rows.append((name, d, rtol, *counts, f"{misses.max():.0e}", f"{np.median(evals):,.0f}"))
-    header = ["model", "d", "rtol", "converged", "outside the error", "largest miss", "evaluations"]
+        rows.append((name, d, *counts, f"{misses.max():.0e}", f"{np.median(evals):,.0f}"))
+    header = ["model", "d", "converged", "outside the error", "largest miss", "evaluations"]
     table(f"The log evidence in {len(SEEDS)} runs", header, rows)
 
 

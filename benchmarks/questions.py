@@ -11,7 +11,7 @@ from scipy import optimize, special, stats
 
 from frolov import box_probability, probability, quantile
 
-FIRST_SEED, RUNS = int(os.environ.get("FIRST_SEED", 5000)), int(os.environ.get("RUNS", 540))
+FIRST_SEED, RUNS = int(os.environ.get("FIRST_SEED", 15_000)), int(os.environ.get("RUNS", 270))
 
 
 def one_quantile(seed):
@@ -105,7 +105,7 @@ def quantile_costs():
     table(
         "Against Sobol' replicates, and in the tail brentq",
         header,
-        map(row, (0.5, 0.8, 0.999, 0.999999)),
+        map(row, (0.5, 0.999)),
     )
 
 

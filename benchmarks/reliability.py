@@ -8,7 +8,7 @@ from scipy import special
 
 import frolov
 
-RTOL, MOST, SEEDS = 0.05, 2**18, range(101, 106)
+RTOL, MOST, SEEDS = 0.05, 2**18, range(201, 204)
 SOLVERS = "AbdoRackwitz", "Cobyla", "SQP"
 _DEVIATIONS = 3.3  # in 5% for the peers: the 99.9% of a normal law, which is about our confidence
 

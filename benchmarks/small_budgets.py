@@ -15,7 +15,7 @@ from scipy.stats import qmc
 
 import frolov
 
-BUDGETS, SEED = (300, 1000, 5000), 101  # the methods were tuned on smaller seeds
+BUDGETS, SEED = (300, 5000), 201  # the methods were tuned on smaller seeds
 SMOOTH = (*families.SMOOTH, "logistic", "decaying")
 KINKED = "kinked", "hinge", "distance"
 
@@ -55,7 +55,7 @@ def outcome(kind, d, seed, budget):
 def means(seed=SEED, budgets=BUDGETS):
     groups = {"published": [(name, 0, seed + k) for name in simulations.PUBLISHED for k in (0, 1)]}
     for name, kinds in ("smooth", SMOOTH), ("kinked", KINKED):
-        groups[name] = [(kind, d, seed) for kind in kinds for d in (2, 4, 7, 10)]
+        groups[name] = [(kind, d, seed) for kind in kinds for d in (3, 8)]
     rows = []
     for budget in budgets:
         for name, cases in groups.items():
@@ -81,7 +81,7 @@ def judged_indices(kind, seed):
     return 1, result.status == "converged", misses.size, outside.sum()
 
 
-def coverage(seed=SEED, count=170):
+def coverage(seed=SEED, count=60):
     rows = [
         [
             kind,

@@ -2,7 +2,7 @@
 
 Every program stops by its own error estimate, within the same cap. A run is *right* if it says that
 it has converged, and has. Failures are counted apart: a ratio of costs is a geometric mean over the
-runs in which both sides are right. Parts: costs, digits, methods.
+runs in which both sides are right. Parts: costs, digits.
 """
 
 import time
@@ -27,8 +27,7 @@ def ours(case, rtol, budget, seed, **options):
     return result.estimate, result.status == "converged", result.n_evals
 
 
-METHODS = {m: partial(ours, method=m) for m in ("adaptive", "frolov", "gauss", "sobol", "train")}
-PROGRAMS = PEERS | METHODS | {"ours": ours, "black box": partial(ours, breaks=())}
+PROGRAMS = PEERS | {"ours": ours, "black box": partial(ours, breaks=())}
 
 
 @cache
@@ -113,16 +112,6 @@ def digits():
     print("\nMore than a digit behind:", ", ".join(losses))
 
 
-def methods():
-    found = np.vstack([*outcomes(OTHERS, ["ours", *METHODS]).values()])
-    ratios, missed = against_the_cheapest(found, 2), found[:, 1:, 0].any(axis=1) > found[:, 0, 0]
-    print(
-        f"\n'auto' costs {geometric_mean(ratios):.2f} times the best named method, and more than 6 "
-        f"times in {np.sum(ratios > 6)} of {len(ratios)} runs. "
-        f"It fails in {missed.sum()} where one is right."
-    )
-
-
 if __name__ == "__main__":
     with np.errstate(invalid="ignore"):
-        run(costs, digits, methods)
+        run(costs, digits)

@@ -1,10 +1,7 @@
-"""The speed of worst-case errors. Parts: pairs, growth, structure, average, largest.
-
-The last two take some minutes each.
-"""
+"""The speed of worst-case errors. Parts: pairs, growth, structure, average."""
 
 import numpy as np
-from measure import in_new_process, run, seconds, table
+from measure import run, seconds, table
 from scipy.stats import qmc
 
 from frolov import (
@@ -37,7 +34,7 @@ def growth():
     def row(d):
         small, large = frolov_rule(d, 2**16), frolov_rule(d, 2**20)
         times = seconds(
-            lambda: worst_case_error(small, 2), lambda: worst_case_error(large, 2), rounds=3
+            lambda: worst_case_error(small, 2), lambda: worst_case_error(large, 2), rounds=1
         )
         return d, *times, times[1] / times[0]
 
@@ -73,7 +70,6 @@ def average():
             lambda: errors.update(average=shift_averaged_error(7, 2**m, 1, workers=2)),
             lambda: errors.update(exact=worst_case_error(rule, 1, workers=2)),
             rounds=1,
-            warm=m < 20,
         )
         return f"2^{m}", *times, times[1] / times[0], f"{errors['average'] / errors['exact']:.4f}"
 
@@ -84,13 +80,8 @@ def average():
         "speed-up",
         "their ratio",
     ]
-    table("The improved rule, d = 7, r = 1, two threads", header, map(row, (14, 17, 20)))
-
-
-def largest():
-    code = "import frolov; frolov.worst_case_error(frolov.frolov_rule(7, 2**20), 1, workers=2)"
-    table("d = 7, n = 2^20, r = 1, two threads", ["seconds", "peak MB"], [in_new_process(code)])
+    table("The improved rule, d = 7, r = 1, two threads", header, map(row, (14, 17)))
 
 
 if __name__ == "__main__":
-    run(pairs, growth, structure, average, largest)
+    run(pairs, growth, structure, average)

@@ -1,5 +1,6 @@
 import json
 import shlex
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,14 @@ from frolov.cli.app import run
 
 def pytest_addoption(parser):
     parser.addoption("--seed-offset", type=int, default=0, help="added to every seed")
+    parser.addoption("--quick", action="store_true", help="leave out the cases in slow.txt")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--quick"):
+        slow = set(Path(__file__).with_name("slow.txt").read_text(encoding="utf-8").splitlines())
+        config.hook.pytest_deselected(items=[item for item in items if item.nodeid in slow])
+        items[:] = [item for item in items if item.nodeid not in slow]
 
 
 @pytest.fixture(autouse=True)
