@@ -145,3 +145,10 @@ def test_a_pole_at_zero_has_more_digits_than_the_cube_resolves(points, seed):
     pole = c(lambda x: np.abs(x) ** -0.5)
     result = integrate(pole, [-1], [2], points=points, rtol=1e-8, rng=seed)
     assert covered(result, 2 + 2 * sqrt(2)) and result.n_evals < 2**17
+
+
+@pytest.mark.parametrize(("rtol", "budget"), [(1e-8, 2**20), (0, 2**18)])
+@pytest.mark.filterwarnings("ignore::frolov.IntegrationWarning")
+def test_the_lines_resolve_a_narrow_peak_for_a_tight_tolerance_too(rtol, budget):
+    case = batteries.case("lk-peak")
+    assert case.digits(case.solve(rtol=rtol, max_evals=budget).estimate) > 8

@@ -34,9 +34,7 @@ from frolov.support.types import Array, Floats, Ints
 
 _MOST_DIMENSIONS = 4  # above, a sparse grid or a train is often ahead from the first step on
 _MOST_NODES, _MOST_COMPONENTS = 1 << 13, 128  # of a grid, which then has a million values
-# Of the lines, after which a search for poles or breaks may pay. Each digit costs the lines more
-# and a cut next to nothing, so from the tolerance `_TIGHT` on they give up sooner.
-_MOST_POINTS, _FEWER_POINTS, _TIGHT = 1 << 18, 1 << 14, 1e-7
+_MOST_POINTS = 1 << 18  # of the lines, after which a search for poles or breaks may pay
 _ON_A_PLANE = 1 << 16  # on a wide one; a search for modes and its maps take about as many
 _MOST_SHIFT = 300  # by which a logarithm may exceed those of the first grid
 
@@ -79,10 +77,8 @@ class Start:
             yield from core.by_grids(SOLE_ROW, _MOST_NODES)
             has_a_grid = core.coefficients is not None
             if has_a_grid and len(core.axes) <= LINE_DIMENSIONS and not core.is_finished[0]:
-                is_tight = max(core.goal.rtol, core.goal.atol) <= _TIGHT
-                most = _FEWER_POINTS if is_tight else _MOST_POINTS
-                if len(core.axes) > 1 and is_wide(job.domain):
-                    most = min(most, _ON_A_PLANE)
+                is_a_plane = len(core.axes) > 1 and is_wide(job.domain)
+                most = _ON_A_PLANE if is_a_plane else _MOST_POINTS
                 rounds = core.by_lines(SOLE_ROW, most)
                 yield from takewhile(lambda _: job.workers.clock.left, rounds)
             # The race has the words for an integral of zero, or a tolerance below the rounding.
