@@ -38,10 +38,10 @@ def model(kind, d, seed):
 
 
 def outcome(kind, d, seed, budget):
-    """The digits of "auto", "gauss", "regression" and plain Sobol' points; and more on "auto"."""
+    """The digits of "auto", "regression" and plain Sobol' points; and more on "auto"."""
     case = model(kind, d, seed) if d else simulations.case(kind)
     options = {"rtol": 0, "max_evals": budget, "rng": seed}
-    ours = [case.solve(method=method, **options) for method in ("auto", "gauss", "regression")]
+    ours = [case.solve(method=method, **options) for method in ("auto", "regression")]
     net = case.on_cube(qmc.Sobol(case.d, rng=seed).random_base2(round(math.log2(budget)))).mean()
     found = [case.digits(estimate) for estimate in (*(result.estimate for result in ours), net)]
     return (
@@ -68,7 +68,7 @@ def means(seed=SEED, budgets=BUDGETS):
                     f"{outside.sum():.0f} of {len(cases)}",
                 ]
             )
-    header = ["models", "runs", "auto", "gauss", "regression", "Sobol' points", "auto's loss"]
+    header = ["models", "runs", "auto", "regression", "Sobol' points", "auto's loss"]
     table("Correct digits", [*header, "certified", "outside the error"], rows)
 
 
@@ -106,7 +106,7 @@ def by_openturns(f, inputs, n, seed):
         [*map(ot.StandardDistributionPolynomialFactory, laws)]
     )
     fits = []
-    for size in (size for degree in range(2, 13) if (size := math.comb(d + degree, d)) <= 3100):
+    for size in (size for degree in range(2, 13) if (size := math.comb(d + degree, d)) <= 1001):
         lars = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
         strategies = ot.FixedStrategy(basis, size), ot.LeastSquaresStrategy(lars)
         chaos = ot.FunctionalChaosAlgorithm(
@@ -131,12 +131,11 @@ def largest_misses(kind, d, seed):
 
 
 def indices():
-    """The median over five models of the largest error of an index."""
-    rows = []
-    for kind in "smooth", "normal", "kinked":
-        for d in 3, 10:
-            misses = on_all_cores(largest_misses, [(kind, d, SEED + k) for k in range(5)], 1)
-            rows.append([kind, d, *(f"{miss:.0e}" for miss in np.median(misses, axis=0))])
+    """The median over three models of the largest error of an index."""
+    cases = [(kind, d) for kind in ("smooth", "normal", "kinked") for d in (3, 10)]
+    found = on_all_cores(largest_misses, [(*c, SEED + k) for c in cases for k in range(3)], 1)
+    medians = np.median(np.reshape(found, (len(cases), 3, -1)), axis=1)
+    rows = ([*c, *(f"{miss:.0e}" for miss in m)] for c, m in zip(cases, medians, strict=True))
     table("After 300 runs", ["models", "d", "ours", "SciPy", "OpenTURNS"], rows)
 
 
