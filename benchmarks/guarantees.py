@@ -31,7 +31,7 @@ def pays():
                 break
         return name, d, *(f"2^{s}" if s else f"> 2^{m}" for s in starts), f"{ours:.2g} at 2^{m}"
 
-    cases = [*(("improved", d) for d in range(2, 17)), ("chebyshev", 8), ("chebyshev", 16)]
+    cases = [("improved", d) for d in (2, 4, 6, 8, 10, 11, 12, 14, 16)]
     header = ["lattice", "d", "error < 1", "error < 0.1", "beats Sobol'", "error at the largest n"]
     table("The n from which, for r = 2", header, (row(*case) for case in cases))
 

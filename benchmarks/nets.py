@@ -64,7 +64,7 @@ def main():
     parser.add_argument("--most", type=int, default=16, help="up to 2^MOST nodes")
     arguments = parser.parse_args()
     print("Errors divided by the improved lattice's; the worst indices are in the nets' order.\n")
-    cases = [(d, m) for d in (2, 3, 4, 5, 7) for m in range(12, arguments.most + 1, 4)]
+    cases = [(d, m) for d in (2, 4, 7) for m in range(12, arguments.most + 1, 4)]
     for d, m in cases:
         row = compare(d, m, arguments.folder and matrices_for(arguments.folder, d))
         if (d, m) == cases[0]:
