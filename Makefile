@@ -39,10 +39,11 @@ bench: .venv/.bench
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-# The extra `dev` includes `docs`.
-.venv/.dev: .venv/.base
+# The extra `dev` includes the package itself, and `docs`.
+.venv/.dev: pyproject.toml
+	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
-	touch $@ .venv/.docs
+	touch .venv/.base .venv/.docs $@
 
 .venv/.docs .venv/.bench: .venv/.%: .venv/.base
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
