@@ -136,3 +136,8 @@ def test_fourteen_files_make_two_curves(frolov):
 )
 def test_which_files_belong_together(sizes, labels):
     assert list(groups_by_name(sizes)) == labels
+
+
+def test_a_refused_name_makes_no_folder(frolov, tmp_path):
+    assert "must end in" in frolov("compare -d 2 -o new/errors.doc").err
+    assert not (tmp_path / "new").exists()

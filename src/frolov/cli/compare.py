@@ -68,9 +68,11 @@ def compare(
     from frolov.support.checks import whole_number
     from frolov.support.files import require_output, writable_folder
 
+    suffixes = ".csv", *canvas.FORMATS
     for file in out or []:
-        writable_folder(file.parent)
-        require_output(file, (".csv", *canvas.FORMATS))
+        if file.suffix.lower() in suffixes:  # a name that is refused leaves no folder behind
+            writable_folder(file.parent)
+        require_output(file, suffixes)
         if file.suffix.lower() != ".csv":
             canvas.require_matplotlib()
     names = [text for text in rules or [] if built_in_name(text)]
