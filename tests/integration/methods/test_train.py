@@ -62,7 +62,7 @@ def test_a_kept_rule_is_another_methods():
     with pytest.raises(ValueError, match="method='train' has no nodes"):
         integrate(np.cos, *cube(4), method="train", keep_rule=True)
     case = high_dimensions.case("rotors", 8, 1)
-    result = case.solve(rtol=1e-3, keep_rule=True)
+    result = case.solve(rtol=1e-4, keep_rule=True)
     assert result.weights @ case.f(result.nodes) == pytest.approx(result.estimate, rel=1e-12)
 
 
